@@ -1,0 +1,1 @@
+"""When the natural rate r* falls, how far should the inflation target π* rise?"""

@@ -1,0 +1,1 @@
+"""Private. The arguments of each command; `twostars.cli` gathers them."""

@@ -1,0 +1,1 @@
+"""Private. Priors, the mode, NUTS and diagnostics, for any model."""

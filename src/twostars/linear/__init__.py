@@ -1,0 +1,1 @@
+"""Private. Any linear rational-expectations model: solution, Kalman filter, lower bound."""

@@ -1,0 +1,1 @@
+"""One paper each. Private, except the modules that `twostars.__all__` names."""

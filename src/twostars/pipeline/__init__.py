@@ -1,0 +1,1 @@
+"""Private. The study file, the stages and the run folder."""

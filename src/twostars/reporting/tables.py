@@ -1,0 +1,76 @@
+"""Tables as CSV and LaTeX, in which users' text stays text."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from twostars.files import write_text
+
+# A spreadsheet runs a cell that starts with one of these. The apostrophe is our own escape.
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+
+_GREEK = {
+    "α": "alpha", "β": "beta", "γ": "gamma", "δ": "delta", "ε": "varepsilon", "ζ": "zeta",
+    "η": "eta", "θ": "theta", "κ": "kappa", "λ": "lambda", "μ": "mu", "ν": "nu", "ξ": "xi",
+    "π": "pi", "ρ": "rho", "σ": "sigma", "τ": "tau", "φ": "phi", "χ": "chi", "ψ": "psi",
+    "ω": "omega", "Δ": "Delta", "Ω": "Omega", "±": "pm", "≤": "leq", "≥": "geq", "×": "times",
+    "→": "rightarrow",
+}  # fmt: skip
+_LATEX = str.maketrans(
+    {mark: f"\\{mark}" for mark in "&%$#_{}"}
+    | {mark: f"$\\{name}$" for mark, name in _GREEK.items()}
+    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+    | {"<": "$<$", ">": "$>$", "|": "$|$", "−": "$-$", "°": r"$^\circ$", "₂": "$_2$"}
+    | {"[": "{[}", "]": "{]}", "*": "{*}", "\n": " ", "\r": " "}
+)
+
+
+def save_table(table: pd.DataFrame, folder: Path, name: str, *, latex: bool = True) -> None:
+    """Write `name`.csv in full precision, and `name`.tex for booktabs. The index is not kept."""
+    defused = table.map(_defuse).rename(columns=_defuse)
+    write_text(folder / f"{name}.csv", defused.to_csv(index=False, lineterminator="\n"))
+    if latex:
+        write_text(folder / f"{name}.tex", to_latex(table))
+
+
+def read_table(path: Path) -> pd.DataFrame:
+    """The inverse of `save_table`."""
+    table = pd.read_csv(path, keep_default_na=False, na_values=[""], float_precision="round_trip")
+    return table.map(_restore).rename(columns=_restore)
+
+
+def to_latex(table: pd.DataFrame) -> str:
+    def row(cells: Any) -> str:
+        return " & ".join(_latex_cell(cell) for cell in cells) + r" \\"
+
+    alignment = "".join("r" if dtype.kind in "iuf" else "l" for dtype in table.dtypes)
+    head = [rf"\begin{{tabular}}{{{alignment}}}", r"\toprule", row(table.columns), r"\midrule"]
+    body = [row(cells) for cells in table.itertuples(index=False)]
+    return "\n".join([*head, *body, r"\bottomrule", r"\end{tabular}", ""])
+
+
+def _latex_cell(cell: Any) -> str:
+    if isinstance(cell, float) and math.isfinite(cell):
+        digits = f"{cell:.0f}" if abs(cell) >= 1e4 else f"{cell:.4g}"
+        return digits if "e" in digits else f"${digits}$"
+    return "" if pd.isna(cell) else str(cell).translate(_LATEX)
+
+
+def _defuse(cell: Any) -> Any:
+    if not isinstance(cell, str):
+        return cell
+    return f"'{cell}" if cell.startswith(_FORMULA_STARTS) or _reads_as_value(cell) else cell
+
+
+def _reads_as_value(text: str) -> bool:
+    try:
+        float(text)
+    except ValueError:
+        return text.lower() in ("true", "false")
+    return True
+
+
+def _restore(cell: Any) -> Any:
+    return cell.removeprefix("'") if isinstance(cell, str) else cell

@@ -1,0 +1,54 @@
+"""Private. The base of every table of settings, and its error messages."""
+
+import difflib
+from collections.abc import Mapping
+from typing import Any, Self
+
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+
+from twostars.errors import TwostarsError
+
+
+class Settings(BaseModel):
+    """Frozen, with no unknown key and no NaN. Validators raise ValueError with cause and fix."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, validate_default=True
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_keys(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping):
+            return given
+        fields = {field.alias or name: field for name, field in cls.model_fields.items()}
+        for key, value in given.items():
+            if key not in fields:
+                raise ValueError(unknown("key", str(key), list(fields)))
+            # pydantic would read true as 1.
+            if isinstance(value, bool) and "bool" not in str(fields[key].annotation):
+                raise ValueError(f"{key} cannot be true or false; give it a value")
+        return given
+
+    @classmethod
+    def parse(cls, given: Mapping[str, Any], where: str) -> Self:
+        """Validate, naming `where` (a file, or a function) and each bad key in the error."""
+        try:
+            return cls.model_validate(given)
+        except ValidationError as error:
+            problems = "\n".join(f"  {_describe(problem)}" for problem in error.errors())
+            raise TwostarsError(f"{where} has a bad setting:\n{problems}") from None
+
+
+def unknown(kind: str, name: str, allowed: list[str]) -> str:
+    close = difflib.get_close_matches(name, allowed, n=1)
+    guess = f" Did you mean {close[0]!r}?" if close else ""
+    return f"unknown {kind} {name!r}.{guess} Allowed: {', '.join(allowed)}"
+
+
+def _describe(problem: Mapping[str, Any]) -> str:
+    key = ".".join(str(part + 1 if isinstance(part, int) else part) for part in problem["loc"])
+    message = problem["msg"].removeprefix("Value error, ")
+    if problem["type"] not in ("value_error", "missing"):
+        message += f", not {problem['input']!r}"
+    return f"{key}: {message}" if key else message
