@@ -1,0 +1,110 @@
+"""From equations written by name to matrices, by automatic differentiation."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+
+class Quarter:
+    """One quarter's variables as attributes. It remembers which of them were read."""
+
+    def __init__(self, names: Sequence[str], values: Array) -> None:
+        self._places = {name: place for place, name in enumerate(names)}
+        self._values = values
+        self._read: dict[int, Array] = {}
+
+    def __getattr__(self, name: str) -> Array:
+        if name not in self._places:
+            raise AttributeError(f"{name!r} is not one of {', '.join(self._places)}")
+        place = self._places[name]
+        if place not in self._read:
+            self._read[place] = self._values[place]
+        return self._read[place]
+
+    def places_read(self) -> tuple[int, ...]:
+        return tuple(sorted(self._read))
+
+
+# Each equation's left side minus its right side, from (lag, now, lead, shock).
+Residuals = Callable[[Quarter, Quarter, Quarter, Quarter], Mapping[str, Array]]
+# Named affine functions of (lag, now).
+Formulas = Callable[[Quarter, Quarter], Mapping[str, Array]]
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class System:
+    """0 = lead E f' + now x + lag s_ + shock ε.
+
+    The states s are the variables of x that appear lagged, and the forwards f those that appear
+    with a lead.
+    """
+
+    lead: Array
+    now: Array
+    lag: Array
+    shock: Array
+    equations: tuple[str, ...] = field(metadata={"static": True})
+    variables: tuple[str, ...] = field(metadata={"static": True})
+    states: tuple[int, ...] = field(metadata={"static": True})
+    forwards: tuple[int, ...] = field(metadata={"static": True})
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Readout:
+    """Named series, equal to constant + lag s_ + now x."""
+
+    constant: Array
+    lag: Array
+    now: Array
+    names: tuple[str, ...] = field(metadata={"static": True})
+
+
+def linearise(residuals: Residuals, variables: Sequence[str], shocks: Sequence[str]) -> System:
+    """The matrices of equations in deviations from their steady state."""
+    names = [variables, variables, variables, shocks]
+    equations, _, (lag, now, lead, shock), (states, _, forwards, _) = _expand(residuals, names)
+    if len(equations) != len(variables):
+        raise ValueError(f"{len(equations)} equations cannot determine {len(variables)} variables")
+    lead, lag = rows(lead.T, forwards).T, rows(lag.T, states).T
+    return System(lead, now, lag, shock, equations, tuple(variables), states, forwards)
+
+
+def readout(formulas: Formulas, system: System) -> Readout:
+    """The matrices of series that depend on this quarter's variables and last quarter's states."""
+    states = [system.variables[place] for place in system.states]
+    names, constant, (lag, now), _ = _expand(formulas, [states, system.variables])
+    return Readout(constant, lag, now, names)
+
+
+def rows(matrix: Array, places: Sequence[int]) -> Array:
+    """matrix[places], as slices: the gradient of a gather is a scatter, which XLA cannot fuse."""
+    if not places:
+        return matrix[:0]
+    runs = np.split(np.asarray(places), np.flatnonzero(np.diff(places) != 1) + 1)
+    return jnp.concatenate([matrix[int(run[0]) : int(run[-1]) + 1] for run in runs])
+
+
+def _expand(
+    function: Callable[..., Mapping[str, Array]], groups: Sequence[Sequence[str]]
+) -> tuple[tuple[str, ...], Array, list[Array], list[tuple[int, ...]]]:
+    """A function's names, its value at zero, and for each group its Jacobian and the places read."""
+    edges = np.cumsum([0, *map(len, groups)])
+    spans = list(zip(edges[:-1], edges[1:], strict=True))
+    names: list[str] = []
+    quarters: list[Quarter] = []
+
+    def stacked(point: Array) -> tuple[Array, Array]:
+        quarters.extend(Quarter(g, point[a:b]) for g, (a, b) in zip(groups, spans, strict=True))
+        values = function(*quarters)
+        names.extend(values)
+        return (jnp.stack(list(values.values())),) * 2
+
+    jacobian, constant = jax.jacfwd(stacked, has_aux=True)(np.zeros(edges[-1]))
+    blocks = [jacobian[:, a:b] for a, b in spans]
+    return tuple(names), constant, blocks, [quarter.places_read() for quarter in quarters]
