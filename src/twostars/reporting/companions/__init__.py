@@ -1,0 +1,1 @@
+"""Figures for the companion papers, one module each."""
