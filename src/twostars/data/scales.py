@@ -1,0 +1,119 @@
+"""Whether series look like quarterly percent. These are rules of thumb, so most only warn."""
+
+import numpy as np
+import pandas as pd
+
+from twostars.errors import TwostarsError
+
+# Median absolute value in quarterly percent: (low, usual, high) for an advanced economy.
+_SIZES = {
+    "output_growth": (0.17, 0.55, 1.6),
+    "inflation": (0.10, 0.6, 2.0),
+    "wage_inflation": (0.12, 1.0, 3.0),
+    "policy_rate": (0.06, 1.2, 3.5),
+}
+_MISTAKES = {
+    4: ("4 times too large", 'a rate per year, use transform = "annual_rate"'),
+    100: ("100 times too large", "in basis points, set scale = 0.01"),
+    400: ("400 times too large", 'in basis points a year, use "annual_rate" and scale = 0.01'),
+    1 / 4: ("4 times too small", 'a rate per quarter already, use transform = "quarterly_rate"'),
+    1 / 25: ("25 times too small", 'a fraction per year, use "annual_rate" and scale = 100'),
+    1 / 100: ("100 times too small", "a fraction, set scale = 100"),
+    1 / 400: ("400 times too small", 'a fraction per quarter, use "quarterly_rate", scale = 100'),
+}
+
+
+def refuse_levels(name: str, values: pd.Series) -> None:
+    """Growth rates go up and down; a level nearly always rises, or is large and hardly moves."""
+    if name == "policy_rate" or (values <= 0).any():
+        return
+    changes = values.diff().dropna()
+    if (changes > 0).mean() >= 0.85 or (values.median() > 5 and changes.std() < values.mean() / 20):
+        raise TwostarsError(
+            f"{name} looks like a level, not a growth rate: it goes from {values.iloc[0]:.6g} in "
+            f"{values.index[0]} to {values.iloc[-1]:.6g} in {values.index[-1]}. Give 100 times "
+            'its log difference, or set transform = "log_difference" in the study.'
+        )
+
+
+def refuse_rates(description: str, growth: pd.Series) -> None:
+    """The log difference of what was a growth rate already swings wildly both ways."""
+    growth = growth.dropna()
+    if len(growth) > 8 and growth.abs().median() > 12 and 0.3 < (growth < 0).mean() < 0.7:
+        raise TwostarsError(
+            f"{description} looks like a growth rate, not a level: its log difference is "
+            f"{growth[growth.abs().idxmax()]:.0f}% in {growth.abs().idxmax()}. Give the level, "
+            'or set transform to "quarterly_rate" or "annual_rate".'
+        )
+
+
+def scale_warnings(observables: pd.DataFrame) -> list[str]:
+    warnings = []
+    for name, column in observables.items():
+        values = column.dropna()
+        warnings += _size(name, values) or _outliers(name, values) or _seasons(name, values)
+    return warnings or _balance(observables)
+
+
+def _size(name: str, values: pd.Series) -> list[str]:
+    low, usual, high = _SIZES[name]
+    size = values.abs().median()
+    sample = f"{values.index[0]}-{values.index[-1]}"
+    if (values - 1).abs().max() < 0.15 and values.std() < 0.03:
+        return [
+            f"{name} stays near 1 over {sample}, like a gross rate. If it is one, give 100 "
+            "times its log."
+        ]
+    # A series that is small only for a time, such as a rate at the bound, is in the right units.
+    if size <= high and (size >= low or values.abs().quantile(0.9) >= 2 * low):
+        return []
+    factor = min(
+        (factor for factor in _MISTAKES if (factor > 1) == (size > high)),
+        key=lambda factor: abs(np.log(max(size, 1e-12) / usual / factor)),
+    )
+    looks, advice = _MISTAKES[factor]
+    return [
+        f"{name} looks {looks} for quarterly percent: over {sample} it is typically "
+        f"{size:.3g}, or {4 * size:.3g}% a year. If its series is {advice}."
+    ]
+
+
+def _outliers(name: str, values: pd.Series) -> list[str]:
+    distance = (values - values.median()).abs()
+    if distance.max() < 25:
+        return []
+    quarter = distance.idxmax()
+    return [
+        f"{name} is {values[quarter]:.4g}% in {quarter} alone. Look for a change of units or "
+        "base year, or a code for a missing value; or mask that quarter."
+    ]
+
+
+def _seasons(name: str, values: pd.Series) -> list[str]:
+    seasonal = values.groupby(values.index.quarter).transform("mean")
+    if (share := seasonal.var() / values.var()) < 0.6:
+        return []
+    return [
+        f"{name} looks seasonal: the quarter of the year explains {share:.0%} of its variance "
+        f"over {values.index[0]}-{values.index[-1]}. Use a seasonally adjusted series."
+    ]
+
+
+def _balance(observables: pd.DataFrame) -> list[str]:
+    """In the model, real wages grow with output, and the real rate is moderate and positive."""
+    growth, inflation, wages, rate = (column for _, column in observables.items())
+    sample = f"{observables.index[0]}-{observables.index[-1]}"
+    warnings = []
+    if abs(gap := 4 * (wages - inflation - growth).mean()) > 1.8:
+        warnings.append(
+            f"Over {sample}, wage_inflation is {abs(gap):.1f}% a year "
+            f"{'above' if gap > 0 else 'below'} inflation plus output_growth, and the model has "
+            "them equal on average. Check that none is off by 4, that output and wages are per "
+            "head, and that the wage is nominal (a real one needs add_inflation = true)."
+        )
+    if not -1 < (real := 4 * (rate - inflation).mean()) < 7:
+        warnings.append(
+            f"Over {sample}, policy_rate less inflation is {real:.1f}% a year. Check that both "
+            "are in percent a quarter: one may be off by 4."
+        )
+    return warnings

@@ -1,0 +1,101 @@
+"""The series that a study names, each read once and turned into quarters."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from twostars.data import fred
+from twostars.data.quarters import interpolate_years, quarterly_means
+from twostars.data.spec import SHIPPED, DataSpec, SeriesSpec
+from twostars.data.tables import Table, read_series
+from twostars.errors import TwostarsError
+from twostars.files import shipped
+
+
+@dataclass(frozen=True)
+class Input:
+    """`values` has a row for each quarter in which the source has one."""
+
+    name: str
+    origin: str
+    values: pd.Series
+    lowest: pd.Series  # by quarter, before averaging
+    frequency: str
+
+    def __str__(self) -> str:
+        return f"{self.name} ({self.origin})"
+
+
+class Sources:
+    def __init__(self, spec: DataSpec, *, refresh: bool) -> None:
+        self._spec = spec
+        ids = list(dict.fromkeys(filter(None, map(spec.fred_id, spec.inputs()))))
+        self._downloads = fred.load(ids, spec.vintage, refresh=refresh)
+        self._tables: dict[str, Table] = {}
+        self._records: dict[str, dict[str, Any]] = {}
+        self.warnings = fred.age_warnings(list(self._downloads.values()))
+
+    def records(self) -> list[dict[str, Any]]:
+        """Where everything read so far came from."""
+        return [download.record() for download in self._downloads.values()] + list(
+            self._records.values()
+        )
+
+    def get(self, series: SeriesSpec) -> Input:
+        if series_id := self._spec.fred_id(series):
+            column, frequency = self._downloads[series_id].series()
+            origin = "FRED"
+        else:
+            table, record = self._table(series)
+            column, frequency, origin = table.column(series.column), table.frequency, record["file"]
+            record["columns"] = list(dict.fromkeys([*record["columns"], column.name]))
+        described = f"{column.name} ({origin})"
+        if column.isna().all():
+            raise TwostarsError(f"{described} has no values. Choose another series.")
+        if frequency == "annual":
+            values = lowest = _from_years(column, described, bool(series.interpolate))
+        elif series.interpolate:
+            raise TwostarsError(f"{described} is {frequency}; interpolate is for annual series.")
+        else:
+            values = quarterly_means(column, frequency)
+            lowest = column.groupby(column.index.asfreq("Q")).min()
+        if values.isna().all():
+            raise TwostarsError(f"{described} is {frequency}, and covers no complete quarter.")
+        return Input(str(column.name), origin, values, lowest, frequency)
+
+    def source_table(self) -> Table:
+        return self._table(SeriesSpec.model_validate({"column": "any"}))[0]
+
+    def _table(self, series: SeriesSpec) -> tuple[Table, dict[str, Any]]:
+        path = name = series.file or str(self._spec.source)
+        options = series.read_options()
+        if not series.file or series.file == self._spec.source_file:
+            options = self._spec.read_options() | options
+        if not series.file and path in SHIPPED:
+            path, name = str(shipped(f"data/{path}.csv")), f"shipped {path}.csv"
+        key = repr((path, options))
+        if key not in self._tables:
+            table = self._tables[key] = read_series(path, **options)
+            self._records[key] = {
+                "file": name,
+                "sha256": table.sha256,
+                "frequency": table.frequency,
+                "columns": [],
+                "notes": list(table.notes),
+            }
+        return self._tables[key], self._records[key]
+
+
+def _from_years(column: pd.Series, described: str, interpolate: bool) -> pd.Series:
+    if not interpolate:
+        raise TwostarsError(
+            f"{described} is annual, and the model needs quarters. For a smooth level such as "
+            "population, add interpolate = true beside its file or id."
+        )
+    if (column <= 0).any():
+        raise TwostarsError(
+            f"{described} is {column.min():g} in {column.idxmin()}, and only a positive level "
+            "can be interpolated."
+        )
+    return interpolate_years(column)
