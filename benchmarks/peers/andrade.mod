@@ -1,14 +1,10 @@
 // Andrade, Gali, Le Bihan and Matheron (2018), in quarterly percent and in deviations from the
-// steady state. andrade.py appends the parameter values and sets these switches:
+// steady state. andrade.py appends the parameter values and expands the macros, with these switches:
 //   JOB   "simulate": with the lower bound at zero
 //         "estimate": linear, with the observables
 //         "inspect":  the same, and the natural rate
 //   RULE  "baseline", "average_inflation" (over WINDOW quarters), "price_level" (with weight A_P)
 //         or "lagged_actual"
-
-@#ifndef RULE
-  @#define RULE = "baseline"
-@#endif
 
 var y y_natural output_gap marginal_utility rate notional infl wage_infl dp dw
     p_star kp fp w_star kw fw w n xi zeta_R zeta_g zeta_u zeta_q zeta_z;
@@ -75,8 +71,8 @@ model(linear);
   @#endif
   @#if RULE == "average_inflation"
     notional = rho_i*notional(-1) + (1-rho_i)*(a_pi/@{WINDOW}*(infl
-      @#for quarter in 1:WINDOW-1
-        + infl(-@{quarter})
+      @#for lag in range(1, WINDOW)
+        + infl(-@{lag})
       @#endfor
       ) + a_y*output_gap) + zeta_R;
   @#endif

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
+import jinja2
 import numpy as np
 import pandas as pd
 
@@ -75,12 +76,17 @@ TABLES = {
 
 
 def model_text(params: Mapping[str, float], **switches: str | float) -> str:
-    """`andrade.mod` with these parameter values and macro switches."""
-    defines = [f"@#define {name} = {value!r}".replace("'", '"') for name, value in switches.items()]
+    """`andrade.mod` with these parameter values, and its macros expanded so any peer reads it."""
+    template = jinja2.Template(
+        Path(__file__).with_name("andrade.mod").read_text(encoding="utf-8"),
+        line_statement_prefix="@#",
+        variable_start_string="@{",
+        variable_end_string="}",
+        undefined=jinja2.StrictUndefined,
+    )
     given = CALIBRATED | dict(params)
     values = [f"{name} = {float(given[name])!r};" for name in [*US_PRIORS, *CALIBRATED]]
-    equations = Path(__file__).with_name("andrade.mod").read_text(encoding="utf-8")
-    return "\n".join([*defines, equations, *values, ""])
+    return "\n".join([template.render({"RULE": "baseline", **switches}), *values, ""])
 
 
 def priors_text(priors: Mapping[str, Prior], start: Mapping[str, float]) -> str:

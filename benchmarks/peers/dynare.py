@@ -3,12 +3,15 @@
 from collections.abc import Mapping
 
 import numpy as np
+import pandas as pd
 
 from benchmarks.peers import andrade
 from benchmarks.peers.octave import run_dynare
-from benchmarks.peers.results import Simulation
+from benchmarks.peers.results import Sample, Simulation
+from benchmarks.peers.settings import BURN_IN_SHARE, ITERATIONS, LOOK_AHEAD, PROPOSAL_SCALE
 
-LOOK_AHEAD = 40
+# The quickest options that leave the likelihood as it is.
+FAST_LIKELIHOOD = "fast_kalman_filter, lyapunov=doubling"
 
 
 def simulate(params: Mapping[str, float], shocks: np.ndarray) -> Simulation:
@@ -26,8 +29,31 @@ def occbin(
             "shocks": np.asarray(shocks, float),
             "variables": np.array(andrade.PATH_VARIABLES, object),
             "look_ahead": look_ahead,
+            "iterations": ITERATIONS,
         },
     )
     path = andrade.path_in_levels(np.atleast_2d(out["path"]), params)
     failed = int(path.isna().any(axis=1).sum())
     return Simulation(path, out["setup_seconds"], out["seconds"], out["version"], failed)
+
+
+def sample(
+    observables: pd.DataFrame, mean: pd.Series, covariance: pd.DataFrame, draws: int
+) -> Sample:
+    """One chain from the mean. `draws` counts the burn-in."""
+    names = list(andrade.US_PRIORS)
+    text = (
+        andrade.model_text(mean.to_dict(), JOB="estimate")
+        + andrade.priors_text(andrade.US_PRIORS, mean.to_dict())
+        + "steady(nocheck);\noptions_.qz_criterium = 0.999999;\n"
+        + "estimation(datafile=observed, mode_compute=0, mh_replic=0, plot_priors=0,"
+        + f" prior_trunc=0, {FAST_LIKELIHOOD});\n"
+    )
+    inputs = {
+        "covariance": covariance.loc[names, names].to_numpy(float),
+        "scale": PROPOSAL_SCALE,
+        "draws": draws,
+    }
+    out = run_dynare(text, "run_metropolis", inputs, observables[andrade.OBSERVABLES])
+    kept = pd.DataFrame(out["draws"][int(BURN_IN_SHARE * draws) :], columns=names)
+    return Sample(kept, out["seconds"], out["version"], out["log_likelihood"])

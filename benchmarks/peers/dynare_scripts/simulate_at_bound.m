@@ -4,7 +4,7 @@
 [~, reported] = ismember(given.variables, M_.endo_names);
 options_.occbin = occbin.set_default_options(struct(), M_);
 options_.occbin.simul.check_ahead_periods = double(given.look_ahead);
-options_.occbin.simul.maxit = 60;
+options_.occbin.simul.maxit = double(given.iterations);
 options_.occbin.simul.periods = 1;
 options_.occbin.simul.piecewise_only = true;
 options_.occbin.simul.waitbar = false;
