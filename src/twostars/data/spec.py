@@ -17,6 +17,11 @@ SHIPPED = ("us", "ea")
 FRED = "fred"
 PAPER_SAMPLE = ("1985Q2", "2008Q3")
 BOUND_THRESHOLD = 0.25
+ROLES = ("output", "population", "prices", "wage", "rate")
+PAPER_SERIES = {
+    "us": dict(zip(ROLES, ("GDPC1", "CNP16OV", "GDPDEF", "COMPNFB", "FEDFUNDS"), strict=True)),
+    "ea": dict(zip(ROLES, ("YER", "POP", "YED", "WRN", "STN"), strict=True)),
+}
 
 
 def _span_text(given: Any) -> str:
@@ -241,11 +246,10 @@ def default_recipe(source: str | None, name: str) -> Recipe:
     """The paper's series for "us", "ea" and "fred"; for a file, its ready-made column."""
     if source not in (*SHIPPED, FRED):
         return Recipe.model_validate({"series": name, "transform": "quarterly_rate"})
-    us = ("GDPC1", "GDPDEF", "COMPNFB", "FEDFUNDS", "CNP16OV")
-    *columns, population = ("YER", "YED", "WRN", "STN", "POP") if source == "ea" else us
+    output, population, *others = PAPER_SERIES["ea" if source == "ea" else "us"].values()
     return Recipe.model_validate(
         {
-            "series": columns[OBSERVABLES.index(name)],
+            "series": [output, *others][OBSERVABLES.index(name)],
             "transform": "annual_rate" if name == "policy_rate" else "log_difference",
             "per": population if name == "output_growth" else None,
         }

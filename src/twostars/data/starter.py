@@ -1,0 +1,128 @@
+"""The text of a new study file: a commented `[data]` table, and priors centred on the sample."""
+
+import re
+from collections.abc import Mapping
+
+import pandas as pd
+import tomli_w
+
+from twostars.data.quarters import in_words
+from twostars.data.spec import FRED, OBSERVABLES, PAPER_SAMPLE, PAPER_SERIES, ROLES, SHIPPED
+from twostars.data.tables import Table
+from twostars.errors import TwostarsError
+
+PRIOR_SD = 0.05
+UNNAMED = "FILL IN"
+
+_HEAD = """\
+# A twostars study. Check its data with `twostars data FILE`; run it with `twostars run FILE`.
+
+[data]
+# "us" or "ea" (shipped), "fred" (needs FRED_API_KEY), or a file, relative to this one.
+{source}
+# The sample: by default {default_sample}.
+{start}
+{end}
+{vintage}\
+# The linear likelihood is wrong while the policy rate is at the bound. In quarters when it is at
+# most bound_threshold (percent a year), "mask" it, "keep" it, or give a shadow rate in its place.
+# at_bound = "mask"
+# shadow_rate = {{ file = "shadow.csv", column = "rate" }}
+# bound_threshold = 0.25
+# Quarters to leave out of the likelihood, and quarters to accept with no warning.
+# mask = ["2020Q1-2020Q4"]
+# keep = ["2020Q1-2020Q4"]
+"""
+_VINTAGE = (
+    '# The data as they stood on this day, not as they stand now.\n# vintage = "2016-08-12"\n'
+)
+_RECIPES = """
+# A series is a name in source, {{ file = "other.csv", column = "name" }} or {{ fred = "ID" }}.
+# transform is "log_difference" for a level, "annual_rate" for percent a year, or
+# "quarterly_rate" for percent a quarter.
+[data.output_growth]
+# Real GDP per head. For nominal GDP, list the deflator too: per = ["deflator", "population"].
+{output}
+{population}
+transform = "log_difference"
+
+[data.inflation]
+# The GDP deflator, or another price index.
+{prices}
+transform = "log_difference"
+
+[data.wage_inflation]
+# The nominal wage. Divide total pay with per = "employment"; if real, set add_inflation = true.
+{wage}
+transform = "log_difference"
+
+[data.policy_rate]
+# A short rate in percent a year.
+{rate}
+transform = "annual_rate"
+"""
+
+
+def choose_series(source: str, table: Table | None, given: Mapping[str, str]) -> dict[str, str]:
+    """A name for each of ROLES, or nothing if the source has the observables ready made.
+
+    Unless given, a name is the paper's where that is safe, and otherwise UNNAMED.
+    """
+    if table is None:
+        if source == FRED and given:
+            return dict.fromkeys(ROLES, UNNAMED) | dict(given)  # never the US by accident
+        return PAPER_SERIES["ea" if source == "ea" else "us"] | dict(given)
+    if not given and all(map(table.has, OBSERVABLES)):
+        return {}
+    chosen = {}
+    for role in ROLES:
+        usual = (names[role] for names in PAPER_SERIES.values() if table.has(names[role]))
+        name = given.get(role) or next(usual, None)
+        chosen[role] = str(table.column(name).name) if name else UNNAMED
+    return chosen
+
+
+def data_table(source: str, series: Mapping[str, str], start: str | None, end: str | None) -> str:
+    first, last = PAPER_SAMPLE
+    text = _HEAD.format(
+        source=_line("source", source),
+        default_sample=f"{first}-{last}" if source in SHIPPED else "all that the series share",
+        start=_line("start", start) if start else f"# {_line('start', first)}",
+        end=_line("end", end) if end else f"# {_line('end', last)}",
+        vintage=_VINTAGE if source == FRED else "",
+    )
+    if not series:
+        return text
+    keys = dict.fromkeys(ROLES, "series") | {"population": "per"}
+    return text + _RECIPES.format(**{role: _line(keys[role], series[role]) for role in ROLES})
+
+
+def study_text(template: str, data: str, priors: list[str]) -> str:
+    """`template`, a shipped study, with another `[data]` table and more lines in `[priors]`."""
+    table = re.search(r"^(#.*\n)*\[priors\].*\n(.*\n)*?base *=.*\n", template, re.MULTILINE)
+    if table is None:
+        raise TwostarsError("The shipped study has no [priors] table. Install twostars again.")
+    centred = ["# Centred on the sample's means.", *priors] if priors else []
+    return "".join([data, "\n", table[0], *(f"{n}\n" for n in centred), template[table.end() :]])
+
+
+def centred_priors(observables: pd.DataFrame) -> list[str]:
+    """Lines for `[priors]` that put the steady state at the sample's means, as the paper does."""
+    growth, inflation = observables["output_growth"].mean(), observables["inflation"].mean()
+    real_rate = (observables["policy_rate"] - observables["inflation"]).mean()
+    means = {"mu_z": growth, "pi_bar": inflation, "rho": real_rate - growth}
+    if not round(means["rho"], 3) > 0:
+        raise TwostarsError(
+            f"The priors cannot be centred on {in_words(observables.index)}: its mean real rate, "
+            f"{4 * real_rate:.2f}% a year, is not above its mean growth, {4 * growth:.2f}%, and "
+            "their difference, rho, must be positive. Choose another sample, or set the priors "
+            f"yourself: mean growth (mu_z) is {growth:.3f} and inflation (pi_bar) {inflation:.3f}."
+        )
+    return [
+        f'{name} = {{ family = "normal", mean = {mean:.3f}, sd = {PRIOR_SD} }}'
+        for name, mean in means.items()
+    ]
+
+
+def _line(key: str, value: str) -> str:
+    return tomli_w.dumps({key: value}).strip()
