@@ -1,0 +1,123 @@
+"""What a quarter's solution at the lower bound needs, worked out once for each set of parameters.
+
+The bound is imposed by anticipated additions a ≥ 0 to the rate. Everything of interest is linear
+in last quarter's states, this quarter's shocks and those additions, and is kept in one *outcome*
+vector: [the new states, the series, padding | the notional rate over the bound, `horizon` long].
+"""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from twostars.linear.equations import Readout, System, rows
+from twostars.linear.small import product
+from twostars.linear.solve import Solution, state_space
+
+_LANES = 8  # float64 values in a vector register
+_PROBES = 16
+
+
+class Affine(NamedTuple):
+    """steady + s_ on_states + ε on_shocks."""
+
+    steady: Array
+    on_states: Array
+    on_shocks: Array
+
+    def at(self, states: Array, shocks: Array) -> Array:
+        return self.steady + product(states, self.on_states) + product(shocks, self.on_shocks)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Lookahead:
+    """outcome = free(s_, ε) + a on_additions.
+
+    `glance` is `free` with the path cut down to a few probe quarters. No quarter of the path lies
+    under the lowest probe by more than |s| slack, which proves most quarters clear of the bound.
+    """
+
+    free: Affine
+    on_additions: Array
+    glance: Affine
+    slack: Array
+    series_count: int = field(metadata={"static": True})
+
+    @property
+    def state_count(self) -> int:
+        return self.slack.shape[-1]
+
+    @property
+    def horizon(self) -> int:
+        return self.on_additions.shape[-2]
+
+    @property
+    def head(self) -> int:
+        """Where the notional rate's path starts in an outcome."""
+        return self.on_additions.shape[-1] - self.horizon
+
+
+def look_ahead(
+    system: System,
+    solution: Solution,
+    series: Readout,
+    *,
+    equation: str,
+    rate: str,
+    room: Array,
+    horizon: int,
+) -> Lookahead:
+    """`equation` sets `rate` to the notional rate; `room` is its steady state less the bound."""
+    row, place = system.equations.index(equation), system.variables.index(rate)
+    count, shown = len(system.states), len(series.names)
+    transition = rows(solution.transition, system.states)
+
+    def orbit(first: Array, matrix: Array) -> Array:
+        return lax.scan(lambda v, _: (product(v, matrix), v), first, length=horizon - 1)[1]
+
+    # Row h: how the states now move the rate h + 1 quarters ahead.
+    reach = orbit(solution.transition[place], transition)
+    # Row j: how an addition j quarters ahead moves every variable now.
+    at_once = solution.multiplier[:, row] * system.now[row, place]
+    awaited = orbit(rows(at_once, system.forwards), rows(solution.foresight, system.forwards).T)
+    news = jnp.vstack([at_once, product(awaited, solution.foresight.T)])
+
+    space = state_space(solution, series)
+    causes = jnp.vstack([solution.transition.T, solution.impact.T, news])
+    states = rows(causes.T, system.states).T
+    values = jnp.vstack(
+        [space.transition[:shown].T, space.impact[:shown].T, product(news, series.now.T)]
+    )
+    paths = jnp.hstack([causes[:, place, None], product(states, reach.T)])
+
+    def delay(path: Array, first_round: Array) -> tuple[Array, Array]:
+        # Next quarter, news of j quarters ahead is news of j - 1 quarters ahead.
+        path = first_round + jnp.pad(path[:-1], (1, 0))
+        return path, path
+
+    _, rates = lax.scan(delay, jnp.zeros(horizon), paths[-horizon:])
+    paths = jnp.vstack([paths[:-horizon], rates - jnp.eye(horizon)])  # notional = rate - addition
+
+    padding = -(count + shown) % _LANES
+    table = jnp.hstack([states, values, jnp.zeros((len(causes), padding)), paths])
+    steady = [jnp.zeros(count), series.constant, jnp.zeros(padding), jnp.full(horizon, room)]
+    free = Affine(jnp.concatenate(steady), table[:count], table[count:-horizon])
+
+    head = count + shown + padding
+    probes, between = _probes(horizon)
+    kept = [*range(head), *(head + probes)]
+    glance = Affine(*(rows(part.T, kept).T for part in free))
+    slack = jnp.abs(reach - product(between, rows(reach, list(probes[1:] - 1)))).max(axis=0)
+    return Lookahead(free, table[-horizon:], glance, slack, shown)
+
+
+def _probes(horizon: int) -> tuple[np.ndarray, Array]:
+    """Quarter 0 and quarters ever further apart, and the weights that interpolate 1, 2, ..."""
+    count = min(_PROBES, horizon) - 1
+    later = np.maximum(np.geomspace(1, horizon - 1, count).round(), np.arange(1, count + 1))
+    weights = [np.interp(np.arange(1, horizon), later, unit) for unit in np.eye(count)]
+    return np.append(0, later).astype(int), jnp.array(weights).T
