@@ -62,6 +62,11 @@ def test_a_case_that_the_parameters_rule_out_says_why(growing):
     assert notes["Planner discounts 1%, first best"] == ""
 
 
+def test_an_economy_with_no_output_left_has_no_growth_rate():
+    shifts = tables(Parameters(reserves=1e9, horizon=100))["r_star_shifts"].set_index("case")
+    assert "wipes out output" in shifts.loc["Carbon price, Burke damage", "note"]
+
+
 def test_tables_need_the_year_2100():
     with pytest.raises(TwostarsError, match="horizon that reaches it"):
         tables(Parameters(horizon=50))

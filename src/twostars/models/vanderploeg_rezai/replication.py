@@ -110,10 +110,12 @@ def _mean_growth(p: Parameters, policy: Policy) -> float:
     """Of output per head up to 2100, in percent a year."""
     path = simulate(p, policy).path
     per_head = path["output"] / path["population"]
-    ratio = per_head[_END_OF_CENTURY] / per_head[p.first_year]
-    if ratio == 0:
-        raise TwostarsError(f"Damage wipes out output by {_END_OF_CENTURY}. Lower chi or delta.")
-    return 100 * math.log(ratio) / (_END_OF_CENTURY - p.first_year)
+    first, last = per_head[p.first_year], per_head[_END_OF_CENTURY]
+    if first == 0 or last == 0:
+        raise TwostarsError(
+            f"Damage wipes out output by {_END_OF_CENTURY}. Lower chi, delta or reserves."
+        )
+    return 100 * math.log(last / first) / (_END_OF_CENTURY - p.first_year)
 
 
 def _stack(paths: dict[str, pd.DataFrame], label: str) -> pd.DataFrame:
