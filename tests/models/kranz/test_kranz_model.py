@@ -100,11 +100,12 @@ def test_a_shock_must_be_numbers(bad):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: kranz.equilibrium(BASELINE, [0, 1], [0, 1, 2]), "as many of each"),
+        (lambda: kranz.equilibrium(BASELINE, [0, 0], [0, 0, 0]), "as many of each"),
+        (lambda: kranz.equilibrium(BASELINE, 2.5), "Write 1% as 0.01"),
         (lambda: kranz.impulse_responses(BASELINE, quarters=0), "at least 1"),
         (lambda: kranz.impulse_responses(BASELINE, [0.01, 0.02]), "one cost_shock"),
         (lambda: kranz.surface(BASELINE, [0.5, 1.0], 0.01), "mu: .* less than 1"),
-        (lambda: kranz.Parameters.parse({"delta": 0}, "--set"), "delta: .* greater than 0"),
+        (lambda: kranz.Parameters.parse({"kappa": 0}, "--set"), "kappa: .* greater than 0"),
     ],
 )
 def test_bad_input_is_named(call, message):

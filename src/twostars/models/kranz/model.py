@@ -48,6 +48,8 @@ def equilibrium(
     """
     p, rule = parameters, _rule(parameters)
     cost, demand = _numbers(cost_shock, "cost_shock"), _numbers(demand_shock, "demand_shock")
+    if (largest := np.abs(np.r_[cost, demand]).max()) > 1:
+        raise TwostarsError(f"A shock of size {largest:g} is over 100%. Write 1% as 0.01.")
     if len(cost) != len(demand) and 1 not in (len(cost), len(demand)):
         raise TwostarsError(
             f"cost_shock has {len(cost)} values and demand_shock has {len(demand)}. "
