@@ -29,7 +29,9 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a\0"))
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+_PLAIN = _INVISIBLE | _FULL_WIDTH
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,7 @@ class Grid:
 
     rows: list[list[Cell]]
     places: list[str]  # where each row is, as in "line 12"
+    widths: list[int]  # before padding
     notes: tuple[str, ...] = ()
     sheet: str | None = None
     separator: str | None = None
@@ -144,8 +147,7 @@ def _decode(content: bytes, chosen: str | None) -> tuple[str, str]:
         # Dates and numbers are the same in every code page, so only names can come out wrong.
         text = content.decode("cp1252", errors="replace")
         note = "cp1252 (a guess: set encoding if names look wrong)"
-    text = text.rstrip("\0")
-    if "\0" in text or text.startswith("%PDF"):
+    if text.startswith("%PDF") or len(re.findall(r"[\0-\x08]", text[:2000].rstrip("\0"))) > 8:
         raise TwostarsError("this is neither text nor a workbook. Save the data as CSV or xlsx.")
     return text, note
 
@@ -167,13 +169,14 @@ def _split(text: str, separator: str) -> list[tuple[int, list[str]]]:
     return rows
 
 
-def _tidy(rows: list[tuple[int, Any]], word: str) -> tuple[list[list[Cell]], list[str]]:
+def _tidy(rows: list[tuple[int, Any]], word: str) -> tuple[list[list[Cell]], list[str], list[int]]:
     cleaned = ((number, [_cell(value) for value in row]) for number, row in rows)
     kept = [(number, row) for number, row in cleaned if any(cell != "" for cell in row)]
     width = max((len(row) for _, row in kept), default=0)
     if width * len(kept) > MAX_CELLS:
         raise TwostarsError(f"the table spans over {MAX_CELLS:,} cells. {_SMALLER}")
-    return [row + [""] * (width - len(row)) for _, row in kept], [f"{word} {n}" for n, _ in kept]
+    padded = [row + [""] * (width - len(row)) for _, row in kept]
+    return padded, [f"{word} {number}" for number, _ in kept], [len(row) for _, row in kept]
 
 
 def _cell(value: Any) -> Cell:
@@ -181,7 +184,7 @@ def _cell(value: Any) -> Cell:
         return value.date() if isinstance(value, datetime) else value
     if isinstance(value, int | float) and not isinstance(value, bool):
         return float(value)
-    text = " ".join(str(value).translate(_INVISIBLE).split())
+    text = " ".join(str(value).translate(_PLAIN).split())
     # The ways in which people keep a spreadsheet from changing a cell: ="..", '..' and '..
     if text.startswith(("=", "'")) and (held := re.fullmatch(r"""="(.*)"|'(.*?)'?""", text)):
         return (held[1] or held[2] or "").strip()

@@ -8,7 +8,7 @@ from twostars.errors import TwostarsError
 # Median absolute value in quarterly percent: (low, usual, high) for an advanced economy.
 _SIZES = {
     "output_growth": (0.17, 0.55, 1.6),
-    "inflation": (0.10, 0.6, 2.0),
+    "inflation": (0.2, 0.6, 2.0),
     "wage_inflation": (0.12, 1.0, 3.0),
     "policy_rate": (0.06, 1.2, 3.5),
 }
@@ -28,7 +28,9 @@ def refuse_levels(name: str, values: pd.Series) -> None:
     if name == "policy_rate" or (values <= 0).any():
         return
     changes = values.diff().dropna()
-    if (changes > 0).mean() >= 0.85 or (values.median() > 5 and changes.std() < values.mean() / 20):
+    rises = (changes > 0).mean()
+    trends = rises >= 0.85 or (rises >= 0.7 and changes.std() < values.std() / 6)
+    if trends or (values.median() > 5 and changes.std() < values.mean() / 20):
         raise TwostarsError(
             f"{name} looks like a level, not a growth rate: it goes from {values.iloc[0]:.6g} in "
             f"{values.index[0]} to {values.iloc[-1]:.6g} in {values.index[-1]}. Give 100 times "

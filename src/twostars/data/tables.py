@@ -13,8 +13,9 @@ import pandas as pd
 from twostars.data import grids, numbers
 from twostars.data.dates import Dates, read_dates
 from twostars.data.headers import label, matching
-from twostars.data.layout import Layout, NoTable, find_layout
+from twostars.data.layout import find_layout
 from twostars.data.quarters import in_words, skipped
+from twostars.data.shapes import Layout, NoTable
 from twostars.data.spec import ReadOptions
 from twostars.data.spellings import Cell, spell
 from twostars.errors import TwostarsError
