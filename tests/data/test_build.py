@@ -179,6 +179,14 @@ def test_masks(expected):
     assert dataset.provenance["masks"]["at_bound"] == ["2009Q1-2015Q4", "2021Q1-2022Q1"]
 
 
+def test_a_masked_rate_does_not_shorten_a_ready_made_file(write):
+    masked = build(end="2014Q4", at_bound="mask")
+    again = build(source=str(write(masked.observables.to_csv())))
+    assert again.hash == masked.hash
+    (warning,) = again.warnings
+    assert "leaves out policy_rate in 2009Q1-2014Q4" in warning
+
+
 def test_the_threshold_is_in_annual_percent():
     masks = build(at_bound="mask", bound_threshold=1.02).provenance["masks"]
     assert masks["at_bound"] == ["2003Q3-2004Q2"]

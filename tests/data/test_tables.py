@@ -82,6 +82,10 @@ SAME = {
     "trailing separators": CLEAN.replace("\n", ",\n"),
     "row numbers": lines(f",{HEADER}", *(f"{n},{row}" for n, row in enumerate(ROWS))),
     "dates last": lines(*(",".join(row.split(",")[::-1]) for row in [HEADER, *ROWS])),
+    "numeric dates last": lines(
+        "gdp,rate,time", "1234.5,7.25,1985.25", "1240.25,-0.5,1985.5", "1251,8,1985.75",
+        "1260.5,,1986",
+    ),
     "a column of remarks": lines(f"{HEADER},remark", *(f"{row},checked" for row in ROWS)),
     "year and quarter": lines("Year,Quarter,gdp,rate", *(r.replace("Q", ",") for r in ROWS)),
     "year given once": lines(

@@ -152,7 +152,9 @@ def _formula(recipe: Recipe, terms: list[_Term]) -> str:
 
 def _sample(spec: DataSpec, terms: dict[str, list[_Term]]) -> pd.PeriodIndex:
     """The quarters asked for; by default the paper's if shipped, else all that the data share."""
-    named = [(name, term) for name in terms for term in terms[name]]
+    # A ready-made policy rate is empty where it was masked, so it does not end the sample.
+    limiting = OBSERVABLES[:3] if spec.source_file and not spec.policy_rate else OBSERVABLES
+    named = [(name, term) for name in limiting for term in terms[name]]
     late_name, late = max(named, key=lambda pair: pair[1].span()[0])
     early_name, early = min(named, key=lambda pair: pair[1].span()[1])
     first, last = late.span()[0], early.span()[1]

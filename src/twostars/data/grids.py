@@ -184,7 +184,8 @@ def _cell(value: Any) -> Cell:
         return value.date() if isinstance(value, datetime) else value
     if isinstance(value, int | float) and not isinstance(value, bool):
         return float(value)
-    text = " ".join(str(value).translate(_PLAIN).split())
+    text = str(value)
+    text = " ".join((text if text.isascii() else text.translate(_PLAIN)).split())
     # The ways in which people keep a spreadsheet from changing a cell: ="..", '..' and '..
     if text.startswith(("=", "'")) and (held := re.fullmatch(r"""="(.*)"|'(.*?)'?""", text)):
         return (held[1] or held[2] or "").strip()

@@ -24,6 +24,7 @@ def _pattern(decimal: str, group: str) -> re.Pattern[str]:
     return re.compile(number, re.ASCII)
 
 
+_USUAL = re.compile(r"-?\d+(\.\d+)?", re.ASCII)
 _NUMBER = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 
@@ -36,7 +37,9 @@ def without_flag(cell: Cell) -> Cell:
 
 
 def is_number(cell: Cell) -> bool:
-    return isinstance(cell, float) or bool(_possible_marks(cell))
+    if isinstance(cell, str):
+        return bool(_USUAL.fullmatch(cell) or _possible_marks(cell))
+    return isinstance(cell, float)
 
 
 def to_number(cell: Cell, decimal: str) -> float | None:
@@ -78,6 +81,8 @@ def _possible_marks(cell: Cell) -> str:
 
 
 def _bare(cell: str) -> str:
+    if _USUAL.fullmatch(cell):
+        return cell
     text = _DECORATION.sub("", cell.translate(_SIGNS))
     if text.startswith("(") and text.endswith(")"):
         return f"-{text[1:-1]}"

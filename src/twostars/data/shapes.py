@@ -61,7 +61,7 @@ def dates_down(grid: Grid, at: int) -> Layout:
     used = [c for c in range(len(rows[0])) if c != at and any(rows[n][c] != "" for n in dated)]
     above = [row for row in rows[: dated[0]] if not _is_aside(row, at)]
     names = column_names(above, at, used)
-    notes += _check_widths(grid, dated, names)
+    notes += _check_widths(grid, dated, max(at, *names) + 1) if names else []
     _check_one_table(grid, dated, at, used)
     columns = [
         (names.get(c) or f"column {c + 1}", [rows[n][c] for n in dated])
@@ -111,18 +111,18 @@ def _check_undated_rows(grid: Grid, at: int, dated: set[int]) -> list[str]:
     return [f"Left out, with no date: {', '.join(left_out[:5])}{more}."] if left_out else []
 
 
-def _check_widths(grid: Grid, dated: list[int], names: dict[int, str]) -> list[str]:
+def _check_widths(grid: Grid, dated: list[int], width: int) -> list[str]:
     """In text, a row of another length may have its values under the wrong names."""
-    if grid.separator is None or not names:
+    if grid.separator is None:
         return []
     for n in dated:
-        if any(is_number(cell) for cell in grid.rows[n][max(names) + 1 :]):
+        if any(is_number(cell) for cell in grid.rows[n][width:]):
             raise TwostarsError(
                 f"{grid.places[n]} has more values than the header has names. Name every "
                 "column, and put quotation marks around any number that holds a comma."
             )
-    full = [n for n in dated if grid.widths[n] > max(names)]
-    short = [n for n in dated if grid.widths[n] <= max(names)]
+    full = [n for n in dated if grid.widths[n] >= width]
+    short = [n for n in dated if grid.widths[n] < width]
     for n in short:
         # The last series may start late or end early; a short row elsewhere has lost a cell.
         if grid.separator == " " or (full and full[0] < n < full[-1]):
