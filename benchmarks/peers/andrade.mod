@@ -1,5 +1,5 @@
 // Andrade, Gali, Le Bihan and Matheron (2018), in quarterly percent and in deviations from the
-// steady state. andrade.py appends the parameter values and expands the macros, with these switches:
+// steady state. andrade.py appends the parameter values and expands the macros. Its switches:
 //   JOB   "simulate": with the lower bound at zero
 //         "estimate": linear, with the observables
 //         "inspect":  the same, and the natural rate
