@@ -1,7 +1,8 @@
 """Private. The base of every table of settings, and its error messages."""
 
 import difflib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
@@ -15,6 +16,13 @@ class Settings(BaseModel):
     model_config = ConfigDict(
         extra="forbid", frozen=True, allow_inf_nan=False, validate_default=True
     )
+
+    def __init__(self, /, **given: Any) -> None:
+        with _explained(type(self).__name__):
+            super().__init__(**given)
+
+    # Or pydantic would call it for nested tables too, and the error would lose the key's path.
+    __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
 
     @model_validator(mode="before")
     @classmethod
@@ -33,11 +41,21 @@ class Settings(BaseModel):
     @classmethod
     def parse(cls, given: Mapping[str, Any], where: str) -> Self:
         """Validate, naming `where` (a file, or a function) and each bad key in the error."""
-        try:
+        with _explained(where):
             return cls.model_validate(given)
-        except ValidationError as error:
-            problems = "\n".join(f"  {_describe(problem)}" for problem in error.errors())
-            raise TwostarsError(f"{where} has a bad setting:\n{problems}") from None
+
+    def changed(self, changes: Mapping[str, Any], where: str) -> Self:
+        """A validated copy with these keys replaced."""
+        return self.parse({**self.model_dump(by_alias=True), **changes}, where)
+
+
+@contextmanager
+def _explained(where: str) -> Iterator[None]:
+    try:
+        yield
+    except ValidationError as error:
+        problems = "\n".join(f"  {_describe(problem)}" for problem in error.errors())
+        raise TwostarsError(f"{where} has a bad setting:\n{problems}") from None
 
 
 def unknown(kind: str, name: str, allowed: list[str]) -> str:

@@ -56,13 +56,15 @@ def simulate(
 
     def quarter(t: Array, carry: tuple) -> tuple:
         main, side, memory, recorded = carry
-        detour, shock = _at(detours, t), _at(shocks, t)
+        detour, shock = row(detours, t), row(shocks, t)
         states = jnp.where(detour, side, main)
         glance = plan.glance.at(states, shock)
         margin = product(jnp.abs(glance[:count]), plan.slack)
 
         def look_closer(carry: tuple) -> tuple:
-            vector, failed, memory = _settle(plan, plan.free.at(states, shock), carry[-1], iterations)
+            vector, failed, memory = _settle(
+                plan, plan.free.at(states, shock), carry[-1], iterations
+            )
             front = jnp.where(failed, plan.free.steady[:head], vector[:head])
             return False, front, failed | (vector[head] < 0), failed, memory
 
@@ -83,62 +85,88 @@ def simulate(
     return main, recorded
 
 
+class _Guess(NamedTuple):
+    """A set of quarters to hold at the bound, and what is already done towards holding them."""
+
+    held: Array
+    change: Array  # the first quarter in which it differs from the last guess
+    vector: Array  # the outcome under the last guess
+    end: Array  # one past the last quarter that the last guess held
+
+
 def _settle(
     plan: Lookahead, free: Array, memory: _Memory, iterations: Array | int
 ) -> tuple[Array, Array, _Memory]:
     """The outcome vector with the bound imposed, and whether that failed."""
-
-    def under(vector: Array) -> Array:
-        return (vector[plan.head :] < 0).astype(jnp.int32)
-
-    def unsettled(carry: tuple) -> Array:
-        return carry[0] & (carry[1] < iterations)
-
-    def iterate(carry: tuple) -> tuple:
-        _, done, held, _, memory = carry
-        vector, memory = _hold(plan, free, held, memory)
-        # A zero pivot leaves NaN, which must never look settled.
-        changed = (under(vector) ^ held).max() > 0
-        return changed | ~jnp.isfinite(vector[0]), done + 1, under(vector), vector, memory
-
-    held = under(free)
-    moving, _, held, vector, memory = lax.while_loop(
-        unsettled, iterate, (held.max() > 0, 0, held, free, memory)
-    )
-    return vector, moving | (held[-1] > 0), memory
-
-
-def _hold(plan: Lookahead, free: Array, held: Array, memory: _Memory) -> tuple[Array, _Memory]:
-    """The outcome vector with the rate at the bound in the quarters marked in `held`."""
     horizon = plan.horizon
     quarters = jnp.arange(horizon, dtype=jnp.int32)
-    first = jnp.where(held > 0, quarters, horizon).min()
-    end = jnp.where(held > 0, quarters + 1, 0).max()
-    shelf = lax.rem(first, jnp.int32(SHELVES))
-    known = jnp.where(_at(memory.sets, shelf) != held, quarters, horizon).min()
 
-    def eliminate(vector: Array, columns: Array, stop: Array) -> Array:
-        def clear(t: Array, vector: Array) -> Array:
-            return vector - _at(columns, shelf * horizon + t) * _at(vector, plan.head + t)
+    def guess_from(vector: Array, last_held: Array, end: Array) -> _Guess:
+        held = (vector[plan.head :] < 0).astype(jnp.int32)
+        return _Guess(held, _first_difference(held, last_held), vector, end)
 
-        return lax.fori_loop(first, stop, clear, vector)
+    def unsettled(carry: tuple[_Guess, Array, _Memory]) -> Array:
+        return (carry[0].change < horizon) & (carry[1] < iterations)
+
+    def iterate(carry: tuple[_Guess, Array, _Memory]) -> tuple:
+        guess, done, memory = carry
+        first = _first_difference(guess.held, 0)
+        end = (guess.held * (quarters + 1)).max()
+        shelf = lax.rem(first, jnp.int32(SHELVES))
+        memory = _learn(plan, memory, shelf, guess.held, first, end)
+        # A spell that only grows at its end needs only its new quarters.
+        grows = guess.change >= guess.end
+        vector, begin = jnp.where(grows, guess.vector, free), jnp.where(grows, guess.change, first)
+        vector = _eliminate(plan, vector, memory.columns, shelf, begin, end)
+        return guess_from(vector, guess.held, end), done + 1, memory
+
+    start = guess_from(free, jnp.int32(0), jnp.int32(0))
+    guess, _, memory = lax.while_loop(unsettled, iterate, (start, jnp.int32(0), memory))
+    # A zero pivot leaves NaN.
+    failed = (guess.change < horizon) | (guess.end == horizon) | ~jnp.isfinite(guess.vector[0])
+    return guess.vector, failed, memory
+
+
+def _eliminate(
+    plan: Lookahead, vector: Array, columns: Array, shelf: Array, begin: Array, end: Array
+) -> Array:
+    """Add what puts the rate on the bound in each held quarter from `begin` to `end`."""
+
+    def clear(t: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        vector, gap = carry
+        column = row(columns, shelf * plan.horizon + t)
+        vector = vector - column * gap
+        return vector, row(vector, plan.head + t + 1)
+
+    return lax.fori_loop(begin, end, clear, (vector, row(vector, plan.head + begin)))[0]
+
+
+def _learn(
+    plan: Lookahead, memory: _Memory, shelf: Array, held: Array, first: Array, end: Array
+) -> _Memory:
+    """Make the shelf's columns those of `held`, up to `end`."""
 
     def learn(t: Array, memory: _Memory) -> _Memory:
-        column = eliminate(_at(plan.on_additions, t), memory.columns, t)
+        column = _eliminate(plan, row(plan.on_additions, t), memory.columns, shelf, first, t)
         # The rate is the notional rate plus the addition itself, hence the 1.
-        column = jnp.where(_at(held, t) > 0, column / (_at(column, plan.head + t) + 1), 0.0)
+        column = jnp.where(row(held, t) > 0, column / (row(column, plan.head + t) + 1), 0.0)
         return _Memory(
-            _put(memory.sets, shelf, jnp.where(quarters <= t, held, _UNKNOWN)),
-            _put(memory.columns, shelf * horizon + t, column),
+            _put(memory.sets, shelf, jnp.where(jnp.arange(plan.horizon) <= t, held, _UNKNOWN)),
+            _put(memory.columns, shelf * plan.horizon + t, column),
         )
 
-    memory = lax.fori_loop(jnp.maximum(first, known), end, learn, memory)
-    return eliminate(free, memory.columns, end), memory
+    known = _first_difference(row(memory.sets, shelf), held)
+    return lax.fori_loop(jnp.maximum(first, known), end, learn, memory)
 
 
-def _at(array: Array, index: Array) -> Array:
+def _first_difference(marks: Array, others: Array | int) -> Array:
+    """The length of `marks` if there is none."""
+    return jnp.where(marks != others, jnp.arange(len(marks), dtype=jnp.int32), len(marks)).min()
+
+
+def row(array: Array, index: Array) -> Array:
     return lax.dynamic_index_in_dim(array, index, keepdims=False, allow_negative_indices=False)
 
 
-def _put(array: Array, index: Array, row: Array) -> Array:
-    return lax.dynamic_update_index_in_dim(array, row, index, 0, allow_negative_indices=False)
+def _put(array: Array, index: Array, values: Array) -> Array:
+    return lax.dynamic_update_index_in_dim(array, values, index, 0, allow_negative_indices=False)

@@ -28,24 +28,18 @@ def stationary_covariance(space: StateSpace) -> Array:
     return stein(transition, transition.T, product(impact, impact.T))
 
 
-def log_likelihood_by_quarter(space: StateSpace, data: Array) -> Array:
-    """log p(y_t | y_1 ... y_t-1), from the stationary distribution. NaN in `data` is missing.
+def log_likelihood(space: StateSpace, data: Array) -> tuple[Array, Array]:
+    """The total, and without a gradient each log p(y_t | y_1 ... y_t-1). NaN in `data` is missing.
 
-    A quarter whose observed series are collinear in the model gives NaN; callers reject it.
+    The filter starts at the stationary distribution. A quarter whose observed series are collinear
+    in the model gives NaN, which callers reject.
     """
-    return _forward(*_arguments(space, data))[0]
-
-
-def log_likelihood(space: StateSpace, data: Array) -> Array:
-    """The sum of `log_likelihood_by_quarter`, with a cheap reverse-mode gradient."""
-    return _total(*_arguments(space, data))
-
-
-def _arguments(space: StateSpace, data: Array) -> tuple[Array, ...]:
     seen = ~jnp.isnan(data)
     deviations = jnp.where(seen, data, 0.0) - space.constant
     noise = product(space.impact, space.impact.T)
-    return space.transition, noise, stationary_covariance(space), deviations, seen * 1.0
+    start = stationary_covariance(space)
+    total, by_quarter = _filter(space.transition, noise, start, deviations, seen * 1.0)
+    return total, lax.stop_gradient(by_quarter)
 
 
 def _forward(
@@ -76,7 +70,9 @@ def _inverse_cholesky(covariance: Array, present: Array) -> tuple[Array, Array]:
     table = jnp.hstack([covariance, jnp.eye(size)])
     whitened, scales = [], []
     for k in range(size):
-        scale = jnp.where(present[k] > 0, lax.rsqrt(table[k, k]), 1.0)
+        # What rounding leaves of a variance that the earlier cells explain in full is no variance.
+        variance = jnp.where(table[k, k] > 1e-13 * covariance[k, k], table[k, k], jnp.nan)
+        scale = jnp.where(present[k] > 0, 1 / jnp.sqrt(variance), 1.0)
         row = table[k] * scale * present[k]
         table = table - row[:size, None] * row
         whitened.append(row[size:])
@@ -85,16 +81,16 @@ def _inverse_cholesky(covariance: Array, present: Array) -> tuple[Array, Array]:
 
 
 @jax.custom_vjp
-def _total(transition: Array, noise: Array, start: Array, deviations: Array, seen: Array) -> Array:
-    return _forward(transition, noise, start, deviations, seen)[0].sum()
+def _filter(*arguments: Array) -> tuple[Array, Array]:
+    return _filter_and_save(*arguments)[0]
 
 
-def _total_forward(transition: Array, *others: Array) -> tuple[Array, tuple[Array, _Step]]:
-    by_quarter, steps = _forward(transition, *others)
-    return by_quarter.sum(), (transition, steps)
+def _filter_and_save(*arguments: Array) -> tuple[tuple[Array, Array], tuple[Array, _Step]]:
+    by_quarter, steps = _forward(*arguments)
+    return (by_quarter.sum(), by_quarter), (arguments[0], steps)
 
 
-def _total_backward(saved: tuple[Array, _Step], weight: Array) -> tuple[Array | None, ...]:
+def _backward(saved: tuple[Array, _Step], weights: tuple[Array, Array]) -> tuple[Array | None, ...]:
     """The smoother's recursions (Durbin and Koopman's r and N) are the filter's adjoint.
 
     For any mean and covariance in the filter, the gradients are r and (r r' - N) / 2.
@@ -117,7 +113,7 @@ def _total_backward(saved: tuple[Array, _Step], weight: Array) -> tuple[Array | 
     zeros = [jnp.zeros(shape) for shape in (count, (count, count), (size, count), (size, size))]
     (r, N, d_transition, d_noise), d_deviations = lax.scan(step, tuple(zeros), steps, reverse=True)
     d_start = (jnp.outer(r, r) - N) / 2
-    return *(weight * d for d in (d_transition, d_noise, d_start, d_deviations)), None
+    return *(weights[0] * d for d in (d_transition, d_noise, d_start, d_deviations)), None
 
 
-_total.defvjp(_total_forward, _total_backward)
+_filter.defvjp(_filter_and_save, _backward)

@@ -45,7 +45,11 @@ class Lookahead:
     on_additions: Array
     glance: Affine
     slack: Array
-    series_count: int = field(metadata={"static": True})
+    series: tuple[str, ...] = field(metadata={"static": True})
+
+    @property
+    def series_count(self) -> int:
+        return len(self.series)
 
     @property
     def state_count(self) -> int:
@@ -112,7 +116,7 @@ def look_ahead(
     kept = [*range(head), *(head + probes)]
     glance = Affine(*(rows(part.T, kept).T for part in free))
     slack = jnp.abs(reach - product(between, rows(reach, list(probes[1:] - 1)))).max(axis=0)
-    return Lookahead(free, table[-horizon:], glance, slack, shown)
+    return Lookahead(free, table[-horizon:], glance, slack, series.names)
 
 
 def _probes(horizon: int) -> tuple[np.ndarray, Array]:

@@ -23,6 +23,8 @@ def product(*factors: Array) -> Array:
 def divide(matrix: Array, right: Array) -> Array:
     """matrix⁻¹ right, by Gauss-Jordan elimination with partial pivoting. Not finite if singular."""
     size = len(matrix)
+    if not size:
+        return right
     rows = jnp.arange(size)
 
     def eliminate(k: Array, table: Array) -> Array:

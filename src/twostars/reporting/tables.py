@@ -37,7 +37,7 @@ def save_table(table: pd.DataFrame, folder: Path, name: str, *, latex: bool = Tr
 
 def read_table(path: Path) -> pd.DataFrame:
     """The inverse of `save_table`."""
-    table = pd.read_csv(path, keep_default_na=False, na_values=[""], float_precision="round_trip")
+    table = pd.read_csv(path, keep_default_na=False, na_values=[""])
     return table.map(_restore).rename(columns=_restore)
 
 

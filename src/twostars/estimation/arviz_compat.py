@@ -1,0 +1,49 @@
+"""The few things that differ between ArviZ 0.x (InferenceData) and 1.x (DataTree)."""
+
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from twostars.files import atomic
+
+
+def arviz() -> Any:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)  # 0.23 announces 1.x on import
+        import arviz
+
+    return arviz
+
+
+def from_groups(groups: Mapping[str, xr.Dataset]) -> Any:
+    """Datasets go in as they are: the two versions' `from_dict` read the same call differently."""
+    if arviz().__version__.startswith("0."):
+        return arviz().InferenceData(**groups)
+    return xr.DataTree.from_dict(dict(groups))
+
+
+def group_names(fit: Any) -> list[str]:
+    return list(fit.children if isinstance(fit, xr.DataTree) else fit.groups())
+
+
+def group(fit: Any, name: str) -> xr.Dataset:
+    return fit[name].to_dataset() if isinstance(fit, xr.DataTree) else fit[name]
+
+
+def is_fit(thing: Any) -> bool:
+    return isinstance(thing, xr.DataTree) or type(thing).__name__ == "InferenceData"
+
+
+def save(fit: Any, path: Path) -> None:
+    tree = xr.DataTree.from_dict({name: group(fit, name) for name in group_names(fit)})
+    with atomic(path) as scratch:
+        tree.to_netcdf(scratch, engine="h5netcdf")
+
+
+def load(path: Path) -> Any:
+    """Read it all, and leave the file closed so that a later run can replace it."""
+    with xr.open_datatree(path, engine="h5netcdf") as tree:
+        return from_groups({name: node.to_dataset().load() for name, node in tree.children.items()})

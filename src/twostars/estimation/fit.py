@@ -1,0 +1,125 @@
+"""Estimate a model, and gather everything about the fit in ArviZ's groups."""
+
+import json
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from twostars.estimation import arviz_compat
+from twostars.estimation.density import build_density, draw_priors
+from twostars.estimation.mode import find_mode
+from twostars.estimation.nuts import Draws, Sampler, compile_sampler, sample
+from twostars.estimation.priors import Prior
+from twostars.limits import require_memory
+from twostars.linear.solve import Status
+from twostars.models.base import Model
+from twostars.seeds import stream
+from twostars.workers import Progress, Workers
+
+_PRIOR_DRAWS = 1000
+
+
+def fit_model(
+    model: Model,
+    data: pd.DataFrame,
+    priors: Mapping[str, Prior],
+    fixed: Mapping[str, float],
+    sampler: Sampler,
+    seed: int,
+    workers: Workers,
+    progress: Progress,
+) -> Any:
+    check_size(sampler, len(priors), len(data))
+    data = data[list(model.observed)]
+    density = build_density(model, data.to_numpy(float), priors, fixed)
+    prior_draws = draw_priors(model, priors, _PRIOR_DRAWS, stream(seed, "prior"))
+    means = np.array([prior.mean for prior in priors.values()])
+
+    progress("Mode", 0, 1)
+    with ThreadPoolExecutor(1) as spare:
+        ready = spare.submit(compile_sampler, density, sampler)
+        candidates = np.vstack([means, prior_draws])
+        mode = find_mode(density, candidates, sampler.starts, sampler.peak == "heaviest")
+        ready.result()
+    progress("Mode", 1, 1)
+    draws = sample(density, mode.peak, sampler, seed, workers, progress)
+
+    shape = draws.z.shape[:2]
+    points = density.at(draws.z.reshape(-1, len(priors)))
+    others = {
+        name: value
+        for name, value in zip(model.parameters, density.fixed.tolist(), strict=True)
+        if name not in priors
+    }
+
+    def parameters(table: np.ndarray) -> xr.Dataset:
+        columns = dict(zip(priors, np.moveaxis(table, -1, 0), strict=True))
+        r_star = np.broadcast_to(model.r_star({**others, **columns}), table.shape[:2])
+        return _by_draw(columns | {"r_star": r_star.copy()})
+
+    posterior = parameters(points.parameters.reshape(*shape, -1))
+    posterior["r_star"].attrs["units"] = "percent a year"
+    about = {
+        "priors": {name: prior.model_dump() for name, prior in priors.items()},
+        "fixed": others,
+        "mode": dict(zip(priors, mode.parameters.tolist(), strict=True)),
+        "log_posterior_at_mode": mode.log_posterior,
+        "peaks": [
+            {
+                "log_mass": peak.log_mass,
+                "parameters": dict(zip(priors, peak.parameters.tolist(), strict=True)),
+            }
+            for peak in (mode.peak, *mode.rivals)
+        ],
+        "prior_share_solved": float(np.mean(mode.candidate_statuses[1:] == Status.SOLVED)),
+        "sampler": sampler.model_dump(),
+        "seed": seed,
+    }
+    posterior.attrs = {"inference_library": "numpyro", "twostars": json.dumps(about)}
+    quarters = [str(quarter) for quarter in data.index]
+    by_quarter = ("chain", "draw", "quarter"), points.by_quarter.reshape(*shape, -1)
+    observed = ("quarter", "series"), density.data
+    return arviz_compat.from_groups(
+        {
+            "posterior": posterior,
+            "sample_stats": _sample_stats(draws, points.log_posterior.reshape(shape), sampler),
+            "log_likelihood": xr.Dataset(
+                {"observables": by_quarter}, {**posterior.coords, "quarter": quarters}
+            ),
+            "prior": parameters(prior_draws[None]),
+            "observed_data": xr.Dataset(
+                {"observables": observed}, {"quarter": quarters, "series": list(model.observed)}
+            ),
+        }
+    )
+
+
+def check_size(sampler: Sampler, parameters: int, quarters: int) -> None:
+    # Draws, gradients and the likelihood by quarter, each held about three times while joined.
+    require_memory(
+        24 * sampler.chains * (sampler.draws + sampler.warmup) * (4 * parameters + quarters),
+        f"{sampler.chains} chains of {sampler.draws:,} draws after {sampler.warmup:,} of warm-up",
+        "Lower sampler.draws, sampler.warmup or sampler.chains.",
+    )
+
+
+def _by_draw(columns: Mapping[str, np.ndarray]) -> xr.Dataset:
+    chains, draws = next(iter(columns.values())).shape
+    return xr.Dataset(
+        {name: (("chain", "draw"), column) for name, column in columns.items()},
+        {"chain": np.arange(chains), "draw": np.arange(draws)},
+    )
+
+
+def _sample_stats(draws: Draws, log_posterior: np.ndarray, sampler: Sampler) -> xr.Dataset:
+    depth = np.floor(np.log2(draws.n_steps)).astype(int) + 1
+    kept = ("energy", "n_steps", "acceptance_rate", "diverging", "step_size")
+    return _by_draw(
+        {name: getattr(draws, name) for name in kept}
+        | {"lp": log_posterior, "tree_depth": depth}
+        | {"reached_max_treedepth": depth >= sampler.max_tree_depth}
+    )

@@ -1,0 +1,208 @@
+"""NumPyro's NUTS, run in short legs so that chains spread over any workers and pool their warm-up.
+
+The metric starts as the curvature at the mode. After each warm-up window it is refitted to the
+draws and the gradients of all chains together, which needs far fewer draws than their covariance
+alone: for a normal posterior, any sample gives the exact answer.
+"""
+
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from numpyro.infer.hmc import hmc
+from numpyro.infer.util import ParamInfo
+from pydantic import Field
+
+from twostars.errors import TwostarsError
+from twostars.estimation.density import Density, point
+from twostars.estimation.mode import Peak
+from twostars.linear.compiled import compiled
+from twostars.linear.small import product
+from twostars.schema import Settings
+from twostars.seeds import stream
+from twostars.workers import Progress, Workers
+
+_LEG = 250  # draws a task, at most
+_WINDOWS = (0.15, 0.25, 0.35, 0.25)  # shares of the warm-up; the last tunes the step size alone
+_FIRST_STEP_SIZE = 0.3
+
+
+class Sampler(Settings):
+    chains: int = Field(4, ge=1, le=256)
+    draws: int = Field(1500, ge=10)
+    warmup: int = Field(300, ge=20)
+    target_accept: float = Field(0.88, gt=0, lt=1)
+    max_tree_depth: int = Field(10, ge=1, le=15)
+    starts: int = Field(12, ge=1, le=200)
+    # Chains do not cross between distant peaks, so one is chosen, and the others are reported.
+    peak: Literal["nearest", "heaviest"] = "nearest"
+
+
+class Draws(NamedTuple):
+    """Leading axes: (draw,) for one chain, (chain, draw) for several."""
+
+    z: Any
+    log_density: Any
+    gradient: Any
+    energy: Any
+    n_steps: Any
+    acceptance_rate: Any
+    diverging: Any
+    step_size: Any
+
+
+@dataclass(frozen=True)
+class _Leg:
+    density: Density
+    start: tuple[np.ndarray, np.ndarray, np.ndarray]  # z, its log density and the gradient
+    root: np.ndarray  # times its transpose, the inverse mass matrix
+    step_size: float
+    tuned: int | None  # how many draws this window has tuned the step size on; None to keep it
+    count: int
+    key: np.ndarray
+    sampler: Sampler
+
+
+def sample(
+    density: Density, peak: Peak, sampler: Sampler, seed: int, workers: Workers, progress: Progress
+) -> Draws:
+    root, step_size = np.linalg.cholesky(np.linalg.inv(peak.precision)), _FIRST_STEP_SIZE
+    starts = _scatter(density, peak.centre, root, sampler.chains, seed)
+    windows = np.diff(np.round(sampler.warmup * np.cumsum([0, *_WINDOWS]))).astype(int).tolist()
+    done, total = 0, sampler.warmup + sampler.draws
+
+    def run(length: int, tuning: bool) -> Draws:
+        nonlocal starts, done
+        legs, step_sizes = [], [step_size] * sampler.chains
+        for begun in range(0, length, _LEG):
+            count, tuned = min(_LEG, length - begun), begun if tuning else None
+            keys = [_key(seed, chain, done) for chain in range(sampler.chains)]
+            tasks = [
+                _Leg(density, start, root, size, tuned, count, key, sampler)
+                for start, size, key in zip(starts, step_sizes, keys, strict=True)
+            ]
+            chains = []
+            for chain, draws in enumerate(workers.map(_run_leg, tasks)):
+                chains.append(draws)
+                progress(f"Chain {chain + 1}", done + count, total)
+            starts = [(c.z[-1], c.log_density[-1], c.gradient[-1]) for c in chains]
+            step_sizes = [float(c.step_size[-1]) for c in chains] if tuning else step_sizes
+            legs.append(Draws(*map(np.stack, zip(*chains, strict=True))))
+            done += count
+        return Draws(*(np.concatenate(parts, axis=1) for parts in zip(*legs, strict=True)))
+
+    for chain in range(sampler.chains):
+        progress(f"Chain {chain + 1}", 0, total)
+    for index, length in enumerate(windows):
+        warm = run(length, tuning=True)
+        step_size = float(np.exp(np.log(warm.step_size[:, length // 2 :]).mean()))
+        if index < len(windows) - 1:
+            root = _refit(root, warm)
+    return run(sampler.draws, tuning=False)
+
+
+def compile_sampler(density: Density, sampler: Sampler) -> None:
+    """Run a leg of no draws, so that compiling can overlap other work."""
+    size = len(density.placement)
+    start = np.zeros(size), np.zeros(()), np.zeros(size)
+    _run_leg(_Leg(density, start, np.eye(size), 1.0, None, 0, _key(0, 0, 0), sampler))
+
+
+def _key(seed: int, chain: int, draw: int) -> np.ndarray:
+    return stream(seed, "chain", chain, draw).integers(2**32, size=2, dtype=np.uint32)
+
+
+def _scatter(
+    density: Density, centre: np.ndarray, root: np.ndarray, chains: int, seed: int
+) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """Starts spread wider than the posterior, so that R-hat can show chains that do not meet."""
+    generator, starts = stream(seed, "chain starts"), []
+    for spread in (1.5, 1.0, 0.3, 0.03):
+        z = centre + spread * generator.standard_normal((4 * chains, len(centre))) @ root.T
+        tried = density.at(z)
+        found = zip(z, tried.log_density, tried.gradient, strict=True)
+        starts += [start for start in found if np.isfinite(start[1])]
+        if len(starts) >= chains:
+            return starts[:chains]
+    raise TwostarsError(
+        "The model has no unique stable solution almost anywhere near the posterior mode, so the "
+        "chains cannot start. Check the data's units and the priors."
+    )
+
+
+def _refit(root: np.ndarray, draws: Draws) -> np.ndarray:
+    """The metric S with S cov(gradients) S = cov(draws), shrunk a little towards the last one."""
+    size = len(root)
+
+    def covariance(rows: np.ndarray) -> np.ndarray:
+        centred = rows - rows.mean(axis=0)
+        return (centred.T @ centred + 5 * np.eye(size)) / (len(rows) + 5)
+
+    def power(matrix: np.ndarray, exponent: float) -> np.ndarray:
+        values, vectors = np.linalg.eigh(matrix)
+        return (vectors * values**exponent) @ vectors.T
+
+    spread = covariance(np.linalg.solve(root, draws.z.reshape(-1, size).T).T)
+    steepness = covariance(draws.gradient.reshape(-1, size) @ root)
+    half, inverse_half = power(steepness, 0.5), power(steepness, -0.5)
+    return root @ power(inverse_half @ power(half @ spread @ half, 0.5) @ inverse_half, 0.5)
+
+
+def _run_leg(leg: _Leg) -> Draws:
+    gain = 0.0 if leg.tuned is None else 1.0
+    tuning = np.array([leg.step_size, gain, leg.tuned or 0, leg.sampler.target_accept])
+    depth = leg.sampler.max_tree_depth
+    draws = _advance(leg.density, leg.start, leg.root, tuning, leg.count, leg.key, depth)
+    draws = Draws(*(np.asarray(column)[: leg.count] for column in draws))
+    return draws._replace(gradient=np.linalg.solve(leg.root.T, draws.gradient.T).T)
+
+
+@compiled("depth")
+def _advance(
+    density: Density,
+    start: tuple[Array, Array, Array],
+    root: Array,
+    tuning: Array,
+    count: int,
+    key: Array,
+    depth: int,
+) -> Draws:
+    """NUTS with a unit mass matrix on u, where z = start + root u. Gradients are in u."""
+    origin, log_density, gradient = start
+    step_size, gain, tuned, target_accept = tuning
+
+    def potential_and_gradient(u: Array) -> tuple[Array, Array]:
+        here = point(density, origin + product(root, u))
+        return -here.log_density, -product(here.gradient, root)
+
+    potential = jax.custom_vjp(lambda u: potential_and_gradient(u)[0])
+    potential.defvjp(potential_and_gradient, lambda slope, weight: (weight * slope,))
+    begin, transition = hmc(potential, algo="NUTS")
+    state = begin(
+        ParamInfo(jnp.zeros_like(origin), -log_density, -product(gradient, root)),
+        num_warmup=0,
+        step_size=step_size,
+        adapt_step_size=False,
+        adapt_mass_matrix=False,
+        max_tree_depth=depth,
+        rng_key=jax.random.wrap_key_data(key, impl="threefry2x32"),
+    )
+
+    def describe(state: Any) -> Draws:
+        place = origin + product(root, state.z), -state.potential_energy, -state.z_grad
+        tree = state.energy, state.num_steps, state.accept_prob, state.diverging
+        return Draws(*place, *tree, state.adapt_state.step_size)
+
+    def step(index: Array, carry: tuple[Any, Draws]) -> tuple[Any, Draws]:
+        state = transition(carry[0])
+        draws = jax.tree.map(lambda rows, row: rows.at[index].set(row), carry[1], describe(state))
+        # Robbins-Monro on the log step size.
+        nudge = gain * (state.accept_prob - target_accept) * 3 / (tuned + index + 5) ** 0.7
+        adapted = state.adapt_state._replace(step_size=state.adapt_state.step_size * jnp.exp(nudge))
+        return state._replace(adapt_state=adapted), draws
+
+    empty = jax.tree.map(lambda a: jnp.zeros((_LEG, *a.shape), a.dtype), describe(state))
+    return lax.fori_loop(0, count, step, (state, empty))[1]

@@ -1,0 +1,172 @@
+"""Tallies of welfare by target, simulated on demand and never twice.
+
+A search is a generator that yields what it needs next. Many run side by side, so that each round
+hands the workers all their needs at once.
+"""
+
+from collections import defaultdict
+from collections.abc import Generator, Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from twostars.limits import require_memory
+from twostars.models.base import Model, Values
+from twostars.policy.kernel import Batch, Tally, as_rows, run_batch
+from twostars.policy.settings import Welfare
+from twostars.workers import Progress, Threads, Workers, silent
+
+Found = TypeVar("Found")
+
+_QUARTERS_A_BATCH = 2_000_000  # a fifth of a second: small enough to share out and to lose
+# A search starts where the steady-state nominal rate is this far over the bound, in annual percent.
+_USUAL_ROOM = 4.75
+
+
+@dataclass(frozen=True)
+class Case:
+    """One economy whose loss is wanted against the target.
+
+    Each of its `units` has shocks of its own. They are replications if `values` holds numbers, and
+    posterior draws if it holds columns. Cases with the same seed and `first_stream` share shocks.
+    """
+
+    model: Model
+    values: Values
+    welfare: Welfare
+    units: int
+    quarters: int
+    seed: int
+    importance: bool = False
+    caps: tuple[float, ...] = ()  # in place of the welfare settings' own
+    first_stream: int = 0
+
+    def __post_init__(self) -> None:
+        if not self.caps:
+            object.__setattr__(self, "caps", self.welfare.caps)
+        require_memory(
+            self.units * 12_000,  # tallies at some tens of targets, and the bootstrap's counts
+            f"{self.units:,} replications or draws",
+            "Use fewer, with more quarters in each: memory does not grow with quarters.",
+        )
+
+    @cached_property
+    def over_draws(self) -> bool:
+        return as_rows(self.model, self.values).ndim > 1
+
+    @cached_property
+    def r_star(self) -> float:
+        return float(np.mean(self.model.r_star(self.values)))
+
+    @property
+    def first_guess(self) -> float:
+        return max(0.0, self.welfare.elb + _USUAL_ROOM - self.r_star)
+
+    def rows(self, target: float | np.ndarray) -> np.ndarray:
+        """The parameters at this target: one row, or one for each draw."""
+        return np.atleast_2d(as_rows(self.model, self.model.with_target(self.values, target)))
+
+
+class Grid:
+    def __init__(self, case: Case, guide_target: float | None = None) -> None:
+        self.case = case
+        self._tallies: dict[float, Tally] = {}
+        # One tilt for all targets, so that they share their shocks.
+        tilted = case.importance and np.isfinite(case.caps[0])
+        guide_target = case.first_guess if guide_target is None else guide_target
+        self._guide = case.rows(guide_target)[0] if tilted else None
+
+    def done(self, target: float) -> int:
+        return len(self._tallies[target].failed) if target in self._tallies else 0
+
+    @property
+    def complete_targets(self) -> list[float]:
+        return sorted(t for t in self._tallies if self.done(t) == self.case.units)
+
+    def tally(self, targets: Iterable[float], units: int) -> Tally:
+        columns = zip(*(self._tallies[target] for target in targets), strict=True)
+        return Tally(*(np.stack([part[:units] for part in parts], axis=1) for parts in columns))
+
+    def batches(self, targets: Sequence[float], begin: int, end: int) -> list[Batch]:
+        case = self.case
+        points = np.stack([case.rows(target) for target in targets], axis=1)
+        points = np.broadcast_to(points, (case.units, *points.shape[1:]))
+        cost = len(targets) * (case.quarters * (1 if self._guide is None else 5) + 2000)
+        count = min(end - begin, -(-(end - begin) * cost // _QUARTERS_A_BATCH))
+        shared = case.model, case.welfare, case.caps, case.seed, case.quarters
+        return [
+            Batch(*shared, case.first_stream + units, points[units], self._guide)
+            for units in np.array_split(np.arange(begin, end), count)
+        ]
+
+    def add(self, targets: Sequence[float], parts: Sequence[Tally]) -> None:
+        for column, target in enumerate(targets):
+            pieces = [self._tallies[target]] if target in self._tallies else []
+            pieces += [Tally(*(array[:, column] for array in part)) for part in parts]
+            self._tallies[target] = Tally(*map(np.concatenate, zip(*pieces, strict=True)))
+
+
+class Need(NamedTuple):
+    grid: Grid
+    target: float
+    units: int
+
+
+Search = Generator[list[Need], None, Found]
+
+
+def together(searches: Sequence[Search[Found]]) -> Search[list[Found]]:
+    """Run searches side by side."""
+    found: dict[int, Found] = {}
+    while len(found) < len(searches):
+        needs = []
+        for place, search in enumerate(searches):
+            if place not in found:
+                try:
+                    needs += next(search)
+                except StopIteration as stop:
+                    found[place] = stop.value
+        yield needs
+    return [found[place] for place in range(len(searches))]
+
+
+@dataclass(frozen=True)
+class Simulator:
+    """Runs searches on some workers, and tells of the progress."""
+
+    workers: Workers = field(default_factory=Threads)
+    progress: Progress = silent
+
+    def run(self, searches: Sequence[Search[Found]], label: str = "Welfare") -> list[Found]:
+        everything, done = together(searches), 0
+        while True:
+            try:
+                orders = _orders(next(everything))
+            except StopIteration as stop:
+                self.progress(label, 1, 1)
+                return stop.value
+            batches = [grid.batches(targets, *span) for (grid, span), targets in orders.items()]
+            flat = [batch for some in batches for batch in some]
+            # No search knows how far it will walk, so the total grows from round to round.
+            total, tallies = done + len(flat) + 1, []
+            for tally in self.workers.map(run_batch, flat):
+                tallies.append(tally)
+                done += 1
+                self.progress(label, done, total)
+            results = iter(tallies)
+            for ((grid, _), targets), some in zip(orders.items(), batches, strict=True):
+                grid.add(targets, [next(results) for _ in some])
+
+
+def _orders(needs: list[Need]) -> dict[tuple[Grid, tuple[int, int]], list[float]]:
+    """The targets still to simulate, by grid and by the span of units that they lack."""
+    wanted: dict[tuple[Grid, float], int] = defaultdict(int)
+    for grid, target, units in needs:
+        wanted[grid, target] = max(wanted[grid, target], units)
+    orders = defaultdict(list)
+    for (grid, target), units in wanted.items():
+        if grid.done(target) < units:
+            orders[grid, (grid.done(target), units)].append(target)
+    return orders

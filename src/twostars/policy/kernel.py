@@ -1,0 +1,229 @@
+"""The compiled welfare simulation: many grid points on one stream of shocks, with no path kept."""
+
+import hashlib
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from twostars.linear import bound
+from twostars.linear.compiled import compiled, fused, map_first
+from twostars.linear.equations import Quarter, readout
+from twostars.linear.lookahead import Lookahead, look_ahead
+from twostars.linear.solve import Status
+from twostars.models.base import Model, Values
+from twostars.policy import shocks as streams
+from twostars.policy.settings import Welfare
+from twostars.seeds import stream
+from twostars.workers import Threads
+
+# Fixed sizes, so that one compilation serves every request.
+MAX_CAPS = 8
+_POINTS = 12
+_SOLVES = 256
+
+
+class Tally(NamedTuple):
+    """Means per quarter. Leading axes are (replication, target); `loss` and `capped` add (cap,)."""
+
+    loss: Any  # a failed quarter is charged the cap; with no cap, it makes this infinite
+    capped: Any
+    at_bound: Any
+    failed: Any
+    inflation: Any  # annual percent; the target in a failed quarter
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Replications to simulate at each target. Those with the same index share their shocks."""
+
+    model: Model
+    welfare: Welfare
+    caps: tuple[float, ...]
+    seed: int
+    quarters: int
+    indices: np.ndarray
+    points: np.ndarray  # (replication, target, parameter)
+    guide: np.ndarray | None  # the parameters that set the shocks' tilt; None for plain sampling
+
+    def key(self) -> str:
+        """Equal for batches that must give equal results."""
+        digest = hashlib.sha256(repr((self.model, self.welfare, self.caps)).encode())
+        digest.update(repr((self.seed, self.quarters, self.points.shape)).encode())
+        for array in (self.indices, self.points, self.guide):
+            digest.update(b"" if array is None else array.tobytes())
+        return digest.hexdigest()
+
+
+def as_rows(model: Model, values: Values) -> np.ndarray:
+    """Parameters along the last axis, in the model's order."""
+    columns = (np.asarray(values[name], float) for name in model.parameters)
+    return np.stack(np.broadcast_arrays(*columns), axis=-1)
+
+
+def statuses(model: Model, rows: np.ndarray) -> np.ndarray:
+    """The solver's status for each row of parameters."""
+    flat = rows.reshape(-1, rows.shape[-1])
+    parts = [flat[start : start + _SOLVES] for start in range(0, len(flat), _SOLVES)]
+
+    def solve(part: np.ndarray) -> np.ndarray:
+        return np.asarray(_statuses(model, _pad(part, _SOLVES), len(part)))[: len(part)]
+
+    found = (map if len(parts) < 2 else Threads().map)(solve, parts)
+    return np.concatenate([np.empty(0, int), *found]).reshape(rows.shape[:-1])
+
+
+def run_batch(batch: Batch) -> Tally:
+    """NaN where a point has no unique stable solution."""
+    tallies, planned, tilts = [], None, _tilts(batch)
+    for index, points in zip(batch.indices, batch.points, strict=True):
+        if planned is None or not np.array_equal(planned, points):
+            planned, groups = points, _plan_groups(batch, points)
+        tallies.append(_replicate(batch, int(index), groups, tilts))
+    return Tally(*map(np.stack, zip(*tallies, strict=True)))
+
+
+def plan(
+    model: Model, row: Array, elb: Array, *, horizon: int, shown: tuple[str, ...] | None
+) -> tuple[Lookahead, Array]:
+    """It records the series in `shown` (None for all), and then the terms of the loss."""
+    values = dict(zip(model.parameters, row, strict=True))
+    c, system, solution = model.solved(values)
+
+    def recorded(lag: Quarter, now: Quarter) -> dict[str, Array]:
+        series = model.series(c, lag, now)
+        terms = {f"loss: {name}": term for name, term in model.loss_terms(c, lag, now).items()}
+        return {name: series[name] for name in shown or series} | terms
+
+    lookahead = look_ahead(
+        system,
+        solution,
+        readout(recorded, system),
+        equation=model.rate_equation,
+        rate=model.rate_variable,
+        room=(model.r_star(values) + model.target(values) - elb) / 4,
+        horizon=horizon,
+    )
+    return lookahead, solution.status
+
+
+class _Group(NamedTuple):
+    plans: Lookahead
+    solved: np.ndarray
+
+
+def _plan_groups(batch: Batch, points: np.ndarray) -> list[_Group]:
+    groups = []
+    for start in range(0, len(points), _POINTS):
+        rows, welfare = points[start : start + _POINTS], batch.welfare
+        plans, status = _plans(
+            batch.model, _pad(rows, _POINTS), len(rows), welfare.elb, welfare.horizon
+        )
+        groups.append(_Group(plans, np.asarray(status)[: len(rows)] == Status.SOLVED))
+    return groups
+
+
+def _tilts(batch: Batch) -> np.ndarray | None:
+    if batch.guide is None:
+        return None
+    ((plans, solved),) = _plan_groups(batch, batch.guide[None])
+    responses = np.asarray(plans.free.on_shocks)[0, :, plans.head :].T
+    return streams.tilts_towards_bound(np.where(solved, responses, 0.0))
+
+
+def _replicate(batch: Batch, index: int, groups: list[_Group], tilts: np.ndarray | None) -> Tally:
+    generator, welfare = stream(batch.seed, "shocks", index), batch.welfare
+    if tilts is None:
+        shock_count = len(batch.model.shocks)
+        chunks = streams.plain_chunks(generator, shock_count, welfare.burn_in, batch.quarters)
+    else:
+        chunks = streams.tilted_chunks(generator, tilts, welfare.burn_in, batch.quarters)
+    caps = np.array(batch.caps)
+    limits = _pad(caps, MAX_CAPS)
+    states = [np.zeros((_POINTS, group.plans.state_count)) for group in groups]
+    totals, counted = [np.zeros((_POINTS, 3, MAX_CAPS)) for _ in groups], 0.0
+    for chunk in chunks:
+        counted += chunk.counted
+        padded = streams.Chunk(*(_pad(part, streams.CHUNK) for part in chunk))
+        for k, (plans, solved) in enumerate(groups):
+            lengths = _pad(solved * len(chunk.shocks), _POINTS)
+            ends, sums = _sums(
+                plans, states[k], lengths, len(solved), padded, limits, welfare.iterations
+            )
+            states[k], totals[k] = np.asarray(ends), totals[k] + np.asarray(sums)
+    pairs = zip(groups, totals, strict=True)
+    means = np.concatenate([total[: len(group.solved)] for group, total in pairs]) / counted
+    means[~np.concatenate([group.solved for group in groups])] = np.nan
+    return _as_tally(means, caps)
+
+
+def _as_tally(means: np.ndarray, caps: np.ndarray) -> Tally:
+    loss, capped = means[:, 0, : len(caps)], means[:, 1, : len(caps)]
+    at_bound, failed, inflation_gap, target, plain_loss, plain_failed = means[:, 2, :6].T
+    # With no cap a replication is judged by whether it fails, so detours have no part in it.
+    uncapped = np.where(plain_failed > 0, np.inf, plain_loss)
+    charged = loss + np.where(np.isinf(caps), 0.0, caps) * failed[:, None]
+    loss = np.where(np.isinf(caps), uncapped[:, None], charged)
+    return Tally(loss, capped, at_bound, failed, 4 * (target + inflation_gap))
+
+
+def _pad(array: np.ndarray, size: int) -> np.ndarray:
+    padded = np.zeros((size, *array.shape[1:]), array.dtype)
+    padded[: len(array)] = array
+    return padded
+
+
+@compiled("model")
+def _statuses(model: Model, rows: Array, count: int) -> Array:
+    def status(row: Array) -> Array:
+        return model.solved(dict(zip(model.parameters, row, strict=True)))[2].status
+
+    return map_first(fused(status), rows, count)
+
+
+@compiled("model", "horizon")
+def _plans(model: Model, rows: Array, count: int, elb: Array, horizon: int) -> tuple:
+    one = fused(partial(plan, model, horizon=horizon, shown=(model.inflation_series,)))
+    return map_first(lambda row: one(row, elb), rows, count)
+
+
+@compiled()
+def _sums(
+    plans: Lookahead,
+    states: Array,
+    lengths: Array,
+    count: int,
+    chunk: streams.Chunk,
+    caps: Array,
+    iterations: int,
+) -> tuple[Array, Array]:
+    one = partial(_sum_one, chunk, caps, iterations)
+    return map_first(one, (plans, states, lengths), count)
+
+
+@fused
+def _sum_one(chunk: Any, caps: Array, iterations: Array, point: tuple) -> tuple[Array, Array]:
+    lookahead, start, length = point
+    target = lookahead.free.steady[lookahead.state_count]
+
+    def add(sums: tuple, t: Array, outcome: bound.Outcome) -> tuple:
+        weight, plain = bound.row(chunk.weights, t), bound.row(chunk.plain_weights, t)
+        loss = jnp.where(outcome.failed, 0.0, (outcome.series[1:] ** 2).sum())
+        shared = outcome.at_bound, outcome.failed, outcome.series[0] - target
+        terms = (
+            weight * jnp.minimum(loss, caps),
+            weight * (loss > caps),
+            *(weight * term for term in shared),
+            *(plain * term for term in (target, loss, outcome.failed)),
+        )
+        return tuple(total + term for total, term in zip(sums, terms, strict=True))
+
+    empty = (jnp.zeros(MAX_CAPS),) * 2 + (jnp.zeros(()),) * 6
+    end, (loss, capped, *scalars) = bound.simulate(
+        lookahead, start, chunk.shocks, chunk.detours, length, iterations, add, empty
+    )
+    return end, jnp.stack([loss, capped, jnp.pad(jnp.stack(scalars), (0, MAX_CAPS - len(scalars)))])

@@ -1,0 +1,52 @@
+"""The minimum of a noisy loss known at a few targets, and its bootstrap."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from twostars.seeds import stream
+
+RESAMPLES = 400
+_FINE = 2001
+
+
+def smoother(window: np.ndarray, at: np.ndarray | float, degree: int = 3) -> np.ndarray:
+    """Weights that take values on `window` to their least-squares polynomial's values `at`."""
+
+    def powers(targets: np.ndarray | float) -> np.ndarray:
+        scaled = (np.asarray(targets) - window.mean()) / np.ptp(window)
+        return scaled[..., None] ** np.arange(degree + 1)
+
+    return powers(at) @ np.linalg.pinv(powers(window))
+
+
+def minimum(window: np.ndarray, losses: np.ndarray, degree: int = 3) -> np.ndarray:
+    """Where each row's polynomial is lowest, between the neighbours of its lowest loss."""
+    fine = np.linspace(window[0], window[-1], _FINE)
+    lowest = losses.argmin(axis=-1)
+    left, right = window[np.maximum(lowest - 1, 0)], window[np.minimum(lowest + 1, len(window) - 1)]
+    near = (left[..., None] <= fine) & (fine <= right[..., None])
+    fitted = np.einsum("...w,fw->...f", losses, smoother(window, fine, degree))
+    return fine[np.where(near, fitted, np.inf).argmin(axis=-1)]
+
+
+def resampled_means(values: np.ndarray, kept: np.ndarray, seed: int) -> np.ndarray:
+    """Means of the kept rows in each resample, NaN where it holds none.
+
+    Cases with the same seed and size resample alike, so their differences can be resampled too.
+    """
+    counts = _counts(seed, len(values))[:, kept]
+    totals = counts.sum(axis=1, keepdims=True)
+    return np.einsum("ru,uw->rw", counts, values[kept]) / np.where(totals > 0, totals, np.nan)
+
+
+def standard_error(resampled: np.ndarray, units: int) -> float:
+    # The bootstrap's variance is short by the factor that a sample variance is.
+    usable = resampled[~np.isnan(resampled)]
+    return float(usable.std(ddof=1) * np.sqrt(units / (units - 1))) if len(usable) > 1 else np.nan
+
+
+@lru_cache(maxsize=4)
+def _counts(seed: int, units: int) -> np.ndarray:
+    chances = np.full(units, 1 / units)
+    return stream(seed, "bootstrap").multinomial(units, chances, RESAMPLES).astype(float)

@@ -1,0 +1,75 @@
+"""What a search for the best target finds."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from twostars.policy.grid import Case
+from twostars.policy.minimum import RESAMPLES, standard_error
+from twostars.policy.settings import COMPARISON_CAPS
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The best target under one cap, in annual percent, with its Monte Carlo standard error."""
+
+    value: float
+    se: float
+    left_out: float  # the share of draws, or with no cap of replications, that do not count
+    on_edge: bool  # a constraint sets the answer
+    note: str
+    _resampled: np.ndarray = field(repr=False, compare=False)
+
+    @staticmethod
+    def missing(note: str) -> "Estimate":
+        return Estimate(math.nan, math.nan, 1.0, False, note, np.full(RESAMPLES, np.nan))
+
+
+@dataclass(frozen=True)
+class Optimum(Estimate):
+    """The best target under the cap in force, and the economy at that target."""
+
+    r_star: float
+    cap: float  # math.inf for none
+    by_cap: dict[float, Estimate] = field(repr=False)
+    loss: float = math.nan  # percent of consumption
+    loss_se: float = math.nan
+    at_bound: float = math.nan  # share of quarters, like `capped` and `failed`
+    at_bound_se: float = math.nan
+    inflation: float = math.nan  # its mean, in annual percent
+    inflation_se: float = math.nan
+    capped: float = math.nan
+    failed: float = math.nan
+    losses: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False, compare=False)
+
+
+def missing_optimum(case: Case, note: str) -> Optimum:
+    nothing = Estimate.missing(note)
+    by_cap = dict.fromkeys(case.caps, nothing)
+    return Optimum(**vars(nothing), r_star=case.r_star, cap=case.caps[0], by_cap=by_cap)
+
+
+def difference(first: Estimate, second: Estimate, units: int) -> tuple[float, float]:
+    """first - second, and its standard error, for two searches on the same shocks."""
+    return first.value - second.value, standard_error(first._resampled - second._resampled, units)
+
+
+def cap_name(cap: float) -> str:
+    return "uncapped" if math.isinf(cap) else f"cap_{cap:g}"
+
+
+def as_row(optimum: Optimum) -> dict[str, Any]:
+    """One row of a table: the answer, the answers at a cap of 25 and with none, and the rest."""
+    row: dict[str, Any] = {"r_star": optimum.r_star, "value": optimum.value, "se": optimum.se}
+    row["cap"] = optimum.cap
+    for cap in COMPARISON_CAPS:
+        if other := optimum.by_cap.get(cap):
+            row |= {cap_name(cap): other.value, f"{cap_name(cap)}_se": other.se}
+            if math.isinf(cap):
+                row |= {"uncapped_left_out": other.left_out, "uncapped_note": other.note}
+    economy = ("loss", "loss_se", "at_bound", "at_bound_se", "inflation", "inflation_se")
+    row |= {name: getattr(optimum, name) for name in (*economy, "capped", "failed", "left_out")}
+    return row | {"on_edge": optimum.on_edge, "note": optimum.note}

@@ -1,0 +1,54 @@
+"""The loss, and how often the bound binds, at given targets."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from twostars.linear.solve import Status
+from twostars.policy.grid import Case, Grid, Need, Search
+from twostars.policy.kernel import statuses
+
+_COLUMNS = ["loss", "loss_se", "cost", "cost_se", "at_bound", "at_bound_se", "inflation", "failed"]
+
+
+def profile(case: Case, targets: Sequence[float]) -> Search[pd.DataFrame]:
+    """A row for each target of known parameters. One that is infeasible has a note, and no loss."""
+    notes = {float(target): _obstacle(case, target) for target in targets}
+    usable = [target for target, note in notes.items() if not note]
+    table = pd.DataFrame(columns=["target", *_COLUMNS], dtype=float)
+    if usable:
+        grid = Grid(case, min(usable, key=lambda target: abs(target - case.first_guess)))
+        yield [Need(grid, target, case.units) for target in usable]
+        finite = np.isfinite(grid.tally(usable, case.units).loss[..., 0])
+        # With no cap, a replication with a failed quarter is left out at every target shown.
+        shown = 2 * finite.sum(axis=0) > case.units
+        while shown.any() and finite[:, shown].all(axis=1).sum() < 2:
+            shown[shown.argmax()] = False
+        failing = [target for target, ok in zip(usable, shown, strict=True) if not ok]
+        notes |= dict.fromkeys(failing, "most replications have a failed quarter")
+        if usable := [target for target in usable if target not in failing]:
+            table = loss_table(grid, usable, finite[:, shown].all(axis=1))
+    rows = pd.DataFrame({"target": list(notes)}).merge(table, how="left")
+    return rows.assign(note=list(notes.values()))
+
+
+def loss_table(grid: Grid, targets: Sequence[float], kept: np.ndarray) -> pd.DataFrame:
+    """`cost` is the loss over that of the best of these targets, in percent of consumption."""
+    tally = grid.tally(targets, grid.case.units)
+    losses = tally.loss[kept, :, 0]
+    costs = losses - losses[:, [losses.mean(axis=0).argmin()]]
+    columns = {"target": np.array(targets)}
+    for name, values in (("loss", losses), ("cost", costs), ("at_bound", tally.at_bound[kept])):
+        columns[name] = values.mean(axis=0)
+        columns[f"{name}_se"] = values.std(axis=0, ddof=1) / np.sqrt(len(values))
+    columns["inflation"] = tally.inflation[kept].mean(axis=0)
+    columns["failed"] = tally.failed[kept].mean(axis=0)
+    return pd.DataFrame(columns)
+
+
+def _obstacle(case: Case, target: float) -> str:
+    if case.r_star + target <= case.welfare.elb:
+        return "the steady-state rate is at or under the bound"
+    status = Status(int(statuses(case.model, case.rows(target))[0]))
+    return "" if status == Status.SOLVED else f"the model {status.meaning}"

@@ -1,0 +1,155 @@
+"""The search for the target with the least mean loss: π* for known parameters, π** over draws."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from twostars.policy.feasible import MARGIN, Feasible, feasible_targets
+from twostars.policy.grid import Case, Grid, Need, Search, together
+from twostars.policy.minimum import minimum, resampled_means, smoother, standard_error
+from twostars.policy.optimum import Estimate, Optimum, missing_optimum
+from twostars.policy.profile import loss_table
+
+_WINDOW = 5  # targets in the fit
+_HALVINGS = 4
+_PILOT_SHARE = 12
+_UNSTABLE_SHARE = 0.1  # of resamples whose minimum runs off the window
+
+
+@dataclass(frozen=True)
+class _Fit:
+    """The losses around a minimum, under one cap."""
+
+    window: np.ndarray
+    losses: np.ndarray  # (unit, target)
+    kept: np.ndarray
+    uncapped: bool
+
+    def locate(self, means: np.ndarray, degree: int = 3) -> np.ndarray:
+        # With no cap, one spiral can raise the lower targets' loss many times over.
+        shaped = np.log(np.maximum(means, 1e-300)) if self.uncapped else means
+        return np.where(np.isnan(means[..., 0]), np.nan, minimum(self.window, shaped, degree))
+
+    @property
+    def means(self) -> np.ndarray:
+        return self.losses[self.kept].mean(axis=0)
+
+    @property
+    def value(self) -> float:
+        return float(self.locate(self.means))
+
+    def resampled(self, seed: int) -> np.ndarray:
+        return self.locate(resampled_means(self.losses, self.kept, seed))
+
+
+def search(case: Case) -> Search[Optimum]:
+    """Walk to each cap's minimum on a few units, then settle it on all of them."""
+    feasible = feasible_targets(case)
+    if feasible.obstacle:
+        return missing_optimum(case, f"No target is feasible: {feasible.obstacle}.")
+    start = float(np.clip(case.first_guess, feasible.low.target, feasible.high.target))
+    grid, guesses = Grid(case, start), [start] * len(case.caps)
+    for units in sorted({max(2, case.units // _PILOT_SHARE), case.units}):
+        walks = [_walk(grid, feasible, k, units, guess) for k, guess in enumerate(guesses)]
+        fits = yield from together(walks)
+        guesses = [fit.value if fit else start for fit in fits]
+    return _describe(grid, feasible, fits)
+
+
+def _walk(grid: Grid, feasible: Feasible, k: int, units: int, guess: float) -> Search[_Fit | None]:
+    """Move the window until the minimum is near its middle, and refine it if the fit is rough."""
+    case, step, seen = grid.case, grid.case.welfare.step, set()
+    if k and case.over_draws and math.isinf(case.caps[k]):
+        step *= 2  # it lies far off, and a few draws set it, so finer steps would be wasted
+    while True:
+        window = _window(guess, step, feasible)
+        seen.add((step, *window))
+        yield [Need(grid, target, units) for target in window.tolist()]
+        losses = grid.tally(window, units).loss[..., k]
+        kept = np.isfinite(losses).all(axis=1)
+        if case.over_draws:
+            low, high = feasible.solvable[:units].T
+            kept &= (low <= guess - MARGIN) & (guess + MARGIN <= high)
+        fit = _Fit(window, losses, kept, math.isinf(case.caps[k])) if kept.sum() > 1 else None
+        guess = fit.value if fit else window[-1]  # failures grow rarer as the target rises
+        off_centre = abs(guess - window[_WINDOW // 2]) > 0.75 * step
+        if off_centre and (step, *_window(guess, step, feasible)) not in seen:
+            continue
+        final = k == 0 and units == case.units
+        if fit and final and step > case.welfare.step / 2**_HALVINGS and _rough(fit, case):
+            step /= 2
+            continue
+        return fit
+
+
+def _window(guess: float, step: float, feasible: Feasible) -> np.ndarray:
+    """The targets nearest the guess, among the multiples of the step and the feasible edges."""
+    low, high = feasible.low.target, feasible.high.target
+    if high - low < _WINDOW * step:
+        return _window(guess, step / 2, feasible)
+    lattice = np.round(step * (round(guess / step) + np.arange(-_WINDOW, _WINDOW + 1)), 10)
+    inner = lattice[(low + step / 3 < lattice) & (lattice < high - step / 3)]
+    targets = np.append(inner, [low, high])
+    return np.sort(targets[np.argsort(np.abs(targets - guess), kind="stable")[:_WINDOW]])
+
+
+def _rough(fit: _Fit, case: Case) -> bool:
+    """Whether a quartic puts the minimum elsewhere than the cubic, by more than noise would."""
+    noise = standard_error(fit.resampled(case.seed), case.units)
+    return abs(float(fit.locate(fit.means, degree=4)) - fit.value) > max(2 * noise, 0.01)
+
+
+def _estimate(fit: _Fit | None, case: Case, feasible: Feasible) -> Estimate:
+    unit = "draws" if case.over_draws else "replications"
+    if fit is None:
+        return Estimate.missing(f"Nearly all {unit} have a failed quarter, or no solution.")
+    resampled, value, note = fit.resampled(case.seed), fit.value, ""
+    edges = [edge for edge in (feasible.low, feasible.high) if abs(edge.target - value) < 1e-9]
+    if edges:
+        note = f"The minimum is on the edge of the feasible targets, {edges[0].reason}."
+    elif np.isin(resampled, fit.window[[0, -1]]).mean() > _UNSTABLE_SHARE:
+        note = f"Unstable: a few {unit} set it, and its standard error is a lower bound."
+    error = standard_error(resampled, case.units)
+    return Estimate(value, error, float(1 - fit.kept.mean()), bool(edges), note, resampled)
+
+
+def _describe(grid: Grid, feasible: Feasible, fits: list[_Fit | None]) -> Optimum:
+    case, own = grid.case, fits[0]
+    by_cap = {cap: _estimate(f, case, feasible) for cap, f in zip(case.caps, fits, strict=True)}
+    best = by_cap[case.caps[0]]
+    if own is None:
+        return missing_optimum(case, best.note)
+    tally, weights = grid.tally(own.window, case.units), smoother(own.window, best.value)
+
+    def smooth(values: np.ndarray) -> tuple[float, float]:
+        at_best = values[own.kept] @ weights
+        return max(0.0, float(at_best.mean())), float(at_best.std(ddof=1) / len(at_best) ** 0.5)
+
+    def between(values: np.ndarray) -> float:
+        return float(np.interp(best.value, own.window, values[own.kept].mean(axis=0)))
+
+    (loss, loss_se), (at_bound, at_bound_se) = smooth(own.losses), smooth(tally.at_bound)
+    inflation = tally.inflation[own.kept] @ weights
+    return Optimum(
+        **vars(best),
+        r_star=case.r_star,
+        cap=case.caps[0],
+        by_cap=by_cap,
+        loss=loss,
+        loss_se=loss_se,
+        at_bound=at_bound,
+        at_bound_se=at_bound_se,
+        inflation=float(inflation.mean()),
+        inflation_se=float(inflation.std(ddof=1) / len(inflation) ** 0.5),
+        capped=between(tally.capped[..., 0]),
+        failed=between(tally.failed),
+        losses=loss_table(grid, _solved_for(grid, own.kept), own.kept),
+    )
+
+
+def _solved_for(grid: Grid, kept: np.ndarray) -> list[float]:
+    """The fully simulated targets at which every kept unit has a finite loss."""
+    targets = grid.complete_targets
+    finite = np.isfinite(grid.tally(targets, grid.case.units).loss[kept, :, 0]).all(axis=0)
+    return [target for target, usable in zip(targets, finite, strict=True) if usable]

@@ -1,0 +1,101 @@
+"""The shocks of one replication, in chunks, with the weight that each quarter's loss gets.
+
+Plain sampling draws one path. Most of its noise comes from rare deep spells at the bound, so
+importance sampling adds a *detour* every STRETCH quarters: it leaves the path, runs for two
+stretches on shocks tilted towards a deep spell, and is then abandoned. The second stretch of the
+detour and the same stretch of the path share one unit of weight by the balance heuristic (Veach and
+Guibas, 1995): each gets p / (p + q), where p and q are the plain and the tilted density of its two
+stretches of shocks. The estimate is unbiased for any tilt, and no weight is over 1.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+CHUNK = 2**15  # quarters held in memory at once
+# Deep spells build up over decades, and show best in the rate expected a few years ahead. A tilt
+# lowers that by _DEPTH standard deviations. These three change the noise, never the mean.
+STRETCH = 96
+_AHEAD = 14
+_DEPTH = 2.3
+
+
+class Chunk(NamedTuple):
+    shocks: np.ndarray
+    detours: np.ndarray
+    weights: np.ndarray  # they add up to `counted` in expectation
+    plain_weights: np.ndarray  # 1 on the path itself, and 0 in detours and burn-in
+
+    @property
+    def counted(self) -> float:
+        return float(self.plain_weights.sum())
+
+
+def plain_chunks(
+    generator: np.random.Generator, shock_count: int, burn_in: int, quarters: int
+) -> Iterator[Chunk]:
+    for start in range(0, burn_in + quarters, CHUNK):
+        dates = np.arange(start, min(start + CHUNK, burn_in + quarters))
+        weights = (dates >= burn_in).astype(float)
+        shocks = generator.standard_normal((len(dates), shock_count))
+        yield Chunk(shocks, np.zeros(len(dates), bool), weights, weights)
+
+
+def tilts_towards_bound(responses: np.ndarray) -> np.ndarray:
+    """Mean shifts of two stretches of shocks, from the rate's responses (quarter, shock)."""
+    ahead = np.pad(responses, ((0, _AHEAD + 2 * STRETCH), (0, 0)))[_AHEAD:]
+    tilts = []
+    for peak in range(STRETCH, 2 * STRETCH, STRETCH // 12):
+        push = np.zeros((2 * STRETCH, responses.shape[1]))
+        push[: peak + 1] = -ahead[peak::-1]
+        tilts.append(_DEPTH * push / (np.linalg.norm(push) or 1.0))
+    return np.array(tilts)
+
+
+def tilted_chunks(
+    generator: np.random.Generator, tilts: np.ndarray, burn_in: int, quarters: int
+) -> Iterator[Chunk]:
+    """Like `plain_chunks`, with `quarters` rounded up to whole stretches."""
+    shock_count = tilts.shape[-1]
+    lead_in, burn_in = burn_in % (CHUNK // 2), burn_in - burn_in % (CHUNK // 2)
+    yield from plain_chunks(generator, shock_count, burn_in, 0)
+    stretches = -(-quarters // STRETCH)
+    while stretches:
+        count = min(stretches, (CHUNK - lead_in - STRETCH) // (3 * STRETCH))
+        yield _tilted_chunk(generator, tilts, lead_in, count)
+        stretches, lead_in = stretches - count, 0
+
+
+def _tilted_chunk(
+    generator: np.random.Generator, tilts: np.ndarray, lead_in: int, count: int
+) -> Chunk:
+    shock_count = tilts.shape[-1]
+    before = generator.standard_normal((lead_in, shock_count))
+    path = generator.standard_normal((count + 1, STRETCH, shock_count))
+    detours = generator.standard_normal((count, 2 * STRETCH, shock_count))
+    detours += tilts[generator.integers(len(tilts), size=count)]
+
+    def share(windows: np.ndarray) -> np.ndarray:
+        means = tilts.reshape(len(tilts), -1)
+        # One small product a window: a single large one would wake BLAS's own threads.
+        exponents = (windows.reshape(count, 1, -1) @ means.T)[:, 0] - (means**2).sum(axis=1) / 2
+        return 1 / (1 + np.exp(exponents).mean(axis=1))
+
+    def lay_out(on_detours: np.ndarray, on_path: np.ndarray, first: np.ndarray) -> np.ndarray:
+        """Detour k, then stretch k of the path, which starts from the same states."""
+        paired = np.concatenate([on_detours, on_path[:-1]], axis=1)
+        return np.concatenate([first, paired.reshape(-1, *first.shape[1:]), on_path[-1]])
+
+    def by_stretch(on_detours: np.ndarray, on_path: np.ndarray) -> np.ndarray:
+        on_path = np.repeat(on_path[:, None], STRETCH, axis=1)
+        return lay_out(np.repeat(on_detours, STRETCH, axis=1), on_path, np.zeros(lead_in))
+
+    nothing, counted = np.zeros((count, 2)), np.append(0.0, np.ones(count))
+    path_shares = np.append(0.0, share(np.concatenate([path[:-1], path[1:]], axis=1)))
+    return Chunk(
+        lay_out(detours, path, before),
+        by_stretch(nothing + 1, 0 * counted) > 0,
+        by_stretch(np.outer(share(detours), [0, 1]), path_shares),
+        by_stretch(nothing, counted),
+    )
