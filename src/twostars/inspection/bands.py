@@ -1,0 +1,48 @@
+"""Samples summarised as tidy tables, in the units that users read."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+_QUANTILES = {"median": 0.5, "q05": 0.05, "q95": 0.95}
+
+
+def unit(series: str) -> str:
+    """A model's series are quarterly rates, but for those named as gaps, which are levels."""
+    return "%" if series.endswith("_gap") else "% a year"
+
+
+def annualised(values: np.ndarray, series: Sequence[str]) -> np.ndarray:
+    """From the model's units to `unit`. The series run along the last axis."""
+    return values * np.array([1 if unit(name) == "%" else 4 for name in series])
+
+
+def summary(samples: np.ndarray) -> dict[str, np.ndarray]:
+    """Over the first axis. NaN marks a sample with no value, which is left out of its cell."""
+    ordered = np.sort(samples.reshape(len(samples), -1).T)  # NaN goes last
+    counts = (~np.isnan(ordered)).sum(axis=1)
+    columns = {"mean": np.nansum(ordered, axis=1) / np.where(counts, counts, np.nan)}
+    quantiles = np.full((len(_QUANTILES), len(counts)), np.nan)
+    for count in np.unique(counts[counts > 0]):
+        cells = counts == count
+        quantiles[:, cells] = np.quantile(ordered[cells, :count], [*_QUANTILES.values()], axis=1)
+    return columns | dict(zip(_QUANTILES, quantiles, strict=True))
+
+
+def bands(samples: np.ndarray, axes: Mapping[str, Any], *, failures: bool = False) -> pd.DataFrame:
+    """A row for each cell of a sample, whose `axes` are named and labelled in order."""
+    table = pd.MultiIndex.from_product([*axes.values()], names=[*axes]).to_frame(index=False)
+    table = table.assign(**summary(samples))
+    return table.assign(failed_share=np.isnan(samples).mean(axis=0).ravel()) if failures else table
+
+
+def series_bands(
+    samples: np.ndarray, series: Sequence[str], axes: Mapping[str, Any], *, failures: bool = False
+) -> pd.DataFrame:
+    """`bands` of samples in the model's units, with the series along one more, last, axis."""
+    by_series = np.moveaxis(annualised(samples, series), -1, 1)
+    table = bands(by_series, {"series": series, **axes}, failures=failures)
+    table.insert(1 + len(axes), "unit", table["series"].map(unit))
+    return table

@@ -1,0 +1,113 @@
+"""Short paths under the lower bound, one posterior draw at a time."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from twostars.inspection.spaces import series_names
+from twostars.linear import bound
+from twostars.linear.compiled import compiled, fused, map_first
+from twostars.linear.lookahead import Lookahead
+from twostars.policy.settings import Welfare
+
+# Requests are padded to multiples of these, so that one compilation serves nearly all.
+_PATHS, _QUARTERS = 8, 128
+_SEARCH_STEPS = 40
+
+
+class Paths(NamedTuple):
+    """A path ends at its first failed quarter, and counts as at the bound from then on."""
+
+    series: np.ndarray  # (path, quarter, series); NaN once failed
+    at_bound: np.ndarray
+    failed: np.ndarray
+
+
+@dataclass(frozen=True)
+class Economy:
+    """One draw, under the bound."""
+
+    solution: Lookahead
+    rate_series: str
+    welfare: Welfare
+
+    def paths(self, starts: np.ndarray, shocks: np.ndarray) -> Paths:
+        """From `starts` (path, state) and `shocks` (path, quarter, shock)."""
+        count, quarters, _ = shocks.shape
+        starts = np.pad(starts, ((0, -count % _PATHS), (0, 0)))
+        shocks = np.pad(shocks, ((0, -count % _PATHS), (0, -quarters % _QUARTERS), (0, 0)))
+        parts = []
+        for first in range(0, count, _PATHS):
+            group = starts[first : first + _PATHS], shocks[first : first + _PATHS]
+            size = min(_PATHS, count - first)
+            rows = _record(self.solution, group, size, quarters, self.welfare.iterations)
+            parts.append(np.asarray(rows)[:size, :quarters])
+        table, names = np.concatenate(parts), series_names(self.solution)
+        failed = np.logical_or.accumulate(table[..., -1] > 0, axis=1)
+        series, at_bound = table[..., : len(names)], (table[..., -2] > 0) | failed
+        # Exactly on the bound, where rounding would leave it a hair under.
+        series[at_bound, names.index(self.rate_series)] = self.welfare.elb / 4
+        series[failed] = np.nan
+        return Paths(series, at_bound, failed)
+
+    def from_steady_state(self, shocks: np.ndarray) -> Paths:
+        return self.paths(np.zeros((len(shocks), self.solution.state_count)), shocks)
+
+    def recession(self, cause: int, spell: int) -> tuple[float, int] | None:
+        """A size of shock `cause` that holds the rate at the bound for `spell` quarters, if any,
+        and the first of those quarters.
+        """
+        free, head = self.solution.free, self.solution.head
+        room, on_shocks = np.asarray(free.steady)[head], np.asarray(free.on_shocks)
+        peak = max(on_shocks[cause, head:], key=abs)
+        if room <= 0 or peak == 0:
+            return None
+        touching = -room / peak  # the size at which the rate first reaches the bound
+        shocks = np.zeros((1, self.welfare.horizon, len(on_shocks)))
+        too_small, too_large = 1.0, np.inf
+        for _ in range(_SEARCH_STEPS):
+            multiple = min(2 * too_small, (too_small + too_large) / 2)
+            shocks[0, 0, cause] = multiple * touching
+            path = self.from_steady_state(shocks)
+            length = np.inf if path.failed.any() else path.at_bound.sum()
+            if length == spell:
+                return multiple * touching, int(path.at_bound.argmax())
+            too_small, too_large = (
+                (multiple, too_large) if length < spell else (too_small, multiple)
+            )
+        return None
+
+    def responses(self, cause: int, spell: int, size: float, quarters: int) -> np.ndarray:
+        """(shock, quarter, series): what a shock adds to a recession, from its first quarter at
+        the bound. NaN where there is no such recession, or a path has failed.
+        """
+        count = len(self.solution.free.on_shocks)
+        if (found := self.recession(cause, spell)) is None:
+            return np.full((count, quarters, len(series_names(self.solution))), np.nan)
+        depth, arrival = found
+        shocks = np.zeros((1 + count, arrival + quarters, count))
+        shocks[:, 0, cause] = depth
+        shocks[1:, arrival] += size * np.eye(count)
+        series = self.from_steady_state(shocks).series[:, arrival:]
+        return series[1:] - series[0]
+
+
+@compiled()
+def _record(solution: Lookahead, group: tuple, count: int, length: int, iterations: int) -> Array:
+    return map_first(lambda path: _record_one(solution, *path, length, iterations), group, count)
+
+
+@fused
+def _record_one(
+    solution: Lookahead, start: Array, shocks: Array, length: int, iterations: int
+) -> Array:
+    def write(rows: Array, t: Array, outcome: bound.Outcome) -> Array:
+        row = jnp.append(outcome.series, jnp.stack([outcome.at_bound, outcome.failed]))
+        return lax.dynamic_update_index_in_dim(rows, row, t, 0)
+
+    empty = jnp.zeros((len(shocks), solution.series_count + 2))
+    detours = jnp.zeros(len(shocks), bool)
+    return bound.simulate(solution, start, shocks, detours, length, iterations, write, empty)[1]

@@ -1,0 +1,247 @@
+"""The figures of an inspection, drawn from its saved tables, and what to say under them."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from twostars.reporting.style import BLACK, BLUE, COLOURS, GREY, RED, new_figure
+
+CAPTIONS = {
+    "impulse_responses": "How the economy responds to a shock of one standard deviation, away from "
+    "the lower bound: posterior medians and 90% bands.",
+    "impulse_responses_at_bound": "The same shocks, arriving just as a recession takes the policy "
+    "rate to the bound. The gap between the two lines is the effect of a policy rate that cannot "
+    "move.",
+    "variance_decomposition": "Which shocks account for the errors in forecasting each series, "
+    "from one quarter ahead to the long run: posterior mean shares, away from the bound.",
+    "smoothed_shocks": "The shocks that the model reads from the data, with 90% bands. They should "
+    "look like noise; a band that stays near ±1.6 means that the data say little about that shock.",
+    "smoothed_series": "The series that the data do not show, as the model infers them. The 90% "
+    "bands allow for uncertainty about both the parameters and the state of the economy.",
+    "historical_decomposition": "What each shock contributed to each series' distance from its "
+    "steady state: posterior means. The bars add up to the line.",
+    "forecast": "Forecasts from the end of the sample, with the lower bound imposed. The 90% bands "
+    "allow for the parameters, the starting point and the shocks to come.",
+    "chance_of_bound": "The chance that the policy rate is at the lower bound in each quarter of "
+    "the forecast, and that it has been there by then, with two Monte Carlo standard errors.",
+    "predictive_checks": "Statistics of the data beside the range that 90% of the model's own "
+    "samples give. A cross outside its bar is a feature of the data that the model misses.",
+    "prior_overlap": "How much of each parameter's posterior is still its prior. Where the two "
+    "overlap by 90% or more, the estimate is an assumption and not a finding.",
+}
+TABLES = {
+    "means": "Each series' mean in the data, beside the model's steady state and its 90% band.",
+    "prior_overlap": "Priors and posteriors, the least moved first. The data say next to nothing "
+    "about a parameter marked as unmoved.",
+    "predictive_checks": "Statistics of the data, and of samples simulated from the posterior. A "
+    "p-value near 0 or 1 marks a misfit.",
+    "marginal_likelihood": "The log marginal likelihood, with its Monte Carlo error. It measures "
+    "the peak of the posterior that was sampled, and leaves out any other that the diagnostics "
+    "report. Prefer bridge sampling; the modified harmonic mean is the one that Dynare gives.",
+}
+
+_WIDTH = 9.5
+# Responses are shown for these, or for every series of a model that lacks one of them.
+_RESPONDING = ["output_gap", "inflation", "policy_rate"]
+_HISTORY = 12  # quarters shown before a forecast
+
+
+def figures(tables: Mapping[str, pd.DataFrame]) -> dict[str, Figure]:
+    away, smoothed = tables["impulse_responses"], tables["smoothed_series"]
+    hidden = smoothed[~smoothed.series.isin(tables["means"].series)]
+    return {
+        "impulse_responses": _responses(away),
+        "impulse_responses_at_bound": _responses(away, tables["impulse_responses_at_bound"]),
+        "variance_decomposition": _variance(tables["variance_decomposition"]),
+        "smoothed_shocks": _over_time(tables["smoothed_shocks"].assign(unit="Std. dev."), "shock"),
+        "smoothed_series": _over_time(hidden if len(hidden) else smoothed, "series"),
+        "historical_decomposition": _history(tables["historical_decomposition"]),
+        "forecast": _forecast(tables["forecast"], smoothed),
+        "chance_of_bound": _chance(tables["chance_of_bound"]),
+        "predictive_checks": _checks(tables["predictive_checks"]),
+        "prior_overlap": _overlap(tables["prior_overlap"]),
+    }
+
+
+def _responses(away: pd.DataFrame, at_bound: pd.DataFrame | None = None) -> Figure:
+    names, shocks = list(away.series.unique()), away.shock.unique()
+    names = _RESPONDING if set(_RESPONDING) <= set(names) else names
+    size = _WIDTH, 0.8 + 1.65 * len(shocks)
+    figure, grid = new_figure(len(shocks), len(names), size, sharex=True, squeeze=False)
+    for (row, column), axes in np.ndenumerate(grid):
+        shock, name = shocks[row], names[column]
+        path = away[(away.shock == shock) & (away.series == name)]
+        axes.axhline(0, color=GREY, linewidth=0.8)
+        axes.set(title=f"{_words(shock)} shock: {name.replace('_', ' ')}", ylabel=path.unit.iloc[0])
+        axes.locator_params(axis="x", integer=True, steps=[1, 2, 4])
+        _band(axes, path.horizon, path, label="Away from the bound")
+        if at_bound is not None:
+            path = at_bound[(at_bound.shock == shock) & (at_bound.series == name)]
+            spell, cause = path.spell.iloc[0], path.cause.iloc[0]
+            label = f"At the bound for {spell} quarters, after a {cause} shock"
+            _band(axes, path.horizon, path, RED, "--", label)
+    for axes in grid[-1]:
+        axes.set_xlabel("Quarters after the shock")
+    if at_bound is not None:
+        _legend(figure)
+        _note_failures(figure, at_bound, "draws have no solution; the bands omit them")
+    return figure
+
+
+def _variance(table: pd.DataFrame) -> Figure:
+    figure, panels = _panels(table, "series", columns=3, height=2.7)
+    for axes, rows in panels:
+        shares = 100 * _wide(rows, "horizon", "shock")
+        labels = ["∞" if np.isinf(float(h)) else f"{float(h):g}" for h in shares.index]
+        _stack(axes, labels, shares, width=0.8, edgecolor="white", linewidth=0.5)
+        axes.set(xlabel="Quarters ahead", ylabel="% of variance", ylim=(0, 100))
+    _legend(figure)
+    return figure
+
+
+def _over_time(table: pd.DataFrame, by: str) -> Figure:
+    figure, panels = _panels(table, by, columns=1, height=1.6 if by == "shock" else 2.6)
+    for axes, rows in panels:
+        axes.axhline(0, color=GREY, linewidth=0.8)
+        _band(axes, _years(rows.quarter), rows)
+        _time_axis(axes, rows.unit.iloc[0])
+    return figure
+
+
+def _history(table: pd.DataFrame) -> Figure:
+    figure, panels = _panels(table[table.component != "steady state"], "series", 1, height=1.9)
+    for axes, rows in panels:
+        parts = _wide(rows, "quarter", "component")
+        years = _years(parts.index)
+        axes.plot(years, parts.sum(axis=1), color=BLACK, linewidth=1.1, label="Total")
+        _stack(axes, years, parts, width=0.22)
+        _time_axis(axes, rows.unit.iloc[0])
+    _legend(figure)
+    return figure
+
+
+def _forecast(table: pd.DataFrame, smoothed: pd.DataFrame) -> Figure:
+    figure, panels = _panels(table[table.series.isin(smoothed.series)], "series", 2, height=2.4)
+    for axes, rows in panels:
+        past = smoothed[smoothed.series == rows.series.iloc[0]].tail(_HISTORY)
+        _band(axes, _years(past.quarter), past, BLACK, label="In the sample")
+        _band(axes, _years(rows.quarter), rows, BLUE, "--", "Median forecast")
+        _time_axis(axes, rows.unit.iloc[0])
+    _legend(figure)
+    _note_failures(figure, table, "paths have no solution; the bands omit them")
+    return figure
+
+
+def _chance(table: pd.DataFrame) -> Figure:
+    figure, axes = new_figure(size=(_WIDTH, 4.0))
+    years = _years(table.quarter)
+    for column, colour, dashes, label in (
+        ("at_bound", BLUE, "-", "At the bound in the quarter"),
+        ("reached", RED, "--", "Has reached it by then"),
+    ):
+        chance, error = 100 * table[column], 200 * table[f"{column}_se"]
+        ends = {"q05": (chance - error).clip(lower=0), "q95": (chance + error).clip(upper=100)}
+        _band(axes, years, pd.DataFrame({"median": chance, **ends}), colour, dashes, label)
+    _time_axis(axes, "Chance (%)")
+    axes.set(title="The policy rate and the lower bound", ylim=(0, None))
+    axes.legend()
+    _note_failures(figure, table, "paths have no solution; they count as at the bound")
+    return figure
+
+
+def _checks(table: pd.DataFrame) -> Figure:
+    figure, panels = _panels(table, "statistic", columns=2, height=2.3)
+    for axes, rows in panels:
+        places = np.arange(len(rows))
+        axes.hlines(places, rows.q05, rows.q95, BLUE, linewidth=7, alpha=0.35, label="Model, 90%")
+        axes.plot(rows["median"], places, "|", color=BLUE, markersize=10, label="Model, median")
+        axes.plot(rows["data"], places, "x", color=RED, markeredgewidth=2, label="Data")
+        axes.set_yticks(places, [_words(name).replace(" and ", ",\n") for name in rows.series])
+        units = " or ".join(rows.unit.unique()).replace("-1 to 1", "Correlation")
+        axes.set(xlabel=units, ylim=(len(rows) - 0.5, -0.5))
+        axes.tick_params(axis="y", labelsize=8.5)
+    figure.set_figheight(figure.get_figheight() * 1.25)
+    _legend(figure)
+    return figure
+
+
+def _overlap(table: pd.DataFrame) -> Figure:
+    figure, axes = new_figure(size=(_WIDTH, 1.4 + 0.21 * len(table)))
+    places, unmoved = np.arange(len(table)), table.unmoved.to_numpy(bool)
+    for rows, colour, label in ((unmoved, RED, "Not moved by the data"), (~unmoved, BLUE, "Moved")):
+        if rows.any():
+            axes.barh(places[rows], 100 * table.overlap[rows], color=colour, label=label)
+    axes.set_yticks(places, table.parameter)
+    axes.set(xlabel="Overlap of prior and posterior (%)", xlim=(0, 100), ylim=(len(table), -1))
+    _legend(figure)
+    return figure
+
+
+def _panels(
+    table: pd.DataFrame, by: str, columns: int, height: float
+) -> tuple[Figure, Iterator[tuple[Axes, pd.DataFrame]]]:
+    """A titled panel for each value of the column `by`, with its rows."""
+    groups = dict(iter(table.groupby(by, sort=False)))
+    rows = -(-len(groups) // columns)
+    figure, grid = new_figure(rows, columns, (_WIDTH, 0.4 + height * rows), squeeze=False)
+    for spare in grid.flat[len(groups) :]:
+        spare.remove()
+    for axes, name in zip(figure.axes, groups, strict=True):
+        axes.set_title(_words(name))
+    return figure, zip(figure.axes, groups.values(), strict=True)
+
+
+def _band(
+    axes: Axes, x: Any, rows: pd.DataFrame, colour: str = BLUE, dashes: str = "-", label: str = ""
+) -> None:
+    axes.fill_between(x, rows.q05, rows.q95, color=colour, alpha=0.2, linewidth=0)
+    axes.plot(x, rows["median"], color=colour, linestyle=dashes, linewidth=1.5, label=label)
+
+
+def _stack(axes: Axes, x: Any, parts: pd.DataFrame, **style: Any) -> None:
+    """Positive parts go up from zero, and negative ones down."""
+    above = below = np.zeros(len(parts))
+    for place, (name, part) in enumerate(parts.items()):
+        colour = "#B5B5B5" if name == "initial state" else COLOURS[place % len(COLOURS)]
+        bottom = np.where(part >= 0, above, below)
+        bars = axes.bar(x, part, bottom=bottom, color=colour, label=_words(name), **style)
+        for bar in bars:
+            bar.sticky_edges.y.clear()  # or the tallest bar would be cut at its foot
+            bar.set_in_layout(False)
+        above, below = above + part.clip(lower=0), below + part.clip(upper=0)
+
+
+def _wide(rows: pd.DataFrame, index: str, columns: str) -> pd.DataFrame:
+    """The posterior means, in the order in which the table has them."""
+    wide = rows.pivot(index=index, columns=columns, values="mean")
+    return wide.loc[rows[index].unique(), rows[columns].unique()]
+
+
+def _time_axis(axes: Axes, unit: str) -> None:
+    axes.set_ylabel(unit)
+    axes.margins(x=0.01)
+    axes.locator_params(axis="x", integer=True, steps=[1, 2, 5])
+    axes.ticklabel_format(axis="x", useOffset=False)
+
+
+def _legend(figure: Figure) -> None:
+    handles, labels = figure.axes[0].get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside lower center", ncols=min(len(labels), 7))
+
+
+def _note_failures(figure: Figure, table: pd.DataFrame, what: str) -> None:
+    if (share := table.failed_share.max()) > 0:
+        figure.suptitle(f"Up to {100 * share:.3g}% of {what}.", color=RED, fontsize="medium")
+
+
+def _years(quarters: Any) -> np.ndarray:
+    periods = pd.PeriodIndex(quarters, freq="Q")
+    return np.asarray(periods.year + (periods.quarter - 1) / 4)
+
+
+def _words(name: Any) -> str:
+    return str(name).replace("_", " ").capitalize()
