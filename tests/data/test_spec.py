@@ -43,7 +43,7 @@ def test_anchoring_reaches_every_path_and_no_name(tmp_path):
     spec = DataSpec.parse(tomllib.loads(FULL), "test").anchored(tmp_path)
     paths = [spec.source, spec.output_growth.per[1].file, spec.shadow_rate.file]
     assert paths == [
-        str(tmp_path / name) for name in ("levels.csv", "people.csv", "../shadow.xlsx")
+        str((tmp_path / name).resolve()) for name in ("levels.csv", "people.csv", "../shadow.xlsx")
     ]
     assert spec.anchored(Path("elsewhere")) == spec
     assert DataSpec().anchored(tmp_path).source == "us"

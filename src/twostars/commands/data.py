@@ -107,7 +107,7 @@ def init(
     template = shipped(f"pipelines/{base}.toml").read_text(encoding="utf-8")
     _write(path, starter.study_text(template, text, centred))
     if table is not None and unnamed:
-        columns = ", ".join(table.frame.columns[:30])
+        columns = ", ".join(table.frame.columns[:60])
         typer.echo(f"In place of each {starter.UNNAMED!r}, name a column. The file has {columns}.")
     typer.echo(f"Next: twostars data {path}, then twostars run {path}")
 

@@ -257,4 +257,4 @@ def default_recipe(source: str | None, name: str) -> Recipe:
 
 
 def _absolute(path: str, folder: Path) -> str:
-    return str(folder.absolute() / Path(path).expanduser())
+    return str((folder / Path(path).expanduser()).resolve())
