@@ -1,1 +1,65 @@
-"""When the natural rate r* falls, how far should the inflation target π* rise?"""
+"""When the natural rate r* falls, how far should the inflation target π* rise?
+
+    import twostars as ts
+
+    fit = ts.estimate(ts.load_data("us"), priors="us")
+    ts.optimal_target(fit), ts.bayesian_target(fit), ts.curve(fit)
+
+The names in `__all__` are public, and stay. Every other name and module is private.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING, Any
+
+from twostars.errors import TwostarsError, TwostarsWarning
+from twostars.versions import VERSION as __version__
+
+if TYPE_CHECKING:
+    from twostars.api import (
+        bayesian_target,
+        curve,
+        estimate,
+        inspect,
+        load_data,
+        load_fit,
+        log_likelihood,
+        optimal_target,
+        paper_table,
+        simulate,
+    )
+    from twostars.models import giovanardi_kaldorf, kranz, muller, vanderploeg_rezai
+
+__all__ = [
+    "TwostarsError",
+    "TwostarsWarning",
+    "__version__",
+    "bayesian_target",
+    "curve",
+    "estimate",
+    "giovanardi_kaldorf",
+    "inspect",
+    "kranz",
+    "load_data",
+    "load_fit",
+    "log_likelihood",
+    "muller",
+    "optimal_target",
+    "paper_table",
+    "simulate",
+    "vanderploeg_rezai",
+]
+
+_COMPANIONS = ("giovanardi_kaldorf", "kranz", "muller", "vanderploeg_rezai")
+
+
+def __getattr__(name: str) -> Any:
+    # On first use, so that `twostars --help` and `twostars data FILE` do not wait for JAX.
+    if name in _COMPANIONS:
+        return _import_module(f"twostars.models.{name}")
+    if name in __all__:
+        return getattr(_import_module("twostars.api"), name)
+    raise AttributeError(f"module 'twostars' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,11 +1,12 @@
 """Private. The base of every table of settings, and its error messages."""
 
 import difflib
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, Self
 
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError, model_validator
 
 from twostars.errors import TwostarsError
 
@@ -70,3 +71,12 @@ def _describe(problem: Mapping[str, Any]) -> str:
     if problem["type"] not in ("value_error", "missing"):
         message += f", not {problem['input']!r}"
     return f"{key}: {message}" if key else message
+
+
+def _check_folder_name(name: str) -> str:
+    if not re.fullmatch(r"\w[\w .+-]{0,79}", name) or name.endswith((".", " ")):
+        raise ValueError(f"{name!r} names a folder, so use only letters, digits, - and _")
+    return name
+
+
+folder_name = AfterValidator(_check_folder_name)

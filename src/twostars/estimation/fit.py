@@ -12,8 +12,9 @@ import xarray as xr
 from twostars.estimation import arviz_compat
 from twostars.estimation.density import build_density, draw_priors
 from twostars.estimation.mode import find_mode
-from twostars.estimation.nuts import Draws, Sampler, compile_sampler, sample
+from twostars.estimation.nuts import Draws, compile_sampler, sample
 from twostars.estimation.priors import Prior
+from twostars.estimation.settings import Sampler
 from twostars.limits import require_memory
 from twostars.linear.solve import Status
 from twostars.models.base import Model

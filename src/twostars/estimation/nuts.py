@@ -6,7 +6,7 @@ alone: for a normal posterior, any sample gives the exact answer.
 """
 
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,31 +14,19 @@ import numpy as np
 from jax import Array, lax
 from numpyro.infer.hmc import hmc
 from numpyro.infer.util import ParamInfo
-from pydantic import Field
 
 from twostars.errors import TwostarsError
 from twostars.estimation.density import Density, point
 from twostars.estimation.mode import Peak
+from twostars.estimation.settings import Sampler
 from twostars.linear.compiled import compiled
 from twostars.linear.small import product
-from twostars.schema import Settings
 from twostars.seeds import stream
 from twostars.workers import Progress, Workers
 
 _LEG = 250  # draws a task, at most
 _WINDOWS = (0.15, 0.25, 0.35, 0.25)  # shares of the warm-up; the last tunes the step size alone
 _FIRST_STEP_SIZE = 0.3
-
-
-class Sampler(Settings):
-    chains: int = Field(4, ge=1, le=256)
-    draws: int = Field(1500, ge=10)
-    warmup: int = Field(300, ge=20)
-    target_accept: float = Field(0.88, gt=0, lt=1)
-    max_tree_depth: int = Field(10, ge=1, le=15)
-    starts: int = Field(12, ge=1, le=200)
-    # Chains do not cross between distant peaks, so one is chosen, and the others are reported.
-    peak: Literal["nearest", "heaviest"] = "nearest"
 
 
 class Draws(NamedTuple):

@@ -26,6 +26,9 @@ class Posterior:
         estimated = self.mode if statistic == "mode" else self.draws.agg(statistic).to_dict()
         return {**estimated, **self.fixed}
 
+    def columns(self) -> dict[str, np.ndarray]:
+        return {name: column.to_numpy(float) for name, column in self.draws.items()}
+
     def thinned(self, count: int) -> pd.DataFrame:
         """At most `count` draws, evenly spaced over all chains."""
         count = min(count, len(self.draws))

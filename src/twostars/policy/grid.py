@@ -25,6 +25,14 @@ _QUARTERS_A_BATCH = 2_000_000  # a fifth of a second: small enough to share out 
 _USUAL_ROOM = 4.75
 
 
+def check_units(units: int) -> None:
+    require_memory(
+        units * 12_000,  # tallies at some tens of targets, and the bootstrap's counts
+        f"{units:,} replications or draws, over all points,",
+        "Use fewer, with more quarters in each: memory does not grow with quarters.",
+    )
+
+
 @dataclass(frozen=True)
 class Case:
     """One economy whose loss is wanted against the target.
@@ -46,11 +54,7 @@ class Case:
     def __post_init__(self) -> None:
         if not self.caps:
             object.__setattr__(self, "caps", self.welfare.caps)
-        require_memory(
-            self.units * 12_000,  # tallies at some tens of targets, and the bootstrap's counts
-            f"{self.units:,} replications or draws",
-            "Use fewer, with more quarters in each: memory does not grow with quarters.",
-        )
+        check_units(self.units)
 
     @cached_property
     def over_draws(self) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 from twostars.seeds import stream
 
 RESAMPLES = 400
-_FINE = 2001
+_FINE = 601
 
 
 def smoother(window: np.ndarray, at: np.ndarray | float, degree: int = 3) -> np.ndarray:
@@ -40,13 +40,13 @@ def resampled_means(values: np.ndarray, kept: np.ndarray, seed: int) -> np.ndarr
     return np.einsum("ru,uw->rw", counts, values[kept]) / np.where(totals > 0, totals, np.nan)
 
 
-def standard_error(resampled: np.ndarray, units: int) -> float:
-    # The bootstrap's variance is short by the factor that a sample variance is.
+def standard_error(resampled: np.ndarray) -> float:
     usable = resampled[~np.isnan(resampled)]
-    return float(usable.std(ddof=1) * np.sqrt(units / (units - 1))) if len(usable) > 1 else np.nan
+    return float(usable.std(ddof=1)) if len(usable) > 1 else np.nan
 
 
 @lru_cache(maxsize=4)
 def _counts(seed: int, units: int) -> np.ndarray:
     chances = np.full(units, 1 / units)
-    return stream(seed, "bootstrap").multinomial(units, chances, RESAMPLES).astype(float)
+    # Resamples of one unit fewer give a mean its unbiased variance.
+    return stream(seed, "bootstrap").multinomial(units - 1, chances, RESAMPLES).astype(float)

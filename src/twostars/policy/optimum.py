@@ -52,9 +52,9 @@ def missing_optimum(case: Case, note: str) -> Optimum:
     return Optimum(**vars(nothing), r_star=case.r_star, cap=case.caps[0], by_cap=by_cap)
 
 
-def difference(first: Estimate, second: Estimate, units: int) -> tuple[float, float]:
+def difference(first: Estimate, second: Estimate) -> tuple[float, float]:
     """first - second, and its standard error, for two searches on the same shocks."""
-    return first.value - second.value, standard_error(first._resampled - second._resampled, units)
+    return first.value - second.value, standard_error(first._resampled - second._resampled)
 
 
 def cap_name(cap: float) -> str:

@@ -9,7 +9,8 @@ from twostars.linear.solve import Status
 from twostars.policy.grid import Case, Grid, Need, Search
 from twostars.policy.kernel import statuses
 
-_COLUMNS = ["loss", "loss_se", "cost", "cost_se", "at_bound", "at_bound_se", "inflation", "failed"]
+_MEANS = ("loss", "cost", "at_bound", "inflation")
+_COLUMNS = [*(name + suffix for name in _MEANS for suffix in ("", "_se")), "failed"]
 
 
 def profile(case: Case, targets: Sequence[float]) -> Search[pd.DataFrame]:
@@ -39,10 +40,10 @@ def loss_table(grid: Grid, targets: Sequence[float], kept: np.ndarray) -> pd.Dat
     losses = tally.loss[kept, :, 0]
     costs = losses - losses[:, [losses.mean(axis=0).argmin()]]
     columns = {"target": np.array(targets)}
-    for name, values in (("loss", losses), ("cost", costs), ("at_bound", tally.at_bound[kept])):
+    economy = {"at_bound": tally.at_bound[kept], "inflation": tally.inflation[kept]}
+    for name, values in {"loss": losses, "cost": costs, **economy}.items():
         columns[name] = values.mean(axis=0)
         columns[f"{name}_se"] = values.std(axis=0, ddof=1) / np.sqrt(len(values))
-    columns["inflation"] = tally.inflation[kept].mean(axis=0)
     columns["failed"] = tally.failed[kept].mean(axis=0)
     return pd.DataFrame(columns)
 

@@ -96,7 +96,7 @@ def _window(guess: float, step: float, feasible: Feasible) -> np.ndarray:
 
 def _rough(fit: _Fit, case: Case) -> bool:
     """Whether a quartic puts the minimum elsewhere than the cubic, by more than noise would."""
-    noise = standard_error(fit.resampled(case.seed), case.units)
+    noise = standard_error(fit.resampled(case.seed))
     return abs(float(fit.locate(fit.means, degree=4)) - fit.value) > max(2 * noise, 0.01)
 
 
@@ -110,7 +110,7 @@ def _estimate(fit: _Fit | None, case: Case, feasible: Feasible) -> Estimate:
         note = f"The minimum is on the edge of the feasible targets, {edges[0].reason}."
     elif np.isin(resampled, fit.window[[0, -1]]).mean() > _UNSTABLE_SHARE:
         note = f"Unstable: a few {unit} set it, and its standard error is a lower bound."
-    error = standard_error(resampled, case.units)
+    error = standard_error(resampled)
     return Estimate(value, error, float(1 - fit.kept.mean()), bool(edges), note, resampled)
 
 

@@ -3,12 +3,15 @@
 import math
 from typing import Any, Literal, Self
 
+import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from twostars.schema import Settings
 
 # Every result shows these beside the answer at its own cap.
 COMPARISON_CAPS = (25.0, math.inf)
+# Of one replication: minutes for each target, in one task that cannot be shared out or resumed.
+MAX_QUARTERS = 10**9
 
 
 class Welfare(Settings):
@@ -16,7 +19,7 @@ class Welfare(Settings):
     cap: float | Literal["none"] = 100.0
     horizon: int = Field(80, ge=4, le=1000)
     iterations: int = Field(60, ge=1, le=10_000)
-    burn_in: int = Field(200, ge=0)
+    burn_in: int = Field(200, ge=0, le=MAX_QUARTERS)
     # The grid of targets starts with this spacing, and never leaves these limits.
     step: float = Field(0.25, ge=0.01, le=2)
     lowest: float = Field(-10.0, ge=-100)
@@ -47,10 +50,22 @@ class Welfare(Settings):
 
 
 class Effort(Settings):
-    """The simulation behind one π*."""
+    """The simulation behind one π*.
 
-    replications: int = Field(96, ge=2)
-    quarters: int = Field(10_000, ge=1)  # in each, after the burn-in
+    Importance sampling reaches a given error several times sooner. Plain sampling is the default
+    because the uncapped answer comes from the plain path alone, and needs it long.
+    """
+
+    replications: int = Field(160, ge=2)
+    quarters: int = Field(25_000, ge=1, le=MAX_QUARTERS)  # in each, after the burn-in
+    sampling: Literal["importance", "plain"] = "plain"
+
+
+class CurveEffort(Effort):
+    """The simulation behind each of many π*, whose differences gain from shared shocks."""
+
+    replications: int = Field(16, ge=2)
+    quarters: int = Field(4800, ge=1, le=MAX_QUARTERS)
     sampling: Literal["importance", "plain"] = "importance"
 
 
@@ -58,4 +73,23 @@ class DrawEffort(Settings):
     """The simulation behind one π**. Draws differ more than paths do, so sampling is plain."""
 
     draws: int = Field(1000, ge=2)
-    quarters: int = Field(8000, ge=1)  # for each, after the burn-in
+    quarters: int = Field(6000, ge=1, le=MAX_QUARTERS)  # for each, after the burn-in
+
+
+class Span(Settings):
+    """The values of a driver of r* along a curve, closer together where the curve is steep."""
+
+    low: float = Field(0.4, ge=-50)
+    high: float = Field(10.0, le=50)
+    points: int = Field(12, ge=2, le=10_000)
+
+    @model_validator(mode="after")
+    def _check_ends(self) -> Self:
+        if self.low >= self.high:
+            raise ValueError(f"low ({self.low:g}) must be under high ({self.high:g})")
+        return self
+
+    @property
+    def levels(self) -> list[float]:
+        stretched = np.geomspace(1, 5, self.points) - 1
+        return np.round(self.low + (self.high - self.low) * stretched / 4, 6).tolist()

@@ -8,6 +8,7 @@ import pandas as pd
 
 from twostars.files import write_text
 
+_LONGEST_PRINTED = 300  # rows
 # A spreadsheet runs a cell that starts with one of these. The apostrophe is our own escape.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
@@ -27,12 +28,15 @@ _LATEX = str.maketrans(
 )
 
 
-def save_table(table: pd.DataFrame, folder: Path, name: str, *, latex: bool = True) -> None:
-    """Write `name`.csv in full precision, and `name`.tex for booktabs. The index is not kept."""
+def save_table(table: pd.DataFrame, folder: Path, name: str) -> list[Path]:
+    """Write `name`.csv in full precision and, if it could be printed, `name`.tex for booktabs."""
     defused = table.map(_defuse).rename(columns=_defuse)
-    write_text(folder / f"{name}.csv", defused.to_csv(index=False, lineterminator="\n"))
-    if latex:
-        write_text(folder / f"{name}.tex", to_latex(table))
+    texts = {folder / f"{name}.csv": defused.to_csv(index=False, lineterminator="\n")}
+    if len(table) <= _LONGEST_PRINTED:
+        texts[folder / f"{name}.tex"] = to_latex(table)
+    for path, text in texts.items():
+        write_text(path, text)
+    return list(texts)
 
 
 def read_table(path: Path) -> pd.DataFrame:

@@ -1,0 +1,5 @@
+"""`python -m twostars`."""
+
+from twostars.cli import main
+
+main()

@@ -1,0 +1,290 @@
+"""The functions that `twostars` exports. Targets, r* and the bound are in annual percent."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+
+from twostars.data import load
+from twostars.data.build import build_dataset
+from twostars.data.checks import as_observables, check_observables
+from twostars.errors import TwostarsError, TwostarsWarning
+from twostars.estimation import arviz_compat, likelihood, posterior
+from twostars.estimation.settings import Sampler
+from twostars.models.andrade import paper
+from twostars.models.andrade.model import Andrade
+from twostars.models.andrade.rules import Rule
+from twostars.pipeline.parameters import MODEL, Priors
+from twostars.policy import curves
+from twostars.policy.economy import Economy
+from twostars.policy.grid import Simulator
+from twostars.policy.optimum import Optimum
+from twostars.policy.path import simulate_path
+from twostars.policy.settings import CurveEffort, DrawEffort, Effort, Span, Welfare
+from twostars.schema import Settings, unknown
+from twostars.seeds import DEFAULT_SEED, check_seed
+from twostars.workers import Threads, silent
+
+if TYPE_CHECKING:
+    from twostars.inspection.inspection import Inspection
+
+_PATH_SERIES = ["output_gap", "inflation", "wage_inflation", "policy_rate", "notional_rate"]
+
+
+def load_data(source: str | Path = "us", *, start: Any = None, end: Any = None) -> pd.DataFrame:
+    """The four observables in quarterly percent, on a quarterly PeriodIndex.
+
+    `source` is "us" or "ea" (1985Q2-2008Q3 unless `start` or `end` says otherwise), a file with
+    the columns output_growth, inflation, wage_inflation and policy_rate, or a study.
+    """
+    if Path(source).suffix.lower() != ".toml" and source != "us-extended":
+        return load.load_data(source, start=start, end=end)
+    from twostars.pipeline.study import load_study
+
+    sample = {key: value for key, value in (("start", start), ("end", end)) if value is not None}
+    dataset = build_dataset(load_study(source).data.changed(sample, "load_data"))
+    _warn(dataset.warnings)
+    return dataset.observables
+
+
+def paper_table(region: str = "us") -> dict[str, float]:
+    """The paper's posterior means for "us" or "ea", and its calibrated parameters."""
+    return MODEL.complete(paper.table(region))
+
+
+def log_likelihood(params: Mapping[str, Any], data: pd.DataFrame) -> Any:
+    """The Kalman filter's log likelihood: -inf where the model has no unique stable solution.
+
+    Calibrated parameters are optional, and cells of `data` may be NaN. It returns a float, and
+    also works under `jax.grad` and `jax.jit`.
+    """
+    table = as_observables(data)[list(MODEL.observed)].to_numpy()
+    given = _parameters(params)
+    traced = {name: v for name, v in given.items() if isinstance(v, jax.core.Tracer)}
+    values = MODEL.complete(given | dict.fromkeys(traced, 0.0), ranged=False)
+    if not traced:
+        return float(likelihood.compiled_log_likelihood(MODEL, values, table))
+    arrays = {name: jnp.asarray(value, jnp.float64) for name, value in (values | traced).items()}
+    return likelihood.log_likelihood(MODEL, arrays, table)
+
+
+def estimate(
+    data: pd.DataFrame,
+    priors: str | Mapping[str, Any],
+    *,
+    fixed: Mapping[str, float] | None = None,
+    seed: int = DEFAULT_SEED,
+    progress: bool = True,
+    **sampler: Any,
+) -> Any:
+    """Sample the posterior with NUTS. Returns ArviZ's InferenceData (0.x) or DataTree (1.x).
+
+    `priors` is "us", "ea", or a mapping like the study file's table:
+    `{"base": "us", "rho": {"family": "normal", "mean": 0.1, "sd": 0.05}}`. Other keywords are the
+    keys of `[sampler]`, such as `chains` and `draws`. A fit that misses the convergence checks
+    gives a TwostarsWarning.
+    """
+    from twostars.console import progress_bars, say
+    from twostars.estimation.diagnostics import diagnose, summarise
+    from twostars.estimation.fit import fit_model
+
+    held = {name: MODEL.check_value(name, value) for name, value in (fixed or {}).items()}
+    stated = Priors.parse({"base": priors} if isinstance(priors, str) else priors, "priors")
+    settings = Sampler.parse(sampler, "estimate")
+    observables, doubts = check_observables(data)
+    _warn(doubts)
+    with progress_bars() if progress else nullcontext(silent) as show:
+        fit = fit_model(
+            MODEL,
+            observables,
+            stated.resolved(held),
+            held,
+            settings,
+            check_seed(seed),
+            Threads(),
+            show,
+        )
+    diagnostics = diagnose(fit, summarise(fit))
+    _warn(diagnostics.warnings)
+    for note in diagnostics.notes if progress else ():
+        say(f"Note: {note}")
+    return fit
+
+
+def load_fit(path: str | Path) -> Any:
+    """A saved posterior, from a posterior.nc or its run folder."""
+    return posterior.load_fit(Path(path).expanduser())
+
+
+def simulate(
+    params: Any,
+    shocks: Any,
+    target: float | None = None,
+    elb: float = 0.0,
+    *,
+    rule: Mapping[str, Any] | None = None,
+    horizon: int = 80,
+    iterations: int = 60,
+) -> pd.DataFrame:
+    """The path under the lower bound, from the steady state, in quarterly percent.
+
+    `shocks` is (T, 5) standard deviations, in the order R, g, u, q, z. `target` defaults to that
+    of `params`. `loss` is not capped. A `failed` quarter has no values, and the path restarts.
+    """
+    model, values = _model(rule), MODEL.complete(_parameters(params))
+    if target is not None:
+        values = model.with_target(values, _number("target", target))
+    welfare = Welfare.parse({"elb": elb, "horizon": horizon, "iterations": iterations}, "simulate")
+    innovations = _shocks(shocks)
+    path = simulate_path(model, values, innovations.to_numpy(), welfare).set_axis(innovations.index)
+    if failures := int(path["failed"].sum()):
+        _warn([f"{failures} quarters have no solution at the bound: see the column 'failed'."])
+    return pd.concat([innovations, path[[*_PATH_SERIES, "at_bound", "failed", "loss"]]], axis=1)
+
+
+def optimal_target(
+    params: Any,
+    *,
+    shift: float = 0.0,
+    driver: str = "mu_z",
+    rule: Mapping[str, Any] | None = None,
+    seed: int = DEFAULT_SEED,
+    **settings: Any,
+) -> Optimum:
+    """π*: the target with the least mean loss, at these parameters or a fit's posterior mean.
+
+    `shift` first moves r* through `driver`. Other keywords are the keys of `[welfare]`, such as
+    `elb` and `cap`, and `replications`, `quarters` and `sampling`.
+    """
+    values = MODEL.complete(_parameters(params))
+    economy, effort = _economy(values, rule, seed, settings, "optimal_target", Effort)
+    return _optimum(economy.shifted(_number("shift", shift), driver), effort)
+
+
+def bayesian_target(
+    fit: Any,
+    *,
+    shift: float = 0.0,
+    driver: str = "mu_z",
+    rule: Mapping[str, Any] | None = None,
+    seed: int = DEFAULT_SEED,
+    **settings: Any,
+) -> Optimum:
+    """π**: the target with the least loss on average over the posterior.
+
+    The keywords are those of `optimal_target`, with `draws` and `quarters` for the effort.
+    """
+    columns = posterior.as_posterior(fit).columns()
+    economy, effort = _economy(columns, rule, seed, settings, "bayesian_target", DrawEffort)
+    return _optimum(economy.shifted(_number("shift", shift), driver), effort)
+
+
+def curve(
+    params: Any,
+    driver: str = "mu_z",
+    *,
+    r_star: Sequence[float] | None = None,
+    rule: Mapping[str, Any] | None = None,
+    seed: int = DEFAULT_SEED,
+    **settings: Any,
+) -> pd.DataFrame:
+    """π* against r*, a row for each r*, as `driver` ("mu_z" or "rho") goes from 0.4% to 10%.
+
+    `r_star` lists other values of r*. The keywords are those of `optimal_target`.
+    """
+    values = MODEL.complete(_parameters(params))
+    economy, effort = _economy(values, rule, seed, settings, "curve", CurveEffort)
+    if driver not in MODEL.drivers:
+        raise TwostarsError(unknown("driver of r*", str(driver), list(MODEL.drivers)))
+    if r_star is None:
+        r_stars = [economy.r_star_at(driver, level) for level in Span().levels]
+    elif not (r_stars := [_number("r_star", r) for r in np.ravel(r_star)]):
+        raise TwostarsError("r_star is empty. Give at least one value, or leave it out.")
+    (table,) = Simulator().run([curves.curve(economy, effort, driver, r_stars)])
+    if flagged := int((table["pi_star"].isna() | table["on_edge"]).sum()):
+        _warn([f"A constraint sets or rules out π* at {flagged} values of r*: see 'note'."])
+    return table
+
+
+def inspect(
+    fit: Any, *, draws: int = 200, elb: float = 0.0, seed: int = DEFAULT_SEED
+) -> "Inspection":
+    """Impulse responses, decompositions, forecasts and checks of a fit, with posterior bands."""
+    from twostars.inspection.inspection import Inspection
+
+    welfare = Welfare.parse({"elb": elb}, "inspect")
+    found = posterior.as_posterior(fit)
+    return Inspection(MODEL, found, welfare=welfare, draws=draws, seed=check_seed(seed))
+
+
+def _parameters(params: Any) -> dict[str, Any]:
+    if arviz_compat.is_fit(params):
+        return posterior.as_posterior(params).centre()
+    if not isinstance(params, Mapping | pd.Series):
+        raise TwostarsError(
+            f"params is a {type(params).__name__}. Give a mapping from names to values, such as "
+            'twostars.paper_table("us"), or a fit.'
+        )
+    return dict(params)
+
+
+def _model(rule: Mapping[str, Any] | None) -> Andrade:
+    return Andrade(Rule.parse({} if rule is None else rule, "rule"))
+
+
+def _economy(
+    values: Any, rule: Any, seed: int, settings: dict[str, Any], where: str, kind: type[Settings]
+) -> tuple[Economy, Any]:
+    allowed = [*Welfare.model_fields, *kind.model_fields]
+    if strangers := [key for key in settings if key not in allowed]:
+        raise TwostarsError(f"{where}: {unknown('keyword', strangers[0], allowed)}")
+    welfare = Welfare.parse({k: v for k, v in settings.items() if k in Welfare.model_fields}, where)
+    effort = kind.parse({k: v for k, v in settings.items() if k in kind.model_fields}, where)
+    return Economy(_model(rule), values, welfare, check_seed(seed)), effort
+
+
+def _optimum(economy: Economy, effort: Effort | DrawEffort) -> Optimum:
+    (found,) = Simulator().run([economy.optimum(effort)])
+    if np.isnan(found.value):
+        raise TwostarsError(f"{found.note} Change the parameters, the rule or the bound.")
+    _warn([found.note] if found.note else [])
+    return found
+
+
+def _shocks(shocks: Any) -> pd.DataFrame:
+    names = [f"eps_{shock}" for shock in MODEL.shocks]
+    is_frame = isinstance(shocks, pd.DataFrame)
+    for labels in (names, list(MODEL.shocks)):
+        if is_frame and set(labels) <= set(shocks.columns):
+            shocks = shocks[labels]
+            break
+    try:
+        array = np.asarray(shocks, float)
+    except (TypeError, ValueError):
+        raise TwostarsError("shocks must hold numbers only, a row for each quarter.") from None
+    if array.ndim != 2 or array.shape[1] != len(names):
+        raise TwostarsError(
+            f"shocks has shape {array.shape}. Give (quarters, {len(names)}), in the order "
+            f"{', '.join(MODEL.shocks)}."
+        )
+    if not np.isfinite(array).all():
+        row, column = np.argwhere(~np.isfinite(array))[0]
+        raise TwostarsError(f"{names[column]} is not finite in row {row}. Give 0 for no shock.")
+    return pd.DataFrame(array, shocks.index if is_frame else None, names)
+
+
+def _number(name: str, value: Any) -> float:
+    if isinstance(value, bool | str) or not hasattr(value, "__float__") or not abs(value) <= 100:
+        raise TwostarsError(f"{name} is {value!r}. Give a number, in percent a year, within ±100.")
+    return float(value)
+
+
+def _warn(messages: Sequence[str]) -> None:
+    for message in messages:
+        warnings.warn(message, TwostarsWarning, stacklevel=3)

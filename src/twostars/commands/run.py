@@ -1,0 +1,149 @@
+"""The commands that run a study. Imports wait until a command runs, to start quickly."""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from twostars.errors import TwostarsError
+
+if TYPE_CHECKING:
+    from twostars.pipeline.run import Options
+
+StudyName = Annotated[
+    str | None,
+    typer.Argument(
+        metavar="[STUDY]",
+        help="us (the default), ea, us-extended or a TOML file.",
+        show_default=False,
+    ),
+]
+Out = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="The run folder.", show_default="reports/NAME")
+]
+SavedPosterior = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Use this posterior.nc, or run folder.", show_default=False),
+]
+Table = Annotated[bool, typer.Option("--table", help="Use the paper's posterior means.")]
+Overwrite = Annotated[
+    bool, typer.Option("--overwrite", help="Move another study's results to previous/.")
+]
+Scheduler = Annotated[
+    str | None,
+    typer.Option(
+        metavar="ADDRESS", help="Run on this Dask scheduler's workers.", show_default=False
+    ),
+]
+
+
+def run(
+    study: StudyName = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    scheduler: Scheduler = None,
+) -> None:
+    """Run every stage of a study: the posterior, π*, π**, the curve and the report."""
+    _run(None, study, out, None, False, overwrite, scheduler)
+
+
+def estimate(
+    study: StudyName = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    scheduler: Scheduler = None,
+) -> None:
+    """Sample the posterior, and write posterior.nc."""
+    _run([], study, out, None, False, overwrite, scheduler)
+
+
+def _welfare_command(stages: list[str], help_text: str) -> Callable[..., None]:
+    def command(
+        study: StudyName = None,
+        out: Out = None,
+        posterior: SavedPosterior = None,
+        table: Table = False,
+        overwrite: Overwrite = False,
+        scheduler: Scheduler = None,
+    ) -> None:
+        _run(stages, study, out, posterior, table, overwrite, scheduler)
+
+    command.__doc__ = help_text
+    return command
+
+
+target = _welfare_command(["target", "bayesian"], "Find π* and π**, before and after a fall in r*.")
+curve = _welfare_command(["curve"], "Trace π* against r*, for each driver of r*.")
+scenarios = _welfare_command(["curve", "scenarios"], "Find π* and π** under each r* scenario.")
+
+
+def report(
+    runs: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="[RUN]...", help="Run folders.", show_default="reports/us"),
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="For a comparison.", show_default="reports/A-vs-B"),
+    ] = None,
+) -> None:
+    """Draw a run's figures and report.html again, or compare several runs."""
+    from twostars.pipeline.reports import compare, write_report
+
+    runs = runs or [Path("reports/us")]
+    if len(runs) == 1 and out:
+        raise TwostarsError("One run's report goes in its own folder. Leave out --out.")
+    typer.echo(f"Wrote {write_report(runs[0]) if len(runs) == 1 else compare(runs, out)}")
+
+
+@contextmanager
+def running(
+    posterior: Path | None, table: bool, overwrite: bool, scheduler: str | None
+) -> Iterator["Options"]:
+    from twostars.cluster import connect
+    from twostars.compile_cache import keep_compiled_code
+    from twostars.console import progress_bars, say
+    from twostars.pipeline.run import Options
+    from twostars.workers import Threads, Workers, core_count
+
+    keep_compiled_code()
+    with ExitStack() as stack:
+        workers: Workers = Threads(core_count())
+        if scheduler is not None:
+            workers = stack.enter_context(connect(scheduler, say))
+        progress = stack.enter_context(progress_bars())
+        yield Options(posterior, table, overwrite, workers, progress, say)
+
+
+def _run(
+    stages: list[str] | None,
+    name: str | None,
+    out: Path | None,
+    posterior: Path | None,
+    table: bool,
+    overwrite: bool,
+    scheduler: str | None,
+) -> None:
+    from twostars.pipeline.reports import write_report
+    from twostars.pipeline.run import default_stages, run_study
+    from twostars.pipeline.study import load_study
+    from twostars.reporting.saved import SavedRun
+    from twostars.reporting.summary import print_summary
+
+    if posterior and table:
+        raise TwostarsError("Give --posterior or --table, but not both.")
+    if posterior and posterior.is_dir():
+        posterior = posterior / "posterior.nc"
+    if posterior and name is None and (posterior.parent / "stages.json").is_file():
+        name = str(posterior.parent / "study.toml")
+    study = load_study("us" if name is None else name)
+    if table and not study.name.endswith("-table"):
+        study = study.model_copy(update={"name": f"{study.name}-table"})
+    out = out or Path("reports") / study.name
+    with running(posterior, table, overwrite, scheduler) as options:
+        run_study(study, out, default_stages(study) if stages is None else stages, options)
+    page = write_report(out)
+    print_summary(SavedRun(out))
+    typer.echo(f"Wrote {page}")

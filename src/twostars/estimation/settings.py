@@ -1,0 +1,18 @@
+"""The sampler's settings."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from twostars.schema import Settings
+
+
+class Sampler(Settings):
+    chains: int = Field(4, ge=1, le=256)
+    draws: int = Field(1500, ge=10)
+    warmup: int = Field(300, ge=20)
+    target_accept: float = Field(0.9, gt=0, lt=1)
+    max_tree_depth: int = Field(10, ge=1, le=15)
+    starts: int = Field(12, ge=1, le=200)
+    # Chains do not cross between distant peaks, so one is chosen, and the others are reported.
+    peak: Literal["nearest", "heaviest"] = "nearest"

@@ -1,0 +1,56 @@
+"""Run a companion paper's model into a folder of tables and figures."""
+
+import time
+import tomllib
+from collections.abc import Callable, Sequence
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from twostars.errors import TwostarsError
+from twostars.pipeline.folder import RunFolder, file_hash, locked
+from twostars.pipeline.stages import fingerprint
+from twostars.reporting.style import save_figure, styled
+from twostars.reporting.tables import save_table
+
+
+def replicate_companion(
+    name: str,
+    changes: Sequence[str],
+    data: Path | None,
+    out: Path,
+    overwrite: bool,
+    say: Callable[[str], None],
+) -> pd.DataFrame:
+    """Return the scorecard. The parameters used are recorded in stages.json."""
+    model = import_module(f"twostars.models.{name}")
+    parameters = model.Parameters.parse(dict(map(_read_change, changes)), "--set")
+    started = time.perf_counter()
+    replication = import_module(f"twostars.models.{name}.replication")
+    tables = replication.tables(parameters, *([data] if data else []))
+    data_hash = file_hash(data.expanduser()) if data else None
+    key = fingerprint(parameters, data_hash)
+    with locked(out), styled():
+        folder = RunFolder(out, name, overwrite, say)
+        folder.keep_only({name: key})
+        files = [
+            f for title, table in tables.items() for f in save_table(table, out / "tables", title)
+        ]
+        figures = import_module(f"twostars.reporting.companions.{name}").figures(tables)
+        for title, figure in figures.items():
+            save_figure(figure, out / "figures", title)
+        summary = {"parameters": parameters.model_dump(mode="json"), "data_hash": data_hash}
+        folder.record(name, key, files, time.perf_counter() - started, summary)
+    return tables["scorecard"]
+
+
+def _read_change(change: str) -> tuple[str, Any]:
+    key, equals, text = (part.strip() for part in change.partition("="))
+    if not key or not equals:
+        raise TwostarsError(f"--set takes KEY=VALUE, such as beta=0.99, not {change!r}.")
+    try:
+        return key, tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return key, text  # a word needs no quotes

@@ -1,0 +1,83 @@
+"""A study's `[[scenario]]` tables, and the scenarios that we draw from the companion papers."""
+
+from importlib import import_module
+from typing import Self
+
+import pandas as pd
+from pydantic import Field, model_validator
+
+from twostars.data.spec import Quarter, ReadOptions
+from twostars.data.tables import read_series
+from twostars.errors import TwostarsError
+from twostars.estimation.priors import Prior
+from twostars.pipeline.parameters import MODEL, Driver
+from twostars.policy.scenarios import Scenario
+from twostars.schema import Settings
+
+BASELINE = "Baseline"
+_PAPERS = ("muller", "vanderploeg_rezai", "kranz")
+_WIDEST = 25.0  # percent a year; an r* beyond it is a mistake of units
+
+
+class DatedSeries(ReadOptions):
+    """r* in annual percent, by date."""
+
+    file: str
+    column: str | None = None
+    start: Quarter | None = None
+    end: Quarter | None = None
+
+    def read(self) -> pd.Series:
+        series = read_series(self.file, **self.read_options()).column(self.column).dropna()
+        quarters = series.index.asfreq("Q").astype(str)
+        series = series[(quarters >= (self.start or "0")) & (quarters <= (self.end or "9"))]
+        if series.empty:
+            raise TwostarsError(
+                f"{self.file} has no r* in the dates asked for. Check start and end."
+            )
+        if series.abs().max() > _WIDEST:
+            raise TwostarsError(
+                f"{self.file}: {series.name!r} is {series[series.abs().idxmax()]:g} in "
+                f"{series.abs().idxmax()}. Give r* in percent a year, within ±{_WIDEST:g}."
+            )
+        return series
+
+
+class ScenarioSpec(Settings):
+    name: str = Field(min_length=1)
+    source: str = "the study file"
+    driver: Driver = MODEL.drivers[0]
+    level: float | None = Field(None, ge=-_WIDEST, le=_WIDEST)
+    shift: float | None = Field(None, ge=-_WIDEST, le=_WIDEST)
+    distribution: Prior | None = None
+    series: DatedSeries | None = None
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if (
+            sum(v is not None for v in (self.level, self.shift, self.distribution, self.series))
+            != 1
+        ):
+            raise ValueError("give exactly one of level, shift, distribution and series")
+        if self.distribution and max(abs(self.distribution.mean), self.distribution.sd) > _WIDEST:
+            raise ValueError(f"a distribution's mean and sd are in percent, at most {_WIDEST:g}")
+        return self
+
+    def read(self) -> Scenario:
+        series = self.series.read() if self.series else None
+        where = self.shift, self.level, self.distribution, series
+        return Scenario(self.name, self.source, self.driver, *where)
+
+
+def with_standard_scenarios(own: list[Scenario], papers: bool) -> list[Scenario]:
+    """The baseline, the papers' scenarios if asked for, and then the study's own."""
+    standard = [Scenario(BASELINE, "the study's own r*", MODEL.drivers[0], shift=0.0)]
+    for name in _PAPERS if papers else ():
+        shifts = import_module(f"twostars.models.{name}.replication").r_star_shifts()
+        standard += [Scenario(s.name, s.source, s.driver, shift=s.shift) for s in shifts]
+    taken = {scenario.name for scenario in standard}
+    for scenario in own:
+        if scenario.name in taken:
+            raise TwostarsError(f"There are two scenarios named {scenario.name!r}. Rename yours.")
+        taken.add(scenario.name)
+    return standard + own

@@ -1,0 +1,75 @@
+"""How the best target moves with r*: over one fall, and along a curve."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from twostars.policy.economy import Economy
+from twostars.policy.grid import Search, together
+from twostars.policy.optimum import Optimum, as_row, cap_name, difference
+from twostars.policy.profile import profile
+from twostars.policy.settings import DrawEffort, Effort
+
+BEFORE, AFTER = "baseline", "lower r*"
+
+
+@dataclass(frozen=True)
+class Response:
+    """The best target before and after a fall in r*."""
+
+    before: Optimum
+    after: Optimum
+    fall: float
+
+    def slopes(self) -> dict[str, float]:
+        """The change in the target per point of r*, with its error, under each cap."""
+        slopes = {}
+        for place, cap in enumerate(self.before.by_cap):
+            rise, error = difference(self.after.by_cap[cap], self.before.by_cap[cap])
+            for name in (["slope"] if place == 0 else []) + [f"slope_{cap_name(cap)}"]:
+                slopes |= {name: -rise / self.fall, f"{name}_se": error / self.fall}
+        return slopes
+
+    def table(self) -> pd.DataFrame:
+        rows = [{"case": BEFORE, **as_row(self.before)}, {"case": AFTER, **as_row(self.after)}]
+        return pd.DataFrame(rows)
+
+    def losses(self) -> pd.DataFrame:
+        return stack({BEFORE: self.before.losses, AFTER: self.after.losses}, "case")
+
+
+def response(
+    economy: Economy, effort: Effort | DrawEffort, fall: float, driver: str
+) -> Search[Response]:
+    economies = economy, economy.shifted(-fall, driver)
+    before, after = yield from together([each.optimum(effort) for each in economies])
+    return Response(before, after, fall)
+
+
+def curve(
+    economy: Economy, effort: Effort | DrawEffort, driver: str, r_stars: Sequence[float]
+) -> Search[pd.DataFrame]:
+    """A row for each r*. All rows share their shocks."""
+    found = yield from together([economy.at_r_star(r, driver).optimum(effort) for r in r_stars])
+    table = pd.DataFrame([as_row(optimum) for optimum in found]).assign(r_star=list(r_stars))
+    table.insert(0, "driver", driver)
+    table.insert(4, "nominal_rate", table["r_star"] + table["value"])
+    return table.rename(columns={"value": "pi_star"})
+
+
+def bound_along_curve(
+    economy: Economy, effort: Effort, driver: str, r_stars: Sequence[float], target: float
+) -> Search[pd.DataFrame]:
+    """The economy at each r*, with the target held."""
+    cases = [economy.at_r_star(r, driver).case(effort) for r in r_stars]
+    rows = yield from together([profile(case, [target]) for case in cases])
+    table = pd.concat(rows, ignore_index=True).drop(columns=["cost", "cost_se"])
+    table.insert(0, "r_star", list(r_stars))
+    return table
+
+
+def stack(tables: dict[str, pd.DataFrame], column: str) -> pd.DataFrame:
+    """The tables one under another, with their keys in a first column."""
+    joined = pd.concat(tables, names=[column]).reset_index(level=0)
+    return joined.reset_index(drop=True)

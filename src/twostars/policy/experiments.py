@@ -1,0 +1,178 @@
+"""The kinds of exercise that a study can ask for. Each turns one economy into named tables."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from twostars.errors import TwostarsError
+from twostars.policy import tail
+from twostars.policy.curves import AFTER, BEFORE, bound_along_curve, curve, response, stack
+from twostars.policy.economy import Economy
+from twostars.policy.grid import Search, together
+from twostars.policy.profile import profile
+from twostars.policy.settings import DrawEffort, Effort, Span
+from twostars.policy.spread import by_draw, influence, summarise_draws
+
+Tables = dict[str, pd.DataFrame]
+
+# The paper's estimator: one path of this many quarters, on a grid of targets from 0.5% to 5%.
+_PAPER_QUARTERS = 100_000
+_PAPER_TARGETS = np.round(np.linspace(0.5, 5, 51), 4).tolist()
+_SPELL_QUARTERS = 500_000
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """An economy, at one parameter vector and over the posterior, and how to study it."""
+
+    point: Economy
+    posterior: Economy | None
+    effort: Effort  # for one π*
+    curve_effort: Effort  # for each of many
+    draw_effort: DrawEffort
+    spread_effort: Effort  # for each draw's own π*
+    spread_draws: int
+    paths: int
+    fall: float
+    driver: str  # of the fall
+    drivers: tuple[str, ...]  # of curves
+    span: Span
+    targets: tuple[float, ...]
+
+    @property
+    def draws(self) -> Economy:
+        if self.posterior is None:
+            raise TwostarsError("This exercise needs a posterior. Run it without --table.")
+        return self.posterior
+
+    def r_stars(self, driver: str) -> list[float]:
+        return [self.point.r_star_at(driver, level) for level in self.span.levels]
+
+
+def _responses(e: Experiment, economy: Economy, effort: Effort | DrawEffort) -> Search[Tables]:
+    found = yield from response(economy, effort, e.fall, e.driver)
+    slopes = pd.DataFrame([found.slopes()])
+    return {"targets": found.table(), "slope": slopes, "losses": found.losses()}
+
+
+def target(e: Experiment) -> Search[Tables]:
+    """π* before and after the fall in r*."""
+    return _responses(e, e.point, e.effort)
+
+
+def bayesian(e: Experiment) -> Search[Tables]:
+    """π** before and after the fall, and the draws of r* behind each."""
+    tables = yield from _responses(e, e.draws, e.draw_effort)
+    r_star = e.draws.model.r_star(e.draws.thinned(e.draw_effort.draws).values)
+    both = {BEFORE: r_star, AFTER: r_star - e.fall}
+    return tables | {
+        "r_star": stack({k: pd.DataFrame({"r_star": v}) for k, v in both.items()}, "case")
+    }
+
+
+def loss(e: Experiment) -> Search[Tables]:
+    """The loss, its cost against π* and the bound's frequency, at each target."""
+    best = yield from e.point.optimum(e.effort)
+    at_best = [] if np.isnan(best.value) else [best.value]
+    table = yield from profile(e.point.case(e.effort), sorted({*e.targets, *at_best}))
+    return {"losses": table.assign(optimal=table["target"] == best.value)}
+
+
+def curves(e: Experiment) -> Search[Tables]:
+    """π* along r*, for each driver, and its response to the fall."""
+    lines = [curve(e.point, e.curve_effort, driver, e.r_stars(driver)) for driver in e.drivers]
+    table = pd.concat((yield from together(lines)), ignore_index=True)
+    tables = yield from target(e)
+    return {"curve": table, "targets": tables["targets"], "slope": tables["slope"]}
+
+
+def fixed_target(e: Experiment) -> Search[Tables]:
+    """The bound's frequency along r*, with the target held at π* from before or after the fall."""
+    found = yield from response(e.point, e.effort, e.fall, e.driver)
+    r_stars = sorted({*e.r_stars(e.driver), found.before.r_star, found.after.r_star})
+    held = {
+        k: o.value
+        for k, o in ((BEFORE, found.before), (AFTER, found.after))
+        if np.isfinite(o.value)
+    }
+    lines = [
+        bound_along_curve(e.point, e.curve_effort, e.driver, r_stars, t) for t in held.values()
+    ]
+    tables = dict(zip(held, (yield from together(lines)), strict=True))
+    if BEFORE not in tables:
+        return {"targets": found.table()}
+    crossed = tables[BEFORE][tables[BEFORE]["r_star"] == found.after.r_star]  # new r*, old target
+    return {"targets": found.table(), "bound": stack(tables, "case"), "crossed": crossed}
+
+
+def distribution(e: Experiment) -> Search[Tables]:
+    """π*(θ) for each draw, before and after the fall, and what drives its spread."""
+    economy, seed = e.draws.thinned(e.spread_draws), e.draws.seed
+    economies = {BEFORE: economy, AFTER: economy.shifted(-e.fall, e.driver)}
+    found = yield from together([by_draw(each, e.spread_effort) for each in economies.values()])
+    tables = dict(zip(economies, found, strict=True))
+    summary = [
+        {"case": case, "estimate": column, **summarise_draws(table[column], seed)}
+        | {"noise": (table["se" if column == "pi_star" else f"{column}_se"] ** 2).mean() ** 0.5}
+        for case, table in tables.items()
+        for column in ("pi_star", "cap_25", "uncapped")
+    ]
+    drivers = influence(pd.DataFrame(economy.values), tables[BEFORE]["pi_star"], seed)
+    return {"draws": stack(tables, "case"), "summary": pd.DataFrame(summary), "influence": drivers}
+
+
+def bayesian_curve(e: Experiment) -> Search[Tables]:
+    """π** along r*, with the posterior band of π*(θ)."""
+    tables, sample = [], e.draws.thinned(e.spread_draws)
+    own_cap = e.draws.welfare.caps[:1]
+    for driver in e.drivers:
+        r_stars = e.r_stars(driver)
+        table = yield from curve(e.draws, e.draw_effort, driver, r_stars)
+        shifted = [sample.shifted(r - e.draws.r_star, driver) for r in r_stars]
+        spreads = yield from together([by_draw(s, e.spread_effort, caps=own_cap) for s in shifted])
+        band = pd.DataFrame([summarise_draws(s["pi_star"], sample.seed) for s in spreads])
+        table = table.rename(columns={"pi_star": "pi_double_star"})
+        tables.append(table.join(band.add_prefix("pi_star_")))
+    return {"curve": pd.concat(tables, ignore_index=True)}
+
+
+def spells(e: Experiment) -> Search[Tables]:
+    """Spell lengths at the economy's own target, and at π*."""
+    best = yield from e.point.optimum(e.effort)
+    targets = {"estimated target": e.point.model.target(e.point.values), "π*": best.value}
+    rows = yield from profile(
+        e.point.case(e.spread_effort), [t for t in targets.values() if np.isfinite(t)]
+    )
+    usable = set(rows.dropna(subset="loss")["target"])
+    tables = {
+        case: tail.spells(e.point, target, _SPELL_QUARTERS).assign(target=target)
+        for case, target in targets.items()
+        if target in usable
+    }
+    return {"targets": rows} | ({"spells": stack(tables, "case")} if tables else {})
+
+
+def heavy_tail(e: Experiment) -> Search[Tables]:
+    """The paper's one-path estimate over seeds, and π* and π** against the cap."""
+    searches = {"π*": tail.against_cap(e.point, e.effort)}
+    if e.posterior:
+        searches["π**"] = tail.against_cap(e.posterior, e.draw_effort)
+    one_path = tail.one_path_estimates(e.point, e.paths, _PAPER_QUARTERS, _PAPER_TARGETS)
+    seeds, *by_cap = yield from together([one_path, *searches.values()])
+    return {"seeds": seeds, "caps": stack(dict(zip(searches, by_cap, strict=True)), "estimate")}
+
+
+KINDS: dict[str, Callable[[Experiment], Search[Tables]]] = {
+    "target": target,
+    "loss": loss,
+    "curve": curves,
+    "fixed_target": fixed_target,
+    "spells": spells,
+    "tail": heavy_tail,
+    "bayesian": bayesian,
+    "distribution": distribution,
+    "bayesian_curve": bayesian_curve,
+}
+NEED_DRAWS = ("bayesian", "distribution", "bayesian_curve")

@@ -1,0 +1,33 @@
+"""A run folder, read."""
+
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from twostars.errors import TwostarsError
+from twostars.records import read_versioned
+from twostars.reporting.tables import read_table
+
+
+class SavedRun:
+    def __init__(self, folder: Path) -> None:
+        if not (folder / "results.json").is_file():
+            raise TwostarsError(
+                f"{folder} is not a run folder: it has no results.json. `twostars run` makes one."
+            )
+        self.folder = folder
+        self.results = read_versioned(folder / "results.json")
+
+    def tables(self, place: str = "tables") -> dict[str, pd.DataFrame]:
+        """Those in "tables", "inspection" or "exercises/NAME"; none if that stage has not run."""
+        files = sorted((self.folder / place).glob("[!.]*.csv"))
+        return {file.stem: read_table(file) for file in files}
+
+    @cached_property
+    def fit(self) -> Any:
+        """None for a run on the paper's table."""
+        from twostars.estimation.posterior import load_fit
+
+        return load_fit(self.folder) if self.results["parameters"] == "posterior" else None

@@ -1,0 +1,73 @@
+"""Shared fixtures. The two full-size fits are made once, whichever test process asks first."""
+
+import os
+
+import jax
+import pytest
+from filelock import FileLock
+
+from twostars.data.load import load_data
+from twostars.estimation import arviz_compat
+from twostars.estimation.fit import fit_model
+from twostars.estimation.settings import Sampler
+from twostars.estimation.priors import Prior
+from twostars.models.andrade import paper
+from twostars.models.andrade.model import Andrade
+from twostars.workers import Threads, silent
+
+
+@pytest.fixture(scope="session")
+def shared_folder(tmp_path_factory):
+    """One folder for all the processes of a test run."""
+    own = tmp_path_factory.getbasetemp()
+    return own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compile_cache(request):
+    """Test processes and the commands that they start compile each kernel once between them."""
+    folder = request.config.rootpath / ".pytest_cache" / "twostars"
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("TWOSTARS_CACHE", str(folder))
+        jax.config.update("jax_compilation_cache_dir", str(folder / "compiled"))
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
+        yield
+
+
+@pytest.fixture(scope="session")
+def us_data():
+    return load_data("us")
+
+
+@pytest.fixture(scope="session")
+def us_table():
+    return Andrade().complete(paper.table("us"))
+
+
+@pytest.fixture(scope="session")
+def ea_table():
+    return Andrade().complete(paper.table("ea"))
+
+
+def shared_fit(folder, region):
+    path = folder / f"{region}.nc"
+    with FileLock(folder / f"{region}.lock"):
+        if not path.exists():
+            priors = {
+                name: Prior(family=family, mean=mean, sd=sd)
+                for name, (family, mean, sd) in paper.PRIORS[region].items()
+            }
+            data = load_data(region)
+            fit = fit_model(Andrade(), data, priors, {}, Sampler(), 0, Threads(), silent)
+            arviz_compat.save(fit, path)
+    return arviz_compat.load(path)
+
+
+@pytest.fixture(scope="session")
+def us_fit(shared_folder):
+    return shared_fit(shared_folder, "us")
+
+
+@pytest.fixture(scope="session")
+def ea_fit(shared_folder):
+    return shared_fit(shared_folder, "ea")
