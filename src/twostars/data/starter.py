@@ -14,9 +14,11 @@ from twostars.errors import TwostarsError
 PRIOR_SD = 0.05
 UNNAMED = "FILL IN"
 
-_HEAD = """\
+_INTRODUCTION = """\
 # A twostars study. Check its data with `twostars data FILE`; run it with `twostars run FILE`.
-
+# Parameters are in quarterly percent; targets, r* and the bound are in annual percent.
+"""
+_DATA = """\
 [data]
 # "us" or "ea" (shipped), "fred" (needs FRED_API_KEY), or a file, relative to this one.
 {source}
@@ -84,7 +86,7 @@ def choose_series(source: str, table: Table | None, given: Mapping[str, str]) ->
 
 def data_table(source: str, series: Mapping[str, str], start: str | None, end: str | None) -> str:
     first, last = PAPER_SAMPLE
-    text = _HEAD.format(
+    text = _DATA.format(
         source=_line("source", source),
         default_sample=f"{first}-{last}" if source in SHIPPED else "all that the series share",
         start=_line("start", start) if start else f"# {_line('start', first)}",
@@ -94,7 +96,10 @@ def data_table(source: str, series: Mapping[str, str], start: str | None, end: s
     if not series:
         return text
     keys = dict.fromkeys(ROLES, "series") | {"population": "per"}
-    return text + _RECIPES.format(**{role: _line(keys[role], series[role]) for role in ROLES})
+    recipes = _RECIPES.format(**{role: _line(keys[role], series[role]) for role in ROLES})
+    if series == PAPER_SERIES.get(source):  # the defaults, shown as examples
+        recipes = re.sub(r"^(?=[^#\n])", "# ", recipes, flags=re.MULTILINE)
+    return text + recipes
 
 
 def study_text(template: str, data: str, priors: list[str]) -> str:
@@ -102,8 +107,11 @@ def study_text(template: str, data: str, priors: list[str]) -> str:
     table = re.search(r"^(#.*\n)*\[priors\].*\n(.*\n)*?base *=.*\n", template, re.MULTILINE)
     if table is None:
         raise TwostarsError("The shipped study has no [priors] table. Install twostars again.")
-    centred = ["# Centred on the sample's means.", *priors] if priors else []
-    return "".join([data, "\n", table[0], *(f"{n}\n" for n in centred), template[table.end() :]])
+    # The template's title and opening comment describe its own data.
+    top = re.findall(r"^(?!title\b)\w+ *=.*\n", template.partition("\n[data]")[0], re.MULTILINE)
+    centred = [f"{line}\n" for line in ["# Centred on the sample's means.", *priors] if priors]
+    rest = template[table.end() :]
+    return "".join([_INTRODUCTION, *top, "\n", data, "\n", table[0], *centred, rest])
 
 
 def centred_priors(observables: pd.DataFrame) -> list[str]:

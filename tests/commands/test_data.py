@@ -1,0 +1,151 @@
+import tomllib
+
+import pandas as pd
+import pytest
+import typer
+from typer.testing import CliRunner
+
+from twostars.commands.data import data, init
+from twostars.data.build import build_dataset
+from twostars.data.load import load_data
+from twostars.data.tables import read_series
+from twostars.errors import TwostarsError
+from twostars.files import shipped
+from twostars.pipeline.study import load_study
+
+app = typer.Typer()
+app.command()(data)
+app.command()(init)
+NAMES = ["--output", "y", "--population", "n", "--prices", "p", "--wage", "w", "--rate", "i"]
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    # With no key, nothing here can send a request.
+    monkeypatch.delenv("FRED_API_KEY", raising=False)
+    monkeypatch.setenv("TWOSTARS_FRED_URL", "http://127.0.0.1:0")
+    monkeypatch.setenv("TWOSTARS_CACHE", str(tmp_path / "cache"))
+    rows = shipped("data/us.csv").read_text().partition("\n")[2]
+    (tmp_path / "own.csv").write_text(f"date,Y,P,N,W,I\n{rows}")
+    return tmp_path
+
+
+def run(*arguments):
+    return CliRunner().invoke(app, arguments, catch_exceptions=False).output
+
+
+def observables(study):
+    return build_dataset(load_study(study).data).observables
+
+
+def test_a_file_is_described(folder):
+    (folder / "x.csv").write_text("date;[red]x\n01.04.1985;1,5\n01.07.1985;\n01.10.1985;2,5\n")
+    output = run("data", "x.csv")
+    assert "1 quarterly series, 3 dates from 1985Q2 to 1985Q4" in output
+    assert "decimal commas" in output and "day first" in output
+    assert " ".join(output.split()).endswith("1985Q2 1985Q4 2 1 1.5 2.5 2 0.707107 [red]x")
+
+
+def test_reader_options_are_flags(folder):
+    (folder / "x.csv").write_text("date;x\n1985Q1;1,234\n")
+    assert "1.234" in run("data", "x.csv", "--decimal", ",")
+
+
+def test_text_among_numbers_fails(folder):
+    (folder / "x.csv").write_text("date,x,y\n1985Q1,1,2\n1985Q2,1,two\n")
+    with pytest.raises(TwostarsError, match="'y' has 'two' in 1985Q2"):
+        run("data", "x.csv")
+
+
+def test_out_keeps_a_name_from_running_as_a_formula(folder):
+    (folder / "x.csv").write_text("date,=1+1\n1985Q1,1\n1985Q2,2\n")
+    run("data", "x.csv", "--out", "clean.csv")
+    assert (folder / "clean.csv").read_text().startswith("date,'=1+1\n")
+    pd.testing.assert_frame_equal(read_series("clean.csv").frame, read_series("x.csv").frame)
+
+
+def test_a_study_is_built_and_written():
+    assert "1985Q2-2008Q3: 94 quarters" in run("data", "ea", "--out", "ea.csv")
+    pd.testing.assert_frame_equal(load_data("ea.csv"), load_data("ea"), check_exact=True)
+
+
+def test_us_extended_has_made_its_choices():
+    output = run("data", "us-extended")
+    assert "1985Q2-2022Q2: 149 quarters" in output and "Masked: 2020Q1-2020Q4" in output
+    assert "masked: 2009Q1-2015Q4, 2021Q1-2022Q1" in output
+    assert "Warning" not in output
+
+
+def test_warnings_are_printed():
+    run("init", "--end", "2019Q4")
+    assert "Warning: policy_rate is at the lower bound" in run("data", "study.toml")
+
+
+@pytest.mark.parametrize("area", ["us", "ea"])
+def test_init_gives_the_shipped_study(area):
+    run("init", "--data", area)
+    own = {"name", "title", "data"}
+    written, original = (load_study(name).model_dump(exclude=own) for name in ("study.toml", area))
+    assert written == original
+    assert load_study("study.toml").follows_paper
+    pd.testing.assert_frame_equal(observables("study.toml"), load_data(area))
+
+
+def test_init_from_own_levels_with_centred_priors(folder):
+    sample = ["--start", "1985Q2", "--end", "2008Q3"]
+    run("init", "studies/own.toml", "--data", "own.csv", *NAMES, *sample, "--centre-priors")
+    study = tomllib.loads((folder / "studies/own.toml").read_text(encoding="utf-8"))
+    assert study["data"]["source"] == "../own.csv"
+    means = [study["priors"][name]["mean"] for name in ("mu_z", "pi_bar", "rho")]
+    assert means == [0.446, 0.599, 0.199]
+    pd.testing.assert_frame_equal(observables("studies/own.toml"), load_data("us"))
+
+
+def test_init_from_ready_made_observables():
+    load_data("ea").to_csv("ready.csv")
+    run("init", "--data", "ready.csv")
+    pd.testing.assert_frame_equal(observables("study.toml"), load_data("ea"))
+
+
+def test_init_marks_the_series_left_to_name():
+    assert "The file has Y, P, N, W, I" in run("init", "--data", "own.csv", "--output", "y")
+    with pytest.raises(TwostarsError, match="no column 'FILL IN'"):
+        run("data", "study.toml")
+
+
+def test_init_from_fred_ids():
+    run("init", "--data", "fred", *NAMES)
+    spec = load_study("study.toml").data
+    assert [spec.fred_id(series) for series in spec.inputs()] == list("YNPWI")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "says"),
+    [
+        (["init", "--start", "2001Q1", "--end", "2019Q4", "--centre-priors"], "rho, must be"),
+        (["init", "--data", "fred", "--output", "X"], "--population, --prices"),
+        (["init", "--data", "fred", "--centre-priors"], "needs a FRED key"),
+        (["init", "--data", "own.csv", "--output", "gdp"], "no column 'gdp'"),
+        (["init", "--start", "soon"], "not a quarter"),
+        (["init", "--priors", "uk"], "us or ea"),
+        (["init", "own.csv"], "ends in .toml"),
+        (["init", "own.csv/study.toml"], "cannot be written"),
+        (["data", "own.csv", "--out", "own.csv"], "would overwrite"),
+        (["data", "own.csv", "--refresh"], "is a file"),
+        (["data", "us", "--sheet", "x"], r"in its \[data\] table"),
+        (["data", "absent.csv"], "no such file"),
+    ],
+)
+def test_a_refusal_writes_nothing(folder, arguments, says):
+    before = {path: path.read_bytes() for path in folder.iterdir()}
+    with pytest.raises(TwostarsError, match=says):
+        run(*arguments)
+    assert {path: path.read_bytes() for path in folder.iterdir()} == before
+
+
+def test_init_never_overwrites(folder):
+    (folder / "study.toml").write_text("mine")
+    with pytest.raises(TwostarsError, match="exists already"):
+        run("init")
+    assert (folder / "study.toml").read_text() == "mine"
