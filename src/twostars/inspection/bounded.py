@@ -1,6 +1,7 @@
 """Short paths under the lower bound, one posterior draw at a time."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -34,6 +35,11 @@ class Economy:
     rate_series: str
     welfare: Welfare
 
+    @property
+    def room(self) -> float:
+        """The steady-state rate less the bound."""
+        return float(np.asarray(self.solution.free.steady)[self.solution.head])
+
     def paths(self, starts: np.ndarray, shocks: np.ndarray) -> Paths:
         """From `starts` (path, state) and `shocks` (path, quarter, shock)."""
         count, quarters, _ = shocks.shape
@@ -46,7 +52,8 @@ class Economy:
             rows = _record(self.solution, group, size, quarters, self.welfare.iterations)
             parts.append(np.asarray(rows)[:size, :quarters])
         table, names = np.concatenate(parts), series_names(self.solution)
-        failed = np.logical_or.accumulate(table[..., -1] > 0, axis=1)
+        # With no room the bound binds for ever, even if it starts beyond the look-ahead.
+        failed = np.logical_or.accumulate(table[..., -1] > 0, axis=1) | (self.room <= 0)
         series, at_bound = table[..., : len(names)], (table[..., -2] > 0) | failed
         # Exactly on the bound, where rounding would leave it a hair under.
         series[at_bound, names.index(self.rate_series)] = self.welfare.elb / 4
@@ -60,12 +67,11 @@ class Economy:
         """A size of shock `cause` that holds the rate at the bound for `spell` quarters, if any,
         and the first of those quarters.
         """
-        free, head = self.solution.free, self.solution.head
-        room, on_shocks = np.asarray(free.steady)[head], np.asarray(free.on_shocks)
-        peak = max(on_shocks[cause, head:], key=abs)
-        if room <= 0 or peak == 0:
+        on_shocks = np.asarray(self.solution.free.on_shocks)
+        peak = max(on_shocks[cause, self.solution.head :], key=abs)
+        if self.room <= 0 or peak == 0:
             return None
-        touching = -room / peak  # the size at which the rate first reaches the bound
+        touching = -self.room / peak  # the size at which the rate first reaches the bound
         shocks = np.zeros((1, self.welfare.horizon, len(on_shocks)))
         too_small, too_large = 1.0, np.inf
         for _ in range(_SEARCH_STEPS):
@@ -97,13 +103,13 @@ class Economy:
 
 @compiled()
 def _record(solution: Lookahead, group: tuple, count: int, length: int, iterations: int) -> Array:
-    return map_first(lambda path: _record_one(solution, *path, length, iterations), group, count)
+    return map_first(partial(_record_one, solution, length, iterations), group, count)
 
 
 @fused
-def _record_one(
-    solution: Lookahead, start: Array, shocks: Array, length: int, iterations: int
-) -> Array:
+def _record_one(solution: Lookahead, length: int, iterations: int, path: tuple) -> Array:
+    start, shocks = path
+
     def write(rows: Array, t: Array, outcome: bound.Outcome) -> Array:
         row = jnp.append(outcome.series, jnp.stack([outcome.at_bound, outcome.failed]))
         return lax.dynamic_update_index_in_dim(rows, row, t, 0)

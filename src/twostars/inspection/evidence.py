@@ -1,5 +1,6 @@
 """The log marginal likelihood, from posterior draws, with its Monte Carlo error."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -82,11 +83,11 @@ def bridge_sampling(
         return of_draws.mean() - of_proposals.mean()
 
     log_mass = brentq(imbalance, at_draws.min() - 700, at_draws.max() + 700)
-    return Estimate(log_mass, float(np.hypot(*map(_relative_error, weights(log_mass)))))
+    return Estimate(log_mass, math.hypot(*map(_relative_error, weights(log_mass))))
 
 
 def modified_harmonic_mean(draws: np.ndarray, log_densities: np.ndarray) -> Estimate:
-    """Geweke's (1999), as Dynare has it: the mean over normals cut to 10%, ..., 90% of their mass."""
+    """Geweke's (1999), as in Dynare: the mean over normals cut to 10%, ..., 90% of their mass."""
     normal = _Normal.fitted(draws)
     limits = 2 * gammaincinv(draws.shape[1] / 2, _TRUNCATIONS)  # quantiles of χ²
     inside = normal.distance(draws) <= limits[:, None]

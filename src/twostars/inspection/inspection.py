@@ -23,6 +23,8 @@ from twostars.seeds import stream
 
 # Bands that hold more than the parameters' uncertainty rest on at least this many samples.
 _SAMPLES = 2000
+# Quarters. Over longer horizons, shocks that move the rate only slowly would lead.
+_CYCLE = 8
 
 
 class Inspection:
@@ -69,8 +71,9 @@ class Inspection:
 
         The economy is put there from its steady state by one surprise in the shock `cause`, sized
         for each draw to give that spell. By default it is the shock that explains most of the
-        policy rate's variance. A response is the path with the further shock less the path without.
-        `failed_share` is the share of draws with no such spell or no solution; bands omit them.
+        policy rate's variance two years ahead. A response is the path with the further shock less
+        the path without. `failed_share` is the share of draws with no such spell or no solution;
+        the bands omit them.
         """
         quarters, size = quarter_count(quarters), shock_size(size)
         spell = whole("spell", spell, high=self._welfare.horizon - 1)
@@ -131,7 +134,7 @@ class Inspection:
         return series_bands(series, self._spaces.names, axes, failures=True)
 
     def chance_of_bound(self, *, quarters: int = 20, paths: int = 20) -> pd.DataFrame:
-        """In `forecast`, the chance of being `at_bound` in each quarter, and of having `reached` it.
+        """The forecast's chance of being `at_bound` in each quarter, and of having `reached` it.
 
         Each has a Monte Carlo standard error. A path that has failed counts as at the bound.
         """
@@ -205,7 +208,7 @@ class Inspection:
 
     def _main_rate_shock(self) -> int:
         rate = self._spaces.only([self._model.rate_series])
-        return int(responses.variance_shares(rate, [math.inf]).mean(axis=0).argmax())
+        return int(responses.variance_shares(rate, [_CYCLE]).mean(axis=0).argmax())
 
     def _economies(self) -> Iterator[Economy]:
         model, welfare = self._model, self._welfare

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 from jax import Array
@@ -101,5 +102,5 @@ def solve_draws(model: Model, rows: np.ndarray, welfare: Welfare) -> Spaces:
 
 
 @compiled("model", "horizon")
-def _plan(model: Model, row: Array, elb: Array, horizon: int) -> tuple[Lookahead, Array]:
+def _plan(model: Model, row: Any, elb: Any, horizon: int) -> tuple[Lookahead, Array]:
     return fused(partial(plan, model, horizon=horizon, shown=None))(row, elb)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
 from twostars.reporting.style import BLACK, BLUE, COLOURS, GREY, RED, new_figure
@@ -76,8 +77,9 @@ def _responses(away: pd.DataFrame, at_bound: pd.DataFrame | None = None) -> Figu
         shock, name = shocks[row], names[column]
         path = away[(away.shock == shock) & (away.series == name)]
         axes.axhline(0, color=GREY, linewidth=0.8)
-        axes.set(title=f"{_words(shock)} shock: {name.replace('_', ' ')}", ylabel=path.unit.iloc[0])
-        axes.locator_params(axis="x", integer=True, steps=[1, 2, 4])
+        axes.set_title(f"{_words(shock)} shock: {name.replace('_', ' ')}", fontsize=9.5)
+        axes.set_ylabel(path.unit.iloc[0])
+        axes.locator_params(axis="x", integer=True, nbins=5, steps=[1, 2, 5])
         _band(axes, path.horizon, path, label="Away from the bound")
         if at_bound is not None:
             path = at_bound[(at_bound.shock == shock) & (at_bound.series == name)]
@@ -97,7 +99,8 @@ def _variance(table: pd.DataFrame) -> Figure:
     for axes, rows in panels:
         shares = 100 * _wide(rows, "horizon", "shock")
         labels = ["∞" if np.isinf(float(h)) else f"{float(h):g}" for h in shares.index]
-        _stack(axes, labels, shares, width=0.8, edgecolor="white", linewidth=0.5)
+        _stack(axes, np.arange(len(labels)), shares, width=0.8, edgecolor="white", linewidth=0.5)
+        axes.set_xticks(range(len(labels)), labels)
         axes.set(xlabel="Quarters ahead", ylabel="% of variance", ylim=(0, 100))
     _legend(figure)
     return figure
@@ -202,17 +205,19 @@ def _band(
     axes.plot(x, rows["median"], color=colour, linestyle=dashes, linewidth=1.5, label=label)
 
 
-def _stack(axes: Axes, x: Any, parts: pd.DataFrame, **style: Any) -> None:
-    """Positive parts go up from zero, and negative ones down."""
+def _stack(axes: Axes, x: np.ndarray, parts: pd.DataFrame, width: float, **style: Any) -> None:
+    """Bars whose positive parts go up from zero, and whose negative parts go down."""
     above = below = np.zeros(len(parts))
-    for place, (name, part) in enumerate(parts.items()):
+    sides = x[:, None] + width / 2 * np.array([-1, -1, 1, 1])
+    for place, (name, part) in enumerate(zip(parts, parts.to_numpy().T, strict=True)):
         colour = "#B5B5B5" if name == "initial state" else COLOURS[place % len(COLOURS)]
-        bottom = np.where(part >= 0, above, below)
-        bars = axes.bar(x, part, bottom=bottom, color=colour, label=_words(name), **style)
-        for bar in bars:
-            bar.sticky_edges.y.clear()  # or the tallest bar would be cut at its foot
-            bar.set_in_layout(False)
-        above, below = above + part.clip(lower=0), below + part.clip(upper=0)
+        foot = np.where(part >= 0, above, below)
+        corners = np.dstack([sides, foot[:, None] + np.outer(part, [0, 1, 1, 0])])
+        # One collection draws many times faster than hundreds of bars.
+        bars = PolyCollection(list(corners), facecolor=colour, label=_words(name), **style)
+        axes.add_collection(bars)
+        above, below = above + np.maximum(part, 0), below + np.minimum(part, 0)
+    axes.autoscale_view()
 
 
 def _wide(rows: pd.DataFrame, index: str, columns: str) -> pd.DataFrame:

@@ -1,0 +1,63 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from twostars.estimation.posterior import Posterior
+from twostars.estimation.priors import Prior
+from twostars.inspection.inspection import Inspection
+from twostars.inspection.tables import inspection_tables
+from twostars.models.andrade.model import Andrade
+from twostars.policy.settings import Welfare
+from twostars.reporting.inspection_figures import CAPTIONS, TABLES, figures
+from twostars.reporting.style import styled
+from twostars.reporting.tables import read_table, save_table
+
+
+@pytest.fixture(scope="module")
+def tables(tmp_path_factory, us_table, us_data):
+    data = us_data.tail(24).copy()
+    data.iloc[[3, -1], 1] = np.nan
+    # The last draw's steady state is under the bound, so its paths fail.
+    draws = pd.DataFrame([us_table | {"pi_bar": value} for value in (0.5, 0.6, 0.7, -1.0)])
+    priors = {"pi_bar": Prior(family="normal", mean=0.6, sd=0.5)}
+    posterior = Posterior(draws, priors, {}, us_table, data)
+    folder = tmp_path_factory.mktemp("inspection")
+    for name, table in inspection_tables(
+        Inspection(Andrade(), posterior, welfare=Welfare())
+    ).items():
+        save_table(table, folder, name, latex=False)
+    return {path.stem: read_table(path) for path in folder.iterdir()}
+
+
+@pytest.fixture(scope="module")
+def drawn(tables):
+    with styled():
+        return figures(tables)
+
+
+def test_every_figure_has_a_caption_and_units(drawn, tables):
+    assert set(drawn) == set(CAPTIONS) and set(TABLES) <= set(tables)
+    for figure in drawn.values():
+        assert all(axes.get_ylabel() or axes.get_xlabel() for axes in figure.axes)
+    panels = drawn["smoothed_series"].axes
+    found = [(axes.get_title("left"), axes.get_ylabel()) for axes in panels]
+    assert found == [("Output gap", "%"), ("Natural rate", "% a year")]
+
+
+def test_the_bars_add_up_to_the_data(drawn, us_data, us_table):
+    with styled():
+        drawn["historical_decomposition"].draw_without_rendering()
+    growth = drawn["historical_decomposition"].axes[0]
+    corners = np.array(
+        [[p.vertices[:2, 1] for p in bars.get_paths()] for bars in growth.collections]
+    )
+    deviations = 4 * (us_data.output_growth.tail(24) - us_table["mu_z"])
+    assert_allclose(corners.max(axis=(0, 2)) + corners.min(axis=(0, 2)), deviations, atol=1e-6)
+    assert_allclose(growth.lines[0].get_ydata(), deviations, atol=1e-6)
+    assert growth.lines[0].get_xdata()[-1] == 2008.5
+
+
+@pytest.mark.parametrize("name", ["impulse_responses_at_bound", "forecast", "chance_of_bound"])
+def test_failures_are_stated_on_the_figure(drawn, name):
+    assert drawn[name].get_suptitle().startswith("Up to 25")

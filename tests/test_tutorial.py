@@ -1,0 +1,39 @@
+"""Run the tutorial's own code on a saved posterior."""
+
+import re
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+
+from twostars.estimation import arviz_compat
+from twostars.estimation.diagnostics import summarise
+
+TUTORIAL = Path(__file__).parents[1] / "docs" / "tutorial.md"
+BLOCKS = re.findall(r"^```python\n(.*?)^```", TUTORIAL.read_text("utf-8"), re.DOTALL | re.MULTILINE)
+
+
+def test_it_needs_only_arviz_and_what_comes_with_it():
+    imported = re.findall(r"^(?:import|from) (\w+)", "".join(BLOCKS), re.MULTILINE)
+    assert set(imported) == {"arviz", "json", "numpy", "pandas"}
+
+
+def test_it_runs_and_finds_what_twostars_reports(us_fit, us_data, tmp_path, monkeypatch):
+    (tmp_path / "reports" / "us").mkdir(parents=True)
+    arviz_compat.save(us_fit, tmp_path / "reports" / "us" / "posterior.nc")
+    monkeypatch.chdir(tmp_path)
+    plt.switch_backend("agg")
+    found, earlier = {}, set(plt.get_fignums())
+    for block in BLOCKS:
+        exec(compile(block, TUTORIAL.name, "exec"), found)
+    figures = set(plt.get_fignums()) - earlier
+    plt.close("all")
+
+    ours = summarise(us_fit).set_index("parameter")
+    assert len(figures) == 2
+    assert found["summary"]["mean"].to_dict() == pytest.approx(ours["mean"].to_dict(), abs=1e-4)
+    interval = ours.loc["r_star", ["hdi_5", "hdi_95"]].tolist()
+    assert [found["low"], found["high"]] == pytest.approx(interval, abs=0.01)
+    assert found["widths"]["sigma_R"] < 0.2 < 0.8 < found["widths"]["rho_u"]
+    assert found["data"].to_numpy() == pytest.approx(4 * us_data.to_numpy())
+    assert found["scores"].index.equals(found["data"].index)
