@@ -26,7 +26,7 @@ def tables(tmp_path_factory, us_table, us_data):
     for name, table in inspection_tables(
         Inspection(Andrade(), posterior, welfare=Welfare())
     ).items():
-        save_table(table, folder, name, latex=False)
+        save_table(table, folder, name)
     return {path.stem: read_table(path) for path in folder.iterdir()}
 
 
