@@ -27,7 +27,7 @@ def tables(tmp_path_factory, us_table, us_data):
         Inspection(Andrade(), posterior, welfare=Welfare())
     ).items():
         save_table(table, folder, name)
-    return {path.stem: read_table(path) for path in folder.iterdir()}
+    return {path.stem: read_table(path) for path in folder.glob("*.csv")}
 
 
 @pytest.fixture(scope="module")
