@@ -24,6 +24,8 @@ _STYLE: dict[Any, Any] = {
     "axes.axisbelow": True,
     "axes.titlesize": 10.5,
     "axes.titlelocation": "left",
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
     "grid.color": "#E6E6E6",
     "font.size": 10,
     "legend.frameon": False,
@@ -32,6 +34,7 @@ _STYLE: dict[Any, Any] = {
     "pdf.fonttype": 42,
     # A dollar sign in a user's label is a dollar sign.
     "text.parse_math": False,
+    "text.usetex": False,
 }
 
 
@@ -54,6 +57,6 @@ def save_figure(figure: Figure, folder: Path, name: str) -> None:
     """Write `name`.png and `name`.pdf."""
     with atomic(folder / f"{name}.png") as scratch:
         figure.savefig(scratch, dpi=130)
-    figure.set_layout_engine("none")  # the layout is done, and costs as much as the drawing
+    figure.set_layout_engine(None)  # the layout is done, and costs as much as the drawing
     with atomic(folder / f"{name}.pdf") as scratch:
         figure.savefig(scratch, metadata={"CreationDate": None})

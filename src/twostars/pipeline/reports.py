@@ -1,0 +1,122 @@
+"""Write a run's figures and report.html, or a comparison of runs."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from twostars.errors import TwostarsError
+from twostars.files import write_text
+from twostars.pipeline.folder import MANIFEST, file_hash, locked
+from twostars.records import read_versioned, write_json
+from twostars.reporting import comparison
+from twostars.reporting.figures import save_figures
+from twostars.reporting.page import report_page
+from twostars.reporting.saved import SavedRun
+from twostars.reporting.style import save_figure, styled
+from twostars.reporting.tables import save_table
+from twostars.versions import FORMAT_VERSION
+
+_PAGE = "report.html"
+_WRITTEN = "comparison.json"  # lists a comparison's own files, the only ones that it may replace
+_NEEDED = ("name", "title", "parameters", "cap", "warnings", "notes", "exercises", "versions")
+_LONGEST_NAME = 120
+
+
+def write_report(folder: Path) -> Path:
+    """From whichever stages the folder holds."""
+    SavedRun(folder)  # taking the lock would create the folder
+    with locked(folder), _naming_damage([folder]):
+        run = _open(folder)
+        write_text(folder / _PAGE, report_page(run, save_figures(run)))
+    return folder / _PAGE
+
+
+def compare(folders: list[Path], out: Path | None) -> Path:
+    labels = _labels(folders)
+    runs = {label: _open(folder) for label, folder in zip(labels, folders, strict=True)}
+    out = out or Path("reports") / "-vs-".join(labels).replace("/", "-")[:_LONGEST_NAME]
+    _own_files(out)  # refuse before the lock leaves its file there
+    with _naming_damage(folders), styled():
+        tables = comparison.tables(runs)
+        charts = comparison.charts(runs, tables)
+        files = {_PAGE}
+        files |= {f"tables/{name}.{kind}" for name in tables for kind in ("csv", "tex")}
+        files |= {f"figures/{name}.{kind}" for name in charts for kind in ("png", "pdf")}
+        with locked(out):
+            _claim(out, files)
+            for name, table in tables.items():
+                save_table(table, out / "tables", name)
+            for name, chart in charts.items():
+                save_figure(chart.figure, out / "figures", name)
+            captions = {name: chart.caption for name, chart in charts.items()}
+            write_text(out / _PAGE, comparison.comparison_page(runs, tables, out, captions))
+    return out / _PAGE
+
+
+def _open(folder: Path) -> SavedRun:
+    run = SavedRun(folder)
+    if not set(_NEEDED) <= set(run.results):
+        raise TwostarsError(f"{folder / 'results.json'} is damaged. Run the study again.")
+    for file in _recorded(folder):
+        if file.suffix != ".tex" and not file.is_file():
+            raise TwostarsError(f"{file} is missing. Run the study again to remake it.")
+    return run
+
+
+def _recorded(folder: Path) -> dict[Path, str]:
+    """The files of the finished stages, with their hashes."""
+    manifest = folder / MANIFEST
+    stages = read_versioned(manifest).get("stages", {}) if manifest.is_file() else {}
+    return {folder / f: digest for s in stages.values() for f, digest in s.get("files", {}).items()}
+
+
+@contextmanager
+def _naming_damage(folders: Sequence[Path]) -> Iterator[None]:
+    """If the work fails on a file that was edited after the run, say which."""
+    try:
+        yield
+    except (LookupError, ValueError, TypeError, AttributeError) as error:
+        for file, digest in (item for folder in folders for item in _recorded(folder).items()):
+            if file.suffix != ".tex" and file_hash(file) != digest:
+                raise TwostarsError(
+                    f"{file} has changed since the run, and the report cannot be made "
+                    f"({error!r}). Run the study again to remake it."
+                ) from error
+        raise
+
+
+def _labels(folders: Sequence[Path]) -> list[str]:
+    """The folders' names, with as many of their parents as it takes to tell them apart."""
+    paths = [folder.resolve() for folder in folders]
+    if len(paths) < 2 or len(set(paths)) < len(paths):
+        raise TwostarsError("A comparison needs two or more run folders. Give each one once.")
+    depth = 1
+    while len({path.parts[-depth:] for path in paths}) < len(paths):
+        depth += 1
+    return ["/".join(path.parts[1:][-depth:]) for path in paths]
+
+
+def _own_files(out: Path) -> set[str]:
+    """What an earlier comparison wrote in `out`. Any other folder must be new or empty."""
+    for place in (out.resolve(), *out.resolve().parents):
+        if (place / MANIFEST).is_file() and (place / "results.json").is_file():
+            raise TwostarsError(f"{place} is a run folder. Choose an --out outside it.")
+    if (out / _WRITTEN).is_file():
+        return set(read_versioned(out / _WRITTEN).get("files", []))
+    if out.is_dir() and any(not entry.name.startswith(".lock") for entry in out.iterdir()):
+        raise TwostarsError(f"{out} is not empty, and holds no comparison. Choose another --out.")
+    return set()
+
+
+def _claim(out: Path, files: set[str]) -> None:
+    """Clear away the earlier comparison, and list the new one's files before they are written."""
+    earlier = _own_files(out)
+    if foreign := sorted(file for file in files - earlier if (out / file).exists()):
+        raise TwostarsError(
+            f"{out / foreign[0]} is not from a comparison, and would be replaced. Move it, or "
+            "choose another --out."
+        )
+    for file in earlier:
+        if (out / file).resolve().is_relative_to(out.resolve()):
+            (out / file).unlink(missing_ok=True)
+    write_json(out / _WRITTEN, {"format_version": FORMAT_VERSION, "files": sorted(files)})

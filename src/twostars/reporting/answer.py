@@ -1,0 +1,147 @@
+"""A run's answer in plain words."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from twostars.models.andrade import paper
+from twostars.reporting import views
+from twostars.reporting.saved import SavedRun
+from twostars.reporting.wording import (
+    ANSWERS,
+    cap_statement,
+    driver_name,
+    known,
+    number,
+    percent,
+    points,
+)
+
+Results = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Card:
+    """One answer, before and after the fall."""
+
+    symbol: str
+    meaning: str
+    before: str
+    after: str
+    errors: str
+
+
+def basis(results: Results) -> str:
+    if results["parameters"] == "posterior":
+        return "Estimated on {} to {}.".format(*results["sample"])
+    region = paper.REGIONS.get(results["region"])
+    if region is None:
+        return "At the study's fixed parameters, with no estimation."
+    return f"At the posterior means in the paper's table ({region}), with no estimation."
+
+
+def headline(run: SavedRun) -> str:
+    results = run.results
+    if "pi_star" not in results:
+        return _without_target(run)
+    before, after = results["pi_star"]["value"], results["pi_star_lower_r"]["value"]
+    fall = f"r* falls by {points(results['fall'])}"
+    if known(before) and known(after):
+        change = (
+            f"{'rises' if after >= before else 'falls'} by {number(abs(after - before))} points"
+        )
+        ends = f"from {number(before)}% to {number(after)}%"
+        return f"When {fall}, the best inflation target {change}, {ends}."
+    if known(before):
+        return f"The best inflation target is {number(before)}%. None was found once {fall}."
+    if known(after):
+        return f"No best target was found at the baseline. Once {fall}, it is {number(after)}%."
+    return f"No best inflation target was found, either before or after {fall}."
+
+
+def _without_target(run: SavedRun) -> str:
+    tables = run.tables()
+    if "curve" in tables:
+        table = views.whole_curve(run).dropna(subset="pi_star")
+        if table.empty:
+            return "No best inflation target was found at any r* on the curve."
+        rows = table[table["driver"] == table["driver"].iloc[0]]
+        low, high = (
+            f"{number(row['pi_star'])}% when r* is {number(row['r_star'])}%"
+            for row in (rows.iloc[0], rows.iloc[-1])
+        )
+        return f"The best inflation target runs from {low}, to {high}."
+    if "posterior" in tables:
+        row = tables["posterior"].set_index("parameter").loc["r_star"]
+        return (
+            f"r* is about {number(row['mean'])}% a year, and between {number(row['hdi_5'])}% and "
+            f"{number(row['hdi_95'])}% with a probability of 90%. This run has no target yet."
+        )
+    return "This run has no results yet."
+
+
+def cards(results: Results) -> list[Card]:
+    meanings = {"π*": "If the parameters are known", "π**": "If the parameters are uncertain"}
+    kind = "standard errors" if known(results["cap"]) else "standard errors of at least"
+    found = []
+    for symbol, (key, _) in ANSWERS.items():
+        if key in results:
+            both = results[key], results[f"{key}_lower_r"]
+            before, after = (number(o["value"]) + "%" * known(o["value"]) for o in both)
+            errors = f"Monte Carlo {kind} " + " and ".join(number(o["se"]) for o in both)
+            found.append(Card(symbol, meanings[symbol], before, after, errors))
+    return found
+
+
+def explanation(run: SavedRun) -> list[str]:
+    results = run.results
+    if "pi_star" not in results:
+        return [cap_statement(results["cap"])] if "curve" in run.tables() else []
+    return [_the_fall(results), _the_cap(results), _the_errors(run)]
+
+
+def _the_fall(results: Results) -> str:
+    before, after = results["pi_star"], results["pi_star_lower_r"]
+    said = (
+        f"r* is the real interest rate in the long run. Here it goes from "
+        f"{number(before['r_star'])}% to {number(after['r_star'])}% a year, through "
+        f"{driver_name(results['driver'])}. A lower r* leaves less room to cut the policy rate "
+        f"before it meets its lower bound of {results['elb']:g}%, and a higher target buys that "
+        "room back, at the price of more inflation."
+    )
+    if known(before["at_bound"]) and known(after["at_bound"]):
+        said += (
+            f" At π*, the rate is at the bound in {percent(before['at_bound'])}% of quarters "
+            f"before the fall, and {percent(after['at_bound'])}% after."
+        )
+    return said
+
+
+def _the_cap(results: Results) -> str:
+    cap, before, after = results["cap"], results["pi_star"], results["pi_star_lower_r"]
+
+    def move(key: str) -> str:
+        ends = [number(o[key]) + "%" if known(o[key]) else "no answer" for o in (before, after)]
+        return "from {} to {}".format(*ends)
+
+    others = [f"with a cap of 25 it goes {move('cap_25')}"] * (cap != 25)
+    others += [f"with no cap it goes {move('uncapped')}"] * known(cap)
+    said = cap_statement(cap)
+    if known(cap):
+        said += (
+            " The model now and then falls into a spiral far beyond what it can describe, and the "
+            "cap keeps those rare quarters from setting the answer. The paper has none."
+        )
+    return f"{said} The cap is a judgement, and it moves π*: {', and '.join(others)}."
+
+
+def _the_errors(run: SavedRun) -> str:
+    said = "Standard errors measure the simulation's noise alone, and not doubt about the model."
+    if (table := run.tables().get("posterior")) is not None:
+        row = table.set_index("parameter").loc["r_star"]
+        said += (
+            f" The baseline r* is itself uncertain: its 90% interval is {number(row['hdi_5'])}% "
+            f"to {number(row['hdi_95'])}%. π* takes the parameters at their posterior means, and "
+            "π** is best on average over the whole posterior."
+        )
+    return said

@@ -1,0 +1,155 @@
+"""Several runs side by side: where they differ, their answers, and the page that shows both."""
+
+import json
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from twostars.reporting import answer, views
+from twostars.reporting.drawing import Chart
+from twostars.reporting.page import pictures, render
+from twostars.reporting.policy_figures import compared_answers, compared_curves
+from twostars.reporting.posterior_figures import compared_posteriors
+from twostars.reporting.saved import SavedRun
+from twostars.reporting.views import View
+from twostars.reporting.wording import ANSWERS, cap_name, known, with_error
+
+Runs = Mapping[str, SavedRun]
+
+_UNSET = "not set"
+_LISTS = ("exercise", "scenario")
+
+
+def tables(runs: Runs) -> dict[str, pd.DataFrame]:
+    """Those that any of the runs has rows for. Each has a first column that names the run."""
+    found = {"answers": pd.DataFrame([r for n, run in runs.items() for r in _answers(n, run)])}
+    for name in ("posterior", "curve", "scenarios"):
+        parts = {
+            label: views.whole_curve(run) if name == "curve" else run.tables()[name]
+            for label, run in runs.items()
+            if name in run.tables()
+        }
+        if parts:
+            found[name] = pd.concat(parts, names=["run"]).reset_index(level=0)
+    return {"differences": differences(runs)} | {n: t for n, t in found.items() if len(t)}
+
+
+def charts(runs: Runs, found: Mapping[str, pd.DataFrame]) -> dict[str, Chart]:
+    drawn = {}
+    if "answers" in found:
+        targets = found["answers"][found["answers"]["quantity"].str.startswith("π")]
+        drawn["answers"] = compared_answers(targets, list(runs))
+    if "curve" in found:
+        drawn["curve"] = compared_curves(runs)
+    if "posterior" in found:
+        drawn["posteriors"] = compared_posteriors(runs)
+    return drawn
+
+
+def comparison_page(
+    runs: Runs, found: Mapping[str, pd.DataFrame], folder: Path, captions: Mapping[str, str]
+) -> str:
+    def beside(name: str, by: str, value: str, error: str) -> View | None:
+        return _side_by_side(found[name], list(runs), by, value, error) if name in found else None
+
+    settings = found["differences"].pivot(index=["kind", "setting"], columns="run", values="value")
+    order = found["differences"][["kind", "setting"]].drop_duplicates().itertuples(index=False)
+    rows = [[setting, *settings.loc[(kind, setting), list(runs)]] for kind, setting in order]
+    return render(
+        "comparison.html",
+        names=list(runs),
+        runs=[
+            {"label": label, "headline": answer.headline(run), "cap": cap_name(run.results["cap"])}
+            | {key: run.results[key] for key in ("title", "warnings", "notes")}
+            | {"remarks": views.answers(run.results).notes}
+            for label, run in runs.items()
+        ],
+        verdict=_verdict(found["differences"]),
+        differences=View(["Setting", *runs], rows, frozenset(range(len(runs) + 1))),
+        answers=beside("answers", "quantity", "value", "se"),
+        posterior=beside("posterior", "parameter", "mean", "sd"),
+        scenarios=beside("scenarios", "scenario", "pi_star", "pi_star_se"),
+        pictures=pictures(folder, captions),
+    )
+
+
+def differences(runs: Runs) -> pd.DataFrame:
+    """A row for each run and each thing that is not the same in all of them."""
+    settings = {label: dict(_settings(run)) for label, run in runs.items()}
+    rows = []
+    for name in dict.fromkeys(name for own in settings.values() for name in own):
+        # An exercise or scenario that a run lacks is one difference, not one for each of its keys.
+        entry = name[:2] if name[0] in _LISTS and len(name) > 2 else None
+        values = {label: own.get(name, _UNSET) for label, own in settings.items()}
+        compared = {v for label, v in values.items() if entry is None or entry in settings[label]}
+        if len(compared) > 1:
+            kind = {"data": "data", "seed": "seed", "versions": "software"}.get(name[0], "settings")
+            rows += [(label, kind, ".".join(name), value) for label, value in values.items()]
+    return pd.DataFrame(rows, columns=["run", "kind", "setting", "value"])
+
+
+def _settings(run: SavedRun) -> Iterator[tuple[tuple[str, ...], str]]:
+    results, study = run.results, views.read_study(run)
+    yield ("parameters",), results["parameters"]
+    yield ("data", "hash"), results["data_hash"] or "no data"
+    yield ("data", "sample"), " to ".join(results.get("sample", ["no data"]))
+    for key in _LISTS:
+        for entry in study.pop(key, []):
+            name = key, entry.pop("name")
+            yield name, "present"
+            yield from _flatten(entry, name)
+    for name, prior in study.pop("priors", {}).items():
+        shown = "{family} ({mean}, {sd})".format(**prior) if isinstance(prior, dict) else prior
+        yield ("priors", name), shown
+    described = {key: value for key, value in study.items() if key not in ("name", "title")}
+    yield from _flatten(described | {"versions": results["versions"]}, ())
+
+
+def _flatten(value: Any, name: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], str]]:
+    if isinstance(value, list) and value and isinstance(value[0], dict):
+        value = {str(place): inner for place, inner in enumerate(value, start=1)}
+    if isinstance(value, dict):
+        for key, inner in value.items():
+            yield from _flatten(inner, (*name, key))
+    else:
+        yield name, value if isinstance(value, str) else json.dumps(value, default=str)
+
+
+def _verdict(table: pd.DataFrame) -> str:
+    kinds = ("data", "seed", "settings", "software")
+    differing = [kind for kind in kinds if kind in set(table["kind"])]
+    same = [kind for kind in kinds if kind not in differing]
+    sentences = [f"The runs differ in their {_listed(differing)}."] if differing else []
+    return " ".join(sentences + [f"They have the same {_listed(same)}."] * bool(same))
+
+
+def _listed(names: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def _answers(label: str, run: SavedRun) -> Iterator[dict[str, Any]]:
+    results = run.results
+
+    def row(quantity: str, value: Any, error: Any, scale: float = 1.0) -> dict[str, Any]:
+        value, error = (scale * x if known(x) else float("nan") for x in (value, error))
+        return {"run": label, "quantity": quantity, "value": value, "se": error}
+
+    optima = views.optima(results)
+    yield from (row(name, o["value"], o["se"]) for name, o in optima.items())
+    for symbol, (_, key) in ANSWERS.items():
+        if key in results:
+            yield row(f"Slope of {symbol}", results[key], results[f"{key}_se"])
+    for name, o in optima.items():
+        yield row(f"r* behind {name}", o["r_star"], None)
+    for title, key in (("Cap 25", "cap_25"), ("No cap", "uncapped")):
+        yield from (row(f"{title}: {name}", o[key], o[f"{key}_se"]) for name, o in optima.items())
+    for name, o in optima.items():
+        yield row(f"At the bound, %: {name}", o["at_bound"], o["at_bound_se"], 100)
+
+
+def _side_by_side(table: pd.DataFrame, runs: list[str], by: str, value: str, error: str) -> View:
+    cells = {(r[by], r["run"]): with_error(r[value], r[error]) for r in table.to_dict("records")}
+    rows = [[name, *(cells.get((name, run), "") for run in runs)] for name in table[by].unique()]
+    return View([by.capitalize(), *runs], rows)

@@ -1,0 +1,74 @@
+"""Which figures a run folder gets, under which names."""
+
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from typing import Any
+
+from twostars.reporting import exercise_figures as exercises
+from twostars.reporting import inspection_figures, policy_figures, posterior_figures
+from twostars.reporting import uncertainty_figures as uncertainty
+from twostars.reporting.drawing import Chart
+from twostars.reporting.saved import SavedRun
+from twostars.reporting.style import save_figure, styled
+from twostars.reporting.wording import ANSWERS, known
+
+# Each figure of the study itself, with the table that it needs.
+_OWN: dict[str, tuple[str, Callable[[SavedRun], Chart]]] = {
+    "priors_posteriors": ("posterior", posterior_figures.priors_posteriors),
+    "traces": ("posterior", posterior_figures.traces),
+    "loss": ("pi_star", policy_figures.loss),
+    "curve": ("curve", policy_figures.curve),
+    "scenario_series": ("scenario_series", policy_figures.scenario_series),
+}
+
+
+def save_figures(run: SavedRun) -> dict[str, str]:
+    """Write every figure into the run's figures/, and return their captions by name."""
+    captions = {}
+    with styled():
+        for name, chart in charts(run):
+            save_figure(chart.figure, run.folder / "figures", name)
+            captions[name] = chart.caption
+    return captions
+
+
+def charts(run: SavedRun) -> Iterator[tuple[str, Chart]]:
+    tables = run.tables()
+    for name, (needed, make) in _OWN.items():
+        if needed in tables:
+            yield name, make(run)
+    for exercise in run.results["exercises"]:
+        if exercise["tables"]:
+            saved = run.tables(f"exercises/{exercise['name']}")
+            yield figure_name(exercise["name"], run), _kinds(run.results)[exercise["kind"]](saved)
+    if inspected := run.tables("inspection"):
+        for name, figure in inspection_figures.figures(inspected).items():
+            yield name, Chart(figure, inspection_figures.CAPTIONS[name])
+
+
+def figure_name(exercise: str, run: SavedRun) -> str:
+    """The exercise's own, unless a standard figure has it. Some file systems ignore case."""
+    standard = {*_OWN, *inspection_figures.CAPTIONS}
+    if exercise.lower() not in standard:
+        return exercise
+    taken = {other["name"].lower() for other in run.results["exercises"]}
+    name = f"exercise-{exercise}"
+    while name.lower() in taken:
+        name = f"exercise-{name}"
+    return name
+
+
+def _kinds(results: Mapping[str, Any]) -> dict[str, Callable[[exercises.Tables], Chart]]:
+    values = {symbol: results.get(key, {}).get("value") for symbol, (key, _) in ANSWERS.items()}
+    answers = {symbol: value for symbol, value in values.items() if known(value)}
+    return {
+        "target": exercises.target,
+        "loss": exercises.loss,
+        "curve": exercises.curve,
+        "fixed_target": exercises.fixed_target,
+        "spells": exercises.spells,
+        "tail": uncertainty.tail,
+        "bayesian": uncertainty.bayesian,
+        "distribution": partial(uncertainty.distribution, answers=answers),
+        "bayesian_curve": uncertainty.bayesian_curve,
+    }

@@ -1,0 +1,178 @@
+"""report.html: one file, with its figures, styles and script inside it."""
+
+import base64
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import pandas as pd
+
+from twostars.estimation.diagnostics import MAX_DIVERGENT_SHARE, MAX_R_HAT, MIN_BULK_ESS
+from twostars.reporting import answer, inspection_figures, views
+from twostars.reporting.explorer import explorer
+from twostars.reporting.figures import figure_name
+from twostars.reporting.saved import SavedRun
+from twostars.reporting.views import View
+from twostars.reporting.wording import ANSWERS, known, number, percent, words
+
+_OPTIMUM = ["cap_25", "uncapped", "loss", "at_bound", "inflation", "capped", "failed", "left_out"]
+_AT_TARGET = ["target", "loss", "cost", "at_bound", "inflation", "failed"]
+_CURVE = ["driver", "r_star", "pi_star", "pi_double_star", "nominal_rate", *_OPTIMUM]
+# The tables of an exercise that the page shows: a title, the columns, and whether it starts open.
+_EXERCISE_TABLES = {
+    "targets": ("The targets", ["case", "r_star", "value", "cap", "target", *_OPTIMUM], True),
+    "slope": ("The slope", ["slope", "slope_cap_25", "slope_uncapped"], False),
+    "crossed": ("The lower r* with the old target", ["r_star", *_AT_TARGET], True),
+    "summary": (
+        "π* over the posterior",
+        ["case", "estimate", "mean", "median", "sd", "low", "high", "noise", "missing"],
+        True,
+    ),
+    "influence": ("Each parameter's influence on π*", ["parameter", "share", "effect"], False),
+    "caps": ("The answer at each cap", ["estimate", "cap", "value", "left_out"], False),
+    "curve": (
+        "The curve's points",
+        [*_CURVE, "pi_star_low", "pi_star_median", "pi_star_high"],
+        False,
+    ),
+    "bound": ("The bound along r*", ["case", "r_star", *_AT_TARGET], False),
+    "losses": ("The loss at each target", ["case", *_AT_TARGET], False),
+}
+
+
+@dataclass(frozen=True)
+class Picture:
+    name: str
+    caption: str
+    source: str  # a data: address
+
+
+def pictures(folder: Path, captions: Mapping[str, str]) -> dict[str, Picture]:
+    """The figures already saved under `folder`, ready to embed."""
+
+    def source(name: str) -> str:
+        content = (folder / "figures" / f"{name}.png").read_bytes()
+        return "data:image/png;base64," + base64.b64encode(content).decode()
+
+    return {name: Picture(name, caption, source(name)) for name, caption in captions.items()}
+
+
+def render(template: str, **context: Any) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("twostars.reporting"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return environment.get_template(template).render(**context)
+
+
+def report_page(run: SavedRun, captions: Mapping[str, str]) -> str:
+    results, tables, inspected = run.results, run.tables(), run.tables("inspection")
+    has_answers = bool(views.optima(results))
+    return render(
+        "report.html",
+        results=results,
+        basis=answer.basis(results),
+        headline=answer.headline(run),
+        cards=answer.cards(results),
+        explanation=answer.explanation(run),
+        answers=views.answers(results) if has_answers else None,
+        slopes=views.slopes(results) if has_answers else None,
+        explorer=explorer(run),
+        curve=views.readable(views.whole_curve(run), _CURVE) if "curve" in tables else None,
+        posterior=views.posterior(tables["posterior"]) if "posterior" in tables else None,
+        diagnostics=_diagnostics(results["diagnostics"]) if "posterior" in tables else None,
+        scenarios=_scenarios(tables["scenarios"], results["cap"])
+        if "scenarios" in tables
+        else None,
+        exercises=[_exercise(run, exercise) for exercise in results["exercises"]],
+        inspection=_inspection(inspected) if inspected else None,
+        pictures=pictures(run.folder, captions),
+        provenance=View(["", ""], [list(row) for row in _provenance(results)], frozenset({0, 1})),
+        study=_study_text(run),
+    )
+
+
+def _diagnostics(found: Mapping[str, Any]) -> View:
+    r_hat, ess = found["r_hat_max"], found["ess_bulk_min"]
+    diverged = found["divergences"] / found["draws"]
+    checks = [
+        (
+            "Largest R-hat",
+            number(r_hat, 3),
+            f"{MAX_R_HAT} or less",
+            known(r_hat) and r_hat <= MAX_R_HAT,
+        ),
+        ("Smallest bulk ESS", number(ess, 0), f"{MIN_BULK_ESS:,} or more", ess >= MIN_BULK_ESS),
+        (
+            f"Divergent, of {found['draws']:,} draws",
+            f"{found['divergences']:,} ({percent(diverged)}%)",
+            f"under {MAX_DIVERGENT_SHARE:.1%}",
+            diverged < MAX_DIVERGENT_SHARE,
+        ),
+    ]
+    rows = [[name, value, wanted, "yes" if met else "NO"] for name, value, wanted, met in checks]
+    return View(["Check", "Found", "Wanted", "Met"], rows)
+
+
+def _scenarios(table: pd.DataFrame, cap: float | None) -> dict[str, Any]:
+    keys = {symbol: key for symbol, (key, _) in ANSWERS.items() if key in table}
+    return {
+        "answers": {symbol: views.scenarios(table, key, cap) for symbol, key in keys.items()},
+        "sources": views.readable(table, ["scenario", "source"]),
+    }
+
+
+def _exercise(run: SavedRun, exercise: Mapping[str, Any]) -> dict[str, Any]:
+    saved = run.tables(f"exercises/{exercise['name']}")
+    shown = [
+        (title, views.readable(saved[name], ["variant", *columns]), is_open)
+        for name, (title, columns, is_open) in _EXERCISE_TABLES.items()
+        if name in saved and len(saved[name])
+    ]
+    return {**exercise, "figure": figure_name(exercise["name"], run), "views": shown}
+
+
+def _inspection(tables: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
+    shown = [
+        (words(name), caption, views.verbatim(tables[name]))
+        for name, caption in inspection_figures.TABLES.items()
+        if name in tables
+    ]
+    return {"figures": {name: words(name) for name in inspection_figures.CAPTIONS}, "views": shown}
+
+
+def _provenance(results: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    yield "Study", results["name"]
+    yield "Parameters", answer.basis(results)
+    yield "Seed", str(results["seed"])
+    data = results.get("data", {})
+    for source in data.get("sources", []):
+        yield "Data from", _describe(source)
+    for name, formula in data.get("observables", {}).items():
+        yield words(name), _describe(formula)
+    for name, value in data.items():
+        if name not in ("sources", "observables", "hash") and _describe(value):
+            yield f"Data {name}", _describe(value)
+    if results["data_hash"]:
+        yield "Data hash", results["data_hash"]
+    yield "Versions", _describe(results["versions"])
+    yield "Seconds", _describe(results["seconds"])
+
+
+def _describe(value: Any) -> str:
+    if isinstance(value, dict):
+        parts = {name.replace("_", " "): _describe(inner) for name, inner in value.items()}
+        return "; ".join(f"{name}: {part}" for name, part in parts.items() if part)
+    if isinstance(value, list):
+        return ", ".join(map(_describe, value))
+    return "" if value is None else str(value)
+
+
+def _study_text(run: SavedRun) -> str:
+    views.read_study(run)
+    return (run.folder / "study.toml").read_text(encoding="utf-8")

@@ -1,0 +1,145 @@
+"""A small panel for each parameter: its prior and posterior, and its chains."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from twostars.estimation import arviz_compat
+from twostars.estimation.posterior import about
+from twostars.estimation.priors import Prior, log_density
+from twostars.reporting.drawing import WIDTH, Chart, colour, density, label
+from twostars.reporting.saved import SavedRun
+from twostars.reporting.style import BLACK, BLUE, DASHES, GREY, RED
+
+_COLUMNS = 4
+_TRACED = 500  # draws of each chain: more than a panel has pixels
+_QUARTERLY = ("rho", "mu_z", "pi_bar")
+
+
+def priors_posteriors(run: SavedRun) -> Chart:
+    chains, priors = _chains(run.fit), _priors(run.fit)
+    printed = run.tables()["posterior"].set_index("parameter").get("paper_mean", {})
+    figure, panels = _panels(list(chains), left=0.2)
+    for name, axes in panels.items():
+        xs, heights = _density(chains[name], priors.get(name))
+        axes.fill_between(xs, heights, color=BLUE, alpha=0.2, linewidth=0)
+        axes.plot(xs, heights, color=BLUE, linestyle="-", linewidth=1.4)
+        if name in priors:
+            axes.plot(*_prior_line(priors[name], xs), color=GREY, linestyle="--", linewidth=1.2)
+        if np.isfinite(printed.get(name, np.nan)):
+            axes.axvline(printed[name], color=RED, linestyle=":", linewidth=1.4)
+        _bare_density(axes, top=1.35 * heights.max())
+    keys = {"Posterior density": (BLUE, "-"), "Prior density": (GREY, "--")}
+    _legend(figure, keys | ({"The paper's posterior mean": (RED, ":")} if len(printed) else {}))
+    caption = (
+        "Each parameter's prior and posterior. Where the two lie on top of each other, the data "
+        "say little about it. r* is four times the sum of rho and mu_z."
+    )
+    return Chart(figure, caption)
+
+
+def traces(run: SavedRun) -> Chart:
+    chains = _chains(run.fit)
+    diverging = arviz_compat.group(run.fit, "sample_stats")["diverging"].to_numpy()
+    count, length = diverging.shape
+    stride = -(-length // _TRACED)
+    shown, diverged = np.arange(0, length, stride), np.nonzero(diverging)
+    colours = [colour(chain) for chain in range(count)]
+    figure, panels = _panels(list(chains), left=0.5)
+    for place, (name, axes) in enumerate(panels.items()):
+        paths = [np.column_stack([shown, chain[shown]]) for chain in chains[name]]
+        axes.add_collection(
+            LineCollection(paths, colors=colours, linewidths=0.4, alpha=0.7, rasterized=True)
+        )
+        axes.plot(diverged[1], chains[name][diverged], "x", color=BLACK, markersize=4)
+        axes.locator_params(nbins=3)
+        axes.autoscale_view()
+        last_row = place >= len(panels) - _COLUMNS
+        axes.set(xlim=(0, length), xticks=[0, length] if last_row else [])
+        if last_row:
+            axes.set_xlabel("Draw", fontsize=8, labelpad=-6)
+    keys = {f"Chain {chain + 1}": (colours[chain], "-") for chain in range(min(count, 7))}
+    _legend(figure, keys | ({"Divergence": (BLACK, "")} if diverging.any() else {}))
+    thinned = f" One draw in {stride} is drawn, and every divergence." if stride > 1 else ""
+    caption = "The chains after warm-up. They should overlap, with no drift and no flat stretch."
+    return Chart(figure, caption + thinned)
+
+
+def compared_posteriors(runs: Mapping[str, SavedRun]) -> Chart:
+    fits = {place: run.fit for place, run in enumerate(runs.values()) if run.fit is not None}
+    chains = {place: _chains(fit) for place, fit in fits.items()}
+    figure, panels = _panels(list(dict.fromkeys(n for c in chains.values() for n in c)), left=0.2)
+    keys = {}
+    for place, fit in fits.items():
+        priors, dashes = _priors(fit), DASHES[place % len(DASHES)]
+        keys[label(list(runs)[place], 24)] = colour(place), dashes
+        for name, draws in chains[place].items():
+            xs, heights = _density(draws, priors.get(name))
+            panels[name].plot(xs, heights, color=colour(place), linestyle=dashes, linewidth=1.4)
+    for axes in panels.values():
+        _bare_density(axes)
+    _legend(figure, keys)
+    return Chart(figure, "The posterior density of each parameter, in each run that estimates it.")
+
+
+def _chains(fit: Any) -> dict[str, np.ndarray]:
+    posterior = arviz_compat.group(fit, "posterior")
+    return {name: posterior[name].to_numpy() for name in [*about(fit)["priors"], "r_star"]}
+
+
+def _priors(fit: Any) -> dict[str, Prior]:
+    return {name: Prior(**prior) for name, prior in about(fit)["priors"].items()}
+
+
+def _density(draws: np.ndarray, prior: Prior | None) -> tuple[np.ndarray, np.ndarray]:
+    return density(draws.ravel(), prior.support) if prior else density(draws.ravel())
+
+
+def _prior_line(prior: Prior, covered: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    low, high = prior.quantile(np.array([0.02, 0.95]))
+    xs = np.linspace(min(low, covered[0]), max(high, covered[-1]), 150)
+    return xs, np.exp(log_density(np.array(prior.weights, float), xs))
+
+
+def _bare_density(axes: Axes, top: float | None = None) -> None:
+    axes.set(yticks=[], ylim=(0, top))
+    axes.spines["left"].set_visible(False)
+    axes.locator_params(axis="x", nbins=3)
+
+
+def _panels(names: Sequence[str], left: float) -> tuple[Figure, dict[str, Axes]]:
+    """Laid out by hand, in inches: a layout engine would treble the time that these take."""
+    rows, foot = -(-len(names) // _COLUMNS), 0.55
+    across, down = (WIDTH - 0.2) / _COLUMNS, 1.3
+    height = foot + down * rows
+    figure, panels = Figure(figsize=(WIDTH, height)), {}
+    for place, name in enumerate(names):
+        row, column = divmod(place, _COLUMNS)
+        x, y = left + column * across, height - (row + 1) * down + 0.22
+        axes = figure.add_axes((x / WIDTH, y / height, (across - left) / WIDTH, 0.8 / height))
+        axes.set_title(_title(name), fontsize=9, y=1, pad=3)
+        axes.tick_params(labelsize=8, length=2, pad=2)
+        axes.grid(False)
+        panels[name] = axes
+    return figure, panels
+
+
+def _title(name: str) -> str:
+    if name == "r_star":
+        return "r* (% a year)"
+    if name.startswith("sigma_"):
+        return f"{name} (%)"
+    return f"{name} (% a quarter)" if name in _QUARTERLY else name
+
+
+def _legend(figure: Figure, keys: Mapping[str, tuple[str, Any]]) -> None:
+    handles = [
+        Line2D([], [], color=shade, linestyle=dashes, marker="" if dashes else "x")
+        for shade, dashes in keys.values()
+    ]
+    figure.legend(handles, list(keys), loc="lower center", ncols=min(len(keys), 8))

@@ -1,0 +1,241 @@
+"""A run's saved numbers, picked out and laid out as text for the terminal and the page."""
+
+import tomllib
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from twostars.errors import TwostarsError
+from twostars.models.andrade import claims, paper
+from twostars.reporting.saved import SavedRun
+from twostars.reporting.wording import (
+    ANSWERS,
+    cap_name,
+    known,
+    number,
+    percent,
+    text,
+    with_error,
+    words,
+)
+
+Row = Mapping[str, Any]
+
+# The paper's claims that answer the same question as each of ours.
+_CLAIMS = {"π*": "π* at the posterior mean", "π**": "π**"}
+_BOUND_CLAIM = "Quarters at the bound at π*, %"
+_SHARES = ("at_bound", "capped", "failed", "left_out", "missing", "share")
+_HEADINGS = {
+    "r_star": "r*",
+    "pi_star": "π*",
+    "pi_double_star": "π**",
+    "value": "Best target",
+    "cap_25": "Cap 25",
+    "uncapped": "No cap",
+    "slope_cap_25": "Cap 25",
+    "slope_uncapped": "No cap",
+    "loss": "Loss, %",
+    "cost": "Cost, %",
+    "low": "5%",
+    "high": "95%",
+    "pi_star_median": "Median π*",
+    "pi_star_low": "π*, 5%",
+    "pi_star_high": "π*, 95%",
+}
+
+
+@dataclass(frozen=True)
+class View:
+    """A table whose cells are ready to print. Those of the `prose` columns are words."""
+
+    headings: list[str]
+    rows: list[list[str]]
+    prose: frozenset[int] = frozenset({0})
+    notes: list[str] = field(default_factory=list)
+
+
+def read_study(run: SavedRun) -> dict[str, Any]:
+    file = run.folder / "study.toml"
+    try:
+        return tomllib.loads(file.read_text(encoding="utf-8"))
+    except (OSError, ValueError):
+        raise TwostarsError(f"{file} is missing or damaged. Run the study again.") from None
+
+
+def whole_curve(run: SavedRun) -> pd.DataFrame:
+    """The curve, with the points that extend it to the scenarios."""
+    tables = run.tables()
+    table = pd.concat([tables[name] for name in ("curve", "curve_extension") if name in tables])
+    lines = [rows.sort_values("r_star") for _, rows in table.groupby("driver", sort=False)]
+    return pd.concat(lines, ignore_index=True)
+
+
+def baseline_r_star(run: SavedRun) -> float | None:
+    if "pi_star" in run.results:
+        return run.results["pi_star"]["r_star"]
+    tables = run.tables()
+    if "posterior" in tables:
+        return float(tables["posterior"].set_index("parameter")["mean"]["r_star"])
+    if run.results["region"] is None:
+        return None
+    values = paper.table(run.results["region"]) | read_study(run)["fixed"]
+    return 4 * (values["rho"] + values["mu_z"])
+
+
+def optima(results: Row) -> dict[str, Row]:
+    """Those of π* and π**, before and after the fall, that the run has."""
+    keys = {
+        symbol + name: key + suffix
+        for symbol, (key, _) in ANSWERS.items()
+        for name, suffix in (("", ""), (", lower r*", "_lower_r"))
+    }
+    return {name: results[key] for name, key in keys.items() if key in results}
+
+
+def printed(results: Row, quantity: str) -> str:
+    """The paper's figure, if it prints one and this study asks the paper's question."""
+    if not results["follows_paper"]:
+        return ""
+    side = list(paper.REGIONS).index(results["region"])
+    listed = {claim.quantity: claim.printed[side] for claim in (*claims.TABLE_3, *claims.TEXT)}
+    return listed.get(quantity, "")
+
+
+def answers(results: Row) -> View:
+    found, cap = optima(results), results["cap"]
+
+    def row(name: str, cell: Callable[[Row], str]) -> list[str]:
+        return [name, *map(cell, found.values())]
+
+    def paper_row(quantities: Mapping[str, str]) -> list[list[str]]:
+        parts = [name.partition(",") for name in found]
+        cells = [printed(results, quantities.get(s, "") + comma + case) for s, comma, case in parts]
+        return [["  the paper", *cells]] if any(cells) else []
+
+    rows = [row("r*, % a year", lambda o: number(o["r_star"]))]
+    rows += [row(f"Target, {cap_name(cap)}", lambda o: estimate(o, "value", not known(cap)))]
+    if cap != 25:
+        rows += [row("  cap 25", lambda o: estimate(o, "cap_25"))]
+    if known(cap):
+        rows += [row("  no cap", lambda o: estimate(o, "uncapped"))]
+    rows += paper_row(_CLAIMS)
+    rows += [row("At the bound, %", lambda o: estimate(o, "at_bound"))]
+    rows += paper_row({"π*": _BOUND_CLAIM})
+    rows += [row("Quarters capped, %", lambda o: percent(o["capped"]))]
+    rows += [row("Quarters failed, %", lambda o: percent(o["failed"]))]
+    rows += [row("Left out, %", lambda o: percent(o["left_out"]))]
+    if known(cap):
+        rows += [row("  with no cap", lambda o: percent(o["uncapped_left_out"]))]
+    notes = [(name, o["note"]) for name, o in found.items()]
+    notes += [(f"{name}, no cap", o["uncapped_note"]) for name, o in found.items() if known(cap)]
+    return View(["", *found], rows, notes=gather(notes))
+
+
+def slopes(results: Row) -> View:
+    cap = results["cap"]
+    columns = {words(cap_name(cap)): "", "Cap 25": "_cap_25", "No cap": "_uncapped"}
+    rows = [
+        [f"Slope of {symbol}", *(estimate(results, key + suffix) for suffix in columns.values())]
+        + [printed(results, f"Slope, {symbol}")] * results["follows_paper"]
+        for symbol, (_, key) in ANSWERS.items()
+        if key in results
+    ]
+    return View(["", *columns] + ["The paper"] * results["follows_paper"], rows)
+
+
+def posterior(table: pd.DataFrame, brief: bool = False) -> View:
+    def interval(low: float, high: float) -> str:
+        return f"{number(low)} to {number(high)}" if known(low) else ""
+
+    def prior(row: Row) -> str:
+        moments = f" ({row['prior_mean']:g}, {row['prior_sd']:g})" * known(row["prior_mean"])
+        return row["prior"].replace("_", " ") + moments
+
+    columns: dict[str, Callable[[Row], str]] = {
+        "Parameter": lambda r: "r*" if r["parameter"] == "r_star" else r["parameter"],
+        "Prior (mean, sd)": prior,
+        "Mean (sd)": lambda r: with_error(r["mean"], r["sd"]),
+        "90% interval": lambda r: interval(r["hdi_5"], r["hdi_95"]),
+    }
+    if "paper_mean" in table:
+        columns["The paper"] = lambda r: (
+            with_error(r["paper_mean"], r["paper_sd"]) if known(r["paper_mean"]) else ""
+        )
+        columns["Its interval"] = lambda r: interval(r["paper_low"], r["paper_high"])
+    if brief:
+        del columns["Prior (mean, sd)"]
+    else:
+        columns["R-hat"] = lambda r: number(r["r_hat"], 3)
+        columns["Bulk ESS"] = lambda r: number(r["ess_bulk"], 0)
+    rows = [[cell(row) for cell in columns.values()] for row in table.to_dict("records")]
+    return View(list(columns), rows, frozenset({0} if brief else {0, 1}))
+
+
+def scenarios(table: pd.DataFrame, key: str, cap: float | None) -> View:
+    """Those of π* or of π**, by the answer's `key`."""
+    own = table.rename(columns=lambda name: name.removeprefix(f"{key}_"))
+    shown = ["scenario", "driver", "r_star", key, "change", "cap_25", "uncapped", *_SHARES[:4]]
+    return readable(own.assign(cap=cap), shown)
+
+
+def readable(table: pd.DataFrame, wanted: Iterable[str]) -> View:
+    """Those of the `wanted` columns that the table has, each with its error. Notes go below."""
+    names = [name for name in wanted if name in table]
+    if "variant" in names and table["variant"].nunique() == 1:
+        names.remove("variant")
+    prose = frozenset(i for i, name in enumerate(names) if _is_prose(table[name]))
+    records, rows = table.to_dict("records"), []
+    notes = list(dict.fromkeys(filter(None, (text(row.get("note")) for row in records))))
+    for row in records:
+        no_cap = "cap" in row and (pd.isna(row["cap"]) or not known(row["cap"]))
+        cells = [
+            text(row[name]) if place in prose else estimate(row, name, no_cap)
+            for place, name in enumerate(names)
+        ]
+        if note := text(row.get("note")):
+            cells[0] += f" [{notes.index(note) + 1}]"
+        rows.append(cells)
+    headings = [_HEADINGS.get(n, words(n) + ", %" * (n in _SHARES)) for n in names]
+    return View(headings, rows, prose, [f"[{i}] {note}" for i, note in enumerate(notes, start=1)])
+
+
+def verbatim(table: pd.DataFrame) -> View:
+    """Every column, whatever it holds."""
+
+    def cell(value: Any) -> str:
+        if isinstance(value, bool):
+            return "yes" if value else "no"
+        return number(value, 3) if isinstance(value, float) else str(value)
+
+    prose = frozenset(i for i, name in enumerate(table) if _is_prose(table[name]))
+    rows = [list(map(cell, row.values())) for row in table.to_dict("records")]
+    return View([words(name) for name in table], rows, prose)
+
+
+def estimate(row: Row, name: str, no_cap: bool = False) -> str:
+    """A value with its standard error, if it has one. With no cap, that is a lower bound."""
+    own_error = name in ("value", "pi_star", "pi_double_star")
+    value, error = row.get(name), row.get("se" if own_error else f"{name}_se")
+    if name == "cap":
+        return f"{value:g}" if known(value) else "none"
+    if name not in _SHARES:
+        at_least = name.endswith("uncapped") or (no_cap and (own_error or name == "change"))
+        return with_error(value, error, 3 if name in ("loss", "cost") else 2, at_least)
+    if value is None or error is None or not known(value) or value < 0.001:
+        return percent(value)
+    return with_error(100 * value, 100 * error, 1)
+
+
+def gather(notes: Iterable[tuple[str, Any]]) -> list[str]:
+    """Each note once, after the names of all that it applies to."""
+    named: dict[str, list[str]] = {}
+    for name, note in notes:
+        if text(note):
+            named.setdefault(note, []).append(name)
+    return [f"{'; '.join(names)}: {note}" for note, names in named.items()]
+
+
+def _is_prose(column: pd.Series) -> bool:
+    return any(isinstance(cell, str) for cell in column)
