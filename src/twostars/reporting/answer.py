@@ -130,7 +130,7 @@ def _the_cap(results: Results) -> str:
     if known(cap):
         said += (
             " The model now and then falls into a spiral far beyond what it can describe, and the "
-            "cap keeps those rare quarters from setting the answer. The paper has none."
+            "cap keeps those rare quarters from setting the answer. The paper uses no cap."
         )
     return f"{said} The cap is a judgement, and it moves π*: {', and '.join(others)}."
 

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from twostars.reporting.style import BLACK, COLOURS, DASHES, GREY
+from twostars.reporting.wording import number
 
 WIDTH = 9.5
 R_STAR = "r* (% a year)"
@@ -19,8 +20,10 @@ LOSS = "Loss (% of consumption)"
 AT_BOUND = "Quarters at the bound (%)"
 MANY_FAILED = 1e-4  # of quarters: at a cap of 100, they add 0.01 to the loss
 BANDS = "Bands are two Monte Carlo standard errors either side."
+DATA = "data"  # the gid of a line that `keep_readable` fits the axis to
 
-_DATA = "data"
+_REMARK = "remark"
+_MOVE_WITH_TARGET = ("value", "pi_star", "pi_double_star", "nominal_rate")  # and share its error
 _MARKS: dict[str, dict[str, Any]] = {
     "A constraint sets the answer": {"marker": "s", "markersize": 9},
     f"Over {100 * MANY_FAILED:g}% of quarters fail": {"marker": "D", "markersize": 7},
@@ -59,12 +62,13 @@ def line(
 ) -> None:
     """The column `y` with its error band, in the colour and dashes of the series `place`."""
     xs, ys = column(rows, x), scale * column(rows, y)
-    errors = scale * column(
-        rows, "se" if y in ("pi_star", "pi_double_star", "nominal_rate", "value") else f"{y}_se"
-    )
+    errors = scale * column(rows, "se" if y in _MOVE_WITH_TARGET else f"{y}_se")
     axes.fill_between(xs, ys - 2 * errors, ys + 2 * errors, color=colour(place), alpha=0.18, lw=0)
-    style = {"color": colour(place), "linestyle": DASHES[(place + place // 7) % len(DASHES)]}
-    axes.plot(xs, ys, marker="o", markersize=3, label=label(name, 60), gid=_DATA, **style)
+    style: dict[str, Any] = {
+        "color": colour(place),
+        "linestyle": DASHES[(place + place // 7) % len(DASHES)],
+    }
+    axes.plot(xs, ys, marker="o", markersize=3, label=label(name, 60), gid=DATA, **style)
 
 
 def mark_trouble(axes: Axes, rows: pd.DataFrame, x: str, y: str, place: int) -> None:
@@ -87,7 +91,7 @@ def mark_trouble(axes: Axes, rows: pd.DataFrame, x: str, y: str, place: int) -> 
 
 def keep_readable(axes: Axes, low: float = -math.inf, high: float = math.inf) -> None:
     """Fit the axis to the lines, not to their bands, and point to values beyond `low` or `high`."""
-    lines = [each for each in axes.lines if each.get_gid() == _DATA]
+    lines = [each for each in axes.lines if each.get_gid() == DATA]
     values = np.concatenate([[], *(np.asarray(each.get_ydata(), float) for each in lines)])
     values = values[np.isfinite(values)]
     if not values.size:
@@ -100,22 +104,28 @@ def keep_readable(axes: Axes, low: float = -math.inf, high: float = math.inf) ->
         xs, ys = np.asarray(each.get_xydata(), float).T
         for beyond, edge, marker in ((ys < bottom, bottom, "v"), (ys > top, top, "^")):
             if beyond.any():
-                style = {"color": each.get_color(), "linestyle": "", "clip_on": False}
+                style: dict[str, Any] = {
+                    "color": each.get_color(),
+                    "linestyle": "",
+                    "clip_on": False,
+                }
                 axes.plot(xs[beyond], np.full(beyond.sum(), edge), marker=marker, **style)
     if (off := values[(values < bottom) | (values > top)]).size:
         furthest = off[np.abs(off).argmax()]
-        remark(axes, f"{off.size} off the scale, as far as {furthest:.3g}")
+        digits = 0 if abs(furthest) >= 100 else 1
+        remark(axes, f"{off.size} off the scale, as far as {number(furthest, digits)}")
 
 
 def remark(axes: Axes, message: str) -> None:
     box = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1.5}
-    place = {"ha": "right", "va": "top", "transform": axes.transAxes}
-    axes.text(0.98, 0.95, message, color=GREY, fontsize=8.5, bbox=box, **place)
+    place: dict[str, Any] = {"ha": "right", "va": "top", "transform": axes.transAxes}
+    height = 0.95 - 0.08 * sum(earlier.get_gid() == _REMARK for earlier in axes.texts)
+    axes.text(0.98, height, message, color=GREY, fontsize=8.5, bbox=box, gid=_REMARK, **place)
 
 
 def nothing(axes: Axes, reason: str) -> None:
     """Say why a panel is empty."""
-    place = {"ha": "center", "va": "center", "transform": axes.transAxes}
+    place: dict[str, Any] = {"ha": "center", "va": "center", "transform": axes.transAxes}
     axes.text(0.5, 0.5, textwrap.fill(reason, 44), color=GREY, **place)
     axes.set(xticks=[], yticks=[])
 

@@ -12,7 +12,7 @@ from twostars.reporting import drawing as draw
 from twostars.reporting.drawing import AT_BOUND, BANDS, LOSS, R_STAR, TARGET, WIDTH, Chart
 from twostars.reporting.policy_figures import LOSS_RANGE, losses_by_case
 from twostars.reporting.style import GREY, new_figure
-from twostars.reporting.wording import BEFORE, driver_name, number, words
+from twostars.reporting.wording import BEFORE, driver_name, number, percent, words
 
 Tables = Mapping[str, pd.DataFrame]
 
@@ -50,7 +50,12 @@ def loss(tables: Tables) -> Chart:
             draw.line(axes, rows, "target", name, place, variant, scale)
             draw.mark_trouble(axes, rows.assign(y=scale * rows[name]), "target", "y", place)
             best = rows[rows["optimal"]]
-            style = {"color": draw.colour(place), "markersize": 13, "mec": "white", "zorder": 4}
+            style: dict[str, Any] = {
+                "color": draw.colour(place),
+                "markersize": 16,
+                "mec": "white",
+                "zorder": 4,
+            }
             axes.plot(best["target"], scale * best[name], "*", **style)
         axes.set(xlabel=TARGET, ylabel=unit, title=title)
     for name in ("loss", "cost"):
@@ -85,8 +90,15 @@ def curve(tables: Tables) -> Chart:
             for axes, (column, (_, _, scale)) in zip(
                 panels[:3], _ALONG_CURVE.items(), strict=False
             ):
-                style = {"color": GREY, "linestyle": "-", "linewidth": 0.8, "zorder": 1}
+                style: dict[str, Any] = {
+                    "color": GREY,
+                    "linestyle": "-",
+                    "lw": 0.8,
+                    "zorder": 1,
+                    "gid": draw.DATA,
+                }
                 axes.plot(other["r_star"], scale * other[column], label=name, **style)
+                draw.keep_readable(axes)
     draw.legend(figure)
     return Chart(figure, caption)
 
@@ -108,9 +120,9 @@ def _along_curve(panels: np.ndarray, lines: Tables, suffix: str = "") -> None:
             draw.keep_readable(axes, high=10 * everything["loss"].median())
         else:
             draw.keep_readable(axes)
-        if column == "failed" and everything["failed"].max() == 0:
-            axes.set(ylim=(-0.05, 1), yticks=[0, 1])
-            draw.remark(axes, "No quarter failed")
+        if column == "failed" and (most := everything["failed"].max()) < draw.MANY_FAILED:
+            axes.set_ylim(-5 * draw.MANY_FAILED, 100 * draw.MANY_FAILED)
+            draw.remark(axes, f"Largest: {percent(most)}%" if most else "No quarter failed")
 
 
 def _limit_inflation(axes: Axes, targets: pd.Series) -> None:
@@ -155,7 +167,11 @@ def spells(tables: Tables) -> Chart:
                 f"{words(case)}, {number(rows['target'].iloc[0])}%: {rows['spells'].sum():,} "
                 f"spells, the longest {rows['quarters'].max()} quarters"
             )
-            style = {"color": draw.colour(place), "hatch": "////" * place, "linewidth": 0}
+            style: dict[str, Any] = {
+                "color": draw.colour(place),
+                "hatch": "////" * place,
+                "linewidth": 0,
+            }
             axes.bar(shares.index - 0.2 + 0.4 * place, 100 * shares, 0.4, label=name, **style)
         axes.legend(fontsize=8.5)
     caption = (

@@ -15,7 +15,7 @@ from twostars.reporting.explorer import explorer
 from twostars.reporting.figures import figure_name
 from twostars.reporting.saved import SavedRun
 from twostars.reporting.views import View
-from twostars.reporting.wording import ANSWERS, known, number, percent, words
+from twostars.reporting.wording import ANSWERS, cap_statement, known, number, percent, words
 
 _OPTIMUM = ["cap_25", "uncapped", "loss", "at_bound", "inflation", "capped", "failed", "left_out"]
 _AT_TARGET = ["target", "loss", "cost", "at_bound", "inflation", "failed"]
@@ -93,7 +93,8 @@ def report_page(run: SavedRun, captions: Mapping[str, str]) -> str:
         inspection=_inspection(inspected) if inspected else None,
         pictures=pictures(run.folder, captions),
         provenance=View(["", ""], [list(row) for row in _provenance(results)], frozenset({0, 1})),
-        study=_study_text(run),
+        study=views.study_text(run),
+        cap=cap_statement(results["cap"]),
     )
 
 
@@ -171,8 +172,3 @@ def _describe(value: Any) -> str:
     if isinstance(value, list):
         return ", ".join(map(_describe, value))
     return "" if value is None else str(value)
-
-
-def _study_text(run: SavedRun) -> str:
-    views.read_study(run)
-    return (run.folder / "study.toml").read_text(encoding="utf-8")

@@ -1,6 +1,7 @@
 """The study's own answers, drawn: the loss against the target, the curve, and the scenarios."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -30,7 +31,7 @@ def loss(run: SavedRun) -> Chart:
     caption = (
         "The mean welfare loss at each target, before and after the fall in r*; a star marks the "
         "best. To its left the lower bound binds too often, and to its right inflation distorts "
-        f"prices and wages. {BANDS}"
+        f"prices and wages. {_bands(run)}"
     )
     return Chart(figure, caption)
 
@@ -47,11 +48,11 @@ def losses_by_case(axes: Axes, losses: pd.DataFrame, optima: pd.DataFrame, symbo
             continue
         draw.line(axes, losses[losses["case"] == best["case"]], "target", "loss", place, name)
         point = best["value"], best["loss"]
-        axes.plot(*point, "*", color=draw.colour(place), markersize=13, markeredgecolor="white")
+        axes.plot(*point, "*", color=draw.colour(place), markersize=16, markeredgecolor="white")
         axes.annotate(
             f"{symbol} {number(best['value'])}",
             point,
-            (0, -15),
+            (0, 11),
             textcoords="offset points",
             ha="center",
             fontsize=9,
@@ -68,7 +69,7 @@ def curve(run: SavedRun) -> Chart:
         draw.line(axes, rows, "r_star", "pi_star", place, f"r* moves with {driver_name(driver)}")
         draw.mark_trouble(axes, rows, "r_star", "pi_star", place)
     _mark_baseline(axes, run)
-    caption = f"The best inflation target at each r*, for known parameters. {BANDS}"
+    caption = f"The best inflation target at each r*, for known parameters. {_bands(run)}"
     if scenarios is not None:
         _mark_scenarios(axes, scenarios.dropna(subset="pi_star"))
         caption += " Triangles are the scenarios."
@@ -77,6 +78,10 @@ def curve(run: SavedRun) -> Chart:
     axes.set(xlabel=R_STAR, ylabel=PI_STAR, title=title)
     draw.legend(figure)
     return Chart(figure, caption)
+
+
+def _bands(run: SavedRun) -> str:
+    return BANDS if known(run.results["cap"]) else f"{BANDS} With no cap they are a lower bound."
 
 
 def _mark_baseline(axes: Axes, run: SavedRun) -> None:
@@ -94,7 +99,7 @@ def _mark_baseline(axes: Axes, run: SavedRun) -> None:
 
 def _mark_scenarios(axes: Axes, scenarios: pd.DataFrame) -> None:
     """Many lie close together, so their names stand in a column beside the axes."""
-    style = {"color": BLACK, "markerfacecolor": "white", "zorder": 4}
+    style: dict[str, Any] = {"color": BLACK, "markerfacecolor": "white", "zorder": 4}
     axes.plot(scenarios["r_star"], scenarios["pi_star"], "^", label="Scenario", **style)
     if len(scenarios) > _MOST_NAMED:
         return
@@ -117,7 +122,7 @@ def scenario_series(run: SavedRun) -> Chart:
     figure, grid = new_figure(len(series), 1, (WIDTH, 0.5 + 3 * len(series)), squeeze=False)
     for axes, (name, rows) in zip(grid.flat, series.items(), strict=True):
         starts = [pd.Period(str(date)).start_time for date in rows["date"]]  # of any frequency
-        dated = rows.assign(year=[day.year + (day.dayofyear - 1) / 365 for day in starts])
+        dated = rows.assign(year=[day.year + (day.day_of_year - 1) / 365 for day in starts])
         draw.line(axes, dated, "year", "pi_star", 0, "Best target, π*")
         draw.line(axes, dated, "year", "r_star", 1, "r*")
         for each in axes.lines:
@@ -157,7 +162,11 @@ def compared_answers(answers: pd.DataFrame, names: list[str]) -> Chart:
     for name, rows in draw.groups(answers, "run").items():
         place = names.index(name)
         ys = rows["quantity"].map(quantities.index) + 0.6 * ((place + 0.5) / len(names) - 0.5)
-        style = {"fmt": "osD^vPX"[place % 7], "color": draw.colour(place), "capsize": 3}
+        style: dict[str, Any] = {
+            "fmt": "osD^vPX"[place % 7],
+            "color": draw.colour(place),
+            "capsize": 3,
+        }
         axes.errorbar(rows["value"], ys, xerr=2 * rows["se"], label=draw.label(name), **style)
     axes.set_yticks(range(len(quantities)), quantities)
     axes.set(xlabel="Best inflation target (% a year)", ylim=(len(quantities) - 0.5, -0.5))

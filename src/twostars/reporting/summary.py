@@ -54,12 +54,8 @@ def print_summary(run: SavedRun) -> None:
         _say("")
         _say(cap_statement(results["cap"]))
         _say("Monte Carlo standard errors are in brackets; ≥ marks a lower bound.")
-    if views.optima(results):
-        _say(
-            "π* is for known parameters"
-            + ", π** for uncertain ones" * ("pi_double_star" in results)
-            + "."
-        )
+    if "pi_double_star" in results:
+        _say("π* takes the parameters as known, and π** as uncertain.")
     skipped = [(each["name"], note) for each in results["exercises"] for note in each["notes"]]
     for note in (*views.gather(skipped), *results["notes"]):
         _say("")

@@ -107,10 +107,11 @@ def tail(tables: Tables) -> Chart:
         _caps(right, of_variant(tables, "caps", variant))
     caption = (
         "At the lower bound the linear model now and then falls into a deflationary spiral, and "
-        "those few quarters make up much of the mean loss. Left: each dot is the best target on "
-        "one simulated path, as in the paper's method; only the seed differs. Right: the less of "
-        "a spiral's loss that counts, the lower the best target. Bands and bars are two Monte "
-        "Carlo standard errors, which with no cap are only a lower bound."
+        "those few quarters can make up much of the mean loss. Left: each dot is the best target "
+        "from 0.5% to 5% on one simulated path, as in the paper's method; only the seed differs. "
+        "Right: a higher target insures against spirals, so it is worth more when more of their "
+        "loss counts. Bands and bars are two Monte Carlo standard errors, which with no cap are "
+        "only a lower bound."
     )
     return Chart(figure, caption)
 
@@ -123,7 +124,7 @@ def _seeds(axes: Axes, seeds: pd.DataFrame) -> None:
     tallest = max(found.value_counts().max() if len(found) else 0 for found in answers.values())
     for row, (name, shade, marker) in enumerate((("uncapped", RED, "o"), ("capped", BLUE, "s"))):
         found, foot = answers[name], 1 - row
-        heights = found.groupby(found).cumcount() * min(0.075, 0.6 / max(tallest, 1))
+        heights = found.groupby(found).cumcount() * min(0.11, 0.6 / max(tallest, 1))
         axes.plot(found, foot + 0.07 + heights, marker, color=shade, markersize=5)
         span = f"{number(found.min())} to {number(found.max())}" if len(found) else "no answer"
         heading = f"{names[name]}: {span}, on {len(found)} of {len(seeds)} paths"
@@ -140,7 +141,12 @@ def _caps(axes: Axes, table: pd.DataFrame) -> None:
         capped, free = rows[np.isfinite(rows["cap"])], rows[np.isinf(rows["cap"])]
         name = f"{symbol}, parameters {'known' if symbol == 'π*' else 'uncertain'}"
         draw.line(axes, capped.assign(x=np.log(capped["cap"])), "x", "value", place, name)
-        style = {"fmt": "o", "color": draw.colour(place), "mfc": "white", "capsize": 3}
+        style: dict[str, Any] = {
+            "fmt": "o",
+            "color": draw.colour(place),
+            "mfc": "white",
+            "capsize": 3,
+        }
         axes.errorbar([beyond] * len(free), free["value"], 2 * free["se"], **style)
     if table["value"].isna().any():
         draw.remark(axes, "Some caps have no answer")

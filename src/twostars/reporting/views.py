@@ -56,12 +56,17 @@ class View:
     notes: list[str] = field(default_factory=list)
 
 
-def read_study(run: SavedRun) -> dict[str, Any]:
+def study_text(run: SavedRun) -> str:
     file = run.folder / "study.toml"
     try:
-        return tomllib.loads(file.read_text(encoding="utf-8"))
+        tomllib.loads(content := file.read_text(encoding="utf-8"))
     except (OSError, ValueError):
         raise TwostarsError(f"{file} is missing or damaged. Run the study again.") from None
+    return content
+
+
+def read_study(run: SavedRun) -> dict[str, Any]:
+    return tomllib.loads(study_text(run))
 
 
 def whole_curve(run: SavedRun) -> pd.DataFrame:

@@ -49,7 +49,7 @@
 
   function scale(low, high, from, to) {
     const place = (value) => from + ((value - low) / (high - low)) * (to - from);
-    const rough = (high - low) / Math.max(3, Math.abs(to - from) / 70);
+    const rough = (high - low) / Math.max(5, Math.abs(to - from) / 70);
     const unit = 10 ** Math.floor(Math.log10(rough));
     const step = unit * [1, 2, 5, 10].find((multiple) => multiple * unit >= 0.75 * rough);
     const ticks = [];

@@ -1,0 +1,88 @@
+import pytest
+
+from twostars.models.companion import Score
+from twostars.models.companion import scorecard as companion_scorecard
+from twostars.pipeline.scorecard import scorecard
+from twostars.reporting.saved import SavedRun
+from twostars.reporting.summary import print_scorecard, print_summary
+from twostars.reporting.wording import percent, with_error
+
+
+@pytest.fixture
+def printed(capsys, monkeypatch):
+    """What was printed, on one line, once it is known to fit 80 columns uncut."""
+    monkeypatch.delenv("FORCE_COLOR", raising=False)
+
+    def read():
+        output = capsys.readouterr().out
+        assert max(map(len, output.splitlines())) <= 80
+        assert "…" not in output
+        return " ".join(output.split())
+
+    return read
+
+
+def test_the_summary_sets_our_numbers_beside_the_papers(sample, printed):
+    print_summary(SavedRun(sample))
+    output = printed()
+    for expected in (
+        "rho_R 0.57 (0.06) 0.47 to 0.67 0.51 (0.06) 0.41 to 0.61",
+        "Target, cap 100 1.81 (0.16) 2.71 (0.18) 2.27 (0.14) 3.13 (0.12)",
+        "cap 25 1.48 (0.11) 2.37 (0.09)",
+        "no cap 2.19 (≥0.14) 3.31 (≥0.15) 3.62 (≥0.20) 3.83 (≥0.14) the paper 2.21 3.20 2.40 3.30",
+        "At the bound, % 6.2 (0.3) 7.2 (0.3) 5.5 (0.4) 6.9 (0.5) the paper 5.5 6",
+        "Left out, % 0 0 0 8.0",
+        "Slope of π* -0.89 (0.06) -0.89 (0.02) -1.12 (≥0.02) -0.99",
+        "=Wide view 1.00 3.36 (0.04) 3.21 (0.15)",
+        "Note: The posterior has another peak",
+    ):
+        assert expected in output
+
+
+def test_a_study_of_ones_own_has_no_figures_from_the_paper_and_warnings_come_last(
+    run_with, printed
+):
+    run = run_with("target")
+    run.set_results(follows_paper=False, title="[red]Mine\x1b[2J", notes=["N."], warnings=["W."])
+    print_summary(SavedRun(run.folder))
+    output = printed()
+    assert output.startswith("[red]Mine [2J")
+    assert output.endswith("Note: N. WARNING: W.")
+    assert "2.21" not in output
+    assert "π**" not in output
+
+
+def test_the_euro_area_gets_its_own_figures_from_the_paper(run_with, printed):
+    run = run_with("target")
+    run.set_results(region="ea")
+    print_summary(SavedRun(run.folder))
+    assert "the paper 1.58 2.39" in printed()
+
+
+def test_a_curve_alone_is_shown_from_end_to_end(run_with, printed):
+    print_summary(SavedRun(run_with("curve").folder))
+    output = printed()
+    assert all(f" {r_star} " in output for r_star in ("1.18", "10.78", "2.12", "11.72"))
+    assert "capped at 100%" in output
+
+
+def test_the_main_scorecard_sums_up_the_posterior(sample, printed):
+    scores = scorecard({"us": SavedRun(sample)})
+    print_scorecard(scores)
+    output, agreeing = printed(), (~scores.query("part == 'Table 1'")["differs"]).sum()
+    assert f"Table 1, the posterior: {agreeing} of 92 numbers agree." in output
+    assert "sigma_z" not in output
+    assert "π* at the posterior mean 2.21 1.81 (0.16) 2.19 (≥0.14) !" in output
+
+
+def test_a_companions_scorecard_marks_differences_and_gives_their_notes(printed):
+    scores = [Score("Price", "64", 64.6, "A typo."), Score("Rate", "1.1", 1.06)]
+    print_scorecard(companion_scorecard(scores))
+    assert "Price [1] 64 64.6 ! Rate 1.1 1.06 [1] A typo. 1 of 2 numbers agree" in printed()
+
+
+def test_small_numbers_never_read_as_zero():
+    assert with_error(-0.001, 0.004) == "0.00 (0.004)"
+    assert [percent(share) for share in (0, 1.7e-6, 1e-9, 0.15, None)] == [
+        *("0", "0.00017", "<0.00001", "15.0", "n/a")
+    ]
