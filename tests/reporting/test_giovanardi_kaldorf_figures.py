@@ -21,7 +21,7 @@ def test_the_figures_are_drawn_from_the_saved_tables(tmp_path, settings, count, 
     results = tables(parameters)
     for name, table in results.items():
         assert np.isfinite(table.select_dtypes("number")).all(axis=None)
-        save_table(table, tmp_path, name, latex=False)
+        save_table(table, tmp_path, name)
     with styled():
         drawn = figures({name: read_table(tmp_path / f"{name}.csv") for name in results})
         drawn["wedge"].draw_without_rendering()

@@ -10,7 +10,7 @@ from twostars.reporting.tables import read_table, save_table
 def test_the_figures_are_drawn_from_the_saved_tables(tmp_path):
     results = tables(Parameters(mu=0.5))
     for name, table in results.items():
-        save_table(table, tmp_path, name, latex=False)
+        save_table(table, tmp_path, name)
     with styled():
         drawn = figures({name: read_table(tmp_path / f"{name}.csv") for name in results})
         drawn["rate_surface"].draw_without_rendering()

@@ -10,7 +10,7 @@ from twostars.reporting.tables import read_table, save_table
 def test_figures_are_drawn_from_the_saved_tables_with_units(tmp_path):
     saved = {}
     for name, table in tables(Parameters(private_beta=0.98, horizon=100)).items():
-        save_table(table, tmp_path, name, latex=False)
+        save_table(table, tmp_path, name)
         saved[name] = read_table(tmp_path / f"{name}.csv")
     with styled():
         drawn = figures(saved)

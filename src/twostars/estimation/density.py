@@ -19,7 +19,8 @@ from twostars.linear.small import product
 from twostars.models.base import Model
 from twostars.workers import Threads
 
-_BATCH = 128
+_BATCH = 64
+MAX_FENCES = 4
 
 
 class Point(NamedTuple):
@@ -41,16 +42,19 @@ class Density:
     coordinates: Coordinates
     fixed: np.ndarray  # a value for each of the model's parameters; zero for the estimated ones
     placement: np.ndarray  # puts the estimated ones among them
+    # Rows (n, d): past n z = d the log density bends down, which keeps chains on one peak.
+    fences: np.ndarray
     model: Model = field(metadata={"static": True})
     jacobian: float = 1.0  # 0 makes it the density of the parameters themselves
 
     def at(self, z: np.ndarray) -> Point:
         """At one point, or at each row."""
-        points = np.atleast_2d(z)
-        batches = [points[start : start + _BATCH] for start in range(0, len(points), _BATCH)]
+        if z.ndim == 1:
+            return Point(*(column[0] for column in self._at_batch(z[None])))
+        batches = [z[start : start + _BATCH] for start in range(0, len(z), _BATCH)]
         run = map if len(batches) == 1 else Threads().map
         columns = zip(*run(self._at_batch, batches), strict=True)
-        return Point(*(np.concatenate(parts)[0 if z.ndim == 1 else ...] for parts in columns))
+        return Point(*map(np.concatenate, columns))
 
     def _at_batch(self, points: np.ndarray) -> Point:
         padded = np.zeros((_BATCH, points.shape[1]))
@@ -70,6 +74,7 @@ def build_density(
         coordinates(model, priors),
         np.array(list(values.values())),
         np.array([[name == other for other in values] for name in priors], float),
+        np.zeros((MAX_FENCES, len(priors) + 1)),
         model,
     )
 
@@ -103,7 +108,9 @@ def point(density: Density, z: Array) -> Point:
         values = dict(zip(density.model.parameters, vector, strict=True))
         total, details = likelihood.evaluate(density.model, values, density.data)
         total += log_density(density.prior_weights, parameters, jnp).sum()
-        return total + density.jacobian * jnp.log(slopes).sum(), (parameters, total, *details)
+        trespass = jnp.maximum(product(density.fences[:, :-1], z) - density.fences[:, -1], 0)
+        value = total + density.jacobian * jnp.log(slopes).sum() - 2 * (trespass**2).sum()
+        return value, (parameters, total, *details)
 
     (value, details), gradient = jax.value_and_grad(log_density_at, has_aux=True)(z)
     accepted = jnp.isfinite(value) & jnp.isfinite(gradient).all()

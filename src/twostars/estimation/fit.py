@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -39,18 +40,22 @@ def fit_model(
     density = build_density(model, data.to_numpy(float), priors, fixed)
     prior_draws = draw_priors(model, priors, _PRIOR_DRAWS, stream(seed, "prior"))
     means = np.array([prior.mean for prior in priors.values()])
+    # The peaks belong to the posterior, so the search for them does not change with the seed.
+    starts = draw_priors(model, priors, 5 * sampler.starts, stream(0, "mode"))
 
     progress("Mode", 0, 1)
     with ThreadPoolExecutor(1) as spare:
         ready = spare.submit(compile_sampler, density, sampler)
-        candidates = np.vstack([means, prior_draws])
-        mode = find_mode(density, candidates, sampler.starts, sampler.peak == "heaviest")
+        mode = find_mode(density, np.vstack([means, starts]), sampler)
         ready.result()
     progress("Mode", 1, 1)
-    draws = sample(density, mode.peak, sampler, seed, workers, progress)
+    draws = sample(
+        replace(density, fences=mode.fences), mode.peak, sampler, seed, workers, progress
+    )
 
     shape = draws.z.shape[:2]
     points = density.at(draws.z.reshape(-1, len(priors)))
+    prior_statuses = density.at(density.coordinates.from_parameters(prior_draws)).status
     others = {
         name: value
         for name, value in zip(model.parameters, density.fixed.tolist(), strict=True)
@@ -76,7 +81,7 @@ def fit_model(
             }
             for peak in (mode.peak, *mode.rivals)
         ],
-        "prior_share_solved": float(np.mean(mode.candidate_statuses[1:] == Status.SOLVED)),
+        "prior_share_solved": float(np.mean(prior_statuses == Status.SOLVED)),
         "sampler": sampler.model_dump(),
         "seed": seed,
     }

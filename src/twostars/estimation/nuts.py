@@ -57,7 +57,7 @@ class _Leg:
 def sample(
     density: Density, peak: Peak, sampler: Sampler, seed: int, workers: Workers, progress: Progress
 ) -> Draws:
-    root, step_size = np.linalg.cholesky(np.linalg.inv(peak.precision)), _FIRST_STEP_SIZE
+    root, step_size = peak.root, _FIRST_STEP_SIZE
     starts = _scatter(density, peak.centre, root, sampler.chains, seed)
     windows = np.diff(np.round(sampler.warmup * np.cumsum([0, *_WINDOWS]))).astype(int).tolist()
     done, total = 0, sampler.warmup + sampler.draws

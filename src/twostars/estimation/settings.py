@@ -14,5 +14,6 @@ class Sampler(Settings):
     target_accept: float = Field(0.9, gt=0, lt=1)
     max_tree_depth: int = Field(10, ge=1, le=15)
     starts: int = Field(12, ge=1, le=200)
-    # Chains do not cross between distant peaks, so one is chosen, and the others are reported.
-    peak: Literal["nearest", "heaviest"] = "nearest"
+    # Chains cross a deep valley too rarely to weigh the peaks on its two sides, so they are kept to
+    # one, and the others are reported. "any" starts at the nearest, and lets them roam.
+    peak: Literal["nearest", "heaviest", "any"] = "nearest"

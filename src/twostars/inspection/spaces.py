@@ -2,19 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
-from typing import Any
+from functools import cached_property
 
 import numpy as np
-from jax import Array
 from scipy.linalg import solve_discrete_lyapunov
 
 from twostars.errors import TwostarsError
-from twostars.linear.compiled import compiled, fused
 from twostars.linear.lookahead import Lookahead
 from twostars.linear.solve import Status
 from twostars.models.base import Model
-from twostars.policy.kernel import plan
+from twostars.policy.path import path_plan
 from twostars.policy.settings import Welfare
 
 
@@ -76,7 +73,7 @@ class Spaces:
 
 def lookahead(model: Model, row: np.ndarray, welfare: Welfare) -> Lookahead:
     """One draw's solution. It serves the linear model too, which saves a compilation."""
-    solution, status = _plan(model, row, welfare.elb, welfare.horizon)
+    solution, status = path_plan(model, row, welfare.elb, welfare.horizon)
     if int(status) != Status.SOLVED:
         raise TwostarsError(
             f"At one of the posterior's draws the model {Status(int(status)).meaning}. "
@@ -99,8 +96,3 @@ def solve_draws(model: Model, rows: np.ndarray, welfare: Welfare) -> Spaces:
     states, series = np.s_[..., :count], np.s_[..., count : count + len(names)]
     on_series = steady[series], on_states[series], on_shocks[series]
     return Spaces(names, *on_series, on_states[states], on_shocks[states])
-
-
-@compiled("model", "horizon")
-def _plan(model: Model, row: Any, elb: Any, horizon: int) -> tuple[Lookahead, Array]:
-    return fused(partial(plan, model, horizon=horizon, shown=None))(row, elb)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import jax
 import jax.numpy as jnp
@@ -93,9 +94,9 @@ def rows(matrix: Array, places: Sequence[int]) -> Array:
 def _expand(
     function: Callable[..., Mapping[str, Array]], groups: Sequence[Sequence[str]]
 ) -> tuple[tuple[str, ...], Array, list[Array], list[tuple[int, ...]]]:
-    """A function's names, its value at zero, and for each group its Jacobian and the places read."""
+    """A function's names and value at zero, and each group's Jacobian and places read."""
     edges = np.cumsum([0, *map(len, groups)])
-    spans = list(zip(edges[:-1], edges[1:], strict=True))
+    spans = list(pairwise(edges))
     names: list[str] = []
     quarters: list[Quarter] = []
 

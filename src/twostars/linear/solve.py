@@ -158,13 +158,12 @@ def _double(system: System) -> tuple[Array, Array]:
 
     first = _Span(s[:, :count], s[:, count:], f[:, :count], f[:, count:], 0)
     span = lax.while_loop(unfinished, join, first)
-    status = jnp.select(
-        [
-            size(span.E) >= _EXPLODED,
-            size(span.F) >= _EXPLODED,
-            jnp.maximum(size(span.E), size(span.F)) <= _VANISHED,
-        ],
-        [Status.NO_STABLE_SOLUTION.value, Status.INDETERMINATE.value, Status.SOLVED.value],
-        Status.NOT_CONVERGED.value,
-    )
+    largest = jnp.maximum(size(span.E), size(span.F))
+    verdicts = {
+        Status.NOT_CONVERGED: ~jnp.isfinite(largest),  # a singular step
+        Status.NO_STABLE_SOLUTION: size(span.E) >= _EXPLODED,
+        Status.INDETERMINATE: size(span.F) >= _EXPLODED,
+        Status.SOLVED: largest <= _VANISHED,
+    }
+    status = jnp.select([*verdicts.values()], [*map(int, verdicts)], int(Status.NOT_CONVERGED))
     return span.X, status

@@ -93,6 +93,7 @@ def _experiment(
     model = Andrade(variant.rule or exercise.rule or Rule())
 
     def economy(values: dict[str, Any]) -> Economy:
+        draws = np.shape(next(iter(values.values())))
         for changes in (exercise, variant):
             values = values | {name: np.mean(values[name]) for name in changes.known} | changes.set
             values |= {name: factor * values[name] for name, factor in changes.scale.items()}
@@ -102,7 +103,8 @@ def _experiment(
                     f"Exercise {exercise.name!r} scales {name} out of {parameter.range}. "
                     "Change its factor."
                 )
-        return Economy(model, values, tables.welfare, seed)
+        columns = {name: np.broadcast_to(value, draws)[()] for name, value in values.items()}
+        return Economy(model, columns, tables.welfare, seed)
 
     return Experiment(
         point=economy(source.point(at)),

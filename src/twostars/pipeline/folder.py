@@ -1,7 +1,6 @@
 """The run folder: which stages it holds, what each was made from, and who may write to it."""
 
 import hashlib
-
 import shutil
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager

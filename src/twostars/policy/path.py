@@ -34,7 +34,7 @@ def simulate_path(
     """
     require_memory(400 * len(shocks), f"A path of {len(shocks):,} quarters", "Give fewer shocks.")
     target, r_star = model.target(values), model.r_star(values)
-    lookahead, status = _plan(model, as_rows(model, values), welfare.elb, welfare.horizon)
+    lookahead, status = path_plan(model, as_rows(model, values), welfare.elb, welfare.horizon)
     if int(status) != Status.SOLVED:
         raise TwostarsError(
             f"At a target of {target:g}% the model {Status(int(status)).meaning}. "
@@ -70,7 +70,8 @@ def spell_lengths(at_bound: np.ndarray) -> np.ndarray:
 
 
 @compiled("model", "horizon")
-def _plan(model: Model, row: Array, elb: Array, horizon: int) -> tuple[Lookahead, Array]:
+def path_plan(model: Model, row: Array, elb: Array, horizon: int) -> tuple[Lookahead, Array]:
+    """The look-ahead that records every series, and the solver's status."""
     return fused(partial(plan, model, horizon=horizon, shown=None))(row, elb)
 
 

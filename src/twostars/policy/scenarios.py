@@ -100,7 +100,7 @@ def _columns(name: str, optimum: Optimum, baseline: Optimum) -> dict[str, Any]:
 
 
 def _dated(point: Economy, effort: Effort, driver: str, series: pd.Series) -> Search[pd.DataFrame]:
-    """The steady-state π* at each date's r*, interpolated between searches a quarter point apart."""
+    """The steady-state π* at each date's r*, between searches a quarter point apart."""
     low, high = np.floor(series.min() / _NODE_SPACING), np.ceil(series.max() / _NODE_SPACING)
     nodes = _NODE_SPACING * np.arange(low, max(high, low + 1) + 1)
     found = (yield from curve(point, effort, driver, nodes.tolist())).dropna(subset="pi_star")

@@ -1,7 +1,7 @@
 """The search for the target with the least mean loss: π* for known parameters, π** over draws."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -119,7 +119,7 @@ def _describe(grid: Grid, feasible: Feasible, fits: list[_Fit | None]) -> Optimu
     by_cap = {cap: _estimate(f, case, feasible) for cap, f in zip(case.caps, fits, strict=True)}
     best = by_cap[case.caps[0]]
     if own is None:
-        return missing_optimum(case, best.note)
+        return replace(missing_optimum(case, best.note), by_cap=by_cap)
     tally, weights = grid.tally(own.window, case.units), smoother(own.window, best.value)
 
     def smooth(values: np.ndarray) -> tuple[float, float]:

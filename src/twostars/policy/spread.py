@@ -17,7 +17,7 @@ _RESAMPLES = 200
 
 
 def by_draw(economy: Economy, effort: Effort, **options: Any) -> Search[pd.DataFrame]:
-    """A row for each of the economy's draws. Each has its own shocks, so their noise averages out."""
+    """A row for each draw. Each has its own shocks, so that their noise averages out."""
     searches = [
         economy.draw(index).optimum(effort, first_stream=index * effort.replications, **options)
         for index in range(economy.draw_count)

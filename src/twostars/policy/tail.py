@@ -19,7 +19,7 @@ _SPELL_CHUNK = 500_000
 def one_path_estimates(
     economy: Economy, paths: int, quarters: int, targets: Sequence[float]
 ) -> Search[pd.DataFrame]:
-    """The best of the targets on each path alone, under the cap in force and, as in the paper, none."""
+    """The best target on each path alone, under the cap in force and, as in the paper, none."""
     caps = economy.welfare.caps[0], math.inf
     grid = Grid(economy.case(Effort(replications=paths, quarters=quarters), caps=caps))
     above = [float(t) for t in targets if economy.r_star + t > economy.welfare.elb]

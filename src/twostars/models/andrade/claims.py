@@ -79,7 +79,7 @@ TEXT = [
           "loss", "losses", "cost", {"variant": "mean", "target": 1.6}),
     Claim("Cost of a 0.5% target, % of consumption", ("", "0.30"),
           "loss", "losses", "cost", {"variant": "mean", "target": 0.5}),
-    Claim("Realised inflation at a 1% target", ("0", ""),
+    Claim("Realised inflation at a 1% target (\"roughly zero\")", ("0.0", ""),
           "loss", "losses", "inflation", {"variant": "mean", "target": 1.0}),
     _slope("bound at -0.40", ("", "-0.9"), "negative-bound", "bound -0.40"),
     *_pair("π*, rho_i 0.80", ("3.5", "4"), _NONE,

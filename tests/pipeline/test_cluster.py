@@ -1,0 +1,99 @@
+"""A real scheduler and two worker processes, on loopback."""
+
+import socket
+import subprocess
+import sys
+import threading
+from contextlib import ExitStack
+
+import pandas as pd
+import pytest
+from distributed import Client
+
+import twostars as ts
+from twostars import cluster
+from twostars.estimation.posterior import as_posterior
+
+LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+@pytest.fixture
+def dask_cluster(tmp_path):
+    port = free_port()
+    address = f"tcp://127.0.0.1:{port}"
+    with ExitStack() as stack:
+
+        def start(*arguments):
+            command = [sys.executable, "-m", "dask", *arguments, *LOOPBACK]
+            process = subprocess.Popen(command, stderr=subprocess.DEVNULL, cwd=tmp_path)
+            stack.enter_context(process)
+            stack.callback(process.kill)
+            return process
+
+        start("scheduler", "--port", str(port))
+        options = "--nthreads", "1", "--no-nanny", "--name"
+        workers = {name: start("worker", address, *options, name) for name in ("first", "second")}
+        client = stack.enter_context(Client(address, timeout=120, set_as_default=False))
+        client.wait_for_workers(2, timeout=120)
+        yield address, client, workers
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_a_worker_dies_midway_and_the_numbers_are_the_local_ones(
+    dask_cluster, twostars, write_study, tmp_path, numbers
+):
+    address, client, workers = dask_cluster
+    study = write_study(tmp_path, "[bayesian]\ndraws = 100\nquarters = 20000")
+    finished, busy_when_killed = threading.Event(), []
+
+    def tasks_of_first(dask_scheduler):
+        (first,) = (w for w in dask_scheduler.workers.values() if w.name == "first")
+        return len(first.processing)
+
+    def kill_first_during_the_grid():
+        while not finished.wait(0.02):
+            in_grid = (tmp_path / "spread" / "tables" / "pi_star.csv").exists()
+            if in_grid and (busy := client.run_on_scheduler(tasks_of_first)):
+                workers["first"].kill()
+                return busy_when_killed.append(busy)
+        return None
+
+    killer = threading.Thread(target=kill_first_during_the_grid)
+    killer.start()
+    try:
+        code, said = twostars("run", study, "--out", "spread", "--scheduler", address)
+    finally:
+        finished.set()
+        killer.join()
+    assert code == 0, said
+    assert busy_when_killed
+    ran = client.run_on_scheduler(lambda dask_scheduler: set(dask_scheduler.task_prefixes))
+    assert {"run_leg", "run_batch"} <= ran
+
+    twostars("run", study, "--out", "local")
+    assert numbers(tmp_path / "spread") == numbers(tmp_path / "local")
+    draws = [as_posterior(ts.load_fit(tmp_path / name)).draws for name in ("spread", "local")]
+    pd.testing.assert_frame_equal(*draws, check_exact=True)
+
+
+def test_no_scheduler_at_the_address(twostars, monkeypatch):
+    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 1)
+    code, said = twostars("run", "--scheduler", f"tcp://127.0.0.1:{free_port()}")
+    assert (code, "No Dask scheduler answers" in said) == (1, True)
+
+
+def test_without_the_extra(twostars, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    code, said = twostars("run", "--scheduler", "tcp://127.0.0.1:1")
+    assert (code, "cluster extra" in said) == (1, True)
+
+
+def test_a_worker_with_other_code_refuses():
+    with pytest.raises(ts.TwostarsError, match="Install the same versions"):
+        cluster._Call(abs, "another build")(1)

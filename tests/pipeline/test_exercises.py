@@ -1,0 +1,152 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import twostars as ts
+from twostars.estimation.posterior import as_posterior
+from twostars.pipeline.exercises import run_exercise
+from twostars.pipeline.source import Source
+from twostars.pipeline.study import load_study
+from twostars.policy.grid import Simulator
+from twostars.reporting.tables import read_table
+
+EFFORT = {"replications": 4, "quarters": 2000}
+pytestmark = pytest.mark.filterwarnings("ignore:Unstable:twostars.errors.TwostarsWarning")
+
+
+@pytest.fixture
+def exercise(write_study, tmp_path, us_fit):
+    def run(text, posterior=True):
+        study = load_study(write_study(tmp_path, f'[[exercise]]\nname = "x"\n{text}'))
+        source = Source(as_posterior(us_fit) if posterior else None, "us", {}, "")
+        tables, skipped = run_exercise(study.exercise[0], study, 0, source, Simulator())
+        return tables | {"skipped": skipped}
+
+    return run
+
+
+def test_variants_change_what_they_say(exercise, us_table):
+    tables = exercise("""
+        kind = "target"
+        at = "table"
+        set = { rho_i = 0.9 }
+        variants = [
+          { label = "set" },
+          { label = "scaled", scale = { sigma_q = 1.3 } },
+          { label = "bound", welfare = { elb = -0.4 }, target = { fall = 2 } },
+        ]
+    """)
+    base = us_table | {"rho_i": 0.9}
+    expected = [
+        ts.optimal_target(base, shift=-1, **EFFORT),
+        ts.optimal_target(base | {"sigma_q": 1.3 * 0.39}, shift=-1, **EFFORT),
+        ts.optimal_target(base, shift=-2, elb=-0.4, **EFFORT),
+    ]
+    lower = tables["targets"].query("case == 'lower r*'")
+    assert list(lower["value"]) == [optimum.value for optimum in expected]
+    rise = lower["value"].iloc[2] - tables["targets"]["value"].iloc[4]
+    assert tables["slope"]["slope"].iloc[2] == pytest.approx(-rise / 2)
+
+
+def test_known_parameters_lose_their_spread(exercise):
+    tables = exercise('kind = "bayesian"\nknown = ["rho", "mu_z"]')
+    assert tables["r_star"].groupby("case")["r_star"].std().max() < 1e-12
+
+
+def test_the_cost_of_a_wrong_target(exercise):
+    losses = exercise('kind = "loss"\ntargets = [-3, 0, 4.5, 12]')["losses"].set_index("target")
+    assert "under the bound" in losses["note"][-3]
+    assert "indeterminate" in losses["note"][12]
+    assert list(losses.loc[losses["optimal"], "cost"]) == [0]
+    assert (losses["cost"][[0, 4.5]] > 0).all()
+    assert losses["at_bound"][0] > losses["at_bound"][4.5]
+
+
+def test_the_bound_binds_more_if_the_target_stays(exercise):
+    tables = exercise('kind = "fixed_target"')
+    before, after = (row for _, row in tables["targets"].iterrows())
+    (crossed,) = (row for _, row in tables["crossed"].iterrows())
+    assert (crossed["r_star"], crossed["target"]) == (after["r_star"], before["value"])
+    assert crossed["at_bound"] > after["at_bound"]
+
+
+def test_spells_add_up_to_the_time_at_the_bound(exercise):
+    spells = exercise('kind = "spells"\nat = "table"')["spells"].query("case == 'π*'")
+    share = (spells["quarters"] * spells["spells"]).sum() / 500_000
+    shocks = np.random.default_rng(0).standard_normal((300_000, 5))
+    path = ts.simulate(ts.paper_table(), shocks, target=spells["target"].iloc[0])
+    assert share == pytest.approx(path["at_bound"].mean(), rel=0.15)
+    assert spells["share"].sum() == pytest.approx(1)
+
+
+def test_the_answer_rises_with_the_cap(exercise):
+    tables = exercise('kind = "tail"\npaths = 2\ntarget = { quarters = 50000 }', posterior=False)
+    assert (np.diff(tables["caps"]["value"][:5]) > 0).all()
+    assert (tables["seeds"]["uncapped"] >= tables["seeds"]["capped"]).all()
+
+
+def test_the_distribution_of_pi_star_moves_up_with_the_fall(exercise):
+    tables = exercise('kind = "distribution"')
+    by_case = tables["draws"].pivot(index="draw", columns="case", values="pi_star")
+    assert (by_case["lower r*"] > by_case["baseline"]).all()
+    summary = tables["summary"].query("estimate == 'pi_star'").set_index("case")
+    assert summary["mean"]["baseline"] == pytest.approx(by_case["baseline"].mean())
+
+
+def test_pi_double_star_along_the_curve(exercise):
+    curve = exercise('kind = "bayesian_curve"\ncurve = { drivers = ["rho"] }')["curve"]
+    assert curve["pi_double_star"].iloc[0] > curve["pi_double_star"].iloc[-1] + 1
+    assert (curve["pi_star_low"] <= curve["pi_star_high"]).all()
+
+
+def test_what_needs_a_posterior_is_skipped_aloud_on_the_table(exercise):
+    tables = exercise('kind = "bayesian"', posterior=False)
+    assert tables == {"skipped": ["Variant 'baseline' needs a posterior, and was skipped."]}
+
+
+def test_a_factor_that_leaves_the_range(exercise):
+    with pytest.raises(ts.TwostarsError, match="scales rho_g out of"):
+        exercise('kind = "target"\nscale = { rho_g = 1.3 }')
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_scenarios(twostars, write_study, tmp_path, us_fit):
+    from twostars.estimation import arviz_compat
+
+    arviz_compat.save(us_fit, tmp_path / "fit.nc")
+    (tmp_path / "r.csv").write_text("date,r\n2020Q1,1.0\n2020Q2,0.1\n2020Q3,0.5\n")
+    text = """
+        [[scenario]]
+        name = "=level"
+        level = 1.0
+        [[scenario]]
+        name = "shift"
+        shift = -2
+        driver = "rho"
+        [[scenario]]
+        name = "spread"
+        distribution = { family = "normal", mean = 1.0, sd = 1.0 }
+        [[scenario]]
+        name = "dated"
+        series = { file = "r.csv" }
+    """
+    code, said = twostars("scenarios", write_study(tmp_path, text), "--posterior", "fit.nc")
+    assert code == 0, said
+    folder = tmp_path / "reports" / "tiny" / "tables"
+    assert "\n'=level," in (folder / "scenarios.csv").read_text(encoding="utf-8")
+    table = read_table(folder / "scenarios.csv").set_index("scenario")
+    assert table.index[0] == "Baseline"
+    assert table["source"].str.contains("Muller|Ploeg|Kranz").sum() == len(table) - 5
+    assert table["r_star"]["shift"] == pytest.approx(table["r_star"]["Baseline"] - 2)
+    assert "mu_z takes the rest" in table["pi_star_note"]["shift"]
+    assert table["pi_star"]["spread"] == table["pi_star"]["=level"]
+    assert table["pi_double_star"]["spread"] != table["pi_double_star"]["=level"]
+
+    series = read_table(folder / "scenario_series.csv")
+    assert list(series["pi_star"][[0, 2]]) == pytest.approx(
+        list(table["pi_star"][["=level", "dated"]])
+    )
+    curve = pd.concat(read_table(folder / f"{name}.csv") for name in ("curve", "curve_extension"))
+    lowest = curve.groupby("driver")["r_star"].min()
+    assert lowest["mu_z"] <= 0.1
+    assert lowest["rho"] <= table["r_star"]["shift"]

@@ -1,0 +1,71 @@
+import json
+
+import pytest
+
+from twostars.models.andrade import claims
+from twostars.pipeline import replicate
+from twostars.pipeline.study import load_study
+from twostars.reporting.tables import read_table
+
+SCORED = {claim.exercise for claim in claims.TABLE_3 + claims.TEXT}
+
+
+def test_every_printed_number_gets_ours_beside_it(twostars, write_study, tmp_path, monkeypatch):
+    """The shipped exercises, at the least effort."""
+    tiny = load_study(write_study(tmp_path, "[curve]\npoints = 2\ndrivers = ['mu_z']"))
+
+    def quick(name):
+        study = load_study(name)
+        tables = {
+            key: getattr(tiny, key) for key in ("sampler", "target", "bayesian", "curve", "spread")
+        }
+        kept = [e.model_copy(update={"curve": {}}) for e in study.exercise if e.name in SCORED]
+        return study.model_copy(update=tables | {"exercise": kept, "report": tiny.report})
+
+    monkeypatch.setattr(replicate, "load_study", quick)
+    monkeypatch.setattr(replicate, "write_report", lambda folder: folder)
+    code, said = twostars("replicate", "ea", "--out", "out")
+    assert code == 0, said
+    scores = read_table(tmp_path / "out" / "scorecard.csv").set_index("quantity")
+    printed = [claim.quantity for claim in claims.TABLE_3 + claims.TEXT if claim.printed[1]]
+    assert len(scores) == 4 * 23 + len(printed) + 1
+    assert scores.loc[printed, "ours"].notna().all()
+
+    results = json.loads((tmp_path / "out" / "ea" / "results.json").read_text(encoding="utf-8"))
+    row, own = scores.loc["π*, bound at -0.40"], scores.loc["π* at the posterior mean"]
+    assert (own["paper"], own["ours"]) == pytest.approx((1.58, results["pi_star"]["value"]))
+    assert own["uncapped"] == pytest.approx(results["pi_star"]["uncapped"])
+    assert row["ours"] < own["ours"]
+    far = (scores["ours"] - scores["paper"]).abs() > 2 * scores["se"].fillna(0) + 0.5
+    near = (scores["ours"] - scores["paper"]).abs() < 2 * scores["se"]
+    assert scores.loc[far, "differs"].all()
+    assert not scores.loc[near, "differs"].any()
+    assert read_table(tmp_path / "out" / "table_3.csv").shape == (9, 3)
+    assert twostars("replicate", "ea", "--out", "out")[1].count("Reused") == 4 + len(SCORED)
+
+
+def test_a_companion_paper(twostars, tmp_path):
+    code, said = twostars("replicate", "muller")
+    assert code == 0, said
+    out = tmp_path / "reports" / "replicate-muller"
+    assert len(read_table(out / "tables" / "scorecard.csv")) > 10
+    assert list((out / "figures").glob("*.pdf"))
+    assert (
+        "holds the results of the study 'muller'" in twostars("replicate", "kranz", "--out", out)[1]
+    )
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["mueller"], "Did you mean 'muller'"),
+        (["kranz", "--set", "beta"], "KEY=VALUE"),
+        (["kranz", "--set", "betta=0.9"], "Did you mean 'beta'"),
+        (["kranz", "--data", "x.csv"], "for muller alone"),
+        (["vanderploeg-rezai", "--table"], "not for vanderploeg_rezai"),
+        (["--set", "eta=0.5"], "[[exercise]]"),
+    ],
+)
+def test_bad_requests(twostars, arguments, message):
+    code, said = twostars("replicate", *arguments)
+    assert (code, message in said) == (1, True), said

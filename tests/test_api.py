@@ -1,0 +1,101 @@
+import inspect
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+import typer
+from independent import REFERENCE
+
+import twostars as ts
+from twostars.cli import app
+
+# Released names. These lists may grow, and must never lose or reorder anything.
+ARGUMENTS = {
+    "load_data": "source start end",
+    "paper_table": "region",
+    "log_likelihood": "params data",
+    "estimate": "data priors fixed seed progress",
+    "load_fit": "path",
+    "simulate": "params shocks target elb rule horizon iterations",
+    "optimal_target": "params shift driver rule seed",
+    "bayesian_target": "fit shift driver rule seed",
+    "curve": "params driver r_star rule seed",
+    "inspect": "fit draws elb seed",
+}
+FLAGS = {
+    **dict.fromkeys(("run", "estimate"), "out overwrite scheduler"),
+    **dict.fromkeys(("target", "curve", "scenarios"), "out posterior table overwrite scheduler"),
+    "report": "out",
+    "replicate": "out table set data overwrite scheduler",
+    "data": "refresh out sheet encoding separator decimal date-order date-column first-quarter",
+    "init": "data priors start end centre-priors output population prices wage rate",
+}
+
+
+def test_released_names_stay():
+    assert all(getattr(ts, name) is not None for name in ts.__all__)
+    for name, arguments in ARGUMENTS.items():
+        found = list(inspect.signature(getattr(ts, name)).parameters)
+        assert found[: len(arguments.split())] == arguments.split()
+    commands = typer.main.get_command(app).commands
+    for name, flags in FLAGS.items():
+        found = {flag for option in commands[name].params for flag in option.opts}
+        assert {f"--{flag}" for flag in flags.split()} <= found
+
+
+def test_simulate_gives_dynares_path_and_its_loss():
+    expected = pd.read_csv(REFERENCE / "occbin_us_path.csv")
+    path = ts.simulate(ts.paper_table("us"), expected.to_numpy()[:, :5], target=2.48, elb=0.0)
+    assert list(path.columns) == [*expected.columns, "at_bound", "failed", "loss"]
+    np.testing.assert_allclose(path[expected.columns], expected, atol=1e-8, rtol=0)
+    assert (path["at_bound"].sum(), path["failed"].sum()) == (74, 0)
+    assert path["loss"].mean() == pytest.approx(0.28931537, abs=1e-8)
+    by_name = ts.simulate(ts.paper_table("us"), expected[expected.columns[::-1]])
+    pd.testing.assert_frame_equal(by_name, path)
+
+
+def test_failed_quarters_warn(us_table):
+    with pytest.warns(ts.TwostarsWarning, match="1 quarters have no solution"):
+        ts.simulate(us_table, [[0, 0, 0, 10, 0]], horizon=6)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda p: ts.simulate(p, np.zeros((5, 4))), r"shape \(5, 4\)"),
+        (lambda p: ts.simulate(p, [[0, np.nan, 0, 0, 0]]), "eps_g is not finite in row 0"),
+        (lambda p: ts.simulate(p, np.zeros((1, 5)), target=-3), "at or under the bound"),
+        (lambda p: ts.simulate(p, np.zeros((1, 5)), target=10), "indeterminate"),
+        (lambda p: ts.simulate(p, np.zeros((1, 5)), target=40), "no steady state"),
+        (lambda p: ts.simulate(p, np.zeros((1, 5)), target="2"), "target is '2'"),
+        (lambda p: ts.optimal_target({"rho": 0.2}), "No value for mu_z, pi_bar"),
+        (lambda p: ts.optimal_target([1, 2]), "params is a list"),
+        (lambda p: ts.optimal_target(p, caps=5), "Did you mean 'cap'"),
+        (lambda p: ts.optimal_target(p, rule={"windows": 5}), "Did you mean 'window'"),
+        (lambda p: ts.optimal_target(p | {"rho_i": 0.0, "a_y": 0.0, "a_pi": 0.0}), "No target is"),
+        (lambda p: ts.bayesian_target(p), "not a whole twostars fit"),
+        (lambda p: ts.curve(p, driver="beta"), "Allowed: mu_z, rho"),
+        (lambda p: ts.paper_table("uk"), "Allowed: us, ea"),
+    ],
+)
+def test_bad_calls_are_explained(us_table, call, message):
+    with pytest.raises(ts.TwostarsError, match=message):
+        call(us_table)
+
+
+def test_answers_are_right_where_jax_has_run_in_float32():
+    notebook = """
+import jax, jax.numpy as jnp
+assert jnp.ones(3).sum().dtype == "float32"
+import twostars as ts
+params, data = ts.paper_table("us"), ts.load_data("us")
+assert not jax.live_arrays()
+jax.config.update("jax_enable_x64", False)
+print(ts.log_likelihood(params, data), ts.simulate(params, [[1, 0, 0, 0, 0]])["inflation"][0])
+"""
+    done = subprocess.run([sys.executable, "-c", notebook], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    expected = -74.63695636, 0.62 - 0.06497876
+    assert [float(word) for word in done.stdout.split()] == pytest.approx(expected, abs=1e-8)
