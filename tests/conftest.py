@@ -9,8 +9,8 @@ from filelock import FileLock
 from twostars.data.load import load_data
 from twostars.estimation import arviz_compat
 from twostars.estimation.fit import fit_model
-from twostars.estimation.settings import Sampler
 from twostars.estimation.priors import Prior
+from twostars.estimation.settings import Sampler
 from twostars.models.andrade import paper
 from twostars.models.andrade.model import Andrade
 from twostars.workers import Threads, silent

@@ -13,7 +13,7 @@ from twostars.linear.solve import Status
 from twostars.models.base import Model, Values
 
 
-def evaluate(model: Model, values: Values, data: Array) -> tuple[Array, tuple[Array, Array]]:
+def evaluate(model: Model, values: Values, data: Any) -> tuple[Array, tuple[Array, Array]]:
     """The log likelihood, then its terms by quarter and the solver's status.
 
     Where it is -inf its gradient may hold NaN: differentiate `log_likelihood`, or mask it.

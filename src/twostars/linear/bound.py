@@ -13,6 +13,7 @@ from typing import NamedTuple, TypeVar
 
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.typing import ArrayLike
 
 from twostars.linear.lookahead import Lookahead
 from twostars.linear.small import product
@@ -28,8 +29,8 @@ class Outcome(NamedTuple):
     """One quarter. If it failed, `series` is at the steady state, where the path restarts."""
 
     series: Array
-    at_bound: Array
-    failed: Array
+    at_bound: ArrayLike
+    failed: ArrayLike
 
 
 class _Memory(NamedTuple):

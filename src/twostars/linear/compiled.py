@@ -10,8 +10,11 @@ from jax import Array, lax
 from jax.experimental.xla_metadata import set_xla_metadata
 
 jax.config.update("jax_enable_x64", True)
+# Our threads then run their own kernels, and hand nothing to JAX's. Too late to set, it only slows.
+jax.config.update("jax_cpu_enable_async_dispatch", False)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Result = TypeVar("Result")
 
 _OPTIONS = {
     # XLA would hand large sums to a library, which a fused kernel cannot call,
@@ -21,10 +24,10 @@ _OPTIONS = {
 }
 
 
-def compiled(*static: str) -> Callable[[Function], Function]:
+def compiled(*static: str) -> Callable[[Callable[..., Result]], Callable[..., Result]]:
     """Like `jax.jit` with these static arguments, for functions called from plain Python."""
 
-    def decorate(function: Function) -> Function:
+    def decorate(function: Callable[..., Result]) -> Callable[..., Result]:
         jitted = jax.jit(function, static_argnames=static, compiler_options=_OPTIONS)
 
         @wraps(function)
@@ -32,7 +35,7 @@ def compiled(*static: str) -> Callable[[Function], Function]:
             with jax.enable_x64(True):  # the caller may have switched it off since our import
                 return jitted(*args, **kwargs)
 
-        return cast(Function, call)
+        return call
 
     return decorate
 

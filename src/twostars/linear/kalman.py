@@ -1,6 +1,6 @@
 """The Kalman filter's log likelihood, with missing cells and a hand-written gradient."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -47,7 +47,7 @@ def _forward(
 ) -> tuple[Array, _Step]:
     observed = deviations.shape[1]
 
-    def step(belief: tuple[Array, Array], row: tuple[Array, Array]) -> tuple:
+    def step(belief: tuple[Array, Array], row: tuple[Array, Array]) -> tuple[Any, Any]:
         (mean, covariance), (deviation, present) = belief, row
         spread = product(transition, covariance)
         joint = product(spread, transition.T) + noise
@@ -99,7 +99,7 @@ def _backward(saved: tuple[Array, _Step], weights: tuple[Array, Array]) -> tuple
     size, count = transition.shape
     observed = size - count
 
-    def step(carry: tuple[Array, ...], quarter: _Step) -> tuple:
+    def step(carry: tuple[Array, ...], quarter: _Step) -> tuple[Any, Array]:
         r, N, d_transition, d_noise = carry
         whitener = jnp.pad(quarter.whitener, ((0, 0), (0, count)))
         update = jnp.eye(count, size, observed) - product(quarter.gain.T, whitener)

@@ -1,6 +1,7 @@
 """Linear algebra for small matrices, in plain loops that XLA can fuse (a LAPACK call it cannot)."""
 
 from functools import partial
+from typing import Any
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -9,7 +10,7 @@ from jax import Array, lax
 MAX_DOUBLINGS = 48
 
 
-def product(*factors: Array) -> Array:
+def product(*factors: Any) -> Array:
     """The matrix product, left to right. As multiply-and-sum it vectorises, and `@` does not."""
     result = factors[0]
     for factor in factors[1:]:

@@ -94,7 +94,7 @@ def _look_up(run: SavedRun, claim: claims.Claim) -> Row | None:
 
 def _spread(results: Row) -> Row:
     both = pd.DataFrame([results["pi_double_star"], results["pi_star"]])
-    spread = {}
+    spread: Row = {}
     for name, value, error in (("ours", "value", "se"), ("uncapped", "uncapped", "uncapped_se")):
         first, second = both[value].astype(float)
         spread |= {name: first - second, error: math.hypot(*both[error].astype(float))}

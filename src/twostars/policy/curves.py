@@ -24,7 +24,7 @@ class Response:
 
     def slopes(self) -> dict[str, float]:
         """The change in the target per point of r*, with its error, under each cap."""
-        slopes = {}
+        slopes: dict[str, float] = {}
         for place, cap in enumerate(self.before.by_cap):
             rise, error = difference(self.after.by_cap[cap], self.before.by_cap[cap])
             for name in (["slope"] if place == 0 else []) + [f"slope_{cap_name(cap)}"]:

@@ -78,12 +78,38 @@ def statuses(model: Model, rows: np.ndarray) -> np.ndarray:
 
 def run_batch(batch: Batch) -> Tally:
     """NaN where a point has no unique stable solution."""
-    tallies, planned, tilts = [], None, _tilts(batch)
-    for index, points in zip(batch.indices, batch.points, strict=True):
-        if planned is None or not np.array_equal(planned, points):
-            planned, groups = points, _plan_groups(batch, points)
-        tallies.append(_replicate(batch, int(index), groups, tilts))
-    return Tally(*map(np.stack, zip(*tallies, strict=True)))
+    model, welfare = batch.model, batch.welfare
+    buffers = streams.empty_chunk(len(model.shocks))
+    caps = _pad(np.array(batch.caps), MAX_CAPS)
+
+    def advance(points: np.ndarray, states: np.ndarray, length: int) -> _Progress:
+        parts = []
+        for start in range(0, len(points), _POINTS):
+            rows, begun = points[start : start + _POINTS], states[start : start + _POINTS]
+            settings = welfare.elb, welfare.iterations, caps, buffers, length
+            padded = _pad(rows, _POINTS), _pad(begun, _POINTS)
+            done = _advance(model, welfare.horizon, padded, len(rows), settings)
+            parts.append([np.asarray(array)[: len(rows)] for array in done])
+        return _Progress(*map(np.concatenate, zip(*parts, strict=True)))
+
+    steady, tilts = np.zeros((batch.points.shape[1], len(model.variables))), None
+    if batch.guide is not None:
+        tilts = streams.tilts_towards_bound(advance(batch.guide[None], steady, 0).responses[0])
+    means = []
+    for index, points in zip(batch.indices.tolist(), batch.points, strict=True):
+        generator, span = stream(batch.seed, "shocks", index), (welfare.burn_in, batch.quarters)
+        states, sums, counted = steady, np.zeros(()), 0.0
+        for chunk in (
+            streams.plain_chunks(generator, len(model.shocks), *span)
+            if tilts is None
+            else streams.tilted_chunks(generator, tilts, *span)
+        ):
+            for buffer, part in zip(buffers, chunk, strict=True):
+                buffer[: len(part)] = part
+            states, more, _ = advance(points, states, len(chunk.shocks))
+            sums, counted = sums + more, counted + chunk.counted
+        means.append(sums / counted)
+    return _as_tally(np.array(means), np.array(batch.caps))
 
 
 def plan(
@@ -110,63 +136,23 @@ def plan(
     return lookahead, solution.status
 
 
-class _Group(NamedTuple):
-    plans: Lookahead
-    solved: np.ndarray
+class _Progress(NamedTuple):
+    """Of one grid point over one chunk."""
 
-
-def _plan_groups(batch: Batch, points: np.ndarray) -> list[_Group]:
-    groups = []
-    for start in range(0, len(points), _POINTS):
-        rows, welfare = points[start : start + _POINTS], batch.welfare
-        plans, status = _plans(
-            batch.model, _pad(rows, _POINTS), len(rows), welfare.elb, welfare.horizon
-        )
-        groups.append(_Group(plans, np.asarray(status)[: len(rows)] == Status.SOLVED))
-    return groups
-
-
-def _tilts(batch: Batch) -> np.ndarray | None:
-    if batch.guide is None:
-        return None
-    ((plans, solved),) = _plan_groups(batch, batch.guide[None])
-    responses = np.asarray(plans.free.on_shocks)[0, :, plans.head :].T
-    return streams.tilts_towards_bound(np.where(solved, responses, 0.0))
-
-
-def _replicate(batch: Batch, index: int, groups: list[_Group], tilts: np.ndarray | None) -> Tally:
-    generator, welfare = stream(batch.seed, "shocks", index), batch.welfare
-    if tilts is None:
-        shock_count = len(batch.model.shocks)
-        chunks = streams.plain_chunks(generator, shock_count, welfare.burn_in, batch.quarters)
-    else:
-        chunks = streams.tilted_chunks(generator, tilts, welfare.burn_in, batch.quarters)
-    caps = np.array(batch.caps)
-    limits = _pad(caps, MAX_CAPS)
-    states = [np.zeros((_POINTS, group.plans.state_count)) for group in groups]
-    totals, counted = [np.zeros((_POINTS, 3, MAX_CAPS)) for _ in groups], 0.0
-    for chunk in chunks:
-        counted += chunk.counted
-        padded = streams.Chunk(*(_pad(part, streams.CHUNK) for part in chunk))
-        for k, (plans, solved) in enumerate(groups):
-            lengths = _pad(solved * len(chunk.shocks), _POINTS)
-            ends, sums = _sums(
-                plans, states[k], lengths, len(solved), padded, limits, welfare.iterations
-            )
-            states[k], totals[k] = np.asarray(ends), totals[k] + np.asarray(sums)
-    pairs = zip(groups, totals, strict=True)
-    means = np.concatenate([total[: len(group.solved)] for group, total in pairs]) / counted
-    means[~np.concatenate([group.solved for group in groups])] = np.nan
-    return _as_tally(means, caps)
+    states: Any  # at its end, padded to the number of variables
+    sums: Any  # rows: the loss by cap, the quarters over each cap, and the other terms
+    responses: Any  # of the rate to each shock
 
 
 def _as_tally(means: np.ndarray, caps: np.ndarray) -> Tally:
-    loss, capped = means[:, 0, : len(caps)], means[:, 1, : len(caps)]
-    at_bound, failed, inflation_gap, target, plain_loss, plain_failed = means[:, 2, :6].T
+    loss, capped = means[..., 0, : len(caps)], means[..., 1, : len(caps)]
+    at_bound, failed, inflation_gap, target, plain_loss, plain_failed = np.moveaxis(
+        means[..., 2, :6], -1, 0
+    )
     # With no cap a replication is judged by whether it fails, so detours have no part in it.
     uncapped = np.where(plain_failed > 0, np.inf, plain_loss)
-    charged = loss + np.where(np.isinf(caps), 0.0, caps) * failed[:, None]
-    loss = np.where(np.isinf(caps), uncapped[:, None], charged)
+    charged = loss + np.where(np.isinf(caps), 0.0, caps) * failed[..., None]
+    loss = np.where(np.isinf(caps), uncapped[..., None], charged)
     return Tally(loss, capped, at_bound, failed, 4 * (target + inflation_gap))
 
 
@@ -185,28 +171,25 @@ def _statuses(model: Model, rows: Array, count: int) -> Array:
 
 
 @compiled("model", "horizon")
-def _plans(model: Model, rows: Array, count: int, elb: Array, horizon: int) -> tuple:
-    one = fused(partial(plan, model, horizon=horizon, shown=(model.inflation_series,)))
-    return map_first(lambda row: one(row, elb), rows, count)
+def _advance(model: Model, horizon: int, points: tuple, count: int, settings: tuple) -> _Progress:
+    @fused
+    def one(settings: tuple, point: tuple[Array, Array]) -> _Progress:
+        (elb, iterations, caps, chunk, length), (row, states) = settings, point
+        lookahead, status = plan(model, row, elb, horizon=horizon, shown=(model.inflation_series,))
+        solved, start = status == Status.SOLVED, states[: lookahead.state_count]
+        end, sums = _sum(lookahead, start, chunk, solved * length, iterations, caps)
+        return _Progress(
+            jnp.pad(end, (0, len(states) - len(end))),
+            jnp.where(solved, sums, jnp.nan),
+            jnp.where(solved, lookahead.free.on_shocks[:, lookahead.head :].T, 0.0),
+        )
+
+    return map_first(partial(one, settings), points, count)
 
 
-@compiled()
-def _sums(
-    plans: Lookahead,
-    states: Array,
-    lengths: Array,
-    count: int,
-    chunk: streams.Chunk,
-    caps: Array,
-    iterations: int,
+def _sum(
+    lookahead: Lookahead, start: Array, chunk: Any, length: Array, iterations: Array, caps: Array
 ) -> tuple[Array, Array]:
-    one = partial(_sum_one, chunk, caps, iterations)
-    return map_first(one, (plans, states, lengths), count)
-
-
-@fused
-def _sum_one(chunk: Any, caps: Array, iterations: Array, point: tuple) -> tuple[Array, Array]:
-    lookahead, start, length = point
     target = lookahead.free.steady[lookahead.state_count]
 
     def add(sums: tuple, t: Array, outcome: bound.Outcome) -> tuple:

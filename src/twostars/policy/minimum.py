@@ -30,23 +30,17 @@ def minimum(window: np.ndarray, losses: np.ndarray, degree: int = 3) -> np.ndarr
     return fine[np.where(near, fitted, np.inf).argmin(axis=-1)]
 
 
-def resampled_means(values: np.ndarray, kept: np.ndarray, seed: int) -> np.ndarray:
-    """Means of the kept rows in each resample, NaN where it holds none.
-
-    Cases with the same seed and size resample alike, so their differences can be resampled too.
-    """
-    counts = _counts(seed, len(values))[:, kept]
-    totals = counts.sum(axis=1, keepdims=True)
-    return np.einsum("ru,uw->rw", counts, values[kept]) / np.where(totals > 0, totals, np.nan)
-
-
 def standard_error(resampled: np.ndarray) -> float:
     usable = resampled[~np.isnan(resampled)]
     return float(usable.std(ddof=1)) if len(usable) > 1 else np.nan
 
 
 @lru_cache(maxsize=4)
-def _counts(seed: int, units: int) -> np.ndarray:
+def resample_counts(seed: int, units: int) -> np.ndarray:
+    """How often each resample holds each unit.
+
+    Cases with the same seed and size resample alike, so their differences can be resampled too.
+    """
     chances = np.full(units, 1 / units)
     # Resamples of one unit fewer give a mean its unbiased variance.
     return stream(seed, "bootstrap").multinomial(units - 1, chances, RESAMPLES).astype(float)

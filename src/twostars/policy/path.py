@@ -1,6 +1,7 @@
 """One path under the lower bound, quarter by quarter."""
 
 from functools import partial
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -45,7 +46,7 @@ def simulate_path(
             f"r* ({r_star:.2f}%) plus the target ({target:g}%) is at or under the bound "
             f"({welfare.elb:g}%). Raise the target or lower the bound."
         )
-    states = np.zeros(lookahead.state_count) if start is None else np.asarray(start, float)
+    states: Any = np.zeros(lookahead.state_count) if start is None else np.asarray(start, float)
     parts = [np.empty((0, lookahead.series_count + 2))]
     for begin in range(0, len(shocks), _CHUNK):
         part = shocks[begin : begin + _CHUNK]

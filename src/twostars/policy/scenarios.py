@@ -94,8 +94,8 @@ def evaluate(
 def _columns(name: str, optimum: Optimum, baseline: Optimum) -> dict[str, Any]:
     row = as_row(optimum)
     row["change"], row["change_se"] = difference(optimum, baseline)
-    shown = ("se", "change", "change_se", "cap_25", "cap_25_se", "uncapped", "uncapped_se")
-    shown += ("at_bound", "at_bound_se", "capped", "failed", "left_out", "note")
+    shown = ["se", "change", "change_se", "cap_25", "cap_25_se", "uncapped", "uncapped_se"]
+    shown += ["at_bound", "at_bound_se", "capped", "failed", "left_out", "note"]
     return {name: optimum.value} | {f"{name}_{column}": row[column] for column in shown}
 
 

@@ -2,18 +2,21 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from twostars.policy.feasible import MARGIN, Feasible, feasible_targets
 from twostars.policy.grid import Case, Grid, Need, Search, together
-from twostars.policy.minimum import minimum, resampled_means, smoother, standard_error
+from twostars.policy.minimum import minimum, resample_counts, smoother, standard_error
 from twostars.policy.optimum import Estimate, Optimum, missing_optimum
 from twostars.policy.profile import loss_table
 
 _WINDOW = 5  # targets in the fit
 _HALVINGS = 4
 _PILOT_SHARE = 12
+_SETTLING_STEPS = 4
+_INWARDS = np.array([MARGIN, -MARGIN])
 _UNSTABLE_SHARE = 0.1  # of resamples whose minimum runs off the window
 
 
@@ -23,24 +26,46 @@ class _Fit:
 
     window: np.ndarray
     losses: np.ndarray  # (unit, target)
-    kept: np.ndarray
     uncapped: bool
+    guess: float
+    counts_between: np.ndarray | None  # for each draw, the values of π** at which it counts
 
-    def locate(self, means: np.ndarray, degree: int = 3) -> np.ndarray:
-        # With no cap, one spiral can raise the lower targets' loss many times over.
-        shaped = np.log(np.maximum(means, 1e-300)) if self.uncapped else means
-        return np.where(np.isnan(means[..., 0]), np.nan, minimum(self.window, shaped, degree))
+    def counted(self, value: np.ndarray) -> np.ndarray:
+        finite = np.isfinite(self.losses).all(axis=1)
+        if self.counts_between is None:
+            return finite
+        low, high = self.counts_between.T
+        return finite & (low <= value[..., None]) & (value[..., None] <= high)
 
-    @property
-    def means(self) -> np.ndarray:
-        return self.losses[self.kept].mean(axis=0)
+    def locate(self, weights: np.ndarray, degree: int = 3) -> tuple[np.ndarray, np.ndarray]:
+        """The minimum of the weighted mean loss, NaN if no unit counts, and the units that do.
+
+        Which draws count depends on the answer, so the two are settled together.
+        """
+        value = np.full(weights.shape[:-1], self.guess)
+        losses = np.where(np.isfinite(self.losses), self.losses, 0.0)
+        for _ in range(1 if self.counts_between is None else _SETTLING_STEPS):
+            kept = self.counted(value)
+            sums = np.einsum("...u,uw->...w", weights * kept, losses)
+            # With no cap, one spiral can raise the lower targets' loss many times over.
+            shaped = np.log(np.maximum(sums, 1e-300)) if self.uncapped else sums
+            value = np.where((weights * kept).any(-1), minimum(self.window, shaped, degree), np.nan)
+        return value, kept
+
+    @cached_property
+    def _answer(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.locate(np.ones(len(self.losses)))
 
     @property
     def value(self) -> float:
-        return float(self.locate(self.means))
+        return float(self._answer[0])
+
+    @property
+    def kept(self) -> np.ndarray:
+        return self._answer[1]
 
     def resampled(self, seed: int) -> np.ndarray:
-        return self.locate(resampled_means(self.losses, self.kept, seed))
+        return self.locate(resample_counts(seed, len(self.losses)))[0]
 
 
 def search(case: Case) -> Search[Optimum]:
@@ -67,11 +92,9 @@ def _walk(grid: Grid, feasible: Feasible, k: int, units: int, guess: float) -> S
         seen.add((step, *window))
         yield [Need(grid, target, units) for target in window.tolist()]
         losses = grid.tally(window, units).loss[..., k]
-        kept = np.isfinite(losses).all(axis=1)
-        if case.over_draws:
-            low, high = feasible.solvable[:units].T
-            kept &= (low <= guess - MARGIN) & (guess + MARGIN <= high)
-        fit = _Fit(window, losses, kept, math.isinf(case.caps[k])) if kept.sum() > 1 else None
+        between = feasible.solvable[:units] + _INWARDS if case.over_draws else None
+        tried = _Fit(window, losses, math.isinf(case.caps[k]), guess, between)
+        fit = tried if tried.kept.sum() > 1 else None
         guess = fit.value if fit else window[-1]  # failures grow rarer as the target rises
         off_centre = abs(guess - window[_WINDOW // 2]) > 0.75 * step
         if off_centre and (step, *_window(guess, step, feasible)) not in seen:
@@ -97,7 +120,8 @@ def _window(guess: float, step: float, feasible: Feasible) -> np.ndarray:
 def _rough(fit: _Fit, case: Case) -> bool:
     """Whether a quartic puts the minimum elsewhere than the cubic, by more than noise would."""
     noise = standard_error(fit.resampled(case.seed))
-    return abs(float(fit.locate(fit.means, degree=4)) - fit.value) > max(2 * noise, 0.01)
+    quartic, _ = fit.locate(np.ones(case.units), degree=4)
+    return abs(float(quartic) - fit.value) > max(2 * noise, 0.01)
 
 
 def _estimate(fit: _Fit | None, case: Case, feasible: Feasible) -> Estimate:

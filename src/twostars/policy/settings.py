@@ -73,7 +73,7 @@ class DrawEffort(Settings):
     """The simulation behind one π**. Draws differ more than paths do, so sampling is plain."""
 
     draws: int = Field(1000, ge=2)
-    quarters: int = Field(6000, ge=1, le=MAX_QUARTERS)  # for each, after the burn-in
+    quarters: int = Field(5000, ge=1, le=MAX_QUARTERS)  # for each, after the burn-in
 
 
 class Span(Settings):

@@ -8,6 +8,7 @@ Guibas, 1995): each gets p / (p + q), where p and q are the plain and the tilted
 stretches of shocks. The estimate is unbiased for any tilt, and no weight is over 1.
 """
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -30,6 +31,19 @@ class Chunk(NamedTuple):
     @property
     def counted(self) -> float:
         return float(self.plain_weights.sum())
+
+
+def empty_chunk(shock_count: int) -> Chunk:
+    """Full-size arrays to fill again and again, aligned so that JAX reads them with no copy."""
+
+    def aligned(kind: type, *shape: int) -> np.ndarray:
+        size = math.prod(shape) * np.dtype(kind).itemsize
+        raw = np.zeros(size + 64, np.uint8)
+        start = -raw.ctypes.data % 64
+        return raw[start : start + size].view(kind).reshape(shape)
+
+    weights = aligned(float, CHUNK), aligned(float, CHUNK)
+    return Chunk(aligned(float, CHUNK, shock_count), aligned(bool, CHUNK), *weights)
 
 
 def plain_chunks(

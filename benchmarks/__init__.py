@@ -1,0 +1,1 @@
+"""twostars beside its peers: `python -m benchmarks.run`."""
