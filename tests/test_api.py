@@ -77,6 +77,10 @@ def test_failed_quarters_warn(us_table):
         (lambda p: ts.optimal_target(p | {"rho_i": 0.0, "a_y": 0.0, "a_pi": 0.0}), "No target is"),
         (lambda p: ts.bayesian_target(p), "not a whole twostars fit"),
         (lambda p: ts.curve(p, driver="beta"), "Allowed: mu_z, rho"),
+        (lambda p: ts.simulate(p, pd.DataFrame(0, [0], list("zqugr"))), "Name the columns"),
+        (lambda p: ts.optimal_target(p, shift=np.ones(2)), "shift is array"),
+        (lambda p: ts.curve(p, r_star=[1, [2, 3]]), r"r_star is \[2, 3\]"),
+        (lambda p: ts.load_data(p), "not a dict"),
         (lambda p: ts.paper_table("uk"), "Allowed: us, ea"),
     ],
 )

@@ -28,8 +28,10 @@ if TYPE_CHECKING:
         simulate,
     )
     from twostars.models import giovanardi_kaldorf, kranz, muller, vanderploeg_rezai
+    from twostars.policy.optimum import Optimum
 
 __all__ = [
+    "Optimum",
     "TwostarsError",
     "TwostarsWarning",
     "__version__",

@@ -1,5 +1,6 @@
 """The functions that `twostars` exports. Targets, r* and the bound are in annual percent."""
 
+import os
 import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
@@ -37,13 +38,17 @@ if TYPE_CHECKING:
 _PATH_SERIES = ["output_gap", "inflation", "wage_inflation", "policy_rate", "notional_rate"]
 
 
+class _CurveSettings(CurveEffort, Span):
+    """The keywords of `curve`."""
+
+
 def load_data(source: str | Path = "us", *, start: Any = None, end: Any = None) -> pd.DataFrame:
     """The four observables in quarterly percent, on a quarterly PeriodIndex.
 
     `source` is "us" or "ea" (1985Q2-2008Q3 unless `start` or `end` says otherwise), a file with
     the columns output_growth, inflation, wage_inflation and policy_rate, or a study.
     """
-    if Path(source).suffix.lower() != ".toml" and source != "us-extended":
+    if _path(source).suffix.lower() != ".toml" and source != "us-extended":
         return load.load_data(source, start=start, end=end)
     from twostars.pipeline.study import load_study
 
@@ -94,6 +99,8 @@ def estimate(
     from twostars.estimation.diagnostics import diagnose, summarise
     from twostars.estimation.fit import fit_model
 
+    if not isinstance(fixed, Mapping | None):
+        raise TwostarsError('fixed maps names to values, as in {"gamma_z": 0.5}.')
     held = {name: MODEL.check_value(name, value) for name, value in (fixed or {}).items()}
     stated = Priors.parse({"base": priors} if isinstance(priors, str) else priors, "priors")
     settings = Sampler.parse(sampler, "estimate")
@@ -119,7 +126,7 @@ def estimate(
 
 def load_fit(path: str | Path) -> Any:
     """A saved posterior, from a posterior.nc or its run folder."""
-    return posterior.load_fit(Path(path).expanduser())
+    return posterior.load_fit(_path(path))
 
 
 def simulate(
@@ -196,15 +203,18 @@ def curve(
 ) -> pd.DataFrame:
     """π* against r*, a row for each r*, as `driver` ("mu_z" or "rho") goes from 0.4% to 10%.
 
-    `r_star` lists other values of r*. The keywords are those of `optimal_target`.
+    `r_star` lists other values of r*. The keywords are those of `optimal_target`, and `low`,
+    `high` and `points` for the driver's values.
     """
     values = MODEL.complete(_parameters(params))
-    economy, effort = _economy(values, rule, seed, settings, "curve", CurveEffort)
+    economy, effort = _economy(values, rule, seed, settings, "curve", _CurveSettings)
     if driver not in MODEL.drivers:
         raise TwostarsError(unknown("driver of r*", str(driver), list(MODEL.drivers)))
     if r_star is None:
-        r_stars = [economy.r_star_at(driver, level) for level in Span().levels]
-    elif not (r_stars := [_number("r_star", r) for r in np.ravel(r_star)]):
+        r_stars = [economy.r_star_at(driver, level) for level in effort.levels]
+    elif not (
+        r_stars := [_number("r_star", r) for r in (r_star if np.iterable(r_star) else [r_star])]
+    ):
         raise TwostarsError("r_star is empty. Give at least one value, or leave it out.")
     (table,) = Simulator().run([curves.curve(economy, effort, driver, r_stars)])
     if flagged := int((table["pi_star"].isna() | table["on_edge"]).sum()):
@@ -264,6 +274,9 @@ def _shocks(shocks: Any) -> pd.DataFrame:
         if is_frame and set(labels) <= set(shocks.columns):
             shocks = shocks[labels]
             break
+    else:
+        if is_frame and any(isinstance(label, str) for label in shocks.columns):
+            raise TwostarsError(f"Name the columns of shocks {', '.join(names)}, or give an array.")
     try:
         array = np.asarray(shocks, float)
     except (TypeError, ValueError):
@@ -279,8 +292,15 @@ def _shocks(shocks: Any) -> pd.DataFrame:
     return pd.DataFrame(array, shocks.index if is_frame else None, names)
 
 
+def _path(path: Any) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise TwostarsError(f"Give a name or a path, not a {type(path).__name__}.")
+    return Path(path).expanduser()
+
+
 def _number(name: str, value: Any) -> float:
-    if isinstance(value, bool | str) or not hasattr(value, "__float__") or not abs(value) <= 100:
+    is_number = hasattr(value, "__float__") and np.ndim(value) == 0 and not isinstance(value, bool)
+    if not (is_number and abs(value) <= 100):
         raise TwostarsError(f"{name} is {value!r}. Give a number, in percent a year, within ±100.")
     return float(value)
 

@@ -10,7 +10,7 @@ VERSION = "0.1.0"
 FORMAT_VERSION = 1  # of study files and run folders
 
 _LIBRARIES = ("jax", "numpyro", "arviz", "numpy", "scipy", "pandas")
-_COMPUTING = ("seeds.py", "linear", "models", "estimation", "policy", "inspection")
+_COMPUTING = ("seeds.py", "linear", "models", "estimation", "policy", "inspection", "pipeline")
 
 
 def library_versions() -> dict[str, str]:
@@ -31,5 +31,5 @@ def code_hash() -> str:
 @cache
 def build_hash() -> str:
     """`code_hash`, and the versions of the libraries that the numbers depend on."""
-    libraries = [metadata.version(name) for name in ("jax", "numpyro", "numpy")]
+    libraries = [metadata.version(name) for name in ("jax", "numpyro", "numpy", "scipy")]
     return hashlib.sha256(" ".join([code_hash(), *libraries]).encode()).hexdigest()

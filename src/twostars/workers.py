@@ -4,14 +4,17 @@ A task is a pure function of its argument, with its own seed, so the place never
 """
 
 import os
+import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from typing import Protocol, TypeVar
 
 from twostars.errors import TwostarsError
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
+
+_local = threading.local()
 
 # Told of each step of progress: what is being done, how much is done, and of how much.
 Progress = Callable[[str, float, float], None]
@@ -42,8 +45,17 @@ class Threads:
         self._count = count
 
     def map(self, function: Callable[[Task], Result], tasks: Sequence[Task]) -> Iterator[Result]:
-        pool = ThreadPoolExecutor(self._count or core_count())
+        abandoned = threading.Event()
+        count = self._count or core_count()
+        pool = ThreadPoolExecutor(count, "twostars", setattr, (_local, "abandoned", abandoned))
         try:
             yield from pool.map(function, tasks)
         finally:
+            abandoned.set()
             pool.shutdown(cancel_futures=True)
+
+
+def stop_if_abandoned() -> None:
+    """For a long task to call now and then, so that Ctrl-C need not wait for its end."""
+    if hasattr(_local, "abandoned") and _local.abandoned.is_set():
+        raise CancelledError

@@ -81,17 +81,21 @@ def test_divergences_and_stuck_chains_are_reported(us_fit):
     assert "target_accept" in said
 
 
-def test_one_parameter_agrees_with_quadrature(us_data, us_table):
-    """A skewed posterior, whose mean is wrong if the Jacobian is."""
-    fixed = {name: value for name, value in us_table.items() if name != "sigma_u"}
-    fit = ts.estimate(us_data, "us", fixed=fixed, draws=1000, starts=1, progress=False)
+def test_two_parameters_agree_with_quadrature(us_data, us_table):
+    """One is skewed and one is cut off by indeterminacy, so a wrong Jacobian moves their means."""
+    fixed = {k: v for k, v in us_table.items() if k not in ("a_pi", "sigma_u")} | {"alpha_p": 0.83}
+    fit = ts.estimate(us_data, "us", fixed=fixed, draws=700, starts=1, progress=False)
     density = build_density(MODEL, us_data.to_numpy(), Priors(base="us").resolved(fixed), fixed)
-    grid = np.linspace(0.02, 3, 1500)
-    weights = np.exp(density.at(density.coordinates.from_parameters(grid[:, None])).log_posterior)
-    row = summarise(fit).iloc[0]
-    expected = np.average(grid, weights=weights)
-    assert row["mean"] == pytest.approx(expected, abs=4 * row["sd"] / row["ess_bulk"] ** 0.5)
-    assert row["mode"] == pytest.approx(grid[weights.argmax()], abs=0.002)
+    floor = float(MODEL.floors(us_table | fixed)["a_pi"])
+    axes = floor + np.arange(-0.105, 1.2, 0.01), np.geomspace(0.03, 6, 50)
+    grid = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
+    log_posterior = density.at(density.coordinates.from_parameters(grid)).log_posterior
+    weights = np.exp(log_posterior - log_posterior.max()) * grid[:, 1]
+    assert weights[grid[:, 0] < floor + 0.05].sum() > 0.05 * weights.sum()
+    found = summarise(fit)[:2]
+    errors = (found["mean"] - np.average(grid, axis=0, weights=weights)) / found["sd"]
+    assert (errors.abs() < 4 / found["ess_bulk"] ** 0.5).all()
+    assert list(found["mode"]) == pytest.approx(grid[log_posterior.argmax()], rel=0.1)
     assert as_posterior(fit).centre()["eta"] == us_table["eta"]
 
 

@@ -4,7 +4,7 @@ import pytest
 
 import twostars as ts
 from twostars.estimation.posterior import as_posterior
-from twostars.pipeline.exercises import run_exercise
+from twostars.pipeline.exercises import prepare, run_exercise
 from twostars.pipeline.source import Source
 from twostars.pipeline.study import load_study
 from twostars.policy.grid import Simulator
@@ -19,7 +19,8 @@ def exercise(write_study, tmp_path, us_fit):
     def run(text, posterior=True):
         study = load_study(write_study(tmp_path, f'[[exercise]]\nname = "x"\n{text}'))
         source = Source(as_posterior(us_fit) if posterior else None, "us", {}, "")
-        tables, skipped = run_exercise(study.exercise[0], study, 0, source, Simulator())
+        runnable, skipped = prepare(study.exercise[0], study, 0, source)
+        tables = run_exercise(study.exercise[0], runnable, Simulator())
         return tables | {"skipped": skipped}
 
     return run

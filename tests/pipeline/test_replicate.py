@@ -23,7 +23,7 @@ def test_every_printed_number_gets_ours_beside_it(twostars, write_study, tmp_pat
         return study.model_copy(update=tables | {"exercise": kept, "report": tiny.report})
 
     monkeypatch.setattr(replicate, "load_study", quick)
-    monkeypatch.setattr(replicate, "write_report", lambda folder: folder)
+    monkeypatch.setattr(replicate, "write_report", lambda folder: (folder / "report.html").touch())
     code, said = twostars("replicate", "ea", "--out", "out")
     assert code == 0, said
     scores = read_table(tmp_path / "out" / "scorecard.csv").set_index("quantity")

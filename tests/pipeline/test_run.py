@@ -1,5 +1,6 @@
 import json
 import shutil
+import signal
 import subprocess
 import sys
 import time
@@ -7,7 +8,10 @@ import time
 import pytest
 from independent import REFERENCE
 
+from twostars.data.build import build_dataset
+from twostars.estimation import arviz_compat
 from twostars.pipeline.folder import locked
+from twostars.pipeline.study import load_study
 from twostars.policy import grid
 from twostars.reporting.tables import read_table
 
@@ -109,6 +113,11 @@ def test_folders_that_cannot_be_used(twostars, write_study, tmp_path):
     [
         ("[sampler]\ndraws = 100_000_000_000", ["run"], "GB of memory"),
         ("[target]\nreplications = 100_000_000_000", ["run"], "GB of memory"),
+        (
+            '[[exercise]]\nname = "x"\nkind = "tail"\npaths = 10_000_000_000',
+            ["run"],
+            "GB of memory",
+        ),
         ('[data]\nstart = "1900Q1"', ["run"], "1900Q1"),
         ('[[scenario]]\nname = "a"\nseries = { file = "none.csv" }', ["run"], "none.csv"),
         ('[[scenario]]\nname = "Baseline"\nshift = 1', ["run"], "two scenarios named"),
@@ -157,6 +166,59 @@ def test_a_run_folder_of_format_1_opens_whole(twostars, write_study, tmp_path):
     code, said = twostars("target", write_study(tmp_path), "--posterior", "old", "--out", "new")
     assert code == 0, said
     assert contents(tmp_path / "old") == before
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_a_saved_posterior_keeps_its_own_labels(twostars, write_study, tmp_path, numbers, ea_fit):
+    arviz_compat.save(ea_fit, tmp_path / "fit.nc")
+    twostars("curve", write_study(tmp_path, 'title = "US"'), "--posterior", "fit.nc", "--out", "a")
+    results, study = numbers(tmp_path / "a"), load_study(tmp_path / "a" / "study.toml")
+    assert (results["region"], results["follows_paper"]) == ("ea", True)
+    assert (study.title[:9], study.data.source, study.sampler.draws) == ("Euro area", "ea", 1500)
+
+    other = ea_fit.copy()
+    other.observed_data["observables"] = other.observed_data["observables"] + 0.01
+    arviz_compat.save(other, tmp_path / "other.nc")
+    twostars("curve", "tiny.toml", "--posterior", "other.nc", "--out", "b")
+    results = numbers(tmp_path / "b")
+    assert (results["region"], results["follows_paper"]) == (None, False)
+    assert (
+        build_dataset(load_study(tmp_path / "b" / "study.toml").data).hash == results["data_hash"]
+    )
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_editing_a_runs_own_study_keeps_the_old_one(twostars, write_study, tmp_path):
+    twostars("target", write_study(tmp_path), "--table", "--out", "out")
+    file = tmp_path / "out" / "study.toml"
+    file.write_text(file.read_text().replace("cap = 100.0", "cap = 50"))
+    assert twostars("target", file, "--table", "--out", "out")[0] == 0
+    assert load_study(tmp_path / "out" / "previous" / "1" / "study.toml").welfare.cap == 100
+    assert load_study(file).welfare.cap == 50
+
+
+def test_ctrl_c_stops_a_long_task(write_study, tmp_path):
+    study = write_study(tmp_path, "[target]\nquarters = 1_000_000_000")
+    command = [
+        sys.executable,
+        "-m",
+        "twostars",
+        "target",
+        study,
+        "--table",
+        "--out",
+        tmp_path / "o",
+    ]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        while process.poll() is None and not (tmp_path / "o" / "results.json").exists():
+            time.sleep(0.1)
+        time.sleep(5)
+        process.send_signal(signal.SIGINT)
+        try:
+            said = process.communicate(timeout=120)[1]  # the task itself would take ten minutes
+        finally:
+            process.kill()
+    assert (process.returncode, "Traceback" in said) == (130, False)
 
 
 def test_an_error_from_the_shell_has_no_traceback(tmp_path):

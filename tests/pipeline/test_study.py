@@ -98,6 +98,8 @@ def test_a_study_saved_by_notepad(tmp_path, encoding):
         (EXERCISE.replace("curve", "irf"), "exercise.1.kind: unknown kind 'irf'.* target, loss"),
         (EXERCISE + "welfare = { ebl = 1 }", "Exercise 'x'.*\n.*Did you mean 'elb'"),
         (EXERCISE + "rule = { window = 0 }", "exercise.1.rule.window"),
+        (EXERCISE + "paths = 5", "'curve' has no use for paths"),
+        ('[[scenarios]]\nname = "a"', r"write \[\[scenario\]\]"),
         (EXERCISE + EXERCISE, "two .* are named 'x'"),
         ('[[scenario]]\nname = "a"', "exactly one of level, shift"),
         ('[[scenario]]\nname = "a"\nlevel = 150', "scenario.1.level: .* 25"),

@@ -111,6 +111,16 @@ def test_the_standard_error_is_the_spread_over_seeds(ea_table, sampling):
     assert np.std([optimum.value for optimum in found], ddof=1) == pytest.approx(typical, rel=0.35)
 
 
+def test_a_coarse_grid_is_refined(us_table):
+    fine, coarse = (ts.optimal_target(us_table, replications=30, step=step) for step in (0.25, 1))
+    assert coarse.value == pytest.approx(fine.value, abs=0.02)
+
+
+def test_an_answer_that_the_cap_sets_says_so(us_table):
+    with pytest.warns(ts.TwostarsWarning, match="so the cap sets this answer"):
+        ts.optimal_target(us_table, cap=1, **QUICK)
+
+
 def test_the_number_of_threads_changes_nothing(us_table):
     economy, effort = Economy(MODEL, us_table, Welfare(), 3), Effort(replications=40, quarters=9000)
     one, three = (Simulator(Threads(n)).run([economy.optimum(effort)])[0] for n in (1, 3))

@@ -126,6 +126,7 @@ def _run(
     overwrite: bool,
     scheduler: str | None,
 ) -> None:
+    from twostars.pipeline.adopt import study_for_posterior
     from twostars.pipeline.reports import write_report
     from twostars.pipeline.run import default_stages, run_study
     from twostars.pipeline.study import load_study
@@ -136,9 +137,7 @@ def _run(
         raise TwostarsError("Give --posterior or --table, but not both.")
     if posterior and posterior.is_dir():
         posterior = posterior / "posterior.nc"
-    if posterior and name is None and (posterior.parent / "stages.json").is_file():
-        name = str(posterior.parent / "study.toml")
-    study = load_study("us" if name is None else name)
+    study = study_for_posterior(name, posterior) if posterior else load_study(name or "us")
     if table and not study.name.endswith("-table"):
         study = study.model_copy(update={"name": f"{study.name}-table"})
     out = out or Path("reports") / study.name

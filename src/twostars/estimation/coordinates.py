@@ -5,7 +5,7 @@ has a wall near zero and the data put one on the right; both are steep in log σ
 -1/z on the left and like z on the right.
 """
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import NamedTuple
 
 import jax
@@ -60,10 +60,14 @@ def allowed_range(model: Model, name: str, prior: Prior) -> tuple[float, float]:
     return max(prior.support[0], parameter.low), min(prior.support[1], parameter.high)
 
 
-def coordinates(model: Model, priors: Mapping[str, Prior]) -> Coordinates:
+def coordinates(
+    model: Model, priors: Mapping[str, Prior], free: Container[str] = ()
+) -> Coordinates:
+    """Those in `free` are only centred and scaled, for the caller to keep in range."""
+
     def describe(name: str, prior: Prior) -> tuple[int, float, float]:
         low, high = allowed_range(model, name, prior)
-        if not np.isfinite(low):
+        if name in free or not np.isfinite(low):
             return _REAL, prior.mean, prior.sd
         if np.isfinite(high):
             return _BETWEEN, low, high - low

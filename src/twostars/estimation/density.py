@@ -44,6 +44,10 @@ class Density:
     placement: np.ndarray  # puts the estimated ones among them
     # Rows (n, d): past n z = d the log density bends down, which keeps chains on one peak.
     fences: np.ndarray
+    # For each estimated parameter, over how wide a range it is eased above the model's floor for
+    # it (zero if it is not), and the least that its prior allows.
+    easing: np.ndarray
+    least: np.ndarray
     model: Model = field(metadata={"static": True})
     jacobian: float = 1.0  # 0 makes it the density of the parameters themselves
 
@@ -63,18 +67,33 @@ class Density:
 
 
 def build_density(
-    model: Model, data: np.ndarray, priors: Mapping[str, Prior], fixed: Mapping[str, float]
+    model: Model,
+    data: np.ndarray,
+    priors: Mapping[str, Prior],
+    fixed: Mapping[str, float],
+    *,
+    ease: bool = False,
 ) -> Density:
+    """With `ease`, the edge of determinacy is out of the coordinates' reach.
+
+    NUTS counts each trajectory that meets that edge as divergent, which can be one in five. The
+    posterior is the same either way, but `coordinates` alone then no longer gives the parameters.
+    """
     if not priors:
         raise TwostarsError("Every parameter is fixed. Give at least one of them a prior.")
     values = model.complete({**fixed, **dict.fromkeys(priors, 0.0)}, ranged=False)
+    ranges = {name: allowed_range(model, name, prior) for name, prior in priors.items()}
+    floored = jax.eval_shape(model.floors, values) if ease else {}
+    eased = [name for name in floored if name in priors and ranges[name][1] == np.inf]
     return Density(
         np.asarray(data, float),
         np.array([prior.weights for prior in priors.values()], float),
-        coordinates(model, priors),
+        coordinates(model, priors, eased),
         np.array(list(values.values())),
         np.array([[name == other for other in values] for name in priors], float),
         np.zeros((MAX_FENCES, len(priors) + 1)),
+        np.array([prior.sd * (name in eased) for name, prior in priors.items()]),
+        np.array([max(ranges[name][0], -1e300) for name in priors]),
         model,
     )
 
@@ -104,8 +123,8 @@ def draw_priors(
 def point(density: Density, z: Array) -> Point:
     def log_density_at(z: Array) -> tuple[Array, tuple]:
         parameters, slopes = jax.jvp(density.coordinates.to_parameters, (z,), (jnp.ones_like(z),))
-        vector = density.fixed + product(parameters, density.placement)
-        values = dict(zip(density.model.parameters, vector, strict=True))
+        parameters, easing_slopes = _eased(density, parameters)
+        values, slopes = _values(density, parameters), slopes * easing_slopes
         total, details = likelihood.evaluate(density.model, values, density.data)
         total += log_density(density.prior_weights, parameters, jnp).sum()
         trespass = jnp.maximum(product(density.fences[:, :-1], z) - density.fences[:, -1], 0)
@@ -115,6 +134,23 @@ def point(density: Density, z: Array) -> Point:
     (value, details), gradient = jax.value_and_grad(log_density_at, has_aux=True)(z)
     accepted = jnp.isfinite(value) & jnp.isfinite(gradient).all()
     return Point(jnp.where(accepted, value, -jnp.inf), jnp.where(accepted, gradient, 0), *details)
+
+
+def _values(density: Density, parameters: Array) -> dict[str, Array]:
+    vector = density.fixed + product(parameters, density.placement)
+    return dict(zip(density.model.parameters, vector, strict=True))
+
+
+def _eased(density: Density, raw: Array) -> tuple[Array, Array]:
+    """floor + w softplus((raw - floor) / w), and its slope; the Jacobian is triangular."""
+    floors = density.model.floors(_values(density, raw))
+    vector = jnp.stack([floors.get(name, 0.0) for name in density.model.parameters])
+    on = density.easing > 0
+    floor = jnp.maximum(product(density.placement, vector), density.least)
+    width = jnp.where(on, density.easing, 1.0)
+    room = jnp.where(on, (raw - floor) / width, 0.0)
+    eased = jnp.where(on, floor + width * jax.nn.softplus(room), raw)
+    return eased, jnp.where(on, jax.nn.sigmoid(room), 1.0)
 
 
 @compiled()

@@ -37,7 +37,8 @@ def fit_model(
 ) -> Any:
     check_size(sampler, len(priors), len(data))
     data = data[list(model.observed)]
-    density = build_density(model, data.to_numpy(float), priors, fixed)
+    plain = build_density(model, data.to_numpy(float), priors, fixed)
+    density = build_density(model, plain.data, priors, fixed, ease=True)
     prior_draws = draw_priors(model, priors, _PRIOR_DRAWS, stream(seed, "prior"))
     means = np.array([prior.mean for prior in priors.values()])
     # The peaks belong to the posterior, so the search for them does not change with the seed.
@@ -55,7 +56,7 @@ def fit_model(
 
     shape = draws.z.shape[:2]
     points = density.at(draws.z.reshape(-1, len(priors)))
-    prior_statuses = density.at(density.coordinates.from_parameters(prior_draws)).status
+    prior_statuses = plain.at(plain.coordinates.from_parameters(prior_draws)).status
     others = {
         name: value
         for name, value in zip(model.parameters, density.fixed.tolist(), strict=True)

@@ -55,6 +55,8 @@ def as_posterior(fit: Any) -> Posterior:
     noted = about(fit)
     samples = arviz_compat.group(fit, "posterior")
     draws = pd.DataFrame({name: samples[name].to_numpy().ravel() for name in noted["priors"]})
+    if len(draws) < 2 or not np.isfinite(draws.to_numpy()).all():
+        raise TwostarsError("This fit has under two draws, or a missing one. Give the whole fit.")
     observed = arviz_compat.group(fit, "observed_data")["observables"]
     quarters = pd.PeriodIndex(observed["quarter"].to_numpy().tolist(), freq="Q", name="quarter")
     return Posterior(

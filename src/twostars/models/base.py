@@ -96,6 +96,13 @@ class Model(ABC):
     def shift_r_star(self, values: Values, shift: Any, driver: str) -> tuple[dict[str, Any], str]:
         """The values with r* moved through `driver`, and a note if it could not take it all."""
 
+    def floors(self, values: Values) -> dict[str, Any]:
+        """Optional: a parameter, and the value under which there is no unique stable solution.
+
+        The sampler then never steps over that edge. The value must not depend on the parameter.
+        """
+        return {}
+
     def solved(self, values: Values) -> tuple[Any, System, Solution]:
         c = self.coefficients(values)
         system = linearise(partial(self.equations, c), self.variables, tuple(self.shocks))

@@ -18,6 +18,7 @@ from twostars.policy.grid import Simulator
 from twostars.schema import Settings, folder_name, unknown
 
 _TARGETS = tuple(np.arange(0.5, 5.01, 0.25).tolist())
+_PATHS = 40
 
 
 class Changes(Settings):
@@ -45,7 +46,7 @@ class Exercise(Changes):
     title: str = ""
     variants: tuple[Variant, ...] = Field((Variant(label="baseline"),), min_length=1)
     targets: tuple[Annotated[float, Field(ge=-100, le=100)], ...] = Field(_TARGETS, min_length=1)
-    paths: int = Field(40, ge=2)  # for the kind "tail"
+    paths: int = Field(_PATHS, ge=2)  # for the kind "tail"
 
     @field_validator("kind")
     @classmethod
@@ -60,6 +61,19 @@ class Exercise(Changes):
             raise ValueError("two variants have the same label; give each its own")
         return self
 
+    @model_validator(mode="after")
+    def _nothing_ignored(self) -> Self:
+        every: tuple[Changes, ...] = (self, *self.variants)
+        idle = {
+            "targets": self.kind != "loss" and self.targets != _TARGETS,
+            "paths": self.kind != "tail" and self.paths != _PATHS,
+            "at": self.kind in NEED_DRAWS and any(changes.at for changes in every),
+            "known": self.kind not in (*NEED_DRAWS, "tail") and any(c.known for c in every),
+        }
+        if keys := [key for key, is_idle in idle.items() if is_idle]:
+            raise ValueError(f"the kind {self.kind!r} has no use for {keys[0]}; remove it")
+        return self
+
     def tables_for(self, variant: Variant, study: WelfareTables) -> WelfareTables:
         merged = {
             key: getattr(study, key).model_dump() | getattr(self, key) | getattr(variant, key)
@@ -68,10 +82,10 @@ class Exercise(Changes):
         return WelfareTables.parse(merged, f"Exercise {self.name!r}, variant {variant.label!r},")
 
 
-def run_exercise(
-    exercise: Exercise, study: WelfareTables, seed: int, source: Source, simulator: Simulator
-) -> tuple[Tables, list[str]]:
-    """Each table has a first column that names the variant. The list says what was skipped."""
+def prepare(
+    exercise: Exercise, study: WelfareTables, seed: int, source: Source
+) -> tuple[dict[str, Experiment], list[str]]:
+    """Each variant's experiment, by its label, and a note for each that cannot be run."""
     runnable, skipped = {}, []
     for variant in exercise.variants:
         at = variant.at or exercise.at or "mean"
@@ -79,11 +93,18 @@ def run_exercise(
             skipped.append(f"Variant {variant.label!r} needs a posterior, and was skipped.")
         else:
             runnable[variant.label] = _experiment(exercise, variant, at, study, seed, source)
+    return runnable, skipped
+
+
+def run_exercise(
+    exercise: Exercise, runnable: dict[str, Experiment], simulator: Simulator
+) -> Tables:
+    """Each table has a first column that names the variant."""
     searches = [KINDS[exercise.kind](experiment) for experiment in runnable.values()]
     found = dict(zip(runnable, simulator.run(searches, exercise.name), strict=True))
     names = dict.fromkeys(name for tables in found.values() for name in tables)
     by_name = {n: {label: t[n] for label, t in found.items() if n in t} for n in names}
-    return {name: stack(parts, "variant") for name, parts in by_name.items()}, skipped
+    return {name: stack(parts, "variant") for name, parts in by_name.items()}
 
 
 def _experiment(

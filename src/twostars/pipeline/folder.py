@@ -10,6 +10,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from twostars.errors import TwostarsError
+from twostars.files import write_text
 from twostars.records import read_versioned, write_json
 from twostars.versions import FORMAT_VERSION
 
@@ -42,8 +43,6 @@ def locked(path: Path) -> Iterator[None]:
             f"{path} cannot be used as a folder: {error.strerror}. Choose another --out."
         ) from None
     try:
-        for leftover in path.rglob(".partial-*"):
-            _remove(leftover)
         yield
     finally:
         lock.release()
@@ -56,7 +55,12 @@ class RunFolder:
         self.path, self._name, self._say = path, name, say
         self._set_aside = False
         self.stages: dict[str, dict[str, Any]] = {}
-        manifest = self._read_manifest()
+        manifest = _read_manifest(path)
+        self._study = manifest.get("study", "") if manifest else ""
+        if manifest:  # what a killed run was writing
+            for place in ("", _PREVIOUS + "/", *(f"{part}/**/" for part in _OURS)):
+                for leftover in path.glob(f"{place}.partial-*"):
+                    _remove(leftover)
         if manifest and manifest["name"] == name:
             self.stages = manifest["stages"]
             return
@@ -105,6 +109,12 @@ class RunFolder:
             if (self.path / file).resolve().is_relative_to(self.path.resolve()):
                 _remove(self.path / file)
 
+    def set_study(self, text: str) -> None:
+        """The manifest keeps it too, since a user may edit study.toml to run it again."""
+        self._study = text
+        self._write_manifest()
+        write_text(self.path / "study.toml", text)
+
     def record(
         self, stage: str, fingerprint: str, files: list[Path], seconds: float, summary: Any
     ) -> None:
@@ -128,31 +138,38 @@ class RunFolder:
                 shutil.copytree(self.path / part, scratch / part)
             elif (self.path / part).exists():
                 shutil.copy2(self.path / part, scratch / part)
+        if self._study:
+            write_text(scratch / "study.toml", self._study)
         return scratch.rename(previous / str(number))
-
-    def _read_manifest(self) -> dict[str, Any] | None:
-        file = self.path / MANIFEST
-        if not file.exists():
-            return None
-        manifest = read_versioned(file)
-        stages = manifest.get("stages")
-        keys = {"fingerprint", "files", "seconds", "summary"}
-        if (
-            "name" not in manifest
-            or not isinstance(stages, dict)
-            or any(
-                not isinstance(record, dict) or not keys <= set(record)
-                for record in stages.values()
-            )
-        ):
-            raise TwostarsError(
-                f"{file} is damaged. Choose another --out, or move the folder away."
-            )
-        return manifest
 
     def _write_manifest(self) -> None:
         manifest = {"format_version": FORMAT_VERSION, "name": self._name, "stages": self.stages}
-        write_json(self.path / MANIFEST, manifest)
+        write_json(self.path / MANIFEST, manifest | {"study": self._study})
+
+
+def recorded_study(path: Path) -> str:
+    """The resolved study that a run folder's results were made with."""
+    if text := (_read_manifest(path) or {}).get("study"):
+        return text
+    return (path / "study.toml").read_text(encoding="utf-8")
+
+
+def _read_manifest(path: Path) -> dict[str, Any] | None:
+    file = path / MANIFEST
+    if not file.exists():
+        return None
+    manifest = read_versioned(file)
+    stages = manifest.get("stages")
+    keys = {"fingerprint", "files", "seconds", "summary"}
+    if (
+        "name" not in manifest
+        or not isinstance(stages, dict)
+        or any(
+            not isinstance(record, dict) or not keys <= set(record) for record in stages.values()
+        )
+    ):
+        raise TwostarsError(f"{file} is damaged. Choose another --out, or move the folder away.")
+    return manifest
 
 
 def _remove(path: Path) -> None:

@@ -5,6 +5,9 @@ from pathlib import Path
 
 import pandas as pd
 
+from twostars.errors import TwostarsError
+from twostars.models.andrade.paper import REGIONS
+from twostars.pipeline.folder import MANIFEST, locked
 from twostars.pipeline.reports import write_report
 from twostars.pipeline.run import Options, default_stages, run_study
 from twostars.pipeline.scorecard import paper_tables, scorecard
@@ -15,6 +18,10 @@ from twostars.reporting.tables import save_table
 
 def replicate_andrade(regions: Sequence[str], out: Path, options: Options) -> pd.DataFrame:
     """A run folder for each region under `out`, and beside them the scorecard and Tables 1 to 3."""
+    tables = [out / f"{name}.csv" for name in ("scorecard", "table_1", "table_2", "table_3")]
+    present = [table.name for table in tables if table.exists()]
+    if present and not any((out / region / MANIFEST).exists() for region in REGIONS):
+        raise TwostarsError(f"{out} has a {present[0]} of its own. Choose another --out.")
     for region in regions:
         study = load_study(f"paper-{region}")
         if options.table:
@@ -22,9 +29,11 @@ def replicate_andrade(regions: Sequence[str], out: Path, options: Options) -> pd
         options.say(study.title)
         run_study(study, out / region, default_stages(study), options)
         write_report(out / region)
-    finished = [r for r in ("us", "ea") if r in regions or (out / r / "report.html").is_file()]
-    runs = {region: SavedRun(out / region) for region in finished}
+    finished = {r: SavedRun(out / r) for r in REGIONS if (out / r / "report.html").is_file()}
+    names = {region: f"paper-{region}" + "-table" * options.table for region in REGIONS}
+    runs = {region: run for region, run in finished.items() if run.results["name"] == names[region]}
     scores = scorecard(runs)
-    for name, table in {"scorecard": scores, **paper_tables(runs, scores)}.items():
-        save_table(table, out, name)
+    with locked(out):
+        for name, table in {"scorecard": scores, **paper_tables(runs, scores)}.items():
+            save_table(table, out, name)
     return scores

@@ -8,11 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from twostars.data.build import Dataset, build_dataset, hash_observables
-from twostars.errors import TwostarsError
 from twostars.estimation import arviz_compat
 from twostars.estimation.fit import check_size, fit_model
 from twostars.estimation.posterior import as_posterior, load_fit
-from twostars.files import atomic, write_text
+from twostars.files import atomic
 from twostars.pipeline.checkpoint import Checkpointed
 from twostars.pipeline.folder import CHUNKS, RunFolder, file_hash, locked
 from twostars.pipeline.parameters import MODEL
@@ -50,7 +49,7 @@ def run_study(study: Study, out: Path, wanted: Sequence[str], options: Options) 
     scenarios = [spec.read() for spec in study.scenario]
     if scenarios:
         with_standard_scenarios(scenarios, study.scenarios.papers)
-    saved = _saved_fit(study, options.posterior) if options.posterior else None
+    saved = load_fit(options.posterior) if options.posterior else None
     dataset = None if options.table or options.posterior else build_dataset(study.data)
     for warning in dataset.warnings if dataset else ():
         options.say(f"Warning: {warning}")
@@ -69,7 +68,7 @@ def run_study(study: Study, out: Path, wanted: Sequence[str], options: Options) 
         if not options.table:
             current[ESTIMATE] = folder.stages[ESTIMATE]["fingerprint"]
         folder.keep_only(current)
-        write_text(out / "study.toml", study.to_toml())
+        folder.set_study(study.to_toml())
         write_results(folder, study)
 
         simulator = Simulator(Checkpointed(options.workers, out / CHUNKS), options.progress)
@@ -139,20 +138,14 @@ def _keep(
     folder.record(name, key, files, time.perf_counter() - started, output.summary)
 
 
-def _saved_fit(study: Study, path: Path) -> Any:
-    fit = load_fit(path)
-    held = as_posterior(fit).fixed
-    if clashes := [name for name, value in study.fixed.items() if held.get(name) != value]:
-        raise TwostarsError(
-            f"The study fixes {clashes[0]} at {study.fixed[clashes[0]]:g}, and {path} was not "
-            "estimated so. Estimate again, or change it in an [[exercise]] with set."
-        )
-    return fit
-
-
 def _check_sizes(study: Study) -> None:
     check_size(study.sampler, len(study.estimated()), quarters=100)
     variants = [e.tables_for(variant, study) for e in study.exercise for variant in e.variants]
     for tables in (study, *variants):
+        points = len(tables.curve.drivers) * tables.curve.points
         check_units(2 * tables.target.replications)
-        check_units(len(tables.curve.drivers) * tables.curve.points * tables.curve.replications)
+        check_units(points * tables.curve.replications)
+        draws = min(tables.spread.draws, study.sampler.chains * study.sampler.draws)
+        check_units(tables.curve.points * draws * tables.spread.replications)
+    for exercise in study.exercise:
+        check_units(5 * exercise.paths)  # on the paper's fine grid of targets

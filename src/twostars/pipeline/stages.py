@@ -12,7 +12,7 @@ import pandas as pd
 from twostars.estimation.diagnostics import diagnose, summarise
 from twostars.estimation.posterior import about, as_posterior
 from twostars.models.andrade import paper
-from twostars.pipeline.exercises import Exercise, run_exercise
+from twostars.pipeline.exercises import Exercise, prepare, run_exercise
 from twostars.pipeline.parameters import MODEL
 from twostars.pipeline.scenarios import with_standard_scenarios
 from twostars.pipeline.source import Source
@@ -105,8 +105,8 @@ def later_stages(study: Study, source: Source, own: list[scenarios.Scenario]) ->
         )
         return Output(inspection_tables(inspected, simulator.progress), folder="inspection")
 
-    def exercise(spec: Exercise, simulator: Simulator) -> Output:
-        tables, skipped = run_exercise(spec, study, study.seed, source, simulator)
+    def exercise(spec: Exercise, runnable: Any, skipped: list[str], simulator: Simulator) -> Output:
+        tables = run_exercise(spec, runnable, simulator)
         about = {"name": spec.name, "title": spec.title or spec.name, "kind": spec.kind}
         listed = about | {"tables": list(tables), "notes": skipped}
         return Output(tables, {"exercises": [listed]}, f"exercises/{spec.name}")
@@ -124,6 +124,7 @@ def later_stages(study: Study, source: Source, own: list[scenarios.Scenario]) ->
     )
     for spec in study.exercise:
         tables = [spec.tables_for(variant, study) for variant in spec.variants]
+        prepared = prepare(spec, study, study.seed, source)
         inputs = spec, tables, study.region, study.fixed
-        stages[f"exercise {spec.name}"] = stage(partial(exercise, spec), *inputs)
+        stages[f"exercise {spec.name}"] = stage(partial(exercise, spec, *prepared), *inputs)
     return stages

@@ -79,8 +79,7 @@ class Study(WelfareTables):
     def to_toml(self) -> str:
         """With every default written out, so that it means the same in later releases."""
         tables = self.model_dump(mode="json", exclude_none=True)
-        tables["priors"] = {"base": self.region} if self.region else {}
-        tables["priors"] |= {name: prior.model_dump() for name, prior in self.estimated().items()}
+        tables["priors"] |= {"base": self.region} if self.region else {}
         return "# The study that made this folder, with every default.\n" + tomli_w.dumps(tables)
 
 
@@ -90,6 +89,11 @@ def load_study(name_or_path: str | Path) -> Study:
     tables = _read_with_parents(path, [])
     tables.setdefault("name", re.sub(r"[^\w-]+", "-", path.stem).strip("-")[:80] or "study")
     return Study.parse(tables, f"The study file {name_or_path}")
+
+
+def parse_study(resolved: str, path: Path) -> Study:
+    """From the text that `Study.to_toml` wrote to `path`."""
+    return Study.parse(_anchored(tomllib.loads(resolved), path), f"The study file {path}")
 
 
 def _locate(name: str, folder: Path) -> Path:
@@ -170,6 +174,8 @@ def _anchored(tables: dict[str, Any], path: Path) -> dict[str, Any]:
             return str(path.parent.absolute() / Path(value).expanduser())
         return value
 
+    if isinstance(tables.get("scenarios"), list):
+        raise TwostarsError(f"{path}: write [[scenario]] for each one. [scenarios] holds settings.")
     tables = anchor(tables, "")
     source = tables["data"].get("source") if isinstance(tables.get("data"), dict) else None
     if isinstance(source, str) and source.lower() not in (*SHIPPED, FRED):

@@ -18,7 +18,7 @@ from twostars.models.base import Model, Values
 from twostars.policy import shocks as streams
 from twostars.policy.settings import Welfare
 from twostars.seeds import stream
-from twostars.workers import Threads
+from twostars.workers import Threads, stop_if_abandoned
 
 # Fixed sizes, so that one compilation serves every request.
 MAX_CAPS = 8
@@ -104,6 +104,7 @@ def run_batch(batch: Batch) -> Tally:
             if tilts is None
             else streams.tilted_chunks(generator, tilts, *span)
         ):
+            stop_if_abandoned()
             for buffer, part in zip(buffers, chunk, strict=True):
                 buffer[: len(part)] = part
             states, more, _ = advance(points, states, len(chunk.shocks))

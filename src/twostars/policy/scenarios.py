@@ -103,14 +103,17 @@ def _dated(point: Economy, effort: Effort, driver: str, series: pd.Series) -> Se
     """The steady-state π* at each date's r*, between searches a quarter point apart."""
     low, high = np.floor(series.min() / _NODE_SPACING), np.ceil(series.max() / _NODE_SPACING)
     nodes = _NODE_SPACING * np.arange(low, max(high, low + 1) + 1)
-    found = (yield from curve(point, effort, driver, nodes.tolist())).dropna(subset="pi_star")
+    searched = yield from curve(point, effort, driver, nodes.tolist())
+    found = searched.dropna(subset="pi_star")
     table = pd.DataFrame({"date": series.index.astype(str), "r_star": series.to_numpy()})
     for column in ("pi_star", "se", "at_bound", "at_bound_se"):
         table[column] = np.nan
         if len(found) > 1:
             line = PchipInterpolator(found["r_star"], found[column], extrapolate=False)
             table[column] = line(table["r_star"])
-    return table.assign(note=np.where(table["pi_star"].isna(), "No target is feasible.", ""))
+    nearest = np.abs(nodes - series.to_numpy()[:, None]).argmin(axis=1)
+    notes = searched["note"].to_numpy()[nearest]
+    return table.assign(note=np.where(table["pi_star"].isna(), "No target is feasible.", notes))
 
 
 def _beyond(

@@ -13,11 +13,13 @@ from twostars.policy.optimum import Estimate, Optimum, missing_optimum
 from twostars.policy.profile import loss_table
 
 _WINDOW = 5  # targets in the fit
-_HALVINGS = 4
+_WIDEST_FINAL_STEP = 0.25  # a cubic no longer follows the loss over a wider window
+_FINEST_STEP = 0.02
 _PILOT_SHARE = 12
 _SETTLING_STEPS = 4
 _INWARDS = np.array([MARGIN, -MARGIN])
 _UNSTABLE_SHARE = 0.1  # of resamples whose minimum runs off the window
+_SPIRALLING_SHARE = 0.01  # of quarters that are capped or fail
 
 
 @dataclass(frozen=True)
@@ -85,6 +87,8 @@ def search(case: Case) -> Search[Optimum]:
 def _walk(grid: Grid, feasible: Feasible, k: int, units: int, guess: float) -> Search[_Fit | None]:
     """Move the window until the minimum is near its middle, and refine it if the fit is rough."""
     case, step, seen = grid.case, grid.case.welfare.step, set()
+    if units == case.units:
+        step = min(step, _WIDEST_FINAL_STEP)
     if k and case.over_draws and math.isinf(case.caps[k]):
         step *= 2  # it lies far off, and a few draws set it, so finer steps would be wasted
     while True:
@@ -99,8 +103,8 @@ def _walk(grid: Grid, feasible: Feasible, k: int, units: int, guess: float) -> S
         off_centre = abs(guess - window[_WINDOW // 2]) > 0.75 * step
         if off_centre and (step, *_window(guess, step, feasible)) not in seen:
             continue
-        final = k == 0 and units == case.units
-        if fit and final and step > case.welfare.step / 2**_HALVINGS and _rough(fit, case):
+        refinable = k == 0 and units == case.units and step > _FINEST_STEP
+        if fit and refinable and _rough(fit, case):
             step /= 2
             continue
         return fit
@@ -155,6 +159,13 @@ def _describe(grid: Grid, feasible: Feasible, fits: list[_Fit | None]) -> Optimu
 
     (loss, loss_se), (at_bound, at_bound_se) = smooth(own.losses), smooth(tally.at_bound)
     inflation = tally.inflation[own.kept] @ weights
+    capped, failed = between(tally.capped[..., 0]), between(tally.failed)
+    if capped + failed > _SPIRALLING_SHARE:
+        doubt = (
+            f"{capped + failed:.1%} of quarters are capped or fail here, so the cap sets this "
+            "answer, and it may be only a local minimum."
+        )
+        best = replace(best, note=f"{best.note} {doubt}".strip())
     return Optimum(
         **vars(best),
         r_star=case.r_star,
@@ -166,8 +177,8 @@ def _describe(grid: Grid, feasible: Feasible, fits: list[_Fit | None]) -> Optimu
         at_bound_se=at_bound_se,
         inflation=float(inflation.mean()),
         inflation_se=float(inflation.std(ddof=1) / len(inflation) ** 0.5),
-        capped=between(tally.capped[..., 0]),
-        failed=between(tally.failed),
+        capped=capped,
+        failed=failed,
         losses=loss_table(grid, _solved_for(grid, own.kept), own.kept),
     )
 

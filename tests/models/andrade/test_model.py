@@ -61,3 +61,17 @@ def test_a_rho_already_under_its_floor_is_not_raised(us_table):
 def test_bad_parameters_are_named(us_table, change, message):
     with pytest.raises(TwostarsError, match=message):
         MODEL.complete(us_table | change)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_floor_of_a_pi_is_the_edge_of_determinacy(us_table, seed):
+    generator = np.random.default_rng(seed)
+    varied = ("alpha_p", "alpha_w", "gamma_p", "gamma_w", "gamma_z", "nu", "a_y", "rho", "eta")
+    values = us_table | {name: us_table[name] * generator.uniform(0.8, 1.15) for name in varied}
+    values["pi_bar"] = generator.uniform(-0.5, 1.0)
+    floor = float(MODEL.floors(values)["a_pi"])
+    verdicts = [
+        qz_solution(*square_matrices(MODEL, values | {"a_pi": floor + gap})[:3])[0].name
+        for gap in (-0.5, -1e-4, 1e-4)
+    ]
+    assert verdicts == ["INDETERMINATE", "INDETERMINATE", "SOLVED"]

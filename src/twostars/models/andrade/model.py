@@ -9,7 +9,12 @@ from jax import Array
 
 from twostars.errors import TwostarsError
 from twostars.linear.equations import Quarter
-from twostars.models.andrade.parameters import PARAMETERS, coefficients, loss_weights
+from twostars.models.andrade.parameters import (
+    PARAMETERS,
+    coefficients,
+    long_run_slope,
+    loss_weights,
+)
 from twostars.models.andrade.rules import Rule
 from twostars.models.base import Model, Values
 from twostars.schema import unknown
@@ -125,6 +130,11 @@ class Andrade(Model):
             "prices": jnp.sqrt(w.scale * w.lambda_p) * prices,
             "wages": jnp.sqrt(w.scale * w.lambda_w) * wages,
         }
+
+    def floors(self, values: Values) -> dict[str, Any]:
+        """The Taylor principle in the long run: a_pi + a_y dx/dπ > 1."""
+        c = coefficients(values)
+        return {"a_pi": 1 - c.a_y * long_run_slope(c)} if self.rule == Rule() else {}
 
     def r_star(self, values: Values) -> Any:
         return 4 * (values["rho"] + values["mu_z"])

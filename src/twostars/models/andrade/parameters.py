@@ -1,6 +1,7 @@
 """The model's parameters, in quarterly percent, and the coefficients that follow from them."""
 
 from types import SimpleNamespace
+from typing import Any
 
 import jax.numpy as jnp
 
@@ -53,6 +54,29 @@ def coefficients(values: Values) -> SimpleNamespace:
     c.v = 1 / ((1 - c.beta * c.eta) * (1 - c.eta))
     c.omega = (1 + c.nu) * c.phi - 1
     return c
+
+
+def long_run_slope(c: SimpleNamespace) -> Any:
+    """The lasting change in the output gap per point of lasting inflation.
+
+    It falls steeply with trend inflation. Only the sampler uses it, to keep clear of indeterminacy.
+    """
+
+    def odds(omega: Any) -> Any:
+        return omega / (1 - omega)
+
+    reset_price, reset_wage = odds(c.omega_fp / c.beta), odds(c.omega_fw / c.beta)
+    prices = (
+        (1 + c.theta_p * (c.phi - 1)) * reset_price
+        + (c.theta_p - 1) * odds(c.omega_fp)
+        + c.phi * c.theta_p * (c.nu * (reset_price - odds(c.omega_xi)) - odds(c.omega_kp))
+    )
+    wages = (
+        (1 + c.theta_w * c.nu) * reset_wage
+        + (c.theta_w - 1) * odds(c.omega_fw)
+        - (1 + c.nu) * c.theta_w * odds(c.omega_kw)
+    )
+    return ((1 - c.gamma_p) * prices + (1 - c.gamma_w) * wages) / (c.phi * (1 + c.nu))
 
 
 def loss_weights(c: SimpleNamespace) -> SimpleNamespace:
