@@ -84,7 +84,7 @@ def bound(ours: list[Ours]) -> Iterator[Row]:
             off = np.mean(~(gaps.max(axis=1) < _EXACT))
             require(off <= _SHARE_OFF.get(name, 0), f"{name} differs in {off:.2%} of quarters")
             own = found["seconds"] / QUARTERS[name]
-            row = {"peer": f"{name} {peer.version}", "twostars on": side.name}
+            row = {"peer": peer.version, "twostars on": side.name}
             row |= {"peer µs": 1e6 * theirs, "our µs": 1e6 * own, "ratio": theirs / own}
             yield row | {"% of quarters off": 100 * off}
 
@@ -106,7 +106,7 @@ def sampling(ours: list[Ours]) -> Iterator[Row]:
         theirs = ess.min() / peer.seconds
         for side_name, fit in fits.items():
             own = fit["ess"] / fit["seconds"]
-            row = {"peer": f"{name} {peer.version}", "twostars on": side_name}
+            row = {"peer": peer.version, "twostars on": side_name}
             row |= {"peer ESS": ess.min(), "peer ESS/s": theirs, "our ESS/s": own}
             yield row | {"ratio": own / theirs, "largest gap in means, in se": errors.max()}
 

@@ -1,6 +1,5 @@
 """The functions that `twostars` exports. Targets, r* and the bound are in annual percent."""
 
-import os
 import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
@@ -12,15 +11,14 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
+from twostars.arguments import as_economy, as_model, as_parameters, as_path, as_percent, as_shocks
 from twostars.data import load
 from twostars.data.build import build_dataset
 from twostars.data.checks import as_observables, check_observables
 from twostars.errors import TwostarsError, TwostarsWarning
-from twostars.estimation import arviz_compat, likelihood, posterior
+from twostars.estimation import likelihood, posterior
 from twostars.estimation.settings import Sampler
 from twostars.models.andrade import paper
-from twostars.models.andrade.model import Andrade
-from twostars.models.andrade.rules import Rule
 from twostars.pipeline.parameters import MODEL, Priors
 from twostars.policy import curves
 from twostars.policy.economy import Economy
@@ -28,7 +26,7 @@ from twostars.policy.grid import Simulator
 from twostars.policy.optimum import Optimum
 from twostars.policy.path import simulate_path
 from twostars.policy.settings import CurveEffort, DrawEffort, Effort, Span, Welfare
-from twostars.schema import Settings, unknown
+from twostars.schema import unknown
 from twostars.seeds import DEFAULT_SEED, check_seed
 from twostars.workers import Threads, silent
 
@@ -48,7 +46,7 @@ def load_data(source: str | Path = "us", *, start: Any = None, end: Any = None) 
     `source` is "us" or "ea" (1985Q2-2008Q3 unless `start` or `end` says otherwise), a file with
     the columns output_growth, inflation, wage_inflation and policy_rate, or a study.
     """
-    if _path(source).suffix.lower() != ".toml" and source != "us-extended":
+    if as_path(source).suffix.lower() != ".toml" and source != "us-extended":
         return load.load_data(source, start=start, end=end)
     from twostars.pipeline.study import load_study
 
@@ -70,7 +68,7 @@ def log_likelihood(params: Mapping[str, Any], data: pd.DataFrame) -> Any:
     also works under `jax.grad` and `jax.jit`.
     """
     table = as_observables(data)[list(MODEL.observed)].to_numpy()
-    given = _parameters(params)
+    given = as_parameters(params)
     traced = {name: v for name, v in given.items() if isinstance(v, jax.core.Tracer)}
     values = MODEL.complete(given | dict.fromkeys(traced, 0.0), ranged=False)
     if not traced:
@@ -126,7 +124,7 @@ def estimate(
 
 def load_fit(path: str | Path) -> Any:
     """A saved posterior, from a posterior.nc or its run folder."""
-    return posterior.load_fit(_path(path))
+    return posterior.load_fit(as_path(path))
 
 
 def simulate(
@@ -144,11 +142,11 @@ def simulate(
     `shocks` is (T, 5) standard deviations, in the order R, g, u, q, z. `target` defaults to that
     of `params`. `loss` is not capped. A `failed` quarter has no values, and the path restarts.
     """
-    model, values = _model(rule), MODEL.complete(_parameters(params))
+    model, values = as_model(rule), MODEL.complete(as_parameters(params))
     if target is not None:
-        values = model.with_target(values, _number("target", target))
+        values = model.with_target(values, as_percent("target", target))
     welfare = Welfare.parse({"elb": elb, "horizon": horizon, "iterations": iterations}, "simulate")
-    innovations = _shocks(shocks)
+    innovations = as_shocks(shocks)
     path = simulate_path(model, values, innovations.to_numpy(), welfare).set_axis(innovations.index)
     if failures := int(path["failed"].sum()):
         _warn([f"{failures} quarters have no solution at the bound: see the column 'failed'."])
@@ -169,9 +167,9 @@ def optimal_target(
     `shift` first moves r* through `driver`. Other keywords are the keys of `[welfare]`, such as
     `elb` and `cap`, and `replications`, `quarters` and `sampling`.
     """
-    values = MODEL.complete(_parameters(params))
-    economy, effort = _economy(values, rule, seed, settings, "optimal_target", Effort)
-    return _optimum(economy.shifted(_number("shift", shift), driver), effort)
+    values = MODEL.complete(as_parameters(params))
+    economy, effort = as_economy(values, rule, seed, settings, "optimal_target", Effort)
+    return _optimum(economy.shifted(as_percent("shift", shift), driver), effort)
 
 
 def bayesian_target(
@@ -188,8 +186,8 @@ def bayesian_target(
     The keywords are those of `optimal_target`, with `draws` and `quarters` for the effort.
     """
     columns = posterior.as_posterior(fit).columns()
-    economy, effort = _economy(columns, rule, seed, settings, "bayesian_target", DrawEffort)
-    return _optimum(economy.shifted(_number("shift", shift), driver), effort)
+    economy, effort = as_economy(columns, rule, seed, settings, "bayesian_target", DrawEffort)
+    return _optimum(economy.shifted(as_percent("shift", shift), driver), effort)
 
 
 def curve(
@@ -206,14 +204,14 @@ def curve(
     `r_star` lists other values of r*. The keywords are those of `optimal_target`, and `low`,
     `high` and `points` for the driver's values.
     """
-    values = MODEL.complete(_parameters(params))
-    economy, effort = _economy(values, rule, seed, settings, "curve", _CurveSettings)
+    values = MODEL.complete(as_parameters(params))
+    economy, effort = as_economy(values, rule, seed, settings, "curve", _CurveSettings)
     if driver not in MODEL.drivers:
         raise TwostarsError(unknown("driver of r*", str(driver), list(MODEL.drivers)))
     if r_star is None:
         r_stars = [economy.r_star_at(driver, level) for level in effort.levels]
     elif not (
-        r_stars := [_number("r_star", r) for r in (r_star if np.iterable(r_star) else [r_star])]
+        r_stars := [as_percent("r_star", r) for r in (r_star if np.iterable(r_star) else [r_star])]
     ):
         raise TwostarsError("r_star is empty. Give at least one value, or leave it out.")
     (table,) = Simulator().run([curves.curve(economy, effort, driver, r_stars)])
@@ -233,76 +231,12 @@ def inspect(
     return Inspection(MODEL, found, welfare=welfare, draws=draws, seed=check_seed(seed))
 
 
-def _parameters(params: Any) -> dict[str, Any]:
-    if arviz_compat.is_fit(params):
-        return posterior.as_posterior(params).centre()
-    if not isinstance(params, Mapping | pd.Series):
-        raise TwostarsError(
-            f"params is a {type(params).__name__}. Give a mapping from names to values, such as "
-            'twostars.paper_table("us"), or a fit.'
-        )
-    return dict(params)
-
-
-def _model(rule: Mapping[str, Any] | None) -> Andrade:
-    return Andrade(Rule.parse({} if rule is None else rule, "rule"))
-
-
-def _economy(
-    values: Any, rule: Any, seed: int, settings: dict[str, Any], where: str, kind: type[Settings]
-) -> tuple[Economy, Any]:
-    allowed = [*Welfare.model_fields, *kind.model_fields]
-    if strangers := [key for key in settings if key not in allowed]:
-        raise TwostarsError(f"{where}: {unknown('keyword', strangers[0], allowed)}")
-    welfare = Welfare.parse({k: v for k, v in settings.items() if k in Welfare.model_fields}, where)
-    effort = kind.parse({k: v for k, v in settings.items() if k in kind.model_fields}, where)
-    return Economy(_model(rule), values, welfare, check_seed(seed)), effort
-
-
 def _optimum(economy: Economy, effort: Effort | DrawEffort) -> Optimum:
     (found,) = Simulator().run([economy.optimum(effort)])
     if np.isnan(found.value):
         raise TwostarsError(f"{found.note} Change the parameters, the rule or the bound.")
     _warn([found.note] if found.note else [])
     return found
-
-
-def _shocks(shocks: Any) -> pd.DataFrame:
-    names = [f"eps_{shock}" for shock in MODEL.shocks]
-    is_frame = isinstance(shocks, pd.DataFrame)
-    for labels in (names, list(MODEL.shocks)):
-        if is_frame and set(labels) <= set(shocks.columns):
-            shocks = shocks[labels]
-            break
-    else:
-        if is_frame and any(isinstance(label, str) for label in shocks.columns):
-            raise TwostarsError(f"Name the columns of shocks {', '.join(names)}, or give an array.")
-    try:
-        array = np.asarray(shocks, float)
-    except (TypeError, ValueError):
-        raise TwostarsError("shocks must hold numbers only, a row for each quarter.") from None
-    if array.ndim != 2 or array.shape[1] != len(names):
-        raise TwostarsError(
-            f"shocks has shape {array.shape}. Give (quarters, {len(names)}), in the order "
-            f"{', '.join(MODEL.shocks)}."
-        )
-    if not np.isfinite(array).all():
-        row, column = np.argwhere(~np.isfinite(array))[0]
-        raise TwostarsError(f"{names[column]} is not finite in row {row}. Give 0 for no shock.")
-    return pd.DataFrame(array, shocks.index if is_frame else None, names)
-
-
-def _path(path: Any) -> Path:
-    if not isinstance(path, str | os.PathLike):
-        raise TwostarsError(f"Give a name or a path, not a {type(path).__name__}.")
-    return Path(path).expanduser()
-
-
-def _number(name: str, value: Any) -> float:
-    is_number = hasattr(value, "__float__") and np.ndim(value) == 0 and not isinstance(value, bool)
-    if not (is_number and abs(value) <= 100):
-        raise TwostarsError(f"{name} is {value!r}. Give a number, in percent a year, within ±100.")
-    return float(value)
 
 
 def _warn(messages: Sequence[str]) -> None:
