@@ -134,7 +134,7 @@ def precision() -> dict:
     return results
 
 
-def growth(what: str, scale: int) -> dict:
+def _growing(what: str, scale: int) -> Callable[[], None]:
     table, data = ts.paper_table("us"), ts.load_data("us")
     economy = Economy(MODEL, table, Welfare(), 0)
 
@@ -152,16 +152,33 @@ def growth(what: str, scale: int) -> dict:
         _fit(longer, chains=1, draws=draws, warmup=20, starts=1, max_tree_depth=3)
 
     spread = table | {"rho_i": np.linspace(0.84, 0.86, 100 * scale)}
-    work = {
+    return {
         "quarters": lambda: simulate(economy, Effort(replications=2, quarters=500_000 * scale), 5),
         "grid points": lambda: simulate(economy, Effort(replications=20), 10 * scale),
         "draws for π**": lambda: simulate(Economy(MODEL, spread, Welfare(), 0), DrawEffort(), 5),
         "NUTS draws": lambda: sample(94, 300 * scale),
         "sample length": lambda: sample(94 * scale, 300),
     }[what]
-    work()
-    seconds, _ = timed(work)
-    return {"seconds": seconds, "peak_mb": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3}
+
+
+def compile_growth(what: str) -> None:
+    """Fill the compile cache, so that the compiler's memory cannot hide growth."""
+    for scale in (1, 10):
+        _growing(what, scale)()
+
+
+def growth(what: str) -> dict:
+    small, large = _growing(what, 1), _growing(what, 10)
+    small()
+    before = _peak_mb()
+    # In turns, so that a machine whose speed drifts slows both alike.
+    turns = [(timed(small, 3)[0], timed(large)[0]) for _ in range(3)]
+    ratio = np.median([long / short for short, long in turns])
+    return {"time ratio": ratio, "peak MB before": before, "peak MB after": _peak_mb()}
+
+
+def _peak_mb() -> float:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
 
 
 if __name__ == "__main__":

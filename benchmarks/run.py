@@ -126,10 +126,8 @@ def precision(ours: list[Ours]) -> Iterator[Row]:
 def growth(ours: list[Ours]) -> Iterator[Row]:
     """The cost of ten times as much."""
     for what in GROWING:
-        small, large = (ours[0].job("growth", what, scale) for scale in (1, 10))
-        row = {"twostars on": ours[0].name, "ten times the": what}
-        row |= {"time ratio": large["seconds"] / small["seconds"]}
-        yield row | {"peak MB before": small["peak_mb"], "peak MB after": large["peak_mb"]}
+        ours[0].job("compile_growth", what)
+        yield {"twostars on": ours[0].name, "ten times the": what, **ours[0].job("growth", what)}
 
 
 def whole_run(ours: list[Ours]) -> Iterator[Row]:
@@ -139,7 +137,8 @@ def whole_run(ours: list[Ours]) -> Iterator[Row]:
             yield {"twostars on": side.name, "compile cache": cache, **side.whole_run(cache)}
 
 
-PARTS = {part.__name__: part for part in (bound, sampling, precision, growth, whole_run)}
+# A child's peak memory starts at ours, so it is measured before the peers' paths fill this process.
+PARTS = {part.__name__: part for part in (whole_run, growth, precision, sampling, bound)}
 
 
 def main() -> None:
@@ -150,7 +149,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         pythons = enumerate([sys.executable, *arguments.also])
         ours = [Ours(python, Path(scratch) / str(place)) for place, python in pythons]
-        for name in arguments.only:
+        for name in sorted(set(arguments.only), key=list(PARTS).index):
             print(f"\n{PARTS[name].__doc__}", flush=True)
             table = pd.DataFrame(PARTS[name](ours))
             print(table.to_string(index=False, float_format=_number), flush=True)

@@ -24,9 +24,6 @@ quarters = 500
 draws = 4
 replications = 2
 quarters = 200
-[scenarios]
-draws = 20
-quarters = 500
 """
 
 

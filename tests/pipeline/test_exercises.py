@@ -137,6 +137,8 @@ def test_scenarios(twostars, write_study, tmp_path, us_fit):
     assert "\n'=level," in (folder / "scenarios.csv").read_text(encoding="utf-8")
     table = read_table(folder / "scenarios.csv").set_index("scenario")
     assert table.index[0] == "Baseline"
+    headline = ts.bayesian_target(us_fit, draws=20, quarters=1000)
+    assert table["pi_double_star"]["Baseline"] == pytest.approx(headline.value)
     assert table["source"].str.contains("Muller|Ploeg|Kranz").sum() == len(table) - 5
     assert table["r_star"]["shift"] == pytest.approx(table["r_star"]["Baseline"] - 2)
     assert "mu_z takes the rest" in table["pi_star_note"]["shift"]

@@ -30,12 +30,8 @@ class Spread(CurveEffort):
     quarters: int = Field(2400, ge=1, le=MAX_QUARTERS)
 
 
-class Scenarios(DrawEffort):
-    """π** for each scenario. Its π* takes the curve's effort."""
-
+class Scenarios(Settings):
     papers: bool = True  # whether to add the scenarios drawn from the companion papers
-    draws: int = Field(500, ge=2)
-    quarters: int = Field(4000, ge=1, le=MAX_QUARTERS)
 
 
 class Report(Settings):

@@ -92,7 +92,7 @@ def later_stages(study: Study, source: Source, own: list[scenarios.Scenario]) ->
 
     def scenario_tables(simulator: Simulator) -> Output:
         everything = with_standard_scenarios(own, study.scenarios.papers)
-        search = scenarios.evaluate(everything, point, draws, study.curve, study.scenarios, drawn)
+        search = scenarios.evaluate(everything, point, draws, study.curve, study.bayesian, drawn)
         return Output(simulator.run([search], "Scenarios")[0])
 
     def inspection(simulator: Simulator) -> Output:
@@ -120,7 +120,7 @@ def later_stages(study: Study, source: Source, own: list[scenarios.Scenario]) ->
         stages["inspection"] = stage(inspection, study.report.draws)
     series = [s.series.to_csv() for s in own if s.series is not None]
     stages["scenarios"] = stage(
-        scenario_tables, study.curve, study.scenarios, study.scenario, series
+        scenario_tables, study.curve, study.bayesian, study.scenarios, study.scenario, series
     )
     for spec in study.exercise:
         tables = [spec.tables_for(variant, study) for variant in spec.variants]

@@ -82,7 +82,11 @@ def _print_scenarios(table: pd.DataFrame, cap: float | None) -> None:
         best = [with_error(row[k], row[f"{k}_se"], at_least=not known(cap)) for k in keys.values()]
         bound = with_error(100 * row["pi_star_at_bound"], 100 * row["pi_star_at_bound_se"], 1)
         rows.append([row["scenario"], number(row["r_star"]), *best, bound])
-        notes += [(f"{row['scenario']}, {s}", row[f"{k}_note"]) for s, k in keys.items()]
+        own = {symbol: text(row[f"{key}_note"]) for symbol, key in keys.items()}
+        if len(shared := set(own.values())) == 1:
+            notes.append((row["scenario"], shared.pop()))
+        else:
+            notes += [(f"{row['scenario']}, {symbol}", note) for symbol, note in own.items()]
     _show(View(["Scenario", "r*", *keys, "Bound, %"], rows, notes=views.gather(notes)))
 
 
