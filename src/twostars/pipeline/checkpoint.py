@@ -37,7 +37,7 @@ def _load(file: Path, batch: Batch) -> Tally | None:
     caps = len(batch.caps)
     with contextlib.suppress(OSError, ValueError, EOFError):
         table = np.load(file)
-        if table.shape == (*batch.points.shape[:2], 2 * caps + 3):
+        if table.shape == (*batch.points.shape[:2], 2 * (caps - 1) + len(Tally._fields)):
             shares = np.moveaxis(table[..., 2 * caps :], -1, 0)
             return Tally(table[..., :caps], table[..., caps : 2 * caps], *shares)
     return None

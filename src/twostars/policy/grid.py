@@ -14,6 +14,7 @@ import numpy as np
 
 from twostars.limits import require_memory
 from twostars.models.base import Model, Values
+from twostars.policy.control import controlled
 from twostars.policy.kernel import Batch, Tally, as_rows, run_batch
 from twostars.policy.settings import Welfare
 from twostars.workers import Progress, Threads, Workers, silent
@@ -91,7 +92,13 @@ class Grid:
 
     def tally(self, targets: Iterable[float], units: int) -> Tally:
         columns = zip(*(self._tallies[target] for target in targets), strict=True)
-        return Tally(*(np.stack([part[:units] for part in parts], axis=1) for parts in columns))
+        tally = Tally(*(np.stack([part[:units] for part in parts], axis=1) for parts in columns))
+        if self._guide is not None:
+            # Weights run high when the path is calm, so their surplus explains much of the loss.
+            weighted = np.isfinite(self.case.caps)
+            losses = tally.loss[..., weighted]
+            tally.loss[..., weighted] = controlled(losses, tally.surplus[..., None])
+        return tally
 
     def batches(self, targets: Sequence[float], begin: int, end: int) -> list[Batch]:
         case = self.case

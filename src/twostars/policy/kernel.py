@@ -34,6 +34,7 @@ class Tally(NamedTuple):
     at_bound: Any
     failed: Any
     inflation: Any  # annual percent; the target in a failed quarter
+    surplus: Any  # the quarters' mean weight less 1, which is zero in expectation
 
 
 @dataclass(frozen=True)
@@ -95,10 +96,10 @@ def run_batch(batch: Batch) -> Tally:
     steady, tilts = np.zeros((batch.points.shape[1], len(model.variables))), None
     if batch.guide is not None:
         tilts = streams.tilts_towards_bound(advance(batch.guide[None], steady, 0).responses[0])
-    means = []
+    means, surpluses = [], []
     for index, points in zip(batch.indices.tolist(), batch.points, strict=True):
         generator, span = stream(batch.seed, "shocks", index), (welfare.burn_in, batch.quarters)
-        states, sums, counted = steady, np.zeros(()), 0.0
+        states, sums, counted, weight = steady, np.zeros(()), 0.0, 0.0
         for chunk in (
             streams.plain_chunks(generator, len(model.shocks), *span)
             if tilts is None
@@ -109,8 +110,10 @@ def run_batch(batch: Batch) -> Tally:
                 buffer[: len(part)] = part
             states, more, _ = advance(points, states, len(chunk.shocks))
             sums, counted = sums + more, counted + chunk.counted
+            weight += chunk.weights.sum()
         means.append(sums / counted)
-    return _as_tally(np.array(means), np.array(batch.caps))
+        surpluses.append(np.full(len(points), weight / counted - 1))
+    return _as_tally(np.array(means), np.array(surpluses), np.array(batch.caps))
 
 
 def plan(
@@ -145,7 +148,7 @@ class _Progress(NamedTuple):
     responses: Any  # of the rate to each shock
 
 
-def _as_tally(means: np.ndarray, caps: np.ndarray) -> Tally:
+def _as_tally(means: np.ndarray, surplus: np.ndarray, caps: np.ndarray) -> Tally:
     loss, capped = means[..., 0, : len(caps)], means[..., 1, : len(caps)]
     at_bound, failed, inflation_gap, target, plain_loss, plain_failed = np.moveaxis(
         means[..., 2, :6], -1, 0
@@ -154,7 +157,7 @@ def _as_tally(means: np.ndarray, caps: np.ndarray) -> Tally:
     uncapped = np.where(plain_failed > 0, np.inf, plain_loss)
     charged = loss + np.where(np.isinf(caps), 0.0, caps) * failed[..., None]
     loss = np.where(np.isinf(caps), uncapped[..., None], charged)
-    return Tally(loss, capped, at_bound, failed, 4 * (target + inflation_gap))
+    return Tally(loss, capped, at_bound, failed, 4 * (target + inflation_gap), surplus)
 
 
 def _pad(array: np.ndarray, size: int) -> np.ndarray:
