@@ -79,6 +79,7 @@ def test_failed_quarters_warn(us_table):
         (lambda p: ts.curve(p, driver="beta"), "Allowed: mu_z, rho"),
         (lambda p: ts.simulate(p, pd.DataFrame(0, [0], list("zqugr"))), "Name the columns"),
         (lambda p: ts.optimal_target(p, shift=np.ones(2)), "shift is array"),
+        (lambda p: ts.curve(p, r_star=[1, 2], points=7), "points has no use"),
         (lambda p: ts.curve(p, r_star=[1, [2, 3]]), r"r_star is \[2, 3\]"),
         (lambda p: ts.load_data(p), "not a dict"),
         (lambda p: ts.paper_table("uk"), "Allowed: us, ea"),
@@ -103,3 +104,7 @@ print(ts.log_likelihood(params, data), ts.simulate(params, [[1, 0, 0, 0, 0]])["i
     assert done.returncode == 0, done.stderr
     expected = -74.63695636, 0.62 - 0.06497876
     assert [float(word) for word in done.stdout.split()] == pytest.approx(expected, abs=1e-8)
+
+
+def test_a_shipped_study_names_its_data():
+    assert ts.load_data("paper-ea").equals(ts.load_data("ea"))

@@ -15,9 +15,11 @@ from twostars.arguments import as_economy, as_model, as_parameters, as_path, as_
 from twostars.data import load
 from twostars.data.build import build_dataset
 from twostars.data.checks import as_observables, check_observables
+from twostars.data.spec import SHIPPED
 from twostars.errors import TwostarsError, TwostarsWarning
 from twostars.estimation import likelihood, posterior
 from twostars.estimation.settings import Sampler
+from twostars.files import shipped
 from twostars.models.andrade import paper
 from twostars.pipeline.parameters import MODEL, Priors
 from twostars.policy import curves
@@ -46,7 +48,8 @@ def load_data(source: str | Path = "us", *, start: Any = None, end: Any = None) 
     `source` is "us" or "ea" (1985Q2-2008Q3 unless `start` or `end` says otherwise), a file with
     the columns output_growth, inflation, wage_inflation and policy_rate, or a study.
     """
-    if as_path(source).suffix.lower() != ".toml" and source != "us-extended":
+    studies = {file.stem for file in shipped("pipelines").glob("*.toml")} - set(SHIPPED)
+    if as_path(source).suffix.lower() != ".toml" and source not in studies:
         return load.load_data(source, start=start, end=end)
     from twostars.pipeline.study import load_study
 
@@ -114,6 +117,7 @@ def estimate(
             check_seed(seed),
             Threads(),
             show,
+            data_warnings=doubts,
         )
     diagnostics = diagnose(fit, summarise(fit))
     _warn(diagnostics.warnings)
@@ -210,6 +214,10 @@ def curve(
         raise TwostarsError(unknown("driver of r*", str(driver), list(MODEL.drivers)))
     if r_star is None:
         r_stars = [economy.r_star_at(driver, level) for level in effort.levels]
+    elif idle := [key for key in Span.model_fields if key in settings]:
+        raise TwostarsError(
+            f"r_star lists the curve's points, so {idle[0]} has no use. Remove one."
+        )
     elif not (
         r_stars := [as_percent("r_star", r) for r in (r_star if np.iterable(r_star) else [r_star])]
     ):

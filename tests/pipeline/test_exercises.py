@@ -49,6 +49,23 @@ def test_variants_change_what_they_say(exercise, us_table):
     assert tables["slope"]["slope"].iloc[2] == pytest.approx(-rise / 2)
 
 
+def test_a_variants_rule_adds_to_the_exercises(exercise, us_table):
+    tables = exercise("""
+        kind = "target"
+        at = "table"
+        rule = { window = 8 }
+        variants = [{ label = "both", rule = { price_level_weight = 0.25 } }]
+    """)
+    both = ts.optimal_target(us_table, rule={"window": 8, "price_level_weight": 0.25}, **EFFORT)
+    assert tables["targets"]["loss"].iloc[0] == both.loss
+
+
+def test_a_factor_need_only_suit_the_parameters_that_are_used(exercise):
+    assert len(exercise('kind = "target"\nscale = { rho_u = 1.1 }')["targets"]) == 2
+    with pytest.raises(ts.TwostarsError, match="scales rho_u out of"):
+        exercise('kind = "bayesian"\nscale = { rho_u = 1.1 }')
+
+
 def test_known_parameters_lose_their_spread(exercise):
     tables = exercise('kind = "bayesian"\nknown = ["rho", "mu_z"]')
     assert tables["r_star"].groupby("case")["r_star"].std().max() < 1e-12
@@ -72,7 +89,10 @@ def test_the_bound_binds_more_if_the_target_stays(exercise):
 
 
 def test_spells_add_up_to_the_time_at_the_bound(exercise):
-    spells = exercise('kind = "spells"\nat = "table"')["spells"].query("case == 'π*'")
+    tables = exercise('kind = "spells"\nat = "table"')
+    best = ts.optimal_target(ts.paper_table(), **EFFORT)
+    assert tables["targets"]["at_bound"].iloc[1] == pytest.approx(best.at_bound, rel=0.02)
+    spells = tables["spells"].query("case == 'π*'")
     share = (spells["quarters"] * spells["spells"]).sum() / 500_000
     shocks = np.random.default_rng(0).standard_normal((300_000, 5))
     path = ts.simulate(ts.paper_table(), shocks, target=spells["target"].iloc[0])
@@ -83,7 +103,7 @@ def test_spells_add_up_to_the_time_at_the_bound(exercise):
 def test_the_answer_rises_with_the_cap(exercise):
     tables = exercise('kind = "tail"\npaths = 2\ntarget = { quarters = 50000 }', posterior=False)
     assert (np.diff(tables["caps"]["value"][:5]) > 0).all()
-    assert (tables["seeds"]["uncapped"] >= tables["seeds"]["capped"]).all()
+    assert (tables["seeds"]["uncapped"] >= tables["seeds"]["value"]).all()
 
 
 def test_the_distribution_of_pi_star_moves_up_with_the_fall(exercise):

@@ -197,6 +197,48 @@ def test_editing_a_runs_own_study_keeps_the_old_one(twostars, write_study, tmp_p
     assert load_study(file).welfare.cap == 50
 
 
+@pytest.mark.usefixtures("no_figures")
+def test_a_saved_posterior_keeps_its_warnings_and_provenance(
+    twostars, write_study, tmp_path, numbers
+):
+    twostars("estimate", write_study(tmp_path, '[data]\nend = "2010Q4"'), "--out", "a")
+    other = write_study(tmp_path, "seed = 5", name="other")
+    _, said = twostars("curve", other, "--posterior", "a", "--out", "b")
+    first, second = numbers(tmp_path / "a"), numbers(tmp_path / "b")
+    assert "data and priors are those of" in said
+    assert any("2009Q1" in warning for warning in second["warnings"])
+    assert second["data"]["sources"] == first["data"]["sources"]
+    assert (second["seed"], second["estimation"]["seed"]) == (5, 0)
+    assert not (tmp_path / "b" / ".chunks").exists()
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_a_failure_after_estimation_leaves_one_study(twostars, write_study, tmp_path, numbers):
+    twostars("estimate", write_study(tmp_path), "--out", "out")
+    exercise = '[[exercise]]\nname = "x"\nkind = "target"\nscale = { rho_i = 1.3 }'
+    study = write_study(tmp_path, f'[data]\nsource = "ea"\n{exercise}')
+    assert twostars("run", study, "--out", "out")[0] == 1
+    assert load_study(tmp_path / "out" / "study.toml").region == "ea"
+    assert numbers(tmp_path / "out")["region"] == "ea"
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_the_study_of_a_run_on_the_table_repeats_it(twostars, write_study, tmp_path, numbers):
+    text = '[data]\nsource = "ea"\n[priors]\nbase = "us"'
+    twostars("target", write_study(tmp_path, text), "--table", "--out", "a")
+    twostars("target", tmp_path / "a" / "study.toml", "--out", "b")
+    assert numbers(tmp_path / "a") == numbers(tmp_path / "b")
+    assert 'set priors.base = "ea"' in numbers(tmp_path / "b")["notes"][0]
+    assert "Remove that line" in twostars("estimate", tmp_path / "a" / "study.toml")[1]
+
+
+def test_a_run_with_no_feasible_target_warns(twostars, write_study, tmp_path):
+    study = write_study(tmp_path, "[welfare]\nelb = 30")
+    _, said = twostars("target", study, "--table", "--out", "out")
+    assert "WARNING: There is no π* at the baseline. No target is feasible" in said
+    assert "from no answer" not in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+
+
 def test_ctrl_c_stops_a_long_task(write_study, tmp_path):
     study = write_study(tmp_path, "[target]\nquarters = 1_000_000_000")
     command = [

@@ -4,14 +4,17 @@ import pytest
 
 from twostars.errors import TwostarsError
 from twostars.pipeline.reports import compare
+from twostars.records import write_json
 from twostars.reporting.comparison import differences
 from twostars.reporting.saved import SavedRun
 from twostars.reporting.tables import read_table
 
 
 def change_study(run, old, new):
-    file = run.folder / "study.toml"
-    file.write_text(file.read_text("utf-8").replace(old, new, 1), "utf-8")
+    manifest = run.read("stages.json")
+    write_json(
+        run.folder / "stages.json", manifest | {"study": manifest["study"].replace(old, new, 1)}
+    )
 
 
 def contents(folder):

@@ -48,8 +48,8 @@ def replicate(
         if changes:
             raise TwostarsError("--set is for the companion papers. Write an [[exercise]] instead.")
         out = out or Path("reports/replicate-andrade" + "-table" * table)
-        with running(None, table, overwrite, scheduler) as options:
-            scores = replicate_andrade(_MAIN[paper], out, options)
+        with running(None, overwrite, scheduler) as options:
+            scores = replicate_andrade(_MAIN[paper], out, table, options)
     else:
         from twostars.compile_cache import keep_compiled_code
         from twostars.console import say

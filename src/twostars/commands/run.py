@@ -99,9 +99,7 @@ def report(
 
 
 @contextmanager
-def running(
-    posterior: Path | None, table: bool, overwrite: bool, scheduler: str | None
-) -> Iterator["Options"]:
+def running(posterior: Path | None, overwrite: bool, scheduler: str | None) -> Iterator["Options"]:
     from twostars.cluster import connect
     from twostars.compile_cache import keep_compiled_code
     from twostars.console import progress_bars, say
@@ -114,7 +112,7 @@ def running(
         if scheduler is not None:
             workers = stack.enter_context(connect(scheduler, say))
         progress = stack.enter_context(progress_bars())
-        yield Options(posterior, table, overwrite, workers, progress, say)
+        yield Options(posterior, overwrite, workers, progress, say)
 
 
 def _run(
@@ -126,6 +124,7 @@ def _run(
     overwrite: bool,
     scheduler: str | None,
 ) -> None:
+    from twostars.console import say
     from twostars.pipeline.adopt import study_for_posterior
     from twostars.pipeline.reports import write_report
     from twostars.pipeline.run import default_stages, run_study
@@ -137,11 +136,12 @@ def _run(
         raise TwostarsError("Give --posterior or --table, but not both.")
     if posterior and posterior.is_dir():
         posterior = posterior / "posterior.nc"
-    study = study_for_posterior(name, posterior) if posterior else load_study(name or "us")
-    if table and not study.name.endswith("-table"):
-        study = study.model_copy(update={"name": f"{study.name}-table"})
+    study = study_for_posterior(name, posterior, say) if posterior else load_study(name or "us")
+    study = study.on_table() if table else study
+    if stages == [] and study.parameters == "table":
+        raise TwostarsError('This study has parameters = "table". Remove that line to estimate.')
     out = out or Path("reports") / study.name
-    with running(posterior, table, overwrite, scheduler) as options:
+    with running(posterior, overwrite, scheduler) as options:
         run_study(study, out, default_stages(study) if stages is None else stages, options)
     page = write_report(out)
     print_summary(SavedRun(out))

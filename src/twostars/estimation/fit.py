@@ -1,7 +1,7 @@
 """Estimate a model, and gather everything about the fit in ArviZ's groups."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
@@ -20,6 +20,7 @@ from twostars.limits import require_memory
 from twostars.linear.solve import Status
 from twostars.models.base import Model
 from twostars.seeds import stream
+from twostars.versions import library_versions
 from twostars.workers import Progress, Workers
 
 _PRIOR_DRAWS = 1000
@@ -34,7 +35,11 @@ def fit_model(
     seed: int,
     workers: Workers,
     progress: Progress,
+    *,
+    provenance: Mapping[str, Any] | None = None,
+    data_warnings: Sequence[str] = (),
 ) -> Any:
+    """The data's provenance and warnings are kept in the fit, so that they go where it goes."""
     check_size(sampler, len(priors), len(data))
     data = data[list(model.observed)]
     plain = build_density(model, data.to_numpy(float), priors, fixed)
@@ -85,6 +90,9 @@ def fit_model(
         "prior_share_solved": float(np.mean(prior_statuses == Status.SOLVED)),
         "sampler": sampler.model_dump(),
         "seed": seed,
+        "versions": library_versions(),
+        "data": dict(provenance or {}),
+        "data_warnings": list(data_warnings),
     }
     posterior.attrs = {"inference_library": "numpyro", "twostars": json.dumps(about)}
     quarters = [str(quarter) for quarter in data.index]

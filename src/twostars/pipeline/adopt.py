@@ -1,5 +1,6 @@
 """The study of a run that starts from a saved posterior."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 from twostars.data.build import build_dataset, hash_observables
@@ -12,7 +13,7 @@ from twostars.pipeline.parameters import MODEL, Priors
 from twostars.pipeline.study import Study, load_study, parse_study
 
 
-def study_for_posterior(name: str | None, path: Path) -> Study:
+def study_for_posterior(name: str | None, path: Path, say: Callable[[str], None]) -> Study:
     """Welfare settings come from the named study, or else from the posterior's own run folder.
 
     Data, priors, fixed parameters and sampler are always the posterior's, so that its results are
@@ -37,6 +38,8 @@ def study_for_posterior(name: str | None, path: Path) -> Study:
                 f"The study fixes {parameter} at {value:g}, and {path} was not estimated so. "
                 "Estimate again, or change it in an [[exercise]] with set."
             )
+    if name and (study.data != origin.data or study.estimated() != posterior.priors):
+        say(f"Note: the data and priors are those of {path}, and not the study's.")
     base = origin.region if in_run_folder or regions else None
     inherited = Priors(base=base).resolved({}) if base else {}
     stated = {key: prior for key, prior in posterior.priors.items() if inherited.get(key) != prior}
@@ -44,6 +47,7 @@ def study_for_posterior(name: str | None, path: Path) -> Study:
     return study.model_copy(
         update={
             "title": study.title if study.data == origin.data else origin.title,
+            "parameters": "posterior",
             "data": origin.data,
             "priors": Priors.parse({"base": base, **stated}, str(path)),
             "fixed": fixed,

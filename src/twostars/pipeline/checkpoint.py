@@ -18,9 +18,11 @@ class Checkpointed:
 
     def __init__(self, workers: Workers, folder: Path) -> None:
         self._workers, self._folder = workers, folder / build_hash()[:12]
+        self._used: set[Path] = set()
 
     def map(self, function: Callable[[Any], Any], tasks: Sequence[Any]) -> Iterator[Any]:
         files = [self._folder / f"{task.key()[:32]}.npy" for task in tasks]
+        self._used.update(files)
         saved = [_load(file, task) for file, task in zip(files, tasks, strict=True)]
         lacking = [task for task, tally in zip(tasks, saved, strict=True) if tally is None]
         fresh = self._workers.map(function, lacking)
@@ -30,6 +32,14 @@ class Checkpointed:
                 with atomic(file) as scratch:
                     np.save(scratch, np.dstack(tally))
             yield tally
+
+    def discard(self) -> None:
+        """Delete the chunks used so far, once the stages that they served are saved."""
+        for file in self._used:
+            file.unlink(missing_ok=True)
+        with contextlib.suppress(OSError):  # not empty, or never made
+            self._folder.rmdir()
+            self._folder.parent.rmdir()
 
 
 def _load(file: Path, batch: Batch) -> Tally | None:

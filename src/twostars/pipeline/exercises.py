@@ -15,10 +15,30 @@ from twostars.policy.curves import stack
 from twostars.policy.economy import Economy
 from twostars.policy.experiments import KINDS, NEED_DRAWS, Experiment, Tables
 from twostars.policy.grid import Simulator
+from twostars.policy.settings import Effort, Span
 from twostars.schema import Settings, folder_name, unknown
 
-_TARGETS = tuple(np.arange(0.5, 5.01, 0.25).tolist())
-_PATHS = 40
+_Percent = Annotated[float, Field(ge=-100, le=100)]
+_OWN_DEFAULTS: dict[str, dict[str, Any]] = {
+    "loss": {"targets": np.arange(0.5, 5.01, 0.25).tolist()},
+    "tail": {"paths": 40},
+}
+
+# The keys that each kind reads, beside `set`, `scale`, `rule` and `welfare`.
+_POINT = ("at", *(f"target.{key}" for key in Effort.model_fields))
+_FALL = ("target.fall", "target.driver")
+_SPAN = tuple(f"curve.{key}" for key in Span.model_fields)
+_USES = {
+    "target": (*_POINT, *_FALL),
+    "loss": (*_POINT, "targets"),
+    "curve": (*_POINT, *_FALL, "curve"),
+    "fixed_target": (*_POINT, *_FALL, *_SPAN, *(f"curve.{key}" for key in Effort.model_fields)),
+    "spells": _POINT,
+    "tail": (*_POINT, "paths", "known", "bayesian"),
+    "bayesian": (*_FALL, "known", "bayesian"),
+    "distribution": (*_FALL, "known", "spread"),
+    "bayesian_curve": (*_SPAN, "curve.drivers", "known", "bayesian", "spread"),
+}
 
 
 class Changes(Settings):
@@ -26,12 +46,18 @@ class Changes(Settings):
     set: ParameterValues = Field({})
     scale: ParameterFactors = Field({})
     known: tuple[ParameterName, ...] = ()  # held at their posterior means in every draw
-    rule: Rule | None = None
+    rule: dict[str, Any] = Field({})
     welfare: dict[str, Any] = Field({})
     target: dict[str, Any] = Field({})
     bayesian: dict[str, Any] = Field({})
     curve: dict[str, Any] = Field({})
     spread: dict[str, Any] = Field({})
+
+    def optional_keys(self) -> list[str]:
+        """Those given that only some kinds use. A table's key is written `table.key`."""
+        tables = ("target", "bayesian", "curve", "spread")
+        plain = [key for key in ("at", "known", "targets", "paths") if getattr(self, key, None)]
+        return plain + [f"{table}.{key}" for table in tables for key in getattr(self, table)]
 
 
 class Variant(Changes):
@@ -45,8 +71,15 @@ class Exercise(Changes):
     kind: str
     title: str = ""
     variants: tuple[Variant, ...] = Field((Variant(label="baseline"),), min_length=1)
-    targets: tuple[Annotated[float, Field(ge=-100, le=100)], ...] = Field(_TARGETS, min_length=1)
-    paths: int = Field(_PATHS, ge=2)  # for the kind "tail"
+    targets: tuple[_Percent, ...] | None = Field(None, min_length=1)
+    paths: int | None = Field(None, ge=2)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _add_the_kinds_defaults(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        return {**_OWN_DEFAULTS.get(str(given.get("kind")), {}), **given}
 
     @field_validator("kind")
     @classmethod
@@ -64,22 +97,27 @@ class Exercise(Changes):
     @model_validator(mode="after")
     def _nothing_ignored(self) -> Self:
         every: tuple[Changes, ...] = (self, *self.variants)
-        idle = {
-            "targets": self.kind != "loss" and self.targets != _TARGETS,
-            "paths": self.kind != "tail" and self.paths != _PATHS,
-            "at": self.kind in NEED_DRAWS and any(changes.at for changes in every),
-            "known": self.kind not in (*NEED_DRAWS, "tail") and any(c.known for c in every),
-        }
-        if keys := [key for key, is_idle in idle.items() if is_idle]:
-            raise ValueError(f"the kind {self.kind!r} has no use for {keys[0]}; remove it")
+        for changes in every:
+            for key in changes.optional_keys():
+                table, _, inner = key.partition(".")
+                # A key that does not exist is left to `tables_for`, which lists those that do.
+                real = not inner or inner in type(getattr(WelfareTables(), table)).model_fields
+                if real and not {key, table} & set(_USES[self.kind]):
+                    raise ValueError(f"the kind {self.kind!r} has no use for {key}; remove it")
         return self
+
+    def rule_for(self, variant: Variant) -> Rule:
+        return Rule.parse(self.rule | variant.rule, f"{self._place(variant)} in its rule,")
 
     def tables_for(self, variant: Variant, study: WelfareTables) -> WelfareTables:
         merged = {
             key: getattr(study, key).model_dump() | getattr(self, key) | getattr(variant, key)
             for key in WelfareTables.model_fields
         }
-        return WelfareTables.parse(merged, f"Exercise {self.name!r}, variant {variant.label!r},")
+        return WelfareTables.parse(merged, self._place(variant))
+
+    def _place(self, variant: Variant) -> str:
+        return f"Exercise {self.name!r}, variant {variant.label!r},"
 
 
 def prepare(
@@ -111,7 +149,8 @@ def _experiment(
     exercise: Exercise, variant: Variant, at: str, study: WelfareTables, seed: int, source: Source
 ) -> Experiment:
     tables = exercise.tables_for(variant, study)
-    model = Andrade(variant.rule or exercise.rule or Rule())
+    model = Andrade(exercise.rule_for(variant))
+    posterior = source.posterior if exercise.kind in (*NEED_DRAWS, "tail") else None
 
     def economy(values: dict[str, Any]) -> Economy:
         draws = np.shape(next(iter(values.values())))
@@ -129,16 +168,16 @@ def _experiment(
 
     return Experiment(
         point=economy(source.point(at)),
-        posterior=economy(source.posterior.columns()) if source.posterior else None,
+        posterior=economy(posterior.columns()) if posterior else None,
         effort=tables.target,
         curve_effort=tables.curve,
         draw_effort=tables.bayesian,
         spread_effort=tables.spread,
         spread_draws=tables.spread.draws,
-        paths=exercise.paths,
+        paths=exercise.paths or 0,
         fall=tables.target.fall,
         driver=tables.target.driver,
         drivers=tables.curve.drivers,
         span=tables.curve,
-        targets=exercise.targets,
+        targets=exercise.targets or (),
     )

@@ -16,7 +16,9 @@ from twostars.reporting.saved import SavedRun
 from twostars.reporting.tables import save_table
 
 
-def replicate_andrade(regions: Sequence[str], out: Path, options: Options) -> pd.DataFrame:
+def replicate_andrade(
+    regions: Sequence[str], out: Path, on_table: bool, options: Options
+) -> pd.DataFrame:
     """A run folder for each region under `out`, and beside them the scorecard and Tables 1 to 3."""
     tables = [out / f"{name}.csv" for name in ("scorecard", "table_1", "table_2", "table_3")]
     present = [table.name for table in tables if table.exists()]
@@ -24,13 +26,12 @@ def replicate_andrade(regions: Sequence[str], out: Path, options: Options) -> pd
         raise TwostarsError(f"{out} has a {present[0]} of its own. Choose another --out.")
     for region in regions:
         study = load_study(f"paper-{region}")
-        if options.table:
-            study = study.model_copy(update={"name": f"{study.name}-table"})
+        study = study.on_table() if on_table else study
         options.say(study.title)
         run_study(study, out / region, default_stages(study), options)
         write_report(out / region)
     finished = {r: SavedRun(out / r) for r in REGIONS if (out / r / "report.html").is_file()}
-    names = {region: f"paper-{region}" + "-table" * options.table for region in REGIONS}
+    names = {region: f"paper-{region}" + "-table" * on_table for region in REGIONS}
     runs = {region: run for region, run in finished.items() if run.results["name"] == names[region]}
     scores = scorecard(runs)
     with locked(out):

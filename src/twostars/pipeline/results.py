@@ -13,7 +13,7 @@ def write_results(folder: RunFolder, study: Study) -> None:
         "format_version": FORMAT_VERSION,
         "name": study.name,
         "title": study.title or study.name,
-        "parameters": "posterior" if "estimate" in folder.stages else "table",
+        "parameters": study.parameters,
         "region": study.region,
         "follows_paper": study.follows_paper,
         "cap": study.welfare.caps[0],
@@ -21,7 +21,7 @@ def write_results(folder: RunFolder, study: Study) -> None:
         "fall": study.target.fall,
         "driver": study.target.driver,
         "warnings": [],
-        "notes": [],
+        "notes": study.notes,
         "exercises": [],
     }
     for stage in folder.stages.values():

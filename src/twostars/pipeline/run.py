@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from twostars.data.build import Dataset, build_dataset, hash_observables
+from twostars.data.build import Dataset, build_dataset
 from twostars.estimation import arviz_compat
 from twostars.estimation.fit import check_size, fit_model
 from twostars.estimation.posterior import as_posterior, load_fit
@@ -30,7 +30,6 @@ ESTIMATE = "estimate"
 @dataclass(frozen=True)
 class Options:
     posterior: Path | None = None  # a saved one, in place of estimation
-    table: bool = False  # the paper's, in place of estimation
     overwrite: bool = False
     workers: Workers = field(default_factory=Threads)
     progress: Progress = silent
@@ -50,28 +49,32 @@ def run_study(study: Study, out: Path, wanted: Sequence[str], options: Options) 
     if scenarios:
         with_standard_scenarios(scenarios, study.scenarios.papers)
     saved = load_fit(options.posterior) if options.posterior else None
-    dataset = None if options.table or options.posterior else build_dataset(study.data)
+    on_table = study.parameters == "table"
+    dataset = None if on_table or options.posterior else build_dataset(study.data)
+    for note in study.notes:
+        options.say(f"Note: {note}")
     for warning in dataset.warnings if dataset else ():
         options.say(f"Warning: {warning}")
-    if options.table:
+    if on_table:
         source = Source(None, study.region, study.fixed, fingerprint(study.region, study.fixed))
         source.point()
 
     with locked(out):
         folder = RunFolder(out, study.name, options.overwrite, options.say)
-        if not options.table:
+        if not on_table:
             fit = _ensure_posterior(study, folder, dataset, saved, options)
             digest = folder.stages[ESTIMATE]["files"]["posterior.nc"]
             source = Source(as_posterior(fit), study.region, study.fixed, digest)
         stages = later_stages(study, source, scenarios)
         current = {name: stage.fingerprint for name, stage in stages.items()}
-        if not options.table:
+        if not on_table:
             current[ESTIMATE] = folder.stages[ESTIMATE]["fingerprint"]
         folder.keep_only(current)
         folder.set_study(study.to_toml())
         write_results(folder, study)
 
-        simulator = Simulator(Checkpointed(options.workers, out / CHUNKS), options.progress)
+        workers = Checkpointed(options.workers, out / CHUNKS)
+        simulator = Simulator(workers, options.progress)
         for name, stage in stages.items():
             if name in wanted and name in folder.stages:
                 options.say(f"Reused {name}: its inputs are unchanged.")
@@ -79,8 +82,9 @@ def run_study(study: Study, out: Path, wanted: Sequence[str], options: Options) 
                 started = time.perf_counter()
                 _keep(folder, name, stage.fingerprint, stage.run(simulator), [], started)
                 write_results(folder, study)
-        # Chunks that an unfinished stage may still need stay.
-        if set(default_stages(study)) & set(stages) <= set(folder.stages) or options.table:
+        # Other chunks stay while an unfinished stage may need them.
+        workers.discard()
+        if set(default_stages(study)) & set(stages) <= set(folder.stages):
             shutil.rmtree(out / CHUNKS, ignore_errors=True)
 
 
@@ -90,7 +94,7 @@ def _ensure_posterior(
     file, started = folder.path / "posterior.nc", time.perf_counter()
     if dataset:
         inputs = dataset.hash, study.estimated(), study.fixed, study.sampler, study.seed
-        key = fingerprint(*inputs, study.region)
+        key = fingerprint(*inputs, study.region, dataset.warnings)
     else:
         assert options.posterior is not None
         key, record = file_hash(options.posterior), folder.stages.get(ESTIMATE)
@@ -102,6 +106,7 @@ def _ensure_posterior(
 
     content = options.posterior.read_bytes() if options.posterior else b""
     folder.drop(list(folder.stages))
+    folder.set_study(study.to_toml())
     if dataset:
         priors, data = study.estimated(), dataset.observables
         fit = fit_model(
@@ -113,6 +118,8 @@ def _ensure_posterior(
             study.seed,
             options.workers,
             options.progress,
+            provenance=dataset.provenance,
+            data_warnings=dataset.warnings,
         )
         arviz_compat.save(fit, file)
     else:
@@ -120,12 +127,10 @@ def _ensure_posterior(
         with atomic(file) as scratch:
             scratch.write_bytes(content)
     output = describe_fit(fit, study.region)
-    output.summary["data_hash"] = hash_observables(as_posterior(fit).data)
-    output.summary["data"] = (
-        dataset.provenance if dataset else {"posterior": str(options.posterior)}
-    )
-    output.summary["warnings"] += dataset.warnings if dataset else []
+    if options.posterior:
+        output.summary["estimation"]["file"] = str(options.posterior)
     _keep(folder, ESTIMATE, key, output, [file], started)
+    write_results(folder, study)
     return fit
 
 
@@ -148,4 +153,4 @@ def _check_sizes(study: Study) -> None:
         draws = min(tables.spread.draws, study.sampler.chains * study.sampler.draws)
         check_units(tables.curve.points * draws * tables.spread.replications)
     for exercise in study.exercise:
-        check_units(5 * exercise.paths)  # on the paper's fine grid of targets
+        check_units(5 * (exercise.paths or 0))  # on the paper's fine grid of targets

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from functools import partial
@@ -9,6 +10,7 @@ from typing import Any
 
 import pandas as pd
 
+from twostars.data.build import hash_observables
 from twostars.estimation.diagnostics import diagnose, summarise
 from twostars.estimation.posterior import about, as_posterior
 from twostars.models.andrade import paper
@@ -50,7 +52,8 @@ def fingerprint(*inputs: Any) -> str:
 def describe_fit(fit: Any, region: str | None) -> Output:
     table = summarise(fit)
     diagnostics = asdict(diagnose(fit, table))
-    summary = {key: diagnostics.pop(key) for key in ("warnings", "notes")}
+    summary, noted = {key: diagnostics.pop(key) for key in ("warnings", "notes")}, about(fit)
+    summary["warnings"] += noted["data_warnings"]
     if region:
         columns = ["paper_mean", "paper_sd", "paper_low", "paper_high"]
         printed = pd.DataFrame(paper.POSTERIORS[region], index=columns).T
@@ -59,7 +62,10 @@ def describe_fit(fit: Any, region: str | None) -> Output:
     summary |= {
         "diagnostics": diagnostics,
         "sample": [str(data.index[0]), str(data.index[-1])],
-        "prior_share_solved": about(fit)["prior_share_solved"],
+        "prior_share_solved": noted["prior_share_solved"],
+        "data": noted["data"],
+        "data_hash": hash_observables(data),
+        "estimation": {"seed": noted["seed"], "versions": noted["versions"]},
     }
     observables = data.set_axis(data.index.astype(str)).reset_index()
     return Output({"posterior": table, "data": observables}, summary)
@@ -84,6 +90,14 @@ def later_stages(study: Study, source: Source, own: list[scenarios.Scenario]) ->
             f"{name}_lower_r": as_row(found.after),
         }
         summary |= {k.replace("slope", f"slope{suffix}"): v for k, v in found.slopes().items()}
+        summary["warnings"] = [
+            f"There is no {label} {when}. {optimum.note}"
+            for when, optimum in (
+                ("at the baseline", found.before),
+                ("after the fall", found.after),
+            )
+            if math.isnan(optimum.value)
+        ]
         return Output({name: found.table(), f"{name}_losses": found.losses()}, summary)
 
     def curves(simulator: Simulator) -> Output:

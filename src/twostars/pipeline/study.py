@@ -3,7 +3,7 @@
 import re
 import tomllib
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 import tomli_w
 from pydantic import Field, model_validator
@@ -30,6 +30,7 @@ class Study(WelfareTables):
     name: Annotated[str, folder_name]
     title: str = ""
     seed: int = Field(DEFAULT_SEED, ge=0, lt=2**63)
+    parameters: Literal["posterior", "table"] = "posterior"
     data: DataSpec = DataSpec()
     priors: Priors = Priors()
     fixed: ParameterValues = Field({})
@@ -52,6 +53,7 @@ class Study(WelfareTables):
         for exercise in self.exercise:
             for variant in exercise.variants:
                 exercise.tables_for(variant, self)
+                exercise.rule_for(variant)
         return self
 
     @property
@@ -72,6 +74,23 @@ class Study(WelfareTables):
             and not self.fixed
             and (self.welfare.elb, self.target.fall, self.target.driver) == (0, 1, "mu_z")
         )
+
+    @property
+    def notes(self) -> list[str]:
+        if self.data.source not in SHIPPED or self.data.source == self.region:
+            return []
+        own = f'"{self.data.source}"'
+        return [
+            f"The data are those of {own}, but the priors and the paper's table are those of "
+            f'"{self.region}". To match the data, set priors.base = {own}.'
+        ]
+
+    def on_table(self) -> Self:
+        """At the paper's posterior means, under a name that keeps its results apart."""
+        if self.parameters == "table":
+            return self
+        name = self.name.removesuffix("-table") + "-table"
+        return self.model_copy(update={"name": name, "parameters": "table"})
 
     def estimated(self) -> dict[str, Prior]:
         return self.priors.model_copy(update={"base": self.region}).resolved(self.fixed)

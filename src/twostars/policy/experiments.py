@@ -142,9 +142,8 @@ def spells(e: Experiment) -> Search[Tables]:
     """Spell lengths at the economy's own target, and at π*."""
     best = yield from e.point.optimum(e.effort)
     targets = {"estimated target": e.point.model.target(e.point.values), "π*": best.value}
-    rows = yield from profile(
-        e.point.case(e.spread_effort), [t for t in targets.values() if np.isfinite(t)]
-    )
+    finite = [target for target in targets.values() if np.isfinite(target)]
+    rows = yield from profile(e.point.case(e.effort), finite)
     usable = set(rows.dropna(subset="loss")["target"])
     tables = {
         case: tail.spells(e.point, target, _SPELL_QUARTERS).assign(target=target)

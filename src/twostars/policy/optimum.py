@@ -23,10 +23,6 @@ class Estimate:
     note: str
     _resampled: np.ndarray = field(repr=False, compare=False)
 
-    @staticmethod
-    def missing(note: str) -> "Estimate":
-        return Estimate(math.nan, math.nan, 1.0, False, note, np.full(RESAMPLES, np.nan))
-
 
 @dataclass(frozen=True)
 class Optimum(Estimate):
@@ -46,8 +42,12 @@ class Optimum(Estimate):
     losses: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False, compare=False)
 
 
+def missing_estimate(note: str) -> Estimate:
+    return Estimate(math.nan, math.nan, 1.0, False, note, np.full(RESAMPLES, np.nan))
+
+
 def missing_optimum(case: Case, note: str) -> Optimum:
-    nothing = Estimate.missing(note)
+    nothing = missing_estimate(note)
     by_cap = dict.fromkeys(case.caps, nothing)
     return Optimum(**vars(nothing), r_star=case.r_star, cap=case.caps[0], by_cap=by_cap)
 

@@ -9,7 +9,7 @@ import numpy as np
 from twostars.policy.feasible import MARGIN, Feasible, feasible_targets
 from twostars.policy.grid import Case, Grid, Need, Search, together
 from twostars.policy.minimum import minimum, resample_counts, smoother, standard_error
-from twostars.policy.optimum import Estimate, Optimum, missing_optimum
+from twostars.policy.optimum import Estimate, Optimum, missing_estimate, missing_optimum
 from twostars.policy.profile import loss_table
 
 _WINDOW = 5  # targets in the fit
@@ -131,7 +131,7 @@ def _rough(fit: _Fit, case: Case) -> bool:
 def _estimate(fit: _Fit | None, case: Case, feasible: Feasible) -> Estimate:
     unit = "draws" if case.over_draws else "replications"
     if fit is None:
-        return Estimate.missing(f"Nearly all {unit} have a failed quarter, or no solution.")
+        return missing_estimate(f"Nearly all {unit} have a failed quarter, or no solution.")
     resampled, value, note = fit.resampled(case.seed), fit.value, ""
     edges = [edge for edge in (feasible.low, feasible.high) if abs(edge.target - value) < 1e-9]
     if edges:

@@ -24,11 +24,11 @@ def one_path_estimates(
     grid = Grid(economy.case(Effort(replications=paths, quarters=quarters), caps=caps))
     above = [float(t) for t in targets if economy.r_star + t > economy.welfare.elb]
     yield [Need(grid, target, paths) for target in above]
-    columns = {"path": np.arange(paths), "capped": np.nan, "uncapped": np.nan}
+    columns = {"path": np.arange(paths), "value": np.nan, "uncapped": np.nan}
     if above:
         losses = np.nan_to_num(grid.tally(above, paths).loss, nan=np.inf, posinf=np.inf)
         best = np.where(np.isfinite(losses).any(axis=1), np.take(above, losses.argmin(1)), np.nan)
-        columns |= {"capped": best[:, 0], "uncapped": best[:, 1]}
+        columns |= {"value": best[:, 0], "uncapped": best[:, 1]}
     return pd.DataFrame(columns)
 
 

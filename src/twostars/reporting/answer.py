@@ -97,6 +97,8 @@ def explanation(run: SavedRun) -> list[str]:
     results = run.results
     if "pi_star" not in results:
         return [cap_statement(results["cap"])] if "curve" in run.tables() else []
+    if not any(known(results[key]["value"]) for key in ("pi_star", "pi_star_lower_r")):
+        return [_the_fall(results)]
     return [_the_fall(results), _the_cap(results), _the_errors(run)]
 
 

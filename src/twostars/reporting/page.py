@@ -161,6 +161,8 @@ def _provenance(results: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
             yield f"Data {name}", _describe(value)
     if results["data_hash"]:
         yield "Data hash", results["data_hash"]
+    if "file" in results.get("estimation", {}):
+        yield "Posterior", _describe(results["estimation"])
     yield "Versions", _describe(results["versions"])
     yield "Seconds", _describe(results["seconds"])
 

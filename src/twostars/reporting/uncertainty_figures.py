@@ -119,10 +119,10 @@ def tail(tables: Tables) -> Chart:
 def _seeds(axes: Axes, seeds: pd.DataFrame) -> None:
     """A dot for each path, stacked where paths agree."""
     axes.set_xlabel("Best target on one path of 100,000 quarters (% a year)")
-    names = {"uncapped": "No cap, as in the paper", "capped": "With the study's cap"}
+    names = {"uncapped": "No cap, as in the paper", "value": "With the study's cap"}
     answers = {name: seeds[name].dropna().sort_values() for name in names}
     tallest = max(found.value_counts().max() if len(found) else 0 for found in answers.values())
-    for row, (name, shade, marker) in enumerate((("uncapped", RED, "o"), ("capped", BLUE, "s"))):
+    for row, (name, shade, marker) in enumerate((("uncapped", RED, "o"), ("value", BLUE, "s"))):
         found, foot = answers[name], 1 - row
         heights = found.groupby(found).cumcount() * min(0.11, 0.6 / max(tallest, 1))
         axes.plot(found, foot + 0.07 + heights, marker, color=shade, markersize=5)
