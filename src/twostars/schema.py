@@ -45,9 +45,19 @@ class Settings(BaseModel):
         with _explained(where):
             return cls.model_validate(given)
 
-    def changed(self, changes: Mapping[str, Any], where: str) -> Self:
-        """A validated copy with these keys replaced."""
-        return self.parse({**self.model_dump(by_alias=True), **changes}, where)
+    def changed(
+        self, changes: Mapping[str, Any] | None = None, where: str | None = None, **keys: Any
+    ) -> Self:
+        """A validated copy with some keys replaced: `changed(mu=0.7)` or `changed({"mu": 0.7})`.
+
+        Errors name `where`, which is the class by default.
+        """
+        if not isinstance(changes, Mapping | None):
+            raise TwostarsError(
+                f"changed takes key=value or a dict, not a value of type {type(changes).__name__}."
+            )
+        given = {**self.model_dump(by_alias=True), **(changes or {}), **keys}
+        return self.parse(given, where or type(self).__name__)
 
 
 @contextmanager

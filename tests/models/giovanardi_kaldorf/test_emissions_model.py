@@ -5,7 +5,6 @@ from numpy.testing import assert_allclose
 from twostars.errors import TwostarsError
 from twostars.models import giovanardi_kaldorf as gk
 from twostars.models.giovanardi_kaldorf.analytic import efficient_share
-from twostars.models.giovanardi_kaldorf.parameters import varied
 from twostars.models.giovanardi_kaldorf.propositions import checks
 from twostars.models.giovanardi_kaldorf.replication import tables
 
@@ -45,8 +44,8 @@ def test_every_closed_form_agrees_with_the_nonlinear_model(seed):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_the_closed_forms_are_the_printed_ones(seed):
-    p = varied(drawn(seed), delta=1)
-    p = varied(p, carbon_tax=p.gamma / (1 + p.gamma))
+    p = drawn(seed).changed(delta=1)
+    p = p.changed(carbon_tax=p.gamma / (1 + p.gamma))
     f, rho = gk.closed_forms(p), p.rho_a
     below = p.sigma * (1 - p.beta * rho) * (1 - rho) + f.zeta * f.kappa * (p.phi - rho)
     eq_16 = p.sigma / f.zeta * (1 + p.varphi) * (1 - p.beta * rho) / below * (rho - 1)
@@ -56,7 +55,7 @@ def test_the_closed_forms_are_the_printed_ones(seed):
         [f.taylor_gap, f.taylor_efficient_gap, f.taylor_inflation], [eq_16, eq_17, eq_18]
     )
 
-    f = gk.closed_forms(varied(p, rho_a=0))
+    f = gk.closed_forms(p.changed(rho_a=0))
     eq_25 = f.omega_x / (f.kappa**2 * f.zeta**2 + f.omega_x) * f.target_gap
     ours = [f.discretion_inflation, f.discretion_gap, f.discretion_wedge]
     assert_allclose(ours, [f.kappa * f.zeta * eq_25, eq_25, -p.sigma * eq_25])
@@ -64,14 +63,14 @@ def test_the_closed_forms_are_the_printed_ones(seed):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_without_damage_ramsey_tracks_the_natural_rate(seed):
-    p = varied(drawn(seed), gamma=0, carbon_tax=0)
+    p = drawn(seed).changed(gamma=0, carbon_tax=0)
     path = gk.impulse_responses(p)
     assert_allclose(path[["efficient_gap_pct", "inflation_pct", "wedge_bp"]], 0, atol=1e-7)
 
 
 @pytest.mark.parametrize("theta", [0.6, 0.8])
 def test_without_damage_the_gain_is_the_textbook_loss_of_the_taylor_rule(theta):
-    p = varied(THREE, gamma=0, theta=theta)
+    p = THREE.changed(gamma=0, theta=theta)
     f = gk.closed_forms(p)
     loss = p.epsilon / f.kappa * f.taylor_inflation**2 + f.zeta * f.taylor_gap**2
     expected = loss / 2 * p.sigma_a**2 / (1 - p.rho_a**2)
@@ -84,18 +83,18 @@ def test_without_damage_the_gain_is_the_textbook_loss_of_the_taylor_rule(theta):
 @pytest.mark.parametrize("seed", range(3))
 def test_the_efficient_tax_gives_the_market_the_planners_output(seed):
     p = drawn(seed)
-    assert efficient_share(varied(p, carbon_tax=gk.efficient_tax(p))) == pytest.approx(1)
-    assert gk.efficient_tax(varied(p, delta=1)) == pytest.approx(p.gamma / (1 + p.gamma))
+    assert efficient_share(p.changed(carbon_tax=gk.efficient_tax(p))) == pytest.approx(1)
+    assert gk.efficient_tax(p.changed(delta=1)) == pytest.approx(p.gamma / (1 + p.gamma))
 
 
 def test_commitment_beats_discretion_at_an_efficient_steady_state():
-    p = varied(THREE, carbon_tax=gk.efficient_tax(THREE))
+    p = THREE.changed(carbon_tax=gk.efficient_tax(THREE))
     gains = [gk.welfare_gain(p, policy, conditional=True) for policy in ("ramsey", "discretion")]
     assert gains[0] > gains[1] > gk.welfare_gain(p, "taylor") == 0
 
 
 def test_a_carbon_tax_shock_obeys_proposition_2():
-    p = varied(THREE, carbon_tax=0.2, sigma_tax=1e-5, rho_tax=0.5)
+    p = THREE.changed(carbon_tax=0.2, sigma_tax=1e-5, rho_tax=0.5)
     f, path = gk.closed_forms(p), gk.impulse_responses(p, "taylor", "carbon_tax", quarters=2)
     cost = 0.2 / 0.8 * 1e-5 * np.array([1, 0.5])
     gap, inflation = path.natural_gap_pct / 100, path.inflation_pct / 400
@@ -130,7 +129,7 @@ def test_the_scorecard_has_every_printed_cell_and_explains_each_difference(paper
 
 
 def test_settings_move_the_results_and_leave_the_scorecard(paper):
-    own = tables(varied(FOUR, sigma_a=0.02))
+    own = tables(FOUR.changed(sigma_a=0.02))
     assert own["scorecard"].equals(paper["scorecard"])
     assert_allclose(own["table_2"].sd_output_pct, 2 * paper["table_2"].sd_output_pct)
 
@@ -138,15 +137,15 @@ def test_settings_move_the_results_and_leave_the_scorecard(paper):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: varied(FOUR, phi=0.9), "phi: .* set it above 1"),
-        (lambda: varied(FOUR, delta=0), "delta: .* greater than 0"),
+        (lambda: FOUR.changed(phi=0.9), "phi: .* set it above 1"),
+        (lambda: FOUR.changed(delta=0), "delta: .* greater than 0"),
         (lambda: gk.volatilities(FOUR, "Ramsey"), "Did you mean 'ramsey'"),
         (lambda: gk.volatilities(FOUR, "discretion"), "Set delta=1"),
         (lambda: gk.impulse_responses(FOUR, shock="tfp"), "unknown shock"),
         (lambda: gk.impulse_responses(FOUR, shock="carbon_tax"), "carbon_tax and sigma_tax"),
         (lambda: gk.impulse_responses(FOUR, quarters=2.5), "whole number"),
-        (lambda: gk.welfare_gain(varied(FOUR, sigma_a=1)), "shocks are too large"),
-        (lambda: gk.volatilities(varied(FOUR, rho_a=1 - 1e-13)), "cannot be solved"),
+        (lambda: gk.welfare_gain(FOUR.changed(sigma_a=1)), "shocks are too large"),
+        (lambda: gk.volatilities(FOUR.changed(rho_a=1 - 1e-13)), "cannot be solved"),
     ],
 )
 def test_bad_input_is_named(call, message):

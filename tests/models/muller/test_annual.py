@@ -24,6 +24,22 @@ def test_deaths_by_age_and_place():
         muller.premature_deaths(100, -1)
 
 
+@pytest.mark.parametrize(
+    ("deaths", "pm25", "message"),
+    [
+        ([1, 2, 3], [1, 2], r"shape \(3,\) and pm25 has shape \(2,\)"),
+        (pd.Series([1, 2]), pd.DataFrame([[1, 2]]), "Give both in one shape"),
+        (pd.Series([1, 2]), [[1], [2]], "Give both in one shape"),
+        (pd.Series({"a": 1, "b": 2}), pd.Series({"b": 5, "c": 9}), "different labels"),
+        ("1", 1, "deaths is not a number"),
+        (1, [1, [2, 3]], "pm25 is not a number"),
+    ],
+)
+def test_deaths_that_cannot_be_paired_are_explained(deaths, pm25, message):
+    with pytest.raises(TwostarsError, match=message):
+        muller.premature_deaths(deaths, pm25)
+
+
 def test_a_column_of_values_of_life_replaces_the_rule(economy):
     books = muller.accounts(economy.assign(vsl=5.0), Parameters(vsl_year=1800))
     np.testing.assert_allclose(books["air_damage"], books["premature_deaths"] / 200)
@@ -72,6 +88,8 @@ def test_every_way_of_giving_damage_agrees(economy, tmp_path):
         books[["gdp", "population", "damage", "air_damage", "climate_damage"]],
         books[["gdp", "air_damage", "climate_damage"]].div(books["population"], axis=0),
         economy.set_axis(pd.period_range("1995", "2014", freq="Y")),
+        economy.reset_index().rename(columns=str.upper),
+        economy.rename(columns={"gdp": "GDP (billions)", "r_star": "R star"}),
         tmp_path / "a.csv",
         str(tmp_path / "a.xlsx"),
     ):
@@ -109,6 +127,8 @@ def test_r_star_may_start_late(economy):
         (lambda e: e.assign(gdp=np.inf), "'gdp' is inf"),
         (lambda e: e.assign(recession=0.5), "1 in a recession year"),
         (lambda e: e.assign(scc="high"), "'scc' is not numbers"),
+        (lambda e: e.rename(columns={"gdp": "GDP"}).assign(Gdp=1), "both fit 'gdp'"),
+        (lambda e: e["gdp"], "data is of type Series"),
         (lambda e: e.reset_index(drop=True), "one row a year"),
         (lambda e: pd.concat([e, e]), "one row a year"),
     ],
@@ -137,3 +157,9 @@ def test_bad_files_are_explained(tmp_path, text, message):
 def test_horizons_are_whole_years(horizons):
     with pytest.raises(TwostarsError, match="horizons"):
         Parameters.parse({"horizons": horizons}, "--set")
+
+
+def test_one_horizon_needs_no_list():
+    assert Parameters(horizons=3).horizons == (3,)
+    with pytest.raises(TwostarsError, match=r"as in 3 or \[1, 3, 5\], not '1,3'"):
+        Parameters(horizons="1,3")

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 from scipy.optimize import brentq
 
-from twostars.models.giovanardi_kaldorf.parameters import Parameters, varied
+from twostars.models.calibration import Given, as_parameters
+from twostars.models.giovanardi_kaldorf.parameters import Parameters
 
 
 @dataclass(frozen=True)
@@ -43,9 +44,10 @@ class ClosedForms:
     commitment_inflation: float
 
 
-def closed_forms(parameters: Parameters) -> ClosedForms:
+def closed_forms(parameters: Given[Parameters] | None = None) -> ClosedForms:
     """The three-equation model, whatever `delta` is. Proposition 5 is the case `rho_a=0`."""
-    p, rho = parameters, parameters.rho_a
+    p = as_parameters(Parameters, parameters)
+    rho = p.rho_a
     zeta = p.sigma + p.varphi + p.gamma * (1 + p.varphi)
     kappa = (1 - p.theta * p.beta) * (1 - p.theta) / p.theta
     slope = zeta * kappa
@@ -55,7 +57,7 @@ def closed_forms(parameters: Parameters) -> ClosedForms:
     natural = (1 + p.varphi) / zeta
     natural_rate = p.sigma * (rho - 1) * natural
     # The planner produces less, so damage is less elastic at the planner's steady state.
-    damage = p.gamma * efficient_share(varied(p, delta=1.0))
+    damage = p.gamma * efficient_share(p.changed(delta=1.0))
     planner_zeta = p.sigma + p.varphi + damage * (1 + p.varphi)
     efficient = (1 + p.varphi) / (planner_zeta + damage / (1 + damage))
     taylor_gap = natural_rate / (p.sigma * (1 - rho) + (p.phi - rho) * pass_through)
@@ -90,9 +92,9 @@ def closed_forms(parameters: Parameters) -> ClosedForms:
     )
 
 
-def efficient_tax(parameters: Parameters) -> float:
+def efficient_tax(parameters: Given[Parameters] | None = None) -> float:
     """The constant `carbon_tax` that makes the steady state efficient: γ / (1 + γ) at `delta=1`."""
-    cost = _discounted_damage(parameters)
+    cost = _discounted_damage(as_parameters(Parameters, parameters))
     return cost / (1 + cost)
 
 

@@ -2,10 +2,10 @@
 
 from pydantic import Field, field_validator
 
-from twostars.schema import Settings
+from twostars.models.calibration import Calibration
 
 
-class Parameters(Settings):
+class Parameters(Calibration):
     """A quarterly calibration. Shares and standard deviations are fractions: 0.01 is 1%."""
 
     beta: float = Field(default=0.995, gt=0, lt=1)
@@ -41,7 +41,3 @@ class Parameters(Settings):
         if phi <= 1:
             raise ValueError(f"at {phi:g} the Taylor rule leaves many equilibria; set it above 1")
         return phi
-
-
-def varied(parameters: Parameters, **changes: float) -> Parameters:
-    return Parameters.parse(parameters.model_dump() | changes, "The Giovanardi-Kaldorf model")

@@ -4,15 +4,15 @@ import numpy as np
 import pandas as pd
 
 from twostars.models.giovanardi_kaldorf.analytic import closed_forms
-from twostars.models.giovanardi_kaldorf.parameters import Parameters, varied
+from twostars.models.giovanardi_kaldorf.parameters import Parameters
 from twostars.models.giovanardi_kaldorf.policies import Policy, solution
 
 
 def checks(parameters: Parameters) -> pd.DataFrame:
     """A row for each closed form, under its name in `ClosedForms`."""
-    p = varied(parameters, delta=1.0)
+    p = parameters.changed(delta=1.0)
     taylor, ramsey = _linear_path(p, "taylor").iloc[0], _linear_path(p, "ramsey")
-    independent = varied(p, rho_a=0.0)
+    independent = p.changed(rho_a=0.0)
     numerical = [
         ("Lemma 2", p, "natural_output", taylor.y_natural),
         ("Lemma 2", p, "efficient_output", taylor.y_efficient),

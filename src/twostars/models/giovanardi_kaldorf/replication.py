@@ -9,7 +9,7 @@ import pandas as pd
 
 from twostars.models.companion import scorecard
 from twostars.models.giovanardi_kaldorf.analytic import closed_forms, efficient_tax
-from twostars.models.giovanardi_kaldorf.parameters import Parameters, varied
+from twostars.models.giovanardi_kaldorf.parameters import Parameters
 from twostars.models.giovanardi_kaldorf.policies import Policy
 from twostars.models.giovanardi_kaldorf.propositions import checks
 from twostars.models.giovanardi_kaldorf.results import (
@@ -45,10 +45,15 @@ def tables(parameters: Parameters) -> dict[str, pd.DataFrame]:
     return {"scorecard": scorecard(printed)} | results
 
 
+def fixed_tables(parameters: Parameters) -> set[str]:
+    """The tables that hold none of the user's numbers."""
+    return {"scorecard"}
+
+
 def _economies(p: Parameters) -> list[Parameters]:
     """The three- and the four-equation model, each at both Calvo parameters."""
     return [
-        varied(p, delta=delta, theta=theta)
+        p.changed(delta=delta, theta=theta)
         for delta in sorted({1.0, p.delta}, reverse=True)
         for theta in sorted({_MORE_FLEXIBLE, p.theta})
     ]
@@ -56,11 +61,11 @@ def _economies(p: Parameters) -> list[Parameters]:
 
 def _columns(p: Parameters) -> list[Parameters]:
     """The columns of Table 2: the textbook model, then those with damage."""
-    return _economies(varied(p, gamma=0.0, delta=1.0)) + (_economies(p) if p.gamma else [])
+    return _economies(p.changed(gamma=0.0, delta=1.0)) + (_economies(p) if p.gamma else [])
 
 
 def _taxed(p: Parameters) -> Parameters:
-    return varied(p, carbon_tax=efficient_tax(p))
+    return p.changed(carbon_tax=efficient_tax(p))
 
 
 def _labels(p: Parameters) -> dict[str, float]:
@@ -95,8 +100,8 @@ def _taylor_impact(p: Parameters) -> pd.DataFrame:
     sweeps = {"theta": np.linspace(0.05, 0.95, 46).tolist(), "gamma": _gammas(p)}
     for name, values in sweeps.items():
         for value in values:
-            moved = varied(p, **{name: value})
-            forms, textbook = closed_forms(moved), closed_forms(varied(moved, gamma=0.0))
+            moved = p.changed({name: value})
+            forms, textbook = closed_forms(moved), closed_forms(moved.changed(gamma=0.0))
             gap, inflation = percent * forms.taylor_gap, 4 * percent * forms.taylor_inflation
             rows.append(
                 {
@@ -120,7 +125,7 @@ def _discretion(p: Parameters) -> pd.DataFrame:
     cases = {"Baseline": {}, "σ = 2": {"sigma": 2.0}, "φ = 2": {"varphi": 2.0}}
     for case, changes in cases.items():
         for gamma in _gammas(p):
-            forms = closed_forms(varied(p, gamma=gamma, rho_a=0.0, **changes))
+            forms = closed_forms(p.changed(changes, gamma=gamma, rho_a=0.0))
             rows.append(
                 {
                     "case": case,
@@ -139,7 +144,7 @@ def _phillips_diagram(p: Parameters) -> pd.DataFrame:
     """Figure 7: the lines of eqs. 27 and 28 after an i.i.d. shock, and where they cross."""
     percent, rows = 100 * p.sigma_a, []
     for gamma in sorted({0.0, p.gamma}):
-        forms = closed_forms(varied(p, gamma=gamma, rho_a=0.0))
+        forms = closed_forms(p.changed(gamma=gamma, rho_a=0.0))
         slope = forms.zeta * forms.kappa
         rows.append(
             {

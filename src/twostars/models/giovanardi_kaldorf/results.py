@@ -9,6 +9,7 @@ import pandas as pd
 
 from twostars.errors import TwostarsError
 from twostars.linear.second_order import Floats, SecondOrder
+from twostars.models.calibration import Given, as_parameters
 from twostars.models.giovanardi_kaldorf.equations import SHOCKS, WELFARE
 from twostars.models.giovanardi_kaldorf.parameters import Parameters
 from twostars.models.giovanardi_kaldorf.policies import Policy, solution
@@ -32,7 +33,7 @@ _SERIES = {
 
 
 def impulse_responses(
-    parameters: Parameters,
+    parameters: Given[Parameters] | None = None,
     policy: Policy = "ramsey",
     shock: Literal["productivity", "carbon_tax"] = "productivity",
     quarters: int = 21,
@@ -42,41 +43,49 @@ def impulse_responses(
     Inflation and interest rates are annualised. `wedge_bp` is the nominal policy rate less the
     natural rate, and `real_wedge_bp` is that less expected inflation.
     """
+    p = as_parameters(Parameters, parameters, before="policy")
     if isinstance(quarters, bool) or not isinstance(quarters, Integral) or quarters < 1:
         raise TwostarsError(f"quarters must be a whole number of at least 1, not {quarters!r}.")
     if shock not in SHOCKS:
         raise TwostarsError(unknown("shock", str(shock), list(SHOCKS)))
-    if shock == "carbon_tax" and not (parameters.carbon_tax and parameters.sigma_tax):
+    if shock == "carbon_tax" and not (p.carbon_tax and p.sigma_tax):
         raise TwostarsError(
             "The shock multiplies the carbon tax by exp(sigma_tax), so here it does nothing. "
             "Set both carbon_tax and sigma_tax above 0."
         )
-    solved = solution(parameters, policy)
+    solved = solution(p, policy)
     paths = solved.impulse_response(shock, int(quarters) + 1) @ _weights(solved).T
     table = pd.DataFrame(paths, columns=list(_SERIES))
     table["real_wedge_bp"] = table.wedge_bp - 100 * table.inflation_pct.shift(-1)
     return table[:-1].reset_index(names="quarter")
 
 
-def volatilities(parameters: Parameters, policy: Policy = "ramsey") -> pd.Series:
+def volatilities(
+    parameters: Given[Parameters] | None = None, policy: Policy = "ramsey"
+) -> pd.Series:
     """Stationary standard deviations, named and scaled as in `impulse_responses`."""
-    solved = solution(parameters, policy)
+    p = as_parameters(Parameters, parameters, before="policy")
+    solved = solution(p, policy)
     variances = np.diag(solved.covariance(_weights(solved)))
     # A gap that policy closes has a variance of zero, give or take rounding.
     return pd.Series(np.sqrt(np.maximum(variances, 0)), index=list(_SERIES))
 
 
 def welfare_gain(
-    parameters: Parameters, policy: Policy = "ramsey", *, conditional: bool = False
+    parameters: Given[Parameters] | None = None,
+    policy: Policy = "ramsey",
+    *,
+    conditional: bool = False,
 ) -> float:
     """What `policy` is worth over the Taylor rule, in percent of consumption for ever.
 
     Welfare (eq. 29) is averaged over each policy's stationary distribution. With `conditional`,
     it is taken at the deterministic steady state, Ramsey's multipliers included.
     """
-    better = _welfare(solution(parameters, policy), conditional)
-    base = _welfare(solution(parameters, "taylor"), conditional)
-    return _consumption_equivalent(parameters, base, better)
+    p = as_parameters(Parameters, parameters, before="policy")
+    better = _welfare(solution(p, policy), conditional)
+    base = _welfare(solution(p, "taylor"), conditional)
+    return _consumption_equivalent(p, base, better)
 
 
 def cost_of_cycles(parameters: Parameters, policy: Policy) -> float:

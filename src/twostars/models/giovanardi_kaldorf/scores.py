@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 
 from twostars.models.companion import Score
 from twostars.models.giovanardi_kaldorf.analytic import closed_forms, efficient_tax
-from twostars.models.giovanardi_kaldorf.parameters import Parameters, varied
+from twostars.models.giovanardi_kaldorf.parameters import Parameters
 from twostars.models.giovanardi_kaldorf.results import cost_of_cycles, impulse_responses
 
 VOLATILITIES = {
@@ -85,18 +85,18 @@ def _sign_change(base: Parameters, name: str, *, taxed: bool) -> float:
     """The value of a parameter at which the Taylor rule leaves no efficient gap."""
 
     def efficient_gap(value: float) -> float:
-        p = varied(base, **{name: value})
-        return closed_forms(varied(p, carbon_tax=taxed * efficient_tax(p))).taylor_efficient_gap
+        p = base.changed({name: value})
+        return closed_forms(p.changed(carbon_tax=taxed * efficient_tax(p))).taylor_efficient_gap
 
     return brentq(efficient_gap, 0.01, 0.95)
 
 
 def _text() -> list[Score]:
     four = Parameters()
-    three, textbook = varied(four, delta=1.0), varied(four, gamma=0.0)
+    three, textbook = four.changed(delta=1.0), four.changed(gamma=0.0)
     response = {p: impulse_responses(p).iloc[0] for p in (three, four, textbook)}
 
-    flexible = varied(three, theta=0.6)
+    flexible = three.changed(theta=0.6)
     around = "Printed as 'around'."
     # fmt: off
     return [

@@ -8,10 +8,14 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from twostars.errors import TwostarsError
+from twostars.models.calibration import Given, as_parameters
 from twostars.models.kranz.parameters import Parameters
 
 PERCENT = 100.0
 BASIS_POINTS = 10_000.0
+# The ranges of the paper's Table 1.
+PERSISTENCES = (0.6, 0.7, 0.8)
+COST_SHOCKS = tuple(np.linspace(-0.005, 0.025, 31).round(3).tolist())
 
 
 @dataclass(frozen=True)
@@ -39,14 +43,17 @@ def _rule(p: Parameters) -> _Rule:
 
 
 def equilibrium(
-    parameters: Parameters, cost_shock: ArrayLike = 0.0, demand_shock: ArrayLike = 0.0
+    parameters: Given[Parameters] | None = None,
+    cost_shock: ArrayLike = 0.0,
+    demand_shock: ArrayLike = 0.0,
 ) -> pd.DataFrame:
     """The economy at each value of the shocks e and u, which are fractions (0.01 is 1%).
 
     `linear_rate_pct` is eq. 45 and `rate_pct` is eq. 52, in percent a quarter. `gap_bp` is the
     first less the second, in basis points a quarter.
     """
-    p, rule = parameters, _rule(parameters)
+    p = as_parameters(Parameters, parameters, before="cost_shock")
+    rule = _rule(p)
     cost, demand = _numbers(cost_shock, "cost_shock"), _numbers(demand_shock, "demand_shock")
     if (largest := np.abs(np.r_[cost, demand]).max()) > 1:
         raise TwostarsError(f"A shock of size {largest:g} is over 100%. Write 1% as 0.01.")
@@ -73,43 +80,49 @@ def equilibrium(
     )
 
 
-def mean_gap(parameters: Parameters) -> float:
+def mean_gap(parameters: Given[Parameters] | None = None) -> float:
     """The mean of `gap_bp` over the cost shock's stationary distribution, in bp a quarter."""
-    p, rule = parameters, _rule(parameters)
+    p = as_parameters(Parameters, parameters)
+    rule = _rule(p)
     mean_square = p.shock_variance / (1 - p.mu**2)
     return BASIS_POINTS * (rule.alpha_e * mean_square + rule.alpha_sigma * p.shock_variance) / 2
 
 
-def surface(parameters: Parameters, mu: ArrayLike, cost_shock: ArrayLike) -> pd.DataFrame:
-    """`equilibrium` at every pair of a persistence and a cost shock, as in Figures 2 and 3."""
+def surface(
+    parameters: Given[Parameters] | None = None,
+    mu: ArrayLike = PERSISTENCES,
+    cost_shock: ArrayLike = COST_SHOCKS,
+) -> pd.DataFrame:
+    """`equilibrium` at every pair of a persistence and a cost shock, as in Figures 2 and 3.
+
+    `mu` takes the place of the one in `parameters`. Both ranges are the paper's by default.
+    """
+    p = as_parameters(Parameters, parameters, before="mu")
     slices = []
     for value in _numbers(mu, "mu"):
-        table = equilibrium(varied(parameters, mu=float(value)), cost_shock)
+        table = equilibrium(p.changed({"mu": float(value)}, "surface"), cost_shock)
         table.insert(0, "mu", value)
         slices.append(table.drop(columns="demand_shock"))
     return pd.concat(slices, ignore_index=True)
 
 
 def impulse_responses(
-    parameters: Parameters, cost_shock: float = 0.01, quarters: int = 21
+    parameters: Given[Parameters] | None = None, cost_shock: float = 0.01, quarters: int = 21
 ) -> pd.DataFrame:
     """`equilibrium` from quarter 0, when the cost shock strikes, as it dies away.
 
     Rates are levels: `rate_pct` returns to r less the gap at no shock.
     """
+    p = as_parameters(Parameters, parameters, before="cost_shock")
     if isinstance(quarters, bool) or not isinstance(quarters, Integral) or quarters < 1:
         raise TwostarsError(f"quarters must be a whole number of at least 1, not {quarters!r}.")
     size = _numbers(cost_shock, "cost_shock")
     if len(size) != 1:
         raise TwostarsError("An impulse is one cost_shock. For several, use `equilibrium`.")
     quarter = np.arange(quarters)
-    table = equilibrium(parameters, size * parameters.mu**quarter)
+    table = equilibrium(p, size * p.mu**quarter)
     table.insert(0, "quarter", quarter)
     return table.drop(columns="demand_shock")
-
-
-def varied(parameters: Parameters, **changes: float) -> Parameters:
-    return Parameters.parse(parameters.model_dump() | changes, "The Kranz model")
 
 
 def _numbers(given: ArrayLike, name: str) -> NDArray[np.float64]:

@@ -2,10 +2,10 @@
 
 from pydantic import Field
 
-from twostars.schema import Settings
+from twostars.models.calibration import Calibration
 
 
-class Parameters(Settings):
+class Parameters(Calibration):
     """A quarterly calibration. Rates and shocks are fractions: 0.01 is one percent a quarter."""
 
     beta: float = Field(default=0.99, ge=0.01, lt=1)

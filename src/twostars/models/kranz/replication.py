@@ -5,17 +5,16 @@ import pandas as pd
 
 from twostars.models.companion import RStarShift, Score, scorecard
 from twostars.models.kranz.model import (
+    COST_SHOCKS,
     PERCENT,
+    PERSISTENCES,
     equilibrium,
     impulse_responses,
     mean_gap,
     surface,
-    varied,
 )
 from twostars.models.kranz.parameters import Parameters
 
-_COST_SHOCKS = np.linspace(-0.005, 0.025, 31).round(3)
-_PERSISTENCES = (0.6, 0.7, 0.8)
 # Figure 6 moves one parameter at a time to each end of its range in Table 1, around μ = 0.75.
 _SENSITIVITY_MU = 0.75
 _RANGES = {
@@ -28,19 +27,24 @@ _RANGES = {
 
 def tables(parameters: Parameters) -> dict[str, pd.DataFrame]:
     """Every result at `parameters`. The scorecard alone stays at the paper's calibration."""
-    persistences = sorted({*_PERSISTENCES, parameters.mu})
-    economies = [varied(parameters, mu=mu) for mu in persistences]
+    persistences = sorted({*PERSISTENCES, parameters.mu})
+    economies = [parameters.changed(mu=mu) for mu in persistences]
     span = np.linspace(persistences[0], persistences[-1], 21)
     return {
         "scorecard": scorecard(_scores()),
         "mean_gap": pd.DataFrame([_mean_gap_row(p) for p in economies]),
-        "surface": surface(parameters, span, _COST_SHOCKS),
-        "cross_section": surface(parameters, parameters.mu, _COST_SHOCKS),
+        "surface": surface(parameters, span, COST_SHOCKS),
+        "cross_section": surface(parameters, parameters.mu, COST_SHOCKS),
         "impulse_responses": pd.concat(
             [_led_by(impulse_responses(p), mu=p.mu) for p in economies], ignore_index=True
         ),
         "sensitivity": _sensitivity(parameters),
     }
+
+
+def fixed_tables(parameters: Parameters) -> set[str]:
+    """The tables that hold none of the user's numbers."""
+    return {"scorecard"}
 
 
 def r_star_shifts() -> list[RStarShift]:
@@ -68,11 +72,11 @@ def _mean_gap_row(parameters: Parameters) -> dict[str, float]:
 
 
 def _sensitivity(parameters: Parameters) -> pd.DataFrame:
-    centre = varied(parameters, mu=_SENSITIVITY_MU)
+    centre = parameters.changed(mu=_SENSITIVITY_MU)
     paths = []
     for name, (low, high) in _RANGES.items():
         for case, value in {"low": low, "centre": getattr(centre, name), "high": high}.items():
-            path = impulse_responses(varied(centre, **{name: value}))[["quarter", "gap_bp"]]
+            path = impulse_responses(centre.changed({name: value}))[["quarter", "gap_bp"]]
             paths.append(_led_by(path, parameter=name, case=case, value=value))
     return pd.concat(paths, ignore_index=True)
 
@@ -83,9 +87,9 @@ def _led_by(table: pd.DataFrame, **labels: object) -> pd.DataFrame:
 
 def _scores() -> list[Score]:
     def at(cost_shock: float, **changes: float) -> pd.Series:
-        return equilibrium(varied(Parameters(), **changes), cost_shock).iloc[0]
+        return equilibrium(changes, cost_shock).iloc[0]
 
-    grid = surface(Parameters(), _PERSISTENCES, _COST_SHOCKS)
+    grid = surface()
     median = at(0.01, mu=0.7)
     rise = median.rate_pct - at(0.0, mu=0.7).rate_pct
     flat = at(0.01, mu=_SENSITIVITY_MU, kappa=0.01)

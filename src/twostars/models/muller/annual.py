@@ -3,13 +3,14 @@
 import pandas as pd
 
 from twostars.errors import TwostarsError
+from twostars.models.calibration import Given, as_parameters
 from twostars.models.muller import theory
 from twostars.models.muller.damage import accounts, per_head
 from twostars.models.muller.parameters import Parameters
 from twostars.models.muller.series import CONTEXT, Source
 
 
-def green_rate(data: Source, parameters: Parameters | None = None) -> pd.DataFrame:
+def green_rate(data: Source, parameters: Given[Parameters] | None = None) -> pd.DataFrame:
     """The green rate by year, from the second year on. `accounts` says what `data` holds.
 
     spread: the green rate less r*, in percentage points, over the year just ended.
@@ -17,7 +18,7 @@ def green_rate(data: Source, parameters: Parameters | None = None) -> pd.DataFra
     abatement_last_year, abatement_this_year: points of the green rate per percent of output
         spent on abatement, at a responsiveness of 1 (eqs. 9a and 9b).
     """
-    p = parameters or Parameters()
+    p = as_parameters(Parameters, parameters)
     books = accounts(data, p)
     money = per_head(books)
     growth = money / money.shift()
@@ -32,14 +33,14 @@ def green_rate(data: Source, parameters: Parameters | None = None) -> pd.DataFra
     return rates.assign(abatement_last_year=last_year, abatement_this_year=this_year).iloc[1:]
 
 
-def damage_avoided(data: Source, parameters: Parameters | None = None) -> pd.DataFrame:
+def damage_avoided(data: Source, parameters: Given[Parameters] | None = None) -> pd.DataFrame:
     """The sum of eqs. 12 and 13, indexed by `horizon` and by the `year` that it starts from.
 
     avoided: in the unit of `gdp`, for that year's population. Negative if damage rises.
     percent: of that year's damage; missing where there is none.
     cumulative: `avoided`, summed over the years so far.
     """
-    p = parameters or Parameters()
+    p = as_parameters(Parameters, parameters)
     books = accounts(data, p)
     if max(p.horizons) >= len(books):
         raise TwostarsError(

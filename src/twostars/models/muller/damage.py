@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from twostars.errors import TwostarsError
+from twostars.models.calibration import Given, as_parameters
 from twostars.models.muller.parameters import Parameters
 from twostars.models.muller.series import CONTEXT, Source, annual_series
 from twostars.models.muller.theory import Values
@@ -13,21 +14,32 @@ _MILLIONS_PER_BILLION = 1000
 _ROUNDING = 0.005
 
 
-def premature_deaths(deaths: Values, pm25: Values, parameters: Parameters | None = None) -> Values:
+def premature_deaths(
+    deaths: Values, pm25: Values, parameters: Given[Parameters] | None = None
+) -> Values:
     """Deaths × (1 - exp(-dose_response × PM2.5)), eq. 10, with PM2.5 in µg/m³.
 
     `deaths` is population times its mortality rate. Pass arrays by age group and place, and sum
     the result, for the paper's national total.
     """
-    for name, values in (("deaths", deaths), ("pm25", pm25)):
-        numbers = np.asarray(values, dtype=float)
-        if not (np.isfinite(numbers) & (numbers >= 0)).all():
-            raise TwostarsError(f"{name} has a missing, infinite or negative value. Correct it.")
-    p = parameters or Parameters()
-    return np.multiply(deaths, -np.expm1(np.multiply(-p.dose_response, pm25)))
+    _check_amounts(deaths, "deaths")
+    _check_amounts(pm25, "pm25")
+    p = as_parameters(Parameters, parameters)
+    share = -np.expm1(np.multiply(-p.dose_response, pm25))
+    try:
+        premature = np.multiply(deaths, share)
+    except (ValueError, NotImplementedError):  # the second is pandas's, for a frame and a series
+        raise TwostarsError(
+            f"deaths has shape {np.shape(deaths)} and pm25 has shape {np.shape(pm25)}. Give both "
+            "in one shape, one as a single number, or NumPy arrays that broadcast."
+        ) from None
+    # pandas pairs values by label, and leaves a gap for each label that only one side has.
+    if np.isnan(np.asarray(premature, dtype=float)).any():
+        raise TwostarsError("deaths and pm25 have different labels. Give both the same ones.")
+    return premature
 
 
-def accounts(data: Source, parameters: Parameters | None = None) -> pd.DataFrame:
+def accounts(data: Source, parameters: Given[Parameters] | None = None) -> pd.DataFrame:
     """Output, damage, net output (`eva`) and intensity by year, from a file or a DataFrame.
 
     Money is real, and in one unit throughout. Beside `gdp`, give damage in one of three ways:
@@ -38,7 +50,7 @@ def accounts(data: Source, parameters: Parameters | None = None) -> pd.DataFrame
     Without `population`, money is taken to be per head already. `r_star` and `real_rate`
     (percent a year) and `recession` (1 or 0) are optional, and may have gaps.
     """
-    series, p = annual_series(data), parameters or Parameters()
+    series, p = annual_series(data), as_parameters(Parameters, parameters)
     books = series.filter(["gdp", "population", "air_damage", "climate_damage"]).copy()
     if "pm25" in series:
         books["premature_deaths"] = premature_deaths(series["deaths"], series["pm25"], p)
@@ -60,6 +72,18 @@ def accounts(data: Source, parameters: Parameters | None = None) -> pd.DataFrame
 def per_head(books: pd.DataFrame) -> pd.DataFrame:
     money = books.filter(["gdp", "eva", "damage", "air_damage", "climate_damage"])
     return money.div(books.get("population", 1.0), axis=0)
+
+
+def _check_amounts(values: Values, name: str) -> None:
+    problem = TwostarsError(f"{name} is not a number or an array of numbers. Convert it.")
+    try:
+        numbers = np.asarray(values)
+    except ValueError:
+        raise problem from None
+    if numbers.dtype.kind not in "iuf":
+        raise problem
+    if not (np.isfinite(numbers) & (numbers >= 0)).all():
+        raise TwostarsError(f"{name} has a missing, infinite or negative value. Correct it.")
 
 
 def _value_of_life(series: pd.DataFrame, p: Parameters) -> pd.Series:

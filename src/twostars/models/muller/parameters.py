@@ -1,14 +1,15 @@
 """The paper's few parameters."""
 
 import math
-from typing import Annotated
+from collections.abc import Iterable
+from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
-from twostars.schema import Settings
+from twostars.models.calibration import Calibration
 
 
-class Parameters(Settings):
+class Parameters(Calibration):
     """Rates are fractions a year.
 
     rho: the rate of time preference.
@@ -19,6 +20,7 @@ class Parameters(Settings):
         which output is given. The default is in 2006 dollars.
     vsl_elasticity: how that value moves with output per head.
     horizons: the years over which consumption is moved, for the damage avoided (eqs. 12, 13).
+        One number stands for a list of one.
     policy_year: the business-cycle table compares the years before this with those from it on.
     """
 
@@ -32,3 +34,12 @@ class Parameters(Settings):
         default=(1, 3, 5), min_length=1
     )
     policy_year: int = 1970
+
+    @field_validator("horizons", mode="before")
+    @classmethod
+    def _listed(cls, given: Any) -> Any:
+        if isinstance(given, int):
+            return (given,)
+        if isinstance(given, str) or not isinstance(given, Iterable):
+            raise ValueError(f"give whole years, as in 3 or [1, 3, 5], not {given!r}")
+        return given

@@ -1,9 +1,11 @@
 """The paper's tables, the numbers behind its figures, and the r* scenarios that we draw from it."""
 
+import warnings
 from pathlib import Path
 
 import pandas as pd
 
+from twostars.errors import TwostarsWarning
 from twostars.models.companion import RStarShift, scorecard
 from twostars.models.muller import printed, summaries
 from twostars.models.muller.annual import damage_avoided, green_rate
@@ -17,10 +19,18 @@ _SCENARIOS = {
     "1970s": "Green rate, fast clean-up (1970s)",
     "2010s": "Green rate, slow clean-up (2010s)",
 }
+# The only parameters that act on the printed means.
+_PREFERENCES = {"rho", "sigma"}
 
 
 def tables(parameters: Parameters, data: Path | None = None) -> dict[str, pd.DataFrame]:
     """What the printed decade means allow; with `data`, also Tables 1 to 5 on those series."""
+    if data is None and (idle := sorted(_changed_keys(parameters) - _PREFERENCES)):
+        warnings.warn(
+            f"Setting {', '.join(idle)} does nothing without your own series. Add --data FILE.",
+            TwostarsWarning,
+            stacklevel=2,
+        )
     from_paper = {
         "paper_decades": printed.decades(parameters),
         "choice": printed.choice(parameters),
@@ -29,6 +39,13 @@ def tables(parameters: Parameters, data: Path | None = None) -> dict[str, pd.Dat
     return (
         from_paper if data is None else _from_series(annual_series(data), parameters) | from_paper
     )
+
+
+def fixed_tables(parameters: Parameters) -> set[str]:
+    """The tables that hold none of the user's numbers."""
+    if _changed_keys(parameters) & _PREFERENCES:
+        return {"scorecard"}
+    return {"scorecard", "paper_decades", "choice"}
 
 
 def r_star_shifts() -> list[RStarShift]:
@@ -43,6 +60,10 @@ def r_star_shifts() -> list[RStarShift]:
         RStarShift(name, float(spreads[period]), "rho", source.format(period))
         for period, name in _SCENARIOS.items()
     ]
+
+
+def _changed_keys(p: Parameters) -> set[str]:
+    return set(p.model_dump(exclude_defaults=True))
 
 
 def _from_series(series: pd.DataFrame, p: Parameters) -> dict[str, pd.DataFrame]:

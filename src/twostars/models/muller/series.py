@@ -7,6 +7,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
+from twostars.data.headers import matching
 from twostars.data.tables import read_series
 from twostars.errors import TwostarsError, TwostarsWarning
 
@@ -23,8 +24,13 @@ def annual_series(source: Source) -> pd.DataFrame:
     """The columns that we know, by whole year, over the years that have every needed value."""
     if isinstance(source, pd.DataFrame):
         origin, series = "The DataFrame", _from_frame(source)
-    else:
+    elif isinstance(source, str | Path):
         origin, series = str(source), _from_file(source)
+    else:
+        raise TwostarsError(
+            f"data is of type {type(source).__name__}. Give a DataFrame with a row a year, or the "
+            "path of a CSV or Excel file."
+        )
     try:
         _check_columns(set(series.columns))
         series = _complete_years(series)
@@ -38,34 +44,47 @@ def _from_file(path: str | Path) -> pd.DataFrame:
     table = read_series(path)
     if table.frequency != "annual":
         raise TwostarsError(f"{path} is {table.frequency}. Give one row a year.")
-    found = {name: table.column(name) for name in _COLUMNS if table.has(name)}
-    used = [column.name for column in found.values()]
-    if twice := [name for name in used if used.count(name) > 1]:
-        raise TwostarsError(f"{path}: column {twice[0]!r} fits two of our names. Shorten its name.")
-    _warn_unused([name for name in [*table.frame.columns, *table.unreadable] if name not in used])
+    headings = _recognised([*table.frame.columns, *table.unreadable], str(path))
+    found = {name: table.column(heading) for heading, name in headings.items()}
     return pd.DataFrame(found, index=table.frame.index).set_axis(table.frame.index.year)
 
 
 def _from_frame(frame: pd.DataFrame) -> pd.DataFrame:
+    frame = frame.set_axis([str(heading).strip() for heading in frame.columns], axis=1)
     if frame.columns.has_duplicates:
         raise TwostarsError("The DataFrame has two columns of the same name. Keep one.")
-    frame = frame.set_index("year") if "year" in frame.columns else frame
+    if dated := [heading for heading in frame.columns if heading.casefold() == "year"]:
+        frame = frame.set_index(dated[0])
     years = frame.index.year if hasattr(frame.index, "year") else frame.index
     if not pd.api.types.is_integer_dtype(years) or years.has_duplicates or (years < 1).any():
         raise TwostarsError(
             "The DataFrame needs one row a year, with the year as its index or as a column 'year'."
         )
-    _warn_unused([name for name in frame.columns if name not in _COLUMNS])
-    known = frame[[name for name in frame.columns if name in _COLUMNS]]
+    headings = _recognised(list(frame.columns), "The DataFrame")
+    known = frame[[heading for heading in frame.columns if heading in headings]]
     for name, column in known.items():
         if not pd.api.types.is_numeric_dtype(column):
             raise TwostarsError(f"The DataFrame's column {name!r} is not numbers. Convert it.")
-    return known.astype(float).set_axis(years.astype(int)).sort_index()
+    return known.rename(columns=headings).astype(float).set_axis(years.astype(int)).sort_index()
 
 
-def _warn_unused(names: list[str]) -> None:
-    if names:
-        _warn(f"Columns not used: {', '.join(map(repr, names))}. We know {', '.join(_COLUMNS)}.")
+def _recognised(headings: list[str], origin: str) -> dict[str, str]:
+    """Our name for each heading that has one, such as gdp for "GDP (billions)"."""
+    names: dict[str, str] = {}
+    for name in _COLUMNS:
+        fits = matching(name, headings)
+        if len(fits) > 1:
+            raise TwostarsError(
+                f"{origin}: columns {fits[0]!r} and {fits[1]!r} both fit {name!r}. Rename one."
+            )
+        if fits and fits[0] in names:
+            raise TwostarsError(
+                f"{origin}: column {fits[0]!r} fits two of our names. Shorten its name."
+            )
+        names |= dict.fromkeys(fits, name)
+    if unused := [heading for heading in headings if heading not in names]:
+        _warn(f"Columns not used: {', '.join(map(repr, unused))}. We know {', '.join(_COLUMNS)}.")
+    return names
 
 
 def _warn(message: str) -> None:

@@ -48,13 +48,10 @@ def sensitivity(series: pd.DataFrame, p: Parameters) -> pd.DataFrame:
         series = series.drop(columns="damage", errors="ignore")
     variants = {"Default": (series, p)}
     if "pm25" in series:
-        steeper = p.model_copy(update={"dose_response": math.log(_LEPEULE_RISK) / 10})
+        steeper = p.changed(dose_response=math.log(_LEPEULE_RISK) / 10)
         variants["Lepeule dose-response"] = (series, steeper)
         if "vsl" not in series:
-            variants["Unit-elastic value of life"] = (
-                series,
-                p.model_copy(update={"vsl_elasticity": 1.0}),
-            )
+            variants["Unit-elastic value of life"] = (series, p.changed(vsl_elasticity=1.0))
     for name in {"scc", "climate_damage"} & set(series.columns):
         variants["Cost of carbon tripled"] = (series.assign(**{name: 3 * series[name]}), p)
 

@@ -1,19 +1,20 @@
 """The two-period model (eqs. 1 to 9, 12 and 13). Intensity is damage over output."""
 
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any, Self
 
 from pydantic import Field, model_validator
 
 from twostars.errors import TwostarsError
+from twostars.models.calibration import Calibration, Given, as_parameters, as_settings
 from twostars.models.muller.parameters import Parameters
-from twostars.schema import Settings
 
 # The equations take numbers, or whole series of them.
 Values = Any
 
 
-class Period(Settings):
+class Period(Calibration):
     """The economy in one period.
 
     productivity: a, in any unit.
@@ -62,15 +63,20 @@ class Rates:
 
 
 def two_periods(
-    now: Period, later: Period, parameters: Parameters | None = None, *, labour_share: float = 1.0
+    now: Given[Period],
+    later: Given[Period],
+    parameters: Given[Parameters] | None = None,
+    *,
+    labour_share: float = 1.0,
 ) -> Rates:
     """The rates at which households choose to consume output, and output net of damage.
 
     `labour_share` is the exponent on hours in production (eq. 3).
     """
-    if not 0 < labour_share <= 1:
-        raise TwostarsError(f"labour_share is {labour_share}; give one above 0 and at most 1.")
-    p = parameters or Parameters()
+    if not isinstance(labour_share, Real) or not 0 < float(labour_share) <= 1:
+        raise TwostarsError(f"labour_share is {labour_share!r}; give one above 0 and at most 1.")
+    now, later = as_settings(Period, now, "now"), as_settings(Period, later, "later")
+    p = as_parameters(Parameters, parameters)
     output_now, output_later = (_output(period, labour_share) for period in (now, later))
     growth = output_later / output_now
     green = euler_rate(p, net_growth(growth, now.intensity, later.intensity))

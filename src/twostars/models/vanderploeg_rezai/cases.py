@@ -16,7 +16,7 @@ class Case:
     def apply(self, base: Parameters) -> Parameters:
         # A more patient planner leaves households as they were.
         households = {"private_beta": base.private_beta or base.beta}
-        return Parameters.parse(base.model_dump() | households | self.changes, repr(self.name))
+        return base.changed(households | self.changes, f"The case {self.name!r}")
 
 
 def cap(name: str, budget: float) -> Case:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from twostars.errors import TwostarsError
+from twostars.models.calibration import Given, as_parameters
 from twostars.models.vanderploeg_rezai.climate import respond
 from twostars.models.vanderploeg_rezai.energy import (
     COAL,
@@ -45,26 +46,30 @@ class Equilibrium:
     stranded: float
 
 
-def carbon_price(parameters: Parameters | None = None, policy: Policy = "first_best") -> float:
+def carbon_price(
+    parameters: Given[Parameters] | None = None, policy: Policy = "first_best"
+) -> float:
     """τ = φY (eq. 9), plus the surcharge of any cap (eq. 10), in dollars per ton of carbon.
 
     It is quoted in `price_year`, at `price_year_output`. Divide by 44/12 for a ton of CO₂.
     """
-    p = parameters or Parameters()
+    p = as_parameters(Parameters, parameters, before="policy")
     chosen = instruments(p, policy)
     if chosen.budget is None:
         return chosen.price_share * p.price_year_output * DOLLARS_PER_TON
     return _quoted_price(p, clear_market(p, chosen))
 
 
-def simulate(parameters: Parameters | None = None, policy: Policy = "first_best") -> Equilibrium:
+def simulate(
+    parameters: Given[Parameters] | None = None, policy: Policy = "first_best"
+) -> Equilibrium:
     """Solve the economy under "first_best", "second_best" or "business_as_usual".
 
     The first best prices carbon and subsidises saving until households are as patient as the
     planner. The second best takes `subsidy` as given. Business as usual has no price, subsidy
     or cap.
     """
-    p = parameters or Parameters()
+    p = as_parameters(Parameters, parameters, before="policy")
     try:
         with np.errstate(over="raise"):
             return _solve(p, policy)
@@ -119,7 +124,7 @@ def _log_inputs(p: Parameters, energy: Energy) -> Array:
 
 def _log_undamaged_productivity(p: Parameters) -> float:
     """log Ā, such that the first best with no cap starts at `output`. All policies share it."""
-    uncapped = p.model_copy(update={"carbon_budget": None, "temperature_cap": None})
+    uncapped = p.changed(carbon_budget=None, temperature_cap=None)
     energy = clear_market(uncapped, instruments(uncapped, "first_best"))
     log_productivity = math.log(p.output / p.capital**p.alpha) - _log_inputs(p, energy)[0]
     return log_productivity + respond(p, energy.emissions[:1]).damage[0]

@@ -4,10 +4,10 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from twostars.schema import Settings
+from twostars.models.calibration import Calibration
 
 
-class Parameters(Settings):
+class Parameters(Calibration):
     """Factors are gross and annual. Carbon is in GtC, money in trillions of 2010 dollars.
 
     Preferences and growth

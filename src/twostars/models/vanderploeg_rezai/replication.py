@@ -55,6 +55,11 @@ def tables(parameters: Parameters) -> dict[str, pd.DataFrame]:
     }
 
 
+def fixed_tables(parameters: Parameters) -> set[str]:
+    """The tables that hold none of the user's numbers."""
+    return {"scorecard", "decadal_paths"}
+
+
 def r_star_shifts() -> list[RStarShift]:
     """Each policy's effect on mean growth per head from 2010 to 2100, as a move in r*.
 

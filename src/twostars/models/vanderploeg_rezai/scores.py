@@ -67,7 +67,7 @@ def _price_note(case: cases.Case, p: Parameters) -> str:
 
 def _with_decadal_retention(p: Parameters) -> str:
     phi_0 = cases.DECADAL.changes["phi_0"]
-    return f"{carbon_price(p.model_copy(update={'phi_0': phi_0})):.1f} with the decadal φ0."
+    return f"{carbon_price(p.changed(phi_0=phi_0)):.1f} with the decadal φ0."
 
 
 def _prices_in_text() -> list[Score]:
