@@ -43,7 +43,17 @@ def replicate_companion(
             save_figure(figure, out / "figures", title)
         summary = {"parameters": parameters.model_dump(mode="json"), "data_hash": data_hash}
         folder.record(name, key, files, time.perf_counter() - started, summary)
+    if changes or data:
+        fixed = replication.fixed_tables(parameters)
+        say(_whose_numbers([title for title in tables if title not in fixed], out / "tables"))
     return tables["scorecard"]
+
+
+def _whose_numbers(own: Sequence[str], folder: Path) -> str:
+    scorecard = "The scorecard stays at the paper's calibration, and ignores your changes."
+    if not own:
+        return f"{scorecard} No other table changes either."
+    return f"{scorecard} Your numbers are in {folder}: {', '.join(f'{t}.csv' for t in own)}."
 
 
 def _read_change(change: str) -> tuple[str, Any]:
