@@ -53,7 +53,7 @@ def test_anchoring_reaches_every_path_and_no_name(tmp_path):
     ("keys", "says"),
     [
         ({"sourse": "us"}, "Did you mean 'source'"),
-        ({"start": 1985}, "start: 1985 is not a quarter"),
+        ({"start": 85}, "start: 85 is not a quarter"),
         ({"start": "2000Q1", "end": "1990Q1"}, "is after end"),
         ({"mask": ["2021Q1-2020Q1"]}, "ends before it starts"),
         ({"mask": ["covid"]}, "not a range"),

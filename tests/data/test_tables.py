@@ -92,6 +92,35 @@ SAME = {
         "year,quarter,gdp,rate", "1985,Q2,1234.5,7.25", ",Q3,1240.25,-0.5", ",Q4,1251,8",
         "1986,Q1,1260.5,",
     ),
+    "Jahr and Quartal": GERMAN.replace("Q", ";").replace("quarter", "Jahr;Quartal"),
+    "year and quarter, unnamed": lines(",,gdp,rate", *(r.replace("Q", ",Q") for r in ROWS)),
+    "year, month and day": lines(
+        "day,month,year,gdp,rate", "30,6,1985,1234.5,7.25", "30,9,1985,1240.25,-0.5",
+        "31,12,1985,1251,8", "31,3,1986,1260.5,",
+    ),
+    "R's row names": lines("gdp,rate", *ROWS).replace(",\n", ",NA\n").replace(",", "\t"),
+    "R's row numbers": lines(
+        HEADER, *(f'"{n}",{row}' for n, row in enumerate(ROWS, 1))
+    ).replace(",\n", ",NA\n"),
+    "years over quarters": lines(
+        "Table 1.1.6", "Line,,1985,1985,1985,1986", ",,Q2,Q3,Q4,Q1",
+        "1,gdp,1234.5,1240.25,1251,1260.5", "2,rate,7.25,-0.5,8,",
+    ),
+    "merged years over numerals": lines(
+        ",1985,,,1986", ",II,III,IV,I", "gdp,1234.5,1240.25,1251,1260.5", "rate,7.25,-0.5,8,"
+    ),
+    "named rows of years and quarters": lines(
+        "year,1985,1985,1985,1986", "quarter,2,3,4,1", "gdp,1234.5,1240.25,1251,1260.5",
+        "rate,7.25,-0.5,8,",
+    ),
+    "years, quarters and months": lines(
+        "CDID,gdp,rate", "Release date,15-01-2025,15-01-2025", "1985,4900,7", "1986,5000,6", *ROWS,
+        *(f"1985 {month},400,9" for month in ("APR", "MAY", "JUN", "JUL", "AUG", "SEP")),
+    ),
+    "years and quarters across": lines(
+        ",1985,1986,1985Q2,1985Q3,1985Q4,1986Q1", "gdp,1,2,1234.5,1240.25,1251,1260.5",
+        "rate,3,4,7.25,-0.5,8,",
+    ),
     "dates across": lines(
         ",1985Q2,1985Q3,1985Q4,1986Q1", "gdp,1234.5,1240.25,1251,1260.5", "rate,7.25,-0.5,8,"
     ),
@@ -250,6 +279,8 @@ REFUSED = {
     "workbook is damaged": zipped("xl/workbook.xml")[:-30],
     "gzip file is damaged": gzip.compress(CLEAN.encode())[:-12],
     "line 2 has more values": CLEAN.replace(".", ","),
+    "the dates' too": lines("date\trate", "1985Q1\t1\t2", "1985Q2\t3\t4"),
+    "more values than the header": lines("covers,rate", "1985Q1,1,5", "1985Q2,3,25"),
     "line 3 has fewer cells": CLEAN.replace("1240.25,", ""),
     "line 3 is never closed": CLEAN.replace("-0.5", '"-0.5'),
     "more than one column": CLEAN.replace("gdp", "rate"),

@@ -10,6 +10,7 @@ from statistics import median_low
 import pandas as pd
 
 from twostars.data.spellings import Cell, Spelling, spell
+from twostars.data.timestamps import settle_days
 from twostars.errors import TwostarsError
 
 _CODES = {"annual": "Y", "quarterly": "Q", "monthly": "M", "weekly": "D", "daily": "D"}
@@ -36,7 +37,9 @@ def as_number(cell: Cell) -> float | None:
     return None
 
 
-def read_dates(cells: Sequence[Cell], order: str | None = None) -> Dates:
+def read_dates(
+    cells: Sequence[Cell], order: str | None = None, timestamps: str | None = None
+) -> Dates:
     """Every cell is one that `spell` or `as_number` reads."""
     numbers = [as_number(cell) for cell in cells if spell(cell) is None]
     from_numbers, notes = _spell_numbers([number for number in numbers if number is not None])
@@ -45,11 +48,12 @@ def read_dates(cells: Sequence[Cell], order: str | None = None) -> Dates:
     if any(re.search(r"\D\d\d$", str(c)) and not re.search(r"\d{4}", str(c)) for c in cells):
         years = [spelling.year for spelling in spellings]
         notes.append(f"Two-digit years were read as {min(years)} to {max(years)}.")
-    if not any(spelling.kind == "either_order" for spelling in spellings):
-        return Dates(*_periods(spellings), tuple(notes))
-    order = order or _detect_order(cells, spellings)
-    notes.append(f"Dates have the {'day' if order == 'dmy' else 'month'} first.")
-    return Dates(*_periods(_in_order(cells, spellings, order)), tuple(notes))
+    if any(spelling.kind == "either_order" for spelling in spellings):
+        order = order or _detect_order(cells, spellings)
+        notes.append(f"Dates have the {'day' if order == 'dmy' else 'month'} first.")
+        spellings = _in_order(cells, spellings, order)
+    spellings, about_times = settle_days(cells, spellings, timestamps)
+    return Dates(*_periods(spellings), (*notes, *about_times))
 
 
 def _spell_numbers(numbers: list[float]) -> tuple[list[Spelling], list[str]]:

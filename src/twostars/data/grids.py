@@ -9,10 +9,12 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import date, datetime, time
 from pathlib import Path
 from typing import Any
+from xml.etree.ElementTree import ParseError
 
+from twostars.data.percents import Percent, as_shown, column_number, percent_cells
 from twostars.data.spec import ReadOptions
 from twostars.data.spellings import Cell
 from twostars.errors import TwostarsError
@@ -44,6 +46,7 @@ class Grid:
     notes: tuple[str, ...] = ()
     sheet: str | None = None
     separator: str | None = None
+    formats_unread: bool = False  # so a percent format may hide behind a fraction
 
 
 def read_bytes(path: Path) -> bytes:
@@ -75,8 +78,9 @@ def sheets(content: bytes, chosen: str | None) -> list[Grid]:
     from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
     try:
-        if content.startswith(b"PK"):
-            _check_archive(zipfile.ZipFile(io.BytesIO(content)))
+        archive = zipfile.ZipFile(io.BytesIO(content)) if content.startswith(b"PK") else None
+        if archive:
+            _check_archive(archive)
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         names = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
         if chosen is not None:
@@ -84,14 +88,37 @@ def sheets(content: bytes, chosen: str | None) -> list[Grid]:
             if not names:
                 raise TwostarsError(f"there is no sheet {chosen!r}, only {book.sheet_names}.")
         cells = {n: book.get_sheet_by_name(n).to_python(skip_empty_area=False) for n in names}
-    except (CalamineError, zipfile.BadZipFile, zlib.error) as error:
+        xlsx = archive if archive and "xl/workbook.xml" in archive.namelist() else None
+        if xlsx:
+            for name, rows in cells.items():
+                _show_percents(rows, percent_cells(xlsx, name))
+    except (
+        CalamineError,
+        zipfile.BadZipFile,
+        zlib.error,
+        ParseError,
+        KeyError,
+        ValueError,
+    ) as error:
         raise TwostarsError(
             f"the workbook is damaged or has a password ({error}). Save it again as xlsx or CSV."
         ) from None
     return [
-        Grid(*_tidy(list(enumerate(rows, 1)), "row"), (f"Sheet {name!r}.",), sheet=name)
+        Grid(
+            *_tidy(list(enumerate(rows, 1)), "row"),
+            notes=(f"Sheet {name!r}.",),
+            sheet=name,
+            formats_unread=not xlsx,
+        )
         for name, rows in cells.items()
     ]
+
+
+def _show_percents(rows: list[list[Any]], places: Iterator[tuple[int, int]]) -> None:
+    for row, column in places:
+        # An empty cell can have a format, and lie beyond the values.
+        if row < len(rows) and column < len(rows[row]) and type(rows[row][column]) in (int, float):
+            rows[row][column] = as_shown(rows[row][column])
 
 
 def _check_archive(archive: zipfile.ZipFile) -> None:
@@ -103,13 +130,9 @@ def _check_archive(archive: zipfile.ZipFile) -> None:
     # One stray cell far from the table would make the reader fill memory with empty ones.
     for name in (name for name in names if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name)):
         filled = re.findall(rb'<c r="([A-Z]+)(\d+)"[^>]*(?<!/)>', archive.read(name))
-        width = max((_column_number(letters) for letters in {c for c, _ in filled}), default=0)
+        width = max((column_number(letters) for letters in {c for c, _ in filled}), default=0)
         if filled and width * int(filled[-1][1]) > MAX_CELLS:
             raise TwostarsError(f"a sheet spans over {MAX_CELLS:,} cells. {_SMALLER}")
-
-
-def _column_number(letters: bytes) -> int:
-    return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
 
 
 def splittings(content: bytes, options: ReadOptions) -> Iterator[Grid]:
@@ -180,8 +203,10 @@ def _tidy(rows: list[tuple[int, Any]], word: str) -> tuple[list[list[Cell]], lis
 
 
 def _cell(value: Any) -> Cell:
-    if isinstance(value, date):
-        return value.date() if isinstance(value, datetime) else value
+    if isinstance(value, datetime):
+        return value.date() if value.time() == time() else value.isoformat(" ", "seconds")
+    if isinstance(value, date | Percent):
+        return value
     if isinstance(value, int | float) and not isinstance(value, bool):
         return float(value)
     text = str(value)

@@ -1,22 +1,37 @@
 """Where a grid's dates are, and so which shape its table has."""
 
+import re
 from dataclasses import replace
 from itertools import pairwise
 
 from twostars.data.dates import as_number, read_dates
 from twostars.data.grids import Grid
-from twostars.data.headers import label
+from twostars.data.headers import DATE_NAME, label
 from twostars.data.numbers import is_number
-from twostars.data.shapes import SEARCHED, Layout, NoTable, dates_across, dates_down, is_named
+from twostars.data.shapes import (
+    SEARCHED,
+    Layout,
+    NoTable,
+    dates_across,
+    dates_down,
+    is_date,
+    is_named,
+)
 from twostars.data.spec import ReadOptions
-from twostars.data.spellings import Cell, month_number, spell
+from twostars.data.spellings import Cell, spell
+from twostars.data.split_dates import join_dates
 from twostars.errors import TwostarsError
+
+_ABOUT_TIME = re.compile(
+    r"date|time|period|quart|qtr|year|month|when|^(t|y?q|index)?$", re.IGNORECASE
+)
 
 
 def find_layout(grid: Grid, options: ReadOptions) -> Layout:
+    grid = _align_header(grid)
     if options.first_quarter:
         return dates_down(_numbered(grid, options.first_quarter), 0)
-    grid = grid if options.date_column else _join_year_and_part(grid)
+    grid = grid if options.date_column else join_dates(grid)
     columns = [list(column) for column in zip(*grid.rows, strict=True)]
     if options.date_column:
         wanted = options.date_column.strip().lower()
@@ -81,29 +96,27 @@ def _choose_dates(columns: list[list[Cell]], counts: list[int]) -> int:
     return first
 
 
-def _join_year_and_part(grid: Grid) -> Grid:
-    """One column of dates from a column of years and one of quarters or months."""
-    for top, header in enumerate(grid.rows[:SEARCHED]):
-        names = [label(cell).lower() for cell in header]
-        year = next((n for n, name in enumerate(names) if name in ("year", "yr")), None)
-        kinds = ("month", "quarter", "qtr", "q", "period")
-        part = next((names.index(kind) for kind in kinds if kind in names), None)
-        if year is None or part is None or "day" in names:
-            continue
-        if any(spell(cell) for row in grid.rows[top + 1 : top + 4] for cell in row):
-            break
-        rows, current = [list(row) for row in grid.rows], ""
-        for row in rows[top + 1 :]:
-            within = label(row[part])
-            if not within:
-                continue
-            current = label(row[year]) or current  # a merged cell gives its year once
-            if names[part] == "month" and not month_number(within):
-                within = f"M{within.lstrip('Mm')}"
-            row[year], row[part] = f"{current} {'Q' * within.isdigit()}{within}", ""
-        rows[top][part] = ""
-        return replace(grid, rows=rows, notes=(*grid.notes, "Dates are in two columns."))
-    return grid
+def _align_header(grid: Grid) -> Grid:
+    """R's write.table gives the row names no heading, so its header is one cell short."""
+    if grid.separator is None or len(grid.rows) < 3:
+        return grid
+    header, *rows = grid.rows
+    if set(grid.widths[1:]) != {grid.widths[0] + 1} or any(row[-1] == "" for row in rows):
+        return grid
+    if any(is_number(cell) or spell(cell) for cell in header):
+        return grid
+    first = label(header[0])
+    numbered = all(label(row[0]).isdigit() for row in rows) and not is_date(rows[0][0])
+    # Otherwise the extra cell may be an unnamed last column, or a comma inside a number.
+    dated = (
+        all(is_date(row[0]) for row in rows)
+        and not (DATE_NAME.fullmatch(first) or _ABOUT_TIME.search(first))
+        and grid.separator != ","
+    )
+    if not (dated or (numbered and any(map(is_date, rows[0][1:])))):
+        return grid
+    note = f"The header is one name short, as R writes it, so {first!r} names column 2."
+    return replace(grid, rows=[["", *header[:-1]], *rows], notes=(*grid.notes, note))
 
 
 def _numbered(grid: Grid, first_quarter: str) -> Grid:

@@ -29,14 +29,19 @@ def parse_quarter(given: Any) -> pd.Period:
     raise ValueError(f'{given!r} is not a quarter; write it like "1985Q2"')
 
 
+def parse_limit(given: Any, quarter: int) -> pd.Period:
+    """A start or an end, for which a year alone means its `quarter`. Raises ValueError."""
+    text = str(given).strip()
+    return parse_quarter(f"{text}Q{quarter}" if re.fullmatch(r"\d{4}", text) else given)
+
+
 def parse_span(given: Any) -> pd.PeriodIndex:
     """The quarters of "2020Q2", "2020Q1-2021Q2", "2020" or "2009-2015". Raises ValueError."""
     text = str(given).strip()
     cuts = re.finditer(r"\s*(?:-|–|:|/|\.\.|\bto\b)\s*", text)
     for first, last in [(text, text), *((text[: c.start()], text[c.end() :]) for c in cuts)]:
         try:
-            start = parse_quarter(f"{first}Q1" if re.fullmatch(r"\d{4}", first) else first)
-            end = parse_quarter(f"{last}Q4" if re.fullmatch(r"\d{4}", last) else last)
+            start, end = parse_limit(first, 1), parse_limit(last, 4)
         except ValueError:
             continue
         if start > end:

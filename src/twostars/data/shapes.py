@@ -53,11 +53,8 @@ def dates_down(grid: Grid, at: int) -> Layout:
     last_heading = max(set(range(valued[0])) - set(dated), default=-1)
     dated = [n for n in dated if n > last_heading]
     notes = _check_undated_rows(grid, at, set(dated))
-    if any((spelling := spell(rows[n][at])) and spelling.kind == "quarter" for n in dated):
-        years = {n for n in dated if (number := as_number(rows[n][at])) and number % 1 == 0}
-        if len(years) > 1:
-            dated = [n for n in dated if n not in years]
-            notes.append(f"Left out {len(years)} annual rows among the quarters.")
+    dated, left_out = _quarters_alone({n: rows[n][at] for n in dated}, "rows")
+    notes += left_out
     used = [c for c in range(len(rows[0])) if c != at and any(rows[n][c] != "" for n in dated)]
     above = [row for row in rows[: dated[0]] if not _is_aside(row, at)]
     names = column_names(above, at, used)
@@ -71,6 +68,26 @@ def dates_down(grid: Grid, at: int) -> Layout:
         notes.append("There is no header, so columns are named by their position.")
     places = [grid.places[n] for n in dated]
     return _unstacked(Layout([rows[n][at] for n in dated], places, columns, notes))
+
+
+def _quarters_alone(dates: dict[int, Cell], word: str) -> tuple[list[int], list[str]]:
+    """Statistical offices stack a series' years, quarters and months. The places to keep."""
+    spelled = {n: spelling for n, cell in dates.items() if (spelling := spell(cell))}
+    quarters = {(s.year, s.part) for s in spelled.values() if s.kind == "quarter"}
+    years = {n for n, cell in dates.items() if (number := as_number(cell)) and number % 1 == 0}
+    months = {n: s for n, s in spelled.items() if s.kind in ("month", "year_part")}
+    covered = {(s.year, (s.part + 2) // 3) for s in months.values()}
+    others = {}
+    if quarters and len(years) > 1:
+        others["annual"] = years
+    # A quarter that is only spelled as a month stays.
+    if len(months) > 2 * len(covered) and covered & quarters:
+        others["monthly"] = set(months)
+    kept = [n for n in dates if not any(n in places for places in others.values())]
+    return kept, [
+        f"Left out {len(places)} {kind} {word} among the quarters."
+        for kind, places in others.items()
+    ]
 
 
 def _beside(row: list[Cell], at: int) -> list[Cell]:
@@ -119,7 +136,7 @@ def _check_widths(grid: Grid, dated: list[int], width: int) -> list[str]:
         if any(is_number(cell) for cell in grid.rows[n][width:]):
             raise TwostarsError(
                 f"{grid.places[n]} has more values than the header has names. Name every "
-                "column, and put quotation marks around any number that holds a comma."
+                "column, the dates' too, and put quotation marks around any number with a comma."
             )
     full = [n for n in dated if grid.widths[n] >= width]
     short = [n for n in dated if grid.widths[n] < width]
@@ -160,15 +177,17 @@ def dates_across(grid: Grid, at: int) -> Layout:
         inside = c > dated[0] or re.search(r"\d{4}", label(header[c]))
         if inside and c not in dated and any(is_number(row[c]) for row in rows):
             raise TwostarsError(f"{label(header[c])!r} in column {c + 1} is not a date.")
+    start, end = dated[0], dated[-1] + 1
+    dated, left_out = _quarters_alone({c: header[c] for c in dated}, "columns")
     columns = []
     for place, row in zip(grid.places[at + 1 :], rows, strict=True):
         if any(row[c] != "" for c in dated):
-            labels = row[: dated[0]] or row[dated[-1] + 1 :]
+            labels = row[:start] or row[end:]
             name = ",".join(label(cell) for cell in labels if cell != "")
             columns.append((name or place, [row[c] for c in dated]))
     if not columns:
         raise NoTable("there are dates, but no numbers under them.")
-    notes = [f"Dates run along {grid.places[at]}, with a series in each row below."]
+    notes = [f"Dates run along {grid.places[at]}, with a series in each row below.", *left_out]
     if rows != grid.rows[at + 1 :]:
         notes.append("Flags after values, such as p for provisional, were dropped.")
     return Layout([header[c] for c in dated], [f"column {c + 1}" for c in dated], columns, notes)

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from twostars.data.quarters import parse_quarter, parse_span
+from twostars.data.quarters import parse_limit, parse_quarter, parse_span
 from twostars.schema import Settings
 
 OBSERVABLES = ("output_growth", "inflation", "wage_inflation", "policy_rate")
@@ -17,6 +17,7 @@ SHIPPED = ("us", "ea")
 FRED = "fred"
 PAPER_SAMPLE = ("1985Q2", "2008Q3")
 BOUND_THRESHOLD = 0.25
+UNNAMED = "FILL IN"
 ROLES = ("output", "population", "prices", "wage", "rate")
 PAPER_SERIES = {
     "us": dict(zip(ROLES, ("GDPC1", "CNP16OV", "GDPDEF", "COMPNFB", "FEDFUNDS"), strict=True)),
@@ -42,6 +43,8 @@ def fred_id(given: str) -> str:
 
 
 Quarter = Annotated[str, BeforeValidator(lambda given: str(parse_quarter(given)))]
+Start = Annotated[str, BeforeValidator(lambda given: str(parse_limit(given, 1)))]
+End = Annotated[str, BeforeValidator(lambda given: str(parse_limit(given, 4)))]
 Spans = Annotated[tuple[Annotated[str, BeforeValidator(_span_text)], ...], BeforeValidator(_listed)]
 
 
@@ -55,6 +58,7 @@ class ReadOptions(Settings):
     date_order: Literal["dmy", "mdy"] | None = None
     date_column: str | None = None
     first_quarter: Quarter | None = None
+    timestamps: Literal["same_day", "next_day"] | None = None
 
     @field_validator("encoding")
     @classmethod
@@ -106,10 +110,12 @@ class SeriesSpec(ReadOptions):
         return self.model_copy(update={"file": _absolute(self.file, folder)}) if self.file else self
 
 
-Series = Annotated[
-    SeriesSpec,
-    BeforeValidator(lambda given: {"column": given} if isinstance(given, str) else given),
-]
+class ShadowRate(SeriesSpec):
+    scale: float | None = Field(None, gt=0)  # to percent a year
+
+
+_BY_NAME = BeforeValidator(lambda given: {"column": given} if isinstance(given, str) else given)
+Series = Annotated[SeriesSpec, _BY_NAME]
 SeriesList = Annotated[tuple[Series, ...], BeforeValidator(_listed)]
 
 
@@ -139,12 +145,12 @@ class DataSpec(ReadOptions):
     """Where the observables come from, their sample, and which quarters to leave out."""
 
     source: str | None = Field(None, min_length=1)
-    start: Quarter | None = None
-    end: Quarter | None = None
+    start: Start | None = None
+    end: End | None = None
     vintage: date | None = None
     at_bound: Literal["mask", "keep"] | None = None
     bound_threshold: float = BOUND_THRESHOLD
-    shadow_rate: Series | None = None
+    shadow_rate: Annotated[ShadowRate, _BY_NAME] | None = None
     mask: Spans | None = None
     keep: Spans | None = None
     output_growth: Recipe | None = None
@@ -224,6 +230,15 @@ class DataSpec(ReadOptions):
     def inputs(self) -> list[SeriesSpec]:
         shadow = [self.shadow_rate] if self.shadow_rate else []
         return [series for recipe in self.recipes().values() for series in recipe.inputs()] + shadow
+
+    def unnamed(self) -> list[str]:
+        """The keys that still hold the placeholder of a new study."""
+        return [
+            f"data.{name}.{key}"
+            for name, recipe in self.recipes().items()
+            for key, named in (("series", [recipe.series]), ("per", recipe.per or ()))
+            if any(series.column == UNNAMED for series in named)
+        ]
 
     def fred_id(self, series: SeriesSpec) -> str | None:
         if self.source == FRED and series.column and not series.file:

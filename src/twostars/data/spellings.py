@@ -52,7 +52,10 @@ _FORMS = [
     }.items()
     for form in forms
 ]
-_TIME = re.compile(r",?[t ] ?\d\d?:\d\d(:\d\d(\.\d+)?)? ?([ap]m)? ?(z|utc|gmt|[+-]\d\d(:?\d\d)?)?$")
+TIME = re.compile(
+    r",?[t ] ?(?P<hour>\d\d?):(?P<minute>\d\d)(:(?P<second>\d\d(\.\d+)?))? ?(?P<half>[ap]m)?"
+    r" ?(?P<zone>z|utc|gmt|[+-]\d\d(:?\d\d)?)?$"
+)
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ")
 _PLAIN_NUMBER = re.compile(r"-?\d*[.,]?\d*")
 
@@ -68,7 +71,7 @@ def spell(cell: Cell) -> Spelling | None:
         return None
     text = unicodedata.normalize("NFKD", cell.lower().replace("–", "-").replace("\u2011", "-"))
     text = " ".join("".join(c for c in text if not unicodedata.combining(c)).split())
-    text = _TIME.sub("", _WEEKDAY.sub("", text))
+    text = TIME.sub("", _WEEKDAY.sub("", text))
     for kind, pattern in _FORMS:
         if (found := pattern.fullmatch(text)) and (spelling := _spelling(kind, found.groupdict())):
             return spelling

@@ -14,6 +14,7 @@ from twostars.data import grids, numbers
 from twostars.data.dates import Dates, read_dates
 from twostars.data.headers import label, matching
 from twostars.data.layout import find_layout
+from twostars.data.percents import Percent
 from twostars.data.quarters import in_words, skipped
 from twostars.data.shapes import Layout, NoTable
 from twostars.data.spec import ReadOptions
@@ -114,7 +115,7 @@ def _read_workbook(content: bytes, options: ReadOptions) -> Table:
 
 
 def _table(grid: grids.Grid, layout: Layout, options: ReadOptions) -> Table:
-    dates = read_dates(layout.dates, options.date_order)
+    dates = read_dates(layout.dates, options.date_order, options.timestamps)
     notes = [*grid.notes, *layout.notes, *dates.notes, *_check_order(dates, layout)]
     columns = [(name, cells) for name, cells in layout.columns if not _holds_dates(cells)]
     marks = [options.decimal or numbers.proven_mark(cells) for _, cells in columns]
@@ -138,11 +139,21 @@ def _table(grid: grids.Grid, layout: Layout, options: ReadOptions) -> Table:
     if "," in marks:
         notes.append("Numbers have decimal commas.")
     frame = pd.DataFrame(values, index=dates.periods, dtype=float).sort_index()
+    if percents := [name for name, cells in columns if any(map(_in_percent, cells))]:
+        notes.append(f"Percentages are read as shown, 2% as 2: {_some(percents)}.")
+    if grid.formats_unread and (small := [name for name in frame if frame[name].abs().max() < 1]):
+        notes.append(
+            f"Only xlsx has its formats read, so a cell shown as 2% is 0.02. Check {_some(small)}."
+        )
     return Table("", frame, dates.frequency, "", tuple(notes), unreadable, text=tuple(words))
 
 
 def _holds_dates(cells: list[Cell]) -> bool:
     return all(spell(cell) and not numbers.is_number(cell) for cell in cells)
+
+
+def _in_percent(cell: Cell) -> bool:
+    return isinstance(cell, Percent) or (str(cell).endswith("%") and numbers.is_number(cell))
 
 
 def _guess_mark(cells: list[Cell], grid: grids.Grid) -> str:
@@ -160,13 +171,13 @@ def _values(cells: list[Cell], mark: str, periods: pd.PeriodIndex, places: list[
             f"has {label(cells[n])!r} in {periods[n]} ({places[n]}), which is not a number "
             f"with a decimal {'point' if mark == '.' else 'comma'}. Correct it or leave it empty."
         )
-    in_percent = [str(cell).endswith("%") for cell in cells]
+    in_percent = [_in_percent(cell) for cell in cells]
     if any(in_percent):
         for n, cell in enumerate(cells):
             if not in_percent[n] and numbers.is_number(cell) and values[n] != 0:
                 raise TwostarsError(
                     f"has % signs, but none on {label(cell)} in {periods[n]} ({places[n]}). "
-                    "Write all its values one way."
+                    "Write or format all its values one way."
                 )
     return values
 
