@@ -202,6 +202,33 @@ def test_a_shadow_rate_replaces_the_rate_at_the_bound_only(write, expected):
         build(**LONG, shadow_rate=series)
 
 
+def test_a_shadow_rate_in_fractions_needs_a_scale(write):
+    shadow = pd.Series(-0.02, pd.period_range("2005Q1", "2016Q4", freq="Q"), name="shadow")
+    series = {"file": str(write(shadow.to_csv()))}
+    with pytest.raises(TwostarsError, match=r"looks like fractions.*scale = 100"):
+        build(end="2019Q4", shadow_rate=series)
+    for scale, quarterly in ((100, -0.5), (1, -0.005)):
+        dataset = build(end="2019Q4", shadow_rate=series | {"scale": scale})
+        assert dataset.observables["policy_rate"]["2012Q1"] == pytest.approx(quarterly)
+
+
+@pytest.mark.parametrize(
+    ("column", "factor", "name"),
+    [("GDPDEF", 0.85, "inflation"), ("GDPDEF", 0.96, "inflation"), ("GDPC1", 1.2, "output_growth")],
+)
+def test_a_new_base_year_warns_until_it_is_masked_or_kept(write, levels, column, factor, name):
+    levels.loc["1995Q1":, column] *= factor
+    (warning,) = from_levels(write, levels).warnings
+    assert warning.startswith(name) and "in 1995Q1" in warning and "base year" in warning
+    assert from_levels(write, levels, mask="1995Q1").warnings == []
+    assert from_levels(write, levels, keep="1995Q1").warnings == []
+
+
+def test_a_year_alone_is_the_whole_year():
+    sample = build(start=1990, end="2007").provenance["sample"]
+    assert (sample["start"], sample["end"]) == ("1990Q1", "2007Q4")
+
+
 def test_a_mask_outside_the_sample_is_flagged():
     (warning,) = build(mask="2020").warnings
     assert "does nothing" in warning

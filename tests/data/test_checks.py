@@ -2,9 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from twostars.data.build import build_dataset
 from twostars.data.checks import as_observables, check_observables
 from twostars.data.load import load_data
-from twostars.data.spec import OBSERVABLES
+from twostars.data.spec import OBSERVABLES, DataSpec
 from twostars.errors import TwostarsError
 
 
@@ -103,6 +104,30 @@ def test_a_wrong_scale_is_flagged(paper, name, factor):
 def test_the_factor_is_named(us, factor):
     warnings = check_observables(us * factor)[1]
     assert [f"looks {factor} times too large" in warning for warning in warnings] == [True] * 4
+
+
+@pytest.mark.parametrize("code", [-9, 9.99])
+@pytest.mark.parametrize("quarter", ["1985Q2", "1995Q1", "2008Q3"])
+@pytest.mark.parametrize("name", OBSERVABLES)
+def test_a_code_for_a_missing_value_is_flagged(paper, name, quarter, code):
+    coded = paper.copy()
+    coded.loc[quarter, name] = code
+    assert check_observables(coded)[1][0].startswith(f"{name} is {code}% in {quarter}")
+
+
+@pytest.mark.parametrize(
+    ("source", "start", "end"),
+    [
+        ("us", "1955", "2022Q2"),
+        ("us", "1975", "1980"),
+        ("us", "2010", "2022Q2"),
+        ("ea", "1971", "2014"),
+        ("ea", "2004", "2009"),
+    ],
+)
+def test_history_is_no_outlier(source, start, end):
+    spec = DataSpec(source=source, start=start, end=end)
+    assert not [warning for warning in build_dataset(spec).warnings if "base year" in warning]
 
 
 @pytest.mark.parametrize(

@@ -9,10 +9,11 @@ import pandas as pd
 
 from twostars.data.checks import check_values
 from twostars.data.masks import at_bound, unhandled_quarters, within
+from twostars.data.percents import refuse_fractions
 from twostars.data.quarters import in_words, parse_span, spans
 from twostars.data.scales import refuse_rates
 from twostars.data.sources import Input, Sources
-from twostars.data.spec import OBSERVABLES, PAPER_SAMPLE, SHIPPED, DataSpec, Recipe
+from twostars.data.spec import OBSERVABLES, PAPER_SAMPLE, SHIPPED, UNNAMED, DataSpec, Recipe
 from twostars.errors import TwostarsError
 
 _FORMULAS = {
@@ -62,13 +63,14 @@ class _Term:
 
 def build_dataset(spec: DataSpec, *, refresh: bool = False) -> Dataset:
     """Read or fetch, transform, mask and check. `refresh` fetches FRED's series again."""
+    if unnamed := spec.unnamed():
+        raise TwostarsError(
+            f"The study has yet to name {', '.join(unnamed)}: there is no column {UNNAMED!r}. "
+            "Put a series in its place; `twostars data FILE` lists a file's."
+        )
     sources = Sources(spec, refresh=refresh)
-    _check_ready_made(spec, sources)
     recipes = spec.recipes()
-    own = {name: _terms(recipe, sources) for name, recipe in recipes.items()}
-    terms = {
-        name: own[name] + (own["inflation"] if recipes[name].add_inflation else []) for name in own
-    }
+    own, terms = _all_terms(spec, sources)
     sample = _sample(spec, terms)
     masked = within(sample, spec.mask)
     warnings = sources.warnings + _idle_masks(spec, sample)
@@ -82,12 +84,14 @@ def build_dataset(spec: DataSpec, *, refresh: bool = False) -> Dataset:
     bound = at_bound(observables["policy_rate"], spec.bound_threshold)
     kept = within(sample, spec.keep)
     if spec.shadow_rate:
-        shadow = sources.get(spec.shadow_rate)
-        observables.loc[bound & ~kept, "policy_rate"] = _shadow(shadow, sample[bound & ~kept])
+        shadow = _shadow(
+            sources.get(spec.shadow_rate), spec.shadow_rate.scale, sample[bound & ~kept]
+        )
+        observables.loc[bound & ~kept, "policy_rate"] = shadow
     elif spec.at_bound == "mask":
         observables.loc[bound & ~kept, "policy_rate"] = np.nan
     treatment = "shadow_rate" if spec.shadow_rate else spec.at_bound
-    warnings += check_values(observables)
+    warnings += check_values(observables, sample[kept])
     warnings += unhandled_quarters(observables[~kept], None if treatment else spec.bound_threshold)
 
     digest = hash_observables(observables)
@@ -107,6 +111,11 @@ def build_dataset(spec: DataSpec, *, refresh: bool = False) -> Dataset:
         "hash": digest,
     }
     return Dataset(observables, provenance, warnings, digest)
+
+
+def find_sample(spec: DataSpec) -> pd.PeriodIndex:
+    """Raises if a series cannot be found or does not cover the sample. Its values go unchecked."""
+    return _sample(spec, _all_terms(spec, Sources(spec, refresh=False))[1])
 
 
 def hash_observables(observables: pd.DataFrame) -> str:
@@ -133,6 +142,18 @@ def _check_ready_made(spec: DataSpec, sources: Sources) -> None:
             f"{table.origin} is {table.frequency}, but ready-made observables are quarterly. "
             f"Build them from levels in a study's [data.{ready_made[0]}] table."
         )
+
+
+def _all_terms(
+    spec: DataSpec, sources: Sources
+) -> tuple[dict[str, list[_Term]], dict[str, list[_Term]]]:
+    """Each observable's own terms, and the same with inflation's where it is added."""
+    _check_ready_made(spec, sources)
+    recipes = spec.recipes()
+    own = {name: _terms(recipe, sources) for name, recipe in recipes.items()}
+    return own, {
+        name: own[name] + (own["inflation"] if recipes[name].add_inflation else []) for name in own
+    }
 
 
 def _terms(recipe: Recipe, sources: Sources) -> list[_Term]:
@@ -205,8 +226,10 @@ def _check_term(name: str, term: _Term, quarters: pd.PeriodIndex) -> list[str]:
     ]
 
 
-def _shadow(shadow: Input, quarters: pd.PeriodIndex) -> pd.Series:
-    values = shadow.values.reindex(quarters)
+def _shadow(shadow: Input, scale: float | None, quarters: pd.PeriodIndex) -> pd.Series:
+    if scale is None:
+        refuse_fractions(f"The shadow rate {shadow}", shadow.values)
+    values = (scale or 1) * shadow.values.reindex(quarters)
     if values.isna().any():
         raise TwostarsError(
             f"The shadow rate {shadow} has no value in {in_words(quarters[values.isna()])}, "
@@ -215,7 +238,7 @@ def _shadow(shadow: Input, quarters: pd.PeriodIndex) -> pd.Series:
     if (values.abs() > 25).any():
         raise TwostarsError(
             f"The shadow rate {shadow} is {values[values.abs().idxmax()]:g} in "
-            f"{values.abs().idxmax()}. It must be in percent a year."
+            f"{values.abs().idxmax()}. It must be in percent a year: correct it or its scale."
         )
     return values / 4
 

@@ -41,8 +41,11 @@ def as_observables(frame: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(columns, index=quarters.rename("quarter")).sort_index()
 
 
-def check_values(observables: pd.DataFrame) -> list[str]:
-    """Raise if the sample cannot be estimated on; return the warnings about its units."""
+def check_values(observables: pd.DataFrame, kept: pd.PeriodIndex | None = None) -> list[str]:
+    """Raise if the sample cannot be estimated on; return the warnings about its units.
+
+    No value in the `kept` quarters counts as an outlier.
+    """
     sample = in_words(observables.index)
     if len(observables) < MIN_QUARTERS:
         raise TwostarsError(
@@ -63,7 +66,7 @@ def check_values(observables: pd.DataFrame) -> list[str]:
             )
         refuse_levels(name, values)
     _refuse_collinear(observables)
-    return scale_warnings(observables)
+    return scale_warnings(observables, kept)
 
 
 def missing_warnings(observables: pd.DataFrame) -> list[str]:

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from twostars.data.outliers import outlier_warnings
 from twostars.errors import TwostarsError
 
 # Median absolute value in quarterly percent: (low, usual, high) for an advanced economy.
@@ -49,11 +50,13 @@ def refuse_rates(description: str, growth: pd.Series) -> None:
         )
 
 
-def scale_warnings(observables: pd.DataFrame) -> list[str]:
+def scale_warnings(observables: pd.DataFrame, kept: pd.PeriodIndex | None) -> list[str]:
     warnings = []
     for name, column in observables.items():
         values = column.dropna()
-        warnings += _size(name, values) or _outliers(name, values) or _seasons(name, values)
+        warnings += (
+            _size(name, values) or outlier_warnings(name, values, kept) or _seasons(name, values)
+        )
     return warnings or _balance(observables)
 
 
@@ -77,17 +80,6 @@ def _size(name: str, values: pd.Series) -> list[str]:
     return [
         f"{name} looks {looks} for quarterly percent: over {sample} it is typically "
         f"{size:.3g}, or {4 * size:.3g}% a year. If its series is {advice}."
-    ]
-
-
-def _outliers(name: str, values: pd.Series) -> list[str]:
-    distance = (values - values.median()).abs()
-    if distance.max() < 25:
-        return []
-    quarter = distance.idxmax()
-    return [
-        f"{name} is {values[quarter]:.4g}% in {quarter} alone. Look for a change of units or "
-        "base year, or a code for a missing value; or mask that quarter."
     ]
 
 

@@ -1,12 +1,14 @@
 """A study's `[[scenario]]` tables, and the scenarios that we draw from the companion papers."""
 
 from importlib import import_module
+from pathlib import Path
 from typing import Self
 
 import pandas as pd
 from pydantic import Field, model_validator
 
-from twostars.data.spec import Quarter, ReadOptions
+from twostars.data.percents import refuse_fractions
+from twostars.data.spec import End, ReadOptions, Start
 from twostars.data.tables import read_series
 from twostars.errors import TwostarsError
 from twostars.estimation.priors import Prior
@@ -24,11 +26,15 @@ class DatedSeries(ReadOptions):
 
     file: str
     column: str | None = None
-    start: Quarter | None = None
-    end: Quarter | None = None
+    start: Start | None = None
+    end: End | None = None
+    scale: float | None = Field(None, gt=0)  # to percent a year
 
     def read(self) -> pd.Series:
         series = read_series(self.file, **self.read_options()).column(self.column).dropna()
+        if self.scale is None:
+            refuse_fractions(f"{self.file}: {series.name!r}", series)
+        series = series * (self.scale or 1)
         quarters = series.index.asfreq("Q").astype(str)
         series = series[(quarters >= (self.start or "0")) & (quarters <= (self.end or "9"))]
         if series.empty:
@@ -38,14 +44,15 @@ class DatedSeries(ReadOptions):
         if series.abs().max() > _WIDEST:
             raise TwostarsError(
                 f"{self.file}: {series.name!r} is {series[series.abs().idxmax()]:g} in "
-                f"{series.abs().idxmax()}. Give r* in percent a year, within ±{_WIDEST:g}."
+                f"{series.abs().idxmax()}. Give r* in percent a year, within ±{_WIDEST:g}: "
+                "correct it or its scale."
             )
         return series
 
 
 class ScenarioSpec(Settings):
     name: str = Field(min_length=1)
-    source: str = "the study file"
+    source: str | None = None
     driver: Driver = MODEL.drivers[0]
     level: float | None = Field(None, ge=-_WIDEST, le=_WIDEST)
     shift: float | None = Field(None, ge=-_WIDEST, le=_WIDEST)
@@ -64,9 +71,12 @@ class ScenarioSpec(Settings):
         return self
 
     def read(self) -> Scenario:
-        series = self.series.read() if self.series else None
+        source, series = self.source or "the study file", None
+        if self.series:
+            series = self.series.read()
+            source = f"{self.source or Path(self.series.file).name}, r* in {series.index[-1]}"
         where = self.shift, self.level, self.distribution, series
-        return Scenario(self.name, self.source, self.driver, *where)
+        return Scenario(self.name, source, self.driver, *where)
 
 
 def with_standard_scenarios(own: list[Scenario], papers: bool) -> list[Scenario]:
