@@ -1,6 +1,5 @@
 """`twostars data` and `twostars init`. Imports wait until a command runs, to start quickly."""
 
-import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,8 +11,10 @@ from twostars.files import shipped, write_text
 if TYPE_CHECKING:
     import pandas as pd
 
+    from twostars.pipeline.study import Study
+
 _FILE = "Reading a data file"
-_SERIES = "Series: columns of the file, or FRED ids"
+_SERIES = "Series: columns of --data, FRED ids, or other files (FILE or FILE:COLUMN)"
 
 
 def _option(text: str, panel: str | None = None) -> typer.models.OptionInfo:
@@ -36,6 +37,7 @@ def data(
     date_order: Annotated[str | None, _option("dmy or mdy.", _FILE)] = None,
     date_column: Annotated[str | None, _option("The heading of the dates.", _FILE)] = None,
     first_quarter: Annotated[str | None, _option("If the file has no dates.", _FILE)] = None,
+    timestamps: Annotated[str | None, _option("same_day or next_day.", _FILE)] = None,
 ) -> None:
     """Build and check a study's observables, or show what a data file holds."""
     given = {
@@ -46,6 +48,7 @@ def data(
         "date_order": date_order,
         "date_column": date_column,
         "first_quarter": first_quarter,
+        "timestamps": timestamps,
     }
     options = {key: value for key, value in given.items() if value is not None}
     if not _is_study(source):
@@ -60,16 +63,23 @@ def data(
 
 def init(
     path: Annotated[Path, typer.Argument(help="The study file to write.")] = Path("study.toml"),
-    source: Annotated[str, typer.Option("--data", help="us, ea, fred, or a data file.")] = "us",
+    source: Annotated[
+        str | None,
+        typer.Option(
+            "--data", help="us, ea, fred, or a data file. By default us, unless series are files."
+        ),
+    ] = None,
     priors: Annotated[str | None, _option("us or ea. By default ea for the ea data.")] = None,
-    start: Annotated[str | None, _option("The sample's first quarter.")] = None,
-    end: Annotated[str | None, _option("The sample's last quarter.")] = None,
+    start: Annotated[str | None, _option("The sample's first quarter or year.")] = None,
+    end: Annotated[str | None, _option("The sample's last quarter or year.")] = None,
     centre: Annotated[
         bool,
         typer.Option("--centre-priors", help="Centre rho, mu_z and pi_bar on the sample's means."),
     ] = False,
     output: Annotated[str | None, _option("Real GDP.", _SERIES)] = None,
-    population: Annotated[str | None, _option("Population.", _SERIES)] = None,
+    population: Annotated[
+        str | None, _option("Population, unless GDP is per head.", _SERIES)
+    ] = None,
     prices: Annotated[str | None, _option("A price index.", _SERIES)] = None,
     wage: Annotated[str | None, _option("A nominal wage.", _SERIES)] = None,
     rate: Annotated[str | None, _option("A short rate in percent a year.", _SERIES)] = None,
@@ -77,23 +87,28 @@ def init(
     """Write a commented study file."""
     import tomllib
 
-    from twostars.data import starter
-    from twostars.data.build import build_dataset
-    from twostars.data.spec import FRED, ROLES, SHIPPED, DataSpec
+    from twostars.data import roles, starter
+    from twostars.data.build import build_dataset, find_sample
+    from twostars.data.spec import FRED, ROLES, SHIPPED, UNNAMED, DataSpec
     from twostars.data.tables import read_series
 
     if path.suffix.lower() != ".toml":
         raise TwostarsError(f"A study file's name ends in .toml, and {path} does not.")
     if path.exists():
         raise TwostarsError(f"{path} exists already. Choose another name, or move it away.")
-    base = (priors or ("ea" if source.lower() == "ea" else "us")).lower()
+    named = zip(ROLES, (output, population, prices, wage, rate), strict=True)
+    given = {role: name for role, name in named if name}
+    if source is None and not any(map(roles.names_file, given.values())):
+        source = "us"
+    base = (priors or ("ea" if source and source.lower() == "ea" else "us")).lower()
     if base not in SHIPPED:
         raise TwostarsError(f"--priors is us or ea, not {priors!r}.")
-    table = None if source.lower() in (*SHIPPED, FRED) else read_series(source)
-    source = source.lower() if table is None else _seen_from(path.parent, Path(source))
-    named = dict(zip(ROLES, (output, population, prices, wage, rate), strict=True))
-    series = starter.choose_series(source, table, {r: name for r, name in named.items() if name})
-    unnamed = ", ".join(f"--{role}" for role, name in series.items() if name == starter.UNNAMED)
+    table = None
+    if source is not None:
+        table = None if source.lower() in (*SHIPPED, FRED) else read_series(source)
+        source = source.lower() if table is None else roles.seen_from(path.parent, Path(source))
+    series = roles.choose_series(source, table, given, path.parent)
+    unnamed = ", ".join(f"--{role}" for role, name in series.items() if name == UNNAMED)
     if unnamed and (centre or table is None):
         raise TwostarsError(f"Name every series: {unnamed} is missing.")
 
@@ -104,11 +119,16 @@ def init(
         dataset = build_dataset(spec)
         _warn(dataset.warnings)
         centred = starter.centred_priors(dataset.observables)
+    elif not unnamed and not any(map(spec.fred_id, spec.inputs())):
+        # Other faults may need an edit of the study, so they must not keep it from being written.
+        find_sample(spec)
     template = shipped(f"pipelines/{base}.toml").read_text(encoding="utf-8")
     _write(path, starter.study_text(template, text, centred))
+    if series and "population" not in series:
+        typer.echo("With no --population, --output is taken as GDP per head.")
     if table is not None and unnamed:
         columns = ", ".join(table.frame.columns[:60])
-        typer.echo(f"In place of each {starter.UNNAMED!r}, name a column. The file has {columns}.")
+        typer.echo(f"In place of each {UNNAMED!r}, name a column. The file has {columns}.")
     typer.echo(f"Next: twostars data {path}, then twostars run {path}")
 
 
@@ -132,15 +152,35 @@ def _show_file(path: str, options: dict[str, str], out: Path | None) -> None:
 
 def _show_study(name: str, refresh: bool, out: Path | None) -> None:
     from twostars.data.build import build_dataset
-    from twostars.data.describe import describe_dataset
-    from twostars.pipeline.study import load_study
+    from twostars.data.describe import describe_dataset, describe_scenarios
 
-    dataset = build_dataset(load_study(name).data, refresh=refresh)
+    study, warnings = _load_study(name)
+    dataset = build_dataset(study.data, refresh=refresh)
     typer.echo(describe_dataset(dataset))
-    _warn(dataset.warnings)
+    _warn(dataset.warnings + warnings)
+    if dated := {spec.name: spec.series for spec in study.scenario if spec.series}:
+        typer.echo(describe_scenarios({key: series.read() for key, series in dated.items()}))
     if out:
         files = [source["file"] for source in dataset.provenance["sources"] if "file" in source]
-        _save(dataset.observables, out, inputs=files)
+        _save(dataset.observables, out, inputs=files + [series.file for series in dated.values()])
+
+
+def _load_study(name: str) -> tuple["Study", list[str]]:
+    """The study, and a warning if it lacks priors, which its data do not need."""
+    from twostars.pipeline.study import Study, _locate, _read_with_parents, load_study
+
+    try:
+        return load_study(name), []
+    except TwostarsError:
+        tables = _read_with_parents(_locate(name, Path()), [])
+        if not isinstance(priors := tables.get("priors", {}), dict):
+            raise
+    # Any other fault of the study is raised again here.
+    tables = {"name": "study", **tables, "priors": {"base": "us", **priors}}
+    return Study.parse(tables, f"The study file {name}"), [
+        'To run this study, give it priors: a [priors] table with base = "us" or "ea" starts '
+        "from the paper's."
+    ]
 
 
 def _save(frame: "pd.DataFrame", out: Path, inputs: list[str]) -> None:
@@ -159,14 +199,6 @@ def _write(path: Path, text: str) -> None:
     except OSError as error:
         raise TwostarsError(f"{path} cannot be written: {error.strerror}.") from None
     typer.echo(f"Wrote {path}")
-
-
-def _seen_from(folder: Path, file: Path) -> str:
-    """Relative where the user's path was, so that the study can move with its data."""
-    if file.expanduser().is_absolute():
-        return file.as_posix()
-    relative = Path(os.path.relpath(file.resolve(), folder.resolve()))
-    return relative.as_posix() if relative.suffix else f"./{relative.as_posix()}"
 
 
 def _warn(warnings: list[str]) -> None:

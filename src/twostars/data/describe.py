@@ -1,5 +1,6 @@
 """What `twostars data` prints: plain text, so that no name is ever read as markup."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
@@ -42,6 +43,12 @@ def describe_dataset(dataset: Dataset) -> str:
     except TwostarsError as reason:
         lines.append(str(reason))
     return _printable("\n".join(lines))
+
+
+def describe_scenarios(series: Mapping[str, pd.Series]) -> str:
+    """The dated scenarios, by name. Each has its own frequency, so its own table."""
+    tables = [_summary(values.to_frame(name)) for name, values in series.items()]
+    return _printable("\n".join(["", "Dated scenarios: r* in % a year", *tables]))
 
 
 def _source(record: dict[str, Any]) -> str:

@@ -7,12 +7,11 @@ import pandas as pd
 import tomli_w
 
 from twostars.data.quarters import in_words
-from twostars.data.spec import FRED, OBSERVABLES, PAPER_SAMPLE, PAPER_SERIES, ROLES, SHIPPED
-from twostars.data.tables import Table
+from twostars.data.roles import Choice
+from twostars.data.spec import FRED, PAPER_SAMPLE, PAPER_SERIES, ROLES, SHIPPED
 from twostars.errors import TwostarsError
 
 PRIOR_SD = 0.05
-UNNAMED = "FILL IN"
 
 _INTRODUCTION = """\
 # A twostars study. Check its data with `twostars data FILE`; run it with `twostars run FILE`.
@@ -38,6 +37,7 @@ _DATA = """\
 _VINTAGE = (
     '# The data as they stood on this day, not as they stand now.\n# vintage = "2016-08-12"\n'
 )
+_PER_HEAD = '# The series is taken as per head already. If it is not, add per = "population".'
 _RECIPES = """
 # A series is a name in source, {{ file = "other.csv", column = "name" }} or {{ fred = "ID" }}.
 # transform is "log_difference" for a level, "annual_rate" for percent a year, or
@@ -65,29 +65,14 @@ transform = "annual_rate"
 """
 
 
-def choose_series(source: str, table: Table | None, given: Mapping[str, str]) -> dict[str, str]:
-    """A name for each of ROLES, or nothing if the source has the observables ready made.
-
-    Unless given, a name is the paper's where that is safe, and otherwise UNNAMED.
-    """
-    if table is None:
-        if source == FRED and given:
-            return dict.fromkeys(ROLES, UNNAMED) | dict(given)  # never the US by accident
-        return PAPER_SERIES["ea" if source == "ea" else "us"] | dict(given)
-    if not given and all(map(table.has, OBSERVABLES)):
-        return {}
-    chosen = {}
-    for role in ROLES:
-        usual = (names[role] for names in PAPER_SERIES.values() if table.has(names[role]))
-        name = given.get(role) or next(usual, None)
-        chosen[role] = str(table.column(name).name) if name else UNNAMED
-    return chosen
-
-
-def data_table(source: str, series: Mapping[str, str], start: str | None, end: str | None) -> str:
+def data_table(
+    source: str | None, series: Mapping[str, Choice], start: str | None, end: str | None
+) -> str:
     first, last = PAPER_SAMPLE
     text = _DATA.format(
-        source=_line("source", source),
+        source=_line("source", source)
+        if source
+        else "# With no source, each series names its file.",
         default_sample=f"{first}-{last}" if source in SHIPPED else "all that the series share",
         start=_line("start", start) if start else f"# {_line('start', first)}",
         end=_line("end", end) if end else f"# {_line('end', last)}",
@@ -96,8 +81,9 @@ def data_table(source: str, series: Mapping[str, str], start: str | None, end: s
     if not series:
         return text
     keys = dict.fromkeys(ROLES, "series") | {"population": "per"}
-    recipes = _RECIPES.format(**{role: _line(keys[role], series[role]) for role in ROLES})
-    if series == PAPER_SERIES.get(source):  # the defaults, shown as examples
+    lines = {role: _line(keys[role], choice) for role, choice in series.items()}
+    recipes = _RECIPES.format(**({"population": _PER_HEAD} | lines))
+    if series == PAPER_SERIES.get(source or ""):  # the defaults, shown as examples
         recipes = re.sub(r"^(?=[^#\n])", "# ", recipes, flags=re.MULTILINE)
     return text + recipes
 
@@ -132,5 +118,7 @@ def centred_priors(observables: pd.DataFrame) -> list[str]:
     ]
 
 
-def _line(key: str, value: str) -> str:
+def _line(key: str, value: Choice | bool) -> str:
+    if isinstance(value, dict):
+        return f"{key} = {{ {', '.join(_line(*item) for item in value.items())} }}"
     return tomli_w.dumps({key: value}).strip()
