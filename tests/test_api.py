@@ -1,6 +1,7 @@
 import inspect
 import subprocess
 import sys
+from operator import attrgetter
 
 import numpy as np
 import pandas as pd
@@ -23,13 +24,30 @@ ARGUMENTS = {
     "bayesian_target": "fit shift driver rule seed",
     "curve": "params driver r_star rule seed",
     "inspect": "fit draws elb seed",
+    "muller.accounts": "data parameters",
+    "muller.damage_avoided": "data parameters",
+    "muller.green_rate": "data parameters",
+    "muller.premature_deaths": "deaths pm25 parameters",
+    "muller.two_periods": "now later parameters labour_share",
+    "vanderploeg_rezai.carbon_price": "parameters policy",
+    "vanderploeg_rezai.simulate": "parameters policy",
+    "kranz.equilibrium": "parameters cost_shock demand_shock",
+    "kranz.impulse_responses": "parameters cost_shock quarters",
+    "kranz.mean_gap": "parameters",
+    "kranz.surface": "parameters mu cost_shock",
+    "giovanardi_kaldorf.closed_forms": "parameters",
+    "giovanardi_kaldorf.efficient_tax": "parameters",
+    "giovanardi_kaldorf.impulse_responses": "parameters policy shock quarters",
+    "giovanardi_kaldorf.volatilities": "parameters policy",
+    "giovanardi_kaldorf.welfare_gain": "parameters policy conditional",
 }
 FLAGS = {
     **dict.fromkeys(("run", "estimate"), "out overwrite scheduler"),
     **dict.fromkeys(("target", "curve", "scenarios"), "out posterior table overwrite scheduler"),
     "report": "out",
     "replicate": "out table set data overwrite scheduler",
-    "data": "refresh out sheet encoding separator decimal date-order date-column first-quarter",
+    "data": "refresh out sheet encoding separator decimal date-order date-column first-quarter"
+    " timestamps",
     "init": "data priors start end centre-priors output population prices wage rate",
 }
 
@@ -37,7 +55,7 @@ FLAGS = {
 def test_released_names_stay():
     assert all(getattr(ts, name) is not None for name in ts.__all__)
     for name, arguments in ARGUMENTS.items():
-        found = list(inspect.signature(getattr(ts, name)).parameters)
+        found = list(inspect.signature(attrgetter(name)(ts)).parameters)
         assert found[: len(arguments.split())] == arguments.split()
     commands = typer.main.get_command(app).commands
     for name, flags in FLAGS.items():
@@ -108,3 +126,9 @@ print(ts.log_likelihood(params, data), ts.simulate(params, [[1, 0, 0, 0, 0]])["i
 
 def test_a_shipped_study_names_its_data():
     assert ts.load_data("paper-ea").equals(ts.load_data("ea"))
+
+
+def test_a_studys_data_need_no_priors(tmp_path):
+    ts.load_data("us").to_csv(tmp_path / "mine.csv")
+    (tmp_path / "mine.toml").write_text('[data]\nsource = "mine.csv"')
+    pd.testing.assert_frame_equal(ts.load_data(tmp_path / "mine.toml"), ts.load_data("us"))

@@ -51,10 +51,10 @@ def load_data(source: str | Path = "us", *, start: Any = None, end: Any = None) 
     studies = {file.stem for file in shipped("pipelines").glob("*.toml")} - set(SHIPPED)
     if as_path(source).suffix.lower() != ".toml" and source not in studies:
         return load.load_data(source, start=start, end=end)
-    from twostars.pipeline.study import load_study
+    from twostars.pipeline.study import load_for_data
 
     sample = {key: value for key, value in (("start", start), ("end", end)) if value is not None}
-    dataset = build_dataset(load_study(source).data.changed(sample, "load_data"))
+    dataset = build_dataset(load_for_data(source)[0].data.changed(sample, "load_data"))
     _warn(dataset.warnings)
     return dataset.observables
 

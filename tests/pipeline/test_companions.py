@@ -12,8 +12,8 @@ def replicate(tmp_path, monkeypatch):
 
     def run(name, *changes, data=None):
         monkeypatch.setattr(f"twostars.reporting.companions.{name}.figures", lambda tables: {})
-        out, said = tmp_path / ("own" if changes or data else "paper"), []
-        replicate_companion(name, changes, data, out, False, said.append)
+        out = tmp_path / ("own" if changes or data else "paper")
+        _, said = replicate_companion(name, changes, data, out, False, print)
         tables = {path.name: path.read_text("utf-8") for path in (out / "tables").glob("*.csv")}
         return " ".join(said), tables
 

@@ -64,6 +64,9 @@ class Copy:
     def set_results(self, **changes):
         write_json(self.folder / "results.json", self.read() | changes)
 
+    def set_study(self, text):
+        write_json(self.folder / "stages.json", self.read("stages.json") | {"study": text})
+
     def change_table(self, name, change):
         file = self.folder / f"{name}.csv"
         save_table(change(read_table(file)), file.parent, file.stem)

@@ -4,17 +4,13 @@ import pytest
 
 from twostars.errors import TwostarsError
 from twostars.pipeline.reports import compare
-from twostars.records import write_json
 from twostars.reporting.comparison import differences
 from twostars.reporting.saved import SavedRun
 from twostars.reporting.tables import read_table
 
 
 def change_study(run, old, new):
-    manifest = run.read("stages.json")
-    write_json(
-        run.folder / "stages.json", manifest | {"study": manifest["study"].replace(old, new, 1)}
-    )
+    run.set_study(run.read("stages.json")["study"].replace(old, new, 1))
 
 
 def contents(folder):

@@ -87,16 +87,18 @@ def test_an_exercise_whose_variants_were_all_skipped_says_so(run_with):
 
 
 def test_the_control_names_a_bayesian_curve_of_a_changed_economy(run_with):
-    folder = run_with("curve", "exercise bayesian-curve").folder
+    run = run_with("curve", "exercise bayesian-curve")
 
     def names():
-        return [line["name"] for line in explorer(SavedRun(folder))["drivers"][0]["lines"]]
+        return [line["name"] for line in explorer(SavedRun(run.folder))["drivers"][0]["lines"]]
 
-    assert names() == ["π*", "π**"]
-    (folder / "study.toml").write_text(
+    changed = (
         'fixed = {}\n[[exercise]]\nname = "bayesian-curve"\n'
         'variants = [{ label = "baseline", set = { rho_i = 0.8 } }]'
     )
+    (run.folder / "study.toml").write_text(changed)  # an edit for the next run
+    assert names() == ["π*", "π**"]
+    run.set_study(changed)
     assert names() == ["π*", "π** (bayesian-curve: baseline)"]
 
 

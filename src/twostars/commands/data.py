@@ -11,8 +11,6 @@ from twostars.files import shipped, write_text
 if TYPE_CHECKING:
     import pandas as pd
 
-    from twostars.pipeline.study import Study
-
 _FILE = "Reading a data file"
 _SERIES = "Series: columns of --data, FRED ids, or other files (FILE or FILE:COLUMN)"
 
@@ -153,8 +151,9 @@ def _show_file(path: str, options: dict[str, str], out: Path | None) -> None:
 def _show_study(name: str, refresh: bool, out: Path | None) -> None:
     from twostars.data.build import build_dataset
     from twostars.data.describe import describe_dataset, describe_scenarios
+    from twostars.pipeline.study import load_for_data
 
-    study, warnings = _load_study(name)
+    study, warnings = load_for_data(name)
     dataset = build_dataset(study.data, refresh=refresh)
     typer.echo(describe_dataset(dataset))
     _warn(dataset.warnings + warnings)
@@ -163,24 +162,6 @@ def _show_study(name: str, refresh: bool, out: Path | None) -> None:
     if out:
         files = [source["file"] for source in dataset.provenance["sources"] if "file" in source]
         _save(dataset.observables, out, inputs=files + [series.file for series in dated.values()])
-
-
-def _load_study(name: str) -> tuple["Study", list[str]]:
-    """The study, and a warning if it lacks priors, which its data do not need."""
-    from twostars.pipeline.study import Study, _locate, _read_with_parents, load_study
-
-    try:
-        return load_study(name), []
-    except TwostarsError:
-        tables = _read_with_parents(_locate(name, Path()), [])
-        if not isinstance(priors := tables.get("priors", {}), dict):
-            raise
-    # Any other fault of the study is raised again here.
-    tables = {"name": "study", **tables, "priors": {"base": "us", **priors}}
-    return Study.parse(tables, f"The study file {name}"), [
-        'To run this study, give it priors: a [priors] table with base = "us" or "ea" starts '
-        "from the paper's."
-    ]
 
 
 def _save(frame: "pd.DataFrame", out: Path, inputs: list[str]) -> None:

@@ -42,6 +42,7 @@ def replicate(
         raise TwostarsError(unknown("paper", name, [*_MAIN, *_COMPANIONS]))
     if data and paper != "muller":
         raise TwostarsError("--data is for muller alone. Other data go in a study file.")
+    notes: list[str] = []
     if paper in _MAIN:
         from twostars.pipeline.replicate import replicate_andrade
 
@@ -59,8 +60,8 @@ def replicate(
             raise TwostarsError(f"--table and --scheduler are not for {paper}. Leave them out.")
         keep_compiled_code()
         out = out or Path(f"reports/replicate-{paper}")
-        scores = replicate_companion(paper, changes or [], data, out, overwrite, say)
+        scores, notes = replicate_companion(paper, changes or [], data, out, overwrite, say)
     from twostars.reporting.summary import print_scorecard
 
     print_scorecard(scores)
-    typer.echo(f"Wrote {out}")
+    typer.echo("\n".join([*notes, f"Wrote {out}"]))

@@ -23,8 +23,8 @@ def replicate_companion(
     out: Path,
     overwrite: bool,
     say: Callable[[str], None],
-) -> pd.DataFrame:
-    """Return the scorecard. The parameters used are recorded in stages.json."""
+) -> tuple[pd.DataFrame, list[str]]:
+    """The scorecard, and notes to print under it. The parameters used are kept in stages.json."""
     model = import_module(f"twostars.models.{name}")
     parameters = model.Parameters.parse(dict(map(_read_change, changes)), "--set")
     started = time.perf_counter()
@@ -43,10 +43,8 @@ def replicate_companion(
             save_figure(figure, out / "figures", title)
         summary = {"parameters": parameters.model_dump(mode="json"), "data_hash": data_hash}
         folder.record(name, key, files, time.perf_counter() - started, summary)
-    if changes or data:
-        fixed = replication.fixed_tables(parameters)
-        say(_whose_numbers([title for title in tables if title not in fixed], out / "tables"))
-    return tables["scorecard"]
+    own = [title for title in tables if title not in replication.fixed_tables(parameters)]
+    return tables["scorecard"], [_whose_numbers(own, out / "tables")] if changes or data else []
 
 
 def _whose_numbers(own: Sequence[str], folder: Path) -> str:

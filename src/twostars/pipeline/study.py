@@ -110,6 +110,22 @@ def load_study(name_or_path: str | Path) -> Study:
     return Study.parse(tables, f"The study file {name_or_path}")
 
 
+def load_for_data(name_or_path: str | Path) -> tuple[Study, list[str]]:
+    """The study, and a warning if it lacks priors, which its data do not need."""
+    try:
+        return load_study(name_or_path), []
+    except TwostarsError:
+        tables = _read_with_parents(_locate(str(name_or_path), Path()), [])
+        if not isinstance(priors := tables.get("priors", {}), dict):
+            raise
+    # Any other fault of the study is raised again here.
+    tables = {"name": "study", **tables, "priors": {"base": "us", **priors}}
+    return Study.parse(tables, f"The study file {name_or_path}"), [
+        'To run this study, give it priors: a [priors] table with base = "us" or "ea" starts '
+        "from the paper's."
+    ]
+
+
 def parse_study(resolved: str, path: Path) -> Study:
     """From the text that `Study.to_toml` wrote to `path`."""
     return Study.parse(_anchored(tomllib.loads(resolved), path), f"The study file {path}")

@@ -103,7 +103,7 @@ def _settings(run: SavedRun) -> Iterator[tuple[tuple[str, ...], str]]:
     for name, prior in study.pop("priors", {}).items():
         shown = "{family} ({mean}, {sd})".format(**prior) if isinstance(prior, dict) else prior
         yield ("priors", name), shown
-    described = {key: value for key, value in study.items() if key not in ("name", "title")}
+    described = {k: v for k, v in study.items() if k not in ("name", "title", "parameters")}
     yield from _flatten(described | {"versions": results["versions"]}, ())
 
 

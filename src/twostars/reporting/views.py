@@ -9,6 +9,7 @@ import pandas as pd
 
 from twostars.errors import TwostarsError
 from twostars.models.andrade import claims, paper
+from twostars.records import read_versioned
 from twostars.reporting.saved import SavedRun
 from twostars.reporting.wording import (
     ANSWERS,
@@ -57,10 +58,11 @@ class View:
 
 
 def study_text(run: SavedRun) -> str:
-    file = run.folder / "study.toml"
+    """As the run recorded it: study.toml may have been edited since, for the next run."""
+    file = run.folder / "stages.json"
     try:
-        tomllib.loads(content := file.read_text(encoding="utf-8"))
-    except (OSError, ValueError):
+        tomllib.loads(content := read_versioned(file)["study"])
+    except (OSError, ValueError, KeyError, TypeError):
         raise TwostarsError(f"{file} is missing or damaged. Run the study again.") from None
     return content
 
