@@ -19,7 +19,7 @@ from twostars.data.spec import SHIPPED
 from twostars.errors import TwostarsError, TwostarsWarning
 from twostars.estimation import likelihood, posterior
 from twostars.estimation.settings import Sampler
-from twostars.files import shipped
+from twostars.files import shipped_studies
 from twostars.models.andrade import paper
 from twostars.pipeline.parameters import MODEL, Priors
 from twostars.policy import curves
@@ -48,7 +48,7 @@ def load_data(source: str | Path = "us", *, start: Any = None, end: Any = None) 
     `source` is "us" or "ea" (1985Q2-2008Q3 unless `start` or `end` says otherwise), a file with
     the columns output_growth, inflation, wage_inflation and policy_rate, or a study.
     """
-    studies = {file.stem for file in shipped("pipelines").glob("*.toml")} - set(SHIPPED)
+    studies = set(shipped_studies()) - set(SHIPPED)
     if as_path(source).suffix.lower() != ".toml" and source not in studies:
         return load.load_data(source, start=start, end=end)
     from twostars.pipeline.study import load_for_data

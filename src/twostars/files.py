@@ -31,6 +31,10 @@ def shipped(relative: str) -> Path:
     return (installed if installed.is_dir() else package.parents[1]) / relative
 
 
+def shipped_studies() -> dict[str, Path]:
+    return {file.stem: file for file in sorted(shipped("pipelines").glob("*.toml"))}
+
+
 def cache_folder(name: str) -> Path:
     if chosen := os.environ.get("TWOSTARS_CACHE"):
         return Path(chosen) / name

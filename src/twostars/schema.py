@@ -83,6 +83,15 @@ def _describe(problem: Mapping[str, Any]) -> str:
     return f"{key}: {message}" if key else message
 
 
+def one_of(kind: str, allowed: list[str]) -> AfterValidator:
+    def check(name: str) -> str:
+        if name not in allowed:
+            raise ValueError(unknown(kind, name, allowed))
+        return name
+
+    return AfterValidator(check)
+
+
 def _check_folder_name(name: str) -> str:
     if not re.fullmatch(r"\w[\w .+-]{0,79}", name) or name.endswith((".", " ")):
         raise ValueError(f"{name!r} names a folder, so use only letters, digits, - and _")

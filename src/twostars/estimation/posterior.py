@@ -30,10 +30,13 @@ class Posterior:
         return {name: column.to_numpy(float) for name, column in self.draws.items()}
 
     def thinned(self, count: int) -> pd.DataFrame:
-        """At most `count` draws, evenly spaced over all chains."""
-        count = min(count, len(self.draws))
-        rows = np.arange(count) * len(self.draws) // count
-        return self.draws.iloc[rows].reset_index(drop=True)
+        return self.draws.iloc[evenly_spaced(count, len(self.draws))].reset_index(drop=True)
+
+
+def evenly_spaced(count: int, total: int) -> np.ndarray:
+    """The places of at most `count` draws, spread over all chains."""
+    count = min(count, total)
+    return np.arange(count) * total // count
 
 
 def about(fit: Any) -> dict[str, Any]:

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from twostars.inspection.spaces import series_names
 from twostars.linear import bound
@@ -109,11 +108,4 @@ def _record(solution: Lookahead, group: tuple, count: int, length: int, iteratio
 @fused
 def _record_one(solution: Lookahead, length: int, iterations: int, path: tuple) -> Array:
     start, shocks = path
-
-    def write(rows: Array, t: Array, outcome: bound.Outcome) -> Array:
-        row = jnp.append(outcome.series, jnp.stack([outcome.at_bound, outcome.failed]))
-        return lax.dynamic_update_index_in_dim(rows, row, t, 0)
-
-    empty = jnp.zeros((len(shocks), solution.series_count + 2))
-    detours = jnp.zeros(len(shocks), bool)
-    return bound.simulate(solution, start, shocks, detours, length, iterations, write, empty)[1]
+    return bound.trace(solution, start, shocks, length, iterations)[1]

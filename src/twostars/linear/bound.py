@@ -86,6 +86,19 @@ def simulate(
     return main, recorded
 
 
+def trace(
+    plan: Lookahead, start: Array, shocks: Array, length: Array | int, iterations: Array | int
+) -> tuple[Array, Array]:
+    """The last states, and a row a quarter: its series, then 1 if at the bound, and 1 if failed."""
+
+    def write(rows: Array, t: Array, outcome: Outcome) -> Array:
+        cells = jnp.append(outcome.series, jnp.stack([outcome.at_bound, outcome.failed]))
+        return _put(rows, t, cells)
+
+    empty, detours = jnp.zeros((len(shocks), plan.series_count + 2)), jnp.zeros(len(shocks), bool)
+    return simulate(plan, start, shocks, detours, length, iterations, write, empty)
+
+
 class _Guess(NamedTuple):
     """A set of quarters to hold at the bound, and what is already done towards holding them."""
 

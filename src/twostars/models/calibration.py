@@ -2,6 +2,7 @@
 
 import reprlib
 from collections.abc import Mapping
+from numbers import Integral
 from typing import Any, Self, TypeAlias, TypeVar
 
 from twostars.errors import TwostarsError
@@ -42,6 +43,11 @@ def as_parameters(kind: type[C], given: object, before: str | None = None) -> C:
     if before:
         advice += f", and pass what follows by name: {before}=..."
     return as_settings(kind, given, "parameters", advice if before else f"{advice}.")
+
+
+def check_quarters(quarters: object) -> None:
+    if isinstance(quarters, bool) or not isinstance(quarters, Integral) or int(quarters) < 1:
+        raise TwostarsError(f"quarters must be a whole number of at least 1, not {quarters!r}.")
 
 
 def _described(given: object) -> str:

@@ -20,13 +20,13 @@ def study_for_posterior(name: str | None, path: Path, say: Callable[[str], None]
     never labelled as those of another estimation.
     """
     fit = load_fit(path)
-    posterior, digest = as_posterior(fit), hash_observables(as_posterior(fit).data)
+    posterior = as_posterior(fit)
     in_run_folder = path.name == "posterior.nc" and (path.parent / MANIFEST).is_file()
-    regions = [r for r in SHIPPED if build_dataset(DataSpec(source=r)).hash == digest]
+    region = None if in_run_folder else _shipped_region(hash_observables(posterior.data))
     if in_run_folder:
         origin = parse_study(recorded_study(path.parent), path.parent / "study.toml")
-    elif regions:
-        origin = load_study(regions[0])
+    elif region:
+        origin = load_study(region)
     else:
         # Relative to the new run folder, which holds the observables.
         saved = {"name": "saved", "title": f"From {path.name}", "priors": {"base": "us"}}
@@ -40,7 +40,7 @@ def study_for_posterior(name: str | None, path: Path, say: Callable[[str], None]
             )
     if name and (study.data != origin.data or study.estimated() != posterior.priors):
         say(f"Note: the data and priors are those of {path}, and not the study's.")
-    base = origin.region if in_run_folder or regions else None
+    base = origin.region if in_run_folder or region else None
     inherited = Priors(base=base).resolved({}) if base else {}
     stated = {key: prior for key, prior in posterior.priors.items() if inherited.get(key) != prior}
     fixed = {k: v for k, v in posterior.fixed.items() if v != MODEL.parameters[k].calibrated}
@@ -54,3 +54,7 @@ def study_for_posterior(name: str | None, path: Path, say: Callable[[str], None]
             "sampler": Sampler.parse(about(fit)["sampler"], str(path)),
         }
     )
+
+
+def _shipped_region(digest: str) -> str | None:
+    return next((r for r in SHIPPED if build_dataset(DataSpec(source=r)).hash == digest), None)

@@ -3,7 +3,7 @@
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from twostars.errors import TwostarsError
 from twostars.models.andrade.model import Andrade
@@ -16,7 +16,7 @@ from twostars.policy.economy import Economy
 from twostars.policy.experiments import KINDS, NEED_DRAWS, Experiment, Tables
 from twostars.policy.grid import Simulator
 from twostars.policy.settings import Effort, Span
-from twostars.schema import Settings, folder_name, unknown
+from twostars.schema import Settings, folder_name, one_of
 
 _Percent = Annotated[float, Field(ge=-100, le=100)]
 _OWN_DEFAULTS: dict[str, dict[str, Any]] = {
@@ -68,7 +68,7 @@ class Exercise(Changes):
     """Its own changes hold for every variant, and a variant's come after them."""
 
     name: Annotated[str, folder_name]
-    kind: str
+    kind: Annotated[str, one_of("kind", list(KINDS))]
     title: str = ""
     variants: tuple[Variant, ...] = Field((Variant(label="baseline"),), min_length=1)
     targets: tuple[_Percent, ...] | None = Field(None, min_length=1)
@@ -80,13 +80,6 @@ class Exercise(Changes):
         if not isinstance(given, dict):
             return given
         return {**_OWN_DEFAULTS.get(str(given.get("kind")), {}), **given}
-
-    @field_validator("kind")
-    @classmethod
-    def _known_kind(cls, kind: str) -> str:
-        if kind not in KINDS:
-            raise ValueError(unknown("kind", kind, list(KINDS)))
-        return kind
 
     @model_validator(mode="after")
     def _distinct_labels(self) -> Self:

@@ -3,14 +3,14 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, create_model
+from pydantic import BeforeValidator, create_model
 
 from twostars.errors import TwostarsError
 from twostars.estimation.coordinates import allowed_range
 from twostars.estimation.priors import Prior
 from twostars.models.andrade import paper
 from twostars.models.andrade.model import Andrade
-from twostars.schema import Settings, unknown
+from twostars.schema import Settings, one_of
 
 MODEL = Andrade()
 
@@ -24,21 +24,12 @@ def _checked(values: Any, *, ranged: bool = True) -> Any:
         raise ValueError(str(error)) from None
 
 
-def _one_of(kind: str, allowed: list[str]) -> AfterValidator:
-    def check(name: str) -> str:
-        if name not in allowed:
-            raise ValueError(unknown(kind, name, allowed))
-        return name
-
-    return AfterValidator(check)
-
-
 ParameterValues = Annotated[dict[str, float], BeforeValidator(_checked)]
 ParameterFactors = Annotated[
     dict[str, float], BeforeValidator(lambda given: _checked(given, ranged=False))
 ]
-ParameterName = Annotated[str, _one_of("parameter", list(MODEL.parameters))]
-Driver = Annotated[str, _one_of("driver of r*", list(MODEL.drivers))]
+ParameterName = Annotated[str, one_of("parameter", list(MODEL.parameters))]
+Driver = Annotated[str, one_of("driver of r*", list(MODEL.drivers))]
 
 
 class _Priors(Settings):

@@ -12,7 +12,7 @@ from twostars.data.spec import FRED, PAPER_SAMPLE, SHIPPED, DataSpec
 from twostars.errors import TwostarsError
 from twostars.estimation.priors import Prior
 from twostars.estimation.settings import Sampler
-from twostars.files import shipped
+from twostars.files import shipped_studies
 from twostars.pipeline.exercises import Exercise
 from twostars.pipeline.parameters import ParameterValues, Priors
 from twostars.pipeline.scenarios import ScenarioSpec
@@ -132,7 +132,7 @@ def parse_study(resolved: str, path: Path) -> Study:
 
 
 def _locate(name: str, folder: Path) -> Path:
-    studies = {file.stem: file for file in sorted(shipped("pipelines").glob("*.toml"))}
+    studies = shipped_studies()
     if name.lower() in studies:
         return studies[name.lower()]
     path = folder / Path(name).expanduser()

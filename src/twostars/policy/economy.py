@@ -5,6 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from twostars.estimation.posterior import evenly_spaced
 from twostars.models.base import Model, Values
 from twostars.policy.grid import Case, Search
 from twostars.policy.optimum import Optimum
@@ -41,9 +42,7 @@ class Economy:
         return self.r_star + level - 4 * float(np.mean(self.values[driver]))
 
     def thinned(self, count: int) -> Self:
-        """With at most `count` draws, evenly spaced over all chains."""
-        count = min(count, self.draw_count)
-        return self._select(np.arange(count) * self.draw_count // count)
+        return self._select(evenly_spaced(count, self.draw_count))
 
     def draw(self, index: int) -> Self:
         return self._select(index)

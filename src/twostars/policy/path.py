@@ -3,10 +3,9 @@
 from functools import partial
 from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-from jax import Array, lax
+from jax import Array
 
 from twostars.errors import TwostarsError
 from twostars.limits import require_memory
@@ -76,14 +75,4 @@ def path_plan(model: Model, row: Array, elb: Array, horizon: int) -> tuple[Looka
     return fused(partial(plan, model, horizon=horizon, shown=None))(row, elb)
 
 
-@compiled()
-@fused
-def _record(
-    lookahead: Lookahead, start: Array, shocks: Array, length: int, iterations: int
-) -> tuple[Array, Array]:
-    def write(rows: Array, t: Array, outcome: bound.Outcome) -> Array:
-        row = jnp.append(outcome.series, jnp.stack([outcome.at_bound, outcome.failed]))
-        return lax.dynamic_update_index_in_dim(rows, row, t, 0)
-
-    empty, detours = jnp.zeros((_CHUNK, lookahead.series_count + 2)), jnp.zeros(_CHUNK, bool)
-    return bound.simulate(lookahead, start, shocks, detours, length, iterations, write, empty)
+_record = compiled()(fused(bound.trace))

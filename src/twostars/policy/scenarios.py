@@ -129,8 +129,5 @@ def _beyond(
     def steps(distance: float) -> np.ndarray:
         return _EXTENSION_SPACING * np.arange(1, np.ceil(distance / _EXTENSION_SPACING) + 1)
 
-    first, last = min(drawn, default=baseline), max(drawn, default=baseline)
-    ends = [] if drawn else [baseline]
-    return sorted(
-        [*(first - steps(first - min(levels))), *ends, *(last + steps(max(levels) - last))]
-    )
+    first, last = min(drawn), max(drawn)
+    return sorted([*(first - steps(first - min(levels))), *(last + steps(max(levels) - last))])

@@ -13,7 +13,6 @@ from twostars.policy.settings import DrawEffort, Effort
 from twostars.seeds import stream
 
 CAPS = (100.0, 5.0, 10.0, 25.0, 50.0, 250.0, 1000.0, math.inf)
-_SPELL_CHUNK = 500_000
 
 
 def one_path_estimates(
@@ -42,13 +41,11 @@ def against_cap(economy: Economy, effort: Effort | DrawEffort) -> Search[pd.Data
 
 
 def spells(economy: Economy, target: float, quarters: int) -> pd.DataFrame:
-    """How many spells at the bound last each number of quarters, on paths of up to 500,000."""
+    """How many spells at the bound last each number of quarters, on one path."""
     values, burn_in = economy.model.with_target(economy.values, target), economy.welfare.burn_in
-    lengths = []
-    for index, begun in enumerate(range(0, quarters, _SPELL_CHUNK)):
-        size = burn_in + min(_SPELL_CHUNK, quarters - begun), len(economy.model.shocks)
-        shocks = stream(economy.seed, "spells", index).standard_normal(size)
-        path = simulate_path(economy.model, values, shocks, economy.welfare)
-        lengths.append(spell_lengths(path["at_bound"].to_numpy()[burn_in:]))
-    length, count = np.unique(np.concatenate(lengths), return_counts=True)
+    size = burn_in + quarters, len(economy.model.shocks)
+    shocks = stream(economy.seed, "spells", 0).standard_normal(size)
+    path = simulate_path(economy.model, values, shocks, economy.welfare)
+    lengths = spell_lengths(path["at_bound"].to_numpy()[burn_in:])
+    length, count = np.unique(lengths, return_counts=True)
     return pd.DataFrame({"quarters": length, "spells": count, "share": count / max(count.sum(), 1)})

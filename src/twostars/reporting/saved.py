@@ -19,11 +19,14 @@ class SavedRun:
             )
         self.folder = folder
         self.results = read_versioned(folder / "results.json")
+        self._tables: dict[str, dict[str, pd.DataFrame]] = {}
 
     def tables(self, place: str = "tables") -> dict[str, pd.DataFrame]:
         """Those in "tables", "inspection" or "exercises/NAME"; none if that stage has not run."""
-        files = sorted((self.folder / place).glob("[!.]*.csv"))
-        return {file.stem: read_table(file) for file in files}
+        if place not in self._tables:
+            files = sorted((self.folder / place).glob("[!.]*.csv"))
+            self._tables[place] = {file.stem: read_table(file) for file in files}
+        return self._tables[place]
 
     @cached_property
     def fit(self) -> Any:

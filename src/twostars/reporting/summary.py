@@ -123,15 +123,12 @@ def _print_region(scores: pd.DataFrame) -> None:
 
 
 def _print_companion(scores: pd.DataFrame) -> None:
-    records = scores.to_dict("records")
-    notes = list(dict.fromkeys(filter(None, (text(row["note"]) for row in records))))
+    marks, notes = views.footnotes(scores["note"])
     rows = []
-    for row in records:
-        mark = f" [{notes.index(row['note']) + 1}]" if text(row["note"]) else ""
+    for row, mark in zip(scores.to_dict("records"), marks, strict=True):
         ours = f"{row['ours']:z.5g}" if known(row["ours"]) else number(None)
         rows.append([row["quantity"] + mark, f"{row['paper']:g}", ours, "!" * bool(row["differs"])])
-    numbered = [f"[{place}] {note}" for place, note in enumerate(notes, start=1)]
-    _show(View(["Quantity", "Paper", "Ours", ""], rows, notes=numbered))
+    _show(View(["Quantity", "Paper", "Ours", ""], rows, notes=notes))
 
 
 def _show(view: View) -> None:

@@ -194,18 +194,16 @@ def readable(table: pd.DataFrame, wanted: Iterable[str]) -> View:
         names.remove("variant")
     prose = frozenset(i for i, name in enumerate(names) if _is_prose(table[name]))
     records, rows = table.to_dict("records"), []
-    notes = list(dict.fromkeys(filter(None, (text(row.get("note")) for row in records))))
-    for row in records:
+    marks, notes = footnotes(row.get("note") for row in records)
+    for row, mark in zip(records, marks, strict=True):
         no_cap = "cap" in row and (pd.isna(row["cap"]) or not known(row["cap"]))
         cells = [
             text(row[name]) if place in prose else estimate(row, name, no_cap)
             for place, name in enumerate(names)
         ]
-        if note := text(row.get("note")):
-            cells[0] += f" [{notes.index(note) + 1}]"
-        rows.append(cells)
+        rows.append([cells[0] + mark, *cells[1:]])
     headings = [_HEADINGS.get(n, words(n) + ", %" * (n in _SHARES)) for n in names]
-    return View(headings, rows, prose, [f"[{i}] {note}" for i, note in enumerate(notes, start=1)])
+    return View(headings, rows, prose, notes)
 
 
 def verbatim(table: pd.DataFrame) -> View:
@@ -233,6 +231,14 @@ def estimate(row: Row, name: str, no_cap: bool = False) -> str:
     if value is None or error is None or not known(value) or value < 0.001:
         return percent(value)
     return with_error(100 * value, 100 * error, 1)
+
+
+def footnotes(cells: Iterable[Any]) -> tuple[list[str], list[str]]:
+    """A mark for each cell that holds a note, and the notes, each numbered once."""
+    notes = [text(cell) for cell in cells]
+    numbers = {note: f"[{n}]" for n, note in enumerate(dict.fromkeys(filter(None, notes)), start=1)}
+    marks = [f" {numbers[note]}" if note else "" for note in notes]
+    return marks, [f"{label} {note}" for note, label in numbers.items()]
 
 
 def gather(notes: Iterable[tuple[str, Any]]) -> list[str]:

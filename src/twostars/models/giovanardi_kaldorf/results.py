@@ -1,7 +1,6 @@
 """Private. Impulse responses, volatilities and welfare, from the second-order solution."""
 
 import math
-from numbers import Integral
 from typing import Literal
 
 import numpy as np
@@ -9,7 +8,7 @@ import pandas as pd
 
 from twostars.errors import TwostarsError
 from twostars.linear.second_order import Floats, SecondOrder
-from twostars.models.calibration import Given, as_parameters
+from twostars.models.calibration import Given, as_parameters, check_quarters
 from twostars.models.giovanardi_kaldorf.equations import SHOCKS, WELFARE
 from twostars.models.giovanardi_kaldorf.parameters import Parameters
 from twostars.models.giovanardi_kaldorf.policies import Policy, solution
@@ -44,8 +43,7 @@ def impulse_responses(
     natural rate, and `real_wedge_bp` is that less expected inflation.
     """
     p = as_parameters(Parameters, parameters, before="policy")
-    if isinstance(quarters, bool) or not isinstance(quarters, Integral) or quarters < 1:
-        raise TwostarsError(f"quarters must be a whole number of at least 1, not {quarters!r}.")
+    check_quarters(quarters)
     if shock not in SHOCKS:
         raise TwostarsError(unknown("shock", str(shock), list(SHOCKS)))
     if shock == "carbon_tax" and not (p.carbon_tax and p.sigma_tax):

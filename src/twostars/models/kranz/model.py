@@ -1,14 +1,13 @@
 """Private. The equilibrium under discretion, in closed form. Numbers are the paper's equations."""
 
 from dataclasses import dataclass
-from numbers import Integral
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from twostars.errors import TwostarsError
-from twostars.models.calibration import Given, as_parameters
+from twostars.models.calibration import Given, as_parameters, check_quarters
 from twostars.models.kranz.parameters import Parameters
 
 PERCENT = 100.0
@@ -114,8 +113,7 @@ def impulse_responses(
     Rates are levels: `rate_pct` returns to r less the gap at no shock.
     """
     p = as_parameters(Parameters, parameters, before="cost_shock")
-    if isinstance(quarters, bool) or not isinstance(quarters, Integral) or quarters < 1:
-        raise TwostarsError(f"quarters must be a whole number of at least 1, not {quarters!r}.")
+    check_quarters(quarters)
     size = _numbers(cost_shock, "cost_shock")
     if len(size) != 1:
         raise TwostarsError("An impulse is one cost_shock. For several, use `equilibrium`.")
