@@ -13,7 +13,6 @@ import numpy as np
 import pandas as pd
 
 import twostars as ts
-from twostars.compile_cache import keep_compiled_code
 from twostars.estimation import arviz_compat
 from twostars.estimation.diagnostics import summarise
 from twostars.estimation.fit import fit_model
@@ -25,8 +24,9 @@ from twostars.policy.grid import Grid, Need, Search, Simulator
 from twostars.policy.kernel import Batch, as_rows, run_batch
 from twostars.policy.minimum import minimum, resample_counts, standard_error
 from twostars.policy.settings import DrawEffort, Effort, Welfare
-from twostars.seeds import stream
-from twostars.workers import Threads, silent
+from twostars.runtime.compile_cache import keep_compiled_code
+from twostars.runtime.seeds import stream
+from twostars.runtime.workers import Threads, silent
 
 TARGET = 2.25  # π* at the US table, where a search spends its time
 _POINTS = 8  # that share a stream of shocks in a typical search

@@ -9,11 +9,11 @@ from filelock import FileLock
 from twostars.data.load import load_data
 from twostars.estimation import arviz_compat
 from twostars.estimation.fit import fit_model
-from twostars.estimation.priors import Prior
 from twostars.estimation.settings import Sampler
-from twostars.models.andrade import paper
-from twostars.models.andrade.model import Andrade
-from twostars.workers import Threads, silent
+from twostars.model.priors import Prior
+from twostars.papers.andrade import paper
+from twostars.papers.andrade.model import Andrade
+from twostars.runtime.workers import Threads, silent
 
 
 @pytest.fixture(scope="session")
@@ -32,6 +32,16 @@ def compile_cache(request):
         jax.config.update("jax_compilation_cache_dir", str(folder / "compiled"))
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
         yield
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(content, name="data.csv", encoding="utf-8"):
+        path = tmp_path / name
+        path.write_bytes(content if isinstance(content, bytes) else content.encode(encoding))
+        return path
+
+    return write
 
 
 @pytest.fixture(scope="session")

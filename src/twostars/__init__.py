@@ -12,7 +12,7 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING, Any
 
 from twostars.errors import TwostarsError, TwostarsWarning
-from twostars.versions import VERSION as __version__
+from twostars.runtime.versions import VERSION as __version__
 
 if TYPE_CHECKING:
     from twostars.api import (
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
         paper_table,
         simulate,
     )
-    from twostars.models import giovanardi_kaldorf, kranz, muller, vanderploeg_rezai
+    from twostars.papers import giovanardi_kaldorf, kranz, muller, vanderploeg_rezai
     from twostars.policy.optimum import Optimum
 
 __all__ = [
@@ -57,7 +57,7 @@ _COMPANIONS = ("giovanardi_kaldorf", "kranz", "muller", "vanderploeg_rezai")
 def __getattr__(name: str) -> Any:
     # On first use, so that `twostars --help` and `twostars data FILE` do not wait for JAX.
     if name in _COMPANIONS:
-        return _import_module(f"twostars.models.{name}")
+        return _import_module(f"twostars.papers.{name}")
     if name in __all__:
         return getattr(_import_module("twostars.api"), name)
     raise AttributeError(f"module 'twostars' has no attribute {name!r}")

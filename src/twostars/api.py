@@ -19,8 +19,7 @@ from twostars.data.spec import SHIPPED
 from twostars.errors import TwostarsError, TwostarsWarning
 from twostars.estimation import likelihood, posterior
 from twostars.estimation.settings import Sampler
-from twostars.files import shipped_studies
-from twostars.models.andrade import paper
+from twostars.papers.andrade import paper
 from twostars.pipeline.parameters import MODEL, Priors
 from twostars.policy import curves
 from twostars.policy.economy import Economy
@@ -28,9 +27,10 @@ from twostars.policy.grid import Simulator
 from twostars.policy.optimum import Optimum
 from twostars.policy.path import simulate_path
 from twostars.policy.settings import CurveEffort, DrawEffort, Effort, Span, Welfare
-from twostars.schema import unknown
-from twostars.seeds import DEFAULT_SEED, check_seed
-from twostars.workers import Threads, silent
+from twostars.runtime.files import shipped_studies
+from twostars.runtime.schema import unknown
+from twostars.runtime.seeds import DEFAULT_SEED, check_seed
+from twostars.runtime.workers import Threads, silent
 
 if TYPE_CHECKING:
     from twostars.inspection.inspection import Inspection
@@ -96,9 +96,9 @@ def estimate(
     keys of `[sampler]`, such as `chains` and `draws`. A fit that misses the convergence checks
     gives a TwostarsWarning.
     """
-    from twostars.console import progress_bars, say
     from twostars.estimation.diagnostics import diagnose, summarise
     from twostars.estimation.fit import fit_model
+    from twostars.runtime.console import progress_bars, say
 
     if not isinstance(fixed, Mapping | None):
         raise TwostarsError('fixed maps names to values, as in {"gamma_z": 0.5}.')

@@ -10,13 +10,13 @@ import pandas as pd
 
 from twostars.errors import TwostarsError
 from twostars.estimation import arviz_compat, posterior
-from twostars.models.andrade.model import Andrade
-from twostars.models.andrade.rules import Rule
+from twostars.papers.andrade.model import Andrade
+from twostars.papers.andrade.rules import Rule
 from twostars.pipeline.parameters import MODEL
 from twostars.policy.economy import Economy
 from twostars.policy.settings import Welfare
-from twostars.schema import Settings, unknown
-from twostars.seeds import check_seed
+from twostars.runtime.schema import Settings, unknown
+from twostars.runtime.seeds import check_seed
 
 
 def as_parameters(params: Any) -> dict[str, Any]:

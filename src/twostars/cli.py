@@ -9,7 +9,7 @@ import typer
 
 from twostars.commands import data, replicate, run
 from twostars.errors import TwostarsError, TwostarsWarning
-from twostars.versions import VERSION
+from twostars.runtime.versions import VERSION
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 _COMMANDS: dict[str, Callable[..., None]] = {

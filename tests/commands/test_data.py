@@ -8,10 +8,10 @@ from typer.testing import CliRunner
 from twostars.commands.data import data, init
 from twostars.data.build import build_dataset
 from twostars.data.load import load_data
-from twostars.data.tables import read_series
 from twostars.errors import TwostarsError
-from twostars.files import shipped
 from twostars.pipeline.study import load_study
+from twostars.runtime.files import shipped
+from twostars.tables.read import read_series
 
 app = typer.Typer()
 app.command()(data)

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from twostars.data import fred_client
-from twostars.files import shipped
+from twostars.runtime.files import shipped
 
 KEY = "0123456789abcdef0123456789abcdef"
 
@@ -99,16 +99,6 @@ def fred(_server, monkeypatch, tmp_path):
     monkeypatch.setattr(fred_client, "time", _server.clock)
     monkeypatch.setattr(fred_client, "_last_request", float("-inf"))
     return _server
-
-
-@pytest.fixture
-def write(tmp_path):
-    def write(content, name="data.csv", encoding="utf-8"):
-        path = tmp_path / name
-        path.write_bytes(content if isinstance(content, bytes) else content.encode(encoding))
-        return path
-
-    return write
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ import pytest
 
 from twostars.estimation.posterior import Posterior
 from twostars.inspection.inspection import Inspection
-from twostars.models.andrade.model import Andrade
+from twostars.papers.andrade.model import Andrade
 from twostars.policy.settings import Welfare
 
 

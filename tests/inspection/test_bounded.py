@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import norm
 
 from twostars.errors import TwostarsError
-from twostars.models.andrade.model import Andrade
+from twostars.papers.andrade.model import Andrade
 
 SHOCKS = list(Andrade.shocks.values())
 RISK_PREMIUM = SHOCKS.index("risk premium")

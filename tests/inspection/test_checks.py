@@ -6,9 +6,9 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from twostars.estimation.posterior import Posterior
-from twostars.estimation.priors import Prior
 from twostars.inspection.overlap import prior_overlap
-from twostars.models.andrade.model import Andrade
+from twostars.model.priors import Prior
+from twostars.papers.andrade.model import Andrade
 
 
 def test_the_datas_statistics_are_those_of_pandas(inspect_at, gappy_data):

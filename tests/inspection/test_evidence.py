@@ -10,9 +10,9 @@ from scipy.integrate import cumulative_trapezoid
 from twostars.errors import TwostarsError
 from twostars.estimation.density import build_density
 from twostars.estimation.posterior import Posterior
-from twostars.estimation.priors import Prior
 from twostars.inspection import evidence
-from twostars.models.andrade.model import Andrade
+from twostars.model.priors import Prior
+from twostars.papers.andrade.model import Andrade
 
 SHAPES = np.array([2.0, 5.0, 9.0])
 

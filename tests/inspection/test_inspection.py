@@ -9,7 +9,7 @@ from twostars.errors import TwostarsError
 from twostars.estimation.posterior import about, as_posterior
 from twostars.inspection.inspection import Inspection
 from twostars.inspection.tables import inspection_tables
-from twostars.models.andrade.model import Andrade
+from twostars.papers.andrade.model import Andrade
 from twostars.policy.settings import Welfare
 
 

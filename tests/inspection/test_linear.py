@@ -10,7 +10,7 @@ from scipy.linalg import block_diag
 from scipy.stats import norm
 
 from twostars.inspection.bands import summary
-from twostars.models.andrade.model import Andrade
+from twostars.papers.andrade.model import Andrade
 
 SHOCKS = list(Andrade.shocks.values())
 

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 from independent import REFERENCE, backward_induction
 
-from twostars.models.andrade.model import Andrade
-from twostars.models.andrade.rules import Rule
+from twostars.papers.andrade.model import Andrade
+from twostars.papers.andrade.rules import Rule
 from twostars.policy.kernel import as_rows
 from twostars.policy.path import path_plan, simulate_path, spell_lengths
 from twostars.policy.settings import Welfare

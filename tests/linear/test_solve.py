@@ -9,7 +9,7 @@ from twostars.estimation.density import draw_priors
 from twostars.linear.equations import linearise
 from twostars.linear.small import divide, stein
 from twostars.linear.solve import Status, solve
-from twostars.models.andrade.model import Andrade
+from twostars.papers.andrade.model import Andrade
 from twostars.pipeline.parameters import Priors
 from twostars.policy.kernel import as_rows, statuses
 

@@ -11,8 +11,8 @@ import pytest
 from distributed import Client
 
 import twostars as ts
-from twostars import cluster
 from twostars.estimation.posterior import as_posterior
+from twostars.runtime import cluster
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 

@@ -11,7 +11,7 @@ def replicate(tmp_path, monkeypatch):
     """Run a model without its figures: what it said, and the text of each table."""
 
     def run(name, *changes, data=None):
-        monkeypatch.setattr(f"twostars.reporting.companions.{name}.figures", lambda tables: {})
+        monkeypatch.setattr(f"twostars.papers.{name}.figures.figures", lambda tables: {})
         out = tmp_path / ("own" if changes or data else "paper")
         _, said = replicate_companion(name, changes, data, out, False, print)
         tables = {path.name: path.read_text("utf-8") for path in (out / "tables").glob("*.csv")}

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from twostars.models.andrade import claims
+from twostars.papers.andrade import claims
 from twostars.pipeline import replicate
 from twostars.pipeline.study import load_study
 from twostars.reporting.tables import read_table

@@ -2,8 +2,8 @@ import pytest
 from independent import REFERENCE
 
 from twostars.errors import TwostarsError
-from twostars.files import shipped
 from twostars.pipeline.study import load_study
+from twostars.runtime.files import shipped
 
 SHIPPED = sorted(file.stem for file in shipped("pipelines").glob("*.toml"))
 EXERCISE = '[[exercise]]\nname = "x"\nkind = "curve"\n'

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
-from twostars.models.andrade.model import Andrade
+from twostars.papers.andrade.model import Andrade
 from twostars.policy import shocks
 from twostars.policy.kernel import Batch, as_rows, run_batch
 from twostars.policy.path import simulate_path
 from twostars.policy.settings import Welfare
-from twostars.seeds import stream
+from twostars.runtime.seeds import stream
 
 MODEL, CAPS = Andrade(), (100.0, 25.0, math.inf)
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from independent import backward_induction
 
-from twostars.models.base import Model, Parameter
+from twostars.model.model import Model, Parameter
 from twostars.policy.economy import Economy
 from twostars.policy.grid import Simulator
 from twostars.policy.path import simulate_path

@@ -6,14 +6,14 @@ from scipy import optimize
 
 import twostars as ts
 from twostars.estimation.posterior import as_posterior
-from twostars.models.andrade.model import Andrade
-from twostars.models.andrade.parameters import coefficients, loss_weights
+from twostars.papers.andrade.model import Andrade
+from twostars.papers.andrade.parameters import coefficients, loss_weights
 from twostars.policy.economy import Economy
 from twostars.policy.grid import Simulator
 from twostars.policy.minimum import minimum
 from twostars.policy.profile import profile
 from twostars.policy.settings import DrawEffort, Effort, Welfare
-from twostars.workers import Threads
+from twostars.runtime.workers import Threads
 
 MODEL = Andrade()
 QUICK = {"replications": 8, "quarters": 3000}

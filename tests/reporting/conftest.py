@@ -11,8 +11,8 @@ from pathlib import Path
 import pytest
 
 from twostars.pipeline.reports import write_report
-from twostars.records import write_json
 from twostars.reporting.tables import read_table, save_table
+from twostars.runtime.records import write_json
 
 SAMPLE = Path(__file__).parents[1] / "reference" / "run_format_1"
 

@@ -4,10 +4,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 from twostars.estimation.posterior import Posterior
-from twostars.estimation.priors import Prior
 from twostars.inspection.inspection import Inspection
 from twostars.inspection.tables import inspection_tables
-from twostars.models.andrade.model import Andrade
+from twostars.model.priors import Prior
+from twostars.papers.andrade.model import Andrade
 from twostars.policy.settings import Welfare
 from twostars.reporting.inspection_figures import CAPTIONS, TABLES, figures
 from twostars.reporting.style import styled

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from twostars.estimation.priors import Prior
+from twostars.model.priors import Prior
 from twostars.policy.experiments import KINDS
 from twostars.reporting import drawing, exercise_figures, figures, policy_figures
 from twostars.reporting.posterior_figures import _prior_line

@@ -1,8 +1,8 @@
 import pytest
 
-from twostars.models.companion import Score
-from twostars.models.companion import scorecard as companion_scorecard
-from twostars.pipeline.scorecard import scorecard
+from twostars.papers.andrade.scorecard import scorecard
+from twostars.papers.companion import Score
+from twostars.papers.companion import scorecard as companion_scorecard
 from twostars.reporting.saved import SavedRun
 from twostars.reporting.summary import print_scorecard, print_summary
 from twostars.reporting.wording import percent, with_error

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from twostars.errors import TwostarsError
-from twostars.files import shipped, write_text
+from twostars.runtime.files import shipped, write_text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -88,7 +88,7 @@ def init(
     from twostars.data import roles, starter
     from twostars.data.build import build_dataset, find_sample
     from twostars.data.spec import FRED, ROLES, SHIPPED, UNNAMED, DataSpec
-    from twostars.data.tables import read_series
+    from twostars.tables.read import read_series
 
     if path.suffix.lower() != ".toml":
         raise TwostarsError(f"A study file's name ends in .toml, and {path} does not.")
@@ -138,7 +138,7 @@ def _is_study(source: str) -> bool:
 
 def _show_file(path: str, options: dict[str, str], out: Path | None) -> None:
     from twostars.data.describe import describe_table
-    from twostars.data.tables import read_series
+    from twostars.tables.read import read_series
 
     table = read_series(path, **options)
     typer.echo(describe_table(table))

@@ -35,7 +35,7 @@ def replicate(
     scheduler: Scheduler = None,
 ) -> None:
     """Regenerate a paper's tables and figures, with a scorecard against its printed numbers."""
-    from twostars.schema import unknown
+    from twostars.runtime.schema import unknown
 
     paper = name.lower().replace("-", "_")
     if paper not in (*_MAIN, *_COMPANIONS):
@@ -52,9 +52,9 @@ def replicate(
         with running(None, overwrite, scheduler) as options:
             scores = replicate_andrade(_MAIN[paper], out, table, options)
     else:
-        from twostars.compile_cache import keep_compiled_code
-        from twostars.console import say
         from twostars.pipeline.companions import replicate_companion
+        from twostars.runtime.compile_cache import keep_compiled_code
+        from twostars.runtime.console import say
 
         if table or scheduler:
             raise TwostarsError(f"--table and --scheduler are not for {paper}. Leave them out.")

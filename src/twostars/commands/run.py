@@ -97,11 +97,11 @@ def report(
 
 @contextmanager
 def running(posterior: Path | None, overwrite: bool, scheduler: str | None) -> Iterator["Options"]:
-    from twostars.cluster import connect
-    from twostars.compile_cache import keep_compiled_code
-    from twostars.console import progress_bars, say
     from twostars.pipeline.run import Options
-    from twostars.workers import Threads, Workers, core_count
+    from twostars.runtime.cluster import connect
+    from twostars.runtime.compile_cache import keep_compiled_code
+    from twostars.runtime.console import progress_bars, say
+    from twostars.runtime.workers import Threads, Workers, core_count
 
     keep_compiled_code()
     with ExitStack() as stack:
@@ -121,13 +121,13 @@ def _run(
     overwrite: bool,
     scheduler: str | None,
 ) -> None:
-    from twostars.console import say
     from twostars.pipeline.adopt import study_for_posterior
     from twostars.pipeline.reports import write_report
     from twostars.pipeline.run import default_stages, run_study
     from twostars.pipeline.study import load_study
     from twostars.reporting.saved import SavedRun
     from twostars.reporting.summary import print_summary
+    from twostars.runtime.console import say
 
     if posterior and table:
         raise TwostarsError("Give --posterior or --table, but not both.")

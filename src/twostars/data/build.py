@@ -9,12 +9,12 @@ import pandas as pd
 
 from twostars.data.checks import check_values
 from twostars.data.masks import at_bound, unhandled_quarters, within
-from twostars.data.percents import refuse_fractions
-from twostars.data.quarters import in_words, parse_span, spans
 from twostars.data.scales import refuse_rates
 from twostars.data.sources import Input, Sources
 from twostars.data.spec import OBSERVABLES, PAPER_SAMPLE, SHIPPED, UNNAMED, DataSpec, Recipe
 from twostars.errors import TwostarsError
+from twostars.tables.percents import refuse_fractions
+from twostars.tables.quarters import in_words, parse_span, spans
 
 _FORMULAS = {
     "log_difference": "100 Δlog({})",

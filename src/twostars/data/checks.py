@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from twostars.data import numbers
-from twostars.data.dates import as_number, read_dates
-from twostars.data.headers import DATE_NAME, matching
 from twostars.data.masks import unhandled_quarters
-from twostars.data.quarters import in_words, skipped
 from twostars.data.scales import refuse_levels, scale_warnings
 from twostars.data.spec import BOUND_THRESHOLD, OBSERVABLES
-from twostars.data.spellings import spell
 from twostars.errors import TwostarsError
+from twostars.tables import numbers
+from twostars.tables.dates import as_number, read_dates
+from twostars.tables.headers import DATE_NAME, matching
+from twostars.tables.quarters import in_words, skipped
+from twostars.tables.spellings import spell
 
 MIN_QUARTERS = 20
 _HOW_TO_DATE = 'Index the data by quarter, as pd.period_range("1985Q2", periods=n, freq="Q") does.'

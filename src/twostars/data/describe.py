@@ -7,8 +7,8 @@ import pandas as pd
 
 from twostars.data.build import Dataset
 from twostars.data.starter import centred_priors
-from twostars.data.tables import Table
 from twostars.errors import TwostarsError
+from twostars.tables.read import Table
 
 _LISTED_SERIES = 60
 

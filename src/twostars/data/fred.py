@@ -10,9 +10,9 @@ from typing import Any
 import pandas as pd
 
 from twostars.data import fred_client
-from twostars.data.dates import read_dates
 from twostars.errors import TwostarsError
-from twostars.files import cache_folder, write_text
+from twostars.runtime.files import cache_folder, write_text
+from twostars.tables.dates import read_dates
 
 STALE_DAYS = 90
 

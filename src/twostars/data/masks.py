@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from twostars.data.quarters import in_words, parse_span
+from twostars.tables.quarters import in_words, parse_span
 
 PANDEMIC = ("2020Q2", "2020Q3")
 

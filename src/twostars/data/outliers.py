@@ -3,7 +3,7 @@
 import pandas as pd
 
 from twostars.data.masks import PANDEMIC, within
-from twostars.data.quarters import in_words
+from twostars.tables.quarters import in_words
 
 _ALWAYS = 25  # points from the median
 _SPREADS = 8

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from twostars.data.spec import OBSERVABLES, PAPER_SERIES, ROLES, SHIPPED, UNNAMED
-from twostars.data.tables import Table, read_series
+from twostars.tables.read import Table, read_series
 
 # A name in the study's source, or the keys of a series in another file.
 Choice = str | dict[str, str | bool]

@@ -6,11 +6,11 @@ from typing import Any
 import pandas as pd
 
 from twostars.data import fred
-from twostars.data.quarters import interpolate_years, quarterly_means
 from twostars.data.spec import SHIPPED, DataSpec, SeriesSpec
-from twostars.data.tables import Table, read_series
 from twostars.errors import TwostarsError
-from twostars.files import shipped
+from twostars.runtime.files import shipped
+from twostars.tables.quarters import interpolate_years, quarterly_means
+from twostars.tables.read import Table, read_series
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """The study file's `[data]` table."""
 
-import codecs
 import re
 from collections.abc import Mapping
 from datetime import date
@@ -9,8 +8,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from twostars.data.quarters import parse_limit, parse_quarter, parse_span
-from twostars.schema import Settings
+from twostars.runtime.schema import Settings
+from twostars.tables.options import ReadOptions
+from twostars.tables.quarters import parse_limit, parse_span
 
 OBSERVABLES = ("output_growth", "inflation", "wage_inflation", "policy_rate")
 SHIPPED = ("us", "ea")
@@ -42,45 +42,9 @@ def fred_id(given: str) -> str:
     return given.strip().upper()
 
 
-Quarter = Annotated[str, BeforeValidator(lambda given: str(parse_quarter(given)))]
 Start = Annotated[str, BeforeValidator(lambda given: str(parse_limit(given, 1)))]
 End = Annotated[str, BeforeValidator(lambda given: str(parse_limit(given, 4)))]
 Spans = Annotated[tuple[Annotated[str, BeforeValidator(_span_text)], ...], BeforeValidator(_listed)]
-
-
-class ReadOptions(Settings):
-    """What a file leaves open. Each is detected unless it is given."""
-
-    sheet: str | None = None
-    encoding: str | None = None
-    separator: str | None = Field(None, min_length=1, max_length=1)
-    decimal: Literal[".", ","] | None = None
-    date_order: Literal["dmy", "mdy"] | None = None
-    date_column: str | None = None
-    first_quarter: Quarter | None = None
-    timestamps: Literal["same_day", "next_day"] | None = None
-
-    @field_validator("encoding")
-    @classmethod
-    def _known_encoding(cls, name: str | None) -> str | None:
-        try:
-            if name is not None:
-                codecs.lookup(name)
-                "".encode(name)
-        except LookupError:
-            raise ValueError(f"unknown encoding {name!r}; try utf-8 or cp1252") from None
-        return name
-
-    @field_validator("separator", mode="before")
-    @classmethod
-    def _named_separator(cls, given: Any) -> Any:
-        if given in ('"', "\n", "\r"):
-            raise ValueError(f"{given!r} cannot separate cells; use , ; | tab or space")
-        return "\t" if given in ("tab", r"\t") else " " if given == "space" else given
-
-    def read_options(self) -> dict[str, Any]:
-        chosen = {key: getattr(self, key) for key in ReadOptions.model_fields}
-        return {key: value for key, value in chosen.items() if value is not None}
 
 
 class SeriesSpec(ReadOptions):

@@ -6,10 +6,10 @@ from collections.abc import Mapping
 import pandas as pd
 import tomli_w
 
-from twostars.data.quarters import in_words
 from twostars.data.roles import Choice
 from twostars.data.spec import FRED, PAPER_SAMPLE, PAPER_SERIES, ROLES, SHIPPED
 from twostars.errors import TwostarsError
+from twostars.tables.quarters import in_words
 
 PRIOR_SD = 0.05
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import xarray as xr
 
-from twostars.files import atomic
+from twostars.runtime.files import atomic
 
 
 def arviz() -> Any:

@@ -15,8 +15,8 @@ from jax import Array
 from scipy.special import ndtri
 
 from twostars.errors import TwostarsError
-from twostars.estimation.priors import Prior
-from twostars.models.base import Model
+from twostars.model.model import Model
+from twostars.model.priors import Prior
 
 _REAL, _ABOVE, _BETWEEN, _SCALE = range(4)
 _LINEAR_FROM = 4.0  # prior means

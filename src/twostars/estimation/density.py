@@ -13,11 +13,11 @@ from jax import Array
 from twostars.errors import TwostarsError
 from twostars.estimation import likelihood
 from twostars.estimation.coordinates import Coordinates, allowed_range, coordinates
-from twostars.estimation.priors import Prior, log_density
-from twostars.linear.compiled import compiled, fused, map_first
 from twostars.linear.small import product
-from twostars.models.base import Model
-from twostars.workers import Threads
+from twostars.model.model import Model
+from twostars.model.priors import Prior, log_density
+from twostars.runtime.compiled import compiled, fused, map_first
+from twostars.runtime.workers import Threads
 
 _BATCH = 64
 MAX_FENCES = 4

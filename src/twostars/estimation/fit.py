@@ -14,14 +14,14 @@ from twostars.estimation import arviz_compat
 from twostars.estimation.density import build_density, draw_priors
 from twostars.estimation.mode import find_mode
 from twostars.estimation.nuts import Draws, compile_sampler, sample
-from twostars.estimation.priors import Prior
 from twostars.estimation.settings import Sampler
-from twostars.limits import require_memory
 from twostars.linear.solve import Status
-from twostars.models.base import Model
-from twostars.seeds import stream
-from twostars.versions import library_versions
-from twostars.workers import Progress, Workers
+from twostars.model.model import Model
+from twostars.model.priors import Prior
+from twostars.runtime.limits import require_memory
+from twostars.runtime.seeds import stream
+from twostars.runtime.versions import library_versions
+from twostars.runtime.workers import Progress, Workers
 
 _PRIOR_DRAWS = 1000
 

@@ -8,9 +8,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from twostars.linear import kalman
-from twostars.linear.compiled import compiled, fused
 from twostars.linear.solve import Status
-from twostars.models.base import Model, Values
+from twostars.model.model import Model, Values
+from twostars.runtime.compiled import compiled, fused
 
 
 def evaluate(model: Model, values: Values, data: Any) -> tuple[Array, tuple[Array, Array]]:

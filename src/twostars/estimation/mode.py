@@ -12,7 +12,7 @@ from twostars.errors import TwostarsError
 from twostars.estimation.density import MAX_FENCES, Density
 from twostars.estimation.settings import Sampler
 from twostars.linear.solve import Status
-from twostars.workers import Threads
+from twostars.runtime.workers import Threads
 
 _STEP = 1e-4
 _VALLEY_POINTS = 12

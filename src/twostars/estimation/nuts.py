@@ -19,10 +19,10 @@ from twostars.errors import TwostarsError
 from twostars.estimation.density import Density, point
 from twostars.estimation.mode import Peak
 from twostars.estimation.settings import Sampler
-from twostars.linear.compiled import compiled
 from twostars.linear.small import product
-from twostars.seeds import stream
-from twostars.workers import Progress, Workers
+from twostars.runtime.compiled import compiled
+from twostars.runtime.seeds import stream
+from twostars.runtime.workers import Progress, Workers
 
 _LEG = 250  # draws a task, at most
 _WINDOWS = (0.15, 0.25, 0.35, 0.25)  # shares of the warm-up; the last tunes the step size alone

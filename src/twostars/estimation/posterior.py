@@ -10,7 +10,7 @@ import pandas as pd
 
 from twostars.errors import TwostarsError
 from twostars.estimation import arviz_compat
-from twostars.estimation.priors import Prior
+from twostars.model.priors import Prior
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from twostars.schema import Settings
+from twostars.runtime.schema import Settings
 
 
 class Sampler(Settings):

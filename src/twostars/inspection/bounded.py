@@ -9,9 +9,9 @@ from jax import Array
 
 from twostars.inspection.spaces import series_names
 from twostars.linear import bound
-from twostars.linear.compiled import compiled, fused, map_first
 from twostars.linear.lookahead import Lookahead
 from twostars.policy.settings import Welfare
+from twostars.runtime.compiled import compiled, fused, map_first
 
 # Requests are padded to multiples of these, so that one compilation serves nearly all.
 _PATHS, _QUARTERS = 8, 128

@@ -15,7 +15,7 @@ from twostars.errors import TwostarsError
 from twostars.estimation.density import build_density
 from twostars.estimation.posterior import Posterior
 from twostars.inspection.overlap import kept_probabilities
-from twostars.models.base import Model
+from twostars.model.model import Model
 
 _DRAWS_PER_PARAMETER = 10
 _TRUNCATIONS = np.arange(1, 10) / 10

@@ -14,12 +14,12 @@ from twostars.inspection.arguments import horizon_list, quarter_count, shock_siz
 from twostars.inspection.bands import annualised, bands, series_bands
 from twostars.inspection.bounded import Economy, Paths
 from twostars.inspection.spaces import Spaces, lookahead, solve_draws
-from twostars.limits import require_memory
-from twostars.models.base import Model
+from twostars.model.model import Model
 from twostars.policy.kernel import as_rows
 from twostars.policy.settings import Welfare
-from twostars.schema import unknown
-from twostars.seeds import stream
+from twostars.runtime.limits import require_memory
+from twostars.runtime.schema import unknown
+from twostars.runtime.seeds import stream
 
 # Bands that hold more than the parameters' uncertainty rest on at least this many samples.
 _SAMPLES = 2000

@@ -6,8 +6,8 @@ from scipy.optimize import bisect
 
 from twostars.estimation.coordinates import allowed_range
 from twostars.estimation.posterior import Posterior
-from twostars.estimation.priors import Prior
-from twostars.models.base import Model
+from twostars.model.model import Model
+from twostars.model.priors import Prior
 
 # Two normals of one width overlap by this much when a quarter of a standard deviation apart.
 UNMOVED_OVERLAP = 0.9

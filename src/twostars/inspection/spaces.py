@@ -10,7 +10,7 @@ from scipy.linalg import solve_discrete_lyapunov
 from twostars.errors import TwostarsError
 from twostars.linear.lookahead import Lookahead
 from twostars.linear.solve import Status
-from twostars.models.base import Model
+from twostars.model.model import Model
 from twostars.policy.path import path_plan
 from twostars.policy.settings import Welfare
 

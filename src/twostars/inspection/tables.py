@@ -4,7 +4,7 @@ import pandas as pd
 
 from twostars.errors import TwostarsError
 from twostars.inspection.inspection import Inspection
-from twostars.workers import Progress, silent
+from twostars.runtime.workers import Progress, silent
 
 
 def inspection_tables(

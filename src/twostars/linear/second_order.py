@@ -18,9 +18,9 @@ from scipy.linalg import schur, solve_discrete_lyapunov
 
 from twostars.errors import TwostarsError
 from twostars.linear import solve as first_order
-from twostars.linear.compiled import compiled
 from twostars.linear.equations import Quarter, System, rows
 from twostars.linear.solve import Status
+from twostars.runtime.compiled import compiled
 
 Floats = NDArray[np.float64]
 

@@ -9,9 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from twostars.linear import compiled as _float64  # noqa: F401
 from twostars.linear.equations import Readout, System, rows
 from twostars.linear.small import divide, product, stein
+from twostars.runtime import compiled as _float64  # noqa: F401
 
 # A root within about 1e-10 of the unit circle is neither stable nor unstable after this many.
 MAX_DOUBLINGS = 38

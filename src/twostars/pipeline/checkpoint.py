@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from twostars.files import atomic
 from twostars.policy.kernel import Batch, Tally
-from twostars.versions import build_hash
-from twostars.workers import Workers
+from twostars.runtime.files import atomic
+from twostars.runtime.versions import build_hash
+from twostars.runtime.workers import Workers
 
 
 class Checkpointed:

@@ -25,10 +25,10 @@ def replicate_companion(
     say: Callable[[str], None],
 ) -> tuple[pd.DataFrame, list[str]]:
     """The scorecard, and notes to print under it. The parameters used are kept in stages.json."""
-    model = import_module(f"twostars.models.{name}")
+    model = import_module(f"twostars.papers.{name}")
     parameters = model.Parameters.parse(dict(map(_read_change, changes)), "--set")
     started = time.perf_counter()
-    replication = import_module(f"twostars.models.{name}.replication")
+    replication = import_module(f"twostars.papers.{name}.replication")
     tables = replication.tables(parameters, *([data] if data else []))
     data_hash = file_hash(data.expanduser()) if data else None
     key = fingerprint(parameters, data_hash)
@@ -38,7 +38,7 @@ def replicate_companion(
         files = [
             f for title, table in tables.items() for f in save_table(table, out / "tables", title)
         ]
-        figures = import_module(f"twostars.reporting.companions.{name}").figures(tables)
+        figures = import_module(f"twostars.papers.{name}.figures").figures(tables)
         for title, figure in figures.items():
             save_figure(figure, out / "figures", title)
         summary = {"parameters": parameters.model_dump(mode="json"), "data_hash": data_hash}

@@ -6,8 +6,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from twostars.errors import TwostarsError
-from twostars.models.andrade.model import Andrade
-from twostars.models.andrade.rules import Rule
+from twostars.papers.andrade.model import Andrade
+from twostars.papers.andrade.rules import Rule
 from twostars.pipeline.parameters import MODEL, ParameterFactors, ParameterName, ParameterValues
 from twostars.pipeline.settings import WelfareTables
 from twostars.pipeline.source import Source
@@ -16,7 +16,7 @@ from twostars.policy.economy import Economy
 from twostars.policy.experiments import KINDS, NEED_DRAWS, Experiment, Tables
 from twostars.policy.grid import Simulator
 from twostars.policy.settings import Effort, Span
-from twostars.schema import Settings, folder_name, one_of
+from twostars.runtime.schema import Settings, folder_name, one_of
 
 _Percent = Annotated[float, Field(ge=-100, le=100)]
 _OWN_DEFAULTS: dict[str, dict[str, Any]] = {

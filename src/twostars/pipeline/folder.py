@@ -10,9 +10,9 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from twostars.errors import TwostarsError
-from twostars.files import write_text
-from twostars.records import read_versioned, write_json
-from twostars.versions import FORMAT_VERSION
+from twostars.runtime.files import write_text
+from twostars.runtime.records import read_versioned, write_json
+from twostars.runtime.versions import FORMAT_VERSION
 
 MANIFEST = "stages.json"
 CHUNKS = ".chunks"

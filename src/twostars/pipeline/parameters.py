@@ -7,10 +7,10 @@ from pydantic import BeforeValidator, create_model
 
 from twostars.errors import TwostarsError
 from twostars.estimation.coordinates import allowed_range
-from twostars.estimation.priors import Prior
-from twostars.models.andrade import paper
-from twostars.models.andrade.model import Andrade
-from twostars.schema import Settings, one_of
+from twostars.model.priors import Prior
+from twostars.papers.andrade import paper
+from twostars.papers.andrade.model import Andrade
+from twostars.runtime.schema import Settings, one_of
 
 MODEL = Andrade()
 

@@ -6,11 +6,11 @@ from pathlib import Path
 import pandas as pd
 
 from twostars.errors import TwostarsError
-from twostars.models.andrade.paper import REGIONS
+from twostars.papers.andrade.paper import REGIONS
+from twostars.papers.andrade.scorecard import paper_tables, scorecard
 from twostars.pipeline.folder import MANIFEST, locked
 from twostars.pipeline.reports import write_report
 from twostars.pipeline.run import Options, default_stages, run_study
-from twostars.pipeline.scorecard import paper_tables, scorecard
 from twostars.pipeline.study import load_study
 from twostars.reporting.saved import SavedRun
 from twostars.reporting.tables import save_table

@@ -5,16 +5,16 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from twostars.errors import TwostarsError
-from twostars.files import write_text
 from twostars.pipeline.folder import MANIFEST, file_hash, locked
-from twostars.records import read_versioned, write_json
 from twostars.reporting import comparison
 from twostars.reporting.figures import save_figures
 from twostars.reporting.page import report_page
 from twostars.reporting.saved import SavedRun
 from twostars.reporting.style import save_figure, styled
 from twostars.reporting.tables import save_table
-from twostars.versions import FORMAT_VERSION
+from twostars.runtime.files import write_text
+from twostars.runtime.records import read_versioned, write_json
+from twostars.runtime.versions import FORMAT_VERSION
 
 _PAGE = "report.html"
 _WRITTEN = "comparison.json"  # lists a comparison's own files, the only ones that it may replace

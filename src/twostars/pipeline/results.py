@@ -4,8 +4,8 @@ from typing import Any
 
 from twostars.pipeline.folder import RunFolder
 from twostars.pipeline.study import Study
-from twostars.records import write_json
-from twostars.versions import FORMAT_VERSION, library_versions
+from twostars.runtime.records import write_json
+from twostars.runtime.versions import FORMAT_VERSION, library_versions
 
 
 def write_results(folder: RunFolder, study: Study) -> None:

@@ -11,7 +11,6 @@ from twostars.data.build import Dataset, build_dataset
 from twostars.estimation import arviz_compat
 from twostars.estimation.fit import check_size, fit_model
 from twostars.estimation.posterior import as_posterior, load_fit
-from twostars.files import atomic
 from twostars.pipeline.checkpoint import Checkpointed
 from twostars.pipeline.folder import CHUNKS, RunFolder, file_hash, locked
 from twostars.pipeline.parameters import MODEL
@@ -22,7 +21,8 @@ from twostars.pipeline.stages import Output, describe_fit, fingerprint, later_st
 from twostars.pipeline.study import Study
 from twostars.policy.grid import Simulator, check_units
 from twostars.reporting.tables import save_table
-from twostars.workers import Progress, Threads, Workers, silent
+from twostars.runtime.files import atomic
+from twostars.runtime.workers import Progress, Threads, Workers, silent
 
 ESTIMATE = "estimate"
 

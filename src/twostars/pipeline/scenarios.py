@@ -7,14 +7,15 @@ from typing import Self
 import pandas as pd
 from pydantic import Field, model_validator
 
-from twostars.data.percents import refuse_fractions
-from twostars.data.spec import End, ReadOptions, Start
-from twostars.data.tables import read_series
+from twostars.data.spec import End, Start
 from twostars.errors import TwostarsError
-from twostars.estimation.priors import Prior
+from twostars.model.priors import Prior
 from twostars.pipeline.parameters import MODEL, Driver
 from twostars.policy.scenarios import Scenario
-from twostars.schema import Settings
+from twostars.runtime.schema import Settings
+from twostars.tables.options import ReadOptions
+from twostars.tables.percents import refuse_fractions
+from twostars.tables.read import read_series
 
 BASELINE = "Baseline"
 _PAPERS = ("muller", "vanderploeg_rezai", "kranz")
@@ -83,7 +84,7 @@ def with_standard_scenarios(own: list[Scenario], papers: bool) -> list[Scenario]
     """The baseline, the papers' scenarios if asked for, and then the study's own."""
     standard = [Scenario(BASELINE, "the study's own r*", MODEL.drivers[0], shift=0.0)]
     for name in _PAPERS if papers else ():
-        shifts = import_module(f"twostars.models.{name}.replication").r_star_shifts()
+        shifts = import_module(f"twostars.papers.{name}.replication").r_star_shifts()
         standard += [Scenario(s.name, s.source, s.driver, shift=s.shift) for s in shifts]
     taken = {scenario.name for scenario in standard}
     for scenario in own:

@@ -6,7 +6,7 @@ from pydantic import AfterValidator, Field
 
 from twostars.pipeline.parameters import MODEL, Driver
 from twostars.policy.settings import MAX_QUARTERS, CurveEffort, DrawEffort, Effort, Span, Welfare
-from twostars.schema import Settings
+from twostars.runtime.schema import Settings
 
 Drivers = Annotated[
     tuple[Driver, ...], Field(min_length=1), AfterValidator(lambda d: tuple(dict.fromkeys(d)))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from twostars.errors import TwostarsError
 from twostars.estimation.posterior import Posterior
-from twostars.models.andrade import paper
+from twostars.papers.andrade import paper
 from twostars.pipeline.parameters import MODEL
 
 

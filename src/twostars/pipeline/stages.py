@@ -13,7 +13,7 @@ import pandas as pd
 from twostars.data.build import hash_observables
 from twostars.estimation.diagnostics import diagnose, summarise
 from twostars.estimation.posterior import about, as_posterior
-from twostars.models.andrade import paper
+from twostars.papers.andrade import paper
 from twostars.pipeline.exercises import Exercise, prepare, run_exercise
 from twostars.pipeline.parameters import MODEL
 from twostars.pipeline.scenarios import with_standard_scenarios
@@ -25,7 +25,7 @@ from twostars.policy.economy import Economy
 from twostars.policy.experiments import Tables
 from twostars.policy.grid import Simulator
 from twostars.policy.optimum import as_row
-from twostars.versions import build_hash
+from twostars.runtime.versions import build_hash
 
 
 @dataclass(frozen=True)

@@ -10,16 +10,16 @@ from pydantic import Field, model_validator
 
 from twostars.data.spec import FRED, PAPER_SAMPLE, SHIPPED, DataSpec
 from twostars.errors import TwostarsError
-from twostars.estimation.priors import Prior
 from twostars.estimation.settings import Sampler
-from twostars.files import shipped_studies
+from twostars.model.priors import Prior
 from twostars.pipeline.exercises import Exercise
 from twostars.pipeline.parameters import ParameterValues, Priors
 from twostars.pipeline.scenarios import ScenarioSpec
 from twostars.pipeline.settings import Report, Scenarios, WelfareTables
-from twostars.schema import folder_name, unknown
-from twostars.seeds import DEFAULT_SEED
-from twostars.versions import FORMAT_VERSION
+from twostars.runtime.files import shipped_studies
+from twostars.runtime.schema import folder_name, unknown
+from twostars.runtime.seeds import DEFAULT_SEED
+from twostars.runtime.versions import FORMAT_VERSION
 
 _LARGEST_FILE = 2**20
 _LISTS = ("exercise", "scenario")

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from twostars.estimation.posterior import evenly_spaced
-from twostars.models.base import Model, Values
+from twostars.model.model import Model, Values
 from twostars.policy.grid import Case, Search
 from twostars.policy.optimum import Optimum
 from twostars.policy.search import search

@@ -12,12 +12,12 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from twostars.limits import require_memory
-from twostars.models.base import Model, Values
+from twostars.model.model import Model, Values
 from twostars.policy.control import controlled
 from twostars.policy.kernel import Batch, Tally, as_rows, run_batch
 from twostars.policy.settings import Welfare
-from twostars.workers import Progress, Threads, Workers, silent
+from twostars.runtime.limits import require_memory
+from twostars.runtime.workers import Progress, Threads, Workers, silent
 
 Found = TypeVar("Found")
 

@@ -10,15 +10,15 @@ import numpy as np
 from jax import Array
 
 from twostars.linear import bound
-from twostars.linear.compiled import compiled, fused, map_first
 from twostars.linear.equations import Quarter, readout
 from twostars.linear.lookahead import Lookahead, look_ahead
 from twostars.linear.solve import Status
-from twostars.models.base import Model, Values
+from twostars.model.model import Model, Values
 from twostars.policy import shocks as streams
 from twostars.policy.settings import Welfare
-from twostars.seeds import stream
-from twostars.workers import Threads, stop_if_abandoned
+from twostars.runtime.compiled import compiled, fused, map_first
+from twostars.runtime.seeds import stream
+from twostars.runtime.workers import Threads, stop_if_abandoned
 
 # Fixed sizes, so that one compilation serves every request.
 MAX_CAPS = 8

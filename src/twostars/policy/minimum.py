@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from twostars.seeds import stream
+from twostars.runtime.seeds import stream
 
 RESAMPLES = 400
 _FINE = 601

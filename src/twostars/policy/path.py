@@ -8,14 +8,14 @@ import pandas as pd
 from jax import Array
 
 from twostars.errors import TwostarsError
-from twostars.limits import require_memory
 from twostars.linear import bound
-from twostars.linear.compiled import compiled, fused
 from twostars.linear.lookahead import Lookahead
 from twostars.linear.solve import Status
-from twostars.models.base import Model, Values
+from twostars.model.model import Model, Values
 from twostars.policy.kernel import as_rows, plan
 from twostars.policy.settings import Welfare
+from twostars.runtime.compiled import compiled, fused
+from twostars.runtime.limits import require_memory
 
 _CHUNK = 4096
 

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import PchipInterpolator
 
-from twostars.estimation.priors import Prior
+from twostars.model.priors import Prior
 from twostars.policy.curves import curve, stack
 from twostars.policy.economy import Economy
 from twostars.policy.experiments import Tables
 from twostars.policy.grid import Search, together
 from twostars.policy.optimum import Optimum, as_row, difference
 from twostars.policy.settings import DrawEffort, Effort
-from twostars.seeds import stream
+from twostars.runtime.seeds import stream
 
 _NODE_SPACING = 0.25  # of r*, for a dated series
 _EXTENSION_SPACING = 0.5

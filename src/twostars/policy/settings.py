@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from twostars.schema import Settings
+from twostars.runtime.schema import Settings
 
 # Every result shows these beside the answer at its own cap.
 COMPARISON_CAPS = (25.0, math.inf)

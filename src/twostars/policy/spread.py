@@ -11,7 +11,7 @@ from twostars.policy.economy import Economy
 from twostars.policy.grid import Search, together
 from twostars.policy.optimum import as_row
 from twostars.policy.settings import Effort
-from twostars.seeds import stream
+from twostars.runtime.seeds import stream
 
 _RESAMPLES = 200
 

@@ -10,7 +10,7 @@ from twostars.policy.economy import Economy
 from twostars.policy.grid import Grid, Need, Search
 from twostars.policy.path import simulate_path, spell_lengths
 from twostars.policy.settings import DrawEffort, Effort
-from twostars.seeds import stream
+from twostars.runtime.seeds import stream
 
 CAPS = (100.0, 5.0, 10.0, 25.0, 50.0, 250.0, 1000.0, math.inf)
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from twostars.models.andrade import paper
+from twostars.papers.andrade import paper
 from twostars.reporting import views
 from twostars.reporting.saved import SavedRun
 from twostars.reporting.wording import (

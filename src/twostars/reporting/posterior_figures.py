@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 
 from twostars.estimation import arviz_compat
 from twostars.estimation.posterior import about
-from twostars.estimation.priors import Prior, log_density
+from twostars.model.priors import Prior, log_density
 from twostars.reporting.drawing import WIDTH, Chart, colour, density, label
 from twostars.reporting.saved import SavedRun
 from twostars.reporting.style import BLACK, BLUE, DASHES, GREY, RED

@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from twostars.errors import TwostarsError
-from twostars.records import read_versioned
 from twostars.reporting.tables import read_table
+from twostars.runtime.records import read_versioned
 
 
 class SavedRun:

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from twostars.files import write_text
+from twostars.runtime.files import write_text
 
 _LONGEST_PRINTED = 300  # rows
 # A spreadsheet runs a cell that starts with one of these. The apostrophe is our own escape.

@@ -8,8 +8,7 @@ from typing import Any
 import pandas as pd
 
 from twostars.errors import TwostarsError
-from twostars.models.andrade import claims, paper
-from twostars.records import read_versioned
+from twostars.papers.andrade import claims, paper
 from twostars.reporting.saved import SavedRun
 from twostars.reporting.wording import (
     ANSWERS,
@@ -21,6 +20,7 @@ from twostars.reporting.wording import (
     with_error,
     words,
 )
+from twostars.runtime.records import read_versioned
 
 Row = Mapping[str, Any]
 

@@ -1,0 +1,158 @@
+"""The equations, the observables and the loss. Each is stated here and nowhere else."""
+
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from twostars.errors import TwostarsError
+from twostars.linear.equations import Quarter
+from twostars.model.model import Model, Values
+from twostars.papers.andrade.parameters import (
+    PARAMETERS,
+    coefficients,
+    long_run_slope,
+    loss_weights,
+)
+from twostars.papers.andrade.rules import Rule
+from twostars.runtime.schema import unknown
+
+# In quarterly percent. Welfare needs β < 1, so a fall in r* takes rho no lower than this.
+LOWEST_RHO = 0.025
+
+
+@dataclass(frozen=True)
+class Andrade(Model):
+    rule: Rule = field(default_factory=Rule)
+
+    parameters: ClassVar = PARAMETERS
+    shocks: ClassVar = {
+        "R": "policy",
+        "g": "preference",
+        "u": "cost-push",
+        "q": "risk premium",
+        "z": "productivity",
+    }
+    observed = ("output_growth", "inflation", "wage_inflation", "policy_rate")
+    drivers = ("mu_z", "rho")
+    rate_equation, rate_variable = "policy rate", "i"
+    rate_series, notional_series, inflation_series = "policy_rate", "notional_rate", "inflation"
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        forward = ("lam", "pi_w", "kp", "fp", "kw", "fw")
+        both = ("y", "y_n", "pi", "zeta_z")
+        backward = ("zeta_R", "zeta_g", "zeta_u", "zeta_q", "w", "xi", "i_n")
+        static = ("i", "p_star", "w_star", "n", "x", "r_n")
+        return forward + both + backward + static + self.rule.variables
+
+    def coefficients(self, values: Values) -> Any:
+        return coefficients(values)
+
+    def has_steady_state(self, c: Any) -> Array:
+        # The last holds whenever the others do, unless wages drift down or rho is huge.
+        return (c.omega_xi < 1) & (c.omega_kw < 1) & (c.omega_fw < c.beta)
+
+    def equations(
+        self, c: Any, lag: Quarter, now: Quarter, lead: Quarter, shock: Quarter
+    ) -> dict[str, Array]:
+        # Price and wage inflation net of indexation, now and expected.
+        dp, dp_next = now.pi - c.gamma_p * lag.pi, lead.pi - c.gamma_p * now.pi
+        dw, dw_next = now.pi_w - c.gamma_w * lag.pi, lead.pi_w - c.gamma_w * now.pi
+
+        def marginal_utility(before: Array, output: Array, after: Array) -> Array:
+            habit = c.beta * c.eta * after - (1 + c.beta * c.eta**2) * output + c.eta * before
+            return now.zeta_g + habit - c.eta * (now.zeta_z - c.beta * lead.zeta_z)
+
+        def discounted(omega: Array, flow: Array, future: Array) -> Array:
+            return (1 - omega) * flow + omega * future
+
+        def autoregression(k: str) -> Array:
+            rho, sigma, zeta = getattr(c, f"rho_{k}"), getattr(c, f"sigma_{k}"), f"zeta_{k}"
+            return getattr(now, zeta) - (rho * getattr(lag, zeta) + sigma * getattr(shock, k))
+
+        # fmt: off
+        return {
+            "marginal utility": marginal_utility(lag.y, now.y, lead.y) - now.lam / c.v,
+            "Euler": now.lam - (now.i + lead.lam - lead.pi - lead.zeta_z + now.zeta_q),
+
+            "reset price": (1 + c.theta_p * (c.phi - 1)) * now.p_star - (now.kp - now.fp),
+            "price index": now.p_star - c.omega_fp / (c.beta - c.omega_fp) * dp,
+            "firms' costs": now.kp - discounted(
+                c.omega_kp, now.lam + now.w + c.phi * now.y + now.zeta_u,
+                lead.kp + c.phi * c.theta_p * dp_next),
+            "firms' revenues": now.fp - discounted(
+                c.omega_fp, now.lam + now.y, lead.fp + (c.theta_p - 1) * dp_next),
+
+            "reset wage": (1 + c.theta_w * c.nu) * now.w_star - (now.kw - now.fw),
+            "wage index": now.w_star - c.omega_fw / (c.beta - c.omega_fw) * dw,
+            "workers' costs": now.kw - discounted(
+                c.omega_kw, (1 + c.nu) * now.n, lead.kw + (1 + c.nu) * c.theta_w * dw_next),
+            "workers' revenues": now.fw - discounted(
+                c.omega_fw, now.lam + now.w + now.n, lead.fw + (c.theta_w - 1) * dw_next),
+
+            "real wage": now.w - (lag.w + now.pi_w - now.pi - now.zeta_z),
+            "hours": now.n - c.phi * (now.y - c.theta_p * now.xi),
+            "price dispersion": now.xi - discounted(c.omega_xi, now.p_star, lag.xi - dp),
+
+            "natural output": (
+                marginal_utility(lag.y_n, now.y_n, lead.y_n) - c.omega * now.y_n / c.v),
+            "natural rate": now.r_n - (c.omega * (now.y_n - lead.y_n) + lead.zeta_z - now.zeta_q),
+            "output gap": now.x - (now.y - now.y_n),
+
+            **self.rule.equations(c, lag, now),
+            "policy rate": now.i - now.i_n,
+
+            **{f"{meaning} shock": autoregression(k) for k, meaning in self.shocks.items()},
+        }
+        # fmt: on
+
+    def series(self, c: Any, lag: Quarter, now: Quarter) -> dict[str, Array]:
+        return {
+            "output_growth": c.mu_z + now.y - lag.y + now.zeta_z,
+            "output_gap": now.x,
+            "inflation": c.pi_bar + now.pi,
+            "wage_inflation": c.mu_z + c.pi_bar + now.pi_w,
+            "policy_rate": c.rho + c.mu_z + c.pi_bar + now.i,
+            "notional_rate": c.rho + c.mu_z + c.pi_bar + now.i_n,
+            "natural_rate": c.rho + c.mu_z + now.r_n,
+        }
+
+    def loss_terms(self, c: Any, lag: Quarter, now: Quarter) -> dict[str, Array]:
+        w = loss_weights(c)
+        output = now.x - w.delta * (lag.y - lag.y_n) + (1 - w.delta) * w.x_bar
+        prices = c.price_drift + now.pi - c.gamma_p * lag.pi
+        wages = c.wage_drift + now.pi_w - c.gamma_w * lag.pi
+        return {
+            "output": jnp.sqrt(w.scale * w.lambda_y) * output,
+            "prices": jnp.sqrt(w.scale * w.lambda_p) * prices,
+            "wages": jnp.sqrt(w.scale * w.lambda_w) * wages,
+        }
+
+    def floors(self, values: Values) -> dict[str, Any]:
+        """The Taylor principle in the long run: a_pi + a_y dx/dπ > 1."""
+        c = coefficients(values)
+        return {"a_pi": 1 - c.a_y * long_run_slope(c)} if self.rule == Rule() else {}
+
+    def r_star(self, values: Values) -> Any:
+        return 4 * (values["rho"] + values["mu_z"])
+
+    def target(self, values: Values) -> Any:
+        return 4 * values["pi_bar"]
+
+    def with_target(self, values: Values, target: Any) -> dict[str, Any]:
+        return {**values, "pi_bar": target / 4}
+
+    def shift_r_star(self, values: Values, shift: Any, driver: str) -> tuple[dict[str, Any], str]:
+        if driver not in self.drivers:
+            raise TwostarsError(unknown("driver of r*", driver, list(self.drivers)))
+        rho, change = values["rho"], shift / 4
+        if driver == "mu_z":
+            return {**values, "mu_z": values["mu_z"] + change}, ""
+        new_rho = np.maximum(rho + change, np.minimum(rho, LOWEST_RHO))
+        rest = rho + change - new_rho
+        note = f"rho stops at {4 * LOWEST_RHO:g}% a year, and mu_z takes the rest of the fall"
+        shifted = {**values, "rho": new_rho, "mu_z": values["mu_z"] + rest}
+        return shifted, note if np.any(rest < -1e-12) else ""

@@ -1,0 +1,156 @@
+"""Private. The nonlinear model, stated once, and its steady state. Numbers are the paper's.
+
+Every variable but the two parts of welfare is a logarithm. Consumption is output (A.13), and
+`stock` is the stock of emissions over its level in the market's steady state.
+"""
+
+import math
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+from jax.numpy import exp, log
+
+from twostars.papers.giovanardi_kaldorf.analytic import efficient_share
+from twostars.papers.giovanardi_kaldorf.parameters import Parameters
+
+# Anything with the variables, or the parameters, as attributes.
+Named = Any
+Equations = dict[str, Array]
+
+MARKET = ("y", "n", "w", "mc", "stock", "damage", "reset", "xi1", "xi2", "pi", "dispersion", "r")
+EXOGENOUS = ("a", "tax")
+REFERENCE = ("y_natural", "stock_natural", "r_natural", "y_efficient", "stock_efficient")
+WELFARE = ("consumption_value", "labour_cost")
+VARIABLES = MARKET + EXOGENOUS + REFERENCE + WELFARE
+SHOCKS = ("productivity", "carbon_tax")
+
+
+def market_backward(p: Named, lag: Named, now: Named) -> Equations:
+    """The market's conditions that hold no expectation."""
+    markup = p.epsilon / (p.epsilon - 1)
+    kept_prices = p.theta * exp((p.epsilon - 1) * now.pi)
+    kept_dispersion = p.theta * exp(p.epsilon * now.pi + lag.dispersion)
+    return {
+        "emissions (4)": _emissions(p, lag.stock, now.stock, now.y),
+        "labour supply (A.9)": p.varphi * now.n - (now.w - p.sigma * now.y),
+        "damage (A.10)": now.damage - _damage(p, now.stock),
+        "production (A.11)": now.dispersion + now.y - (now.a + now.damage + now.n),
+        "labour demand (A.12)": log(1 - 1 / p.epsilon) + now.w - (now.mc + now.a + now.damage),
+        "reset price (A.14)": now.reset - (log(markup / _after_tax(p, now)) + now.xi1 - now.xi2),
+        "inflation (A.17)": 1 - (1 - p.theta) * exp((1 - p.epsilon) * now.reset) - kept_prices,
+        "dispersion (A.18)": exp(now.dispersion)
+        - ((1 - p.theta) * exp(-p.epsilon * now.reset) + kept_dispersion),
+    }
+
+
+def market_forward(p: Named, now: Named, lead: Named) -> Equations:
+    """The market's conditions that hold an expectation, each divided by its left side."""
+    discount = p.beta * exp(-p.sigma * (lead.y - now.y))
+    later_costs = p.theta * discount * exp(p.epsilon * lead.pi + lead.xi1)
+    later_sales = p.theta * discount * exp((p.epsilon - 1) * lead.pi + lead.xi2)
+    return {
+        "Euler (A.8)": 1 - discount * exp(now.r - lead.pi),
+        "costs (A.15)": 1 - (exp(now.mc + now.y) + later_costs) * exp(-now.xi1),
+        "sales (A.16)": 1 - (exp(now.y) + later_sales) * exp(-now.xi2),
+    }
+
+
+def economy(p: Named, lag: Named, now: Named, lead: Named, shock: Named) -> Equations:
+    """Every equation but monetary policy."""
+    return {
+        **market_backward(p, lag, now),
+        **market_forward(p, now, lead),
+        **_natural(p, lag, now, lead),
+        **_efficient(p, lag, now, lead),
+        "productivity": now.a - p.rho_a * lag.a - p.sigma_a * shock.productivity,
+        "carbon tax": now.tax - p.rho_tax * lag.tax - p.sigma_tax * shock.carbon_tax,
+        "value of consumption (29)": now.consumption_value
+        - (_consumption_utility(p, now) + p.beta * lead.consumption_value),
+        "cost of labour (29)": now.labour_cost - (_toil(p, now) + p.beta * lead.labour_cost),
+    }
+
+
+def utility(p: Named, now: Named) -> Array:
+    return _consumption_utility(p, now) - _toil(p, now)
+
+
+def steady_output(p: Parameters) -> float:
+    """The market's log output at rest (eq. 6)."""
+    return (math.log1p(-p.carbon_tax) - (1 + p.varphi) * p.gamma) / (p.sigma + p.varphi)
+
+
+def steady_state(p: Parameters) -> dict[str, float]:
+    """With zero inflation, which is the steady state of every policy here, Ramsey's included."""
+    y, share = steady_output(p), math.log(efficient_share(p))
+    n, mc = y + p.gamma, math.log((1 - p.carbon_tax) * (1 - 1 / p.epsilon))
+    xi2, r = y - math.log(1 - p.beta * p.theta), -math.log(p.beta)
+    enjoyed = y if p.sigma == 1 else math.expm1((1 - p.sigma) * y) / (1 - p.sigma)
+    return dict.fromkeys(VARIABLES, 0.0) | {
+        "y": y,
+        "n": n,
+        "w": p.varphi * n + p.sigma * y,
+        "mc": mc,
+        "damage": -p.gamma,
+        "xi1": mc + xi2,
+        "xi2": xi2,
+        "r": r,
+        "y_natural": y,
+        "r_natural": r,
+        "y_efficient": y + share,
+        "stock_efficient": share,
+        "consumption_value": enjoyed / (1 - p.beta),
+        "labour_cost": math.exp((1 + p.varphi) * n) / (1 + p.varphi) / (1 - p.beta),
+    }
+
+
+def _natural(p: Named, lag: Named, now: Named, lead: Named) -> Equations:
+    """The economy with flexible prices, which has its own stock of emissions."""
+    supply = log(_after_tax(p, now)) + (1 + p.varphi) * (now.a + _damage(p, now.stock_natural))
+    growth = lead.y_natural - now.y_natural
+    return {
+        "natural output (6)": (p.sigma + p.varphi) * now.y_natural - supply,
+        "natural emissions": _emissions(p, lag.stock_natural, now.stock_natural, now.y_natural),
+        "natural rate": 1 - p.beta * exp(now.r_natural - p.sigma * growth),
+    }
+
+
+def _efficient(p: Named, lag: Named, now: Named, lead: Named) -> Equations:
+    """The planner's economy, which has its own stock of emissions."""
+
+    def benefit_and_cost(x: Named) -> tuple[Array, Array]:
+        productivity = x.a + _damage(p, x.stock_efficient)
+        cost = exp(p.varphi * x.y_efficient - (1 + p.varphi) * productivity)
+        return exp(-p.sigma * x.y_efficient), cost
+
+    (benefit, cost), (next_benefit, next_cost) = benefit_and_cost(now), benefit_and_cost(lead)
+    harm_now = cost * p.gamma * p.delta * exp(now.y_efficient - p.steady_output)
+    harm_later = p.beta * (1 - p.delta) * (next_benefit - next_cost)
+    return {
+        "efficient output (7)": 1 - (cost + harm_now + harm_later) / benefit,
+        "efficient emissions": _emissions(
+            p, lag.stock_efficient, now.stock_efficient, now.y_efficient
+        ),
+    }
+
+
+def _emissions(p: Named, last_stock: Array, stock: Array, y: Array) -> Array:
+    return exp(stock) - (p.delta * exp(y - p.steady_output) + (1 - p.delta) * exp(last_stock))
+
+
+def _damage(p: Named, stock: Array) -> Array:
+    return -p.gamma * exp(stock)
+
+
+def _after_tax(p: Named, now: Named) -> Array:
+    return 1 - p.carbon_tax * exp(now.tax)
+
+
+def _consumption_utility(p: Named, now: Named) -> Array:
+    # The branch not taken must stay finite too, or its derivative spoils the other's.
+    power = jnp.where(p.sigma == 1, 1.0, 1 - p.sigma)
+    return jnp.where(p.sigma == 1, now.y, jnp.expm1(power * now.y) / power)
+
+
+def _toil(p: Named, now: Named) -> Array:
+    return exp((1 + p.varphi) * now.n) / (1 + p.varphi)

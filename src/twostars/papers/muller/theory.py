@@ -1,0 +1,128 @@
+"""The two-period model (eqs. 1 to 9, 12 and 13). Intensity is damage over output."""
+
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any, Self
+
+from pydantic import Field, model_validator
+
+from twostars.errors import TwostarsError
+from twostars.papers.calibration import Calibration, Given, as_parameters, as_settings
+from twostars.papers.muller.parameters import Parameters
+
+# The equations take numbers, or whole series of them.
+Values = Any
+
+
+class Period(Calibration):
+    """The economy in one period.
+
+    productivity: a, in any unit.
+    markup: price over marginal cost.
+    pollution: α, damage over output before abatement.
+    abatement: γ, the share of output spent on abatement.
+    responsiveness: β, the damage removed by a unit of that spending.
+    """
+
+    productivity: float = Field(default=1.0, gt=0)
+    markup: float = Field(default=1.0, ge=1)
+    pollution: float = Field(default=0.0, ge=0)
+    abatement: float = Field(default=0.0, ge=0, lt=1)
+    responsiveness: float = Field(default=1.0, ge=0)
+
+    @property
+    def intensity(self) -> float:
+        """α - βγ: damage over output after abatement."""
+        return self.pollution - self.responsiveness * self.abatement
+
+    @model_validator(mode="after")
+    def _check_intensity(self) -> Self:
+        if not -1e-12 <= self.intensity < 1:
+            raise ValueError(
+                f"pollution - responsiveness × abatement is {self.intensity:g}; as a share of "
+                "output it must be at least 0 and less than 1"
+            )
+        return self
+
+
+@dataclass(frozen=True)
+class Rates:
+    """What `two_periods` finds.
+
+    r_star, green_rate: percent a period (eqs. 6 and 7).
+    abatement_effect: points of the green rate per percent of output spent on abatement, now
+        and later (eqs. 9a and 9b).
+    damage_avoided: by facing the green rate and not r*, now and later, in units of output
+        (eqs. 12 and 13).
+    """
+
+    r_star: float
+    green_rate: float
+    abatement_effect: tuple[float, float]
+    damage_avoided: tuple[float, float]
+
+
+def two_periods(
+    now: Given[Period],
+    later: Given[Period],
+    parameters: Given[Parameters] | None = None,
+    *,
+    labour_share: float = 1.0,
+) -> Rates:
+    """The rates at which households choose to consume output, and output net of damage.
+
+    `labour_share` is the exponent on hours in production (eq. 3).
+    """
+    if not isinstance(labour_share, Real) or not 0 < float(labour_share) <= 1:
+        raise TwostarsError(f"labour_share is {labour_share!r}; give one above 0 and at most 1.")
+    now, later = as_settings(Period, now, "now"), as_settings(Period, later, "later")
+    p = as_parameters(Parameters, parameters)
+    output_now, output_later = (_output(period, labour_share) for period in (now, later))
+    growth = output_later / output_now
+    green = euler_rate(p, net_growth(growth, now.intensity, later.intensity))
+    effect_now, effect_later = abatement_effects(p, green, now.intensity, later.intensity)
+    return Rates(
+        r_star=100 * euler_rate(p, growth),
+        green_rate=100 * green,
+        abatement_effect=(now.responsiveness * effect_now, later.responsiveness * effect_later),
+        damage_avoided=avoided(output_now, output_later, now.intensity, later.intensity),
+    )
+
+
+def euler_rate(p: Parameters, growth: Values) -> Values:
+    """1 + r = (1 + ρ)(c2/c1)^σ, eq. 1."""
+    return (1 + p.rho) * growth**p.sigma - 1
+
+
+def net_growth(growth: Values, now: Values, later: Values) -> Values:
+    """The growth factor of net output, from that of output and the two intensities (eq. 8)."""
+    return growth * (1 - later) / (1 - now)
+
+
+def spread(p: Parameters, growth: Values, growth_net: Values) -> Values:
+    """The green rate less r*, eq. 14."""
+    return euler_rate(p, growth_net) - euler_rate(p, growth)
+
+
+def abatement_effects(
+    p: Parameters, green: Values, now: Values, later: Values
+) -> tuple[Values, Values]:
+    """The green rate's slope in each period's abatement, at a responsiveness of 1 (eq. 9)."""
+    return -p.sigma * (1 + green) / (1 - now), p.sigma * (1 + green) / (1 - later)
+
+
+def avoided(
+    output_now: Values, output_later: Values, now: Values, later: Values
+) -> tuple[Values, Values]:
+    """Damage at r* less damage at the green rate, in each period (eqs. 12 and 13).
+
+    Each period's consumption moves along eq. 1 with the other's held at its output, so σ drops out.
+    """
+    cleaning = now - later
+    return now * output_now * cleaning / (1 - later), -later * output_later * cleaning / (1 - now)
+
+
+def _output(period: Period, labour_share: float) -> float:
+    """Eq. 4: labour supply n = 1 - c/w, at a wage marked down from labour's marginal product."""
+    hours = 1 / (1 + period.markup / labour_share)
+    return period.productivity * hours**labour_share

@@ -1,1 +1,0 @@
-"""Figures for the companion papers, one module each."""

@@ -1,0 +1,1 @@
+"""Private. JAX's set-up, workers, limits, seeds, settings and safe files. No economics."""

@@ -1,0 +1,100 @@
+"""Workers on a Dask distributed cluster."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from twostars.errors import TwostarsError
+from twostars.runtime.compile_cache import keep_compiled_code
+from twostars.runtime.versions import code_hash
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+_CONNECT_SECONDS = 15
+_SLICE = 4096  # tasks handed to the scheduler at once
+
+
+class Cluster:
+    def __init__(self, client: Any, say: Callable[[str], None]) -> None:
+        self._client, self._say = client, say
+
+    def map(self, function: Callable[[Task], Result], tasks: Sequence[Task]) -> Iterator[Result]:
+        """If a worker dies, the scheduler gives its tasks to the others."""
+        for start in range(0, len(tasks), _SLICE):
+            part = tasks[start : start + _SLICE]
+            call = _Call(function, _build())
+            futures = self._client.map(call, list(part), pure=False)
+            for future in futures:
+                yield self._result(future)
+
+    def _result(self, future: Any) -> Any:
+        from concurrent.futures import CancelledError
+
+        from distributed import KilledWorker
+
+        told = False
+        while True:
+            try:
+                try:
+                    return future.result(timeout=10)
+                except TimeoutError:
+                    if not told and not self._client.nthreads():
+                        self._say("The cluster has no workers. Waiting for one; Ctrl-C stops.")
+                        told = True
+            except KilledWorker:
+                raise TwostarsError(
+                    "Several workers died on the same task. Give each at least 1.5 GB of memory, "
+                    "then run the command again: it resumes."
+                ) from None
+            except (CancelledError, OSError) as error:
+                raise TwostarsError(
+                    f"The Dask scheduler was lost ({type(error).__name__}). Start it again, then "
+                    "run the command again: it resumes."
+                ) from None
+
+
+class _Call:
+    """A task's function, which refuses a worker whose code could give other numbers."""
+
+    def __init__(self, function: Callable[[Any], Any], build: str) -> None:
+        self.function, self.build = function, build
+        self.__name__ = getattr(function, "__name__", "task")
+
+    def __call__(self, task: Any) -> Any:
+        if _build() != self.build:
+            raise TwostarsError(
+                f"A worker runs {_build()}, and this machine {self.build}. Install the same "
+                "versions on both."
+            )
+        keep_compiled_code()
+        return self.function(task)
+
+
+def _build() -> str:
+    import jax
+    import numpy
+    import numpyro
+
+    libraries = ", ".join(f"{m.__name__} {m.__version__}" for m in (jax, numpy, numpyro))
+    return f"twostars code {code_hash()[:8]} with {libraries}"
+
+
+@contextmanager
+def connect(address: str, say: Callable[[str], None]) -> Iterator[Cluster]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise TwostarsError(
+            "--scheduler needs Dask. Install twostars with its cluster extra: "
+            "pip install '.[cluster]' in a checkout."
+        ) from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise TwostarsError(
+            f"No Dask scheduler answers at {address!r} ({error}). Start one with `dask scheduler`, "
+            "and give the tcp:// address that it prints."
+        ) from None
+    with client:
+        yield Cluster(client, say)

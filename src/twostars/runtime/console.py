@@ -1,0 +1,36 @@
+"""Messages and progress bars in a terminal or a notebook."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from rich import progress as bars
+from rich.console import Console
+
+from twostars.runtime.workers import Progress
+
+errors = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+
+def say(message: str) -> None:
+    errors.print(message, style="bold yellow" if message.startswith("Warning") else None)
+
+
+@contextmanager
+def progress_bars() -> Iterator[Progress]:
+    """A bar for each label. Where output is a log, a line as each one ends."""
+    live = errors.is_terminal or errors.is_jupyter
+    columns = bars.TextColumn("{task.description}", markup=False), bars.BarColumn()
+    times = bars.TaskProgressColumn(), bars.TimeElapsedColumn()
+    tasks: dict[str, bars.TaskID] = {}
+    with bars.Progress(*columns, *times, console=errors, disable=not live) as display:
+
+        def show(label: str, done: float, total: float) -> None:
+            if label not in tasks:
+                tasks[label] = display.add_task(label)
+            display.update(tasks[label], completed=done, total=total)
+            if done >= total:
+                task = display.tasks[display.task_ids.index(tasks.pop(label))]
+                if not live:
+                    say(f"{label}: done in {task.elapsed or 0:.0f} s")
+
+        yield show

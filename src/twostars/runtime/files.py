@@ -1,0 +1,41 @@
+"""Atomic writes, and where shipped and cached files live."""
+
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+
+@contextmanager
+def atomic(path: Path) -> Iterator[Path]:
+    """Yield a scratch path that replaces `path` only once the block has finished."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    scratch = path.with_name(f".partial-{uuid.uuid4().hex[:8]}-{path.name}")
+    try:
+        yield scratch
+        scratch.replace(path)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    with atomic(path) as scratch:
+        scratch.write_text(text, encoding="utf-8", newline="")
+
+
+def shipped(relative: str) -> Path:
+    """A file of `data/` or `pipelines/`: inside the wheel, or at the top of a checkout."""
+    package = Path(__file__).parents[1]
+    installed = package / "_shipped"
+    return (installed if installed.is_dir() else package.parents[1]) / relative
+
+
+def shipped_studies() -> dict[str, Path]:
+    return {file.stem: file for file in sorted(shipped("pipelines").glob("*.toml"))}
+
+
+def cache_folder(name: str) -> Path:
+    if chosen := os.environ.get("TWOSTARS_CACHE"):
+        return Path(chosen) / name
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "twostars" / name

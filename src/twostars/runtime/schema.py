@@ -1,0 +1,101 @@
+"""The base of every table of settings, and its error messages."""
+
+import difflib
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, Self
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError, model_validator
+
+from twostars.errors import TwostarsError
+
+
+class Settings(BaseModel):
+    """Frozen, with no unknown key and no NaN. Validators raise ValueError with cause and fix."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, validate_default=True
+    )
+
+    def __init__(self, /, **given: Any) -> None:
+        with _explained(type(self).__name__):
+            super().__init__(**given)
+
+    # Or pydantic would call it for nested tables too, and the error would lose the key's path.
+    __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_keys(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping):
+            return given
+        fields = {field.alias or name: field for name, field in cls.model_fields.items()}
+        for key, value in given.items():
+            if key not in fields:
+                raise ValueError(unknown("key", str(key), list(fields)))
+            # pydantic would read true as 1.
+            if isinstance(value, bool) and "bool" not in str(fields[key].annotation):
+                raise ValueError(f"{key} cannot be true or false; give it a value")
+        return given
+
+    @classmethod
+    def parse(cls, given: Mapping[str, Any], where: str) -> Self:
+        """Validate, naming `where` (a file, or a function) and each bad key in the error."""
+        with _explained(where):
+            return cls.model_validate(given)
+
+    def changed(
+        self, changes: Mapping[str, Any] | None = None, where: str | None = None, **keys: Any
+    ) -> Self:
+        """A validated copy with some keys replaced: `changed(mu=0.7)` or `changed({"mu": 0.7})`.
+
+        Errors name `where`, which is the class by default.
+        """
+        if not isinstance(changes, Mapping | None):
+            raise TwostarsError(
+                f"changed takes key=value or a dict, not a value of type {type(changes).__name__}."
+            )
+        given = {**self.model_dump(by_alias=True), **(changes or {}), **keys}
+        return self.parse(given, where or type(self).__name__)
+
+
+@contextmanager
+def _explained(where: str) -> Iterator[None]:
+    try:
+        yield
+    except ValidationError as error:
+        problems = "\n".join(f"  {_describe(problem)}" for problem in error.errors())
+        raise TwostarsError(f"{where} has a bad setting:\n{problems}") from None
+
+
+def unknown(kind: str, name: str, allowed: list[str]) -> str:
+    close = difflib.get_close_matches(name, allowed, n=1)
+    guess = f" Did you mean {close[0]!r}?" if close else ""
+    return f"unknown {kind} {name!r}.{guess} Allowed: {', '.join(allowed)}"
+
+
+def _describe(problem: Mapping[str, Any]) -> str:
+    key = ".".join(str(part + 1 if isinstance(part, int) else part) for part in problem["loc"])
+    message = problem["msg"].removeprefix("Value error, ")
+    if problem["type"] not in ("value_error", "missing"):
+        message += f", not {problem['input']!r}"
+    return f"{key}: {message}" if key else message
+
+
+def one_of(kind: str, allowed: list[str]) -> AfterValidator:
+    def check(name: str) -> str:
+        if name not in allowed:
+            raise ValueError(unknown(kind, name, allowed))
+        return name
+
+    return AfterValidator(check)
+
+
+def _check_folder_name(name: str) -> str:
+    if not re.fullmatch(r"\w[\w .+-]{0,79}", name) or name.endswith((".", " ")):
+        raise ValueError(f"{name!r} names a folder, so use only letters, digits, - and _")
+    return name
+
+
+folder_name = AfterValidator(_check_folder_name)

@@ -1,0 +1,180 @@
+"""A column of dates, read as a whole: its spelling, its frequency and its periods."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+from itertools import pairwise
+from statistics import median_low
+
+import pandas as pd
+
+from twostars.errors import TwostarsError
+from twostars.tables.spellings import Cell, Spelling, spell
+from twostars.tables.timestamps import settle_days
+
+_CODES = {"annual": "Y", "quarterly": "Q", "monthly": "M", "weekly": "D", "daily": "D"}
+_USUAL_STEPS = {"daily": (1, 4), "weekly": (5, 10), "monthly": (27, 35), "quarterly": (85, 97)}
+_EXCEL_EPOCH = date(1899, 12, 30)
+_NUMERIC_DATE = re.compile(r"\d{4,8}([.,]\d*)?")
+
+
+@dataclass(frozen=True)
+class Dates:
+    """Weekly dates are days. `notes` says what was settled by looking at the whole column."""
+
+    periods: pd.PeriodIndex
+    frequency: str
+    notes: tuple[str, ...] = ()
+
+
+def as_number(cell: Cell) -> float | None:
+    """The cell's value if it is a number that could stand for a date."""
+    if isinstance(cell, float):
+        return cell if 1700 <= cell < 22000000 else None
+    if isinstance(cell, str) and _NUMERIC_DATE.fullmatch(cell):
+        return as_number(float(cell.replace(",", ".")))
+    return None
+
+
+def read_dates(
+    cells: Sequence[Cell], order: str | None = None, timestamps: str | None = None
+) -> Dates:
+    """Every cell is one that `spell` or `as_number` reads."""
+    numbers = [as_number(cell) for cell in cells if spell(cell) is None]
+    from_numbers, notes = _spell_numbers([number for number in numbers if number is not None])
+    pending = iter(from_numbers)
+    spellings = _settle_parts([spell(cell) or next(pending) for cell in cells])
+    if any(re.search(r"\D\d\d$", str(c)) and not re.search(r"\d{4}", str(c)) for c in cells):
+        years = [spelling.year for spelling in spellings]
+        notes.append(f"Two-digit years were read as {min(years)} to {max(years)}.")
+    if any(spelling.kind == "either_order" for spelling in spellings):
+        order = order or _detect_order(cells, spellings)
+        notes.append(f"Dates have the {'day' if order == 'dmy' else 'month'} first.")
+        spellings = _in_order(cells, spellings, order)
+    spellings, about_times = settle_days(cells, spellings, timestamps)
+    return Dates(*_periods(spellings), (*notes, *about_times))
+
+
+def _spell_numbers(numbers: list[float]) -> tuple[list[Spelling], list[str]]:
+    if not numbers:
+        return [], []
+    if max(numbers) < 2200:
+        return _spell_years(numbers)
+    whole = [int(number) for number in numbers]
+    for width, form in ((8, "{0}-{1}-{2}"), (6, "{0}-{1}"), (5, "{0}Q{1}")):
+        if all(len(str(number)) == width for number in whole):
+            texts = [form.format(str(n)[:4], str(n)[4:6], str(n)[6:]) for n in whole]
+            if len(found := [s for s in map(spell, texts) if s]) == len(whole):
+                return found, []
+    if (largest := max(whole)) > 110_000:
+        raise TwostarsError(f"{largest} is not a date. Write dates like 1985Q2 or 1985-04-01.")
+    days = [_EXCEL_EPOCH + timedelta(days=number) for number in whole]
+    note = f"Dates are Excel day numbers: {whole[0]} is {days[0]}."
+    return [Spelling("day", day.year, day.month, day.day) for day in days], [note]
+
+
+def _spell_years(numbers: list[float]) -> tuple[list[Spelling], list[str]]:
+    hundredths = [round(number % 1 * 100, 4) for number in numbers]
+    seen = set(hundredths)
+    twelfths = [h * 0.12 for h in hundredths]
+    if seen == {0}:
+        return [Spelling("year", int(number), 1) for number in numbers], []
+    if seen <= {0, 25, 50, 75} or seen <= {12.5, 37.5, 62.5, 87.5}:
+        kind, parts = "quarter", [h // 25 + 1 for h in hundredths]
+    elif seen <= {10, 20, 30, 40}:
+        kind, parts = "quarter", [h / 10 for h in hundredths]
+    elif seen <= set(range(1, 13)):
+        kind, parts = "year_part", hundredths
+    elif all(abs(t - round(t)) < 0.05 and t < 11.5 for t in twelfths):
+        kind, parts = "month", [round(t) + 1 for t in twelfths]
+    else:
+        odd = next(n for n, h in zip(numbers, hundredths, strict=True) if h % 25)
+        raise TwostarsError(f"{odd} is no quarter or month. Write dates like 1985Q2 or 1985.25.")
+    spellings = [Spelling(kind, int(n), int(part)) for n, part in zip(numbers, parts, strict=True)]
+    first = _settle_parts(spellings)[0]
+    return spellings, [f"The date {numbers[0]} is {first.kind} {first.part} of {first.year}."]
+
+
+def _settle_parts(spellings: list[Spelling]) -> list[Spelling]:
+    """1985:2 is a quarter if the column counts to four and no further."""
+    parts = {spelling.part for spelling in spellings if spelling.kind == "year_part"}
+    kind = "quarter" if parts <= {1, 2, 3, 4} and len(parts) > 1 else "month"
+    return [s._replace(kind=kind) if s.kind == "year_part" else s for s in spellings]
+
+
+def _in_order(cells: Sequence[Cell], spellings: list[Spelling], order: str) -> list[Spelling]:
+    settled = []
+    for cell, spelling in zip(cells, spellings, strict=True):
+        if spelling.kind == "either_order":
+            _, year, month, day = spelling
+            month, day = (day, month) if order == "dmy" else (month, day)
+            if month > 12:
+                first = "day" if order == "dmy" else "month"
+                raise TwostarsError(f"{cell!r} is not a date with the {first} first.")
+            spelling = Spelling("day", year, month, day)
+        settled.append(spelling)
+    return settled
+
+
+def _detect_order(cells: Sequence[Cell], spellings: list[Spelling]) -> str:
+    unsettled = [(c, s) for c, s in zip(cells, spellings, strict=True) if s.kind == "either_order"]
+    day_first = next((cell for cell, s in unsettled if s.part > 12), None)
+    month_first = next((cell for cell, s in unsettled if s.day > 12), None)
+    if day_first and month_first:
+        raise TwostarsError(
+            f"{day_first!r} has the day first and {month_first!r} the month. "
+            "Write all dates one way."
+        )
+    if day_first or month_first:
+        return "dmy" if day_first else "mdy"
+    # Read the wrong way round, quarters and months become a few days of each January.
+    regular = {}
+    for order in ("dmy", "mdy"):
+        try:
+            periods, frequency = _periods(_in_order(cells, spellings, order))
+        except TwostarsError:
+            continue
+        if _CODES[frequency] != "D" or (periods.max() - periods.min()).n < 2 * len(periods):
+            regular[order] = list(periods)
+    if len(regular) == 1 or (regular and regular["dmy"] == regular["mdy"]):
+        return next(iter(regular))
+    example = next((cell for cell, s in unsettled if s.part != s.day), unsettled[0][0])
+    raise TwostarsError(
+        f"{example!r} may have the day or the month first. "
+        'Set date_order to "dmy" or "mdy", or write dates like 1985-04-01.'
+    )
+
+
+def _periods(spellings: list[Spelling]) -> tuple[pd.PeriodIndex, str]:
+    kinds = {spelling.kind for spelling in spellings}
+    days = [
+        date(year, 3 * part - 2 if kind == "quarter" else part, day)
+        for kind, year, part, day in spellings
+    ]
+    if "year" in kinds and len(kinds) > 1:
+        year = next(spelling.year for spelling in spellings if spelling.kind == "year")
+        raise TwostarsError(f"{year} is a year among finer dates. Keep one frequency in a table.")
+    if "quarter" in kinds:
+        frequency = "quarterly"
+    elif "year" in kinds:
+        frequency = "annual"
+    else:
+        frequency = _frequency(days) or ("monthly" if kinds == {"month"} else "daily")
+    return pd.DatetimeIndex(days).to_period(_CODES[frequency]), frequency
+
+
+def _frequency(days: list[date]) -> str | None:
+    steps = [(later - earlier).days for earlier, later in pairwise(sorted(set(days)))]
+    if not steps:
+        return None
+    step = median_low(steps)
+    for frequency, (shortest, longest) in _USUAL_STEPS.items():
+        if shortest <= step <= longest:
+            return frequency
+    if step >= 360 and len({day.month for day in days}) == 1:
+        return "annual"
+    raise TwostarsError(
+        f"the dates are typically {step} days apart. "
+        "They must be daily, weekly, monthly, quarterly or annual."
+    )

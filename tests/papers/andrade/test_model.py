@@ -1,0 +1,77 @@
+import numpy as np
+import pytest
+from independent import qz_solution, square_matrices
+
+from twostars.errors import TwostarsError
+from twostars.papers.andrade import paper
+from twostars.papers.andrade.model import Andrade
+from twostars.papers.andrade.parameters import coefficients, loss_weights
+
+MODEL = Andrade()
+
+
+@pytest.mark.parametrize(
+    ("region", "expected"), [("us", (-0.05505612, -0.06497876)), ("ea", (-0.08309161, -0.07282494))]
+)
+def test_impact_of_a_policy_shock(region, expected):
+    A, B, C, D, system = square_matrices(MODEL, MODEL.complete(paper.table(region)))
+    impact = -np.linalg.solve(A @ qz_solution(A, B, C)[1] + B, D)[:, 0]
+    places = [system.variables.index(name) for name in ("y", "pi")]
+    assert impact[places] == pytest.approx(expected, abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("region", "expected"),
+    [
+        ("us", (-0.191725, 0.704498, 28.175094, 131.331718, 13.372616)),
+        ("ea", (-0.324940, 0.605815, 17.962209, 91.692494, 28.511906)),
+    ],
+)
+def test_loss_weights(region, expected):
+    w = loss_weights(coefficients(MODEL.complete(paper.table(region))))
+    found = [float(x) for x in (w.x_bar, w.delta, w.lambda_y, w.lambda_p, w.lambda_w)]
+    assert found == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize("driver", MODEL.drivers)
+@pytest.mark.parametrize("shift", [-3.0, -0.5, 2.0])
+def test_r_star_moves_by_the_whole_shift(us_table, driver, shift):
+    shifted, note = MODEL.shift_r_star(us_table, shift, driver)
+    assert MODEL.r_star(shifted) == pytest.approx(2.48 + shift)
+    spills = driver == "rho" and shift == -3
+    assert ("mu_z takes the rest" in note) == spills
+    assert (shifted["rho"] == 0.025) == spills
+
+
+def test_a_rho_already_under_its_floor_is_not_raised(us_table):
+    shifted, _ = MODEL.shift_r_star(us_table | {"rho": 0.01}, -1.0, "rho")
+    assert (shifted["rho"], shifted["mu_z"]) == pytest.approx((0.01, 0.18))
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"rho_TR": 0.8}, "unknown parameter 'rho_TR'. Did you mean 'rho_R'"),
+        ({"eta": 1.0}, r"eta \(habit\) is 1. Give a value in \[0, 1\)"),
+        ({"rho": 0.0}, r"rho .* in \(0, inf\)"),
+        ({"nu": float("nan")}, "nu is nan"),
+        ({"nu": "1"}, "nu is '1'"),
+    ],
+)
+def test_bad_parameters_are_named(us_table, change, message):
+    with pytest.raises(TwostarsError, match=message):
+        MODEL.complete(us_table | change)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_floor_of_a_pi_is_the_edge_of_determinacy(us_table, seed):
+    generator = np.random.default_rng(seed)
+    varied = ("alpha_p", "alpha_w", "gamma_p", "gamma_w", "gamma_z", "nu", "a_y", "rho", "eta")
+    values = us_table | {name: us_table[name] * generator.uniform(0.8, 1.15) for name in varied}
+    values["pi_bar"] = generator.uniform(-0.5, 1.0)
+    floor = float(MODEL.floors(values)["a_pi"])
+    verdicts = [
+        qz_solution(*square_matrices(MODEL, values | {"a_pi": floor + gap})[:3])[0].name
+        for gap in (-0.5, -1e-4, 1e-4)
+    ]
+    assert verdicts == ["INDETERMINATE", "INDETERMINATE", "SOLVED"]
