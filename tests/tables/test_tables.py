@@ -10,7 +10,7 @@ import pytest
 
 from twostars.errors import TwostarsError
 from twostars.tables import grids
-from twostars.tables.read import read_series
+from twostars.tables.read import read_series, read_undated
 
 CLEAN = "quarter,gdp,rate\n1985Q2,1234.5,7.25\n1985Q3,1240.25,-0.5\n1985Q4,1251,8\n1986Q1,1260.5,\n"
 EXPECTED = pd.DataFrame(
@@ -348,3 +348,8 @@ def test_a_mangled_file_never_crashes(write):
         except TwostarsError:
             outcomes.add("refused")
     assert outcomes == {True, "refused"}
+
+
+def test_an_undated_file_keeps_its_order(write):
+    path = write(lines(*(row.partition(",")[2] for row in [HEADER, *ROWS])))
+    pd.testing.assert_frame_equal(read_undated(path), EXPECTED.reset_index(drop=True))

@@ -14,14 +14,22 @@ Quarter = Annotated[str, BeforeValidator(lambda given: str(parse_quarter(given))
 class ReadOptions(Settings):
     """What a file leaves open. Each is detected unless it is given."""
 
-    sheet: str | None = None
-    encoding: str | None = None
-    separator: str | None = Field(None, min_length=1, max_length=1)
-    decimal: Literal[".", ","] | None = None
-    date_order: Literal["dmy", "mdy"] | None = None
-    date_column: str | None = None
-    first_quarter: Quarter | None = None
-    timestamps: Literal["same_day", "next_day"] | None = None
+    sheet: str | None = Field(None, description="The workbook's sheet that holds the series.")
+    encoding: str | None = Field(None, description="The text's encoding, such as cp1252 or cp932.")
+    separator: str | None = Field(
+        None, min_length=1, max_length=1, description="What separates cells: , ; | tab or space."
+    )
+    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark: . or ,")
+    date_order: Literal["dmy", "mdy"] | None = Field(
+        None, description="Whether 4/1/1985 has the day first (dmy) or the month (mdy)."
+    )
+    date_column: str | None = Field(None, description="The heading of the column of dates.")
+    first_quarter: Quarter | None = Field(
+        None, description="The quarter of the first row, in a file with no dates."
+    )
+    timestamps: Literal["same_day", "next_day"] | None = Field(
+        None, description="The day that a late time such as 23:00 means: same_day or next_day."
+    )
 
     @field_validator("encoding")
     @classmethod

@@ -75,6 +75,15 @@ def read_series(path: str | Path, **options: Any) -> Table:
     return replace(table, origin=str(path), sha256=hashlib.sha256(content).hexdigest())
 
 
+def read_undated(path: str | Path, **options: Any) -> pd.DataFrame:
+    """Read a file with no dates: its columns of numbers, by name, on a RangeIndex."""
+    table = read_series(path, **options | {"first_quarter": "1700Q1"})
+    for name in table.unreadable:
+        if name not in table.text:
+            table.column(name)
+    return table.frame.reset_index(drop=True)
+
+
 def _read_text(content: bytes, options: ReadOptions) -> Table:
     if options.sheet:
         raise TwostarsError("this is a text file, which has no sheets. Remove sheet.")
