@@ -21,7 +21,7 @@ from twostars.estimation.settings import Sampler
 from twostars.pipeline.parameters import MODEL, Priors
 from twostars.policy.economy import Economy
 from twostars.policy.grid import Grid, Need, Search, Simulator
-from twostars.policy.kernel import Batch, as_rows, run_batch
+from twostars.policy.kernel import Batch, run_batch
 from twostars.policy.minimum import minimum, resample_counts, standard_error
 from twostars.policy.settings import DrawEffort, Effort, Welfare
 from twostars.runtime.compile_cache import keep_compiled_code
@@ -50,13 +50,13 @@ def version() -> str:
 
 def bound_inputs(quarters: int) -> tuple[dict[str, float], np.ndarray]:
     shocks = stream(0, "shocks", 0).standard_normal((quarters, len(MODEL.shocks)))
-    return MODEL.with_target(ts.paper_table("us"), TARGET), shocks
+    return MODEL.loss.with_target(ts.paper_table("us"), TARGET), shocks
 
 
 def bound(quarters: int) -> dict:
     """The search's own kernel: it solves the model at each point, and draws the shocks."""
     values, shocks = bound_inputs(quarters)
-    points = np.tile(as_rows(MODEL, values), (1, _POINTS, 1))
+    points = np.tile(MODEL.as_rows(values), (1, _POINTS, 1))
     batch = Batch(MODEL, Welfare(burn_in=0), (100.0,), 0, quarters, np.arange(1), points, None)
     run_batch(batch)
     seconds, tally = timed(lambda: run_batch(batch), max(_REPEATS, 2_000_000 // quarters))

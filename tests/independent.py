@@ -17,7 +17,7 @@ REFERENCE = Path(__file__).parent / "reference"
 def _system(model):
     def system(values):
         equations = partial(model.equations, model.coefficients(values))
-        return linearise(equations, model.variables, tuple(model.shocks))
+        return linearise(equations, model.variables, tuple(model.shocks))[0]
 
     return jax.jit(system)
 
@@ -47,9 +47,9 @@ def backward_induction(model, values, shocks, elb=0.0, horizon=80, iterations=60
     """OccBin by time-varying decision rules: x by quarter (NaN if failed), and the sets held."""
     A, B, C, D, system = square_matrices(model, values)
     P = qz_solution(A, B, C)[1]
-    row, rate = system.equations.index(model.rate_equation), system.variables.index("i")
+    row, rate = system.equations.index(model.bound.equation), system.variables.index("i")
     notional = system.variables.index("i_n")
-    floor = (elb - model.r_star(values) - model.target(values)) / 4
+    floor = (elb - model.loss.r_star(values) - model.loss.target(values)) / 4
     pegged, constant = B.copy(), np.zeros(len(B))
     pegged[row], constant[row] = np.eye(len(B))[rate], -floor
 

@@ -17,8 +17,9 @@ from twostars.data.build import build_dataset
 from twostars.data.checks import as_observables, check_observables
 from twostars.data.spec import SHIPPED
 from twostars.errors import TwostarsError, TwostarsWarning
-from twostars.estimation import likelihood, posterior
+from twostars.estimation import posterior
 from twostars.estimation.settings import Sampler
+from twostars.model import likelihood
 from twostars.papers.andrade import paper
 from twostars.pipeline.parameters import MODEL, Priors
 from twostars.policy import curves
@@ -148,7 +149,7 @@ def simulate(
     """
     model, values = as_model(rule), MODEL.complete(as_parameters(params))
     if target is not None:
-        values = model.with_target(values, as_percent("target", target))
+        values = model.require_loss().with_target(values, as_percent("target", target))
     welfare = Welfare.parse({"elb": elb, "horizon": horizon, "iterations": iterations}, "simulate")
     innovations = as_shocks(shocks)
     path = simulate_path(model, values, innovations.to_numpy(), welfare).set_axis(innovations.index)
@@ -210,8 +211,8 @@ def curve(
     """
     values = MODEL.complete(as_parameters(params))
     economy, effort = as_economy(values, rule, seed, settings, "curve", _CurveSettings)
-    if driver not in MODEL.drivers:
-        raise TwostarsError(unknown("driver of r*", str(driver), list(MODEL.drivers)))
+    if driver not in MODEL.loss.drivers:
+        raise TwostarsError(unknown("driver of r*", str(driver), list(MODEL.loss.drivers)))
     if r_star is None:
         r_stars = [economy.r_star_at(driver, level) for level in effort.levels]
     elif idle := [key for key in Span.model_fields if key in settings]:

@@ -3,10 +3,10 @@ import pandas as pd
 import pytest
 from independent import REFERENCE, backward_induction
 
+from twostars.model.bounded import path_plan
 from twostars.papers.andrade.model import Andrade
 from twostars.papers.andrade.rules import Rule
-from twostars.policy.kernel import as_rows
-from twostars.policy.path import path_plan, simulate_path, spell_lengths
+from twostars.policy.path import simulate_path, spell_lengths
 from twostars.policy.settings import Welfare
 
 MODEL = Andrade()
@@ -48,7 +48,9 @@ def pushed(seed, quarters, shock, size, dates):
 
 
 def test_deep_and_long_spells(us_table):
-    path, held = compare(MODEL.with_target(us_table, 1.0), pushed(0, 150, "g", -0.9, slice(0, 45)))
+    path, held = compare(
+        MODEL.loss.with_target(us_table, 1.0), pushed(0, 150, "g", -0.9, slice(0, 45))
+    )
     assert held.sum(axis=1).max() > 48
     assert path["inflation"].min() < -25
 
@@ -65,7 +67,7 @@ def test_late_spells(us_table):
 
 
 def test_spells_in_two_pieces(us_table):
-    _, held = compare(MODEL.with_target(us_table, 0.5), 1.2 * pushed(3, 400, "R", 0, []))
+    _, held = compare(MODEL.loss.with_target(us_table, 0.5), 1.2 * pushed(3, 400, "R", 0, []))
     assert max(len(spell_lengths(row)) for row in held) > 1
 
 
@@ -98,7 +100,7 @@ def test_a_quarter_fails_if_the_bound_binds_at_the_horizon_or_does_not_settle(us
 
 
 def test_a_glance_never_clears_a_quarter_that_is_under_the_bound(ea_table):
-    plan, _ = path_plan(MODEL, as_rows(MODEL, ea_table), 0.0, 80)
+    plan, _ = path_plan(MODEL, MODEL.as_rows(ea_table), 0.0, 80)
     generator = np.random.default_rng(0)
     causes = generator.standard_normal((5000, 16)) * generator.lognormal(0, 1.5, (5000, 16))
     free, glance = (

@@ -11,7 +11,7 @@ from twostars.linear.small import divide, stein
 from twostars.linear.solve import Status, solve
 from twostars.papers.andrade.model import Andrade
 from twostars.pipeline.parameters import Priors
-from twostars.policy.kernel import as_rows, statuses
+from twostars.policy.kernel import statuses
 
 
 @jax.jit
@@ -19,7 +19,7 @@ def solve_scalar(a, b, c):
     def equations(lag, now, lead, shock):
         return {"only": a * lead.x + b * now.x + c * lag.x + shock.e}
 
-    return solve(linearise(equations, ["x"], ["e"]))
+    return solve(linearise(equations, ["x"], ["e"])[0])
 
 
 def with_roots(first, second):
@@ -54,7 +54,9 @@ def test_singular_equations_do_not_pass_for_solved():
 
 
 def test_a_model_with_no_lead_and_no_lag():
-    solution = solve(linearise(lambda _, now, __, shock: {"only": now.x - 2 * shock.e}, "x", "e"))
+    solution = solve(
+        linearise(lambda _, now, __, shock: {"only": now.x - 2 * shock.e}, "x", "e")[0]
+    )
     assert (solution.status, solution.impact[0, 0]) == (Status.SOLVED, 2.0)
 
 
@@ -91,7 +93,7 @@ def test_determinacy_agrees_with_qz_over_prior_draws():
         expected = qz_solution(*square_matrices(model, values)[:3])[0]
         if c.omega_xi >= 1 or c.omega_kw >= 1:
             expected = Status.NO_STEADY_STATE
-        seen.append((Status(int(statuses(model, as_rows(model, values)))), expected, values))
+        seen.append((Status(int(statuses(model, model.as_rows(values)))), expected, values))
     for found, expected, values in seen:
         # An explosive shock and a sunspot root can add up to the right count, with no solution.
         if values["rho_q"] < 1 or expected == Status.NO_STEADY_STATE:

@@ -6,7 +6,7 @@ from scipy import signal, stats
 
 from twostars.papers.andrade.model import Andrade
 from twostars.policy import shocks
-from twostars.policy.kernel import Batch, as_rows, run_batch
+from twostars.policy.kernel import Batch, run_batch
 from twostars.policy.path import simulate_path
 from twostars.policy.settings import Welfare
 from twostars.runtime.seeds import stream
@@ -15,7 +15,7 @@ MODEL, CAPS = Andrade(), (100.0, 25.0, math.inf)
 
 
 def tally(values, targets, quarters, replications=1, tilted=False, **settings):
-    points = as_rows(MODEL, MODEL.with_target(values, np.array(targets)))
+    points = MODEL.as_rows(MODEL.loss.with_target(values, np.array(targets)))
     tiled, guide = np.tile(points, (replications, 1, 1)), points[0] if tilted else None
     welfare, indices = Welfare(**settings), np.arange(replications)
     return run_batch(Batch(MODEL, welfare, CAPS, 5, quarters, indices, tiled, guide))
@@ -27,7 +27,7 @@ def test_the_tally_is_the_mean_over_the_path(us_table, iterations):
     quarters = shocks.CHUNK + 5000
     found = tally(us_table, [0.5], quarters, iterations=iterations)
     innovations = stream(5, "shocks", 0).standard_normal((200 + quarters, 5))
-    values, welfare = MODEL.with_target(us_table, 0.5), Welfare(iterations=iterations)
+    values, welfare = MODEL.loss.with_target(us_table, 0.5), Welfare(iterations=iterations)
     path = simulate_path(MODEL, values, innovations, welfare)[200:]
     assert path["failed"].any() == (iterations == 3)
     assert (path["loss"] > 25).any()

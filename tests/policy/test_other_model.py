@@ -1,6 +1,5 @@
 """The textbook three-equation model goes through the same door as Andrade's."""
 
-from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import ClassVar
 
@@ -8,42 +7,30 @@ import numpy as np
 import pytest
 from independent import backward_induction
 
-from twostars.model.model import Model, Parameter
+from twostars.errors import TwostarsError
+from twostars.linear.equations import readout
+from twostars.model.model import Parameter, Series
+from twostars.model.parts import Loss, LowerBound
+from twostars.model.written import WrittenModel
 from twostars.policy.economy import Economy
 from twostars.policy.grid import Simulator
 from twostars.policy.path import simulate_path
 from twostars.policy.settings import Effort, Welfare
 
 
-@dataclass(frozen=True)
-class Textbook(Model):
-    parameters: ClassVar = {name: Parameter(name) for name in ("real", "aim", "size")}
-    shocks: ClassVar = {"d": "demand"}
-    observed, drivers = ("prices",), ("real",)
-    rate_equation, rate_variable = "rate", "i"
-    rate_series, inflation_series = "rate", "prices"
-    variables = ("x", "p", "i", "i_n", "d")
+class Bound(LowerBound):
+    equation, variable, series = "rate", "i", "rate"
 
-    def coefficients(self, values):
-        return SimpleNamespace(**values)
+    def floor(self, values, elb):
+        return elb / 4
 
-    def has_steady_state(self, c):
-        return True
 
-    def equations(self, c, lag, now, lead, shock):
-        return {
-            "demand": now.x - (lead.x - (now.i - lead.p) + now.d),
-            "supply": now.p - (0.99 * lead.p + 0.05 * now.x),
-            "rule": now.i_n - 1.5 * now.p - 0.5 * now.x,
-            "rate": now.i - now.i_n,
-            "shock": now.d - (0.7 * lag.d + c.size * shock.d),
-        }
+class Quadratic(Loss):
+    drivers: ClassVar = {"real": "the real rate"}
+    inflation_series = "prices"
 
-    def series(self, c, lag, now):
-        return {"prices": c.aim + now.p, "rate": c.real + c.aim + now.i, "gap": now.x}
-
-    def loss_terms(self, c, lag, now):
-        return {"prices": c.aim + now.p, "gap": 0.2 * now.x}
+    def terms(self, c, system):
+        return readout(lambda lag, now: {"prices": c.aim + now.p, "gap": 0.2 * now.x}, system)
 
     def r_star(self, values):
         return 4 * values["real"]
@@ -58,6 +45,31 @@ class Textbook(Model):
         return {**values, "real": values["real"] + shift / 4}, ""
 
 
+class Textbook(WrittenModel):
+    name = hash = "textbook"
+    parameters: ClassVar = {name: Parameter(name) for name in ("real", "aim", "size")}
+    shocks: ClassVar = {"d": "demand"}
+    series: ClassVar = {"prices": Series(scale=4), "rate": Series(scale=4), "gap": Series()}
+    observed = ("prices",)
+    variables = ("x", "p", "i", "i_n", "d")
+    bound, loss = Bound(), Quadratic()
+
+    def coefficients(self, values):
+        return SimpleNamespace(**values)
+
+    def equations(self, c, lag, now, lead, shock):
+        return {
+            "demand": now.x - (lead.x - (now.i - lead.p) + now.d),
+            "supply": now.p - (0.99 * lead.p + 0.05 * now.x),
+            "rule": now.i_n - 1.5 * now.p - 0.5 * now.x,
+            "rate": now.i - now.i_n,
+            "shock": now.d - (0.7 * lag.d + c.size * shock.d),
+        }
+
+    def formulas(self, c, lag, now):
+        return {"prices": c.aim + now.p, "rate": c.real + c.aim + now.i, "gap": now.x}
+
+
 VALUES = {"real": 0.25, "aim": 0.25, "size": 0.4}
 
 
@@ -66,6 +78,17 @@ def test_its_path_agrees_with_backward_induction():
     path = simulate_path(Textbook(), VALUES, shocks, Welfare())
     assert path["at_bound"].sum() > 10
     np.testing.assert_allclose(path["gap"], backward_induction(Textbook(), VALUES, shocks)[0]["x"])
+
+
+def test_a_constant_in_an_equation_is_not_dropped():
+    class Drifting(Textbook):
+        hash = "drifting"
+
+        def equations(self, c, lag, now, lead, shock):
+            return super().equations(c, lag, now, lead, shock) | {"rate": now.i - now.i_n - 0.43}
+
+    with pytest.raises(TwostarsError, match="has no steady state"):
+        simulate_path(Drifting(), VALUES, np.zeros((1, 1)), Welfare())
 
 
 def test_its_best_target_is_zero_far_from_the_bound_and_positive_near_it():

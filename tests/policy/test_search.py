@@ -41,7 +41,7 @@ def test_pi_double_star_on_our_posterior(request, region, expected):
 
 
 def steady_state_loss(values, target):
-    c = coefficients(MODEL.with_target(values, target))
+    c = coefficients(MODEL.loss.with_target(values, target))
     w = loss_weights(c)
     terms = w.lambda_y * ((1 - w.delta) * w.x_bar) ** 2, w.lambda_p * c.price_drift**2
     return float(w.scale * (sum(terms) + w.lambda_w * c.wage_drift**2))
@@ -144,7 +144,7 @@ def test_with_no_cap_replications_that_fail_are_left_out(us_table):
 
 def test_the_curve_falls_and_flattens(us_table):
     ends = {}
-    for driver in MODEL.drivers:
+    for driver in MODEL.loss.drivers:
         table = ts.curve(us_table, driver, replications=8)
         assert len(table) == 12
         assert (np.diff(table["pi_star"][:7]) < 0).all()

@@ -11,9 +11,9 @@ import numpy as np
 from jax import Array
 
 from twostars.errors import TwostarsError
-from twostars.estimation import likelihood
 from twostars.estimation.coordinates import Coordinates, allowed_range, coordinates
 from twostars.linear.small import product
+from twostars.model import likelihood
 from twostars.model.model import Model
 from twostars.model.priors import Prior, log_density
 from twostars.runtime.compiled import compiled, fused, map_first
@@ -138,7 +138,7 @@ def point(density: Density, z: Array) -> Point:
 
 def _values(density: Density, parameters: Array) -> dict[str, Array]:
     vector = density.fixed + product(parameters, density.placement)
-    return dict(zip(density.model.parameters, vector, strict=True))
+    return density.model.as_values(vector)
 
 
 def _eased(density: Density, raw: Array) -> tuple[Array, Array]:

@@ -70,7 +70,9 @@ def fit_model(
 
     def parameters(table: np.ndarray) -> xr.Dataset:
         columns = dict(zip(priors, np.moveaxis(table, -1, 0), strict=True))
-        r_star = np.broadcast_to(model.r_star({**others, **columns}), table.shape[:2])
+        r_star = np.broadcast_to(
+            model.require_loss().r_star({**others, **columns}), table.shape[:2]
+        )
         return _by_draw(columns | {"r_star": r_star.copy()})
 
     posterior = parameters(points.parameters.reshape(*shape, -1))

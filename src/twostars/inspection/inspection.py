@@ -15,7 +15,6 @@ from twostars.inspection.bands import annualised, bands, series_bands
 from twostars.inspection.bounded import Economy, Paths
 from twostars.inspection.spaces import Spaces, lookahead, solve_draws
 from twostars.model.model import Model
-from twostars.policy.kernel import as_rows
 from twostars.policy.settings import Welfare
 from twostars.runtime.limits import require_memory
 from twostars.runtime.schema import unknown
@@ -46,7 +45,7 @@ class Inspection:
         self._model, self._posterior, self._welfare = model, posterior, welfare
         self._seed = whole("seed", seed, 0)
         self._draws = posterior.thinned(whole("draws", draws))
-        self._rows = as_rows(model, self._draws)
+        self._rows = model.as_rows(self._draws)
         self._data = posterior.data[list(model.observed)].to_numpy(float)
         self._quarters = posterior.data.index
         self._shocks = list(model.shocks.values())
@@ -190,7 +189,7 @@ class Inspection:
     @cached_property
     def _linear(self) -> Spaces:
         """Away from the bound the notional rate is the policy rate, so it is not shown."""
-        repeated = {self._model.notional_series} - {self._model.rate_series}
+        repeated = {self._model.bound.notional_series} - {self._model.bound.series}
         return self._spaces.only([name for name in self._spaces.names if name not in repeated])
 
     @cached_property
@@ -207,19 +206,19 @@ class Inspection:
         return smoother.draw_histories(self._observed, self._data, pairs, stream(self._seed, use))
 
     def _main_rate_shock(self) -> int:
-        rate = self._spaces.only([self._model.rate_series])
+        rate = self._spaces.only([self._model.bound.series])
         return int(responses.variance_shares(rate, [_CYCLE]).mean(axis=0).argmax())
 
     def _economies(self) -> Iterator[Economy]:
         model, welfare = self._model, self._welfare
-        highest = np.max(model.r_star(self._draws) + model.target(self._draws))
+        highest = np.max(model.loss.r_star(self._draws) + model.loss.target(self._draws))
         if highest <= welfare.elb:
             raise TwostarsError(
                 f"r* plus the target is at most {highest:.2f}% in the posterior, which is at or "
                 f"under the bound ({welfare.elb:g}%). Lower the bound."
             )
         for row in self._rows:
-            yield Economy(lookahead(model, row, welfare), model.rate_series, welfare)
+            yield Economy(lookahead(model, row, welfare), model.bound.series, welfare)
 
     def _futures(self, quarters: int, paths: int) -> Paths:
         """With the draws along one more, first, axis."""

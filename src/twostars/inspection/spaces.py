@@ -10,9 +10,8 @@ from scipy.linalg import solve_discrete_lyapunov
 from twostars.errors import TwostarsError
 from twostars.linear.lookahead import Lookahead
 from twostars.linear.solve import Status
+from twostars.model.bounded import BoundSettings, path_plan
 from twostars.model.model import Model
-from twostars.policy.path import path_plan
-from twostars.policy.settings import Welfare
 
 
 @dataclass(frozen=True)
@@ -71,7 +70,7 @@ class Spaces:
         return start, generator.standard_normal((draws, paths, quarters, shocks))
 
 
-def lookahead(model: Model, row: np.ndarray, welfare: Welfare) -> Lookahead:
+def lookahead(model: Model, row: np.ndarray, welfare: BoundSettings) -> Lookahead:
     """One draw's solution. It serves the linear model too, which saves a compilation."""
     solution, status = path_plan(model, row, welfare.elb, welfare.horizon)
     if int(status) != Status.SOLVED:
@@ -83,10 +82,10 @@ def lookahead(model: Model, row: np.ndarray, welfare: Welfare) -> Lookahead:
 
 
 def series_names(solution: Lookahead) -> tuple[str, ...]:
-    return tuple(name for name in solution.series if not name.startswith("loss: "))
+    return solution.series[:7]
 
 
-def solve_draws(model: Model, rows: np.ndarray, welfare: Welfare) -> Spaces:
+def solve_draws(model: Model, rows: np.ndarray, welfare: BoundSettings) -> Spaces:
     tables = []
     for row in rows:
         solution = lookahead(model, row, welfare)

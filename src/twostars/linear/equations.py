@@ -66,14 +66,18 @@ class Readout:
     names: tuple[str, ...] = field(metadata={"static": True})
 
 
-def linearise(residuals: Residuals, variables: Sequence[str], shocks: Sequence[str]) -> System:
-    """The matrices of equations in deviations from their steady state."""
+def linearise(
+    residuals: Residuals, variables: Sequence[str], shocks: Sequence[str]
+) -> tuple[System, Array]:
+    """The equations' matrices about zero, and their residuals there, for the caller to check."""
     names = [variables, variables, variables, shocks]
-    equations, _, (lag, now, lead, shock), (states, _, forwards, _) = _expand(residuals, names)
+    equations, at_zero, (lag, now, lead, shock), (states, _, forwards, _) = _expand(
+        residuals, names
+    )
     if len(equations) != len(variables):
         raise ValueError(f"{len(equations)} equations cannot determine {len(variables)} variables")
     lead, lag = rows(lead.T, forwards).T, rows(lag.T, states).T
-    return System(lead, now, lag, shock, equations, tuple(variables), states, forwards)
+    return System(lead, now, lag, shock, equations, tuple(variables), states, forwards), at_zero
 
 
 def readout(formulas: Formulas, system: System) -> Readout:
@@ -81,6 +85,16 @@ def readout(formulas: Formulas, system: System) -> Readout:
     states = [system.variables[place] for place in system.states]
     names, constant, (lag, now), _ = _expand(formulas, [states, system.variables])
     return Readout(constant, lag, now, names)
+
+
+def joined(first: Readout, second: Readout) -> Readout:
+    """The series of both, one after the other."""
+    return Readout(
+        jnp.concatenate([first.constant, second.constant]),
+        jnp.concatenate([first.lag, second.lag]),
+        jnp.concatenate([first.now, second.now]),
+        first.names + second.names,
+    )
 
 
 def rows(matrix: Array, places: Sequence[int]) -> Array:

@@ -1,6 +1,7 @@
 """The Kalman filter's log likelihood, with missing cells and a hand-written gradient."""
 
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,6 +10,14 @@ from jax import Array, lax
 
 from twostars.linear.small import product, stein
 from twostars.linear.solve import StateSpace
+
+
+@dataclass(frozen=True)
+class FilterOptions:
+    """How the filter starts, and how many of the first periods only train it."""
+
+    start: Literal["stationary", "wide", "diffuse"] = "stationary"
+    presample: int = 0
 
 
 class _Step(NamedTuple):

@@ -1,22 +1,23 @@
-"""What a model tells estimation and the welfare search. Nothing there knows more than this."""
+"""What a model is. Estimation, inspection and the welfare search know no more than this."""
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any, ClassVar
+from types import MappingProxyType
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from twostars.errors import TwostarsError
-from twostars.linear.equations import Quarter, System, linearise, readout
-from twostars.linear.solve import Solution, StateSpace, Status, solve, state_space
+from twostars.linear.equations import Readout, System
+from twostars.linear.kalman import FilterOptions
+from twostars.linear.solve import Solution, Status, solve
+from twostars.model.parts import Coefficients, Loss, LowerBound, Values
+from twostars.model.priors import Prior
 from twostars.runtime.schema import unknown
-
-# Values by parameter name: floats, JAX scalars, or columns with a row for each draw.
-Values = Mapping[str, Any]
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,9 @@ class Parameter:
     low: float = -math.inf
     high: float = math.inf
     closed: tuple[bool, bool] = (False, False)
-    calibrated: float | None = None
+    calibrated: float | None = None  # its value unless another is given
+    initial: float | None = None  # where estimation starts, if the model says
+    unit: str = ""
 
     def allows(self, value: Any) -> Any:
         above = value >= self.low if self.closed[0] else value > self.low
@@ -39,62 +42,64 @@ class Parameter:
         return f"{'(['[self.closed[0]]}{self.low:g}, {self.high:g}{')]'[self.closed[1]]}"
 
 
-class Model(ABC):
-    """A linear model with a policy rate, a lower bound and a quadratic loss.
+@dataclass(frozen=True)
+class Series:
+    """How a series is shown: its values in the model, times `scale`, are in `unit`."""
 
-    Subclasses are frozen dataclasses, so equal models share compiled code, across processes too.
-    Variables are in quarterly percent; targets, r* and the bound are in annual percent.
+    unit: str = ""
+    scale: float = 1.0
+
+
+class Linearised(NamedTuple):
+    """A model's equations to first order about its steady state, at one parameter vector."""
+
+    coefficients: Coefficients
+    system: System
+    has_steady_state: Array
+
+
+class Model(ABC):
+    """A rational-expectations model, as an immutable value that can be pickled.
+
+    Models with the same `hash` are equal, and share compiled code and saved results. The methods
+    that take `values` or `coefficients` are traced by JAX, and must be differentiable.
     """
 
-    parameters: ClassVar[Mapping[str, Parameter]]
-    shocks: ClassVar[Mapping[str, str]]  # name: meaning
-    observed: ClassVar[tuple[str, ...]]  # the series that the data hold
-    drivers: ClassVar[tuple[str, ...]]  # the parameters that move r*; the first is the default
-    # The equation of this name reads "rate - notional rate". The bound replaces it.
-    rate_equation: ClassVar[str]
-    rate_variable: ClassVar[str]
-    # Which of `series` are the policy rate, the notional rate and inflation.
-    rate_series: ClassVar[str]
-    notional_series: ClassVar[str]
-    inflation_series: ClassVar[str]
+    name: str
+    parameters: Mapping[str, Parameter]
+    # By name, with the label that tables give each. In `System` they are independent standard
+    # normals: their sizes and correlations are part of the equations.
+    shocks: Mapping[str, str]
+    series: Mapping[str, Series]  # what users see, in levels
+    observed: tuple[str, ...] = ()  # those of the series that data hold
+    # The parameters that the model itself asks to estimate. One with no prior is estimated by
+    # maximum likelihood.
+    priors: Mapping[str, Prior | None] = MappingProxyType({})
+    filter: FilterOptions = FilterOptions()
+    periods_a_year: int | None = None  # None if the model does not say
+    bound: LowerBound | None = None
+    loss: Loss | None = None
 
     @property
     @abstractmethod
-    def variables(self) -> tuple[str, ...]: ...
+    def hash(self) -> str:
+        """Of everything about the model that can change a number."""
+
+    @property
+    @abstractmethod
+    def variables(self) -> tuple[str, ...]:
+        """Those of its `System`, with any that only carry longer leads and lags."""
 
     @abstractmethod
-    def coefficients(self, values: Values) -> Any:
-        """The parameters and all that follows from them: the `c` of the methods below."""
+    def linearised(self, values: Values) -> Linearised: ...
 
     @abstractmethod
-    def has_steady_state(self, c: Any) -> Array: ...
+    def readout(self, coefficients: Coefficients, system: System, names: Sequence[str]) -> Readout:
+        """The named series, in that order."""
 
-    @abstractmethod
-    def equations(
-        self, c: Any, lag: Quarter, now: Quarter, lead: Quarter, shock: Quarter
-    ) -> dict[str, Array]:
-        """Each equation's left side minus its right side, in deviations from steady state."""
-
-    @abstractmethod
-    def series(self, c: Any, lag: Quarter, now: Quarter) -> dict[str, Array]:
-        """The levels that users see, the observed ones among them."""
-
-    @abstractmethod
-    def loss_terms(self, c: Any, lag: Quarter, now: Quarter) -> dict[str, Array]:
-        """Affine terms whose squares add up to the quarter's loss, in percent of consumption."""
-
-    @abstractmethod
-    def r_star(self, values: Values) -> Any: ...
-
-    @abstractmethod
-    def target(self, values: Values) -> Any: ...
-
-    @abstractmethod
-    def with_target(self, values: Values, target: Any) -> dict[str, Any]: ...
-
-    @abstractmethod
-    def shift_r_star(self, values: Values, shift: Any, driver: str) -> tuple[dict[str, Any], str]:
-        """The values with r* moved through `driver`, and a note if it could not take it all."""
+    def measurement_errors(self, coefficients: Coefficients) -> Array | np.ndarray:
+        """(observed, error): what independent standard normal errors add to the observed series."""
+        return np.zeros((len(self.observed), 0))
 
     def floors(self, values: Values) -> dict[str, Any]:
         """Optional: a parameter, and the value under which there is no unique stable solution.
@@ -103,22 +108,62 @@ class Model(ABC):
         """
         return {}
 
-    def solved(self, values: Values) -> tuple[Any, System, Solution]:
-        c = self.coefficients(values)
-        system = linearise(partial(self.equations, c), self.variables, tuple(self.shocks))
+    def record(self) -> dict[str, Any]:
+        """JSON from which the model can be made again. A fit keeps it, and so knows its model."""
+        return {"name": self.name}
+
+    def with_rule(self, rule: Mapping[str, Any], where: str = "rule") -> "Model":
+        """The model under another policy rule. Errors name `where`."""
+        if not isinstance(rule, Mapping) or rule:
+            raise TwostarsError(
+                f"{where}: {self.name} has the rule that its equations state, and takes no rule "
+                "keys. Change the rule's parameters instead."
+            )
+        return self
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and self.hash == other.hash
+
+    def __hash__(self) -> int:
+        return hash(self.hash)
+
+    def __repr__(self) -> str:
+        sizes = f"{len(self.series)} series, {len(self.shocks)} shocks"
+        return f"<Model {self.name}: {sizes}, {len(self.parameters)} parameters>"
+
+    def require_bound(self) -> LowerBound:
+        if self.bound is None:
+            raise TwostarsError(f"This needs a lower bound. {self.lacks('bound')}")
+        return self.bound
+
+    def require_loss(self) -> Loss:
+        if self.loss is None:
+            raise TwostarsError(f"This needs a welfare loss. {self.lacks('loss')}")
+        return self.loss
+
+    def lacks(self, *parts: str) -> str:
+        """Which of "bound" and "loss" the model lacks, and how to add it. Empty if it has them."""
+        advice = {
+            "bound": "no lower bound: give it occbin_constraints, or name the rule's equation in",
+            "loss": "no welfare loss: state the target, r* and the loss in",
+        }
+        missing = [part for part in parts if getattr(self, part) is None]
+        return f"{self.name} has {advice[missing[0]]} a study's [policy] table." if missing else ""
+
+    def solved(self, values: Values) -> tuple[Coefficients, System, Solution]:
+        coefficients, system, has_steady_state = self.linearised(values)
         solution = solve(system)
-        status = jnp.where(self.has_steady_state(c), solution.status, Status.NO_STEADY_STATE.value)
-        return c, system, replace(solution, status=status)
+        status = jnp.where(has_steady_state, solution.status, Status.NO_STEADY_STATE.value)
+        return coefficients, system, replace(solution, status=status)
 
-    def state_space(self, values: Values, names: tuple[str, ...]) -> tuple[StateSpace, Array]:
-        """The state space of the named series, and the solver's status."""
-        c, system, solution = self.solved(values)
+    def as_rows(self, values: Values) -> np.ndarray:
+        """Parameters along the last axis, in the model's order."""
+        columns = (np.asarray(values[name], float) for name in self.parameters)
+        return np.stack(np.broadcast_arrays(*columns), axis=-1)
 
-        def chosen(lag: Quarter, now: Quarter) -> dict[str, Array]:
-            series = self.series(c, lag, now)
-            return {name: series[name] for name in names}
-
-        return state_space(solution, readout(chosen, system)), solution.status
+    def as_values(self, row: Array) -> dict[str, Array]:
+        """The inverse of `as_rows`, for one row."""
+        return dict(zip(self.parameters, row, strict=True))
 
     def check_value(self, name: str, value: Any, *, ranged: bool = True) -> float:
         if name not in self.parameters:
@@ -131,8 +176,9 @@ class Model(ABC):
             raise TwostarsError(f"{name} is {value!r}. Give it one finite number.")
         parameter = self.parameters[name]
         if ranged and not parameter.allows(number):
+            meaning = f" ({parameter.meaning})" if parameter.meaning else ""
             raise TwostarsError(
-                f"{name} ({parameter.meaning}) is {number:g}. Give a value in {parameter.range}."
+                f"{name}{meaning} is {number:g}. Give a value in {parameter.range}."
             )
         return number
 

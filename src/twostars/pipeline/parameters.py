@@ -29,7 +29,7 @@ ParameterFactors = Annotated[
     dict[str, float], BeforeValidator(lambda given: _checked(given, ranged=False))
 ]
 ParameterName = Annotated[str, one_of("parameter", list(MODEL.parameters))]
-Driver = Annotated[str, one_of("driver of r*", list(MODEL.drivers))]
+Driver = Annotated[str, one_of("driver of r*", list(MODEL.loss.drivers))]
 
 
 class _Priors(Settings):

@@ -54,7 +54,7 @@ class DatedSeries(ReadOptions):
 class ScenarioSpec(Settings):
     name: str = Field(min_length=1)
     source: str | None = None
-    driver: Driver = MODEL.drivers[0]
+    driver: Driver = MODEL.loss.driver(None)
     level: float | None = Field(None, ge=-_WIDEST, le=_WIDEST)
     shift: float | None = Field(None, ge=-_WIDEST, le=_WIDEST)
     distribution: Prior | None = None
@@ -82,7 +82,7 @@ class ScenarioSpec(Settings):
 
 def with_standard_scenarios(own: list[Scenario], papers: bool) -> list[Scenario]:
     """The baseline, the papers' scenarios if asked for, and then the study's own."""
-    standard = [Scenario(BASELINE, "the study's own r*", MODEL.drivers[0], shift=0.0)]
+    standard = [Scenario(BASELINE, "the study's own r*", MODEL.loss.driver(None), shift=0.0)]
     for name in _PAPERS if papers else ():
         shifts = import_module(f"twostars.papers.{name}.replication").r_star_shifts()
         standard += [Scenario(s.name, s.source, s.driver, shift=s.shift) for s in shifts]

@@ -15,11 +15,11 @@ Drivers = Annotated[
 
 class Target(Effort):
     fall: float = Field(1.0, gt=0, le=20)  # in r*, in points a year
-    driver: Driver = MODEL.drivers[0]
+    driver: Driver = MODEL.loss.driver(None)
 
 
 class Curve(CurveEffort, Span):
-    drivers: Drivers = MODEL.drivers
+    drivers: Drivers = tuple(MODEL.loss.drivers)
 
 
 class Spread(CurveEffort):

@@ -6,7 +6,8 @@ from typing import Any, Self
 import numpy as np
 
 from twostars.estimation.posterior import evenly_spaced
-from twostars.model.model import Model, Values
+from twostars.model.model import Model
+from twostars.model.parts import Loss, Values
 from twostars.policy.grid import Case, Search
 from twostars.policy.optimum import Optimum
 from twostars.policy.search import search
@@ -22,8 +23,12 @@ class Economy:
     note: str = ""  # how r* was moved, if not as asked
 
     @property
+    def loss(self) -> Loss:
+        return self.model.require_loss()
+
+    @property
     def r_star(self) -> float:
-        return float(np.mean(self.model.r_star(self.values)))
+        return float(np.mean(self.loss.r_star(self.values)))
 
     @property
     def draw_count(self) -> int:
@@ -31,15 +36,15 @@ class Economy:
 
     def shifted(self, shift: Any, driver: str) -> Self:
         """With r* higher by `shift` points a year: one number, or one for each draw."""
-        values, note = self.model.shift_r_star(self.values, shift, driver)
+        values, note = self.loss.shift_r_star(self.values, shift, driver)
         return replace(self, values=values, note=note and f"{note}.")
 
     def at_r_star(self, level: float, driver: str) -> Self:
         return self.shifted(level - self.r_star, driver)
 
     def r_star_at(self, driver: str, level: float) -> float:
-        """r* when `driver` is at `level`, in annual percent."""
-        return self.r_star + level - 4 * float(np.mean(self.values[driver]))
+        """r* at one of a curve's levels, in annual percent."""
+        return self.loss.r_star_at(self.values, driver, level)
 
     def thinned(self, count: int) -> Self:
         return self._select(evenly_spaced(count, self.draw_count))

@@ -65,7 +65,7 @@ def target(e: Experiment) -> Search[Tables]:
 def bayesian(e: Experiment) -> Search[Tables]:
     """π** before and after the fall, and the draws of r* behind each."""
     tables = yield from _responses(e, e.draws, e.draw_effort)
-    r_star = e.draws.model.r_star(e.draws.thinned(e.draw_effort.draws).values)
+    r_star = e.draws.loss.r_star(e.draws.thinned(e.draw_effort.draws).values)
     both = {BEFORE: r_star, AFTER: r_star - e.fall}
     return tables | {
         "r_star": stack({k: pd.DataFrame({"r_star": v}) for k, v in both.items()}, "case")
@@ -141,7 +141,7 @@ def bayesian_curve(e: Experiment) -> Search[Tables]:
 def spells(e: Experiment) -> Search[Tables]:
     """Spell lengths at the economy's own target, and at π*."""
     best = yield from e.point.optimum(e.effort)
-    targets = {"estimated target": e.point.model.target(e.point.values), "π*": best.value}
+    targets = {"estimated target": e.point.loss.target(e.point.values), "π*": best.value}
     finite = [target for target in targets.values() if np.isfinite(target)]
     rows = yield from profile(e.point.case(e.effort), finite)
     usable = set(rows.dropna(subset="loss")["target"])

@@ -12,9 +12,10 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from twostars.model.model import Model, Values
+from twostars.model.model import Model
+from twostars.model.parts import Values
 from twostars.policy.control import controlled
-from twostars.policy.kernel import Batch, Tally, as_rows, run_batch
+from twostars.policy.kernel import Batch, Tally, run_batch
 from twostars.policy.settings import Welfare
 from twostars.runtime.limits import require_memory
 from twostars.runtime.workers import Progress, Threads, Workers, silent
@@ -59,11 +60,11 @@ class Case:
 
     @cached_property
     def over_draws(self) -> bool:
-        return as_rows(self.model, self.values).ndim > 1
+        return self.model.as_rows(self.values).ndim > 1
 
     @cached_property
     def r_star(self) -> float:
-        return float(np.mean(self.model.r_star(self.values)))
+        return float(np.mean(self.model.require_loss().r_star(self.values)))
 
     @property
     def first_guess(self) -> float:
@@ -71,7 +72,8 @@ class Case:
 
     def rows(self, target: float | np.ndarray) -> np.ndarray:
         """The parameters at this target: one row, or one for each draw."""
-        return np.atleast_2d(as_rows(self.model, self.model.with_target(self.values, target)))
+        values = self.model.require_loss().with_target(self.values, target)
+        return np.atleast_2d(self.model.as_rows(values))
 
 
 class Grid:

@@ -10,10 +10,10 @@ import numpy as np
 from jax import Array
 
 from twostars.linear import bound
-from twostars.linear.equations import Quarter, readout
-from twostars.linear.lookahead import Lookahead, look_ahead
+from twostars.linear.lookahead import Lookahead
 from twostars.linear.solve import Status
-from twostars.model.model import Model, Values
+from twostars.model.bounded import plan
+from twostars.model.model import Model
 from twostars.policy import shocks as streams
 from twostars.policy.settings import Welfare
 from twostars.runtime.compiled import compiled, fused, map_first
@@ -52,17 +52,11 @@ class Batch:
 
     def key(self) -> str:
         """Equal for batches that must give equal results."""
-        digest = hashlib.sha256(repr((self.model, self.welfare, self.caps)).encode())
+        digest = hashlib.sha256(repr((self.model.hash, self.welfare, self.caps)).encode())
         digest.update(repr((self.seed, self.quarters, self.points.shape)).encode())
         for array in (self.indices, self.points, self.guide):
             digest.update(b"" if array is None else array.tobytes())
         return digest.hexdigest()
-
-
-def as_rows(model: Model, values: Values) -> np.ndarray:
-    """Parameters along the last axis, in the model's order."""
-    columns = (np.asarray(values[name], float) for name in model.parameters)
-    return np.stack(np.broadcast_arrays(*columns), axis=-1)
 
 
 def statuses(model: Model, rows: np.ndarray) -> np.ndarray:
@@ -113,31 +107,8 @@ def run_batch(batch: Batch) -> Tally:
             weight += chunk.weights.sum()
         means.append(sums / counted)
         surpluses.append(np.full(len(points), weight / counted - 1))
-    return _as_tally(np.array(means), np.array(surpluses), np.array(batch.caps))
-
-
-def plan(
-    model: Model, row: Array, elb: Array, *, horizon: int, shown: tuple[str, ...] | None
-) -> tuple[Lookahead, Array]:
-    """It records the series in `shown` (None for all), and then the terms of the loss."""
-    values = dict(zip(model.parameters, row, strict=True))
-    c, system, solution = model.solved(values)
-
-    def recorded(lag: Quarter, now: Quarter) -> dict[str, Array]:
-        series = model.series(c, lag, now)
-        terms = {f"loss: {name}": term for name, term in model.loss_terms(c, lag, now).items()}
-        return {name: series[name] for name in shown or series} | terms
-
-    lookahead = look_ahead(
-        system,
-        solution,
-        readout(recorded, system),
-        equation=model.rate_equation,
-        rate=model.rate_variable,
-        room=(model.r_star(values) + model.target(values) - elb) / 4,
-        horizon=horizon,
-    )
-    return lookahead, solution.status
+    to_annual = model.series[model.require_loss().inflation_series].scale
+    return _as_tally(np.array(means), np.array(surpluses), np.array(batch.caps), to_annual)
 
 
 class _Progress(NamedTuple):
@@ -148,7 +119,7 @@ class _Progress(NamedTuple):
     responses: Any  # of the rate to each shock
 
 
-def _as_tally(means: np.ndarray, surplus: np.ndarray, caps: np.ndarray) -> Tally:
+def _as_tally(means: np.ndarray, surplus: np.ndarray, caps: np.ndarray, to_annual: float) -> Tally:
     loss, capped = means[..., 0, : len(caps)], means[..., 1, : len(caps)]
     at_bound, failed, inflation_gap, target, plain_loss, plain_failed = np.moveaxis(
         means[..., 2, :6], -1, 0
@@ -157,7 +128,7 @@ def _as_tally(means: np.ndarray, surplus: np.ndarray, caps: np.ndarray) -> Tally
     uncapped = np.where(plain_failed > 0, np.inf, plain_loss)
     charged = loss + np.where(np.isinf(caps), 0.0, caps) * failed[..., None]
     loss = np.where(np.isinf(caps), uncapped[..., None], charged)
-    return Tally(loss, capped, at_bound, failed, 4 * (target + inflation_gap), surplus)
+    return Tally(loss, capped, at_bound, failed, to_annual * (target + inflation_gap), surplus)
 
 
 def _pad(array: np.ndarray, size: int) -> np.ndarray:
@@ -169,17 +140,19 @@ def _pad(array: np.ndarray, size: int) -> np.ndarray:
 @compiled("model")
 def _statuses(model: Model, rows: Array, count: int) -> Array:
     def status(row: Array) -> Array:
-        return model.solved(dict(zip(model.parameters, row, strict=True)))[2].status
+        return model.solved(model.as_values(row))[2].status
 
     return map_first(fused(status), rows, count)
 
 
 @compiled("model", "horizon")
 def _advance(model: Model, horizon: int, points: tuple, count: int, settings: tuple) -> _Progress:
+    inflation = model.require_loss().inflation_series
+
     @fused
     def one(settings: tuple, point: tuple[Array, Array]) -> _Progress:
         (elb, iterations, caps, chunk, length), (row, states) = settings, point
-        lookahead, status = plan(model, row, elb, horizon=horizon, shown=(model.inflation_series,))
+        lookahead, status = plan(model, row, elb, horizon=horizon, shown=(inflation,))
         solved, start = status == Status.SOLVED, states[: lookahead.state_count]
         end, sums = _sum(lookahead, start, chunk, solved * length, iterations, caps)
         return _Progress(

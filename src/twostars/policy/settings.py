@@ -6,6 +6,7 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
+from twostars.model.bounded import BoundSettings
 from twostars.runtime.schema import Settings
 
 # Every result shows these beside the answer at its own cap.
@@ -14,11 +15,8 @@ COMPARISON_CAPS = (25.0, math.inf)
 MAX_QUARTERS = 10**9
 
 
-class Welfare(Settings):
-    elb: float = Field(0.0, ge=-1000, le=1000)
+class Welfare(BoundSettings):
     cap: float | Literal["none"] = 100.0
-    horizon: int = Field(80, ge=4, le=1000)
-    iterations: int = Field(60, ge=1, le=10_000)
     burn_in: int = Field(200, ge=0, le=MAX_QUARTERS)
     # The grid of targets starts with this spacing, and never leaves these limits.
     step: float = Field(0.25, ge=0.01, le=2)

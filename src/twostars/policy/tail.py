@@ -42,7 +42,7 @@ def against_cap(economy: Economy, effort: Effort | DrawEffort) -> Search[pd.Data
 
 def spells(economy: Economy, target: float, quarters: int) -> pd.DataFrame:
     """How many spells at the bound last each number of quarters, on one path."""
-    values, burn_in = economy.model.with_target(economy.values, target), economy.welfare.burn_in
+    values, burn_in = economy.loss.with_target(economy.values, target), economy.welfare.burn_in
     size = burn_in + quarters, len(economy.model.shocks)
     shocks = stream(economy.seed, "spells", 0).standard_normal(size)
     path = simulate_path(economy.model, values, shocks, economy.welfare)

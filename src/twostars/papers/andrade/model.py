@@ -1,44 +1,70 @@
-"""The equations, the observables and the loss. Each is stated here and nowhere else."""
+"""The equations and the observables. Each is stated here and nowhere else."""
 
+import hashlib
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from functools import cached_property
+from typing import Any
 
-import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
-from twostars.errors import TwostarsError
 from twostars.linear.equations import Quarter
-from twostars.model.model import Model, Values
-from twostars.papers.andrade.parameters import (
-    PARAMETERS,
-    coefficients,
-    long_run_slope,
-    loss_weights,
-)
+from twostars.model.model import Series
+from twostars.model.parts import LowerBound, Values
+from twostars.model.written import WrittenModel
+from twostars.papers.andrade.loss import AndradeLoss
+from twostars.papers.andrade.parameters import PARAMETERS, coefficients, long_run_slope
 from twostars.papers.andrade.rules import Rule
-from twostars.runtime.schema import unknown
 
-# In quarterly percent. Welfare needs β < 1, so a fall in r* takes rho no lower than this.
-LOWEST_RHO = 0.025
+_SHOCKS = {
+    "R": "policy",
+    "g": "preference",
+    "u": "cost-push",
+    "q": "risk premium",
+    "z": "productivity",
+}
+_RATE = Series("% a year", 4)
+_SERIES = {
+    "output_growth": _RATE,
+    "output_gap": Series("%"),
+    "inflation": _RATE,
+    "wage_inflation": _RATE,
+    "policy_rate": _RATE,
+    "notional_rate": _RATE,
+    "natural_rate": _RATE,
+}
 
 
-@dataclass(frozen=True)
-class Andrade(Model):
+class _Bound(LowerBound):
+    equation, variable = "policy rate", "i"
+    series, notional_series = "policy_rate", "notional_rate"
+
+    def floor(self, values: Values, elb: Any) -> Any:
+        return elb / 4
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Andrade(WrittenModel):
+    """Variables and parameters are in quarterly percent."""
+
     rule: Rule = field(default_factory=Rule)
 
-    parameters: ClassVar = PARAMETERS
-    shocks: ClassVar = {
-        "R": "policy",
-        "g": "preference",
-        "u": "cost-push",
-        "q": "risk premium",
-        "z": "productivity",
-    }
+    name = "andrade"
+    parameters = PARAMETERS
+    shocks = _SHOCKS
+    series = _SERIES
     observed = ("output_growth", "inflation", "wage_inflation", "policy_rate")
-    drivers = ("mu_z", "rho")
-    rate_equation, rate_variable = "policy rate", "i"
-    rate_series, notional_series, inflation_series = "policy_rate", "notional_rate", "inflation"
+    periods_a_year = 4
+    bound = _Bound()
+    loss = AndradeLoss()
+
+    @cached_property
+    def hash(self) -> str:
+        # The equations are code, and saved results depend on the code's own hash.
+        return hashlib.sha256(f"{self.name} {self.rule.model_dump_json()}".encode()).hexdigest()
+
+    def with_rule(self, rule: Mapping[str, Any], where: str = "rule") -> "Andrade":
+        return Andrade(Rule.parse(rule, where))
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -109,7 +135,7 @@ class Andrade(Model):
         }
         # fmt: on
 
-    def series(self, c: Any, lag: Quarter, now: Quarter) -> dict[str, Array]:
+    def formulas(self, c: Any, lag: Quarter, now: Quarter) -> dict[str, Array]:
         return {
             "output_growth": c.mu_z + now.y - lag.y + now.zeta_z,
             "output_gap": now.x,
@@ -120,39 +146,7 @@ class Andrade(Model):
             "natural_rate": c.rho + c.mu_z + now.r_n,
         }
 
-    def loss_terms(self, c: Any, lag: Quarter, now: Quarter) -> dict[str, Array]:
-        w = loss_weights(c)
-        output = now.x - w.delta * (lag.y - lag.y_n) + (1 - w.delta) * w.x_bar
-        prices = c.price_drift + now.pi - c.gamma_p * lag.pi
-        wages = c.wage_drift + now.pi_w - c.gamma_w * lag.pi
-        return {
-            "output": jnp.sqrt(w.scale * w.lambda_y) * output,
-            "prices": jnp.sqrt(w.scale * w.lambda_p) * prices,
-            "wages": jnp.sqrt(w.scale * w.lambda_w) * wages,
-        }
-
     def floors(self, values: Values) -> dict[str, Any]:
         """The Taylor principle in the long run: a_pi + a_y dx/dπ > 1."""
         c = coefficients(values)
         return {"a_pi": 1 - c.a_y * long_run_slope(c)} if self.rule == Rule() else {}
-
-    def r_star(self, values: Values) -> Any:
-        return 4 * (values["rho"] + values["mu_z"])
-
-    def target(self, values: Values) -> Any:
-        return 4 * values["pi_bar"]
-
-    def with_target(self, values: Values, target: Any) -> dict[str, Any]:
-        return {**values, "pi_bar": target / 4}
-
-    def shift_r_star(self, values: Values, shift: Any, driver: str) -> tuple[dict[str, Any], str]:
-        if driver not in self.drivers:
-            raise TwostarsError(unknown("driver of r*", driver, list(self.drivers)))
-        rho, change = values["rho"], shift / 4
-        if driver == "mu_z":
-            return {**values, "mu_z": values["mu_z"] + change}, ""
-        new_rho = np.maximum(rho + change, np.minimum(rho, LOWEST_RHO))
-        rest = rho + change - new_rho
-        note = f"rho stops at {4 * LOWEST_RHO:g}% a year, and mu_z takes the rest of the fall"
-        shifted = {**values, "rho": new_rho, "mu_z": values["mu_z"] + rest}
-        return shifted, note if np.any(rest < -1e-12) else ""

@@ -5,14 +5,16 @@ from typing import Any
 
 import jax.numpy as jnp
 
-from twostars.model.model import Parameter, Values
+from twostars.model.model import Parameter
+from twostars.model.parts import Values
 
 _FROM_ZERO = (True, False)
+_RATE = "% a quarter"
 
 PARAMETERS = {
-    "rho": Parameter("discount rate", 0),
-    "mu_z": Parameter("trend productivity growth"),
-    "pi_bar": Parameter("inflation target"),
+    "rho": Parameter("discount rate", 0, unit=_RATE),
+    "mu_z": Parameter("trend productivity growth", unit=_RATE),
+    "pi_bar": Parameter("inflation target", unit=_RATE),
     "alpha_p": Parameter("price stickiness", 0, 1),
     "alpha_w": Parameter("wage stickiness", 0, 1),
     "gamma_p": Parameter("price indexation to inflation", 0, 1, (True, True)),
@@ -23,11 +25,11 @@ PARAMETERS = {
     "a_pi": Parameter("policy response to inflation", 0, closed=_FROM_ZERO),
     "a_y": Parameter("policy response to the output gap", 0, closed=_FROM_ZERO),
     "rho_i": Parameter("interest rate smoothing", 0, 1, _FROM_ZERO),
-    "sigma_z": Parameter("size of productivity shocks", 0, closed=_FROM_ZERO),
-    "sigma_R": Parameter("size of policy shocks", 0, closed=_FROM_ZERO),
-    "sigma_q": Parameter("size of risk premium shocks", 0, closed=_FROM_ZERO),
-    "sigma_g": Parameter("size of preference shocks", 0, closed=_FROM_ZERO),
-    "sigma_u": Parameter("size of cost-push shocks", 0, closed=_FROM_ZERO),
+    "sigma_z": Parameter("size of productivity shocks", 0, closed=_FROM_ZERO, unit="%"),
+    "sigma_R": Parameter("size of policy shocks", 0, closed=_FROM_ZERO, unit="%"),
+    "sigma_q": Parameter("size of risk premium shocks", 0, closed=_FROM_ZERO, unit="%"),
+    "sigma_g": Parameter("size of preference shocks", 0, closed=_FROM_ZERO, unit="%"),
+    "sigma_u": Parameter("size of cost-push shocks", 0, closed=_FROM_ZERO, unit="%"),
     "rho_R": Parameter("persistence of policy shocks", -1, 1),
     "rho_z": Parameter("persistence of productivity growth shocks", -1, 1),
     "rho_g": Parameter("persistence of preference shocks", -1, 1),

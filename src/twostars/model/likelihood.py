@@ -8,8 +8,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from twostars.linear import kalman
-from twostars.linear.solve import Status
-from twostars.model.model import Model, Values
+from twostars.linear.solve import Status, state_space
+from twostars.model.model import Model
+from twostars.model.parts import Values
 from twostars.runtime.compiled import compiled, fused
 
 
@@ -18,7 +19,8 @@ def evaluate(model: Model, values: Values, data: Any) -> tuple[Array, tuple[Arra
 
     Where it is -inf its gradient may hold NaN: differentiate `log_likelihood`, or mask it.
     """
-    space, status = model.state_space(values, model.observed)
+    c, system, solution = model.solved(values)
+    space, status = state_space(solution, model.readout(c, system, model.observed)), solution.status
     total, by_quarter = kalman.log_likelihood(space, data)
     allowed = jnp.stack([p.allows(values[name]) for name, p in model.parameters.items()]).all()
     accepted = allowed & (status == Status.SOLVED) & jnp.isfinite(total)

@@ -1,0 +1,68 @@
+"""A model's optional parts: a lower bound on its policy rate, and a welfare loss.
+
+Targets, r* and the bound are in percent a year here, whatever the model's own units.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+from twostars.errors import TwostarsError
+from twostars.linear.equations import Readout, System
+from twostars.runtime.schema import unknown
+
+# Values by parameter name: floats, JAX scalars, or columns with a row for each draw.
+Values: TypeAlias = Mapping[str, Any]
+# The parameters and all that follows from them, such as the steady state, in the model's own form.
+Coefficients: TypeAlias = Any
+
+
+class LowerBound(ABC):
+    """`equation` sets `variable` to the notional rate, which is what the policy rule asks for.
+
+    At the bound, that equation gives way to one that holds the variable at its floor.
+    """
+
+    equation: str
+    variable: str
+    series: str  # the variable plus its steady state
+    notional_series: str | None = None
+
+    @abstractmethod
+    def floor(self, values: Values, elb: Any) -> Any:
+        """The value of `series` when the policy rate is `elb`. JAX may trace both arguments."""
+
+
+class Loss(ABC):
+    """The welfare loss of a period, and how the parameters set the target and r*."""
+
+    # The parameters that can move r*, each with its meaning. The first is the default.
+    drivers: Mapping[str, str]
+    inflation_series: str
+
+    @abstractmethod
+    def terms(self, coefficients: Coefficients, system: System) -> Readout:
+        """Affine terms whose squares add up to the loss, in percent of consumption."""
+
+    @abstractmethod
+    def r_star(self, values: Values) -> Any: ...
+
+    @abstractmethod
+    def target(self, values: Values) -> Any: ...
+
+    @abstractmethod
+    def with_target(self, values: Values, target: Any) -> dict[str, Any]: ...
+
+    @abstractmethod
+    def shift_r_star(self, values: Values, shift: Any, driver: str) -> tuple[dict[str, Any], str]:
+        """The values with r* moved through `driver`, and a note if it could not take it all."""
+
+    def r_star_at(self, values: Values, driver: str, level: float) -> float:
+        """r* at one of a curve's levels. They are levels of r* itself, unless the model differs."""
+        return level
+
+    def driver(self, name: str | None) -> str:
+        """The checked name of a driver; the first if it is None."""
+        if name is not None and name not in self.drivers:
+            raise TwostarsError(unknown("driver of r*", str(name), list(self.drivers)))
+        return next(iter(self.drivers)) if name is None else name

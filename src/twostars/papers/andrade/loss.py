@@ -1,0 +1,59 @@
+"""The welfare loss, and how the parameters set the target and r*."""
+
+from types import MappingProxyType
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from twostars.linear.equations import Quarter, Readout, System, readout
+from twostars.model.parts import Coefficients, Loss, Values
+from twostars.papers.andrade.parameters import loss_weights
+
+# In quarterly percent. Welfare needs β < 1, so a fall in r* takes rho no lower than this.
+LOWEST_RHO = 0.025
+
+
+class AndradeLoss(Loss):
+    drivers = MappingProxyType({"mu_z": "trend growth", "rho": "the discount rate"})
+    inflation_series = "inflation"
+
+    def terms(self, coefficients: Coefficients, system: System) -> Readout:
+        c, w = coefficients, loss_weights(coefficients)
+
+        def terms(lag: Quarter, now: Quarter) -> dict[str, Array]:
+            output = now.x - w.delta * (lag.y - lag.y_n) + (1 - w.delta) * w.x_bar
+            prices = c.price_drift + now.pi - c.gamma_p * lag.pi
+            wages = c.wage_drift + now.pi_w - c.gamma_w * lag.pi
+            return {
+                "output": jnp.sqrt(w.scale * w.lambda_y) * output,
+                "prices": jnp.sqrt(w.scale * w.lambda_p) * prices,
+                "wages": jnp.sqrt(w.scale * w.lambda_w) * wages,
+            }
+
+        return readout(terms, system)
+
+    def r_star(self, values: Values) -> Any:
+        return 4 * (values["rho"] + values["mu_z"])
+
+    def target(self, values: Values) -> Any:
+        return 4 * values["pi_bar"]
+
+    def with_target(self, values: Values, target: Any) -> dict[str, Any]:
+        return {**values, "pi_bar": target / 4}
+
+    def shift_r_star(self, values: Values, shift: Any, driver: str) -> tuple[dict[str, Any], str]:
+        rho, change = values["rho"], shift / 4
+        if self.driver(driver) == "mu_z":
+            return {**values, "mu_z": values["mu_z"] + change}, ""
+        new_rho = np.maximum(rho + change, np.minimum(rho, LOWEST_RHO))
+        rest = rho + change - new_rho
+        note = f"rho stops at {4 * LOWEST_RHO:g}% a year, and mu_z takes the rest of the fall"
+        shifted = {**values, "rho": new_rho, "mu_z": values["mu_z"] + rest}
+        return shifted, note if np.any(rest < -1e-12) else ""
+
+    def r_star_at(self, values: Values, driver: str, level: float) -> float:
+        """As in the paper's figures, a curve's levels are the driver's own, in percent a year."""
+        r_star = float(np.mean(self.r_star(values)))
+        return r_star + level - 4 * float(np.mean(values[driver]))
