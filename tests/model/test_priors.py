@@ -1,3 +1,5 @@
+from typing import get_args
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,14 +8,14 @@ from scipy import integrate
 
 from twostars.errors import TwostarsError
 from twostars.estimation.coordinates import coordinates
-from twostars.estimation.density import draw_priors
-from twostars.model.priors import Prior, log_density
+from twostars.estimation.density import draw_priors, log_priors
+from twostars.model.priors import Family, Prior
 from twostars.papers.andrade import paper
 from twostars.pipeline.parameters import MODEL, Priors
 
 
 def density(prior, x):
-    return np.exp(log_density(np.array(prior.weights, float), x))
+    return np.exp(prior.log_density(x))
 
 
 @pytest.mark.parametrize("region", ["us", "ea"])
@@ -24,12 +26,43 @@ def test_log_prior_agrees_with_dynare(region):
     assert total == pytest.approx(expected, abs=1e-6)
 
 
+@pytest.mark.parametrize(
+    ("family", "mean", "sd", "low", "high", "expected"),
+    [  # priors.m prints the last column.
+        ("beta", 0.2, 0.3, -1, 2, -1.0570064161),
+        ("gamma", 1, 0.3, 0.5, np.inf, 0.2928648369),
+        ("normal", 1, 0.3, 0, 2, -0.2149657289),
+        ("inverse_gamma", 0.1, 0.3, None, None, -4.0543409643),
+        ("inverse_gamma", 0.1, 500, None, None, -3.9932241861),
+        ("inverse_gamma", 0.1, np.inf, None, None, -3.9932241796),
+        ("inverse_gamma", 1, 0.3, 0.2, None, -3.0080427247),
+        ("uniform", None, None, -1, 2, -1.0986122887),
+        ("inverse_gamma_2", 1, 0.3, None, None, 0.1638475199),
+        ("inverse_gamma_2", 1, np.inf, None, None, -0.3585465968),
+        ("inverse_gamma_2", 1, 0.3, 0.2, None, -2.0087902839),
+        ("weibull", 1, 0.3, None, None, -0.2180697764),
+    ],
+)
+def test_every_form_of_prior_agrees_with_dynare(family, mean, sd, low, high, expected):
+    prior = Prior(family=family, mean=mean, sd=sd, low=low, high=high)
+    assert prior.log_density(0.7) == pytest.approx(expected, abs=1e-7)
+    assert log_priors(np.array([prior.terms]), np.array([0.7])) == pytest.approx(expected, abs=1e-7)
+    assert prior.quantile(prior.cdf(0.7)) == pytest.approx(0.7)
+    assert prior.log_density(-1.5) == -np.inf
+    assert Prior(**prior.model_dump()) == prior
+
+
+def test_a_prior_with_no_ends_dumps_as_in_the_first_release():
+    given = {"family": "gamma", "mean": 1.0, "sd": 0.2}
+    assert Prior(**given).model_dump() == given
+
+
 def test_inverse_gamma_is_type_one():
     shape = Prior(family="inverse_gamma", mean=0.25, sd=1).shape
     assert shape == pytest.approx((2.0395070802, 0.0419762727), abs=1e-9)
 
 
-@pytest.mark.parametrize("family", ["normal", "beta", "gamma", "inverse_gamma", "uniform"])
+@pytest.mark.parametrize("family", get_args(Family))
 def test_each_family_has_the_stated_moments_and_quantiles(family):
     prior = Prior(family=family, mean=0.6, sd=0.15)
     low, high = prior.support
@@ -61,6 +94,8 @@ def test_coordinates_cover_each_range_and_invert():
         ("beta", 0.5, 0.6, "sd under 0.5"),
         ("beta", 1.5, 0.1, "between 0 and 1"),
         ("gamma", -1, 1, "positive mean"),
+        ("gamma", 1, np.inf, "finite sd"),
+        ("uniform", None, 1, "has no mean"),
         ("cauchy", 0, 1, "'normal', 'beta'"),
         ("normal", 0, 0, "sd: Input should be greater than 0"),
     ],

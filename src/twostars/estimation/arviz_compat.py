@@ -1,5 +1,6 @@
 """The few things that differ between ArviZ 0.x (InferenceData) and 1.x (DataTree)."""
 
+import io
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
@@ -38,12 +39,29 @@ def is_fit(thing: Any) -> bool:
 
 
 def save(fit: Any, path: Path) -> None:
-    tree = xr.DataTree.from_dict({name: group(fit, name) for name in group_names(fit)})
+    """HDF5 crashes the process when the disk fills up under it, so it only writes to memory."""
+    groups = {name: group(fit, name).drop_encoding() for name in group_names(fit)}
+    # Compressed data carry a checksum, so damage to the file cannot be read as draws.
+    encoding = {
+        f"/{name}": {
+            variable: {"zlib": True, "complevel": 1}
+            for variable, values in dataset.variables.items()
+            if values.dtype.kind in "biuf" and values.size and values.ndim
+        }
+        for name, dataset in groups.items()
+    }
+    content = io.BytesIO()
+    xr.DataTree.from_dict(groups).to_netcdf(content, engine="h5netcdf", encoding=encoding)
     with atomic(path) as scratch:
-        tree.to_netcdf(scratch, engine="h5netcdf")
+        scratch.write_bytes(content.getbuffer())
 
 
 def load(path: Path) -> Any:
     """Read it all, and leave the file closed so that a later run can replace it."""
+    import h5py
+
+    # h5netcdf prints a traceback of its own if it cannot read these, so they are tried first.
+    with h5py.File(path) as file:
+        dict(file.attrs)
     with xr.open_datatree(path, engine="h5netcdf") as tree:
         return from_groups({name: node.to_dataset().load() for name, node in tree.children.items()})

@@ -16,23 +16,34 @@ from scipy.special import ndtri
 
 from twostars.errors import TwostarsError
 from twostars.model.model import Model
-from twostars.model.priors import Prior
+from twostars.model.priors import INVERSE_GAMMAS, Prior
 
-_REAL, _ABOVE, _BETWEEN, _SCALE = range(4)
+_REAL, _ONE_SIDED, _BETWEEN, _SCALE = range(4)
 _LINEAR_FROM = 4.0  # prior means
+_STRAIGHT_FROM = 200.0  # past this z a scale's map is a straight line, and its formula underflows
+_FAR_BOUND = 1000.0  # prior spreads
 
 
 class Coordinates(NamedTuple):
+    """parameter = origin + scale * shape(z), with a shape for each kind. Arrays: (parameter,)."""
+
     kind: np.ndarray
     origin: np.ndarray
-    scale: np.ndarray
+    scale: np.ndarray  # negative for a parameter that has only an upper bound
+
+    @classmethod
+    def linear(cls, origin: np.ndarray, scale: np.ndarray) -> "Coordinates":
+        return cls(np.full(len(origin), _REAL), origin, scale)
 
     def to_parameters(self, z: Array) -> Array:
+        of_scales = self._only(_SCALE, z)
+        excess = jnp.maximum(of_scales - _STRAIGHT_FROM, 0)
+        softened = _LINEAR_FROM * jax.nn.softplus(-jnp.minimum(of_scales, _STRAIGHT_FROM))
         shapes = [
             z,
             jax.nn.softplus(z),
             jax.scipy.special.ndtr(z),
-            _LINEAR_FROM * jnp.log1p(1 / (_LINEAR_FROM * jax.nn.softplus(-self._only(_SCALE, z)))),
+            _LINEAR_FROM * (jnp.log1p(1 / softened) + excess),
         ]
         return self.origin + self.scale * sum(self._only(k, s) for k, s in enumerate(shapes))
 
@@ -42,7 +53,8 @@ class Coordinates(NamedTuple):
 
         y = (parameters - self.origin) / self.scale
         with np.errstate(all="ignore"):  # each formula also sees the other kinds' values
-            scale = -unsoften(1 / (_LINEAR_FROM * np.expm1(np.minimum(y / _LINEAR_FROM, 300))))
+            curved = np.minimum(y / _LINEAR_FROM, _STRAIGHT_FROM)
+            scale = y / _LINEAR_FROM - curved - unsoften(1 / (_LINEAR_FROM * np.expm1(curved)))
             return np.choose(self.kind, [y, unsoften(y), ndtri(y), scale])
 
     def _only(self, kind: int, values: Array) -> Array:
@@ -52,12 +64,43 @@ class Coordinates(NamedTuple):
 def allowed_range(model: Model, name: str, prior: Prior) -> tuple[float, float]:
     """Where the prior and the model both allow the parameter to be."""
     parameter = model.parameters[name]
-    if not parameter.low < prior.mean < parameter.high:
+    meaning = f" ({parameter.meaning})" if parameter.meaning else ""
+    if parameter.initial is None and not parameter.low < prior.mean < parameter.high:
         raise TwostarsError(
-            f"The prior of {name} ({parameter.meaning}) has mean {prior.mean:g}. "
+            f"The prior of {name}{meaning} has mean {prior.mean:g}. "
             f"Put its mean inside {parameter.range}."
         )
-    return max(prior.support[0], parameter.low), min(prior.support[1], parameter.high)
+    low, high = max(prior.support[0], parameter.low), min(prior.support[1], parameter.high)
+    if not low < high:
+        raise TwostarsError(
+            f"The prior of {name}{meaning} has no mass inside its bounds, {parameter.range}. "
+            "Change the prior or the bounds."
+        )
+    return low, high
+
+
+def kept_probabilities(model: Model, name: str, prior: Prior) -> tuple[float, float]:
+    """The prior's distribution function at each end of the range that it is cut to."""
+    below, above = prior.cdf(allowed_range(model, name, prior))
+    if above - below < 1e-12:
+        raise TwostarsError(
+            f"The prior of {name} has almost no mass inside its bounds, "
+            f"{model.parameters[name].range}. Change the prior or the bounds."
+        )
+    return float(below), float(above)
+
+
+def starting_point(model: Model, priors: Mapping[str, Prior]) -> np.ndarray:
+    """Each parameter's initial value, or else its prior mean, moved just inside its range."""
+
+    def start(name: str, prior: Prior) -> float:
+        initial, (low, high) = model.parameters[name].initial, allowed_range(model, name, prior)
+        value, margin = prior.mean if initial is None else initial, min(prior.spread, high - low)
+        if value <= low:
+            return low + margin / 100
+        return high - margin / 100 if value >= high else value
+
+    return np.array([start(name, prior) for name, prior in priors.items()])
 
 
 def coordinates(
@@ -65,15 +108,22 @@ def coordinates(
 ) -> Coordinates:
     """Those in `free` are only centred and scaled, for the caller to keep in range."""
 
-    def describe(name: str, prior: Prior) -> tuple[int, float, float]:
+    def describe(name: str, prior: Prior, start: float) -> tuple[int, float, float]:
         low, high = allowed_range(model, name, prior)
-        if name in free or not np.isfinite(low):
-            return _REAL, prior.mean, prior.sd
-        if np.isfinite(high):
+        # A bound such as 1e10 stands for none, and mapping onto it would squeeze the posterior
+        # into a sliver. The density still rejects any point beyond it.
+        reach = _FAR_BOUND * prior.spread
+        has_low = low > min(start, prior.mean) - reach
+        has_high = high < max(start, prior.mean) + reach
+        if name in free or not (has_low or has_high):
+            return _REAL, prior.mean, prior.spread
+        if has_low and has_high:
             return _BETWEEN, low, high - low
-        if prior.family == "inverse_gamma":
+        if has_high:
+            return _ONE_SIDED, high, -prior.spread
+        if prior.family in INVERSE_GAMMAS:
             return _SCALE, low, prior.mean
-        return _ABOVE, low, prior.sd
+        return _ONE_SIDED, low, prior.spread
 
-    columns = zip(*(describe(name, prior) for name, prior in priors.items()), strict=True)
-    return Coordinates(*map(np.array, columns))
+    rows = map(describe, priors, priors.values(), starting_point(model, priors))
+    return Coordinates(*map(np.array, zip(*rows, strict=True)))

@@ -1,25 +1,34 @@
 """The posterior density in the sampler's coordinates, compiled once for any priors."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 from jax import Array
 
 from twostars.errors import TwostarsError
-from twostars.estimation.coordinates import Coordinates, allowed_range, coordinates
+from twostars.estimation.coordinates import (
+    Coordinates,
+    allowed_range,
+    coordinates,
+    kept_probabilities,
+)
 from twostars.linear.small import product
+from twostars.linear.solve import Status
 from twostars.model import likelihood
 from twostars.model.model import Model
-from twostars.model.priors import Prior, log_density
+from twostars.model.priors import Prior, Terms
 from twostars.runtime.compiled import compiled, fused, map_first
 from twostars.runtime.workers import Threads
 
 _BATCH = 64
+_HUGE = 1e300  # stands for infinity where a gradient passes through
 MAX_FENCES = 4
 
 
@@ -38,18 +47,26 @@ class Point(NamedTuple):
 @dataclass(frozen=True)
 class Density:
     data: np.ndarray
-    prior_weights: np.ndarray
+    prior_terms: np.ndarray  # a row of `Terms` for each estimated parameter
     coordinates: Coordinates
     fixed: np.ndarray  # a value for each of the model's parameters; zero for the estimated ones
     placement: np.ndarray  # puts the estimated ones among them
     # Rows (n, d): past n z = d the log density bends down, which keeps chains on one peak.
     fences: np.ndarray
     # For each estimated parameter, over how wide a range it is eased above the model's floor for
-    # it (zero if it is not), and the least that its prior allows.
+    # it (zero if it is not), and the least and the most that its prior and the model allow.
     easing: np.ndarray
-    least: np.ndarray
+    ranges: np.ndarray
     model: Model = field(metadata={"static": True})
     jacobian: float = 1.0  # 0 makes it the density of the parameters themselves
+
+    def key(self) -> str:
+        """A hash of all that decides its values."""
+        arrays = [np.asarray(leaf) for leaf in jax.tree.leaves(self)]
+        digest = hashlib.sha256(repr((self.model.hash, [a.shape for a in arrays])).encode())
+        for array in arrays:
+            digest.update(array.tobytes())
+        return digest.hexdigest()
 
     def at(self, z: np.ndarray) -> Point:
         """At one point, or at each row."""
@@ -79,22 +96,65 @@ def build_density(
     NUTS counts each trajectory that meets that edge as divergent, which can be one in five. The
     posterior is the same either way, but `coordinates` alone then no longer gives the parameters.
     """
-    if not priors:
-        raise TwostarsError("Every parameter is fixed. Give at least one of them a prior.")
-    values = model.complete({**fixed, **dict.fromkeys(priors, 0.0)}, ranged=False)
+    flat = likelihood_density(model, data, list(priors), fixed)
     ranges = {name: allowed_range(model, name, prior) for name, prior in priors.items()}
+    values = dict(zip(model.parameters, flat.fixed.tolist(), strict=True))
     floored = jax.eval_shape(model.floors, values) if ease else {}
     eased = [name for name in floored if name in priors and ranges[name][1] == np.inf]
+    return replace(
+        flat,
+        prior_terms=np.array([prior.terms for prior in priors.values()], float),
+        coordinates=coordinates(model, priors, eased),
+        easing=np.array([prior.spread * (name in eased) for name, prior in priors.items()]),
+        ranges=np.clip(list(ranges.values()), -_HUGE, _HUGE),
+    )
+
+
+def likelihood_density(
+    model: Model, data: np.ndarray, names: Sequence[str], fixed: Mapping[str, float]
+) -> Density:
+    """The likelihood alone, with the named parameters themselves as the coordinates."""
+    if not names:
+        raise TwostarsError(
+            "Every parameter is fixed. Give at least one of them a prior (in a .mod file, a line "
+            "in estimated_params)."
+        )
+    values, size = model.complete({**fixed, **dict.fromkeys(names, 0.0)}, ranged=False), len(names)
     return Density(
-        np.asarray(data, float),
-        np.array([prior.weights for prior in priors.values()], float),
-        coordinates(model, priors, eased),
-        np.array(list(values.values())),
-        np.array([[name == other for other in values] for name in priors], float),
-        np.zeros((MAX_FENCES, len(priors) + 1)),
-        np.array([prior.sd * (name in eased) for name, prior in priors.items()]),
-        np.array([max(ranges[name][0], -1e300) for name in priors]),
-        model,
+        data=np.asarray(data, float),
+        prior_terms=np.array([Terms()] * size),
+        coordinates=Coordinates.linear(np.zeros(size), np.ones(size)),
+        fixed=np.array(list(values.values())),
+        placement=np.array([[name == other for other in values] for name in names], float),
+        fences=np.zeros((MAX_FENCES, size + 1)),
+        easing=np.zeros(size),
+        ranges=np.tile([-_HUGE, _HUGE], (size, 1)),
+        model=model,
+    )
+
+
+def observations(model: Model, data: pd.DataFrame) -> pd.DataFrame:
+    """The data's columns that the model observes, in its order."""
+    if not model.observed:
+        raise TwostarsError(
+            f"{model.name} observes no series, so it cannot be estimated. Name them in a varobs "
+            "statement."
+        )
+    if lacking := [name for name in model.observed if name not in data.columns]:
+        raise TwostarsError(
+            f"The data have no column for {', '.join(lacking)}, which {model.name} observes. "
+            "Add or rename the columns, or change varobs."
+        )
+    return data[list(model.observed)].astype(float)
+
+
+def why_rejected(status: int) -> str:
+    """What is wrong with a model that has this status and no likelihood; it follows "the model"."""
+    if status != Status.SOLVED:
+        return Status(status).meaning
+    return (
+        "cannot produce the observed series (it needs as many shocks and measurement errors of "
+        "positive size as it has observed series, and diffuse_filter if one has a unit root)"
     )
 
 
@@ -104,10 +164,15 @@ def draw_priors(
     """A row for each draw. Each prior is cut to its parameter's range."""
     columns = []
     for name, prior in priors.items():
-        low, high = allowed_range(model, name, prior)
+        (low, high), kept = (
+            allowed_range(model, name, prior),
+            kept_probabilities(model, name, prior),
+        )
+        # Rejection is quick unless the range cuts off most of the prior.
+        window = (0.0, 1.0) if kept[1] - kept[0] > 0.5 else kept
         column = np.empty(0)
         for _ in range(1000):
-            fresh = prior.quantile(generator.random(count))
+            fresh = prior.quantile(generator.uniform(*window, count))
             column = np.append(column, fresh[(low < fresh) & (fresh < high)])
             if len(column) >= count:
                 break
@@ -119,6 +184,24 @@ def draw_priors(
     return np.column_stack(columns)
 
 
+def log_priors(terms: np.ndarray, x: Array) -> Array:
+    """Each parameter's log prior density inside its support, from a row of `Terms` for each."""
+    weight = Terms(*terms.T)
+    y = (x - weight.shift) / weight.width
+    # Terms that a family lacks must not see a y at which they are not finite.
+    needs_positive = (weight.inverse_square != 0) | (weight.log != 0) | (weight.power != 0)
+    positive = jnp.where(needs_positive, y, 1.0)
+    fraction = jnp.where(weight.log_complement != 0, y, 0.0)
+    return (
+        weight.constant
+        + (weight.linear + weight.square * y) * y
+        + weight.inverse_square / positive**2
+        + weight.log * jnp.log(positive)
+        + weight.log_complement * jnp.log1p(-fraction)
+        + weight.power * jnp.exp(weight.exponent * jnp.log(positive))
+    )
+
+
 @fused
 def point(density: Density, z: Array) -> Point:
     def log_density_at(z: Array) -> tuple[Array, tuple]:
@@ -126,13 +209,14 @@ def point(density: Density, z: Array) -> Point:
         parameters, easing_slopes = _eased(density, parameters)
         values, slopes = _values(density, parameters), slopes * easing_slopes
         total, details = likelihood.evaluate(density.model, values, density.data)
-        total += log_density(density.prior_weights, parameters, jnp).sum()
+        total += log_priors(density.prior_terms, parameters).sum()
         trespass = jnp.maximum(product(density.fences[:, :-1], z) - density.fences[:, -1], 0)
-        value = total + density.jacobian * jnp.log(slopes).sum() - 2 * (trespass**2).sum()
+        value = total + density.jacobian * jnp.log(jnp.abs(slopes)).sum() - 2 * (trespass**2).sum()
         return value, (parameters, total, *details)
 
     (value, details), gradient = jax.value_and_grad(log_density_at, has_aux=True)(z)
-    accepted = jnp.isfinite(value) & jnp.isfinite(gradient).all()
+    inside = (density.ranges[:, 0] <= details[0]) & (details[0] <= density.ranges[:, 1])
+    accepted = jnp.isfinite(value) & jnp.isfinite(gradient).all() & inside.all()
     return Point(jnp.where(accepted, value, -jnp.inf), jnp.where(accepted, gradient, 0), *details)
 
 
@@ -146,7 +230,7 @@ def _eased(density: Density, raw: Array) -> tuple[Array, Array]:
     floors = density.model.floors(_values(density, raw))
     vector = jnp.stack([floors.get(name, 0.0) for name in density.model.parameters])
     on = density.easing > 0
-    floor = jnp.maximum(product(density.placement, vector), density.least)
+    floor = jnp.maximum(product(density.placement, vector), density.ranges[:, 0])
     width = jnp.where(on, density.easing, 1.0)
     room = jnp.where(on, (raw - floor) / width, 0.0)
     eased = jnp.where(on, floor + width * jax.nn.softplus(room), raw)

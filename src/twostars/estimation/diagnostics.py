@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from twostars.estimation import arviz_compat
-from twostars.estimation.posterior import about
+from twostars.estimation.posterior import about, chains_of
 
 MAX_R_HAT = 1.01
 MIN_BULK_ESS = 1000
@@ -35,12 +35,11 @@ def highest_density_interval(draws: np.ndarray) -> tuple[float, float]:
 
 
 def summarise(fit: Any) -> pd.DataFrame:
-    """A row for each estimated parameter, and one for r*."""
+    """A row for each estimated parameter, and one for r* if the model has a loss."""
     noted, az = about(fit), arviz_compat.arviz()
-    posterior = arviz_compat.group(fit, "posterior")
     rows = []
-    for name in [*noted["priors"], "r_star"]:
-        draws, prior = posterior[name].to_numpy(), noted["priors"].get(name, {})
+    for name, draws in chains_of(fit).items():
+        prior = noted["priors"].get(name, {})
         low, high = highest_density_interval(draws)
         row = {"parameter": name, "prior": prior.get("family", "derived")}
         row |= {"prior_mean": prior.get("mean"), "prior_sd": prior.get("sd")}

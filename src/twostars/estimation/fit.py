@@ -1,7 +1,7 @@
 """Estimate a model, and gather everything about the fit in ArviZ's groups."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
@@ -11,9 +11,11 @@ import pandas as pd
 import xarray as xr
 
 from twostars.estimation import arviz_compat
-from twostars.estimation.density import build_density, draw_priors
+from twostars.estimation.coordinates import starting_point
+from twostars.estimation.density import build_density, draw_priors, observations
 from twostars.estimation.mode import find_mode
 from twostars.estimation.nuts import Draws, compile_sampler, sample
+from twostars.estimation.posterior import describe_index
 from twostars.estimation.settings import Sampler
 from twostars.linear.solve import Status
 from twostars.model.model import Model
@@ -41,18 +43,18 @@ def fit_model(
 ) -> Any:
     """The data's provenance and warnings are kept in the fit, so that they go where it goes."""
     check_size(sampler, len(priors), len(data))
-    data = data[list(model.observed)]
+    data = observations(model, data)
+    index = describe_index(data.index)
     plain = build_density(model, data.to_numpy(float), priors, fixed)
     density = build_density(model, plain.data, priors, fixed, ease=True)
     prior_draws = draw_priors(model, priors, _PRIOR_DRAWS, stream(seed, "prior"))
-    means = np.array([prior.mean for prior in priors.values()])
     # The peaks belong to the posterior, so the search for them does not change with the seed.
     starts = draw_priors(model, priors, 5 * sampler.starts, stream(0, "mode"))
 
     progress("Mode", 0, 1)
     with ThreadPoolExecutor(1) as spare:
         ready = spare.submit(compile_sampler, density, sampler)
-        mode = find_mode(density, np.vstack([means, starts]), sampler)
+        mode = find_mode(density, np.vstack([starting_point(model, priors), starts]), sampler)
         ready.result()
     progress("Mode", 1, 1)
     draws = sample(
@@ -68,16 +70,25 @@ def fit_model(
         if name not in priors
     }
 
+    derived = _unused("r_star", priors)
+    names = [*priors, *([derived] if model.loss else [])]
+    variables = {name: _variable_name(name, names) for name in names}
+
     def parameters(table: np.ndarray) -> xr.Dataset:
         columns = dict(zip(priors, np.moveaxis(table, -1, 0), strict=True))
-        r_star = np.broadcast_to(
-            model.require_loss().r_star({**others, **columns}), table.shape[:2]
-        )
-        return _by_draw(columns | {"r_star": r_star.copy()})
+        if model.loss:
+            r_star = model.loss.r_star({**others, **columns})
+            columns[derived] = np.broadcast_to(r_star, table.shape[:2]).copy()
+        return _by_draw({variables[name]: column for name, column in columns.items()})
 
     posterior = parameters(points.parameters.reshape(*shape, -1))
-    posterior["r_star"].attrs["units"] = "percent a year"
+    if model.loss:
+        posterior[derived].attrs["units"] = "percent a year"
     about = {
+        "model": model.record(),
+        "model_hash": model.hash,
+        "variables": variables,
+        "index": index,
         "priors": {name: prior.model_dump() for name, prior in priors.items()},
         "fixed": others,
         "mode": dict(zip(priors, mode.parameters.tolist(), strict=True)),
@@ -97,19 +108,20 @@ def fit_model(
         "data_warnings": list(data_warnings),
     }
     posterior.attrs = {"inference_library": "numpyro", "twostars": json.dumps(about)}
-    quarters = [str(quarter) for quarter in data.index]
-    by_quarter = ("chain", "draw", "quarter"), points.by_quarter.reshape(*shape, -1)
-    observed = ("quarter", "series"), density.data
+    period = "quarter" if (index["frequency"] or "").startswith("Q") else "period"
+    periods = [str(label) if index["frequency"] else label for label in data.index]
+    by_period = ("chain", "draw", period), points.by_quarter.reshape(*shape, -1)
+    observed = (period, "series"), density.data
     return arviz_compat.from_groups(
         {
             "posterior": posterior,
             "sample_stats": _sample_stats(draws, points.log_posterior.reshape(shape), sampler),
             "log_likelihood": xr.Dataset(
-                {"observables": by_quarter}, {**posterior.coords, "quarter": quarters}
+                {"observables": by_period}, {**posterior.coords, period: periods}
             ),
             "prior": parameters(prior_draws[None]),
             "observed_data": xr.Dataset(
-                {"observables": observed}, {"quarter": quarters, "series": list(model.observed)}
+                {"observables": observed}, {period: periods, "series": list(model.observed)}
             ),
         }
     )
@@ -122,6 +134,18 @@ def check_size(sampler: Sampler, parameters: int, quarters: int) -> None:
         f"{sampler.chains} chains of {sampler.draws:,} draws after {sampler.warmup:,} of warm-up",
         "Lower sampler.draws, sampler.warmup or sampler.chains.",
     )
+
+
+def _variable_name(name: str, names: Collection[str]) -> str:
+    """A parameter's own name, unless netCDF forbids it or ArviZ uses it for a dimension."""
+    allowed = name.replace("/", "_")
+    if allowed == name and name not in ("chain", "draw"):
+        return name
+    return _unused(allowed, {*names, "chain", "draw"})
+
+
+def _unused(name: str, taken: Collection[str]) -> str:
+    return _unused(f"{name}_", taken) if name in taken else name
 
 
 def _by_draw(columns: Mapping[str, np.ndarray]) -> xr.Dataset:

@@ -9,9 +9,8 @@ from scipy.linalg import null_space
 from scipy.optimize import minimize
 
 from twostars.errors import TwostarsError
-from twostars.estimation.density import MAX_FENCES, Density
+from twostars.estimation.density import MAX_FENCES, Density, why_rejected
 from twostars.estimation.settings import Sampler
-from twostars.linear.solve import Status
 from twostars.runtime.workers import Threads
 
 _STEP = 1e-4
@@ -130,13 +129,10 @@ def _valley(density: Density, own: Peak, other: Peak) -> tuple[float, np.ndarray
 
 
 def _nowhere_to_start(statuses: np.ndarray) -> str:
-    status = Status(Counter(statuses.tolist()).most_common(1)[0][0])
-    cause = (
-        "cannot produce the observed series (too few shocks have a positive size)"
-        if status == Status.SOLVED
-        else status.meaning
-    )
+    status = Counter(statuses.tolist()).most_common(1)[0][0]
     return (
-        f"None of {len(statuses)} draws from the priors has a likelihood: at most of them the "
-        f"model {cause}. Change the priors or the fixed parameters, or raise sampler.starts."
+        f"None of {len(statuses)} starting points, the initial values and draws from the priors, "
+        f"has a likelihood: at most of them the model {why_rejected(status)}. Change the priors or "
+        "the fixed parameters, give initial values at which the model solves (in a .mod file, in "
+        "estimated_params), or raise sampler.starts."
     )

@@ -5,6 +5,7 @@ draws and the gradients of all chains together, which needs far fewer draws than
 alone: for a normal posterior, any sample gives the exact answer.
 """
 
+import hashlib
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -50,8 +51,16 @@ class _Leg:
     step_size: float
     tuned: int | None  # how many draws this window has tuned the step size on; None to keep it
     count: int
-    key: np.ndarray
+    random_key: np.ndarray
     sampler: Sampler
+
+    def key(self) -> str:
+        """Equal for legs that must give equal draws."""
+        tuning = self.step_size, self.tuned, self.sampler.target_accept, self.sampler.max_tree_depth
+        digest = hashlib.sha256(repr((self.density.key(), tuning, self.count)).encode())
+        for array in (*self.start, self.root, self.random_key):
+            digest.update(array.tobytes())
+        return digest.hexdigest()
 
 
 def sample(
@@ -117,7 +126,7 @@ def _scatter(
             return starts[:chains]
     raise TwostarsError(
         "The model has no unique stable solution almost anywhere near the posterior mode, so the "
-        "chains cannot start. Check the data's units and the priors."
+        "chains cannot start. Check the data's units, the priors and their initial values."
     )
 
 
@@ -143,7 +152,7 @@ def _run_leg(leg: _Leg) -> Draws:
     gain = 0.0 if leg.tuned is None else 1.0
     tuning = np.array([leg.step_size, gain, leg.tuned or 0, leg.sampler.target_accept])
     depth = leg.sampler.max_tree_depth
-    draws = _advance(leg.density, leg.start, leg.root, tuning, leg.count, leg.key, depth)
+    draws = _advance(leg.density, leg.start, leg.root, tuning, leg.count, leg.random_key, depth)
     draws = Draws(*(np.asarray(column)[: leg.count] for column in draws))
     return draws._replace(gradient=np.linalg.solve(leg.root.T, draws.gradient.T).T)
 

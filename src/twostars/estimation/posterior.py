@@ -1,6 +1,7 @@
 """A fit as plain tables: its draws, its data, and what it was estimated with."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,8 @@ import pandas as pd
 from twostars.errors import TwostarsError
 from twostars.estimation import arviz_compat
 from twostars.model.priors import Prior
+
+_QUARTERS = {"frequency": "Q", "name": "quarter"}  # the index of a fit that does not record one
 
 
 @dataclass(frozen=True)
@@ -54,20 +57,45 @@ def about(fit: Any) -> dict[str, Any]:
     return json.loads(arviz_compat.group(fit, "posterior").attrs["twostars"])
 
 
+def chains_of(fit: Any) -> dict[str, np.ndarray]:
+    """(chain, draw) for each estimated parameter, and then for r* if the model has a loss."""
+    noted, samples = about(fit), arviz_compat.group(fit, "posterior")
+    stored = noted.get("variables") or {name: name for name in [*noted["priors"], "r_star"]}
+    return {name: samples[variable].to_numpy() for name, variable in stored.items()}
+
+
+def describe_index(index: pd.Index) -> dict[str, str | None]:
+    """What `as_posterior` needs, besides the periods' labels, to make the data's index again."""
+    if not isinstance(index, pd.PeriodIndex) and not pd.api.types.is_integer_dtype(index):
+        raise TwostarsError(
+            f"The data are indexed by {index.dtype}. Give them a PeriodIndex, as "
+            "data.to_period() does, or number the rows with data.reset_index(drop=True)."
+        )
+    frequency = index.freqstr if isinstance(index, pd.PeriodIndex) else None
+    return {"frequency": frequency, "name": None if index.name is None else str(index.name)}
+
+
+def _index(labels: list[str] | list[int], described: Mapping[str, str | None]) -> pd.Index:
+    if described["frequency"]:
+        return pd.PeriodIndex(labels, freq=described["frequency"], name=described["name"])
+    consecutive = pd.RangeIndex(labels[0], int(labels[0]) + len(labels), name=described["name"])
+    return consecutive if list(consecutive) == labels else pd.Index(labels, name=described["name"])
+
+
 def as_posterior(fit: Any) -> Posterior:
     noted = about(fit)
-    samples = arviz_compat.group(fit, "posterior")
-    draws = pd.DataFrame({name: samples[name].to_numpy().ravel() for name in noted["priors"]})
+    chains = chains_of(fit)
+    draws = pd.DataFrame({name: chains[name].ravel() for name in noted["priors"]})
     if len(draws) < 2 or not np.isfinite(draws.to_numpy()).all():
         raise TwostarsError("This fit has under two draws, or a missing one. Give the whole fit.")
     observed = arviz_compat.group(fit, "observed_data")["observables"]
-    quarters = pd.PeriodIndex(observed["quarter"].to_numpy().tolist(), freq="Q", name="quarter")
+    periods = _index(observed[observed.dims[0]].to_numpy().tolist(), noted.get("index", _QUARTERS))
     return Posterior(
-        draws.assign(**noted["fixed"]),
+        draws.join(pd.DataFrame(noted["fixed"], draws.index)),
         {name: Prior(**prior) for name, prior in noted["priors"].items()},
         noted["fixed"],
         noted["mode"] | noted["fixed"],
-        pd.DataFrame(observed.to_numpy(), quarters, observed["series"].to_numpy().tolist()),
+        pd.DataFrame(observed.to_numpy(), periods, observed["series"].to_numpy().tolist()),
     )
 
 
@@ -80,9 +108,12 @@ def load_fit(path: Path) -> Any:
         )
     try:
         fit = arviz_compat.load(file)
-    except (OSError, ValueError, KeyError) as error:
+        as_posterior(fit)
+    except (TwostarsError, MemoryError):
+        raise
+    except Exception as error:  # HDF5 and its readers raise errors of every type on damaged files
         raise TwostarsError(
-            f"{file} cannot be read as a posterior ({error}). Give the posterior.nc of a run."
+            f"{file} cannot be read as a posterior ({error}). Give the posterior.nc of a run; if "
+            "this is one, it is damaged, so delete it and estimate again."
         ) from None
-    about(fit)
     return fit

@@ -12,9 +12,9 @@ from scipy.optimize import brentq
 from scipy.special import expit, gammaincinv, logsumexp
 
 from twostars.errors import TwostarsError
+from twostars.estimation.coordinates import kept_probabilities
 from twostars.estimation.density import build_density
 from twostars.estimation.posterior import Posterior
-from twostars.inspection.overlap import kept_probabilities
 from twostars.model.model import Model
 
 _DRAWS_PER_PARAMETER = 10

@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 
 from twostars.estimation import arviz_compat
 from twostars.estimation.posterior import about
-from twostars.model.priors import Prior, log_density
+from twostars.model.priors import Prior
 from twostars.reporting.drawing import WIDTH, Chart, colour, density, label
 from twostars.reporting.saved import SavedRun
 from twostars.reporting.style import BLACK, BLUE, DASHES, GREY, RED
@@ -103,7 +103,7 @@ def _density(draws: np.ndarray, prior: Prior | None) -> tuple[np.ndarray, np.nda
 def _prior_line(prior: Prior, covered: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     low, high = prior.quantile(np.array([0.02, 0.95]))
     xs = np.linspace(min(low, covered[0]), max(high, covered[-1]), 150)
-    return xs, np.exp(log_density(np.array(prior.weights, float), xs))
+    return xs, np.exp(prior.log_density(xs))
 
 
 def _bare_density(axes: Axes, top: float | None = None) -> None:
