@@ -79,6 +79,31 @@ def test_a_vintage_is_asked_for_and_cached_apart(fred):
     assert build().hash == latest.hash != pinned.hash
 
 
+def test_a_vintage_in_the_future_is_refused_unasked(fred, tmp_path):
+    with pytest.raises(TwostarsError, match="in the future"):
+        build(vintage=str(datetime.now(UTC).date() + timedelta(days=2)))
+    assert (fred.requests, cached(tmp_path)) == ([], {})
+
+
+def test_a_vintage_whose_day_is_not_over_is_not_cached(fred, tmp_path):
+    fred.serve_shipped_us()
+    today = str(datetime.now(UTC).date())
+    fred.series |= {(name, today): values for name, values in fred.series.items()}
+    assert build(vintage=today).hash == build_dataset(DataSpec()).hash
+    assert cached(tmp_path) == {}
+
+
+def test_a_copy_cached_before_its_vintage_is_fetched_again(fred, tmp_path):
+    fred.serve_shipped_us()
+    day = str(datetime.now(UTC).date() - timedelta(days=10))
+    fred.series |= {(name, day): values for name, values in fred.series.items()}
+    build(vintage=day)
+    backdate(tmp_path, "GDPDEF*", 20)
+    build(vintage=day)
+    build(vintage=day)
+    assert [request["series_id"] for request in fred.requests[5:]] == ["GDPDEF"]
+
+
 def test_a_failed_refresh_raises_and_leaves_the_cache_whole(fred, tmp_path):
     fred.serve_shipped_us()
     old, before = build(), cached(tmp_path)
@@ -115,6 +140,8 @@ def test_old_downloads_are_flagged(fred, tmp_path, days, says):
     [
         (lambda h: h.refuse(429, "Too Many Requests."), "limiting", TRIES),
         (lambda h: h.refuse(429, "Too Many Requests.", Retry_After=3600), "limiting", 1),
+        (lambda h: h.refuse(423, "Locked."), r"\(423\).*Wait.*as files", 1),
+        (lambda h: h.send(423, PAGE), r"\(423\).*Wait.*as files", 1),
         (lambda h: h.send(502, PAGE), "web page.*502", TRIES),
         (lambda h: h.send(403, PAGE), "web page.*403", 1),
         (lambda h: h.send(200, "<html><body/></html>"), "web page.*200", TRIES),

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from dataclasses import dataclass
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, time, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from twostars.runtime.files import cache_folder, write_text
 from twostars.tables.dates import read_dates
 
 STALE_DAYS = 90
+_FRED_DAY_ENDS = timedelta(days=1, hours=6)  # Midnight in St. Louis is 06:00 UTC at the latest.
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,14 @@ class Download:
     @property
     def sha256(self) -> str:
         return hashlib.sha256(json.dumps(self.values).encode()).hexdigest()
+
+    @property
+    def is_premature(self) -> bool:
+        """Whether it came before its vintage's day was over, when FRED could still revise it."""
+        if self.vintage is None:
+            return False
+        day = datetime.combine(date.fromisoformat(self.vintage), time(), UTC)
+        return self.fetched < day + _FRED_DAY_ENDS
 
     def series(self) -> tuple[pd.Series, str]:
         """The values on their own frequency, and its name."""
@@ -53,6 +62,11 @@ class Download:
 
 def load(ids: list[str], vintage: date | None, *, refresh: bool) -> dict[str, Download]:
     """From the cache, unless `refresh`. Nothing is cached until every series has arrived."""
+    if vintage and vintage > max(date.today(), datetime.now(UTC).date()):
+        raise TwostarsError(
+            f"The vintage {vintage} is in the future, and FRED would send today's data in its "
+            "place. Give a day that has passed, or leave vintage out for the latest data."
+        )
     day = vintage.isoformat() if vintage else None
     cached = {} if refresh else {i: found for i in ids if (found := _read_cache(i, day))}
     fetched = {}
@@ -68,7 +82,8 @@ def load(ids: list[str], vintage: date | None, *, refresh: bool) -> dict[str, Do
             raise
         fetched[series_id] = Download(series_id, day, datetime.now(UTC), values, from_cache=False)
     for download in fetched.values():
-        _write_cache(download)
+        if not download.is_premature:
+            _write_cache(download)
     return {series_id: (cached | fetched)[series_id] for series_id in ids}
 
 
@@ -107,7 +122,7 @@ def _read_cache(series_id: str, vintage: str | None) -> Download | None:
         fetched = datetime.fromisoformat(saved["fetched"])
         download = Download(series_id, vintage, fetched, saved["values"], from_cache=True)
         if download.sha256 == saved["sha256"]:
-            return download
+            return None if download.is_premature else download
     except (OSError, ValueError, KeyError, TypeError):
         pass
     raise TwostarsError(

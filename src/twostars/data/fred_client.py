@@ -142,6 +142,12 @@ def _observations(status: int, body: bytes, headers: Any) -> ElementTree.Element
             passing=True,
             wait=float(wait) if wait.isdecimal() else 0.0,
         )
+    if status == 423:
+        raise _Failure(
+            "FRED has locked this request out (423), as it may after too many requests. Wait an "
+            "hour, and stop any other program that uses this key. If it lasts, ask FRED about the "
+            "key, or download the series as files."
+        )
     passing = status == 200 or status >= 500
     if re.search(rb"<!doctype html|<html", body[:1000], re.IGNORECASE):
         raise _Failure(
