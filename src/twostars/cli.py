@@ -1,48 +1,26 @@
 """The `twostars` command."""
 
+import os
 import sys
 import warnings
 from collections.abc import Callable
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
-from twostars.commands import data, replicate, run
 from twostars.errors import TwostarsError, TwostarsWarning
+from twostars.runtime.interrupts import exit_on_interrupt
 from twostars.runtime.versions import VERSION
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-_COMMANDS: dict[str, Callable[..., None]] = {
-    "run": run.run,
-    "init": data.init,
-    "data": data.data,
-    "estimate": run.estimate,
-    "target": run.target,
-    "curve": run.curve,
-    "scenarios": run.scenarios,
-    "report": run.report,
-    "replicate": replicate.replicate,
-}
-for _name, _command in _COMMANDS.items():
-    app.command(_name)(_command)
-
-
-def _show_version(asked: bool) -> None:
-    if asked:
-        typer.echo(f"twostars {VERSION}")
-        raise typer.Exit
-
-
-@app.callback()
-def _options(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
-    ] = False,
-) -> None:
-    """When the natural rate r* falls, how far should the inflation target π* rise?"""
+if TYPE_CHECKING:
+    import typer
 
 
 def main(arguments: list[str] | None = None) -> None:
+    """With no `arguments` this is the command itself, and the process is its own to end."""
+    if arguments is None and "IPython" not in sys.modules:
+        exit_on_interrupt()
+        os.environ["JAX_PLATFORMS"] = "cpu"  # JAX would otherwise reserve most of a GPU's memory.
+    from twostars.runtime.limits import memory_errors_explained
+
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a console with no π must not end a finished run
             stream.reconfigure(errors="backslashreplace")
@@ -50,7 +28,8 @@ def main(arguments: list[str] | None = None) -> None:
         warnings.simplefilter("default", TwostarsWarning)
         warnings.showwarning = _show_warning
         try:
-            app(arguments)
+            with memory_errors_explained():
+                _build_app()(arguments)
         except TwostarsError as error:
             sys.exit(f"Error: {error}")
         except OSError as error:
@@ -58,5 +37,48 @@ def main(arguments: list[str] | None = None) -> None:
             sys.exit(f"Error: {place}{error.strerror or error}. Finished stages are kept.")
 
 
+def _build_app() -> "typer.Typer":
+    """The imports are here so that Ctrl-C is taken care of before they begin."""
+    import typer
+
+    from twostars.commands import data, replicate, run
+
+    app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+    commands: dict[str, Callable[..., None]] = {
+        "run": run.run,
+        "init": data.init,
+        "data": data.data,
+        "estimate": run.estimate,
+        "target": run.target,
+        "curve": run.curve,
+        "scenarios": run.scenarios,
+        "report": run.report,
+        "replicate": replicate.replicate,
+    }
+    for name, command in commands.items():
+        app.command(name)(command)
+
+    def show_version(asked: bool) -> None:
+        if asked:
+            typer.echo(f"twostars {VERSION}")
+            raise typer.Exit
+
+    @app.callback()
+    def options(
+        version: Annotated[
+            bool, typer.Option("--version", callback=show_version, help="Show the version.")
+        ] = False,
+    ) -> None:
+        """When the natural rate r* falls, how far should the inflation target π* rise?"""
+
+    return app
+
+
+def __getattr__(name: str) -> "typer.Typer":
+    if name == "app":
+        return _build_app()
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    typer.echo(f"Warning: {message}", err=True)
+    print(f"Warning: {message}", file=sys.stderr)

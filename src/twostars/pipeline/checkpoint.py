@@ -1,53 +1,104 @@
-"""Workers that save each finished chunk of the welfare grid, so that a stopped run resumes."""
+"""Workers that save each finished task, so that a stopped run resumes where it was."""
 
 import contextlib
-from collections.abc import Callable, Iterator, Sequence
+import hashlib
+import io
+import sys
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from twostars.policy.kernel import Batch, Tally
 from twostars.runtime.files import atomic
 from twostars.runtime.versions import build_hash
-from twostars.runtime.workers import Workers
+from twostars.runtime.workers import Result, Task, Workers, ignore
+
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
+
+
+@runtime_checkable
+class Keyed(Protocol):
+    def key(self) -> str:
+        """Equal for tasks of this class that must give equal results."""
 
 
 class Checkpointed:
-    """Exercises that share a search, such as their baseline, share its chunks too."""
+    """Saves the result of each `Keyed` task, and runs any other task as it is.
+
+    Such a result is a NamedTuple of NumPy arrays, whose class stands at the top level of a module.
+    Exercises that share a search, such as their baseline, share its saved results too.
+    """
 
     def __init__(self, workers: Workers, folder: Path) -> None:
         self._workers, self._folder = workers, folder / build_hash()[:12]
         self._used: set[Path] = set()
 
-    def map(self, function: Callable[[Any], Any], tasks: Sequence[Any]) -> Iterator[Any]:
-        files = [self._folder / f"{task.key()[:32]}.npy" for task in tasks]
-        self._used.update(files)
-        saved = [_load(file, task) for file, task in zip(files, tasks, strict=True)]
-        lacking = [task for task, tally in zip(tasks, saved, strict=True) if tally is None]
-        fresh = self._workers.map(function, lacking)
-        for file, tally in zip(files, saved, strict=True):
-            if tally is None:
-                tally = next(fresh)
-                with atomic(file) as scratch:
-                    np.save(scratch, np.dstack(tally))
-            yield tally
+    def count(self) -> int:
+        return self._workers.count()
+
+    def map(
+        self,
+        function: Callable[[Task], Result],
+        tasks: Sequence[Task],
+        on_result: Callable[[int, Result], None] = ignore,
+    ) -> list[Result]:
+        files = [self._file(task) for task in tasks]
+        self._used.update(filter(None, files))
+        results: dict[int, Result] = {}
+        for place, file in enumerate(files):
+            if file and (saved := _load(file)) is not None:
+                results[place] = saved
+                on_result(place, saved)
+        lacking = [place for place in range(len(tasks)) if place not in results]
+
+        def keep(index: int, result: Result) -> None:
+            place = lacking[index]
+            if file := files[place]:
+                _save(file, result)
+            results[place] = result
+            on_result(place, result)
+
+        self._workers.map(function, [tasks[place] for place in lacking], keep)
+        return [results[place] for place in range(len(tasks))]
 
     def discard(self) -> None:
-        """Delete the chunks used so far, once the stages that they served are saved."""
+        """Delete the results used so far, once the stages that they served are saved."""
         for file in self._used:
             file.unlink(missing_ok=True)
+        self._used.clear()
         with contextlib.suppress(OSError):  # not empty, or never made
             self._folder.rmdir()
             self._folder.parent.rmdir()
 
+    def _file(self, task: object) -> Path | None:
+        if not (isinstance(task, Keyed) and callable(task.key)):
+            return None
+        digest = hashlib.sha256(f"{type(task).__qualname__} {task.key()}".encode())
+        return self._folder / f"{digest.hexdigest()[:32]}.npy"
 
-def _load(file: Path, batch: Batch) -> Tally | None:
-    """None if it is absent or unreadable: a chunk can always be simulated again."""
-    caps = len(batch.caps)
+
+def _save(file: Path, result: Any) -> None:
+    """The names of the class and its fields, then each field as a .npy, then a checksum."""
+    names = [type(result).__module__, type(result).__qualname__, *result._fields]
+    buffer = io.BytesIO()
+    for array in (names, *result):
+        np.save(buffer, array, allow_pickle=False)
+    with atomic(file) as scratch:
+        scratch.write_bytes(buffer.getvalue() + hashlib.sha256(buffer.getvalue()).digest())
+
+
+def _load(file: Path) -> Any:
+    """None if it is absent or damaged: a task can always be run again."""
     with contextlib.suppress(OSError, ValueError, EOFError):
-        table = np.load(file)
-        if table.shape == (*batch.points.shape[:2], 2 * (caps - 1) + len(Tally._fields)):
-            shares = np.moveaxis(table[..., 2 * caps :], -1, 0)
-            return Tally(table[..., :caps], table[..., caps : 2 * caps], *shares)
+        content = file.read_bytes()
+        if hashlib.sha256(content[:-_CHECKSUM_BYTES]).digest() != content[-_CHECKSUM_BYTES:]:
+            return None
+        buffer = io.BytesIO(content)
+        module, name, *fields = np.load(buffer, allow_pickle=False).tolist()
+        # A run folder may come from anyone, so it may name only a NamedTuple that we have loaded.
+        kind: Any = getattr(sys.modules.get(module), "__dict__", {}).get(name)
+        is_tuple = isinstance(kind, type) and issubclass(kind, tuple)
+        if is_tuple and getattr(kind, "_fields", None) == tuple(fields):
+            return kind._make(np.load(buffer, allow_pickle=False) for _ in fields)
     return None

@@ -4,11 +4,13 @@ A search is a generator that yields what it needs next. Many run side by side, s
 hands the workers all their needs at once.
 """
 
+import time
 from collections import defaultdict
-from collections.abc import Generator, Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Generator, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, TypeVar
+from weakref import WeakSet
 
 import numpy as np
 
@@ -17,6 +19,9 @@ from twostars.model.parts import Values
 from twostars.policy.control import controlled
 from twostars.policy.kernel import Batch, Tally, run_batch
 from twostars.policy.settings import Welfare
+from twostars.runtime import console
+from twostars.runtime.device import on_cpu
+from twostars.runtime.duration import LONG_SECONDS, in_words
 from twostars.runtime.limits import require_memory
 from twostars.runtime.workers import Progress, Threads, Workers, silent
 
@@ -25,6 +30,8 @@ Found = TypeVar("Found")
 _QUARTERS_A_BATCH = 2_000_000  # a fifth of a second: small enough to share out and to lose
 # A search starts where the steady-state nominal rate is this far over the bound, in annual percent.
 _USUAL_ROOM = 4.75
+_TIMED_FROM_QUARTERS = 50_000_000  # Less than this is too little to be worth timing first.
+_TRIAL_QUARTERS = 40_000
 
 
 def check_units(units: int) -> None:
@@ -151,26 +158,75 @@ class Simulator:
 
     workers: Workers = field(default_factory=Threads)
     progress: Progress = silent
+    say: Callable[[str], None] = console.say
 
+    @on_cpu()
     def run(self, searches: Sequence[Search[Found]], label: str = "Welfare") -> list[Found]:
-        everything, done = together(searches), 0
+        everything, done, total = together(searches), 0, 0
+        begun: WeakSet[Grid] = WeakSet()
+
+        def count_one(place: int, tally: Tally) -> None:
+            nonlocal done
+            done += 1
+            self.progress(label, done, total)
+
         while True:
             try:
                 orders = _orders(next(everything))
             except StopIteration as stop:
                 self.progress(label, 1, 1)
                 return stop.value
+            new = {grid: targets for (grid, _), targets in orders.items() if grid not in begun}
+            self._say_how_long(new, label)
+            begun.update(new)
             batches = [grid.batches(targets, *span) for (grid, span), targets in orders.items()]
             flat = [batch for some in batches for batch in some]
             # No search knows how far it will walk, so the total grows from round to round.
-            total, tallies = done + len(flat) + 1, []
-            for tally in self.workers.map(run_batch, flat):
-                tallies.append(tally)
-                done += 1
-                self.progress(label, done, total)
-            results = iter(tallies)
+            total = done + len(flat) + 1
+            results = iter(self.workers.map(run_batch, flat, count_one))
             for ((grid, _), targets), some in zip(orders.items(), batches, strict=True):
                 grid.add(targets, [next(results) for _ in some])
+
+    def _say_how_long(self, plans: dict[Grid, list[float]], label: str) -> None:
+        """Time a short trial on the workers, and speak up if the whole will be long.
+
+        Each grid is taken to need all its units at as many targets as it first asks for. A search
+        that walks far, or has several caps to settle, needs more.
+        """
+
+        def quarters(grid: Grid) -> int:
+            return grid.case.units * (grid.case.quarters + grid.case.welfare.burn_in)
+
+        planned = sum(quarters(grid) * len(targets) for grid, targets in plans.items())
+        if planned < _TIMED_FROM_QUARTERS:
+            return
+        largest = max(plans, key=quarters)
+        (batch,) = largest.batches(plans[largest], 0, 1)
+        trial = _Trial(replace(batch, quarters=min(batch.quarters, _TRIAL_QUARTERS)))
+        at_once = min(self.workers.count(), sum(grid.case.units for grid in plans))
+        rate = at_once * np.median(self.workers.map(_quarters_a_second, [trial] * at_once))
+        if planned / rate >= LONG_SECONDS:
+            self.say(
+                f"Note: {label} will take about {in_words(planned / rate)} or more: it simulates "
+                f"at least {planned:,} quarters over all targets, at a measured {rate:,.0f} a "
+                "second. To shorten it, ask for fewer quarters, replications or draws."
+            )
+
+
+@dataclass(frozen=True)
+class _Trial:
+    """A batch to be timed. It has no key, so its result is never saved."""
+
+    batch: Batch
+
+
+def _quarters_a_second(trial: _Trial) -> float:
+    batch = trial.batch
+    run_batch(replace(batch, quarters=min(batch.quarters, 100)))  # Compiling is not timed.
+    started = time.perf_counter()
+    run_batch(batch)
+    quarters = batch.points.shape[1] * (batch.quarters + batch.welfare.burn_in)
+    return quarters / (time.perf_counter() - started)
 
 
 def _orders(needs: list[Need]) -> dict[tuple[Grid, tuple[int, int]], list[float]]:

@@ -2,14 +2,13 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import Any
 
 from twostars.errors import TwostarsError
 from twostars.runtime.compile_cache import keep_compiled_code
+from twostars.runtime.device import on_cpu
 from twostars.runtime.versions import code_hash
-
-Task = TypeVar("Task")
-Result = TypeVar("Result")
+from twostars.runtime.workers import Result, Task, ignore
 
 _CONNECT_SECONDS = 15
 _SLICE = 4096  # tasks handed to the scheduler at once
@@ -19,14 +18,27 @@ class Cluster:
     def __init__(self, client: Any, say: Callable[[str], None]) -> None:
         self._client, self._say = client, say
 
-    def map(self, function: Callable[[Task], Result], tasks: Sequence[Task]) -> Iterator[Result]:
+    def count(self) -> int:
+        return max(1, sum(self._client.nthreads().values()))
+
+    def map(
+        self,
+        function: Callable[[Task], Result],
+        tasks: Sequence[Task],
+        on_result: Callable[[int, Result], None] = ignore,
+    ) -> list[Result]:
         """If a worker dies, the scheduler gives its tasks to the others."""
+        call, results = _Call(function, _build()), []
         for start in range(0, len(tasks), _SLICE):
-            part = tasks[start : start + _SLICE]
-            call = _Call(function, _build())
-            futures = self._client.map(call, list(part), pure=False)
-            for future in futures:
-                yield self._result(future)
+            futures = self._client.map(call, list(tasks[start : start + _SLICE]), pure=False)
+            try:
+                for place, future in enumerate(futures, start):
+                    results.append(self._result(future))
+                    on_result(place, results[-1])
+            finally:
+                for future in futures:
+                    future.release()  # The scheduler drops a task that no client wants.
+        return results
 
     def _result(self, future: Any) -> Any:
         from concurrent.futures import CancelledError
@@ -68,7 +80,8 @@ class _Call:
                 "versions on both."
             )
         keep_compiled_code()
-        return self.function(task)
+        with on_cpu():
+            return self.function(task)
 
 
 def _build() -> str:

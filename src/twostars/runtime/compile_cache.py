@@ -1,7 +1,10 @@
 """Keep compiled code between runs."""
 
 import os
+import sys
 from functools import cache
+from pathlib import Path
+from typing import Any
 
 from twostars.runtime.files import cache_folder
 
@@ -12,6 +15,7 @@ def keep_compiled_code() -> None:
     import jax
     from jax.experimental.compilation_cache import compilation_cache
 
+    _replace_damaged_entries()
     folder = cache_folder("compiled")
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -21,3 +25,29 @@ def keep_compiled_code() -> None:
         jax.config.update("jax_compilation_cache_dir", str(folder))
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
         compilation_cache.reset_cache()  # JAX may have decided already that it has no cache
+
+
+def _replace_damaged_entries() -> None:
+    """Delete an entry that cannot be read, so that JAX compiles the code and saves it afresh.
+
+    JAX writes an entry in place, so a full disk or a killed run can cut it short, and it never
+    writes over one. It has no public hook for this. If a later JAX moves the reader that is wrapped
+    here, its own warning comes back, and a test fails.
+    """
+    import jax
+
+    store: Any = sys.modules.get("jax._src.compilation_cache")
+    if (read := getattr(store, "get_executable_and_time", None)) is None:
+        return
+
+    def read_or_delete(key: str, *args: Any, **kwargs: Any) -> Any:
+        try:
+            return read(key, *args, **kwargs)
+        except Exception:
+            entry = Path(jax.config.values["jax_compilation_cache_dir"]) / f"{key}-cache"
+            if not entry.parent.is_dir():  # The user keeps the cache somewhere other than on disk.
+                raise
+            entry.unlink(missing_ok=True)
+            return None, None
+
+    store.get_executable_and_time = read_or_delete

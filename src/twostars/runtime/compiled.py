@@ -1,7 +1,11 @@
 """Compile functions so that they run in float64, with their loops fused into native code."""
 
-from collections.abc import Callable
-from functools import partial, wraps
+import threading
+import time
+import warnings
+from collections.abc import Callable, Hashable
+from contextlib import suppress
+from functools import cache, partial, wraps
 from typing import Any, TypeVar, cast
 
 import jax
@@ -9,9 +13,17 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.experimental.xla_metadata import set_xla_metadata
 
+from twostars.errors import TwostarsWarning
+from twostars.runtime.device import cpu, on_cpu
+from twostars.runtime.interrupts import repeat_lost_interrupts
+from twostars.runtime.workers import side_by_side, stop_if_abandoned
+
 jax.config.update("jax_enable_x64", True)
-# Our threads then run their own kernels, and hand nothing to JAX's. Too late to set, it only slows.
-jax.config.update("jax_cpu_enable_async_dispatch", False)
+# Our threads then run their own kernels, and hand nothing to JAX's. If JAX has started already, or
+# no longer has this setting, the results are the same and come a little more slowly.
+with suppress(AttributeError):
+    jax.config.update("jax_cpu_enable_async_dispatch", False)
+repeat_lost_interrupts()
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Result = TypeVar("Result")
@@ -22,22 +34,87 @@ _OPTIONS = {
     # and would split short ones into windows, which do not vectorise.
     "xla_disable_hlo_passes": "tree_reduction_rewriter",
 }
+_BRIEF_SECONDS = 0.1
+_REMEMBERED_CALLS = 4096
 
 
 def compiled(*static: str) -> Callable[[Callable[..., Result]], Callable[..., Result]]:
-    """Like `jax.jit` with these static arguments, for functions called from plain Python."""
+    """Like `jax.jit` with these static arguments, for functions called from plain Python.
+
+    The function runs on the CPU in float64. The main thread cannot hear Ctrl-C while it is inside
+    XLA, so it hands the call to another thread, unless the last call like it was brief.
+    """
 
     def decorate(function: Callable[..., Result]) -> Callable[..., Result]:
-        jitted = jax.jit(function, static_argnames=static, compiler_options=_OPTIONS)
+        brief: set[int] = set()
+
+        @cache
+        def jitted() -> Callable[..., Result]:
+            return jax.jit(function, static_argnames=static, compiler_options=_accepted_options())
+
+        def run(args: tuple, kwargs: dict[str, Any]) -> Result:
+            with on_cpu():
+                return jax.block_until_ready(jitted()(*args, **kwargs))
 
         @wraps(function)
-        def call(*args: Any, **kwargs: Any) -> Any:
-            with jax.enable_x64(True):  # the caller may have switched it off since our import
-                return jitted(*args, **kwargs)
+        def call(*args: Any, **kwargs: Any) -> Result:
+            stop_if_abandoned()
+            leaves, tree = jax.tree.flatten((args, kwargs))
+            if arrays := [leaf for leaf in leaves if isinstance(leaf, Array)]:
+                if any(isinstance(array, jax.core.Tracer) for array in arrays):
+                    return run(args, kwargs)  # A trace belongs to the thread that began it.
+                if any(array.devices() != {cpu()} for array in arrays):
+                    args, kwargs = jax.tree.unflatten(tree, map(_off_device, leaves))
+            if threading.current_thread() is not threading.main_thread():
+                return run(args, kwargs)
+            kind, started = hash((tree, *map(_outline, leaves))), time.perf_counter()
+            job = partial(run, args, kwargs)
+            result = job() if kind in brief else side_by_side(job)[0]
+            if len(brief) > _REMEMBERED_CALLS:
+                brief.clear()
+            (brief.add if time.perf_counter() - started < _BRIEF_SECONDS else brief.discard)(kind)
+            return result
 
         return call
 
     return decorate
+
+
+def _off_device(leaf: Any) -> Any:
+    """An array that the user has put on a device would draw the whole computation there."""
+    return jax.device_get(leaf) if isinstance(leaf, Array) else leaf
+
+
+def _outline(leaf: Any) -> Hashable:
+    """What decides whether a call is compiled anew, and how long it runs: shapes and counts."""
+    if type(leaf) is float:
+        return float
+    return (leaf.shape, leaf.dtype) if hasattr(leaf, "dtype") else leaf
+
+
+@cache
+def _accepted_options() -> dict[str, str]:
+    """Those of our options that this XLA knows. They are experimental, and change only speed."""
+
+    def accepts(options: dict[str, str]) -> bool:
+        try:
+            with on_cpu():
+                jax.jit(lambda: ()).lower().compile(dict(options))
+        except (jax.errors.JaxRuntimeError, ValueError):
+            return False
+        return True
+
+    if accepts(_OPTIONS):
+        return _OPTIONS
+    kept = {name: value for name, value in _OPTIONS.items() if accepts({name: value})}
+    warnings.warn(
+        f"JAX {jax.__version__} does not accept the compiler option "
+        f"{' or '.join(name for name in _OPTIONS if name not in kept)}, so twostars goes without "
+        "it, and this run is slower. For full speed, upgrade twostars or install an earlier JAX.",
+        TwostarsWarning,
+        stacklevel=2,
+    )
+    return kept
 
 
 def fused(function: Function) -> Function:
@@ -52,6 +129,8 @@ def fused(function: Function) -> Function:
 
     @wraps(function)
     def call(*args: Any) -> Any:
+        if _accepted_options() != _OPTIONS:  # Without them XLA may fail to emit such a kernel.
+            return jitted(*args)
         leaves, tree = jax.tree.flatten(jitted(*args))
         leaves[0] = set_xla_metadata(leaves[0], xla_cpu_small_call="true", inlineable="false")
         return jax.tree.unflatten(tree, leaves)

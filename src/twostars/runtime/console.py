@@ -1,11 +1,13 @@
 """Messages and progress bars in a terminal or a notebook."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from rich import progress as bars
 from rich.console import Console
 
+from twostars.runtime.interrupts import finally_even_on_exit
 from twostars.runtime.workers import Progress
 
 errors = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
@@ -22,7 +24,10 @@ def progress_bars() -> Iterator[Progress]:
     columns = bars.TextColumn("{task.description}", markup=False), bars.BarColumn()
     times = bars.TaskProgressColumn(), bars.TimeElapsedColumn()
     tasks: dict[str, bars.TaskID] = {}
-    with bars.Progress(*columns, *times, console=errors, disable=not live) as display:
+    with (
+        finally_even_on_exit(_show_cursor),
+        bars.Progress(*columns, *times, console=errors, disable=not live) as display,
+    ):
 
         def show(label: str, done: float, total: float) -> None:
             if label not in tasks:
@@ -34,3 +39,9 @@ def progress_bars() -> Iterator[Progress]:
                     say(f"{label}: done in {task.elapsed or 0:.0f} s")
 
         yield show
+
+
+def _show_cursor() -> None:
+    """The bars hide it. This avoids the console, whose lock an interrupted thread may hold."""
+    if os.isatty(2) and not (errors.is_dumb_terminal or errors.legacy_windows or errors.is_jupyter):
+        os.write(2, b"\x1b[?25h")

@@ -3,10 +3,16 @@
 A task is a pure function of its argument, with its own seed, so the place never moves a number.
 """
 
+import atexit
 import os
+import sys
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Sequence
+from concurrent.futures import CancelledError
+from contextlib import suppress
+from functools import cache
+from queue import Empty, SimpleQueue
 from typing import Protocol, TypeVar
 
 from twostars.errors import TwostarsError
@@ -14,6 +20,8 @@ from twostars.errors import TwostarsError
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
+_THREAD_NAME = "twostars-worker"
+_WAKE_SECONDS = 0.1  # On some systems a signal does not end a wait, so no wait is longer than this.
 _local = threading.local()
 
 # Told of each step of progress: what is being done, how much is done, and of how much.
@@ -24,9 +32,26 @@ def silent(label: str, done: float, total: float) -> None:
     """Show no progress."""
 
 
+def ignore(place: int, result: object) -> None:
+    """Do nothing with a result as it arrives."""
+
+
 class Workers(Protocol):
-    def map(self, function: Callable[[Task], Result], tasks: Sequence[Task]) -> Iterator[Result]:
-        """The results, in the order of the tasks."""
+    def count(self) -> int:
+        """How many tasks can run at once."""
+
+    def map(
+        self,
+        function: Callable[[Task], Result],
+        tasks: Sequence[Task],
+        on_result: Callable[[int, Result], None] = ignore,
+    ) -> list[Result]:
+        """The results, in the order of the tasks.
+
+        `on_result` is called in the caller's thread with each task's place and result, as they
+        arrive. However the call ends, the remaining tasks have been called off by then. That is why
+        it is not a generator, whose clean-up would wait for the garbage collector.
+        """
 
 
 def core_count() -> int:
@@ -39,23 +64,84 @@ def core_count() -> int:
 
 
 class Threads:
-    """Compiled JAX code releases the GIL, so threads fill the cores and share one compilation."""
+    """Compiled JAX code releases the GIL, so threads fill the cores and share one compilation.
+
+    An error or a KeyboardInterrupt reaches the caller at once. A thread cannot be stopped inside
+    XLA, so it is left to finish that one call in the background.
+    """
 
     def __init__(self, count: int | None = None) -> None:
         self._count = count
 
-    def map(self, function: Callable[[Task], Result], tasks: Sequence[Task]) -> Iterator[Result]:
-        abandoned = threading.Event()
-        count = self._count or core_count()
-        pool = ThreadPoolExecutor(count, "twostars", setattr, (_local, "abandoned", abandoned))
+    def count(self) -> int:
+        return self._count or core_count()
+
+    def map(
+        self,
+        function: Callable[[Task], Result],
+        tasks: Sequence[Task],
+        on_result: Callable[[int, Result], None] = ignore,
+    ) -> list[Result]:
+        from twostars.runtime.device import on_cpu  # Importing this module must not load JAX.
+
+        _wait_for_threads_at_exit()
+        waiting, abandoned = deque(enumerate(tasks)), threading.Event()
+        arrivals: SimpleQueue[tuple[int, Result] | BaseException] = SimpleQueue()
+
+        def work() -> None:
+            _local.abandoned = abandoned
+            try:
+                with on_cpu():
+                    while not abandoned.is_set() and (next_task := _take(waiting)):
+                        arrivals.put((next_task[0], function(next_task[1])))
+            except BaseException as error:
+                arrivals.put(error)
+
+        results: dict[int, Result] = {}
         try:
-            yield from pool.map(function, tasks)
+            for _ in range(min(self.count(), len(tasks))):
+                threading.Thread(target=work, name=_THREAD_NAME, daemon=True).start()
+            while len(results) < len(tasks):
+                stop_if_abandoned()  # The caller may itself be a task.
+                try:
+                    arrival = arrivals.get(timeout=_WAKE_SECONDS)
+                except Empty:
+                    continue
+                if isinstance(arrival, BaseException):
+                    raise arrival
+                results[arrival[0]] = arrival[1]
+                on_result(*arrival)
         finally:
             abandoned.set()
-            pool.shutdown(cancel_futures=True)
+        return [results[place] for place in range(len(tasks))]
+
+
+def side_by_side(*jobs: Callable[[], Result]) -> list[Result]:
+    """What each job returns. Each has a thread of its own, so Ctrl-C waits for none of them."""
+    return Threads(len(jobs)).map(lambda job: job(), jobs)
 
 
 def stop_if_abandoned() -> None:
-    """For a long task to call now and then, so that Ctrl-C need not wait for its end."""
+    """End a task whose result nobody is waiting for. Each call of compiled code checks this."""
     if hasattr(_local, "abandoned") and _local.abandoned.is_set():
         raise CancelledError
+
+
+def _take(waiting: deque[tuple[int, Task]]) -> tuple[int, Task] | None:
+    with suppress(IndexError):
+        return waiting.popleft()
+    return None
+
+
+@cache
+def _wait_for_threads_at_exit() -> None:
+    """XLA crashes if it is unloaded under a running thread. This hook runs before JAX's own."""
+
+    def wait() -> None:
+        # A script that dies of Ctrl-C ends by the signal, which unloads nothing.
+        if not isinstance(getattr(sys, "last_value", None), KeyboardInterrupt):
+            for thread in threading.enumerate():
+                if thread.name == _THREAD_NAME:
+                    thread.join()
+
+    atexit.register(wait)
