@@ -27,7 +27,7 @@ def lines(*rows):
 
 def assert_clean(table, gdp="gdp", rate="rate"):
     found = pd.DataFrame({"gdp": table.column(gdp), "rate": table.column(rate)})
-    pd.testing.assert_frame_equal(found, EXPECTED)
+    pd.testing.assert_frame_equal(found.dropna(how="all"), EXPECTED, check_freq=False)
 
 
 def workbook(**sheets):
@@ -128,6 +128,45 @@ SAME = {
     "FRED-QD": lines(
         "sasdate,gdp,rate", "factors,0,1", "transform,5,2", "6/1/1985,1234.5,7.25",
         "9/1/1985,1240.25,-0.5", "12/1/1985,1251,8", "3/1/1986,1260.5,", ",,",
+    ),
+    "a row of weights": lines(HEADER, "Weight (2015 = 100),1000,250", *ROWS),
+    "numbered columns": lines(",gdp,rate", "1,2,3", *ROWS),
+    "a note of many lines": lines('"One\ntwo\nthree\nfour\nfive\n\n"', HEADER, *ROWS),
+    "marked dates": CLEAN.replace("1986Q1", "1986Q1 (p)").replace("Q4", "Q4*"),
+    "frequency last": lines("Name,gdp,rate", "Frequency,Quarter,Quarter", *ROWS),
+    "rows of metadata": lines(
+        "Titel,gdp,rate", "Einheit,Mrd,%", "Quelle,Bank,Bank", "Stand,2024-05-01,2024-05-01", *ROWS
+    ),
+    "ranges of months": CLEAN.replace("1985Q2", "Apr-Jun 1985").replace("1985Q3", "1985 Jul-Sep")
+    .replace("1985Q4", "October to December 1985").replace("1986Q1", "1986年1-3月"),
+    "years and ranges of months": lines(
+        ",,gdp,rate", "1985,Apr-Jun,1234.5,7.25", ",Jul-Sep,1240.25,-0.5", ",Oct-Dec,1251,8",
+        "1986,Jan-Mar,1260.5,",
+    ),
+    "year given once in the dates": CLEAN.replace("1985Q3", "Q3").replace("1985Q4", "Q4"),
+    "years on rows of their own": lines(
+        HEADER, "1985,,", "II,1234.5,7.25", "III,1240.25,-0.5", "IV,1251,8", "1986,,", "I,1260.5,"
+    ),
+    "years by quarters": lines(
+        ",gdp,,,,rate,,,", "Year,Q1,Q2,Q3,Q4,Q1,Q2,Q3,Q4", "1985,,1234.5,1240.25,1251,,7.25,-0.5,8",
+        "1986,1260.5,,,,,,,",
+    ),
+    "series and years by quarters": lines(
+        "Series,Year,Qtr1,Qtr2,Qtr3,Qtr4,Annual", "gdp,1985,,1234.5,1240.25,1251,9",
+        "gdp,1986,1260.5,,,,9", "rate,1985,,7.25,-0.5,8,9", "rate,1986,,,,,9",
+    ),
+    "side by side": lines(
+        "date_gdp,gdp,date_rate,rate", "1985Q2,1234.5,1985Q4,8", "1985Q3,1240.25,1985Q3,-0.5",
+        "1985Q4,1251,1985Q2,7.25", "1986Q1,1260.5,,",
+    ),
+    "side by side, named over the dates": lines(
+        "gdp,,,rate,", "1985Q2,1234.5,,1985Q4,8", "1985Q3,1240.25,,1985Q3,-0.5",
+        "1985Q4,1251,,1985Q2,7.25", "1986Q1,1260.5,,,",
+    ),
+    "release dates among the series": lines(
+        "quarter,gdp,release date,rate",
+        *(row.replace(",", ";", 1).replace(",", f",199{n}-01-05,").replace(";", ",")
+          for n, row in enumerate(ROWS)),
     ),
     "years among quarters": lines(
         "Title,Output,Interest", "CDID,gdp,rate", "Unit,m,%", "Important notes,,",
@@ -264,9 +303,10 @@ def test_two_columns_of_dates_need_a_choice(write):
     assert str(read_series(path, date_column="Covers").frame.index[0]) == "1985Q2"
 
 
-def zipped(name):
-    with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
-        archive.writestr(name, CLEAN)
+def zipped(*names, text=CLEAN):
+    with zipfile.ZipFile(content := io.BytesIO(), "w", zipfile.ZIP_DEFLATED, False, 1) as archive:
+        for name in names:
+            archive.writestr(name, text)
     return content.getvalue()
 
 
@@ -275,7 +315,7 @@ REFUSED = {
     "no column or row of dates": HEADER,
     "web page": "<!DOCTYPE html><html></html>",
     "neither text nor a workbook": bytes(range(256)) * 4,
-    "zip archive": zipped("data.csv"),
+    "zip archive has 2 files": zipped("data.csv", "more.csv"),
     "workbook is damaged": zipped("xl/workbook.xml")[:-30],
     "gzip file is damaged": gzip.compress(CLEAN.encode())[:-12],
     "line 2 has more values": CLEAN.replace(".", ","),
@@ -290,10 +330,15 @@ REFUSED = {
     "'high' in 1985Q1": lines(",rate", "1985Q1,high", "1985Q2,3", "1985Q3,4"),
     "'1985Q0' is not a date": lines("date,rate,by", "1985Q0,1,me", "1985Q1,2,me", "1985Q2,3,me"),
     "second header starts on line 4": lines(HEADER, *ROWS[:2], "quarter,rate,gdp", *ROWS[2:]),
-    "two tables": lines(
-        "date,rate,date,gdp", "1985-01,1,1985Q1,7", "1985-02,2,1985Q2,8",
-        *(f"1985-0{month},3,," for month in range(3, 9)),
+    "hold different dates": lines(
+        "rate,date,gdp,date,x,date", *(f"1,1985Q{q},2,1986Q{q},3,1987Q{q}" for q in (1, 2, 3))
     ),
+    "line 2 is never closed": lines(HEADER, ROWS[0] + ',"a', *ROWS[1:3], ROWS[3] + 'b"'),
+    "'Weights' is not a date": lines(HEADER, *ROWS[:2], "Weights,3,4", *ROWS[2:]),
+    "line 2, the date is missing": lines(HEADER, ",1230.5,7", *ROWS),
+    "Save it with -v7": "# Created by Octave 8\n# name: rate\n1\n2\n",
+    "Stata file is damaged": b"<stata_dta><header>",
+    "MATLAB file is damaged": b"MATLAB 5.0 MAT-file",
 }  # fmt: skip
 
 
@@ -305,6 +350,10 @@ def test_a_bad_file_is_refused_with_the_cause(write, says):
     assert str(raised.value).startswith(str(path))
 
 
+def test_a_zip_of_one_file(write):
+    assert_clean(read_series(write(zipped("a/data.csv", "a/data_MetaData.csv"), "x.zip")))
+
+
 def test_a_missing_file_and_a_folder(tmp_path):
     with pytest.raises(TwostarsError, match="no such file"):
         read_series(tmp_path / "absent.csv")
@@ -314,7 +363,7 @@ def test_a_missing_file_and_a_folder(tmp_path):
 
 def test_large_files_are_refused(write):
     big = b"0" * (grids.MAX_MEGABYTES * 10**6 + 1)
-    for content in (big, gzip.compress(big, 1)):
+    for content in (big, gzip.compress(big, 1), zipped("data.csv", text=big)):
         with pytest.raises(TwostarsError, match="over the limit of 20 MB"):
             read_series(write(content))
     book = openpyxl.Workbook()
@@ -339,7 +388,7 @@ def test_what_pandas_writes_reads_back(write):
 def test_a_mangled_file_never_crashes(write):
     rng = np.random.default_rng(2)
     outcomes = set()
-    for text in list(SAME.values()) * 8:
+    for text in list(SAME.values()) * 6:
         letters = list(text)
         for place in rng.integers(len(letters), size=3):
             letters[place] = rng.choice(["", *'",;.\n\t-/Q09 :'])

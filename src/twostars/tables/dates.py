@@ -26,6 +26,7 @@ class Dates:
     periods: pd.PeriodIndex
     frequency: str
     notes: tuple[str, ...] = ()
+    changes: bool = False  # whether each value holds until the next date
 
 
 def as_number(cell: Cell) -> float | None:
@@ -37,10 +38,29 @@ def as_number(cell: Cell) -> float | None:
     return None
 
 
+def is_date(cell: Cell) -> bool:
+    return spell(cell) is not None or as_number(cell) is not None
+
+
+def advance_evenly(cells: Sequence[Cell]) -> bool:
+    """Whether the cells, read as dates and put in order, mostly advance by one period."""
+    try:
+        dates = read_dates(cells)
+    except TwostarsError:
+        return False
+    steps = [later - earlier for earlier, later in pairwise(sorted(set(dates.periods.asi8)))]
+    spelled_weeks = dates.frequency == "weekly" and spell(cells[0])
+    return len(steps) > 1 and steps.count(7 if spelled_weeks else 1) >= 0.75 * len(steps)
+
+
 def read_dates(
-    cells: Sequence[Cell], order: str | None = None, timestamps: str | None = None
+    cells: Sequence[Cell],
+    order: str | None = None,
+    timestamps: str | None = None,
+    dates_are: str | None = "periods",
+    heading: str = "",
 ) -> Dates:
-    """Every cell is one that `spell` or `as_number` reads."""
+    """Every cell `is_date`. The options are those of `ReadOptions`, where None means detect."""
     numbers = [as_number(cell) for cell in cells if spell(cell) is None]
     from_numbers, notes = _spell_numbers([number for number in numbers if number is not None])
     pending = iter(from_numbers)
@@ -53,7 +73,35 @@ def read_dates(
         notes.append(f"Dates have the {'day' if order == 'dmy' else 'month'} first.")
         spellings = _in_order(cells, spellings, order)
     spellings, about_times = settle_days(cells, spellings, timestamps)
+    if dates_are == "changes" or (dates_are is None and _are_changes(spellings, heading)):
+        days = pd.DatetimeIndex(_days(spellings)).to_period("D")
+        notes.append(
+            f"The dates are taken as those of changes: each value holds until the next, up to "
+            f'{days.max()}. Add a row to go further, or set dates_are to "periods" if they are not.'
+        )
+        return Dates(days, "daily", (*notes, *about_times), changes=True)
     return Dates(*_periods(spellings), (*notes, *about_times))
+
+
+def _are_changes(spellings: list[Spelling], heading: str) -> bool:
+    """Changes come at uneven steps, and unlike a series with gaps, on any day of the month."""
+    days = pd.DatetimeIndex(sorted(set(_days(spellings))))
+    if len(days) < 3 or any(spelling.kind != "day" for spelling in spellings):
+        return False
+    if median_low((days[1:] - days[:-1]).days) <= _USUAL_STEPS["weekly"][1]:
+        return False
+    months = [later - earlier for earlier, later in pairwise(days.to_period("M").asi8)]
+    uneven = 1 - months.count(median_low(months) or 1) / len(months)
+    if re.search("chang|effect", heading, re.IGNORECASE):
+        return uneven > 0
+    # A weekend or a holiday moves a series' usual day by up to three days.
+    counted = (days.day, days.days_in_month - days.day)
+    on_usual_day = max((abs(day - median_low(day)) <= 3).mean() for day in counted)
+    return uneven > 0.1 and on_usual_day < 0.9
+
+
+def _days(spellings: list[Spelling]) -> list[date]:
+    return [date(y, 3 * n - 2 if kind == "quarter" else n, day) for kind, y, n, day in spellings]
 
 
 def _spell_numbers(numbers: list[float]) -> tuple[list[Spelling], list[str]]:
@@ -135,6 +183,8 @@ def _detect_order(cells: Sequence[Cell], spellings: list[Spelling]) -> str:
             periods, frequency = _periods(_in_order(cells, spellings, order))
         except TwostarsError:
             continue
+        if _are_changes(_in_order(cells, spellings, order), ""):
+            continue
         if _CODES[frequency] != "D" or (periods.max() - periods.min()).n < 2 * len(periods):
             regular[order] = list(periods)
     if len(regular) == 1 or (regular and regular["dmy"] == regular["mdy"]):
@@ -148,10 +198,7 @@ def _detect_order(cells: Sequence[Cell], spellings: list[Spelling]) -> str:
 
 def _periods(spellings: list[Spelling]) -> tuple[pd.PeriodIndex, str]:
     kinds = {spelling.kind for spelling in spellings}
-    days = [
-        date(year, 3 * part - 2 if kind == "quarter" else part, day)
-        for kind, year, part, day in spellings
-    ]
+    days = _days(spellings)
     if "year" in kinds and len(kinds) > 1:
         year = next(spelling.year for spelling in spellings if spelling.kind == "year")
         raise TwostarsError(f"{year} is a year among finer dates. Keep one frequency in a table.")
@@ -176,5 +223,6 @@ def _frequency(days: list[date]) -> str | None:
         return "annual"
     raise TwostarsError(
         f"the dates are typically {step} days apart. "
-        "They must be daily, weekly, monthly, quarterly or annual."
+        "They must be daily, weekly, monthly, quarterly or annual. If each value holds until the "
+        'next date, set dates_are to "changes".'
     )

@@ -1,81 +1,125 @@
-"""The names of a table's columns, and how users pick a column by name."""
+"""The labels above a block of numbers: the names they give, and how users pick a series."""
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 
-from twostars.tables.spellings import Cell
+from twostars.tables.numbers import is_number
+from twostars.tables.spellings import spell
 
 DATE_NAME = re.compile(
-    r"(obs(ervation)?[_ ]?|sas|ref[_ ]?)?date[sn]?|time([_ ]?period)?|period[eo]?|période|obs"
-    r"|quarters?|qtr|quartal|trimestre|year([_ ]?q(uarter)?)?|month|week|day|datum|fecha|jahr",
+    r"(obs(ervation)?[_ ]?|sas|ref[_ ]?)?date[sn]?|time([_ ]?period(:.*)?)?|period[eo]?|période"
+    r"|obs|quarters?|qtr|quartal|trimestre|year([_ ]?q(uarter)?)?|month|week|day|datum|fecha|jahr",
     re.IGNORECASE,
 )
-# Statistical offices stack many rows of description over the data; this one holds the codes.
-_CODE_ROW = re.compile(r"cdid|series id|mnemonic", re.IGNORECASE)
+VALUE_NAME = re.compile(r"(obs_)?value(:.*)?", re.IGNORECASE)
+_CODE_ROW = re.compile(r"cdid|mnemonic|(series )?(id|code|key)|データコード", re.IGNORECASE)
 
 
-def label(cell: Cell) -> str:
-    return f"{cell:.12g}" if isinstance(cell, float) else str(cell)
+def name_columns(
+    rows: list[list[str]], dated: list[int], used: list[int], *, every_row: bool
+) -> dict[int, tuple[str, tuple[str, ...]]]:
+    """Each column's name and all its labels, from the `rows` above the numbers.
 
-
-def column_names(above: list[list[Cell]], at: int, used: list[int]) -> dict[int, str]:
-    """Names by position, from the rows `above` the data, whose dates are in column `at`."""
-    rows = [[label(cell) for cell in row] for row in above]
+    The `dated` columns hold dates and the `used` ones values. A name comes from the main row of
+    labels, with as few others as tell the columns apart, or else from `every_row`.
+    """
     filled = [n for n, row in enumerate(rows) if 2 * sum(row[c] != "" for c in used) >= len(used)]
+    worded = [n for n, row in enumerate(rows) if _is_worded([row[c] for c in used])]
+    chosen = list(range(len(rows))) if every_row else _main(rows, dated[0], used, filled, worded)
+    if not chosen:
+        return {}
+    spread = _spread(rows, dated, filled)
+    taken = {c: chosen for c in range(len(rows[0])) if c not in dated}
+
+    def names(sources: Mapping[int, list[int]]) -> dict[int, str]:
+        parts = {c: [spread[n][c] for n in sorted(sources[c]) if spread[n][c]] for c in sources}
+        telling = {c: [p for p in parts[c] if not VALUE_NAME.fullmatch(p)] for c in parts}
+        return {c: ", ".join(telling[c] or parts[c]) for c in parts}
+
+    def distinct(sources: Mapping[int, list[int]]) -> int:
+        return len({name for c, name in names(sources).items() if name and c in used and c > 0})
+
+    growing = set(taken)
+    for candidates in (worded, filled):
+        while candidates and distinct(taken) < sum(c > 0 for c in used):
+            trials = [taken | {c: [*{*taken[c], n}] for c in growing} for n in candidates]
+            best = max(trials, key=lambda t: (distinct(t), -sum(map(len, names(t).values()))))
+            if distinct(best) <= distinct(taken):
+                break
+            taken, found = best, names(best)
+            counts = Counter(found.values())
+            growing = {c for c in used if counts[found[c]] > 1 or not found[c]}
+    return {
+        c: (name, tuple(row[c] for row in spread if row[c]))
+        for c, name in names(taken).items()
+        if name and (c in used or rows[chosen[-1]][c])
+    }
+
+
+def _is_worded(cells: list[str]) -> bool:
+    """Rows of weights, counts and release dates describe series, but make poor names."""
+    return 2 * sum(bool(is_number(cell) or spell(cell)) for cell in cells) < sum(map(bool, cells))
+
+
+def _main(
+    rows: list[list[str]], at: int, used: list[int], filled: list[int], worded: list[int]
+) -> list[int]:
+    """The row that names the dates or holds the codes, or else the likeliest rows of words."""
     marked = [
         n
         for n, row in enumerate(rows)
         if (DATE_NAME.fullmatch(row[at]) and any(row[c] for c in used))
-        or (_CODE_ROW.fullmatch(row[at]) and n in filled)
+        or (_CODE_ROW.fullmatch(row[at]) and n in filled and n in worded)
     ]
-    if not marked and not filled:
-        return {}
-    main = (marked or filled)[-1]
-    stack = [rows[main]]
-    if not marked and main - 1 in filled and all(rows[main - 1][c] for c in used):
-        stack.insert(0, rows[main - 1])  # names over units
-    elif _is_unclear(stack, used) and main + 1 in filled:
-        stack = [_spread(rows[main], at), rows[main + 1]]  # the date's name is on the upper row
-    elif _is_unclear(stack, used) and main > 0 and any(rows[main - 1][at + 1 :]):
-        stack.insert(0, _spread(rows[main - 1], at))
-    return {
-        c: ", ".join(row[c] for row in stack if row[c])
-        for c in range(len(rows[main]))
-        if c != at and (stack[-1][c] or (c in used and stack[0][c]))
-    }
+    likely = [n for n in filled if n in worded] or filled
+    if marked or not likely:
+        return marked[-1:]
+    if len(likely) > 2 and all(rows[n][at] for n in likely[-2:]):  # "Unit", "Source" and the like
+        return [max(likely, key=lambda n: len({rows[n][c] for c in used}))]
+    last = likely[-1]
+    names_over_units = last - 1 in likely and all(rows[last - 1][c] for c in used)
+    return [last - 1, last] if names_over_units else [last]
 
 
-def _is_unclear(stack: list[list[str]], used: list[int]) -> bool:
-    names = [stack[-1][c] for c in used if c > 0]
-    return "" in names[:-1] or len(set(names)) < len(names)
-
-
-def _spread(row: list[str], at: int) -> list[str]:
-    """A group's name stands over its first column only, as a merged cell leaves it."""
-    spread, current = [], ""
-    for c, name in enumerate(row):
-        current = "" if c == at else name or current
-        spread.append(current)
+def _spread(rows: list[list[str]], dated: list[int], filled: list[int]) -> list[list[str]]:
+    """A merged cell leaves a group's name over its first column only, so give it to them all."""
+    spread = [list(row) for row in rows]
+    for n, row in enumerate(rows):
+        current, higher = "", [rows[m] for m in filled if m < n]
+        for c, cell in enumerate(row):
+            starts_group = any(above[c] not in ("", above[c - 1]) for above in higher)
+            current = "" if c in dated else cell or ("" if starts_group else current)
+            if any(lower[c] for lower in rows[n:]):
+                spread[n][c] = current
     return spread
 
 
-def matching(wanted: str, names: Iterable[str]) -> list[str]:
-    """The names that `wanted` picks: as typed, in any case, or by their parts.
+def matching(
+    wanted: str, names: Iterable[str], labels: Mapping[str, Sequence[str]] | None = None
+) -> list[str]:
+    """The names that `wanted` picks: as typed, in any case, by their parts, or by their `labels`.
 
-    Parts lie between commas and brackets, so "r*, US" picks "Natural Rate (r*), US".
+    Parts lie between commas and brackets, so "r*, US" picks "Natural Rate (r*), US". In labels,
+    they also lie between colons, semicolons and slashes.
     """
-    names = list(names)
-    return (
-        [name for name in names if name == wanted]
-        or [name for name in names if _folded(name) == _folded(wanted)]
-        or [name for name in names if _parts(wanted) and _parts(wanted) <= _parts(name)]
+    known = {name: (name, *(labels or {}).get(name, ())) for name in names}
+    whole, parts, finer = _folded(wanted), _parts(wanted), _parts(wanted, ";:/")
+    if same := [n for n in known if n == wanted] or [n for n in known if _folded(n) == whole]:
+        return same
+    fits = (
+        [name for name in known if parts and parts <= _parts(name)],
+        [name for name in known if any(whole == _folded(text) for text in known[name])],
+        [name for name in known if any(finer == _parts(text, ";:/") for text in known[name])],
+        [name for name in known if finer and finer <= _parts(",".join(known[name]), ";:/")],
     )
+    return min(filter(None, fits), key=lambda found: len(found) > 1, default=[])
 
 
 def _folded(name: str) -> str:
     return re.sub(r"[\s_-]+", "", unicodedata.normalize("NFKC", name).casefold())
 
 
-def _parts(name: str) -> set[str]:
-    return set(map(_folded, re.split(r"[,()\[\]]", name))) - {""}
+def _parts(name: str, also: str = "") -> set[str]:
+    return set(re.split(rf"[,()\[\]{also}]", _folded(name))) - {""}

@@ -1,135 +1,153 @@
-"""Where a grid's dates are, and so which shape its table has."""
+"""Where a grid's dates are. Dates along a row are those down a column of the transposed grid."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
-from itertools import pairwise
 
 from twostars.errors import TwostarsError
-from twostars.tables.dates import as_number, read_dates
-from twostars.tables.grids import Grid
-from twostars.tables.headers import DATE_NAME, label
-from twostars.tables.numbers import is_number
+from twostars.tables.dates import advance_evenly, as_number, is_date, read_dates
+from twostars.tables.grids import SEARCHED, Grid, NoTable
+from twostars.tables.headers import DATE_NAME
+from twostars.tables.numbers import is_missing, is_number, without_flag
 from twostars.tables.options import ReadOptions
-from twostars.tables.shapes import (
-    SEARCHED,
-    Layout,
-    NoTable,
-    dates_across,
-    dates_down,
-    is_date,
-    is_named,
-)
-from twostars.tables.spellings import Cell, spell
+from twostars.tables.spellings import Cell, label, spell
 from twostars.tables.split_dates import join_dates
 
-_ABOUT_TIME = re.compile(
-    r"date|time|period|quart|qtr|year|month|when|^(t|y?q|index)?$", re.IGNORECASE
-)
+Column = Sequence[Cell]
+_RELEASE = re.compile("releas|publi|updat|vintage|revis|start|end")
 
 
-def find_layout(grid: Grid, options: ReadOptions) -> Layout:
-    grid = _align_header(grid)
-    if options.first_quarter:
-        return dates_down(_numbered(grid, options.first_quarter), 0)
-    grid = grid if options.date_column else join_dates(grid)
-    columns = [list(column) for column in zip(*grid.rows, strict=True)]
-    if options.date_column:
-        wanted = options.date_column.strip().lower()
-        for number, column in enumerate(columns):
-            if any(label(cell).lower() == wanted for cell in column[:SEARCHED]):
-                return dates_down(grid, number)
-        raise NoTable(f"no column is headed {options.date_column!r}. Correct date_column.")
-    leftmost = next((n for n, column in enumerate(columns) if any(column)), 0)
-    down = [_count_down(column, n == leftmost) for n, column in enumerate(columns[:SEARCHED])]
-    across = [_count_across(row) for row in grid.rows[:SEARCHED]]
-    if max(across, default=0) > max([*down, 2]):
-        return dates_across(grid, across.index(max(across)))
-    if not any(down):
+def find_dates(given: Grid, options: ReadOptions) -> tuple[Grid, list[int]]:
+    """The grid turned so that dates run down, and the column of dates of each table in it."""
+    grid = given if options.date_column else join_dates(given)
+    columns = list(zip(*grid.rows, strict=True))
+    counts = _count_dates(grid)
+    if wanted := (options.date_column or "").strip().lower():
+        headed = (c for c, cells in enumerate(columns) if wanted in map(str.lower, _top(cells)))
+        if (at := next(headed, None)) is None:
+            raise NoTable(f"no column is headed {options.date_column!r}. Correct date_column.")
+        return grid, _side_by_side(columns, counts, at)
+    if across := _along_a_row(given, max([*counts, 2])):
+        return across
+    if not any(counts):
         raise NoTable(
-            "no column or row of dates was found. Write dates like 1985Q2 or 1985-04-01, "
+            "no column or row of dates was found beside numbers. Write dates like 1985Q2, "
             "name their column with date_column, or set first_quarter if there are none."
         )
-    return dates_down(grid, _choose_dates(columns, down))
+    full = [c for c, count in enumerate(counts) if 2 * count > max(counts)]
+    first, *others = [c for c in full if _is_named(columns[c])] or full
+    if grid.sheet and not (options.sheet or options.range) and _is_a_list(columns, first):
+        raise NoTable(
+            "the rows list items, as in a table of contents. Set sheet to read it anyway."
+        )
+    starts = _side_by_side(columns, counts, first)
+    for other in others if len(starts) == 1 else ():
+        _check_same_dates(grid, columns, first, other)
+    return grid, starts
 
 
-def _count_down(column: list[Cell], leftmost: bool) -> int:
-    """How many different dates the column holds. Bare numbers count only with good reason."""
-    spelled = {cell for cell in column if spell(cell)}
-    plain = [cell for cell in column if is_number(cell) and not spell(cell)]
-    numbers = [cell for cell in plain if as_number(cell)]
-    if numbers and (is_named(column) or (leftmost and len(plain) == len(numbers) and _tick(plain))):
-        return len(spelled | set(numbers))
-    # A rate such as 10.1985 reads as a month, too.
-    return len(spelled) if len(spelled) > len(plain) else 0
+def _along_a_row(given: Grid, to_beat: int) -> tuple[Grid, list[int]] | None:
+    top = replace(given, rows=given.rows[:SEARCHED], places=given.places[:SEARCHED])
+    turned = join_dates(top.transposed())
+    scores = []
+    for row in list(zip(*turned.rows, strict=True))[: given.header]:
+        dates = [cell for cell in row if spell(cell) and not is_number(cell)]
+        if len(years := [cell for cell in row if as_number(cell)]) > len(dates):
+            dates = years if advance_evenly(years) else dates
+        # A row of labels, such as the date on which each series starts, repeats itself.
+        scores.append(len(set(dates)) ** 2 / max(len(dates), 1))
+    if max(scores, default=0) <= to_beat:
+        return None
+    at, whole = scores.index(max(scores)), given.transposed()
+    pairs = zip(turned.rows, whole.rows, strict=True)
+    rows = [[*joined[at:], *row[SEARCHED:]] for joined, row in pairs]
+    notes = (*turned.notes, f"Dates run along {given.places[at]}, with a series in each row below.")
+    plain = [[row[0], *map(without_flag, row[1:])] if is_date(row[0]) else row for row in rows]
+    if plain != rows:
+        notes += ("Flags after values, such as p for provisional, were dropped.",)
+    return replace(whole, rows=plain, column_places=given.places[at:], notes=notes), [0]
 
 
-def _tick(numbers: list[Cell]) -> bool:
-    """Whether the numbers, read as dates, mostly advance by one period."""
-    try:
-        dates = read_dates(numbers)
-    except TwostarsError:
-        return False
-    steps = [later - earlier for earlier, later in pairwise(sorted(dates.periods.asi8))]
-    return len(steps) > 1 and steps.count(1) >= 0.75 * len(steps)
+def _top(column: Column) -> list[str]:
+    return [label(cell) for cell in column[:SEARCHED]]
 
 
-def _count_across(row: list[Cell]) -> int:
-    spelled = {cell for cell in row if spell(cell) and not is_number(cell)}
-    numbers = [cell for cell in row if as_number(cell)]
-    return len(spelled) or (len(numbers) if _tick(numbers) else 0)
+def _is_named(column: Column) -> bool:
+    return any(map(DATE_NAME.fullmatch, _top(column)))
 
 
-def _choose_dates(columns: list[list[Cell]], counts: list[int]) -> int:
-    full = [n for n, count in enumerate(counts) if 2 * count > max(counts)]
-    first, *others = [n for n in full if is_named(columns[n])] or full
-    for other in others:
-        pairs = [p for p in zip(columns[first], columns[other], strict=True) if all(map(spell, p))]
-        try:
-            left, right = (read_dates([p[n] for p in pairs]).periods.asfreq("Q") for n in (0, 1))
-        except TwostarsError:
-            continue
-        if (left != right).sum() > len(pairs) / 2:
-            raise TwostarsError(
-                f"columns {first + 1} and {other + 1} hold different dates, such as "
-                f"{label(pairs[0][0])} and {label(pairs[0][1])}. Name one with date_column."
-            )
-    return first
-
-
-def _align_header(grid: Grid) -> Grid:
-    """R's write.table gives the row names no heading, so its header is one cell short."""
-    if grid.separator is None or len(grid.rows) < 3:
-        return grid
-    header, *rows = grid.rows
-    if set(grid.widths[1:]) != {grid.widths[0] + 1} or any(row[-1] == "" for row in rows):
-        return grid
-    if any(is_number(cell) or spell(cell) for cell in header):
-        return grid
-    first = label(header[0])
-    numbered = all(label(row[0]).isdigit() for row in rows) and not is_date(rows[0][0])
-    # Otherwise the extra cell may be an unnamed last column, or a comma inside a number.
-    dated = (
-        all(is_date(row[0]) for row in rows)
-        and not (DATE_NAME.fullmatch(first) or _ABOUT_TIME.search(first))
-        and grid.separator != ","
-    )
-    if not (dated or (numbered and any(map(is_date, rows[0][1:])))):
-        return grid
-    note = f"The header is one name short, as R writes it, so {first!r} names column 2."
-    return replace(grid, rows=[["", *header[:-1]], *rows], notes=(*grid.notes, note))
-
-
-def _numbered(grid: Grid, first_quarter: str) -> Grid:
-    """The grid with a column of quarters beside its rows of numbers."""
-    if any(spell(cell) and not is_number(cell) for row in grid.rows[-3:] for cell in row):
-        raise TwostarsError("first_quarter is for a file with no dates, and this one has them.")
-    numeric = [any(map(is_number, row)) for row in grid.rows]
-    if not any(numeric):
-        raise NoTable("there are no numbers.")
-    top, bottom = numeric.index(True), len(numeric) - numeric[::-1].index(True)
-    start = 4 * int(first_quarter[:4]) + int(first_quarter[-1]) - 1 - top
-    rows = [
-        [f"{(start + n) // 4}Q{(start + n) % 4 + 1}" if top <= n < bottom else "", *row]
-        for n, row in enumerate(grid.rows)
+def _count_dates(grid: Grid) -> list[int]:
+    """How many different dates each column has beside numbers. Bare numbers need good reason."""
+    valued = [
+        row for row in grid.rows[grid.header :] if any(map(is_number, map(without_flag, row)))
     ]
-    return replace(grid, rows=rows, notes=(*grid.notes, f"Rows are quarters from {first_quarter}."))
+    counts: list[int] = []
+    leftmost = True
+    for c, column in enumerate(zip(*grid.rows, strict=True)):
+        named = _is_named(column)
+        dated = named or leftmost or any(map(spell, column[: 2 * SEARCHED] + column[-SEARCHED:]))
+        cells = [row[c] for row in valued] if dated else []
+        spelled = {cell for cell in cells if spell(cell)}
+        plain = [cell for cell in cells if is_number(cell) and not spell(cell)]
+        numbers = [cell for cell in plain if as_number(cell)]
+        # To the right of dates, the word Quarter may only give the frequency of a series.
+        if numbers and (
+            (named and max(counts, default=0) < 2)
+            or ((named or (leftmost and plain == numbers)) and advance_evenly(numbers))
+        ):
+            counts.append(len(spelled | set(numbers)))
+        else:  # A rate such as 10.1985 reads as a month, too.
+            counts.append(len(spelled) if len(spelled) > len(plain) else 0)
+        leftmost = leftmost and not any(column)
+    return counts
+
+
+def _is_a_list(columns: list[tuple[Cell, ...]], at: int) -> bool:
+    """Whether each row is a named item, with a date that is only one of its attributes."""
+    dated = [n for n, cell in enumerate(columns[at]) if is_date(cell)]
+    texts = ({cells[n] for n in dated if not is_number(cells[n])} for cells in columns[:at])
+    named = any(len(t) == len(dated) > 2 and not any(map(spell, t)) for t in texts)
+    return named and not advance_evenly([columns[at][n] for n in dated])
+
+
+def _side_by_side(columns: list[tuple[Cell, ...]], counts: list[int], at: int) -> list[int]:
+    """The columns of dates that each have numbers of their own to their right."""
+    numeric = [c for c, cells in enumerate(columns) if not counts[c] and any(map(is_number, cells))]
+
+    def heading(c: int) -> str:
+        top = next((n for n, cell in enumerate(columns[c]) if is_date(cell)), 0)
+        return label(columns[c][top - 1]).lower() if top else ""
+
+    def starts_table(c: int) -> bool:
+        """Not so a column of release dates, or one that repeats the year of each quarter."""
+        words = re.findall(r"[^\W\d_]+", heading(c))
+        return 2 * counts[c] > max(sum(map(is_date, columns[c])), 2) and (
+            _is_named(columns[c])
+            or heading(c) == heading(at)
+            or not (_is_named(columns[at]) or _RELEASE.search(heading(c) + heading(at)))
+            or all(map(is_missing, columns[c - 1] if c else [0.0]))
+            or (any(map(DATE_NAME.fullmatch, words)) and not _RELEASE.search(heading(c)))
+        )
+
+    starts: list[int] = []
+    for c in range(len(columns)):
+        if c == at or (counts[c] and starts_table(c)):
+            if not starts or any(starts[-1] < n < c for n in numeric):
+                starts.append(c)
+            elif c == at:
+                starts[-1] = c
+    # Dates in the last place stand to the right of their numbers, or only repeat the first.
+    return starts if starts[-1] < max(numeric, default=0) else [at]
+
+
+def _check_same_dates(grid: Grid, columns: list[tuple[Cell, ...]], first: int, other: int) -> None:
+    pairs = [p for p in zip(columns[first], columns[other], strict=True) if all(map(spell, p))]
+    try:
+        left, right = (read_dates([p[n] for p in pairs]).periods.asfreq("Q") for n in (0, 1))
+    except TwostarsError:
+        return
+    if (left != right).sum() > len(pairs) / 2:
+        raise TwostarsError(
+            f"{grid.column_places[first]} and {grid.column_places[other]} hold different dates, "
+            f"such as {label(pairs[0][0])} and {label(pairs[0][1])}. Name one with date_column."
+        )

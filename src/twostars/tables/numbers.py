@@ -8,7 +8,7 @@ from twostars.errors import TwostarsError
 from twostars.tables.spellings import Cell
 
 _MISSING = re.compile(
-    r"|\.{1,3}|…|:( ?@?[a-z]{1,3})?|-{1,3}|[–—]|#?n[/.]?a\.?|#n/a n/a|#nv|nan|<na>|\(na\)"
+    r"|\.+|…+|:( ?@?[a-z]{1,3})?|-+|[–—]|#?n[/.]?a\.?|#n/a n/a|#nv|nan|<na>|\(na\)"
     r"|n\.?d\.?|null|none|missing|\\n",
     re.IGNORECASE,
 )
@@ -67,7 +67,8 @@ def unproven_mark(cells: Sequence[Cell], *, commas_likely: bool) -> str:
     for text in texts:
         if "," in text or ("." in text and points_in_doubt):
             raise TwostarsError(
-                f"{text!r} may be {to_number(text, '.'):g} or {to_number(text, ','):g}. "
+                f"is ambiguous: {text!r} may be {to_number(text, '.'):g} or "
+                f"{to_number(text, ','):g}. "
                 'Set decimal to "." or ",".'
             )
     return "."

@@ -1,6 +1,7 @@
 """What a user can say about how to read a file."""
 
 import codecs
+import re
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, field_validator
@@ -11,10 +12,32 @@ from twostars.tables.quarters import parse_quarter
 Quarter = Annotated[str, BeforeValidator(lambda given: str(parse_quarter(given)))]
 
 
+def column_number(letters: str) -> int:
+    return sum((ord(letter) - 64) * 26**place for place, letter in enumerate(reversed(letters)))
+
+
+def parse_range(text: str) -> tuple[int, int | None, int, int | None]:
+    """The first and last row and the first and last column, from 1. An open end is None."""
+    cell = r"([A-Z]{0,3})([1-9]\d*)?"
+    found = re.fullmatch(rf"(?=\w){cell}(?::{cell})?", re.sub(r"[$ ]", "", text.upper()))
+    if found:
+        left, right = column_number(found[1]) or 1, column_number(found[3] or "") or None
+        top, bottom = int(found[2] or 1), int(found[4] or 0) or None
+        if top <= (bottom or top) and left <= (right or left):
+            return top, bottom, left, right
+    raise ValueError(f'{text!r} is not a range of cells; write it like "B5:F120", "B5:F" or "B5"')
+
+
 class ReadOptions(Settings):
     """What a file leaves open. Each is detected unless it is given."""
 
     sheet: str | None = Field(None, description="The workbook's sheet that holds the series.")
+    range: str | None = Field(
+        None, description="The table's cells, with its header: B5:F120, B5:F, or B5 and all after."
+    )
+    header_rows: int | None = Field(
+        None, ge=0, description="How many rows at the top of the range or file are labels."
+    )
     encoding: str | None = Field(None, description="The text's encoding, such as cp1252 or cp932.")
     separator: str | None = Field(
         None, min_length=1, max_length=1, description="What separates cells: , ; | tab or space."
@@ -30,6 +53,16 @@ class ReadOptions(Settings):
     timestamps: Literal["same_day", "next_day"] | None = Field(
         None, description="The day that a late time such as 23:00 means: same_day or next_day."
     )
+    dates_are: Literal["periods", "changes"] | None = Field(
+        None, description="With changes, a value holds until the next date; with periods, not."
+    )
+
+    @field_validator("range")
+    @classmethod
+    def _valid_range(cls, given: str | None) -> str | None:
+        if given is not None:
+            parse_range(given)
+        return given
 
     @field_validator("encoding")
     @classmethod

@@ -9,6 +9,7 @@ from xml.etree import ElementTree
 import pandas as pd
 
 from twostars.errors import TwostarsError
+from twostars.tables.options import column_number
 
 _BUILT_IN = {"9", "10", "67", "68"}  # 0% and 0.00%, and the same in Thai digits
 # A % that is quoted, escaped, padding or in brackets is only shown, and multiplies nothing.
@@ -38,13 +39,9 @@ def percent_cells(archive: zipfile.ZipFile, sheet: str) -> Iterator[tuple[int, i
                 row, column = int(element.get("r", row + 1)), 0
             elif tag == "c":
                 letters = element.get("r", "").rstrip("0123456789")
-                column = column_number(letters.encode()) if letters else column + 1
+                column = column_number(letters) if letters else column + 1
                 if int(element.get("s", 0)) in styles:
                     yield row - 1, column - 1
-
-
-def column_number(letters: bytes) -> int:
-    return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
 
 
 def refuse_fractions(description: str, rates: pd.Series) -> None:

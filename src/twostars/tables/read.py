@@ -1,25 +1,28 @@
-"""The one reader of users' files: dated series from CSV and Excel, as they come."""
+"""The one reader of users' files: series from text, workbooks and data files, as they come."""
 
 import difflib
 import hashlib
-from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from twostars.errors import TwostarsError
-from twostars.tables import grids, numbers
+from twostars.tables.blocks import Block, dated_blocks, undated_block
 from twostars.tables.dates import Dates, read_dates
-from twostars.tables.headers import label, matching
-from twostars.tables.layout import find_layout
+from twostars.tables.formats import grids_of, read_bytes
+from twostars.tables.grids import SEARCHED, Grid, NoTable, corner
+from twostars.tables.headers import matching
+from twostars.tables.layout import find_dates
 from twostars.tables.options import ReadOptions
-from twostars.tables.percents import Percent
-from twostars.tables.quarters import in_words, skipped
-from twostars.tables.shapes import Layout, NoTable
-from twostars.tables.spellings import Cell, spell
+from twostars.tables.quarters import in_words, quarterly_means, skipped
+from twostars.tables.reshape import as_series
+from twostars.tables.spellings import label
+from twostars.tables.values import read_values, some
 
 
 @dataclass(frozen=True)
@@ -39,163 +42,181 @@ class Table:
     unreadable: dict[str, str] = field(default_factory=dict)
     text: tuple[str, ...] = ()  # the unreadable columns that hold no number at all
     other_sheets: tuple[str, ...] = ()
+    labels: dict[str, tuple[str, ...]] = field(default_factory=dict)  # titles, codes and units
 
     def column(self, name: str | None = None) -> pd.Series:
         """The series that `name` picks (see `matching`); with no name, the only one."""
         names = [*self.frame.columns, *self.unreadable]
-        found = names if name is None else matching(name, names)
+        numeric = [known for known in names if known not in self.text]
+        found = numeric if name is None else matching(name, names, self.labels)
         if len(found) == 1 and found[0] in self.unreadable:
             raise TwostarsError(f"{self.origin}: {self.unreadable[found[0]]}")
         if len(found) == 1:
             return self.frame[found[0]]
         if found:
             fits = "series" if name is None else f"columns that fit {name!r}"
-            raise TwostarsError(f"{self.origin} has {len(found)} {fits}. Name one: {_some(found)}.")
+            raise TwostarsError(f"{self.origin} has {len(found)} {fits}. Name one: {some(found)}.")
         lowered = {known.lower(): known for known in names}
         close = difflib.get_close_matches(str(name).lower(), lowered, n=1)
         guess = f" Did you mean {lowered[close[0]]!r}?" if close else ""
-        sheets = f" Or set sheet to {_some(self.other_sheets)}." if self.other_sheets else ""
+        sheets = f" Or set sheet to {some(self.other_sheets)}." if self.other_sheets else ""
         raise TwostarsError(
-            f"{self.origin} has no column {name!r}.{guess} It has {_some(names)}.{sheets}"
+            f"{self.origin} has no column {name!r}.{guess} It has {some(names)}.{sheets}"
         )
 
     def has(self, name: str) -> bool:
-        return bool(matching(name, [*self.frame.columns, *self.unreadable]))
+        return bool(matching(name, [*self.frame.columns, *self.unreadable], self.labels))
 
 
 def read_series(path: str | Path, **options: Any) -> Table:
-    """Read a file of dated series. The options are the fields of `ReadOptions`."""
-    chosen = ReadOptions.parse(options, f"Reading {path}")
-    try:
-        content = grids.read_bytes(Path(path).expanduser())
-        read = _read_workbook if grids.is_workbook(content) else _read_text
-        table = read(content, chosen)
-    except TwostarsError as error:
-        raise TwostarsError(f"{path}: {error}") from None
-    return replace(table, origin=str(path), sha256=hashlib.sha256(content).hexdigest())
+    """Read a file of dated series. The options are the fields of `ReadOptions`.
+
+    A file in which no dates are found raises `NoTable`, a kind of `TwostarsError`.
+    """
+    return _read(path, options, dated=True)
 
 
 def read_undated(path: str | Path, **options: Any) -> pd.DataFrame:
     """Read a file with no dates: its columns of numbers, by name, on a RangeIndex."""
-    table = read_series(path, **options | {"first_quarter": "1700Q1"})
-    for name in table.unreadable:
-        if name not in table.text:
-            table.column(name)
+    table = _read(path, options, dated=False)
+    if faults := [why for name, why in table.unreadable.items() if name not in table.text]:
+        raise TwostarsError(f"{path}: {faults[0]}")
     return table.frame.reset_index(drop=True)
 
 
-def _read_text(content: bytes, options: ReadOptions) -> Table:
-    if options.sheet:
-        raise TwostarsError("this is a text file, which has no sheets. Remove sheet.")
-    failures = []
-    for grid in grids.splittings(content, options):
-        try:
-            return _table(grid, find_layout(grid, options), options)
-        except NoTable as failure:
-            failures.append(failure)
-    raise failures[0]
+def _read(path: str | Path, given: dict[str, Any], *, dated: bool) -> Table:
+    options = ReadOptions.parse(given, f"Reading {path}")
+    try:
+        content = read_bytes(Path(path).expanduser())
+        table = _first_table(grids_of(content, options), options, dated)
+    except TwostarsError as error:
+        raise type(error)(f"{path}: {error}") from None
+    return replace(table, origin=str(path), sha256=hashlib.sha256(content).hexdigest())
 
 
-def _read_workbook(content: bytes, options: ReadOptions) -> Table:
-    """The first sheet that holds series, unless a later one has the same names."""
-    found: list[tuple[grids.Grid, Layout]] = []
-    failures = []
-    for grid in grids.sheets(content, options.sheet):
+class _Found(NamedTuple):
+    grid: Grid  # as in the file
+    turned: Grid  # so that dates run down
+    blocks: list[Block]
+    how: str
+
+    def names(self) -> set[str]:
+        return {series.name for block in self.blocks for series in block.series}
+
+
+def _first_table(grids: Iterator[Grid], options: ReadOptions, dated: bool) -> Table:
+    """The first way to split a text that gives a table, or the first sheet that holds one."""
+    found: list[_Found] = []
+    failures: list[tuple[int, TwostarsError]] = []
+    titles: dict[str, str] = {}
+    for grid in grids:
         try:
-            found.append((grid, find_layout(grid, options)))
-        except NoTable as failure:
-            failures.append(f"on sheet {grid.sheet!r}, {failure}")
+            found.append(_find(replace(grid, titles=titles | grid.titles), options, dated))
         except TwostarsError as failure:
-            if not found:
-                raise TwostarsError(f"sheet {grid.sheet!r}: {failure}") from None
+            if not found and not isinstance(failure, NoTable):
+                raise
+            failures.append((len(grid.rows) if grid.sheet else 0, failure))
+            # A cover sheet may give each code's title.
+            titles |= {
+                label(r[0]): label(r[1]) for r in grid.rows[:SEARCHED] if grid.sheet and r[1:]
+            }
+        # It may have a date and a number side by side, too.
+        found = [one for one in found if len(one.blocks[0].places) > 2] or found[:1]
+        if found and not grid.sheet:
+            break
+        if len(found) > 1 and found[-1].names() == found[0].names():
+            twins = some([str(found[n].grid.sheet) for n in (0, -1)])
+            raise TwostarsError(f"the sheets {twins} have the same columns. Set sheet to one.")
     if not found:
-        raise TwostarsError(failures[-1] if failures else "the workbook has no visible sheet.")
-    # A cover sheet may have a date and a number side by side.
-    (grid, layout), *rest = [pair for pair in found if len(pair[1].dates) > 2] or found
-    names = {name for name, _ in layout.columns}
-    if twins := [g.sheet for g, other in rest if names == {name for name, _ in other.columns}]:
-        raise TwostarsError(
-            f"the sheets {_some([grid.sheet, *twins])} have the same columns. Set sheet to one."
-        )
-    table = _table(grid, layout, options)
-    others = tuple(str(other.sheet) for other, _ in rest)
-    note = (f"Other sheets with series: {_some(others)}.",) if others else ()
+        raise max(failures, key=lambda failure: failure[0])[1]
+    first, *rest = found
+    with _showing(first.grid, first.how):
+        table = _merged([_table(first.turned, block, options) for block in first.blocks])
+    others = tuple(str(other.grid.sheet) for other in rest)
+    note = (f"Other sheets with series: {some(others)}.",) if others else ()
     return replace(table, other_sheets=others, notes=table.notes + note)
 
 
-def _table(grid: grids.Grid, layout: Layout, options: ReadOptions) -> Table:
-    dates = read_dates(layout.dates, options.date_order, options.timestamps)
-    notes = [*grid.notes, *layout.notes, *dates.notes, *_check_order(dates, layout)]
-    columns = [(name, cells) for name, cells in layout.columns if not _holds_dates(cells)]
-    marks = [options.decimal or numbers.proven_mark(cells) for _, cells in columns]
-    file_mark = next(iter(proven)) if len(proven := set(marks) - {None}) == 1 else None
-    counts = Counter(name for name, _ in columns)
-    values, unreadable, words = {}, {}, []
-    for (name, cells), mark in zip(columns, marks, strict=True):
-        try:
-            if counts[name] > 1:
-                raise TwostarsError("is the name of more than one column. Rename the others.")
-            if not any(map(numbers.is_number, cells)) and not all(map(numbers.is_missing, cells)):
-                words.append(name)
-            mark = mark or file_mark or _guess_mark(cells, grid)
-            values[name] = _values(cells, mark, dates.periods, layout.places)
-        except TwostarsError as problem:
-            unreadable[name] = f"column {name!r} {problem}"
-    if not values:
-        raise TwostarsError(next(iter(unreadable.values()), "there are dates, but no numbers."))
-    if words:
-        notes.append(f"Not numbers: {_some(words)}.")
-    if "," in marks:
-        notes.append("Numbers have decimal commas.")
-    frame = pd.DataFrame(values, index=dates.periods, dtype=float).sort_index()
-    if percents := [name for name, cells in columns if any(map(_in_percent, cells))]:
-        notes.append(f"Percentages are read as shown, 2% as 2: {_some(percents)}.")
-    if grid.formats_unread and (small := [name for name in frame if frame[name].abs().max() < 1]):
-        notes.append(
-            f"Only xlsx has its formats read, so a cell shown as 2% is 0.02. Check {_some(small)}."
-        )
-    return Table("", frame, dates.frequency, "", tuple(notes), unreadable, text=tuple(words))
+def _find(grid: Grid, options: ReadOptions, dated: bool) -> _Found:
+    with _showing(grid):
+        if options.first_quarter or not dated:
+            return _Found(grid, grid, [undated_block(grid)], "")
+        turned, starts = find_dates(grid, options)
+    how = f"Dates were taken from {', '.join(turned.column_places[at] for at in starts)}."
+    with _showing(grid, how):
+        blocks = [as_series(block) for block in dated_blocks(turned, starts)]
+    return _Found(grid, turned, blocks, f"{how} Values start on {blocks[0].places[0]}.")
 
 
-def _holds_dates(cells: list[Cell]) -> bool:
-    return all(spell(cell) and not numbers.is_number(cell) for cell in cells)
-
-
-def _in_percent(cell: Cell) -> bool:
-    return isinstance(cell, Percent) or (str(cell).endswith("%") and numbers.is_number(cell))
-
-
-def _guess_mark(cells: list[Cell], grid: grids.Grid) -> str:
+@contextmanager
+def _showing(grid: Grid, how: str = "") -> Iterator[None]:
+    """Add the grid's corner to an error, with what was made of it and the way past."""
     try:
-        return numbers.unproven_mark(cells, commas_likely=grid.separator == ";")
-    except TwostarsError as doubt:
-        raise TwostarsError(f"is ambiguous: {doubt}") from None
+        yield
+    except TwostarsError as error:
+        sheet = f"on sheet {grid.sheet!r}, " if grid.sheet else ""
+        made = " ".join([*grid.notes, how]).strip()
+        raise type(error)(
+            f"{sheet}{error}\n\n{corner(grid) if grid.rows else '  There are no cells.'}\n\n"
+            f"{made}\nIf that is not the table, set range (as in B5:F120) and header_rows."
+        ) from None
 
 
-def _values(cells: list[Cell], mark: str, periods: pd.PeriodIndex, places: list[str]) -> list[Any]:
-    values = [numbers.to_number(cell, mark) for cell in cells]
-    if None in values:
-        n = values.index(None)
-        raise TwostarsError(
-            f"has {label(cells[n])!r} in {periods[n]} ({places[n]}), which is not a number "
-            f"with a decimal {'point' if mark == '.' else 'comma'}. Correct it or leave it empty."
+def _table(grid: Grid, block: Block, options: ReadOptions) -> Table:
+    notes, changes = [*grid.notes, *block.notes], False
+    if block.dates:
+        dates = read_dates(
+            block.dates, options.date_order, options.timestamps, options.dates_are, block.heading
         )
-    in_percent = [_in_percent(cell) for cell in cells]
-    if any(in_percent):
-        for n, cell in enumerate(cells):
-            if not in_percent[n] and numbers.is_number(cell) and values[n] != 0:
-                raise TwostarsError(
-                    f"has % signs, but none on {label(cell)} in {periods[n]} ({places[n]}). "
-                    "Write or format all its values one way."
-                )
-    return values
+        index, frequency, changes = dates.periods, dates.frequency, dates.changes
+        notes += [*dates.notes, *_check_order(dates, block)]
+    elif first := options.first_quarter:
+        index, frequency = pd.period_range(first, periods=len(block.places), freq="Q"), "quarterly"
+        notes.append(f"Rows are quarters from {first}.")
+    else:
+        index, frequency = pd.RangeIndex(len(block.places)), "undated"
+    frame, unreadable, text, about_values = read_values(block, index, grid, options.decimal)
+    if frame.columns.empty:
+        raise TwostarsError(next(iter(unreadable.values()), "there are dates, but no numbers."))
+    if changes:
+        frame = frame.reindex(pd.period_range(index.min(), index.max()), method="ffill")
+    labels = {series.name: series.labels for series in block.series}
+    notes += about_values
+    return Table("", frame, frequency, "", tuple(notes), unreadable, tuple(text), labels=labels)
 
 
-def _check_order(dates: Dates, layout: Layout) -> list[str]:
+def _merged(tables: list[Table]) -> Table:
+    """Tables side by side as one, in quarters if their frequencies differ."""
+    if len(tables) == 1:
+        return tables[0]
+    frequency, frames = tables[0].frequency, [table.frame for table in tables]
+    notes = [note for table in tables for note in table.notes]
+    notes.append(f"There are {len(tables)} tables side by side, each with its own dates.")
+    unreadable = {name: why for table in tables for name, why in table.unreadable.items()}
+    if any(table.frequency != frequency for table in tables):
+        frequency, finer = "quarterly", [table for table in tables if table.frequency != "annual"]
+        frames = [table.frame.apply(quarterly_means, args=(table.frequency,)) for table in finer]
+        notes.append("Their frequencies differ, so each was averaged over complete quarters.")
+        for name in (n for table in tables if table.frequency == "annual" for n in table.frame):
+            unreadable[name] = f"column {name!r} is annual, unlike others. Set range to its table."
+    frame = pd.concat(frames, axis=1).sort_index()
+    if frame.columns.has_duplicates:
+        name = frame.columns[frame.columns.duplicated()][0]
+        raise TwostarsError(
+            f"{name!r} is the name of more than one column. Set range to one table."
+        )
+    text = tuple(name for table in tables for name in table.text)
+    labels = {name: known for table in tables for name, known in table.labels.items()}
+    return Table(
+        "", frame, frequency, "", (*dict.fromkeys(notes),), unreadable, text, labels=labels
+    )
+
+
+def _check_order(dates: Dates, block: Block) -> list[str]:
     periods = dates.periods
     if periods.has_duplicates:
         repeated = periods[periods.duplicated()][0]
-        first, second = (layout.places[n] for n in np.flatnonzero(periods == repeated)[:2])
+        first, second = (block.places[n] for n in np.flatnonzero(periods == repeated)[:2])
         raise TwostarsError(f"{repeated} is repeated, on {first} and {second}. Keep one of them.")
     notes = []
     if not periods.is_monotonic_increasing:
@@ -204,8 +225,3 @@ def _check_order(dates: Dates, layout: Layout) -> list[str]:
     if dates.frequency not in ("daily", "weekly") and len(gaps := skipped(periods)):
         notes.append(f"The dates skip {in_words(gaps)}.")
     return notes
-
-
-def _some(names: Any) -> str:
-    more = f" and {len(names) - 12} more" if len(names) > 12 else ""
-    return ", ".join(map(repr, names[:12])) + more

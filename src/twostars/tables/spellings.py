@@ -36,6 +36,7 @@ _PIECES = {
     "R": r"(?P<part>i{1,3}|iv)",
     "M": r"(?P<part>\d\d?)",
     "L": rf"(?P<part>(?:{'|'.join(_MONTHS)})[a-z]{{0,7}})\.?",
+    "E": rf"(?: ?[-~/] ?| to )(?P<end>\d\d?|(?:{'|'.join(_MONTHS)})[a-z]{{0,7}})[.月]?",
     "D": r"(?P<day>\d\d?)(?:st|nd|rd|th)?",
     "_": r"[-/:._, ]{0,3}",
     "~": r"[-/.] ?",
@@ -43,10 +44,18 @@ _PIECES = {
 _FORMS = [
     (kind, re.compile("".join(_PIECES.get(letter, letter) for letter in form)))
     for kind, forms in {
+        "months": ["Y(?:[ /.]|年) ?M月?(?!/)E", "Y_LE", "LE_U", "M(?=-)E[ /]Y"],
         "day": ["Y~M~D", "D_(?:de )?L_(?:de )?U", "L_D[-/, ]+U", "Y_L_D", "Y年M月D日"],
-        "quarter": ["U_Q_N", "Q_N_U", "N(?:st|nd|rd|th)?_Q_U", "Y_N_Q", "Y_(?:Q)?R", "R_(?:Q)?_Y"],
+        "quarter": [
+            "U_Q_N",
+            "Q_N_U",
+            "N(?:st|nd|rd|th)?_Q_U",
+            "Y_N(?:st|nd|rd|th)?_Q",
+            "Y_(?:Q)?R",
+            "R_(?:Q)?_Y",
+        ],
         "either_order": ["M~D~U"],
-        "month": ["Y_m_M", "Y_L", "L_U", "Y年M月"],
+        "month": ["Y_m_M", "Y_L", "L_U", "Y年 ?M月"],
         "year_part": ["Y ?[-/: ] ?M", "M[-/]Y", r"(?P<part>[01]\d)\.Y"],
         "week": ["Y_wM"],
     }.items()
@@ -57,6 +66,7 @@ TIME = re.compile(
     r" ?(?P<zone>z|utc|gmt|[+-]\d\d(:?\d\d)?)?$"
 )
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ")
+_FOOTNOTE = re.compile(r" ?(\*+|\([a-z]\)|\[[^\]]*\])$| [pre]$")
 _PLAIN_NUMBER = re.compile(r"-?\d*[.,]?\d*")
 
 
@@ -71,11 +81,15 @@ def spell(cell: Cell) -> Spelling | None:
         return None
     text = unicodedata.normalize("NFKD", cell.lower().replace("–", "-").replace("\u2011", "-"))
     text = " ".join("".join(c for c in text if not unicodedata.combining(c)).split())
-    text = TIME.sub("", _WEEKDAY.sub("", text))
+    text = TIME.sub("", _WEEKDAY.sub("", _FOOTNOTE.sub("", text)))
     for kind, pattern in _FORMS:
         if (found := pattern.fullmatch(text)) and (spelling := _spelling(kind, found.groupdict())):
             return spelling
     return None
+
+
+def label(cell: Cell) -> str:
+    return f"{cell:.12g}" if isinstance(cell, float) else str(cell)
 
 
 def month_number(name: str) -> int | None:
@@ -85,6 +99,10 @@ def month_number(name: str) -> int | None:
 def _spelling(kind: str, parts: dict[str, str]) -> Spelling | None:
     year, word, day = _year(parts["year"]), parts["part"], int(parts.get("day", 1))
     part = int(word) if word.isdigit() else _ROMAN.get(word) or month_number(word) or 0
+    if kind == "months":  # as in Jan-Mar, of which only a calendar quarter is a date
+        end = int(parts["end"]) if parts["end"].isdigit() else month_number(parts["end"])
+        is_quarter = part in (1, 4, 7, 10) and end == part + 2
+        return Spelling("quarter", year, part // 3 + 1) if is_quarter else None
     if kind == "either_order":
         possible = _exists(year, part, day) or _exists(year, day, part)
         return Spelling(kind, year, part, day) if possible else None

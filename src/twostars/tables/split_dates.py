@@ -1,94 +1,113 @@
-"""Dates split over columns or rows, such as years beside quarters, joined into one."""
+"""Dates written in pieces, such as years beside quarters or a year given once, made whole."""
 
 import re
 from dataclasses import replace
 
-from twostars.tables.grids import Grid
-from twostars.tables.headers import label
-from twostars.tables.shapes import SEARCHED
-from twostars.tables.spellings import Cell, month_number, spell
+from twostars.tables.dates import advance_evenly
+from twostars.tables.grids import SEARCHED, Grid
+from twostars.tables.spellings import Cell, label, month_number, spell
 
 _HEADINGS = {
-    "year": "year|yr|jahr|ann[ée]e|a[ñn]o|anno|jaar",
-    "month": "month|monat|mois|m[eê]s|mese|maand",
-    "quarter": "quarter|qtr|q|quartal|trimestre|kwartaal",
-    "period": "period[eo]?|période",
+    "year": "year|yr|jahr|ann[ée]e|a[ñn]o|anno|jaar|年",
+    "month": "month|monat|mois|m[eê]s|mese|maand|月",
+    "quarter": "quarter|qtr|q|quartal|trimestre|kwartaal|period[eo]?|période",
     "day": "day|tag|jour|d[ií]a|giorno|dag",
 }
 _YEAR = re.compile(r"(1[7-9]|2[01])\d\d")
+_WHOLE_YEAR = re.compile(r"|m13|q0?5|annual|year", re.IGNORECASE)
+
+
+def whole_date(year: str, within: str) -> str | None:
+    """The date that a year makes with Q1, II, Mar, 4-6 or 18 Sep. A bare number makes none."""
+    texts = (f"{year} {within}", f"{within} {year}", f"{year}年{within}")
+    return next(filter(spell, texts), None) if re.search(r"[^\d.,]", within.lstrip("-")) else None
 
 
 def join_dates(grid: Grid) -> Grid:
     """The grid with whole dates in place of the years, or as it is if its dates are not split."""
-    if rows := _by_headings(grid.rows) or _by_content(grid.rows):
-        return replace(grid, rows=rows, notes=(*grid.notes, "Dates are in several columns."))
-    if sum(spell(row[0]) is not None for row in grid.rows) > 2:
-        return grid  # dates run down, so "Year" and "Period" above them are only a preamble
-    top = _transposed(grid.rows[:SEARCHED])
-    if columns := _by_headings(top) or _by_content(top):
-        rows = _transposed(columns) + grid.rows[SEARCHED:]
-        return replace(grid, rows=rows, notes=(*grid.notes, "Dates are in several rows."))
-    return grid
+    columns = [
+        [label(row[c]) for row in grid.rows] for c in range(len(grid.column_places))[:SEARCHED]
+    ]
+    joined = _by_headings(columns) or _by_content(columns)
+    if not joined:
+        return grid
+    rows: list[list[Cell]] = [list(row) for row in grid.rows]
+    for c, column in joined.items():
+        for row, cell in zip(rows, column, strict=True):
+            row[c] = cell
+    return replace(grid, rows=rows, notes=(*grid.notes, "Dates were put together from parts."))
 
 
-def _transposed(rows: list[list[Cell]]) -> list[list[Cell]]:
-    return [list(column) for column in zip(*rows, strict=True)]
-
-
-def _by_headings(given: list[list[Cell]]) -> list[list[Cell]] | None:
-    """Only a heading can say that 1, 2, 3 and 4 are quarters, and not a panel's countries."""
-    for top, header in enumerate(given[:SEARCHED]):
-        year, month, quarter, period, day = (_headed(header, names) for names in _HEADINGS.values())
-        part = next((n for n in (month, quarter, period) if n is not None), None)
+def _by_headings(columns: list[list[str]]) -> dict[int, list[str]] | None:
+    for top in range(min(len(columns[0]), SEARCHED) if columns else 0):
+        year, month, quarter, day = (
+            next(
+                (c for c, cells in enumerate(columns) if re.fullmatch(n, cells[top].lower())), None
+            )
+            for n in _HEADINGS.values()
+        )
+        part = quarter if month is None else month
         if year is None or part is None:
             continue
-        if any(spell(cell) for row in given[top + 1 : top + 4] for cell in row):
+        if any(spell(cell) for cells in columns for cell in cells[top + 1 : top + 4]):
             return None
-        day = None if month is None else day
-        rows, current = [list(row) for row in given], ""
-        for row in rows[top + 1 :]:
-            if not (within := label(row[part])):
-                continue
-            current = label(row[year]) or current  # a merged cell gives its year once
-            if day is not None:
-                row[year] = f"{current}-{month_number(within) or within}-{label(row[day])}"
-            elif part == month and not month_number(within):
-                row[year] = f"{current} M{within.lstrip('Mm')}"
-            else:
-                row[year] = f"{current} {'Q' * within.isdigit()}{within}"
-        for row in rows[top:]:
-            row[part] = ""
-            if day is not None:
-                row[day] = ""
-        rows[top][year] = "year"
-        return rows
+        parts, spent = columns[part], [part]
+        if month is not None and day is not None:
+            pairs = zip(parts, columns[day], strict=True)
+            parts, spent = [m and f"-{month_number(m) or m}-{d}" for m, d in pairs], [part, day]
+        dates = _joined(columns[year], parts, "Q" if month is None else "M", top + 1)
+        dates[top] = "year"
+        return {year: dates} | {c: columns[c][:top] + [""] * (len(dates) - top) for c in spent}
     return None
 
 
-def _headed(header: list[Cell], names: str) -> int | None:
-    cells = enumerate(header[:SEARCHED])
-    return next((n for n, cell in cells if re.fullmatch(names, label(cell).lower())), None)
+def _joined(years: list[str], parts: list[str], letter: str, start: int) -> list[str]:
+    """`letter` says what a bare number counts. A merged cell gives its year once."""
+    dates, year = list(years), ""
+    for n in range(start, len(years)):
+        year, part = years[n] or year, parts[n]
+        if _WHOLE_YEAR.fullmatch(part):
+            dates[n] = year if part else years[n]
+        elif part.startswith("-"):
+            dates[n] = year + part
+        else:
+            dates[n] = whole_date(year, part) or f"{year} {letter * part.isdigit()}{part}"
+    return dates
 
 
-def _by_content(given: list[list[Cell]]) -> list[list[Cell]] | None:
-    """Years with Q1, II or Mar beside them need no heading."""
-    if any(spell(cell) for row in given[-3:] for cell in row[:SEARCHED]):
-        return None
-    for year in range(min(len(given[0]), SEARCHED) - 1 if given else 0):
-        dates, current = {}, ""
-        for n, row in enumerate(given):
-            current = label(row[year]) or current
-            within = row[year + 1]
-            is_word = isinstance(within, str) and re.search("[a-zA-Z]", within)
-            if is_word and _YEAR.fullmatch(current) and spell(f"{current} {within}"):
-                dates[n] = f"{current} {within}"
-        years = {date[:4] for date in dates.values()}
-        # Beside annual data, a column of labels may happen to start like a month.
-        if len({date[5:] for date in dates.values()}) > 2 and len(dates) > len(years):
-            rows = [list(row) for row in given]
-            for n, date in dates.items():
-                rows[n][year : year + 2] = date, ""
-            for row in rows[: min(dates)]:
-                row[year + 1] = ""
-            return rows
+def _by_content(columns: list[list[str]]) -> dict[int, list[str]] | None:
+    """Years need no heading if quarters or months follow them, in their column or the next."""
+    for c, years in enumerate(columns):
+        if (dates := _carried(years)) != years:
+            return {c: dates}
+        if sum(spell(cell) is not None for cell in years) > max(len(years) / 2, 2):
+            return None  # these dates are whole already
+        start = next((n for n, cell in enumerate(years) if _YEAR.fullmatch(cell)), None)
+        if start is None or c + 1 == len(columns):
+            continue
+        parts = columns[c + 1]
+        counted = {part for part in parts[start:] if part.isdigit()}
+        dates = _joined(years, parts, "M" if len(counted) > 4 else "Q", start)
+        made = {n: s for n, date in enumerate(dates) if n >= start and (s := spell(date))}
+        # Under a heading of their own, 1, 2, 3 and 4 may be a panel's countries.
+        if counted and (any(parts[max(start - 1, 0) : start]) or len(made) < 5):
+            continue
+        # Beside annual data, a column of labels or values may happen to look like months.
+        several = len({s.part for s in made.values()}) > 2
+        within_years = several and len(made) > len({s.year for s in made.values()})
+        if within_years and (not counted or advance_evenly([dates[n] for n in made])):
+            return {c: dates, c + 1: [""] * len(parts)}
     return None
+
+
+def _carried(cells: list[str]) -> list[str]:
+    """A column that gives the year only when it changes, as in 2001 Q1, Q2, Q3, Q4, 2002 Q1."""
+    dates, year, count = list(cells), "", 0
+    for n, cell in enumerate(cells):
+        if (found := _YEAR.search(cell)) and (spell(cell) or found[0] == cell):
+            year = found[0]
+        elif year and len(cell) < 24 and (date := whole_date(year, cell)):
+            dates[n], count = date, count + 1
+    # If the year stood anywhere but first, the dates would come out in the wrong order.
+    order = [spelling[1:] for spelling in map(spell, dates) if spelling]
+    return dates if count > 1 and sorted(order) in (order, order[::-1]) else cells
