@@ -120,6 +120,19 @@ def test_rate_changes_give_the_rate_in_force(write):
         assert found.tolist() == rates.asof(found.index.to_timestamp()).tolist()
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "date,r\n08 Feb 01,6\n05 Apr 01,5\n10 May 01,4\n07 Jun 01,3\n04 Oct 01,2",
+        "Date Changed,r\n08 Mar 01,6\n05 Apr 01,5\n10 May 01,4\n07 Jun 01,3",
+        ",,,r\n2001,8,Feb,6\n,5,Apr,5\n,10,May,4\n2002,7,Jun,3",
+    ],
+)
+def test_changes_at_monthly_meetings(write, text):
+    rate = read_series(write(text)).column()
+    assert rate["2001-05-09":"2001-05-10"].tolist() == [5, 4]
+
+
 @pytest.mark.parametrize("step", ["MS", "BMS", "BME"])
 def test_months_with_gaps_are_changes_only_if_the_heading_or_the_user_says_so(write, step):
     days = pd.date_range("2001-01-01", periods=12, freq=step).delete([2, 5, 6])

@@ -147,6 +147,10 @@ SAME = {
     "years on rows of their own": lines(
         HEADER, "1985,,", "II,1234.5,7.25", "III,1240.25,-0.5", "IV,1251,8", "1986,,", "I,1260.5,"
     ),
+    "quarters over years": lines(
+        ",Q2,Q3,Q4,Q1,Last actual", ",1985,1985,1985,1986,Year",
+        "gdp,1234.5,1240.25,1251,1260.5,1985", "rate,7.25,-0.5,8,,1985",
+    ),
     "years by quarters": lines(
         ",gdp,,,,rate,,,", "Year,Q1,Q2,Q3,Q4,Q1,Q2,Q3,Q4", "1985,,1234.5,1240.25,1251,,7.25,-0.5,8",
         "1986,1260.5,,,,,,,",
@@ -336,6 +340,8 @@ REFUSED = {
     "line 2 is never closed": lines(HEADER, ROWS[0] + ',"a', *ROWS[1:3], ROWS[3] + 'b"'),
     "'Weights' is not a date": lines(HEADER, *ROWS[:2], "Weights,3,4", *ROWS[2:]),
     "line 2, the date is missing": lines(HEADER, ",1230.5,7", *ROWS),
+    "as in a fiscal year": lines("year,Q2,Q3,Q4,Q1", "1985,1,2,3,4", "1986,5,6,7,8"),
+    "'Forecast for 1986' is not": lines(HEADER, *ROWS, "Forecast for 1986,3,4"),
     "Save it with -v7": "# Created by Octave 8\n# name: rate\n1\n2\n",
     "Stata file is damaged": b"<stata_dta><header>",
     "MATLAB file is damaged": b"MATLAB 5.0 MAT-file",

@@ -136,9 +136,9 @@ def _dated_rows(grid: Grid, at: int, beside: list[int]) -> tuple[int, list[int],
                 f"a second header starts on {grid.places[n]}. Set range to one of the tables."
             )
         # A row of values whose date cannot be read must not pass for a label or a footnote.
-        lost = n >= top or (
-            n == top - 1 and grid.header is None and _lost_its_date(grid, row, rows[top])
-        )
+        at_an_edge = n > last or (n == top - 1 and grid.header is None)
+        within = top <= n < last or (n > last and re.search(r"\d{4}", text))
+        lost = within or (at_an_edge and _lost_its_date(grid, row, dates[last]))
         if lost and _has_numbers(row) and not _is_aside(grid.rows[n], at):
             found = f"{text!r} is not a date" if text else "the date is missing"
             raise TwostarsError(
@@ -153,15 +153,17 @@ def _dated_rows(grid: Grid, at: int, beside: list[int]) -> tuple[int, list[int],
     return top, body, notes
 
 
-def _lost_its_date(grid: Grid, row: list[Cell], below: list[Cell]) -> bool:
-    """Whether the row above the first date is an observation, and not weights or codes."""
+def _lost_its_date(grid: Grid, row: list[Cell], example: Cell) -> bool:
+    """Whether a row just outside the dates is an observation, and not weights or codes."""
     text, values = label(row[0]), [label(cell) for cell in row[1:] if not is_missing(cell)]
     counting = [str(n) for n in range(len(values) + 2)]
     if len(values) > 1 and values in (counting[:-2], counting[1:-1], counting[2:]):
         return False  # the columns' numbers
     if not re.search(r"\d\d", text) and not whole_date("2000", text):
         return not text and not grid.across and all(map(is_number, values))
-    return sum(map(str.isalpha, text)) <= sum(map(str.isalpha, label(below[0]))) + 2
+    # A spoilt date starts like a year, or has about as many letters as a sound one.
+    letters = [sum(map(str.isalpha, written)) for written in (text, label(example))]
+    return text[:4].isdigit() or letters[0] <= letters[1] + 2
 
 
 def _has_numbers(row: list[Cell]) -> bool:

@@ -16,6 +16,9 @@ from twostars.tables.timestamps import settle_days
 _CODES = {"annual": "Y", "quarterly": "Q", "monthly": "M", "weekly": "D", "daily": "D"}
 _USUAL_STEPS = {"daily": (1, 4), "weekly": (5, 10), "monthly": (27, 35), "quarterly": (85, 97)}
 _EXCEL_EPOCH = date(1899, 12, 30)
+_ABOUT_CHANGES = re.compile(
+    r"\b(changed|change date|dates? of change|effective( date| from|$)|with effect)", re.IGNORECASE
+)
 _NUMERIC_DATE = re.compile(r"\d{4,8}([.,]\d*)?")
 
 
@@ -92,12 +95,12 @@ def _are_changes(spellings: list[Spelling], heading: str) -> bool:
         return False
     months = [later - earlier for earlier, later in pairwise(days.to_period("M").asi8)]
     uneven = 1 - months.count(median_low(months) or 1) / len(months)
-    if re.search("chang|effect", heading, re.IGNORECASE):
-        return uneven > 0
+    from_start, from_end = days.day - 1, days.days_in_month - days.day
+    if _ABOUT_CHANGES.search(heading):
+        return uneven > 0 or min(from_start.max(), from_end.max()) > 3
     # A weekend or a holiday moves a series' usual day by up to three days.
-    counted = (days.day, days.days_in_month - days.day)
-    on_usual_day = max((abs(day - median_low(day)) <= 3).mean() for day in counted)
-    return uneven > 0.1 and on_usual_day < 0.9
+    windows = (day.isin(range(n, n + 4)) for day in (from_start, from_end) for n in range(28))
+    return uneven > 0.1 and max(window.mean() for window in windows) < 0.9
 
 
 def _days(spellings: list[Spelling]) -> list[date]:

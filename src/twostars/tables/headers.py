@@ -104,15 +104,15 @@ def matching(
     Parts lie between commas and brackets, so "r*, US" picks "Natural Rate (r*), US". In labels,
     they also lie between colons, semicolons and slashes.
     """
+    names = list(names)
     known = {name: (name, *(labels or {}).get(name, ())) for name in names}
     whole, parts, finer = _folded(wanted), _parts(wanted), _parts(wanted, ";:/")
-    if same := [n for n in known if n == wanted] or [n for n in known if _folded(n) == whole]:
+    if same := [n for n in names if n == wanted] or [n for n in names if _folded(n) == whole]:
         return same
     fits = (
-        [name for name in known if parts and parts <= _parts(name)],
-        [name for name in known if any(whole == _folded(text) for text in known[name])],
-        [name for name in known if any(finer == _parts(text, ";:/") for text in known[name])],
-        [name for name in known if finer and finer <= _parts(",".join(known[name]), ";:/")],
+        [name for name in names if parts and parts <= _parts(name)],
+        [name for name in names if finer and finer in (_parts(t, ";:/") for t in known[name])],
+        [name for name in names if finer and finer <= _parts(",".join(known[name]), ";:/")],
     )
     return min(filter(None, fits), key=lambda found: len(found) > 1, default=[])
 

@@ -40,6 +40,11 @@ def _unfolded(block: Block) -> Block:
     periods = max(groups.values(), key=len, default={})
     if len(periods) < 4:
         return block
+    if sorted(periods) not in (list(periods), list(periods)[::-1]):
+        raise TwostarsError(
+            "the months or quarters beside each year are out of calendar order, as in a fiscal "
+            "year, so their own years are in doubt. Give each value a date such as 1985Q2."
+        )
     columns = {
         name: [group[period][1] for period in periods]
         for (_, name), group in groups.items()

@@ -76,27 +76,28 @@ def _joined(years: list[str], parts: list[str], letter: str, start: int) -> list
 
 
 def _by_content(columns: list[list[str]]) -> dict[int, list[str]] | None:
-    """Years need no heading if quarters or months follow them, in their column or the next."""
+    """Years need no heading if quarters or months follow them in their column or beside it."""
     for c, years in enumerate(columns):
         if (dates := _carried(years)) != years:
             return {c: dates}
         if sum(spell(cell) is not None for cell in years) > max(len(years) / 2, 2):
             return None  # these dates are whole already
         start = next((n for n, cell in enumerate(years) if _YEAR.fullmatch(cell)), None)
-        if start is None or c + 1 == len(columns):
-            continue
-        parts = columns[c + 1]
-        counted = {part for part in parts[start:] if part.isdigit()}
-        dates = _joined(years, parts, "M" if len(counted) > 4 else "Q", start)
-        made = {n: s for n, date in enumerate(dates) if n >= start and (s := spell(date))}
-        # Under a heading of their own, 1, 2, 3 and 4 may be a panel's countries.
-        if counted and (any(parts[max(start - 1, 0) : start]) or len(made) < 5):
-            continue
-        # Beside annual data, a column of labels or values may happen to look like months.
-        several = len({s.part for s in made.values()}) > 2
-        within_years = several and len(made) > len({s.year for s in made.values()})
-        if within_years and (not counted or advance_evenly([dates[n] for n in made])):
-            return {c: dates, c + 1: [""] * len(parts)}
+        for spent in ([c + 1], [c - 1], [c + 1, c + 2]):  # the last for a day and a month
+            if start is None or not 0 <= spent[-1] < len(columns):
+                continue
+            parts = [" ".join(p).strip() for p in zip(*(columns[n] for n in spent), strict=True)]
+            counted = {part for part in parts[start:] if part.isdigit()}
+            # Under a heading of their own, 1, 2, 3 and 4 may be a panel's countries.
+            if counted and (spent[0] < c or any(parts[max(start - 1, 0) : start])):
+                continue
+            dates = _joined(years, parts, "M" if len(counted) > 4 else "Q", start)
+            made = {date: s for date in dates[start:] if (s := spell(date))}
+            # Beside annual data, a column of labels or values may happen to look like months.
+            several = len({s.part for s in made.values()}) > 2
+            within_years = several and len(made) > len({s.year for s in made.values()})
+            if within_years and (not counted or (len(made) > 4 and advance_evenly(list(made)))):
+                return {c: dates} | {n: [""] * len(parts) for n in spent}
     return None
 
 
