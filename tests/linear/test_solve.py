@@ -40,8 +40,12 @@ def test_a_saddle_path_has_its_closed_form():
         ((0.6 + 0.6j, 0.6 - 0.6j), Status.INDETERMINATE),
         ((1.1, 2.0), Status.NO_STABLE_SOLUTION),
         ((1 + 1j, 1 - 1j), Status.NO_STABLE_SOLUTION),
-        ((1.0, 2.0), Status.NOT_CONVERGED),
-        ((0.5, 1.0), Status.NOT_CONVERGED),
+        ((1.0, 2.0), Status.SOLVED),
+        ((-1.0, 1.0001), Status.SOLVED),
+        ((1 + 0.9e-6, 2.0), Status.SOLVED),
+        ((1 + 1.1e-6, 2.0), Status.NO_STABLE_SOLUTION),
+        ((0.5, 1.0), Status.INDETERMINATE),
+        ((0.5, 1 + 1.1e-6), Status.SOLVED),
         ((0.9999999, 1.001), Status.SOLVED),
     ],
 )
@@ -100,7 +104,10 @@ def test_determinacy_agrees_with_qz_over_prior_draws():
             assert found == expected
         else:
             assert found != Status.SOLVED
-    assert {found for found, *_ in seen} >= set(Status) - {Status.NOT_CONVERGED}
+    assert {found for found, *_ in seen} >= set(Status) - {
+        Status.NOT_CONVERGED,
+        Status.UNIT_ROOT_OBSERVED,
+    }
 
 
 def test_the_decision_rule_agrees_with_qz(us_table):

@@ -8,8 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from twostars.linear.small import product, stein
+from twostars.linear.loops import scan_range
+from twostars.linear.opening import COLLINEAR, Opening, filter_opening
+from twostars.linear.small import product
 from twostars.linear.solve import StateSpace
+from twostars.linear.starts import FirstPeriod, stationary_covariance, stationary_start
 
 
 @dataclass(frozen=True)
@@ -30,29 +33,44 @@ class _Step(NamedTuple):
     surprise: Array  # their values
 
 
-def stationary_covariance(space: StateSpace) -> Array:
-    """P = T P T' + R R', for the states."""
-    observed = len(space.constant)
-    transition, impact = space.transition[observed:], space.impact[observed:]
-    return stein(transition, transition.T, product(impact, impact.T))
-
-
-def log_likelihood(space: StateSpace, data: Array) -> tuple[Array, Array]:
+def log_likelihood(
+    space: StateSpace, data: Array, first: FirstPeriod | None = None, presample: int = 0
+) -> tuple[Array, Array]:
     """The total, and without a gradient each log p(y_t | y_1 ... y_t-1). NaN in `data` is missing.
 
-    The filter starts at the stationary distribution. A quarter whose observed series are collinear
-    in the model gives NaN, which callers reject.
+    The filter starts from `first`, or else at the stationary distribution. The terms of the first
+    `presample` periods are zero. A period whose observed series are collinear in the model gives
+    NaN, which callers reject.
     """
     seen = ~jnp.isnan(data)
     deviations = jnp.where(seen, data, 0.0) - space.constant
     noise = product(space.impact, space.impact.T)
-    start = stationary_covariance(space)
-    total, by_quarter = _filter(space.transition, noise, start, deviations, seen * 1.0)
-    return total, lax.stop_gradient(by_quarter)
+    if first is None and not presample:
+        start = stationary_covariance(space)
+        opening = Opening(0, jnp.zeros(len(start)), start, jnp.zeros(len(data)))
+    else:
+        first = stationary_start(space) if first is None else first
+        opening = filter_opening(space.transition, noise, first, deviations, seen, presample)
+    total, by_period = _filter(
+        space.transition,
+        noise,
+        opening.mean,
+        opening.covariance,
+        deviations,
+        seen * 1.0,
+        opening.periods,
+    )
+    return total + opening.terms.sum(), lax.stop_gradient(by_period + opening.terms)
 
 
 def _forward(
-    transition: Array, noise: Array, start: Array, deviations: Array, seen: Array
+    transition: Array,
+    noise: Array,
+    mean: Array,
+    start: Array,
+    deviations: Array,
+    seen: Array,
+    first: Array,
 ) -> tuple[Array, _Step]:
     observed = deviations.shape[1]
 
@@ -68,9 +86,9 @@ def _forward(
         belief = predicted[observed:] + product(surprise, gain), (updated + updated.T) / 2
         return belief, (scales, _Step(mean, spread, whitener, gain, surprise))
 
-    _, (scales, steps) = lax.scan(step, (jnp.zeros(len(start)), start), (deviations, seen))
+    _, (scales, steps) = scan_range(step, (mean, start), (deviations, seen), first, len(seen))
     cells = jnp.log(scales) - seen * np.log(2 * np.pi) / 2 - steps.surprise**2 / 2
-    return cells.sum(axis=1), steps
+    return jnp.where(jnp.arange(len(seen)) >= first, cells.sum(axis=1), 0.0), steps
 
 
 def _inverse_cholesky(covariance: Array, present: Array) -> tuple[Array, Array]:
@@ -80,7 +98,7 @@ def _inverse_cholesky(covariance: Array, present: Array) -> tuple[Array, Array]:
     whitened, scales = [], []
     for k in range(size):
         # What rounding leaves of a variance that the earlier cells explain in full is no variance.
-        variance = jnp.where(table[k, k] > 1e-13 * covariance[k, k], table[k, k], jnp.nan)
+        variance = jnp.where(table[k, k] > COLLINEAR * covariance[k, k], table[k, k], jnp.nan)
         scale = jnp.where(present[k] > 0, 1 / jnp.sqrt(variance), 1.0)
         row = table[k] * scale * present[k]
         table = table - row[:size, None] * row
@@ -94,17 +112,19 @@ def _filter(*arguments: Array) -> tuple[Array, Array]:
     return _filter_and_save(*arguments)[0]
 
 
-def _filter_and_save(*arguments: Array) -> tuple[tuple[Array, Array], tuple[Array, _Step]]:
+def _filter_and_save(*arguments: Array) -> tuple[tuple[Array, Array], tuple[Array, _Step, Array]]:
     by_quarter, steps = _forward(*arguments)
-    return (by_quarter.sum(), by_quarter), (arguments[0], steps)
+    return (by_quarter.sum(), by_quarter), (arguments[0], steps, arguments[-1])
 
 
-def _backward(saved: tuple[Array, _Step], weights: tuple[Array, Array]) -> tuple[Array | None, ...]:
+def _backward(
+    saved: tuple[Array, _Step, Array], weights: tuple[Array, Array]
+) -> tuple[Array | None, ...]:
     """The smoother's recursions (Durbin and Koopman's r and N) are the filter's adjoint.
 
     For any mean and covariance in the filter, the gradients are r and (r r' - N) / 2.
     """
-    transition, steps = saved
+    transition, steps, first = saved
     size, count = transition.shape
     observed = size - count
 
@@ -120,9 +140,11 @@ def _backward(saved: tuple[Array, _Step], weights: tuple[Array, Array]) -> tuple
         return (r, N, d_transition, d_noise + twice_d_joint / 2), -joint_r[:observed]
 
     zeros = [jnp.zeros(shape) for shape in (count, (count, count), (size, count), (size, size))]
-    (r, N, d_transition, d_noise), d_deviations = lax.scan(step, tuple(zeros), steps, reverse=True)
+    (r, N, d_transition, d_noise), d_deviations = scan_range(
+        step, tuple(zeros), steps, first, len(steps.mean), reverse=True
+    )
     d_start = (jnp.outer(r, r) - N) / 2
-    return *(weights[0] * d for d in (d_transition, d_noise, d_start, d_deviations)), None
+    return *(weights[0] * d for d in (d_transition, d_noise, r, d_start, d_deviations)), None, None
 
 
 _filter.defvjp(_filter_and_save, _backward)

@@ -29,7 +29,9 @@ def divide(matrix: Array, right: Array) -> Array:
     rows = jnp.arange(size)
 
     def eliminate(k: Array, table: Array) -> Array:
-        pivot = jnp.argmax(jnp.where(rows >= k, jnp.abs(table[:, k]), -1.0))
+        # jnp.argmax would fail to compile inside a user's function that has float64 switched off.
+        candidates = jnp.where(rows >= k, jnp.abs(table[:, k]), -1.0)
+        pivot = jnp.where(candidates == candidates.max(), rows, size - 1).min()
         leading = table[pivot] / table[pivot, k]
         swapped = jnp.where((rows == pivot)[:, None], table[k], table)
         return jnp.where((rows == k)[:, None], leading, swapped - swapped[:, k, None] * leading)

@@ -9,31 +9,40 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from twostars.linear.doubling import forward_rule
 from twostars.linear.equations import Readout, System, rows
 from twostars.linear.small import divide, product, stein
 from twostars.runtime import compiled as _float64  # noqa: F401
 
-# A root within about 1e-10 of the unit circle is neither stable nor unstable after this many.
-MAX_DOUBLINGS = 38
-_VANISHED = 1e-9
-_EXPLODED = 1e30
+# Relative residuals: at which the solver stops, up to which it reports a solution, and up to which
+# an answer is a better guess than a generic one.
+_PRECISE, _ACCEPTABLE, _PROMISING = 1e-12, 1e-8, 1e-4
+_MAX_TRIES = 4
+# Past these, rounding alone has made singular equations look solvable.
+_LARGEST_RESPONSE, _LARGEST_CONDITION = 1e10, 1e12
 
 
 class Status(IntEnum):
+    """Whether a parameter vector has a solution and a likelihood, and if not, why."""
+
     SOLVED = 0
     NO_STEADY_STATE = 1
     INDETERMINATE = 2
     NO_STABLE_SOLUTION = 3
     NOT_CONVERGED = 4
+    UNIT_ROOT_OBSERVED = 5  # given by the likelihood, never by the solver
 
     @property
     def meaning(self) -> str:
+        """The end of a sentence that starts with "the model"."""
         return (
             "has a unique stable solution",
             "has no steady state",
             "is indeterminate (it has many stable solutions)",
             "has no stable solution",
-            "could not be solved (the solver did not converge: a unit root, or singular equations)",
+            "could not be solved (its equations are singular, or fail the rank condition)",
+            "has a unit root that moves an observed series, so the filter has no stationary "
+            "distribution to start from (add diffuse_filter to the estimation command)",
         )[self]
 
 
@@ -43,42 +52,126 @@ class Solution:
     """x = transition s_ + impact ε. The matrices mean nothing unless `status` is SOLVED.
 
     A term u added to the equations' right sides moves x by `multiplier` u, and news that moves
-    next quarter's forwards by f moves x by `foresight` f. Neither carries a gradient.
+    next period's forwards by f moves x by `foresight` f. Neither carries a gradient.
     """
 
-    transition: Array
-    impact: Array
-    multiplier: Array
-    foresight: Array
-    status: Array
+    transition: Array  # (variable, state)
+    impact: Array  # (variable, shock)
+    multiplier: Array  # (variable, equation)
+    foresight: Array  # (variable, forward)
+    status: Array  # a Status, as an integer
     states: tuple[int, ...] = field(metadata={"static": True})
 
 
 class StateSpace(NamedTuple):
     """[series; s] = [constant; 0] + transition s_ + impact ε, with ε standard normal."""
 
-    constant: Array
-    transition: Array
-    impact: Array
+    constant: Array  # (series,)
+    transition: Array  # (series + state, state)
+    impact: Array  # (series + state, shock)
+
+
+class _Attempt(NamedTuple):
+    """One run of the doubling algorithm, and how well its answer satisfies the equations."""
+
+    rule: Array  # (forward, state): the X of f = X s_
+    multiplier: Array  # (variable, equation)
+    responses: Array  # (variable, state + shock + forward)
+    status: Array
+    residual: Array  # infinite unless the status is SOLVED
+
+    @property
+    def wrong_count_of_roots(self) -> Array:
+        return (self.status == Status.INDETERMINATE) | (self.status == Status.NO_STABLE_SOLUTION)
 
 
 @jax.custom_jvp
 def solve(system: System) -> Solution:
-    """Solve 0 = A E f' + B x + C s_ + D ε. Gradients come from the implicit function theorem."""
-    expectation, status = _double(system)
+    """Find the stable solution of 0 = A E f' + B x + C s_ + D ε, with unit roots counted as stable.
+
+    The method is the doubling algorithm of `forward_rule`, which starts from a guess. The guess of
+    zero keeps the model's exact zeros, but breaks down if B is singular, or if an explosive state
+    is held in check only by a jump in the forwards. So any failure is tried again from a generic
+    guess, whose verdict stands, and an imprecise answer is refined by starting from itself.
+    A solution is reported only if it satisfies the equations.
+    """
     size, count = system.lag.shape
-    # With E f' = X s the equations read (B + A X) x = -(C s_ + D ε).
-    scatter = np.eye(size)[list(system.states)]
-    multiplier = divide(system.now + product(system.lead, expectation, scatter), jnp.eye(size))
+    shocks, forwards = system.shock.shape[1], len(system.forwards)
+    # Any numbers with no pattern serve. They are the same on every call.
+    generic = np.random.default_rng(0).uniform(-1, 1, (_MAX_TRIES, forwards, count))
+    generic[0] = 0
+
+    def unfinished(carry: tuple[Array, _Attempt]) -> Array:
+        tries, best = carry
+        worth_another = (tries < 2) | ((tries < _MAX_TRIES) & ~best.wrong_count_of_roots)
+        return worth_another & (best.residual > _PRECISE)
+
+    def try_again(carry: tuple[Array, _Attempt]) -> tuple[Array, _Attempt]:
+        tries, best = carry
+        refine = best.residual < _PROMISING
+        latest = _attempt(system, jnp.where(refine, best.rule, jnp.asarray(generic)[tries]))
+        better = best.residual < jnp.minimum(latest.residual, _ACCEPTABLE)
+        keep = better & ~latest.wrong_count_of_roots
+        return tries + 1, jax.tree.map(lambda a, b: jnp.where(keep, a, b), best, latest)
+
+    shapes = (forwards, count), (size, size), (size, count + shocks + forwards)
+    rule, multiplier, responses = map(jnp.zeros, shapes)
+    untried = _Attempt(rule, multiplier, responses, jnp.array(0), jnp.array(jnp.inf))
+    _, best = lax.while_loop(unfinished, try_again, (jnp.array(0), untried))
+    wrong = (best.status == Status.SOLVED) & (best.residual > _ACCEPTABLE)
+    status = jnp.where(wrong, Status.NOT_CONVERGED.value, best.status)
+    transition, impact, foresight = jnp.split(best.responses, [count, count + shocks], 1)
+    return Solution(transition, impact, best.multiplier, foresight, status, system.states)
+
+
+def _attempt(system: System, guess: Array) -> _Attempt:
+    size, count = system.lag.shape
+    to_states = np.eye(size)[list(system.states)]
+
+    def given(rule: Array) -> Array:
+        """With E f' = X s, the equations read (B + A X) x = -(C s_ + D ε). This is B + A X."""
+        return system.now + product(product(system.lead, rule), to_states)
+
+    reduced = -divide(given(guess), jnp.hstack([system.lag, system.lead]))
+    s, f = rows(reduced, system.states), rows(reduced, system.forwards)
+    found = forward_rule(s[:, :count], s[:, count:], f[:, :count] - guess, f[:, count:])
+    rule = guess + found.rule
+    contemporaneous = given(rule)
+    multiplier = divide(contemporaneous, jnp.eye(size))
     responses = -product(multiplier, jnp.hstack([system.lag, system.shock, system.lead]))
-    transition, impact, foresight = jnp.split(responses, [count, count + system.shock.shape[1]], 1)
-    broken = (status == Status.SOLVED) & ~jnp.isfinite(responses).all()
-    status = jnp.where(broken, Status.NOT_CONVERGED.value, status)
-    return Solution(transition, impact, multiplier, foresight, status, system.states)
+
+    # This condition number does not depend on the units of the variables or the equations.
+    condition = jnp.abs(multiplier.T * contemporaneous).sum()
+    regular = (
+        (condition < _LARGEST_CONDITION)
+        & (jnp.abs(rule) < _LARGEST_RESPONSE).all()
+        & jnp.isfinite(responses).all()
+    )
+    verdicts = {
+        Status.NO_STABLE_SOLUTION: found.explosive,
+        Status.INDETERMINATE: found.indeterminate,
+        Status.SOLVED: found.converged & regular,
+    }
+    status = jnp.array(Status.NOT_CONVERGED.value)
+    for verdict, holds in reversed(verdicts.items()):
+        status = jnp.where(holds, verdict.value, status)
+    residual = jnp.where(status == Status.SOLVED, _residual(system, responses[:, :count]), jnp.inf)
+    return _Attempt(rule, multiplier, responses, status, residual)
+
+
+def _residual(system: System, transition: Array) -> Array:
+    """The largest error in an equation, as a share of the size of that equation's terms."""
+    expected = product(rows(transition, system.forwards), rows(transition, system.states))
+    coefficients = jnp.hstack([system.lead, system.now])
+    paths = jnp.vstack([expected, transition])
+    errors = jnp.abs(product(coefficients, paths) + system.lag).sum(axis=1)
+    sizes = product(jnp.abs(coefficients), 1 + jnp.abs(paths).sum(axis=1))
+    return (errors / sizes).max()
 
 
 @solve.defjvp
 def _solve_jvp(primals: tuple[System], tangents: tuple[System]) -> tuple[Solution, Solution]:
+    """The implicit function theorem, applied to the equations that the solution satisfies."""
     (system,), (change,) = primals, tangents
     solution = solve(system)
     states, forwards, count = system.states, system.forwards, len(system.states)
@@ -104,6 +197,7 @@ def _solve_jvp(primals: tuple[System], tangents: tuple[System]) -> tuple[Solutio
 
 
 def state_space(solution: Solution, series: Readout) -> StateSpace:
+    """The law of motion of these series and of the states."""
     return StateSpace(
         series.constant,
         jnp.vstack(
@@ -114,56 +208,3 @@ def state_space(solution: Solution, series: Readout) -> StateSpace:
         ),
         jnp.vstack([product(series.now, solution.impact), rows(solution.impact, solution.states)]),
     )
-
-
-class _Span(NamedTuple):
-    """Over a span of quarters, last s = E s_ + Y f' and first f = X s_ + F f'."""
-
-    E: Array
-    Y: Array
-    X: Array
-    F: Array
-    doublings: int
-
-
-def _double(system: System) -> tuple[Array, Array]:
-    """The X in f = X s_, by structure-preserving doubling, and the status.
-
-    Each step joins two spans. E then shrinks like a power of the largest root that must be stable,
-    and F like a power of one over the smallest that must not be, so their fates are the
-    Blanchard-Kahn conditions.
-    """
-    count = len(system.states)
-    reduced = -divide(system.now, jnp.hstack([system.lag, system.lead]))
-    s, f = rows(reduced, system.states), rows(reduced, system.forwards)
-
-    def size(matrix: Array) -> Array:
-        return jnp.abs(matrix).sum()
-
-    def unfinished(span: _Span) -> Array:
-        largest = jnp.maximum(size(span.E), size(span.F))
-        return (largest > _VANISHED) & (largest < _EXPLODED) & (span.doublings < MAX_DOUBLINGS)
-
-    def join(span: _Span) -> _Span:
-        E, Y, X, F, doublings = span
-        middle = divide(jnp.eye(len(X)) - product(X, Y), jnp.hstack([product(X, E), F]))
-        forward, backward = product(F, middle), product(E, Y, middle)
-        return _Span(
-            product(E, E) + backward[:, :count],
-            Y + backward[:, count:],
-            X + forward[:, :count],
-            forward[:, count:],
-            doublings + 1,
-        )
-
-    first = _Span(s[:, :count], s[:, count:], f[:, :count], f[:, count:], 0)
-    span = lax.while_loop(unfinished, join, first)
-    largest = jnp.maximum(size(span.E), size(span.F))
-    verdicts = {
-        Status.NOT_CONVERGED: ~jnp.isfinite(largest),  # a singular step
-        Status.NO_STABLE_SOLUTION: size(span.E) >= _EXPLODED,
-        Status.INDETERMINATE: size(span.F) >= _EXPLODED,
-        Status.SOLVED: largest <= _VANISHED,
-    }
-    status = jnp.select([*verdicts.values()], [*map(int, verdicts)], int(Status.NOT_CONVERGED))
-    return span.X, status

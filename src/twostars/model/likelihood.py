@@ -1,44 +1,90 @@
 """The likelihood of a model's parameters: -inf wherever they are rejected."""
 
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
+from jax.custom_derivatives import SymbolicZero
+from jax.typing import ArrayLike
 
-from twostars.linear import kalman
+from twostars.linear import kalman, starts
 from twostars.linear.solve import Status, state_space
 from twostars.model.model import Model
 from twostars.model.parts import Values
 from twostars.runtime.compiled import compiled, fused
 
 
-def evaluate(model: Model, values: Values, data: Any) -> tuple[Array, tuple[Array, Array]]:
-    """The log likelihood, then its terms by quarter and the solver's status.
+def evaluate(model: Model, values: Values, data: ArrayLike) -> tuple[Array, tuple[Array, Array]]:
+    """The log likelihood of (period, series) data, then its terms by period and a `Status`.
 
     Where it is -inf its gradient may hold NaN: differentiate `log_likelihood`, or mask it.
     """
+    data = jnp.asarray(data)
     c, system, solution = model.solved(values)
     space, status = state_space(solution, model.readout(c, system, model.observed)), solution.status
-    total, by_quarter = kalman.log_likelihood(space, data)
-    allowed = jnp.stack([p.allows(values[name]) for name, p in model.parameters.items()]).all()
+    errors = jnp.pad(model.measurement_errors(c), ((0, len(system.states)), (0, 0)))
+    if errors.size:
+        space = space._replace(impact=jnp.hstack([space.impact, errors]))
+
+    first = None
+    if model.filter.start == "wide":
+        states = [system.variables[place] for place in system.states]
+        first = starts.wide_start([*model.observed, *states], errors)
+    elif model.filter.start == "diffuse":
+        first = starts.diffuse_start(space)
+    else:
+        space, integrated = starts.stationary_part(space)
+        observed = (integrated & ~jnp.isnan(data)).any() & (status == Status.SOLVED)
+        status = jnp.where(observed, Status.UNIT_ROOT_OBSERVED.value, status)
+
+    total, by_period = kalman.log_likelihood(space, data, first, model.filter.presample)
+    allowed = jnp.array([p.allows(values[name]) for name, p in model.parameters.items()]).all()
     accepted = allowed & (status == Status.SOLVED) & jnp.isfinite(total)
-    return jnp.where(accepted, total, -jnp.inf), (by_quarter, status)
+    return jnp.where(accepted, total, -jnp.inf), (by_period, status)
 
 
-@partial(jax.custom_jvp, nondiff_argnums=(0,))
-def log_likelihood(model: Model, values: Values, data: Array) -> Array:
-    """Differentiable in `values`, with a gradient of zero where it is -inf."""
-    return evaluate(model, values, data)[0]
+def log_likelihood(model: Model, values: Values, data: ArrayLike) -> Array:
+    """Differentiable in `values`, with a gradient of zero where it is -inf.
+
+    It computes in float64 even if the caller has switched that off, and then returns float32.
+    Pass plain numbers and NumPy data as they are: making JAX arrays of them would round them.
+    """
+    precision = jnp.result_type(float)
+    with jax.enable_x64(True):
+        arrays = {
+            name: value if isinstance(value, Array) else jnp.asarray(value, float)
+            for name, value in values.items()
+        }
+        return _log_likelihood(model, precision, arrays, jnp.asarray(data, float))
 
 
-@log_likelihood.defjvp
-def _log_likelihood_jvp(model: Model, primals: tuple, tangents: tuple) -> tuple[Array, Any]:
+def _in_float64(values: Values) -> dict[str, Array]:
+    return {name: jnp.asarray(value, jnp.float64) for name, value in values.items()}
+
+
+# JAX may trace these two long after `log_likelihood` has returned, so each sets float64 itself.
+@partial(jax.custom_jvp, nondiff_argnums=(0, 1))
+def _log_likelihood(model: Model, precision: np.dtype, values: Values, data: Array) -> Array:
+    with jax.enable_x64(True):
+        return evaluate(model, _in_float64(values), data)[0].astype(precision)
+
+
+@partial(_log_likelihood.defjvp, symbolic_zeros=True)
+def _log_likelihood_jvp(
+    model: Model, precision: np.dtype, primals: tuple[Values, Array], tangents: tuple[Values, Array]
+) -> tuple[Array, Array]:
     (values, data), (changes, _) = primals, tangents
-    total, gradient = jax.value_and_grad(lambda v: evaluate(model, v, data)[0])(values)
-    slopes = {name: jnp.where(jnp.isfinite(total), g, 0.0) for name, g in gradient.items()}
-    return total, sum(slopes[name] * changes[name] for name in slopes)
+    with jax.enable_x64(True):
+        differentiated = jax.value_and_grad(lambda v: evaluate(model, v, data)[0])
+        total, gradient = differentiated(_in_float64(values))
+        change = jnp.zeros((), precision)
+        for name, slope in gradient.items():
+            if not isinstance(changes[name], SymbolicZero):
+                slope = jnp.where(jnp.isfinite(total), slope, 0.0).astype(precision)
+                change += slope * changes[name].astype(precision)
+        return total.astype(precision), change
 
 
 @compiled("model")

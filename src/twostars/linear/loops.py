@@ -1,0 +1,50 @@
+"""Loops over periods whose number is known only when they run."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+Carry = TypeVar("Carry")
+Row = TypeVar("Row")
+Output = TypeVar("Output")
+
+
+def row_at(table: Row, period: Array | int) -> Row:
+    """One period of each array in a record of arrays, whose first axis is the period."""
+    take = partial(lax.dynamic_index_in_dim, keepdims=False, allow_negative_indices=False)
+    return jax.tree.map(lambda array: take(array, period), table)
+
+
+def with_row(table: Row, period: Array | int, row: Row) -> Row:
+    """The record of arrays with one period replaced."""
+    put = partial(lax.dynamic_update_index_in_dim, axis=0, allow_negative_indices=False)
+    return jax.tree.map(lambda array, new: put(array, new, period), table, row)
+
+
+def empty_table(row: Row, periods: int) -> Row:
+    """Zeros, with room for a record shaped like `row` in each period."""
+    return jax.tree.map(lambda array: jnp.zeros((periods, *array.shape), array.dtype), row)
+
+
+def scan_range(
+    step: Callable[[Carry, Row], tuple[Carry, Output]],
+    carry: Carry,
+    table: Row,
+    first: Array | int,
+    stop: Array | int,
+    reverse: bool = False,
+) -> tuple[Carry, Output]:
+    """`lax.scan` over the periods from `first` to before `stop`. Other periods' outputs are 0."""
+
+    def body(index: Array, state: tuple[Carry, Output]) -> tuple[Carry, Output]:
+        period = first + stop - 1 - index if reverse else index
+        carry, output = step(state[0], row_at(table, period))
+        return carry, with_row(state[1], period, output)
+
+    shapes = jax.eval_shape(step, carry, row_at(table, 0))[1]
+    periods = len(jax.tree.leaves(table)[0])
+    return lax.fori_loop(first, stop, body, (carry, empty_table(shapes, periods)))

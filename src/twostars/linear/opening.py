@@ -1,0 +1,169 @@
+"""The filter's first periods: those that only train it, and those in which it is still diffuse.
+
+The method is the exact diffuse filter, taking one series at a time (Koopman and Durbin, 2000,
+"Fast filtering and smoothing for multivariate state space models"). The infinite part of the
+covariance is kept as a square root, in which a zero is easier to tell from a small number.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from twostars.linear.loops import empty_table, row_at, with_row
+from twostars.linear.small import product
+from twostars.linear.starts import NEGLIGIBLE, FirstPeriod
+
+# A series that keeps under this share of its variance, given those before it, is collinear.
+COLLINEAR = 1e-13
+
+
+class Opening(NamedTuple):
+    """Where the ordinary filter takes over."""
+
+    periods: Array | int  # how many have been filtered
+    mean: Array  # (state,), in the last of them, given the data up to then
+    covariance: Array  # (state, state)
+    terms: Array  # (period,): the log likelihood's, and zero in later periods
+
+
+class _Belief(NamedTuple):
+    """A distribution of one period's series and states, as in `FirstPeriod` but with a mean."""
+
+    mean: Array
+    covariance: Array
+    diffuse: Array
+
+
+class _Inputs(NamedTuple):
+    """All that the opening periods are differentiated in."""
+
+    transition: Array  # (series + state, state)
+    noise: Array  # (series + state, series + state): the covariance that the shocks add
+    first: _Belief
+    deviations: Array  # (period, series): the data less their constants
+
+
+def filter_opening(
+    transition: Array,
+    noise: Array,
+    first: FirstPeriod,
+    deviations: Array,
+    seen: Array,
+    presample: int,
+) -> Opening:
+    """Filter at least one period, and go on until the presample and the diffuse phase are over."""
+    belief = _Belief(jnp.zeros(len(noise)), first.covariance, first.diffuse)
+    inputs = _Inputs(transition, noise, belief, deviations)
+    periods, last, terms = _filter(inputs, seen, first.unit_roots, max(presample, 1))
+    observed = seen.shape[1]
+    terms = jnp.where(np.arange(len(seen)) < presample, 0.0, terms)
+    return Opening(periods, last.mean[observed:], last.covariance[observed:, observed:], terms)
+
+
+def _period(
+    inputs: _Inputs, previous: _Belief, period: Array, seen: Array
+) -> tuple[tuple[_Belief, Array], Array]:
+    """The belief after a period's data, its term, and how many diffuse directions it revealed."""
+    transition, observed = inputs.transition, seen.shape[1]
+    forecast = _Belief(
+        product(transition, previous.mean[observed:]),
+        product(transition, previous.covariance[observed:, observed:], transition.T) + inputs.noise,
+        product(transition, previous.diffuse[observed:]),
+    )
+    forecast = jax.tree.map(partial(jnp.where, period == 0), inputs.first, forecast)
+    deviation, present = row_at((inputs.deviations, seen), period)
+    variances = (forecast.covariance * np.eye(len(transition))).sum(axis=1)[:observed]
+    rounding = NEGLIGIBLE**2 * ((transition[:observed] ** 2).sum(axis=1) + NEGLIGIBLE)
+
+    def observe(belief: _Belief, cell: tuple[Array, ...]) -> tuple[_Belief, tuple[Array, Array]]:
+        pick, value, present, unconditional, rounding = cell
+        surprise = value - product(pick, belief.mean)
+        covariances, loadings = product(pick, belief.covariance), product(pick, belief.diffuse)
+        finite, infinite = product(pick, covariances), (loadings**2).sum()
+        reveals = present & (infinite > rounding)
+        usable = jnp.where(finite > COLLINEAR * unconditional, finite, jnp.nan)
+        variance = jnp.where(reveals, infinite, jnp.where(present, usable, 1.0))
+        gain = (
+            present * jnp.where(reveals, product(belief.diffuse, loadings), covariances) / variance
+        )
+        # Joseph's form of the update holds for either gain.
+        half = jnp.outer(gain, covariances - gain * finite / 2)
+        updated = _Belief(
+            belief.mean + gain * surprise,
+            belief.covariance - (half + half.T),
+            belief.diffuse - reveals * jnp.outer(gain, loadings),
+        )
+        misfit = jnp.where(reveals, 0.0, surprise**2 / variance)
+        return updated, (-(jnp.log(2 * np.pi * variance) + misfit) * present / 2, reveals)
+
+    picks = jnp.eye(observed, len(transition))
+    cells: tuple[Array, ...] = picks, deviation, present, variances, rounding
+    forecast = forecast._replace(covariance=(forecast.covariance + forecast.covariance.T) / 2)
+    belief, (terms, revealed) = lax.scan(observe, forecast, cells)
+    return (belief, terms.sum()), revealed.sum()
+
+
+class _Progress(NamedTuple):
+    period: Array
+    belief: _Belief
+    hidden: Array  # the number of diffuse directions that the data have not yet revealed
+    idle: Array  # the number of complete periods in a row that revealed none
+    terms: Array
+    history: _Belief  # the belief before each period, for the backward pass
+
+
+_Saved = tuple[_Inputs, Array, Array, _Belief]
+
+
+@jax.custom_vjp
+def _filter(
+    inputs: _Inputs, seen: Array, unit_roots: Array | int, at_least: int
+) -> tuple[Array, _Belief, Array]:
+    return _filter_and_save(inputs, seen, unit_roots, at_least)[0]
+
+
+def _filter_and_save(
+    inputs: _Inputs, seen: Array, unit_roots: Array | int, at_least: int
+) -> tuple[tuple[Array, _Belief, Array], _Saved]:
+    complete = (seen | ~seen.any(axis=0)).all(axis=1)
+
+    def unfinished(now: _Progress) -> Array:
+        # What as many complete periods as there are unit roots do not reveal, none ever will.
+        diffuse = (now.hidden > 0) & (now.idle < unit_roots)
+        return (now.period < len(seen)) & (diffuse | (now.period < at_least))
+
+    def advance(now: _Progress) -> _Progress:
+        (belief, term), revealed = _period(inputs, now.belief, now.period, seen)
+        idle = jnp.where(complete[now.period] & (revealed == 0), now.idle + 1, 0)
+        terms, history = with_row((now.terms, now.history), now.period, (term, now.belief))
+        return _Progress(now.period + 1, belief, now.hidden - revealed, idle, terms, history)
+
+    zero, hidden = jnp.array(0), jnp.asarray(unit_roots, int)
+    history = empty_table(inputs.first, len(seen))
+    start = _Progress(zero, inputs.first, hidden, zero, jnp.zeros(len(seen)), history)
+    end = lax.while_loop(unfinished, advance, start)
+    return (end.period, end.belief, end.terms), (inputs, seen, end.period, end.history)
+
+
+def _backward(
+    saved: _Saved, weights: tuple[Array, _Belief, Array]
+) -> tuple[_Inputs, None, None, None]:
+    """JAX cannot reverse a loop of unknown length, so this reverses its periods one by one."""
+    (inputs, seen, periods, history), (_, d_last, d_terms) = saved, weights
+
+    def retreat(done: Array, carry: tuple[_Inputs, _Belief]) -> tuple[_Inputs, _Belief]:
+        (d_inputs, d_belief), period = carry, periods - 1 - done
+        step = partial(_period, period=period, seen=seen)
+        _, pull_back, _ = jax.vjp(step, inputs, row_at(history, period), has_aux=True)
+        more, d_belief = pull_back((d_belief, d_terms[period]))
+        return jax.tree.map(jnp.add, d_inputs, more), d_belief
+
+    nothing = jax.tree.map(jnp.zeros_like, inputs)
+    return lax.fori_loop(0, periods, retreat, (nothing, d_last))[0], None, None, None
+
+
+_filter.defvjp(_filter_and_save, _backward)
