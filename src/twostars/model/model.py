@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -14,9 +15,11 @@ from jax import Array
 from twostars.errors import TwostarsError
 from twostars.linear.equations import Readout, System
 from twostars.linear.kalman import FilterOptions
+from twostars.linear.qz import STABLE_BELOW
 from twostars.linear.solve import Solution, Status, solve
 from twostars.model.parts import Coefficients, Loss, LowerBound, Values
 from twostars.model.priors import Prior
+from twostars.runtime.compiled import compiled
 from twostars.runtime.schema import unknown
 
 
@@ -56,6 +59,18 @@ class Linearised(NamedTuple):
     coefficients: Coefficients
     system: System
     has_steady_state: Array
+
+
+class FirstOrder(NamedTuple):
+    """A model to first order, in NumPy. The shocks of `system` are `shock_factor` times independent
+    standard normals, and a root counts as stable if its modulus is under `stable_below`.
+    """
+
+    params: dict[str, float]
+    system: System
+    series: Readout
+    shock_factor: np.ndarray  # (shock, shock), lower triangular
+    stable_below: float = STABLE_BELOW
 
 
 class Model(ABC):
@@ -100,6 +115,22 @@ class Model(ABC):
     def measurement_errors(self, coefficients: Coefficients) -> Array | np.ndarray:
         """(observed, error): what independent standard normal errors add to the observed series."""
         return np.zeros((len(self.observed), 0))
+
+    def shock_sizes(self, values: Values) -> Sequence[float]:
+        """Optional: each shock's standard deviation, by which its equations multiply it."""
+        return [1.0] * len(self.shocks)
+
+    def first_order(self, params: Values) -> FirstOrder:
+        """The model at one parameter vector, with `params` in place of its calibration."""
+        values = self.complete(params)
+        sizes = np.array(self.shock_sizes(values), float)
+        system, series, has_steady_state = jax.device_get(_with_series(self, values))
+        if not has_steady_state:
+            raise TwostarsError(
+                f"{self.name} has no steady state at these parameters. Change them."
+            )
+        shock = np.divide(system.shock, sizes, out=np.zeros(system.shock.shape), where=sizes != 0)
+        return FirstOrder(values, replace(system, shock=shock), series, np.diag(sizes))
 
     def floors(self, values: Values) -> dict[str, Any]:
         """Optional: a parameter, and the value under which there is no unique stable solution.
@@ -189,3 +220,9 @@ class Model(ABC):
         if missing := [name for name, value in full.items() if value is None]:
             raise TwostarsError(f"No value for {', '.join(missing)}. Give each one a number.")
         return {name: value for name, value in full.items() if value is not None}
+
+
+@compiled("model")
+def _with_series(model: Model, values: Values) -> tuple[System, Readout, Array]:
+    coefficients, system, has_steady_state = model.linearised(values)
+    return system, model.readout(coefficients, system, tuple(model.series)), has_steady_state

@@ -1,0 +1,264 @@
+"""A file's declarations and model blocks, which hold wherever in the file they stand."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+from twostars.dynare.expressions import (
+    DYNAMIC,
+    ONE,
+    ZERO,
+    Expression,
+    leaves,
+    shifted,
+    substitute,
+    symbol,
+)
+from twostars.dynare.meaning import meaning
+from twostars.dynare.refusals import MAX_SHIFT, MAX_VARIABLES, Place, listed, refusal
+from twostars.dynare.statements import OPTIMAL_POLICY, UNSUPPORTED, Statement
+from twostars.dynare.syntax import parse
+from twostars.dynare.tokens import Token, bracketed, joined, options, split
+
+_KINDS = {
+    "var": "variable",
+    "varexo": "shock",
+    "varexo_det": "deterministic",
+    "parameters": "parameter",
+    "trend_var": "trend",
+    "log_trend_var": "log trend",
+}
+
+
+@dataclass(frozen=True)
+class Declaration:
+    kind: str  # one of the values of _KINDS
+    place: Place
+    label: str = ""  # its long_name
+
+
+@dataclass(frozen=True)
+class Equation:
+    name: str  # its name tag, or else its number
+    residual: Expression  # the left side less the right
+    place: Place
+    tags: dict[str, str] = field(default_factory=dict)
+
+
+class Equations:
+    """The names and equations of a model, in Dynare's timing and with its trends removed."""
+
+    def __init__(self, statements: Sequence[Statement], file: str) -> None:
+        self.declared: dict[str, Declaration] = {}
+        self.names: dict[str, Expression] = {}  # with the local variables that # defines
+        self.dynamic: list[Equation] = []
+        self.binding: list[Equation] = []  # those that hold only while an OccBin constraint binds
+        # Each variable that stands for an EXPECTATION(), and what it is the expectation of.
+        self.expectations: dict[str, Expression] = {}
+        self.place = Place(file)
+        self._predetermined: set[str] = set()
+        self._deflators: dict[str, tuple[str, Expression]] = {}
+        self._growth: dict[str, Expression] = {}
+        for statement in statements:
+            self._declare(statement)
+        blocks = [statement for statement in statements if statement.keyword == "model"]
+        if not blocks:
+            raise refusal(self.place, "there is no model block. Name a Dynare file that has one.")
+        self.place = blocks[0].place
+        self.linear = any(
+            "linear" in s.options for s in statements if s.keyword.startswith("model")
+        )
+        written = [equation for block in blocks for equation in self._read(block)]
+        written = [replace(e, residual=self._stationary(e.residual, e.place)) for e in written]
+        self.expectations = {
+            n: self._stationary(e, self.place) for n, e in self.expectations.items()
+        }
+        self.binding = [equation for equation in written if "bind" in equation.tags]
+        relaxed = [equation for equation in written if "bind" not in equation.tags]
+        self.dynamic = _named(equation for equation in relaxed if "static" not in equation.tags)
+        static = _named(equation for equation in relaxed if "dynamic" not in equation.tags)
+        residuals = self.at_rest(equation.residual for equation in static)
+        self.static = [replace(e, residual=r) for e, r in zip(static, residuals, strict=True)]
+        self._check_counts()
+
+    def of_kind(self, *kinds: str) -> tuple[str, ...]:
+        return tuple(name for name, declared in self.declared.items() if declared.kind in kinds)
+
+    def kind(self, name: str) -> str:
+        return self.declared[name].kind if name in self.declared else ""
+
+    def at_rest(self, expressions: Iterable[Expression]) -> list[Expression]:
+        """The expressions in a steady state, where leads, lags and expectations drop away."""
+
+        def resting(leaf: Expression) -> Expression:
+            if leaf.name in self.expectations:
+                return self.at_rest([self.expectations[leaf.name]])[0]
+            return self.names[leaf.name]
+
+        return substitute(expressions, resting)
+
+    def _declare(self, statement: Statement) -> None:
+        keyword, place = statement.keyword, statement.place
+        if keyword in OPTIMAL_POLICY:
+            raise refusal(
+                place,
+                f"{keyword} derives optimal policy, which twostars does not. Replace it with a "
+                "policy rule, or write the planner's first-order conditions in the model block.",
+            )
+        if keyword in UNSUPPORTED:
+            raise refusal(
+                place,
+                f"{keyword} would change the model, and twostars does not read it. "
+                "Write out its result in the model and initval blocks.",
+            )
+        if keyword in _KINDS:
+            for token, label in _declared_names(statement.tokens):
+                self._add(token, _KINDS[keyword], label)
+                self._note_trend(token.text, statement)
+        elif keyword in ("predetermined_variables", "change_type"):
+            for token, _ in _declared_names(statement.tokens):
+                kind = _KINDS.get(next(iter(statement.options), ""))
+                if keyword == "change_type" and kind and token.text in self.declared:
+                    self._add(token, kind, self.declared.pop(token.text).label)
+                elif keyword != "change_type" and self.kind(token.text) == "variable":
+                    self._predetermined.add(token.text)
+                else:
+                    raise refusal(token.place, f"{token.text} is not declared. Declare it first.")
+
+    def _add(self, token: Token, kind: str, label: str) -> None:
+        name = token.text
+        if self.kind(name) not in ("", kind):
+            raise refusal(
+                token.place, f"{name} is already a {self.kind(name)}. Rename one of them."
+            )
+        self.declared.setdefault(name, Declaration(kind, token.place, label))
+        self.names[name] = symbol(kind if kind in ("variable", "parameter") else "shock", name)
+
+    def _note_trend(self, name: str, statement: Statement) -> None:
+        for option, tokens in statement.options.items():
+            if option in ("deflator", "log_deflator"):
+                deflator = meaning(parse(tokens, statement.place), self.names)
+                self._deflators[name] = option, deflator
+            elif option in ("growth_factor", "log_growth_factor"):
+                self._growth[name] = meaning(parse(tokens, statement.place), self.names)
+            elif option != "log":
+                raise refusal(statement.place, f"twostars does not read {option} here. Remove it.")
+
+    def _read(self, block: Statement) -> Iterator[Equation]:
+        for row in block.rows:
+            tags: dict[str, str] = {}
+            place = row[0].place
+            while row and row[0].text == "[":
+                found, row = options(row, "[")
+                tags |= {name: joined(tokens) for name, tokens in found.items()}
+            place = row[0].place if row else place
+            local = bool(row) and row[0].text == "#"
+            # What follows ⟂ matters only to Dynare's perfect-foresight solver.
+            sides = split(split(row[local:], "⟂")[0], "=")
+            if len(sides) > 2:
+                raise refusal(place, "this equation has two = signs. End each with a semicolon.")
+            trees = [parse(side, place) for side in sides]
+            if local and (len(trees) != 2 or trees[0].kind != "name" or self.kind(trees[0].text)):
+                raise refusal(place, "# defines a new name. Write: # name = expression;")
+            parts = [meaning(tree, self.names, self._expectation) for tree in trees[local:]]
+            if local:
+                self.names[trees[0].text] = parts[0]
+            else:
+                residual = parts[0] - parts[1] if len(parts) == 2 else parts[0]
+                yield Equation(tags.get("name", ""), residual, place, tags)
+
+    def _expectation(self, periods: int, expected: Expression) -> Expression:
+        name = f"expectation {len(self.expectations) + 1}"
+        self.expectations[name] = shifted(expected, -periods)
+        return symbol("variable", name, periods)
+
+    def _stationary(self, residual: Expression, place: Place) -> Expression:
+        """Date predetermined variables by when they are chosen, and divide out any trends."""
+
+        def chosen(leaf: Expression) -> Expression:
+            early = leaf.kind == "variable" and leaf.name in self._predetermined
+            return shifted(leaf, -1) if early else leaf
+
+        def inflated(name: str, leaf: Expression) -> Expression:
+            if leaf.name != name or leaf.kind != "variable":
+                return leaf
+            option, deflator = self._deflators[name]
+            level = shifted(deflator, leaf.shift)
+            return leaf * level if option == "deflator" else leaf + level
+
+        def relative(leaf: Expression) -> Expression:
+            """A trend, relative to its level in this period."""
+            if leaf.name not in self._growth:
+                return leaf
+            in_logs = self.kind(leaf.name) == "log trend"
+            total = ZERO if in_logs else ONE
+            for shift in range(min(leaf.shift, 0) + 1, max(leaf.shift, 0) + 1):
+                step = shifted(self._growth[leaf.name], shift)
+                total = total + step if in_logs else total * step
+            return total if leaf.shift >= 0 else -total if in_logs else ONE / total
+
+        steps: list[Callable[[Expression], Expression]] = [
+            chosen,
+            *(partial(inflated, name) for name in reversed(self._deflators)),
+            relative,
+        ]
+        for step in steps:
+            (residual,) = substitute([residual], step)
+        if any(abs(leaf.shift) > MAX_SHIFT for leaf in leaves([residual])):
+            raise refusal(place, f"a lead or lag is over the limit of {MAX_SHIFT}. Shorten it.")
+        return residual
+
+    def _check_counts(self) -> None:
+        variables = self.of_kind("variable")
+        if max(len(variables), len(self.of_kind("shock"))) > MAX_VARIABLES:
+            raise refusal(
+                self.place, f"the model has over {MAX_VARIABLES} variables or shocks. Shrink it."
+            )
+        if lacking := [n for n in self.of_kind("trend", "log trend") if n not in self._growth]:
+            raise refusal(self.declared[lacking[0]].place, "give this trend a growth_factor.")
+        residuals = [*(equation.residual for equation in self.dynamic), *self.expectations.values()]
+        used = {leaf.name for leaf in leaves(residuals, DYNAMIC)}
+        if unused := [name for name in variables if name not in used]:
+            raise refusal(
+                self.declared[unused[0]].place,
+                f"no equation uses {listed(unused)}. Add an equation, or remove the declaration.",
+            )
+        for equations in (self.dynamic, self.static):
+            if len(equations) != len(variables) or not variables:
+                raise refusal(
+                    self.place,
+                    f"the model has {len(equations)} equations for {len(variables)} variables. "
+                    "Give it one equation for each variable.",
+                )
+
+
+def _declared_names(tokens: list[Token]) -> Iterator[tuple[Token, str]]:
+    """Each name of a declaration, with its long_name."""
+    index = 0
+    while index < len(tokens):
+        token, label = tokens[index], ""
+        index += 1
+        if token.text == ",":
+            continue
+        if token.kind != "name":
+            raise refusal(
+                token.place,
+                f"{token.text[:40]!r} is not a name. End each declaration with a semicolon.",
+            )
+        index += index < len(tokens) and tokens[index].kind == "tex"
+        while index < len(tokens) and tokens[index].text == "(":
+            end = bracketed(tokens, index)
+            label = joined(options(tokens[index:end])[0].get("long_name", [])) or label
+            index = end
+        yield token, label
+
+
+def _named(equations: Iterable[Equation]) -> list[Equation]:
+    """Give each its number if it has no name tag, and add the number to a tag that is taken."""
+    named: dict[str, Equation] = {}
+    for count, equation in enumerate(equations, 1):
+        name = equation.name or str(count)
+        while name in named:
+            name = f"{name} ({count})"
+        named[name] = replace(equation, name=name)
+    return list(named.values())

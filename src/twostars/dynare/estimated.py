@@ -1,0 +1,199 @@
+"""What a file asks of an estimation: the parameters and their priors, the data, and the filter."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from pydantic import ValidationError
+
+from twostars.dynare.calibration import Calibration, Number
+from twostars.dynare.equations import Equations
+from twostars.dynare.matlab_values import Unknown
+from twostars.dynare.refusals import Place, refusal
+from twostars.dynare.shocks import corr_name, stderr_name
+from twostars.dynare.statements import Statement
+from twostars.dynare.tokens import Token, split
+from twostars.linear.kalman import FilterOptions
+from twostars.model.priors import Prior
+
+_FAMILIES = {
+    "beta_pdf": "beta",
+    "gamma_pdf": "gamma",
+    "normal_pdf": "normal",
+    "uniform_pdf": "uniform",
+    "inv_gamma_pdf": "inverse_gamma",
+    "inv_gamma1_pdf": "inverse_gamma",
+    "inv_gamma2_pdf": "inverse_gamma_2",
+    "weibull_pdf": "weibull",
+}
+# Each of these options would change the likelihood or the prior.
+_UNSUPPORTED_OPTIONS = (
+    "dsge_var",
+    "endogenous_prior",
+    "heteroskedastic_filter",
+    "partial_information",
+)
+
+
+@dataclass(frozen=True)
+class Estimated:
+    """`subjects` is a parameter, or the one or two shocks or variables of a stderr or a corr."""
+
+    kind: str  # "parameter", "stderr" or "corr"
+    subjects: tuple[str, ...]
+    place: Place
+    initial: float | None = None
+    low: float = -math.inf
+    high: float = math.inf
+    prior: Prior | None = None
+
+    @property
+    def name(self) -> str:
+        naming = {"stderr": stderr_name, "corr": corr_name, "parameter": str}
+        return naming[self.kind](*self.subjects)  # type: ignore[operator]
+
+
+@dataclass(frozen=True)
+class DataOptions:
+    """How the estimation command selects its data."""
+
+    place: Place
+    file: str = ""
+    sheet: str = ""
+    cells: str = ""
+    first: int = 1
+    count: int | None = None
+    take_logs: bool = False
+    demean: bool = False
+
+
+def read_estimated(
+    specification: Sequence[tuple[Statement, list[list[Number | None]]]], equations: Equations
+) -> tuple[list[Estimated], bool]:
+    """The estimated parameters, and whether any with no initial value start as calibrated."""
+    found: dict[tuple[str, frozenset[str]], Estimated] = {}
+    use_calibration = False
+    for statement, rows in specification:
+        block = statement.keyword.removeprefix("estimated_params")
+        if block == statement.keyword:
+            continue
+        use_calibration |= "use_calibration" in statement.options
+        if "overwrite" in statement.options:
+            found.clear()
+        for row, numbers in zip(statement.rows, rows, strict=True):
+            pieces = split(row, ",")
+            entry = _subject(pieces, row[0].place, equations)
+            key, skip = (entry.kind, frozenset(entry.subjects)), len(entry.subjects)
+            if not block:
+                if key in found:
+                    raise refusal(entry.place, f"{entry.name} is estimated twice. Remove one line.")
+                found[key] = _declared(entry, pieces[skip:], numbers[skip:])
+            elif block == "_remove":
+                found.pop(key, None)
+            elif key in found:
+                given = _numbers(numbers[skip:], entry.place)
+                fields = ("initial",) if block == "_init" else ("low", "high")
+                if len(given) != len(fields):
+                    raise refusal(entry.place, f"after the name, give: {', '.join(fields)}.")
+                changes = {f: v for f, v in zip(fields, given, strict=True) if v is not None}
+                found[key] = replace(found[key], **changes)  # type: ignore[arg-type]
+    return list(found.values()), use_calibration
+
+
+def _subject(pieces: list[list[Token]], place: Place, equations: Equations) -> Estimated:
+    words = [token.text for token in pieces[0]]
+    kind = words[0].lower() if len(words) > 1 else "parameter"
+    subjects = words[1:] if len(words) > 1 else words
+    if kind == "corr" and len(pieces) > 1:
+        subjects += [token.text for token in pieces[1]]
+    kinds = {equations.kind(name) for name in subjects}
+    allowed = [{"parameter"}] if kind == "parameter" else [{"shock"}, {"variable"}]
+    count = {"parameter": 1, "stderr": 1, "corr": 2}.get(kind)
+    if kinds not in allowed or not len(subjects) == len(set(subjects)) == count:
+        raise refusal(
+            place,
+            "this estimates nothing that is declared. Start the line with a parameter, "
+            "with stderr and a shock, or with corr and two shocks.",
+        )
+    entry = Estimated(kind, tuple(subjects), place)
+    if kind != "parameter" and equations.kind(entry.name):
+        raise refusal(place, f"twostars calls this {entry.name}, which is taken. Rename the other.")
+    return entry
+
+
+def _numbers(values: Sequence[Number | None], place: Place) -> list[float | None]:
+    for value in values:
+        if isinstance(value, Unknown):
+            raise refusal(
+                place, f"a number here is unknown ({value.place}: {value.cause}). Write it out."
+            )
+    return [v if isinstance(v, float) and not math.isnan(v) else None for v in values]
+
+
+def _declared(
+    entry: Estimated, pieces: list[list[Token]], values: list[Number | None]
+) -> Estimated:
+    """name[, initial[, low, high]][, family, mean, sd[, third, fourth[, scale]]]"""
+    families = [_FAMILIES.get(piece[0].text.lower()) if piece else None for piece in pieces]
+    at = next((index for index, family in enumerate(families) if family), len(pieces))
+    before, after = (
+        _numbers(values[:at], entry.place),
+        _numbers(values[at + 1 : at + 5], entry.place),
+    )
+    if len(before) not in (0, 1, 3):
+        raise refusal(entry.place, "give an initial value alone, or with both of its bounds.")
+    initial, low, high = [*before, None, None, None][:3]
+    bounds = {"low": -math.inf if low is None else low, "high": math.inf if high is None else high}
+    entry = replace(entry, initial=initial, **bounds)  # type: ignore[arg-type]
+    if at == len(pieces):
+        return entry
+    given = dict(zip(("mean", "sd", "low", "high"), after, strict=False))
+    if families[at] == "uniform" and None not in (given.get("low"), given.get("high")):
+        given["mean"] = given["sd"] = None
+    try:
+        known = {key: value for key, value in given.items() if value is not None}
+        return replace(entry, prior=Prior.model_validate({"family": families[at], **known}))
+    except ValidationError as error:
+        problem = error.errors()[0]
+        cause = " ".join([*map(str, problem["loc"]), problem["msg"].removeprefix("Value error, ")])
+        raise refusal(entry.place, f"the prior of {entry.name} is impossible: {cause}.") from None
+
+
+def read_observed(statements: Sequence[Statement], equations: Equations) -> tuple[str, ...]:
+    tokens = [t for s in statements if s.keyword == "varobs" for t in s.tokens if t.text != ","]
+    for token in tokens:
+        if equations.kind(token.text) != "variable":
+            raise refusal(token.place, f"{token.text} is observed but is no variable. Declare it.")
+    return tuple(dict.fromkeys(token.text for token in tokens))
+
+
+def read_options(state: Calibration) -> tuple[FilterOptions, DataOptions]:
+    def count(option: str, default: int, least: int) -> int:
+        text = state.options.get(option, str(default))
+        if not (text.isascii() and text.isdigit() and least <= int(text[:10]) < 10**9):
+            raise refusal(state.place, f"{option} is {text}. Give one whole number, from {least}.")
+        return int(text)
+
+    if used := [option for option in _UNSUPPORTED_OPTIONS if option in state.options]:
+        raise refusal(state.place, f"twostars cannot estimate with {used[0]}. Remove that option.")
+    start = {1: "stationary", 2: "wide", 3: "diffuse"}.get(count("lik_init", 1, 1))
+    start = "diffuse" if state.is_set("diffuse_filter") else start
+    if start is None:
+        raise refusal(state.place, "twostars reads lik_init 1, 2 and 3. Choose one of those.")
+    if start == "wide" and (state.is_set("loglinear") or count("harvey_scale_factor", 10, 1) != 10):
+        raise refusal(
+            state.place,
+            "lik_init=2 is read only with its usual scale, in the variables' own units. "
+            "Remove it, or write the model in logs in place of loglinear.",
+        )
+    data = DataOptions(
+        state.place,
+        file=state.options.get("datafile", ""),
+        sheet=state.options.get("xls_sheet", ""),
+        cells=state.options.get("xls_range", ""),
+        first=count("first_obs", 1, 1),
+        count=count("nobs", 1, 1) if "nobs" in state.options else None,
+        take_logs=state.is_set("loglinear") and not state.is_set("logdata"),
+        demean=state.is_set("prefilter"),
+    )
+    return FilterOptions(start=start, presample=count("presample", 0, 0)), data  # type: ignore[arg-type]

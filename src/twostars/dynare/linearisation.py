@@ -1,0 +1,125 @@
+"""A model's equations to first order, with one lead and one lag, as matrices of expressions."""
+
+from collections.abc import Mapping, Sequence
+from types import ModuleType
+
+import numpy as np
+
+from twostars.dynare.derivatives import gradient
+from twostars.dynare.equations import Equations
+from twostars.dynare.expressions import DYNAMIC, ONE, Expression, leaves, symbol
+from twostars.dynare.operations import Numeric
+from twostars.dynare.refusals import MAX_VARIABLES, refusal
+from twostars.dynare.sparse import SparseMatrix
+from twostars.errors import TwostarsError
+from twostars.linear.equations import Readout, System
+
+# A variable of the system, and -1, 0 or 1; or a shock, and None.
+Term = tuple[str, int | None]
+
+
+class Linearisation:
+    """Longer leads and lags go through auxiliary variables, as in Dynare: "x(-1)" holds last
+    period's x, so that its lag is x(-2), and "e(0)" holds the shock e, so that e can have a lag.
+
+    `also` are other expressions whose lags the system must keep as states.
+    """
+
+    def __init__(self, equations: Equations, also: Sequence[Expression] = ()) -> None:
+        self._equations = equations
+        self.shocks = equations.of_kind("shock")
+        self._auxiliary: dict[str, dict[Term, Expression]] = {}
+        residuals = {equation.name: equation.residual for equation in equations.dynamic}
+        residuals |= {n: symbol("variable", n) - e for n, e in equations.expectations.items()}
+        rows = {name: self._slopes(residual) for name, residual in residuals.items()}
+        kept = [self._term(leaf) for leaf in self._moving(leaves(also, DYNAMIC)) if leaf.shift < 0]
+        kept += [self._carried(leaf.name) for leaf in self._moving(leaves(also, ["shock"]))]
+        rows |= {f"definition of {name}": row for name, row in self._auxiliary.items()}
+        self.equation_names = tuple(rows)
+        self.variables = (*equations.of_kind("variable"), *equations.expectations, *self._auxiliary)
+        terms = {*kept, *(term for row in rows.values() for term in row)}
+        self.forwards, self.states = (
+            tuple(place for place, name in enumerate(self.variables) if (name, shift) in terms)
+            for shift in (1, -1)
+        )
+        groups: list[list[Term]] = [
+            [(self.variables[place], 1) for place in self.forwards],
+            [(name, 0) for name in self.variables],
+            [(self.variables[place], -1) for place in self.states],
+            [(name, None) for name in self.shocks],
+        ]
+        self._edges = np.cumsum([len(group) for group in groups])[:-1].tolist()
+        self._groups = groups
+        self._matrix = _matrix(list(rows.values()), [term for g in self._groups for term in g])
+
+    def _moving(self, found: Sequence[Expression]) -> list[Expression]:
+        return [leaf for leaf in found if self._equations.kind(leaf.name) != "deterministic"]
+
+    def _slopes(self, expression: Expression) -> dict[Term, Expression]:
+        slopes = gradient(expression)
+        moving = self._moving(list(slopes))
+        resting = self._equations.at_rest(slopes[leaf] for leaf in moving)
+        return dict(zip(map(self._term, moving), resting, strict=True))
+
+    def _carried(self, shock: str) -> Term:
+        name = f"{shock}(0)"
+        self._auxiliary.setdefault(name, {(name, 0): ONE, (shock, None): -ONE})
+        return name, 0
+
+    def _term(self, leaf: Expression) -> Term:
+        if leaf.kind == "shock" and not leaf.shift:
+            return leaf.name, None
+        name = self._carried(leaf.name)[0] if leaf.kind == "shock" else leaf.name
+        step = int(np.sign(leaf.shift))
+        for periods in range(1, abs(leaf.shift)):
+            previous, name = name, f"{leaf.name}({step * periods:+d})"
+            self._auxiliary.setdefault(name, {(name, 0): ONE, (previous, step): -ONE})
+        if len(self._auxiliary) + len(self._equations.dynamic) > MAX_VARIABLES:
+            raise refusal(
+                self._equations.place,
+                f"with one for each extra lead and lag, the model has over {MAX_VARIABLES} "
+                "variables. Shorten its leads and lags.",
+            )
+        return name, step
+
+    def system(self, values: Mapping[str, Numeric], xp: ModuleType) -> System:
+        """At a steady state. Its shocks are the file's own, with no sizes or correlations yet."""
+        lead, now, lag, shock = xp.split(self._matrix(values, xp), self._edges, axis=1)
+        names = self.equation_names, self.variables
+        return System(lead, now, lag, shock, *names, self.states, self.forwards)
+
+    def readout(
+        self, series: Mapping[str, Expression], values: Mapping[str, Numeric], xp: ModuleType
+    ) -> Readout:
+        """The expressions to first order about the steady state in `values`."""
+        now, lag = self._groups[1:3]
+        known, rows = {*now, *lag}, []
+        for name, expression in series.items():
+            slopes = gradient(expression)
+            moving = self._moving(list(slopes))
+            if unknown := [leaf for leaf in moving if _held(leaf) not in known]:
+                raise TwostarsError(
+                    f"{name} uses {unknown[0]}, which is neither a variable of this period nor a "
+                    "lag that the model keeps. Give it a variable and an equation in the file."
+                )
+            resting = self._equations.at_rest(slopes[leaf] for leaf in moving)
+            rows.append(dict(zip(map(_held, moving), resting, strict=True)))
+        for row, constant in zip(rows, self._equations.at_rest(series.values()), strict=True):
+            row["", None] = constant
+        matrix = _matrix(rows, [("", None), *lag, *now])(values, xp)
+        constant, on_lag, on_now = xp.split(matrix, [1, 1 + len(lag)], axis=1)
+        return Readout(constant[:, 0], on_lag, on_now, tuple(series))
+
+
+def _held(leaf: Expression) -> Term:
+    """The term that holds a leaf, if the system has it."""
+    if abs(leaf.shift) > 1:
+        step = int(np.sign(leaf.shift))
+        return f"{leaf.name}({leaf.shift - step:+d})", step
+    return f"{leaf.name}(0)" if leaf.kind == "shock" else leaf.name, leaf.shift
+
+
+def _matrix(rows: Sequence[Mapping[Term, Expression]], terms: Sequence[Term]) -> SparseMatrix:
+    column = {term: place for place, term in enumerate(terms)}
+    entries = {(r, column[term]): e for r, row in enumerate(rows) for term, e in row.items()}
+    return SparseMatrix((len(rows), len(terms)), entries)

@@ -1,0 +1,233 @@
+"""Reads a Dynare .mod file as a model."""
+
+import math
+import numbers
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from twostars.dynare.assembly import Assembly
+from twostars.dynare.calibration import Calibration
+from twostars.dynare.economy import Economy
+from twostars.dynare.equations import Equations
+from twostars.dynare.estimated import DataOptions, read_estimated, read_observed, read_options
+from twostars.dynare.expressions import Expression, apply, symbol
+from twostars.dynare.files import Files
+from twostars.dynare.macros import Expansion
+from twostars.dynare.model import DynareModel, Source
+from twostars.dynare.occbin import find_bound
+from twostars.dynare.refusals import Place, refusal
+from twostars.dynare.remarks import notes_on, skipped_in
+from twostars.dynare.session import Session
+from twostars.dynare.shocks import corr_name, stderr_name
+from twostars.dynare.statements import read_statements
+from twostars.dynare.steady_sources import SteadySources
+from twostars.dynare.tokens import Scanner
+from twostars.errors import TwostarsError
+from twostars.linear.kalman import FilterOptions
+from twostars.linear.qz import STABLE_BELOW
+from twostars.model.model import Series
+from twostars.runtime.schema import unknown
+
+_ARGUMENTS = ("defines", "calibration", "steady_state")
+
+
+def load(
+    path: str | Path,
+    *,
+    defines: Mapping[str, Any] | None = None,
+    calibration: Mapping[str, float] | None = None,
+    steady_state: Mapping[str, float | str] | None = None,
+) -> DynareModel:
+    """The model in a .mod file. None of the file's text is ever run.
+
+    Args:
+        path: The file. Those that it includes or loads are found from its folder.
+        defines: Values for the macro processor, as Dynare's -D gives them.
+        calibration: Numbers that replace the file's own, for parameters, for MATLAB variables, and
+            for `stderr_e` and `corr_a_b`. Whatever the file computes from them follows.
+        steady_state: A number or an expression for each variable, checked against the equations.
+    """
+    file = Path(path).expanduser().absolute()
+    files = Files(file.parent)
+    if files.read(file.name) is None:
+        raise TwostarsError(f"There is no file {path}. Check its name and folder.")
+    return _read(files, file.name, _checked([defines, calibration, steady_state]))
+
+
+def restore(record: Mapping[str, Any]) -> DynareModel:
+    """The model whose `record()` this is."""
+    try:
+        files, main = Files.restore(record["files"]), record["file"]
+        files.contents[main]
+    except (KeyError, TypeError, AttributeError, ValueError):
+        raise TwostarsError("This record of a model is damaged. Load its .mod file.") from None
+    return _read(files, main, _checked([record.get(name) for name in _ARGUMENTS]))
+
+
+def _checked(tables: Sequence[Mapping[str, Any] | None]) -> dict[str, dict[str, Any]]:
+    """The arguments as plain JSON, with every number a float so that 1 and 1.0 hash alike."""
+
+    def plain(argument: str, name: str, value: object, depth: int = 0) -> Any:
+        if isinstance(value, bool | list | tuple) and argument == "defines" and depth < 5:
+            return (
+                value
+                if isinstance(value, bool)
+                else [plain(argument, name, v, depth + 1) for v in value]
+            )
+        if isinstance(value, str) and argument != "calibration":
+            return value
+        if isinstance(value, numbers.Real) and not isinstance(value, bool) and abs(value) < 1e308:  # type: ignore[operator]
+            return float(value)
+        other = {
+            "defines": ", a string, true, false or a list",
+            "steady_state": " or an expression",
+        }
+        raise TwostarsError(
+            f"{argument}: {name} is {value!r}. Give a number{other.get(argument, '')}."
+        )
+
+    checked = {}
+    for argument, table in zip(_ARGUMENTS, tables, strict=True):
+        if not isinstance(table, Mapping | None):
+            raise TwostarsError(f"{argument} is {table!r}. Give a table of names and values.")
+        checked[argument] = {str(n): plain(argument, n, v) for n, v in (table or {}).items()}
+    return checked
+
+
+def _read(files: Files, main: str, arguments: dict[str, dict[str, Any]]) -> DynareModel:
+    try:
+        return _assemble(files, main, arguments)
+    except RecursionError:
+        raise refusal(Place(main), "the file nests too deeply. Give its parts names.") from None
+
+
+def _assemble(files: Files, main: str, arguments: dict[str, dict[str, Any]]) -> DynareModel:
+    supplied = arguments["calibration"]
+    expansion = Expansion(files, main, arguments["defines"])
+    statements = read_statements(Scanner(expansion.lines))
+    equations = Equations(statements, main)
+    sources = SteadySources(statements, equations, files, main, arguments["steady_state"], supplied)
+    assembly = Assembly(equations, sources, supplied)
+    session = Session(files, equations, supplied, assembly.steady_state)
+    session.strict = "nostrict" not in expansion.options
+    first = session.read(statements)
+    _check_names(supplied, equations, session)
+    observed = read_observed(statements, equations)
+    # A fault in the estimation must not stop the model from being solved, so it is kept for later.
+    state, not_estimable = session.estimated or first, ""
+    filtering, data, priors = FilterOptions(), DataOptions(state.place), {}
+    try:
+        estimated, use_calibration = read_estimated(session.specification, equations)
+        economy = first_solved = assembly.economy(state, estimated, use_calibration, observed)
+        priors = {entry.name: entry.prior for entry in estimated}
+        if session.solver is not session.estimation:
+            first_solved = assembly.economy(first, estimated, use_calibration, observed)
+        filtering, data = read_options(state)
+        _refuse_unsupported(session)
+    except TwostarsError as error:
+        not_estimable = str(error)
+        if not priors:
+            economy = first_solved = _without_estimation(assembly, first, observed, error, session)
+    sources.check_supplied(first_solved.steady, first_solved.defaults)
+    formulas, series = _series(equations, observed, session.estimated)
+    notes = [*expansion.notes, *notes_on(session, equations, economy, first_solved)]
+    bound = None
+    if equations.binding:
+        found = find_bound(statements, equations, economy)
+        if isinstance(found, str):
+            notes.append(f"The OccBin constraints never bind here: {found}.")
+        else:
+            bound = found
+    model = DynareModel(
+        name=Path(main).stem,
+        source=Source(main, dict(files.contents), arguments, files.folder),
+        equations=equations,
+        economy=economy,
+        first_solved=first_solved,
+        parameters=economy.parameters,
+        shocks={
+            name: equations.declared[name].label or name for name in equations.of_kind("shock")
+        },
+        series=series,
+        formulas=formulas,
+        observed=observed,
+        priors=priors,
+        filter=filtering,
+        data=data,
+        estimates=any(statement.keyword == "estimation" for statement in statements),
+        not_estimable=not_estimable,
+        stable_below=_stable_below(first),
+        skipped=skipped_in(statements, session),
+        notes=(*notes, *([f"It cannot be estimated. {not_estimable}"] if not_estimable else [])),
+        bound=bound,
+    )
+    if bound and formulas[bound.variable] is not equations.names[bound.variable]:
+        # The bound is on the variable itself, which the data hold in logs or less its mean.
+        level = f"{bound.variable} in levels"
+        more = {level: (equations.names[bound.variable], Series())}
+        model = model.extended("", series=more, bound=replace(bound, series=level))
+    model.linearisation  # noqa: B018 (this checks the limits on its size)
+    return model
+
+
+def _without_estimation(
+    assembly: Assembly,
+    first: Calibration,
+    observed: tuple[str, ...],
+    error: TwostarsError,
+    session: Session,
+) -> Economy:
+    try:
+        return assembly.economy(first, observed=observed)
+    except TwostarsError:
+        if session.solver is session.estimation:
+            raise error from None
+        raise
+
+
+def _refuse_unsupported(session: Session) -> None:
+    for statement, _ in session.specification:
+        if not statement.keyword.startswith("estimated_params"):
+            raise refusal(
+                statement.place,
+                f"twostars cannot estimate with {statement.keyword}. Give priors in "
+                "estimated_params, and data with no trend in the estimation command's datafile.",
+            )
+
+
+def _check_names(supplied: Mapping[str, float], equations: Equations, session: Session) -> None:
+    noisy = equations.of_kind("shock", "variable")
+    allowed = [*equations.of_kind("parameter"), *session.variables, *map(stderr_name, noisy)]
+    for name in supplied:
+        firsts = [first for first in noisy if name.startswith(corr_name(first, ""))]
+        if name not in allowed and all(name != corr_name(a, b) for a in firsts for b in noisy):
+            parameters = list(equations.of_kind("parameter"))
+            raise TwostarsError(f"calibration: {unknown('parameter', name, parameters)}")
+
+
+def _series(
+    equations: Equations, observed: tuple[str, ...], state: Calibration | None
+) -> tuple[dict[str, Expression], dict[str, Series]]:
+    """Each variable. An observed one is as the data hold it: perhaps in logs, or less its mean."""
+    formulas = {name: equations.names[name] for name in equations.of_kind("variable")}
+    series = dict.fromkeys(formulas, Series())
+    for name in observed:
+        level, steady, units = formulas[name], symbol("steady", name), []
+        if state and state.is_set("loglinear"):
+            level, steady, units = apply("log", level), apply("log", steady), ["log"]
+        if state and (state.is_set("prefilter") or state.is_set("noconstant")):
+            level, units = level - steady, [*units, "deviation from the steady state"]
+        formulas[name], series[name] = level, Series(" ".join(units))
+    return formulas, series
+
+
+def _stable_below(state: Calibration) -> float:
+    text = state.options.get("qz_criterium", str(STABLE_BELOW))
+    try:
+        if 0 < float(text) < math.inf:
+            return float(text)
+    except ValueError:
+        pass
+    raise refusal(state.place, f"qz_criterium is {text}. Give a number near 1.")

@@ -1,0 +1,223 @@
+"""A model that comes from a Dynare file."""
+
+import hashlib
+import json
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jax import Array
+
+from twostars.dynare.datafile import find_data, read_data
+from twostars.dynare.economy import Economy
+from twostars.dynare.equations import Equations
+from twostars.dynare.estimated import DataOptions
+from twostars.dynare.expressions import ZERO, Expression, leaves, symbol
+from twostars.dynare.files import Files
+from twostars.dynare.linearisation import Linearisation
+from twostars.dynare.meaning import parse_text
+from twostars.dynare.operations import Numeric
+from twostars.dynare.refusals import listed, refusal
+from twostars.errors import TwostarsError
+from twostars.linear.equations import Readout, System, rows
+from twostars.linear.kalman import FilterOptions
+from twostars.linear.small import product
+from twostars.model.model import FirstOrder, Linearised, Model, Parameter, Series
+from twostars.model.parts import Coefficients, Loss, LowerBound, Values
+from twostars.model.priors import Prior
+
+
+@dataclass(frozen=True)
+class Source:
+    """All that decides a model: the files that it read, and the arguments of `load`."""
+
+    main: str
+    contents: Mapping[str, bytes]
+    arguments: Mapping[str, Mapping[str, Any]]
+    folder: Path | None  # where its data are; None for a model restored from a record
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class DynareModel(Model):
+    """Its coefficients are a dict of every parameter, and of each variable's steady state."""
+
+    name: str
+    source: Source
+    equations: Equations
+    economy: Economy  # as the file estimates it
+    first_solved: Economy  # as the file first solves it, which may be before it sets more values
+    parameters: Mapping[str, Parameter]
+    shocks: Mapping[str, str]
+    series: Mapping[str, Series]
+    formulas: Mapping[str, Expression]  # of each series
+    observed: tuple[str, ...]
+    priors: Mapping[str, Prior | None] = field(default_factory=dict)
+    filter: FilterOptions = field(default_factory=FilterOptions)
+    data: DataOptions
+    estimates: bool  # whether the file has an estimation command
+    not_estimable: str  # why the likelihood would not be Dynare's; empty if it would
+    stable_below: float  # Dynare's qz_criterium
+    skipped: tuple[str, ...]
+    notes: tuple[str, ...]
+    bound: LowerBound | None = None
+    loss: Loss | None = None
+    periods_a_year: int | None = None
+    uses: tuple[Expression, ...] = ()  # other expressions whose lags the system keeps
+    additions: tuple[str, ...] = ()  # the key of each call of `extended`
+
+    @cached_property
+    def hash(self) -> str:
+        digests = {n: hashlib.sha256(c).hexdigest() for n, c in self.source.contents.items()}
+        described = [self.source.main, digests, self.source.arguments, self.additions]
+        return hashlib.sha256(json.dumps(described, sort_keys=True).encode()).hexdigest()
+
+    @cached_property
+    def linearisation(self) -> Linearisation:
+        return Linearisation(self.equations, (*self.formulas.values(), *self.uses))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "linearisation"}
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return self.linearisation.variables
+
+    @property
+    def equation_names(self) -> tuple[str, ...]:
+        """Each equation's name tag, or else its number."""
+        return tuple(equation.name for equation in self.equations.dynamic)
+
+    def linearised(self, values: Values) -> Linearised:
+        coefficients, has_steady_state = self.economy.traced(values)
+        system = self.linearisation.system(coefficients, jnp)
+        covariance = self.economy.shocks
+        factor, valid = covariance.factor(coefficients, jnp)
+        if covariance.correlations:
+            shock = product(system.shock, factor)
+        else:
+            shock = system.shock * covariance.sizes_at(coefficients, jnp)
+        valid = valid & self.economy.errors.factor(coefficients, jnp)[1]
+        return Linearised(coefficients, replace(system, shock=shock), has_steady_state & valid)
+
+    def readout(self, coefficients: Coefficients, system: System, names: Sequence[str]) -> Readout:
+        return self.readout_of(coefficients, {name: self.formulas[name] for name in names})
+
+    def measurement_errors(self, coefficients: Coefficients) -> Array | np.ndarray:
+        self._require_estimable()
+        errors = self.economy.errors
+        columns = [
+            place for place, name in enumerate(errors.names) if errors.sizes[name] is not ZERO
+        ]
+        return rows(errors.factor(coefficients, jnp)[0].T, columns).T  # type: ignore[arg-type]
+
+    def first_order(self, params: Values) -> FirstOrder:
+        economy, place = self.first_solved, self.equations.place
+        values = economy.defaults | {
+            n: self.check_value(n, v, ranged=False) for n, v in params.items()
+        }
+        solved = economy.steady.solve(values)
+        system = self.linearisation.system(solved, np)
+        finite = np.isfinite(np.hstack([system.lead, system.now, system.lag, system.shock])).all(1)
+        if not finite.all():
+            broken = self.equations.dynamic[
+                min(int(np.argmin(finite)), len(self.equations.dynamic) - 1)
+            ]
+            raise refusal(
+                broken.place,
+                f"equation {broken.name} has no finite derivative at the steady state. Look for a "
+                "division by zero, or the logarithm or root of a number that is not positive.",
+            )
+        factor, valid = economy.shocks.factor(solved, np)
+        if not valid:
+            raise refusal(place, "no shocks can have these covariances. Lower their correlations.")
+        # The file's own variables are in their own units here, even where its data are not.
+        own = {name: self.equations.names[name] for name in self.equations.of_kind("variable")}
+        series = self.linearisation.readout({**self.formulas, **own}, solved, np)
+        return FirstOrder(values, system, series, factor, self.stable_below)
+
+    def check_value(self, name: str, value: Any, *, ranged: bool = True) -> float:
+        if name not in self.parameters and name in self.economy.steady.formulas:
+            kind = self.equations.kind(name)
+            cause = "is set by steady_state_model" if kind == "parameter" else "is not a parameter"
+            raise TwostarsError(f"{name} {cause}. Change the parameters that it follows from.")
+        return super().check_value(name, value, ranged=ranged)
+
+    def parse(self, text: str, where: str = "expression") -> Expression:
+        """An expression in the model's own names, its # variables included. Errors name `where`."""
+        estimated = {name: symbol("parameter", name) for name in self.parameters}
+        expression = parse_text(text, estimated | self.equations.names, where)
+        known = {*self.parameters, *self.economy.steady.formulas, *self.equations.expectations}
+        if lacking := [leaf.name for leaf in leaves([expression]) if leaf.name not in known]:
+            raise TwostarsError(
+                f"{where}: {listed(lacking)} has no value. Give it one in the file."
+            )
+        return expression
+
+    def evaluate(self, expression: Expression, values: Values) -> Numeric:
+        """Its value at the steady state, from parameters that are numbers, columns or tracers."""
+        return self.economy.evaluate(self.equations.at_rest([expression])[0], values)
+
+    def readout_of(self, coefficients: Coefficients, series: Mapping[str, Expression]) -> Readout:
+        """Expressions in this period's variables and the kept lags, to first order."""
+        return self.linearisation.readout(series, coefficients, jnp)
+
+    def extended(
+        self,
+        key: str,
+        *,
+        series: Mapping[str, tuple[Expression, Series]] | None = None,
+        uses: Sequence[Expression] = (),
+        **parts: Any,
+    ) -> "DynareModel":
+        """A copy with more series, and other `parts` such as a bound, a loss or periods_a_year.
+
+        `key` must say all that the additions depend on: it goes into the hash. The lags in the
+        new series and in `uses` become states, so that `readout_of` can read them.
+        """
+        more = series or {}
+        return replace(
+            self,
+            series={**self.series, **{name: shown for name, (_, shown) in more.items()}},
+            formulas={**self.formulas, **{name: formula for name, (formula, _) in more.items()}},
+            uses=(*self.uses, *uses),
+            additions=(*self.additions, key),
+            **parts,
+        )
+
+    def record(self) -> dict[str, Any]:
+        files = Files(None, self.source.contents).record()
+        arguments = {name: dict(table) for name, table in self.source.arguments.items()}
+        return {"name": self.name, "file": self.source.main, "files": files, **arguments}
+
+    def write_source(self, folder: str | Path) -> Path:
+        """Copy the model's files and its data into `folder`, and return the copied .mod file."""
+        files = Files(self.source.folder, self.source.contents)
+        # Reading the data finds the files that a data script loads. Faulty data are still copied.
+        with suppress(TwostarsError):
+            find_data(files, self.data)
+            read_data(files, self.data, self.observed)
+        try:
+            return files.write(Path(folder)) / self.source.main
+        except OSError as error:
+            raise TwostarsError(
+                f"{folder} cannot be written: {error.strerror}. Choose another."
+            ) from None
+
+    def load_data(self) -> pd.DataFrame:
+        """The observed series, as the estimation command selects and transforms them."""
+        self._require_estimable()
+        if self.source.folder is None:
+            raise TwostarsError(
+                f"{self.name} was restored from a record, which holds no data. Load its .mod file."
+            )
+        return read_data(Files(self.source.folder, self.source.contents), self.data, self.observed)
+
+    def _require_estimable(self) -> None:
+        if self.not_estimable:
+            raise TwostarsError(self.not_estimable)

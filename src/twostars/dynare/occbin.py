@@ -1,0 +1,96 @@
+"""Recognises a lower bound in a file's occbin_constraints."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from twostars.dynare.derivatives import derivative
+from twostars.dynare.economy import Economy
+from twostars.dynare.equations import Equations
+from twostars.dynare.expressions import (
+    DYNAMIC,
+    ZERO,
+    Expression,
+    apply,
+    evaluate,
+    leaves,
+    substitute,
+    symbol,
+    walk,
+)
+from twostars.dynare.meaning import meaning
+from twostars.dynare.operations import Numeric
+from twostars.dynare.statements import Statement
+from twostars.dynare.syntax import parse
+from twostars.errors import TwostarsError
+from twostars.model.parts import LowerBound, Values
+
+_MARK = symbol("variable", "the unknown")
+
+
+@dataclass(frozen=True)
+class FileBound(LowerBound):
+    """The file's own bound. `level` is its floor, in the parameters and the steady state."""
+
+    equation: str
+    variable: str
+    series: str
+    level: Expression
+    economy: Economy
+
+    def floor(self, values: Values, elb: Numeric) -> Numeric:
+        return self.economy.evaluate(self.level, values)
+
+
+def find_bound(
+    statements: Sequence[Statement], equations: Equations, economy: Economy
+) -> FileBound | str:
+    """The bound, or else why the constraints are not one lower bound."""
+    rows = [row for s in statements if s.keyword == "occbin_constraints" for row in s.rows]
+    conditions = [row for row in rows if row[0].text.lower() == "bind"]
+    relaxed = [equation for equation in equations.dynamic if "relax" in equation.tags]
+    if not len(conditions) == len(relaxed) == len(equations.binding) == 1:
+        return "they are not one constraint that replaces one equation"
+    rule, binding = relaxed[0], equations.binding[0].residual
+    held = leaves([binding], DYNAMIC)
+    level = _solved_for(held[0], binding) if len(held) == 1 else None
+    if level is None or held[0].shift or held[0] not in leaves([rule.residual], ["variable"]):
+        return "the bind equation does not hold the relax equation's variable at a constant"
+    test = meaning(parse(conditions[0][1:], conditions[0][0].place), equations.names)
+    if test.kind not in ("<", "<=", ">", ">="):
+        return "the bind condition is not one inequality"
+    slack = test.arguments[0] - test.arguments[1]
+    slack = slack if test.kind[0] == "<" else -slack
+    watched = leaves([slack], DYNAMIC)
+    if not watched or not set(watched) <= set(leaves([rule.residual], DYNAMIC)):
+        return "the bind condition is about other variables than the relax equation"
+    # The slack must fall to zero just as the rule takes the variable down to its floor.
+    try:
+        values = economy.reference
+    except TwostarsError:
+        return "the model has no steady state at which to check them"
+    floor, steady = float(evaluate(level, values)), values[held[0].name]
+    if not (floor < steady and float(evaluate(slack, values)) > 0):
+        return "the constraint is not a floor under the steady state"
+    if len(watched) == 1:
+        threshold = _solved_for(watched[0], slack)
+        at = {held[0]: level} | {watched[0]: threshold or ZERO}
+        gap = substitute([rule.residual], lambda leaf: at.get(leaf, leaf))[0]
+        if watched[0] is held[0]:
+            gap = level - (threshold or ZERO)
+        if threshold is None or not abs(float(evaluate(gap, values))) < 1e-5:
+            return "the bind condition's threshold is not the bind equation's floor"
+    return FileBound(rule.name, held[0].name, held[0].name, level, economy)
+
+
+def _solved_for(leaf: Expression, residual: Expression) -> Expression | None:
+    """The root of an equation that is linear in the leaf, its logarithm or its exponential."""
+    for inner, inverse in ((leaf, ""), (apply("log", leaf), "exp"), (apply("exp", leaf), "log")):
+        new: dict[Expression, Expression] = {}
+        for node in walk([residual]):
+            parts = [new[argument] for argument in node.arguments]
+            new[node] = _MARK if node is inner else apply(node.kind, *parts) if parts else node
+        slope = derivative(new[residual], _MARK)
+        constant = substitute([new[residual]], lambda x: ZERO if x is _MARK else x)[0]
+        if slope is not ZERO and not leaves([slope, constant], DYNAMIC):
+            return apply(inverse, -constant / slope) if inverse else -constant / slope
+    return None

@@ -1,0 +1,60 @@
+"""Where a piece of a file stands, how it is refused, and the limits past which it is."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from twostars.errors import TwostarsError
+
+MAX_TEXT = 2_000_000  # characters of a model, with its macros expanded
+MAX_FILES = 200  # read by one model
+MAX_NESTING = 100  # brackets within brackets
+MAX_DEPTH = 20  # included files, loops, conditions and scripts within one another
+MAX_STEPS = 500_000  # of the macro processor, and of the MATLAB statements
+MAX_ELEMENTS = 2_000_000  # of one MATLAB array
+MAX_VARIABLES = 1500  # with those that carry long leads and lags; also the limit on shocks
+MAX_SHIFT = 200  # periods in a lead or a lag
+MAX_TERMS = 500_000  # distinct operations in the equations, or in their derivatives
+
+
+class Place(NamedTuple):
+    """A line of a file. Text that comes from no file has line 0."""
+
+    file: str
+    line: int = 0
+    text: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.file}, line {self.line}" if self.line else self.file
+
+    @property
+    def excerpt(self) -> str:
+        text = "".join(c if c.isprintable() else " " for c in self.text.strip()[:101])
+        return text if len(text) <= 100 else text[:97] + "..."
+
+
+def refusal(place: Place, message: str) -> TwostarsError:
+    """An error that gives the file and line, then the cause and the fix, then the line itself."""
+    shown = f"\n    {place.excerpt}" if place.excerpt else ""
+    return TwostarsError(f"{place}: {message}{shown}")
+
+
+def listed(names: Iterable[str], most: int = 8) -> str:
+    found = list(names)
+    more = f" and {len(found) - most} more" if len(found) > most else ""
+    return ", ".join(found[:most]) + more
+
+
+class Budget:
+    """Counts work, so that a loop without end is refused within seconds."""
+
+    def __init__(self, worker: str) -> None:
+        self._worker, self._left = worker, float(MAX_STEPS)
+
+    def spend(self, place: Place, steps: float = 1) -> None:
+        self._left -= steps
+        if self._left < 0:
+            raise refusal(
+                place,
+                f"{self._worker} takes over the limit of {MAX_STEPS:,} steps. "
+                "Shorten the loops and the arrays.",
+            )

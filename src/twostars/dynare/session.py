@@ -1,0 +1,285 @@
+"""Follows a file from top to bottom, for its parameters, starting values and shocks."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from twostars.dynare.calibration import Calibration, Number
+from twostars.dynare.equations import Equations
+from twostars.dynare.files import Files
+from twostars.dynare.matlab_values import Unknown, Value, matrix
+from twostars.dynare.refusals import Place, refusal
+from twostars.dynare.script import Script, Stop
+from twostars.dynare.shock_blocks import read_shocks
+from twostars.dynare.statements import DECLARATIONS, SOLVERS, UNSUPPORTED_IN_ESTIMATION, Statement
+from twostars.dynare.syntax import Language
+from twostars.dynare.tokens import Token, joined, split
+from twostars.errors import TwostarsError
+
+# What `steady` finds at a calibration: the value of every parameter, variable and shock.
+Steady = Callable[[Calibration], Mapping[str, float]]
+# Other parts of the reader take these up.
+_READ_ELSEWHERE = DECLARATIONS | {"model", "steady_state_model", "occbin_constraints"}
+_HOMOTOPY_STEPS = 10
+
+
+class Session(Script):
+    """`first` is the calibration at the first command that solves the model, or else at the end of
+    the file. `estimated` is the calibration at the first estimation command, if there is one.
+    """
+
+    def __init__(
+        self, files: Files, equations: Equations, supplied: Mapping[str, float], steady: Steady
+    ) -> None:
+        super().__init__(files)
+        self._equations, self._supplied, self._steady = equations, supplied, steady
+        self.state = Calibration(equations.place)
+        self.state.parameters = {
+            n: supplied[n] for n in supplied if equations.kind(n) == "parameter"
+        }
+        self.first: Calibration | None = None
+        self.solver: Statement | None = None
+        self.estimated: Calibration | None = None
+        self.estimation: Statement | None = None
+        # Each statement about estimation, with the value of every comma-separated piece of a row.
+        self.specification: list[tuple[Statement, list[list[Number | None]]]] = []
+        self.strict = True  # false under Dynare's nostrict
+        self.stopped = False  # whether the statements after the last solve were left out
+        # Why the levels are not the steady state, once `steady` has failed to find it.
+        self._unsolved: Unknown | None = None
+        self._estimates = False
+        self._initial: dict[str, Number] | None = None  # the levels before endval changed them
+        self._homotopy: dict[str, tuple[Number | None, Number]] = {}
+
+    def read(self, statements: Sequence[Statement]) -> Calibration:
+        self._estimates = any(s.keyword.startswith("estimat") for s in statements)
+        try:
+            self.follow(statements)
+        except Stop:
+            self.stopped = True
+        return self.first or self._before_endval(self.state)
+
+    def _before_endval(self, state: Calibration) -> Calibration:
+        """A deterministic simulation's model is solved where it starts, and not where it ends."""
+        return replace(state, levels=self._initial) if self._initial is not None else state
+
+    def lookup(self, name: str) -> Value | Unknown | None:
+        state = self.state
+        if name.startswith("parameter "):
+            return _as_value(state.parameters.get(name.removeprefix("parameter ")))
+        if name in self._supplied and name in self.variables:
+            return matrix(self._supplied[name])
+        if name == "M_":
+            names = self._equations.of_kind("parameter")
+            values = _column([state.parameters.get(name, np.nan) for name in names])
+            return {"params": values, "param_nbr": matrix(len(names))}
+        if name == "oo_":
+            names = self._equations.of_kind("variable")
+            levels = _column([state.levels.get(name, 0.0) for name in names])
+            return {"steady_state": self._unsolved or levels}
+        return self.variables.get(name)
+
+    def scalar(
+        self, tokens: Sequence[Token], place: Place, language: Language = "dynare"
+    ) -> Number:
+        """In Dynare's own statements, a declared name means the parameter or the steady state."""
+        outer, state = dict(self.variables), self.state
+        for name in {token.text for token in tokens} if language == "dynare" else ():
+            if self._equations.kind(name) == "parameter":
+                unset = Unknown(place, f"{name} is used before it has a value")
+                self.variables[name] = _as_value(state.parameters.get(name, unset))  # type: ignore[assignment]
+            elif self._equations.kind(name):
+                self.variables[name] = _as_value(state.levels.get(name, 0.0))  # type: ignore[assignment]
+        value = self.compute(tokens, place, language)
+        self.variables = outer
+        return self.doubt or _as_number(value, place)
+
+    def lose(self, cause: Unknown, everything: bool = True) -> None:
+        super().lose(cause)
+        if everything:
+            for name in self._equations.of_kind("parameter"):
+                self._set_parameter(name, cause)
+
+    def _set_parameter(self, name: str, value: Number) -> None:
+        self.state.parameters[name] = self._supplied.get(name, self.doubt or value)
+
+    def call(self, name: str, statement: Statement) -> bool:
+        if name != "set_param_value":
+            return False
+        place, arguments = statement.place, split(statement.tokens[2:-1], ",")
+        parameter = self.compute(arguments[0], place)
+        if not isinstance(parameter, str) or len(arguments) != 2:
+            self.lose(Unknown(place, "twostars cannot tell which parameter this sets"))
+        elif self._equations.kind(parameter) != "parameter":
+            raise refusal(place, f"{parameter} is not a parameter. Declare it with parameters.")
+        else:
+            self._set_parameter(parameter, self.scalar(arguments[1], place, "matlab"))
+        return True
+
+    def store(self, target: list[Token], value: Value | Unknown) -> None:
+        name, place, state = target[0].text, target[0].place, self.state
+        if name not in ("M_", "oo_", "options_", "estim_params_", "bayestopt_"):
+            super().store(target, value)
+            return
+        field = target[2].text if len(target) > 2 else ""
+        cause = Unknown(place, f"twostars does not follow this change to Dynare's {name}")
+        if (name, field) == ("M_", "params"):
+            super().store(target, value)
+            changed, names = self.variables.pop(name), self._equations.of_kind("parameter")
+            values = changed["params"] if isinstance(changed, dict) else changed
+            fits = isinstance(values, np.ndarray) and values.size == len(names)
+            entries: list = list(matrix(values).ravel()) if fits else [values] * len(names)
+            for parameter, new in zip(names, entries, strict=True):
+                if not (fits and np.isnan(new) and parameter not in state.parameters):
+                    self._set_parameter(parameter, _as_number(new, place))
+        elif name == "M_" and field in ("Sigma_e", "Correlation_matrix", "H"):
+            kind = "variable" if field == "H" else "shock"
+            noisy = [
+                n for n in self._equations.of_kind(kind) if kind == "shock" or n in state.sizes
+            ]
+            state.sizes.update(dict.fromkeys(noisy, cause))
+        elif name == "M_" and not field.endswith(("name", "_tex", "_long", "histval")):
+            self.lose(cause)
+        elif name == "oo_" and field in ("steady_state", "exo_steady_state"):
+            kind = "variable" if field == "steady_state" else "shock"
+            state.levels.update(dict.fromkeys(self._equations.of_kind(kind), cause))
+        elif name == "options_":
+            option = target[-1].text.lower()
+            found = value if isinstance(value, str) else self.doubt or _as_number(value, place)
+            state.options[option] = f"{found:.15g}" if isinstance(found, float) else str(found)
+            self.skipped[place] = None
+        elif name in ("estim_params_", "bayestopt_"):
+            self.specification.append((Statement(f"a change to {name}", place, []), []))
+        else:
+            self.skipped[place] = None
+
+    def command(self, statement: Statement) -> None:
+        keyword, place, state = statement.keyword, statement.place, self.state
+        if keyword in ("steady", "check", "stoch_simul", "estimation"):
+            state.options |= {n: joined(tokens) or "1" for n, tokens in statement.options.items()}
+        if keyword == "=":
+            name = statement.tokens[0].text
+            self._set_parameter(name, self.scalar(statement.tokens[2:], place))
+            self.variables[name] = _as_value(state.parameters[name])  # type: ignore[assignment]
+        elif keyword in ("initval", "endval"):
+            if keyword == "endval" and self._initial is None:
+                self._initial = dict(state.levels)
+            self._read_levels(statement)
+        elif keyword == "shocks":
+            if read_shocks(statement, self._equations, state, self.scalar):
+                self.skipped[place] = None
+        elif keyword == "sigma_e":
+            cause = Unknown(place, "twostars reads shocks blocks, and not the older Sigma_e")
+            state.sizes.update(dict.fromkeys(self._equations.of_kind("shock"), cause))
+        elif keyword == "homotopy_setup":
+            for row in statement.rows:
+                *ends, last = [self.scalar(piece, place) for piece in split(row, ",")]
+                self._homotopy[row[0].text] = ends[1] if len(ends) > 1 else None, last
+        elif keyword == "steady":
+            self._find_steady_state(place)
+        elif keyword == "load_params_and_steady_state":
+            self._load_values(statement)
+        elif keyword == "unit_root_vars":
+            state.options["diffuse_filter"] = "1"
+        elif keyword in SOLVERS:
+            self._solve(statement)
+        elif keyword.startswith("estimated_params") or keyword in UNSUPPORTED_IN_ESTIMATION:
+            rows = statement.rows if keyword.startswith("estimated_params") else []
+            numbers = [[self._entry(piece) for piece in split(row, ",")] for row in rows]
+            self.specification.append((statement, numbers))
+        elif keyword not in _READ_ELSEWHERE:
+            self.skipped[place] = None
+
+    def _entry(self, tokens: list[Token]) -> Number | None:
+        if not tokens or tokens[0].text.lower() in ("stderr", "corr"):
+            return None
+        return self.scalar(tokens, tokens[0].place)
+
+    def _solve(self, statement: Statement) -> None:
+        if self.first is None:
+            self.first, self.solver = self.state.copy(statement.place), statement
+            if statement.keyword not in ("stoch_simul", "estimation"):
+                self.first = self._before_endval(self.first)
+        elif statement.keyword != "estimation":
+            self.skipped[statement.place] = None
+        if statement.keyword == "estimation":
+            self.estimated, self.estimation = self.state.copy(statement.place), statement
+        if self.estimation or not self._estimates:
+            raise Stop
+        if statement.keyword in ("osr", "method_of_moments"):
+            self.lose(Unknown(statement.place, f"{statement.keyword} changes the parameters"))
+
+    def _read_levels(self, block: Statement) -> None:
+        if set(block.options) - {"all_values_required"}:
+            self.skipped[block.place] = None
+            return
+        for (name, *rest), place in ((row, row[0].place) for row in block.rows):
+            if not rest or rest[0].text != "=":
+                raise refusal(place, f"each line of {block.keyword} must read: variable = value;")
+            if self._equations.kind(name.text) not in ("", "parameter"):
+                self.state.levels[name.text] = self.scalar(rest[1:], place)
+            elif self.strict:
+                raise refusal(
+                    place,
+                    f"{name.text} is not a variable or a shock. Declare it, or remove the line.",
+                )
+            else:
+                self.skipped[place] = None
+
+    def _set(self, name: str, value: Number) -> None:
+        if self._equations.kind(name) == "parameter":
+            self._set_parameter(name, value)
+        elif self._equations.kind(name):
+            self.state.levels[name] = self.doubt or value
+
+    def _find_steady_state(self, place: Place) -> None:
+        """Later statements may read it, and later searches start from it."""
+        state = self.state
+        now = state.levels | state.parameters
+        paths = {
+            n: (now.get(n, 0.0) if a is None else a, b) for n, (a, b) in self._homotopy.items()
+        }
+        for share in np.linspace(0, 1, _HOMOTOPY_STEPS + 1).tolist() if paths else [1.0]:
+            self.calculator.budget.spend(place, 2000)
+            for name, (a, b) in paths.items():
+                known = isinstance(a, float) and isinstance(b, float)
+                self._set(name, a * (1 - share) + b * share if known else b)  # type: ignore[operator]
+            try:
+                found: Mapping[str, Number] = self._steady(state)
+            except TwostarsError:  # It is reported when the model is solved, if it still fails.
+                self._unsolved = Unknown(place, "the steady state could not be found here")
+                continue
+            self._unsolved = None
+            for name, value in found.items():
+                if not self.doubt:
+                    self._set(name, value)
+
+    def _load_values(self, statement: Statement) -> None:
+        name = statement.argument
+        words = (self.files.text(name) or "missing").split()
+        try:
+            for key, value in zip(words[::2], words[1::2], strict=True):
+                self._set(key, float(value))
+        except ValueError:
+            cause = Unknown(
+                statement.place, f"{name} is missing, or is not a list of names and values"
+            )
+            self.lose(cause)
+            self.state.levels.update(dict.fromkeys(self._equations.of_kind("variable"), cause))
+
+
+def _as_number(value: object, place: Place) -> Number:
+    if isinstance(value, Unknown):
+        return value
+    if isinstance(value, np.ndarray | np.generic) and value.size == 1 and not value.imag.any():
+        return float(value.real.item())
+    return Unknown(place, "this gives something other than one real number")
+
+
+def _as_value(value: Number | None) -> Value | Unknown | None:
+    return matrix(value) if isinstance(value, float) else value
+
+
+def _column(values: list[Number]) -> Value | Unknown:
+    return next((v for v in values if isinstance(v, Unknown)), None) or matrix(values).T

@@ -1,0 +1,195 @@
+"""A model's steady state at any parameters: in NumPy, or traced by JAX with its gradient."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from types import ModuleType
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from twostars.dynare.equations import Equation
+from twostars.dynare.expressions import (
+    ZERO,
+    Expression,
+    Program,
+    apply,
+    substitute,
+)
+from twostars.dynare.operations import Numeric
+from twostars.dynare.refusals import Place, listed, refusal
+from twostars.dynare.root_steps import independent
+from twostars.dynare.roots import TOLERANCE, StaticSystem
+from twostars.dynare.sparse import SparseMatrix
+from twostars.linear.small import divide, product
+
+_MAX_EVALUATIONS = 100
+
+
+@dataclass(frozen=True)
+class SteadyState:
+    """`formulas` give each variable, each shock, and any parameter that follows from the others.
+
+    If `exact` they are the steady state. Otherwise those of the variables are where the search
+    for it starts. They are in terms of the parameters alone.
+    """
+
+    equations: tuple[Equation, ...]
+    variables: tuple[str, ...]
+    formulas: Mapping[str, Expression]
+    exact: bool
+    checked: bool  # false under Dynare's nocheck
+    place: Place
+
+    @cached_property
+    def system(self) -> StaticSystem:
+        return StaticSystem([equation.residual for equation in self.equations], self.variables)
+
+    @cached_property
+    def _formulas(self) -> Program:
+        return Program(self.formulas.values())
+
+    def start(self, parameters: Mapping[str, Numeric], xp: ModuleType = np) -> dict[str, Numeric]:
+        computed = self._formulas(parameters, xp)
+        return {**parameters, **dict(zip(self.formulas, computed, strict=True))}
+
+    def solve(
+        self, parameters: Mapping[str, float], near: Mapping[str, float] | None = None
+    ) -> dict[str, float]:
+        """The parameters, with the steady state of each variable and shock.
+
+        `near` is a steady state at other parameters, which is a better start than the file's.
+        """
+        values = {name: float(value) for name, value in self.start(parameters).items()}
+        x = np.array([values[name] for name in self.variables])
+        if lacking := [name for name in self.formulas if not np.isfinite(values[name])]:
+            raise refusal(
+                self.place,
+                f"the steady state's formulas give no real number for {listed(lacking)}. Check "
+                "them and the parameters for a division by zero or a root of a negative number.",
+            )
+        if self.exact:
+            if self.checked and self.system.errors(values, x).max() > TOLERANCE:
+                raise refusal(
+                    self.place,
+                    f"steady_state_model does not solve {self.failing(values, x)}. "
+                    "Correct it, or the equations.",
+                )
+            return values
+        x = x if near is None else np.array([near[name] for name in self.variables])
+        x, found = self.system.solve(values, x)
+        if not found:
+            raise refusal(
+                self.place,
+                f"no steady state was found: the closest point misses {self.failing(values, x)}. "
+                "Give initval values nearer to it, or write a steady_state_model block.",
+            )
+        return values | dict(zip(self.variables, x.tolist(), strict=True))
+
+    def failing(self, values: Mapping[str, float], x: np.ndarray) -> str:
+        """The equations that a point misses most, in words."""
+        errors, residuals = self.system.errors(values, x), self.system.residuals(values, x)
+        order = np.argsort(-errors, kind="stable")
+        worst = [row for row in order[:3] if errors[row] > TOLERANCE] or order[:1]
+        return ", ".join(
+            f"equation {self.equations[row].name} ({self.equations[row].place}, residual "
+            f"{residuals[row]:.3g})"
+            for row in worst
+        )
+
+    @cached_property
+    def is_zero(self) -> bool:
+        """Whether the search starts at zero, and zero solves the equations at any parameters."""
+
+        def at_zero(leaf: Expression) -> Expression:
+            return self.formulas.get(leaf.name, leaf)
+
+        starts = [self.formulas[name] for name in self.variables]
+        return all(e is ZERO for e in (*starts, *substitute(self.system.expressions, at_zero)))
+
+    def is_unique(self, solved: Mapping[str, float]) -> bool:
+        return len(self._determined(solved)[0]) == len(self.variables)
+
+    def _determined(self, solved: Mapping[str, float]) -> tuple[list[int], list[int]]:
+        x = np.array([solved[name] for name in self.variables])
+        return independent(self.system.jacobian(solved, x))
+
+    def traced(
+        self, parameters: Mapping[str, Numeric], reference: Mapping[str, float]
+    ) -> tuple[dict[str, Numeric], Array]:
+        """`solve` under JAX, and whether it succeeded. `reference` is its result at the start.
+
+        With a unit root, the variables that the equations leave free stay where they start.
+        """
+        values = self.start(parameters, jnp)
+        if not (self.exact or self.is_zero):
+            rows, columns = self._determined(reference)
+            origin = self.start({name: reference[name] for name in parameters})
+            for name in self.variables:
+                values[name] = reference[name] + (values[name] - origin[name])
+            residuals = [self.system.expressions[row] for row in rows]
+            values |= _root(StaticSystem(residuals, [self.variables[c] for c in columns]), values)
+        worst = ZERO
+        if self.checked and not self.is_zero:
+            x = np.array([reference[name] for name in self.variables])
+            terms = np.nan_to_num(np.abs(self.system.jacobian(reference, x) * x), posinf=0)
+            for residual, size in zip(self.system.expressions, terms.max(axis=1), strict=True):
+                worst = worst + (residual / max(size, 1.0)) ** 2
+        limit = TOLERANCE**2 * len(self.variables)
+        return values, jnp.asarray(Program([apply("<", worst, limit)])(values, jnp)[0] > 0)
+
+
+class _Search(NamedTuple):
+    best: Array  # the point with the smallest residuals so far
+    size: Array  # their sum of squares
+    jacobian: Array  # at that point
+    step: Array  # from it, to be tried next
+    evaluations: int
+
+
+def _root(system: StaticSystem, values: Mapping[str, Numeric]) -> dict[str, Numeric]:
+    """Newton's method with step halving, differentiated by the implicit function theorem.
+
+    The search carries no gradient. One last step from its end does, and that step's derivative,
+    -J⁻¹ ∂f/∂θ, is the root's. This costs one evaluation less than `lax.custom_root`.
+    """
+    size = len(system.unknowns)
+    if not size:
+        return {}
+    program, jacobian = Program(system.expressions), SparseMatrix((size, size), system.slopes)
+    fixed = lax.stop_gradient({name: jnp.asarray(value, float) for name, value in values.items()})
+
+    def at(known: Mapping[str, Numeric], x: Array) -> dict[str, Numeric]:
+        return {**known, **_unstacked(system.unknowns, x)}
+
+    def unfinished(search: _Search) -> Array:
+        moving = (jnp.abs(search.step) > 1e-9 * (1 + jnp.abs(search.best))).any()
+        return (search.evaluations == 0) | (moving & (search.evaluations < _MAX_EVALUATIONS))
+
+    def advance(search: _Search) -> _Search:
+        x = search.best + search.step
+        point = at(fixed, x)
+        residuals, slopes = jnp.stack(program(point, jnp)), jacobian(point, jnp)
+        step = -divide(slopes, residuals[:, None])[:, 0]  # type: ignore[arg-type]
+        total = (residuals**2).sum()
+        better = (total < search.size) & jnp.isfinite(step).all()
+        taken = _Search(x, total, jnp.asarray(slopes), step, search.evaluations + 1)
+        halved = search._replace(step=search.step / 2, evaluations=taken.evaluations)
+        return jax.tree.map(partial(jnp.where, better), taken, halved)
+
+    x = jnp.stack([fixed[name] for name in system.unknowns])
+    if not system.is_linear:
+        first = _Search(x, jnp.asarray(jnp.inf), jnp.eye(size), jnp.zeros(size), 0)
+        x, _, slopes, *_ = lax.while_loop(unfinished, advance, first)
+        inverse = divide(slopes, jnp.eye(size))
+    else:  # Linear equations are solved by a single step.
+        inverse = divide(jacobian(fixed, jnp), jnp.eye(size))  # type: ignore[arg-type]
+        x = x - product(inverse, jnp.stack(program(fixed, jnp)))
+    return _unstacked(system.unknowns, x - product(inverse, jnp.stack(program(at(values, x), jnp))))
+
+
+def _unstacked(names: Sequence[str], x: Array) -> dict[str, Numeric]:
+    return dict(zip(names, jnp.unstack(x), strict=True))

@@ -1,0 +1,191 @@
+"""A model solved at one parameter vector: its steady state, responses and moments."""
+
+import numbers
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from twostars.errors import TwostarsError
+from twostars.linear.qz import STABLE_BELOW, NoUniqueSolution, Policy, solve_qz
+from twostars.model.model import FirstOrder, Model
+from twostars.model.parts import Values
+
+MAX_PERIODS = 10_000
+_ROUNDING = 1e-9
+
+
+class Solution:
+    """The first-order solution. All its numbers are in each series' own units.
+
+    Attributes:
+        model: The model that was solved.
+        params: The value of each parameter.
+        steady_state: A Series, by variable.
+        shock_covariance: A square DataFrame, by shock.
+        roots: The moduli of the model's roots, rising.
+        unit_roots: How many of them are 1.
+    """
+
+    def __init__(self, model: Model, first_order: FirstOrder, policy: Policy) -> None:
+        series, states = first_order.series, list(first_order.system.states)
+        self.model, self.params, self.roots = model, first_order.params, policy.roots
+        self.unit_roots = int((np.abs(self.roots - 1) < STABLE_BELOW - 1).sum())
+        self._series, self._shocks = list(series.names), list(model.shocks)
+        self._factor = first_order.shock_factor
+        self.steady_state = pd.Series(
+            np.asarray(series.constant), self._series, name="steady_state"
+        )
+        self.shock_covariance = pd.DataFrame(
+            self._factor @ self._factor.T, self._shocks, self._shocks
+        )
+        # series = loading s_ + direct ε, and s = transition s_ + impact ε.
+        self._loading = np.asarray(series.lag + series.now @ policy.transition)
+        self._direct = np.asarray(series.now @ policy.impact)
+        self._transition, self._impact = policy.transition[states], policy.impact[states]
+
+    def __repr__(self) -> str:
+        sizes = f"{len(self._series)} series, {len(self._shocks)} shocks"
+        return f"<Solution of {self.model.name}: {sizes}>"
+
+    def impulse_responses(self, periods: int = 20, unit: bool = False) -> pd.DataFrame:
+        """Deviations from the steady state, with columns series, shock, horizon and value.
+
+        Args:
+            periods: How many horizons, from 0.
+            unit: If true, the response to that shock alone, of size 1. Otherwise to one standard
+                deviation, with correlated shocks made orthogonal by Cholesky in their order.
+        """
+        count = _count("periods", periods)
+        responses = np.stack(list(self._responses(count, unit)), axis=-1)
+        return _tidy(
+            responses, "value", series=self._series, shock=self._shocks, horizon=range(count)
+        )
+
+    def moments(self) -> pd.DataFrame:
+        """A row for each series: its mean, sd, variance, first autocorrelation and `stationary`.
+
+        A series that a unit root moves has none of these moments, and they are NaN. So is the
+        autocorrelation of a series that never moves.
+        """
+        stationary, loading, transition, impact = self._stationary_part
+        direct = self._direct @ self._factor
+        covariance = _lyapunov(transition, impact @ impact.T)
+        variance = np.maximum((loading @ covariance * loading).sum(1) + (direct**2).sum(1), 0)
+        with_state = transition @ covariance @ loading.T + impact @ direct.T
+        lagged = (loading * with_state.T).sum(1)
+        moves = self._moves(variance)
+        columns = {
+            "mean": self.steady_state.to_numpy(),
+            "sd": np.sqrt(variance),
+            "variance": variance,
+            "autocorrelation": np.where(moves, lagged / np.where(moves, variance, 1), np.nan),
+        }
+        defined = {name: np.where(stationary, column, np.nan) for name, column in columns.items()}
+        return pd.DataFrame({"series": self._series, **defined, "stationary": stationary})
+
+    def variance_decomposition(self, horizons: Sequence[int] | None = None) -> pd.DataFrame:
+        """Each orthogonal shock's share of a series' variance, in columns series, shock and share.
+
+        A series that never moves has no rows, and nor has one that a unit root moves.
+
+        Args:
+            horizons: If given, the shares are of the error in forecasting that many periods ahead,
+                in a further column `horizon`. These exist under a unit root too.
+        """
+        if horizons is not None:
+            if not isinstance(horizons, Sequence | np.ndarray) or not len(horizons):
+                raise TwostarsError(f"horizons is {horizons!r}. Give a list, such as [1, 4, 20].")
+            ahead = [_count("a horizon", horizon) for horizon in horizons]
+            squares = np.stack(list(self._responses(max(ahead), unit=False)), axis=-1) ** 2
+            return self._shares(squares.cumsum(-1)[..., np.subtract(ahead, 1)], horizon=ahead)
+        stationary, loading, transition, impact = self._stationary_part
+        parts = (self._direct @ self._factor) ** 2
+        for place, column in enumerate(impact.T):
+            covariance = _lyapunov(transition, np.outer(column, column))
+            parts[:, place] += np.maximum((loading @ covariance * loading).sum(1), 0)
+        return self._shares(parts * stationary[:, None])
+
+    def _shares(self, parts: np.ndarray, **more: Sequence[int]) -> pd.DataFrame:
+        total = parts.sum(axis=1, keepdims=True)
+        shares = parts / np.where(self._moves(total), total, np.nan)
+        table = _tidy(shares, "share", series=self._series, shock=self._shocks, **more)
+        return table.dropna().reset_index(drop=True)
+
+    def _moves(self, variance: np.ndarray) -> np.ndarray:
+        """Whether each variance is more than rounding error."""
+        return variance > 1e-26 * variance.max(initial=0)
+
+    def _responses(self, periods: int, unit: bool) -> Iterator[np.ndarray]:
+        sizes = np.eye(len(self._shocks)) if unit else self._factor
+        yield self._direct @ sizes
+        state = self._impact @ sizes
+        for _ in range(periods - 1):
+            yield self._loading @ state
+            state = self._transition @ state
+
+    @cached_property
+    def _stationary_part(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """Which series are stationary, and their loading, transition and impact in stable states.
+
+        A real Schur form with the unit roots first leaves the other states a system of their own.
+        A series is stationary if it does not load on the first ones.
+        """
+        from scipy import linalg
+
+        if not len(self._transition):
+            return np.ones(len(self._series), bool), self._loading, self._transition, self._impact
+        transition, (scales, _) = linalg.matrix_balance(
+            self._transition, permute=False, separate=True
+        )
+        form, vectors, count = linalg.schur(
+            transition, sort=lambda real, imaginary: np.hypot(real, imaginary) > 2 - STABLE_BELOW
+        )
+        loading = self._loading * scales @ vectors
+        size = np.abs(loading).max(axis=1, keepdims=True)
+        rounding = _ROUNDING * size + 1e-13 * size.max()
+        stationary = (np.abs(loading[:, :count]) <= rounding).all(axis=1)
+        impact = vectors[:, count:].T / scales @ self._impact @ self._factor
+        return stationary, loading[:, count:], form[count:, count:], impact
+
+
+def solve(model: Model, params: Values | None = None) -> Solution:
+    """Solve a model to first order.
+
+    Args:
+        model: Any model.
+        params: Values that replace those of its calibration.
+    """
+    if not hasattr(params, "items") and params is not None:
+        raise TwostarsError(f"params is {params!r}. Give a dict of names and numbers.")
+    first_order = model.first_order({} if params is None else params)
+    try:
+        policy = solve_qz(first_order.system, first_order.stable_below)
+    except NoUniqueSolution as cause:
+        raise NoUniqueSolution(f"{model.name} cannot be solved: {cause}") from None
+    return Solution(model, first_order, policy)
+
+
+def _count(name: str, value: object) -> int:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, numbers.Integral)
+        or not 1 <= int(value) <= MAX_PERIODS
+    ):
+        raise TwostarsError(f"{name} is {value!r}. Give a whole number from 1 to {MAX_PERIODS:,}.")
+    return int(value)
+
+
+def _lyapunov(transition: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """The P with P = T P T' + Q, by doubling (Smith, 1968), for a T whose roots are stable."""
+    for _ in range(60):
+        if np.abs(transition).max(initial=0) < 1e-12:
+            break
+        noise, transition = noise + transition @ noise @ transition.T, transition @ transition
+    return noise
+
+
+def _tidy(values: np.ndarray, column: str, **axes: Sequence) -> pd.DataFrame:
+    index = pd.MultiIndex.from_product(list(axes.values()), names=list(axes))
+    return pd.DataFrame({column: values.ravel()}, index).reset_index()
