@@ -4,6 +4,7 @@ import posixpath
 import re
 from collections.abc import Sequence
 from datetime import date
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -15,14 +16,16 @@ from twostars.dynare.matlab_values import Unknown
 from twostars.dynare.refusals import listed, refusal
 from twostars.dynare.script import Script
 from twostars.errors import TwostarsError
-from twostars.tables import grids
+from twostars.tables.formats import grids_of
+from twostars.tables.grids import Grid
 from twostars.tables.options import ReadOptions
+from twostars.tables.percents import Percent
 from twostars.tables.spellings import Cell
 
 _EXTENSIONS = (".m", ".mat", ".xls", ".xlsx", ".csv")  # in the order that Dynare tries them
 _MISSING = ("", "nan", "na", "#n/a", "n/a", ".")
 _DYNARE_DATE = re.compile(r"([0-9]{4})(?:[YA]|[-: ]?([QM])0?([1-9][0-9]?))?", re.IGNORECASE)
-_CELLS = re.compile(r"([A-Z]{1,3})([0-9]{0,7}):([A-Z]{1,3})([0-9]{0,7})")
+
 
 Columns = dict[str, np.ndarray]
 
@@ -36,7 +39,7 @@ def read_data(files: Files, options: DataOptions, observed: Sequence[str]) -> pd
         if name.lower().endswith((".m", ".mat")):
             columns, start = _from_matlab(files, name, content, options, observed)
         else:
-            columns, start = _from_table(content, options, observed)
+            columns, start = _from_table(name, content, options, observed)
     except TwostarsError as error:
         raise refusal(options.place, f"in the data file {name}, {error}") from None
     lengths = {len(column) for column in columns.values()}
@@ -123,18 +126,20 @@ def _from_matlab(
 
 
 def _from_table(
-    content: bytes, options: DataOptions, observed: Sequence[str]
+    name: str, content: bytes, options: DataOptions, observed: Sequence[str]
 ) -> tuple[Columns, pd.Period | None]:
     """The first row names the series, and a first column may date them."""
-    if grids.is_workbook(content):
-        sheets = grids.sheets(content, None if options.sheet.isdigit() else options.sheet or None)
-        position = int(options.sheet[:9]) - 1 if options.sheet.isdecimal() else 0
-        if not 0 <= position < len(sheets):
-            raise TwostarsError(f"there is no sheet {position + 1}. Correct xls_sheet.")
-        rows = _within(sheets[position], options.cells)
-    else:
-        tried = [grid.rows for grid in grids.splittings(content, ReadOptions()) if grid.rows]
+    if name.lower().endswith(".csv"):
+        tried = [grid.rows for grid in grids_of(content, ReadOptions()) if grid.rows]
         rows = max(tried, key=lambda rows: len(set(observed) & set(rows[0])), default=[])
+    else:
+        numbered = re.fullmatch("[1-9][0-9]{0,3}", options.sheet or "1")
+        chosen = {"sheet": None if numbered else options.sheet, "range": options.cells or None}
+        sheets = grids_of(content, ReadOptions.parse(chosen, "xls_sheet and xls_range"))
+        sheet = next(islice(sheets, int(numbered[0]) - 1 if numbered else 0, None), None)
+        if sheet is None:
+            raise TwostarsError(f"there is no sheet {options.sheet}. Correct xls_sheet.")
+        rows = _with_blank_rows(sheet)
     names = [str(cell) for cell in rows[0]] if rows else []
     _require(observed, names)
     columns = {}
@@ -145,25 +150,15 @@ def _from_table(
     return columns, None if names[0] in observed else _start([row[0] for row in rows[1:]])
 
 
-def _within(grid: grids.Grid, cells: str) -> list[list[Cell]]:
-    """The rows of xls_range, from the first that holds anything to the last."""
-    found = _CELLS.fullmatch(cells.upper() or "A:ZZZ")
-    if found is None:
-        raise TwostarsError(f"xls_range is {cells}. Give two corners, such as B1:D200.")
-    left, right = (
-        sum(26**k * (ord(c) - 64) for k, c in enumerate(found[side][::-1])) for side in (1, 3)
-    )
-    numbered = zip((int(place.split()[-1]) for place in grid.places), grid.rows, strict=True)
-    kept = {
-        number: row[left - 1 : right]
-        for number, row in numbered
-        if int(found[2] or 1) <= number <= int(found[4] or number)
-        and any(cell != "" for cell in row[left - 1 : right])
+def _with_blank_rows(sheet: Grid) -> list[list[Cell]]:
+    """An empty row among the others is a period with no data."""
+    rows = {
+        int(place.split()[-1]): row for place, row in zip(sheet.places, sheet.rows, strict=True)
     }
-    if not kept:
-        return []
-    blank: list[Cell] = [""] * len(kept[min(kept)])
-    return [kept.get(number, blank) for number in range(min(kept), max(kept) + 1)]
+    blank: list[Cell] = [""] * len(sheet.column_places)
+    return [
+        rows.get(number, blank) for number in range(min(rows, default=1), max(rows, default=0) + 1)
+    ]
 
 
 def _require(observed: Sequence[str], present: list[str]) -> None:
@@ -175,6 +170,8 @@ def _require(observed: Sequence[str], present: list[str]) -> None:
 
 
 def _number(cell: Cell, column: str) -> float:
+    if isinstance(cell, Percent):  # Dynare reads the number in the cell, and not what it shows.
+        return float(cell) / 100
     try:
         return np.nan if str(cell).lower() in _MISSING else float(cell)  # type: ignore[arg-type]
     except (TypeError, ValueError):

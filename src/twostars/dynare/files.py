@@ -10,7 +10,7 @@ from pathlib import Path
 from twostars.dynare.refusals import MAX_FILES
 from twostars.errors import TwostarsError
 from twostars.runtime.files import atomic
-from twostars.tables.grids import read_bytes
+from twostars.tables.formats import read_bytes
 
 _ABSOLUTE = re.compile(r"/|[A-Za-z]:/")
 
