@@ -237,7 +237,7 @@ def inspect(
 
     welfare = Welfare.parse({"elb": elb}, "inspect")
     found = posterior.as_posterior(fit)
-    return Inspection(MODEL, found, welfare=welfare, draws=draws, seed=check_seed(seed))
+    return Inspection(MODEL, found, settings=welfare, draws=draws, seed=check_seed(seed))
 
 
 def _optimum(economy: Economy, effort: Effort | DrawEffort) -> Optimum:

@@ -6,7 +6,7 @@ import pytest
 from twostars.estimation.posterior import Posterior
 from twostars.inspection.inspection import Inspection
 from twostars.papers.andrade.model import Andrade
-from twostars.policy.settings import Welfare
+from twostars.model.bounded import BoundSettings
 
 
 @pytest.fixture(scope="session")
@@ -25,7 +25,7 @@ def inspect_at(us_table, us_data):
     def build(*changes, data=us_data, seed=0, **welfare):
         draws = pd.DataFrame([us_table | change for change in changes or [{}]])
         posterior = Posterior(draws, {}, us_table, us_table, data)
-        return Inspection(Andrade(), posterior, welfare=Welfare(**welfare), seed=seed)
+        return Inspection(Andrade(), posterior, settings=BoundSettings(**welfare), seed=seed)
 
     return build
 

@@ -8,7 +8,7 @@ from twostars.inspection.inspection import Inspection
 from twostars.inspection.tables import inspection_tables
 from twostars.model.priors import Prior
 from twostars.papers.andrade.model import Andrade
-from twostars.policy.settings import Welfare
+from twostars.model.bounded import BoundSettings
 from twostars.reporting.inspection_figures import CAPTIONS, TABLES, figures
 from twostars.reporting.style import styled
 from twostars.reporting.tables import read_table, save_table
@@ -24,7 +24,7 @@ def tables(tmp_path_factory, us_table, us_data):
     posterior = Posterior(draws, priors, {}, us_table, data)
     folder = tmp_path_factory.mktemp("inspection")
     for name, table in inspection_tables(
-        Inspection(Andrade(), posterior, welfare=Welfare())
+        Inspection(Andrade(), posterior, settings=BoundSettings())
     ).items():
         save_table(table, folder, name)
     return {path.stem: read_table(path) for path in folder.glob("*.csv")}

@@ -1,22 +1,19 @@
 """Samples summarised as tidy tables, in the units that users read."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from twostars.model.model import Series
+
 _QUANTILES = {"median": 0.5, "q05": 0.05, "q95": 0.95}
 
 
-def unit(series: str) -> str:
-    """A model's series are quarterly rates, but for those named as gaps, which are levels."""
-    return "%" if series.endswith("_gap") else "% a year"
-
-
-def annualised(values: np.ndarray, series: Sequence[str]) -> np.ndarray:
-    """From the model's units to `unit`. The series run along the last axis."""
-    return values * np.array([1 if unit(name) == "%" else 4 for name in series])
+def in_units(values: np.ndarray, series: Mapping[str, Series]) -> np.ndarray:
+    """From the model's own units to those that users read. The series run along the last axis."""
+    return values * np.array([shown.scale for shown in series.values()])
 
 
 def summary(samples: np.ndarray) -> dict[str, np.ndarray]:
@@ -39,10 +36,10 @@ def bands(samples: np.ndarray, axes: Mapping[str, Any], *, failures: bool = Fals
 
 
 def series_bands(
-    samples: np.ndarray, series: Sequence[str], axes: Mapping[str, Any], *, failures: bool = False
+    samples: np.ndarray, series: Mapping[str, Series], axes: Mapping[str, Any], *, failures: bool = False
 ) -> pd.DataFrame:
     """`bands` of samples in the model's units, with the series along one more, last, axis."""
-    by_series = np.moveaxis(annualised(samples, series), -1, 1)
-    table = bands(by_series, {"series": series, **axes}, failures=failures)
-    table.insert(1 + len(axes), "unit", table["series"].map(unit))
+    by_series = np.moveaxis(in_units(samples, series), -1, 1)
+    table = bands(by_series, {"series": list(series), **axes}, failures=failures)
+    table.insert(1 + len(axes), "unit", table["series"].map(lambda name: series[name].unit))
     return table

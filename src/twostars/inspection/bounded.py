@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from jax import Array
 
-from twostars.inspection.spaces import series_names
 from twostars.linear import bound
 from twostars.linear.lookahead import Lookahead
-from twostars.policy.settings import Welfare
+from twostars.model.bounded import BoundSettings, path_plan
+from twostars.model.model import Model
 from twostars.runtime.compiled import compiled, fused, map_first
 
 # Requests are padded to multiples of these, so that one compilation serves nearly all.
@@ -27,12 +27,21 @@ class Paths(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Economy:
-    """One draw, under the bound."""
+class BoundedDraw:
+    """One posterior draw's solution under the bound."""
 
     solution: Lookahead
+    names: tuple[str, ...]  # of the series
     rate_series: str
-    welfare: Welfare
+    floor: float  # the rate series' value at the bound
+    settings: BoundSettings
+
+    @classmethod
+    def solved(cls, model: Model, row: np.ndarray, settings: BoundSettings) -> "BoundedDraw":
+        rate = model.require_bound()
+        solution, _ = path_plan(model, row, settings.elb, settings.horizon)
+        floor = float(rate.floor(model.as_values(row), settings.elb))
+        return cls(solution, tuple(model.series), rate.series, floor, settings)
 
     @property
     def room(self) -> float:
@@ -48,14 +57,14 @@ class Economy:
         for first in range(0, count, _PATHS):
             group = starts[first : first + _PATHS], shocks[first : first + _PATHS]
             size = min(_PATHS, count - first)
-            rows = _record(self.solution, group, size, quarters, self.welfare.iterations)
+            rows = _record(self.solution, group, size, quarters, self.settings.iterations)
             parts.append(np.asarray(rows)[:size, :quarters])
-        table, names = np.concatenate(parts), series_names(self.solution)
+        table, names = np.concatenate(parts), self.names
         # With no room the bound binds for ever, even if it starts beyond the look-ahead.
         failed = np.logical_or.accumulate(table[..., -1] > 0, axis=1) | (self.room <= 0)
         series, at_bound = table[..., : len(names)], (table[..., -2] > 0) | failed
         # Exactly on the bound, where rounding would leave it a hair under.
-        series[at_bound, names.index(self.rate_series)] = self.welfare.elb / 4
+        series[at_bound, names.index(self.rate_series)] = self.floor
         series[failed] = np.nan
         return Paths(series, at_bound, failed)
 
@@ -71,7 +80,7 @@ class Economy:
         if self.room <= 0 or peak == 0:
             return None
         touching = -self.room / peak  # the size at which the rate first reaches the bound
-        shocks = np.zeros((1, self.welfare.horizon, len(on_shocks)))
+        shocks = np.zeros((1, self.settings.horizon, len(on_shocks)))
         too_small, too_large = 1.0, np.inf
         for _ in range(_SEARCH_STEPS):
             multiple = min(2 * too_small, (too_small + too_large) / 2)
@@ -91,7 +100,7 @@ class Economy:
         """
         count = len(self.solution.free.on_shocks)
         if (found := self.recession(cause, spell)) is None:
-            return np.full((count, quarters, len(series_names(self.solution))), np.nan)
+            return np.full((count, quarters, len(self.names)), np.nan)
         depth, arrival = found
         shocks = np.zeros((1 + count, arrival + quarters, count))
         shocks[:, 0, cause] = depth

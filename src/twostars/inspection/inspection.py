@@ -11,11 +11,11 @@ from twostars.errors import TwostarsError
 from twostars.estimation.posterior import Posterior
 from twostars.inspection import evidence, overlap, predictive, responses, smoother
 from twostars.inspection.arguments import horizon_list, quarter_count, shock_size, whole
-from twostars.inspection.bands import annualised, bands, series_bands
-from twostars.inspection.bounded import Economy, Paths
-from twostars.inspection.spaces import Spaces, lookahead, solve_draws
+from twostars.inspection.bands import bands, in_units, series_bands
+from twostars.inspection.bounded import BoundedDraw, Paths
+from twostars.inspection.spaces import Spaces, solve_draws
 from twostars.model.model import Model
-from twostars.policy.settings import Welfare
+from twostars.model.bounded import BoundSettings
 from twostars.runtime.limits import require_memory
 from twostars.runtime.schema import unknown
 from twostars.runtime.seeds import stream
@@ -30,7 +30,8 @@ class Inspection:
     """What a fit says about the economy, and how well it fits the data.
 
     Each method returns a tidy table. `mean`, `median`, `q05` and `q95` describe the posterior, and
-    `unit` is "% a year" for rates and "%" for the output gap. The same seed gives the same tables.
+    `unit` is the series' unit, if the model states one. Dates are in the column `quarter`, or
+    `period` if the data are not quarterly. The same seed gives the same tables.
     """
 
     def __init__(
@@ -38,16 +39,17 @@ class Inspection:
         model: Model,
         posterior: Posterior,
         *,
-        welfare: Welfare,
+        settings: BoundSettings,
         draws: int = 200,
         seed: int = 0,
     ) -> None:
-        self._model, self._posterior, self._welfare = model, posterior, welfare
+        self._model, self._posterior, self._settings = model, posterior, settings
         self._seed = whole("seed", seed, 0)
         self._draws = posterior.thinned(whole("draws", draws))
         self._rows = model.as_rows(self._draws)
         self._data = posterior.data[list(model.observed)].to_numpy(float)
         self._quarters = posterior.data.index
+        self._date = "quarter" if getattr(self._quarters, "freqstr", "")[:1] == "Q" else "period"
         self._shocks = list(model.shocks.values())
         self._paths_each = math.ceil(_SAMPLES / len(self._draws))
 
@@ -61,7 +63,7 @@ class Inspection:
         self._require_memory(len(self._shocks) * quarters)
         samples = size * responses.impulse_responses(self._linear, quarters)
         axes = {"shock": self._shocks, "horizon": range(quarters)}
-        return series_bands(samples, self._linear.names, axes)
+        return series_bands(samples, self._linear.series, axes)
 
     def impulse_responses_at_bound(
         self, *, quarters: int = 20, size: float = 1.0, spell: int = 8, cause: str | None = None
@@ -74,15 +76,16 @@ class Inspection:
         the path without. `failed_share` is the share of draws with no such spell or no solution;
         the bands omit them.
         """
+        self._model.require_bound()
         quarters, size = quarter_count(quarters), shock_size(size)
-        spell = whole("spell", spell, high=self._welfare.horizon - 1)
+        spell = whole("spell", spell, high=self._settings.horizon - 1)
         if cause is not None and cause not in self._shocks:
             raise TwostarsError(unknown("shock", str(cause), self._shocks))
         self._require_memory(len(self._shocks) * quarters)
         place = self._main_rate_shock() if cause is None else self._shocks.index(cause)
-        samples = np.array([e.responses(place, spell, size, quarters) for e in self._economies()])
+        samples = np.array([e.responses(place, spell, size, quarters) for e in self._bounded_draws()])
         axes = {"shock": self._shocks, "horizon": range(quarters)}
-        table = series_bands(samples, self._spaces.names, axes, failures=True)
+        table = series_bands(samples, self._spaces.series, axes, failures=True)
         return table.assign(cause=self._shocks[place], spell=spell)
 
     def variance_decomposition(
@@ -90,17 +93,18 @@ class Inspection:
     ) -> pd.DataFrame:
         """Each shock's share, from 0 to 1, of the variance of forecast errors away from the bound.
 
-        Horizon 1 is the quarter of the shock, and `math.inf` the unconditional variance.
+        Horizon 1 is the quarter of the shock, and `math.inf` the unconditional variance, which a
+        series with a unit root lacks.
         """
         horizons = horizon_list(horizons)
         self._require_memory(len(self._shocks) * max([1, *filter(math.isfinite, horizons)]))
-        axes = {"series": self._linear.names, "horizon": horizons, "shock": self._shocks}
+        axes = {"series": list(self._linear.series), "horizon": horizons, "shock": self._shocks}
         return bands(responses.variance_shares(self._linear, horizons), axes)
 
     def smoothed_shocks(self) -> pd.DataFrame:
         """Each quarter's shocks given all the data, in standard deviations."""
         shocks = _pooled(self._histories.shocks).transpose(0, 2, 1)
-        return bands(shocks, {"shock": self._shocks, "quarter": self._quarters})
+        return bands(shocks, {"shock": self._shocks, self._date: self._quarters})
 
     def smoothed_series(self) -> pd.DataFrame:
         """Every series given all the data: the output gap, the natural rate, and missing cells.
@@ -108,38 +112,50 @@ class Inspection:
         The bands hold the uncertainty of the states as well as that of the parameters.
         """
         levels = self._linear.steady[:, None] + self._linear.run(*self._histories)[0]
-        return series_bands(_pooled(levels), self._linear.names, {"quarter": self._quarters})
+        return series_bands(_pooled(levels), self._linear.series, {self._date: self._quarters})
 
     def historical_decomposition(self) -> pd.DataFrame:
         """What each shock, the state before the data, and the steady state add to each series.
 
-        The components' means add up to the data, or to the smoothed mean where there are none.
+        The components' means add up to the smoothed mean, which is the data wherever a series is
+        observed without error.
         """
         components = [*self._shocks, "initial state", "steady state"]
-        self._require_memory(2 * len(components) * len(self._data))
-        samples = _pooled(smoother.contributions(self._linear, self._histories))
-        axes = {"component": components, "quarter": self._quarters}
-        return series_bands(samples, self._linear.names, axes)
+        parts = smoother.contributions(self._linear, self._histories)
+        # One component at a time, since a large model's would not fit in memory together.
+        tables = [
+            series_bands(
+                _pooled(part)[:, None],
+                self._linear.series,
+                {"component": [component], self._date: self._quarters},
+            )
+            for component, part in zip(components, parts, strict=True)
+        ]
+        places = {name: place for place, name in enumerate(self._linear.series)}
+        return pd.concat(tables).sort_values(
+            "series", key=lambda names: names.map(places), kind="stable", ignore_index=True
+        )
 
     def forecast(self, *, quarters: int = 20, paths: int = 20) -> pd.DataFrame:
-        """Forecasts from the end of the data under the lower bound, from `paths` for each draw.
+        """Forecasts from the end of the data under any lower bound, from `paths` for each draw.
 
         The bands hold the uncertainty of the parameters, the last state and the shocks to come.
         `failed_share` is the share of paths that have met a quarter with no solution; from then on
         the bands omit them.
         """
         series = _pooled(self._futures(quarters, paths).series)
-        axes = {"quarter": self._ahead(quarters)}
-        return series_bands(series, self._spaces.names, axes, failures=True)
+        axes = {self._date: self._ahead(quarters)}
+        return series_bands(series, self._spaces.series, axes, failures=True)
 
     def chance_of_bound(self, *, quarters: int = 20, paths: int = 20) -> pd.DataFrame:
         """The forecast's chance of being `at_bound` in each quarter, and of having `reached` it.
 
         Each has a Monte Carlo standard error. A path that has failed counts as at the bound.
         """
+        self._model.require_bound()
         futures = self._futures(quarters, paths)
         reached = np.logical_or.accumulate(futures.at_bound, axis=-1)
-        table = pd.DataFrame({"quarter": self._ahead(quarters)})
+        table = pd.DataFrame({self._date: self._ahead(quarters)})
         for name, events in {"at_bound": futures.at_bound, "reached": reached}.items():
             # One draw's paths share its parameters, so draws are what is independent.
             chances = pd.DataFrame(events.mean(axis=1) if len(events) > 1 else events[0] * 1.0)
@@ -156,13 +172,13 @@ class Inspection:
         generator = stream(self._seed, "predictive checks")
         causes = self._observed.random_causes(self._paths_each, len(self._data), generator)
         samples = self._observed.steady[:, None] + self._observed.run(*causes)[0]
-        return predictive.predictive_checks(self._data, _pooled(samples), self._observed.names)
+        return predictive.predictive_checks(self._data, _pooled(samples), self._observed.series)
 
     def means(self) -> pd.DataFrame:
         """Each observed series' mean in the `data`, beside the model's mean, its steady state."""
-        names = self._observed.names
+        names = self._observed.series
         table = series_bands(self._observed.steady[:, 0], names, {})
-        table.insert(2, "data", pd.DataFrame(annualised(self._data, names)).mean())
+        table.insert(2, "data", pd.DataFrame(in_units(self._data, names)).mean())
         return table
 
     def prior_overlap(self) -> pd.DataFrame:
@@ -183,22 +199,29 @@ class Inspection:
         return evidence.marginal_likelihood(self._model, self._posterior, generator)
 
     @cached_property
+    def _solved(self) -> tuple[Spaces, Spaces]:
+        return solve_draws(self._model, self._rows)
+
+    @property
     def _spaces(self) -> Spaces:
-        return solve_draws(self._model, self._rows, self._welfare)
+        return self._solved[0]
+
+    @property
+    def _observed(self) -> Spaces:
+        """Its shocks are the model's, and then the measurement errors."""
+        return self._solved[1]
 
     @cached_property
     def _linear(self) -> Spaces:
         """Away from the bound the notional rate is the policy rate, so it is not shown."""
-        repeated = {self._model.bound.notional_series} - {self._model.bound.series}
-        return self._spaces.only([name for name in self._spaces.names if name not in repeated])
-
-    @cached_property
-    def _observed(self) -> Spaces:
-        return self._spaces.only(self._model.observed)
+        bound = self._model.bound
+        repeated = {bound.notional_series} - {bound.series} if bound else set()
+        return self._spaces.only([name for name in self._spaces.series if name not in repeated])
 
     @cached_property
     def _histories(self) -> smoother.History:
-        return self._draw_histories(self._paths_each, "smoother")
+        start, shocks = self._draw_histories(self._paths_each, "smoother")
+        return smoother.History(start, shocks[..., : len(self._shocks)])
 
     def _draw_histories(self, paths: int, use: str) -> smoother.History:
         pairs = math.ceil(paths / 2)
@@ -206,19 +229,19 @@ class Inspection:
         return smoother.draw_histories(self._observed, self._data, pairs, stream(self._seed, use))
 
     def _main_rate_shock(self) -> int:
-        rate = self._spaces.only([self._model.bound.series])
+        rate = self._spaces.only([self._model.require_bound().series])
         return int(responses.variance_shares(rate, [_CYCLE]).mean(axis=0).argmax())
 
-    def _economies(self) -> Iterator[Economy]:
-        model, welfare = self._model, self._welfare
-        highest = np.max(model.loss.r_star(self._draws) + model.loss.target(self._draws))
-        if highest <= welfare.elb:
+    def _bounded_draws(self) -> Iterator[BoundedDraw]:
+        bound, elb = self._model.require_bound(), self._settings.elb
+        steady = self._spaces.only([bound.series]).steady.ravel()
+        if np.all(steady <= bound.floor(self._model.as_values(self._rows.T), elb)):
             raise TwostarsError(
-                f"r* plus the target is at most {highest:.2f}% in the posterior, which is at or "
-                f"under the bound ({welfare.elb:g}%). Lower the bound."
+                "The policy rate's steady state, r* plus the target, is at or under the bound "
+                f"({elb:g}%) in every draw of the posterior. Lower the bound."
             )
         for row in self._rows:
-            yield Economy(lookahead(model, row, welfare), model.bound.series, welfare)
+            yield BoundedDraw.solved(self._model, row, self._settings)
 
     def _futures(self, quarters: int, paths: int) -> Paths:
         """With the draws along one more, first, axis."""
@@ -228,16 +251,20 @@ class Inspection:
         # Quarter by quarter, so that a longer forecast extends a shorter one.
         shape = quarters, len(starts), paths, len(self._shocks)
         shocks = np.moveaxis(stream(self._seed, "forecast").standard_normal(shape), 0, 2)
-        each = map(Economy.paths, self._economies(), starts, shocks)
+        if self._model.bound is None:
+            never = np.zeros(shocks.shape[:-1], bool)
+            levels = self._spaces.steady[:, None] + self._spaces.run(starts, shocks)[0]
+            return Paths(levels, never, never)
+        each = map(BoundedDraw.paths, self._bounded_draws(), starts, shocks)
         return Paths(*map(np.stack, zip(*each, strict=True)))
 
-    def _ahead(self, quarters: int) -> pd.PeriodIndex:
-        return pd.period_range(self._quarters[-1] + 1, periods=quarters)
+    def _ahead(self, quarters: int) -> pd.Index:
+        return pd.Index([self._quarters[-1] + ahead for ahead in range(1, quarters + 1)])
 
     def _require_memory(self, quarters_each: float) -> None:
-        # Some eight series of eight bytes, each held about five times while it is summarised.
+        # Each value takes eight bytes, and is held about five times while it is summarised.
         require_memory(
-            320 * quarters_each * len(self._draws),
+            40 * len(self._model.series) * quarters_each * len(self._draws),
             f"This table, from {len(self._draws):,} draws,",
             "Ask for fewer draws, paths or quarters.",
         )

@@ -1,19 +1,20 @@
 """Statistics of the data, beside the same statistics of samples that the model makes up."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from itertools import combinations
 
 import numpy as np
 import pandas as pd
 
-from twostars.inspection.bands import annualised, summary, unit
+from twostars.inspection.bands import in_units, summary
+from twostars.model.model import Series
 
 _LAGS = (1, 4)
 
 
-def predictive_checks(data: np.ndarray, made_up: np.ndarray, names: Sequence[str]) -> pd.DataFrame:
+def predictive_checks(data: np.ndarray, made_up: np.ndarray, names: Mapping[str, Series]) -> pd.DataFrame:
     """`data` is (quarter, series), with NaN where missing; `made_up` has a first axis more."""
-    samples = annualised(np.concatenate([data[None], made_up]), names)
+    samples = in_units(np.concatenate([data[None], made_up]), names)
     rows = []
     for statistic, series, its_unit, values in _statistics(samples, ~np.isnan(data), names):
         actual, replicated = values[0], values[1:]
@@ -24,16 +25,16 @@ def predictive_checks(data: np.ndarray, made_up: np.ndarray, names: Sequence[str
 
 
 def _statistics(
-    samples: np.ndarray, seen: np.ndarray, names: Sequence[str]
+    samples: np.ndarray, seen: np.ndarray, names: Mapping[str, Series]
 ) -> Iterator[tuple[str, str, str, np.ndarray]]:
     """Each is taken over the cells that the data have, and left out if those are too few."""
     columns = [(name, samples[..., k], seen[:, k]) for k, name in enumerate(names)]
     for name, values, cells in columns:
         if cells.any():
-            yield "mean", name, unit(name), values[:, cells].mean(axis=1)
+            yield "mean", name, names[name].unit, values[:, cells].mean(axis=1)
     for name, values, cells in columns:
         if cells.sum() > 1:
-            yield "standard deviation", name, unit(name), values[:, cells].std(axis=1, ddof=1)
+            yield "standard deviation", name, names[name].unit, values[:, cells].std(axis=1, ddof=1)
     pairs = [
         (f"autocorrelation at lag {lag}", name, x[:, lag:], x[:, :-lag], cells[lag:] & cells[:-lag])
         for lag in _LAGS

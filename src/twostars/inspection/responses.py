@@ -20,9 +20,11 @@ def variance_shares(spaces: Spaces, horizons: Sequence[float]) -> np.ndarray:
     longest = int(max((h for h in horizons if np.isfinite(h)), default=1))
     so_far = np.cumsum(impulse_responses(spaces, longest) ** 2, axis=2)
     inherited = np.einsum("dis,dkij,djs->dks", spaces.Z, spaces.covariance_by_shock, spaces.Z)
-    whole = np.maximum(inherited, 0) + spaces.D**2
+    # A series with a unit root has no unconditional variance to share out.
+    wanders = np.abs(spaces.unit_roots @ spaces.Z).max(axis=1, initial=0, keepdims=True) > 1e-7
+    whole = np.where(wanders, np.nan, np.maximum(inherited, 0) + spaces.D**2)
     variances = np.stack([so_far[:, :, int(h) - 1] if np.isfinite(h) else whole for h in horizons])
     totals = variances.sum(axis=2, keepdims=True)
     # A series that no shock moves has no shares, whatever rounding leaves of its variance.
-    moved = totals > 1e-24 * totals.max(axis=-1, keepdims=True)
+    moved = totals > 1e-24 * np.nan_to_num(totals).max(axis=-1, keepdims=True)
     return (variances / np.where(moved, totals, np.nan)).transpose(1, 3, 0, 2)

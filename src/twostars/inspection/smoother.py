@@ -4,11 +4,16 @@ The recursions are the disturbance smoother of Durbin and Koopman, and the draws
 simulation smoother (Biometrika, 2002). Neither inverts the states' covariance, which is singular.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from twostars.inspection.spaces import Spaces
+
+
+# The first variance along a unit root, so large that the data alone set where it starts.
+_DIFFUSE = 1e6
 
 
 class History(NamedTuple):
@@ -20,8 +25,8 @@ class History(NamedTuple):
 
 def smooth(observed: Spaces, deviations: np.ndarray, seen: np.ndarray) -> History:
     """The expected history. `deviations` is (draw, path, quarter, series), read where `seen`."""
-    A, B, stationary = observed.A, observed.B, observed.covariance
-    mean, covariance = np.zeros((*deviations.shape[:2], A.shape[-1])), stationary
+    A, B, first = observed.A, observed.B, observed.covariance + _DIFFUSE * observed.unit_roots
+    mean, covariance = np.zeros((*deviations.shape[:2], A.shape[-1])), first
     steps = []
     for t, cells in enumerate(seen):
         Z, D = observed.Z[..., cells], observed.D[..., cells]
@@ -39,7 +44,7 @@ def smooth(observed: Spaces, deviations: np.ndarray, seen: np.ndarray) -> Histor
         u = weighted_surprise - r @ gain.mT
         shocks.append(u @ D.mT + r @ B.mT)
         r = u @ Z.mT + r @ A.mT
-    return History(r @ stationary, np.stack(shocks[::-1], axis=2))
+    return History(r @ first, np.stack(shocks[::-1], axis=2))
 
 
 def draw_histories(
@@ -61,10 +66,11 @@ def draw_histories(
     return History(*map(either_side, smoothed, invented))
 
 
-def contributions(spaces: Spaces, history: History) -> np.ndarray:
-    """(draw, path, component, quarter, series): each shock, the first states, the steady state."""
+def contributions(spaces: Spaces, history: History) -> Iterator[np.ndarray]:
+    """(draw, path, quarter, series) for each shock, the first states and the steady state."""
     start, shocks = history
-    parts = [spaces.run(0 * start, shocks * alone)[0] for alone in np.eye(shocks.shape[-1])]
+    for alone in np.eye(shocks.shape[-1]):
+        yield spaces.run(0 * start, shocks * alone)[0]
     initial = spaces.run(start, 0 * shocks)[0]
-    steady = np.broadcast_to(spaces.steady[:, None], initial.shape)
-    return np.stack([*parts, initial, steady], axis=2)
+    yield initial
+    yield np.broadcast_to(spaces.steady[:, None], initial.shape)

@@ -4,14 +4,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import jax
 import numpy as np
-from scipy.linalg import solve_discrete_lyapunov
+from jax import Array
+from scipy.linalg import schur, solve_discrete_lyapunov
 
 from twostars.errors import TwostarsError
-from twostars.linear.lookahead import Lookahead
-from twostars.linear.solve import Status
-from twostars.model.bounded import BoundSettings, path_plan
-from twostars.model.model import Model
+from twostars.linear.solve import StateSpace, Status, state_space
+from twostars.model.model import Model, Series
+from twostars.runtime.compiled import compiled, fused
+
+_UNIT_ROOT = 1 - 1e-9  # a root of at least this modulus has no stationary variance
 
 
 @dataclass(frozen=True)
@@ -21,31 +24,55 @@ class Spaces:
     Vectors are rows, so that one product moves many paths of every draw.
     """
 
-    names: tuple[str, ...]
+    series: dict[str, Series]
     steady: np.ndarray  # (draw, 1, series)
-    Z: np.ndarray
-    D: np.ndarray
-    A: np.ndarray
-    B: np.ndarray
+    Z: np.ndarray  # (draw, state, series)
+    D: np.ndarray  # (draw, shock, series)
+    A: np.ndarray  # (draw, state, state)
+    B: np.ndarray  # (draw, shock, state)
 
     def only(self, names: Sequence[str]) -> "Spaces":
-        places = [self.names.index(name) for name in names]
+        places = [list(self.series).index(name) for name in names]
         steady, Z, D = (matrix[..., places] for matrix in (self.steady, self.Z, self.D))
-        return replace(self, names=tuple(names), steady=steady, Z=Z, D=D)
+        return replace(self, series={n: self.series[n] for n in names}, steady=steady, Z=Z, D=D)
+
+    def with_errors(self, errors: np.ndarray) -> "Spaces":
+        """With measurement errors (draw, error, series) as more shocks, which move no state."""
+        idle = np.zeros((*errors.shape[:2], self.B.shape[-1]))
+        return replace(self, D=np.hstack([self.D, errors]), B=np.hstack([self.B, idle]))
+
+    @cached_property
+    def unit_roots(self) -> np.ndarray:
+        """(draw, state, state): the projection onto the directions in which the states wander."""
+        return np.array([basis[:, :count] @ basis[:, :count].T for basis, count in self._schur])
 
     @cached_property
     def covariance_by_shock(self) -> np.ndarray:
-        """(draw, shock, state, state): what each shock adds to the stationary covariance."""
-        return np.array(
-            [
-                [solve_discrete_lyapunov(A.T, np.outer(impact, impact)) for impact in B]
-                for A, B in zip(self.A, self.B, strict=True)
-            ]
-        )
+        """(draw, shock, state, state): what each shock adds to the stationary covariance.
+
+        It is that of the states' stationary part: the directions in `unit_roots` are left out.
+        """
+        covariances = np.zeros((*self.B.shape, self.B.shape[-1]))
+        for draw, (basis, count) in enumerate(self._schur):
+            stable = basis[:, count:]
+            transition = stable.T @ self.A[draw].T @ stable
+            for shock, impact in enumerate(self.B[draw] @ stable if stable.size else ()):
+                covariance = solve_discrete_lyapunov(transition, np.outer(impact, impact))
+                covariances[draw, shock] = stable @ covariance @ stable.T
+        return covariances
 
     @property
     def covariance(self) -> np.ndarray:
         return self.covariance_by_shock.sum(axis=1)
+
+    @cached_property
+    def _schur(self) -> list[tuple[np.ndarray, int]]:
+        """For each draw, an orthogonal basis with the unit roots' subspace first, and its size."""
+
+        def is_unit(real: float, imaginary: float) -> bool:
+            return np.hypot(real, imaginary) >= _UNIT_ROOT
+
+        return [schur(A.T, sort=is_unit)[1:] if A.size else (A, 0) for A in self.A]
 
     def run(self, start: np.ndarray, shocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The series less their steady state, and the last states.
@@ -70,28 +97,30 @@ class Spaces:
         return start, generator.standard_normal((draws, paths, quarters, shocks))
 
 
-def lookahead(model: Model, row: np.ndarray, welfare: BoundSettings) -> Lookahead:
-    """One draw's solution. It serves the linear model too, which saves a compilation."""
-    solution, status = path_plan(model, row, welfare.elb, welfare.horizon)
-    if int(status) != Status.SOLVED:
-        raise TwostarsError(
-            f"At one of the posterior's draws the model {Status(int(status)).meaning}. "
-            "Inspect a fit with the model that it was estimated with."
-        )
-    return solution
+def solve_draws(model: Model, rows: np.ndarray) -> tuple[Spaces, Spaces]:
+    """The spaces of all the model's series, and of the observed ones with their errors."""
+    solved = [jax.device_get(_solve(model, row)) for row in rows]
+    for *_, status in solved:
+        if status != Status.SOLVED:
+            raise TwostarsError(
+                f"At one of the posterior's draws the model {Status(int(status)).meaning}. "
+                "Inspect a fit with the model that it was estimated with."
+            )
+    count = len(model.series)
+    steady = np.array([space.constant for space, *_ in solved])[:, None]
+    Z, A = np.split(np.array([space.transition.T for space, *_ in solved]), [count], axis=-1)
+    D, B = np.split(np.array([space.impact.T for space, *_ in solved]), [count], axis=-1)
+    spaces = Spaces(dict(model.series), steady, Z, D, A, B)
+    errors = np.array([errors.T for _, errors, _ in solved])
+    return spaces, spaces.only(model.observed).with_errors(errors)
 
 
-def series_names(solution: Lookahead) -> tuple[str, ...]:
-    return solution.series[:7]
+@compiled("model")
+def _solve(model: Model, row: Array) -> tuple[StateSpace, Array | np.ndarray, Array]:
+    @fused
+    def solve(row: Array) -> tuple[StateSpace, Array | np.ndarray, Array]:
+        c, system, solution = model.solved(model.as_values(row))
+        space = state_space(solution, model.readout(c, system, tuple(model.series)))
+        return space, model.measurement_errors(c), solution.status
 
-
-def solve_draws(model: Model, rows: np.ndarray, welfare: BoundSettings) -> Spaces:
-    tables = []
-    for row in rows:
-        solution = lookahead(model, row, welfare)
-        tables.append(np.vstack(solution.free)[:, : solution.head].copy())
-    names, count = series_names(solution), solution.state_count
-    steady, on_states, on_shocks = np.split(np.array(tables), [1, 1 + count], axis=1)
-    states, series = np.s_[..., :count], np.s_[..., count : count + len(names)]
-    on_series = steady[series], on_states[series], on_shocks[series]
-    return Spaces(names, *on_series, on_states[states], on_shocks[states])
+    return solve(row)

@@ -8,9 +8,12 @@ from twostars.runtime.workers import Progress, silent
 
 
 def inspection_tables(
-    inspection: Inspection, progress: Progress = silent
+    inspection: Inspection, progress: Progress = silent, *, bounded: bool = True
 ) -> dict[str, pd.DataFrame]:
-    """Each method's table at its default arguments, by the method's name."""
+    """Each method's table at its default arguments, by the method's name.
+
+    Unless the model is `bounded`, those about the lower bound are left out.
+    """
 
     def marginal_likelihood() -> pd.DataFrame:
         try:
@@ -18,7 +21,8 @@ def inspection_tables(
         except TwostarsError as error:  # chains too short for it still give the other tables
             return pd.DataFrame({"not_computed": [str(error)]})
 
-    methods = (
+    at_bound = inspection.impulse_responses_at_bound, inspection.chance_of_bound
+    every = (
         inspection.impulse_responses,
         inspection.impulse_responses_at_bound,
         inspection.variance_decomposition,
@@ -32,6 +36,7 @@ def inspection_tables(
         inspection.prior_overlap,
         marginal_likelihood,
     )
+    methods = [method for method in every if bounded or method not in at_bound]
     tables: dict[str, pd.DataFrame] = {}
     progress("Inspection", 0, len(methods))
     for method in methods:

@@ -115,7 +115,7 @@ def later_stages(study: Study, source: Source, own: list[scenarios.Scenario]) ->
 
         assert posterior is not None
         inspected = Inspection(
-            MODEL, posterior, welfare=study.welfare, draws=study.report.draws, seed=study.seed
+            MODEL, posterior, settings=study.welfare, draws=study.report.draws, seed=study.seed
         )
         return Output(inspection_tables(inspected, simulator.progress), folder="inspection")
 
