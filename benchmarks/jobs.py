@@ -18,7 +18,8 @@ from twostars.estimation.diagnostics import summarise
 from twostars.estimation.fit import fit_model
 from twostars.estimation.posterior import as_posterior
 from twostars.estimation.settings import Sampler
-from twostars.pipeline.parameters import MODEL, Priors
+from twostars.papers.andrade import paper
+from twostars.papers.andrade.model import Andrade
 from twostars.policy.economy import Economy
 from twostars.policy.grid import Grid, Need, Search, Simulator
 from twostars.policy.kernel import Batch, run_batch
@@ -28,6 +29,7 @@ from twostars.runtime.compile_cache import keep_compiled_code
 from twostars.runtime.seeds import stream
 from twostars.runtime.workers import Threads, silent
 
+MODEL = Andrade()
 TARGET = 2.25  # π* at the US table, where a search spends its time
 _POINTS = 8  # that share a stream of shocks in a typical search
 _REPEATS = 7
@@ -67,7 +69,7 @@ def bound(quarters: int) -> dict:
 
 
 def _fit(data: pd.DataFrame, **sampler: Any) -> Any:
-    priors = Priors(base="us").resolved({})
+    priors = paper.priors("us")
     return fit_model(MODEL, data, priors, {}, Sampler(**sampler), 0, Threads(), silent)
 
 

@@ -6,7 +6,7 @@ import jax
 import pytest
 from filelock import FileLock
 
-from twostars.data.load import load_data
+from twostars import load_data
 from twostars.estimation import arviz_compat
 from twostars.estimation.fit import fit_model
 from twostars.estimation.settings import Sampler

@@ -22,10 +22,13 @@ if TYPE_CHECKING:
         inspect,
         load_data,
         load_fit,
+        load_model,
         log_likelihood,
+        maximum_likelihood,
         optimal_target,
         paper_table,
         simulate,
+        solve,
     )
     from twostars.papers import giovanardi_kaldorf, kranz, muller, vanderploeg_rezai
     from twostars.policy.optimum import Optimum
@@ -43,11 +46,14 @@ __all__ = [
     "kranz",
     "load_data",
     "load_fit",
+    "load_model",
     "log_likelihood",
+    "maximum_likelihood",
     "muller",
     "optimal_target",
     "paper_table",
     "simulate",
+    "solve",
     "vanderploeg_rezai",
 ]
 

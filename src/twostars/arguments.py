@@ -3,52 +3,93 @@
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
 
+from twostars.dynare.model import DynareModel
 from twostars.errors import TwostarsError
 from twostars.estimation import arviz_compat, posterior
-from twostars.papers.andrade.model import Andrade
-from twostars.papers.andrade.rules import Rule
-from twostars.pipeline.parameters import MODEL
+from twostars.model.model import Model
+from twostars.pipeline.models import ModelKeys, check_same_estimation, model_of
 from twostars.policy.economy import Economy
 from twostars.policy.settings import Welfare
 from twostars.runtime.schema import Settings, unknown
 from twostars.runtime.seeds import check_seed
 
+ModelOrName: TypeAlias = Model | str | Path
+# Values by name, or a fit, whose class differs between the versions of ArviZ.
+Params: TypeAlias = Mapping[str, Any] | Any
+Effort = TypeVar("Effort", bound=Settings)
 
-def as_parameters(params: Any) -> dict[str, Any]:
+
+def as_model(model: ModelOrName | None) -> Model:
+    if isinstance(model, Model):
+        return model
+    keys = {} if model is None else {"model": str(as_path(model))}
+    return ModelKeys.parse(keys, "model").load()
+
+
+def model_for_fit(fit: Any, model: ModelOrName | None) -> Model:
+    """The fit's own, or the same with another bound and loss."""
+    if model is None:
+        return model_of(fit)
+    check_same_estimation(chosen := as_model(model), model_of(fit), "The fit")
+    return chosen
+
+
+def as_model_and_values(params: Params, model: ModelOrName | None) -> tuple[Model, dict[str, Any]]:
     if arviz_compat.is_fit(params):
-        return posterior.as_posterior(params).centre()
+        return model_for_fit(params, model), posterior.as_posterior(params).centre()
     if not isinstance(params, Mapping | pd.Series):
         raise TwostarsError(
             f"params is a {type(params).__name__}. Give a mapping from names to values, such as "
             'twostars.paper_table("us"), or a fit.'
         )
-    return dict(params)
+    return as_model(model), dict(params)
 
 
-def as_model(rule: Mapping[str, Any] | None) -> Andrade:
-    return Andrade(Rule.parse({} if rule is None else rule, "rule"))
+def data_of(model: Model, sample: Mapping[str, Any]) -> pd.DataFrame:
+    """What a .mod file's estimation command selects."""
+    if not isinstance(model, DynareModel):
+        raise TwostarsError('The built-in model has no data of its own. Give "us", "ea" or a file.')
+    if sample:
+        raise TwostarsError(
+            f"first_obs and nobs in {model.name} set its sample, so {next(iter(sample))} has no "
+            "use. Remove it, and take the rows that you want."
+        )
+    return model.load_data()
 
 
 def as_economy(
-    values: Any, rule: Any, seed: int, settings: dict[str, Any], where: str, kind: type[Settings]
-) -> tuple[Economy, Any]:
+    model: Model,
+    values: Mapping[str, Any],
+    rule: Mapping[str, Any] | None,
+    seed: int,
+    settings: dict[str, Any],
+    where: str,
+    kind: type[Effort],
+) -> tuple[Economy, Effort]:
+    if lack := model.lacks("loss", "bound"):
+        raise TwostarsError(f"There is no best target to find. {lack}")
+    settings = {"elb": model.require_bound().elb, **settings}
     allowed = [*Welfare.model_fields, *kind.model_fields]
     if strangers := [key for key in settings if key not in allowed]:
         raise TwostarsError(f"{where}: {unknown('keyword', strangers[0], allowed)}")
     welfare = Welfare.parse({k: v for k, v in settings.items() if k in Welfare.model_fields}, where)
     effort = kind.parse({k: v for k, v in settings.items() if k in kind.model_fields}, where)
-    return Economy(as_model(rule), values, welfare, check_seed(seed)), effort
+    return Economy(
+        model.with_rule({} if rule is None else rule), values, welfare, check_seed(seed)
+    ), effort
 
 
-def as_shocks(shocks: Any) -> pd.DataFrame:
-    names = [f"eps_{shock}" for shock in MODEL.shocks]
+def as_shocks(shocks: Any, model: Model) -> pd.DataFrame:
+    # A .mod file's shocks have names of their own, distinct from those of its variables.
+    prefix = "" if isinstance(model, DynareModel) else "eps_"
+    names = [prefix + shock for shock in model.shocks]
     is_frame = isinstance(shocks, pd.DataFrame)
-    for labels in (names, list(MODEL.shocks)):
+    for labels in (names, list(model.shocks)):
         if is_frame and set(labels) <= set(shocks.columns):
             shocks = shocks[labels]
             break
@@ -62,7 +103,7 @@ def as_shocks(shocks: Any) -> pd.DataFrame:
     if array.ndim != 2 or array.shape[1] != len(names):
         raise TwostarsError(
             f"shocks has shape {array.shape}. Give (quarters, {len(names)}), in the order "
-            f"{', '.join(MODEL.shocks)}."
+            f"{', '.join(model.shocks)}."
         )
     if not np.isfinite(array).all():
         row, column = np.argwhere(~np.isfinite(array))[0]

@@ -41,12 +41,12 @@ def _build_app() -> "typer.Typer":
     """The imports are here so that Ctrl-C is taken care of before they begin."""
     import typer
 
-    from twostars.commands import data, replicate, run
+    from twostars.commands import data, init, replicate, run
 
     app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
     commands: dict[str, Callable[..., None]] = {
         "run": run.run,
-        "init": data.init,
+        "init": init.init,
         "data": data.data,
         "estimate": run.estimate,
         "target": run.target,

@@ -5,11 +5,12 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+from andrade_data import build_dataset
 
-from twostars.data.build import build_dataset
-from twostars.data.load import load_data
-from twostars.data.spec import OBSERVABLES, DataSpec
+from twostars import load_data
+from twostars.data.spec import DataSpec
 from twostars.errors import TwostarsError, TwostarsWarning
+from twostars.papers.andrade.data import OBSERVABLES
 
 SAMPLE = {"start": "1985Q2", "end": "2008Q3"}
 LONG = {"source": "us", "end": "2022Q2"}
@@ -234,6 +235,6 @@ def test_a_mask_outside_the_sample_is_flagged():
     assert "does nothing" in warning
 
 
-def test_the_data_layer_imports_no_jax():
-    code = "import sys, twostars.data.describe, twostars.data.load; print('jax' in sys.modules)"
+def test_showing_a_file_imports_no_jax():
+    code = "import sys, twostars.data.describe, twostars.cli; print('jax' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"

@@ -1,12 +1,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+from andrade_data import as_observables, build_dataset, check_observables
 
-from twostars.data.build import build_dataset
-from twostars.data.checks import as_observables, check_observables
-from twostars.data.load import load_data
-from twostars.data.spec import OBSERVABLES, DataSpec
+from twostars import load_data
+from twostars.data.spec import DataSpec
 from twostars.errors import TwostarsError
+from twostars.papers.andrade.data import OBSERVABLES
 
 
 @pytest.fixture(scope="module", params=["us", "ea"])

@@ -6,9 +6,9 @@ from datetime import UTC, datetime, timedelta
 
 import pandas as pd
 import pytest
+from andrade_data import build_dataset
 
 from twostars.data import fred_client
-from twostars.data.build import build_dataset
 from twostars.data.fred_client import fetch
 from twostars.data.spec import DataSpec
 from twostars.errors import TwostarsError

@@ -4,13 +4,14 @@ from pathlib import Path
 import pandas as pd
 import pytest
 import typer
+from andrade_data import build_dataset
 from typer.testing import CliRunner
 
-from twostars.commands.data import data, init
-from twostars.data.build import build_dataset
-from twostars.data.load import load_data
+from twostars import load_data
+from twostars.commands.data import data
+from twostars.commands.init import init
 from twostars.errors import TwostarsError
-from twostars.pipeline.study import load_study
+from twostars.pipeline.study_file import load_study
 
 app = typer.Typer()
 app.command()(data)

@@ -1,11 +1,12 @@
 import tomllib
-from pathlib import Path
 
 import pytest
 import tomli_w
+from andrade_data import MEASUREMENT
 
 from twostars.data.spec import DataSpec
 from twostars.errors import TwostarsError
+from twostars.pipeline.study_file import anchored
 
 FULL = """
 source = "levels.csv"
@@ -40,13 +41,14 @@ def test_spellings_are_made_standard():
 
 
 def test_anchoring_reaches_every_path_and_no_name(tmp_path):
-    spec = DataSpec.parse(tomllib.loads(FULL), "test").anchored(tmp_path)
+    tables = anchored({"data": tomllib.loads(FULL)}, tmp_path / "study.toml")
+    spec = DataSpec.parse(tables["data"], "test")
     paths = [spec.source, spec.output_growth.per[1].file, spec.shadow_rate.file]
     assert paths == [
-        str((tmp_path / name).resolve()) for name in ("levels.csv", "people.csv", "../shadow.xlsx")
+        str(tmp_path / name) for name in ("levels.csv", "people.csv", "../shadow.xlsx")
     ]
-    assert spec.anchored(Path("elsewhere")) == spec
-    assert DataSpec().anchored(tmp_path).source == "us"
+    assert anchored(tables, tmp_path / "elsewhere" / "study.toml") == tables
+    assert anchored({"data": {"source": "us"}}, tmp_path)["data"] == {"source": "us"}
 
 
 @pytest.mark.parametrize(
@@ -73,4 +75,4 @@ def test_anchoring_reaches_every_path_and_no_name(tmp_path):
 )
 def test_bad_settings(keys, says):
     with pytest.raises(TwostarsError, match=says):
-        DataSpec.parse(keys, "test")
+        MEASUREMENT.complete(DataSpec.parse(keys, "test"))

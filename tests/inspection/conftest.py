@@ -5,8 +5,8 @@ import pytest
 
 from twostars.estimation.posterior import Posterior
 from twostars.inspection.inspection import Inspection
-from twostars.papers.andrade.model import Andrade
 from twostars.model.bounded import BoundSettings
+from twostars.papers.andrade.model import Andrade
 
 
 @pytest.fixture(scope="session")

@@ -14,7 +14,7 @@ RISK_PREMIUM = SHOCKS.index("risk premium")
 
 @pytest.fixture(scope="module")
 def economy(at_table):
-    return next(at_table._economies())
+    return next(at_table._bounded_draws())
 
 
 def test_paths_are_occbins(economy, at_table, dynare):
@@ -103,7 +103,7 @@ def test_failed_paths_are_reported_and_count_as_at_the_bound(inspect_at):
 def test_a_path_ends_at_its_first_quarter_with_no_solution(inspect_at):
     shocks = np.zeros((1, 6, 5))
     shocks[0, 2, RISK_PREMIUM] = 30  # its spell takes more than one iteration to find
-    path = next(inspect_at(iterations=1)._economies()).from_steady_state(shocks)
+    path = next(inspect_at(iterations=1)._bounded_draws()).from_steady_state(shocks)
     assert path.failed[0].tolist() == path.at_bound[0].tolist() == [False] * 2 + [True] * 4
     assert np.isfinite(path.series[0, :2]).all() and np.isnan(path.series[0, 2:]).all()
 

@@ -9,8 +9,8 @@ from twostars.errors import TwostarsError
 from twostars.estimation.posterior import about, as_posterior
 from twostars.inspection.inspection import Inspection
 from twostars.inspection.tables import inspection_tables
-from twostars.papers.andrade.model import Andrade
 from twostars.model.bounded import BoundSettings
+from twostars.papers.andrade.model import Andrade
 
 
 def test_every_table_of_the_us_fit(us_fit):
@@ -34,7 +34,9 @@ def test_every_table_of_the_us_fit(us_fit):
 
 def test_a_short_chain_gives_every_table_but_the_marginal_likelihood(us_fit):
     posterior = as_posterior(us_fit)
-    short = Inspection(Andrade(), replace(posterior, draws=posterior.thinned(5)), settings=BoundSettings())
+    short = Inspection(
+        Andrade(), replace(posterior, draws=posterior.thinned(5)), settings=BoundSettings()
+    )
     with pytest.raises(TwostarsError, match="at least 230 draws, and the fit has 5"):
         short.marginal_likelihood()
     assert "Raise sampler.draws" in inspection_tables(short)["marginal_likelihood"].not_computed[0]

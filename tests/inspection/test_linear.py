@@ -104,10 +104,10 @@ def test_smoothed_bands_are_those_of_the_joint_normal(inspect_at, gappy_data):
         states = states @ A + shock @ B
     covariance = np.hstack(loadings).T @ prior @ np.hstack(loadings)
     steady = np.tile(spaces.steady.ravel(), len(data))
-    cells = data.reindex(columns=spaces.names).to_numpy().ravel()
+    cells = data.reindex(columns=list(spaces.series)).to_numpy().ravel()
     seen = ~np.isnan(cells)
     weights = np.linalg.solve(covariance[np.ix_(seen, seen)], covariance[seen])
-    scale = np.tile([per_year(name) for name in spaces.names], len(data))
+    scale = np.tile([per_year(name) for name in spaces.series], len(data))
     mean = scale * (steady + (cells - steady)[seen] @ weights)
     sd = scale[~seen] * np.sqrt(np.diag(covariance - covariance[:, seen] @ weights)[~seen])
 

@@ -6,7 +6,7 @@ import twostars as ts
 from twostars.estimation.posterior import as_posterior
 from twostars.pipeline.exercises import prepare, run_exercise
 from twostars.pipeline.source import Source
-from twostars.pipeline.study import load_study
+from twostars.pipeline.study_file import load_study
 from twostars.policy.grid import Simulator
 from twostars.reporting.tables import read_table
 
@@ -15,10 +15,10 @@ pytestmark = pytest.mark.filterwarnings("ignore:Unstable:twostars.errors.Twostar
 
 
 @pytest.fixture
-def exercise(write_study, tmp_path, us_fit):
+def exercise(write_study, tmp_path, us_fit, us_table):
     def run(text, posterior=True):
         study = load_study(write_study(tmp_path, f'[[exercise]]\nname = "x"\n{text}'))
-        source = Source(as_posterior(us_fit) if posterior else None, "us", {}, "")
+        source = Source(study.model, "", us_table, as_posterior(us_fit) if posterior else None)
         runnable, skipped = prepare(study.exercise[0], study, 0, source)
         tables = run_exercise(study.exercise[0], runnable, Simulator())
         return tables | {"skipped": skipped}

@@ -4,7 +4,7 @@ import pytest
 
 from twostars.papers.andrade import claims
 from twostars.pipeline import replicate
-from twostars.pipeline.study import load_study
+from twostars.pipeline.study_file import load_study
 from twostars.reporting.tables import read_table
 
 SCORED = {claim.exercise for claim in claims.TABLE_3 + claims.TEXT}

@@ -6,14 +6,14 @@ import sys
 import time
 
 import pytest
+from andrade_data import build_dataset
 from independent import REFERENCE
 
-from twostars.data.build import build_dataset
 from twostars.estimation import arviz_compat
-from twostars.pipeline.folder import locked
-from twostars.pipeline.study import load_study
+from twostars.pipeline.study_file import load_study
 from twostars.policy import grid
 from twostars.reporting.tables import read_table
+from twostars.runtime.locks import locked
 
 ESTIMATES = ("pi_star", "pi_star_lower_r", "pi_double_star", "pi_double_star_lower_r")
 
@@ -37,7 +37,7 @@ def test_a_whole_run(twostars, write_study, tmp_path):
     assert results["slope"] == pytest.approx(-rise)
     assert set(results["diagnostics"]) >= {"r_hat_max", "ess_bulk_min", "divergences"}
     assert list(results["seconds"]) == ["estimate", "target", "bayesian", "curve"]
-    assert (results["format_version"], results["seed"], len(results["data_hash"])) == (1, 0, 64)
+    assert (results["format_version"], results["seed"], len(results["data_hash"])) == (2, 0, 64)
     assert not list(out.rglob(".partial*")) + list(out.glob(".chunks"))
 
 

@@ -2,7 +2,8 @@ import pytest
 from independent import REFERENCE
 
 from twostars.errors import TwostarsError
-from twostars.pipeline.study import load_study
+from twostars.pipeline.inputs import gather_inputs
+from twostars.pipeline.study_file import load_study
 from twostars.runtime.files import shipped
 
 SHIPPED = sorted(file.stem for file in shipped("pipelines").glob("*.toml"))
@@ -17,8 +18,8 @@ def study_from(folder, text, name="study.toml"):
 
 @pytest.mark.parametrize("name", SHIPPED)
 def test_a_resolved_study_reads_back_the_same(tmp_path, name):
-    text = load_study(name).to_toml()
-    assert study_from(tmp_path, text).to_toml() == text
+    text = gather_inputs(load_study(name)).study
+    assert gather_inputs(study_from(tmp_path, text)).study == text
 
 
 def test_the_example_shows_the_defaults(tmp_path):
@@ -82,16 +83,16 @@ def test_a_study_saved_by_notepad(tmp_path, encoding):
         ("[welfare]\ncap = -1", "welfare.cap: give a positive number"),
         ("[welfare]\nelb = nan", "welfare.elb: .* finite"),
         ("[welfare]\nlowest = 5\nhighest = 1", "lowest .* must be under highest"),
-        ('[curve]\ndrivers = ["beta"]', "curve.drivers.1: unknown driver .* mu_z, rho"),
+        ('[curve]\ndrivers = ["beta"]', "curve.drivers: unknown driver .* mu_z, rho"),
         ("[fixed]\ntheta = 6", "fixed: unknown parameter 'theta'"),
         ("[fixed]\nalpha_p = 1.5", r"alpha_p .* in \(0, 1\)"),
-        ("[priors]\nrho = 0.2", "priors.rho: "),
+        ("[priors]\nrho = 0.2", "priors: .* a table .* as in rho = {"),
         ('[priors]\nrho = {family = "normal", mean = -1, sd = 1}', "prior of rho .* mean -1"),
         ('[priors]\nnu = {family="gamma", mean=1, sd=1}\n[fixed]\nnu = 1', "nu is fixed and has a"),
         ('[data]\nsource = "mine.csv"', 'no prior for rho.* Set base to "us" or "ea"'),
         ("seed = -1", "seed: "),
         ('name = "../up"', "names a folder"),
-        ("format_version = 2", "Upgrade twostars"),
+        ("format_version = 99", "Upgrade twostars"),
         ("seed = ", "not valid TOML: .*line 1|not valid TOML: .*end of document"),
         ('extends = "study.toml"', "extends itself"),
         ('extends = "uk"', "unknown study 'uk'"),

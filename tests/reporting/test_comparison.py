@@ -3,9 +3,9 @@ from pathlib import Path
 import pytest
 
 from twostars.errors import TwostarsError
+from twostars.pipeline.migrations import open_run
 from twostars.pipeline.reports import compare
 from twostars.reporting.comparison import differences
-from twostars.reporting.saved import SavedRun
 from twostars.reporting.tables import read_table
 
 
@@ -36,14 +36,16 @@ def test_a_comparison_of_runs_with_different_stages(run_with, tmp_path, monkeypa
         f"{n}.{k}" for n in ("answers", "curve", "posteriors") for k in ("png", "pdf")
     }
     markup = page.read_text(encoding="utf-8")
-    assert "differ in their data, seed and settings. They have the same software." in markup
+    assert (
+        "differ in their data, seed and settings. They have the same model and software." in markup
+    )
     assert "a against b&amp;c" in markup
     assert "Beware." in markup
 
 
 def test_only_what_differs_is_listed_and_a_missing_exercise_once(run_with):
     first, second = run_with(name="a"), run_with(name="b")
-    runs = {"a": SavedRun(first.folder), "b": SavedRun(second.folder)}
+    runs = {"a": open_run(first.folder), "b": open_run(second.folder)}
     assert differences(runs).empty
     change_study(second, "cap = 100.0", 'cap = "none"')
     change_study(second, 'name = "tail"', 'name = "other"')

@@ -6,9 +6,9 @@ from numpy.testing import assert_allclose
 from twostars.estimation.posterior import Posterior
 from twostars.inspection.inspection import Inspection
 from twostars.inspection.tables import inspection_tables
+from twostars.model.bounded import BoundSettings
 from twostars.model.priors import Prior
 from twostars.papers.andrade.model import Andrade
-from twostars.model.bounded import BoundSettings
 from twostars.reporting.inspection_figures import CAPTIONS, TABLES, figures
 from twostars.reporting.style import styled
 from twostars.reporting.tables import read_table, save_table
@@ -33,7 +33,7 @@ def tables(tmp_path_factory, us_table, us_data):
 @pytest.fixture(scope="module")
 def drawn(tables):
     with styled():
-        return figures(tables)
+        return figures(tables, Andrade.featured)
 
 
 def test_every_figure_has_a_caption_and_units(drawn, tables):

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from twostars.errors import TwostarsError
-from twostars.pipeline.folder import locked
+from twostars.pipeline.migrations import open_run
 from twostars.pipeline.reports import write_report
 from twostars.reporting import inspection_figures
 from twostars.reporting.explorer import explorer
-from twostars.reporting.saved import SavedRun
+from twostars.runtime.locks import locked
 
 
 def sections(page):
@@ -90,7 +90,7 @@ def test_the_control_names_a_bayesian_curve_of_a_changed_economy(run_with):
     run = run_with("curve", "exercise bayesian-curve")
 
     def names():
-        return [line["name"] for line in explorer(SavedRun(run.folder))["drivers"][0]["lines"]]
+        return [line["name"] for line in explorer(open_run(run.folder))["drivers"][0]["lines"]]
 
     changed = (
         'fixed = {}\n[[exercise]]\nname = "bayesian-curve"\n'
@@ -127,7 +127,7 @@ def test_a_damaged_or_missing_table_is_named(run_with):
 
 
 def test_the_control_in_a_browser(whole_report, browse):
-    tables = SavedRun(whole_report.parent)
+    tables = open_run(whole_report.parent)
     own = tables.tables()["curve"]
     lines = dict(iter(own.groupby("driver")))
     bayesian = tables.tables("exercises/bayesian-curve")["curve"]

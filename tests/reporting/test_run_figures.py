@@ -4,10 +4,10 @@ import pytest
 from scipy import stats
 
 from twostars.model.priors import Prior
+from twostars.pipeline.migrations import open_run
 from twostars.policy.experiments import KINDS
 from twostars.reporting import drawing, exercise_figures, figures, policy_figures
 from twostars.reporting.posterior_figures import _prior_line
-from twostars.reporting.saved import SavedRun
 
 
 def drawn(axes, label):
@@ -19,11 +19,11 @@ def legend(figure):
 
 
 def test_the_sample_has_every_kind_of_exercise(sample):
-    assert {each["kind"] for each in SavedRun(sample).results["exercises"]} == set(KINDS)
+    assert {each["kind"] for each in open_run(sample).results["exercises"]} == set(KINDS)
 
 
 def test_the_curve_draws_its_table_its_extension_and_the_scenarios(sample):
-    run = SavedRun(sample)
+    run = open_run(sample)
     tables, (axes,) = run.tables(), policy_figures.curve(run).figure.axes
     rows = pd.concat([tables["curve_extension"], tables["curve"]]).query("driver == 'mu_z'")
     line = drawn(axes, "r* moves with trend growth (mu_z)")
@@ -36,11 +36,11 @@ def test_the_curve_draws_its_table_its_extension_and_the_scenarios(sample):
 
 
 def test_a_curve_marks_constraints_failures_gaps_and_wild_inflation(sample):
-    table = SavedRun(sample).tables("exercises/rules")["curve"]
+    table = open_run(sample).tables("exercises/rules")["curve"]
     table.loc[0, "pi_star"], table.loc[1, "on_edge"] = np.nan, True
     table.loc[2, ["inflation", "inflation_se"]] = -1750, 900
     table = table.replace({"variant": {"the paper's rule": "_mine"}})
-    figure = exercise_figures.curve({"curve": table}).figure
+    figure = exercise_figures.curve({"curve": table}, {}).figure
     best, inflation = figure.axes[0], figure.axes[3]
     assert list(drawn(best, "No solution").get_xdata()) == [table["r_star"][0]]
     assert list(drawn(best, "A constraint sets the answer").get_xdata()) == [table["r_star"][1]]
@@ -52,7 +52,7 @@ def test_a_curve_marks_constraints_failures_gaps_and_wild_inflation(sample):
 
 
 def test_every_kind_is_drawn_when_no_target_is_feasible(sample):
-    run = SavedRun(sample)
+    run = open_run(sample)
     kept = ["variant", "case", "driver", "estimate", "cap", "r_star", "target", "draw", "path"]
 
     def blank(table):
@@ -73,7 +73,7 @@ def test_every_kind_is_drawn_when_no_target_is_feasible(sample):
 def test_an_exercise_never_takes_another_figures_name(run_with):
     run, names = run_with(), ["tail", "Curve", "exercise-curve", "forecast"]
     run.set_results(exercises=[{"name": name} for name in names])
-    given = [figures.figure_name(name, SavedRun(run.folder)) for name in names]
+    given = [figures.figure_name(name, open_run(run.folder)) for name in names]
     assert given == ["tail", "exercise-exercise-Curve", "exercise-curve", "exercise-forecast"]
 
 
@@ -92,6 +92,6 @@ def test_a_loss_with_one_answer_missing_and_a_wild_point_says_both_apart(run_wit
     run = run_with("target")
     run.change_table("tables/pi_star", lambda t: t.assign(value=[1.8, np.nan]))
     run.change_table("tables/pi_star_losses", lambda t: t.assign(loss=[466, *t["loss"][1:]]))
-    (axes,) = policy_figures.loss(SavedRun(run.folder)).figure.axes
+    (axes,) = policy_figures.loss(open_run(run.folder)).figure.axes
     places = {text.get_text(): text.get_position() for text in axes.texts}
     assert places["Lower r*: no answer"] != places["1 off the scale, as far as 466"]

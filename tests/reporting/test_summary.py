@@ -3,7 +3,7 @@ import pytest
 from twostars.papers.andrade.scorecard import scorecard
 from twostars.papers.companion import Score
 from twostars.papers.companion import scorecard as companion_scorecard
-from twostars.reporting.saved import SavedRun
+from twostars.pipeline.migrations import open_run
 from twostars.reporting.summary import print_scorecard, print_summary
 from twostars.reporting.wording import percent, with_error
 
@@ -23,7 +23,7 @@ def printed(capsys, monkeypatch):
 
 
 def test_the_summary_sets_our_numbers_beside_the_papers(sample, printed):
-    print_summary(SavedRun(sample))
+    print_summary(open_run(sample))
     output = printed()
     for expected in (
         "rho_R 0.57 (0.06) 0.47 to 0.67 0.51 (0.06) 0.41 to 0.61",
@@ -44,7 +44,7 @@ def test_a_study_of_ones_own_has_no_figures_from_the_paper_and_warnings_come_las
 ):
     run = run_with("target")
     run.set_results(follows_paper=False, title="[red]Mine\x1b[2J", notes=["N."], warnings=["W."])
-    print_summary(SavedRun(run.folder))
+    print_summary(open_run(run.folder))
     output = printed()
     assert output.startswith("[red]Mine [2J")
     assert output.endswith("Note: N. WARNING: W.")
@@ -55,19 +55,19 @@ def test_a_study_of_ones_own_has_no_figures_from_the_paper_and_warnings_come_las
 def test_the_euro_area_gets_its_own_figures_from_the_paper(run_with, printed):
     run = run_with("target")
     run.set_results(region="ea")
-    print_summary(SavedRun(run.folder))
+    print_summary(open_run(run.folder))
     assert "the paper 1.58 2.39" in printed()
 
 
 def test_a_curve_alone_is_shown_from_end_to_end(run_with, printed):
-    print_summary(SavedRun(run_with("curve").folder))
+    print_summary(open_run(run_with("curve").folder))
     output = printed()
     assert all(f" {r_star} " in output for r_star in ("1.18", "10.78", "2.12", "11.72"))
     assert "capped at 100%" in output
 
 
 def test_the_main_scorecard_sums_up_the_posterior(sample, printed):
-    scores = scorecard({"us": SavedRun(sample)})
+    scores = scorecard({"us": open_run(sample)})
     print_scorecard(scores)
     output, agreeing = printed(), (~scores.query("part == 'Table 1'")["differs"]).sum()
     assert f"Table 1, the posterior: {agreeing} of 92 numbers agree." in output

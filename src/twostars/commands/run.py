@@ -16,7 +16,7 @@ StudyName = Annotated[
     str | None,
     typer.Argument(
         metavar="[STUDY]",
-        help="us (the default), ea, us-extended or a TOML file.",
+        help="us (the default), ea, another shipped study, a TOML file or a Dynare .mod file.",
         show_default=False,
     ),
 ]
@@ -27,7 +27,10 @@ SavedPosterior = Annotated[
     Path | None,
     typer.Option(metavar="FILE", help="Use this posterior.nc, or run folder.", show_default=False),
 ]
-Table = Annotated[bool, typer.Option("--table", help="Use the paper's posterior means.")]
+Table = Annotated[
+    bool,
+    typer.Option("--table", help="Use the paper's posterior means, or a .mod file's calibration."),
+]
 Overwrite = Annotated[
     bool, typer.Option("--overwrite", help="Move another study's results to previous/.")
 ]
@@ -122,10 +125,11 @@ def _run(
     scheduler: str | None,
 ) -> None:
     from twostars.pipeline.adopt import study_for_posterior
+    from twostars.pipeline.migrations import open_run
     from twostars.pipeline.reports import write_report
-    from twostars.pipeline.run import default_stages, run_study
-    from twostars.pipeline.study import load_study
-    from twostars.reporting.saved import SavedRun
+    from twostars.pipeline.run import run_study
+    from twostars.pipeline.stages import WELFARE_PARTS, default_stages
+    from twostars.pipeline.study_file import load_study
     from twostars.reporting.summary import print_summary
     from twostars.runtime.console import say
 
@@ -137,9 +141,16 @@ def _run(
     study = study.on_table() if table else study
     if stages == [] and study.parameters == "table":
         raise TwostarsError('This study has parameters = "table". Remove that line to estimate.')
+    if stages == [] and not study.estimates:
+        raise TwostarsError(
+            f"There is nothing to estimate: {study.model.name} needs estimated_params, varobs and "
+            "an estimation command, or a study with [priors] and [data]. `twostars run` solves it."
+        )
+    if stages and (lack := study.model.lacks(*WELFARE_PARTS)):
+        raise TwostarsError(f"There is no best target to find. {lack}")
     out = out or Path("reports") / study.name
     with running(posterior, overwrite, scheduler) as options:
         run_study(study, out, default_stages(study) if stages is None else stages, options)
     page = write_report(out)
-    print_summary(SavedRun(out))
+    print_summary(open_run(out))
     typer.echo(f"Wrote {page}")

@@ -1,26 +1,39 @@
 """From a study's `[data]` table to checked observables, and a record of how they were made."""
 
 import hashlib
-from dataclasses import dataclass
+from collections.abc import Container
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from twostars.data.checks import check_values
-from twostars.data.masks import at_bound, unhandled_quarters, within
-from twostars.data.scales import refuse_rates
+from twostars.data.checks import period_name, refuse_rates
+from twostars.data.masks import within
+from twostars.data.measurement import Measurement
 from twostars.data.sources import Input, Sources
-from twostars.data.spec import OBSERVABLES, PAPER_SAMPLE, SHIPPED, UNNAMED, DataSpec, Recipe
+from twostars.data.spec import (
+    CODES,
+    INFLATION,
+    PERIODS_A_YEAR,
+    UNNAMED,
+    DataSpec,
+    Recipe,
+    SeriesSpec,
+)
 from twostars.errors import TwostarsError
 from twostars.tables.percents import refuse_fractions
-from twostars.tables.quarters import in_words, parse_span, spans
+from twostars.tables.quarters import in_words, spans
+from twostars.tables.read import read_undated
 
 _FORMULAS = {
     "log_difference": "100 Δlog({})",
     "difference": "Δ({})",
-    "annual_rate": "{} / 4",
+    "annual_rate": "{} / {}",
     "quarterly_rate": "{}",
+    "level": "{}",
+    "log": "100 log({})",
 }
 
 
@@ -30,6 +43,10 @@ class Dataset:
     provenance: dict[str, Any]
     warnings: list[str]
     hash: str
+    fetched: dict[str, pd.Series]  # FRED's series, by id
+
+    def warned(self, more: list[str]) -> "Dataset":
+        return replace(self, warnings=list(dict.fromkeys(self.warnings + more)))
 
 
 @dataclass(frozen=True)
@@ -39,6 +56,7 @@ class _Term:
     input: Input
     transform: str
     weight: float
+    periods_a_year: int
 
     @property
     def lag(self) -> int:
@@ -58,64 +76,71 @@ class _Term:
             return self.weight * 100 * (np.log(now) - np.log(before))
         if self.transform == "difference":
             return self.weight * (now - before)
-        return self.weight * now / (4 if self.transform == "annual_rate" else 1)
+        if self.transform == "log":
+            return self.weight * 100 * np.log(now)
+        return self.weight * now / (self.periods_a_year if self.transform == "annual_rate" else 1)
 
 
-def build_dataset(spec: DataSpec, *, refresh: bool = False) -> Dataset:
+def build_dataset(spec: DataSpec, measurement: Measurement, *, refresh: bool = False) -> Dataset:
     """Read or fetch, transform, mask and check. `refresh` fetches FRED's series again."""
+    stated, spec = spec.recipes, measurement.complete(spec)
     if unnamed := spec.unnamed():
         raise TwostarsError(
             f"The study has yet to name {', '.join(unnamed)}: there is no column {UNNAMED!r}. "
             "Put a series in its place; `twostars data FILE` lists a file's."
         )
+    if spec.frequency == "undated":
+        frame = read_undated(str(spec.source), **spec.read_options())
+        return ready_dataset(frame, measurement, Path(str(spec.source)).name)
     sources = Sources(spec, refresh=refresh)
-    recipes = spec.recipes()
-    own, terms = _all_terms(spec, sources)
-    sample = _sample(spec, terms)
+    frequency, own, sample = _gather(spec, stated, measurement, sources)
     masked = within(sample, spec.mask)
     warnings = sources.warnings + _idle_masks(spec, sample)
     columns = {}
-    for name in OBSERVABLES:
-        for term in terms[name]:
+    for name, terms in _with_inflation(spec, own).items():
+        for term in terms:
             warnings += _check_term(name, term, sample[~masked])
-        columns[name] = sum(term.over(sample[~masked]) for term in terms[name])
+        column = sum(term.over(sample[~masked]) for term in terms)
+        columns[name] = column - np.nanmean(column) if spec.recipes[name].demean else column
     observables = pd.DataFrame(columns).reindex(sample)
 
-    bound = at_bound(observables["policy_rate"], spec.bound_threshold)
     kept = within(sample, spec.keep)
+    bound = measurement.at_bound(observables, spec.bound_threshold) & ~kept
     if spec.shadow_rate:
-        shadow = _shadow(
-            sources.get(spec.shadow_rate), spec.shadow_rate.scale, sample[bound & ~kept]
-        )
-        observables.loc[bound & ~kept, "policy_rate"] = shadow
+        shadow = sources.get(spec.shadow_rate, frequency)
+        percent = _shadow(shadow, spec.shadow_rate.scale, sample[bound])
+        observables.loc[bound, measurement.rate] = np.asarray(measurement.rate_at(percent.values))
     elif spec.at_bound == "mask":
-        observables.loc[bound & ~kept, "policy_rate"] = np.nan
+        observables.loc[bound, measurement.rate] = np.nan
     treatment = "shadow_rate" if spec.shadow_rate else spec.at_bound
-    warnings += check_values(observables, sample[kept])
-    warnings += unhandled_quarters(observables[~kept], None if treatment else spec.bound_threshold)
+    warnings += measurement.check(observables, kept, None if treatment else spec.bound_threshold)
 
-    digest = hash_observables(observables)
     provenance = {
-        "source": spec.source,
+        "source": Path(spec.source).name if spec.source else None,
         "sources": sources.records(),
         "vintage": spec.vintage.isoformat() if spec.vintage else None,
-        "observables": {name: _formula(recipes[name], own[name]) for name in OBSERVABLES},
-        "sample": {"start": str(sample[0]), "end": str(sample[-1]), "quarters": len(sample)},
+        "observables": {name: _formula(spec.recipes[name], own[name]) for name in own},
         "masks": {
             "masked": spans(sample[masked]),
             "kept": spans(sample[kept]),
-            "at_bound": spans(sample[bound & ~kept]),
+            "at_bound": spans(sample[bound]),
             "bound_threshold": spec.bound_threshold,
             "bound_treatment": treatment,
         },
-        "hash": digest,
     }
-    return Dataset(observables, provenance, warnings, digest)
+    return _dataset(observables, provenance, warnings, sources.fetched)
 
 
-def find_sample(spec: DataSpec) -> pd.PeriodIndex:
+def ready_dataset(frame: pd.DataFrame, measurement: Measurement, file: str) -> Dataset:
+    """From observables that need no building, such as those that a model's own file selects."""
+    observables, warnings = measurement.check_frame(frame)
+    return _dataset(observables, {"source": file, "sources": [{"file": file}]}, warnings, {})
+
+
+def find_sample(spec: DataSpec, measurement: Measurement) -> pd.PeriodIndex:
     """Raises if a series cannot be found or does not cover the sample. Its values go unchecked."""
-    return _sample(spec, _all_terms(spec, Sources(spec, refresh=False))[1])
+    complete = measurement.complete(spec)
+    return _gather(complete, spec.recipes, measurement, Sources(complete, refresh=False))[-1]
 
 
 def hash_observables(observables: pd.DataFrame) -> str:
@@ -125,66 +150,93 @@ def hash_observables(observables: pd.DataFrame) -> str:
     return hashlib.sha256(text.encode()).hexdigest()
 
 
-def _check_ready_made(spec: DataSpec, sources: Sources) -> None:
-    ready_made = [name for name in OBSERVABLES if getattr(spec, name) is None]
-    if not spec.source_file or not ready_made:
-        return
+def _dataset(
+    observables: pd.DataFrame,
+    provenance: dict[str, Any],
+    warnings: list[str],
+    fetched: dict[str, pd.Series],
+) -> Dataset:
+    index, digest = observables.index, hash_observables(observables)
+    sample = {"start": str(index[0]), "end": str(index[-1]), f"{period_name(index)}s": len(index)}
+    provenance = provenance | {"sample": sample, "hash": digest}
+    return Dataset(observables, provenance, warnings, digest, fetched)
+
+
+def _gather(
+    spec: DataSpec, stated: Container[str], measurement: Measurement, sources: Sources
+) -> tuple[str, dict[str, list[_Term]], pd.PeriodIndex]:
+    """The frequency, each observable's own terms, and the sample."""
+    ready_made = [name for name in spec.recipes if spec.source_file and name not in stated]
+    frequency: str | None = spec.frequency or measurement.frequency
+    if ready_made:
+        frequency = _check_ready_made(ready_made, frequency, sources)
+    frequency = frequency or "quarterly"
+    own = {name: _terms(recipe, sources, frequency) for name, recipe in spec.recipes.items()}
+    limiting = _with_inflation(spec, own)
+    # A ready-made policy rate is empty where it was masked, so it does not end the sample.
+    if measurement.rate in ready_made and len(limiting) > 1:
+        del limiting[measurement.rate]
+    return frequency, own, _sample(spec, limiting, measurement.default_sample(spec.source))
+
+
+def _check_ready_made(names: list[str], wanted: str | None, sources: Sources) -> str:
+    """The frequency of the source's columns."""
     table = sources.source_table()
-    if absent := [name for name in ready_made if not table.has(name)]:
+    if absent := [name for name in names if not table.has(name)]:
         raise TwostarsError(
             f"{table.origin} has no column {', '.join(absent)}; it has "
             f"{', '.join(table.frame.columns[:12])}. Rename its columns if they are the "
-            f"observables in quarterly percent. If not, say how to build each in a study's "
+            f"observables in the model's units. If not, say how to build each in a study's "
             f"[data.{absent[0]}] table: twostars init --data FILE writes one."
         )
-    if table.frequency != "quarterly":
+    if table.frequency not in ([wanted] if wanted else CODES):
         raise TwostarsError(
-            f"{table.origin} is {table.frequency}, but ready-made observables are quarterly. "
-            f"Build them from levels in a study's [data.{ready_made[0]}] table."
+            f"{table.origin} is {table.frequency}, but ready-made observables are "
+            f"{wanted or 'annual, quarterly or monthly'}. Build them from levels in a study's "
+            f"[data.{names[0]}] table."
         )
+    return table.frequency
 
 
-def _all_terms(
-    spec: DataSpec, sources: Sources
-) -> tuple[dict[str, list[_Term]], dict[str, list[_Term]]]:
-    """Each observable's own terms, and the same with inflation's where it is added."""
-    _check_ready_made(spec, sources)
-    recipes = spec.recipes()
-    own = {name: _terms(recipe, sources) for name, recipe in recipes.items()}
-    return own, {
-        name: own[name] + (own["inflation"] if recipes[name].add_inflation else []) for name in own
-    }
+def _with_inflation(spec: DataSpec, own: dict[str, list[_Term]]) -> dict[str, list[_Term]]:
+    return {n: own[n] + (own[INFLATION] if spec.recipes[n].add_inflation else []) for n in own}
 
 
-def _terms(recipe: Recipe, sources: Sources) -> list[_Term]:
+def _terms(recipe: Recipe, sources: Sources, frequency: str) -> list[_Term]:
+    def term(series: SeriesSpec, transform: str, weight: float) -> _Term:
+        return _Term(sources.get(series, frequency), transform, weight, PERIODS_A_YEAR[frequency])
+
+    ratio = "log" if recipe.transform == "log" else "log_difference"
     return [
-        _Term(sources.get(recipe.series), recipe.transform, recipe.scale or 1),
-        *(_Term(sources.get(series), "log_difference", 1) for series in recipe.times or ()),
-        *(_Term(sources.get(series), "log_difference", -1) for series in recipe.per or ()),
+        term(recipe.series, recipe.transform, recipe.scale or 1),
+        *(term(series, ratio, 1) for series in recipe.times or ()),
+        *(term(series, ratio, -1) for series in recipe.per or ()),
     ]
 
 
 def _formula(recipe: Recipe, terms: list[_Term]) -> str:
-    first, *rest = (_FORMULAS[term.transform].format(term.input.name) for term in terms)
+    first, *rest = (_FORMULAS[t.transform].format(t.input.name, t.periods_a_year) for t in terms)
     signed = [f" {'+' if t.weight > 0 else '-'} {f}" for t, f in zip(terms[1:], rest, strict=True)]
     scale = f"{recipe.scale:g} × " if recipe.scale else ""
-    return scale + first + "".join(signed) + (" + inflation" if recipe.add_inflation else "")
+    ending = " + inflation" * bool(recipe.add_inflation) + ", less its mean" * bool(recipe.demean)
+    return scale + first + "".join(signed) + ending
 
 
-def _sample(spec: DataSpec, terms: dict[str, list[_Term]]) -> pd.PeriodIndex:
-    """The quarters asked for; by default the paper's if shipped, else all that the data share."""
-    # A ready-made policy rate is empty where it was masked, so it does not end the sample.
-    limiting = OBSERVABLES[:3] if spec.source_file and not spec.policy_rate else OBSERVABLES
-    named = [(name, term) for name in limiting for term in terms[name]]
+def _sample(
+    spec: DataSpec, terms: dict[str, list[_Term]], default: tuple[str, str] | None
+) -> pd.PeriodIndex:
+    """The periods asked for, or else the default ones, or else all that the terms share."""
+    named = [(name, term) for name in terms for term in terms[name]]
     late_name, late = max(named, key=lambda pair: pair[1].span()[0])
     early_name, early = min(named, key=lambda pair: pair[1].span()[1])
     first, last = late.span()[0], early.span()[1]
     starts = f"{late_name} starts in {first}, by {late.input}"
     ends = f"{early_name} ends in {last}, with {early.input}"
     if first > last:
-        raise TwostarsError(f"The series share no quarter: {starts}, and {ends}.")
-    default = PAPER_SAMPLE if spec.source in SHIPPED else (first, last)
-    start, end = pd.Period(spec.start or default[0], "Q"), pd.Period(spec.end or default[1], "Q")
+        raise TwostarsError(f"The series share no date: {starts}, and {ends}.")
+    opens, closes = spec.start or (default and default[0]), spec.end or (default and default[1])
+    start = pd.Period(opens, "Q").asfreq(first.freq, "start") if opens else first
+    end = pd.Period(closes, "Q").asfreq(first.freq, "end") if closes else last
     if not (first <= start <= last and first <= end <= last):
         raise TwostarsError(
             f"The sample {start}-{end} is outside the data: "
@@ -194,9 +246,10 @@ def _sample(spec: DataSpec, terms: dict[str, list[_Term]]) -> pd.PeriodIndex:
     if start > end:
         raise TwostarsError(
             f"The sample would start in {start} and end in {end}: the shipped data default to "
-            f"{'-'.join(PAPER_SAMPLE)}. Set both start and end, within {first}-{last}."
+            f"{'-'.join(default or ())}. Set both start and end, within {first}-{last}."
         )
-    return pd.period_range(start, end, freq="Q", name="quarter")
+    periods = pd.period_range(start, end)
+    return periods.rename(period_name(periods))
 
 
 def _check_term(name: str, term: _Term, quarters: pd.PeriodIndex) -> list[str]:
@@ -207,7 +260,7 @@ def _check_term(name: str, term: _Term, quarters: pd.PeriodIndex) -> list[str]:
             f"{source} skips {in_words(absent)}, which {name} needs. Add the missing rows, "
             "with empty cells if the values are unknown, or mask those quarters."
         )
-    if term.transform == "log_difference":
+    if term.transform.startswith("log"):
         lowest = source.lowest.reindex(needed)
         if len(bad := lowest[lowest <= 0]):
             raise TwostarsError(
@@ -215,11 +268,16 @@ def _check_term(name: str, term: _Term, quarters: pd.PeriodIndex) -> list[str]:
                 "it must be a positive level. Correct the value; or, if the series is a growth "
                 'rate already, set transform to "quarterly_rate" or "annual_rate".'
             )
+    if term.transform == "log_difference":
         refuse_rates(f"{source}, in {name},", term.over(quarters) / term.weight)
     empty = needed[source.values.reindex(needed).isna()]
     if len(empty) == 0:
         return []
-    lacks = "has no value" if source.frequency == "quarterly" else "is incomplete"
+    lacks = (
+        "has no value"
+        if PERIODS_A_YEAR.get(source.frequency) == term.periods_a_year
+        else "is incomplete"
+    )
     lost = in_words(quarters[term.over(quarters).isna()])
     return [
         f"{source} {lacks} in {in_words(empty)}, so the likelihood leaves out {name} in {lost}."
@@ -233,19 +291,19 @@ def _shadow(shadow: Input, scale: float | None, quarters: pd.PeriodIndex) -> pd.
     if values.isna().any():
         raise TwostarsError(
             f"The shadow rate {shadow} has no value in {in_words(quarters[values.isna()])}, "
-            "when policy_rate is at the bound. Extend it, mask those quarters, or end earlier."
+            "when the policy rate is at the bound. Extend it, mask those quarters, or end earlier."
         )
     if (values.abs() > 25).any():
         raise TwostarsError(
             f"The shadow rate {shadow} is {values[values.abs().idxmax()]:g} in "
             f"{values.abs().idxmax()}. It must be in percent a year: correct it or its scale."
         )
-    return values / 4
+    return values
 
 
 def _idle_masks(spec: DataSpec, sample: pd.PeriodIndex) -> list[str]:
     return [
         f"The mask {span} lies outside the sample {in_words(sample)}, so it does nothing."
         for span in spec.mask or ()
-        if not parse_span(span).isin(sample).any()
+        if not within(sample, [span]).any()
     ]

@@ -1,14 +1,13 @@
 """What must hold of the observables before sampling. Errors stop a run; warnings do not."""
 
+from collections.abc import Sequence
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from twostars.data.masks import unhandled_quarters
-from twostars.data.scales import refuse_levels, scale_warnings
-from twostars.data.spec import BOUND_THRESHOLD, OBSERVABLES
+from twostars.data.spec import CODES, Frequency
 from twostars.errors import TwostarsError
 from twostars.tables import numbers
 from twostars.tables.dates import as_number, read_dates
@@ -16,57 +15,64 @@ from twostars.tables.headers import DATE_NAME, matching
 from twostars.tables.quarters import in_words, skipped
 from twostars.tables.spellings import spell
 
-MIN_QUARTERS = 20
-_HOW_TO_DATE = 'Index the data by quarter, as pd.period_range("1985Q2", periods=n, freq="Q") does.'
+_HOW_TO_DATE = 'Index the data by date, as pd.period_range("1985Q2", periods=n, freq="Q") does.'
+_FREQUENCIES = {code: frequency for frequency, code in CODES.items()}
 
 
-def check_observables(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-    """The observables in standard form, and the warnings about them."""
-    observables = as_observables(frame)
-    warnings = check_values(observables) + missing_warnings(observables)
-    return observables, warnings + unhandled_quarters(observables, BOUND_THRESHOLD)
+def as_observables(
+    frame: pd.DataFrame, names: Sequence[str], frequency: Frequency | None
+) -> pd.DataFrame:
+    """A copy with the named float columns, in order, on consecutive periods. NaN is allowed.
 
-
-def as_observables(frame: pd.DataFrame) -> pd.DataFrame:
-    """A copy with the four float columns, in order, on consecutive quarters. NaN is allowed."""
+    Data for a model of no stated `frequency` may have any, or rows that are only numbered.
+    """
     if not isinstance(frame, pd.DataFrame):
         raise TwostarsError(
-            f"The data must be a pandas DataFrame with the columns {', '.join(OBSERVABLES)}, "
+            f"The data must be a pandas DataFrame with the columns {', '.join(names)}, "
             f"not {type(frame).__name__}. load_data reads one from a file."
         )
     if len(frame) == 0:
         raise TwostarsError("The data have no rows. Check the sample's start and end.")
-    quarters = _quarters(frame)
-    columns = {name: _floats(_column(frame, name), name, quarters) for name in OBSERVABLES}
-    return pd.DataFrame(columns, index=quarters.rename("quarter")).sort_index()
+    periods = _periods(frame, frequency)
+    columns = {name: _floats(_column(frame, name, names), name, periods) for name in names}
+    return pd.DataFrame(columns, index=periods.rename(period_name(periods))).sort_index()
 
 
-def check_values(observables: pd.DataFrame, kept: pd.PeriodIndex | None = None) -> list[str]:
-    """Raise if the sample cannot be estimated on; return the warnings about its units.
+def period_name(index: pd.Index) -> str:
+    return "quarter" if getattr(index, "freqstr", "").startswith("Q") else "period"
 
-    No value in the `kept` quarters counts as an outlier.
-    """
-    sample = in_words(observables.index)
-    if len(observables) < MIN_QUARTERS:
+
+def check_values(observables: pd.DataFrame, fewest: int) -> None:
+    """Raise if a series has under `fewest` values, or never moves."""
+    sample, periods = in_words(observables.index), f"{period_name(observables.index)}s"
+    if len(observables) < fewest:
         raise TwostarsError(
-            f"The sample {sample} has {len(observables)} quarters, and estimation needs at least "
-            f"{MIN_QUARTERS}. Widen it with start and end."
+            f"The sample {sample} has {len(observables)} {periods}, and estimation needs at least "
+            f"{fewest}. Widen it with start and end."
         )
-    for name in OBSERVABLES:
-        values = observables[name].dropna()
-        if len(values) < MIN_QUARTERS:
+    for name, column in observables.items():
+        values = column.dropna()
+        if len(values) < fewest:
             raise TwostarsError(
                 f"{name} has {len(values)} values in {sample}, and estimation needs at least "
-                f"{MIN_QUARTERS}. Widen the sample, or mask fewer quarters."
+                f"{fewest}. Widen the sample, or mask fewer {periods}."
             )
         if values.std() <= 1e-8 * max(1, abs(values.mean())):
             raise TwostarsError(
                 f"{name} is constant at {values.mean():.4g} over {sample}, which the model "
                 "cannot fit. Check its series, or widen the sample."
             )
-        refuse_levels(name, values)
-    _refuse_collinear(observables)
-    return scale_warnings(observables, kept)
+
+
+def refuse_rates(description: str, growth: pd.Series) -> None:
+    """The log difference of what was a growth rate already swings wildly both ways."""
+    growth = growth.dropna()
+    if len(growth) > 8 and growth.abs().median() > 12 and 0.3 < (growth < 0).mean() < 0.7:
+        raise TwostarsError(
+            f"{description} looks like a growth rate, not a level: its log difference is "
+            f"{growth[growth.abs().idxmax()]:.0f}% in {growth.abs().idxmax()}. Give the level, "
+            'or set transform to "quarterly_rate" or "annual_rate".'
+        )
 
 
 def missing_warnings(observables: pd.DataFrame) -> list[str]:
@@ -78,9 +84,9 @@ def missing_warnings(observables: pd.DataFrame) -> list[str]:
     ]
 
 
-def _refuse_collinear(observables: pd.DataFrame) -> None:
+def refuse_collinear(observables: pd.DataFrame) -> None:
     for size in (2, 3, 4):
-        for names in combinations(OBSERVABLES, size):
+        for names in combinations(observables, size):
             together = observables[list(names)].dropna()
             if len(together) < 3 * size or (together.std() == 0).any():
                 continue
@@ -92,25 +98,26 @@ def _refuse_collinear(observables: pd.DataFrame) -> None:
                 )
 
 
-def _column(frame: pd.DataFrame, name: str) -> pd.Series:
+def _column(frame: pd.DataFrame, name: str, names: Sequence[str]) -> pd.Series:
     labels = [str(column) for column in frame.columns]
-    found = matching(name, labels)
+    # A model may have both y and Y, so a looser match comes second.
+    found = [name] * labels.count(name) or matching(name, labels)
     if len(found) != 1:
         raise TwostarsError(
             f"The data have {'more than one' if found else 'no'} column {name!r}. They need "
-            f"{', '.join(OBSERVABLES)}, and have {', '.join(labels) or 'none'}."
+            f"{', '.join(names)}, and have {', '.join(labels) or 'none'}."
         )
     return frame.iloc[:, labels.index(found[0])]
 
 
-def _floats(column: pd.Series, name: str, quarters: pd.PeriodIndex) -> np.ndarray:
+def _floats(column: pd.Series, name: str, periods: pd.Index) -> np.ndarray:
     if column.dtype.kind in "fiu":
         values = column.to_numpy(dtype=float, na_value=np.nan, copy=True)
     else:
         values = np.array([_float(cell) for cell in column])
     if len(bad := np.flatnonzero(np.isinf(values))):
         raise TwostarsError(
-            f"{name} has {str(column.iloc[bad[0]])!r} in {quarters[bad[0]]}, which is not a "
+            f"{name} has {str(column.iloc[bad[0]])!r} in {periods[bad[0]]}, which is not a "
             "finite number. Correct it, or make it NaN to leave it out."
         )
     return values
@@ -126,13 +133,16 @@ def _float(cell: Any) -> float:
         return np.inf
 
 
-def _quarters(frame: pd.DataFrame) -> pd.PeriodIndex:
+def _periods(frame: pd.DataFrame, frequency: Frequency | None) -> pd.Index:
     dates = frame.index
     named = [n for n, name in enumerate(frame.columns) if DATE_NAME.fullmatch(str(name))]
     if named and not all(map(_is_date, dates)):
         dates = pd.Index(frame.iloc[:, named[0]])
-    if isinstance(dates, pd.PeriodIndex) and dates.freqstr.startswith("Q") and not dates.hasnans:
-        quarters = dates if dates.freqstr == "Q-DEC" else dates.to_timestamp().to_period("Q")
+    if frequency is None and dates.dtype.kind in "iu" and (np.diff(dates) == 1).all():
+        return pd.RangeIndex(dates[0], dates[-1] + 1)
+    if isinstance(dates, pd.PeriodIndex) and dates.freqstr[0] in _FREQUENCIES and not dates.hasnans:
+        found = _FREQUENCIES[dates.freqstr[0]]
+        periods = dates.to_timestamp().to_period(dates.freqstr[0])
     else:
         for cell in dates:
             if not _is_date(cell):
@@ -141,17 +151,20 @@ def _quarters(frame: pd.DataFrame) -> pd.PeriodIndex:
             read = read_dates([str(cell).strip() for cell in dates])
         except TwostarsError as error:
             raise TwostarsError(f"In the data's index, {error}") from None
-        if read.frequency != "quarterly" and len(dates) > 1:
-            raise TwostarsError(f"The data are {read.frequency}, not quarterly. {_HOW_TO_DATE}")
-        quarters = read.periods.asfreq("Q")
-    if quarters.has_duplicates:
-        repeated = in_words(quarters[quarters.duplicated()].unique())
-        raise TwostarsError(f"The data repeat {repeated}. Keep one row for each quarter.")
-    if len(gaps := skipped(quarters)):
+        found, periods = read.frequency, read.periods
+    if frequency and len(dates) == 1:
+        return periods.asfreq(CODES[frequency])
+    if found not in ([frequency] if frequency else CODES):
+        wanted = frequency or "annual, quarterly or monthly"
+        raise TwostarsError(f"The data are {found}, not {wanted}. {_HOW_TO_DATE}")
+    if periods.has_duplicates:
+        repeated = in_words(periods[periods.duplicated()].unique())
+        raise TwostarsError(f"The data repeat {repeated}. Keep one row for each date.")
+    if len(gaps := skipped(periods)):
         raise TwostarsError(
-            f"The data skip {in_words(gaps)}. Add each quarter, with NaN to leave it out."
+            f"The data skip {in_words(gaps)}. Add each date, with NaN to leave it out."
         )
-    return quarters
+    return periods
 
 
 def _is_date(cell: Any) -> bool:

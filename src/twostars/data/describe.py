@@ -1,14 +1,16 @@
 """What `twostars data` prints: plain text, so that no name is ever read as markup."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from twostars.data.build import Dataset
-from twostars.data.starter import centred_priors
-from twostars.errors import TwostarsError
+from twostars.data.checks import period_name
+from twostars.tables.quarters import in_words
 from twostars.tables.read import Table
+
+if TYPE_CHECKING:  # it imports JAX, which showing a file must not wait for
+    from twostars.data.build import Dataset
 
 _LISTED_SERIES = 60
 
@@ -23,25 +25,19 @@ def describe_table(table: Table) -> str:
     return _printable("\n".join(lines))
 
 
-def describe_dataset(dataset: Dataset) -> str:
-    record, sample = dataset.provenance, dataset.provenance["sample"]
-    lines = [f"{sample['start']}-{sample['end']}: {sample['quarters']} quarters, in % a quarter"]
-    lines += [f"  {name} = {formula}" for name, formula in record["observables"].items()]
+def describe_dataset(dataset: "Dataset") -> str:
+    record, index = dataset.provenance, dataset.observables.index
+    lines = [f"{in_words(index)}: {len(index)} {period_name(index)}s, in the model's units"]
+    lines += [f"  {name} = {formula}" for name, formula in record.get("observables", {}).items()]
     lines += ["", "Sources", *(f"  {_source(source)}" for source in record["sources"])]
-    masks = record["masks"]
-    if masks["masked"]:
+    masks = record.get("masks", {})
+    if masks.get("masked"):
         lines.append(f"Masked: {', '.join(masks['masked'])}")
-    if masks["at_bound"] and masks["bound_treatment"]:
+    if masks.get("at_bound") and masks["bound_treatment"]:
         done = {"mask": "masked", "keep": "kept", "shadow_rate": "replaced by the shadow rate"}
         quarters = ", ".join(masks["at_bound"])
         lines.append(f"Policy rate at the bound, {done[masks['bound_treatment']]}: {quarters}")
-    lines += ["", _summary(dataset.observables), "", f"Hash: {dataset.hash}", ""]
-    try:
-        priors = centred_priors(dataset.observables)
-        lines += ["To centre the steady state on these means, put in [priors]:"]
-        lines += [f"  {prior}" for prior in priors]
-    except TwostarsError as reason:
-        lines.append(str(reason))
+    lines += ["", _summary(dataset.observables), "", f"Hash: {dataset.hash}"]
     return _printable("\n".join(lines))
 
 
@@ -52,6 +48,8 @@ def describe_scenarios(series: Mapping[str, pd.Series]) -> str:
 
 
 def _source(record: dict[str, Any]) -> str:
+    if set(record) == {"file"}:
+        return record["file"]
     if "file" in record:
         notes = "".join(f"\n    {note}" for note in record["notes"])
         return f"{record['file']} ({record['frequency']}){notes}"

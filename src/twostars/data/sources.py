@@ -1,12 +1,13 @@
-"""The series that a study names, each read once and turned into quarters."""
+"""The series that a study names, each read once and brought to the model's frequency."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from twostars.data import fred
-from twostars.data.spec import SHIPPED, DataSpec, SeriesSpec
+from twostars.data.spec import CODES, PERIODS_A_YEAR, SHIPPED, DataSpec, SeriesSpec
 from twostars.errors import TwostarsError
 from twostars.runtime.files import shipped
 from twostars.tables.quarters import interpolate_years, quarterly_means
@@ -15,12 +16,12 @@ from twostars.tables.read import Table, read_series
 
 @dataclass(frozen=True)
 class Input:
-    """`values` has a row for each quarter in which the source has one."""
+    """`values` has a row for each period in which the source has one."""
 
     name: str
     origin: str
     values: pd.Series
-    lowest: pd.Series  # by quarter, before averaging
+    lowest: pd.Series  # by period, before averaging
     frequency: str
 
     def __str__(self) -> str:
@@ -42,7 +43,13 @@ class Sources:
             self._records.values()
         )
 
-    def get(self, series: SeriesSpec) -> Input:
+    @property
+    def fetched(self) -> dict[str, pd.Series]:
+        """FRED's series as they came, by id."""
+        return {name: download.series()[0] for name, download in self._downloads.items()}
+
+    def get(self, series: SeriesSpec, wanted: str) -> Input:
+        """The series at the `wanted` frequency."""
         if series_id := self._spec.fred_id(series):
             column, frequency = self._downloads[series_id].series()
             origin = "FRED"
@@ -53,22 +60,25 @@ class Sources:
         described = f"{column.name} ({origin})"
         if column.isna().all():
             raise TwostarsError(f"{described} has no values. Choose another series.")
-        if frequency == "annual":
+        if (frequency, wanted) == ("annual", "quarterly"):
             values = lowest = _from_years(column, described, bool(series.interpolate))
         elif series.interpolate:
-            raise TwostarsError(f"{described} is {frequency}; interpolate is for annual series.")
+            raise TwostarsError(
+                f"{described} is {frequency}; interpolate turns years into quarters."
+            )
         else:
-            values = quarterly_means(column, frequency)
-            lowest = column.groupby(column.index.asfreq("Q")).min()
+            values = _means(column, frequency, wanted, described)
+            lowest = column.groupby(column.index.asfreq(CODES[wanted])).min()
         if values.isna().all():
-            raise TwostarsError(f"{described} is {frequency}, and covers no complete quarter.")
+            raise TwostarsError(f"{described} is {frequency}, and covers no complete period.")
         return Input(str(column.name), origin, values, lowest, frequency)
 
     def source_table(self) -> Table:
         return self._table(SeriesSpec.model_validate({"column": "any"}))[0]
 
     def _table(self, series: SeriesSpec) -> tuple[Table, dict[str, Any]]:
-        path = name = series.file or str(self._spec.source)
+        path = series.file or str(self._spec.source)
+        name = Path(path).name  # a run folder may be moved or mailed, and so keeps no path
         options = series.read_options()
         if not series.file or series.file == self._spec.source_file:
             options = self._spec.read_options() | options
@@ -85,6 +95,19 @@ class Sources:
                 "notes": list(table.notes),
             }
         return self._tables[key], self._records[key]
+
+
+def _means(column: pd.Series, frequency: str, wanted: str, described: str) -> pd.Series:
+    """The mean over each period of the `wanted` frequency; NaN unless the period is complete."""
+    if frequency == wanted:
+        return column
+    if wanted == "monthly":
+        raise TwostarsError(f"{described} is {frequency}, and the model needs a monthly series.")
+    quarters = quarterly_means(column, frequency)
+    if wanted == "quarterly":
+        return quarters
+    years = quarters.groupby(quarters.index.asfreq("Y"))
+    return years.mean().where(years.count() == PERIODS_A_YEAR["quarterly"])
 
 
 def _from_years(column: pd.Series, described: str, interpolate: bool) -> pd.Series:

@@ -36,7 +36,11 @@ def bands(samples: np.ndarray, axes: Mapping[str, Any], *, failures: bool = Fals
 
 
 def series_bands(
-    samples: np.ndarray, series: Mapping[str, Series], axes: Mapping[str, Any], *, failures: bool = False
+    samples: np.ndarray,
+    series: Mapping[str, Series],
+    axes: Mapping[str, Any],
+    *,
+    failures: bool = False,
 ) -> pd.DataFrame:
     """`bands` of samples in the model's units, with the series along one more, last, axis."""
     by_series = np.moveaxis(in_units(samples, series), -1, 1)

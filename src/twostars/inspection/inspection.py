@@ -14,8 +14,8 @@ from twostars.inspection.arguments import horizon_list, quarter_count, shock_siz
 from twostars.inspection.bands import bands, in_units, series_bands
 from twostars.inspection.bounded import BoundedDraw, Paths
 from twostars.inspection.spaces import Spaces, solve_draws
-from twostars.model.model import Model
 from twostars.model.bounded import BoundSettings
+from twostars.model.model import Model
 from twostars.runtime.limits import require_memory
 from twostars.runtime.schema import unknown
 from twostars.runtime.seeds import stream
@@ -83,7 +83,9 @@ class Inspection:
             raise TwostarsError(unknown("shock", str(cause), self._shocks))
         self._require_memory(len(self._shocks) * quarters)
         place = self._main_rate_shock() if cause is None else self._shocks.index(cause)
-        samples = np.array([e.responses(place, spell, size, quarters) for e in self._bounded_draws()])
+        samples = np.array(
+            [e.responses(place, spell, size, quarters) for e in self._bounded_draws()]
+        )
         axes = {"shock": self._shocks, "horizon": range(quarters)}
         table = series_bands(samples, self._spaces.series, axes, failures=True)
         return table.assign(cause=self._shocks[place], spell=spell)
@@ -236,9 +238,12 @@ class Inspection:
         bound, elb = self._model.require_bound(), self._settings.elb
         steady = self._spaces.only([bound.series]).steady.ravel()
         if np.all(steady <= bound.floor(self._model.as_values(self._rows.T), elb)):
+            rate = "The policy rate's steady state is"
+            if loss := self._model.loss:
+                highest = np.max(loss.r_star(self._draws) + loss.target(self._draws))
+                rate = f"r* plus the target is at most {highest:.2f}%, which is"
             raise TwostarsError(
-                "The policy rate's steady state, r* plus the target, is at or under the bound "
-                f"({elb:g}%) in every draw of the posterior. Lower the bound."
+                f"{rate} at or under the bound ({elb:g}%) in every draw. Lower the bound."
             )
         for row in self._rows:
             yield BoundedDraw.solved(self._model, row, self._settings)

@@ -12,7 +12,9 @@ from twostars.model.model import Series
 _LAGS = (1, 4)
 
 
-def predictive_checks(data: np.ndarray, made_up: np.ndarray, names: Mapping[str, Series]) -> pd.DataFrame:
+def predictive_checks(
+    data: np.ndarray, made_up: np.ndarray, names: Mapping[str, Series]
+) -> pd.DataFrame:
     """`data` is (quarter, series), with NaN where missing; `made_up` has a first axis more."""
     samples = in_units(np.concatenate([data[None], made_up]), names)
     rows = []

@@ -11,7 +11,6 @@ import numpy as np
 
 from twostars.inspection.spaces import Spaces
 
-
 # The first variance along a unit root, so large that the data alone set where it starts.
 _DIFFUSE = 1e6
 

@@ -87,6 +87,7 @@ class Model(ABC):
     shocks: Mapping[str, str]
     series: Mapping[str, Series]  # what users see, in levels
     observed: tuple[str, ...] = ()  # those of the series that data hold
+    featured: tuple[str, ...] = ()  # those that figures show first, if not the observed ones
     # The parameters that the model itself asks to estimate. One with no prior is estimated by
     # maximum likelihood.
     priors: Mapping[str, Prior | None] = MappingProxyType({})

@@ -27,10 +27,21 @@ class LowerBound(ABC):
     variable: str
     series: str  # the variable plus its steady state
     notional_series: str | None = None
+    elb: float = 0.0  # unless a study or a call gives another
+    in_annual_percent: bool = True  # False if `floor` cannot say what `elb` means, and ignores it
 
     @abstractmethod
     def floor(self, values: Values, elb: Any) -> Any:
         """The value of `series` when the policy rate is `elb`. JAX may trace both arguments."""
+
+    def chosen(self, elb: float | None) -> float:
+        """The bound that a user asks for, or else the model's own."""
+        if elb is not None and elb != self.elb and not self.in_annual_percent:
+            raise TwostarsError(
+                f"elb is {elb!r}, but the model's file sets its bound, in its own units. To move "
+                "it, say what the policy rate is in percent a year, in a study's [policy] table."
+            )
+        return self.elb if elb is None else elb
 
 
 class Loss(ABC):

@@ -2,15 +2,25 @@
 
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
+
+import pandas as pd
 
 from twostars.data.build import build_dataset, hash_observables
 from twostars.data.spec import SHIPPED, DataSpec
 from twostars.errors import TwostarsError
 from twostars.estimation.posterior import about, as_posterior, load_fit
 from twostars.estimation.settings import Sampler
+from twostars.model.model import Model
+from twostars.papers.andrade.data import AndradeData
+from twostars.papers.andrade.model import Andrade
+from twostars.pipeline.estimates import POSTERIOR
 from twostars.pipeline.folder import MANIFEST, recorded_study
-from twostars.pipeline.parameters import MODEL, Priors
-from twostars.pipeline.study import Study, load_study, parse_study
+from twostars.pipeline.inputs import with_paths
+from twostars.pipeline.models import ModelKeys, check_same_estimation, model_of
+from twostars.pipeline.parameters import Priors
+from twostars.pipeline.study import Study
+from twostars.pipeline.study_file import load_study, parse_study
 
 
 def study_for_posterior(name: str | None, path: Path, say: Callable[[str], None]) -> Study:
@@ -20,33 +30,30 @@ def study_for_posterior(name: str | None, path: Path, say: Callable[[str], None]
     never labelled as those of another estimation.
     """
     fit = load_fit(path)
-    posterior = as_posterior(fit)
-    in_run_folder = path.name == "posterior.nc" and (path.parent / MANIFEST).is_file()
-    region = None if in_run_folder else _shipped_region(hash_observables(posterior.data))
-    if in_run_folder:
-        origin = parse_study(recorded_study(path.parent), path.parent / "study.toml")
-    elif region:
-        origin = load_study(region)
-    else:
-        # Relative to the new run folder, which holds the observables.
-        saved = {"name": "saved", "title": f"From {path.name}", "priors": {"base": "us"}}
-        origin = Study.parse(saved | {"data": {"source": "tables/data.csv"}}, str(path))
+    posterior, model = as_posterior(fit), model_of(fit)
+    origin, is_known = _origin(path, model, posterior.data)
     study = origin if name is None else load_study(name)
+    check_same_estimation(study.model, model, str(path))
     for parameter, value in study.fixed.items():
         if posterior.fixed.get(parameter) != value:
             raise TwostarsError(
                 f"The study fixes {parameter} at {value:g}, and {path} was not estimated so. "
                 "Estimate again, or change it in an [[exercise]] with set."
             )
-    if name and (study.data != origin.data or study.estimated() != posterior.priors):
+    same_data = _by_name(study.data) == _by_name(origin.data)
+    if name and not (same_data and study.estimated() == posterior.priors):
         say(f"Note: the data and priors are those of {path}, and not the study's.")
-    base = origin.region if in_run_folder or region else None
-    inherited = Priors(base=base).resolved({}) if base else {}
+    base = origin.region if is_known else None
+    inherited = Priors(base=base).resolved(model, {}) if base else model.priors
     stated = {key: prior for key, prior in posterior.priors.items() if inherited.get(key) != prior}
-    fixed = {k: v for k, v in posterior.fixed.items() if v != MODEL.parameters[k].calibrated}
+    fixed = {
+        key: value
+        for key, value in posterior.fixed.items()
+        if key in inherited or value != model.parameters[key].calibrated
+    }
     return study.model_copy(
         update={
-            "title": study.title if study.data == origin.data else origin.title,
+            "title": study.title if same_data else origin.title,
             "parameters": "posterior",
             "data": origin.data,
             "priors": Priors.parse({"base": base, **stated}, str(path)),
@@ -56,5 +63,24 @@ def study_for_posterior(name: str | None, path: Path, say: Callable[[str], None]
     )
 
 
-def _shipped_region(digest: str) -> str | None:
-    return next((r for r in SHIPPED if build_dataset(DataSpec(source=r)).hash == digest), None)
+def _origin(path: Path, model: Model, data: pd.DataFrame) -> tuple[Study, bool]:
+    """The study that drew the posterior and True, or else one that stands in for it."""
+    if path.name == POSTERIOR and (path.parent / MANIFEST).is_file():
+        return parse_study(recorded_study(path.parent), path.parent / "study.toml"), True
+    if isinstance(model, Andrade):
+        for region in SHIPPED:
+            if build_dataset(DataSpec(source=region), AndradeData()).hash == hash_observables(data):
+                return load_study(region), True
+    # Relative to the new run folder, which holds the observables.
+    table: dict[str, Any] = {"source": "tables/data.csv"}
+    table |= {} if isinstance(data.index, pd.PeriodIndex) else {"frequency": "undated"}
+    keys = {k: v for k, v in model.record().items() if k in ModelKeys.model_fields and v}
+    keys |= {"priors": {"base": "us"}} if isinstance(model, Andrade) else {}
+    tables = {"name": "saved", "title": f"From {path.name}", "data": table, **keys}
+    return Study.checked(tables, str(path), model), False
+
+
+def _by_name(data: DataSpec) -> dict[str, Any]:
+    """The table with no folders in its paths, since a run folder holds copies of the files."""
+    tables = {"data": data.model_dump(mode="json", exclude_none=True)}
+    return with_paths(tables, lambda file: Path(file).name)

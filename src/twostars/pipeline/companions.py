@@ -10,10 +10,11 @@ from typing import Any
 import pandas as pd
 
 from twostars.errors import TwostarsError
-from twostars.pipeline.folder import RunFolder, file_hash, locked
-from twostars.pipeline.stages import fingerprint
+from twostars.pipeline.folder import RunFolder, file_hash
+from twostars.pipeline.stage import fingerprint
 from twostars.reporting.style import save_figure, styled
 from twostars.reporting.tables import save_table
+from twostars.runtime.locks import locked
 
 
 def replicate_companion(

@@ -6,9 +6,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from twostars.errors import TwostarsError
-from twostars.papers.andrade.model import Andrade
-from twostars.papers.andrade.rules import Rule
-from twostars.pipeline.parameters import MODEL, ParameterFactors, ParameterName, ParameterValues
+from twostars.model.model import Model
 from twostars.pipeline.settings import WelfareTables
 from twostars.pipeline.source import Source
 from twostars.policy.curves import stack
@@ -16,7 +14,7 @@ from twostars.policy.economy import Economy
 from twostars.policy.experiments import KINDS, NEED_DRAWS, Experiment, Tables
 from twostars.policy.grid import Simulator
 from twostars.policy.settings import Effort, Span
-from twostars.runtime.schema import Settings, folder_name, one_of
+from twostars.runtime.schema import Settings, checking, folder_name, one_of
 
 _Percent = Annotated[float, Field(ge=-100, le=100)]
 _OWN_DEFAULTS: dict[str, dict[str, Any]] = {
@@ -43,9 +41,9 @@ _USES = {
 
 class Changes(Settings):
     at: Literal["mean", "median", "mode", "table"] | None = None
-    set: ParameterValues = Field({})
-    scale: ParameterFactors = Field({})
-    known: tuple[ParameterName, ...] = ()  # held at their posterior means in every draw
+    set: dict[str, float] = Field({})
+    scale: dict[str, float] = Field({})
+    known: tuple[str, ...] = ()  # held at their posterior means in every draw
     rule: dict[str, Any] = Field({})
     welfare: dict[str, Any] = Field({})
     target: dict[str, Any] = Field({})
@@ -99,8 +97,20 @@ class Exercise(Changes):
                     raise ValueError(f"the kind {self.kind!r} has no use for {key}; remove it")
         return self
 
-    def rule_for(self, variant: Variant) -> Rule:
-        return Rule.parse(self.rule | variant.rule, f"{self._place(variant)} in its rule,")
+    def check(self, model: Model, study: WelfareTables, where: str) -> None:
+        """Raise unless every variant makes sense for this model."""
+        for variant in self.variants:
+            self.tables_for(variant, study).drivers_checked(model.require_loss(), where)
+            self.model_for(variant, model)
+            with checking(where, f"exercise {self.name!r}"):
+                for changes in (self, variant):
+                    for name, value in changes.set.items():
+                        model.check_value(name, value)
+                    for name in (*changes.scale, *changes.known):
+                        model.check_value(name, 1.0, ranged=False)
+
+    def model_for(self, variant: Variant, model: Model) -> Model:
+        return model.with_rule(self.rule | variant.rule, f"{self._place(variant)} in its rule,")
 
     def tables_for(self, variant: Variant, study: WelfareTables) -> WelfareTables:
         merged = {
@@ -142,7 +152,7 @@ def _experiment(
     exercise: Exercise, variant: Variant, at: str, study: WelfareTables, seed: int, source: Source
 ) -> Experiment:
     tables = exercise.tables_for(variant, study)
-    model = Andrade(exercise.rule_for(variant))
+    model = exercise.model_for(variant, source.model)
     posterior = source.posterior if exercise.kind in (*NEED_DRAWS, "tail") else None
 
     def economy(values: dict[str, Any]) -> Economy:
@@ -150,8 +160,9 @@ def _experiment(
         for changes in (exercise, variant):
             values = values | {name: np.mean(values[name]) for name in changes.known} | changes.set
             values |= {name: factor * values[name] for name, factor in changes.scale.items()}
-        for name, parameter in MODEL.parameters.items():
-            if not np.all(parameter.allows(values[name])):
+        for name, parameter in model.parameters.items():
+            scaled = name in exercise.scale or name in variant.scale
+            if scaled and not np.all(parameter.allows(values[name])):
                 raise TwostarsError(
                     f"Exercise {exercise.name!r} scales {name} out of {parameter.range}. "
                     "Change its factor."
@@ -169,8 +180,8 @@ def _experiment(
         spread_draws=tables.spread.draws,
         paths=exercise.paths or 0,
         fall=tables.target.fall,
-        driver=tables.target.driver,
-        drivers=tables.curve.drivers,
+        driver=model.require_loss().driver(tables.target.driver),
+        drivers=tuple(dict.fromkeys(tables.curve.drivers or ())),
         span=tables.curve,
         targets=exercise.targets or (),
     )

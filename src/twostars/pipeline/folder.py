@@ -2,50 +2,34 @@
 
 import hashlib
 import shutil
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
-
 from twostars.errors import TwostarsError
-from twostars.runtime.files import write_text
+from twostars.runtime.files import write_bytes, write_text
 from twostars.runtime.records import read_versioned, write_json
 from twostars.runtime.versions import FORMAT_VERSION
 
 MANIFEST = "stages.json"
 CHUNKS = ".chunks"
-_LOCK = ".lock"
 _PREVIOUS = "previous"
 _DERIVED = ("results.json", "report.html", "figures")  # remade from the stages' own files
-_OURS = (*_DERIVED, "study.toml", "posterior.nc", "tables", "exercises", "inspection")
+_OURS = (
+    *_DERIVED,
+    "study.toml",
+    "posterior.nc",
+    "tables",
+    "exercises",
+    "inspection",
+    "solution",
+    "study_files",
+)
 
 
 def file_hash(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-@contextmanager
-def locked(path: Path) -> Iterator[None]:
-    """Hold the folder against other runs. The lock goes with the process, however that ends."""
-    lock = FileLock(path / _LOCK)
-    try:
-        path.mkdir(parents=True, exist_ok=True)
-        lock.acquire(timeout=0)
-    except Timeout:
-        raise TwostarsError(
-            f"Another twostars is writing to {path}. Wait for it, or choose another --out."
-        ) from None
-    except OSError as error:
-        raise TwostarsError(
-            f"{path} cannot be used as a folder: {error.strerror}. Choose another --out."
-        ) from None
-    try:
-        yield
-    finally:
-        lock.release()
 
 
 class RunFolder:
@@ -57,6 +41,7 @@ class RunFolder:
         self.stages: dict[str, dict[str, Any]] = {}
         manifest = _read_manifest(path)
         self._study = manifest.get("study", "") if manifest else ""
+        self._inputs: list[str] = manifest.get("inputs", []) if manifest else []
         if manifest:  # what a killed run was writing
             for place in ("", _PREVIOUS + "/", *(f"{part}/**/" for part in _OURS)):
                 for leftover in path.glob(f"{place}.partial-*"):
@@ -105,15 +90,20 @@ class RunFolder:
             self._set_aside = True
         files = [file for stage in stages for file in self.stages.pop(stage)["files"]]
         self._write_manifest()
-        for file in (*_DERIVED, *files):
-            if (self.path / file).resolve().is_relative_to(self.path.resolve()):
-                _remove(self.path / file)
+        self._delete([*_DERIVED, *files])
 
-    def set_study(self, text: str) -> None:
-        """The manifest keeps it too, since a user may edit study.toml to run it again."""
-        self._study = text
+    def set_inputs(self, study: str, files: Mapping[str, bytes]) -> None:
+        """The study and the files that it names.
+
+        The manifest keeps the study too, since a user may edit study.toml to run it again.
+        """
+        for name, content in files.items():
+            write_bytes(self.path / name, content)
+        stale = [name for name in self._inputs if name not in files]
+        self._study, self._inputs = study, list(files)
         self._write_manifest()
-        write_text(self.path / "study.toml", text)
+        write_text(self.path / "study.toml", study)
+        self._delete(stale)
 
     def record(
         self, stage: str, fingerprint: str, files: list[Path], seconds: float, summary: Any
@@ -126,6 +116,11 @@ class RunFolder:
             "summary": summary,
         }
         self._write_manifest()
+
+    def _delete(self, files: list[str]) -> None:
+        for file in files:
+            if (self.path / file).resolve().is_relative_to(self.path.resolve()):
+                _remove(self.path / file)
 
     def _copy_to_previous(self) -> Path:
         previous, number = self.path / _PREVIOUS, 1
@@ -144,7 +139,7 @@ class RunFolder:
 
     def _write_manifest(self) -> None:
         manifest = {"format_version": FORMAT_VERSION, "name": self._name, "stages": self.stages}
-        write_json(self.path / MANIFEST, manifest | {"study": self._study})
+        write_json(self.path / MANIFEST, manifest | {"study": self._study, "inputs": self._inputs})
 
 
 def recorded_study(path: Path) -> str:

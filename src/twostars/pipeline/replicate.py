@@ -8,12 +8,14 @@ import pandas as pd
 from twostars.errors import TwostarsError
 from twostars.papers.andrade.paper import REGIONS
 from twostars.papers.andrade.scorecard import paper_tables, scorecard
-from twostars.pipeline.folder import MANIFEST, locked
+from twostars.pipeline.folder import MANIFEST
+from twostars.pipeline.migrations import open_run
 from twostars.pipeline.reports import write_report
-from twostars.pipeline.run import Options, default_stages, run_study
-from twostars.pipeline.study import load_study
-from twostars.reporting.saved import SavedRun
+from twostars.pipeline.run import Options, run_study
+from twostars.pipeline.stages import default_stages
+from twostars.pipeline.study_file import load_study
 from twostars.reporting.tables import save_table
+from twostars.runtime.locks import locked
 
 
 def replicate_andrade(
@@ -30,7 +32,7 @@ def replicate_andrade(
         options.say(study.title)
         run_study(study, out / region, default_stages(study), options)
         write_report(out / region)
-    finished = {r: SavedRun(out / r) for r in REGIONS if (out / r / "report.html").is_file()}
+    finished = {r: open_run(out / r) for r in REGIONS if (out / r / "report.html").is_file()}
     names = {region: f"paper-{region}" + "-table" * on_table for region in REGIONS}
     runs = {region: run for region, run in finished.items() if run.results["name"] == names[region]}
     scores = scorecard(runs)

@@ -5,7 +5,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from twostars.errors import TwostarsError
-from twostars.pipeline.folder import MANIFEST, file_hash, locked
+from twostars.pipeline.folder import MANIFEST, file_hash
+from twostars.pipeline.migrations import open_run
 from twostars.reporting import comparison
 from twostars.reporting.figures import save_figures
 from twostars.reporting.page import report_page
@@ -13,12 +14,12 @@ from twostars.reporting.saved import SavedRun
 from twostars.reporting.style import save_figure, styled
 from twostars.reporting.tables import save_table
 from twostars.runtime.files import write_text
+from twostars.runtime.locks import locked
 from twostars.runtime.records import read_versioned, write_json
 from twostars.runtime.versions import FORMAT_VERSION
 
 _PAGE = "report.html"
 _WRITTEN = "comparison.json"  # lists a comparison's own files, the only ones that it may replace
-_NEEDED = ("name", "title", "parameters", "cap", "warnings", "notes", "exercises", "versions")
 _LONGEST_NAME = 120
 
 
@@ -54,9 +55,7 @@ def compare(folders: list[Path], out: Path | None) -> Path:
 
 
 def _open(folder: Path) -> SavedRun:
-    run = SavedRun(folder)
-    if not set(_NEEDED) <= set(run.results):
-        raise TwostarsError(f"{folder / 'results.json'} is damaged. Run the study again.")
+    run = open_run(folder)
     for file in _recorded(folder):
         if file.suffix != ".tex" and not file.is_file():
             raise TwostarsError(f"{file} is missing. Run the study again to remake it.")

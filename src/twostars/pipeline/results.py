@@ -2,7 +2,11 @@
 
 from typing import Any
 
+from twostars.dynare.model import DynareModel
+from twostars.model.model import Model
+from twostars.papers.andrade import claims, paper
 from twostars.pipeline.folder import RunFolder
+from twostars.pipeline.stages import WELFARE_PARTS
 from twostars.pipeline.study import Study
 from twostars.runtime.records import write_json
 from twostars.runtime.versions import FORMAT_VERSION, library_versions
@@ -14,6 +18,9 @@ def write_results(folder: RunFolder, study: Study) -> None:
         "name": study.name,
         "title": study.title or study.name,
         "parameters": study.parameters,
+        "model": describe_model(study.model),
+        "paper": describe_paper(study.region, study.follows_paper),
+        "omitted": _omitted(study.model),
         "region": study.region,
         "follows_paper": study.follows_paper,
         "cap": study.welfare.caps[0],
@@ -33,3 +40,45 @@ def write_results(folder: RunFolder, study: Study) -> None:
     results |= {"seed": study.seed, "versions": library_versions()}
     results.setdefault("data_hash", None)
     write_json(folder.path / "results.json", results)
+
+
+def describe_model(model: Model) -> dict[str, Any]:
+    """All that a report knows of the model."""
+    from_file = isinstance(model, DynareModel)
+    return {
+        "name": model.name,
+        "hash": model.hash,
+        "credit": "" if from_file else paper.CREDIT,
+        "has_bound": model.bound is not None,
+        "has_loss": model.loss is not None,
+        "featured": list(model.featured or model.observed or model.series),
+        "drivers": dict(model.loss.drivers) if model.loss else {},
+        "units": {name: p.unit for name, p in model.parameters.items() if p.unit},
+        "presample": model.filter.presample,
+        "filter_start": model.filter.start,
+        "skipped": list(model.skipped) if isinstance(model, DynareModel) else [],
+    }
+
+
+def describe_paper(region: str | None, followed: bool) -> dict[str, Any] | None:
+    """The region's name, and the paper's figures if the study asks the paper's question."""
+    if region is None:
+        return None
+    side = list(paper.REGIONS).index(region)
+    printed = {claim.quantity: claim.printed[side] for claim in (*claims.TABLE_3, *claims.TEXT)}
+    shown = ("π* at the posterior mean", "π**", "Quarters at the bound at π*, %")
+    shown = (*shown, *(f"{name}, lower r*" for name in shown), "Slope, π*", "Slope, π**")
+    return {
+        "region": paper.REGIONS[region],
+        "printed": {name: printed[name] for name in shown if followed},
+    }
+
+
+def _omitted(model: Model) -> list[str]:
+    """A line for each part of a report that the model's parts do not allow."""
+    lines = []
+    if lack := model.lacks(*WELFARE_PARTS):
+        lines.append(f"The best target, the curve and scenarios are left out. {lack}")
+    if lack := model.lacks("bound"):
+        lines.append(f"Responses at the bound, and the chance of reaching it, are left out. {lack}")
+    return lines

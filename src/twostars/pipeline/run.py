@@ -3,28 +3,34 @@
 import shutil
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from twostars.data.build import Dataset, build_dataset
+from twostars.data.build import Dataset
 from twostars.estimation import arviz_compat
 from twostars.estimation.fit import check_size, fit_model
 from twostars.estimation.posterior import as_posterior, load_fit
+from twostars.papers.andrade import paper
 from twostars.pipeline.checkpoint import Checkpointed
-from twostars.pipeline.folder import CHUNKS, RunFolder, file_hash, locked
-from twostars.pipeline.parameters import MODEL
+from twostars.pipeline.estimates import POSTERIOR, describe_fit, maximum_likelihood
+from twostars.pipeline.folder import CHUNKS, RunFolder, file_hash
+from twostars.pipeline.inputs import Inputs, gather_inputs
 from twostars.pipeline.results import write_results
 from twostars.pipeline.scenarios import with_standard_scenarios
 from twostars.pipeline.source import Source
-from twostars.pipeline.stages import Output, describe_fit, fingerprint, later_stages
+from twostars.pipeline.stage import Output, Stage, fingerprint
+from twostars.pipeline.stages import default_stages, later_stages
 from twostars.pipeline.study import Study
 from twostars.policy.grid import Simulator, check_units
 from twostars.reporting.tables import save_table
-from twostars.runtime.files import atomic
+from twostars.runtime.files import write_bytes
+from twostars.runtime.locks import locked
 from twostars.runtime.workers import Progress, Threads, Workers, silent
 
 ESTIMATE = "estimate"
+_REPORT_BYTES = 2**22
 
 
 @dataclass(frozen=True)
@@ -36,118 +42,154 @@ class Options:
     say: Callable[[str], None] = print
 
 
-def default_stages(study: Study) -> list[str]:
-    extras = {*study.report.extras, *(["scenarios"] if study.scenario else [])}
-    exercises = [f"exercise {exercise.name}" for exercise in study.exercise]
-    return ["target", "bayesian", "curve", *extras, *exercises]
-
-
 def run_study(study: Study, out: Path, wanted: Sequence[str], options: Options) -> None:
     """Estimate if need be, then run the `wanted` later stages. Input is checked before any work."""
     _check_sizes(study)
     scenarios = [spec.read() for spec in study.scenario]
     if scenarios:
-        with_standard_scenarios(scenarios, study.scenarios.papers)
-    saved = load_fit(options.posterior) if options.posterior else None
-    on_table = study.parameters == "table"
-    dataset = None if on_table or options.posterior else build_dataset(study.data)
+        with_standard_scenarios(scenarios, study.scenarios.papers, scenarios[0].driver)
+    dataset = study.dataset() if study.estimates and not options.posterior else None
+    estimation = _estimation(study, dataset, options.posterior)
     for note in study.notes:
         options.say(f"Note: {note}")
     for warning in dataset.warnings if dataset else ():
         options.say(f"Warning: {warning}")
-    if on_table:
-        source = Source(None, study.region, study.fixed, fingerprint(study.region, study.fixed))
+    source = _unestimated(study)
+    if estimation is None:
         source.point()
+    inputs = gather_inputs(study, dataset.fetched if dataset else None)
 
-    with locked(out):
+    with locked(out, _room(study, dataset, inputs)):
         folder = RunFolder(out, study.name, options.overwrite, options.say)
-        if not on_table:
-            fit = _ensure_posterior(study, folder, dataset, saved, options)
-            digest = folder.stages[ESTIMATE]["files"]["posterior.nc"]
-            source = Source(as_posterior(fit), study.region, study.fixed, digest)
-        stages = later_stages(study, source, scenarios)
-        current = {name: stage.fingerprint for name, stage in stages.items()}
-        if not on_table:
-            current[ESTIMATE] = folder.stages[ESTIMATE]["fingerprint"]
-        folder.keep_only(current)
-        folder.set_study(study.to_toml())
-        write_results(folder, study)
-
         workers = Checkpointed(options.workers, out / CHUNKS)
         simulator = Simulator(workers, options.progress)
-        for name, stage in stages.items():
-            if name in wanted and name in folder.stages:
+
+        def finish(name: str, stage: Stage) -> None:
+            if name in folder.stages:
                 options.say(f"Reused {name}: its inputs are unchanged.")
-            elif name in wanted:
-                started = time.perf_counter()
-                _keep(folder, name, stage.fingerprint, stage.run(simulator), [], started)
-                write_results(folder, study)
+                return
+            started = time.perf_counter()
+            output = stage.run(simulator)
+            files = _save(output, out)
+            folder.record(
+                name, stage.fingerprint, files, time.perf_counter() - started, output.summary
+            )
+            write_results(folder, study)
+
+        current = {}
+        if estimation:
+            current[ESTIMATE] = _make_way(folder, estimation, inputs)
+            finish(ESTIMATE, estimation)
+            source = _estimated(source, folder)
+        stages = later_stages(study, source, scenarios)
+        folder.keep_only(current | {name: stage.fingerprint for name, stage in stages.items()})
+        folder.set_inputs(inputs.study, inputs.files)
+        write_results(folder, study)
+        for name in [name for name in stages if name in wanted]:
+            finish(name, stages[name])
         # Other chunks stay while an unfinished stage may need them.
         workers.discard()
         if set(default_stages(study)) & set(stages) <= set(folder.stages):
             shutil.rmtree(out / CHUNKS, ignore_errors=True)
 
 
-def _ensure_posterior(
-    study: Study, folder: RunFolder, dataset: Dataset | None, saved: Any, options: Options
-) -> Any:
-    file, started = folder.path / "posterior.nc", time.perf_counter()
-    if dataset:
-        inputs = dataset.hash, study.estimated(), study.fixed, study.sampler, study.seed
-        key = fingerprint(*inputs, study.region, dataset.warnings)
-    else:
-        assert options.posterior is not None
-        key, record = file_hash(options.posterior), folder.stages.get(ESTIMATE)
-        if record and record["files"]["posterior.nc"] == key:
-            key = record["fingerprint"]
-    if folder.holds(ESTIMATE, key):
-        options.say(f"Reused {ESTIMATE}: its inputs are unchanged.")
-        return load_fit(file)
+def _estimation(study: Study, dataset: Dataset | None, saved: Path | None) -> Stage | None:
+    """The first stage; None for a study that estimates nothing."""
+    # On other data the paper's estimates answer another question, so they are not shown.
+    region = study.region if study.data.source == study.region else None
+    if saved:
+        fit, content = load_fit(saved), saved.read_bytes()
 
-    content = options.posterior.read_bytes() if options.posterior else b""
-    folder.drop(list(folder.stages))
-    folder.set_study(study.to_toml())
-    if dataset:
-        priors, data = study.estimated(), dataset.observables
+        def adopt(_: Simulator) -> Output:
+            output = describe_fit(fit, partial(write_bytes, content=content), region)
+            output.summary["estimation"]["file"] = str(saved)
+            return output
+
+        return Stage(file_hash(saved), adopt)
+    if dataset is None:
+        return None
+    model, priors, fixed = study.model, study.estimated(), study.fixed
+    inputs = model.hash, dataset.hash, dataset.warnings, priors, fixed
+    if study.parameters == "maximum_likelihood":
+        return Stage(
+            fingerprint(*inputs), lambda _: maximum_likelihood(model, dataset, list(priors), fixed)
+        )
+    sampler, seed = study.sampler, study.seed
+
+    def sample(simulator: Simulator) -> Output:
         fit = fit_model(
-            MODEL,
-            data,
-            priors,
-            study.fixed,
-            study.sampler,
-            study.seed,
-            options.workers,
-            options.progress,
+            model,
+            dataset.observables,
+            {name: prior for name, prior in priors.items() if prior},
+            fixed,
+            sampler,
+            seed,
+            simulator.workers,
+            simulator.progress,
             provenance=dataset.provenance,
             data_warnings=dataset.warnings,
         )
-        arviz_compat.save(fit, file)
-    else:
-        fit = saved
-        with atomic(file) as scratch:
-            scratch.write_bytes(content)
-    output = describe_fit(fit, study.region)
-    if options.posterior:
-        output.summary["estimation"]["file"] = str(options.posterior)
-    _keep(folder, ESTIMATE, key, output, [file], started)
-    write_results(folder, study)
-    return fit
+        return describe_fit(fit, partial(arviz_compat.save, fit), region)
+
+    return Stage(fingerprint(*inputs, sampler, seed, region), sample)
 
 
-def _keep(
-    folder: RunFolder, name: str, key: str, output: Output, files: list[Path], started: float
-) -> None:
-    place = folder.path / output.folder
-    for table_name, table in output.tables.items():
-        files += save_table(table, place, table_name)
-    folder.record(name, key, files, time.perf_counter() - started, output.summary)
+def _make_way(folder: RunFolder, estimation: Stage, inputs: Inputs) -> str:
+    """Clear the folder unless it holds this estimate. Returns the fingerprint that it is under."""
+    key, record = estimation.fingerprint, folder.stages.get(ESTIMATE)
+    if record and record["files"].get(POSTERIOR) == key:  # the folder's own, given as a saved one
+        key = record["fingerprint"]
+    if not folder.holds(ESTIMATE, key):
+        folder.drop(list(folder.stages))
+        folder.set_inputs(inputs.study, inputs.files)
+        return estimation.fingerprint
+    return key
+
+
+def _unestimated(study: Study) -> Source:
+    table: dict[str, float] | None = dict(study.fixed)
+    if study.region:
+        table = paper.table(study.region) | study.fixed
+    elif any(
+        p.calibrated is None and n not in study.fixed for n, p in study.model.parameters.items()
+    ):
+        table = None
+    return Source(study.model, fingerprint(table), table)
+
+
+def _estimated(source: Source, folder: RunFolder) -> Source:
+    record: dict[str, Any] = folder.stages[ESTIMATE]
+    if POSTERIOR in record["files"]:
+        posterior = as_posterior(load_fit(folder.path / POSTERIOR))
+        return replace(source, fingerprint=record["files"][POSTERIOR], posterior=posterior)
+    estimate = (source.table or {}) | record["summary"]["estimates"]
+    return replace(source, fingerprint=record["fingerprint"], estimate=estimate)
+
+
+def _save(output: Output, out: Path) -> list[Path]:
+    files = []
+    for name, write in output.files.items():
+        write(out / name)
+        files.append(out / name)
+    for name, table in output.tables.items():
+        files += save_table(table, out / output.folder, name)
+    return files
+
+
+def _room(study: Study, dataset: Dataset | None, inputs: Inputs) -> float:
+    """Roughly the bytes that the run will write, so that a full disk shows before any sampling."""
+    room = _REPORT_BYTES + sum(map(len, inputs.files.values()))
+    if dataset and study.parameters == "posterior":
+        numbers = 3 * len(study.estimated()) + 2 * len(dataset.observables)  # for each draw
+        room += 8 * numbers * study.sampler.chains * study.sampler.draws
+    return room
 
 
 def _check_sizes(study: Study) -> None:
-    check_size(study.sampler, len(study.estimated()), quarters=100)
+    check_size(study.sampler, len(study.estimated()), 100)
     variants = [e.tables_for(variant, study) for e in study.exercise for variant in e.variants]
     for tables in (study, *variants):
-        points = len(tables.curve.drivers) * tables.curve.points
+        points = len(tables.curve.drivers or ()) * tables.curve.points
         check_units(2 * tables.target.replications)
         check_units(points * tables.curve.replications)
         draws = min(tables.spread.draws, study.sampler.chains * study.sampler.draws)

@@ -1,5 +1,6 @@
 """A study's `[[scenario]]` tables, and the scenarios that we draw from the companion papers."""
 
+from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
 from typing import Self
@@ -10,7 +11,6 @@ from pydantic import Field, model_validator
 from twostars.data.spec import End, Start
 from twostars.errors import TwostarsError
 from twostars.model.priors import Prior
-from twostars.pipeline.parameters import MODEL, Driver
 from twostars.policy.scenarios import Scenario
 from twostars.runtime.schema import Settings
 from twostars.tables.options import ReadOptions
@@ -54,7 +54,7 @@ class DatedSeries(ReadOptions):
 class ScenarioSpec(Settings):
     name: str = Field(min_length=1)
     source: str | None = None
-    driver: Driver = MODEL.loss.driver(None)
+    driver: str | None = None  # the model's first
     level: float | None = Field(None, ge=-_WIDEST, le=_WIDEST)
     shift: float | None = Field(None, ge=-_WIDEST, le=_WIDEST)
     distribution: Prior | None = None
@@ -77,12 +77,12 @@ class ScenarioSpec(Settings):
             series = self.series.read()
             source = f"{self.source or Path(self.series.file).name}, r* in {series.index[-1]}"
         where = self.shift, self.level, self.distribution, series
-        return Scenario(self.name, source, self.driver, *where)
+        return Scenario(self.name, source, str(self.driver), *where)
 
 
-def with_standard_scenarios(own: list[Scenario], papers: bool) -> list[Scenario]:
-    """The baseline, the papers' scenarios if asked for, and then the study's own."""
-    standard = [Scenario(BASELINE, "the study's own r*", MODEL.loss.driver(None), shift=0.0)]
+def with_standard_scenarios(own: Sequence[Scenario], papers: bool, driver: str) -> list[Scenario]:
+    """The baseline, on `driver`; the papers' scenarios if asked for; then the study's own."""
+    standard = [Scenario(BASELINE, "the study's own r*", driver, shift=0.0)]
     for name in _PAPERS if papers else ():
         shifts = import_module(f"twostars.papers.{name}.replication").r_star_shifts()
         standard += [Scenario(s.name, s.source, s.driver, shift=s.shift) for s in shifts]
@@ -91,4 +91,4 @@ def with_standard_scenarios(own: list[Scenario], papers: bool) -> list[Scenario]
         if scenario.name in taken:
             raise TwostarsError(f"There are two scenarios named {scenario.name!r}. Rename yours.")
         taken.add(scenario.name)
-    return standard + own
+    return [*standard, *own]

@@ -1,25 +1,21 @@
 """The study file's tables for the welfare stages. An exercise can change any of them."""
 
-from typing import Annotated, Literal
+from typing import Literal
 
-from pydantic import AfterValidator, Field
+from pydantic import Field
 
-from twostars.pipeline.parameters import MODEL, Driver
+from twostars.model.parts import Loss
 from twostars.policy.settings import MAX_QUARTERS, CurveEffort, DrawEffort, Effort, Span, Welfare
-from twostars.runtime.schema import Settings
-
-Drivers = Annotated[
-    tuple[Driver, ...], Field(min_length=1), AfterValidator(lambda d: tuple(dict.fromkeys(d)))
-]
+from twostars.runtime.schema import Settings, checking
 
 
 class Target(Effort):
     fall: float = Field(1.0, gt=0, le=20)  # in r*, in points a year
-    driver: Driver = MODEL.loss.driver(None)
+    driver: str | None = None  # the model's first
 
 
 class Curve(CurveEffort, Span):
-    drivers: Drivers = tuple(MODEL.loss.drivers)
+    drivers: tuple[str, ...] | None = Field(None, min_length=1)  # all the model's
 
 
 class Spread(CurveEffort):
@@ -45,3 +41,14 @@ class WelfareTables(Settings):
     bayesian: DrawEffort = DrawEffort()
     curve: Curve = Curve()
     spread: Spread = Spread()
+
+    def drivers_checked(self, loss: Loss, where: str) -> dict[str, Settings]:
+        """The tables that name drivers of r*, with the model's own where they name none."""
+        with checking(where, "target.driver"):
+            driver = loss.driver(self.target.driver)
+        with checking(where, "curve.drivers"):
+            drivers = tuple(dict.fromkeys(map(loss.driver, self.curve.drivers or loss.drivers)))
+        return {
+            "target": self.target.changed(driver=driver),
+            "curve": self.curve.changed(drivers=drivers),
+        }

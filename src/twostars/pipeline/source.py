@@ -1,23 +1,26 @@
-"""Where the welfare stages get their parameters: a posterior, or the paper's table."""
+"""Where the later stages get their parameters: a posterior, or one set of values."""
 
 from dataclasses import dataclass
 
 from twostars.errors import TwostarsError
 from twostars.estimation.posterior import Posterior
-from twostars.papers.andrade import paper
-from twostars.pipeline.parameters import MODEL
+from twostars.model.model import Model
 
 
 @dataclass(frozen=True)
 class Source:
-    posterior: Posterior | None
-    region: str | None  # whose table
-    fixed: dict[str, float]
+    model: Model
     fingerprint: str
+    # What `at = "table"` means: the paper's posterior means, or the file's calibration.
+    table: dict[str, float] | None
+    posterior: Posterior | None = None
+    estimate: dict[str, float] | None = None  # by maximum likelihood
 
     def point(self, at: str = "mean") -> dict[str, float]:
         if self.posterior is not None and at != "table":
-            return MODEL.complete(self.posterior.centre(at))
-        if self.region is None:
+            return self.model.complete(self.posterior.centre(at))
+        if self.estimate is not None and at != "table":
+            return self.model.complete(self.estimate, ranged=False)
+        if self.table is None:
             raise TwostarsError('To use the paper\'s table, set base to "us" or "ea" in [priors].')
-        return MODEL.complete(paper.table(self.region) | self.fixed)
+        return self.model.complete(self.table, ranged=False)

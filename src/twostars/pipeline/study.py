@@ -1,64 +1,102 @@
-"""The study file: everything that decides a run's numbers."""
+"""A study: everything that decides a run's numbers, checked against its model."""
 
-import re
-import tomllib
-from pathlib import Path
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-import tomli_w
-from pydantic import Field, model_validator
+from pydantic import Field, PrivateAttr, model_validator
 
-from twostars.data.spec import FRED, PAPER_SAMPLE, SHIPPED, DataSpec
+from twostars.data.build import Dataset, build_dataset, ready_dataset
+from twostars.data.means import mean_warnings
+from twostars.data.spec import SHIPPED, DataSpec
+from twostars.dynare.model import DynareModel
 from twostars.errors import TwostarsError
 from twostars.estimation.settings import Sampler
+from twostars.model.model import Model
 from twostars.model.priors import Prior
+from twostars.papers.andrade import paper
+from twostars.papers.andrade.data import PAPER_SAMPLE
+from twostars.papers.andrade.model import Andrade
 from twostars.pipeline.exercises import Exercise
-from twostars.pipeline.parameters import ParameterValues, Priors
+from twostars.pipeline.models import ModelKeys, measurement_for
+from twostars.pipeline.parameters import Priors
 from twostars.pipeline.scenarios import ScenarioSpec
 from twostars.pipeline.settings import Report, Scenarios, WelfareTables
-from twostars.runtime.files import shipped_studies
-from twostars.runtime.schema import folder_name, unknown
+from twostars.runtime.schema import checking, folder_name
 from twostars.runtime.seeds import DEFAULT_SEED
 from twostars.runtime.versions import FORMAT_VERSION
 
-_LARGEST_FILE = 2**20
-_LISTS = ("exercise", "scenario")
+LISTS = ("exercise", "scenario")  # the keys written as [[tables]]
+Parameters = Literal["posterior", "maximum_likelihood", "calibration", "table"]
 
 
-class Study(WelfareTables):
+class Study(WelfareTables, ModelKeys):
+    """Make one with `Study.checked`, which loads the model and fills in what depends on it."""
+
     format_version: int = Field(FORMAT_VERSION, ge=1)
     name: Annotated[str, folder_name]
     title: str = ""
     seed: int = Field(DEFAULT_SEED, ge=0, lt=2**63)
-    parameters: Literal["posterior", "table"] = "posterior"
+    parameters: Parameters | None = None
     data: DataSpec = DataSpec()
     priors: Priors = Priors()
-    fixed: ParameterValues = Field({})
+    fixed: dict[str, float] = Field({})
     sampler: Sampler = Sampler()
     scenarios: Scenarios = Scenarios()
     report: Report = Report()
     exercise: tuple[Exercise, ...] = ()
     scenario: tuple[ScenarioSpec, ...] = ()
 
+    _model: Model = PrivateAttr()
+
     @model_validator(mode="after")
-    def _check_whole(self) -> Self:
-        for key in _LISTS:
+    def _distinct_names(self) -> Self:
+        for key in LISTS:
             names = [entry.name.lower() for entry in getattr(self, key)]
             if repeated := [name for name in names if names.count(name) > 1]:
                 raise ValueError(f"two [[{key}]] tables are named {repeated[0]!r}; rename one")
-        try:
-            self.estimated()
-        except TwostarsError as error:
-            raise ValueError(f"priors: {error}") from None
-        for exercise in self.exercise:
-            for variant in exercise.variants:
-                exercise.tables_for(variant, self)
-                exercise.rule_for(variant)
         return self
+
+    @classmethod
+    def checked(cls, tables: Mapping[str, Any], where: str, model: Model | None = None) -> Self:
+        """Errors name `where`. `model` is the one that the tables name, if it is at hand."""
+        study = cls.parse(tables, where)
+        study._model = model = model or study.load()
+        study = study._with_defaults(where)
+        with checking(where, "fixed"):
+            for name, value in study.fixed.items():
+                model.check_value(name, value)
+        with checking(where, "priors"):
+            priors = study.estimated()
+        with checking(where, "parameters"):
+            study = study.model_copy(update={"parameters": study._parameters(priors)})
+        if not study.has_models_data and study.estimates:
+            with checking(where, "data"):
+                measurement_for(model).complete(study.data)
+        for key in LISTS:
+            if getattr(study, key) and (lack := model.lacks("loss", "bound")):
+                raise TwostarsError(f"{where}: [[{key}]] is about the best target, and {lack}")
+        for exercise in study.exercise:
+            exercise.check(model, study, where)
+        return study
+
+    @property
+    def model(self) -> Model:
+        return self._model
+
+    @property
+    def estimates(self) -> bool:
+        return self.parameters in ("posterior", "maximum_likelihood")
+
+    @property
+    def has_models_data(self) -> bool:
+        """Whether the data are those that the model's own file selects."""
+        return isinstance(self.model, DynareModel) and self.data == DataSpec()
 
     @property
     def region(self) -> str | None:
-        """Whose priors and table: the shipped data's own, unless `priors.base` says otherwise."""
+        """Whose priors and table in the paper: the shipped data's, unless `priors.base` differs."""
+        if not isinstance(self.model, Andrade):
+            return None
         return self.priors.base or (self.data.source if self.data.source in SHIPPED else None)
 
     @property
@@ -70,13 +108,15 @@ class Study(WelfareTables):
             self.region is not None
             and self.data == DataSpec.model_validate(plain_data)
             and sample == PAPER_SAMPLE
-            and self.estimated() == Priors.parse({"base": self.region}, "").resolved({})
+            and self.estimated() == paper.priors(self.region)
             and not self.fixed
             and (self.welfare.elb, self.target.fall, self.target.driver) == (0, 1, "mu_z")
         )
 
     @property
     def notes(self) -> list[str]:
+        if isinstance(self.model, DynareModel):
+            return list(self.model.notes)
         if self.data.source not in SHIPPED or self.data.source == self.region:
             return []
         own = f'"{self.data.source}"'
@@ -86,133 +126,65 @@ class Study(WelfareTables):
         ]
 
     def on_table(self) -> Self:
-        """At the paper's posterior means, under a name that keeps its results apart."""
-        if self.parameters == "table":
+        """With no estimation, under a name that keeps its results apart."""
+        if not self.estimates:
             return self
-        name = self.name.removesuffix("-table") + "-table"
-        return self.model_copy(update={"name": name, "parameters": "table"})
+        kind = "table" if isinstance(self.model, Andrade) else "calibration"
+        name = self.name.removesuffix(f"-{kind}") + f"-{kind}"
+        return self.model_copy(update={"name": name, "parameters": kind})
 
-    def estimated(self) -> dict[str, Prior]:
-        return self.priors.model_copy(update={"base": self.region}).resolved(self.fixed)
+    def estimated(self) -> dict[str, Prior | None]:
+        priors = self.priors.model_copy(update={"base": self.priors.base or self.region})
+        return priors.resolved(self.model, self.fixed)
 
-    def to_toml(self) -> str:
-        """With every default written out, so that it means the same in later releases."""
-        tables = self.model_dump(mode="json", exclude_none=True)
-        tables["priors"] |= {"base": self.region} if self.region else {}
-        return "# The study that made this folder, with every default.\n" + tomli_w.dumps(tables)
-
-
-def load_study(name_or_path: str | Path) -> Study:
-    """A shipped study by name, or a TOML file. Its relative paths start from its own folder."""
-    path = _locate(str(name_or_path), Path())
-    tables = _read_with_parents(path, [])
-    tables.setdefault("name", re.sub(r"[^\w-]+", "-", path.stem).strip("-")[:80] or "study")
-    return Study.parse(tables, f"The study file {name_or_path}")
-
-
-def load_for_data(name_or_path: str | Path) -> tuple[Study, list[str]]:
-    """The study, and a warning if it lacks priors, which its data do not need."""
-    try:
-        return load_study(name_or_path), []
-    except TwostarsError:
-        tables = _read_with_parents(_locate(str(name_or_path), Path()), [])
-        if not isinstance(priors := tables.get("priors", {}), dict):
-            raise
-    # Any other fault of the study is raised again here.
-    tables = {"name": "study", **tables, "priors": {"base": "us", **priors}}
-    return Study.parse(tables, f"The study file {name_or_path}"), [
-        'To run this study, give it priors: a [priors] table with base = "us" or "ea" starts '
-        "from the paper's."
-    ]
-
-
-def parse_study(resolved: str, path: Path) -> Study:
-    """From the text that `Study.to_toml` wrote to `path`."""
-    return Study.parse(_anchored(tomllib.loads(resolved), path), f"The study file {path}")
-
-
-def _locate(name: str, folder: Path) -> Path:
-    studies = shipped_studies()
-    if name.lower() in studies:
-        return studies[name.lower()]
-    path = folder / Path(name).expanduser()
-    if path.is_dir():
-        raise TwostarsError(
-            f"{path} is a folder. Give a study file, such as {path / 'study.toml'}."
-        )
-    if path.is_file():
-        return path
-    if path.suffix:
-        raise TwostarsError(f"There is no study file {path}. `twostars init` writes one.")
-    raise TwostarsError(f"{unknown('study', name, list(studies))}, or the path of a TOML file.")
-
-
-def _read_with_parents(path: Path, children: list[Path]) -> dict[str, Any]:
-    """`extends` names a study whose keys hold unless this one gives its own."""
-    if path.resolve() in children:
-        raise TwostarsError(f"{path} extends itself. Remove one of the extends keys.")
-    tables = _anchored(_read(path), path)
-    if (parent := tables.pop("extends", None)) is None:
-        return tables
-    if not isinstance(parent, str):
-        raise TwostarsError(f"{path}: extends is one study's name or path, not {parent!r}.")
-    merged = _read_with_parents(_locate(parent, path.parent), [*children, path.resolve()])
-    for own in ("name", "title"):
-        merged.pop(own, None)
-    for key, value in tables.items():
-        inherited = merged.get(key)
-        if key in _LISTS and isinstance(value, list) and isinstance(inherited, list):
-            names = [entry.get("name") for entry in value if isinstance(entry, dict)]
-            kept = [e for e in inherited if not isinstance(e, dict) or e.get("name") not in names]
-            merged[key] = kept + value
-        elif isinstance(value, dict) and isinstance(inherited, dict):
-            merged[key] = inherited | value
+    def dataset(self, *, refresh: bool = False, against_priors: bool = True) -> Dataset:
+        """The observables, with a warning for each whose mean the priors do not expect."""
+        model, measurement = self.model, measurement_for(self.model)
+        if isinstance(model, DynareModel) and self.has_models_data:
+            dataset = ready_dataset(model.load_data(), measurement, f"the data of {model.name}")
         else:
-            merged[key] = value
-    return merged
+            dataset = build_dataset(self.data, measurement, refresh=refresh)
+        if not against_priors:
+            return dataset
+        doubts = mean_warnings(model, dataset.observables, self.estimated(), self.fixed)
+        return dataset.warned(doubts)
 
+    def _with_defaults(self, where: str) -> Self:
+        """With the defaults that differ from model to model."""
+        model, update = self.model, dict[str, Any]()
+        update["data"] = measurement_for(model).with_defaults(self.data)
+        if not isinstance(model, Andrade):
+            # The built-in model's defaults are those that its first users' studies rely on.
+            update["sampler"] = self.sampler.unless_given(peak="all")
+            update["report"] = self.report.unless_given(extras=("inspection",))
+            update["scenarios"] = self.scenarios.unless_given(papers=False)
+            if update["scenarios"].papers:
+                raise TwostarsError(
+                    f"{where}: the companion papers' scenarios move the built-in model's "
+                    "parameters. Remove scenarios.papers, and write your own [[scenario]]."
+                )
+        if model.bound:
+            update["welfare"] = self.welfare.unless_given(elb=model.bound.elb)
+            with checking(where, "welfare.elb"):
+                model.bound.chosen(update["welfare"].elb)
+        if model.loss:
+            update |= self.drivers_checked(model.loss, where)
+            with checking(where, "scenario.driver"):
+                update["scenario"] = tuple(
+                    spec.changed(driver=model.loss.driver(spec.driver)) for spec in self.scenario
+                )
+        return self.model_copy(update=update)
 
-def _read(path: Path) -> dict[str, Any]:
-    try:
-        if path.stat().st_size > _LARGEST_FILE:
-            raise TwostarsError(f"{path} is over 1 MB, so it is no study file. Give a TOML file.")
-        content = path.read_bytes()
-        wide = content.startswith((b"\xff\xfe", b"\xfe\xff"))
-        tables = tomllib.loads(content.decode("utf-16" if wide else "utf-8-sig"))
-    except OSError as error:
-        raise TwostarsError(f"{path} cannot be read: {error.strerror}.") from None
-    except UnicodeDecodeError:
-        raise TwostarsError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
-    except tomllib.TOMLDecodeError as error:
-        raise TwostarsError(
-            f"{path} is not valid TOML: {error}. Correct that line; `twostars init` writes an "
-            "example, and a data file is named in its [data] table."
-        ) from None
-    version = tables.get("format_version", FORMAT_VERSION)
-    if isinstance(version, int) and version > FORMAT_VERSION:
-        raise TwostarsError(
-            f"{path} has format_version {version}, and this release reads up to "
-            f"{FORMAT_VERSION}. Upgrade twostars."
-        )
-    return tables
-
-
-def _anchored(tables: dict[str, Any], path: Path) -> dict[str, Any]:
-    """With each file's path made absolute, before tables from several folders are merged."""
-
-    def anchor(value: Any, key: str) -> Any:
-        if isinstance(value, dict):
-            return {name: anchor(inner, name) for name, inner in value.items()}
-        if isinstance(value, list):
-            return [anchor(inner, key) for inner in value]
-        if key == "file" and isinstance(value, str) and value:
-            return str(path.parent.absolute() / Path(value).expanduser())
-        return value
-
-    if isinstance(tables.get("scenarios"), list):
-        raise TwostarsError(f"{path}: write [[scenario]] for each one. [scenarios] holds settings.")
-    tables = anchor(tables, "")
-    source = tables["data"].get("source") if isinstance(tables.get("data"), dict) else None
-    if isinstance(source, str) and source.lower() not in (*SHIPPED, FRED):
-        tables["data"]["source"] = anchor(source, "file")
-    return tables
+    def _parameters(self, priors: Mapping[str, Prior | None]) -> Parameters:
+        """Where the parameters come from: by default, the most that the priors and data allow."""
+        model = self.model
+        allowed: list[Parameters] = ["table" if isinstance(model, Andrade) else "calibration"]
+        has_data = not (isinstance(model, DynareModel) and self.has_models_data) or model.estimates
+        if isinstance(model, Andrade) or (priors and has_data):
+            allowed.insert(0, "posterior" if all(priors.values()) else "maximum_likelihood")
+        if self.parameters not in (None, *allowed):
+            names = " or ".join(f'"{kind}"' for kind in allowed)
+            raise TwostarsError(
+                f"with this model, its priors and its data, give {names}, not {self.parameters!r}"
+            )
+        return self.parameters or allowed[0]

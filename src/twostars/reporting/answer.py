@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from twostars.papers.andrade import paper
 from twostars.reporting import views
 from twostars.reporting.saved import SavedRun
 from twostars.reporting.wording import (
@@ -34,9 +33,13 @@ class Card:
 def basis(results: Results) -> str:
     if results["parameters"] == "posterior":
         return "Estimated on {} to {}.".format(*results["sample"])
-    region = paper.REGIONS.get(results["region"])
-    if region is None:
+    if results["parameters"] == "maximum_likelihood":
+        return "Estimated by maximum likelihood on {} to {}.".format(*results["sample"])
+    if results["parameters"] == "calibration":
+        return f"At the calibration of {results['model']['name']}, with no estimation."
+    if results["paper"] is None:
         return "At the study's fixed parameters, with no estimation."
+    region = results["paper"]["region"]
     return f"At the posterior means in the paper's table ({region}), with no estimation."
 
 
@@ -71,13 +74,27 @@ def _without_target(run: SavedRun) -> str:
             for row in (rows.iloc[0], rows.iloc[-1])
         )
         return f"The best inflation target runs from {low}, to {high}."
-    if "posterior" in tables:
-        row = tables["posterior"].set_index("parameter").loc["r_star"]
+    if (row := _r_star(run)) is not None:
         return (
             f"r* is about {number(row['mean'])}% a year, and between {number(row['hdi_5'])}% and "
             f"{number(row['hdi_95'])}% with a probability of 90%. This run has no target yet."
         )
+    name = run.results["model"]["name"]
+    if "posterior" in tables:
+        count, draws = len(tables["posterior"]), run.results["diagnostics"]["draws"]
+        return f"The posterior of {name}: {count} parameters, from {draws:,} draws."
+    if "estimates" in tables:
+        return f"The log likelihood of {name} peaks at {number(run.results['log_likelihood'])}."
+    if run.tables("solution"):
+        return f"{name} has a unique stable solution."
     return "This run has no results yet."
+
+
+def _r_star(run: SavedRun) -> Results | None:
+    """Its row of the posterior, if the run has a posterior and its model says what r* is."""
+    table = run.tables().get("posterior")
+    rows = [] if table is None else table[table["prior"] == "derived"].to_dict("records")
+    return next((row for row in rows if row["parameter"] == "r_star"), None)
 
 
 def cards(results: Results) -> list[Card]:
@@ -104,10 +121,11 @@ def explanation(run: SavedRun) -> list[str]:
 
 def _the_fall(results: Results) -> str:
     before, after = results["pi_star"], results["pi_star_lower_r"]
+    driver = driver_name(results["driver"], results["model"]["drivers"])
     said = (
         f"r* is the real interest rate in the long run. Here it goes from "
         f"{number(before['r_star'])}% to {number(after['r_star'])}% a year, through "
-        f"{driver_name(results['driver'])}. A lower r* leaves less room to cut the policy rate "
+        f"{driver}. A lower r* leaves less room to cut the policy rate "
         f"before it meets its lower bound of {results['elb']:g}%, and a higher target buys that "
         "room back, at the price of more inflation."
     )
@@ -132,15 +150,14 @@ def _the_cap(results: Results) -> str:
     if known(cap):
         said += (
             " The model now and then falls into a spiral far beyond what it can describe, and the "
-            "cap keeps those rare quarters from setting the answer. The paper uses no cap."
+            "cap keeps those rare quarters from setting the answer."
         )
     return f"{said} The cap is a judgement, and it moves π*: {', and '.join(others)}."
 
 
 def _the_errors(run: SavedRun) -> str:
     said = "Standard errors measure the simulation's noise alone, and not doubt about the model."
-    if (table := run.tables().get("posterior")) is not None:
-        row = table.set_index("parameter").loc["r_star"]
+    if (row := _r_star(run)) is not None:
         said += (
             f" The baseline r* is itself uncertain: its 90% interval is {number(row['hdi_5'])}% "
             f"to {number(row['hdi_95'])}%. π* takes the parameters at their posterior means, and "

@@ -9,23 +9,27 @@ import pandas as pd
 
 from twostars.reporting import answer, views
 from twostars.reporting.drawing import Chart
+from twostars.reporting.evidence import evidence_view, marginal_likelihoods
 from twostars.reporting.page import pictures, render
 from twostars.reporting.policy_figures import compared_answers, compared_curves
 from twostars.reporting.posterior_figures import compared_posteriors
 from twostars.reporting.saved import SavedRun
 from twostars.reporting.views import View
-from twostars.reporting.wording import ANSWERS, cap_name, known, with_error
+from twostars.reporting.wording import ANSWERS, cap_name, digits_for, known, with_error
 
 Runs = Mapping[str, SavedRun]
 
+_KINDS = {"model": "model", "data": "data", "seed": "seed", "versions": "software"}
 _UNSET = "not set"
+_APART = ("name", "title", "parameters", "model", "format_version")
 _LISTS = ("exercise", "scenario")
 
 
 def tables(runs: Runs) -> dict[str, pd.DataFrame]:
     """Those that any of the runs has rows for. Each has a first column that names the run."""
     found = {"answers": pd.DataFrame([r for n, run in runs.items() for r in _answers(n, run)])}
-    for name in ("posterior", "curve", "scenarios"):
+    found["marginal_likelihood"] = marginal_likelihoods(runs)
+    for name in ("posterior", "estimates", "curve", "scenarios"):
         parts = {
             label: views.whole_curve(run) if name == "curve" else run.tables()[name]
             for label, run in runs.items()
@@ -61,7 +65,8 @@ def comparison_page(
         "comparison.html",
         names=list(runs),
         runs=[
-            {"label": label, "headline": answer.headline(run), "cap": cap_name(run.results["cap"])}
+            {"label": label, "headline": answer.headline(run)}
+            | {"cap": cap_name(run.results["cap"]) * run.results["model"]["has_loss"]}
             | {key: run.results[key] for key in ("title", "warnings", "notes")}
             | {"remarks": views.answers(run.results).notes}
             for label, run in runs.items()
@@ -71,6 +76,11 @@ def comparison_page(
         answers=beside("answers", "quantity", "value", "se"),
         posterior=beside("posterior", "parameter", "mean", "sd"),
         scenarios=beside("scenarios", "scenario", "pi_star", "pi_star_se"),
+        estimates=beside("estimates", "parameter", "estimate", "se"),
+        evidence=evidence_view(found["marginal_likelihood"])
+        if "marginal_likelihood" in found
+        else None,
+        credits=[run.results["model"]["credit"] for run in runs.values()],
         pictures=pictures(folder, captions),
     )
 
@@ -85,13 +95,15 @@ def differences(runs: Runs) -> pd.DataFrame:
         values = {label: own.get(name, _UNSET) for label, own in settings.items()}
         compared = {v for label, v in values.items() if entry is None or entry in settings[label]}
         if len(compared) > 1:
-            kind = {"data": "data", "seed": "seed", "versions": "software"}.get(name[0], "settings")
+            kind = _KINDS.get(name[0], "settings")
             rows += [(label, kind, ".".join(name), value) for label, value in values.items()]
     return pd.DataFrame(rows, columns=["run", "kind", "setting", "value"])
 
 
 def _settings(run: SavedRun) -> Iterator[tuple[tuple[str, ...], str]]:
     results, study = run.results, views.read_study(run)
+    yield ("model", "name"), results["model"]["name"]
+    yield ("model", "hash"), results["model"]["hash"]
     yield ("parameters",), results["parameters"]
     yield ("data", "hash"), results["data_hash"] or "no data"
     yield ("data", "sample"), " to ".join(results.get("sample", ["no data"]))
@@ -101,9 +113,11 @@ def _settings(run: SavedRun) -> Iterator[tuple[tuple[str, ...], str]]:
             yield name, "present"
             yield from _flatten(entry, name)
     for name, prior in study.pop("priors", {}).items():
-        shown = "{family} ({mean}, {sd})".format(**prior) if isinstance(prior, dict) else prior
+        shown = prior
+        if isinstance(prior, dict):
+            shown = f"{prior.pop('family')} ({', '.join(map(str, prior.values()))})"
         yield ("priors", name), shown
-    described = {k: v for k, v in study.items() if k not in ("name", "title", "parameters")}
+    described = {k: v for k, v in study.items() if k not in _APART}
     yield from _flatten(described | {"versions": results["versions"]}, ())
 
 
@@ -118,7 +132,7 @@ def _flatten(value: Any, name: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...
 
 
 def _verdict(table: pd.DataFrame) -> str:
-    kinds = ("data", "seed", "settings", "software")
+    kinds = ("model", "data", "seed", "settings", "software")
     differing = [kind for kind in kinds if kind in set(table["kind"])]
     same = [kind for kind in kinds if kind not in differing]
     sentences = [f"The runs differ in their {_listed(differing)}."] if differing else []
@@ -150,6 +164,9 @@ def _answers(label: str, run: SavedRun) -> Iterator[dict[str, Any]]:
 
 
 def _side_by_side(table: pd.DataFrame, runs: list[str], by: str, value: str, error: str) -> View:
-    cells = {(r[by], r["run"]): with_error(r[value], r[error]) for r in table.to_dict("records")}
+    cells = {
+        (r[by], r["run"]): with_error(r[value], r[error], digits_for(r[error]))
+        for r in table.to_dict("records")
+    }
     rows = [[name, *(cells.get((name, run), "") for run in runs)] for name in table[by].unique()]
     return View([by.capitalize(), *runs], rows)

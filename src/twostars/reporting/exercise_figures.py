@@ -68,18 +68,20 @@ def loss(tables: Tables) -> Chart:
     return Chart(figure, f"{caption} {BANDS}")
 
 
-def curve(tables: Tables) -> Chart:
+def curve(tables: Tables, meanings: Mapping[str, str]) -> Chart:
     """Variants share a panel. So do drivers if there is one variant; if not, each has a column."""
     table = tables["curve"]
     variants, drivers = list(table["variant"].unique()), draw.groups(table, "driver")
     caption = f"The best target along r*, and the economy at that target. {BANDS}"
     if len(variants) == 1 or len(drivers) == 1:
         figure, grid = new_figure(3, 2, (WIDTH, 8.6))
-        by_driver = {f"r* moves with {driver_name(d)}": rows for d, rows in drivers.items()}
+        by_driver = {
+            f"r* moves with {driver_name(d, meanings)}": rows for d, rows in drivers.items()
+        }
         lines = by_driver if len(variants) == 1 else draw.groups(table, "variant")
         _along_curve(grid.ravel(), lines)
         if len(drivers) == 1:
-            caption += f" r* moves with {driver_name(next(iter(drivers)))}."
+            caption += f" r* moves with {driver_name(next(iter(drivers)), meanings)}."
     else:
         figure, grid = new_figure(len(_ALONG_CURVE), len(drivers), (WIDTH, 14.5))
         for panels, (driver, rows) in zip(grid.T, drivers.items(), strict=True):

@@ -25,7 +25,7 @@ def explorer(run: SavedRun) -> dict[str, Any] | None:
     scenarios = tables["scenarios"].to_dict("records") if "scenarios" in tables else []
     drivers = [
         {
-            "name": driver_name(driver),
+            "name": driver_name(driver, run.drivers),
             "lines": [line for whose, line in lines if whose == driver],
             "scenarios": [
                 {"name": row["scenario"], "r": row["r_star"], "value": row["pi_star"]}

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from twostars.reporting import exercise_figures as exercises
-from twostars.reporting import inspection_figures, policy_figures, posterior_figures
+from twostars.reporting import inspection_figures, policy_figures, posterior_figures, solution
 from twostars.reporting import uncertainty_figures as uncertainty
 from twostars.reporting.drawing import Chart
 from twostars.reporting.saved import SavedRun
@@ -41,14 +41,18 @@ def charts(run: SavedRun) -> Iterator[tuple[str, Chart]]:
         if exercise["tables"]:
             saved = run.tables(f"exercises/{exercise['name']}")
             yield figure_name(exercise["name"], run), _kinds(run.results)[exercise["kind"]](saved)
+    if len(run.tables("solution").get("impulse_responses", ())):
+        yield "responses", solution.responses(run)
     if inspected := run.tables("inspection"):
-        for name, figure in inspection_figures.figures(inspected).items():
+        for name, figure in inspection_figures.figures(
+            inspected, run.results["model"]["featured"]
+        ).items():
             yield name, Chart(figure, inspection_figures.CAPTIONS[name])
 
 
 def figure_name(exercise: str, run: SavedRun) -> str:
     """The exercise's own, unless a standard figure has it. Some file systems ignore case."""
-    standard = {*_OWN, *inspection_figures.CAPTIONS}
+    standard = {*_OWN, "responses", *inspection_figures.CAPTIONS}
     if exercise.lower() not in standard:
         return exercise
     taken = {other["name"].lower() for other in run.results["exercises"]}
@@ -61,14 +65,15 @@ def figure_name(exercise: str, run: SavedRun) -> str:
 def _kinds(results: Mapping[str, Any]) -> dict[str, Callable[[exercises.Tables], Chart]]:
     values = {symbol: results.get(key, {}).get("value") for symbol, (key, _) in ANSWERS.items()}
     answers = {symbol: value for symbol, value in values.items() if known(value)}
+    meanings = results["model"]["drivers"]
     return {
         "target": exercises.target,
         "loss": exercises.loss,
-        "curve": exercises.curve,
+        "curve": partial(exercises.curve, meanings=meanings),
         "fixed_target": exercises.fixed_target,
         "spells": exercises.spells,
         "tail": uncertainty.tail,
         "bayesian": uncertainty.bayesian,
         "distribution": partial(uncertainty.distribution, answers=answers),
-        "bayesian_curve": uncertainty.bayesian_curve,
+        "bayesian_curve": partial(uncertainty.bayesian_curve, meanings=meanings),
     }

@@ -1,6 +1,6 @@
 """The figures of an inspection, drawn from its saved tables, and what to say under them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
+from twostars.reporting.drawing import label
 from twostars.reporting.style import BLACK, BLUE, COLOURS, GREY, RED, new_figure
+from twostars.reporting.wording import text
 
 CAPTIONS = {
     "impulse_responses": "How the economy responds to a shock of one standard deviation, away from "
@@ -18,14 +20,14 @@ CAPTIONS = {
     "rate to the bound. The gap between the two lines is the effect of a policy rate that cannot "
     "move.",
     "variance_decomposition": "Which shocks account for the errors in forecasting each series, "
-    "from one quarter ahead to the long run: posterior mean shares, away from the bound.",
+    "from one period ahead to the long run: posterior mean shares, away from the bound.",
     "smoothed_shocks": "The shocks that the model reads from the data, with 90% bands. They should "
     "look like noise; a band that stays near ±1.6 means that the data say little about that shock.",
     "smoothed_series": "The series that the data do not show, as the model infers them. The 90% "
     "bands allow for uncertainty about both the parameters and the state of the economy.",
     "historical_decomposition": "What each shock contributed to each series' distance from its "
     "steady state: posterior means. The bars add up to the line.",
-    "forecast": "Forecasts from the end of the sample, with the lower bound imposed. The 90% bands "
+    "forecast": "Forecasts from the end of the sample, with any lower bound imposed. The 90% bands "
     "allow for the parameters, the starting point and the shocks to come.",
     "chance_of_bound": "The chance that the policy rate is at the lower bound in each quarter of "
     "the forecast, and that it has been there by then, with two Monte Carlo standard errors.",
@@ -46,48 +48,72 @@ TABLES = {
 }
 
 _WIDTH = 9.5
-# Responses are shown for these, or for every series of a model that lacks one of them.
-_RESPONDING = ["output_gap", "inflation", "policy_rate"]
-_HISTORY = 12  # quarters shown before a forecast
+# A figure shows at most this many series and shocks. The tables have them all.
+_MOST_SERIES, _MOST_SHOCKS = 8, 12
+_COLUMNS = 4
+_HISTORY = 12  # periods shown before a forecast
 
 
-def figures(tables: Mapping[str, pd.DataFrame]) -> dict[str, Figure]:
+def figures(tables: Mapping[str, pd.DataFrame], featured: Sequence[str]) -> dict[str, Figure]:
+    """A model with many series has only its `featured` ones drawn."""
+    tables = {name: table.rename(columns={"quarter": "period"}) for name, table in tables.items()}
     away, smoothed = tables["impulse_responses"], tables["smoothed_series"]
-    hidden = smoothed[~smoothed.series.isin(tables["means"].series)]
-    return {
-        "impulse_responses": _responses(away),
-        "impulse_responses_at_bound": _responses(away, tables["impulse_responses_at_bound"]),
-        "variance_decomposition": _variance(tables["variance_decomposition"]),
+    names = list(smoothed.series.unique())
+    shown = names if len(names) <= _MOST_SERIES else featured[:_MOST_SERIES]
+    hidden = [name for name in names if name not in set(tables["means"].series)] or names
+    hidden = sorted(hidden, key=lambda name: name not in shown)[:_MOST_SERIES]
+
+    def only(name: str, series: Sequence[str] = shown) -> pd.DataFrame:
+        return tables[name][tables[name].series.isin(series)]
+
+    drawn = {"impulse_responses": response_grid(away, featured)}
+    if "impulse_responses_at_bound" in tables:
+        at_bound = tables["impulse_responses_at_bound"]
+        drawn["impulse_responses_at_bound"] = response_grid(away, featured, at_bound)
+    drawn |= {
+        "variance_decomposition": _variance(only("variance_decomposition")),
         "smoothed_shocks": _over_time(tables["smoothed_shocks"].assign(unit="Std. dev."), "shock"),
-        "smoothed_series": _over_time(hidden if len(hidden) else smoothed, "series"),
-        "historical_decomposition": _history(tables["historical_decomposition"]),
-        "forecast": _forecast(tables["forecast"], smoothed),
-        "chance_of_bound": _chance(tables["chance_of_bound"]),
+        "smoothed_series": _over_time(only("smoothed_series", hidden), "series"),
+        "historical_decomposition": _history(only("historical_decomposition")),
+        "forecast": _forecast(only("forecast"), smoothed),
+    }
+    if "chance_of_bound" in tables:
+        drawn["chance_of_bound"] = _chance(tables["chance_of_bound"])
+    return drawn | {
         "predictive_checks": _checks(tables["predictive_checks"]),
         "prior_overlap": _overlap(tables["prior_overlap"]),
     }
 
 
-def _responses(away: pd.DataFrame, at_bound: pd.DataFrame | None = None) -> Figure:
-    names, shocks = list(away.series.unique()), away.shock.unique()
-    names = _RESPONDING if set(_RESPONDING) <= set(names) else names
-    size = _WIDTH, 0.8 + 1.65 * len(shocks)
-    figure, grid = new_figure(len(shocks), len(names), size, sharex=True, squeeze=False)
-    for (row, column), axes in np.ndenumerate(grid):
+def response_grid(
+    away: pd.DataFrame, featured: Sequence[str], at_bound: pd.DataFrame | None = None
+) -> Figure:
+    """A panel for each featured series, and a row or two of them for each shock."""
+    names = [name for name in featured if name in set(away.series)][:_MOST_SERIES]
+    shocks = away.shock.unique()[:_MOST_SHOCKS]
+    rows_each = -(-len(names) // _COLUMNS)
+    columns = -(-len(names) // rows_each)
+    size = _WIDTH, 0.8 + 1.65 * rows_each * len(shocks)
+    figure, grid = new_figure(rows_each * len(shocks), columns, size, squeeze=False)
+    for (row, column), axes in np.ndenumerate(grid.reshape(len(shocks), -1)):
+        if column >= len(names):
+            axes.remove()
+            continue
         shock, name = shocks[row], names[column]
         path = away[(away.shock == shock) & (away.series == name)]
         axes.axhline(0, color=GREY, linewidth=0.8)
-        axes.set_title(f"{_words(shock)} shock: {name.replace('_', ' ')}", fontsize=9.5)
-        axes.set_ylabel(path.unit.iloc[0])
+        axes.set_title(f"{_words(shock)} shock: {_words(name)}", fontsize=9.5)
+        axes.set_ylabel(text(path.unit.iloc[0]))
         axes.locator_params(axis="x", integer=True, nbins=5, steps=[1, 2, 5])
+        # A series that the shock does not move would otherwise be drawn at the scale of rounding.
+        path = path.round(12)
         _band(axes, path.horizon, path, label="Away from the bound")
         if at_bound is not None:
             path = at_bound[(at_bound.shock == shock) & (at_bound.series == name)]
             spell, cause = path.spell.iloc[0], path.cause.iloc[0]
-            label = f"At the bound for {spell} quarters, after a {cause} shock"
-            _band(axes, path.horizon, path, RED, "--", label)
-    for axes in grid[-1]:
-        axes.set_xlabel("Quarters after the shock")
+            named = f"At the bound for {spell} periods, after a {cause} shock"
+            _band(axes, path.horizon, path.round(12), RED, "--", label(named, 80))
+    figure.axes[-columns].set_xlabel("Periods after the shock")
     if at_bound is not None:
         _legend(figure)
         _note_failures(figure, at_bound, "draws have no solution; the bands omit them")
@@ -97,11 +123,11 @@ def _responses(away: pd.DataFrame, at_bound: pd.DataFrame | None = None) -> Figu
 def _variance(table: pd.DataFrame) -> Figure:
     figure, panels = _panels(table, "series", columns=3, height=2.7)
     for axes, rows in panels:
-        shares = 100 * _wide(rows, "horizon", "shock")
+        shares = 100 * _wide(rows, "horizon", "shock").fillna(0)
         labels = ["∞" if np.isinf(float(h)) else f"{float(h):g}" for h in shares.index]
         _stack(axes, np.arange(len(labels)), shares, width=0.8, edgecolor="white", linewidth=0.5)
         axes.set_xticks(range(len(labels)), labels)
-        axes.set(xlabel="Quarters ahead", ylabel="% of variance", ylim=(0, 100))
+        axes.set(xlabel="Periods ahead", ylabel="% of variance", ylim=(0, 100))
     _legend(figure)
     return figure
 
@@ -110,7 +136,7 @@ def _over_time(table: pd.DataFrame, by: str) -> Figure:
     figure, panels = _panels(table, by, columns=1, height=1.6 if by == "shock" else 2.6)
     for axes, rows in panels:
         axes.axhline(0, color=GREY, linewidth=0.8)
-        _band(axes, _years(rows.quarter), rows)
+        _band(axes, _years(rows.period), rows)
         _time_axis(axes, rows.unit.iloc[0])
     return figure
 
@@ -118,10 +144,10 @@ def _over_time(table: pd.DataFrame, by: str) -> Figure:
 def _history(table: pd.DataFrame) -> Figure:
     figure, panels = _panels(table[table.component != "steady state"], "series", 1, height=1.9)
     for axes, rows in panels:
-        parts = _wide(rows, "quarter", "component")
+        parts = _wide(rows, "period", "component")
         years = _years(parts.index)
         axes.plot(years, parts.sum(axis=1), color=BLACK, linewidth=1.1, label="Total")
-        _stack(axes, years, parts, width=0.22)
+        _stack(axes, years, parts, width=0.88 * (years[1] - years[0]))
         _time_axis(axes, rows.unit.iloc[0])
     _legend(figure)
     return figure
@@ -131,8 +157,8 @@ def _forecast(table: pd.DataFrame, smoothed: pd.DataFrame) -> Figure:
     figure, panels = _panels(table[table.series.isin(smoothed.series)], "series", 2, height=2.4)
     for axes, rows in panels:
         past = smoothed[smoothed.series == rows.series.iloc[0]].tail(_HISTORY)
-        _band(axes, _years(past.quarter), past, BLACK, label="In the sample")
-        _band(axes, _years(rows.quarter), rows, BLUE, "--", "Median forecast")
+        _band(axes, _years(past.period), past, BLACK, label="In the sample")
+        _band(axes, _years(rows.period), rows, BLUE, "--", "Median forecast")
         _time_axis(axes, rows.unit.iloc[0])
     _legend(figure)
     _note_failures(figure, table, "paths have no solution; the bands omit them")
@@ -141,14 +167,14 @@ def _forecast(table: pd.DataFrame, smoothed: pd.DataFrame) -> Figure:
 
 def _chance(table: pd.DataFrame) -> Figure:
     figure, axes = new_figure(size=(_WIDTH, 4.0))
-    years = _years(table.quarter)
-    for column, colour, dashes, label in (
+    years = _years(table.period)
+    for column, colour, dashes, name in (
         ("at_bound", BLUE, "-", "At the bound in the quarter"),
         ("reached", RED, "--", "Has reached it by then"),
     ):
         chance, error = 100 * table[column], 200 * table[f"{column}_se"]
         ends = {"q05": (chance - error).clip(lower=0), "q95": (chance + error).clip(upper=100)}
-        _band(axes, years, pd.DataFrame({"median": chance, **ends}), colour, dashes, label)
+        _band(axes, years, pd.DataFrame({"median": chance, **ends}), colour, dashes, name)
     _time_axis(axes, "Chance (%)")
     axes.set(title="The policy rate and the lower bound", ylim=(0, None))
     axes.legend()
@@ -157,14 +183,15 @@ def _chance(table: pd.DataFrame) -> Figure:
 
 
 def _checks(table: pd.DataFrame) -> Figure:
-    figure, panels = _panels(table, "statistic", columns=2, height=2.3)
+    tallest = table.groupby("statistic").size().max()
+    figure, panels = _panels(table, "statistic", columns=2, height=max(2.3, 0.26 * tallest))
     for axes, rows in panels:
         places = np.arange(len(rows))
         axes.hlines(places, rows.q05, rows.q95, BLUE, linewidth=7, alpha=0.35, label="Model, 90%")
         axes.plot(rows["median"], places, "|", color=BLUE, markersize=10, label="Model, median")
         axes.plot(rows["data"], places, "x", color=RED, markeredgewidth=2, label="Data")
         axes.set_yticks(places, [_words(name).replace(" and ", ",\n") for name in rows.series])
-        units = " or ".join(rows.unit.unique()).replace("-1 to 1", "Correlation")
+        units = " or ".join(map(text, rows.unit.unique())).replace("-1 to 1", "Correlation")
         axes.set(xlabel=units, ylim=(len(rows) - 0.5, -0.5))
         axes.tick_params(axis="y", labelsize=8.5)
     figure.set_figheight(figure.get_figheight() * 1.25)
@@ -175,9 +202,9 @@ def _checks(table: pd.DataFrame) -> Figure:
 def _overlap(table: pd.DataFrame) -> Figure:
     figure, axes = new_figure(size=(_WIDTH, 1.4 + 0.21 * len(table)))
     places, unmoved = np.arange(len(table)), table.unmoved.to_numpy(bool)
-    for rows, colour, label in ((unmoved, RED, "Not moved by the data"), (~unmoved, BLUE, "Moved")):
+    for rows, colour, name in ((unmoved, RED, "Not moved by the data"), (~unmoved, BLUE, "Moved")):
         if rows.any():
-            axes.barh(places[rows], 100 * table.overlap[rows], color=colour, label=label)
+            axes.barh(places[rows], 100 * table.overlap[rows], color=colour, label=name)
     axes.set_yticks(places, table.parameter)
     axes.set(xlabel="Overlap of prior and posterior (%)", xlim=(0, 100), ylim=(len(table), -1))
     _legend(figure)
@@ -227,7 +254,7 @@ def _wide(rows: pd.DataFrame, index: str, columns: str) -> pd.DataFrame:
 
 
 def _time_axis(axes: Axes, unit: str) -> None:
-    axes.set_ylabel(unit)
+    axes.set_ylabel(text(unit))
     axes.margins(x=0.01)
     axes.locator_params(axis="x", integer=True, steps=[1, 2, 5])
     axes.ticklabel_format(axis="x", useOffset=False)
@@ -243,10 +270,16 @@ def _note_failures(figure: Figure, table: pd.DataFrame, what: str) -> None:
         figure.suptitle(f"Up to {100 * share:.3g}% of {what}.", color=RED, fontsize="medium")
 
 
-def _years(quarters: Any) -> np.ndarray:
-    periods = pd.PeriodIndex(quarters, freq="Q")
-    return np.asarray(periods.year + (periods.quarter - 1) / 4)
+def _years(dates: Any) -> np.ndarray:
+    """Where each period starts, in years. The numbers of undated rows stay as they are."""
+    dates = pd.Index(dates)
+    if dates.dtype.kind in "iuf":
+        return dates.to_numpy(float)
+    periods = pd.PeriodIndex([pd.Period(str(date)) for date in dates]).asfreq("M", "start")
+    return np.asarray(periods.year + (periods.month - 1) / 12)
 
 
 def _words(name: Any) -> str:
-    return str(name).replace("_", " ").capitalize()
+    """output_gap reads as words, but y_n does not. Case stays, since a model may have y and Y."""
+    parts = str(name).split("_")
+    return label(" ".join(parts) if min(map(len, parts)) > 2 else name, 60)

@@ -10,7 +10,7 @@ import jinja2
 import pandas as pd
 
 from twostars.estimation.diagnostics import MAX_DIVERGENT_SHARE, MAX_R_HAT, MIN_BULK_ESS
-from twostars.reporting import answer, inspection_figures, views
+from twostars.reporting import answer, inspection_figures, solution, views
 from twostars.reporting.explorer import explorer
 from twostars.reporting.figures import figure_name
 from twostars.reporting.saved import SavedRun
@@ -72,6 +72,7 @@ def render(template: str, **context: Any) -> str:
 
 def report_page(run: SavedRun, captions: Mapping[str, str]) -> str:
     results, tables, inspected = run.results, run.tables(), run.tables("inspection")
+    solved = run.tables("solution")
     has_answers = bool(views.optima(results))
     return render(
         "report.html",
@@ -86,6 +87,10 @@ def report_page(run: SavedRun, captions: Mapping[str, str]) -> str:
         curve=views.readable(views.whole_curve(run), _CURVE) if "curve" in tables else None,
         posterior=views.posterior(tables["posterior"]) if "posterior" in tables else None,
         diagnostics=_diagnostics(results["diagnostics"]) if "posterior" in tables else None,
+        estimates=solution.estimates(tables["estimates"]) if "estimates" in tables else None,
+        moments=solution.moments(solved) if solved else None,
+        variance_shares=solution.variance_shares(solved) if solved else None,
+        credits=[results["model"]["credit"]],
         scenarios=_scenarios(tables["scenarios"], results["cap"])
         if "scenarios" in tables
         else None,
@@ -149,13 +154,14 @@ def _inspection(tables: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
 
 def _provenance(results: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     yield "Study", results["name"]
+    yield "Model", f"{results['model']['name']}, with hash {results['model']['hash']}"
     yield "Parameters", answer.basis(results)
     yield "Seed", str(results["seed"])
     data = results.get("data", {})
     for source in data.get("sources", []):
         yield "Data from", _describe(source)
     for name, formula in data.get("observables", {}).items():
-        yield words(name), _describe(formula)
+        yield name, _describe(formula)
     for name, value in data.items():
         if name not in ("sources", "observables", "hash") and _describe(value):
             yield f"Data {name}", _describe(value)

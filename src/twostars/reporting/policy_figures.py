@@ -66,7 +66,8 @@ def curve(run: SavedRun) -> Chart:
     figure, axes = new_figure(size=(WIDTH, 5.0))
     axes.axhline(0, color=GREY, linewidth=0.8)
     for place, (driver, rows) in enumerate(draw.groups(table, "driver").items()):
-        draw.line(axes, rows, "r_star", "pi_star", place, f"r* moves with {driver_name(driver)}")
+        name = f"r* moves with {driver_name(driver, run.drivers)}"
+        draw.line(axes, rows, "r_star", "pi_star", place, draw.label(name, 60))
         draw.mark_trouble(axes, rows, "r_star", "pi_star", place)
     _mark_baseline(axes, run)
     caption = f"The best inflation target at each r*, for known parameters. {_bands(run)}"
@@ -141,6 +142,7 @@ def scenario_series(run: SavedRun) -> Chart:
 def compared_curves(runs: Mapping[str, SavedRun]) -> Chart:
     curves = {name: whole_curve(run) for name, run in runs.items() if "curve" in run.tables()}
     drivers = list(dict.fromkeys(d for table in curves.values() for d in table["driver"]))
+    meanings = {name: meaning for run in runs.values() for name, meaning in run.drivers.items()}
     figure, grid = new_figure(1, len(drivers), (WIDTH, 4.4), squeeze=False)
     for axes, driver in zip(grid.flat, drivers, strict=True):
         for name, table in curves.items():
@@ -149,7 +151,8 @@ def compared_curves(runs: Mapping[str, SavedRun]) -> Chart:
             draw.line(axes, rows, "r_star", "pi_star", place, named)
             draw.mark_trouble(axes, rows, "r_star", "pi_star", place)
         draw.keep_readable(axes)
-        axes.set(xlabel=R_STAR, ylabel=PI_STAR, title=f"r* moves with {driver_name(driver)}")
+        title = f"r* moves with {driver_name(driver, meanings)}"
+        axes.set(xlabel=R_STAR, ylabel=PI_STAR, title=draw.label(title, 60))
     draw.legend(figure)
     return Chart(figure, f"The best inflation target at each r*, in each run. {BANDS}")
 

@@ -18,13 +18,12 @@ from twostars.reporting.style import BLACK, BLUE, DASHES, GREY, RED
 
 _COLUMNS = 4
 _TRACED = 500  # draws of each chain: more than a panel has pixels
-_QUARTERLY = ("rho", "mu_z", "pi_bar")
 
 
 def priors_posteriors(run: SavedRun) -> Chart:
     chains, priors = _chains(run.fit), _priors(run.fit)
     printed = run.tables()["posterior"].set_index("parameter").get("paper_mean", {})
-    figure, panels = _panels(list(chains), left=0.2)
+    figure, panels = _panels(list(chains), _units(run), left=0.2)
     for name, axes in panels.items():
         xs, heights = _density(chains[name], priors.get(name))
         axes.fill_between(xs, heights, color=BLUE, alpha=0.2, linewidth=0)
@@ -38,7 +37,7 @@ def priors_posteriors(run: SavedRun) -> Chart:
     _legend(figure, keys | ({"The paper's posterior mean": (RED, ":")} if len(printed) else {}))
     caption = (
         "Each parameter's prior and posterior. Where the two lie on top of each other, the data "
-        "say little about it. r* is four times the sum of rho and mu_z."
+        "say little about it."
     )
     return Chart(figure, caption)
 
@@ -50,7 +49,7 @@ def traces(run: SavedRun) -> Chart:
     stride = -(-length // _TRACED)
     shown, diverged = np.arange(0, length, stride), np.nonzero(diverging)
     colours = [colour(chain) for chain in range(count)]
-    figure, panels = _panels(list(chains), left=0.5)
+    figure, panels = _panels(list(chains), _units(run), left=0.5)
     for place, (name, axes) in enumerate(panels.items()):
         paths = [np.column_stack([shown, chain[shown]]) for chain in chains[name]]
         axes.add_collection(
@@ -73,7 +72,8 @@ def traces(run: SavedRun) -> Chart:
 def compared_posteriors(runs: Mapping[str, SavedRun]) -> Chart:
     fits = {place: run.fit for place, run in enumerate(runs.values()) if run.fit is not None}
     chains = {place: _chains(fit) for place, fit in fits.items()}
-    figure, panels = _panels(list(dict.fromkeys(n for c in chains.values() for n in c)), left=0.2)
+    names = list(dict.fromkeys(name for own in chains.values() for name in own))
+    figure, panels = _panels(names, _units(*runs.values()), left=0.2)
     keys = {}
     for place, fit in fits.items():
         priors, dashes = _priors(fit), DASHES[place % len(DASHES)]
@@ -89,7 +89,8 @@ def compared_posteriors(runs: Mapping[str, SavedRun]) -> Chart:
 
 def _chains(fit: Any) -> dict[str, np.ndarray]:
     posterior = arviz_compat.group(fit, "posterior")
-    return {name: posterior[name].to_numpy() for name in [*about(fit)["priors"], "r_star"]}
+    names = [*about(fit)["priors"], "r_star"]
+    return {name: posterior[name].to_numpy() for name in names if name in posterior}
 
 
 def _priors(fit: Any) -> dict[str, Prior]:
@@ -112,7 +113,9 @@ def _bare_density(axes: Axes, top: float | None = None) -> None:
     axes.locator_params(axis="x", nbins=3)
 
 
-def _panels(names: Sequence[str], left: float) -> tuple[Figure, dict[str, Axes]]:
+def _panels(
+    names: Sequence[str], units: Mapping[str, str], left: float
+) -> tuple[Figure, dict[str, Axes]]:
     """Laid out by hand, in inches: a layout engine would treble the time that these take."""
     rows, foot = -(-len(names) // _COLUMNS), 0.55
     across, down = (WIDTH - 0.2) / _COLUMNS, 1.3
@@ -122,19 +125,21 @@ def _panels(names: Sequence[str], left: float) -> tuple[Figure, dict[str, Axes]]
         row, column = divmod(place, _COLUMNS)
         x, y = left + column * across, height - (row + 1) * down + 0.22
         axes = figure.add_axes((x / WIDTH, y / height, (across - left) / WIDTH, 0.8 / height))
-        axes.set_title(_title(name), fontsize=9, y=1, pad=3)
+        axes.set_title(_title(name, units.get(name)), fontsize=9, y=1, pad=3)
         axes.tick_params(labelsize=8, length=2, pad=2)
         axes.grid(False)
         panels[name] = axes
     return figure, panels
 
 
-def _title(name: str) -> str:
+def _units(*runs: SavedRun) -> dict[str, str]:
+    return {name: unit for run in runs for name, unit in run.results["model"]["units"].items()}
+
+
+def _title(name: str, unit: str | None) -> str:
     if name == "r_star":
         return "r* (% a year)"
-    if name.startswith("sigma_"):
-        return f"{name} (%)"
-    return f"{name} (% a quarter)" if name in _QUARTERLY else name
+    return label(f"{name} ({unit})" if unit else name, 28)
 
 
 def _legend(figure: Figure, keys: Mapping[str, tuple[str, Any]]) -> None:

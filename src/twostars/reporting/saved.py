@@ -1,4 +1,4 @@
-"""A run folder, read."""
+"""A run folder, read. `pipeline.migrations.open_run` opens one of any format."""
 
 from functools import cached_property
 from pathlib import Path
@@ -21,8 +21,13 @@ class SavedRun:
         self.results = read_versioned(folder / "results.json")
         self._tables: dict[str, dict[str, pd.DataFrame]] = {}
 
+    @property
+    def drivers(self) -> dict[str, str]:
+        """The meaning of each parameter that can move r*."""
+        return self.results["model"]["drivers"]
+
     def tables(self, place: str = "tables") -> dict[str, pd.DataFrame]:
-        """Those in "tables", "inspection" or "exercises/NAME"; none if that stage has not run."""
+        """Those in "tables", "solution", "inspection" or "exercises/NAME", if any."""
         if place not in self._tables:
             files = sorted((self.folder / place).glob("[!.]*.csv"))
             self._tables[place] = {file.stem: read_table(file) for file in files}
@@ -30,7 +35,7 @@ class SavedRun:
 
     @cached_property
     def fit(self) -> Any:
-        """None for a run on the paper's table."""
+        """None for a run with no posterior."""
         from twostars.estimation.posterior import load_fit
 
         return load_fit(self.folder) if self.results["parameters"] == "posterior" else None

@@ -1,5 +1,6 @@
 """What the commands print when they finish, in 80 columns."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
@@ -8,7 +9,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from twostars.reporting import views
+from twostars.reporting import solution, views
 from twostars.reporting.answer import basis
 from twostars.reporting.saved import SavedRun
 from twostars.reporting.views import View
@@ -40,6 +41,11 @@ def print_summary(run: SavedRun) -> None:
             f"{number(found['ess_bulk_min'], 0)}, {found['divergences']:,} of "
             f"{found['draws']:,} draws diverged."
         )
+    if "estimates" in tables:
+        _show(solution.estimates(tables["estimates"]))
+        _say(f"The log likelihood is {number(results['log_likelihood'], 4)}.")
+    if solved := run.tables("solution"):
+        _show(solution.moments(solved))
     if views.optima(results):
         _heading(
             f"The best target, % a year, before and after r* falls by {points(results['fall'])}"
@@ -47,7 +53,7 @@ def print_summary(run: SavedRun) -> None:
         _show(views.answers(results))
         _show(views.slopes(results))
     elif "curve" in tables and "scenarios" not in tables:
-        _print_curve(tables["curve"])
+        _print_curve(tables["curve"], run.drivers)
     if "scenarios" in tables:
         _print_scenarios(tables["scenarios"], results["cap"])
     if views.optima(results) or "curve" in tables:
@@ -57,7 +63,7 @@ def print_summary(run: SavedRun) -> None:
     if "pi_double_star" in results:
         _say("π* takes the parameters as known, and π** as uncertain.")
     skipped = [(each["name"], note) for each in results["exercises"] for note in each["notes"]]
-    for note in (*views.gather(skipped), *results["notes"]):
+    for note in (*views.gather(skipped), *results["notes"], *results["omitted"][:1]):
         _say("")
         _say(f"Note: {note}")
     for warning in results["warnings"]:
@@ -65,9 +71,9 @@ def print_summary(run: SavedRun) -> None:
         _say(f"WARNING: {warning}", "bold red")
 
 
-def _print_curve(table: pd.DataFrame) -> None:
+def _print_curve(table: pd.DataFrame, meanings: Mapping[str, str]) -> None:
     for driver, rows in table.groupby("driver", sort=False):
-        _heading(f"The best target, % a year, as r* moves with {driver_name(str(driver))}")
+        _heading(f"The best target, % a year, as r* moves with {driver_name(driver, meanings)}")
         stride = -(-len(rows) // _CURVE_POINTS)
         shown = rows.iloc[sorted({*range(0, len(rows), stride), len(rows) - 1})]
         columns = ["r_star", "pi_star", "cap_25", "uncapped", "at_bound", "capped", "failed"]

@@ -78,7 +78,7 @@ def _influence(axes: Axes, rows: pd.DataFrame) -> None:
     axes.invert_yaxis()
 
 
-def bayesian_curve(tables: Tables) -> Chart:
+def bayesian_curve(tables: Tables, meanings: Mapping[str, str]) -> Chart:
     curves = draw.groups(tables["curve"], ["variant", "driver"])
     figure, grid = new_figure(len(curves), 1, (WIDTH, 0.6 + 3.9 * len(curves)), squeeze=False)
     for axes, ((variant, driver), rows) in zip(grid.flat, curves.items(), strict=True):
@@ -89,7 +89,7 @@ def bayesian_curve(tables: Tables) -> Chart:
         axes.plot(rows["r_star"], rows["pi_star_median"], "--", color=RED, label="Median π*")
         draw.mark_trouble(axes, rows, "r_star", "pi_double_star", 0)
         whose = f"{draw.label(variant)}: " * (tables["curve"]["variant"].nunique() > 1)
-        axes.set(title=f"{whose}r* moves with {driver_name(driver)}", ylabel=_BEST_TARGET)
+        axes.set(title=f"{whose}r* moves with {driver_name(driver, meanings)}", ylabel=_BEST_TARGET)
         axes.set_xlabel("Posterior mean of r* (% a year)")
     draw.legend(figure)
     caption = (
@@ -108,7 +108,7 @@ def tail(tables: Tables) -> Chart:
     caption = (
         "At the lower bound the linear model now and then falls into a deflationary spiral, and "
         "those few quarters can make up much of the mean loss. Left: each dot is the best target "
-        "from 0.5% to 5% on one simulated path, as in the paper's method; only the seed differs. "
+        "from 0.5% to 5% on one simulated path; only the seed differs. "
         "Right: a higher target insures against spirals, so it is worth more when more of their "
         "loss counts. Bands and bars are two Monte Carlo standard errors, which with no cap are "
         "only a lower bound."
@@ -119,7 +119,7 @@ def tail(tables: Tables) -> Chart:
 def _seeds(axes: Axes, seeds: pd.DataFrame) -> None:
     """A dot for each path, stacked where paths agree."""
     axes.set_xlabel("Best target on one path of 100,000 quarters (% a year)")
-    names = {"uncapped": "No cap, as in the paper", "value": "With the study's cap"}
+    names = {"uncapped": "No cap", "value": "With the study's cap"}
     answers = {name: seeds[name].dropna().sort_values() for name in names}
     tallest = max(found.value_counts().max() if len(found) else 0 for found in answers.values())
     for row, (name, shade, marker) in enumerate((("uncapped", RED, "o"), ("value", BLUE, "s"))):

@@ -8,11 +8,11 @@ from typing import Any
 import pandas as pd
 
 from twostars.errors import TwostarsError
-from twostars.papers.andrade import claims, paper
 from twostars.reporting.saved import SavedRun
 from twostars.reporting.wording import (
     ANSWERS,
     cap_name,
+    digits_for,
     known,
     number,
     percent,
@@ -82,13 +82,7 @@ def whole_curve(run: SavedRun) -> pd.DataFrame:
 def baseline_r_star(run: SavedRun) -> float | None:
     if "pi_star" in run.results:
         return run.results["pi_star"]["r_star"]
-    tables = run.tables()
-    if "posterior" in tables:
-        return float(tables["posterior"].set_index("parameter")["mean"]["r_star"])
-    if run.results["region"] is None:
-        return None
-    values = paper.table(run.results["region"]) | read_study(run)["fixed"]
-    return 4 * (values["rho"] + values["mu_z"])
+    return run.results.get("baseline_r_star")
 
 
 def optima(results: Row) -> dict[str, Row]:
@@ -103,11 +97,7 @@ def optima(results: Row) -> dict[str, Row]:
 
 def printed(results: Row, quantity: str) -> str:
     """The paper's figure, if it prints one and this study asks the paper's question."""
-    if not results["follows_paper"]:
-        return ""
-    side = list(paper.REGIONS).index(results["region"])
-    listed = {claim.quantity: claim.printed[side] for claim in (*claims.TABLE_3, *claims.TEXT)}
-    return listed.get(quantity, "")
+    return results["paper"]["printed"].get(quantity, "") if results["follows_paper"] else ""
 
 
 def answers(results: Row) -> View:
@@ -153,18 +143,18 @@ def slopes(results: Row) -> View:
 
 
 def posterior(table: pd.DataFrame, brief: bool = False) -> View:
-    def interval(low: float, high: float) -> str:
-        return f"{number(low)} to {number(high)}" if known(low) else ""
+    def interval(low: float, high: float, digits: int = 2) -> str:
+        return f"{number(low, digits)} to {number(high, digits)}" if known(low) else ""
 
     def prior(row: Row) -> str:
-        moments = f" ({row['prior_mean']:g}, {row['prior_sd']:g})" * known(row["prior_mean"])
+        moments = f" ({row['prior_mean']:.4g}, {row['prior_sd']:.4g})" * known(row["prior_mean"])
         return row["prior"].replace("_", " ") + moments
 
     columns: dict[str, Callable[[Row], str]] = {
         "Parameter": lambda r: "r*" if r["parameter"] == "r_star" else r["parameter"],
         "Prior (mean, sd)": prior,
-        "Mean (sd)": lambda r: with_error(r["mean"], r["sd"]),
-        "90% interval": lambda r: interval(r["hdi_5"], r["hdi_95"]),
+        "Mean (sd)": lambda r: with_error(r["mean"], r["sd"], digits_for(r["sd"])),
+        "90% interval": lambda r: interval(r["hdi_5"], r["hdi_95"], digits_for(r["sd"])),
     }
     if "paper_mean" in table:
         columns["The paper"] = lambda r: (

@@ -1,6 +1,7 @@
 """Numbers and names as a reader sees them, in the terminal, in figures and on the page."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
@@ -9,7 +10,6 @@ MISSING = "n/a"
 BEFORE, AFTER = "baseline", "lower r*"  # the saved tables' `case`
 # Each answer's symbol, with its key and its slope's key in results.json.
 ANSWERS = {"π*": ("pi_star", "slope"), "π**": ("pi_double_star", "slope_double_star")}
-_DRIVERS = {"mu_z": "trend growth (mu_z)", "rho": "the discount rate (rho)"}
 
 
 def known(value: Any) -> bool:
@@ -21,6 +21,11 @@ def number(value: Any, digits: int = 2) -> str:
     if not known(value):
         return MISSING
     return f"{value:.2e}" if abs(value) >= 1e5 else f"{value:z,.{digits}f}"
+
+
+def digits_for(error: Any) -> int:
+    """Two decimals, or as many as it takes to show an error in small units."""
+    return max(2, -math.floor(math.log10(2 * error))) if known(error) and error > 1e-12 else 2
 
 
 def with_error(value: Any, error: Any, digits: int = 2, at_least: bool = False) -> str:
@@ -59,8 +64,8 @@ def cap_statement(cap: Any) -> str:
     )
 
 
-def driver_name(driver: str) -> str:
-    return _DRIVERS.get(driver, driver)
+def driver_name(driver: str, meanings: Mapping[str, str]) -> str:
+    return f"{meanings[driver]} ({driver})" if meanings.get(driver) else driver
 
 
 def words(name: Any) -> str:

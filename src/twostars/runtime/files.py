@@ -19,6 +19,11 @@ def atomic(path: Path) -> Iterator[Path]:
         scratch.replace(path)
 
 
+def write_bytes(path: Path, content: bytes) -> None:
+    with atomic(path) as scratch:
+        scratch.write_bytes(content)
+
+
 def write_text(path: Path, text: str) -> None:
     with atomic(path) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="")
@@ -33,6 +38,11 @@ def shipped(relative: str) -> Path:
 
 def shipped_studies() -> dict[str, Path]:
     return {file.stem: file for file in sorted(shipped("pipelines").glob("*.toml"))}
+
+
+def shipped_models() -> dict[str, Path]:
+    """The example models, by their files' names."""
+    return {file.name: file for file in sorted(shipped("pipelines").glob("*.mod"))}
 
 
 def cache_folder(name: str) -> Path:

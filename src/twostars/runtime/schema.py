@@ -31,9 +31,13 @@ class Settings(BaseModel):
         if not isinstance(given, Mapping):
             return given
         fields = {field.alias or name: field for name, field in cls.model_fields.items()}
+        has_room = cls.model_config["extra"] == "allow"  # as [priors] has, for any parameter
         for key, value in given.items():
+            if key not in fields and has_room and isinstance(value, Mapping | Settings):
+                continue
             if key not in fields:
-                raise ValueError(unknown("key", str(key), list(fields)))
+                more = f"; or a table under one of the model's names, as in {key} = {{ ... }}"
+                raise ValueError(unknown("key", str(key), list(fields)) + more * has_room)
             # pydantic would read true as 1.
             if isinstance(value, bool) and "bool" not in str(fields[key].annotation):
                 raise ValueError(f"{key} cannot be true or false; give it a value")
@@ -44,6 +48,11 @@ class Settings(BaseModel):
         """Validate, naming `where` (a file, or a function) and each bad key in the error."""
         with _explained(where):
             return cls.model_validate(given)
+
+    def unless_given(self, **defaults: Any) -> Self:
+        """A copy with other defaults for these keys, which hold where the user gave none."""
+        unset = {key: value for key, value in defaults.items() if key not in self.model_fields_set}
+        return self.model_copy(update=unset)
 
     def changed(
         self, changes: Mapping[str, Any] | None = None, where: str | None = None, **keys: Any
@@ -67,6 +76,15 @@ def _explained(where: str) -> Iterator[None]:
     except ValidationError as error:
         problems = "\n".join(f"  {_describe(problem)}" for problem in error.errors())
         raise TwostarsError(f"{where} has a bad setting:\n{problems}") from None
+
+
+@contextmanager
+def checking(where: str, key: str) -> Iterator[None]:
+    """Report an error inside the block as `parse` would, against this key of `where`."""
+    try:
+        yield
+    except TwostarsError as error:
+        raise TwostarsError(f"{where} has a bad setting:\n  {key}: {error}") from None
 
 
 def unknown(kind: str, name: str, allowed: list[str]) -> str:

@@ -6,8 +6,8 @@ from functools import cache
 from importlib import metadata
 from pathlib import Path
 
-VERSION = "0.1.0"
-FORMAT_VERSION = 1  # of study files and run folders
+VERSION = "0.2.0"
+FORMAT_VERSION = 2  # of study files and run folders
 
 _LIBRARIES = ("jax", "numpyro", "arviz", "numpy", "scipy", "pandas")
 _COMPUTING = (

@@ -54,6 +54,7 @@ class Andrade(WrittenModel):
     shocks = _SHOCKS
     series = _SERIES
     observed = ("output_growth", "inflation", "wage_inflation", "policy_rate")
+    featured = ("output_gap", "inflation", "policy_rate")
     periods_a_year = 4
     bound = _Bound()
     loss = AndradeLoss()

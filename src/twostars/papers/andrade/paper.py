@@ -1,8 +1,14 @@
 """The priors and the posterior that the paper prints in its Tables 1 and 2."""
 
 from twostars.errors import TwostarsError
+from twostars.model.priors import Prior
 from twostars.runtime.schema import unknown
 
+CREDIT = (
+    "The model and its welfare measure are those of Andrade, Galí, Le Bihan and Matheron (2018), "
+    "“The Optimal Inflation Target and the Natural Rate of Interest”, called “the paper” here. The "
+    "paper puts no cap on the loss."
+)
 REGIONS = {"us": "United States", "ea": "Euro area"}
 
 # Family, mean and standard deviation.
@@ -57,6 +63,11 @@ POSTERIORS = {
     region: {name: both[column] for name, both in _POSTERIORS.items()}
     for column, region in enumerate(REGIONS)
 }
+
+
+def priors(region: str) -> dict[str, Prior]:
+    keys = "family", "mean", "sd"
+    return {n: Prior(**dict(zip(keys, row, strict=True))) for n, row in PRIORS[region].items()}
 
 
 def table(region: str) -> dict[str, float]:

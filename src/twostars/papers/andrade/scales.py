@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from twostars.data.outliers import outlier_warnings
 from twostars.errors import TwostarsError
+from twostars.papers.andrade.outliers import outlier_warnings
 
 # Median absolute value in quarterly percent: (low, usual, high) for an advanced economy.
 _SIZES = {
@@ -13,6 +13,10 @@ _SIZES = {
     "wage_inflation": (0.12, 1.0, 3.0),
     "policy_rate": (0.06, 1.2, 3.5),
 }
+_YEAR_ON_YEAR = (
+    "a year-on-year rate, the change since the same quarter a year before, no transform gives the "
+    'quarter\'s own: give the level, with transform = "log_difference"'
+)
 _MISTAKES = {
     4: ("4 times too large", 'a rate per year, use transform = "annual_rate"'),
     100: ("100 times too large", "in basis points, set scale = 0.01"),
@@ -39,23 +43,15 @@ def refuse_levels(name: str, values: pd.Series) -> None:
         )
 
 
-def refuse_rates(description: str, growth: pd.Series) -> None:
-    """The log difference of what was a growth rate already swings wildly both ways."""
-    growth = growth.dropna()
-    if len(growth) > 8 and growth.abs().median() > 12 and 0.3 < (growth < 0).mean() < 0.7:
-        raise TwostarsError(
-            f"{description} looks like a growth rate, not a level: its log difference is "
-            f"{growth[growth.abs().idxmax()]:.0f}% in {growth.abs().idxmax()}. Give the level, "
-            'or set transform to "quarterly_rate" or "annual_rate".'
-        )
-
-
 def scale_warnings(observables: pd.DataFrame, kept: pd.PeriodIndex | None) -> list[str]:
     warnings = []
     for name, column in observables.items():
         values = column.dropna()
         warnings += (
-            _size(name, values) or outlier_warnings(name, values, kept) or _seasons(name, values)
+            _year_on_year(name, values)
+            or _size(name, values)
+            or outlier_warnings(name, values, kept)
+            or _seasons(name, values)
         )
     return warnings or _balance(observables)
 
@@ -77,10 +73,22 @@ def _size(name: str, values: pd.Series) -> list[str]:
         key=lambda factor: abs(np.log(max(size, 1e-12) / usual / factor)),
     )
     looks, advice = _MISTAKES[factor]
+    if factor == 4 and name != "policy_rate":
+        advice += f". If it is {_YEAR_ON_YEAR}"
     return [
         f"{name} looks {looks} for quarterly percent: over {sample} it is typically "
         f"{size:.3g}, or {4 * size:.3g}% a year. If its series is {advice}."
     ]
+
+
+def _year_on_year(name: str, values: pd.Series) -> list[str]:
+    """A quarter's news stays in such a rate for four quarters, and then drops out of it."""
+    changes = values.diff().dropna()
+    if name == "policy_rate" or len(changes) < 40 or changes.std() == 0:
+        return []
+    if changes.autocorr(4) > -0.4 or changes.autocorr(1) < -0.1:
+        return []
+    return [f"{name} tends to undo each move four quarters later. If it is {_YEAR_ON_YEAR}."]
 
 
 def _seasons(name: str, values: pd.Series) -> list[str]:

@@ -5,13 +5,16 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
-from twostars.data.spec import OBSERVABLES, PAPER_SERIES, ROLES, SHIPPED, UNNAMED
+from twostars.data.spec import SHIPPED, UNNAMED
+from twostars.papers.andrade.data import OBSERVABLES, PAPER_SERIES, ROLES
 from twostars.tables.read import Table, read_series
 
 # A name in the study's source, or the keys of a series in another file.
-Choice = str | dict[str, str | bool]
+Choice = str | dict[str, object]
 
-_FILE = re.compile(r"(.+?\.(?:csv|tsv|txt|dat|gz|xls[xmb]?|ods))(?::(.+))?", re.IGNORECASE)
+_FILE = re.compile(
+    r"(.+?\.(?:csv|tsv|txt|dat|gz|xls[xmb]?|ods|dta|mat|parquet|zip))(?::(.+))?", re.IGNORECASE
+)
 
 
 def names_file(given: str) -> bool:
@@ -19,12 +22,17 @@ def names_file(given: str) -> bool:
 
 
 def choose_series(
-    source: str | None, table: Table | None, given: Mapping[str, str], folder: Path
+    source: str | None,
+    table: Table | None,
+    given: Mapping[str, str],
+    folder: Path,
+    options: Mapping[str, object],
 ) -> dict[str, Choice]:
     """A series for each of ROLES, or nothing if the source has the observables ready made.
 
     Unless given, it is the paper's where that is safe, and otherwise UNNAMED. If population alone
-    is lacking, it is left out: output is then per head already.
+    is lacking, it is left out: output is then per head already. `options` say how to read the
+    files that `given` names.
     """
     if table is not None and not given and all(map(table.has, OBSERVABLES)):
         return {}
@@ -34,7 +42,7 @@ def choose_series(
         if name is None:
             chosen[role] = UNNAMED
         elif (file := _FILE.fullmatch(name)) and not (table and table.has(name)):
-            chosen[role] = _in_file(role, Path(file[1]), file[2], folder)
+            chosen[role] = _in_file(role, Path(file[1]), file[2], folder, options)
         else:
             chosen[role] = str(table.column(name).name) if table else name
     if [role for role in ROLES if chosen[role] == UNNAMED] == ["population"]:
@@ -58,11 +66,14 @@ def _usual(role: str, source: str | None, table: Table | None, some_given: bool)
     return PAPER_SERIES["ea" if source == "ea" else "us"][role]
 
 
-def _in_file(role: str, file: Path, column: str | None, folder: Path) -> Choice:
-    table = read_series(file)
-    keys: dict[str, str | bool] = {
+def _in_file(
+    role: str, file: Path, column: str | None, folder: Path, options: Mapping[str, object]
+) -> Choice:
+    table = read_series(file, **options)
+    keys: dict[str, object] = {
         "file": seen_from(folder, file),
         "column": str(table.column(column).name),
+        **options,
     }
     if role == "population" and table.frequency == "annual":
         keys["interpolate"] = True

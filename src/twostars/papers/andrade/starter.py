@@ -6,9 +6,10 @@ from collections.abc import Mapping
 import pandas as pd
 import tomli_w
 
-from twostars.data.roles import Choice
-from twostars.data.spec import FRED, PAPER_SAMPLE, PAPER_SERIES, ROLES, SHIPPED
+from twostars.data.spec import FRED, SHIPPED
 from twostars.errors import TwostarsError
+from twostars.papers.andrade.data import PAPER_SAMPLE, PAPER_SERIES, ROLES
+from twostars.papers.andrade.roles import Choice
 from twostars.tables.quarters import in_words
 
 PRIOR_SD = 0.05
@@ -66,11 +67,15 @@ transform = "annual_rate"
 
 
 def data_table(
-    source: str | None, series: Mapping[str, Choice], start: str | None, end: str | None
+    source: str | None,
+    options: Mapping[str, object],
+    series: Mapping[str, Choice],
+    start: str | None,
+    end: str | None,
 ) -> str:
     first, last = PAPER_SAMPLE
     text = _DATA.format(
-        source=_line("source", source)
+        source="\n".join(_line(*item) for item in {"source": source, **options}.items())
         if source
         else "# With no source, each series names its file.",
         default_sample=f"{first}-{last}" if source in SHIPPED else "all that the series share",
@@ -96,7 +101,8 @@ def study_text(template: str, data: str, priors: list[str]) -> str:
     # The template's title and opening comment describe its own data.
     top = re.findall(r"^(?!title\b)\w+ *=.*\n", template.partition("\n[data]")[0], re.MULTILINE)
     centred = [f"{line}\n" for line in ["# Centred on the sample's means.", *priors] if priors]
-    rest = template[table.end() :]
+    whole = 'peak = "all"        # the whole posterior; or the "nearest" or "heaviest" peak alone'
+    rest = re.sub(r"^peak *=.*", whole, template[table.end() :], flags=re.MULTILINE)
     return "".join([_INTRODUCTION, *top, "\n", data, "\n", table[0], *centred, rest])
 
 
@@ -118,7 +124,15 @@ def centred_priors(observables: pd.DataFrame) -> list[str]:
     ]
 
 
-def _line(key: str, value: Choice | bool) -> str:
+def advice_on_priors(observables: pd.DataFrame) -> str:
+    try:
+        lines = [f"  {prior}" for prior in centred_priors(observables)]
+    except TwostarsError as reason:
+        return str(reason)
+    return "\n".join(["To centre the steady state on these means, put in [priors]:", *lines])
+
+
+def _line(key: str, value: object) -> str:
     if isinstance(value, dict):
         return f"{key} = {{ {', '.join(_line(*item) for item in value.items())} }}"
     return tomli_w.dumps({key: value}).strip()

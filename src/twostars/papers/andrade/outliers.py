@@ -2,9 +2,10 @@
 
 import pandas as pd
 
-from twostars.data.masks import PANDEMIC, within
+from twostars.data.masks import within
 from twostars.tables.quarters import in_words
 
+PANDEMIC = ("2020Q2", "2020Q3")
 _ALWAYS = 25  # points from the median
 _SPREADS = 8
 # A calm sample has a tiny spread, so a value must also be this many points away. Each is a little

@@ -1,0 +1,133 @@
+"""`twostars init`. Imports wait until the command runs, to start quickly."""
+
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from twostars.commands.reading import given, option, warn, with_reading_flags, write
+from twostars.errors import TwostarsError
+from twostars.runtime.files import shipped
+
+_SERIES = "Series: columns of --data, FRED ids, or other files (FILE or FILE:COLUMN)"
+
+
+@with_reading_flags
+def init(
+    path: Annotated[Path, typer.Argument(help="The study file to write.")] = Path("study.toml"),
+    source: Annotated[
+        str | None,
+        typer.Option(
+            "--data", help="us, ea, fred, or a data file. By default us, unless series are files."
+        ),
+    ] = None,
+    model: Annotated[
+        str | None, option("A Dynare .mod file, for a study of your own model.")
+    ] = None,
+    priors: Annotated[str | None, option("us or ea. By default ea for the ea data.")] = None,
+    start: Annotated[str | None, option("The sample's first quarter or year.")] = None,
+    end: Annotated[str | None, option("The sample's last quarter or year.")] = None,
+    centre: Annotated[
+        bool,
+        typer.Option("--centre-priors", help="Centre the steady state on the sample's means."),
+    ] = False,
+    output: Annotated[str | None, option("Real GDP.", _SERIES)] = None,
+    population: Annotated[
+        str | None, option("Population, unless GDP is per head.", _SERIES)
+    ] = None,
+    prices: Annotated[str | None, option("A price index.", _SERIES)] = None,
+    wage: Annotated[str | None, option("A nominal wage.", _SERIES)] = None,
+    rate: Annotated[str | None, option("A short rate in percent a year.", _SERIES)] = None,
+    **reading: str | None,
+) -> None:
+    """Write a commented study file.
+
+    The reading options are for the --data file, or if there is none for the series' own files.
+    """
+    from twostars.tables.options import ReadOptions
+
+    if path.suffix.lower() != ".toml":
+        raise TwostarsError(f"A study file's name ends in .toml, and {path} does not.")
+    if path.exists():
+        raise TwostarsError(f"{path} exists already. Choose another name, or move it away.")
+    options = ReadOptions.parse(given(reading), "twostars init").read_options()
+    sample = given({"start": start, "end": end})
+    named = {"output": output, "population": population, "prices": prices, "wage": wage}
+    series = {role: name for role, name in (named | {"rate": rate}).items() if name}
+    if model is None:
+        _built_in_study(path, source, priors, sample, centre, series, options)
+    elif idle := [*series, *["priors"] * bool(priors), *["centre-priors"] * centre]:
+        raise TwostarsError(f"--{idle[0]} is for the built-in model. Leave it or --model out.")
+    else:
+        _own_model_study(path, model, source, sample | options)
+    typer.echo(f"Next: twostars data {path}, then twostars run {path}")
+
+
+def _built_in_study(
+    path: Path,
+    source: str | None,
+    priors: str | None,
+    sample: Mapping[str, str],
+    centre: bool,
+    named: Mapping[str, str],
+    options: Mapping[str, object],
+) -> None:
+    from twostars.data.build import build_dataset, find_sample
+    from twostars.data.spec import FRED, SHIPPED, UNNAMED, DataSpec
+    from twostars.papers.andrade import roles, starter
+    from twostars.papers.andrade.data import AndradeData
+    from twostars.pipeline.study_file import anchored
+    from twostars.tables.read import read_series
+
+    has_files = any(map(roles.names_file, named.values()))
+    if source is None and not has_files:
+        source = "us"
+    base = (priors or ("ea" if source and source.lower() == "ea" else "us")).lower()
+    if base not in SHIPPED:
+        raise TwostarsError(f"--priors is us or ea, not {priors!r}.")
+    table = None
+    if source is not None:
+        table = None if source.lower() in (*SHIPPED, FRED) else read_series(source, **options)
+        source = source.lower() if table is None else roles.seen_from(path.parent, Path(source))
+    if options and table is None and not has_files:
+        raise TwostarsError(f"--{next(iter(options)).replace('_', '-')} needs a file to read.")
+    of_source, of_series = (options, {}) if table else ({}, options)
+    series = roles.choose_series(source, table, named, path.parent, of_series)
+    unnamed = ", ".join(f"--{role}" for role, name in series.items() if name == UNNAMED)
+    if unnamed and (centre or table is None):
+        raise TwostarsError(f"Name every series: {unnamed} is missing.")
+
+    text = starter.data_table(source, of_source, series, sample.get("start"), sample.get("end"))
+    spec = DataSpec.parse(anchored(tomllib.loads(text), path)["data"], "twostars init")
+    centred, complete = [], AndradeData().complete(spec)
+    if centre:
+        dataset = build_dataset(spec, AndradeData())
+        warn(dataset.warnings)
+        centred = starter.centred_priors(dataset.observables)
+    elif not unnamed and not any(map(complete.fred_id, complete.inputs())):
+        # Other faults may need an edit of the study, so they must not keep it from being written.
+        find_sample(spec, AndradeData())
+    template = shipped(f"pipelines/{base}.toml").read_text(encoding="utf-8")
+    write(path, starter.study_text(template, text, centred))
+    if series and "population" not in series:
+        typer.echo("With no --population, --output is taken as GDP per head.")
+    if table is not None and unnamed:
+        columns = ", ".join(table.frame.columns[:60])
+        typer.echo(f"In place of each {UNNAMED!r}, name a column. The file has {columns}.")
+
+
+def _own_model_study(path: Path, file: str, source: str | None, keys: Mapping[str, object]) -> None:
+    from twostars.data.spec import FRED, SHIPPED
+    from twostars.papers.andrade.roles import seen_from
+    from twostars.pipeline.models import ModelKeys
+    from twostars.pipeline.starter import own_model_study
+
+    if keys and source is None:
+        raise TwostarsError(f"--{next(iter(keys)).replace('_', '-')} needs --data beside it.")
+    model = ModelKeys.parse({"model": file}, "twostars init").load()
+    if source is not None and source.lower() not in (*SHIPPED, FRED):
+        source = seen_from(path.parent, Path(source))
+    named = seen_from(path.parent, Path(file)) if Path(file).exists() else file
+    write(path, own_model_study(named, model, {"source": source, **keys} if source else {}))

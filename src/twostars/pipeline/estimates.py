@@ -1,0 +1,61 @@
+"""The first stage of a run, which estimates the parameters, and what it reports."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from twostars.data.build import Dataset, hash_observables
+from twostars.estimation.diagnostics import diagnose, summarise
+from twostars.estimation.maximum_likelihood import maximise
+from twostars.estimation.posterior import about, as_posterior
+from twostars.model.model import Model
+from twostars.papers.andrade import paper
+from twostars.pipeline.stage import Output
+
+POSTERIOR = "posterior.nc"
+
+
+def describe_fit(fit: Any, write: Callable[[Path], None], region: str | None) -> Output:
+    """`write` saves the fit. The paper's estimates for `region` stand beside ours."""
+    table = summarise(fit)
+    diagnostics = asdict(diagnose(fit, table))
+    summary, noted = {key: diagnostics.pop(key) for key in ("warnings", "notes")}, about(fit)
+    summary["warnings"] += noted["data_warnings"]
+    if region:
+        columns = ["paper_mean", "paper_sd", "paper_low", "paper_high"]
+        printed = pd.DataFrame(paper.POSTERIORS[region], index=columns).T
+        table = table.join(printed, on="parameter")
+    data = as_posterior(fit).data
+    summary |= _data_summary(data, noted["data"]) | {
+        "diagnostics": diagnostics,
+        "prior_share_solved": noted["prior_share_solved"],
+        "estimation": {"seed": noted["seed"], "versions": noted["versions"]},
+    }
+    tables = {"posterior": table, "data": _data_table(data)}
+    return Output(tables, summary, files={POSTERIOR: write})
+
+
+def maximum_likelihood(
+    model: Model, dataset: Dataset, names: list[str], fixed: Mapping[str, float]
+) -> Output:
+    found = maximise(model, dataset.observables, names, fixed)
+    estimates = dict(zip(found.table["parameter"], found.table["estimate"], strict=True))
+    summary = _data_summary(dataset.observables, dataset.provenance) | {
+        "estimates": estimates,
+        "log_likelihood": found.log_likelihood,
+        "warnings": [*found.warnings, *dataset.warnings],
+    }
+    return Output({"estimates": found.table, "data": _data_table(dataset.observables)}, summary)
+
+
+def _data_summary(data: pd.DataFrame, provenance: dict[str, Any]) -> dict[str, Any]:
+    sample = [str(data.index[0]), str(data.index[-1])]
+    return {"sample": sample, "data": provenance, "data_hash": hash_observables(data)}
+
+
+def _data_table(data: pd.DataFrame) -> pd.DataFrame:
+    dated = isinstance(data.index, pd.PeriodIndex)
+    return (data.set_axis(data.index.astype(str)) if dated else data).reset_index()

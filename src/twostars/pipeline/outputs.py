@@ -1,0 +1,105 @@
+"""The work of each stage that follows estimation. Each gets its own settings, never the study."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from twostars.estimation.posterior import Posterior
+from twostars.model.bounded import BoundSettings
+from twostars.model.model import Model
+from twostars.model.solution import solve
+from twostars.pipeline.exercises import Exercise, run_exercise
+from twostars.pipeline.scenarios import with_standard_scenarios
+from twostars.pipeline.stage import Output
+from twostars.policy import scenarios
+from twostars.policy.curves import Response, curve, response
+from twostars.policy.economy import Economy
+from twostars.policy.experiments import Experiment
+from twostars.policy.grid import Simulator
+from twostars.policy.optimum import as_row
+from twostars.policy.settings import DrawEffort, Effort
+
+# The values of r* on each driver's curve.
+Drawn = dict[str, list[float]]
+_HORIZONS = 40
+
+
+def solution(model: Model, values: Mapping[str, float], simulator: Simulator) -> Output:
+    solved = solve(model, values)
+    tables = {
+        "steady_state": solved.steady_state.rename_axis("series").reset_index(name="value"),
+        "moments": solved.moments(),
+        "variance_decomposition": solved.variance_decomposition(),
+        "impulse_responses": solved.impulse_responses(_HORIZONS),
+    }
+    return Output(tables, folder="solution")
+
+
+def targets(
+    economy: Economy, effort: Effort | DrawEffort, fall: float, driver: str, simulator: Simulator
+) -> Output:
+    """π* for one set of parameters, or π** over draws, before and after the fall in r*."""
+    name, label = ("pi_double_star", "π**") if isinstance(effort, DrawEffort) else ("pi_star", "π*")
+    (found,) = simulator.run([response(economy, effort, fall, driver)], label)
+    cases = {"at the baseline": found.before, "after the fall": found.after}
+    warnings = [
+        f"There is no {label} {when}. {optimum.note}"
+        for when, optimum in cases.items()
+        if math.isnan(optimum.value)
+    ]
+    tables = {name: found.table(), f"{name}_losses": found.losses()}
+    return Output(tables, answer(name, found) | {"warnings": warnings})
+
+
+def answer(name: str, found: Response) -> dict[str, Any]:
+    """The keys of results.json for "pi_star" or "pi_double_star"."""
+    slope = "slope" if name == "pi_star" else "slope_double_star"
+    slopes = {key.replace("slope", slope): value for key, value in found.slopes().items()}
+    return {name: as_row(found.before), f"{name}_lower_r": as_row(found.after), **slopes}
+
+
+def curves(point: Economy, effort: Effort, drawn: Drawn, simulator: Simulator) -> Output:
+    lines = [curve(point, effort, driver, r_stars) for driver, r_stars in drawn.items()]
+    table = pd.concat(simulator.run(lines, "Curve"), ignore_index=True)
+    return Output({"curve": table}, {"baseline_r_star": point.r_star})
+
+
+def scenario_tables(
+    own: Sequence[scenarios.Scenario],
+    papers: bool,
+    economies: tuple[Economy, Economy | None],
+    efforts: tuple[Effort, DrawEffort],
+    drawn: Drawn,
+    simulator: Simulator,
+) -> Output:
+    """`economies` and `efforts` are those of π*, and then of π**."""
+    everything = with_standard_scenarios(own, papers, economies[0].loss.driver(None))
+    search = scenarios.evaluate(everything, *economies, *efforts, drawn)
+    return Output(simulator.run([search], "Scenarios")[0])
+
+
+def inspection(
+    model: Model,
+    posterior: Posterior,
+    settings: BoundSettings,
+    draws: int,
+    seed: int,
+    simulator: Simulator,
+) -> Output:
+    from twostars.inspection.inspection import Inspection
+    from twostars.inspection.tables import inspection_tables
+
+    inspected = Inspection(model, posterior, settings=settings, draws=draws, seed=seed)
+    tables = inspection_tables(inspected, simulator.progress, bounded=model.bound is not None)
+    return Output(tables, folder="inspection")
+
+
+def exercise(
+    spec: Exercise, runnable: dict[str, Experiment], skipped: list[str], simulator: Simulator
+) -> Output:
+    tables = run_exercise(spec, runnable, simulator)
+    about = {"name": spec.name, "title": spec.title or spec.name, "kind": spec.kind}
+    listed = about | {"tables": list(tables), "notes": skipped}
+    return Output(tables, {"exercises": [listed]}, f"exercises/{spec.name}")
