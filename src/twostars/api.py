@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
@@ -137,8 +136,7 @@ def log_likelihood(params: Params, data: pd.DataFrame, *, model: ModelOrName | N
     values = model.complete(initial | given | dict.fromkeys(traced, 0.0), ranged=False)
     if not traced:
         return float(likelihood.compiled_log_likelihood(model, values, table))
-    arrays = {name: jnp.asarray(value, jnp.float64) for name, value in (values | traced).items()}
-    return likelihood.log_likelihood(model, arrays, table)
+    return likelihood.log_likelihood(model, values | traced, table)
 
 
 def estimate(

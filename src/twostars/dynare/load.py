@@ -141,15 +141,13 @@ def _assemble(files: Files, main: str, arguments: dict[str, dict[str, Any]]) -> 
         else:
             bound = found
     model = DynareModel(
-        name=Path(main).stem,
+        name=main,
         source=Source(main, dict(files.contents), arguments, files.folder),
         equations=equations,
         economy=economy,
         first_solved=first_solved,
         parameters=economy.parameters,
-        shocks={
-            name: equations.declared[name].label or name for name in equations.of_kind("shock")
-        },
+        shocks={name: name for name in equations.of_kind("shock")},
         series=series,
         formulas=formulas,
         observed=observed,

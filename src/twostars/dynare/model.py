@@ -70,6 +70,7 @@ class DynareModel(Model):
     periods_a_year: int | None = None
     uses: tuple[Expression, ...] = ()  # other expressions whose lags the system keeps
     additions: tuple[str, ...] = ()  # the key of each call of `extended`
+    policy: Mapping[str, Any] | None = None  # the study's table that gave it its bound and loss
 
     @cached_property
     def hash(self) -> str:
@@ -193,6 +194,7 @@ class DynareModel(Model):
     def record(self) -> dict[str, Any]:
         files = Files(None, self.source.contents).record()
         arguments = {name: dict(table) for name, table in self.source.arguments.items()}
+        arguments |= {"policy": dict(self.policy)} if self.policy else {}
         return {"name": self.name, "file": self.source.main, "files": files, **arguments}
 
     def write_source(self, folder: str | Path) -> Path:

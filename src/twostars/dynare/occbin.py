@@ -36,6 +36,7 @@ class FileBound(LowerBound):
     series: str
     level: Expression
     economy: Economy
+    in_annual_percent: bool = False
 
     def floor(self, values: Values, elb: Numeric) -> Numeric:
         return self.economy.evaluate(self.level, values)

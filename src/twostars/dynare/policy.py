@@ -79,7 +79,7 @@ class StatedBound(LowerBound):
 def with_policy(model: DynareModel, policy: Policy) -> DynareModel:
     """The model with the table's bound, and with its loss if it states one."""
     table = policy.model_dump(mode="json", exclude_none=True)
-    bound, series, uses = _bound(model, policy), {}, ()
+    bound, series = _bound(model, policy), {}
     own = symbol("variable", bound.variable)
     if model.formulas[bound.variable] is not own:  # the data hold it in logs, or less its mean
         bound = replace(bound, series=f"{bound.variable} in levels")
@@ -88,8 +88,8 @@ def with_policy(model: DynareModel, policy: Policy) -> DynareModel:
     if policy.loss is not None:
         loss, inflation = state_loss(model, table)
         series[loss.inflation_series] = inflation, Series("% a year")
-        uses = tuple(loss.roots.values())
         _check_fisher(model, loss, bound.rate, inflation)
+    uses = tuple(loss.roots.values()) if loss else ()
     key = policy.model_dump_json()
     extended = model.extended(key, series=series, uses=uses, bound=bound, policy=table)
     # The loss reads lags that only the extended model keeps as states.

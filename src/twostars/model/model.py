@@ -193,8 +193,8 @@ class Model(ABC):
         columns = (np.asarray(values[name], float) for name in self.parameters)
         return np.stack(np.broadcast_arrays(*columns), axis=-1)
 
-    def as_values(self, row: Array) -> dict[str, Array]:
-        """The inverse of `as_rows`, for one row."""
+    def as_values(self, row: Array | np.ndarray) -> dict[str, Array]:
+        """By name, from an array with the parameters along its first axis."""
         return dict(zip(self.parameters, row, strict=True))
 
     def check_value(self, name: str, value: Any, *, ranged: bool = True) -> float:

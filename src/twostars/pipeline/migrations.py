@@ -33,7 +33,7 @@ def open_run(folder: Path) -> SavedRun:
 def _from_format_1(run: SavedRun) -> dict[str, Any]:
     """Format 1 had one model, and left the report to look up that model and its paper."""
     results, model = run.results, Andrade()
-    added = {
+    added: dict[str, Any] = {
         "model": describe_model(model),
         "paper": describe_paper(results["region"], results["follows_paper"]),
         "omitted": [],

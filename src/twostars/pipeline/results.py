@@ -66,8 +66,8 @@ def describe_paper(region: str | None, followed: bool) -> dict[str, Any] | None:
         return None
     side = list(paper.REGIONS).index(region)
     printed = {claim.quantity: claim.printed[side] for claim in (*claims.TABLE_3, *claims.TEXT)}
-    shown = ("π* at the posterior mean", "π**", "Quarters at the bound at π*, %")
-    shown = (*shown, *(f"{name}, lower r*" for name in shown), "Slope, π*", "Slope, π**")
+    pairs = ("π* at the posterior mean", "π**", "Quarters at the bound at π*, %")
+    shown = (*pairs, *(f"{name}, lower r*" for name in pairs), "Slope, π*", "Slope, π**")
     return {
         "region": paper.REGIONS[region],
         "printed": {name: printed[name] for name in shown if followed},

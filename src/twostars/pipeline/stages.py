@@ -34,7 +34,9 @@ def later_stages(study: Study, source: Source, own: Sequence[Scenario]) -> dict[
 
     stages = {}
     if study.parameters in ("calibration", "maximum_likelihood"):
-        stages["solution"] = stage(partial(outputs.solution, model, source.point()))
+        # The other values are the file's own, as they stand when it first solves the model.
+        changed = source.estimate or source.table or {}
+        stages["solution"] = stage(partial(outputs.solution, model, changed))
     if not model.lacks(*WELFARE_PARTS):
         stages |= _welfare_stages(study, source, own, stage)
     if posterior:

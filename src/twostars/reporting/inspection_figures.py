@@ -111,7 +111,7 @@ def response_grid(
         if at_bound is not None:
             path = at_bound[(at_bound.shock == shock) & (at_bound.series == name)]
             spell, cause = path.spell.iloc[0], path.cause.iloc[0]
-            named = f"At the bound for {spell} periods, after a {cause} shock"
+            named = f"At the bound for {spell} periods, after a shock to {cause}"
             _band(axes, path.horizon, path.round(12), RED, "--", label(named, 80))
     figure.axes[-columns].set_xlabel("Periods after the shock")
     if at_bound is not None:
@@ -133,9 +133,11 @@ def _variance(table: pd.DataFrame) -> Figure:
 
 
 def _over_time(table: pd.DataFrame, by: str) -> Figure:
-    figure, panels = _panels(table, by, columns=1, height=1.6 if by == "shock" else 2.6)
+    columns = 1 if table[by].nunique() <= 5 else 2
+    figure, panels = _panels(table, by, columns, height=1.6 if by == "shock" else 2.6)
     for axes, rows in panels:
-        axes.axhline(0, color=GREY, linewidth=0.8)
+        if rows.q05.min() < 0 < rows.q95.max():
+            axes.axhline(0, color=GREY, linewidth=0.8)
         _band(axes, _years(rows.period), rows)
         _time_axis(axes, rows.unit.iloc[0])
     return figure
