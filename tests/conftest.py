@@ -3,6 +3,7 @@
 import os
 
 import jax
+import pandas as pd
 import pytest
 from filelock import FileLock
 
@@ -13,6 +14,7 @@ from twostars.estimation.settings import Sampler
 from twostars.model.priors import Prior
 from twostars.papers.andrade import paper
 from twostars.papers.andrade.model import Andrade
+from twostars.runtime.files import shipped
 from twostars.runtime.workers import Threads, silent
 
 
@@ -42,6 +44,13 @@ def write(tmp_path):
         return path
 
     return write
+
+
+@pytest.fixture
+def levels():
+    """The shipped US levels, read by pandas and not by our reader."""
+    table = pd.read_csv(shipped("data/us.csv"), index_col=0)
+    return table.set_axis(pd.PeriodIndex(table.index, freq="Q", name="quarter"))
 
 
 @pytest.fixture(scope="session")

@@ -10,19 +10,29 @@ import typer
 from independent import REFERENCE
 
 import twostars as ts
-from twostars.cli import app
+from twostars.cli import _build_app
 
 # Released names. These lists may grow, and must never lose or reorder anything.
+NAMES = ("Optimum", "TwostarsError", "TwostarsWarning", "__version__")
+COMPANIONS = {
+    "muller": "Parameters Period Rates accounts damage_avoided green_rate premature_deaths two_periods",
+    "vanderploeg_rezai": "Equilibrium Parameters carbon_price simulate",
+    "kranz": "Parameters equilibrium impulse_responses mean_gap surface",
+    "giovanardi_kaldorf": "ClosedForms Parameters closed_forms efficient_tax impulse_responses volatilities welfare_gain",
+}
 ARGUMENTS = {
+    "load_model": "source defines calibration steady_state policy",
+    "solve": "model params",
+    "maximum_likelihood": "data model fixed",
     "load_data": "source start end",
     "paper_table": "region",
-    "log_likelihood": "params data",
-    "estimate": "data priors fixed seed progress",
+    "log_likelihood": "params data model",
+    "estimate": "data priors fixed seed progress model",
     "load_fit": "path",
-    "simulate": "params shocks target elb rule horizon iterations",
-    "optimal_target": "params shift driver rule seed",
-    "bayesian_target": "fit shift driver rule seed",
-    "curve": "params driver r_star rule seed",
+    "simulate": "params shocks target elb rule horizon iterations model",
+    "optimal_target": "params shift driver rule seed model",
+    "bayesian_target": "fit shift driver rule seed model",
+    "curve": "params driver r_star rule seed model",
     "inspect": "fit draws elb seed",
     "muller.accounts": "data parameters",
     "muller.damage_avoided": "data parameters",
@@ -47,17 +57,20 @@ FLAGS = {
     "report": "out",
     "replicate": "out table set data overwrite scheduler",
     "data": "refresh out sheet encoding separator decimal date-order date-column first-quarter"
-    " timestamps",
-    "init": "data priors start end centre-priors output population prices wage rate",
+    " timestamps range header-rows",
+    "init": "data priors start end centre-priors output population prices wage rate model sheet range",
 }
 
 
 def test_released_names_stay():
-    assert all(getattr(ts, name) is not None for name in ts.__all__)
+    for name in (*NAMES, *(name.partition(".")[0] for name in ARGUMENTS)):
+        assert name in ts.__all__ and getattr(ts, name) is not None
+    for paper, names in COMPANIONS.items():
+        assert set(names.split()) <= set(getattr(ts, paper).__all__)
     for name, arguments in ARGUMENTS.items():
         found = list(inspect.signature(attrgetter(name)(ts)).parameters)
         assert found[: len(arguments.split())] == arguments.split()
-    commands = typer.main.get_command(app).commands
+    commands = typer.main.get_command(_build_app()).commands
     for name, flags in FLAGS.items():
         found = {flag for option in commands[name].params for flag in option.opts}
         assert {f"--{flag}" for flag in flags.split()} <= found

@@ -99,10 +99,3 @@ def fred(_server, monkeypatch, tmp_path):
     monkeypatch.setattr(fred_client, "time", _server.clock)
     monkeypatch.setattr(fred_client, "_last_request", float("-inf"))
     return _server
-
-
-@pytest.fixture
-def levels():
-    """The shipped US levels, read by pandas and not by our reader."""
-    table = pd.read_csv(shipped("data/us.csv"), index_col=0)
-    return table.set_axis(pd.PeriodIndex(table.index, freq="Q", name="quarter"))

@@ -58,7 +58,7 @@ def mean_warnings(
             links = varying.rank().corrwith(steady[name].rank()).abs()
             distance = f"{gap / width[name]:.0f} prior standard deviations from"
             setters = links.index[links >= min(_SETS_THE_MEAN, links.max())]
-            fix = f"the prior of {' and '.join(setters)}"
+            fix = f"the prior of {' or '.join(setters)}"
         warnings.append(
             f"{name} has a mean of {values.mean():.3g}, {distance} the {centre[name]:.3g} that the "
             "model expects. The estimates will follow the model and not the data. Check the "

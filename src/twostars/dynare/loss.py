@@ -131,6 +131,8 @@ def _weighted_squares(
             yield weight, base
         case "*", (left, right) if left is right:
             yield weight, left
+        case "*", (left, right) if left.kind == "*" and left.arguments[1] is right:  # w * x * x
+            yield from _weighted_squares(left.arguments[0] * right**2, weight)
         case "*", (left, right) if is_constant(left):
             yield from _weighted_squares(right, weight * left)
         case "*" | "/", (left, right) if is_constant(right):
