@@ -15,10 +15,12 @@ from twostars.cli import _build_app
 # Released names. These lists may grow, and must never lose or reorder anything.
 NAMES = ("Optimum", "TwostarsError", "TwostarsWarning", "__version__")
 COMPANIONS = {
-    "muller": "Parameters Period Rates accounts damage_avoided green_rate premature_deaths two_periods",
+    "muller": "Parameters Period Rates accounts damage_avoided green_rate premature_deaths"
+    " two_periods",
     "vanderploeg_rezai": "Equilibrium Parameters carbon_price simulate",
     "kranz": "Parameters equilibrium impulse_responses mean_gap surface",
-    "giovanardi_kaldorf": "ClosedForms Parameters closed_forms efficient_tax impulse_responses volatilities welfare_gain",
+    "giovanardi_kaldorf": "ClosedForms Parameters closed_forms efficient_tax impulse_responses"
+    " volatilities welfare_gain",
 }
 ARGUMENTS = {
     "load_model": "source defines calibration steady_state policy",
@@ -58,7 +60,8 @@ FLAGS = {
     "replicate": "out table set data overwrite scheduler",
     "data": "refresh out sheet encoding separator decimal date-order date-column first-quarter"
     " timestamps range header-rows",
-    "init": "data priors start end centre-priors output population prices wage rate model sheet range",
+    "init": "data priors start end centre-priors output population prices wage rate model sheet"
+    " range",
 }
 
 
