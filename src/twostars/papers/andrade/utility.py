@@ -1,0 +1,188 @@
+"""The household's own utility in the nonlinear model, which the quadratic loss approximates.
+
+No answer uses this module: it is the check on the loss. The nonlinear model is that of the paper's
+section 2 and appendix J, without the bound, and takes nothing from the linear model's code.
+"""
+
+from types import SimpleNamespace
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from scipy.linalg import solve_discrete_lyapunov
+
+from twostars.errors import TwostarsError
+from twostars.linear import second_order
+from twostars.linear.equations import Quarter
+from twostars.linear.solve import StateSpace, Status, state_space
+from twostars.model.parts import Values
+from twostars.papers.andrade.model import Andrade
+from twostars.runtime.compiled import compiled
+
+_SHOCKS = ("R", "g", "u", "q", "z")
+_NEWTON_STEPS = 30
+_NEWTON_TOLERANCE = 1e-13
+
+
+class Cost(NamedTuple):
+    """Utility under that of the flexible-price economy, in percent of consumption a quarter."""
+
+    steady: float  # with no shocks; exact
+    fluctuations: float  # what shocks add to its stationary mean, to second order
+    discounted: float  # what they add to its discounted mean, starting from the steady state
+
+
+def _residuals(
+    values: Values, lag: Quarter, now: Quarter, lead: Quarter, shock: Quarter
+) -> dict[str, Array]:
+    """Variables are logs, detrended by productivity, and zero in an undistorted steady state.
+
+    Inflation and the interest rate are gaps from their own steady states. Subsidies undo both
+    markups, and the weight on hours makes flexible-price output 1.
+    """
+    p, exp = SimpleNamespace(**values), jnp.exp
+    beta, target, growth = exp(-p.rho / 100), p.pi_bar / 100, p.mu_z / 100
+    steady_marginal_utility = (1 - beta * p.eta) / (1 - p.eta)
+
+    def taste(quarter: Quarter) -> Array:
+        # The linear model's preference shock is the appendix's ĝ, a multiple of the one in utility.
+        return exp(quarter.zeta_g / ((1 - p.eta) * (1 - beta * p.eta * p.rho_g)))
+
+    def over_habit(output: str, before: Quarter, after: Quarter) -> Array:
+        return exp(getattr(after, output)) - p.eta * exp(getattr(before, output) - after.zeta_z)
+
+    def marginal_utility(output: str) -> Array:
+        today = taste(now) / over_habit(output, lag, now)
+        tomorrow = taste(lead) * exp(-lead.zeta_z) / over_habit(output, now, lead)
+        return (today - beta * p.eta * tomorrow) / steady_marginal_utility
+
+    def utility(output: str, hours: Array, wage_dispersion: Array | float) -> Array:
+        effort = exp((1 + p.nu) * hours + wage_dispersion) / (1 + p.nu)
+        enjoyment = taste(now) * jnp.log(over_habit(output, lag, now))
+        return enjoyment - steady_marginal_utility / p.phi * effort
+
+    # How far a price or a wage that is not reset falls behind the average in a quarter.
+    def price_slip(before: Quarter, after: Quarter) -> Array:
+        return target + after.pi - p.gamma_p * (target + before.pi)
+
+    def wage_slip(before: Quarter, after: Quarter) -> Array:
+        indexation = p.gamma_z * growth + p.gamma_w * (target + before.pi)
+        return growth + target + after.pi_w - indexation
+
+    def blend(log: Array | float, weight: Array, new: Array, carried: Array) -> Array:
+        """The residual of X = (1 - weight) New + weight Carried, from the logs of the three."""
+        return 1 - (1 - weight) * exp(new - log) - weight * exp(carried - log)
+
+    dp, dp_next = price_slip(lag, now), price_slip(now, lead)
+    dw, dw_next = wage_slip(lag, now), wage_slip(now, lead)
+    goods, labour = p.phi * p.theta_p, (1 + p.nu) * p.theta_w
+    rule = p.a_pi * now.pi + p.a_y * (now.y - now.y_n - p.steady_gap)
+
+    def autoregression(k: str) -> Array:
+        innovation = getattr(p, f"sigma_{k}") / 100 * getattr(shock, k)
+        zeta = f"zeta_{k}"
+        return getattr(now, zeta) - getattr(p, f"rho_{k}") * getattr(lag, zeta) - innovation
+
+    # fmt: off
+    return {
+        "marginal utility": exp(now.lam) - marginal_utility("y"),
+        "Euler": 1 - exp(now.i + now.zeta_q + lead.lam - now.lam - lead.pi - lead.zeta_z),
+        "rule": now.i - p.rho_i * lag.i - (1 - p.rho_i) * rule - now.zeta_R,
+
+        "reset price": (1 + p.theta_p * (p.phi - 1)) * now.p_star - (now.kp - now.fp),
+        "firms' costs": blend(
+            now.kp, beta * p.alpha_p, now.lam + now.w + p.phi * now.y + now.zeta_u,
+            lead.kp + goods * dp_next),
+        "firms' revenues": blend(
+            now.fp, beta * p.alpha_p, now.lam + now.y, lead.fp + (p.theta_p - 1) * dp_next),
+        "price index": blend(0.0, p.alpha_p, (1 - p.theta_p) * now.p_star, (p.theta_p - 1) * dp),
+        "price dispersion": blend(
+            now.price_dispersion, p.alpha_p, -goods * now.p_star,
+            lag.price_dispersion + goods * dp),
+
+        "reset wage": (1 + p.theta_w * p.nu) * now.w_star - (now.kw - now.fw),
+        "workers' costs": blend(
+            now.kw, beta * p.alpha_w, (1 + p.nu) * now.n, lead.kw + labour * dw_next),
+        "workers' revenues": blend(
+            now.fw, beta * p.alpha_w, now.lam + now.w + now.n, lead.fw + (p.theta_w - 1) * dw_next),
+        "wage index": blend(0.0, p.alpha_w, (1 - p.theta_w) * now.w_star, (p.theta_w - 1) * dw),
+        "wage dispersion": blend(
+            now.wage_dispersion, p.alpha_w, -labour * now.w_star,
+            lag.wage_dispersion + labour * dw),
+
+        "real wage": now.w - (lag.w + now.pi_w - now.pi - now.zeta_z),
+        "hours": now.n - (p.phi * now.y + now.price_dispersion),
+        "natural output": exp(((1 + p.nu) * p.phi - 1) * now.y_n) - marginal_utility("y_n"),
+
+        "cost": now.cost - 100 * (
+            utility("y_n", p.phi * now.y_n, 0.0) - utility("y", now.n, now.wage_dispersion)),
+        "discounted cost": now.discounted - (1 - beta) * now.cost - beta * lead.discounted,
+        **{f"shock {k}": autoregression(k) for k in _SHOCKS},
+    }
+    # fmt: on
+
+
+_VARIABLES = (
+    *("y", "y_n", "lam", "i", "pi", "pi_w", "w", "n", "cost", "discounted"),
+    *("p_star", "kp", "fp", "price_dispersion", "w_star", "kw", "fw", "wage_dispersion"),
+    *(f"zeta_{k}" for k in _SHOCKS),
+)
+_MODEL = second_order.Model(_VARIABLES, _SHOCKS, _residuals)
+
+
+def solve_nonlinear(values: Values) -> second_order.SecondOrder:
+    """The second-order solution about the steady state, which Newton's method finds.
+
+    The rule responds to the output gap less its steady state, which is not known beforehand. So
+    the steady state is found under a rule that ignores output, and hence delivers the target.
+    """
+    floats = {name: float(value) for name, value in values.items()}
+    point = np.zeros(len(_VARIABLES))
+    for _ in range(_NEWTON_STEPS):
+        expansion = second_order.expand(_MODEL, floats | {"a_y": 0.0, "steady_gap": 0.0}, point)
+        system, residual = expansion.system, np.asarray(expansion.value)
+        if np.abs(residual).max() < _NEWTON_TOLERANCE:
+            gap = {"steady_gap": float(point[_VARIABLES.index("y")])}
+            return second_order.solve(second_order.expand(_MODEL, floats | gap, point))
+        jacobian = np.array(system.now)
+        jacobian[:, list(system.states)] += np.asarray(system.lag)
+        jacobian[:, list(system.forwards)] += np.asarray(system.lead)
+        point = point - np.linalg.solve(jacobian, residual)
+    raise TwostarsError(
+        f"Found no steady state at a target of {4 * floats['pi_bar']:g}%. Give a lower target."
+    )
+
+
+def utility_cost(values: Values) -> Cost:
+    """What sticky prices and wages cost the household, at a full set of the model's parameters."""
+    solution = solve_nonlinear(values)
+    cost, discounted = _VARIABLES.index("cost"), _VARIABLES.index("discounted")
+    steady = float(solution.steady[cost])
+    fluctuations = float(solution.mean()[cost]) - steady
+    return Cost(steady, fluctuations, float(solution.risk[discounted]) / 2)
+
+
+def quadratic_cost(values: Values) -> Cost:
+    """The same three costs by the quadratic loss, in the linear model without the bound."""
+    space, status = _loss_terms({name: float(value) for name, value in values.items()})
+    if Status(int(status)) != Status.SOLVED:
+        raise TwostarsError(f"The model {Status(int(status)).meaning}. Give a lower target.")
+    count = len(space.constant)
+    on_states, transition = np.vsplit(np.asarray(space.transition), [count])
+    on_shocks, impact = np.vsplit(np.asarray(space.impact), [count])
+
+    def mean_square(discount: float) -> float:
+        """The terms' variance, averaged over future quarters with these geometric weights."""
+        states = solve_discrete_lyapunov(discount**0.5 * transition, discount * impact @ impact.T)
+        return discount * float(np.trace(on_states @ states @ on_states.T) + (on_shocks**2).sum())
+
+    steady = float((np.asarray(space.constant) ** 2).sum())
+    return Cost(steady, mean_square(1.0), mean_square(np.exp(-values["rho"] / 100)))
+
+
+@compiled()
+def _loss_terms(values: Values) -> tuple[StateSpace, Array]:
+    model = Andrade()
+    c, system, solution = model.solved(values)
+    return state_space(solution, model.loss.terms(c, system)), solution.status
