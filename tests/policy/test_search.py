@@ -26,6 +26,8 @@ NO_SHOCKS = {f"sigma_{shock}": 0.0 for shock in MODEL.shocks}
 )
 def test_pi_star_at_the_papers_table(region, shift, at_cap_100, at_cap_25):
     """Against 1.6 million quarters of an independent simulation."""
+    # That simulation is not kept. Its standard errors are 0.02 to 0.03. To estimate the values
+    # afresh, add replications=16 and quarters=100_000 to this call.
     found = ts.optimal_target(ts.paper_table(region), shift=shift)
     assert found.value == pytest.approx(at_cap_100, abs=0.1)
     assert found.by_cap[25].value == pytest.approx(at_cap_25, abs=0.1)
@@ -35,6 +37,8 @@ def test_pi_star_at_the_papers_table(region, shift, at_cap_100, at_cap_25):
 
 @pytest.mark.parametrize(("region", "expected"), [("us", 2.22), ("ea", 2.71)])
 def test_pi_double_star_on_our_posterior(request, region, expected):
+    # Rough values (standard error 0.08) from the same independent simulation.
+    # To estimate them afresh: ts.bayesian_target(fit, draws=400, quarters=30_000).
     found = ts.bayesian_target(request.getfixturevalue(f"{region}_fit"))
     assert found.value == pytest.approx(expected, abs=0.25)
     assert 0 < found.se <= 0.08
@@ -132,6 +136,7 @@ def test_draws_without_a_solution_nearby_are_left_out_and_counted(us_table):
     economy = Economy(MODEL, us_table | {"theta_p": theta_p}, Welfare(), 0)
     (found,) = Simulator().run([economy.optimum(DrawEffort(draws=40, quarters=20_000))])
     assert found.left_out == 0.25
+    # The draws that remain are the US table, whose π* is in this file's first test.
     assert found.value == pytest.approx(2.24, abs=3 * found.se + 0.05)
 
 

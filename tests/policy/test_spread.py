@@ -11,6 +11,7 @@ def test_influence_recovers_known_shares_and_effects():
     targets = draws["a"] - 2 * draws["b"] + generator.standard_normal(4000)
     table = influence(draws, targets, 0)
     assert list(table["parameter"]) == ["b", "a", "c"]
+    # The variance of 6 is 4 from b, 1 from a and 1 from the noise.
     assert list(table["share"]) == pytest.approx([4 / 6, 1 / 6, 0], abs=0.03)
     assert list(table["effect"]) == pytest.approx([-2, 1, 0], abs=0.06)
     assert list(table["effect_se"]) == pytest.approx([4000**-0.5] * 3, rel=0.7)

@@ -14,6 +14,8 @@ MODEL = Andrade()
     ("region", "expected"), [("us", (-0.05505612, -0.06497876)), ("ea", (-0.08309161, -0.07282494))]
 )
 def test_impact_of_a_policy_shock(region, expected):
+    # From Dynare 5.3 on benchmarks/peers/andrade.mod: the US pair is the first row of
+    # tests/reference/impulse_responses.csv. test_utility.py derives both from the nonlinear model.
     A, B, C, D, system = square_matrices(MODEL, MODEL.complete(paper.table(region)))
     impact = -np.linalg.solve(A @ qz_solution(A, B, C)[1] + B, D)[:, 0]
     places = [system.variables.index(name) for name in ("y", "pi")]
@@ -28,6 +30,8 @@ def test_impact_of_a_policy_shock(region, expected):
     ],
 )
 def test_loss_weights(region, expected):
+    # The formulas of the paper's appendices J.6 and K.5, at its Tables 1 and 2. These only pin the
+    # values: test_utility.py checks the formulas against the nonlinear model.
     w = loss_weights(coefficients(MODEL.complete(paper.table(region))))
     found = [float(x) for x in (w.x_bar, w.delta, w.lambda_y, w.lambda_p, w.lambda_w)]
     assert found == pytest.approx(expected, abs=1e-6)
@@ -37,6 +41,7 @@ def test_loss_weights(region, expected):
 @pytest.mark.parametrize("shift", [-3.0, -0.5, 2.0])
 def test_r_star_moves_by_the_whole_shift(us_table, driver, shift):
     shifted, note = MODEL.loss.shift_r_star(us_table, shift, driver)
+    # r* is 4 (0.19 + 0.43) at the US table.
     assert MODEL.loss.r_star(shifted) == pytest.approx(2.48 + shift)
     spills = driver == "rho" and shift == -3
     assert ("mu_z takes the rest" in note) == spills
@@ -45,6 +50,7 @@ def test_r_star_moves_by_the_whole_shift(us_table, driver, shift):
 
 def test_a_rho_already_under_its_floor_is_not_raised(us_table):
     shifted, _ = MODEL.loss.shift_r_star(us_table | {"rho": 0.01}, -1.0, "rho")
+    # mu_z takes the whole fall: 0.43 - 1/4.
     assert (shifted["rho"], shifted["mu_z"]) == pytest.approx((0.01, 0.18))
 
 

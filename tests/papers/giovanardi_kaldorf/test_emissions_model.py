@@ -29,6 +29,8 @@ def drawn(seed):
 
 def test_the_baseline_loss():
     forms = gk.closed_forms(FOUR)
+    # The paper's eqs. 12, 22 and 23 at its Table 1; the next test checks them against the
+    # nonlinear model. The volatility of 1.67 is printed in its Table 2.
     assert forms.zeta == pytest.approx(3.19667, abs=5e-6)
     assert forms.omega_x == pytest.approx(0.040370, abs=5e-7)
     assert forms.target_gap == pytest.approx(-0.056864, abs=5e-7)
@@ -112,6 +114,8 @@ def paper():
 
 def test_table_2_has_no_tax_and_table_b1_the_efficient_one(paper):
     assert (paper["table_2"].carbon_tax == 0).all()
+    # The taxes are ours, from `twostars replicate giovanardi_kaldorf`; a test above shows that
+    # `efficient_tax` makes the steady state efficient. The gaps are printed in Table 2.
     assert_allclose(paper["table_b1"].carbon_tax[::2], [0, 0.2701, 0.1324], atol=5e-5)
     assert_allclose(
         paper["table_2"].sd_efficient_gap_pct, [0, 0, 0.08, 0.07, 0.13, 0.11], atol=5e-3
@@ -121,9 +125,11 @@ def test_table_2_has_no_tax_and_table_b1_the_efficient_one(paper):
 def test_the_scorecard_has_every_printed_cell_and_explains_each_difference(paper):
     card = paper["scorecard"].set_index("quantity")
     assert card.index.is_unique
+    # The paper's Tables 2 and B.1 each have six rows of six cells.
     assert card.index.str.startswith("Table").sum() == 72
     assert (card.note[card.differs] != "").all()
     wedge = card.loc["Fig. 8, δ = 0.0035: wedge on impact (bp a year)"]
+    # The paper says "around 6". The digits are ours, from `twostars replicate giovanardi_kaldorf`.
     assert wedge.ours == pytest.approx(6.04, abs=0.005)
     assert not card.differs["Table 2, δ = 1, θ = 0.6: welfare gain (%)"]
 

@@ -25,6 +25,8 @@ def drawn(seed):
 
 def test_the_rate_at_the_corners_of_figure_2():
     table = kranz.equilibrium(BASELINE, [-0.005, 0.0, 0.025])
+    # The paper prints -1.1 and 10.2, and a gap of about 10. The further digits are our closed
+    # form's, from `twostars replicate kranz`; the next test checks that form by quadrature.
     assert_allclose(table.rate_pct[[0, 2]], [-1.06, 10.16], atol=0.005)
     assert table.gap_bp[1] == pytest.approx(11.16, abs=0.005)
 
@@ -60,12 +62,14 @@ def test_the_scenario_is_the_fall_in_the_mean_real_rate_in_points_a_year():
     table = kranz.equilibrium(BASELINE, 0.01 / 0.6 * NODES)
     real_rate = WEIGHTS @ (table.rate_pct - table.expected_inflation_pct)
     assert scenario.shift == pytest.approx(4 * (real_rate - 100 / 99))
+    # The line above derives this figure, which the paper does not print.
     assert scenario.shift == pytest.approx(-1.221, abs=5e-4)
     assert scenario.driver == "rho"
 
 
 def test_a_response_decays_to_the_rate_at_no_shock():
     path = kranz.impulse_responses(BASELINE, 0.02, quarters=120)
+    # The shock decays at the default mu of 0.8.
     assert_allclose(path.cost_shock[:3], [0.02, 0.016, 0.0128])
     assert path.rate_pct.iloc[-1] == pytest.approx(kranz.equilibrium(BASELINE).rate_pct.item())
 

@@ -10,6 +10,8 @@ from twostars.papers.muller import Parameters, Period
 def test_damage_from_its_ingredients_by_hand():
     one_year = {"population": 300, "pm25": 10, "deaths": 1.06e6, "co2": 5000, "scc": 40}
     books = muller.accounts(pd.DataFrame({"gdp": [10_000, 20_000], **one_year}, [2006, 2007]))
+    # At the default risk of 1.06 per 10 µg/m³, 0.06 / 1.06 of deaths are premature. Each is worth
+    # $7.4 million, and 2^0.4 times that when income doubles. Carbon costs 5,000 × $40 million.
     assert list(books["premature_deaths"]) == pytest.approx([60_000, 60_000])
     assert list(books["air_damage"]) == pytest.approx([444, 444 * 2**0.4])
     assert books.loc[2006, ["climate_damage", "eva", "intensity"]].tolist() == pytest.approx(

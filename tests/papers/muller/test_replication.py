@@ -19,6 +19,7 @@ def test_without_data_there_are_only_the_printed_means():
     found = tables(Parameters())
     assert set(found) == {"paper_decades", "choice", "scorecard"}
     decades = found["paper_decades"]
+    # Eq. 14 on the paper's Table 2: 1.01 times the growth of net output less that of GDP.
     assert list(decades["spread"][1:]) == pytest.approx(
         [-0.71, 1.45, 1.06, 0.69, 0.50, 0.15], abs=0.0051
     )
@@ -71,6 +72,7 @@ def test_sensitivity_revalues_the_damage(run, economy):
     table = run(economy)["sensitivity"].query("period == 'All years'").set_index("variant")
     expected = {
         "Default": green_rate(economy),
+        # The coefficient is log(1.14) / 10, for a risk of 1.14 per 10 µg/m³.
         "Lepeule dose-response": green_rate(economy, Parameters(dose_response=0.013102826)),
         "Unit-elastic value of life": green_rate(economy, Parameters(vsl_elasticity=1)),
         "Cost of carbon tripled": green_rate(economy.assign(co2=3 * economy["co2"])),
@@ -87,5 +89,6 @@ def test_a_variant_that_leaves_no_output_says_so(run, economy):
 
 def test_shifts_are_the_spreads_through_rho():
     shifts = r_star_shifts()
+    # 1.01 times Table 2's gaps in growth, for 1957-2016, the 1960s, the 1970s and the 2010s.
     assert [s.shift for s in shifts] == pytest.approx([0.505, -0.707, 1.4544, 0.1515])
     assert {s.driver for s in shifts} == {"rho"}

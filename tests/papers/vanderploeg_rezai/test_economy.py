@@ -132,6 +132,7 @@ def test_carbon_cycle_and_damage_follow_eqs_4_and_5():
     p = Parameters(delta=0.367)
     path = simulate(p).path
     emitted, age = (path["oil"] + path["coal"]).to_numpy(), np.arange(301)
+    # The numbers in this file's formulas are the paper's calibration: the defaults of Parameters.
     aloft = 0.2 + 0.8 * 0.401 * p.epsilon**age
     carbon = 684 + 118 * p.epsilon ** (age + 1) + np.convolve(emitted, aloft)[:301]
     np.testing.assert_allclose(path["carbon"], carbon)

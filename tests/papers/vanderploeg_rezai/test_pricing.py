@@ -17,6 +17,8 @@ from twostars.papers.vanderploeg_rezai import Parameters, carbon_price, simulate
     ],
 )
 def test_rule_at_the_papers_calibration(changes, dollars):
+    # Eq. 9 at the paper's calibration, from `twostars replicate vanderploeg_rezai`. The paper
+    # prints 64, 164, 100, 601, 135 and 1507. The next test checks the formula by summing damages.
     assert carbon_price(Parameters(**changes)) == pytest.approx(dollars, abs=0.05)
 
 
