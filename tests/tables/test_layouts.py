@@ -157,6 +157,11 @@ def test_tables_side_by_side_at_different_frequencies(write):
     assert read_series(path, range="E:F").column("people").tolist() == [5, 5, 5]
 
 
+def test_one_table_proves_the_decimal_mark_of_the_next(write):
+    text = lines("date\tx\tdate\ty", *(f"2001Q{q}\t0,5\t2002Q{q}\t10{q}.220" for q in (1, 2, 3)))
+    assert read_series(write(text)).column("y")["2002Q1"] == 101220
+
+
 STACKED = lines(
     "Two tables", "", "x,date,gdp,cpi", "x,,2010,2015", "x,2001Q1,1,2", "x,2001Q2,3,4", "",
     "x,date,rate,wage", "x,2001Q1,5,6", "x,2001Q2,7,8",

@@ -163,6 +163,10 @@ SAME = {
         "date_gdp,gdp,date_rate,rate", "1985Q2,1234.5,1985Q4,8", "1985Q3,1240.25,1985Q3,-0.5",
         "1985Q4,1251,1985Q2,7.25", "1986Q1,1260.5,,",
     ),
+    "side by side, with dates last and one decimal mark": lines(
+        "gdp;date;rate;date", "1.234,5;1985Q2;8,000;1985Q4", "1.240,25;1985Q3;-0,500;1985Q3",
+        "1.251;1985Q4;7,250;1985Q2", "1.260,5;1986Q1;;",
+    ),
     "side by side, named over the dates": lines(
         "gdp,,,rate,", "1985Q2,1234.5,,1985Q4,8", "1985Q3,1240.25,,1985Q3,-0.5",
         "1985Q4,1251,,1985Q2,7.25", "1986Q1,1260.5,,,",
@@ -334,9 +338,7 @@ REFUSED = {
     "'high' in 1985Q1": lines(",rate", "1985Q1,high", "1985Q2,3", "1985Q3,4"),
     "'1985Q0' is not a date": lines("date,rate,by", "1985Q0,1,me", "1985Q1,2,me", "1985Q2,3,me"),
     "second header starts on line 4": lines(HEADER, *ROWS[:2], "quarter,rate,gdp", *ROWS[2:]),
-    "hold different dates": lines(
-        "rate,date,gdp,date,x,date", *(f"1,1985Q{q},2,1986Q{q},3,1987Q{q}" for q in (1, 2, 3))
-    ),
+    "dates, but no numbers": lines(HEADER, "1985Q1,,", "1985Q2,,"),
     "line 2 is never closed": lines(HEADER, ROWS[0] + ',"a', *ROWS[1:3], ROWS[3] + 'b"'),
     "'Weights' is not a date": lines(HEADER, *ROWS[:2], "Weights,3,4", *ROWS[2:]),
     "line 2, the date is missing": lines(HEADER, ",1230.5,7", *ROWS),

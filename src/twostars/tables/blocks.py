@@ -38,8 +38,10 @@ class Block:
 
 
 def dated_blocks(grid: Grid, starts: list[int]) -> list[Block]:
-    """A block for each column of dates in `starts`, which reaches to the next such column."""
-    edges = [0, *starts[1:], len(grid.column_places)]
+    """A block for each column of dates in `starts`, with the columns as far as the next one."""
+    side = 1 if any(_has_numbers(row[starts[-1] :]) for row in grid.rows) else -1
+    inner = starts[1:] if side == 1 else [at + 1 for at in starts[:-1]]
+    edges = [0, *inner, len(grid.column_places)]
     beside = {at: [c for c in range(*edges[n : n + 2]) if c != at] for n, at in enumerate(starts)}
     bodies = {at: _dated_rows(grid, at, beside[at]) for at in starts}
     above = [[""] * edges[-1] for _ in range(max(top for top, _, _ in bodies.values()))]
@@ -50,8 +52,8 @@ def dated_blocks(grid: Grid, starts: list[int]) -> list[Block]:
             for c in (at, *beside[at]):
                 row[c] = label(cells[c])
             # Side by side, a series' name often stands over its dates.
-            if len(starts) > 1 and not row[at + 1] and not DATE_NAME.fullmatch(row[at]):
-                row[at : at + 2] = "", row[at]
+            if len(starts) > 1 and not row[at + side] and not DATE_NAME.fullmatch(row[at]):
+                row[at], row[at + side] = "", row[at]
     series, notes = _labelled(grid, above, starts, owned)
     return [
         Block(

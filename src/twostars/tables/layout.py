@@ -30,6 +30,8 @@ def find_dates(given: Grid, options: ReadOptions) -> tuple[Grid, list[int]]:
     if across := _along_a_row(given, max([*counts, 2])):
         return across
     if not any(counts):
+        if any(sum(map(bool, map(spell, column))) > len(column) / 2 for column in columns):
+            raise NoTable("there are dates, but no numbers beside them.")
         raise NoTable(
             "no column or row of dates was found beside numbers. Write dates like 1985Q2, "
             "name their column with date_column, or set first_quarter if there are none."
@@ -111,7 +113,7 @@ def _is_a_list(columns: list[tuple[Cell, ...]], at: int) -> bool:
 
 
 def _side_by_side(columns: list[tuple[Cell, ...]], counts: list[int], at: int) -> list[int]:
-    """The columns of dates that each have numbers of their own to their right."""
+    """The columns of dates that each have numbers of their own."""
     numeric = [c for c, cells in enumerate(columns) if not counts[c] and any(map(is_number, cells))]
 
     def heading(c: int) -> str:
@@ -136,8 +138,9 @@ def _side_by_side(columns: list[tuple[Cell, ...]], counts: list[int], at: int) -
                 starts.append(c)
             elif c == at:
                 starts[-1] = c
-    # Dates in the last place stand to the right of their numbers, or only repeat the first.
-    return starts if starts[-1] < max(numeric, default=0) else [at]
+    # Either every table has its numbers to the right of its dates, or every one to the left.
+    paired = numeric and (starts[-1] < numeric[-1] or numeric[0] < starts[0])
+    return starts if paired else [at]
 
 
 def _check_same_dates(grid: Grid, columns: list[tuple[Cell, ...]], first: int, other: int) -> None:

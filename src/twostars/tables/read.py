@@ -131,7 +131,7 @@ def _first_table(grids: Iterator[Grid], options: ReadOptions, dated: bool) -> Ta
         raise max(failures, key=lambda failure: failure[0])[1]
     first, *rest = found
     with _showing(first.grid, first.how):
-        table = _merged([_table(first.turned, block, options) for block in first.blocks])
+        table = _merged([_table(first, block, options) for block in first.blocks])
     others = tuple(str(other.grid.sheet) for other in rest)
     note = (f"Other sheets with series: {some(others)}.",) if others else ()
     return replace(table, other_sheets=others, notes=table.notes + note)
@@ -162,7 +162,8 @@ def _showing(grid: Grid, how: str = "") -> Iterator[None]:
         ) from None
 
 
-def _table(grid: Grid, block: Block, options: ReadOptions) -> Table:
+def _table(found: _Found, block: Block, options: ReadOptions) -> Table:
+    grid, beside = found.turned, [other for other in found.blocks if other is not block]
     notes, changes = [*grid.notes, *block.notes], False
     if block.dates:
         dates = read_dates(
@@ -175,7 +176,7 @@ def _table(grid: Grid, block: Block, options: ReadOptions) -> Table:
         notes.append(f"Rows are quarters from {first}.")
     else:
         index, frequency = pd.RangeIndex(len(block.places)), "undated"
-    frame, unreadable, text, about_values = read_values(block, index, grid, options.decimal)
+    frame, unreadable, text, about_values = read_values(block, index, grid, options.decimal, beside)
     if frame.columns.empty:
         raise TwostarsError(next(iter(unreadable.values()), "there are dates, but no numbers."))
     if changes:

@@ -21,11 +21,14 @@ class Values(NamedTuple):
     notes: list[str]
 
 
-def read_values(block: Block, index: pd.Index, grid: Grid, decimal: str | None) -> Values:
-    """`index` has an entry for each row of the block."""
+def read_values(
+    block: Block, index: pd.Index, grid: Grid, decimal: str | None, beside: list[Block]
+) -> Values:
+    """`index` has an entry for each row. The blocks `beside` it may prove the decimal mark."""
     columns = [(name, cells) for name, _, cells in block.series if not _holds_dates(cells)]
     marks = [decimal or numbers.proven_mark(cells) for _, cells in columns]
-    file_mark = next(iter(proven)) if len(proven := set(marks) - {None}) == 1 else None
+    others = [numbers.proven_mark(series.cells) for other in beside for series in other.series]
+    file_mark = next(iter(proven)) if len(proven := {*marks, *others} - {None}) == 1 else None
     counts = Counter(name for name, _ in columns)
     values, unreadable, words, notes = {}, {}, [], []
     for (name, cells), mark in zip(columns, marks, strict=True):
