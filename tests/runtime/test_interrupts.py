@@ -8,6 +8,7 @@ from contextlib import contextmanager
 import pytest
 
 from twostars.runtime.interrupts import MESSAGE
+from twostars.runtime.workers import WAITING
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="It sends POSIX signals.")
 PATIENCE = 60  # Each piece of work below would take far longer than this.
@@ -37,7 +38,6 @@ try:
     long(2**50)
 except KeyboardInterrupt:
     print("still here:", compiled()(lambda x: x + 1)(1), flush=True)
-    raise
 """
 
 
@@ -64,5 +64,8 @@ def test_the_command_ends_from_inside_native_code_and_leaves_no_scrap(tmp_path):
 
 def test_python_gets_an_exception_from_inside_xla_and_can_go_on(tmp_path):
     with interrupted(NOTEBOOK, tmp_path) as process:
-        assert process.communicate(timeout=PATIENCE)[0] == "still here: 2\n"
+        assert process.stdout.readline() == "still here: 2\n"
+        assert process.stderr.readline().strip() == WAITING
+        process.send_signal(signal.SIGINT)
+        assert process.communicate(timeout=PATIENCE) == ("", "")
         assert process.returncode == -signal.SIGINT

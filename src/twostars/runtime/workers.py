@@ -5,6 +5,7 @@ A task is a pure function of its argument, with its own seed, so the place never
 
 import atexit
 import os
+import signal
 import sys
 import threading
 from collections import deque
@@ -20,6 +21,8 @@ from twostars.errors import TwostarsError
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
+WAITING = "twostars is waiting for JAX to finish a step before Python exits. Ctrl-C ends it now."
+_QUIET_SECONDS = 0.5
 _THREAD_NAME = "twostars-worker"
 _WAKE_SECONDS = 0.1  # On some systems a signal does not end a wait, so no wait is longer than this.
 _local = threading.local()
@@ -135,13 +138,18 @@ def _take(waiting: deque[tuple[int, Task]]) -> tuple[int, Task] | None:
 
 @cache
 def _wait_for_threads_at_exit() -> None:
-    """XLA crashes if it is unloaded under a running thread. This hook runs before JAX's own."""
+    """Python aborts if it shuts down under a thread in XLA. This hook runs before JAX's own.
+
+    Ending the process here instead would lose whatever the user's script has yet to flush.
+    """
 
     def wait() -> None:
-        # A script that dies of Ctrl-C ends by the signal, which unloads nothing.
-        if not isinstance(getattr(sys, "last_value", None), KeyboardInterrupt):
-            for thread in threading.enumerate():
-                if thread.name == _THREAD_NAME:
+        for thread in threading.enumerate():
+            if thread.name == _THREAD_NAME:
+                thread.join(_QUIET_SECONDS)
+                if thread.is_alive():
+                    signal.signal(signal.SIGINT, signal.SIG_DFL)
+                    print(WAITING, file=sys.stderr, flush=True)
                     thread.join()
 
     atexit.register(wait)
