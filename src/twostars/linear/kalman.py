@@ -1,18 +1,33 @@
 """The Kalman filter's log likelihood, with missing cells and a hand-written gradient."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from functools import partial
+from typing import Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from twostars.linear.loops import scan_range
-from twostars.linear.opening import COLLINEAR, Opening, filter_opening
+from twostars.linear import blocks
+from twostars.linear.loops import empty_table, row_at, scan_range
+from twostars.linear.opening import filter_opening
+from twostars.linear.recursions import (
+    Adjoint,
+    Belief,
+    Dynamics,
+    Step,
+    advance,
+    log_densities,
+    retreat,
+)
 from twostars.linear.small import product
 from twostars.linear.solve import StateSpace
 from twostars.linear.starts import FirstPeriod, stationary_covariance, stationary_start
+
+# With fewer states or periods than these, blocks save less time than they take to compile.
+_BLOCK_STATES, _BLOCK_PERIODS = 12, 40
 
 
 @dataclass(frozen=True)
@@ -23,128 +38,192 @@ class FilterOptions:
     presample: int = 0
 
 
-class _Step(NamedTuple):
-    """What one quarter leaves for the backward pass."""
+class _Problem(NamedTuple):
+    """The periods from `first` on, and the belief before them."""
 
-    mean: Array  # of last quarter's states, given the data up to then
-    spread: Array  # transition times their covariance
-    whitener: Array  # rows that turn the observed surprises into independent standard normals
-    gain: Array  # the states' loadings on those
-    surprise: Array  # their values
+    dynamics: Dynamics
+    belief: Belief
+    deviations: Array  # (period, series): the data less their constants
+    present: Array  # (period, series): 1 or 0
+    first: Array | int
 
 
 def log_likelihood(
     space: StateSpace, data: Array, first: FirstPeriod | None = None, presample: int = 0
 ) -> tuple[Array, Array]:
-    """The total, and without a gradient each log p(y_t | y_1 ... y_t-1). NaN in `data` is missing.
+    """The log likelihood of (period, series) data, in which NaN is missing, and its terms.
 
-    The filter starts from `first`, or else at the stationary distribution. The terms of the first
-    `presample` periods are zero. A period whose observed series are collinear in the model gives
-    NaN, which callers reject.
+    The method is the prediction error decomposition (Durbin and Koopman, 2012, "Time Series
+    Analysis by State Space Methods", chapter 7). The filter starts from `first`, or else at the
+    stationary distribution. A period whose series are collinear in the model gives NaN, which
+    callers reject.
+
+    The terms are each log p(y_t | y_1 ... y_t-1), and zero in the first `presample` periods. They
+    have no gradient. In a large model they take a pass of their own, which is compiled away if the
+    caller does not use them.
     """
     seen = ~jnp.isnan(data)
     deviations = jnp.where(seen, data, 0.0) - space.constant
-    noise = product(space.impact, space.impact.T)
+    dynamics = Dynamics(space.transition, product(space.impact, space.impact.T))
+    count = space.transition.shape[1]
     if first is None and not presample:
-        start = stationary_covariance(space)
-        opening = Opening(0, jnp.zeros(len(start)), start, jnp.zeros(len(data)))
+        belief = Belief(jnp.zeros(count), stationary_covariance(space))
+        problem = _Problem(dynamics, belief, deviations, seen * 1.0, 0)
+        opening_terms = jnp.zeros(len(data))
     else:
         first = stationary_start(space) if first is None else first
-        opening = filter_opening(space.transition, noise, first, deviations, seen, presample)
-    total, by_period = _filter(
-        space.transition,
-        noise,
-        opening.mean,
-        opening.covariance,
-        deviations,
-        seen * 1.0,
-        opening.periods,
-    )
-    return total + opening.terms.sum(), lax.stop_gradient(by_period + opening.terms)
+        periods, belief, opening_terms = filter_opening(
+            dynamics, first, deviations, seen, presample
+        )
+        problem = _Problem(dynamics, belief, deviations, seen * 1.0, periods)
+
+    if count < _BLOCK_STATES or len(data) - presample < _BLOCK_PERIODS:
+        total, terms = _by_periods(problem)
+    else:
+        length = blocks.block_length(len(data), presample)
+        total = _by_blocks(length, (len(data) - presample) // length, problem)
+        terms = _by_periods(lax.stop_gradient(problem))[1]
+    return total + opening_terms.sum(), lax.stop_gradient(terms + opening_terms)
 
 
-def _forward(
-    transition: Array,
-    noise: Array,
-    mean: Array,
-    start: Array,
-    deviations: Array,
-    seen: Array,
-    first: Array,
-) -> tuple[Array, _Step]:
-    observed = deviations.shape[1]
-
-    def step(belief: tuple[Array, Array], row: tuple[Array, Array]) -> tuple[Any, Any]:
-        (mean, covariance), (deviation, present) = belief, row
-        spread = product(transition, covariance)
-        joint = product(spread, transition.T) + noise
-        predicted = product(transition, mean)
-        whitener, scales = _inverse_cholesky(joint[:observed, :observed], present)
-        surprise = product(whitener, deviation - predicted[:observed])
-        gain = product(whitener, joint[:observed, observed:])
-        updated = joint[observed:, observed:] - product(gain.T, gain)
-        belief = predicted[observed:] + product(surprise, gain), (updated + updated.T) / 2
-        return belief, (scales, _Step(mean, spread, whitener, gain, surprise))
-
-    _, (scales, steps) = scan_range(step, (mean, start), (deviations, seen), first, len(seen))
-    cells = jnp.log(scales) - seen * np.log(2 * np.pi) / 2 - steps.surprise**2 / 2
-    return jnp.where(jnp.arange(len(seen)) >= first, cells.sum(axis=1), 0.0), steps
+def _rows(problem: _Problem) -> tuple[Array, Array]:
+    return problem.deviations, problem.present
 
 
-def _inverse_cholesky(covariance: Array, present: Array) -> tuple[Array, Array]:
-    """L⁻¹ for the present cells' covariance L L', zero in missing rows, and its diagonal."""
-    size = len(present)
-    table = jnp.hstack([covariance, jnp.eye(size)])
-    whitened, scales = [], []
-    for k in range(size):
-        # What rounding leaves of a variance that the earlier cells explain in full is no variance.
-        variance = jnp.where(table[k, k] > COLLINEAR * covariance[k, k], table[k, k], jnp.nan)
-        scale = jnp.where(present[k] > 0, 1 / jnp.sqrt(variance), 1.0)
-        row = table[k] * scale * present[k]
-        table = table - row[:size, None] * row
-        whitened.append(row[size:])
-        scales.append(scale)
-    return jnp.stack(whitened), jnp.stack(scales)
+def _last_adjoint(problem: _Problem) -> Adjoint:
+    """After the last period nothing depends on the belief."""
+    return jax.tree.map(jnp.zeros_like, Adjoint(*problem.belief, problem.dynamics))
+
+
+def _gradient(adjoint: Adjoint, d_deviations: Array, weight: Array) -> tuple[_Problem]:
+    d_belief = Belief(adjoint.r, (jnp.outer(adjoint.r, adjoint.r) - adjoint.N) / 2)
+    parts = jax.tree.map(lambda d: weight * d, (adjoint.dynamics, d_belief, d_deviations))
+    return (_Problem(*parts, None, None),)  # type: ignore[arg-type, call-arg]
 
 
 @jax.custom_vjp
-def _filter(*arguments: Array) -> tuple[Array, Array]:
-    return _filter_and_save(*arguments)[0]
+def _by_periods(problem: _Problem) -> tuple[Array, Array]:
+    return _by_periods_forward(problem)[0]
 
 
-def _filter_and_save(*arguments: Array) -> tuple[tuple[Array, Array], tuple[Array, _Step, Array]]:
-    by_quarter, steps = _forward(*arguments)
-    return (by_quarter.sum(), by_quarter), (arguments[0], steps, arguments[-1])
+def _by_periods_forward(problem: _Problem) -> tuple[tuple[Array, Array], tuple[_Problem, Step]]:
+    step, periods = partial(advance, problem.dynamics), len(problem.present)
+    _, steps = scan_range(step, problem.belief, _rows(problem), problem.first, periods)
+    filtered = np.arange(periods) >= problem.first
+    terms = jnp.where(filtered, log_densities(steps, problem.present), 0.0)
+    return (terms.sum(), terms), (problem, steps)
 
 
-def _backward(
-    saved: tuple[Array, _Step, Array], weights: tuple[Array, Array]
-) -> tuple[Array | None, ...]:
-    """The smoother's recursions (Durbin and Koopman's r and N) are the filter's adjoint.
-
-    For any mean and covariance in the filter, the gradients are r and (r r' - N) / 2.
-    """
-    transition, steps, first = saved
-    size, count = transition.shape
-    observed = size - count
-
-    def step(carry: tuple[Array, ...], quarter: _Step) -> tuple[Any, Array]:
-        r, N, d_transition, d_noise = carry
-        whitener = jnp.pad(quarter.whitener, ((0, 0), (0, count)))
-        update = jnp.eye(count, size, observed) - product(quarter.gain.T, whitener)
-        joint_r = product(quarter.surprise, whitener) + product(r, update)
-        joint_N = product(whitener.T, whitener) + product(update.T, N, update)
-        twice_d_joint = jnp.outer(joint_r, joint_r) - joint_N
-        d_transition += jnp.outer(joint_r, quarter.mean) + product(twice_d_joint, quarter.spread)
-        r, N = product(joint_r, transition), product(transition.T, joint_N, transition)
-        return (r, N, d_transition, d_noise + twice_d_joint / 2), -joint_r[:observed]
-
-    zeros = [jnp.zeros(shape) for shape in (count, (count, count), (size, count), (size, size))]
-    (r, N, d_transition, d_noise), d_deviations = scan_range(
-        step, tuple(zeros), steps, first, len(steps.mean), reverse=True
+def _by_periods_backward(
+    saved: tuple[_Problem, Step], weights: tuple[Array, Array]
+) -> tuple[_Problem]:
+    problem, steps = saved
+    step, span = partial(retreat, problem.dynamics.transition), (problem.first, len(steps.mean))
+    return _gradient(
+        *scan_range(step, _last_adjoint(problem), steps, *span, reverse=True), weights[0]
     )
-    d_start = (jnp.outer(r, r) - N) / 2
-    return *(weights[0] * d for d in (d_transition, d_noise, r, d_start, d_deviations)), None, None
 
 
-_filter.defvjp(_filter_and_save, _backward)
+_by_periods.defvjp(_by_periods_forward, _by_periods_backward)
+
+
+class _Segments(NamedTuple):
+    """The periods left over, and then each block. A segment is jumped, or filtered by period."""
+
+    start: Array  # the first period to filter on its own
+    stop: Array  # the period after the last, and equal to `start` if the segment was jumped
+    own: blocks.Own
+    jumped: Array
+
+
+class _Saved(NamedTuple):
+    problem: _Problem
+    shared: blocks.Shared
+    pull_back: Callable[[tuple[blocks.Shared, blocks.Own]], tuple[Dynamics, Array]]
+    segments: _Segments
+    jumps: blocks.Jump
+    steps: Step
+
+
+@partial(jax.custom_vjp, nondiff_argnums=(0, 1))
+def _by_blocks(length: int, count: int, problem: _Problem) -> Array:
+    """The total, with the last `count` blocks of `length` periods each in one step if it can be."""
+    return _by_blocks_forward(length, count, problem)[0]
+
+
+def _by_blocks_forward(length: int, count: int, problem: _Problem) -> tuple[Array, _Saved]:
+    periods = len(problem.present)
+    head = periods - length * count
+    pattern, alike = blocks.commonest_pattern(problem.present[head:].reshape(count, length, -1))
+    reference = blocks.typical_covariance(problem.dynamics, problem.belief, pattern)
+
+    def summarise(dynamics: Dynamics, deviations: Array) -> tuple[blocks.Shared, blocks.Own]:
+        by_block = deviations[head:].reshape(count, length, -1)
+        shared, own = blocks.summarise(dynamics, reference, by_block, pattern)
+        return shared, jax.tree.map(partial(jnp.pad, pad_width=((1, 0), (0, 0))), own)
+
+    (shared, own), pull_back = jax.vjp(summarise, problem.dynamics, problem.deviations)
+    step = partial(advance, problem.dynamics)
+    leap = partial(blocks.jump, shared)
+    no_jump = jax.eval_shape(leap, row_at(own, 0), problem.belief)
+    no_jump = jax.tree.map(lambda shape: jnp.zeros(shape.shape, shape.dtype), no_jump)
+
+    def cross(
+        carry: tuple[Belief, Step], segment: _Segments
+    ) -> tuple[tuple[Belief, Step], tuple[_Segments, blocks.Jump]]:
+        belief, steps = carry
+        after, jump = lax.cond(segment.jumped, leap, lambda *_: no_jump, segment.own, belief)
+        belief = jax.tree.map(partial(jnp.where, jump.precise), after, belief)
+        stop = jnp.where(jump.precise, segment.start, segment.stop)
+        carry = scan_range(step, belief, _rows(problem), segment.start, stop, outputs=steps)
+        return carry, (segment._replace(stop=stop, jumped=jump.precise), jump)
+
+    stops = head + length * np.arange(count + 1)
+    whole = jnp.pad(alike, (1, 0)) & (stops - length >= problem.first)
+    planned = _Segments(jnp.maximum(stops - length, problem.first), jnp.asarray(stops), own, whole)
+    steps = empty_table(jax.eval_shape(step, problem.belief, row_at(_rows(problem), 0))[1], periods)
+    crossed: tuple[_Segments, blocks.Jump]
+    (_, steps), crossed = lax.scan(cross, (problem.belief, steps), planned)
+    segments, jumps = crossed
+    period = np.arange(periods)[:, None]
+    one_by_one = ((segments.start <= period) & (period < segments.stop)).any(axis=1)
+    total = jnp.where(one_by_one, log_densities(steps, problem.present), 0.0).sum()
+    total += jnp.where(segments.jumped, jumps.term, 0.0).sum()
+    return total, _Saved(problem, shared, pull_back, segments, jumps, steps)
+
+
+def _by_blocks_backward(length: int, count: int, saved: _Saved, weight: Array) -> tuple[_Problem]:
+    problem, shared, pull_back, segments, jumps, steps = saved
+    step = partial(retreat, problem.dynamics.transition)
+    no_shared, no_own = jax.tree.map(jnp.zeros_like, (shared, row_at(segments.own, 0)))
+    Carry = tuple[Adjoint, Array, blocks.Shared]
+
+    def cross_back(carry: Carry, row: tuple[_Segments, blocks.Jump]) -> tuple[Carry, blocks.Own]:
+        (adjoint, d_deviations, d_shared), (segment, jump) = carry, row
+        adjoint, d_deviations = scan_range(
+            step, adjoint, steps, segment.start, segment.stop, outputs=d_deviations, reverse=True
+        )
+        r, N, more, d_own = lax.cond(
+            segment.jumped,
+            partial(blocks.jump_back, shared, segment.own, jump),
+            lambda r, N: (r, N, no_shared, no_own),
+            adjoint.r,
+            adjoint.N,
+        )
+        d_shared = jax.tree.map(jnp.add, d_shared, more)
+        return (adjoint._replace(r=r, N=N), d_deviations, d_shared), d_own
+
+    last = _last_adjoint(problem), jnp.zeros_like(problem.deviations), no_shared
+    (adjoint, d_deviations, d_shared), d_own = lax.scan(
+        cross_back, last, (segments, jumps), reverse=True
+    )
+    # Blocks that were never used may hold NaN.
+    d_dynamics, d_deviations = jax.tree.map(
+        lambda direct, more: direct + jnp.where(segments.jumped.any(), more, 0.0),
+        (adjoint.dynamics, d_deviations),
+        pull_back((d_shared, d_own)),
+    )
+    return _gradient(adjoint._replace(dynamics=d_dynamics), d_deviations, weight)
+
+
+_by_blocks.defvjp(_by_blocks_forward, _by_blocks_backward)

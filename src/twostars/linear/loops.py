@@ -36,15 +36,20 @@ def scan_range(
     table: Row,
     first: Array | int,
     stop: Array | int,
+    outputs: Output | None = None,
     reverse: bool = False,
 ) -> tuple[Carry, Output]:
-    """`lax.scan` over the periods from `first` to before `stop`. Other periods' outputs are 0."""
+    """`lax.scan` over the periods from `first` to before `stop`.
+
+    The other periods keep their `outputs`, or are zero.
+    """
 
     def body(index: Array, state: tuple[Carry, Output]) -> tuple[Carry, Output]:
         period = first + stop - 1 - index if reverse else index
         carry, output = step(state[0], row_at(table, period))
         return carry, with_row(state[1], period, output)
 
-    shapes = jax.eval_shape(step, carry, row_at(table, 0))[1]
-    periods = len(jax.tree.leaves(table)[0])
-    return lax.fori_loop(first, stop, body, (carry, empty_table(shapes, periods)))
+    if outputs is None:
+        shapes = jax.eval_shape(step, carry, row_at(table, 0))[1]
+        outputs = empty_table(shapes, len(jax.tree.leaves(table)[0]))
+    return lax.fori_loop(first, stop, body, (carry, outputs))

@@ -14,23 +14,20 @@ import numpy as np
 from jax import Array, lax
 
 from twostars.linear.loops import empty_table, row_at, with_row
+from twostars.linear.recursions import COLLINEAR, Belief, Dynamics
 from twostars.linear.small import product
 from twostars.linear.starts import NEGLIGIBLE, FirstPeriod
-
-# A series that keeps under this share of its variance, given those before it, is collinear.
-COLLINEAR = 1e-13
 
 
 class Opening(NamedTuple):
     """Where the ordinary filter takes over."""
 
-    periods: Array | int  # how many have been filtered
-    mean: Array  # (state,), in the last of them, given the data up to then
-    covariance: Array  # (state, state)
+    periods: Array  # how many have been filtered
+    belief: Belief  # after the last of them
     terms: Array  # (period,): the log likelihood's, and zero in later periods
 
 
-class _Belief(NamedTuple):
+class _Joint(NamedTuple):
     """A distribution of one period's series and states, as in `FirstPeriod` but with a mean."""
 
     mean: Array
@@ -41,37 +38,37 @@ class _Belief(NamedTuple):
 class _Inputs(NamedTuple):
     """All that the opening periods are differentiated in."""
 
-    transition: Array  # (series + state, state)
-    noise: Array  # (series + state, series + state): the covariance that the shocks add
-    first: _Belief
+    dynamics: Dynamics
+    first: _Joint
     deviations: Array  # (period, series): the data less their constants
 
 
 def filter_opening(
-    transition: Array,
-    noise: Array,
+    dynamics: Dynamics,
     first: FirstPeriod,
     deviations: Array,
     seen: Array,
     presample: int,
 ) -> Opening:
     """Filter at least one period, and go on until the presample and the diffuse phase are over."""
-    belief = _Belief(jnp.zeros(len(noise)), first.covariance, first.diffuse)
-    inputs = _Inputs(transition, noise, belief, deviations)
+    belief = _Joint(jnp.zeros(len(first.covariance)), first.covariance, first.diffuse)
+    inputs = _Inputs(dynamics, belief, deviations)
     periods, last, terms = _filter(inputs, seen, first.unit_roots, max(presample, 1))
     observed = seen.shape[1]
     terms = jnp.where(np.arange(len(seen)) < presample, 0.0, terms)
-    return Opening(periods, last.mean[observed:], last.covariance[observed:, observed:], terms)
+    return Opening(
+        periods, Belief(last.mean[observed:], last.covariance[observed:, observed:]), terms
+    )
 
 
 def _period(
-    inputs: _Inputs, previous: _Belief, period: Array, seen: Array
-) -> tuple[tuple[_Belief, Array], Array]:
+    inputs: _Inputs, previous: _Joint, period: Array, seen: Array
+) -> tuple[tuple[_Joint, Array], Array]:
     """The belief after a period's data, its term, and how many diffuse directions it revealed."""
-    transition, observed = inputs.transition, seen.shape[1]
-    forecast = _Belief(
+    (transition, noise), observed = inputs.dynamics, seen.shape[1]
+    forecast = _Joint(
         product(transition, previous.mean[observed:]),
-        product(transition, previous.covariance[observed:, observed:], transition.T) + inputs.noise,
+        product(transition, previous.covariance[observed:, observed:], transition.T) + noise,
         product(transition, previous.diffuse[observed:]),
     )
     forecast = jax.tree.map(partial(jnp.where, period == 0), inputs.first, forecast)
@@ -79,7 +76,7 @@ def _period(
     variances = (forecast.covariance * np.eye(len(transition))).sum(axis=1)[:observed]
     rounding = NEGLIGIBLE**2 * ((transition[:observed] ** 2).sum(axis=1) + NEGLIGIBLE)
 
-    def observe(belief: _Belief, cell: tuple[Array, ...]) -> tuple[_Belief, tuple[Array, Array]]:
+    def observe(belief: _Joint, cell: tuple[Array, ...]) -> tuple[_Joint, tuple[Array, ...]]:
         pick, value, present, unconditional, rounding = cell
         surprise = value - product(pick, belief.mean)
         covariances, loadings = product(pick, belief.covariance), product(pick, belief.diffuse)
@@ -92,7 +89,7 @@ def _period(
         )
         # Joseph's form of the update holds for either gain.
         half = jnp.outer(gain, covariances - gain * finite / 2)
-        updated = _Belief(
+        updated = _Joint(
             belief.mean + gain * surprise,
             belief.covariance - (half + half.T),
             belief.diffuse - reveals * jnp.outer(gain, loadings),
@@ -103,32 +100,34 @@ def _period(
     picks = jnp.eye(observed, len(transition))
     cells: tuple[Array, ...] = picks, deviation, present, variances, rounding
     forecast = forecast._replace(covariance=(forecast.covariance + forecast.covariance.T) / 2)
-    belief, (terms, revealed) = lax.scan(observe, forecast, cells)
-    return (belief, terms.sum()), revealed.sum()
+    by_series: tuple[Array, ...]
+    belief, by_series = lax.scan(observe, forecast, cells)
+    term, revealed = (column.sum() for column in by_series)
+    return (belief, term), revealed
 
 
 class _Progress(NamedTuple):
     period: Array
-    belief: _Belief
+    belief: _Joint
     hidden: Array  # the number of diffuse directions that the data have not yet revealed
     idle: Array  # the number of complete periods in a row that revealed none
     terms: Array
-    history: _Belief  # the belief before each period, for the backward pass
+    history: _Joint  # the belief before each period, for the backward pass
 
 
-_Saved = tuple[_Inputs, Array, Array, _Belief]
+_Saved = tuple[_Inputs, Array, Array, _Joint]
 
 
 @jax.custom_vjp
 def _filter(
     inputs: _Inputs, seen: Array, unit_roots: Array | int, at_least: int
-) -> tuple[Array, _Belief, Array]:
+) -> tuple[Array, _Joint, Array]:
     return _filter_and_save(inputs, seen, unit_roots, at_least)[0]
 
 
 def _filter_and_save(
     inputs: _Inputs, seen: Array, unit_roots: Array | int, at_least: int
-) -> tuple[tuple[Array, _Belief, Array], _Saved]:
+) -> tuple[tuple[Array, _Joint, Array], _Saved]:
     complete = (seen | ~seen.any(axis=0)).all(axis=1)
 
     def unfinished(now: _Progress) -> Array:
@@ -150,12 +149,12 @@ def _filter_and_save(
 
 
 def _backward(
-    saved: _Saved, weights: tuple[Array, _Belief, Array]
+    saved: _Saved, weights: tuple[Array, _Joint, Array]
 ) -> tuple[_Inputs, None, None, None]:
     """JAX cannot reverse a loop of unknown length, so this reverses its periods one by one."""
     (inputs, seen, periods, history), (_, d_last, d_terms) = saved, weights
 
-    def retreat(done: Array, carry: tuple[_Inputs, _Belief]) -> tuple[_Inputs, _Belief]:
+    def retreat(done: Array, carry: tuple[_Inputs, _Joint]) -> tuple[_Inputs, _Joint]:
         (d_inputs, d_belief), period = carry, periods - 1 - done
         step = partial(_period, period=period, seen=seen)
         _, pull_back, _ = jax.vjp(step, inputs, row_at(history, period), has_aux=True)

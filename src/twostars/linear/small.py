@@ -1,46 +1,74 @@
-"""Linear algebra for small matrices, in plain loops that XLA can fuse (a LAPACK call it cannot)."""
+"""Linear algebra in plain loops, which XLA can fuse into one kernel. A LAPACK call it cannot."""
 
 from functools import partial
-from typing import Any
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
+
+from twostars.linear.panels import panel_product, prefers_panels
 
 # 2^48 terms: enough for a root within 1e-13 of the unit circle.
 MAX_DOUBLINGS = 48
 
 
-def product(*factors: Any) -> Array:
-    """The matrix product, left to right. As multiply-and-sum it vectorises, and `@` does not."""
+def product(*factors: Array | np.ndarray, panels_from: int = 16_000) -> Array:
+    """The product of matrices or vectors, from left to right.
+
+    Small ones are multiplied and summed, which vectorises inside a fused kernel where `@` may not.
+    Those of at least `panels_from` multiplications go to `panel_product`.
+    """
     result = factors[0]
     for factor in factors[1:]:
-        if factor.ndim == 1:
+        if prefers_panels(result.shape, factor.shape, panels_from):
+            result = panel_product(result, factor)
+        elif factor.ndim == 1:
             result = (result * factor).sum(-1)
         else:
             result = (result[..., None] * factor).sum(-2)
-    return result
+    return jnp.asarray(result)
+
+
+# For the filter's loops, whose transposed factors make panels pay at a smaller size.
+filter_product = partial(product, panels_from=7000)
 
 
 def divide(matrix: Array, right: Array) -> Array:
-    """matrix⁻¹ right, by Gauss-Jordan elimination with partial pivoting. Not finite if singular."""
+    """The (n, k) solution X of matrix X = right. It is not finite if the matrix is singular."""
+    return divide_with_determinant(matrix, right)[0]
+
+
+def divide_with_determinant(matrix: Array, right: Array) -> tuple[Array, Array]:
+    """`divide`, and the log of the absolute value of the matrix's determinant.
+
+    The method is Gauss-Jordan elimination with partial pivoting (Golub and Van Loan, 2013, "Matrix
+    Computations", section 3.4).
+    """
     size = len(matrix)
     if not size:
-        return right
+        return right, jnp.zeros(())
     rows = jnp.arange(size)
 
-    def eliminate(k: Array, table: Array) -> Array:
+    def eliminate(table: Array, k: Array) -> tuple[Array, Array]:
         # jnp.argmax would fail to compile inside a user's function that has float64 switched off.
         candidates = jnp.where(rows >= k, jnp.abs(table[:, k]), -1.0)
-        pivot = jnp.where(candidates == candidates.max(), rows, size - 1).min()
+        largest = candidates.max()
+        pivot = jnp.where(candidates == largest, rows, size - 1).min()
         leading = table[pivot] / table[pivot, k]
         swapped = jnp.where((rows == pivot)[:, None], table[k], table)
-        return jnp.where((rows == k)[:, None], leading, swapped - swapped[:, k, None] * leading)
+        cleared = swapped - swapped[:, k, None] * leading
+        return jnp.where((rows == k)[:, None], leading, cleared), largest
 
-    return lax.fori_loop(0, size, eliminate, jnp.hstack([matrix, right]))[:, size:]
+    table, pivots = lax.scan(eliminate, jnp.hstack([matrix, right]), rows)
+    return table[:, size:], jnp.log(pivots).sum()
 
 
 def stein(left: Array, right: Array, constant: Array) -> Array:
-    """The X with X = constant + left X right, differentiated implicitly."""
+    """Solve Stein's equation X = constant + left X right, and differentiate it implicitly.
+
+    `left` is (m, m), `right` (n, n) and `constant` (m, n). The method is Smith's doubling (1968,
+    "Matrix equation XA + BX = C"), which needs the two spectral radii to multiply to under one.
+    """
     return lax.custom_linear_solve(
         lambda x: x - product(left, x, right),
         constant,
@@ -50,6 +78,7 @@ def stein(left: Array, right: Array, constant: Array) -> Array:
 
 
 def _sum_by_doubling(left: Array, right: Array, _: object, constant: Array) -> Array:
+    """The sum over j of left^j constant right^j. Each step doubles the number of terms."""
     Carry = tuple[int, Array, Array, Array]
 
     def unfinished(carry: Carry) -> Array:

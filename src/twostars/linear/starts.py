@@ -37,7 +37,7 @@ def stationary_covariance(space: StateSpace) -> Array:
 def stationary_part(space: StateSpace) -> tuple[StateSpace, Array]:
     """The space with its unit roots taken out, and for each series whether it depends on one.
 
-    The series that do not have the same distribution in both spaces.
+    A series that depends on none has the same distribution in both spaces.
     """
     observed, count = len(space.constant), space.transition.shape[1]
 

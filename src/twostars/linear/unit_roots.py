@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jax import Array, lax
 
-from twostars.linear.small import divide, product, stein
+from twostars.linear.small import divide, divide_with_determinant, product, stein
 
 # A root this close to the unit circle is a unit root, as in Dynare's diffuse filter.
 MARGIN = 1e-6
@@ -43,8 +43,8 @@ def unit_root_projector(transition: Array) -> tuple[Array, Array]:
     def narrow(carry: tuple[int, Array, Array]) -> tuple[int, Array, Array]:
         projector = _outside_circle(fixed / (1 - jnp.array(_MARGINS)[carry[0]]))
         # The roots found are all unit roots if their product is one.
-        volume = _absolute_determinant(restricted(fixed, projector))
-        return carry[0] + 1, projector, volume > 1 - MARGIN
+        _, log_product = divide_with_determinant(restricted(fixed, projector), identity[:, :0])
+        return carry[0] + 1, projector, log_product > -MARGIN
 
     _, projector, _ = lax.while_loop(unfinished, narrow, (0, 0 * identity, jnp.array(False)))
     rest = identity - projector
@@ -82,15 +82,3 @@ def _outside_circle(matrix: Array) -> Array:
     oblique = (identity + sign) / 2
     orthogonal = divide(oblique + oblique.T - identity, oblique.T)
     return (orthogonal + orthogonal.T) / 2
-
-
-def _absolute_determinant(matrix: Array) -> Array:
-    """The product of the lengths that Gram-Schmidt orthogonalisation leaves of the rows."""
-
-    def orthogonalise(k: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        remaining, volume = carry
-        row = remaining[k]
-        square = (row**2).sum()
-        return remaining - jnp.outer(product(remaining, row), row / square), volume * square
-
-    return jnp.sqrt(lax.fori_loop(0, len(matrix), orthogonalise, (matrix, jnp.array(1.0)))[1])

@@ -1,0 +1,144 @@
+"""Filter a whole block of periods in one step.
+
+Given the states before it, every block of the same length and the same missing cells has the same
+covariances. So they are computed once, and each block then costs one update of the states. These
+are the conditional elements of Särkkä and García-Fernández (2021, "Temporal parallelization of
+Bayesian smoothers"), and the result is exact. Freezing a settled gain would not serve: where a
+stationary variable is observed in differences, as in Smets and Wouters, the gain never settles.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from twostars.linear.recursions import Belief, Dynamics, advance
+from twostars.linear.small import divide_with_determinant
+from twostars.linear.small import filter_product as product
+
+# A block that would lose over about four digits to cancellation is filtered period by period.
+_LARGEST_AMPLIFICATION = 1e8
+
+
+class Shared(NamedTuple):
+    """What all blocks have in common, if the states before each are x plus a normal vector.
+
+    That vector has the covariance `reference`. A block's standardised forecast errors are then its
+    `surprise` less x `loadings`, and the mean of its last states is its `drift` plus x `carry`.
+    """
+
+    reference: Array  # (state, state)
+    loadings: Array  # (state, cell)
+    information: Array  # (state, state): loadings loadings'
+    carry: Array  # (state, state)
+    covariance: Array  # (state, state): that of the last states
+    constant: Array  # the log likelihood of a block whose forecast errors are all zero
+
+
+class Own(NamedTuple):
+    """What a block takes from its own data."""
+
+    surprise: Array  # (cell,)
+    drift: Array  # (state,)
+
+
+class Jump(NamedTuple):
+    """What the step over a block leaves for the likelihood and for the backward pass."""
+
+    term: Array  # the block's log likelihood
+    precise: Array  # whether the step can be trusted
+    mean: Array  # (state,): that of x, given the block's data
+    covariance: Array  # (state, state): likewise
+    shrinkage: Array  # (state, state): what those data multiply the covariance of x by
+    score: Array  # (state,): the gradient of `term` in the mean before the block
+
+
+def block_length(periods: int, presample: int) -> int:
+    """The length with the least work. The periods left over come first, and hold the presample."""
+
+    def cost(length: int) -> float:
+        count = (periods - presample) // length
+        return 2 * length + count + (periods - count * length)
+
+    return min(range(2, periods), key=cost)
+
+
+def commonest_pattern(present: Array) -> tuple[Array, Array]:
+    """Of (block, period, series) flags, the commonest block's, and which blocks have them."""
+    same = (present[:, None] == present).all(axis=(2, 3))
+    counts = same.sum(axis=1)
+    chosen = jnp.where(counts == counts.max(), jnp.arange(len(present)), 0).max()
+    return present[chosen], same[chosen]
+
+
+def typical_covariance(dynamics: Dynamics, belief: Belief, present: Array) -> Array:
+    """The states' covariance after one block.
+
+    Any reference gives the same likelihood, but one near the filter's own loses the fewest digits.
+    """
+    return lax.scan(partial(advance, dynamics), belief, (0 * present, present))[0].covariance
+
+
+def summarise(
+    dynamics: Dynamics, reference: Array, deviations: Array, present: Array
+) -> tuple[Shared, Own]:
+    """Filter (block, period, series) deviations side by side, with one pattern of cells present.
+
+    The filter is linear in the data and the first mean, so paths that start from unit vectors and
+    have no data give the loadings on x.
+    """
+    blocks, count = len(deviations), len(reference)
+    start = Belief(jnp.eye(count + blocks, count), reference)
+    paths = jnp.pad(deviations, ((count, 0), (0, 0), (0, 0))).swapaxes(0, 1)
+    end, steps = lax.scan(partial(advance, dynamics), start, (paths, present))
+    surprises = steps.surprise.swapaxes(0, 1).reshape(count + blocks, -1)
+    loadings = -surprises[:count]
+    constant = jnp.log(steps.scales).sum() - present.sum() * np.log(2 * np.pi) / 2
+    information = product(loadings, loadings.T)
+    shared = Shared(reference, loadings, information, end.mean[:count], end.covariance, constant)
+    return shared, Own(surprises[count:], end.mean[count:])
+
+
+def jump(shared: Shared, own: Own, belief: Belief) -> tuple[Belief, Jump]:
+    """The belief after a block. That of x has the same mean, and what `reference` leaves over."""
+    excess, identity = belief.covariance - shared.reference, jnp.eye(len(belief.mean))
+    widening = identity + product(excess, shared.information)
+    shrinkage, log_determinant = divide_with_determinant(widening, identity)
+    covariance = product(shrinkage, excess)
+    covariance = (covariance + covariance.T) / 2
+    errors = own.surprise - product(belief.mean, shared.loadings)
+    slope = product(shared.loadings, errors)
+    revision = product(slope, covariance)
+    mean = belief.mean + revision
+    misfit = product(errors, errors) - product(slope, revision)
+    term = shared.constant - (log_determinant + misfit) / 2
+    # These two sums do not depend on the units of the states.
+    growth, condition = (jnp.abs(matrix * shrinkage.T).sum() for matrix in (shrinkage, widening))
+    precise = (growth + condition**2 < _LARGEST_AMPLIFICATION) & jnp.isfinite(term)
+    last = shared.covariance + product(shared.carry.T, covariance, shared.carry)
+    after = Belief(own.drift + product(mean, shared.carry), (last + last.T) / 2)
+    return after, Jump(term, precise, mean, covariance, shrinkage, product(slope, shrinkage))
+
+
+def jump_back(
+    shared: Shared, own: Own, step: Jump, r: Array, N: Array
+) -> tuple[Array, Array, Shared, Own]:
+    """The smoother's r and N before a block, and the gradients in `shared` and `own`."""
+    carried_r, carried_N = product(shared.carry, r), product(shared.carry, N)
+    pulled_N = product(carried_N, shared.carry.T)
+    smoothed = step.mean + product(carried_r, step.covariance)
+    errors = own.surprise - product(smoothed, shared.loadings)
+    smoothed_covariance = step.covariance - product(step.covariance, pulled_N, step.covariance)
+    d_shared = Shared(
+        reference=jnp.zeros_like(N),
+        loadings=jnp.outer(smoothed, errors),
+        information=-smoothed_covariance / 2,
+        carry=jnp.outer(smoothed, r) - product(step.covariance, carried_N),
+        covariance=(jnp.outer(r, r) - N) / 2,
+        constant=jnp.ones(()),
+    )
+    earlier_r = step.score + product(carried_r, step.shrinkage)
+    earlier_N = product(step.shrinkage.T, shared.information + product(pulled_N, step.shrinkage))
+    return earlier_r, (earlier_N + earlier_N.T) / 2, d_shared, Own(-errors, r)
