@@ -24,7 +24,7 @@ class Autoregression(WrittenModel):
         self.parameters = {
             "self": Parameter("persistence", -0.99, 0.9, (True, True), initial=0.2),
             "stderr e/1": Parameter("", 0, initial=2.0),
-            "draw": Parameter("", calibrated=0.0, initial=0.5),
+            "draw": Parameter("", calibrated=0.0, initial=1.0),
             "r_star": Parameter("", high=5.0, calibrated=0.0),
         }
 

@@ -69,7 +69,10 @@ def test_tasks_have_keys_that_let_their_results_be_kept(autoregression, series):
     kept, computed = {}, []
 
     class Keeping:
-        def map(self, function, tasks):
+        def map(self, function, tasks, on_result):
+            return list(self.results(function, tasks))
+
+        def results(self, function, tasks):
             for task in tasks:
                 if task.key() not in kept:
                     computed.append(task)

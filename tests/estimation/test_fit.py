@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -51,7 +53,8 @@ def test_no_draw_is_higher_than_the_mode(us_fit):
 def test_the_other_peak_of_the_us_posterior_is_reported(us_fit, ea_fit):
     (note,) = diagnose(us_fit, summarise(us_fit)).notes
     assert "another peak, at rho_g" in note
-    assert 'sampler.peak = "heaviest"' in note
+    assert re.search(r"about 1[2-4] times .* leave out 9[2-4]%", note)
+    assert 'sampler.peak = "all"' in note
     assert diagnose(ea_fit, summarise(ea_fit)).notes == []
 
 
@@ -75,10 +78,15 @@ def test_divergences_and_stuck_chains_are_reported(us_fit):
     }
     groups["sample_stats"]["diverging"][0, :12] = True
     groups["posterior"]["nu"][:] = 1.0
+    groups["sample_stats"]["reached_max_treedepth"][1, :60] = True
+    groups["sample_stats"]["energy"][2] += np.linspace(0, 100, 1500)
     fit = arviz_compat.from_groups(groups)
     said = " ".join(diagnose(fit, summarise(fit)).warnings)
     assert "R-hat is inf for nu" in said
     assert "target_accept" in said
+    assert "tail ESS is 0 for nu" in said
+    assert "60 of 6,000 draws reached the greatest tree depth" in said
+    assert "BFMI is 0.0" in said
 
 
 def test_two_parameters_agree_with_quadrature(us_data, us_table):

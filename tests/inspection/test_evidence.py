@@ -8,6 +8,7 @@ from scipy import signal, special, stats
 from scipy.integrate import cumulative_trapezoid
 
 from twostars.errors import TwostarsError
+from twostars.estimation.bridge import bridge_sampling
 from twostars.estimation.density import build_density
 from twostars.estimation.posterior import Posterior
 from twostars.inspection import evidence
@@ -15,6 +16,7 @@ from twostars.model.priors import Prior
 from twostars.papers.andrade.model import Andrade
 
 SHAPES = np.array([2.0, 5.0, 9.0])
+ONE_PEAK = np.zeros(2500, int)
 
 
 def log_of_gammas(z):
@@ -32,8 +34,9 @@ def test_both_methods_find_a_known_integral_and_know_their_error():
     generator, found = np.random.default_rng(0), []
     for _ in range(60):
         z = sticky_chain(generator)
-        bridge = evidence.bridge_sampling(z, log_of_gammas(z), log_of_gammas, generator)
-        found.append([bridge, evidence.modified_harmonic_mean(z, log_of_gammas(z))])
+        normal, rest = evidence.fit_mixture(z[:1250], ONE_PEAK[:1250]), z[1250:]
+        bridge = bridge_sampling(rest, log_of_gammas(rest), log_of_gammas, normal, 2500, generator)
+        found.append([bridge, evidence.modified_harmonic_mean(z, log_of_gammas(z), ONE_PEAK)])
     values, errors = np.moveaxis(found, -1, 0)
     bias = values.mean(axis=0) - special.gammaln(SHAPES).sum()
     assert abs(bias[0]) < 3 * errors[:, 0].mean() / np.sqrt(60)
@@ -63,4 +66,4 @@ def test_a_stuck_chain_is_refused():
     z = sticky_chain(np.random.default_rng(0))
     z[:, 1] = 0.3
     with pytest.raises(TwostarsError, match="hardly moved"):
-        evidence.modified_harmonic_mean(z, log_of_gammas(z))
+        evidence.modified_harmonic_mean(z, log_of_gammas(z), ONE_PEAK)

@@ -4,8 +4,9 @@ import io
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
+import numpy as np
 import xarray as xr
 
 from twostars.runtime.files import atomic
@@ -17,6 +18,22 @@ def arviz() -> Any:
         import arviz
 
     return arviz
+
+
+def ess(draws: np.ndarray, method: Literal["bulk", "tail", "mean"]) -> float:
+    """The effective size of (chain, draw) draws. The tails are those beyond 5% and 95%."""
+    tails = {"prob": (0.05, 0.95)} if method == "tail" else {}  # 1.x has another default
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # `diagnose` reports short and stuck chains itself
+        return float(arviz().ess(draws, method=method, **tails))
+
+
+def r_hat(draws: np.ndarray) -> float:
+    """Rank-normalised split R-hat. ArviZ has none for one chain, whose halves stand in for two."""
+    chains = draws if len(draws) > 1 else draws[:, : draws.size // 2 * 2].reshape(2, -1)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return float(arviz().rhat(chains))
 
 
 def from_groups(groups: Mapping[str, xr.Dataset]) -> Any:

@@ -1,7 +1,8 @@
 """The posterior density in the sampler's coordinates, compiled once for any priors."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -11,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from jax import Array
+from threadpoolctl import threadpool_limits
 
 from twostars.errors import TwostarsError
 from twostars.estimation.coordinates import (
@@ -29,18 +31,18 @@ from twostars.runtime.workers import Threads
 
 _BATCH = 64
 _HUGE = 1e300  # stands for infinity where a gradient passes through
-MAX_FENCES = 4
+MAX_FENCES = 7
 
 
 class Point(NamedTuple):
     """The density at one point, or a row for each of several."""
 
-    log_density: Any  # in the sampler's coordinates; -inf where rejected
-    gradient: Any  # zero where rejected
-    parameters: Any
-    log_posterior: Any  # log prior + log likelihood, without the Jacobian
-    by_quarter: Any
-    status: Any
+    log_density: np.ndarray  # in the sampler's coordinates; -inf where rejected
+    gradient: np.ndarray  # (..., parameter); zero where rejected
+    parameters: np.ndarray  # (..., parameter)
+    log_posterior: np.ndarray  # log prior + log likelihood, without the Jacobian
+    by_quarter: np.ndarray  # (..., period): the log likelihood's terms
+    status: np.ndarray
 
 
 @jax.tree_util.register_dataclass
@@ -62,11 +64,7 @@ class Density:
 
     def key(self) -> str:
         """A hash of all that decides its values."""
-        arrays = [np.asarray(leaf) for leaf in jax.tree.leaves(self)]
-        digest = hashlib.sha256(repr((self.model.hash, [a.shape for a in arrays])).encode())
-        for array in arrays:
-            digest.update(array.tobytes())
-        return digest.hexdigest()
+        return digest(self.model.hash, jax.tree.leaves(self))
 
     def at(self, z: np.ndarray) -> Point:
         """At one point, or at each row."""
@@ -77,10 +75,48 @@ class Density:
         columns = zip(*run(self._at_batch, batches), strict=True)
         return Point(*map(np.concatenate, columns))
 
+    def log_density(self, z: np.ndarray) -> np.ndarray:
+        return self.at(z).log_density
+
+    def curvature(self, z: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        """Minus the Hessian, by differences of the gradient: one-sided next to a rejected point."""
+        sides = [self.at(z + sign * np.diag(steps)) for sign in (-1, 1)]
+        usable = np.array([np.isfinite(side.log_density) for side in sides])
+        gradients = np.array([side.gradient for side in sides])
+        below, above = np.where(usable[..., None], gradients, self.at(z).gradient)
+        slopes = (below - above) / (steps * np.maximum(usable.sum(axis=0), 1))[:, None]
+        return (slopes + slopes.T) / 2
+
     def _at_batch(self, points: np.ndarray) -> Point:
         padded = np.zeros((_BATCH, points.shape[1]))
         padded[: len(points)] = points
         return Point(*(np.asarray(a)[: len(points)] for a in _batch(self, padded, len(points))))
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """For code that alternates the density with small matrix operations; also a decorator.
+
+    OpenBLAS's threads spin while they wait for each other. Where the cores are busy, that made each
+    step of L-BFGS 60 times slower.
+    """
+    with threadpool_limits(1, "blas"):
+        yield
+
+
+def digest(settings: object, arrays: Iterable[np.ndarray]) -> str:
+    """A hash of some arrays, and of anything else by its repr."""
+    arrays = [np.asarray(array) for array in arrays]
+    hashed = hashlib.sha256(repr((settings, [array.shape for array in arrays])).encode())
+    for array in arrays:
+        hashed.update(array.tobytes())
+    return hashed.hexdigest()
+
+
+def fence_penalty(fences: Any, z: Any) -> Any:
+    """What fences take off the log density at z. It works on NumPy's arrays and on JAX's."""
+    beyond = (fences[..., :-1] * z).sum(-1) - fences[..., -1]
+    return 2 * ((beyond * (beyond > 0)) ** 2).sum(-1)
 
 
 def build_density(
@@ -210,14 +246,15 @@ def point(density: Density, z: Array) -> Point:
         values, slopes = _values(density, parameters), slopes * easing_slopes
         total, details = likelihood.evaluate(density.model, values, density.data)
         total += log_priors(density.prior_terms, parameters).sum()
-        trespass = jnp.maximum(product(density.fences[:, :-1], z) - density.fences[:, -1], 0)
-        value = total + density.jacobian * jnp.log(jnp.abs(slopes)).sum() - 2 * (trespass**2).sum()
+        value = total + density.jacobian * jnp.log(jnp.abs(slopes)).sum()
+        value -= fence_penalty(density.fences, z)
         return value, (parameters, total, *details)
 
     (value, details), gradient = jax.value_and_grad(log_density_at, has_aux=True)(z)
     inside = (density.ranges[:, 0] <= details[0]) & (details[0] <= density.ranges[:, 1])
     accepted = jnp.isfinite(value) & jnp.isfinite(gradient).all() & inside.all()
-    return Point(jnp.where(accepted, value, -jnp.inf), jnp.where(accepted, gradient, 0), *details)
+    value, gradient = jnp.where(accepted, value, -jnp.inf), jnp.where(accepted, gradient, 0)
+    return Point._make((value, gradient, *details))
 
 
 def _values(density: Density, parameters: Array) -> dict[str, Array]:

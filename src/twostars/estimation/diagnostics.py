@@ -1,6 +1,6 @@
 """Summaries of a fit, and whether its chains can be trusted."""
 
-import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,12 +8,19 @@ import numpy as np
 import pandas as pd
 
 from twostars.estimation import arviz_compat
-from twostars.estimation.posterior import about, chains_of
+from twostars.estimation.peaks import Peak, counted_share, weighed_shares
+from twostars.estimation.posterior import about, chains_of, peaks_of
 
 MAX_R_HAT = 1.01
 MIN_BULK_ESS = 1000
+MIN_TAIL_ESS = 400
 MAX_DIVERGENT_SHARE = 0.002
-_DECISIVE_LOG_ODDS = 3.0  # 20 to 1
+MAX_SATURATED_SHARE = 0.01
+MIN_BFMI = 0.3
+MAX_SHARE_SE = 0.02
+# A fit that leaves out this much of the mass gets a note, or a warning in its place.
+_NOTABLE_SHARE, _DECISIVE_SHARE = 0.01, 0.95
+_SAMPLE_ALL = 'Set sampler.peak = "all" to sample every peak in its true share'
 _INTERVAL = 0.9
 
 
@@ -25,6 +32,10 @@ class Diagnostics:
     draws: int
     warnings: list[str]  # reasons not to trust the draws
     notes: list[str]  # what they leave out
+    ess_tail_min: float
+    saturated: int  # draws whose tree reached sampler.max_tree_depth
+    bfmi_min: float
+    left_out: float  # the share of the posterior's mass that lies on peaks with no draws
 
 
 def highest_density_interval(draws: np.ndarray) -> tuple[float, float]:
@@ -36,69 +47,128 @@ def highest_density_interval(draws: np.ndarray) -> tuple[float, float]:
 
 def summarise(fit: Any) -> pd.DataFrame:
     """A row for each estimated parameter, and one for r* if the model has a loss."""
-    noted, az = about(fit), arviz_compat.arviz()
-    rows = []
+    noted, rows = about(fit), []
     for name, draws in chains_of(fit).items():
         prior = noted["priors"].get(name, {})
         low, high = highest_density_interval(draws)
         row = {"parameter": name, "prior": prior.get("family", "derived")}
         row |= {"prior_mean": prior.get("mean"), "prior_sd": prior.get("sd")}
         row |= {"mean": draws.mean(), "sd": draws.std(ddof=1), "hdi_5": low, "hdi_95": high}
-        rows.append(row | {"mode": noted["mode"].get(name), **_mixing(az, draws)})
+        rows.append(row | {"mode": noted["mode"].get(name), **_mixing(draws)})
     return pd.DataFrame(rows)
 
 
-def _mixing(az: Any, draws: np.ndarray) -> dict[str, float]:
+def _mixing(draws: np.ndarray) -> dict[str, float]:
     if np.ptp(draws) == 0:
-        return {"r_hat": np.nan, "ess_bulk": np.nan}
-    # ArviZ has no R-hat for one chain; its halves stand in for two.
-    chains = draws if len(draws) > 1 else draws[:, : draws.size // 2 * 2].reshape(2, -1)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # `diagnose` reports short and stuck chains itself
-        return {"r_hat": float(az.rhat(chains)), "ess_bulk": float(az.ess(draws, method="bulk"))}
+        return dict.fromkeys(("r_hat", "ess_bulk", "ess_tail"), np.nan)
+    bulk, tail = arviz_compat.ess(draws, "bulk"), arviz_compat.ess(draws, "tail")
+    return {"r_hat": arviz_compat.r_hat(draws), "ess_bulk": bulk, "ess_tail": tail}
 
 
 def diagnose(fit: Any, summary: pd.DataFrame) -> Diagnostics:
-    noted = about(fit)
+    noted, (peaks, labels) = about(fit), peaks_of(fit)
     estimated = summary.set_index("parameter").loc[list(noted["priors"])]
-    # A parameter that never moved has neither statistic, and is the worst case of both.
-    r_hat, ess = estimated["r_hat"].fillna(np.inf), estimated["ess_bulk"].fillna(0.0)
+    # A parameter that never moved has none of these statistics, and is the worst case of each.
+    r_hat = estimated["r_hat"].fillna(np.inf)
+    bulk, tail = estimated["ess_bulk"].fillna(0.0), estimated["ess_tail"].fillna(0.0)
     stats = arviz_compat.group(fit, "sample_stats")
     divergences, draws = int(stats["diverging"].sum()), int(stats["diverging"].size)
-    problems = []
-    if r_hat.max() > MAX_R_HAT:
-        problems.append(
-            f"The chains disagree: R-hat is {r_hat.max():.3f} for {r_hat.idxmax()}, over "
-            f"{MAX_R_HAT}. Raise sampler.warmup and sampler.draws; if it stays, look at the traces "
-            "for a second mode."
-        )
-    if ess.min() < MIN_BULK_ESS:
-        problems.append(
-            f"Too few effective draws: bulk ESS is {ess.min():.0f} for {ess.idxmin()}, under "
-            f"{MIN_BULK_ESS:,}. Raise sampler.draws."
-        )
-    if divergences >= MAX_DIVERGENT_SHARE * draws:
-        problems.append(
-            f"{divergences} of {draws:,} draws diverged, {MAX_DIVERGENT_SHARE:.1%} or more, so "
-            "part of the posterior may be missed. Raise sampler.target_accept towards 0.99; if it "
-            "stays, the posterior may touch the edge of the determinacy region."
-        )
+    saturated = int(stats["reached_max_treedepth"].sum())
+    bfmi = _bfmi(stats["energy"].to_numpy(), labels)
+    checks = {
+        f"The chains disagree: R-hat is {r_hat.max():.3f} for {r_hat.idxmax()}, over {MAX_R_HAT}. "
+        "Raise sampler.warmup and sampler.draws; if it stays, look at the traces for a second "
+        "mode.": r_hat.max() > MAX_R_HAT,
+        f"Too few effective draws: bulk ESS is {bulk.min():.0f} for {bulk.idxmin()}, under "
+        f"{MIN_BULK_ESS:,}. Raise sampler.draws.": bulk.min() < MIN_BULK_ESS,
+        f"The intervals' ends are imprecise: tail ESS is {tail.min():.0f} for {tail.idxmin()}, "
+        f"under {MIN_TAIL_ESS}. Raise sampler.draws.": tail.min() < MIN_TAIL_ESS,
+        f"{divergences} of {draws:,} draws diverged, {MAX_DIVERGENT_SHARE:.1%} or more, so part of "
+        "the posterior may be missed. Raise sampler.target_accept towards 0.99; if it stays, the "
+        "posterior may touch the edge of the determinacy region.": (
+            divergences >= MAX_DIVERGENT_SHARE * draws
+        ),
+        f"{saturated} of {draws:,} draws reached the greatest tree depth, "
+        f"{MAX_SATURATED_SHARE:.0%} or more, so the chains move slowly. Raise sampler.warmup or "
+        "sampler.max_tree_depth; if it stays, tighten the priors that the data do not narrow.": (
+            saturated >= MAX_SATURATED_SHARE * draws
+        ),
+        f"A chain's BFMI is {bfmi:.2f}, under {MIN_BFMI}, so it may not reach the posterior's "
+        "tails. Raise sampler.warmup; if it stays, give heavy-tailed priors a smaller sd.": (
+            bfmi < MIN_BFMI
+        ),
+        f"The posterior has {len(peaks) + noted.get('surplus_peaks', 0)} peaks or more, and only "
+        f"{len(peaks)} were weighed: the shares and results leave the others out. If they are "
+        "mirror images, rule them out by bounds; otherwise tighten the priors.": (
+            noted.get("surplus_peaks", 0) > 0
+        ),
+    }
+    problems = [message for message, failed in checks.items() if failed]
     notes: list[str] = []
-    sampled, *rivals = noted["peaks"]
-    if rivals and (odds := rivals[0]["log_mass"] - sampled["log_mass"]) > -_DECISIVE_LOG_ODDS:
-        message = _describe_rival(rivals[0]["parameters"], odds, estimated)
-        (problems if odds > _DECISIVE_LOG_ODDS else notes).append(message)
-    return Diagnostics(float(r_hat.max()), float(ess.min()), divergences, draws, problems, notes)
-
-
-def _describe_rival(rival: dict[str, float], log_odds: float, summary: pd.DataFrame) -> str:
-    distances = ((pd.Series(rival) - summary["mean"]) / summary["sd"]).abs().nlargest(2)
-    where = " and ".join(
-        f"{name} {rival[name]:.2f} (here {summary['mean'][name]:.2f})" for name in distances.index
+    if noted.get("peak_variable"):
+        problems += _unsettled(peaks, labels, noted["sampler"]["peak"])
+    left_out = float(sum(peak.share for peak in peaks if not peak.sampled))
+    if left_out > _NOTABLE_SHARE:
+        message = _describe_left_out(peaks, left_out, estimated, noted["sampler"]["peak"])
+        (problems if left_out > _DECISIVE_SHARE else notes).append(message)
+    return Diagnostics(
+        r_hat_max=float(r_hat.max()),
+        ess_bulk_min=float(bulk.min()),
+        divergences=divergences,
+        draws=draws,
+        warnings=problems,
+        notes=notes,
+        ess_tail_min=float(tail.min()),
+        saturated=saturated,
+        bfmi_min=bfmi,
+        left_out=left_out,
     )
-    odds = f"about {np.exp(log_odds):.2g}" if log_odds < np.log(99) else "100 or more"
-    fix = ' To sample it, set sampler.peak = "heaviest".' if log_odds > 0 else ""
+
+
+def _bfmi(energy: np.ndarray, labels: np.ndarray) -> float:
+    """The least of the chains' Bayesian fractions of missing information (Betancourt 2016).
+
+    Each peak has its own level of energy, which is taken out: NUTS is not asked to cross that gap.
+    """
+    levels = np.bincount(labels.ravel(), energy.ravel()) / np.bincount(labels.ravel()).clip(1)
+    energy = energy - levels[labels]
+    return float(((np.diff(energy) ** 2).mean(axis=1) / energy.var(axis=1).clip(1e-300)).min())
+
+
+def _unsettled(peaks: Sequence[Peak], labels: np.ndarray, setting: str) -> list[str]:
+    """Each share of the draws must be precise, and agree with the peak's own measured mass.
+
+    The second check catches chains that agree with each other because none of them ever moved.
+    """
+    fix = "Raise sampler.warmup and sampler.draws." if setting == "all" else f"{_SAMPLE_ALL}."
+    masses = np.array([(peak.log_mass, peak.log_mass_se) for peak in peaks])
+    for k, (weighed, weighed_se) in enumerate(zip(*weighed_shares(*masses.T), strict=True)):
+        share, se = counted_share(labels == k)
+        found = f"The peaks' shares are not settled: peak {k + 1} has {share:.1%} of the draws"
+        if not se <= MAX_SHARE_SE:
+            return [f"{found}, with an error of {se:.1%}, over {MAX_SHARE_SE:.0%}. {fix}"]
+        if abs(share - weighed) > max(4 * np.hypot(se, weighed_se), MAX_SHARE_SE):
+            return [f"{found}, and {weighed:.1%} of the mass by bridge sampling. {fix}"]
+    return []
+
+
+def _describe_left_out(
+    peaks: Sequence[Peak], left_out: float, summary: pd.DataFrame, setting: str
+) -> str:
+    rival = next(peak for peak in peaks if not peak.sampled)
+    place = pd.Series(rival.mean or rival.parameters)
+    distances = ((place - summary["mean"]) / summary["sd"]).abs().nlargest(2)
+    where = " and ".join(
+        f"{name} {place[name]:.2f} (here {summary['mean'][name]:.2f})" for name in distances.index
+    )
+    ratio = rival.share / sum(peak.share for peak in peaks if peak.sampled)
+    odds = f"about {ratio:.2g}" if ratio < 99 else "100 or more"
+    method = ", by Laplace's approximation" if np.isnan(rival.share_se) else ""
+    fix = "Raise sampler.draws to reach it" if setting == "all" else _SAMPLE_ALL
+    if rival is peaks[0] and setting != "all":
+        fix += ', or sampler.peak = "heaviest" for that one alone'
     return (
         f"The posterior has another peak, at {where}, with {odds} times the mass of the one "
-        f"sampled, by Laplace's approximation. The results and their errors leave it out.{fix}"
+        f"sampled{method}. The results and their errors leave out {min(left_out, 0.99):.0%} of the "
+        f"posterior{' or more' if left_out > 0.99 else ''}. {fix}."
     )

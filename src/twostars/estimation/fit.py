@@ -1,22 +1,28 @@
 """Estimate a model, and gather everything about the fit in ArviZ's groups."""
 
 import json
-from collections.abc import Collection, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import count
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from twostars.estimation import arviz_compat
 from twostars.estimation.coordinates import starting_point
-from twostars.estimation.density import build_density, draw_priors, observations
-from twostars.estimation.mode import find_mode
-from twostars.estimation.nuts import Draws, compile_sampler, sample
-from twostars.estimation.posterior import describe_index
+from twostars.estimation.density import (
+    build_density,
+    digest,
+    draw_priors,
+    observations,
+    one_blas_thread,
+)
+from twostars.estimation.groups import Layout, sample_stats
+from twostars.estimation.posterior import about, evenly_spaced
+from twostars.estimation.replicates import replicate
+from twostars.estimation.sampling import Sample, sample, weighing_draws
 from twostars.estimation.settings import Sampler
+from twostars.estimation.survey import Survey
 from twostars.linear.solve import Status
 from twostars.model.model import Model
 from twostars.model.priors import Prior
@@ -26,8 +32,11 @@ from twostars.runtime.versions import library_versions
 from twostars.runtime.workers import Progress, Workers
 
 _PRIOR_DRAWS = 1000
+_REPLICATES = 200  # data sets for predictive checks; one for every draw would treble the file
+_SURVEY = "peak_survey"
 
 
+@one_blas_thread()
 def fit_model(
     model: Model,
     data: pd.DataFrame,
@@ -40,66 +49,52 @@ def fit_model(
     *,
     provenance: Mapping[str, Any] | None = None,
     data_warnings: Sequence[str] = (),
+    known: Any = None,
 ) -> Any:
-    """The data's provenance and warnings are kept in the fit, so that they go where it goes."""
+    """Sample the posterior, and return ArviZ's InferenceData (0.x) or DataTree (1.x).
+
+    The data's provenance and warnings are kept in the fit, so that they go where it goes.
+    `known` is an earlier fit. If it differs only in `sampler.peak`, or in `draws` between 250 and
+    1,500, a fit of "all" takes over its peaks and their warm-up. It never changes the draws.
+    """
     check_size(sampler, len(priors), len(data))
     data = observations(model, data)
-    index = describe_index(data.index)
-    plain = build_density(model, data.to_numpy(float), priors, fixed)
+    plain = build_density(model, data.to_numpy(), priors, fixed)
     density = build_density(model, plain.data, priors, fixed, ease=True)
+    values = zip(model.parameters, density.fixed.tolist(), strict=True)
+    layout = Layout(model, priors, {name: v for name, v in values if name not in priors}, data)
     prior_draws = draw_priors(model, priors, _PRIOR_DRAWS, stream(seed, "prior"))
-    # The peaks belong to the posterior, so the search for them does not change with the seed.
-    starts = draw_priors(model, priors, 5 * sampler.starts, stream(0, "mode"))
 
-    progress("Mode", 0, 1)
-    with ThreadPoolExecutor(1) as spare:
-        ready = spare.submit(compile_sampler, density, sampler)
-        mode = find_mode(density, np.vstack([starting_point(model, priors), starts]), sampler)
-        ready.result()
-    progress("Mode", 1, 1)
-    draws = sample(
-        replace(density, fences=mode.fences), mode.peak, sampler, seed, workers, progress
-    )
+    settings = density.key(), sampler.changed(peak="all", draws=weighing_draws(sampler)), seed
+    survey_key, earlier = digest(settings, [starting_point(model, priors)]), None
+    if known is not None and about(known).get("survey_key") == survey_key:
+        survey = Survey.from_dataset(arviz_compat.group(known, _SURVEY))
+        earlier = survey, about(known)["surplus_peaks"]
+    starts = rounds_of_starts(model, priors, sampler.starts)
+    found = sample(density, starts, sampler, seed, workers, progress, earlier)
 
-    shape = draws.z.shape[:2]
-    points = density.at(draws.z.reshape(-1, len(priors)))
+    shape, several = found.peak_of_draw.shape, len(found.survey.log_mass) > 1
+    points = density.at(found.draws.z.reshape(-1, len(priors)))
+    draws = points.parameters.reshape(*shape, -1)
+    # The peaks that have most draws come first, and then the others by their mass.
+    visits = np.bincount(found.peak_of_draw.ravel(), minlength=len(found.survey.log_mass))
+    order = np.lexsort((-found.survey.log_mass, -visits))
+    peaks = [_describe_peak(list(priors), found, draws, k) for k in order]
+    moves = several and sampler.peak in ("all", "any")
     prior_statuses = plain.at(plain.coordinates.from_parameters(prior_draws)).status
-    others = {
-        name: value
-        for name, value in zip(model.parameters, density.fixed.tolist(), strict=True)
-        if name not in priors
-    }
-
-    derived = _unused("r_star", priors)
-    names = [*priors, *([derived] if model.loss else [])]
-    variables = {name: _variable_name(name, names) for name in names}
-
-    def parameters(table: np.ndarray) -> xr.Dataset:
-        columns = dict(zip(priors, np.moveaxis(table, -1, 0), strict=True))
-        if model.loss:
-            r_star = model.loss.r_star({**others, **columns})
-            columns[derived] = np.broadcast_to(r_star, table.shape[:2]).copy()
-        return _by_draw({variables[name]: column for name, column in columns.items()})
-
-    posterior = parameters(points.parameters.reshape(*shape, -1))
-    if model.loss:
-        posterior[derived].attrs["units"] = "percent a year"
-    about = {
+    notes = {
         "model": model.record(),
         "model_hash": model.hash,
-        "variables": variables,
-        "index": index,
+        "variables": layout.variables,
+        "index": layout.index,
         "priors": {name: prior.model_dump() for name, prior in priors.items()},
-        "fixed": others,
-        "mode": dict(zip(priors, mode.parameters.tolist(), strict=True)),
-        "log_posterior_at_mode": mode.log_posterior,
-        "peaks": [
-            {
-                "log_mass": peak.log_mass,
-                "parameters": dict(zip(priors, peak.parameters.tolist(), strict=True)),
-            }
-            for peak in (mode.peak, *mode.rivals)
-        ],
+        "fixed": layout.fixed,
+        "mode": peaks[0]["parameters"],
+        "log_posterior_at_mode": float(found.survey.log_posterior_at_mode[order[0]]),
+        "peaks": peaks,
+        "peak_variable": layout.peak_variable if moves else None,
+        "surplus_peaks": found.surplus,
+        "survey_key": survey_key if several else None,
         "prior_share_solved": float(np.mean(prior_statuses == Status.SOLVED)),
         "sampler": sampler.model_dump(),
         "seed": seed,
@@ -107,24 +102,36 @@ def fit_model(
         "data": dict(provenance or {}),
         "data_warnings": list(data_warnings),
     }
-    posterior.attrs = {"inference_library": "numpyro", "twostars": json.dumps(about)}
-    period = "quarter" if (index["frequency"] or "").startswith("Q") else "period"
-    periods = [str(label) if index["frequency"] else label for label in data.index]
-    by_period = ("chain", "draw", period), points.by_quarter.reshape(*shape, -1)
-    observed = (period, "series"), density.data
-    return arviz_compat.from_groups(
-        {
-            "posterior": posterior,
-            "sample_stats": _sample_stats(draws, points.log_posterior.reshape(shape), sampler),
-            "log_likelihood": xr.Dataset(
-                {"observables": by_period}, {**posterior.coords, period: periods}
-            ),
-            "prior": parameters(prior_draws[None]),
-            "observed_data": xr.Dataset(
-                {"observables": observed}, {period: periods, "series": list(model.observed)}
-            ),
-        }
-    )
+    posterior = layout.parameters(draws, np.argsort(order)[found.peak_of_draw] if moves else None)
+    posterior.attrs = {"inference_library": "numpyro", "twostars": json.dumps(notes)}
+    chosen = evenly_spaced(-(-_REPLICATES // sampler.chains), sampler.draws)
+    rows = density.fixed + draws[:, chosen] @ density.placement
+    made_up = replicate(model, rows, density.data, stream(seed, "posterior predictive"))
+    groups = {
+        "posterior": posterior,
+        "sample_stats": sample_stats(found.draws, points.log_posterior.reshape(shape), sampler),
+        "log_likelihood": layout.log_likelihood(points.by_quarter.reshape(*shape, -1)),
+        "log_prior": layout.log_prior(draws),
+        "prior": layout.parameters(prior_draws[None]),
+        "posterior_predictive": layout.posterior_predictive(made_up, chosen),
+        "observed_data": layout.observed_data(),
+    }
+    if several:
+        groups[_SURVEY] = found.survey.to_dataset()
+    return arviz_compat.from_groups(groups)
+
+
+def rounds_of_starts(
+    model: Model, priors: Mapping[str, Prior], starts: int
+) -> Iterator[np.ndarray]:
+    """Candidates for the climbs: the initial values, and then draws from the priors.
+
+    The peaks belong to the posterior, so the search for them does not change with the seed.
+    """
+    first = draw_priors(model, priors, 5 * starts, stream(0, "mode"))
+    yield np.vstack([starting_point(model, priors), first])
+    for number in count(1):
+        yield draw_priors(model, priors, 5 * starts, stream(0, "mode", number))
 
 
 def check_size(sampler: Sampler, parameters: int, quarters: int) -> None:
@@ -136,31 +143,17 @@ def check_size(sampler: Sampler, parameters: int, quarters: int) -> None:
     )
 
 
-def _variable_name(name: str, names: Collection[str]) -> str:
-    """A parameter's own name, unless netCDF forbids it or ArviZ uses it for a dimension."""
-    allowed = name.replace("/", "_")
-    if allowed == name and name not in ("chain", "draw"):
-        return name
-    return _unused(allowed, {*names, "chain", "draw"})
-
-
-def _unused(name: str, taken: Collection[str]) -> str:
-    return _unused(f"{name}_", taken) if name in taken else name
-
-
-def _by_draw(columns: Mapping[str, np.ndarray]) -> xr.Dataset:
-    chains, draws = next(iter(columns.values())).shape
-    return xr.Dataset(
-        {name: (("chain", "draw"), column) for name, column in columns.items()},
-        {"chain": np.arange(chains), "draw": np.arange(draws)},
-    )
-
-
-def _sample_stats(draws: Draws, log_posterior: np.ndarray, sampler: Sampler) -> xr.Dataset:
-    depth = np.floor(np.log2(draws.n_steps)).astype(int) + 1
-    kept = ("energy", "n_steps", "acceptance_rate", "diverging", "step_size")
-    return _by_draw(
-        {name: getattr(draws, name) for name in kept}
-        | {"lp": log_posterior, "tree_depth": depth}
-        | {"reached_max_treedepth": depth >= sampler.max_tree_depth}
-    )
+def _describe_peak(names: list[str], found: Sample, draws: np.ndarray, k: int) -> dict[str, Any]:
+    """The record from which `read_peaks` makes a `Peak`."""
+    survey, own = found.survey, draws[found.peak_of_draw == k]
+    # The survey's short run describes a peak better than a few of the fit's own draws do.
+    mean, sd = survey.mean[k], survey.sd[k]
+    if len(own) >= found.peak_of_draw.size / 6:
+        mean, sd = own.mean(axis=0), own.std(axis=0)
+    vectors = {"parameters": survey.mode[k], "mean": mean, "sd": sd}
+    return {
+        "log_mass": float(survey.log_mass[k]),
+        "log_mass_se": None if np.isnan(se := survey.log_mass_se[k]) else float(se),
+        "nearest": bool(survey.nearest[k]),
+        **{key: dict(zip(names, v.tolist(), strict=True)) for key, v in vectors.items()},
+    }

@@ -8,7 +8,13 @@ import pandas as pd
 from scipy.optimize import Bounds, minimize
 
 from twostars.errors import TwostarsError
-from twostars.estimation.density import Density, likelihood_density, observations, why_rejected
+from twostars.estimation.density import (
+    Density,
+    likelihood_density,
+    observations,
+    one_blas_thread,
+    why_rejected,
+)
 from twostars.model.model import Model, Parameter
 from twostars.runtime.schema import unknown
 from twostars.runtime.workers import Progress, silent
@@ -29,6 +35,7 @@ class MaximumLikelihood:
     warnings: list[str]
 
 
+@one_blas_thread()
 def maximise(
     model: Model,
     data: pd.DataFrame,
@@ -50,8 +57,9 @@ def maximise(
     estimate = np.clip(initial, low, high)
     here = density.at(estimate)
     if not np.isfinite(here.log_density):
+        cause = why_rejected(int(here.status))
         raise TwostarsError(
-            f"There is no likelihood at the initial values: the model {why_rejected(here.status)}. "
+            f"There is no likelihood at the initial values: the model {cause}. "
             "Change them (in a .mod file, in estimated_params or estimated_params_init)."
         )
     scale = np.minimum(np.where(estimate == 0, 0.01, np.abs(estimate) / 10), high - low)
@@ -59,7 +67,7 @@ def maximise(
         progress("Maximum likelihood", attempt, _RESTARTS)
         estimate = _ascend(density, estimate, scale, low, high)
         before, here = here, density.at(estimate)
-        curvature = _curvature(density, estimate, _STEP * scale)
+        curvature = density.curvature(estimate, _STEP * scale)
         diagonal = np.diag(curvature)
         curved = diagonal > 0
         scale[curved] = np.minimum(diagonal[curved] ** -0.5, 10 * scale[curved])
@@ -121,16 +129,6 @@ def _ascend(
     options = {"gtol": 1e-7, "ftol": 1e-14, "maxcor": 25, "maxiter": 300}
     origin = np.zeros(len(start))
     return place(minimize(depth, origin, (), "L-BFGS-B", True, bounds=bounds, options=options).x)
-
-
-def _curvature(density: Density, at: np.ndarray, steps: np.ndarray) -> np.ndarray:
-    """Minus the Hessian, by differences of the gradient: one-sided next to a rejected point."""
-    centre = density.at(at).gradient
-    sides = [density.at(at + sign * np.diag(steps)) for sign in (-1, 1)]
-    usable = np.array([np.isfinite(side.log_density) for side in sides])
-    below, above = np.where(usable[..., None], [side.gradient for side in sides], centre)
-    slopes = (below - above) / (steps * np.maximum(usable.sum(axis=0), 1))[:, None]
-    return (slopes + slopes.T) / 2
 
 
 def _standard_errors(

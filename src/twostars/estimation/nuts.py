@@ -5,9 +5,9 @@ draws and the gradients of all chains together, which needs far fewer draws than
 alone: for a normal posterior, any sample gives the exact answer.
 """
 
-import hashlib
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -17,36 +17,48 @@ from numpyro.infer.hmc import hmc
 from numpyro.infer.util import ParamInfo
 
 from twostars.errors import TwostarsError
-from twostars.estimation.density import Density, point
-from twostars.estimation.mode import Peak
+from twostars.estimation.density import Density, digest, point
 from twostars.estimation.settings import Sampler
+from twostars.estimation.summits import Summit
 from twostars.linear.small import product
 from twostars.runtime.compiled import compiled
 from twostars.runtime.seeds import stream
-from twostars.runtime.workers import Progress, Workers
+from twostars.runtime.workers import Workers
 
-_LEG = 250  # draws a task, at most
+LEG = 250  # draws a task, at most
 _WINDOWS = (0.15, 0.25, 0.35, 0.25)  # shares of the warm-up; the last tunes the step size alone
 _FIRST_STEP_SIZE = 0.3
+
+# Told of a chain, and how many draws it has made in all.
+Report: TypeAlias = Callable[[int, int], None]
+# A point in the sampler's coordinates, its log density and the gradient.
+State: TypeAlias = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 class Draws(NamedTuple):
     """Leading axes: (draw,) for one chain, (chain, draw) for several."""
 
-    z: Any
-    log_density: Any
-    gradient: Any
-    energy: Any
-    n_steps: Any
-    acceptance_rate: Any
-    diverging: Any
-    step_size: Any
+    z: np.ndarray  # (..., parameter)
+    log_density: np.ndarray
+    gradient: np.ndarray  # (..., parameter)
+    energy: np.ndarray
+    n_steps: np.ndarray
+    acceptance_rate: np.ndarray
+    diverging: np.ndarray
+    step_size: np.ndarray
+
+
+def join(parts: Sequence[Draws], how: Callable[[Sequence[np.ndarray]], np.ndarray]) -> Draws:
+    """`np.stack` adds a first axis, and `np.hstack` puts each chain's legs end to end."""
+    return Draws(*map(how, zip(*parts, strict=True)))
 
 
 @dataclass(frozen=True)
-class _Leg:
+class Leg:
+    """Some draws of one chain, as a task for any worker."""
+
     density: Density
-    start: tuple[np.ndarray, np.ndarray, np.ndarray]  # z, its log density and the gradient
+    start: State
     root: np.ndarray  # times its transpose, the inverse mass matrix
     step_size: float
     tuned: int | None  # how many draws this window has tuned the step size on; None to keep it
@@ -57,55 +69,68 @@ class _Leg:
     def key(self) -> str:
         """Equal for legs that must give equal draws."""
         tuning = self.step_size, self.tuned, self.sampler.target_accept, self.sampler.max_tree_depth
-        digest = hashlib.sha256(repr((self.density.key(), tuning, self.count)).encode())
-        for array in (*self.start, self.root, self.random_key):
-            digest.update(array.tobytes())
-        return digest.hexdigest()
+        arrays = *self.start, self.root, self.random_key
+        return digest((self.density.key(), tuning, self.count), arrays)
 
 
-def sample(
-    density: Density, peak: Peak, sampler: Sampler, seed: int, workers: Workers, progress: Progress
-) -> Draws:
-    root, step_size = peak.root, _FIRST_STEP_SIZE
-    starts = _scatter(density, peak.centre, root, sampler.chains, seed)
-    windows = np.diff(np.round(sampler.warmup * np.cumsum([0, *_WINDOWS]))).astype(int).tolist()
-    done, total = 0, sampler.warmup + sampler.draws
+class Chains:
+    """Chains that start around one summit, and can be run on for as long as is wanted."""
 
-    def run(length: int, tuning: bool) -> Draws:
-        nonlocal starts, done
-        legs, step_sizes = [], [step_size] * sampler.chains
-        for begun in range(0, length, _LEG):
-            count, tuned = min(_LEG, length - begun), begun if tuning else None
-            keys = [_key(seed, chain, done) for chain in range(sampler.chains)]
+    late_warm_up: np.ndarray  # (chain, draw, parameter): the last two windows' points
+
+    def __init__(
+        self, density: Density, summit: Summit, sampler: Sampler, seed: int, workers: Workers
+    ) -> None:
+        self.density, self.root, self.step_size = density, summit.root, _FIRST_STEP_SIZE
+        self._sampler, self._seed, self._workers = sampler, seed, workers
+        self._states = _scatter(density, summit.centre, summit.root, sampler.chains, seed)
+        self._kept: list[Draws] = []
+        self._done = 0
+
+    def run(self, count: int, report: Report) -> None:
+        """Add `count` draws to each chain, after the warm-up if that is still to do."""
+        if count:
+            for chain in range(self._sampler.chains):
+                report(chain, self._done)
+        if not self._done:
+            self._warm_up(report)
+        self._kept += self._legs(count, False, report)
+
+    def draws(self) -> Draws:
+        return join(self._kept, np.hstack)
+
+    def _warm_up(self, report: Report) -> None:
+        ends, visited = np.round(self._sampler.warmup * np.cumsum([0, *_WINDOWS])), []
+        for index, length in enumerate(np.diff(ends).astype(int).tolist()):
+            warm = join(self._legs(length, True, report), np.hstack)
+            self.step_size = float(np.exp(np.log(warm.step_size[:, length // 2 :]).mean()))
+            if index < len(_WINDOWS) - 1:
+                self.root = _refit(self.root, warm)
+            visited.append(warm.z)
+        self.late_warm_up = np.hstack(visited[-2:])
+
+    def _legs(self, length: int, tuning: bool, report: Report) -> list[Draws]:
+        legs, step_sizes = [], [self.step_size] * self._sampler.chains
+        for begun in range(0, length, LEG):
+            count, tuned = min(LEG, length - begun), begun if tuning else None
+            keys = [_key(self._seed, chain, self._done) for chain in range(self._sampler.chains)]
             tasks = [
-                _Leg(density, start, root, size, tuned, count, key, sampler)
-                for start, size, key in zip(starts, step_sizes, keys, strict=True)
+                Leg(self.density, state, self.root, size, tuned, count, key, self._sampler)
+                for state, size, key in zip(self._states, step_sizes, keys, strict=True)
             ]
-            chains = []
-            for chain, draws in enumerate(workers.map(_run_leg, tasks)):
-                chains.append(draws)
-                progress(f"Chain {chain + 1}", done + count, total)
-            starts = [(c.z[-1], c.log_density[-1], c.gradient[-1]) for c in chains]
+            self._done += count
+            chains = self._workers.map(run_leg, tasks, lambda chain, _: report(chain, self._done))
+            self._states = [(c.z[-1], c.log_density[-1], c.gradient[-1]) for c in chains]
             step_sizes = [float(c.step_size[-1]) for c in chains] if tuning else step_sizes
-            legs.append(Draws(*map(np.stack, zip(*chains, strict=True))))
-            done += count
-        return Draws(*(np.concatenate(parts, axis=1) for parts in zip(*legs, strict=True)))
-
-    for chain in range(sampler.chains):
-        progress(f"Chain {chain + 1}", 0, total)
-    for index, length in enumerate(windows):
-        warm = run(length, tuning=True)
-        step_size = float(np.exp(np.log(warm.step_size[:, length // 2 :]).mean()))
-        if index < len(windows) - 1:
-            root = _refit(root, warm)
-    return run(sampler.draws, tuning=False)
+            legs.append(join(chains, np.stack))
+        return legs
 
 
 def compile_sampler(density: Density, sampler: Sampler) -> None:
     """Run a leg of no draws, so that compiling can overlap other work."""
     size = len(density.placement)
     start = np.zeros(size), np.zeros(()), np.zeros(size)
-    _run_leg(_Leg(density, start, np.eye(size), 1.0, None, 0, _key(0, 0, 0), sampler))
+    run_leg(Leg(density, start, np.eye(size), 1.0, None, 0, _key(0, 0, 0), sampler))
 
 
 def _key(seed: int, chain: int, draw: int) -> np.ndarray:
@@ -114,7 +139,7 @@ def _key(seed: int, chain: int, draw: int) -> np.ndarray:
 
 def _scatter(
     density: Density, centre: np.ndarray, root: np.ndarray, chains: int, seed: int
-) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+) -> list[State]:
     """Starts spread wider than the posterior, so that R-hat can show chains that do not meet."""
     generator, starts = stream(seed, "chain starts"), []
     for spread in (1.5, 1.0, 0.3, 0.03):
@@ -148,7 +173,7 @@ def _refit(root: np.ndarray, draws: Draws) -> np.ndarray:
     return root @ power(inverse_half @ power(half @ spread @ half, 0.5) @ inverse_half, 0.5)
 
 
-def _run_leg(leg: _Leg) -> Draws:
+def run_leg(leg: Leg) -> Draws:
     gain = 0.0 if leg.tuned is None else 1.0
     tuning = np.array([leg.step_size, gain, leg.tuned or 0, leg.sampler.target_accept])
     depth = leg.sampler.max_tree_depth
@@ -173,7 +198,7 @@ def _advance(
 
     def potential_and_gradient(u: Array) -> tuple[Array, Array]:
         here = point(density, origin + product(root, u))
-        return -here.log_density, -product(here.gradient, root)
+        return jnp.negative(here.log_density), -product(here.gradient, root)
 
     potential = jax.custom_vjp(lambda u: potential_and_gradient(u)[0])
     potential.defvjp(potential_and_gradient, lambda slope, weight: (weight * slope,))
@@ -191,7 +216,7 @@ def _advance(
     def describe(state: Any) -> Draws:
         place = origin + product(root, state.z), -state.potential_energy, -state.z_grad
         tree = state.energy, state.num_steps, state.accept_prob, state.diverging
-        return Draws(*place, *tree, state.adapt_state.step_size)
+        return Draws._make((*place, *tree, state.adapt_state.step_size))
 
     def step(index: Array, carry: tuple[Any, Draws]) -> tuple[Any, Draws]:
         state = transition(carry[0])
@@ -201,5 +226,5 @@ def _advance(
         adapted = state.adapt_state._replace(step_size=state.adapt_state.step_size * jnp.exp(nudge))
         return state._replace(adapt_state=adapted), draws
 
-    empty = jax.tree.map(lambda a: jnp.zeros((_LEG, *a.shape), a.dtype), describe(state))
+    empty = jax.tree.map(lambda a: jnp.zeros((LEG, *a.shape), a.dtype), describe(state))
     return lax.fori_loop(0, count, step, (state, empty))[1]

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +11,11 @@ import pandas as pd
 
 from twostars.errors import TwostarsError
 from twostars.estimation import arviz_compat
+from twostars.estimation.peaks import Peak, read_peaks
 from twostars.model.priors import Prior
 
 _QUARTERS = {"frequency": "Q", "name": "quarter"}  # the index of a fit that does not record one
+_NEGLIGIBLE_SHARE = 0.005
 
 
 @dataclass(frozen=True)
@@ -21,12 +23,59 @@ class Posterior:
     draws: pd.DataFrame  # every parameter, fixed ones too; one chain after another
     priors: dict[str, Prior]  # of the estimated parameters
     fixed: dict[str, float]
-    mode: dict[str, float]
+    mode: dict[str, float]  # of the heaviest peak that was sampled
     data: pd.DataFrame
+    peaks: tuple[Peak, ...] = ()  # heaviest first, with those that were not sampled
+    # (draw,) each, and all zeros if not given. After `at_peak` the chains' lengths differ.
+    peak_of_draw: np.ndarray = field(default_factory=lambda: np.zeros(0, int))  # places in `peaks`
+    chain_of_draw: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
+
+    def __post_init__(self) -> None:
+        for name in ("peak_of_draw", "chain_of_draw"):
+            if not len(getattr(self, name)):
+                object.__setattr__(self, name, np.zeros(len(self.draws), int))
+
+    @property
+    def chains(self) -> int:
+        return len(np.unique(self.chain_of_draw))
+
+    @property
+    def left_out(self) -> float:
+        """The share of the posterior's mass that lies on peaks with no draws."""
+        return float(sum(peak.share for peak in self.peaks if not peak.sampled))
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether the draws cover all the peaks that were found, but for 0.5% of the mass."""
+        return self.left_out < _NEGLIGIBLE_SHARE
+
+    def at_peak(self, k: int) -> "Posterior":
+        """The draws on `peaks[k]` alone. The peaks keep their places and their shares."""
+        on_peak = self.peak_of_draw == k
+        if on_peak.all():
+            return self
+        if not on_peak.any():
+            raise TwostarsError(
+                f"This fit has no draws on peak {k}; it has them on "
+                f"{', '.join(map(str, np.unique(self.peak_of_draw)))}, counting from 0. To sample "
+                'every peak set peak = "all", and raise draws if this one is very light.'
+            )
+        return replace(
+            self,
+            draws=self.draws[on_peak].reset_index(drop=True),
+            mode=self.peaks[k].parameters | self.fixed,
+            peaks=tuple(replace(peak, sampled=j == k) for j, peak in enumerate(self.peaks)),
+            peak_of_draw=self.peak_of_draw[on_peak],
+            chain_of_draw=self.chain_of_draw[on_peak],
+        )
 
     def centre(self, statistic: str = "mean") -> dict[str, float]:
-        """Every parameter at the posterior "mean", "median" or "mode"."""
-        estimated = self.mode if statistic == "mode" else self.draws.agg(statistic).to_dict()
+        """Every parameter at the "mean", "median" or "mode" of the heaviest peak that was sampled.
+
+        A mean over several peaks would lie between them, where the posterior has no mass.
+        """
+        draws = self.draws[self.peak_of_draw == self.peak_of_draw.min()]
+        estimated = self.mode if statistic == "mode" else draws.agg(statistic).to_dict()
         return {**estimated, **self.fixed}
 
     def columns(self) -> dict[str, np.ndarray]:
@@ -64,6 +113,15 @@ def chains_of(fit: Any) -> dict[str, np.ndarray]:
     return {name: samples[variable].to_numpy() for name, variable in stored.items()}
 
 
+def peaks_of(fit: Any) -> tuple[tuple[Peak, ...], np.ndarray]:
+    """The peaks, heaviest first, and (chain, draw) each draw's place among them."""
+    noted, samples = about(fit), arviz_compat.group(fit, "posterior")
+    labels = np.zeros((samples.sizes["chain"], samples.sizes["draw"]), int)
+    if variable := noted.get("peak_variable"):
+        labels = samples[variable].to_numpy().astype(int)
+    return read_peaks(noted["peaks"], labels, noted["sampler"]["peak"] != "heaviest")
+
+
 def describe_index(index: pd.Index) -> dict[str, str | None]:
     """What `as_posterior` needs, besides the periods' labels, to make the data's index again."""
     if not isinstance(index, pd.PeriodIndex) and not pd.api.types.is_integer_dtype(index):
@@ -90,12 +148,16 @@ def as_posterior(fit: Any) -> Posterior:
         raise TwostarsError("This fit has under two draws, or a missing one. Give the whole fit.")
     observed = arviz_compat.group(fit, "observed_data")["observables"]
     periods = _index(observed[observed.dims[0]].to_numpy().tolist(), noted.get("index", _QUARTERS))
+    peaks, labels = peaks_of(fit)
     return Posterior(
         draws.join(pd.DataFrame(noted["fixed"], draws.index)),
         {name: Prior(**prior) for name, prior in noted["priors"].items()},
         noted["fixed"],
         noted["mode"] | noted["fixed"],
         pd.DataFrame(observed.to_numpy(), periods, observed["series"].to_numpy().tolist()),
+        peaks,
+        labels.ravel(),
+        np.indices(labels.shape)[0].ravel(),
     )
 
 

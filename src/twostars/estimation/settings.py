@@ -14,6 +14,7 @@ class Sampler(Settings):
     target_accept: float = Field(0.9, gt=0, lt=1)
     max_tree_depth: int = Field(10, ge=1, le=15)
     starts: int = Field(12, ge=1, le=200)
-    # Chains cross a deep valley too rarely to weigh the peaks on its two sides, so they are kept to
-    # one, and the others are reported. "any" starts at the nearest, and lets them roam.
-    peak: Literal["nearest", "heaviest", "any"] = "nearest"
+    # NUTS crosses a deep valley too rarely to weigh the peaks on its two sides. "all" adds jumps
+    # between them; "nearest" and "heaviest" keep the chains to one peak, and report the others;
+    # "any" starts at the nearest, and lets the chains roam.
+    peak: Literal["nearest", "heaviest", "any", "all"] = "nearest"

@@ -1,17 +1,18 @@
 """The log marginal likelihood, from posterior draws, with its Monte Carlo error."""
 
-import math
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import NamedTuple
-
 import numpy as np
 import pandas as pd
-from scipy.linalg import solve_triangular
-from scipy.optimize import brentq
-from scipy.special import expit, gammaincinv, logsumexp
+from scipy.special import gammaincinv, logsumexp
 
 from twostars.errors import TwostarsError
+from twostars.estimation.bridge import (
+    LogMass,
+    Mixture,
+    Normal,
+    bridge_sampling,
+    relative_error,
+    total,
+)
 from twostars.estimation.coordinates import kept_probabilities
 from twostars.estimation.density import build_density
 from twostars.estimation.posterior import Posterior
@@ -21,15 +22,14 @@ _DRAWS_PER_PARAMETER = 10
 _TRUNCATIONS = np.arange(1, 10) / 10
 
 
-class Estimate(NamedTuple):
-    log_marginal_likelihood: float
-    se: float
-
-
 def marginal_likelihood(
     model: Model, posterior: Posterior, generator: np.random.Generator
 ) -> pd.DataFrame:
-    priors = posterior.priors
+    """A row for each method. It covers every peak: those with no draws by their recorded masses.
+
+    A fit of the first release did not measure those, and then `all_peaks` is False.
+    """
+    priors, labels = posterior.priors, posterior.peak_of_draw
     draws = posterior.draws[list(priors)].to_numpy()
     if len(draws) < (needed := _DRAWS_PER_PARAMETER * max(len(priors), 10)):
         raise TwostarsError(
@@ -45,88 +45,56 @@ def marginal_likelihood(
             "The model gives no likelihood at some of the posterior's draws. "
             "Inspect a fit with the model that it was estimated with."
         )
-    estimates = {
+    half = len(z) // 2
+    proposal, rest = fit_mixture(z[:half], labels[:half]), points.log_density[half:]
+    sampled = {
         "bridge sampling": bridge_sampling(
-            z, points.log_density, lambda z: density.at(z).log_density, generator
+            z[half:], rest, density.log_density, proposal, len(rest), generator
         ),
-        "modified harmonic mean": modified_harmonic_mean(draws, points.log_posterior),
+        "modified harmonic mean": modified_harmonic_mean(draws, points.log_posterior, labels),
     }
-    table = pd.DataFrame([{"method": k, **found._asdict()} for k, found in estimates.items()])
+    others = [LogMass(p.log_mass, p.log_mass_se) for p in posterior.peaks if not p.sampled]
+    measured = [mass for mass in others if np.isfinite(mass.se)]
+    table = pd.DataFrame(
+        [(method, *total([mass, *measured])) for method, mass in sampled.items()],
+        columns=["method", "log_marginal_likelihood", "se"],
+    )
     # A prior that is cut to its parameter's range must still integrate to one.
     kept = np.array([kept_probabilities(model, *named) for named in priors.items()])
     table["log_marginal_likelihood"] -= np.log(np.diff(kept)).sum()
-    return table.assign(draws=len(draws))
+    return table.assign(draws=len(draws), all_peaks=len(measured) == len(others))
 
 
-def bridge_sampling(
-    draws: np.ndarray,
-    log_densities: np.ndarray,
-    log_density: Callable[[np.ndarray], np.ndarray],
-    generator: np.random.Generator,
-) -> Estimate:
-    """Meng and Wong's (1996) optimal bridge to a normal, with Frühwirth-Schnatter's (2004) error.
+def modified_harmonic_mean(
+    draws: np.ndarray, log_densities: np.ndarray, labels: np.ndarray
+) -> LogMass:
+    """Geweke's (1999), as in Dynare: the mean over normals cut to 10%, ..., 90% of their mass.
 
-    The normal is fitted to the first half of the draws, and the bridge uses only the second:
-    using the same draws for both would bias the estimate down.
+    `labels` gives each draw's peak, and each peak has a normal of its own.
     """
-    half = len(draws) // 2
-    normal = _Normal.fitted(draws[:half])
-    proposals = normal.draw(len(draws) - half, generator)
-    at_draws = log_densities[half:] - normal.log_density(draws[half:])
-    at_proposals = log_density(proposals) - normal.log_density(proposals)
-
-    def weights(log_mass: float) -> tuple[np.ndarray, np.ndarray]:
-        return expit(log_mass - at_draws), expit(at_proposals - log_mass)
-
-    def imbalance(log_mass: float) -> float:
-        of_draws, of_proposals = weights(log_mass)
-        return of_draws.mean() - of_proposals.mean()
-
-    log_mass = brentq(imbalance, at_draws.min() - 700, at_draws.max() + 700)
-    return Estimate(log_mass, math.hypot(*map(_relative_error, weights(log_mass))))
-
-
-def modified_harmonic_mean(draws: np.ndarray, log_densities: np.ndarray) -> Estimate:
-    """Geweke's (1999), as in Dynare: the mean over normals cut to 10%, ..., 90% of their mass."""
-    normal = _Normal.fitted(draws)
+    mixture = fit_mixture(draws, labels)
     limits = 2 * gammaincinv(draws.shape[1] / 2, _TRUNCATIONS)  # quantiles of χ²
-    inside = normal.distance(draws) <= limits[:, None]
-    kept = inside.any(axis=1)  # a short chain may have no draw in the smallest
-    ratios = normal.log_density(draws) - log_densities - np.log(_TRUNCATIONS)[:, None]
-    ratios = np.where(inside, ratios, -np.inf)[kept]
+    cut = [
+        np.where(normal.distance(draws) <= limits[:, None], normal.log_density(draws), -np.inf)
+        + np.log(weight)
+        for normal, weight in zip(mixture.normals, mixture.weights, strict=True)
+    ]
+    ratios = np.logaddexp.reduce(cut) - log_densities - np.log(_TRUNCATIONS)[:, None]
+    ratios = ratios[np.isfinite(ratios).any(axis=1)]  # a short chain may miss the smallest
     log_means = logsumexp(ratios, axis=1, keepdims=True) - np.log(len(draws))
-    error = _relative_error(np.exp(ratios - log_means).mean(axis=0))
-    return Estimate(float(-log_means.mean()), error)
+    error = relative_error(np.exp(ratios - log_means).mean(axis=0))
+    return LogMass(float(-log_means.mean()), error)
 
 
-def _relative_error(values: np.ndarray) -> float:
-    """Of the mean. Means of batches allow for a chain's autocorrelation."""
-    batches = np.array_split(values, int(np.sqrt(len(values))))
-    means = np.array([batch.mean() for batch in batches])
-    return float(means.std(ddof=1) / np.sqrt(len(means)) / values.mean())
-
-
-@dataclass(frozen=True)
-class _Normal:
-    mean: np.ndarray
-    root: np.ndarray
-
-    @classmethod
-    def fitted(cls, draws: np.ndarray) -> "_Normal":
-        if np.linalg.matrix_rank(draws - draws[0]) < draws.shape[1]:
+def fit_mixture(draws: np.ndarray, labels: np.ndarray) -> Mixture:
+    """A normal for each peak that has draws enough. Both methods hold if one is passed over."""
+    counts, normals = np.bincount(labels), []
+    fitted = np.flatnonzero(counts >= min(counts.max(), _DRAWS_PER_PARAMETER * draws.shape[1]))
+    for own in (draws[labels == k] for k in fitted):
+        if np.linalg.matrix_rank(own - own[0]) < own.shape[1]:
             raise TwostarsError(
                 "The chains hardly moved, so they give no marginal likelihood. "
                 "Raise sampler.warmup and sampler.draws."
             )
-        return cls(draws.mean(axis=0), np.linalg.cholesky(np.atleast_2d(np.cov(draws.T))))
-
-    def draw(self, count: int, generator: np.random.Generator) -> np.ndarray:
-        return self.mean + generator.standard_normal((count, len(self.mean))) @ self.root.T
-
-    def distance(self, points: np.ndarray) -> np.ndarray:
-        """Mahalanobis's, squared."""
-        return (solve_triangular(self.root, (points - self.mean).T, lower=True) ** 2).sum(axis=0)
-
-    def log_density(self, points: np.ndarray) -> np.ndarray:
-        constant = np.log(np.sqrt(2 * np.pi) * np.diag(self.root)).sum()
-        return -self.distance(points) / 2 - constant
+        normals.append(Normal(own.mean(axis=0), np.linalg.cholesky(np.atleast_2d(np.cov(own.T)))))
+    return Mixture(normals, counts[fitted] / counts[fitted].sum())

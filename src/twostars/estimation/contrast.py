@@ -1,0 +1,83 @@
+"""What would tell two peaks apart: where their parameters differ, and what they predict."""
+
+import math
+from collections.abc import Iterator
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from twostars.errors import TwostarsError
+from twostars.estimation.posterior import Posterior
+from twostars.estimation.replicates import replicate
+from twostars.model.model import Model
+from twostars.runtime.seeds import stream
+
+_SAMPLES = 1000
+_LAGS = (1, 4)
+
+
+def contrast_peaks(
+    model: Model, posterior: Posterior, first: int = 0, second: int = 1, rows: int = 4
+) -> pd.DataFrame:
+    """The `rows` parameters, and then the `rows` moments, on which two peaks differ most.
+
+    `first` and `second` are places in `posterior.peaks`; neither need have been sampled. Columns:
+
+    - kind: "parameter" or "moment".
+    - name: the parameter, or the observed series (two of them, for a correlation).
+    - statistic: "mean" for a parameter; for a moment "mean", "standard deviation",
+      "autocorrelation at lag k" or "correlation".
+    - first, second: each peak's value, in the model's units. A moment is the average over samples
+      like the data that the model makes up at the peak's mode.
+    - data: the moment in the data.
+    - distance: the gap between the peaks, in standard deviations (the root mean square of the two
+      peaks'): of the posterior for a parameter, and of one sample's value for a moment. A moment
+      at a distance d needs a sample about (2/d)² times as long to be two standard errors apart.
+    """
+    if first == second or not {first, second} <= set(range(len(posterior.peaks))):
+        raise TwostarsError(
+            f"This posterior has {len(posterior.peaks)} peak(s), so peaks {first} and {second} "
+            "cannot be compared. Give two different places among them, counting from 0."
+        )
+    peaks, table = (posterior.peaks[first], posterior.peaks[second]), []
+    for name in posterior.priors:
+        # A fit of the first release knows only the spread of the peak that it sampled.
+        means = [(peak.mean or peak.parameters)[name] for peak in peaks]
+        sds = [peak.sd[name] if peak.sd else posterior.draws[name].std() for peak in peaks]
+        table.append(("parameter", name, "mean", *means, np.nan, _distance(means, sds)))
+
+    data = posterior.data[list(model.observed)].to_numpy(float)
+    modes = [model.as_rows(posterior.fixed | peak.parameters) for peak in peaks]
+    # Both peaks meet the same shocks, which takes most of the noise out of their difference.
+    made_up = [replicate(model, np.tile(m, (_SAMPLES, 1)), data, stream(0, "peaks")) for m in modes]
+    for name, statistic, values in _moments(np.vstack([data[None], *made_up]), model.observed):
+        by_peak = values[1:].reshape(2, -1)
+        means, sds = by_peak.mean(axis=1).tolist(), by_peak.std(axis=1).tolist()
+        table.append(("moment", name, statistic, *means, values[0], _distance(means, sds)))
+
+    columns = ["kind", "name", "statistic", "first", "second", "data", "distance"]
+    ranked = pd.DataFrame(table, columns=columns).sort_values(["kind", "distance"], ascending=False)
+    return ranked.groupby("kind").head(rows).reset_index(drop=True)
+
+
+def _distance(means: list[float], sds: list[float]) -> float:
+    return abs(means[0] - means[1]) / max(math.hypot(*sds) / math.sqrt(2), 1e-300)
+
+
+def _moments(samples: np.ndarray, names: tuple[str, ...]) -> Iterator[tuple[str, str, np.ndarray]]:
+    """Of (sample, period, series), over the cells that are not missing in the first sample."""
+    series = dict(zip(names, np.moveaxis(samples, -1, 0), strict=True))
+    pairs = [
+        (f"{a} and {b}", "correlation", series[a], series[b]) for a, b in combinations(names, 2)
+    ]
+    for name, x in series.items():
+        if (seen := x[:, np.isfinite(x[0])]).shape[1] > 2:
+            yield name, "mean", seen.mean(axis=1)
+            yield name, "standard deviation", seen.std(axis=1, ddof=1)
+        pairs += [(name, f"autocorrelation at lag {k}", x[:, k:], x[:, :-k]) for k in _LAGS]
+    for name, statistic, x, y in pairs:
+        both = np.isfinite(x[0] + y[0])
+        if both.sum() > 2 and np.ptp(x[0, both]) > 0 and np.ptp(y[0, both]) > 0:
+            x, y = (v[:, both] - v[:, both].mean(axis=1, keepdims=True) for v in (x, y))
+            yield name, statistic, (x * y).mean(axis=1) / (x.std(axis=1) * y.std(axis=1))

@@ -1,0 +1,91 @@
+"""From a density to draws: find the peaks, weigh them, and sample those that were asked for."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from twostars.estimation.density import Density
+from twostars.estimation.jumps import burn_in, sample_all_peaks
+from twostars.estimation.nuts import LEG, Chains, Draws, Report, compile_sampler
+from twostars.estimation.settings import Sampler
+from twostars.estimation.summits import find_summits
+from twostars.estimation.survey import Survey, survey_peaks
+from twostars.estimation.valleys import divide_into_peaks, log_membership
+from twostars.runtime.workers import Progress, Workers, side_by_side
+
+
+class Sample(NamedTuple):
+    draws: Draws
+    peak_of_draw: np.ndarray  # (chain, draw): rows of `survey`
+    survey: Survey
+    surplus: int  # peaks that matter and are not in the survey, because there were too many
+
+
+def weighing_draws(sampler: Sampler) -> int:
+    """A sixth of the draws weighs a peak, in whole legs so that the run can be carried on."""
+    return min(sampler.draws, LEG * -(-sampler.draws // (6 * LEG)))
+
+
+def sample(
+    density: Density,
+    starts: Iterable[np.ndarray],
+    sampler: Sampler,
+    seed: int,
+    workers: Workers,
+    progress: Progress,
+    known: tuple[Survey, int] | None = None,
+) -> Sample:
+    """`starts` gives rounds of candidates for the climbs.
+
+    `known` is the survey and surplus of an earlier call that would have made the same ones. It
+    saves "all" the search and the warm-up, and does not change the draws.
+    """
+
+    def by_chain(total: int) -> Report:
+        return lambda chain, done: progress(f"Chain {chain + 1}", done, total)
+
+    def classified(draws: Draws, survey: Survey, surplus: int) -> Sample:
+        return Sample(draws, log_membership(survey.fences, draws.z).argmax(-1), survey, surplus)
+
+    def all_peaks(survey: Survey, surplus: int) -> Sample:
+        report = by_chain(burn_in(sampler) + sampler.draws)
+        draws = sample_all_peaks(density, survey, sampler, seed, workers, report)
+        return classified(draws, survey, surplus)
+
+    if known and sampler.peak == "all":
+        return all_peaks(*known)
+
+    progress("Mode", 0, 1)
+    landscape, _ = side_by_side(
+        lambda: divide_into_peaks(density, find_summits(density, starts, sampler.starts)),
+        lambda: compile_sampler(density, sampler),
+    )
+    assert landscape is not None
+    progress("Mode", 1, 1)
+
+    count, report = len(landscape.summits), by_chain(sampler.warmup + sampler.draws)
+    trial = weighing_draws(sampler)
+    runs: list[Chains] = []
+    made = np.zeros((count, sampler.chains))
+
+    def weighing(chain: int, done: int) -> None:
+        made[len(runs) - 1, chain] = done
+        progress(f"Weighing {count} peaks", made.mean(), sampler.warmup + trial)
+
+    for summit, fences in zip(landscape.summits, landscape.fences, strict=True):
+        runs.append(Chains(replace(density, fences=fences), summit, sampler, seed, workers))
+        runs[-1].run(trial, weighing if count > 1 else report)
+    survey = survey_peaks(landscape, runs, seed)
+
+    if count > 1 and sampler.peak == "all":
+        return all_peaks(survey, landscape.surplus)
+    if count > 1 and sampler.peak == "any":
+        roaming = Chains(density, landscape.summits[0], sampler, seed, workers)
+        roaming.run(sampler.draws, report)
+        return classified(roaming.draws(), survey, landscape.surplus)
+    chosen = int(survey.log_mass.argmax()) if sampler.peak == "heaviest" else 0
+    runs[chosen].run(sampler.draws - trial, report)
+    draws = runs[chosen].draws()
+    return Sample(draws, np.full(draws.energy.shape, chosen), survey, landscape.surplus)

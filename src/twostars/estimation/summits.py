@@ -1,0 +1,123 @@
+"""The posterior's local maxima, found by climbing from several starts."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import partial
+from itertools import islice
+
+import numpy as np
+from scipy.optimize import minimize
+
+from twostars.errors import TwostarsError
+from twostars.estimation.density import Density, why_rejected
+from twostars.runtime.workers import Threads
+
+NEGLIGIBLE = 6.0  # log points of mass, or 400 to 1: a peak so much lighter than another has no say
+
+_STEP = 1e-4
+_ROUNDS = 5
+_RETRIES = 3
+_TOLERANCE = 0.01  # for the rise that a Newton step promises, and for upward curvature
+
+
+@dataclass(frozen=True, eq=False)
+class Summit:
+    """A local maximum of the density in the sampler's coordinates."""
+
+    centre: np.ndarray  # (parameter,)
+    root: np.ndarray  # times its transpose, the inverse of the curvature
+    height: float
+    # False if the density still rises there, as it does where a climb meets a rejected region.
+    level: bool
+
+    @property
+    def log_mass(self) -> float:
+        """Of the posterior around it, by Laplace's approximation, which only screens peaks."""
+        return self.height + float(np.linalg.slogdet(np.sqrt(2 * np.pi) * self.root)[1])
+
+    def offset(self, z: np.ndarray) -> np.ndarray:
+        """In standard deviations."""
+        return np.linalg.solve(self.root, z - self.centre)
+
+
+def find_summits(density: Density, rounds: Iterable[np.ndarray], starts: int) -> list[Summit]:
+    """The distinct summits, beginning with the one above the first candidate.
+
+    Each of `rounds` has candidate parameter vectors in rows, and a climb starts from the first
+    `starts` of them that the model accepts. If the first round's climbs disagree, more rounds
+    follow, until every summit that matters has been reached twice. The share of climbs that end on
+    a summit of their own estimates the chance that one more would find a new one (Good 1953).
+    """
+    reached: Counter[Summit] = Counter()
+
+    def record(end: np.ndarray) -> None:
+        # Finishing a climb takes a Hessian, which is wasted on a summit that is already known.
+        for summit in [known] if (known := at(end)) else _finish(density, end, _RETRIES):
+            reached[at(summit.centre) or summit] += 1
+
+    def at(z: np.ndarray) -> Summit | None:
+        return next((summit for summit in reached if np.linalg.norm(summit.offset(z)) < 1), None)
+
+    for number, candidates in enumerate(islice(rounds, _ROUNDS)):
+        z = density.coordinates.from_parameters(candidates)
+        tried = density.at(z)
+        accepted = list(z[np.isfinite(tried.log_density)][:starts])
+        if not reached:
+            if not accepted:
+                raise TwostarsError(_nowhere_to_start(tried.status))
+            record(climb(density, 0.2 * np.eye(z.shape[1]), accepted.pop(0))[1])
+        for _, end in Threads().map(partial(climb, density, next(iter(reached)).root), accepted):
+            record(end)
+        least = max(summit.log_mass for summit in reached) - NEGLIGIBLE / 2
+        rare = [s for s, count in reached.items() if count == 1 and s.level and s.log_mass > least]
+        if len(reached) == 1 or (number > 0 and not rare):
+            break
+    return list(reached)
+
+
+def climb(density: Density, basis: np.ndarray, start: np.ndarray) -> tuple[float, np.ndarray]:
+    """The height and place of a maximum over start + basis u, by L-BFGS."""
+
+    def depth(u: np.ndarray, ceiling: float) -> tuple[float, np.ndarray]:
+        here = density.at(start + basis @ u)
+        return min(-float(here.log_density), ceiling), -here.gradient @ basis
+
+    # A line search that meets a rejected region can stop early, so the climb is restarted.
+    u = np.zeros(basis.shape[1])
+    best = depth(u, np.inf)[0]
+    for _ in range(10 if len(u) and np.isfinite(best) else 0):
+        options = {"gtol": 1e-3, "ftol": 1e-10, "maxcor": 25, "maxiter": 1000}
+        result = minimize(depth, u, (best + 100,), "L-BFGS-B", jac=True, options=options)
+        u, gain, best = result.x, best - result.fun, result.fun
+        if gain < 1e-6 or np.abs(result.jac).max() < 1e-2:
+            break
+    return -float(best), start + basis @ u
+
+
+def _finish(density: Density, end: np.ndarray, retries: int) -> list[Summit]:
+    """The summits above the end of a climb, which may have stopped short or on a saddle."""
+    here = density.at(end)
+    values, vectors = np.linalg.eigh(density.curvature(end, np.full(len(end), _STEP)))
+    # A peak on the edge of a rejected region need not curve down in every direction.
+    root = vectors / np.sqrt(np.maximum(np.abs(values), 0.1))
+    onward = []
+    if ((here.gradient @ root) ** 2).sum() / 2 > _TOLERANCE:
+        onward = [end]
+    elif values[0] < -_TOLERANCE:
+        onward = [end + root[:, 0] / 2, end - root[:, 0] / 2]
+    climbs = [climb(density, root, start) for start in onward] if retries else []
+    higher = [place for height, place in climbs if height > here.log_density + _TOLERANCE]
+    if not higher:
+        return [Summit(end, root, float(here.log_density), level=not onward)]
+    return [summit for place in higher for summit in _finish(density, place, retries - 1)]
+
+
+def _nowhere_to_start(statuses: np.ndarray) -> str:
+    status = Counter(statuses.tolist()).most_common(1)[0][0]
+    return (
+        f"None of {len(statuses)} starting points, the initial values and draws from the priors, "
+        f"has a likelihood: at most of them the model {why_rejected(status)}. Change the priors or "
+        "the fixed parameters, give initial values at which the model solves (in a .mod file, in "
+        "estimated_params), or raise sampler.starts."
+    )

@@ -1,0 +1,96 @@
+"""What a short run of NUTS within each peak shows: its mass, its shape, and how to sample it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple, Self
+
+import numpy as np
+import xarray as xr
+
+from twostars.estimation.bridge import Mixture, Normal, bridge_sampling, relative_error
+from twostars.estimation.density import Density
+from twostars.estimation.nuts import Chains
+from twostars.estimation.summits import Summit, climb
+from twostars.estimation.valleys import Landscape, log_membership, penalties
+from twostars.runtime.seeds import stream
+
+_PROPOSALS = 3  # for each draw of the run, which costs as much as 7 of them or more
+
+
+class Survey(NamedTuple):
+    """Arrays with a row for each peak; `_DIMENSIONS` names their other axes."""
+
+    log_mass: np.ndarray  # of prior times likelihood
+    log_mass_se: np.ndarray  # NaN for a lone peak, whose mass is Laplace's approximation
+    nearest: np.ndarray  # whether it is the peak above the starting point
+    # Of the parameters themselves.
+    mode: np.ndarray
+    log_posterior_at_mode: np.ndarray
+    mean: np.ndarray
+    sd: np.ndarray
+    # In the sampler's coordinates.
+    fences: np.ndarray
+    centre: np.ndarray  # with `root`, a normal fitted to the draws
+    root: np.ndarray
+    metric_root: np.ndarray  # with `step_size`, NUTS's tuning
+    step_size: np.ndarray
+    ends: np.ndarray  # where each chain stopped
+
+    def to_dataset(self) -> xr.Dataset:
+        arrays = self._asdict().items()
+        return xr.Dataset({k: (("surveyed", *_DIMENSIONS.get(k, ())), v) for k, v in arrays})
+
+    @classmethod
+    def from_dataset(cls, dataset: xr.Dataset) -> Self:
+        return cls(*(dataset[name].to_numpy() for name in cls._fields))
+
+
+_DIMENSIONS = {
+    **dict.fromkeys(("mode", "mean", "sd", "centre"), ("parameter",)),
+    **dict.fromkeys(("root", "metric_root"), ("parameter", "direction")),
+    "fences": ("fence", "coefficient"),
+    "ends": ("run", "parameter"),
+}
+
+
+def survey_peaks(landscape: Landscape, runs: Sequence[Chains], seed: int) -> Survey:
+    """`runs` holds each peak's chains, after warm-up and some draws within its fences."""
+    rows = []
+    for k, (summit, run) in enumerate(zip(landscape.summits, runs, strict=True)):
+        size, draws = len(summit.centre), run.draws()
+        z, warm = draws.z.reshape(-1, size), run.late_warm_up.reshape(-1, size)
+        log_mass, se = summit.log_mass, math.nan
+        if len(runs) > 1:
+            log_mass, se = bridge_sampling(
+                z,
+                draws.log_density.ravel(),
+                run.density.log_density,
+                Mixture([_normal(warm, run.root)], np.ones(1)),
+                _PROPOSALS * len(z),
+                stream(seed, "peak mass", k),
+            )
+            # Fenced densities overlap in the valleys. These weights count each point once.
+            own = log_membership(landscape.fences, z) + penalties(landscape.fences, z)
+            once = np.exp(own[:, k]).clip(1e-300)
+            log_mass, se = log_mass + np.log(once.mean()), math.hypot(se, relative_error(once))
+        parameters, normal = run.density.at(z).parameters, _normal([*warm, *z], run.root)
+        mass = log_mass, se, k == 0 and landscape.has_nearest
+        place = *_mode(run.density, summit), parameters.mean(axis=0), parameters.std(axis=0)
+        shape = run.density.fences, normal.mean, normal.root
+        rows.append((*mass, *place, *shape, run.root, run.step_size, draws.z[:, -1]))
+    return Survey(*map(np.array, zip(*rows, strict=True)))
+
+
+def _mode(fenced: Density, summit: Summit) -> tuple[np.ndarray, float]:
+    """Where prior times likelihood is highest, which the Jacobian puts a little off the summit."""
+    top = fenced.at(climb(replace(fenced, jacobian=0.0), summit.root, summit.centre)[1])
+    return top.parameters, float(top.log_posterior)
+
+
+def _normal(draws: np.ndarray | list[np.ndarray], metric_root: np.ndarray) -> Normal:
+    """Its covariance is shrunk towards the metric, so that a short run gives one of full rank."""
+    mean, weight = np.mean(draws, axis=0), len(metric_root)
+    centred = draws - mean
+    squares = centred.T @ centred + weight * metric_root @ metric_root.T
+    return Normal(mean, np.linalg.cholesky(squares / (len(centred) + weight)))

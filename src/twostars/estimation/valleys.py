@@ -1,0 +1,102 @@
+"""Which summits are separate peaks, and the fences that divide the posterior between them.
+
+Summits with only a shallow valley between them are one peak, since chains cross it freely. Between
+two peaks a fence runs through the bottom of the valley: a plane, beyond which a penalty keeps a
+chain from straying.
+"""
+
+from functools import cache, partial
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import null_space
+from scipy.special import log_softmax
+
+from twostars.estimation.density import MAX_FENCES, Density, fence_penalty
+from twostars.estimation.summits import NEGLIGIBLE, Summit, climb
+
+MAX_PEAKS = MAX_FENCES + 1
+
+_VALLEY_POINTS = 12
+_DEEP_VALLEY = 3.0  # log points
+# A summit that stands less than this above the valley is a bump on the other's hillside, or a climb
+# that was cut short there. A chain that reaches it soon leaves it again.
+_OWN_HILL = 2.0
+# A fence is soft, so that NUTS can turn at it, but the mass is divided along a sharp line.
+_SHARPNESS = 100.0
+
+
+class Landscape(NamedTuple):
+    summits: list[Summit]  # one for each peak, beginning with the one that "nearest" samples
+    fences: np.ndarray  # (peak, fence, parameter + 1): each peak's `Density.fences`
+    has_nearest: bool  # False if the peak above the starting point is too light to be among them
+    surplus: int  # how many more peaks matter, beyond MAX_PEAKS
+
+
+class _Valley(NamedTuple):
+    deep: bool
+    fence: np.ndarray  # as seen from the first of its two summits
+
+
+def divide_into_peaks(density: Density, summits: list[Summit]) -> Landscape:
+    """`summits` begins with the one above the starting point."""
+    valley = cache(partial(_valley, density))
+    by_mass = sorted(summits, key=lambda summit: -summit.log_mass)
+    has_nearest = summits[0].log_mass >= by_mass[0].log_mass - NEGLIGIBLE
+    first = summits[0] if has_nearest else by_mass[0]
+    peaks, surplus = [first], 0
+    for summit in by_mass:
+        if summit is first or summit.log_mass <= first.log_mass - NEGLIGIBLE:
+            continue
+        host = next((k for k, peak in enumerate(peaks) if not valley(peak, summit).deep), None)
+        if host is not None:
+            peaks[host] = max(peaks[host], summit, key=lambda s: s.log_mass)
+        elif len(peaks) < MAX_PEAKS:
+            peaks.append(summit)
+        else:
+            surplus += 1
+    fences = np.zeros((len(peaks), *density.fences.shape))
+    for j, k in combinations(range(len(peaks)), 2):
+        fence = fences[j, k - 1] = valley(peaks[j], peaks[k]).fence
+        fences[k, j] = -fence / np.linalg.norm(fence[:-1] @ peaks[k].root)
+    return Landscape(peaks, fences, has_nearest, surplus)
+
+
+def log_membership(fences: np.ndarray, z: np.ndarray) -> np.ndarray:
+    """(..., peak): the log of how much each point belongs to each peak, in parts that add up to 1.
+
+    A point belongs wholly to one peak unless it is within a tenth of a standard deviation or so
+    of a fence.
+    """
+    return log_softmax(-_SHARPNESS * penalties(fences, z), axis=-1)
+
+
+def penalties(fences: np.ndarray, z: np.ndarray) -> np.ndarray:
+    """(..., peak): what each peak's fences take off the log density."""
+    return fence_penalty(fences, z[..., None, None, :])
+
+
+def _valley(density: Density, own: Summit, other: Summit) -> _Valley:
+    """Whether the best path to another summit dips far under both, and a plane through the dip."""
+    floor = min(own.height - _DEEP_VALLEY, other.height - _OWN_HILL)
+    offset = own.offset(other.centre)
+    normal = np.linalg.solve(own.root.T, offset / np.linalg.norm(offset))
+    line = np.linspace(own.centre, other.centre, _VALLEY_POINTS + 2)[1:-1]
+    path = list(zip(density.at(line).log_density.tolist(), line, strict=True))
+    if min(height for height, _ in path) < floor:
+        # The straight line is not the best path: climb across it at each step. The path may stay
+        # on one hill after the other has risen above it, so it is walked from both ends.
+        across = own.root @ null_space(offset[None])
+        for place, direction in ((own.centre, 1), (other.centre, -1)):
+            for k in range(_VALLEY_POINTS)[::direction]:
+                height, place = climb(density, across, place + direction * (line[1] - line[0]))
+                path[k] = max(path[k], (height, place), key=lambda found: found[0])
+    height, place = min(path, key=lambda found: found[0])
+    if height >= floor:
+        # The steps may have passed over a narrow valley, or from one ridge to another.
+        corners = np.array([own.centre, *(place for _, place in path), other.centre])
+        between = np.linspace(corners[:-1], corners[1:], 5)[1:-1].reshape(-1, len(normal))
+        heights = density.log_density(between)
+        height, place = float(heights.min()), between[heights.argmin()]
+    return _Valley(height < floor, np.append(normal, normal @ place))
