@@ -11,9 +11,11 @@ and `unit_responses` (by shock, then by variable, at horizons 0, 1 and 11), and 
 import argparse
 import gzip
 import json
+import re
 import time
 import traceback
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -62,6 +64,9 @@ def compare_solution(path: Path, answer: dict) -> tuple[str, str]:
 
 def compare_likelihood(path: Path, answer: dict) -> tuple[str, str]:
     model, expected = load(path), answer["estimation"]
+    # For a file whose estimation command is commented out, the answer's note names the data.
+    if named := re.search(r"\w+\.m\b", expected.get("note", "")):
+        model = replace(model, data=replace(model.data, file=named[0]))
     starts = {name: model.parameters[name].initial for name in model.priors}
     data = model.load_data().to_numpy()
     likelihood = float(compiled_log_likelihood(model, model.complete(starts), data))

@@ -70,7 +70,7 @@ class Assembly:
                 parameters[name] = Parameter(declared.label)
                 if isinstance(value, float):
                     parameters[name] = Parameter(declared.label, calibrated=value)
-                elif name not in free or _start(free[name], None, use_calibration) is None:
+                elif name not in free or name in (*state.parameters, *self._sources.set_outside):
                     unknown[name] = value
         # Dynare computes a shocks block once, so it follows no parameter that changes afterwards.
         fixed = {n: p.calibrated for n, p in parameters.items() if n not in (*free, *derived)}

@@ -15,7 +15,7 @@ from twostars.dynare.expressions import (
     symbol,
 )
 from twostars.dynare.meaning import meaning
-from twostars.dynare.refusals import MAX_SHIFT, MAX_VARIABLES, Place, listed, refusal
+from twostars.dynare.refusals import MAX_NAMES, MAX_SHIFT, MAX_VARIABLES, Place, listed, refusal
 from twostars.dynare.statements import OPTIMAL_POLICY, UNSUPPORTED, Statement
 from twostars.dynare.syntax import parse
 from twostars.dynare.tokens import Token, bracketed, joined, options, split
@@ -131,6 +131,8 @@ class Equations:
             raise refusal(
                 token.place, f"{name} is already a {self.kind(name)}. Rename one of them."
             )
+        if len(self.declared) >= MAX_NAMES:
+            raise refusal(token.place, f"the file declares over {MAX_NAMES:,} names. Shrink it.")
         self.declared.setdefault(name, Declaration(kind, token.place, label))
         self.names[name] = symbol(kind if kind in ("variable", "parameter") else "shock", name)
 

@@ -5,15 +5,17 @@ recurses: a sum of thousands of terms is as safe as a short one.
 """
 
 import threading
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
 from types import ModuleType
 from weakref import WeakValueDictionary
 
 import numpy as np
 
 from twostars.dynare.operations import Numeric, operations
-from twostars.dynare.refusals import MAX_TERMS
-from twostars.errors import TwostarsError
+from twostars.dynare.refusals import MAX_TERMS, Place, refusal
 
 # The kinds of leaf that have a name. "steady" is a variable's steady state.
 NAMED = ("parameter", "variable", "shock", "steady")
@@ -128,6 +130,34 @@ def apply(kind: str, *operands: Expression | float) -> Expression:
     return _make(kind, arguments)
 
 
+@dataclass
+class _Allowance:
+    place: Place
+    left: int = MAX_TERMS
+
+    def spend(self, terms: int) -> None:
+        self.left -= terms
+        if self.left < 0:
+            raise refusal(
+                self.place,
+                f"written out and differentiated, the equations take over the limit of "
+                f"{MAX_TERMS:,} operations. Make variables of their largest # definitions.",
+            )
+
+
+_allowance: ContextVar[_Allowance | None] = ContextVar("allowance", default=None)
+
+
+@contextmanager
+def limited_work(place: Place) -> Iterator[None]:
+    """Refuse equations that grow without bound, as # variables built on one another can."""
+    token = _allowance.set(_Allowance(place))
+    try:
+        yield
+    finally:
+        _allowance.reset(token)
+
+
 def walk(roots: Iterable[Expression]) -> list[Expression]:
     """Each distinct part of the expressions, after its own parts."""
     done: dict[Expression, None] = {}
@@ -139,11 +169,8 @@ def walk(roots: Iterable[Expression]) -> list[Expression]:
             pending.extend(reversed(waiting))
             continue
         done[pending.pop()] = None
-        if len(done) > MAX_TERMS:
-            raise TwostarsError(
-                f"The equations and their derivatives hold over the limit of {MAX_TERMS:,} "
-                "operations. Give repeated parts variables of their own."
-            )
+    if (allowance := _allowance.get()) is not None:
+        allowance.spend(len(done))
     return list(done)
 
 

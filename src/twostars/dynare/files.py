@@ -21,14 +21,16 @@ class Files:
     def __init__(self, folder: Path | None, contents: Mapping[str, bytes] | None = None) -> None:
         self.folder = folder
         self.contents = dict(contents or {})
+        self._absent: set[str] = set()
 
     def read(self, name: str) -> bytes | None:
         """The file's content, or None if there is no such file."""
         name = posixpath.normpath(name.replace("\\", "/"))
         key = _relative(name)
         if key not in self.contents:
-            path = self._find(key) or self._find(name)
+            path = None if key in self._absent else self._find(key) or self._find(name)
             if path is None:
+                self._absent.add(key)
                 return None
             if len(self.contents) >= MAX_FILES:
                 raise TwostarsError(f"The model reads over {MAX_FILES} files. Join some of them.")

@@ -12,7 +12,7 @@ from twostars.dynare.calibration import Calibration
 from twostars.dynare.economy import Economy
 from twostars.dynare.equations import Equations
 from twostars.dynare.estimated import DataOptions, read_estimated, read_observed, read_options
-from twostars.dynare.expressions import Expression, apply, symbol
+from twostars.dynare.expressions import Expression, apply, limited_work, symbol
 from twostars.dynare.files import Files
 from twostars.dynare.macros import Expansion
 from twostars.dynare.model import DynareModel, Source
@@ -28,6 +28,7 @@ from twostars.errors import TwostarsError
 from twostars.linear.kalman import FilterOptions
 from twostars.linear.qz import STABLE_BELOW
 from twostars.model.model import Series
+from twostars.model.priors import Prior
 from twostars.runtime.schema import unknown
 
 _ARGUMENTS = ("defines", "calibration", "steady_state")
@@ -98,7 +99,8 @@ def _checked(tables: Sequence[Mapping[str, Any] | None]) -> dict[str, dict[str, 
 
 def _read(files: Files, main: str, arguments: dict[str, dict[str, Any]]) -> DynareModel:
     try:
-        return _assemble(files, main, arguments)
+        with limited_work(Place(main)):
+            return _assemble(files, main, arguments)
     except RecursionError:
         raise refusal(Place(main), "the file nests too deeply. Give its parts names.") from None
 
@@ -115,21 +117,15 @@ def _assemble(files: Files, main: str, arguments: dict[str, dict[str, Any]]) -> 
     first = session.read(statements)
     _check_names(supplied, equations, session)
     observed = read_observed(statements, equations)
-    # A fault in the estimation must not stop the model from being solved, so it is kept for later.
-    state, not_estimable = session.estimated or first, ""
-    filtering, data, priors = FilterOptions(), DataOptions(state.place), {}
+    economy, first_solved, priors, fault = _economies(assembly, session, equations, first, observed)
+    state = session.estimated or first
+    filtering, data = FilterOptions(), DataOptions(state.place)
     try:
-        estimated, use_calibration = read_estimated(session.specification, equations)
-        economy = first_solved = assembly.economy(state, estimated, use_calibration, observed)
-        priors = {entry.name: entry.prior for entry in estimated}
-        if session.solver is not session.estimation:
-            first_solved = assembly.economy(first, estimated, use_calibration, observed)
         filtering, data = read_options(state)
         _refuse_unsupported(session)
     except TwostarsError as error:
-        not_estimable = str(error)
-        if not priors:
-            economy = first_solved = _without_estimation(assembly, first, observed, error, session)
+        fault = fault or str(error)
+    not_estimable = session.failure or fault
     sources.check_supplied(first_solved.steady, first_solved.defaults)
     formulas, series = _series(equations, observed, session.estimated)
     notes = [*expansion.notes, *notes_on(session, equations, economy, first_solved)]
@@ -154,7 +150,8 @@ def _assemble(files: Files, main: str, arguments: dict[str, dict[str, Any]]) -> 
         priors=priors,
         filter=filtering,
         data=data,
-        estimates=any(statement.keyword == "estimation" for statement in statements),
+        estimates=session.estimation is not None
+        or (bool(session.failure) and any(s.keyword == "estimation" for s in statements)),
         not_estimable=not_estimable,
         stable_below=_stable_below(first),
         skipped=skipped_in(statements, session),
@@ -170,19 +167,33 @@ def _assemble(files: Files, main: str, arguments: dict[str, dict[str, Any]]) -> 
     return model
 
 
-def _without_estimation(
+def _economies(
     assembly: Assembly,
+    session: Session,
+    equations: Equations,
     first: Calibration,
     observed: tuple[str, ...],
-    error: TwostarsError,
-    session: Session,
-) -> Economy:
+) -> tuple[Economy, Economy, dict[str, Prior | None], str]:
+    """The economy as estimated and as first solved, the priors, and any fault in the estimation.
+
+    Such a fault must not stop the model from being solved, so it is kept for later.
+    """
     try:
-        return assembly.economy(first, observed=observed)
-    except TwostarsError:
-        if session.solver is session.estimation:
-            raise error from None
-        raise
+        estimated, use_calibration = read_estimated(session.specification, equations)
+        economy = assembly.economy(session.estimated or first, estimated, use_calibration, observed)
+    except TwostarsError as error:
+        try:
+            solved = assembly.economy(first, observed=observed)
+        except TwostarsError:
+            if session.solver is session.estimation:
+                raise error from None
+            raise
+        return solved, solved, {}, str(error)
+    priors = {entry.name: entry.prior for entry in estimated}
+    if session.estimation is None or session.solver is session.estimation:
+        return economy, economy, priors, ""
+    started = [replace(e, initial=economy.parameters[e.name].initial) for e in estimated]
+    return economy, assembly.economy(first, started, observed=observed), priors, ""
 
 
 def _refuse_unsupported(session: Session) -> None:

@@ -31,7 +31,8 @@ def parse_text(text: str, names: Mapping[str, Expression], where: str) -> Expres
 
 def is_function(name: str, names: Mapping[str, Expression]) -> bool:
     """Whether a bracket may follow the name."""
-    return name in names or name.lower() in (*FUNCTIONS, "ln", "max", "min", "steady_state", "diff")
+    others = ("ln", "max", "min", "logncdf", "steady_state", "diff")
+    return name in names or name.lower() in (*FUNCTIONS, *others)
 
 
 def meaning(
@@ -103,6 +104,8 @@ def _function(subject: Syntax, arguments: list[Expression]) -> Expression:
             return apply(name, (x - mean) / sd)
         case "normpdf", [x, mean, sd]:
             return apply(name, (x - mean) / sd) / sd
+        case "logncdf", [x, mean, sd]:
+            return apply("normcdf", (apply("log", x) - mean) / sd)
         case "steady_state", [x]:
             return substitute([x], _steady)[0]
         case "diff", [x]:

@@ -12,8 +12,9 @@ MAX_DEPTH = 20  # included files, loops, conditions and scripts within one anoth
 MAX_STEPS = 500_000  # of the macro processor, and of the MATLAB statements
 MAX_ELEMENTS = 2_000_000  # of one MATLAB array
 MAX_VARIABLES = 1500  # with those that carry long leads and lags; also the limit on shocks
+MAX_NAMES = 20_000  # declared
 MAX_SHIFT = 200  # periods in a lead or a lag
-MAX_TERMS = 500_000  # distinct operations in the equations, or in their derivatives
+MAX_TERMS = 3_000_000  # operations handled in reading the equations and differentiating them
 
 
 class Place(NamedTuple):

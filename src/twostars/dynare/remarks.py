@@ -61,6 +61,10 @@ def notes_on(
             f"The file changes {listed(changed)} between solving and estimating. The solution uses "
             "the earlier values, and estimation the later ones."
         )
+    if unset := [name for name, p in first_solved.parameters.items() if p.calibrated is None]:
+        notes.append(
+            f"With no calibration, the solution uses the initial value of {listed(unset)}."
+        )
     if not economy.steady.checked:
         notes.append("As the file asks, its steady state is not checked against the equations.")
     nodes = walk(equation.residual for equation in equations.dynamic)

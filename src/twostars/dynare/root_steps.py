@@ -9,6 +9,7 @@ Function = Callable[[np.ndarray], np.ndarray]
 _SINGULAR = 1e-11  # a singular value under this, in a balanced matrix, counts as zero
 _NEWTON_STEPS = 100
 _HALVINGS = 30
+_PATIENCE = 25
 _EVALUATIONS = 400
 
 
@@ -17,12 +18,18 @@ def _allowed(steps: int, x: np.ndarray) -> int:
     return min(steps, 5 + 2 * 10**9 // len(x) ** 3)
 
 
+def _has_stalled(sizes: list[float]) -> bool:
+    """Whether the sum of squared residuals has hardly fallen in the last steps."""
+    return len(sizes) > _PATIENCE and not sizes[-1] < 0.999 * sizes[-_PATIENCE]
+
+
 def newton(f: Function, jacobian: Function, x: np.ndarray) -> np.ndarray:
     """Newton's method, with each step halved until the residuals fall."""
-    residuals = f(x)
+    residuals, sizes = f(x), []
     for _ in range(_allowed(_NEWTON_STEPS, x)):
+        sizes.append(residuals @ residuals)
         step = newton_step(jacobian(x), residuals)
-        if step is None or (np.abs(step) <= 1e-15 * np.abs(x)).all():
+        if step is None or (np.abs(step) <= 1e-15 * np.abs(x)).all() or _has_stalled(sizes):
             break
         tiny = (np.abs(step) <= 1e-9 * (1 + np.abs(x))).all()
         for halving in range(1 if tiny else _HALVINGS):
@@ -46,9 +53,10 @@ def dogleg(f: Function, jacobian: Function, x: np.ndarray) -> np.ndarray:
     scale = np.linalg.norm(slopes, axis=0)
     scale[scale == 0] = 1
     radius = max(float(np.linalg.norm(scale * x)), 1)
+    full, sizes = newton_step(slopes, residuals), []
     for _ in range(_allowed(_EVALUATIONS, x)):
-        full, size = newton_step(slopes, residuals), residuals @ residuals
-        if full is None or size < 1e-20 or radius < 1e-13:
+        sizes.append(size := residuals @ residuals)
+        if full is None or size < 1e-20 or _has_stalled(sizes):
             break
         step = _within(radius, slopes / scale, residuals, full * scale) / scale
         new, length = f(x + step), float(np.linalg.norm(scale * step))
@@ -60,6 +68,7 @@ def dogleg(f: Function, jacobian: Function, x: np.ndarray) -> np.ndarray:
             radius = max(radius, length * 2**0.5)
         if gain >= 1e-4:
             x, residuals, slopes = x + step, new, jacobian(x + step)
+            full = newton_step(slopes, residuals)
             scale = np.maximum(scale / 10, np.linalg.norm(slopes, axis=0))
     return newton(f, jacobian, x)
 

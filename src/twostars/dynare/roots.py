@@ -1,6 +1,6 @@
 """Solves a model's static equations in NumPy, from a starting point that may be poor."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property, partial
 from graphlib import TopologicalSorter
 
@@ -96,7 +96,7 @@ class StaticSystem:
         random = np.random.default_rng(0)
         for _ in range(min(_RESTARTS, 1000 // len(guess))):
             start = guess + (0.5 + np.abs(guess)) * random.normal(size=len(guess))
-            yield self._by_blocks(values, start)
+            yield self._by_blocks(values, start, _METHODS[:1])
 
     def _functions(self, values: Mapping[str, float]) -> tuple[Function, Function]:
         return partial(self.residuals, values), partial(self.jacobian, values)
@@ -139,10 +139,12 @@ class StaticSystem:
             for m in members
         ]
 
-    def _by_blocks(self, values: Mapping[str, float], guess: np.ndarray) -> np.ndarray:
+    def _by_blocks(
+        self, values: Mapping[str, float], guess: np.ndarray, methods: Sequence[Callable] = _METHODS
+    ) -> np.ndarray:
         x, known = guess.copy(), self._at(values, guess)
         for members, block in self._blocks:
-            tried = (method(*block._functions(known), x[members]) for method in _METHODS)
+            tried = (method(*block._functions(known), x[members]) for method in methods)
             root = next((y for y in tried if block._is_root(known, y)), None)
             if root is None:
                 return x

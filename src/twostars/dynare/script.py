@@ -91,6 +91,7 @@ class Script:
 
     def lose(self, cause: Unknown, everything: bool = True) -> None:
         """A statement may have changed any variable, and with `everything` Dynare's own too."""
+        self.calculator.budget.spend(cause.place, len(self.variables) / 50)
         self.lost = cause
         self.variables = dict.fromkeys(self.variables, cause)
 
@@ -262,15 +263,20 @@ class Script:
         if target.kind not in ("field", "call"):
             raise TypeError("not a variable")
         subject = target.parts[0]
-        fresh = subject.kind == "name" and self.lookup(subject.text) is None and not self.lost
         empty: Value = {} if target.kind == "field" else np.zeros((0, 0))
-        old = empty if fresh else self.calculator.value(subject)
+        old = empty if self._is_new(subject) else self.calculator.value(subject)
         if target.kind == "field":
             return self._updated(subject, old | {target.text: value})  # type: ignore[operator]
         indices = self.calculator.indices(matrix(old), target.parts[1:])
         new = assigned(matrix(old), indices, matrix(value))
         self.calculator.budget.spend(target.place, new.size / 200)
         return self._updated(subject, new)
+
+    def _is_new(self, target: Syntax) -> bool:
+        if target.kind != "field":
+            return target.kind == "name" and self.lookup(target.text) is None and not self.lost
+        owner = target.parts[0]
+        return self._is_new(owner) or target.text not in self.calculator.value(owner)
 
     def _words(self, statement: Statement) -> list[str]:
         """The arguments of `load a b` or of load('a', 'b'). One that is not a string is ""."""

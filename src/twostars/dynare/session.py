@@ -7,6 +7,7 @@ import numpy as np
 
 from twostars.dynare.calibration import Calibration, Number
 from twostars.dynare.equations import Equations
+from twostars.dynare.expressions import limited_work
 from twostars.dynare.files import Files
 from twostars.dynare.matlab_values import Unknown, Value, matrix
 from twostars.dynare.refusals import Place, refusal
@@ -48,8 +49,10 @@ class Session(Script):
         self.stopped = False  # whether the statements after the last solve were left out
         # Why the levels are not the steady state, once `steady` has failed to find it.
         self._unsolved: Unknown | None = None
+        self.failure = ""  # what was refused between the first solve and the estimation
         self._estimates = False
         self._initial: dict[str, Number] | None = None  # the levels before endval changed them
+        self._declared_first = False
         self._homotopy: dict[str, tuple[Number | None, Number]] = {}
 
     def read(self, statements: Sequence[Statement]) -> Calibration:
@@ -58,6 +61,10 @@ class Session(Script):
             self.follow(statements)
         except Stop:
             self.stopped = True
+        except TwostarsError as error:
+            if self.first is None:
+                raise
+            self.failure = str(error)
         return self.first or self._before_endval(self.state)
 
     def _before_endval(self, state: Calibration) -> Calibration:
@@ -68,8 +75,15 @@ class Session(Script):
         state = self.state
         if name.startswith("parameter "):
             return _as_value(state.parameters.get(name.removeprefix("parameter ")))
+        if self._declared_first and self._equations.kind(name) == "parameter":
+            unset = Unknown(Place(""), f"{name} is used before it has a value")
+            return _as_value(state.parameters.get(name, unset))
+        if self._declared_first and self._equations.kind(name):
+            return _as_value(state.levels.get(name, 0.0))
         if name in self._supplied and name in self.variables:
             return matrix(self._supplied[name])
+        if name in ("M_", "oo_"):
+            self.calculator.budget.spend(state.place, len(self._equations.declared) / 10)
         if name == "M_":
             names = self._equations.of_kind("parameter")
             values = _column([state.parameters.get(name, np.nan) for name in names])
@@ -84,20 +98,19 @@ class Session(Script):
         self, tokens: Sequence[Token], place: Place, language: Language = "dynare"
     ) -> Number:
         """In Dynare's own statements, a declared name means the parameter or the steady state."""
-        outer, state = dict(self.variables), self.state
-        for name in {token.text for token in tokens} if language == "dynare" else ():
-            if self._equations.kind(name) == "parameter":
-                unset = Unknown(place, f"{name} is used before it has a value")
-                self.variables[name] = _as_value(state.parameters.get(name, unset))  # type: ignore[assignment]
-            elif self._equations.kind(name):
-                self.variables[name] = _as_value(state.levels.get(name, 0.0))  # type: ignore[assignment]
-        value = self.compute(tokens, place, language)
-        self.variables = outer
+        self._declared_first = language == "dynare"
+        try:
+            value = self.compute(tokens, place, language)
+        finally:
+            self._declared_first = False
+        if isinstance(value, Unknown) and not value.place.file:
+            value = Unknown(place, value.cause)
         return self.doubt or _as_number(value, place)
 
     def lose(self, cause: Unknown, everything: bool = True) -> None:
         super().lose(cause)
         if everything:
+            self.calculator.budget.spend(cause.place, len(self._equations.declared) / 5)
             for name in self._equations.of_kind("parameter"):
                 self._set_parameter(name, cause)
 
@@ -246,9 +259,11 @@ class Session(Script):
                 known = isinstance(a, float) and isinstance(b, float)
                 self._set(name, a * (1 - share) + b * share if known else b)  # type: ignore[operator]
             try:
-                found: Mapping[str, Number] = self._steady(state)
+                with limited_work(place):
+                    found: Mapping[str, Number] = self._steady(state)
             except TwostarsError:  # It is reported when the model is solved, if it still fails.
                 self._unsolved = Unknown(place, "the steady state could not be found here")
+                self.calculator.budget.spend(place, 20_000)
                 continue
             self._unsolved = None
             for name, value in found.items():

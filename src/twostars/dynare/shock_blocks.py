@@ -76,8 +76,10 @@ def _size(
         formula = meaning(parse(tokens, place), {name: symbol("parameter", name) for name in known})
     except TwostarsError:
         formula = number(value)
-    if function == "sqrt" and formula.kind == "^" and formula.arguments[1] is number(2):
-        # The square root's slope is infinite at a shock of size zero.
-        formula, function = formula.arguments[0], "abs"
-    formula = apply(function, formula) if function else formula
+    if function == "sqrt":
+        # The square root's slope is infinite at a variance of zero, and would spoil a gradient.
+        is_zero = apply("==", formula, 0)
+        formula = apply("sqrt", formula + is_zero) - is_zero
+    elif function:
+        formula = apply(function, formula)
     return Size(formula, {leaf.name: known[leaf.name] for leaf in leaves([formula])})

@@ -110,9 +110,6 @@ class SteadyState:
         starts = [self.formulas[name] for name in self.variables]
         return all(e is ZERO for e in (*starts, *substitute(self.system.expressions, at_zero)))
 
-    def is_unique(self, solved: Mapping[str, float]) -> bool:
-        return len(self._determined(solved)[0]) == len(self.variables)
-
     def _determined(self, solved: Mapping[str, float]) -> tuple[list[int], list[int]]:
         x = np.array([solved[name] for name in self.variables])
         return independent(self.system.jacobian(solved, x))
