@@ -162,8 +162,8 @@ def test_skipped_statements_and_notes(ar):
 
 @pytest.mark.parametrize("encoding", ["cp1252", "utf-8-sig", "utf-16"])
 def test_encodings_and_line_ends(write, encoding):
-    text = "// Galí\rvar y;\r\nvarexo e (long_name='café; 5%');\rmodel; y = e; end;"
-    assert load(write(text, "m.mod", encoding)).shocks == {"e": "café; 5%"}
+    text = "// Galí\rvar y;\r\nparameters a (long_name='café; 5%');\ra = 1; model; y = a; end;"
+    assert load(write(text, "m.mod", encoding)).parameters["a"].meaning == "café; 5%"
 
 
 def test_a_very_long_sum_is_not_a_deep_one(model_of):

@@ -1,7 +1,7 @@
 /* Every function and operator, parameters from MATLAB,
    and a shock whose steady state is not zero. */
 close all
-VAR x a b c d e f;
+VAR x a b c d e f g;
 varexo u v;
 parameters p q r s;
 weights = [1 -2, 3; 4 - 1 5 6];
@@ -25,6 +25,7 @@ b = sin(x) + cos(x) + tan(x) + asin(x) + acos(x/2) + atan(x);
 c = normcdf(x) + normcdf(x, q, s) + normpdf(x) + normpdf(r, x, x) + erf(x);
 d = max(x, r) + min(x(-1), q) + max(q, 3*x) + abs(q - x) + sign(x)*x + (x > q)*x + (x <= q);
 e = 0.5*e(+1) + a/b/c - -d;
+g = EXPECTATION(-2)(x*a(+1));
 [dynamic] f = f(-1)^r*exp(x - x(-1));
 [static] f = 1;
 end;

@@ -4,7 +4,7 @@
 @#endif
 @#define regions = ["N", "S"]
 @#define weight(r) = 0.4 + 0.2*((real) (r == "N"))
-var i p expected
+var i p
 @#for r in regions
   y_@{r} pi_@{r} d_@{r}
 @#endfor
@@ -24,7 +24,6 @@ model(linear);
 # pi = @{weight("N")}*pi_N + @{weight("S")}*pi_S;
 i = 0.6*i(-1) + 0.4*(1 + target + phi*(pi - target)) + m;
 p = p(-1) + pi - target;
-expected = EXPECTATION(-2)(y_N + pi_N(+1));
 end;
 
 shocks;
@@ -47,4 +46,4 @@ estimated_params_bounds;
 target, -1, 2;
 end;
 varobs p i;
-estimation(datafile='union_data.csv', diffuse_filter, kalman_algo=4, mode_compute=0, nograph);
+estimation(datafile='union_data.csv', diffuse_filter, mode_compute=0, nograph);
