@@ -2,7 +2,7 @@
 
     import twostars as ts
 
-    fit = ts.estimate(ts.load_data("us"), priors="us")
+    fit = ts.estimate(ts.load_data("us"), priors="us", peak="all")
     ts.optimal_target(fit), ts.bayesian_target(fit), ts.curve(fit)
 
 The names in `__all__` are public, and stay. Every other name and module is private.

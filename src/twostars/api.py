@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -33,6 +34,7 @@ from twostars.policy.grid import Simulator
 from twostars.policy.optimum import Optimum
 from twostars.policy.path import simulate_path
 from twostars.policy.settings import CurveEffort, DrawEffort, Effort, Span
+from twostars.runtime.device import on_cpu
 from twostars.runtime.files import shipped_studies
 from twostars.runtime.seeds import DEFAULT_SEED, check_seed
 from twostars.runtime.workers import Threads, silent
@@ -45,6 +47,7 @@ class _CurveSettings(CurveEffort, Span):
     """The keywords of `curve`."""
 
 
+@on_cpu()
 def load_model(
     source: str | Path = BUILT_IN,
     *,
@@ -73,6 +76,7 @@ def load_model(
     return load_for_data(source)[0].model
 
 
+@on_cpu()
 def solve(model: ModelOrName, params: Params | None = None) -> Solution:
     """The steady state and the first-order solution, with responses, moments and variance shares.
 
@@ -84,6 +88,7 @@ def solve(model: ModelOrName, params: Params | None = None) -> Solution:
     return solution.solve(model, values)
 
 
+@on_cpu()
 def load_data(
     source: str | Path | Model = "us", *, start: Any = None, end: Any = None
 ) -> pd.DataFrame:
@@ -139,6 +144,7 @@ def log_likelihood(params: Params, data: pd.DataFrame, *, model: ModelOrName | N
     return likelihood.log_likelihood(model, values | traced, table)
 
 
+@on_cpu()
 def estimate(
     data: pd.DataFrame,
     priors: str | Mapping[str, Any] | None = None,
@@ -194,12 +200,15 @@ def estimate(
             data_warnings=doubts,
         )
     diagnostics = diagnose(fit, summarise(fit))
-    _warn(diagnostics.warnings)
-    for note in diagnostics.notes if progress else ():
+    # The notes are about peaks that the fit leaves out, and most of the mass is no small matter.
+    partial = diagnostics.left_out > 0.5
+    _warn(diagnostics.warnings + diagnostics.notes * partial)
+    for note in diagnostics.notes if progress and not partial else ():
         say(f"Note: {note}")
     return fit
 
 
+@on_cpu()
 def maximum_likelihood(
     data: pd.DataFrame, model: ModelOrName, *, fixed: Mapping[str, float] | None = None
 ) -> pd.DataFrame:
@@ -225,11 +234,13 @@ def maximum_likelihood(
     return table
 
 
+@on_cpu()
 def load_fit(path: str | Path) -> Any:
     """A saved posterior, from a posterior.nc or its run folder. It knows its model."""
     return posterior.load_fit(as_path(path))
 
 
+@on_cpu()
 def simulate(
     params: Params,
     shocks: Any,
@@ -273,6 +284,7 @@ def simulate(
     return pd.concat([innovations, path.set_axis(innovations.index)], axis=1)
 
 
+@on_cpu()
 def optimal_target(
     params: Params,
     *,
@@ -299,9 +311,13 @@ def optimal_target(
     model, given = arguments.as_model_and_values(params, model)
     values = model.complete(given)
     economy, effort = as_economy(model, values, rule, seed, settings, "optimal_target", Effort)
-    return _optimum(economy, effort, shift, driver)
+    economy, over = arguments.over_fit(economy, params)
+    found = _optimum(economy, effort, shift, driver)
+    said = f"At the mean of {over['point']}." if over["point"] != over["draws"] else ""
+    return replace(found, over=over["point"], note=f"{found.note} {said}".strip())
 
 
+@on_cpu()
 def bayesian_target(
     fit: Any,
     *,
@@ -321,9 +337,11 @@ def bayesian_target(
     economy, effort = as_economy(
         model, columns, rule, seed, settings, "bayesian_target", DrawEffort
     )
-    return _optimum(economy, effort, shift, driver)
+    over = arguments.over_fit(economy, fit)[1]["draws"]
+    return replace(_optimum(economy, effort, shift, driver), over=over)
 
 
+@on_cpu()
 def curve(
     params: Params,
     driver: str | None = None,
@@ -343,6 +361,7 @@ def curve(
     model, given = arguments.as_model_and_values(params, model)
     values = model.complete(given)
     economy, effort = as_economy(model, values, rule, seed, settings, "curve", _CurveSettings)
+    economy, over = arguments.over_fit(economy, params)
     driver = economy.loss.driver(driver)
     if r_star is None:
         r_stars = [economy.r_star_at(driver, level) for level in effort.levels]
@@ -357,9 +376,10 @@ def curve(
     (table,) = Simulator().run([curves.curve(economy, effort, driver, r_stars)])
     if flagged := int((table["pi_star"].isna() | table["on_edge"]).sum()):
         _warn([f"A constraint sets or rules out π* at {flagged} values of r*: see 'note'."])
-    return table
+    return table.assign(over=over["point"]) if over["point"] else table
 
 
+@on_cpu()
 def inspect(
     fit: Any, *, draws: int = 200, elb: float | None = None, seed: int = DEFAULT_SEED
 ) -> "Inspection":
@@ -403,10 +423,11 @@ def _optimum(
     (found,) = Simulator().run([shifted.optimum(effort)])
     if np.isnan(found.value):
         raise TwostarsError(f"{found.note} Change the parameters, the rule or the bound.")
-    _warn([found.note] if found.note else [], stacklevel=4)
+    _warn([found.note] if found.note else [], stacklevel=5)
     return found
 
 
-def _warn(messages: Sequence[str], stacklevel: int = 3) -> None:
+def _warn(messages: Sequence[str], stacklevel: int = 4) -> None:
+    """At the line of the user's call, which lies beyond the public function and `on_cpu`."""
     for message in messages:
         warnings.warn(message, TwostarsWarning, stacklevel=stacklevel)

@@ -13,6 +13,7 @@ from twostars.errors import TwostarsError
 from twostars.estimation import arviz_compat, posterior
 from twostars.model.model import Model
 from twostars.pipeline.models import ModelKeys, check_same_estimation, model_of
+from twostars.pipeline.peaks import describe_scope
 from twostars.policy.economy import Economy
 from twostars.policy.settings import Welfare
 from twostars.runtime.schema import Settings, unknown
@@ -48,6 +49,14 @@ def as_model_and_values(params: Params, model: ModelOrName | None) -> tuple[Mode
             'twostars.paper_table("us"), or a fit.'
         )
     return as_model(model), dict(params)
+
+
+def over_fit(economy: Economy, params: Params) -> tuple[Economy, dict[str, str]]:
+    """If `params` is a fit: with the chains' noise, and which part of the posterior it covers."""
+    if not arviz_compat.is_fit(params):
+        return economy, {"point": "", "draws": ""}
+    found = posterior.as_posterior(params)
+    return economy.at_centre(found), describe_scope(found, follows_paper=False)
 
 
 def data_of(model: Model, sample: Mapping[str, Any]) -> pd.DataFrame:

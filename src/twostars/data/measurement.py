@@ -41,6 +41,11 @@ class Measurement:
     def complete(self, spec: DataSpec) -> DataSpec:
         """The checked spec, with a recipe for each observable, in the model's order."""
         spec, stated = self.with_defaults(spec), spec.recipes
+        dated = spec.start or spec.end or spec.mask or spec.keep or spec.shadow_rate or stated
+        if spec.frequency == "undated" and (dated or not spec.source_file):
+            raise TwostarsError(
+                "undated data come whole from one source file, with a column for each observable"
+            )
         if strangers := [name for name in stated if name not in self.names]:
             raise TwostarsError(unknown("observable", strangers[0], list(self.names)))
         recipes = {n: stated.get(n) or self.default_recipe(spec.source, n) for n in self.names}

@@ -137,11 +137,6 @@ class DataSpec(ReadOptions):
             raise ValueError("inflation cannot have add_inflation; it is for a real wage")
         if self.read_options() and not self.source_file:
             raise ValueError(f"{', '.join(self.read_options())} applies only if source is a file")
-        dated = self.start or self.end or self.mask or self.keep or self.shadow_rate or self.recipes
-        if self.frequency == "undated" and (dated or not self.source_file):
-            raise ValueError(
-                "undated data come whole from one source file, with a column for each observable"
-            )
         return self
 
     def check_series(self) -> None:

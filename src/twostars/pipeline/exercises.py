@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 
 from twostars.errors import TwostarsError
 from twostars.model.model import Model
+from twostars.model.parts import Values
 from twostars.pipeline.settings import WelfareTables
 from twostars.pipeline.source import Source
 from twostars.policy.curves import stack
@@ -155,11 +156,15 @@ def _experiment(
     model = exercise.model_for(variant, source.model)
     posterior = source.posterior if exercise.kind in (*NEED_DRAWS, "tail") else None
 
-    def economy(values: dict[str, Any]) -> Economy:
+    def changed(values: Values) -> dict[str, Any]:
         draws = np.shape(next(iter(values.values())))
         for changes in (exercise, variant):
-            values = values | {name: np.mean(values[name]) for name in changes.known} | changes.set
-            values |= {name: factor * values[name] for name, factor in changes.scale.items()}
+            values = {**values, **{n: np.mean(values[n]) for n in changes.known}, **changes.set}
+            values = {n: changes.scale.get(n, 1) * value for n, value in values.items()}
+        return {name: np.broadcast_to(value, draws)[()] for name, value in values.items()}
+
+    def economy(given: Values, batches: Values | None = None) -> Economy:
+        values = changed(given)
         for name, parameter in model.parameters.items():
             scaled = name in exercise.scale or name in variant.scale
             if scaled and not np.all(parameter.allows(values[name])):
@@ -167,11 +172,10 @@ def _experiment(
                     f"Exercise {exercise.name!r} scales {name} out of {parameter.range}. "
                     "Change its factor."
                 )
-        columns = {name: np.broadcast_to(value, draws)[()] for name, value in values.items()}
-        return Economy(model, columns, tables.welfare, seed)
+        return Economy(model, values, tables.welfare, seed, batches=batches and changed(batches))
 
     return Experiment(
-        point=economy(source.point(at)),
+        point=economy(source.point(at), source.batches(at)),
         posterior=economy(posterior.columns()) if posterior else None,
         effort=tables.target,
         curve_effort=tables.curve,

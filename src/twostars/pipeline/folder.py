@@ -24,6 +24,7 @@ _OURS = (
     "inspection",
     "solution",
     "study_files",
+    "whole_posterior.nc",
 )
 
 

@@ -22,7 +22,7 @@ def open_run(folder: Path) -> SavedRun:
     try:
         if run.results["format_version"] == 1:
             run.results = _from_format_1(run)
-        whole = {*_NEEDED, "model", "paper", "omitted"} <= set(run.results)
+        whole = {*_NEEDED, "model", "paper", "omitted", "over"} <= set(run.results)
     except (KeyError, TypeError):
         whole = False
     if not whole:
@@ -37,7 +37,12 @@ def _from_format_1(run: SavedRun) -> dict[str, Any]:
         "model": describe_model(model),
         "paper": describe_paper(results["region"], results["follows_paper"]),
         "omitted": [],
+        "over": None,
     }
+    if results["parameters"] == "posterior":
+        partial = any("another peak" in line for line in results["notes"] + results["warnings"])
+        scope = "one peak of the posterior" if partial else "the whole posterior"
+        added["over"] = {"point": scope, "draws": scope}
     if results["parameters"] == "posterior" and "posterior" in run.tables():
         means = run.tables()["posterior"].set_index("parameter")["mean"]
         added["baseline_r_star"] = float(means["r_star"])

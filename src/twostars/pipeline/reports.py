@@ -3,10 +3,14 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from twostars.errors import TwostarsError
+from twostars.estimation.posterior import as_posterior
+from twostars.inspection.evidence import marginal_likelihood
 from twostars.pipeline.folder import MANIFEST, file_hash
 from twostars.pipeline.migrations import open_run
+from twostars.pipeline.models import model_of
 from twostars.reporting import comparison
 from twostars.reporting.figures import save_figures
 from twostars.reporting.page import report_page
@@ -16,6 +20,7 @@ from twostars.reporting.tables import save_table
 from twostars.runtime.files import write_text
 from twostars.runtime.locks import locked
 from twostars.runtime.records import read_versioned, write_json
+from twostars.runtime.seeds import stream
 from twostars.runtime.versions import FORMAT_VERSION
 
 _PAGE = "report.html"
@@ -38,6 +43,8 @@ def compare(folders: list[Path], out: Path | None) -> Path:
     out = out or Path("reports") / "-vs-".join(labels).replace("/", "-")[:_LONGEST_NAME]
     _own_files(out)  # refuse before the lock leaves its file there
     with _naming_damage(folders), styled():
+        for run in runs.values():
+            run.results |= _evidence(run)
         tables = comparison.tables(runs)
         charts = comparison.charts(runs, tables)
         files = {_PAGE}
@@ -52,6 +59,23 @@ def compare(folders: list[Path], out: Path | None) -> Path:
             captions = {name: chart.caption for name, chart in charts.items()}
             write_text(out / _PAGE, comparison.comparison_page(runs, tables, out, captions))
     return out / _PAGE
+
+
+def _evidence(run: SavedRun) -> dict[str, Any]:
+    """The log marginal likelihood by bridge sampling, which a run need not have saved."""
+    if run.fit is None:
+        return {}
+    generator = stream(run.results["seed"], "bridge sampling")
+    try:
+        table = marginal_likelihood(model_of(run.fit), as_posterior(run.fit), generator)
+    except TwostarsError as error:
+        return {"notes": [*run.results["notes"], f"It has no marginal likelihood. {error}"]}
+    value, se = table.loc[0, ["log_marginal_likelihood", "se"]]
+    partial = ["Its marginal likelihood leaves out its other peaks."] * (not table["all_peaks"][0])
+    return {
+        "marginal_likelihood": {"value": value, "se": se},
+        "notes": run.results["notes"] + partial,
+    }
 
 
 def _open(folder: Path) -> SavedRun:

@@ -3,16 +3,20 @@
 from typing import Any
 
 from twostars.dynare.model import DynareModel
+from twostars.estimation.posterior import Posterior
 from twostars.model.model import Model
 from twostars.papers.andrade import claims, paper
 from twostars.pipeline.folder import RunFolder
+from twostars.pipeline.peaks import describe_scope
 from twostars.pipeline.stages import WELFARE_PARTS
 from twostars.pipeline.study import Study
 from twostars.runtime.records import write_json
 from twostars.runtime.versions import FORMAT_VERSION, library_versions
 
+_GATHERED = ("warnings", "notes", "exercises")  # each stage adds to these lists
 
-def write_results(folder: RunFolder, study: Study) -> None:
+
+def write_results(folder: RunFolder, study: Study, posterior: Posterior | None) -> None:
     results: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "name": study.name,
@@ -21,6 +25,7 @@ def write_results(folder: RunFolder, study: Study) -> None:
         "model": describe_model(study.model),
         "paper": describe_paper(study.region, study.follows_paper),
         "omitted": _omitted(study.model),
+        "over": describe_scope(posterior, study.follows_paper) if posterior else None,
         "region": study.region,
         "follows_paper": study.follows_paper,
         "cap": study.welfare.caps[0],
@@ -31,9 +36,14 @@ def write_results(folder: RunFolder, study: Study) -> None:
         "notes": study.notes,
         "exercises": [],
     }
-    for stage in folder.stages.values():
+    # Each peak's target comes last, since it completes the list of peaks.
+    for _, stage in sorted(folder.stages.items(), key=lambda named: named[0] == "peak targets"):
         for key, value in stage["summary"].items():
-            results[key] = results.get(key, []) + value if isinstance(value, list) else value
+            if key in _GATHERED:
+                value = results[key] + value
+            elif key == "whole_posterior":
+                value = results.get(key, {}) | value
+            results[key] = value
     order = [exercise.name for exercise in study.exercise]
     results["exercises"].sort(key=lambda exercise: order.index(exercise["name"]))
     results["seconds"] = {name: stage["seconds"] for name, stage in folder.stages.items()}

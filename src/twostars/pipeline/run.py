@@ -74,7 +74,7 @@ def run_study(study: Study, out: Path, wanted: Sequence[str], options: Options) 
             folder.record(
                 name, stage.fingerprint, files, time.perf_counter() - started, output.summary
             )
-            write_results(folder, study)
+            write_results(folder, study, source.posterior)
 
         current = {}
         if estimation:
@@ -84,7 +84,7 @@ def run_study(study: Study, out: Path, wanted: Sequence[str], options: Options) 
         stages = later_stages(study, source, scenarios)
         folder.keep_only(current | {name: stage.fingerprint for name, stage in stages.items()})
         folder.set_inputs(inputs.study, inputs.files)
-        write_results(folder, study)
+        write_results(folder, study, source.posterior)
         for name in [name for name in stages if name in wanted]:
             finish(name, stages[name])
         # Other chunks stay while an unfinished stage may need them.
@@ -160,8 +160,9 @@ def _unestimated(study: Study) -> Source:
 def _estimated(source: Source, folder: RunFolder) -> Source:
     record: dict[str, Any] = folder.stages[ESTIMATE]
     if POSTERIOR in record["files"]:
-        posterior = as_posterior(load_fit(folder.path / POSTERIOR))
-        return replace(source, fingerprint=record["files"][POSTERIOR], posterior=posterior)
+        file, digest = folder.path / POSTERIOR, record["files"][POSTERIOR]
+        posterior = as_posterior(load_fit(file))
+        return replace(source, fingerprint=digest, posterior=posterior, file=file)
     estimate = (source.table or {}) | record["summary"]["estimates"]
     return replace(source, fingerprint=record["fingerprint"], estimate=estimate)
 

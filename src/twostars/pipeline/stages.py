@@ -5,7 +5,7 @@ from dataclasses import astuple
 from functools import partial
 from typing import Any
 
-from twostars.pipeline import outputs
+from twostars.pipeline import outputs, peaks
 from twostars.pipeline.exercises import prepare
 from twostars.pipeline.source import Source
 from twostars.pipeline.stage import Output, Stage, fingerprint
@@ -21,7 +21,7 @@ WELFARE_PARTS = ("loss", "bound")
 def default_stages(study: Study) -> list[str]:
     extras = {*study.report.extras, *(["scenarios"] if study.scenario else [])}
     exercises = [f"exercise {exercise.name}" for exercise in study.exercise]
-    return ["solution", "target", "bayesian", "curve", *extras, *exercises]
+    return ["solution", "target", "bayesian", "curve", "peaks", "peak targets", *extras, *exercises]
 
 
 def later_stages(study: Study, source: Source, own: Sequence[Scenario]) -> dict[str, Stage]:
@@ -37,6 +37,9 @@ def later_stages(study: Study, source: Source, own: Sequence[Scenario]) -> dict[
         # The other values are the file's own, as they stand when it first solves the model.
         changed = source.estimate or source.table or {}
         stages["solution"] = stage(partial(outputs.solution, model, changed))
+    if posterior and source.file and peaks.has_other_peaks(posterior):
+        run = partial(peaks.sample_peaks, model, source.file, study.follows_paper)
+        stages["peaks"] = Stage(fingerprint(source.fingerprint, study.follows_paper), run)
     if not model.lacks(*WELFARE_PARTS):
         stages |= _welfare_stages(study, source, own, stage)
     if posterior:
@@ -54,7 +57,7 @@ def _welfare_stages(
     study: Study, source: Source, own: Sequence[Scenario], stage: Callable[..., Stage]
 ) -> dict[str, Stage]:
     model, posterior = source.model, source.posterior
-    point = Economy(model, source.point(), study.welfare, study.seed)
+    point = Economy(model, source.point(), study.welfare, study.seed, batches=source.batches())
     draws = Economy(model, posterior.columns(), study.welfare, study.seed) if posterior else None
     levels, fall = study.curve.levels, (study.target.fall, point.loss.driver(study.target.driver))
     drawn = {d: [point.r_star_at(d, level) for level in levels] for d in study.curve.drivers or ()}
@@ -64,6 +67,11 @@ def _welfare_stages(
         run = partial(outputs.targets, draws, study.bayesian, *fall)
         stages["bayesian"] = stage(run, study.bayesian, fall)
     stages["curve"] = stage(partial(outputs.curves, point, study.curve, drawn), study.curve)
+    if posterior and source.file and peaks.has_other_peaks(posterior):
+        searches = peaks.PeakSearches(study.target, study.bayesian, study.curve, *fall, drawn)
+        whose = posterior, source.file, study.follows_paper
+        run = partial(peaks.peak_targets, point, *whose, searches)
+        stages["peak targets"] = stage(run, study.follows_paper, astuple(searches))
     efforts, papers = (study.curve, study.bayesian), study.scenarios.papers
     run = partial(outputs.scenario_tables, own, papers, (point, draws), efforts, drawn)
     stages["scenarios"] = stage(run, efforts, papers, list(map(astuple, own)))

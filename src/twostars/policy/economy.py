@@ -5,13 +5,25 @@ from typing import Any, Self
 
 import numpy as np
 
-from twostars.estimation.posterior import evenly_spaced
+from twostars.estimation.posterior import Posterior, evenly_spaced
 from twostars.model.model import Model
 from twostars.model.parts import Loss, Values
 from twostars.policy.grid import Case, Search
 from twostars.policy.optimum import Optimum
 from twostars.policy.search import search
 from twostars.policy.settings import DrawEffort, Effort, Welfare
+
+_BATCHES = 24
+
+
+def batch_centres(posterior: Posterior, statistic: str = "mean") -> dict[str, np.ndarray] | None:
+    """`Posterior.centre` on each batch of consecutive draws. The mode has no such noise."""
+    if statistic == "mode":
+        return None
+    draws = posterior.draws[posterior.peak_of_draw == posterior.peak_of_draw.min()]
+    batch = np.arange(len(draws)) * min(_BATCHES, len(draws)) // len(draws)
+    centres = draws.groupby(batch).agg(statistic).assign(**posterior.fixed)
+    return {name: column.to_numpy(float) for name, column in centres.items()}
 
 
 @dataclass(frozen=True)
@@ -21,6 +33,13 @@ class Economy:
     welfare: Welfare
     seed: int
     note: str = ""  # how r* was moved, if not as asked
+    # If `values` is a mean of draws: the means of batches of them, which measure the chains' noise.
+    batches: Values | None = None
+
+    def at_centre(self, posterior: Posterior) -> Self:
+        """At the mean of a posterior, or of its heaviest peak."""
+        values = self.model.complete(posterior.centre())
+        return replace(self, values=values, batches=batch_centres(posterior))
 
     @property
     def loss(self) -> Loss:
@@ -37,10 +56,16 @@ class Economy:
     def shifted(self, shift: Any, driver: str) -> Self:
         """With r* higher by `shift` points a year: one number, or one for each draw."""
         values, note = self.loss.shift_r_star(self.values, shift, driver)
-        return replace(self, values=values, note=note and f"{note}.")
+        batches = self.batches and self.loss.shift_r_star(self.batches, shift, driver)[0]
+        return replace(self, values=values, note=note and f"{note}.", batches=batches)
 
     def at_r_star(self, level: float, driver: str) -> Self:
-        return self.shifted(level - self.r_star, driver)
+        moved = self.shifted(level - self.r_star, driver)
+        if self.batches is None:
+            return moved
+        # At a given r*, the chains' noise in r* itself no longer counts.
+        shifts = level - self.loss.r_star(self.batches)
+        return replace(moved, batches=self.loss.shift_r_star(self.batches, shifts, driver)[0])
 
     def r_star_at(self, driver: str, level: float) -> float:
         """r* at one of a curve's levels, in annual percent."""
@@ -62,7 +87,7 @@ class Economy:
         return Case(self.model, values, self.welfare, units, effort.quarters, self.seed, **options)
 
     def optimum(self, effort: Effort | DrawEffort, **options: Any) -> Search[Optimum]:
-        found = yield from search(self.case(effort, **options))
+        found = yield from search(self.case(effort, **options), self.batches)
         return replace(found, note=f"{found.note} {self.note}".strip())
 
     def _select(self, rows: Any) -> Self:

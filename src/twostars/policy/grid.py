@@ -92,6 +92,9 @@ class Grid:
         guide_target = case.first_guess if guide_target is None else guide_target
         self._guide = case.rows(guide_target)[0] if tilted else None
 
+    def rows(self, target: float) -> np.ndarray:
+        return self.case.rows(target)
+
     def done(self, target: float) -> int:
         return len(self._tallies[target].failed) if target in self._tallies else 0
 
@@ -111,7 +114,7 @@ class Grid:
 
     def batches(self, targets: Sequence[float], begin: int, end: int) -> list[Batch]:
         case = self.case
-        points = np.stack([case.rows(target) for target in targets], axis=1)
+        points = np.stack([self.rows(target) for target in targets], axis=1)
         points = np.broadcast_to(points, (case.units, *points.shape[1:]))
         cost = len(targets) * (case.quarters * (1 if self._guide is None else 5) + 2000)
         count = min(end - begin, -(-(end - begin) * cost // _QUARTERS_A_BATCH))

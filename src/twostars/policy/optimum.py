@@ -39,6 +39,7 @@ class Optimum(Estimate):
     inflation_se: float = math.nan
     capped: float = math.nan
     failed: float = math.nan
+    over: str = ""  # which part of a fit's posterior it is for
     losses: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False, compare=False)
 
 

@@ -40,6 +40,11 @@ class Scenario:
             return self.distribution.mean
         return baseline + (self.shift or 0.0) if self.level is None else self.level
 
+    def at_point(self, economy: Economy) -> Economy:
+        if self.shift is not None:
+            return economy.shifted(self.shift, self.driver)
+        return economy.at_r_star(self.r_star(economy.r_star), self.driver)
+
     def over_draws(self, economy: Economy, baseline: float) -> Economy:
         """A distribution replaces the posterior's r*; anything else moves it whole."""
         if self.distribution is None:
@@ -62,7 +67,7 @@ def evaluate(
     The first scenario is the baseline for changes. `drawn` is the r* of each driver's curve.
     """
     baseline = point.r_star
-    searches = [point.at_r_star(s.r_star(baseline), s.driver).optimum(effort) for s in scenarios]
+    searches = [scenario.at_point(point).optimum(effort) for scenario in scenarios]
     if posterior:
         sample = posterior.thinned(draw_effort.draws)
         searches += [s.over_draws(sample, baseline).optimum(draw_effort) for s in scenarios]

@@ -6,9 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
+from twostars.model.parts import Values
+from twostars.policy.chain_noise import chain_moves
 from twostars.policy.feasible import MARGIN, Feasible, feasible_targets
 from twostars.policy.grid import Case, Grid, Need, Search, together
-from twostars.policy.minimum import minimum, resample_counts, smoother, standard_error
+from twostars.policy.minimum import RESAMPLES, minimum, resample_counts, smoother, standard_error
 from twostars.policy.optimum import Estimate, Optimum, missing_estimate, missing_optimum
 from twostars.policy.profile import loss_table
 
@@ -70,8 +72,12 @@ class _Fit:
         return self.locate(resample_counts(seed, len(self.losses)))[0]
 
 
-def search(case: Case) -> Search[Optimum]:
-    """Walk to each cap's minimum on a few units, then settle it on all of them."""
+def search(case: Case, batches: Values | None = None) -> Search[Optimum]:
+    """Walk to each cap's minimum on a few units, then settle it on all of them.
+
+    If the parameters are a mean of draws, `batches` holds the means of batches of those draws, and
+    the errors then include the chains' noise.
+    """
     feasible = feasible_targets(case)
     if feasible.obstacle:
         return missing_optimum(case, f"No target is feasible: {feasible.obstacle}.")
@@ -81,7 +87,15 @@ def search(case: Case) -> Search[Optimum]:
         walks = [_walk(grid, feasible, k, units, guess) for k, guess in enumerate(guesses)]
         fits = yield from together(walks)
         guesses = [fit.value if fit else start for fit in fits]
-    return _describe(grid, feasible, fits)
+    moves = np.zeros(RESAMPLES)
+    capped = [
+        (cap, fit) for cap, fit in zip(case.caps, fits, strict=True) if fit and cap < math.inf
+    ]
+    if batches is not None and capped:
+        # The noise is measured under the first finite cap, and stands for that under the others.
+        cap, fit = capped[0]
+        moves = yield from chain_moves(case, batches, cap, fit.window, fit.losses[fit.kept].mean(0))
+    return _describe(grid, feasible, fits, moves)
 
 
 def _walk(grid: Grid, feasible: Feasible, k: int, units: int, guess: float) -> Search[_Fit | None]:
@@ -128,7 +142,7 @@ def _rough(fit: _Fit, case: Case) -> bool:
     return abs(float(quartic) - fit.value) > max(2 * noise, 0.01)
 
 
-def _estimate(fit: _Fit | None, case: Case, feasible: Feasible) -> Estimate:
+def _estimate(fit: _Fit | None, case: Case, feasible: Feasible, moves: np.ndarray) -> Estimate:
     unit = "draws" if case.over_draws else "replications"
     if fit is None:
         return missing_estimate(f"Nearly all {unit} have a failed quarter, or no solution.")
@@ -138,13 +152,19 @@ def _estimate(fit: _Fit | None, case: Case, feasible: Feasible) -> Estimate:
         note = f"The minimum is on the edge of the feasible targets, {edges[0].reason}."
     elif np.isin(resampled, fit.window[[0, -1]]).mean() > _UNSTABLE_SHARE:
         note = f"Unstable: a few {unit} set it, and its standard error is a lower bound."
-    error = standard_error(resampled)
-    return Estimate(value, error, float(1 - fit.kept.mean()), bool(edges), note, resampled)
+    resampled = resampled + moves
+    return Estimate(
+        value, standard_error(resampled), float(1 - fit.kept.mean()), bool(edges), note, resampled
+    )
 
 
-def _describe(grid: Grid, feasible: Feasible, fits: list[_Fit | None]) -> Optimum:
+def _describe(
+    grid: Grid, feasible: Feasible, fits: list[_Fit | None], moves: np.ndarray
+) -> Optimum:
     case, own = grid.case, fits[0]
-    by_cap = {cap: _estimate(f, case, feasible) for cap, f in zip(case.caps, fits, strict=True)}
+    by_cap = {
+        cap: _estimate(f, case, feasible, moves) for cap, f in zip(case.caps, fits, strict=True)
+    }
     best = by_cap[case.caps[0]]
     if own is None:
         return replace(missing_optimum(case, best.note), by_cap=by_cap)

@@ -5,15 +5,19 @@ from dataclasses import dataclass
 from typing import Any
 
 from twostars.reporting import views
+from twostars.reporting.peaks import whole_answers
 from twostars.reporting.saved import SavedRun
 from twostars.reporting.wording import (
     ANSWERS,
     cap_statement,
     driver_name,
+    is_partial,
     known,
     number,
     percent,
     points,
+    scope,
+    scope_statement,
 )
 
 Results = Mapping[str, Any]
@@ -25,6 +29,7 @@ class Card:
 
     symbol: str
     meaning: str
+    over: str
     before: str
     after: str
     errors: str
@@ -44,6 +49,17 @@ def basis(results: Results) -> str:
 
 
 def headline(run: SavedRun) -> str:
+    results, said = run.results, _answer(run)
+    if not is_partial(results) or not ("pi_star" in results or "curve" in run.tables()):
+        return said
+    said += f" That is on {scope(results, 'π*')}."
+    if whole := whole_answers(results):
+        ends = (number(whole[key]["value"]) for key in ("pi_double_star", "pi_double_star_lower_r"))
+        said += " Over the whole posterior, π** goes from {}% to {}%.".format(*ends)
+    return said
+
+
+def _answer(run: SavedRun) -> str:
     results = run.results
     if "pi_star" not in results:
         return _without_target(run)
@@ -77,7 +93,8 @@ def _without_target(run: SavedRun) -> str:
     if (row := _r_star(run)) is not None:
         return (
             f"r* is about {number(row['mean'])}% a year, and between {number(row['hdi_5'])}% and "
-            f"{number(row['hdi_95'])}% with a probability of 90%. This run has no target yet."
+            f"{number(row['hdi_95'])}% with a probability of 90%, over "
+            f"{scope(run.results, 'π**')}. This run has no target yet."
         )
     name = run.results["model"]["name"]
     if "posterior" in tables:
@@ -101,12 +118,14 @@ def cards(results: Results) -> list[Card]:
     meanings = {"π*": "If the parameters are known", "π**": "If the parameters are uncertain"}
     kind = "standard errors" if known(results["cap"]) else "standard errors of at least"
     found = []
-    for symbol, (key, _) in ANSWERS.items():
-        if key in results:
-            both = results[key], results[f"{key}_lower_r"]
+    sources = [(symbol, results, scope(results, symbol)) for symbol in ANSWERS]
+    sources += [("π**", results.get("whole_posterior", {}), "the whole posterior")]
+    for symbol, source, over in sources:
+        if (key := ANSWERS[symbol][0]) in source:
+            both = source[key], source[f"{key}_lower_r"]
             before, after = (number(o["value"]) + "%" * known(o["value"]) for o in both)
             errors = f"Monte Carlo {kind} " + " and ".join(number(o["se"]) for o in both)
-            found.append(Card(symbol, meanings[symbol], before, after, errors))
+            found.append(Card(symbol, meanings[symbol], over, before, after, errors))
     return found
 
 
@@ -156,11 +175,12 @@ def _the_cap(results: Results) -> str:
 
 
 def _the_errors(run: SavedRun) -> str:
-    said = "Standard errors measure the simulation's noise alone, and not doubt about the model."
+    results = run.results
+    noise = "the chains and the simulation" if results["over"] else "the simulation"
+    said = f"Standard errors measure the noise of {noise} alone, and not doubt about the model."
     if (row := _r_star(run)) is not None:
         said += (
-            f" The baseline r* is itself uncertain: its 90% interval is {number(row['hdi_5'])}% "
-            f"to {number(row['hdi_95'])}%. π* takes the parameters at their posterior means, and "
-            "π** is best on average over the whole posterior."
+            f" The baseline r* is itself uncertain: over {scope(results, 'π**')}, its 90% interval "
+            f"is {number(row['hdi_5'])}% to {number(row['hdi_95'])}%."
         )
-    return said
+    return f"{said} {scope_statement(results)}".strip()

@@ -15,7 +15,14 @@ from twostars.reporting.policy_figures import compared_answers, compared_curves
 from twostars.reporting.posterior_figures import compared_posteriors
 from twostars.reporting.saved import SavedRun
 from twostars.reporting.views import View
-from twostars.reporting.wording import ANSWERS, cap_name, digits_for, known, with_error
+from twostars.reporting.wording import (
+    ANSWERS,
+    cap_name,
+    digits_for,
+    known,
+    scope_statement,
+    with_error,
+)
 
 Runs = Mapping[str, SavedRun]
 
@@ -66,6 +73,7 @@ def comparison_page(
         names=list(runs),
         runs=[
             {"label": label, "headline": answer.headline(run)}
+            | {"scope": scope_statement(run.results)}
             | {"cap": cap_name(run.results["cap"]) * run.results["model"]["has_loss"]}
             | {key: run.results[key] for key in ("title", "warnings", "notes")}
             | {"remarks": views.answers(run.results).notes}

@@ -20,6 +20,9 @@ def explorer(run: SavedRun) -> dict[str, Any] | None:
     if "curve" in tables:
         own = groups(whole_curve(run), "driver").items()
         lines = [(driver, _line("π*", rows, "pi_star")) for driver, rows in own] + lines
+    if "peak_curves" in tables:
+        others = groups(tables["peak_curves"], ["peak", "driver"]).items()
+        lines += [(d, _line(f"π* on {peak}", rows, "pi_star")) for (peak, d), rows in others]
     if not lines:
         return None
     scenarios = tables["scenarios"].to_dict("records") if "scenarios" in tables else []

@@ -5,7 +5,13 @@ from functools import partial
 from typing import Any
 
 from twostars.reporting import exercise_figures as exercises
-from twostars.reporting import inspection_figures, policy_figures, posterior_figures, solution
+from twostars.reporting import (
+    inspection_figures,
+    peaks,
+    policy_figures,
+    posterior_figures,
+    solution,
+)
 from twostars.reporting import uncertainty_figures as uncertainty
 from twostars.reporting.drawing import Chart
 from twostars.reporting.saved import SavedRun
@@ -16,6 +22,7 @@ from twostars.reporting.wording import ANSWERS, known
 _OWN: dict[str, tuple[str, Callable[[SavedRun], Chart]]] = {
     "priors_posteriors": ("posterior", posterior_figures.priors_posteriors),
     "traces": ("posterior", posterior_figures.traces),
+    "peaks": ("peaks", peaks.figure),
     "loss": ("pi_star", policy_figures.loss),
     "curve": ("curve", policy_figures.curve),
     "scenario_series": ("scenario_series", policy_figures.scenario_series),

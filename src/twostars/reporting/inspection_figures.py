@@ -42,9 +42,8 @@ TABLES = {
     "about a parameter marked as unmoved.",
     "predictive_checks": "Statistics of the data, and of samples simulated from the posterior. A "
     "p-value near 0 or 1 marks a misfit.",
-    "marginal_likelihood": "The log marginal likelihood, with its Monte Carlo error. It measures "
-    "the peak of the posterior that was sampled, and leaves out any other that the diagnostics "
-    "report. Prefer bridge sampling; the modified harmonic mean is the one that Dynare gives.",
+    "marginal_likelihood": "The log marginal likelihood, with its Monte Carlo error. Prefer bridge "
+    "sampling; the modified harmonic mean is the one that Dynare gives.",
 }
 
 _WIDTH = 9.5

@@ -9,13 +9,29 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from twostars.estimation.diagnostics import MAX_DIVERGENT_SHARE, MAX_R_HAT, MIN_BULK_ESS
-from twostars.reporting import answer, inspection_figures, solution, views
+from twostars.estimation.diagnostics import (
+    MAX_DIVERGENT_SHARE,
+    MAX_R_HAT,
+    MAX_SATURATED_SHARE,
+    MIN_BFMI,
+    MIN_BULK_ESS,
+    MIN_TAIL_ESS,
+)
+from twostars.reporting import answer, inspection_figures, peaks, solution, views
 from twostars.reporting.explorer import explorer
 from twostars.reporting.figures import figure_name
 from twostars.reporting.saved import SavedRun
 from twostars.reporting.views import View
-from twostars.reporting.wording import ANSWERS, cap_statement, known, number, percent, words
+from twostars.reporting.wording import (
+    ANSWERS,
+    cap_statement,
+    known,
+    number,
+    percent,
+    scope,
+    scope_statement,
+    words,
+)
 
 _OPTIMUM = ["cap_25", "uncapped", "loss", "at_bound", "inflation", "capped", "failed", "left_out"]
 _AT_TARGET = ["target", "loss", "cost", "at_bound", "inflation", "failed"]
@@ -87,6 +103,9 @@ def report_page(run: SavedRun, captions: Mapping[str, str]) -> str:
         curve=views.readable(views.whole_curve(run), _CURVE) if "curve" in tables else None,
         posterior=views.posterior(tables["posterior"]) if "posterior" in tables else None,
         diagnostics=_diagnostics(results["diagnostics"]) if "posterior" in tables else None,
+        peaks=_peaks(run) if "peaks" in results else None,
+        over={symbol: scope(results, symbol) for symbol in ANSWERS},
+        scope=scope_statement(results),
         estimates=solution.estimates(tables["estimates"]) if "estimates" in tables else None,
         moments=solution.moments(solved) if solved else None,
         variance_shares=solution.variance_shares(solved) if solved else None,
@@ -121,8 +140,43 @@ def _diagnostics(found: Mapping[str, Any]) -> View:
             diverged < MAX_DIVERGENT_SHARE,
         ),
     ]
+    if "ess_tail_min" in found:  # a run of format 1 has only the checks above
+        tail, full, bfmi = found["ess_tail_min"], found["saturated"], found["bfmi_min"]
+        deep = full / found["draws"]
+        checks += [
+            ("Smallest tail ESS", number(tail, 0), f"{MIN_TAIL_ESS} or more", tail >= MIN_TAIL_ESS),
+            (
+                "At the greatest tree depth",
+                f"{full:,} ({percent(deep)}%)",
+                f"under {MAX_SATURATED_SHARE:.0%}",
+                deep < MAX_SATURATED_SHARE,
+            ),
+            (
+                "Smallest BFMI",
+                number(bfmi),
+                f"{MIN_BFMI} or more",
+                known(bfmi) and bfmi >= MIN_BFMI,
+            ),
+        ]
     rows = [[name, value, wanted, "yes" if met else "NO"] for name, value, wanted, met in checks]
     return View(["Check", "Found", "Wanted", "Met"], rows)
+
+
+def _peaks(run: SavedRun) -> dict[str, Any]:
+    tables, whole = run.tables(), run.results["whole_posterior"]
+    shown: dict[str, Any] = {
+        "shares": peaks.shares(run.results),
+        "sentence": peaks.what_would_tell(run),
+        "file": whole["file"],
+        "tables": {"Each peak’s posterior means": views.verbatim(tables["peak_means"])},
+    }
+    if "whole_posterior" in tables:
+        shown["tables"]["The whole posterior"] = views.posterior(tables["whole_posterior"])
+        shown["tables"]["Its diagnostics"] = _diagnostics(whole["diagnostics"])
+    if "pi_double_star" in whole:
+        own = {key: run.results[key] for key in ("cap", "over")} | {"follows_paper": False}
+        shown["tables"]["π** over the whole posterior"] = views.answers(whole | own)
+    return shown
 
 
 def _scenarios(table: pd.DataFrame, cap: float | None) -> dict[str, Any]:

@@ -11,7 +11,16 @@ from twostars.reporting.drawing import BANDS, LOSS, R_STAR, TARGET, WIDTH, Chart
 from twostars.reporting.saved import SavedRun
 from twostars.reporting.style import BLACK, GREY, new_figure
 from twostars.reporting.views import baseline_r_star, whole_curve
-from twostars.reporting.wording import ANSWERS, BEFORE, cap_name, driver_name, known, number, text
+from twostars.reporting.wording import (
+    ANSWERS,
+    BEFORE,
+    cap_name,
+    driver_name,
+    known,
+    number,
+    scope,
+    text,
+)
 
 PI_STAR = "Best target, π* (% a year)"
 LOSS_RANGE = 4  # times the least loss: the top of an axis
@@ -26,7 +35,8 @@ def loss(run: SavedRun) -> Chart:
     figure, grid = new_figure(1, len(found), size, squeeze=False)
     for axes, (symbol, key) in zip(grid.flat, found.items(), strict=True):
         losses_by_case(axes, tables[f"{key}_losses"], tables[key], symbol)
-        axes.set_title(f"{_TITLES[symbol]} ({cap_name(run.results['cap'])})")
+        title = f"{_TITLES[symbol]} ({cap_name(run.results['cap'])})"
+        axes.set_title(title + _over(run, symbol))
     draw.legend(figure)
     caption = (
         "The mean welfare loss at each target, before and after the fall in r*; a star marks the "
@@ -69,6 +79,13 @@ def curve(run: SavedRun) -> Chart:
         name = f"r* moves with {driver_name(driver, run.drivers)}"
         draw.line(axes, rows, "r_star", "pi_star", place, draw.label(name, 60))
         draw.mark_trouble(axes, rows, "r_star", "pi_star", place)
+    others = run.tables().get("peak_curves")
+    for place, (peak, rows) in enumerate(
+        draw.groups(others, "peak").items() if others is not None else (), table["driver"].nunique()
+    ):
+        name = f"On {peak}, as r* moves with {rows['driver'].iloc[0]}"
+        draw.line(axes, rows, "r_star", "pi_star", place, name)
+        draw.mark_trouble(axes, rows, "r_star", "pi_star", place)
     _mark_baseline(axes, run)
     caption = f"The best inflation target at each r*, for known parameters. {_bands(run)}"
     if scenarios is not None:
@@ -76,9 +93,18 @@ def curve(run: SavedRun) -> Chart:
         caption += " Triangles are the scenarios."
     draw.keep_readable(axes)
     title = f"The best inflation target against r* ({cap_name(run.results['cap'])})"
-    axes.set(xlabel=R_STAR, ylabel=PI_STAR, title=title)
+    axes.set(xlabel=R_STAR, ylabel=PI_STAR, title=title + _over(run, "π*", others is not None))
     draw.legend(figure)
     return Chart(figure, caption)
+
+
+def _over(run: SavedRun, symbol: str, with_others: bool = False) -> str:
+    """A title's second line, which says what part of the posterior the lines are for."""
+    if not (over := scope(run.results, symbol)):
+        return ""
+    return f"\n{'At the mean of' if symbol == 'π*' else 'Over'} {over}" + (
+        ", unless a line says otherwise" * with_others
+    )
 
 
 def _bands(run: SavedRun) -> str:

@@ -15,6 +15,7 @@ from twostars.model.priors import Prior
 from twostars.reporting.drawing import WIDTH, Chart, colour, density, label
 from twostars.reporting.saved import SavedRun
 from twostars.reporting.style import BLACK, BLUE, DASHES, GREY, RED
+from twostars.reporting.wording import scope
 
 _COLUMNS = 4
 _TRACED = 500  # draws of each chain: more than a panel has pixels
@@ -37,7 +38,7 @@ def priors_posteriors(run: SavedRun) -> Chart:
     _legend(figure, keys | ({"The paper's posterior mean": (RED, ":")} if len(printed) else {}))
     caption = (
         "Each parameter's prior and posterior. Where the two lie on top of each other, the data "
-        "say little about it."
+        f"say little about it. The draws are from {scope(run.results, 'π**')}."
     )
     return Chart(figure, caption)
 

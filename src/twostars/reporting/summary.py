@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from twostars.reporting import solution, views
+from twostars.reporting import peaks, solution, views
 from twostars.reporting.answer import basis
 from twostars.reporting.saved import SavedRun
 from twostars.reporting.terminal import heading, say, show
@@ -16,6 +16,8 @@ from twostars.reporting.wording import (
     known,
     number,
     points,
+    scope,
+    scope_statement,
     text,
     with_error,
 )
@@ -28,6 +30,7 @@ def print_summary(run: SavedRun) -> None:
     say(results["title"], "bold")
     say(basis(results))
     if "posterior" in tables:
+        say(f"The table is over {scope(results, 'π**')}.")
         show(views.posterior(tables["posterior"], brief=True))
         found = results["diagnostics"]
         say(
@@ -54,8 +57,12 @@ def print_summary(run: SavedRun) -> None:
         say("")
         say(cap_statement(results["cap"]))
         say("Monte Carlo standard errors are in brackets; ≥ marks a lower bound.")
-    if "pi_double_star" in results:
-        say("π* takes the parameters as known, and π** as uncertain.")
+        if results["over"] and not views.optima(results):
+            say(scope_statement(results))
+    if "peaks" in results:
+        heading("The posterior's peaks")
+        show(peaks.shares(results))
+        say(peaks.what_would_tell(run))
     skipped = [(each["name"], note) for each in results["exercises"] for note in each["notes"]]
     for note in (*views.gather(skipped), *results["notes"], *results["omitted"][:1]):
         say("")

@@ -16,6 +16,7 @@ from twostars.reporting.wording import (
     known,
     number,
     percent,
+    scope_statement,
     text,
     with_error,
     words,
@@ -139,7 +140,8 @@ def slopes(results: Row) -> View:
         for symbol, (_, key) in ANSWERS.items()
         if key in results
     ]
-    return View(["", *columns] + ["The paper"] * results["follows_paper"], rows)
+    headings = ["", *columns] + ["The paper"] * results["follows_paper"]
+    return View(headings, rows, notes=[scope_statement(results)] * bool(results["over"]))
 
 
 def posterior(table: pd.DataFrame, brief: bool = False) -> View:

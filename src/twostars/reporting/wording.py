@@ -64,6 +64,26 @@ def cap_statement(cap: Any) -> str:
     )
 
 
+def scope(results: Mapping[str, Any], symbol: str) -> str:
+    """The part of the posterior that "π*" or "π**" is for. Empty for a run with no posterior."""
+    over = results["over"]
+    return over["point" if symbol == "π*" else "draws"] if over else ""
+
+
+def scope_statement(results: Mapping[str, Any]) -> str:
+    if not results["over"]:
+        return ""
+    return (
+        f"π* takes the parameters at the mean of {scope(results, 'π*')}, and π** is best on "
+        f"average over {scope(results, 'π**')}."
+    )
+
+
+def is_partial(results: Mapping[str, Any]) -> bool:
+    """Whether π* is for one peak among several."""
+    return scope(results, "π*") not in ("", "the whole posterior")
+
+
 def driver_name(driver: str, meanings: Mapping[str, str]) -> str:
     return f"{meanings[driver]} ({driver})" if meanings.get(driver) else driver
 

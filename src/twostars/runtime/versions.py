@@ -3,7 +3,6 @@
 import hashlib
 import platform
 from functools import cache
-from importlib import metadata
 from pathlib import Path
 
 VERSION = "0.2.0"
@@ -16,8 +15,15 @@ _COMPUTING = (
 )  # fmt: skip
 
 
+def _version(library: str) -> str:
+    # This import is slow, and the command loads this module before it can take care of Ctrl-C.
+    from importlib import metadata
+
+    return metadata.version(library)
+
+
 def library_versions() -> dict[str, str]:
-    libraries = {name: metadata.version(name) for name in _LIBRARIES}
+    libraries = {name: _version(name) for name in _LIBRARIES}
     return {"twostars": VERSION, "python": platform.python_version(), **libraries}
 
 
@@ -34,5 +40,5 @@ def code_hash() -> str:
 @cache
 def build_hash() -> str:
     """`code_hash`, and the versions of the libraries that the numbers depend on."""
-    libraries = [metadata.version(name) for name in ("jax", "numpyro", "numpy", "scipy")]
+    libraries = [_version(name) for name in ("jax", "numpyro", "numpy", "scipy")]
     return hashlib.sha256(" ".join([code_hash(), *libraries]).encode()).hexdigest()

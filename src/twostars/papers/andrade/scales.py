@@ -86,7 +86,9 @@ def _year_on_year(name: str, values: pd.Series) -> list[str]:
     changes = values.diff().dropna()
     if name == "policy_rate" or len(changes) < 40 or changes.std() == 0:
         return []
-    if changes.autocorr(4) > -0.4 or changes.autocorr(1) < -0.1:
+    # In quarterly growth of the US and the euro area, the first is 0.15 to 0.8 under the second.
+    after_one, after_four = changes.autocorr(1), changes.autocorr(4)
+    if after_four > -0.1 or after_one < after_four + 0.35:
         return []
     return [f"{name} tends to undo each move four quarters later. If it is {_YEAR_ON_YEAR}."]
 

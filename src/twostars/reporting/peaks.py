@@ -1,0 +1,124 @@
+"""A posterior's peaks: each one's share and target, how they differ, and what would tell."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from twostars.estimation.posterior import as_posterior, load_fit
+from twostars.reporting import drawing as draw
+from twostars.reporting.drawing import WIDTH, Chart
+from twostars.reporting.saved import SavedRun
+from twostars.reporting.style import BLACK, new_figure
+from twostars.reporting.views import View
+from twostars.reporting.wording import digits_for, known, number, with_error, words
+
+Results = Mapping[str, Any]
+_MOST_DOTS = 3000
+
+
+def whole_answers(results: Results) -> Results:
+    """π** and its slope over the whole posterior, wherever the run keeps them; empty if nowhere."""
+    whole = results.get("whole_posterior", {})
+    if "pi_double_star" in whole:
+        return whole
+    return results if whole.get("file") == "posterior.nc" and "pi_double_star" in results else {}
+
+
+def shares(results: Results) -> View:
+    """A row for each peak with its π*, and one for the whole posterior with π**."""
+
+    def targets(found: Results, name: str, slope: str) -> list[str]:
+        if name not in found:
+            return ["", "", ""]
+        both = found[name], found[f"{name}_lower_r"]
+        cells = [with_error(optimum["value"], optimum["se"]) for optimum in both]
+        return [*cells, with_error(found[slope], found[f"{slope}_se"])]
+
+    peaks = results["peaks"]
+    has_targets = any("pi_star" in peak for peak in peaks)
+    rows = [
+        [
+            f"π* on {peak['name']}" if has_targets else words(peak["name"]),
+            with_error(100 * peak["share"], 100 * peak["share_se"], 1),
+            *targets(peak, "pi_star", "slope") * has_targets,
+        ]
+        for peak in peaks
+    ]
+    if has_targets and (whole := whole_answers(results)):
+        cells = targets(whole, "pi_double_star", "slope_double_star")
+        rows.append(["π** over the whole posterior", "100", *cells])
+    return View(["", "Share, %", *["Baseline", "Lower r*", "Slope"] * has_targets], rows)
+
+
+def what_would_tell(run: SavedRun) -> str:
+    """Where the two heaviest peaks differ, and which feature of the data would part them."""
+    table, (first, second) = run.tables()["peak_contrast"], run.results["peaks"][:2]
+    parameters = [
+        f"{row['name']} is {_pair(row)}"
+        for row in table[table["kind"] == "parameter"].head(2).to_dict("records")
+    ]
+    said = f"On {first['name']} against {second['name']}, {' and '.join(parameters)}."
+    for row in table[table["kind"] == "moment"].head(1).to_dict("records"):
+        said += (
+            f" Of the data's own features, the {row['statistic']} of {row['name']} would best tell "
+            f"them apart: they predict {_pair(row)}, and the data have "
+            f"{number(row['data'], _digits(row))}."
+        )
+        if (times := (2 / max(row["distance"], 1e-3)) ** 2) > 1.5:
+            said += (
+                f" That alone would take a sample {math.ceil(times):,} times as long, so outside "
+                "evidence on those parameters is the quicker way."
+            )
+    return said
+
+
+def figure(run: SavedRun) -> Chart:
+    whole = as_posterior(load_fit(run.folder / run.results["whole_posterior"]["file"]))
+    table, peaks = run.tables()["peak_contrast"], run.results["peaks"]
+    names = table[table["kind"] == "parameter"]["name"].tolist()[:2]
+    moments = table[table["kind"] == "moment"]
+    drawn, (left, right) = new_figure(1, 2, (WIDTH, 4.4))
+    shown = np.arange(len(whole.draws))[:: -(-len(whole.draws) // _MOST_DOTS)]
+    for place, peak in enumerate(peaks):
+        rows = whole.draws.iloc[shown[whole.peak_of_draw[shown] == peak["peak"]]]
+        name = f"{words(peak['name'])}, {peak['share']:.0%}"
+        style: dict[str, Any] = {"color": draw.colour(place), "marker": "o^sD"[place % 4]}
+        ys = rows[names[1]] if len(names) > 1 else rows.index
+        left.scatter(rows[names[0]], ys, s=6, alpha=0.35, linewidths=0, rasterized=True, **style)
+        left.plot([], [], linestyle="", label=name, **style)
+        if place < 2:
+            own = moments[("first", "second")[place]]
+            right.plot(_against_data(moments, own), range(len(moments)), linestyle="", **style)
+    labels = [draw.label(name) for name in (*names, "Draw")]
+    left.set(xlabel=labels[0], ylabel=labels[1], title="Where the draws lie")
+    right.axvline(0, color=BLACK, linewidth=1, label="The data")
+    ticks = [
+        f"{draw.label(row['name'], 34)}\n{row['statistic']}" for row in moments.to_dict("records")
+    ]
+    right.set_yticks(range(len(ticks)), ticks, fontsize=8.5)
+    right.set(xlabel="Prediction less the data (sd of a sample)", title="What the peaks predict")
+    right.set_ylim(len(ticks) - 0.5, -0.5)
+    draw.legend(drawn)
+    caption = (
+        "Left: draws from the whole posterior, in the parameters on which its peaks differ most. "
+        "Right: the features of the data on which the two heaviest peaks' predictions differ most."
+    )
+    return Chart(drawn, caption)
+
+
+def _against_data(moments: pd.DataFrame, predicted: pd.Series) -> pd.Series:
+    """In standard deviations of one sample's value, which is the unit of `distance`."""
+    gap = (moments["first"] - moments["second"]).abs()
+    return (predicted - moments["data"]) * moments["distance"] / gap.where(gap > 0)
+
+
+def _digits(row: Results) -> int:
+    gap = abs(row["first"] - row["second"])
+    return digits_for(gap / 2) if known(gap) else 2
+
+
+def _pair(row: Results) -> str:
+    return f"{number(row['first'], _digits(row))} against {number(row['second'], _digits(row))}"

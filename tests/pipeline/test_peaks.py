@@ -1,0 +1,51 @@
+"""What a run and the API show of a posterior with several peaks."""
+
+import pytest
+
+import twostars as ts
+from twostars.estimation.arviz_compat import arviz
+from twostars.estimation.posterior import as_posterior
+from twostars.reporting.tables import read_table
+
+EFFORT = {"replications": 4, "quarters": 2000}
+pytestmark = pytest.mark.filterwarnings("ignore::twostars.errors.TwostarsWarning")
+
+
+def test_the_us_run_shows_both_peaks(twostars, write_study, tmp_path, numbers):
+    study = write_study(tmp_path, "[sampler]\nchains = 4\ndraws = 250\nwarmup = 150\nstarts = 12")
+    code, said = twostars("run", study, "--out", "out")
+    assert code == 0, said
+    out, results = tmp_path / "out", numbers(tmp_path / "out")
+    heaviest, papers = results["peaks"]
+    assert (papers["name"], papers["headline"]) == ("the paper's peak", True)
+    # By importance sampling from a t fitted to each peak's draws, the paper's holds 7.0%.
+    assert papers["share"] == pytest.approx(0.07, abs=4 * papers["share_se"])
+    assert papers["pi_star"] == results["pi_star"]
+    assert heaviest["pi_star"]["value"] < papers["pi_star"]["value"] - 0.5
+    whole = results["whole_posterior"]
+    assert whole["pi_double_star"]["value"] < results["pi_double_star"]["value"]
+    assert results["over"]["draws"].startswith("the paper's peak (")
+    assert set(read_table(out / "tables" / "peak_curves.csv")["peak"]) == {"the heaviest peak"}
+
+    page = (out / "report.html").read_text(encoding="utf-8")
+    for text in (" ".join(said.split()), page.partition("<nav")[0]):
+        assert "π* on the heaviest peak" in text and "π** over the whole posterior" in text
+    assert "would best tell them apart" in page and (out / "figures" / "peaks.png").exists()
+
+    fit = ts.load_fit(out / whole["file"])
+    assert "eta" in arviz().summary(fit).index
+    posterior, best = as_posterior(fit), ts.optimal_target(fit, **EFFORT)
+    assert best.note.startswith("At the mean of the heaviest peak") and "heaviest" in best.over
+    on_heaviest = posterior.draws[posterior.peak_of_draw == 0].mean().to_dict()
+    assert best.value == pytest.approx(ts.optimal_target(on_heaviest, **EFFORT).value)
+    assert best.value == pytest.approx(heaviest["pi_star"]["value"])
+
+    (out / whole["file"]).unlink()
+    assert twostars("run", study, "--out", "out")[1].count("Reused") == 5
+    assert numbers(out) == results
+
+
+def test_a_fit_that_leaves_out_most_of_the_mass_warns(us_data):
+    with pytest.warns(ts.TwostarsWarning) as caught:
+        ts.estimate(us_data, "us", progress=False, draws=20, warmup=100)
+    assert any("leave out 9" in str(warning.message) for warning in caught)
