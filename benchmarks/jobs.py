@@ -52,7 +52,7 @@ def version() -> str:
 
 def bound_inputs(quarters: int) -> tuple[dict[str, float], np.ndarray]:
     shocks = stream(0, "shocks", 0).standard_normal((quarters, len(MODEL.shocks)))
-    return MODEL.loss.with_target(ts.paper_table("us"), TARGET), shocks
+    return MODEL.loss.with_target(MODEL.complete(ts.paper_table("us")), TARGET), shocks
 
 
 def bound(quarters: int) -> dict:

@@ -10,7 +10,8 @@ varexo eps_R eps_g eps_u eps_q eps_z;
 
 parameters rho (long_name = 'the discount rate') mu_z (long_name = 'trend growth') pi_bar
     alpha_p alpha_w gamma_p gamma_w gamma_z eta nu a_pi a_y rho_i
-    sigma_z sigma_R sigma_q sigma_g sigma_u rho_R rho_z rho_g rho_q rho_u phi theta_p theta_w;
+    sigma_z sigma_R sigma_q sigma_g sigma_u rho_R rho_z rho_g rho_q rho_u phi theta_p theta_w
+    convenience (long_name = 'the convenience yield');
 
 // The paper's posterior means for the United States (its Table 1), and its calibration.
 rho = 0.19;      mu_z = 0.43;     pi_bar = 0.62;
@@ -18,7 +19,7 @@ alpha_p = 0.67;  alpha_w = 0.50;  gamma_p = 0.20;  gamma_w = 0.44;  gamma_z = 0.
 eta = 0.80;      nu = 0.73;       a_pi = 2.13;     a_y = 0.50;      rho_i = 0.85;
 sigma_z = 1.06;  sigma_R = 0.10;  sigma_q = 0.39;  sigma_g = 0.23;  sigma_u = 0.24;
 rho_z = 0.27;    rho_R = 0.51;    rho_q = 0.88;    rho_g = 0.98;    rho_u = 0.80;
-phi = 1/0.7;     theta_p = 6;     theta_w = 3;
+phi = 1/0.7;     theta_p = 6;     theta_w = 3;     convenience = 0;
 
 model(linear);
   // These move with the target and with r*, so they are defined here and not as parameters.
@@ -32,7 +33,7 @@ model(linear);
   # omega_fw = beta*alpha_w*exp((theta_w-1)*wage_drift/100);
   # v = 1/((1-beta*eta)*(1-eta));
   # omega = (1+nu)*phi - 1;
-  # steady_rate = rho + mu_z + pi_bar;
+  # steady_rate = rho + mu_z - convenience + pi_bar;
 
   // The weights of the welfare loss (the paper's appendix K).
   # x_bar = 100/(phi*(1+nu))*log(
@@ -79,7 +80,7 @@ model(linear);
   [name = 'policy rate', relax = 'elb']
   i = i_n;
   [name = 'policy rate', bind = 'elb']
-  i = -(rho + mu_z + pi_bar);
+  i = -(rho + mu_z - convenience + pi_bar);
 
   @#for k in ["R", "g", "u", "q", "z"]
   zeta_@{k} = rho_@{k}*zeta_@{k}(-1) + sigma_@{k}*eps_@{k};
@@ -92,14 +93,16 @@ model(linear);
 end;
 
 occbin_constraints;
-  name 'elb'; bind i_n < -(rho + mu_z + pi_bar); relax i_n >= -(rho + mu_z + pi_bar);
+  name 'elb';
+  bind i_n < -(rho + mu_z - convenience + pi_bar);
+  relax i_n >= -(rho + mu_z - convenience + pi_bar);
 end;
 
 steady_state_model;
   output_growth = mu_z;
   inflation = pi_bar;
   wage_inflation = mu_z + pi_bar;
-  policy_rate = rho + mu_z + pi_bar;
+  policy_rate = rho + mu_z - convenience + pi_bar;
 end;
 
 shocks;

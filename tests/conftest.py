@@ -3,6 +3,7 @@
 import os
 
 import jax
+import numpy as np
 import pandas as pd
 import pytest
 from filelock import FileLock
@@ -56,6 +57,15 @@ def levels():
 @pytest.fixture(scope="session")
 def us_data():
     return load_data("us")
+
+
+@pytest.fixture
+def smoothed_us(us_data, levels):
+    """The US observables, with population's trend by statsmodels in place of population."""
+    from statsmodels.tsa.filters.hp_filter import hpfilter
+
+    jumps = hpfilter(100 * np.log(levels["CNP16OV"].dropna()), 1600)[0].diff()
+    return us_data.assign(output_growth=us_data["output_growth"] + jumps)
 
 
 @pytest.fixture(scope="session")

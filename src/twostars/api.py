@@ -26,7 +26,14 @@ from twostars.model.solution import Solution
 from twostars.papers.andrade import paper
 from twostars.papers.andrade.data import AndradeData
 from twostars.papers.andrade.model import Andrade
-from twostars.pipeline.models import BUILT_IN, ModelKeys, measurement_for, model_of, names_model
+from twostars.pipeline.models import (
+    BUILT_IN,
+    ModelKeys,
+    measurement_for,
+    model_of,
+    names_model,
+    posterior_of,
+)
 from twostars.pipeline.parameters import Priors
 from twostars.policy import curves
 from twostars.policy.economy import Economy
@@ -120,7 +127,8 @@ def load_data(
 
 def paper_table(region: str = "us") -> dict[str, float]:
     """The paper's posterior means for "us" or "ea", and its calibrated parameters."""
-    return Andrade().complete(paper.table(region))
+    values = Andrade().complete(paper.table(region))
+    return {name: value for name, value in values.items() if name != "convenience"}
 
 
 def log_likelihood(params: Params, data: pd.DataFrame, *, model: ModelOrName | None = None) -> Any:
@@ -332,7 +340,7 @@ def bayesian_target(
 
     The keywords are those of `optimal_target`, with `draws` and `quarters` for the simulation.
     """
-    columns = posterior.as_posterior(fit).columns()
+    columns = posterior_of(fit).columns()
     model = arguments.model_for_fit(fit, model)
     economy, effort = as_economy(
         model, columns, rule, seed, settings, "bayesian_target", DrawEffort
@@ -393,7 +401,7 @@ def inspect(
     """
     from twostars.inspection.inspection import Inspection
 
-    found, model = posterior.as_posterior(fit), model_of(fit)
+    found, model = posterior_of(fit), model_of(fit)
     keys = {"elb": model.require_bound().chosen(elb)} if model.bound or elb else {}
     settings = BoundSettings.parse(keys, "inspect")
     return Inspection(model, found, settings=settings, draws=draws, seed=check_seed(seed))

@@ -10,9 +10,9 @@ import pandas as pd
 
 from twostars.dynare.model import DynareModel
 from twostars.errors import TwostarsError
-from twostars.estimation import arviz_compat, posterior
+from twostars.estimation import arviz_compat
 from twostars.model.model import Model
-from twostars.pipeline.models import ModelKeys, check_same_estimation, model_of
+from twostars.pipeline.models import ModelKeys, check_same_estimation, model_of, posterior_of
 from twostars.pipeline.peaks import describe_scope
 from twostars.policy.economy import Economy
 from twostars.policy.settings import Welfare
@@ -42,7 +42,7 @@ def model_for_fit(fit: Any, model: ModelOrName | None) -> Model:
 
 def as_model_and_values(params: Params, model: ModelOrName | None) -> tuple[Model, dict[str, Any]]:
     if arviz_compat.is_fit(params):
-        return model_for_fit(params, model), posterior.as_posterior(params).centre()
+        return model_for_fit(params, model), posterior_of(params).centre()
     if not isinstance(params, Mapping | pd.Series):
         raise TwostarsError(
             f"params is a {type(params).__name__}. Give a mapping from names to values, such as "
@@ -55,7 +55,7 @@ def over_fit(economy: Economy, params: Params) -> tuple[Economy, dict[str, str]]
     """If `params` is a fit: with the chains' noise, and which part of the posterior it covers."""
     if not arviz_compat.is_fit(params):
         return economy, {"point": "", "draws": ""}
-    found = posterior.as_posterior(params)
+    found = posterior_of(params)
     return economy.at_centre(found), describe_scope(found, follows_paper=False)
 
 

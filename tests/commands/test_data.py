@@ -86,21 +86,35 @@ def test_warnings_are_printed():
 @pytest.mark.parametrize("area", ["us", "ea"])
 def test_init_gives_the_shipped_study(area):
     run("init", "--data", area)
-    own = {"name", "title", "data"}
+    own = {"name": True, "title": True, "data": True, "sampler": {"peak"}}
     written, original = (load_study(name).model_dump(exclude=own) for name in ("study.toml", area))
     assert written == original
-    assert load_study("study.toml").follows_paper
-    pd.testing.assert_frame_equal(observables("study.toml"), load_data(area))
+    study = load_study("study.toml")
+    assert study.sampler.peak == "all" and study.data.output_growth.per[0].smooth
+    ours, papers = (
+        d.drop(columns="output_growth") for d in (observables("study.toml"), load_data(area))
+    )
+    pd.testing.assert_frame_equal(ours, papers)
 
 
-def test_init_from_own_levels_with_centred_priors(folder):
+def test_init_from_own_levels_with_centred_priors(folder, smoothed_us):
     sample = ["--start", "1985Q2", "--end", "2008Q3"]
     run("init", "studies/own.toml", "--data", "own.csv", *NAMES, *sample, "--centre-priors")
     study = tomllib.loads((folder / "studies/own.toml").read_text(encoding="utf-8"))
     assert study["data"]["source"] == "../own.csv"
     means = [study["priors"][name]["mean"] for name in ("mu_z", "pi_bar", "rho")]
-    assert means == [0.446, 0.599, 0.199]
-    pd.testing.assert_frame_equal(observables("studies/own.toml"), load_data("us"))
+    growth, inflation, _, rate = smoothed_us.mean()
+    assert means == pytest.approx([growth, inflation, rate - inflation - growth], abs=5e-4)
+    pd.testing.assert_frame_equal(observables("studies/own.toml"), smoothed_us)
+
+
+def test_priors_are_centred_where_the_real_rate_is_under_growth():
+    run("init", "--start", "2001Q1", "--end", "2019Q4", "--centre-priors")
+    study, means = load_study("study.toml"), observables("study.toml").mean()
+    centre = {name: prior.mean for name, prior in study.estimated().items()}
+    real_rate = 4 * (means["policy_rate"] - means["inflation"])
+    assert real_rate < 0 < centre["rho"] < centre["convenience"]
+    assert study.model.loss.r_star(centre) == pytest.approx(real_rate, abs=0.006)
 
 
 def test_init_from_ready_made_observables():
@@ -124,7 +138,6 @@ def test_init_from_fred_ids():
 @pytest.mark.parametrize(
     ("arguments", "says"),
     [
-        (["init", "--start", "2001Q1", "--end", "2019Q4", "--centre-priors"], "rho, must be"),
         (["init", "--data", "fred", "--output", "X"], "--population, --prices"),
         (["init", "--data", "fred", "--centre-priors"], "needs a FRED key"),
         (["init", "--data", "own.csv", "--output", "gdp"], "no column 'gdp'"),

@@ -35,13 +35,13 @@ def observables(study="study.toml"):
     return build_dataset(load_study(study).data).observables
 
 
-def test_init_takes_a_file_for_each_series(levels):
+def test_init_takes_a_file_for_each_series(levels, smoothed_us):
     for name in levels:
         levels[name].to_csv(f"{name}.csv")
     files = "--output GDPC1.csv --population CNP16OV.csv --prices GDPDEF.csv --wage COMPNFB.csv"
     run(f"init studies/x.toml {files} --rate own.csv:i {SAMPLE}")
     assert load_study("studies/x.toml").data.source is None
-    pd.testing.assert_frame_equal(observables("studies/x.toml"), load_data("us"))
+    pd.testing.assert_frame_equal(observables("studies/x.toml"), smoothed_us)
 
 
 def test_init_interpolates_an_annual_population(write):

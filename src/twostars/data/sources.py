@@ -8,6 +8,7 @@ import pandas as pd
 
 from twostars.data import fred
 from twostars.data.spec import CODES, PERIODS_A_YEAR, SHIPPED, DataSpec, SeriesSpec
+from twostars.data.trend import log_trend
 from twostars.errors import TwostarsError
 from twostars.runtime.files import shipped
 from twostars.tables.quarters import interpolate_years, quarterly_means
@@ -71,6 +72,14 @@ class Sources:
             lowest = column.groupby(column.index.asfreq(CODES[wanted])).min()
         if values.isna().all():
             raise TwostarsError(f"{described} is {frequency}, and covers no complete period.")
+        if series.smooth:
+            if (lowest <= 0).any():
+                raise TwostarsError(
+                    f"{described} is {lowest.min():g} in {lowest.idxmin()}, and only a positive "
+                    "level can be smoothed. Correct the value, or remove smooth."
+                )
+            values = log_trend(values, PERIODS_A_YEAR[wanted])
+            return Input(f"the trend of {column.name}", origin, values, lowest, frequency)
         return Input(str(column.name), origin, values, lowest, frequency)
 
     def source_table(self) -> Table:

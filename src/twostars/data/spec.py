@@ -52,6 +52,7 @@ class SeriesSpec(ReadOptions):
     column: str | None = None
     fred: str | None = None
     interpolate: bool | None = None
+    smooth: bool | None = None  # take its Hodrick-Prescott trend, in logs
 
     @field_validator("fred")
     @classmethod

@@ -49,6 +49,7 @@ class Loss(ABC):
 
     # The parameters that can move r*, each with its meaning. The first is the default.
     drivers: Mapping[str, str]
+    curve_drivers: tuple[str, ...] = ()  # those that get a curve by default, if not all
     inflation_series: str
 
     @abstractmethod

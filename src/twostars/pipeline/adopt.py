@@ -9,7 +9,7 @@ import pandas as pd
 from twostars.data.build import build_dataset, hash_observables
 from twostars.data.spec import SHIPPED, DataSpec
 from twostars.errors import TwostarsError
-from twostars.estimation.posterior import about, as_posterior, load_fit
+from twostars.estimation.posterior import about, load_fit
 from twostars.estimation.settings import Sampler
 from twostars.model.model import Model
 from twostars.papers.andrade.data import AndradeData
@@ -17,7 +17,7 @@ from twostars.papers.andrade.model import Andrade
 from twostars.pipeline.estimates import POSTERIOR
 from twostars.pipeline.folder import MANIFEST, recorded_study
 from twostars.pipeline.inputs import with_paths
-from twostars.pipeline.models import ModelKeys, check_same_estimation, model_of
+from twostars.pipeline.models import ModelKeys, check_same_estimation, model_of, posterior_of
 from twostars.pipeline.parameters import Priors
 from twostars.pipeline.study import Study
 from twostars.pipeline.study_file import load_study, parse_study
@@ -30,7 +30,7 @@ def study_for_posterior(name: str | None, path: Path, say: Callable[[str], None]
     never labelled as those of another estimation.
     """
     fit = load_fit(path)
-    posterior, model = as_posterior(fit), model_of(fit)
+    posterior, model = posterior_of(fit), model_of(fit)
     origin, is_known = _origin(path, model, posterior.data)
     study = origin if name is None else load_study(name)
     check_same_estimation(study.model, model, str(path))

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from twostars.data.build import Dataset, hash_observables
+from twostars.estimation import arviz_compat
 from twostars.estimation.diagnostics import diagnose, summarise
 from twostars.estimation.maximum_likelihood import maximise
 from twostars.estimation.posterior import about, as_posterior
@@ -16,6 +17,7 @@ from twostars.papers.andrade import paper
 from twostars.pipeline.stage import Output
 
 POSTERIOR = "posterior.nc"
+_MOSTLY_PRIOR = 0.5  # the share of its prior variance that the posterior keeps
 
 
 def describe_fit(fit: Any, write: Callable[[Path], None], region: str | None) -> Output:
@@ -34,6 +36,7 @@ def describe_fit(fit: Any, write: Callable[[Path], None], region: str | None) ->
         "prior_share_solved": noted["prior_share_solved"],
         "estimation": {"seed": noted["seed"], "versions": noted["versions"]},
     }
+    summary["notes"] += _r_star_notes(fit)
     tables = {"posterior": table, "data": _data_table(data)}
     return Output(tables, summary, files={POSTERIOR: write})
 
@@ -49,6 +52,20 @@ def maximum_likelihood(
         "warnings": [*found.warnings, *dataset.warnings],
     }
     return Output({"estimates": found.table, "data": _data_table(dataset.observables)}, summary)
+
+
+def _r_star_notes(fit: Any) -> list[str]:
+    """A note if the data leave r* nearly as uncertain as its prior does."""
+    prior, drawn = (arviz_compat.group(fit, name).get("r_star") for name in ("prior", "posterior"))
+    if prior is None or "r_star" in about(fit)["priors"]:
+        return []
+    if not float(drawn.var()) > _MOSTLY_PRIOR * float(prior.var()) > 0:
+        return []
+    return [
+        f"r* is mostly its prior, which puts it at {float(prior.mean()):.2f}% with a standard "
+        f"deviation of {float(prior.std()):.2f}. The data make that {float(drawn.mean()):.2f}% and "
+        f"{float(drawn.std()):.2f}, so read the curve at the r* that you believe."
+    ]
 
 
 def _data_summary(data: pd.DataFrame, provenance: dict[str, Any]) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """From a name, a file or a fit to the model that it stands for."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ from twostars.data.measurement import Measurement
 from twostars.dynare import load as dynare
 from twostars.dynare.policy import Policy, with_policy
 from twostars.errors import TwostarsError
-from twostars.estimation.posterior import about
+from twostars.estimation.posterior import Posterior, about, as_posterior
 from twostars.model.model import Model
 from twostars.papers.andrade.data import AndradeData
 from twostars.papers.andrade.model import Andrade
@@ -65,6 +66,17 @@ def locate_model(name: str, folder: Path) -> Path:
 def model_of(fit: Any) -> Model:
     """Fits of format 1 do not name their model, as there was only one."""
     return restore(about(fit).get("model", {"name": BUILT_IN}))
+
+
+def posterior_of(fit: Any) -> Posterior:
+    """With each parameter that the built-in model has gained since, at its default."""
+    posterior = as_posterior(fit)
+    if about(fit).get("model", Andrade().record()) != Andrade().record():
+        return posterior
+    gained = {n: p.calibrated for n, p in Andrade.parameters.items() if n not in posterior.draws}
+    return replace(
+        posterior, draws=posterior.draws.assign(**gained), fixed=posterior.fixed | gained
+    )
 
 
 def restore(record: Mapping[str, Any]) -> Model:

@@ -6,11 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from twostars.errors import TwostarsError
-from twostars.estimation.posterior import as_posterior
 from twostars.inspection.evidence import marginal_likelihood
 from twostars.pipeline.folder import MANIFEST, file_hash
 from twostars.pipeline.migrations import open_run
-from twostars.pipeline.models import model_of
+from twostars.pipeline.models import model_of, posterior_of
 from twostars.reporting import comparison
 from twostars.reporting.figures import save_figures
 from twostars.reporting.page import report_page
@@ -67,7 +66,7 @@ def _evidence(run: SavedRun) -> dict[str, Any]:
         return {}
     generator = stream(run.results["seed"], "bridge sampling")
     try:
-        table = marginal_likelihood(model_of(run.fit), as_posterior(run.fit), generator)
+        table = marginal_likelihood(model_of(run.fit), posterior_of(run.fit), generator)
     except TwostarsError as error:
         return {"notes": [*run.results["notes"], f"It has no marginal likelihood. {error}"]}
     value, se = table.loc[0, ["log_marginal_likelihood", "se"]]

@@ -11,12 +11,13 @@ from typing import Any
 from twostars.data.build import Dataset
 from twostars.estimation import arviz_compat
 from twostars.estimation.fit import check_size, fit_model
-from twostars.estimation.posterior import as_posterior, load_fit
+from twostars.estimation.posterior import load_fit
 from twostars.papers.andrade import paper
 from twostars.pipeline.checkpoint import Checkpointed
 from twostars.pipeline.estimates import POSTERIOR, describe_fit, maximum_likelihood
 from twostars.pipeline.folder import CHUNKS, RunFolder, file_hash
 from twostars.pipeline.inputs import Inputs, gather_inputs
+from twostars.pipeline.models import posterior_of
 from twostars.pipeline.results import write_results
 from twostars.pipeline.scenarios import with_standard_scenarios
 from twostars.pipeline.source import Source
@@ -161,7 +162,7 @@ def _estimated(source: Source, folder: RunFolder) -> Source:
     record: dict[str, Any] = folder.stages[ESTIMATE]
     if POSTERIOR in record["files"]:
         file, digest = folder.path / POSTERIOR, record["files"][POSTERIOR]
-        posterior = as_posterior(load_fit(file))
+        posterior = posterior_of(load_fit(file))
         return replace(source, fingerprint=digest, posterior=posterior, file=file)
     estimate = (source.table or {}) | record["summary"]["estimates"]
     return replace(source, fingerprint=record["fingerprint"], estimate=estimate)

@@ -15,7 +15,7 @@ class Target(Effort):
 
 
 class Curve(CurveEffort, Span):
-    drivers: tuple[str, ...] | None = Field(None, min_length=1)  # all the model's
+    drivers: tuple[str, ...] | None = Field(None, min_length=1)  # the model's own
 
 
 class Spread(CurveEffort):
@@ -47,7 +47,8 @@ class WelfareTables(Settings):
         with checking(where, "target.driver"):
             driver = loss.driver(self.target.driver)
         with checking(where, "curve.drivers"):
-            drivers = tuple(dict.fromkeys(map(loss.driver, self.curve.drivers or loss.drivers)))
+            named = self.curve.drivers or loss.curve_drivers or loss.drivers
+            drivers = tuple(dict.fromkeys(map(loss.driver, named)))
         return {
             "target": self.target.changed(driver=driver),
             "curve": self.curve.changed(drivers=drivers),

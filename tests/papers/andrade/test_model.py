@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from independent import qz_solution, square_matrices
 
+import twostars as ts
 from twostars.errors import TwostarsError
 from twostars.papers.andrade import paper
 from twostars.papers.andrade.model import Andrade
@@ -81,3 +82,14 @@ def test_the_floor_of_a_pi_is_the_edge_of_determinacy(us_table, seed):
         for gap in (-0.5, -1e-4, 1e-4)
     ]
     assert verdicts == ["INDETERMINATE", "INDETERMINATE", "SOLVED"]
+
+
+def test_the_convenience_yield_moves_only_the_rates_mean_and_the_room(us_table, us_data):
+    lower = us_table | {"convenience": 0.3}
+    shifted = us_data.assign(policy_rate=us_data["policy_rate"] - 0.3)
+    assert ts.log_likelihood(lower, shifted) == pytest.approx(ts.log_likelihood(us_table, us_data))
+    shocks = np.random.default_rng(0).standard_normal((300, 5))
+    ours, raised = ts.simulate(lower, shocks), ts.simulate(us_table, shocks, elb=1.2)
+    assert ours["at_bound"].any()
+    np.testing.assert_allclose(ours["policy_rate"], raised["policy_rate"] - 0.3, atol=1e-10)
+    np.testing.assert_allclose(ours["loss"], raised["loss"])

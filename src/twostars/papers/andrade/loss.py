@@ -9,14 +9,17 @@ from jax import Array
 
 from twostars.linear.equations import Quarter, Readout, System, readout
 from twostars.model.parts import Coefficients, Loss, Values
-from twostars.papers.andrade.parameters import loss_weights
+from twostars.papers.andrade.parameters import loss_weights, real_rate
 
 # In quarterly percent. Welfare needs β < 1, so a fall in r* takes rho no lower than this.
 LOWEST_RHO = 0.025
 
 
 class AndradeLoss(Loss):
-    drivers = MappingProxyType({"mu_z": "trend growth", "rho": "the discount rate"})
+    drivers = MappingProxyType(
+        {"mu_z": "trend growth", "rho": "the discount rate", "convenience": "the convenience yield"}
+    )
+    curve_drivers = ("mu_z", "rho")
     inflation_series = "inflation"
 
     def terms(self, coefficients: Coefficients, system: System) -> Readout:
@@ -35,7 +38,7 @@ class AndradeLoss(Loss):
         return readout(terms, system)
 
     def r_star(self, values: Values) -> Any:
-        return 4 * (values["rho"] + values["mu_z"])
+        return 4 * real_rate(values)
 
     def target(self, values: Values) -> Any:
         return 4 * values["pi_bar"]
@@ -47,6 +50,8 @@ class AndradeLoss(Loss):
         rho, change = values["rho"], shift / 4
         if self.driver(driver) == "mu_z":
             return {**values, "mu_z": values["mu_z"] + change}, ""
+        if driver == "convenience":
+            return {**values, "convenience": values["convenience"] - change}, ""
         new_rho = np.maximum(rho + change, np.minimum(rho, LOWEST_RHO))
         rest = rho + change - new_rho
         note = f"rho stops at {4 * LOWEST_RHO:g}% a year, and mu_z takes the rest of the fall"
@@ -55,5 +60,7 @@ class AndradeLoss(Loss):
 
     def r_star_at(self, values: Values, driver: str, level: float) -> float:
         """As in the paper's figures, a curve's levels are the driver's own, in percent a year."""
+        if driver == "convenience":  # the paper lacks it, and it lowers r*, so the levels are r*'s
+            return level
         r_star = float(np.mean(self.r_star(values)))
         return r_star + level - 4 * float(np.mean(values[driver]))

@@ -142,9 +142,9 @@ class Andrade(WrittenModel):
             "output_gap": now.x,
             "inflation": c.pi_bar + now.pi,
             "wage_inflation": c.mu_z + c.pi_bar + now.pi_w,
-            "policy_rate": c.rho + c.mu_z + c.pi_bar + now.i,
-            "notional_rate": c.rho + c.mu_z + c.pi_bar + now.i_n,
-            "natural_rate": c.rho + c.mu_z + now.r_n,
+            "policy_rate": c.real_rate + c.pi_bar + now.i,
+            "notional_rate": c.real_rate + c.pi_bar + now.i_n,
+            "natural_rate": c.real_rate + now.r_n,
         }
 
     def floors(self, values: Values) -> dict[str, Any]:

@@ -38,13 +38,23 @@ PARAMETERS = {
     "phi": Parameter("inverse labour share", 1, closed=_FROM_ZERO, calibrated=1 / 0.7),
     "theta_p": Parameter("elasticity of substitution between goods", 1, calibrated=6.0),
     "theta_w": Parameter("elasticity of substitution between workers", 1, calibrated=3.0),
+    "convenience": Parameter("convenience yield on safe bonds", calibrated=0.0, unit=_RATE),
 }
+
+
+def real_rate(values: Values) -> Any:
+    """In the steady state. The convenience yield lets it fall under trend growth.
+
+    It is the risk premium's steady state (Del Negro, Giannone, Giannoni and Tambalotti 2017).
+    """
+    return values["rho"] + values["mu_z"] - values["convenience"]
 
 
 def coefficients(values: Values) -> SimpleNamespace:
     """They move with the target, so the model is solved again at each one."""
     c = SimpleNamespace(**values)
     c.beta = jnp.exp(-c.rho / 100)
+    c.real_rate = real_rate(values)
     # How fast a price or wage that is not reset falls behind, in percent a quarter.
     c.price_drift = (1 - c.gamma_p) * c.pi_bar
     c.wage_drift = (1 - c.gamma_z) * c.mu_z + (1 - c.gamma_w) * c.pi_bar

@@ -8,9 +8,9 @@ import tomli_w
 
 from twostars.data.spec import FRED, SHIPPED
 from twostars.errors import TwostarsError
-from twostars.papers.andrade.data import PAPER_SAMPLE, PAPER_SERIES, ROLES
+from twostars.papers.andrade import paper
+from twostars.papers.andrade.data import PAPER_SAMPLE, ROLES
 from twostars.papers.andrade.roles import Choice
-from twostars.tables.quarters import in_words
 
 PRIOR_SD = 0.05
 
@@ -39,6 +39,7 @@ _VINTAGE = (
     '# The data as they stood on this day, not as they stand now.\n# vintage = "2016-08-12"\n'
 )
 _PER_HEAD = '# The series is taken as per head already. If it is not, add per = "population".'
+_SMOOTHED = "# A census revision makes population jump, which the model would read as a slump."
 _RECIPES = """
 # A series is a name in source, {{ file = "other.csv", column = "name" }} or {{ fred = "ID" }}.
 # transform is "log_difference" for a level, "annual_rate" for percent a year, or
@@ -87,10 +88,10 @@ def data_table(
         return text
     keys = dict.fromkeys(ROLES, "series") | {"population": "per"}
     lines = {role: _line(keys[role], choice) for role, choice in series.items()}
-    recipes = _RECIPES.format(**({"population": _PER_HEAD} | lines))
-    if series == PAPER_SERIES.get(source or ""):  # the defaults, shown as examples
-        recipes = re.sub(r"^(?=[^#\n])", "# ", recipes, flags=re.MULTILINE)
-    return text + recipes
+    if population := series.get("population"):
+        named = population if isinstance(population, dict) else {"column": population}
+        lines["population"] = f"{_SMOOTHED}\n{_line('per', named | {'smooth': True})}"
+    return text + _RECIPES.format(**({"population": _PER_HEAD} | lines))
 
 
 def study_text(template: str, data: str, priors: list[str]) -> str:
@@ -112,12 +113,10 @@ def centred_priors(observables: pd.DataFrame) -> list[str]:
     real_rate = (observables["policy_rate"] - observables["inflation"]).mean()
     means = {"mu_z": growth, "pi_bar": inflation, "rho": real_rate - growth}
     if not round(means["rho"], 3) > 0:
-        raise TwostarsError(
-            f"The priors cannot be centred on {in_words(observables.index)}: its mean real rate, "
-            f"{4 * real_rate:.2f}% a year, is not above its mean growth, {4 * growth:.2f}%, and "
-            "their difference, rho, must be positive. Choose another sample, or set the priors "
-            f"yourself: mean growth (mu_z) is {growth:.3f} and inflation (pi_bar) {inflation:.3f}."
-        )
+        # The discount rate must be positive. It keeps the paper's prior, and the convenience yield
+        # takes the gap, since the rate's mean alone cannot tell the two apart.
+        rho = paper.priors("us")["rho"].mean
+        means |= {"rho": rho, "convenience": rho + growth - real_rate}
     return [
         f'{name} = {{ family = "normal", mean = {mean:.3f}, sd = {PRIOR_SD} }}'
         for name, mean in means.items()
@@ -125,10 +124,7 @@ def centred_priors(observables: pd.DataFrame) -> list[str]:
 
 
 def advice_on_priors(observables: pd.DataFrame) -> str:
-    try:
-        lines = [f"  {prior}" for prior in centred_priors(observables)]
-    except TwostarsError as reason:
-        return str(reason)
+    lines = [f"  {prior}" for prior in centred_priors(observables)]
     return "\n".join(["To centre the steady state on these means, put in [priors]:", *lines])
 
 
