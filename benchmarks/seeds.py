@@ -3,7 +3,7 @@
     python -m benchmarks.seeds [STUDY] [--seeds 20] [--out reports/seeds]
 
 Each seed gets a run of its own, with new chains and new shocks. A finished one is reused. The
-curve and the report are left out, since no headline number comes from them.
+study's own curve and the report are left out, since no headline number comes from them.
 """
 
 import argparse
@@ -40,13 +40,12 @@ def answers(results: dict) -> Iterator[tuple[str, float, float]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("study", nargs="?", default="us")
+    parser.add_argument("study", nargs="?", default=Path(__file__).with_suffix(".toml"))
     parser.add_argument("--seeds", type=int, default=20)
     parser.add_argument("--out", type=Path, default=Path("reports/seeds"))
     given = parser.parse_args()
     keep_compiled_code()
     study, rows = load_study(given.study), []
-    study = study.model_copy(update={"curve": study.curve.changed(points=2)})
     for seed in range(given.seeds):
         out = given.out / f"{study.name}-{seed}"
         run_study(
