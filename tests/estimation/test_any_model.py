@@ -13,6 +13,7 @@ from twostars.estimation.diagnostics import summarise
 from twostars.estimation.fit import fit_model
 from twostars.estimation.maximum_likelihood import maximise
 from twostars.estimation.posterior import about, as_posterior, load_fit
+from twostars.estimation.replicates import replicate
 from twostars.estimation.settings import Sampler
 from twostars.model.priors import Prior
 from twostars.runtime.workers import Threads, silent
@@ -95,6 +96,14 @@ def test_data_that_do_not_fit_the_model_are_explained(autoregression, series):
         short_fit(autoregression, series.rename(columns={"y": "Y"}))
     with pytest.raises(TwostarsError, match="PeriodIndex"):
         short_fit(autoregression, series.set_axis(pd.date_range("2000", periods=60)))
+
+
+def test_made_up_data_are_stationary_and_missing_where_the_data_are(autoregression):
+    data, rows = np.array([[0.0], [np.nan], [0.0]]), np.tile([0.8, 0.6, 2.0, -1.0], (20_000, 1))
+    made_up = replicate(autoregression, rows, data, np.random.default_rng(0))[..., 0]
+    assert np.isnan(made_up[:, 1]).all()
+    assert made_up[:, ::2].mean(axis=0) == pytest.approx([3, 3], abs=0.03)
+    assert np.cov(made_up[:, ::2].T).ravel() == pytest.approx([1, 0.64, 0.64, 1], abs=0.04)
 
 
 def test_maximum_likelihood_agrees_with_statsmodels(autoregression, series):

@@ -2,6 +2,7 @@
 
 import warnings
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -187,3 +188,17 @@ def test_a_fit_of_the_first_release_says_that_its_shares_are_rough():
     assert np.isnan(posterior.peaks[0].share_se) and not posterior.is_whole
     assert "Laplace" in diagnostics.notes[0]
     assert isinstance(contrast_peaks(Andrade(), posterior), pd.DataFrame)
+
+
+def test_arviz_makes_its_predictive_and_sensitivity_checks(whole):
+    az = arviz_compat.arviz()
+    plt.switch_backend("agg")
+    if az.__version__.startswith("0."):
+        az.plot_ppc(whole, flatten=["period"], num_pp_samples=5)
+        sensitivity = az.psens(whole, component="prior")
+    else:
+        az.plot_ppc_dist(whole, cols=["series"], num_samples=5)
+        sensitivity = az.psense(whole, group="prior")
+    plt.close("all")
+    # Only the prior tells r_star from draw², and the data say much about the shocks' size.
+    assert sensitivity["r_star"] > 0.1 > sensitivity["stderr e_1"]

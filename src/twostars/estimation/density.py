@@ -190,7 +190,7 @@ def why_rejected(status: int) -> str:
         return Status(status).meaning
     return (
         "cannot produce the observed series (it needs as many shocks and measurement errors of "
-        "positive size as it has observed series, and diffuse_filter if one has a unit root)"
+        "positive size as it has observed series)"
     )
 
 
