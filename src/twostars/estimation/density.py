@@ -1,8 +1,7 @@
 """The posterior density in the sampler's coordinates, compiled once for any priors."""
 
 import hashlib
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -10,9 +9,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-import pandas as pd
 from jax import Array
-from threadpoolctl import threadpool_limits
 
 from twostars.errors import TwostarsError
 from twostars.estimation.coordinates import (
@@ -22,7 +19,6 @@ from twostars.estimation.coordinates import (
     kept_probabilities,
 )
 from twostars.linear.small import product
-from twostars.linear.solve import Status
 from twostars.model import likelihood
 from twostars.model.model import Model
 from twostars.model.priors import Prior, Terms
@@ -93,17 +89,6 @@ class Density:
         return Point(*(np.asarray(a)[: len(points)] for a in _batch(self, padded, len(points))))
 
 
-@contextmanager
-def one_blas_thread() -> Iterator[None]:
-    """For code that alternates the density with small matrix operations; also a decorator.
-
-    OpenBLAS's threads spin while they wait for each other. Where the cores are busy, that made each
-    step of L-BFGS 60 times slower.
-    """
-    with threadpool_limits(1, "blas"):
-        yield
-
-
 def digest(settings: object, arrays: Iterable[np.ndarray]) -> str:
     """A hash of some arrays, and of anything else by its repr."""
     arrays = [np.asarray(array) for array in arrays]
@@ -166,31 +151,6 @@ def likelihood_density(
         easing=np.zeros(size),
         ranges=np.tile([-_HUGE, _HUGE], (size, 1)),
         model=model,
-    )
-
-
-def observations(model: Model, data: pd.DataFrame) -> pd.DataFrame:
-    """The data's columns that the model observes, in its order."""
-    if not model.observed:
-        raise TwostarsError(
-            f"{model.name} observes no series, so it cannot be estimated. Name them in a varobs "
-            "statement."
-        )
-    if lacking := [name for name in model.observed if name not in data.columns]:
-        raise TwostarsError(
-            f"The data have no column for {', '.join(lacking)}, which {model.name} observes. "
-            "Add or rename the columns, or change varobs."
-        )
-    return data[list(model.observed)].astype(float)
-
-
-def why_rejected(status: int) -> str:
-    """What is wrong with a model that has this status and no likelihood; it follows "the model"."""
-    if status != Status.SOLVED:
-        return Status(status).meaning
-    return (
-        "cannot produce the observed series (it needs as many shocks and measurement errors of "
-        "positive size as it has observed series)"
     )
 
 

@@ -9,16 +9,12 @@ import numpy as np
 import pandas as pd
 
 from twostars.estimation import arviz_compat
+from twostars.estimation.blas import one_blas_thread
 from twostars.estimation.coordinates import starting_point
-from twostars.estimation.density import (
-    build_density,
-    digest,
-    draw_priors,
-    observations,
-    one_blas_thread,
-)
+from twostars.estimation.density import build_density, digest, draw_priors
 from twostars.estimation.groups import Layout, sample_stats
 from twostars.estimation.posterior import about, evenly_spaced
+from twostars.estimation.refusals import observations
 from twostars.estimation.replicates import replicate
 from twostars.estimation.sampling import Sample, sample, weighing_draws
 from twostars.estimation.settings import Sampler

@@ -10,7 +10,8 @@ import numpy as np
 from scipy.optimize import minimize
 
 from twostars.errors import TwostarsError
-from twostars.estimation.density import Density, why_rejected
+from twostars.estimation.density import Density
+from twostars.estimation.refusals import why_rejected
 from twostars.runtime.workers import Threads
 
 NEGLIGIBLE = 6.0  # log points of mass, or 400 to 1: a peak so much lighter than another has no say
