@@ -26,7 +26,6 @@ from twostars.estimation.fit import fit_model
 from twostars.estimation.posterior import as_posterior, evenly_spaced
 from twostars.estimation.replicates import replicate
 from twostars.estimation.settings import Sampler
-from twostars.model.priors import Prior
 from twostars.papers.andrade import paper
 from twostars.papers.andrade.model import Andrade
 from twostars.runtime.compile_cache import keep_compiled_code
@@ -35,11 +34,7 @@ from twostars.runtime.seeds import stream
 from twostars.runtime.workers import Threads, silent
 
 MODEL = Andrade()
-PRIORS = {
-    name: Prior(**dict(zip(("family", "mean", "sd"), paper.PRIORS["us"][name], strict=True)))
-    for name in MODEL.parameters
-    if name in paper.PRIORS["us"]
-}
+PRIORS = {name: prior for name in MODEL.parameters if (prior := paper.priors("us").get(name))}
 SAMPLER = Sampler(peak="all", chains=2, warmup=120, draws=150)
 QUARTERS = pd.period_range("1985Q2", "2008Q3", freq="Q")
 RANKED = 49  # draws, far enough apart to be nearly independent; ranks run from 0 to this

@@ -10,7 +10,10 @@ from twostars.estimation import arviz_compat
 from twostars.estimation.density import build_density
 from twostars.estimation.diagnostics import diagnose, highest_density_interval, summarise
 from twostars.estimation.posterior import about, as_posterior
-from twostars.pipeline.parameters import MODEL, Priors
+from twostars.papers.andrade.model import Andrade
+from twostars.pipeline.parameters import Priors
+
+MODEL = Andrade()
 
 QUICK = {"chains": 2, "draws": 30, "warmup": 30, "starts": 1, "progress": False}
 
@@ -93,7 +96,9 @@ def test_two_parameters_agree_with_quadrature(us_data, us_table):
     """One is skewed and one is cut off by indeterminacy, so a wrong Jacobian moves their means."""
     fixed = {k: v for k, v in us_table.items() if k not in ("a_pi", "sigma_u")} | {"alpha_p": 0.83}
     fit = ts.estimate(us_data, "us", fixed=fixed, draws=700, starts=1, progress=False)
-    density = build_density(MODEL, us_data.to_numpy(), Priors(base="us").resolved(fixed), fixed)
+    density = build_density(
+        MODEL, us_data.to_numpy(), Priors(base="us").resolved(MODEL, fixed), fixed
+    )
     floor = float(MODEL.floors(us_table | fixed)["a_pi"])
     axes = floor + np.arange(-0.105, 1.2, 0.01), np.geomspace(0.03, 6, 50)
     grid = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)

@@ -11,7 +11,10 @@ from twostars.estimation.coordinates import coordinates
 from twostars.estimation.density import draw_priors, log_priors
 from twostars.model.priors import Family, Prior
 from twostars.papers.andrade import paper
-from twostars.pipeline.parameters import MODEL, Priors
+from twostars.papers.andrade.model import Andrade
+from twostars.pipeline.parameters import Priors
+
+MODEL = Andrade()
 
 
 def density(prior, x):
@@ -20,7 +23,7 @@ def density(prior, x):
 
 @pytest.mark.parametrize("region", ["us", "ea"])
 def test_log_prior_agrees_with_dynare(region):
-    priors, table = Priors(base=region).resolved({}), paper.table(region)
+    priors, table = Priors(base=region).resolved(MODEL, {}), paper.table(region)
     total = sum(np.log(density(prior, table[name])) for name, prior in priors.items())
     expected = pd.read_csv(REFERENCE / "densities.csv", index_col=0).loc[region, "log_prior"]
     assert total == pytest.approx(expected, abs=1e-6)
@@ -79,7 +82,7 @@ def test_coordinates_cover_each_range_and_invert():
         "theta_p": Prior(family="gamma", mean=6, sd=2),
         "eta": Prior(family="normal", mean=0.7, sd=1),
     }
-    priors = Priors(base="us", **own).resolved({})
+    priors = Priors(base="us", **own).resolved(MODEL, {})
     transform = coordinates(MODEL, priors)
     draws = draw_priors(MODEL, priors, 200, np.random.default_rng(0))
     np.testing.assert_allclose(transform.to_parameters(transform.from_parameters(draws)), draws)

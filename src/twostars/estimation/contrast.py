@@ -48,7 +48,7 @@ def contrast_peaks(
         table.append(("parameter", name, "mean", *means, np.nan, _distance(means, sds)))
 
     data = posterior.data[list(model.observed)].to_numpy(float)
-    modes = [model.as_rows(posterior.fixed | peak.parameters) for peak in peaks]
+    modes = [model.as_rows(model.complete(posterior.fixed | peak.parameters)) for peak in peaks]
     # Both peaks meet the same shocks, which takes most of the noise out of their difference.
     made_up = [replicate(model, np.tile(m, (_SAMPLES, 1)), data, stream(0, "peaks")) for m in modes]
     for name, statistic, values in _moments(np.vstack([data[None], *made_up]), model.observed):
