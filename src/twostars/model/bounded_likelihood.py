@@ -1,0 +1,232 @@
+"""The likelihood of data in which the policy rate met its lower bound, and their history."""
+
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from twostars.errors import TwostarsError
+from twostars.linear import bound_filter, bound_history, spells, starts
+from twostars.linear.equations import System, rows
+from twostars.linear.lookahead import look_ahead
+from twostars.linear.opening import Opening, filter_opening
+from twostars.linear.recursions import Belief, Dynamics
+from twostars.linear.small import product
+from twostars.linear.solve import Solution, StateSpace, Status, state_space
+from twostars.linear.spell_update import Period
+from twostars.model.bounded import BoundSettings, path_plan
+from twostars.model.model import Model
+from twostars.model.parts import Values
+from twostars.runtime.compiled import compiled, fused
+
+_ROUNDING = 1e-10  # a rate this close to its floor is on it
+
+
+class _Problem(NamedTuple):
+    """The filter's arguments at one parameter vector, and what else its callers need."""
+
+    tables: spells.Spells
+    opening: Opening
+    periods: Period
+    errors: Array  # (observed series, measurement error)
+    status: Array
+
+    @property
+    def arguments(self) -> tuple[spells.Spells, Belief, Period, Array]:
+        return self.tables, self.opening.belief, self.periods, self.opening.periods
+
+    @property
+    def room(self) -> Array:
+        """(period,): the steady-state rate less the floor."""
+        return self.periods.drivers[:, 1]
+
+
+class History(NamedTuple):
+    """A path of the piecewise-linear model through the data. Its rows start at `first_period`."""
+
+    first_period: int  # 0, unless a wide or diffuse start uses up the first periods
+    start: np.ndarray  # (state,), in the period before
+    shocks: np.ndarray  # (period, shock), in standard deviations
+    errors: np.ndarray  # (period, observed series): the measurement errors, in the series' units
+    series: np.ndarray  # (period, series): all of the model's, in levels
+    notional: np.ndarray  # (period,): the notional rate, in the units of the bound's series
+    wait: np.ndarray  # (period,): periods until the spell that agents expect starts; 0 if none
+    spell: np.ndarray  # (period,): how many periods at the bound they expect, on this path
+    mean_spell: np.ndarray  # (period,): the mean of that over all paths, given all the data
+    miss: float  # the path's largest distance from a cell of the data, in that series' units
+
+
+def evaluate(
+    model: Model, values: Values, data: ArrayLike, elb: ArrayLike
+) -> tuple[Array, tuple[Array, Array]]:
+    """The log likelihood with the bound, then its terms by period and the solver's status.
+
+    It is -inf wherever the linear likelihood is, and where the steady-state rate is not above the
+    bound. There its gradient may hold NaN, so mask it.
+
+    Args:
+        data: (period, observed series), with NaN where missing. A period is at the bound when its
+            rate is at or under the floor.
+        elb: the bound in percent a year, for each period or one for all. Agents expect the
+            current bound to last.
+    """
+    problem = _set_up(model, values, data, elb)
+    terms = problem.opening.terms + bound_filter.log_densities(*problem.arguments)
+    terms = jnp.where(np.arange(len(terms)) < model.filter.presample, 0.0, terms)
+    total, solved = terms.sum(), problem.status == Status.SOLVED
+    allowed = jnp.array([p.allows(values[name]) for name, p in model.parameters.items()]).all()
+    accepted = allowed & solved & (problem.room > 0).all() & jnp.isfinite(total)
+    return jnp.where(accepted, total, -jnp.inf), (lax.stop_gradient(terms), problem.status)
+
+
+@compiled("model")
+def value_and_gradient(
+    model: Model, row: Array, data: Array, elb: Array
+) -> tuple[Array, Array, Array]:
+    """At one row of parameters: the log likelihood, its gradient (zero at -inf), and its terms."""
+
+    def run(row: Array, data: Array, elb: Array) -> tuple[Array, Array, Array]:
+        (total, (terms, _)), gradient = jax.value_and_grad(
+            lambda row: evaluate(model, model.as_values(row), data, elb), has_aux=True
+        )(row)
+        return total, jnp.where(jnp.isfinite(total), gradient, 0.0), terms
+
+    return fused(run)(row, data, elb)
+
+
+def history(
+    model: Model,
+    values: Values,
+    data: ArrayLike,
+    elb: ArrayLike,
+    settings: BoundSettings | None = None,
+) -> History:
+    """The smoothed history under the bound, at one parameter vector.
+
+    The model is not linear, so the smoothed means of the shocks do not quite give the data. They
+    are moved as little as will make them do so, and `miss` says how near they came. The arguments
+    are those of `evaluate`; `settings` gives the simulation's horizon and iterations.
+    """
+    bound, settings, row = model.require_bound(), settings or BoundSettings(), model.as_rows(values)
+    inputs = np.asarray(data, float), np.asarray(elb, float)
+    problem, (start, shocks, mean_spell) = jax.device_get(_smoothed(model, row, *inputs))
+    if problem.status != Status.SOLVED:
+        meaning = Status(int(problem.status)).meaning
+        raise TwostarsError(f"At these parameters the model {meaning}. Try other parameters.")
+    if (problem.room <= 0).any():
+        raise TwostarsError(
+            "At these parameters the policy rate's steady state is at or under the bound. Raise "
+            "the steady state or lower the bound."
+        )
+    if not np.isfinite(shocks).all():
+        raise TwostarsError(
+            "At these parameters the model cannot produce the data. Check that it has a shock or a "
+            "measurement error for each observed series."
+        )
+    first, names = int(problem.opening.periods), list(model.series)
+    periods = jax.tree.map(lambda array: array[first:], problem.periods)
+    plan = jax.device_get(path_plan(model, row, bound.elb, settings.horizon)[0])
+    rate = plan.state_count + names.index(bound.series)
+    observed = np.array([plan.state_count + names.index(name) for name in model.observed])
+    sample = bound_history.Sample(periods, observed, rate, problem.errors)
+    path = bound_history.fit_path(
+        plan, sample, start, problem.opening.belief.covariance, shocks[first:], settings.iterations
+    )
+    count, floor = len(model.shocks), plan.free.steady[rate] - problem.room[first:]
+    return History(
+        first,
+        path.start,
+        path.shocks[:, :count],
+        path.shocks[:, count:] @ problem.errors.T,
+        path.outcomes[:, plan.state_count : plan.state_count + len(names)],
+        floor + path.outcomes[:, plan.head],
+        path.held.argmax(axis=1),
+        path.held.sum(axis=1),
+        np.maximum(mean_spell[first:], 0),  # a derivative of an approximation can dip under zero
+        path.miss,
+    )
+
+
+@compiled("model")
+def _smoothed(model: Model, row: Array, data: Array, elb: Array) -> tuple[_Problem, tuple]:
+    # One pass is quick enough unfused, and compiles in half the time.
+    problem = _set_up(model, model.as_values(row), data, elb)
+    return problem, bound_filter.smoothed(*problem.arguments)
+
+
+def _set_up(model: Model, values: Values, data: ArrayLike, elb: ArrayLike) -> _Problem:
+    bound, data, elb = model.require_bound(), jnp.asarray(data), jnp.asarray(elb, float)
+    if elb.shape not in ((), (len(data),)):
+        raise TwostarsError(
+            f"elb has {elb.size} values for {len(data)} periods of data. Give one value for each "
+            "period, or one number for all."
+        )
+    c, system, solution = model.solved(values)
+    observed = model.readout(c, system, model.observed)
+    plan = look_ahead(
+        system,
+        _with_news_gradients(system, solution),
+        observed,
+        equation=bound.equation,
+        rate=bound.variable,
+        room=jnp.zeros(()),  # it changes with the date, so the filter adds it
+        horizon=spells.HORIZON,
+    )
+    errors = jnp.asarray(model.measurement_errors(c))
+
+    floor = jax.vmap(partial(bound.floor, values))(jnp.broadcast_to(elb, len(data)))
+    room = model.readout(c, system, [bound.series]).constant[0] - floor
+    is_rate = np.array([name == bound.series for name in model.observed])
+    at_bound = is_rate & (data <= floor[:, None] + _ROUNDING)
+    seen = ~jnp.isnan(data) & ~at_bound
+    side = (seen & is_rate).sum(axis=1) - at_bound.sum(axis=1)
+    shock_means = jnp.zeros((len(data), len(model.shocks) + errors.shape[1]))
+    drivers = jnp.hstack([jnp.ones((len(data), 1)), room[:, None], shock_means])
+    periods = Period(jnp.where(seen, data, 0.0), seen, side, drivers, jnp.zeros(len(data)))
+    opening, integrated = _opening(model, system, state_space(solution, observed), errors, periods)
+    no_start = (integrated & seen).any() & (solution.status == Status.SOLVED)
+    status = jnp.where(no_start, Status.UNIT_ROOT_OBSERVED.value, solution.status)
+    return _Problem(spells.tabulate(plan, errors), opening, periods, errors, status)
+
+
+def _opening(
+    model: Model, system: System, space: StateSpace, errors: Array, periods: Period
+) -> tuple[Opening, Array]:
+    """Where this filter takes over, and the series whose unit root leaves it no start.
+
+    A wide or diffuse start has no distribution of the states before the first period. The linear
+    filter then takes that period and any others that are diffuse, and skips a rate at the bound.
+    """
+    count = len(system.states)
+    if model.filter.start == "stationary":
+        space, integrated = starts.stationary_part(space)
+        belief = Belief(jnp.zeros(count), starts.stationary_covariance(space))
+        return Opening(jnp.array(0), belief, jnp.zeros(len(periods.side))), integrated
+    errors = jnp.pad(errors, ((0, count), (0, 0)))
+    space = space._replace(impact=jnp.hstack([space.impact, errors]))
+    if model.filter.start == "wide":
+        states = [system.variables[place] for place in system.states]
+        first = starts.wide_start([*model.observed, *states], errors)
+    else:
+        first = starts.diffuse_start(space)
+    dynamics = Dynamics(space.transition, product(space.impact, space.impact.T))
+    opening = filter_opening(dynamics, first, periods.values - space.constant, periods.seen, 0)
+    return opening, jnp.zeros(len(model.observed), bool)
+
+
+def _with_news_gradients(system: System, solution: Solution) -> Solution:
+    """The same solution, with gradients for the responses to news, which the solver leaves out.
+
+    The multiplier is the inverse of B + A X, so its change is -multiplier d(B + A X) multiplier.
+    """
+    to_states = np.eye(len(system.variables))[list(system.states)]
+    expected = product(system.lead, rows(solution.transition, system.forwards))
+    inverted = system.now + expected @ to_states
+    fixed = lax.stop_gradient(solution.multiplier)
+    multiplier = fixed - fixed @ (inverted - lax.stop_gradient(inverted)) @ fixed
+    return replace(solution, multiplier=multiplier, foresight=-multiplier @ system.lead)
