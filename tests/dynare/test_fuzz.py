@@ -37,6 +37,7 @@ ODD = [
 def mutated(text, rng):
     pieces = re.findall(r"\w+|\s+|.", text)
     for _ in range(rng.choice([1, 1, 2, 5])):
+        pieces = pieces or [""]
         at, other = rng.randrange(len(pieces)), rng.randrange(len(pieces))
         new = rng.choice([[], [rng.choice(ODD)], [pieces[other]], pieces[other : other + 12]])
         pieces[at : at + rng.choice([0, 1, 1, 4])] = new

@@ -23,6 +23,16 @@ def test_initval_chooses_between_steady_states(model_of):
     assert [solve(model_of(text % x)).steady_state.x for x in (-1, 1)] == pytest.approx([-2, 2])
 
 
+def test_a_level_that_the_equations_leave_free_stays_at_initval(model_of):
+    model = model_of(
+        """var a y; varexo e; parameters rho; rho = 0.9;
+        model; a = (1 - rho)*STEADY_STATE(a) + rho*a(-1) + e; y^3 = a; end;
+        initval; a = 1.01; y = 3; end; steady;"""
+    )
+    np.testing.assert_allclose(solve(model).steady_state, [1.01, 1.01 ** (1 / 3)])
+    assert "many steady states" in model.notes[0]
+
+
 def test_homotopy_ends_at_its_last_values(model_of):
     text = SOLOW + "initval; k = 4; y = 2; end; homotopy_setup; s, 0.5; end; steady;"
     assert solve(model_of(text)).steady_state.k == pytest.approx(25)

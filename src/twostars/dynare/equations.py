@@ -87,6 +87,11 @@ class Equations:
     def kind(self, name: str) -> str:
         return self.declared[name].kind if name in self.declared else ""
 
+    @property
+    def steady_names(self) -> dict[str, Expression]:
+        """The declared names that have a value in a steady state, which a trend has not."""
+        return {name: self.names[name] for name in self.declared if name not in self._growth}
+
     def at_rest(self, expressions: Iterable[Expression]) -> list[Expression]:
         """The expressions in a steady state, where leads, lags and expectations drop away."""
 
@@ -206,7 +211,10 @@ class Equations:
         ]
         for step in steps:
             (residual,) = substitute([residual], step)
-        if any(abs(leaf.shift) > MAX_SHIFT for leaf in leaves([residual])):
+        found = leaves([residual])
+        if any(leaf.name in self._growth for leaf in found):
+            raise refusal(place, "a trend's growth factor holds a trend. Make it stationary.")
+        if any(abs(leaf.shift) > MAX_SHIFT for leaf in found):
             raise refusal(place, f"a lead or lag is over the limit of {MAX_SHIFT}. Shorten it.")
         return residual
 

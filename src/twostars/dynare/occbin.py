@@ -69,6 +69,8 @@ def find_bound(
         values = economy.reference
     except TwostarsError:
         return "the model has no steady state at which to check them"
+    if lacking := [leaf.name for leaf in leaves([slack]) if leaf.name not in values]:
+        return f"the bind condition uses {lacking[0]}, which has no value"
     floor, steady = float(evaluate(level, values)), values[held[0].name]
     if not (floor < steady and float(evaluate(slack, values)) > 0):
         return "the constraint is not a floor under the steady state"

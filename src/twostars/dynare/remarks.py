@@ -65,6 +65,11 @@ def notes_on(
         notes.append(
             f"With no calibration, the solution uses the initial value of {listed(unset)}."
         )
+    if first_solved.steady.is_one_of_many(before):
+        notes.append(
+            "The equations have many steady states, and the responses may depend on which. This "
+            "one was found from initval. To choose one, write a steady_state_model block."
+        )
     if not economy.steady.checked:
         notes.append("As the file asks, its steady state is not checked against the equations.")
     nodes = walk(equation.residual for equation in equations.dynamic)

@@ -8,6 +8,7 @@ Function = Callable[[np.ndarray], np.ndarray]
 
 _SINGULAR = 1e-11  # a singular value under this, in a balanced matrix, counts as zero
 _NEWTON_STEPS = 100
+_ROUNDING = 1e-14
 _HALVINGS = 30
 _PATIENCE = 25
 _EVALUATIONS = 400
@@ -124,10 +125,10 @@ def independent(jacobian: np.ndarray) -> tuple[list[int], list[int]]:
 def _balanced(jacobian: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The matrix with its rows and then its columns scaled to unit size, and those scales.
 
-    A row or column that is zero but for rounding, as a unit root leaves, is not blown up.
+    A row or column that is zero but for rounding, as a unit root leaves, becomes zero.
     """
     rows = np.abs(jacobian).max(axis=1)
-    rows = np.where(rows > 1e-13, rows, 1.0)
+    rows = np.where(rows > _ROUNDING, rows, np.inf)
     columns = np.abs(jacobian / rows[:, None]).max(axis=0)
-    columns = np.where(columns > 1e-13, columns, 1.0)
+    columns = np.where(columns > _ROUNDING, columns, np.inf)
     return jacobian / rows[:, None] / columns, rows, columns

@@ -110,6 +110,15 @@ class SteadyState:
         starts = [self.formulas[name] for name in self.variables]
         return all(e is ZERO for e in (*starts, *substitute(self.system.expressions, at_zero)))
 
+    def is_one_of_many(self, parameters: Mapping[str, float]) -> bool:
+        """Whether the search starts at a steady state of a nonlinear model that is not isolated."""
+        if self.exact or self.system.is_linear:
+            return False
+        values = {name: float(value) for name, value in self.start(parameters).items()}
+        x = np.array([values[name] for name in self.variables])
+        solved = self.system.errors(values, x).max() < TOLERANCE
+        return bool(solved) and len(self._determined(values)[0]) < len(x)
+
     def _determined(self, solved: Mapping[str, float]) -> tuple[list[int], list[int]]:
         x = np.array([solved[name] for name in self.variables])
         return independent(self.system.jacobian(solved, x))

@@ -74,7 +74,7 @@ class SteadySources:
     def _read_block(self, rows: list[list[Token]]) -> None:
         """Each variable and parameter of steady_state_model, with its temporaries put in."""
         equations = self._equations
-        names = {name: equations.names[name] for name in equations.declared}
+        names = equations.steady_names
         lost: dict[str, Unknown] = {}
         for row in rows:
             place, texts = row[0].place, [token.text for token in row]
@@ -108,7 +108,7 @@ class SteadySources:
     def _read_supplied(self, supplied: Mapping[str, float | str]) -> dict[str, Expression]:
         equations = self._equations
         allowed = equations.of_kind("variable", "shock", "deterministic")
-        names = {name: equations.names[name] for name in equations.declared}
+        names = equations.steady_names
         written = {}
         for name, value in supplied.items():
             if name not in allowed:
