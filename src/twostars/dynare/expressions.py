@@ -220,7 +220,7 @@ class Program:
 
     def __call__(self, values: Mapping[str, Numeric], xp: ModuleType = np) -> list[Numeric]:
         """A name has one value whatever its shift, as in a steady state."""
-        table = operations(xp)
+        table, in_numpy = operations(xp), operations(np)
         slots: list = list(self._start)
         for place, name in self._inputs:
             value = values[name]
@@ -228,7 +228,10 @@ class Program:
             slots[place] = np.float64(value) if isinstance(value, int | float) else value
         with np.errstate(all="ignore"):
             for place, kind, arguments in self._steps:
-                slots[place] = table[kind](*[slots[argument] for argument in arguments])
+                operands = [slots[argument] for argument in arguments]
+                # What follows from fixed parameters alone is left out of what JAX must compile.
+                fixed = xp is np or all(isinstance(operand, float) for operand in operands)
+                slots[place] = (in_numpy if fixed else table)[kind](*operands)
         return [slots[place] for place in self._outputs]
 
 

@@ -14,7 +14,7 @@ MAX_ELEMENTS = 2_000_000  # of one MATLAB array
 MAX_VARIABLES = 1500  # with those that carry long leads and lags; also the limit on shocks
 MAX_NAMES = 20_000  # declared
 MAX_SHIFT = 200  # periods in a lead or a lag
-MAX_TERMS = 3_000_000  # operations handled in reading the equations and differentiating them
+MAX_TERMS = 1_000_000  # operations handled in reading the equations and differentiating them
 
 
 class Place(NamedTuple):

@@ -16,7 +16,6 @@ from twostars.dynare.expressions import (
     ZERO,
     Expression,
     Program,
-    apply,
     substitute,
 )
 from twostars.dynare.operations import Numeric
@@ -131,21 +130,24 @@ class SteadyState:
         With a unit root, the variables that the equations leave free stay where they start.
         """
         values = self.start(parameters, jnp)
-        if not (self.exact or self.is_zero):
-            rows, columns = self._determined(reference)
+        if self.is_zero or not self.checked:
+            return values, jnp.asarray(True)
+        x = np.array([reference[name] for name in self.variables])
+        terms = np.nan_to_num(np.abs(self.system.jacobian(reference, x) * x), posinf=0).max(axis=1)
+        scaled = [
+            e / max(size, 1.0) for e, size in zip(self.system.expressions, terms, strict=True)
+        ]
+        rows, columns = ([], []) if self.exact else self._determined(reference)
+        residuals: list[Numeric] = []
+        if rows:
             origin = self.start({name: reference[name] for name in parameters})
             for name in self.variables:
                 values[name] = reference[name] + (values[name] - origin[name])
-            residuals = [self.system.expressions[row] for row in rows]
-            values |= _root(StaticSystem(residuals, [self.variables[c] for c in columns]), values)
-        worst = ZERO
-        if self.checked and not self.is_zero:
-            x = np.array([reference[name] for name in self.variables])
-            terms = np.nan_to_num(np.abs(self.system.jacobian(reference, x) * x), posinf=0)
-            for residual, size in zip(self.system.expressions, terms.max(axis=1), strict=True):
-                worst = worst + (residual / max(size, 1.0)) ** 2
-        limit = TOLERANCE**2 * len(self.variables)
-        return values, jnp.asarray(Program([apply("<", worst, limit)])(values, jnp)[0] > 0)
+            unknowns = [self.variables[column] for column in columns]
+            root, left = _root(StaticSystem([scaled[row] for row in rows], unknowns), values)
+            values, residuals = values | root, [jnp.abs(left).sum()]
+        residuals += Program(e for row, e in enumerate(scaled) if row not in rows)(values, jnp)
+        return values, (jnp.abs(jnp.stack(residuals)) < TOLERANCE).all()
 
 
 class _Search(NamedTuple):
@@ -156,15 +158,14 @@ class _Search(NamedTuple):
     evaluations: int
 
 
-def _root(system: StaticSystem, values: Mapping[str, Numeric]) -> dict[str, Numeric]:
-    """Newton's method with step halving, differentiated by the implicit function theorem.
+def _root(system: StaticSystem, values: Mapping[str, Numeric]) -> tuple[dict[str, Numeric], Array]:
+    """The root and its residuals, by Newton's method with step halving.
 
     The search carries no gradient. One last step from its end does, and that step's derivative,
-    -J⁻¹ ∂f/∂θ, is the root's. This costs one evaluation less than `lax.custom_root`.
+    -J⁻¹ ∂f/∂θ, is the root's by the implicit function theorem. Unlike `lax.custom_root`, this uses
+    the search's last Jacobian again, and so has less to compile.
     """
     size = len(system.unknowns)
-    if not size:
-        return {}
     program, jacobian = Program(system.expressions), SparseMatrix((size, size), system.slopes)
     fixed = lax.stop_gradient({name: jnp.asarray(value, float) for name, value in values.items()})
 
@@ -194,7 +195,8 @@ def _root(system: StaticSystem, values: Mapping[str, Numeric]) -> dict[str, Nume
     else:  # Linear equations are solved by a single step.
         inverse = divide(jacobian(fixed, jnp), jnp.eye(size))  # type: ignore[arg-type]
         x = x - product(inverse, jnp.stack(program(fixed, jnp)))
-    return _unstacked(system.unknowns, x - product(inverse, jnp.stack(program(at(values, x), jnp))))
+    residuals = jnp.stack(program(at(values, x), jnp))
+    return _unstacked(system.unknowns, x - product(inverse, residuals)), residuals
 
 
 def _unstacked(names: Sequence[str], x: Array) -> dict[str, Numeric]:
