@@ -28,7 +28,7 @@ def newton(f: Function, jacobian: Function, x: np.ndarray) -> np.ndarray:
     """Newton's method, with each step halved until the residuals fall."""
     residuals, sizes = f(x), []
     for _ in range(_allowed(_NEWTON_STEPS, x)):
-        sizes.append(residuals @ residuals)
+        sizes.append(float(residuals @ residuals))
         step = newton_step(jacobian(x), residuals)
         if step is None or (np.abs(step) <= 1e-15 * np.abs(x)).all() or _has_stalled(sizes):
             break
@@ -56,7 +56,7 @@ def dogleg(f: Function, jacobian: Function, x: np.ndarray) -> np.ndarray:
     radius = max(float(np.linalg.norm(scale * x)), 1)
     full, sizes = newton_step(slopes, residuals), []
     for _ in range(_allowed(_EVALUATIONS, x)):
-        sizes.append(size := residuals @ residuals)
+        sizes.append(size := float(residuals @ residuals))
         if full is None or size < 1e-20 or _has_stalled(sizes):
             break
         step = _within(radius, slopes / scale, residuals, full * scale) / scale
