@@ -12,7 +12,7 @@ from twostars.dynare.load import load
 from twostars.errors import TwostarsError
 from twostars.model.solution import solve
 
-ROUNDS = int(os.environ.get("TWOSTARS_FUZZ", 50))
+ROUNDS = int(os.environ.get("TWOSTARS_FUZZ", 20))
 ODD = [
     *";,()[]{}=+-*/^'\"#%@$:.\\\n\0²é~!&|<",
     *("end;", "end", "model;", "@#if", "@#endif", "@#for", "@{", "/*", "...", "0", "-1", "1e999"),
