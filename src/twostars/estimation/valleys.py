@@ -20,8 +20,8 @@ MAX_PEAKS = MAX_FENCES + 1
 
 _VALLEY_POINTS = 12
 _DEEP_VALLEY = 3.0  # log points
-# A summit that stands less than this above the valley is a bump on the other's hillside, or a climb
-# that was cut short there. A chain that reaches it soon leaves it again.
+# A light or unfinished summit that stands less than this above the valley is part of the other's
+# hillside. A heavy one is a peak however low it stands, since NUTS is slow to cross all of it.
 _OWN_HILL = 2.0
 # A fence is soft, so that NUTS can turn at it, but the mass is divided along a sharp line.
 _SHARPNESS = 100.0
@@ -78,8 +78,10 @@ def penalties(fences: np.ndarray, z: np.ndarray) -> np.ndarray:
 
 
 def _valley(density: Density, own: Summit, other: Summit) -> _Valley:
-    """Whether the best path to another summit dips far under both, and a plane through the dip."""
-    floor = min(own.height - _DEEP_VALLEY, other.height - _OWN_HILL)
+    """Whether the best path to another summit dips far under ours, and a plane through the dip."""
+    floor = own.height - _DEEP_VALLEY
+    if not other.level or other.log_mass < own.log_mass - NEGLIGIBLE / 2:
+        floor = min(floor, other.height - _OWN_HILL)
     offset = own.offset(other.centre)
     normal = np.linalg.solve(own.root.T, offset / np.linalg.norm(offset))
     line = np.linspace(own.centre, other.centre, _VALLEY_POINTS + 2)[1:-1]
