@@ -78,9 +78,10 @@ model(linear);
   // The rule sets the notional rate, which the policy rate follows while it is over zero.
   i_n = rho_i*i_n(-1) + (1-rho_i)*(a_pi*pi + a_y*x) + zeta_R;
   [name = 'policy rate', relax = 'elb']
-  i = i_n;
+  policy_rate = steady_rate + i_n;
   [name = 'policy rate', bind = 'elb']
-  i = -(rho + mu_z - convenience + pi_bar);
+  policy_rate = 0;
+  i = policy_rate - steady_rate;
 
   @#for k in ["R", "g", "u", "q", "z"]
   zeta_@{k} = rho_@{k}*zeta_@{k}(-1) + sigma_@{k}*eps_@{k};
@@ -89,7 +90,6 @@ model(linear);
   output_growth = mu_z + y - y(-1) + zeta_z;
   inflation = pi_bar + pi;
   wage_inflation = mu_z + pi_bar + pi_w;
-  policy_rate = steady_rate + i;
 end;
 
 occbin_constraints;

@@ -12,12 +12,16 @@ from twostars.inspection.tables import inspection_tables
 from twostars.model.bounded import BoundSettings
 from twostars.papers.andrade.model import Andrade
 
+WITH_BOUND = {"history_at_bound", "cost_of_bound", "spell_check"}
+
 
 def test_every_table_of_the_us_fit(us_fit):
     steps = []
     inspection = Inspection(Andrade(), as_posterior(us_fit), settings=BoundSettings(), draws=40)
     tables = inspection_tables(inspection, lambda *step: steps.append(step))
-    assert set(tables) == {name for name in dir(inspection) if not name.startswith("_")}
+    assert (
+        set(tables) == {name for name in dir(inspection) if not name.startswith("_")} - WITH_BOUND
+    )
     assert steps[-1] == ("Inspection", len(tables), len(tables))
     assert repr(inspection) == "<Inspection of 40 posterior draws, 1985Q2 to 2008Q3>"
     for table in tables.values():

@@ -3,10 +3,11 @@ import pandas as pd
 import pytest
 from independent import REFERENCE, backward_induction
 
+from twostars.linear.spell_lengths import spell_lengths
 from twostars.model.bounded import path_plan
 from twostars.papers.andrade.model import Andrade
 from twostars.papers.andrade.rules import Rule
-from twostars.policy.path import simulate_path, spell_lengths
+from twostars.policy.path import simulate_path
 from twostars.policy.settings import Welfare
 
 MODEL = Andrade()

@@ -9,32 +9,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from twostars.data.checks import period_name, refuse_rates
+from twostars.data.bound_dates import bound_by_period
+from twostars.data.checks import period_name
 from twostars.data.masks import within
 from twostars.data.measurement import Measurement
 from twostars.data.sources import Input, Sources
 from twostars.data.spec import (
     CODES,
     INFLATION,
-    PERIODS_A_YEAR,
     UNNAMED,
     DataSpec,
-    Recipe,
-    SeriesSpec,
 )
+from twostars.data.terms import Term, check_term, formula, terms_of
 from twostars.errors import TwostarsError
 from twostars.tables.percents import refuse_fractions
 from twostars.tables.quarters import in_words, spans
 from twostars.tables.read import read_undated
-
-_FORMULAS = {
-    "log_difference": "100 Δlog({})",
-    "difference": "Δ({})",
-    "annual_rate": "{} / {}",
-    "quarterly_rate": "{}",
-    "level": "{}",
-    "log": "100 log({})",
-}
 
 
 @dataclass(frozen=True)
@@ -44,41 +34,10 @@ class Dataset:
     warnings: list[str]
     hash: str
     fetched: dict[str, pd.Series]  # FRED's series, by id
+    elb: np.ndarray | None = None  # (period,) in percent a year, if the likelihood is to have it
 
     def warned(self, more: list[str]) -> "Dataset":
         return replace(self, warnings=list(dict.fromkeys(self.warnings + more)))
-
-
-@dataclass(frozen=True)
-class _Term:
-    """One of the summands of an observable: weight × transform(input)."""
-
-    input: Input
-    transform: str
-    weight: float
-    periods_a_year: int
-
-    @property
-    def lag(self) -> int:
-        return int(self.transform.endswith("difference"))
-
-    def span(self) -> tuple[pd.Period, pd.Period]:
-        values = self.input.values
-        return values.first_valid_index() + self.lag, values.last_valid_index()
-
-    def needs(self, quarters: pd.PeriodIndex) -> pd.PeriodIndex:
-        return quarters.union(quarters - self.lag)
-
-    def over(self, quarters: pd.PeriodIndex) -> pd.Series:
-        now = self.input.values.reindex(quarters)
-        before = self.input.values.reindex(quarters - 1).set_axis(quarters)
-        if self.transform == "log_difference":
-            return self.weight * 100 * (np.log(now) - np.log(before))
-        if self.transform == "difference":
-            return self.weight * (now - before)
-        if self.transform == "log":
-            return self.weight * 100 * np.log(now)
-        return self.weight * now / (self.periods_a_year if self.transform == "annual_rate" else 1)
 
 
 def build_dataset(spec: DataSpec, measurement: Measurement, *, refresh: bool = False) -> Dataset:
@@ -98,20 +57,24 @@ def build_dataset(spec: DataSpec, measurement: Measurement, *, refresh: bool = F
     warnings = sources.warnings + _idle_masks(spec, sample)
     columns = {}
     for name, terms in _with_inflation(spec, own).items():
+        shown = sample[~masked & ~within(sample, spec.recipes[name].mask)]
         for term in terms:
-            warnings += _check_term(name, term, sample[~masked])
-        column = sum(term.over(sample[~masked]) for term in terms)
+            warnings += check_term(name, term, shown)
+        column = sum(term.over(shown) for term in terms)
         columns[name] = column - np.nanmean(column) if spec.recipes[name].demean else column
     observables = pd.DataFrame(columns).reindex(sample)
 
     kept = within(sample, spec.keep)
-    bound = measurement.at_bound(observables, spec.bound_threshold) & ~kept
+    elb = bound_by_period(0.0 if spec.elb is None else spec.elb, sample)
+    bound = measurement.at_bound(observables, elb + spec.bound_threshold) & ~kept
     if spec.shadow_rate:
         shadow = sources.get(spec.shadow_rate, frequency)
         percent = _shadow(shadow, spec.shadow_rate.scale, sample[bound])
         observables.loc[bound, measurement.rate] = np.asarray(measurement.rate_at(percent.values))
     elif spec.at_bound == "mask":
         observables.loc[bound, measurement.rate] = np.nan
+    elif spec.at_bound == "model":
+        observables.loc[bound, measurement.rate] = np.asarray(measurement.rate_at(elb[bound]))
     treatment = "shadow_rate" if spec.shadow_rate else spec.at_bound
     warnings += measurement.check(observables, kept, None if treatment else spec.bound_threshold)
 
@@ -119,7 +82,7 @@ def build_dataset(spec: DataSpec, measurement: Measurement, *, refresh: bool = F
         "source": Path(spec.source).name if spec.source else None,
         "sources": sources.records(),
         "vintage": spec.vintage.isoformat() if spec.vintage else None,
-        "observables": {name: _formula(spec.recipes[name], own[name]) for name in own},
+        "observables": {name: formula(spec.recipes[name], own[name]) for name in own},
         "masks": {
             "masked": spans(sample[masked]),
             "kept": spans(sample[kept]),
@@ -128,7 +91,8 @@ def build_dataset(spec: DataSpec, measurement: Measurement, *, refresh: bool = F
             "bound_treatment": treatment,
         },
     }
-    return _dataset(observables, provenance, warnings, sources.fetched)
+    dataset = _dataset(observables, provenance, warnings, sources.fetched)
+    return replace(dataset, elb=elb) if spec.at_bound == "model" else dataset
 
 
 def ready_dataset(frame: pd.DataFrame, measurement: Measurement, file: str) -> Dataset:
@@ -164,14 +128,14 @@ def _dataset(
 
 def _gather(
     spec: DataSpec, stated: Container[str], measurement: Measurement, sources: Sources
-) -> tuple[str, dict[str, list[_Term]], pd.PeriodIndex]:
+) -> tuple[str, dict[str, list[Term]], pd.PeriodIndex]:
     """The frequency, each observable's own terms, and the sample."""
     ready_made = [name for name in spec.recipes if spec.source_file and name not in stated]
     frequency: str | None = spec.frequency or measurement.frequency
     if ready_made:
         frequency = _check_ready_made(ready_made, frequency, sources)
     frequency = frequency or "quarterly"
-    own = {name: _terms(recipe, sources, frequency) for name, recipe in spec.recipes.items()}
+    own = {name: terms_of(recipe, sources, frequency) for name, recipe in spec.recipes.items()}
     limiting = _with_inflation(spec, own)
     # A ready-made policy rate is empty where it was masked, so it does not end the sample.
     if measurement.rate in ready_made and len(limiting) > 1:
@@ -198,32 +162,12 @@ def _check_ready_made(names: list[str], wanted: str | None, sources: Sources) ->
     return table.frequency
 
 
-def _with_inflation(spec: DataSpec, own: dict[str, list[_Term]]) -> dict[str, list[_Term]]:
+def _with_inflation(spec: DataSpec, own: dict[str, list[Term]]) -> dict[str, list[Term]]:
     return {n: own[n] + (own[INFLATION] if spec.recipes[n].add_inflation else []) for n in own}
 
 
-def _terms(recipe: Recipe, sources: Sources, frequency: str) -> list[_Term]:
-    def term(series: SeriesSpec, transform: str, weight: float) -> _Term:
-        return _Term(sources.get(series, frequency), transform, weight, PERIODS_A_YEAR[frequency])
-
-    ratio = "log" if recipe.transform == "log" else "log_difference"
-    return [
-        term(recipe.series, recipe.transform, recipe.scale or 1),
-        *(term(series, ratio, 1) for series in recipe.times or ()),
-        *(term(series, ratio, -1) for series in recipe.per or ()),
-    ]
-
-
-def _formula(recipe: Recipe, terms: list[_Term]) -> str:
-    first, *rest = (_FORMULAS[t.transform].format(t.input.name, t.periods_a_year) for t in terms)
-    signed = [f" {'+' if t.weight > 0 else '-'} {f}" for t, f in zip(terms[1:], rest, strict=True)]
-    scale = f"{recipe.scale:g} × " if recipe.scale else ""
-    ending = " + inflation" * bool(recipe.add_inflation) + ", less its mean" * bool(recipe.demean)
-    return scale + first + "".join(signed) + ending
-
-
 def _sample(
-    spec: DataSpec, terms: dict[str, list[_Term]], default: tuple[str, str] | None
+    spec: DataSpec, terms: dict[str, list[Term]], default: tuple[str, str] | None
 ) -> pd.PeriodIndex:
     """The periods asked for, or else the default ones, or else all that the terms share."""
     named = [(name, term) for name in terms for term in terms[name]]
@@ -252,38 +196,6 @@ def _sample(
     return periods.rename(period_name(periods))
 
 
-def _check_term(name: str, term: _Term, quarters: pd.PeriodIndex) -> list[str]:
-    """Only the quarters that the likelihood will see have to be sound."""
-    source, needed = term.input, term.needs(quarters)
-    if len(absent := needed.difference(source.values.index)):
-        raise TwostarsError(
-            f"{source} skips {in_words(absent)}, which {name} needs. Add the missing rows, "
-            "with empty cells if the values are unknown, or mask those quarters."
-        )
-    if term.transform.startswith("log"):
-        lowest = source.lowest.reindex(needed)
-        if len(bad := lowest[lowest <= 0]):
-            raise TwostarsError(
-                f"{source} is {bad.iloc[0]:g} in {bad.index[0]}, but {name} takes its log, so "
-                "it must be a positive level. Correct the value; or, if the series is a growth "
-                'rate already, set transform to "quarterly_rate" or "annual_rate".'
-            )
-    if term.transform == "log_difference":
-        refuse_rates(f"{source}, in {name},", term.over(quarters) / term.weight)
-    empty = needed[source.values.reindex(needed).isna()]
-    if len(empty) == 0:
-        return []
-    lacks = (
-        "has no value"
-        if PERIODS_A_YEAR.get(source.frequency) == term.periods_a_year
-        else "is incomplete"
-    )
-    lost = in_words(quarters[term.over(quarters).isna()])
-    return [
-        f"{source} {lacks} in {in_words(empty)}, so the likelihood leaves out {name} in {lost}."
-    ]
-
-
 def _shadow(shadow: Input, scale: float | None, quarters: pd.PeriodIndex) -> pd.Series:
     if scale is None:
         refuse_fractions(f"The shadow rate {shadow}", shadow.values)
@@ -304,6 +216,7 @@ def _shadow(shadow: Input, scale: float | None, quarters: pd.PeriodIndex) -> pd.
 def _idle_masks(spec: DataSpec, sample: pd.PeriodIndex) -> list[str]:
     return [
         f"The mask {span} lies outside the sample {in_words(sample)}, so it does nothing."
-        for span in spec.mask or ()
+        for mask in (spec.mask, *(recipe.mask for recipe in spec.recipes.values()))
+        for span in mask or ()
         if not within(sample, [span]).any()
     ]

@@ -34,7 +34,12 @@ def describe_dataset(dataset: "Dataset") -> str:
     if masks.get("masked"):
         lines.append(f"Masked: {', '.join(masks['masked'])}")
     if masks.get("at_bound") and masks["bound_treatment"]:
-        done = {"mask": "masked", "keep": "kept", "shadow_rate": "replaced by the shadow rate"}
+        done = {
+            "mask": "masked",
+            "keep": "kept",
+            "model": "put on it",
+            "shadow_rate": "replaced by the shadow rate",
+        }
         quarters = ", ".join(masks["at_bound"])
         lines.append(f"Policy rate at the bound, {done[masks['bound_treatment']]}: {quarters}")
     lines += ["", _summary(dataset.observables), "", f"Hash: {dataset.hash}"]

@@ -23,6 +23,7 @@ def bound_warnings(rate: str, at_bound: pd.Series, threshold: float) -> list[str
     return [
         f"{rate} is at the lower bound ({threshold:g}% a year or less) in "
         f"{in_words(at_bound.index[at_bound])}, where the linear likelihood is wrong. In the "
-        'study\'s [data], set at_bound = "mask", give a shadow_rate, or accept it with at_bound = '
-        '"keep". In a DataFrame, make those cells NaN.'
+        'study\'s [data], set at_bound = "model" to estimate with the bound; or set at_bound = '
+        '"mask", give a shadow_rate, or accept it with at_bound = "keep". From Python, pass elb= '
+        "or make those cells NaN."
     ]

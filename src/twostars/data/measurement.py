@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from twostars.data.checks import as_observables, check_values, missing_warnings
@@ -69,11 +70,11 @@ class Measurement:
         values = {name: p.calibrated for name, p in self.model.parameters.items()}
         return self.model.require_bound().floor(values, percent)
 
-    def at_bound(self, observables: pd.DataFrame, threshold: float) -> pd.Series:
+    def at_bound(self, observables: pd.DataFrame, threshold: float | np.ndarray) -> pd.Series:
         """Whether each period's policy rate is at most `threshold` percent a year."""
         if self.rate is None:
             return pd.Series(False, observables.index)
-        return observables[self.rate] <= float(self.rate_at(threshold + 1e-9))
+        return observables[self.rate] <= np.asarray(self.rate_at(threshold + 1e-9))
 
     def check(
         self, observables: pd.DataFrame, kept: pd.Series, threshold: float | None
@@ -92,8 +93,14 @@ class Measurement:
         """A user's DataFrame in standard form."""
         return as_observables(frame, self.names, self.frequency)
 
-    def check_frame(self, frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-        """A user's DataFrame in standard form, and the warnings about it."""
+    def check_frame(
+        self, frame: pd.DataFrame, *, with_bound: bool = False
+    ) -> tuple[pd.DataFrame, list[str]]:
+        """A user's DataFrame in standard form, and the warnings about it.
+
+        `with_bound` says that the likelihood will have the lower bound.
+        """
         observables = self.conform(frame)
-        warnings = self.check(observables, pd.Series(False, observables.index), BOUND_THRESHOLD)
+        threshold = None if with_bound else BOUND_THRESHOLD
+        warnings = self.check(observables, pd.Series(False, observables.index), threshold)
         return observables, warnings + missing_warnings(observables)

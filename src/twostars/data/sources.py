@@ -78,7 +78,7 @@ class Sources:
                     f"{described} is {lowest.min():g} in {lowest.idxmin()}, and only a positive "
                     "level can be smoothed. Correct the value, or remove smooth."
                 )
-            values = log_trend(values, PERIODS_A_YEAR[wanted])
+            values = log_trend(values, PERIODS_A_YEAR[wanted], bool(series.extrapolate))
             return Input(f"the trend of {column.name}", origin, values, lowest, frequency)
         return Input(str(column.name), origin, values, lowest, frequency)
 

@@ -53,6 +53,7 @@ class SeriesSpec(ReadOptions):
     fred: str | None = None
     interpolate: bool | None = None
     smooth: bool | None = None  # take its Hodrick-Prescott trend, in logs
+    extrapolate: bool | None = None  # carry that trend on through the empty cells
 
     @field_validator("fred")
     @classmethod
@@ -65,6 +66,8 @@ class SeriesSpec(ReadOptions):
             raise ValueError("give either fred, or file and column, but not both")
         if not (self.fred or self.file or self.column):
             raise ValueError('name the series with column = "...", file = "..." or fred = "..."')
+        if self.extrapolate and not self.smooth:
+            raise ValueError("extrapolate carries on the trend, so it needs smooth = true")
         if self.read_options() and not self.file:
             raise ValueError(f"{', '.join(self.read_options())} needs a file beside it")
         return self
@@ -91,6 +94,7 @@ class Recipe(Settings):
     scale: float | None = Field(None, gt=0)
     add_inflation: bool | None = None
     demean: bool | None = None
+    mask: Spans | None = None  # periods in which this observable alone is missing
 
     def inputs(self) -> tuple[SeriesSpec, ...]:
         return (self.series, *(self.times or ()), *(self.per or ()))
@@ -107,7 +111,8 @@ class DataSpec(ReadOptions):
     start: Start | None = None
     end: End | None = None
     vintage: date | None = None
-    at_bound: Literal["mask", "keep"] | None = None
+    at_bound: Literal["mask", "keep", "model"] | None = None
+    elb: float | dict[str, float] | None = None  # in the sample, for at_bound = "model"
     bound_threshold: float = BOUND_THRESHOLD
     shadow_rate: Annotated[ShadowRate, _BY_NAME] | None = None
     mask: Spans | None = None
@@ -133,6 +138,10 @@ class DataSpec(ReadOptions):
             raise ValueError(f"start ({self.start}) is after end ({self.end})")
         if self.at_bound and self.shadow_rate:
             raise ValueError("give at_bound or shadow_rate, but not both")
+        if self.elb is not None and self.at_bound != "model":
+            raise ValueError(
+                'elb is for at_bound = "model"; the simulations\' bound is welfare.elb'
+            )
         inflation = self.recipes.get(INFLATION)
         if inflation and inflation.add_inflation:
             raise ValueError("inflation cannot have add_inflation; it is for a real wage")

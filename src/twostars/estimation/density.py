@@ -57,6 +57,7 @@ class Density:
     ranges: np.ndarray
     model: Model = field(metadata={"static": True})
     jacobian: float = 1.0  # 0 makes it the density of the parameters themselves
+    elb: np.ndarray | None = None  # (period,) the lower bound, if the likelihood has it
 
     def key(self) -> str:
         """A hash of all that decides its values."""
@@ -111,13 +112,14 @@ def build_density(
     fixed: Mapping[str, float],
     *,
     ease: bool = False,
+    elb: np.ndarray | None = None,
 ) -> Density:
     """With `ease`, the edge of determinacy is out of the coordinates' reach.
 
     NUTS counts each trajectory that meets that edge as divergent, which can be one in five. The
     posterior is the same either way, but `coordinates` alone then no longer gives the parameters.
     """
-    flat = likelihood_density(model, data, list(priors), fixed)
+    flat = likelihood_density(model, data, list(priors), fixed, elb)
     ranges = {name: allowed_range(model, name, prior) for name, prior in priors.items()}
     values = dict(zip(model.parameters, flat.fixed.tolist(), strict=True))
     floored = jax.eval_shape(model.floors, values) if ease else {}
@@ -132,7 +134,11 @@ def build_density(
 
 
 def likelihood_density(
-    model: Model, data: np.ndarray, names: Sequence[str], fixed: Mapping[str, float]
+    model: Model,
+    data: np.ndarray,
+    names: Sequence[str],
+    fixed: Mapping[str, float],
+    elb: np.ndarray | None = None,
 ) -> Density:
     """The likelihood alone, with the named parameters themselves as the coordinates."""
     if not names:
@@ -151,6 +157,7 @@ def likelihood_density(
         easing=np.zeros(size),
         ranges=np.tile([-_HUGE, _HUGE], (size, 1)),
         model=model,
+        elb=elb,
     )
 
 
@@ -204,7 +211,7 @@ def point(density: Density, z: Array) -> Point:
         parameters, slopes = jax.jvp(density.coordinates.to_parameters, (z,), (jnp.ones_like(z),))
         parameters, easing_slopes = _eased(density, parameters)
         values, slopes = _values(density, parameters), slopes * easing_slopes
-        total, details = likelihood.evaluate(density.model, values, density.data)
+        total, details = likelihood.evaluate(density.model, values, density.data, density.elb)
         total += log_priors(density.prior_terms, parameters).sum()
         value = total + density.jacobian * jnp.log(jnp.abs(slopes)).sum()
         value -= fence_penalty(density.fences, z)

@@ -169,6 +169,6 @@ def _describe_left_out(
         fix += ', or sampler.peak = "heaviest" for that one alone'
     return (
         f"The posterior has another peak, at {where}, with {odds} times the mass of the one "
-        f"sampled{method}. The results and their errors leave out {min(left_out, 0.99):.0%} of the "
-        f"posterior{' or more' if left_out > 0.99 else ''}. {fix}."
+        f"sampled{method}. Its draws, and the results from them, leave out "
+        f"{min(left_out, 0.99):.0%} of the posterior{' or more' if left_out > 0.99 else ''}. {fix}."
     )

@@ -46,17 +46,19 @@ def fit_model(
     provenance: Mapping[str, Any] | None = None,
     data_warnings: Sequence[str] = (),
     known: Any = None,
+    elb: np.ndarray | None = None,
 ) -> Any:
     """Sample the posterior, and return ArviZ's InferenceData (0.x) or DataTree (1.x).
 
     The data's provenance and warnings are kept in the fit, so that they go where it goes.
     `known` is an earlier fit. If it differs only in `sampler.peak`, or in `draws` between 250 and
     1,500, a fit of "all" takes over its peaks and their warm-up. It never changes the draws.
+    `elb` (period,) is the lower bound in percent a year, if the likelihood is to have it.
     """
     check_size(sampler, len(priors), len(data))
     data = observations(model, data)
-    plain = build_density(model, data.to_numpy(), priors, fixed)
-    density = build_density(model, plain.data, priors, fixed, ease=True)
+    plain = build_density(model, data.to_numpy(), priors, fixed, elb=elb)
+    density = build_density(model, plain.data, priors, fixed, ease=True, elb=elb)
     values = zip(model.parameters, density.fixed.tolist(), strict=True)
     layout = Layout(model, priors, {name: v for name, v in values if name not in priors}, data)
     prior_draws = draw_priors(model, priors, _PRIOR_DRAWS, stream(seed, "prior"))
@@ -85,6 +87,7 @@ def fit_model(
         "index": layout.index,
         "priors": {name: prior.model_dump() for name, prior in priors.items()},
         "fixed": layout.fixed,
+        "elb": None if elb is None else elb.tolist(),
         "mode": peaks[0]["parameters"],
         "log_posterior_at_mode": float(found.survey.log_posterior_at_mode[order[0]]),
         "peaks": peaks,

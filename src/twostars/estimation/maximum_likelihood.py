@@ -38,6 +38,7 @@ def maximise(
     names: Sequence[str],
     fixed: Mapping[str, float],
     progress: Progress = silent,
+    elb: np.ndarray | None = None,
 ) -> MaximumLikelihood:
     """Maximise the likelihood over the named parameters, within their bounds.
 
@@ -48,7 +49,7 @@ def maximise(
     """
     names = list(names)
     initial = np.array([_initial(model, name) for name in names])
-    density = likelihood_density(model, observations(model, data).to_numpy(), names, fixed)
+    density = likelihood_density(model, observations(model, data).to_numpy(), names, fixed, elb)
     low, high = np.array([_closed_range(model.parameters[name]) for name in names]).T
     estimate = np.clip(initial, low, high)
     here = density.at(estimate)

@@ -29,6 +29,7 @@ class Posterior:
     # (draw,) each, and all zeros if not given. After `at_peak` the chains' lengths differ.
     peak_of_draw: np.ndarray = field(default_factory=lambda: np.zeros(0, int))  # places in `peaks`
     chain_of_draw: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
+    elb: np.ndarray | None = None  # (period,) in percent a year, if the likelihood had the bound
 
     def __post_init__(self) -> None:
         for name in ("peak_of_draw", "chain_of_draw"):
@@ -158,6 +159,7 @@ def as_posterior(fit: Any) -> Posterior:
         peaks,
         labels.ravel(),
         np.indices(labels.shape)[0].ravel(),
+        np.array(noted["elb"]) if noted.get("elb") else None,
     )
 
 

@@ -37,7 +37,7 @@ def marginal_likelihood(
             "Raise sampler.draws."
         )
     data = posterior.data[list(model.observed)].to_numpy(float)
-    density = build_density(model, data, priors, posterior.fixed)
+    density = build_density(model, data, priors, posterior.fixed, elb=posterior.elb)
     z = density.coordinates.from_parameters(draws)
     points = density.at(z)
     if not np.isfinite(points.log_density).all():

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 import pandas as pd
 
 from twostars.errors import TwostarsError
 from twostars.estimation.posterior import Posterior
-from twostars.inspection import evidence, overlap, predictive, responses, smoother
+from twostars.inspection import at_bound, evidence, overlap, predictive, responses, smoother
 from twostars.inspection.arguments import horizon_list, quarter_count, shock_size, whole
 from twostars.inspection.bands import bands, in_units, series_bands
 from twostars.inspection.bounded import BoundedDraw, Paths
@@ -106,37 +107,88 @@ class Inspection:
     def smoothed_shocks(self) -> pd.DataFrame:
         """Each quarter's shocks given all the data, in standard deviations."""
         shocks = _pooled(self._histories.shocks).transpose(0, 2, 1)
-        return bands(shocks, {"shock": self._shocks, self._date: self._quarters})
+        return bands(shocks, {"shock": self._shocks, self._date: self._smoothed_periods})
 
     def smoothed_series(self) -> pd.DataFrame:
         """Every series given all the data: the output gap, the natural rate, and missing cells.
 
-        The bands hold the uncertainty of the states as well as that of the parameters.
+        The bands hold the uncertainty of the states as well as that of the parameters. If the
+        likelihood had the bound they hold that of the parameters alone.
         """
-        levels = self._linear.steady[:, None] + self._linear.run(*self._histories)[0]
-        return series_bands(_pooled(levels), self._linear.series, {self._date: self._quarters})
+        levels = self._with_bound.series if self._with_bound else self._without_bound
+        return series_bands(
+            _pooled(levels), self._smoothed.series, {self._date: self._smoothed_periods}
+        )
 
     def historical_decomposition(self) -> pd.DataFrame:
         """What each shock, the state before the data, and the steady state add to each series.
 
         The components' means add up to the smoothed mean, which is the data wherever a series is
-        observed without error.
+        observed without error. If the likelihood had the `lower bound`, that is a component too.
         """
         components = [*self._shocks, "initial state", "steady state"]
-        parts = smoother.contributions(self._linear, self._histories)
+        parts = smoother.contributions(self._smoothed, self._histories)
+        if self._with_bound:
+            components.append("lower bound")
+            parts = chain(parts, [self._with_bound.series - self._without_bound])
         # One component at a time, since a large model's would not fit in memory together.
         tables = [
             series_bands(
                 _pooled(part)[:, None],
-                self._linear.series,
-                {"component": [component], self._date: self._quarters},
+                self._smoothed.series,
+                {"component": [component], self._date: self._smoothed_periods},
             )
             for component, part in zip(components, parts, strict=True)
         ]
-        places = {name: place for place, name in enumerate(self._linear.series)}
+        places = {name: place for place, name in enumerate(self._smoothed.series)}
         return pd.concat(tables).sort_values(
             "series", key=lambda names: names.map(places), kind="stable", ignore_index=True
         )
+
+    def history_at_bound(self) -> pd.DataFrame:
+        """By date, the `notional rate` that the rule asked for, and the `expected spell`.
+
+        That is how many periods at the bound agents expected. Only for a fit with the bound.
+        """
+        found, bound = self._require_bound_in_sample(), self._model.require_bound()
+        shown, dates = self._model.series[bound.series], {self._date: found.periods}
+        values, elb = self._model.as_values(self._rows.mean(axis=0)), self._posterior.elb
+        floor = shown.scale * np.broadcast_to(bound.floor(values, elb), len(self._quarters))
+        rate = bands(shown.scale * found.notional, dates).assign(unit=shown.unit)
+        tables = {
+            "notional rate": rate.assign(floor=floor[-len(rate) :]),
+            "expected spell": bands(found.expected_spell, dates).assign(unit=f"{self._date}s"),
+        }
+        table = pd.concat(tables, names=["quantity"]).reset_index(level=0).reset_index(drop=True)
+        return table.assign(missed_share=found.missed_share)
+
+    def cost_of_bound(self) -> pd.DataFrame:
+        """Each series on the same shocks with no bound, and the bound's mean `effect` on it.
+
+        Only for a fit with the bound.
+        """
+        found, series = self._require_bound_in_sample(), self._smoothed.series
+        dates = {self._date: found.periods}
+        effect = series_bands(_pooled(found.series - self._without_bound), series, dates)["mean"]
+        return series_bands(_pooled(self._without_bound), series, dates).assign(effect=effect)
+
+    def spell_check(self) -> pd.DataFrame:
+        """The data's longest spell and time at the bound, beside the model's own samples'.
+
+        Those samples have this inspection's `elb` throughout, and count the periods in which the
+        data have a rate. `p_value` is the share at or above the data.
+
+        Only for a fit with the bound.
+        """
+        self._require_bound_in_sample()
+        bound, generator = self._model.require_bound(), stream(self._seed, "spell check")
+        rate = self._posterior.data[bound.series].to_numpy()
+        floor = bound.floor(self._model.as_values(self._rows.mean(axis=0)), self._posterior.elb)
+        starts, shocks = self._spaces.random_causes(self._paths_each, len(rate), generator)
+        paths = map(BoundedDraw.paths, self._bounded_draws(), starts, shocks)
+        # A failed path counts as at the bound from then on, which would make its spell endless.
+        made_up = np.concatenate([path.at_bound & ~path.failed for path in paths])
+        return at_bound.spell_check(rate <= np.asarray(floor) + 1e-10, made_up & ~np.isnan(rate))
 
     def forecast(self, *, quarters: int = 20, paths: int = 20) -> pd.DataFrame:
         """Forecasts from the end of the data under any lower bound, from `paths` for each draw.
@@ -167,8 +219,8 @@ class Inspection:
     def predictive_checks(self) -> pd.DataFrame:
         """Statistics of the data, beside their spread over samples that the model makes up.
 
-        The samples are as long as the data, lack the same cells, and ignore the bound, as
-        estimation does. `p_value` is the share at or above the data: near 0 or 1 is a misfit.
+        The samples are as long as the data, lack the same cells, and ignore the
+        bound. `p_value` is the share at or above the data: near 0 or 1 is a misfit.
         """
         self._require_memory(len(self._data))
         generator = stream(self._seed, "predictive checks")
@@ -221,7 +273,38 @@ class Inspection:
         return self._spaces.only([name for name in self._spaces.series if name not in repeated])
 
     @cached_property
+    def _with_bound(self) -> at_bound.BoundHistories | None:
+        """None if the likelihood was the linear model's."""
+        data, elb = self._posterior.data, self._posterior.elb
+        if elb is None:
+            return None
+        return at_bound.smooth_with_bound(self._model, self._rows, data, elb, self._settings)
+
+    def _require_bound_in_sample(self) -> at_bound.BoundHistories:
+        if self._with_bound is None:
+            raise TwostarsError(
+                'This fit\'s likelihood has no lower bound. Estimate with at_bound = "model" in '
+                "the study's [data], or with elb= from Python."
+            )
+        return self._with_bound
+
+    @property
+    def _smoothed(self) -> Spaces:
+        return self._linear if self._posterior.elb is None else self._spaces
+
+    @property
+    def _smoothed_periods(self) -> pd.Index:
+        return self._with_bound.periods if self._with_bound else self._quarters
+
+    @property
+    def _without_bound(self) -> np.ndarray:
+        """(draw, path, period, series): the linear model's levels, on the smoothed shocks."""
+        return self._smoothed.steady[:, None] + self._smoothed.run(*self._histories)[0]
+
+    @cached_property
     def _histories(self) -> smoother.History:
+        if self._with_bound:
+            return self._with_bound.causes
         start, shocks = self._draw_histories(self._paths_each, "smoother")
         return smoother.History(start, shocks[..., : len(self._shocks)])
 
@@ -252,7 +335,10 @@ class Inspection:
         """With the draws along one more, first, axis."""
         quarters, paths = quarter_count(quarters), whole("paths", paths, 2)
         self._require_memory(paths * quarters)
-        starts = self._observed.run(*self._draw_histories(paths, "last states"))[1][:, :paths]
+        if self._with_bound:
+            starts = np.repeat(self._with_bound.end, paths, axis=1)
+        else:
+            starts = self._observed.run(*self._draw_histories(paths, "last states"))[1][:, :paths]
         # Quarter by quarter, so that a longer forecast extends a shorter one.
         shape = quarters, len(starts), paths, len(self._shocks)
         shocks = np.moveaxis(stream(self._seed, "forecast").standard_normal(shape), 0, 2)

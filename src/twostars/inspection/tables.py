@@ -8,11 +8,16 @@ from twostars.runtime.workers import Progress, silent
 
 
 def inspection_tables(
-    inspection: Inspection, progress: Progress = silent, *, bounded: bool = True
+    inspection: Inspection,
+    progress: Progress = silent,
+    *,
+    bounded: bool = True,
+    in_sample: bool = False,
 ) -> dict[str, pd.DataFrame]:
     """Each method's table at its default arguments, by the method's name.
 
-    Unless the model is `bounded`, those about the lower bound are left out.
+    Unless the model is `bounded`, those about the lower bound are left out, and so are those
+    about the years at the bound unless the likelihood had it `in_sample`.
     """
 
     def marginal_likelihood() -> pd.DataFrame:
@@ -37,6 +42,8 @@ def inspection_tables(
         marginal_likelihood,
     )
     methods = [method for method in every if bounded or method not in at_bound]
+    if in_sample:
+        methods += [inspection.history_at_bound, inspection.cost_of_bound, inspection.spell_check]
     tables: dict[str, pd.DataFrame] = {}
     progress("Inspection", 0, len(methods))
     for method in methods:

@@ -51,6 +51,7 @@ class History(NamedTuple):
 
     first_period: int  # 0, unless a wide or diffuse start uses up the first periods
     start: np.ndarray  # (state,), in the period before
+    end: np.ndarray  # (state,), in the last period
     shocks: np.ndarray  # (period, shock), in standard deviations
     errors: np.ndarray  # (period, observed series): the measurement errors, in the series' units
     series: np.ndarray  # (period, series): all of the model's, in levels
@@ -141,6 +142,7 @@ def history(
     return History(
         first,
         path.start,
+        path.outcomes[-1, : plan.state_count],
         path.shocks[:, :count],
         path.shocks[:, count:] @ problem.errors.T,
         path.outcomes[:, plan.state_count : plan.state_count + len(names)],

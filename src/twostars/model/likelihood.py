@@ -11,16 +11,24 @@ from jax.typing import ArrayLike
 
 from twostars.linear import kalman, starts
 from twostars.linear.solve import Status, state_space
+from twostars.model import bounded_likelihood
 from twostars.model.model import Model
 from twostars.model.parts import Values
 from twostars.runtime.compiled import compiled, fused
 
+_Sample = tuple[Array, Array | None]  # the data, and the lower bound if the likelihood has it
 
-def evaluate(model: Model, values: Values, data: ArrayLike) -> tuple[Array, tuple[Array, Array]]:
+
+def evaluate(
+    model: Model, values: Values, data: ArrayLike, elb: ArrayLike | None = None
+) -> tuple[Array, tuple[Array, Array]]:
     """The log likelihood of (period, series) data, then its terms by period and a `Status`.
 
-    Where it is -inf its gradient may hold NaN: differentiate `log_likelihood`, or mask it.
+    Where it is -inf its gradient may hold NaN: differentiate `log_likelihood`, or mask it. With
+    `elb`, the lower bound in each period, it is that of the piecewise-linear model.
     """
+    if elb is not None:
+        return bounded_likelihood.evaluate(model, values, data, elb)
     data = jnp.asarray(data)
     c, system, solution = model.solved(values)
     space, status = state_space(solution, model.readout(c, system, model.observed)), solution.status
@@ -45,7 +53,9 @@ def evaluate(model: Model, values: Values, data: ArrayLike) -> tuple[Array, tupl
     return jnp.where(accepted, total, -jnp.inf), (by_period, status)
 
 
-def log_likelihood(model: Model, values: Values, data: ArrayLike) -> Array:
+def log_likelihood(
+    model: Model, values: Values, data: ArrayLike, elb: ArrayLike | None = None
+) -> Array:
     """Differentiable in `values`, with a gradient of zero where it is -inf.
 
     It computes in float64 even if the caller has switched that off, and then returns float32.
@@ -57,7 +67,8 @@ def log_likelihood(model: Model, values: Values, data: ArrayLike) -> Array:
             name: value if isinstance(value, Array) else jnp.asarray(value, float)
             for name, value in values.items()
         }
-        return _log_likelihood(model, precision, arrays, jnp.asarray(data, float))
+        sample = jnp.asarray(data, float), None if elb is None else jnp.asarray(elb, float)
+        return _log_likelihood(model, precision, arrays, sample)
 
 
 def _in_float64(values: Values) -> dict[str, Array]:
@@ -66,18 +77,21 @@ def _in_float64(values: Values) -> dict[str, Array]:
 
 # JAX may trace these two long after `log_likelihood` has returned, so each sets float64 itself.
 @partial(jax.custom_jvp, nondiff_argnums=(0, 1))
-def _log_likelihood(model: Model, precision: np.dtype, values: Values, data: Array) -> Array:
+def _log_likelihood(model: Model, precision: np.dtype, values: Values, sample: _Sample) -> Array:
     with jax.enable_x64(True):
-        return evaluate(model, _in_float64(values), data)[0].astype(precision)
+        return evaluate(model, _in_float64(values), *sample)[0].astype(precision)
 
 
 @partial(_log_likelihood.defjvp, symbolic_zeros=True)
 def _log_likelihood_jvp(
-    model: Model, precision: np.dtype, primals: tuple[Values, Array], tangents: tuple[Values, Array]
+    model: Model,
+    precision: np.dtype,
+    primals: tuple[Values, _Sample],
+    tangents: tuple[Values, _Sample],
 ) -> tuple[Array, Array]:
-    (values, data), (changes, _) = primals, tangents
+    (values, sample), (changes, _) = primals, tangents
     with jax.enable_x64(True):
-        differentiated = jax.value_and_grad(lambda v: evaluate(model, v, data)[0])
+        differentiated = jax.value_and_grad(lambda v: evaluate(model, v, *sample)[0])
         total, gradient = differentiated(_in_float64(values))
         change = jnp.zeros((), precision)
         for name, slope in gradient.items():
@@ -88,5 +102,7 @@ def _log_likelihood_jvp(
 
 
 @compiled("model")
-def compiled_log_likelihood(model: Model, values: Values, data: Array) -> Array:
-    return fused(partial(log_likelihood, model))(values, data)
+def compiled_log_likelihood(
+    model: Model, values: Values, data: Array, elb: Array | None = None
+) -> Array:
+    return fused(partial(log_likelihood, model))(values, data, elb)

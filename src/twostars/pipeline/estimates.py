@@ -33,6 +33,7 @@ def describe_fit(fit: Any, write: Callable[[Path], None], region: str | None) ->
     data = as_posterior(fit).data
     summary |= _data_summary(data, noted["data"]) | {
         "diagnostics": diagnostics,
+        "bound_in_sample": bool(noted.get("elb")),
         "prior_share_solved": noted["prior_share_solved"],
         "estimation": {"seed": noted["seed"], "versions": noted["versions"]},
     }
@@ -44,7 +45,7 @@ def describe_fit(fit: Any, write: Callable[[Path], None], region: str | None) ->
 def maximum_likelihood(
     model: Model, dataset: Dataset, names: list[str], fixed: Mapping[str, float]
 ) -> Output:
-    found = maximise(model, dataset.observables, names, fixed)
+    found = maximise(model, dataset.observables, names, fixed, elb=dataset.elb)
     estimates = dict(zip(found.table["parameter"], found.table["estimate"], strict=True))
     summary = _data_summary(dataset.observables, dataset.provenance) | {
         "estimates": estimates,

@@ -73,7 +73,8 @@ def posterior_of(fit: Any) -> Posterior:
     posterior = as_posterior(fit)
     if about(fit).get("model", Andrade().record()) != Andrade().record():
         return posterior
-    gained = {n: p.calibrated for n, p in Andrade.parameters.items() if n not in posterior.draws}
+    values = Andrade().complete(posterior.mode, ranged=False)
+    gained = {name: value for name, value in values.items() if name not in posterior.draws}
     return replace(
         posterior, draws=posterior.draws.assign(**gained), fixed=posterior.fixed | gained
     )

@@ -92,7 +92,8 @@ def inspection(
     from twostars.inspection.tables import inspection_tables
 
     inspected = Inspection(model, posterior, settings=settings, draws=draws, seed=seed)
-    tables = inspection_tables(inspected, simulator.progress, bounded=model.bound is not None)
+    parts = {"bounded": model.bound is not None, "in_sample": posterior.elb is not None}
+    tables = inspection_tables(inspected, simulator.progress, **parts)
     return Output(tables, folder="inspection")
 
 

@@ -101,6 +101,7 @@ def sample_peaks(model: Model, file: Path, follows_paper: bool, simulator: Simul
             provenance=noted["data"],
             data_warnings=noted["data_warnings"],
             known=fit,
+            elb=first.elb,
         )
         whole, tables["whole_posterior"] = as_posterior(fit), summarise(fit)
         files[WHOLE_POSTERIOR] = partial(arviz_compat.save, fit)

@@ -110,7 +110,7 @@ def _estimation(study: Study, dataset: Dataset | None, saved: Path | None) -> St
     if dataset is None:
         return None
     model, priors, fixed = study.model, study.estimated(), study.fixed
-    inputs = model.hash, dataset.hash, dataset.warnings, priors, fixed
+    inputs = model.hash, dataset.hash, dataset.warnings, dataset.elb, priors, fixed
     if study.parameters == "maximum_likelihood":
         return Stage(
             fingerprint(*inputs), lambda _: maximum_likelihood(model, dataset, list(priors), fixed)
@@ -129,6 +129,7 @@ def _estimation(study: Study, dataset: Dataset | None, saved: Path | None) -> St
             simulator.progress,
             provenance=dataset.provenance,
             data_warnings=dataset.warnings,
+            elb=dataset.elb,
         )
         return describe_fit(fit, partial(arviz_compat.save, fit), region)
 

@@ -2,11 +2,12 @@
 
 import hashlib
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from twostars.policy.grid import Simulator
@@ -19,7 +20,7 @@ class Output:
     summary: dict[str, Any] = field(default_factory=dict)  # its part of results.json
     folder: str = "tables"
     # Other files, by their names in the run folder, each with the function that writes it.
-    files: dict[str, Callable[[Path], None]] = field(default_factory=dict)
+    files: Mapping[str, Callable[[Path], None]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,8 @@ def fingerprint(*inputs: Any) -> str:
     """Equal for inputs that must give equal results with this code and these libraries."""
 
     def plain(value: Any) -> Any:
+        if isinstance(value, np.ndarray):
+            return value.tolist()
         if isinstance(value, pd.Series):
             return value.to_csv()
         return value.model_dump() if hasattr(value, "model_dump") else str(value)

@@ -167,6 +167,8 @@ class Study(WelfareTables, ModelKeys):
             update["welfare"] = self.welfare.unless_given(elb=model.bound.elb)
             with checking(where, "welfare.elb"):
                 model.bound.chosen(update["welfare"].elb)
+            if self.data.at_bound == "model" and self.data.elb is None:
+                update["data"] = update["data"].model_copy(update={"elb": update["welfare"].elb})
         if model.loss:
             update |= self.drivers_checked(model.loss, where)
             with checking(where, "scenario.driver"):

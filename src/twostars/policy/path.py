@@ -66,10 +66,4 @@ def simulate_path(
     return path.assign(loss=(table[:, len(names) : -2] ** 2).sum(axis=1)) if loss else path
 
 
-def spell_lengths(at_bound: np.ndarray) -> np.ndarray:
-    """The length of each run of quarters at the bound."""
-    edges = np.flatnonzero(np.diff(at_bound, prepend=False, append=False))
-    return edges[1::2] - edges[::2]
-
-
 _record = compiled()(fused(bound.trace))

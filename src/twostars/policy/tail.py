@@ -6,9 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from twostars.linear.spell_lengths import spell_lengths
 from twostars.policy.economy import Economy
 from twostars.policy.grid import Grid, Need, Search
-from twostars.policy.path import simulate_path, spell_lengths
+from twostars.policy.path import simulate_path
 from twostars.policy.settings import DrawEffort, Effort
 from twostars.runtime.seeds import stream
 

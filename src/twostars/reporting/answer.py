@@ -37,7 +37,8 @@ class Card:
 
 def basis(results: Results) -> str:
     if results["parameters"] == "posterior":
-        return "Estimated on {} to {}.".format(*results["sample"])
+        bound = ", with the lower bound in the likelihood" * results.get("bound_in_sample", False)
+        return "Estimated on {} to {}{}.".format(*results["sample"], bound)
     if results["parameters"] == "maximum_likelihood":
         return "Estimated by maximum likelihood on {} to {}.".format(*results["sample"])
     if results["parameters"] == "calibration":

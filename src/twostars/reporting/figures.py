@@ -4,14 +4,15 @@ from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
-from twostars.reporting import exercise_figures as exercises
 from twostars.reporting import (
+    bound_history,
     inspection_figures,
     peaks,
     policy_figures,
     posterior_figures,
     solution,
 )
+from twostars.reporting import exercise_figures as exercises
 from twostars.reporting import uncertainty_figures as uncertainty
 from twostars.reporting.drawing import Chart
 from twostars.reporting.saved import SavedRun
@@ -55,6 +56,9 @@ def charts(run: SavedRun) -> Iterator[tuple[str, Chart]]:
             inspected, run.results["model"]["featured"]
         ).items():
             yield name, Chart(figure, inspection_figures.CAPTIONS[name])
+    if "history_at_bound" in inspected:
+        figure = bound_history.figure(inspected, run.results["model"]["featured"])
+        yield "years_at_the_bound", Chart(figure, inspection_figures.CAPTIONS["years_at_the_bound"])
 
 
 def figure_name(exercise: str, run: SavedRun) -> str:

@@ -14,6 +14,9 @@ from twostars.reporting.style import BLACK, BLUE, COLOURS, GREY, RED, new_figure
 from twostars.reporting.wording import text
 
 CAPTIONS = {
+    "years_at_the_bound": "Top: the notional rate against the bound, and how long agents expected "
+    "the bound to bind. Below: history, and what the same shocks would have done with no bound. "
+    "The 90% bands allow for the parameters alone.",
     "impulse_responses": "How the economy responds to a shock of one standard deviation, away from "
     "the lower bound: posterior medians and 90% bands.",
     "impulse_responses_at_bound": "The same shocks, arriving just as a recession takes the policy "
@@ -37,6 +40,8 @@ CAPTIONS = {
     "overlap by 90% or more, the estimate is an assumption and not a finding.",
 }
 TABLES = {
+    "spell_check": "Time at the bound in the data, and in samples simulated from the posterior. A "
+    "p-value near 0 means that the model rarely stays at the bound so long.",
     "means": "Each series' mean in the data, beside the model's steady state and its 90% band.",
     "prior_overlap": "Priors and posteriors, the least moved first. The data say next to nothing "
     "about a parameter marked as unmoved.",
@@ -101,17 +106,17 @@ def response_grid(
         shock, name = shocks[row], names[column]
         path = away[(away.shock == shock) & (away.series == name)]
         axes.axhline(0, color=GREY, linewidth=0.8)
-        axes.set_title(f"{_words(shock)} shock: {_words(name)}", fontsize=9.5)
+        axes.set_title(f"{series_title(shock)} shock: {series_title(name)}", fontsize=9.5)
         axes.set_ylabel(text(path.unit.iloc[0]))
         axes.locator_params(axis="x", integer=True, nbins=5, steps=[1, 2, 5])
         # A series that the shock does not move would otherwise be drawn at the scale of rounding.
         path = path.round(12)
-        _band(axes, path.horizon, path, label="Away from the bound")
+        band(axes, path.horizon, path, label="Away from the bound")
         if at_bound is not None:
             path = at_bound[(at_bound.shock == shock) & (at_bound.series == name)]
             spell, cause = path.spell.iloc[0], path.cause.iloc[0]
             named = f"At the bound for {spell} periods, after a shock to {cause}"
-            _band(axes, path.horizon, path.round(12), RED, "--", label(named, 80))
+            band(axes, path.horizon, path.round(12), RED, "--", label(named, 80))
     figure.axes[-columns].set_xlabel("Periods after the shock")
     if at_bound is not None:
         _legend(figure)
@@ -137,8 +142,8 @@ def _over_time(table: pd.DataFrame, by: str) -> Figure:
     for axes, rows in panels:
         if rows.q05.min() < 0 < rows.q95.max():
             axes.axhline(0, color=GREY, linewidth=0.8)
-        _band(axes, _years(rows.period), rows)
-        _time_axis(axes, rows.unit.iloc[0])
+        band(axes, years(rows.period), rows)
+        time_axis(axes, rows.unit.iloc[0])
     return figure
 
 
@@ -146,10 +151,10 @@ def _history(table: pd.DataFrame) -> Figure:
     figure, panels = _panels(table[table.component != "steady state"], "series", 1, height=1.9)
     for axes, rows in panels:
         parts = _wide(rows, "period", "component")
-        years = _years(parts.index)
-        axes.plot(years, parts.sum(axis=1), color=BLACK, linewidth=1.1, label="Total")
-        _stack(axes, years, parts, width=0.88 * (years[1] - years[0]))
-        _time_axis(axes, rows.unit.iloc[0])
+        dates = years(parts.index)
+        axes.plot(dates, parts.sum(axis=1), color=BLACK, linewidth=1.1, label="Total")
+        _stack(axes, dates, parts, width=0.88 * (dates[1] - dates[0]))
+        time_axis(axes, rows.unit.iloc[0])
     _legend(figure)
     return figure
 
@@ -158,9 +163,9 @@ def _forecast(table: pd.DataFrame, smoothed: pd.DataFrame) -> Figure:
     figure, panels = _panels(table[table.series.isin(smoothed.series)], "series", 2, height=2.4)
     for axes, rows in panels:
         past = smoothed[smoothed.series == rows.series.iloc[0]].tail(_HISTORY)
-        _band(axes, _years(past.period), past, BLACK, label="In the sample")
-        _band(axes, _years(rows.period), rows, BLUE, "--", "Median forecast")
-        _time_axis(axes, rows.unit.iloc[0])
+        band(axes, years(past.period), past, BLACK, label="In the sample")
+        band(axes, years(rows.period), rows, BLUE, "--", "Median forecast")
+        time_axis(axes, rows.unit.iloc[0])
     _legend(figure)
     _note_failures(figure, table, "paths have no solution; the bands omit them")
     return figure
@@ -168,15 +173,15 @@ def _forecast(table: pd.DataFrame, smoothed: pd.DataFrame) -> Figure:
 
 def _chance(table: pd.DataFrame) -> Figure:
     figure, axes = new_figure(size=(_WIDTH, 4.0))
-    years = _years(table.period)
+    dates = years(table.period)
     for column, colour, dashes, name in (
         ("at_bound", BLUE, "-", "At the bound in the quarter"),
         ("reached", RED, "--", "Has reached it by then"),
     ):
         chance, error = 100 * table[column], 200 * table[f"{column}_se"]
         ends = {"q05": (chance - error).clip(lower=0), "q95": (chance + error).clip(upper=100)}
-        _band(axes, years, pd.DataFrame({"median": chance, **ends}), colour, dashes, name)
-    _time_axis(axes, "Chance (%)")
+        band(axes, dates, pd.DataFrame({"median": chance, **ends}), colour, dashes, name)
+    time_axis(axes, "Chance (%)")
     axes.set(title="The policy rate and the lower bound", ylim=(0, None))
     axes.legend()
     _note_failures(figure, table, "paths have no solution; they count as at the bound")
@@ -191,7 +196,9 @@ def _checks(table: pd.DataFrame) -> Figure:
         axes.hlines(places, rows.q05, rows.q95, BLUE, linewidth=7, alpha=0.35, label="Model, 90%")
         axes.plot(rows["median"], places, "|", color=BLUE, markersize=10, label="Model, median")
         axes.plot(rows["data"], places, "x", color=RED, markeredgewidth=2, label="Data")
-        axes.set_yticks(places, [_words(name).replace(" and ", ",\n") for name in rows.series])
+        axes.set_yticks(
+            places, [series_title(name).replace(" and ", ",\n") for name in rows.series]
+        )
         units = " or ".join(map(text, rows.unit.unique())).replace("-1 to 1", "Correlation")
         axes.set(xlabel=units, ylim=(len(rows) - 0.5, -0.5))
         axes.tick_params(axis="y", labelsize=8.5)
@@ -222,11 +229,11 @@ def _panels(
     for spare in grid.flat[len(groups) :]:
         spare.remove()
     for axes, name in zip(figure.axes, groups, strict=True):
-        axes.set_title(_words(name))
+        axes.set_title(series_title(name))
     return figure, zip(figure.axes, groups.values(), strict=True)
 
 
-def _band(
+def band(
     axes: Axes, x: Any, rows: pd.DataFrame, colour: str = BLUE, dashes: str = "-", label: str = ""
 ) -> None:
     axes.fill_between(x, rows.q05, rows.q95, color=colour, alpha=0.2, linewidth=0)
@@ -242,7 +249,7 @@ def _stack(axes: Axes, x: np.ndarray, parts: pd.DataFrame, width: float, **style
         foot = np.where(part >= 0, above, below)
         corners = np.dstack([sides, foot[:, None] + np.outer(part, [0, 1, 1, 0])])
         # One collection draws many times faster than hundreds of bars.
-        bars = PolyCollection(list(corners), facecolor=colour, label=_words(name), **style)
+        bars = PolyCollection(list(corners), facecolor=colour, label=series_title(name), **style)
         axes.add_collection(bars)
         above, below = above + np.maximum(part, 0), below + np.minimum(part, 0)
     axes.autoscale_view()
@@ -254,7 +261,7 @@ def _wide(rows: pd.DataFrame, index: str, columns: str) -> pd.DataFrame:
     return wide.loc[rows[index].unique(), rows[columns].unique()]
 
 
-def _time_axis(axes: Axes, unit: str) -> None:
+def time_axis(axes: Axes, unit: str) -> None:
     axes.set_ylabel(text(unit))
     axes.margins(x=0.01)
     axes.locator_params(axis="x", integer=True, steps=[1, 2, 5])
@@ -271,7 +278,7 @@ def _note_failures(figure: Figure, table: pd.DataFrame, what: str) -> None:
         figure.suptitle(f"Up to {100 * share:.3g}% of {what}.", color=RED, fontsize="medium")
 
 
-def _years(dates: Any) -> np.ndarray:
+def years(dates: Any) -> np.ndarray:
     """Where each period starts, in years. The numbers of undated rows stay as they are."""
     dates = pd.Index(dates)
     if dates.dtype.kind in "iuf":
@@ -280,7 +287,7 @@ def _years(dates: Any) -> np.ndarray:
     return np.asarray(periods.year + (periods.month - 1) / 12)
 
 
-def _words(name: Any) -> str:
+def series_title(name: Any) -> str:
     """output_gap reads as words, but y_n does not. Case stays, since a model may have y and Y."""
     parts = str(name).split("_")
     return label(" ".join(parts) if min(map(len, parts)) > 2 else name, 60)

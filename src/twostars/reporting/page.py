@@ -17,7 +17,7 @@ from twostars.estimation.diagnostics import (
     MIN_BULK_ESS,
     MIN_TAIL_ESS,
 )
-from twostars.reporting import answer, inspection_figures, peaks, solution, views
+from twostars.reporting import answer, bound_history, inspection_figures, peaks, solution, views
 from twostars.reporting.explorer import explorer
 from twostars.reporting.figures import figure_name
 from twostars.reporting.saved import SavedRun
@@ -115,6 +115,7 @@ def report_page(run: SavedRun, captions: Mapping[str, str]) -> str:
         else None,
         exercises=[_exercise(run, exercise) for exercise in results["exercises"]],
         inspection=_inspection(inspected) if inspected else None,
+        at_bound=_at_bound(run),
         pictures=pictures(run.folder, captions),
         provenance=View(["", ""], [list(row) for row in _provenance(results)], frozenset({0, 1})),
         study=views.study_text(run),
@@ -160,6 +161,12 @@ def _diagnostics(found: Mapping[str, Any]) -> View:
         ]
     rows = [[name, value, wanted, "yes" if met else "NO"] for name, value, wanted, met in checks]
     return View(["Check", "Found", "Wanted", "Met"], rows)
+
+
+def _at_bound(run: SavedRun) -> list[str]:
+    tables = run.tables("inspection")
+    featured = run.results["model"]["featured"]
+    return bound_history.findings(tables, featured) if "history_at_bound" in tables else []
 
 
 def _peaks(run: SavedRun) -> dict[str, Any]:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from twostars.reporting import peaks, solution, views
+from twostars.reporting import bound_history, peaks, solution, views
 from twostars.reporting.answer import basis
 from twostars.reporting.saved import SavedRun
 from twostars.reporting.terminal import heading, say, show
@@ -59,6 +59,9 @@ def print_summary(run: SavedRun) -> None:
         say("Monte Carlo standard errors are in brackets; ≥ marks a lower bound.")
         if results["over"] and not views.optima(results):
             say(scope_statement(results))
+    if "history_at_bound" in (inspected := run.tables("inspection")):
+        heading("The years at the bound")
+        say(" ".join(bound_history.findings(inspected, results["model"]["featured"])))
     if "peaks" in results:
         heading("The posterior's peaks")
         show(peaks.shares(results))

@@ -27,8 +27,9 @@ _DATA = """\
 {end}
 {vintage}\
 # The linear likelihood is wrong while the policy rate is at the bound. In quarters when it is at
-# most bound_threshold (percent a year), "mask" it, "keep" it, or give a shadow rate in its place.
-# at_bound = "mask"
+# most bound_threshold (percent a year), estimate with the bound ("model", which takes minutes),
+# "mask" the rate, "keep" it, or give a shadow rate in its place.
+# at_bound = "model"
 # shadow_rate = {{ file = "shadow.csv", column = "rate" }}
 # bound_threshold = 0.25
 # Quarters to leave out of the likelihood, and quarters to accept with no warning.

@@ -1,15 +1,17 @@
-"""Private. What users pass to the public functions, checked and converted."""
+"""What users pass to the public functions, checked and converted."""
 
 import os
-from collections.abc import Mapping
+import warnings
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
 
+from twostars.data.bound_dates import bound_by_period
 from twostars.dynare.model import DynareModel
-from twostars.errors import TwostarsError
+from twostars.errors import TwostarsError, TwostarsWarning
 from twostars.estimation import arviz_compat
 from twostars.model.model import Model
 from twostars.pipeline.models import ModelKeys, check_same_estimation, model_of, posterior_of
@@ -22,6 +24,7 @@ from twostars.runtime.seeds import check_seed
 ModelOrName: TypeAlias = Model | str | Path
 # Values by name, or a fit, whose class differs between the versions of ArviZ.
 Params: TypeAlias = Mapping[str, Any] | Any
+Bound: TypeAlias = float | Sequence[float] | Mapping[Any, float] | pd.Series
 Effort = TypeVar("Effort", bound=Settings)
 
 
@@ -57,6 +60,20 @@ def over_fit(economy: Economy, params: Params) -> tuple[Economy, dict[str, str]]
         return economy, {"point": "", "draws": ""}
     found = posterior_of(params)
     return economy.at_centre(found), describe_scope(found, follows_paper=False)
+
+
+def as_sample_bound(elb: Bound | None, model: Model, data: pd.DataFrame) -> np.ndarray | None:
+    if elb is None:
+        return None
+    bound, by_period = model.require_bound(), bound_by_period(elb, data.index)
+    for value in set(by_period.tolist()):
+        bound.chosen(value)
+    if bound.series not in model.observed:
+        raise TwostarsError(
+            f"The bound is on {bound.variable}, which {model.name} does not observe as it is, so "
+            "the data cannot say when it binds. Put the bound on the observed rate."
+        )
+    return by_period
 
 
 def data_of(model: Model, sample: Mapping[str, Any]) -> pd.DataFrame:
@@ -131,3 +148,9 @@ def as_percent(name: str, value: Any) -> float:
     if not (is_number and abs(value) <= 100):
         raise TwostarsError(f"{name} is {value!r}. Give a number, in percent a year, within ±100.")
     return float(value)
+
+
+def warn(messages: Sequence[str], stacklevel: int = 4) -> None:
+    """At the line of the user's call, which lies beyond the public function and `on_cpu`."""
+    for message in messages:
+        warnings.warn(message, TwostarsWarning, stacklevel=stacklevel)

@@ -1,0 +1,194 @@
+"""Public functions that estimate a model and inspect the fit."""
+
+from collections.abc import Mapping
+from contextlib import nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import jax
+import pandas as pd
+
+from twostars.api import arguments
+from twostars.api.arguments import Bound, ModelOrName, Params, as_path, warn
+from twostars.data.means import mean_warnings
+from twostars.errors import TwostarsError
+from twostars.estimation import posterior
+from twostars.estimation.settings import Sampler
+from twostars.model import likelihood
+from twostars.model.bounded import BoundSettings
+from twostars.model.model import Model
+from twostars.papers.andrade.model import Andrade
+from twostars.pipeline.models import (
+    measurement_for,
+    model_of,
+    posterior_of,
+)
+from twostars.pipeline.parameters import Priors
+from twostars.runtime.device import on_cpu
+from twostars.runtime.seeds import DEFAULT_SEED, check_seed
+from twostars.runtime.workers import Threads, silent
+
+if TYPE_CHECKING:
+    from twostars.inspection.inspection import Inspection
+
+
+def log_likelihood(
+    params: Params,
+    data: pd.DataFrame,
+    *,
+    model: ModelOrName | None = None,
+    elb: Bound | None = None,
+) -> Any:
+    """The Kalman filter's log likelihood: -inf where the model has no unique stable solution.
+
+    It returns a float, and also works under `jax.grad` and `jax.jit`.
+
+    Args:
+        params: Values by name. Those left out take the initial values of a .mod file's
+            estimated_params, and then the calibration.
+        data: The observables. Cells may be NaN.
+        model: By default the fit's, or the built-in one.
+        elb: The lower bound in the sample: a number, one for each period, or a mapping from the
+            quarters in which it changes. A period is at the bound when its rate is at or under
+            it. Without `elb`, the likelihood is the linear model's.
+    """
+    model, given = arguments.as_model_and_values(params, model)
+    observables = measurement_for(model).conform(data)
+    table, bound = observables.to_numpy(), arguments.as_sample_bound(elb, model, observables)
+    initial = {name: p.initial for name, p in model.parameters.items() if p.initial is not None}
+    traced = {name: v for name, v in given.items() if isinstance(v, jax.core.Tracer)}
+    values = model.complete(initial | given | dict.fromkeys(traced, 0.0), ranged=False)
+    if not traced:
+        return float(likelihood.compiled_log_likelihood(model, values, table, bound))
+    return likelihood.log_likelihood(model, values | traced, table, bound)
+
+
+@on_cpu()
+def estimate(
+    data: pd.DataFrame,
+    priors: str | Mapping[str, Any] | None = None,
+    *,
+    fixed: Mapping[str, float] | None = None,
+    seed: int = DEFAULT_SEED,
+    progress: bool = True,
+    model: ModelOrName | None = None,
+    elb: Bound | None = None,
+    **sampler: Any,
+) -> Any:
+    """Sample the posterior with NUTS. Returns ArviZ's InferenceData (0.x) or DataTree (1.x).
+
+    A fit that misses the convergence checks, or leaves out most of the posterior, gives a
+    TwostarsWarning.
+
+    Args:
+        data: The observables, as `load_data` gives them.
+        priors: "us" or "ea" for the paper's, or a mapping like a study's `[priors]` table:
+            `{"base": "us", "rho": {"family": "normal", "mean": 0.1, "sd": 0.05}}`. Those of a
+            .mod file hold unless they are replaced.
+        fixed: Parameters to hold at a value.
+        seed: Of the chains.
+        progress: Whether to show progress bars and notes.
+        model: By default the built-in one.
+        elb: The lower bound in the sample, as for `log_likelihood`.
+        **sampler: The keys of a study's `[sampler]` table, such as `draws` and `peak`.
+    """
+    from twostars.estimation.diagnostics import diagnose, summarise
+    from twostars.estimation.fit import fit_model
+    from twostars.runtime.console import progress_bars, say
+
+    model = arguments.as_model(model)
+    held, estimated = _to_estimate(model, priors, fixed)
+    if flat := [name for name, prior in estimated.items() if prior is None]:
+        raise TwostarsError(
+            f"{model.name} gives {', '.join(flat)} no prior. Give priors, or call "
+            "twostars.maximum_likelihood."
+        )
+    settings = Sampler.parse(sampler, "estimate")
+    settings = settings if isinstance(model, Andrade) else settings.unless_given(peak="all")
+    observables, doubts = measurement_for(model).check_frame(data, with_bound=elb is not None)
+    bound = arguments.as_sample_bound(elb, model, observables)
+    doubts = list(dict.fromkeys(doubts + mean_warnings(model, observables, estimated, held)))
+    warn(doubts)
+    with progress_bars() if progress else nullcontext(silent) as show:
+        fit = fit_model(
+            model,
+            observables,
+            {name: prior for name, prior in estimated.items() if prior},
+            held,
+            settings,
+            check_seed(seed),
+            Threads(),
+            show,
+            data_warnings=doubts,
+            elb=bound,
+        )
+    diagnostics = diagnose(fit, summarise(fit))
+    # The notes are about peaks that the fit leaves out, and most of the mass is no small matter.
+    partial = diagnostics.left_out > 0.5
+    warn(diagnostics.warnings + diagnostics.notes * partial)
+    for note in diagnostics.notes if progress and not partial else ():
+        say(f"Note: {note}")
+    return fit
+
+
+@on_cpu()
+def maximum_likelihood(
+    data: pd.DataFrame, model: ModelOrName, *, fixed: Mapping[str, float] | None = None
+) -> pd.DataFrame:
+    """The likelihood's peak over a .mod file's estimated_params, within their bounds.
+
+    Returns a row for each parameter, with its `initial` value, `estimate`, `se` and whether it is
+    `on_bound`. The log likelihood is in the table's `attrs["log_likelihood"]`.
+
+    Args:
+        data: The observables, as `load_data` gives them.
+        model: From `load_model`, or what that takes. Any priors in it are ignored.
+        fixed: Parameters to hold at a value.
+    """
+    from twostars.estimation.maximum_likelihood import maximise
+
+    model = arguments.as_model(model)
+    held, estimated = _to_estimate(model, None, fixed)
+    observables, doubts = measurement_for(model).check_frame(data)
+    found = maximise(model, observables, list(estimated), held)
+    warn([*doubts, *found.warnings])
+    table = found.table.set_index("parameter")
+    table.attrs["log_likelihood"] = found.log_likelihood
+    return table
+
+
+@on_cpu()
+def load_fit(path: str | Path) -> Any:
+    """A saved posterior, from a posterior.nc or its run folder. It knows its model."""
+    return posterior.load_fit(as_path(path))
+
+
+@on_cpu()
+def inspect(
+    fit: Any, *, draws: int = 200, elb: float | None = None, seed: int = DEFAULT_SEED
+) -> "Inspection":
+    """Impulse responses, decompositions, forecasts and checks of a fit, with posterior bands.
+
+    Args:
+        fit: From `estimate` or `load_fit`.
+        draws: How many of its draws the bands rest on.
+        elb: The lower bound, for forecasts and responses at it. By default the model's.
+        seed: Of the simulations.
+    """
+    from twostars.inspection.inspection import Inspection
+
+    found, model = posterior_of(fit), model_of(fit)
+    keys = {"elb": model.require_bound().chosen(elb)} if model.bound or elb else {}
+    settings = BoundSettings.parse(keys, "inspect")
+    return Inspection(model, found, settings=settings, draws=draws, seed=check_seed(seed))
+
+
+def _to_estimate(
+    model: Model, priors: str | Mapping[str, Any] | None, fixed: Mapping[str, float] | None
+) -> tuple[dict[str, float], dict[str, Any]]:
+    """The checked fixed values, and the prior of each parameter that is left to estimate."""
+    if not isinstance(fixed, Mapping | None):
+        raise TwostarsError('fixed maps names to values, as in {"gamma_z": 0.5}.')
+    held = {name: model.check_value(name, value) for name, value in (fixed or {}).items()}
+    keys = {"base": priors} if isinstance(priors, str) else {} if priors is None else priors
+    return held, Priors.parse(keys, "priors").resolved(model, held)

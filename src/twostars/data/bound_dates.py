@@ -1,0 +1,39 @@
+"""The lower bound in each period of a sample."""
+
+from collections.abc import Mapping
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from twostars.errors import TwostarsError
+from twostars.tables.quarters import parse_limit
+
+_FORMS = (
+    "Give one number in percent a year, one for each period, or the quarters from which it "
+    'changes, as in {"2014Q3": -0.1}.'
+)
+
+
+def bound_by_period(elb: object, periods: pd.Index, before: float = 0.0) -> np.ndarray:
+    """(period,) in percent a year. A dated value holds until the next, and `before` until then."""
+    try:
+        if isinstance(elb, Mapping | pd.Series) and isinstance(periods, pd.PeriodIndex):
+            bound = np.full(len(periods), before, float)
+            for start, value in sorted((_start(date), value) for date, value in elb.items()):
+                bound[periods.start_time >= start] = value
+        elif isinstance(elb, Real) and not isinstance(elb, bool):
+            bound = np.full(len(periods), float(elb))
+        else:
+            bound = np.asarray(elb, float)
+    except (TypeError, ValueError) as error:
+        raise TwostarsError(f"elb cannot be read ({error}). {_FORMS}") from None
+    if bound.shape != (len(periods),) or not (np.abs(bound) <= 1000).all():
+        raise TwostarsError(f"elb is not a finite bound for {len(periods)} periods. {_FORMS}")
+    return bound
+
+
+def _start(date: object) -> pd.Timestamp:
+    if isinstance(date, pd.Timestamp):
+        return date
+    return (date if isinstance(date, pd.Period) else parse_limit(date, 1)).start_time

@@ -1,0 +1,69 @@
+"""The years at the lower bound, for a fit whose likelihood had it."""
+
+from collections.abc import Mapping, Sequence
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from twostars.reporting import inspection_figures as drawn
+from twostars.reporting.style import BLACK, BLUE, RED, new_figure
+from twostars.reporting.wording import number, percent
+
+Tables = Mapping[str, pd.DataFrame]
+_RARE = 0.05
+
+
+def figure(tables: Tables, featured: Sequence[str]) -> Figure:
+    tables = {name: table.rename(columns={"quarter": "period"}) for name, table in tables.items()}
+    spells, cost = tables["history_at_bound"], tables["cost_of_bound"]
+    names = [name for name in featured if name in set(cost["series"])][:4]
+    rows = 1 + -(-len(names) // 2)
+    whole, grid = new_figure(rows, 2, (9.5, 0.5 + 2.5 * rows), squeeze=False)
+    titles = {
+        "notional rate": "The rate that the rule asked for",
+        "expected spell": "Expected spell",
+    }
+    for axes, (name, title) in zip(grid[0], titles.items(), strict=True):
+        path = spells[spells["quantity"] == name]
+        drawn.band(axes, drawn.years(path["period"]), path)
+        drawn.time_axis(axes, path["unit"].iloc[0])
+        axes.set_title(title)
+    rate = spells[spells["quantity"] == "notional rate"]
+    grid[0, 0].step(drawn.years(rate["period"]), rate["floor"], color=BLACK, lw=0.8, where="post")
+    for axes, name in zip(grid[1:].flat, names, strict=False):
+        actual = tables["smoothed_series"].query("series == @name")
+        unbounded = cost[cost["series"] == name]
+        dates = drawn.years(actual["period"])
+        drawn.band(axes, dates, actual, BLUE, "-", "With the bound")
+        drawn.band(axes, dates, unbounded, RED, "--", "Without it, on the same shocks")
+        drawn.time_axis(axes, actual["unit"].iloc[0])
+        axes.set_title(drawn.series_title(name))
+    for spare in grid[1:].flat[len(names) :]:
+        spare.remove()
+    whole.legend(*grid[1, 0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
+    return whole
+
+
+def findings(tables: Tables, featured: Sequence[str]) -> list[str]:
+    """In words: what the bound cost at its worst, and whether the model makes such spells."""
+    cost, said = tables["cost_of_bound"].rename(columns={"quarter": "period"}), []
+    for name in featured[:2]:
+        rows = cost[cost["series"] == name]
+        worst = rows.loc[rows["effect"].abs().idxmax()]
+        unit = "" if pd.isna(worst["unit"]) else f" ({worst['unit']})"
+        said.append(f"{name} by {number(worst['effect'])}{unit} in {worst['period']}")
+    lines = [f"At its most, the bound moved {', and '.join(said)}."]
+    longest = tables["spell_check"].iloc[0]
+    verdict = "rarely makes" if longest["p_value"] < _RARE else "does make"
+    lines.append(
+        f"The fitted model {verdict} spells as long as the data's longest, {longest['data']:g} "
+        f"periods: {percent(longest['p_value'])}% of its own samples have one, and their longest "
+        f"has a median of {longest['median']:g}."
+        + " It may then understate what the bound costs."
+        * bool(longest["p_value"] < _RARE)
+    )
+    if (missed := tables["history_at_bound"]["missed_share"].iloc[0]) > 0:
+        lines.append(
+            f"In {percent(missed)}% of draws the smoothed path does not quite give the data."
+        )
+    return lines
