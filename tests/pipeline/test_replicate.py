@@ -1,13 +1,27 @@
 import json
 
+import numpy as np
 import pytest
 
 from twostars.papers.andrade import claims
 from twostars.pipeline import replicate
+from twostars.pipeline.migrations import open_run
 from twostars.pipeline.study_file import load_study
+from twostars.reporting.range_figures import one_path_ranges
 from twostars.reporting.tables import read_table
 
 SCORED = {claim.exercise for claim in claims.TABLE_3 + claims.TEXT}
+RELEASED = [
+    "region",
+    "part",
+    "quantity",
+    "paper",
+    "ours",
+    "se",
+    "uncapped",
+    "uncapped_se",
+    "differs",
+]
 
 
 def test_every_printed_number_gets_ours_beside_it(twostars, write_study, tmp_path, monkeypatch):
@@ -20,6 +34,12 @@ def test_every_printed_number_gets_ours_beside_it(twostars, write_study, tmp_pat
             key: getattr(tiny, key) for key in ("sampler", "target", "bayesian", "curve", "spread")
         }
         kept = [e.model_copy(update={"curve": {}}) for e in study.exercise if e.name in SCORED]
+        brief = {"paths": 3, "quarters": 1000}
+        kept += [
+            e.model_copy(update=brief | {"bayesian": {"draws": 4} if e.bayesian else {}})
+            for e in study.exercise
+            if e.kind.startswith("one_path")
+        ]
         return study.model_copy(update=tables | {"exercise": kept, "report": tiny.report})
 
     monkeypatch.setattr(replicate, "load_study", quick)
@@ -41,7 +61,34 @@ def test_every_printed_number_gets_ours_beside_it(twostars, write_study, tmp_pat
     assert scores.loc[far, "differs"].all()
     assert not scores.loc[near, "differs"].any()
     assert read_table(tmp_path / "out" / "table_3.csv").shape == (9, 3)
-    assert twostars("replicate", "ea", "--out", "out")[1].count("Reused") == 4 + len(SCORED)
+    assert twostars("replicate", "ea", "--out", "out")[1].count("Reused") == 8 + len(SCORED)
+
+    assert list(read_table(tmp_path / "out" / "scorecard.csv"))[: len(RELEASED)] == RELEASED
+    simulated = scores[scores["part"] != "Table 2"].drop("r*")
+    assert scores["in_range"].count() == simulated["in_range"].count() == len(printed)
+    gap = np.maximum(
+        simulated["method_low"] - simulated["paper"], simulated["paper"] - simulated["method_high"]
+    )
+    assert simulated.loc[gap <= 0, "in_range"].all()
+    assert not simulated.loc[gap > 0.5, "in_range"].any()
+    assert f"{(simulated['in_range']).sum()} of its {len(printed)} simulated numbers" in said
+
+    run = open_run(tmp_path / "out" / "ea")
+    seeds = run.tables("exercises/one-path")["seeds"]
+    for quantity, column in (
+        ("π* at the posterior mean, lower r*", seeds["pi_star_lower"]),
+        ("Quarters at the bound at π*, %", 100 * seeds["at_bound"]),
+    ):
+        ends = scores.loc[quantity, ["method_low", "method_high"]].tolist()
+        assert ends == pytest.approx([column.min(), column.max()])
+    assert list(scores.loc[["π**", "Slope, π*"], "method"]) == ["resampled pool", "3 seeds"]
+    assert scores.loc["π**", "parameters"] == "our posterior, the paper's peak"
+    assert scores.loc["π* at the paper's table", "parameters"] == "the paper's table"
+
+    pooled = run.tables("exercises/one-path-draws")
+    (axes,) = one_path_ranges(pooled).figure.axes
+    medians = pooled["ranges"].query("quantity.str.endswith(('pi_star', 'double_star'))")["median"]
+    np.testing.assert_array_equal(axes.lines[0].get_xdata(), medians)
 
 
 def test_a_companion_paper(twostars, tmp_path):

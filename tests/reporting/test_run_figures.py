@@ -19,7 +19,8 @@ def legend(figure):
 
 
 def test_the_sample_has_every_kind_of_exercise(sample):
-    assert {each["kind"] for each in open_run(sample).results["exercises"]} == set(KINDS)
+    later = {"one_path", "one_path_bayesian"}  # pipeline/test_replicate.py draws these
+    assert {each["kind"] for each in open_run(sample).results["exercises"]} == set(KINDS) - later
 
 
 def test_the_curve_draws_its_table_its_extension_and_the_scenarios(sample):

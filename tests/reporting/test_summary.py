@@ -73,7 +73,8 @@ def test_the_main_scorecard_sums_up_the_posterior(sample, printed):
     output, agreeing = printed(), (~scores.query("part == 'Table 1'")["differs"]).sum()
     assert f"Table 1, the posterior: {agreeing} of 92 numbers agree." in output
     assert "sigma_z" not in output
-    assert "π* at the posterior mean 2.21 1.81 (0.16) 2.19 (≥0.14) !" in output
+    assert "π* at the posterior mean 1.81 (0.16) 2.21 π*" in output  # This run has no ranges.
+    assert "US, at our posterior, the paper's peak" in output
 
 
 def test_a_companions_scorecard_marks_differences_and_gives_their_notes(printed):

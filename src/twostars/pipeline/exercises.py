@@ -10,17 +10,20 @@ from twostars.model.model import Model
 from twostars.model.parts import Values
 from twostars.pipeline.settings import WelfareTables
 from twostars.pipeline.source import Source
+from twostars.policy import one_path
 from twostars.policy.curves import stack
 from twostars.policy.economy import Economy
 from twostars.policy.experiments import KINDS, NEED_DRAWS, Experiment, Tables
 from twostars.policy.grid import Simulator
-from twostars.policy.settings import Effort, Span
+from twostars.policy.settings import MAX_QUARTERS, Effort, Span
 from twostars.runtime.schema import Settings, checking, folder_name, one_of
 
 _Percent = Annotated[float, Field(ge=-100, le=100)]
 _OWN_DEFAULTS: dict[str, dict[str, Any]] = {
     "loss": {"targets": np.arange(0.5, 5.01, 0.25).tolist()},
     "tail": {"paths": 40},
+    "one_path": {"paths": 39, "quarters": one_path.QUARTERS},
+    "one_path_bayesian": {"paths": 2, "quarters": one_path.QUARTERS},
 }
 
 # The keys that each kind reads, beside `set`, `scale`, `rule` and `welfare`.
@@ -37,6 +40,8 @@ _USES = {
     "bayesian": (*_FALL, "known", "bayesian"),
     "distribution": (*_FALL, "known", "spread"),
     "bayesian_curve": (*_SPAN, "curve.drivers", "known", "bayesian", "spread"),
+    "one_path": ("at", *_FALL, "paths", "quarters", "targets"),
+    "one_path_bayesian": (*_FALL, "paths", "quarters", "known", "bayesian.draws"),
 }
 
 
@@ -55,7 +60,8 @@ class Changes(Settings):
     def optional_keys(self) -> list[str]:
         """Those given that only some kinds use. A table's key is written `table.key`."""
         tables = ("target", "bayesian", "curve", "spread")
-        plain = [key for key in ("at", "known", "targets", "paths") if getattr(self, key, None)]
+        keys = ("at", "known", "targets", "paths", "quarters")
+        plain = [key for key in keys if getattr(self, key, None)]
         return plain + [f"{table}.{key}" for table in tables for key in getattr(self, table)]
 
 
@@ -72,6 +78,7 @@ class Exercise(Changes):
     variants: tuple[Variant, ...] = Field((Variant(label="baseline"),), min_length=1)
     targets: tuple[_Percent, ...] | None = Field(None, min_length=1)
     paths: int | None = Field(None, ge=2)
+    quarters: int | None = Field(None, ge=1, le=MAX_QUARTERS)  # in each path
 
     @model_validator(mode="before")
     @classmethod
@@ -183,6 +190,7 @@ def _experiment(
         spread_effort=tables.spread,
         spread_draws=tables.spread.draws,
         paths=exercise.paths or 0,
+        path_quarters=exercise.quarters or 0,
         fall=tables.target.fall,
         driver=model.require_loss().driver(tables.target.driver),
         drivers=tuple(dict.fromkeys(tables.curve.drivers or ())),

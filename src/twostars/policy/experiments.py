@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from twostars.errors import TwostarsError
-from twostars.policy import tail
+from twostars.policy import one_path, one_path_draws, tail
 from twostars.policy.curves import AFTER, BEFORE, bound_along_curve, curve, response, stack
 from twostars.policy.economy import Economy
 from twostars.policy.grid import Search, together
@@ -17,9 +17,6 @@ from twostars.policy.spread import by_draw, influence, summarise_draws
 
 Tables = dict[str, pd.DataFrame]
 
-# The paper's estimator: one path of this many quarters, on a grid of targets from 0.5% to 5%.
-_PAPER_QUARTERS = 100_000
-_PAPER_TARGETS = np.round(np.linspace(0.5, 5, 51), 4).tolist()
 _SPELL_QUARTERS = 500_000
 
 
@@ -35,6 +32,7 @@ class Experiment:
     spread_effort: Effort  # for each draw's own π*
     spread_draws: int
     paths: int
+    path_quarters: int  # of the one-path estimator
     fall: float
     driver: str  # of the fall
     drivers: tuple[str, ...]  # of curves
@@ -158,9 +156,29 @@ def heavy_tail(e: Experiment) -> Search[Tables]:
     searches = {"π*": tail.against_cap(e.point, e.effort)}
     if e.posterior:
         searches["π**"] = tail.against_cap(e.posterior, e.draw_effort)
-    one_path = tail.one_path_estimates(e.point, e.paths, _PAPER_QUARTERS, _PAPER_TARGETS)
-    seeds, *by_cap = yield from together([one_path, *searches.values()])
+    paths = tail.one_path_estimates(e.point, e.paths, one_path.QUARTERS, one_path.TARGETS)
+    seeds, *by_cap = yield from together([paths, *searches.values()])
     return {"seeds": seeds, "caps": stack(dict(zip(searches, by_cap, strict=True)), "estimate")}
+
+
+def one_path_target(e: Experiment) -> Search[Tables]:
+    """What one uncapped path gives for π* and the economy there, and its range over seeds."""
+    economies = e.point, e.point.shifted(-e.fall, e.driver)
+    seeds = yield from one_path.over_seeds(*economies, e.paths, e.path_quarters, e.targets)
+    return _with_ranges(seeds)
+
+
+def one_path_bayesian(e: Experiment) -> Search[Tables]:
+    """The same for π** and the distribution of π*, with seeds imitated from a pool of draws."""
+    pool = e.draws.thinned(e.draw_effort.draws)
+    economies = e.point, pool, pool.shifted(-e.fall, e.driver)
+    return _with_ranges(
+        (yield from one_path_draws.over_seeds(*economies, e.paths, e.path_quarters))
+    )
+
+
+def _with_ranges(seeds: pd.DataFrame) -> Tables:
+    return {"seeds": seeds.rename_axis("seed").reset_index(), "ranges": one_path.ranges(seeds)}
 
 
 KINDS: dict[str, Callable[[Experiment], Search[Tables]]] = {
@@ -173,5 +191,7 @@ KINDS: dict[str, Callable[[Experiment], Search[Tables]]] = {
     "bayesian": bayesian,
     "distribution": distribution,
     "bayesian_curve": bayesian_curve,
+    "one_path": one_path_target,
+    "one_path_bayesian": one_path_bayesian,
 }
-NEED_DRAWS = ("bayesian", "distribution", "bayesian_curve")
+NEED_DRAWS = ("bayesian", "distribution", "bayesian_curve", "one_path_bayesian")

@@ -15,6 +15,7 @@ from twostars.reporting import (
 from twostars.reporting import exercise_figures as exercises
 from twostars.reporting import uncertainty_figures as uncertainty
 from twostars.reporting.drawing import Chart
+from twostars.reporting.range_figures import one_path_ranges
 from twostars.reporting.saved import SavedRun
 from twostars.reporting.style import save_figure, styled
 from twostars.reporting.wording import ANSWERS, known
@@ -84,6 +85,8 @@ def _kinds(results: Mapping[str, Any]) -> dict[str, Callable[[exercises.Tables],
         "fixed_target": exercises.fixed_target,
         "spells": exercises.spells,
         "tail": uncertainty.tail,
+        "one_path": one_path_ranges,
+        "one_path_bayesian": one_path_ranges,
         "bayesian": uncertainty.bayesian,
         "distribution": partial(uncertainty.distribution, answers=answers),
         "bayesian_curve": partial(uncertainty.bayesian_curve, meanings=meanings),

@@ -47,6 +47,11 @@ _EXERCISE_TABLES = {
         True,
     ),
     "influence": ("Each parameter's influence on π*", ["parameter", "share", "effect"], False),
+    "ranges": (
+        "What one uncapped path gives: the 95% range over seeds",
+        ["quantity", "lowest", "median", "highest"],
+        False,
+    ),
     "caps": ("The answer at each cap", ["estimate", "cap", "value", "left_out"], False),
     "curve": (
         "The curve's points",

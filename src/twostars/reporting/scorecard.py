@@ -7,39 +7,48 @@ from twostars.reporting.terminal import heading, say, show
 from twostars.reporting.views import View
 from twostars.reporting.wording import known, number, with_error
 
+POOLED = "resampled pool"  # the `method` of a range whose seeds are imitated
 _SUMMED_UP = ("Table 1", "Table 2")
 
 
 def print_scorecard(scores: pd.DataFrame) -> None:
-    """The main paper's, which has regions and standard errors, or a companion's."""
+    """The main paper's, which has regions and ranges over seeds, or a companion's."""
     if "region" not in scores:
         _print_companion(scores)
-    else:
-        for region, rows in scores.groupby("region", sort=False):
-            heading(f"The paper beside ours: {str(region).upper()}")
-            _print_region(rows)
-    differing = int(scores["differs"].sum())
+        say("")
+        say(f"{_agreeing(scores)} numbers agree; ! marks those that differ.")
+        return
+    for region, rows in scores.groupby("region", sort=False):
+        heading(f"The paper beside ours: {str(region).upper()}, at {rows['parameters'].iloc[0]}")
+        _print_region(rows)
     say("")
-    say(f"{len(scores) - differing} of {len(scores)} numbers agree; ! marks those that differ.")
+    say("Ours caps the loss and averages many paths. The paper took one path, with no cap.")
+    if len(verdicts := scores["in_range"].dropna()):
+        say(
+            f"{verdicts.sum()} of its {len(verdicts)} simulated numbers lie in the 95% range that "
+            "its own method covers over seeds; ! marks those outside."
+        )
+    if (scores["method"] == POOLED).any():
+        say("~ marks a range whose seeds are imitated, by resampling a pool of draws and shocks.")
+
+
+def _agreeing(scores: pd.DataFrame) -> str:
+    return f"{len(scores) - int(scores['differs'].sum())} of {len(scores)}"
 
 
 def _print_region(scores: pd.DataFrame) -> None:
     summed = scores["part"].isin(_SUMMED_UP)
     for part, rows in scores[summed].groupby("part", sort=False):
-        agreeing = len(rows) - int(rows["differs"].sum())
-        say(f"{part}, the posterior: {agreeing} of {len(rows)} numbers agree.")
-    listed = [
-        [
-            row["quantity"],
-            f"{row['paper']:g}",
-            with_error(row["ours"], row["se"]),
-            with_error(row["uncapped"], row["uncapped_se"], at_least=True) * known(row["uncapped"]),
-            "!" * bool(row["differs"]),
-        ]
-        for row in scores[~summed].to_dict("records")
-    ]
+        say(f"{part}, the posterior: {_agreeing(rows)} numbers agree.")
+    listed = []
+    # A number with no range over seeds is given no mark.
+    for row in scores[~summed].fillna({"in_range": True}).to_dict("records"):
+        span = f"{number(row['method_low'])} to {number(row['method_high'])}"
+        span = ("~" * (row["method"] == POOLED) + span) * known(row["method_low"])
+        ours, mark = with_error(row["ours"], row["se"]), "!" * (not row["in_range"])
+        listed.append([row["quantity"], ours, f"{row['paper']:g}", span, mark])
     if listed:
-        show(View(["Quantity", "Paper", "Ours (se)", "No cap (se)", ""], listed))
+        show(View(["Quantity", "Ours (se)", "Paper", "Its method", ""], listed))
 
 
 def _print_companion(scores: pd.DataFrame) -> None:

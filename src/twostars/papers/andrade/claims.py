@@ -2,6 +2,11 @@
 
 from dataclasses import dataclass, field
 
+from twostars.policy.one_path import LOWER
+
+# The kinds of exercise that repeat the paper's own method over seeds.
+AT_A_POINT, OVER_DRAWS = "one_path", "one_path_bayesian"
+
 
 @dataclass(frozen=True)
 class Claim:
@@ -17,6 +22,25 @@ class Claim:
     column: str
     where: dict[str, str | float] = field(default_factory=dict)
     scale: float = 1.0
+
+    @property
+    def by_papers_method(self) -> tuple[str, str, str] | None:
+        """The kind of exercise, the variant and the quantity that give its range over seeds."""
+        if self.column == "r_star":  # estimated, and not simulated
+            return None
+        lower = LOWER * (self.where.get("case") == "lower r*")
+        if self.exercise == "distribution":
+            return OVER_DRAWS, "baseline", f"{self.column}_pi_star{lower}"
+        variant = str(self.where.get("variant", "mean"))
+        if self.exercise == "uncertainty":
+            return OVER_DRAWS, variant, self.column.replace("value", "pi_double_star") + lower
+        if self.exercise == "loss":
+            return AT_A_POINT, variant, f"{self.column}_at_{self.where['target']:g}"
+        if self.exercise == "fixed-target":
+            return AT_A_POINT, variant, "at_bound_old_target"
+        # The paper's main figures lie on its grid. For its curves it refines that (footnote 14).
+        grid = "refined_" * (self.exercise != "centres")
+        return AT_A_POINT, variant, grid + self.column.replace("value", "pi_star") + lower
 
 
 def _pair(
@@ -98,3 +122,4 @@ TEXT = [
 
 # π** less π* at the posterior mean.
 SPREAD = ("0.19", "0.62")
+SPREAD_BY_PAPERS_METHOD = OVER_DRAWS, "baseline", "spread"
