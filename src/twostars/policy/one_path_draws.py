@@ -47,7 +47,8 @@ def over_seeds(
     """A row for each imitated seed. The pool is the economies' draws, on `paths` paths of blocks.
 
     The columns are π**, the share of draws that it leaves out, and the mean and median of π*,
-    before and after the fall in r*; the slope; and the `spread` of π** over the π* of `point`.
+    before and after the fall in r*; the slope; the π* of `point`, whose range can be set beside
+    that of real seeds; and the `spread` of π** over it.
     """
     seeds = imitated_seeds(before.seed, before.draw_count, BLOCKS * paths)
     length = -(-quarters // BLOCKS)
@@ -58,10 +59,9 @@ def over_seeds(
     )
     table = estimates(old, seeds).join(estimates(new, seeds).add_suffix(LOWER))
     rise = table[f"pi_double_star{LOWER}"] - table["pi_double_star"]
-    return table.assign(
-        slope=-rise / (before.r_star - after.r_star),
-        spread=table["pi_double_star"] - estimates(known, alone)["mean_pi_star"],
-    )
+    pi_star = estimates(known, alone)["mean_pi_star"]
+    slope, spread = -rise / (before.r_star - after.r_star), table["pi_double_star"] - pi_star
+    return table.assign(slope=slope, pi_star=pi_star, spread=spread)
 
 
 def imitated_seeds(seed: int, draws: int, blocks: int) -> Seeds:
