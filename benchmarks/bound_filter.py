@@ -3,17 +3,21 @@
 import argparse
 import time
 import warnings
+from functools import partial
+from pathlib import Path
 
 import jax
 import numpy as np
 import pandas as pd
 
 import twostars as ts
+from benchmarks import bound_dynare
+from benchmarks.peers import CannotRun
 from tests.particles import SMALL, Small, particle_terms, samples
 from twostars.model import bounded_likelihood, likelihood
 from twostars.papers.andrade import paper
 from twostars.papers.andrade.model import Andrade
-from twostars.runtime.compiled import compiled
+from twostars.runtime.compiled import compiled, fused
 
 MODEL, QUARTERS = Andrade(), 160
 NO_BOUND = -1000.0
@@ -30,6 +34,19 @@ def padded(data: np.ndarray, elb: np.ndarray | float) -> tuple[np.ndarray, np.nd
 def evaluate(values: dict, data: np.ndarray, elb: np.ndarray | float) -> tuple:
     row = MODEL.as_rows(values)
     return jax.device_get(bounded_likelihood.value_and_gradient(MODEL, row, *padded(data, elb)))
+
+
+@compiled()
+def _value(row: jax.Array, data: jax.Array, elb: jax.Array) -> jax.Array:
+    def run(row: jax.Array, data: jax.Array, elb: jax.Array) -> jax.Array:
+        return bounded_likelihood.evaluate(MODEL, MODEL.as_values(row), data, elb)[0]
+
+    return fused(run)(row, data, elb)
+
+
+def value_alone(values: dict, data: np.ndarray, elb: float) -> float:
+    """The log likelihood with no gradient, which is what Dynare computes."""
+    return float(_value(MODEL.as_rows(values), *padded(data, elb)))
 
 
 def shipped(region: str) -> tuple[pd.DataFrame, np.ndarray]:
@@ -162,18 +179,53 @@ def particles(count: int) -> None:
         )
 
 
+def dynare_likelihoods(count: int, posterior: Path | None = None) -> None:
+    # Dynare's bound is a constant, which rules out the euro area's sample.
+    frame, table = shipped("us")[0], MODEL.complete(paper.table("us"))
+    if posterior is None:
+        source, draws = (
+            "around the paper's table",
+            draws_around("us", count, np.random.default_rng(0)),
+        )
+    else:
+        source, draws = f"from {posterior}", bound_dynare.posterior_draws(posterior, count, frame)
+    print(f"us, beside Dynare: {len(draws)} draws {source}")
+    bound_dynare.check_same_model(partial(value_alone, elb=NO_BOUND), table, frame.to_numpy())
+    bound_dynare.compare_likelihoods(partial(value_alone, elb=0.0), draws, frame.to_numpy())
+
+
+def dynare_histories(count: int) -> None:
+    values = low_target()
+    simulated = samples(MODEL, values, count, QUARTERS, np.random.default_rng(1))
+    bound_dynare.compare_histories(MODEL, values, list(simulated))
+
+
 CHECKS = {
     "data": (real_data, 200),
     "scores": (scores, 500),
     "particles": (particles, 50_000),
     "histories": (histories, 20),
+    "dynare-likelihoods": (dynare_likelihoods, 100),
+    "dynare-histories": (dynare_histories, 10),
 }
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=list(CHECKS), default=list(CHECKS))
     parser.add_argument("--count", type=int, help="of draws, samples or particles")
+    parser.add_argument(
+        "--posterior", type=Path, metavar="DIR", help="a US run folder, for dynare-likelihoods"
+    )
     arguments = parser.parse_args()
+    if arguments.count is not None and arguments.count < 1:
+        parser.error("--count must be at least 1.")
+    if arguments.posterior and "dynare-likelihoods" not in arguments.only:
+        parser.error("Only dynare-likelihoods reads --posterior. Add it to --only.")
     for name in arguments.only:
         check, count = CHECKS[name]
-        check(arguments.count or count)
+        if check is dynare_likelihoods:
+            check = partial(check, posterior=arguments.posterior)
+        try:
+            check(arguments.count or count)
+        except (CannotRun, ts.TwostarsError) as error:
+            parser.exit(1, f"{name}: {error}\n")

@@ -3,6 +3,7 @@
 //   JOB   "simulate": with the lower bound at zero
 //         "estimate": linear, with the observables
 //         "inspect":  the same, and the natural rate
+//         "filter":   with the lower bound at zero, and the observables
 //   RULE  "baseline", "average_inflation" (over WINDOW quarters), "price_level" (with weight A_P)
 //         or "lagged_actual"
 
@@ -85,7 +86,7 @@ model(linear);
     notional = rho_i*rate(-1) + (1-rho_i)*(a_pi*infl + a_y*output_gap) + zeta_R;
   @#endif
 
-  @#if JOB == "simulate"
+  @#if JOB == "simulate" or JOB == "filter"
     [name = 'policy', bind = 'elb']
     rate = -(rho + mu_z + pi_bar);
     [name = 'policy', relax = 'elb']
@@ -119,13 +120,14 @@ shocks;
   var eps_z = 1;
 end;
 
-@#if JOB == "simulate"
+@#if JOB == "simulate" or JOB == "filter"
   occbin_constraints;
     name 'elb';
     bind notional < -(rho + mu_z + pi_bar);
     relax notional >= -(rho + mu_z + pi_bar);
   end;
-@#else
+@#endif
+@#if JOB != "simulate"
   steady_state_model;
     output_growth = mu_z;
     inflation = pi_bar;
