@@ -6,8 +6,10 @@ from independent import REFERENCE
 
 import twostars as ts
 from twostars.estimation.density import build_density, draw_priors
-from twostars.pipeline.parameters import MODEL, Priors
+from twostars.papers.andrade.model import Andrade
+from twostars.pipeline.parameters import Priors
 
+MODEL = Andrade()
 DYNARE = pd.read_csv(REFERENCE / "densities.csv", index_col=0)["log_likelihood"]
 REJECTED = [
     {"a_pi": 0.5},  # indeterminate

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import twostars as ts
-from twostars.pipeline.parameters import MODEL
+from twostars.papers.andrade.model import Andrade
 from twostars.policy.control import controlled
 from twostars.policy.economy import Economy
 from twostars.policy.grid import Grid
@@ -35,7 +35,7 @@ def test_a_control_that_is_only_rounding_changes_nothing():
 
 def simulated(effort):
     """The tally as the search sees it, and as the kernel gave it."""
-    grid = Grid(Economy(MODEL, ts.paper_table("us"), Welfare(), 0).case(effort))
+    grid = Grid(Economy(Andrade(), Andrade().complete(ts.paper_table("us")), Welfare(), 0).case(effort))
     parts = [run_batch(batch) for batch in grid.batches(TARGETS, 0, effort.replications)]
     grid.add(TARGETS, parts)
     return grid.tally(TARGETS, effort.replications).loss, np.concatenate([p.loss for p in parts])
