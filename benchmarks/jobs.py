@@ -61,10 +61,10 @@ def bound(quarters: int) -> dict:
     points = np.tile(MODEL.as_rows(values), (1, _POINTS, 1))
     batch = Batch(MODEL, Welfare(burn_in=0), (100.0,), 0, quarters, np.arange(1), points, None)
     run_batch(batch)
-    seconds, tally = timed(lambda: run_batch(batch), max(_REPEATS, 2_000_000 // quarters))
+    seconds, averages = timed(lambda: run_batch(batch), max(_REPEATS, 2_000_000 // quarters))
     path = ts.simulate(values, shocks)
     # The peers are checked against the path, so the path is checked against what was timed.
-    np.testing.assert_allclose(tally.loss, path["loss"].clip(upper=100).mean(), rtol=1e-9)
+    np.testing.assert_allclose(averages.loss, path["loss"].clip(upper=100).mean(), rtol=1e-9)
     return {"seconds": seconds / _POINTS, "path": path.to_dict("list")}
 
 
@@ -92,7 +92,7 @@ def _on_fixed_grid(economy: Economy, effort: Effort) -> Search[tuple[float, floa
     """Plain Monte Carlo on nine targets, with no pilot to say where the minimum is."""
     grid, targets = Grid(economy.case(effort, caps=(100.0,))), TARGET + np.arange(-4, 5) / 4
     yield [Need(grid, target, effort.replications) for target in targets.tolist()]
-    losses = grid.tally(targets, effort.replications).loss[..., 0]
+    losses = grid.averages(targets, effort.replications).loss[..., 0]
     near = np.clip(losses.mean(axis=0).argmin(), 2, 6) + np.arange(-2, 3)
     resampled = resample_counts(economy.seed, effort.replications) @ losses[:, near]
     value = minimum(targets[near], losses[:, near].mean(axis=0))

@@ -107,7 +107,7 @@ def particle_terms(values, data, count, generator):
         return table._replace(on_states=0 * table.on_states, on_shocks=on_shocks)
 
     # Each "period" of one long simulation is then one particle's step.
-    plan = replace(plan, free=states_as_shocks(plan.free), glance=states_as_shocks(plan.glance))
+    plan = replace(plan, free=states_as_shocks(plan.free), screen=states_as_shocks(plan.screen))
 
     def advance(causes, policy):
         causes = np.column_stack([causes, policy])

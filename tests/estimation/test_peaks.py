@@ -15,10 +15,10 @@ from twostars.estimation.contrast import contrast_peaks
 from twostars.estimation.density import build_density
 from twostars.estimation.diagnostics import diagnose, summarise
 from twostars.estimation.fit import fit_model
+from twostars.estimation.maxima import LocalMaximum, _finish, find_maxima
 from twostars.estimation.posterior import as_posterior, load_fit
 from twostars.estimation.settings import Sampler
-from twostars.estimation.summits import Summit, _finish, find_summits
-from twostars.estimation.valleys import divide_into_peaks
+from twostars.estimation.valleys import partition_into_peaks
 from twostars.inspection.evidence import marginal_likelihood
 from twostars.model.priors import Prior
 from twostars.papers.andrade.model import Andrade
@@ -114,7 +114,7 @@ def test_a_known_fit_saves_work_and_changes_nothing(
         as_posterior(fit_of(autoregression, series, "all", known=nearest, **short)).draws
     )
     arviz_compat.save(fit_of(autoregression, series, "nearest", **short), tmp_path / "posterior.nc")
-    monkeypatch.delattr("twostars.estimation.sampling.find_summits")
+    monkeypatch.delattr("twostars.estimation.sampling.find_maxima")
     reused = fit_of(autoregression, series, "all", known=load_fit(tmp_path), **short)
     assert alone.equals(as_posterior(reused).draws)
 
@@ -131,12 +131,12 @@ def test_chains_that_cannot_jump_fail_the_checks(autoregression, series, monkeyp
         assert not (plain.loc[["draw_", "peak"], "r_hat"] < 1.5).any()
 
 
-def test_jumps_are_exact_where_a_fence_runs_through_the_mass(autoregression, series, nearest):
-    """The fence is moved onto the heavy peak, and one side of it is given a bad step size."""
+def test_jumps_are_exact_where_a_boundary_runs_through_the_mass(autoregression, series, nearest):
+    """The boundary is moved onto the heavy peak, and one side of it is given a bad step size."""
     survey = jumps.Survey.from_dataset(arviz_compat.group(nearest, "peak_survey"))
-    fences = np.zeros_like(survey.fences)
-    fences[:, 0] = np.outer([30, -30], [0, 0, 1, 0, survey.centre[1, 2]])
-    survey = survey._replace(fences=fences, step_size=survey.step_size * [1, 0.2])
+    boundaries = np.zeros_like(survey.boundaries)
+    boundaries[:, 0] = np.outer([30, -30], [0, 0, 1, 0, survey.centre[1, 2]])
+    survey = survey._replace(boundaries=boundaries, step_size=survey.step_size * [1, 0.2])
     density = build_density(autoregression, series.to_numpy(), priors(-0.6), {})
     sampler = SAMPLER.changed(draws=500)
     z = jumps.sample_all_peaks(density, survey, sampler, 0, Threads(), lambda *_: None).z
@@ -149,16 +149,16 @@ def test_jumps_are_exact_where_a_fence_runs_through_the_mass(autoregression, ser
 def test_a_saddle_and_an_unfinished_climb_are_not_peaks(autoregression, series):
     density = build_density(autoregression, series.to_numpy(), priors(0.0), {})
     # By symmetry a climb from draw = 0 never leaves that plane, and ends on a saddle.
-    summits = find_summits(density, [np.array([[0.4, 0.5, 0.0, 0.0]])], 1)
-    sides = sorted(summit.centre[2] for summit in summits)
+    maxima = find_maxima(density, [np.array([[0.4, 0.5, 0.0, 0.0]])], 1)
+    sides = sorted(maximum.centre[2] for maximum in maxima)
     assert sides == pytest.approx([-1, 1], abs=0.1)
-    top = summits[0]
+    top = maxima[0]
     hillside = top.centre + 3 * top.root[:, 0]
     (finished,) = _finish(density, hillside, 3)
     assert finished.level and finished.centre == pytest.approx(top.centre, abs=1e-2)
-    stuck = Summit(hillside, top.root, float(density.at(hillside).log_density), level=False)
+    stuck = LocalMaximum(hillside, top.root, float(density.at(hillside).log_density), level=False)
     assert top.height - 6 < stuck.height < top.height - 3
-    assert divide_into_peaks(density, [*summits, stuck]).summits == summits
+    assert partition_into_peaks(density, [*maxima, stuck]).maxima == maxima
 
 
 def test_the_us_shares(us_fit):

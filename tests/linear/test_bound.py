@@ -100,14 +100,14 @@ def test_a_quarter_fails_if_the_bound_binds_at_the_horizon_or_does_not_settle(us
     assert path.loc[path["failed"], "loss"].isna().all()
 
 
-def test_a_glance_never_clears_a_quarter_that_is_under_the_bound(ea_table):
+def test_the_screen_never_clears_a_quarter_that_is_under_the_bound(ea_table):
     plan, _ = path_plan(MODEL, MODEL.as_rows(ea_table), 0.0, 80)
     generator = np.random.default_rng(0)
     causes = generator.standard_normal((5000, 16)) * generator.lognormal(0, 1.5, (5000, 16))
-    free, glance = (
-        np.asarray(a.steady + causes @ np.vstack(a[1:])) for a in (plan.free, plan.glance)
+    free, screen = (
+        np.asarray(a.steady + causes @ np.vstack(a[1:])) for a in (plan.free, plan.screen)
     )
-    floor = glance[:, plan.head :].min(axis=1) - np.abs(glance[:, :11]) @ np.asarray(plan.slack)
+    floor = screen[:, plan.head :].min(axis=1) - np.abs(screen[:, :11]) @ np.asarray(plan.slack)
     assert (free[:, plan.head :].min(axis=1) >= floor - 1e-9).all()
 
 

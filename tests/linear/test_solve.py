@@ -7,7 +7,7 @@ from scipy import linalg
 
 from twostars.estimation.density import draw_priors
 from twostars.linear.equations import linearise
-from twostars.linear.small import divide, stein
+from twostars.linear.small import linear_solve, stein
 from twostars.linear.solve import Status, solve
 from twostars.papers.andrade.model import Andrade
 from twostars.pipeline.parameters import Priors
@@ -121,7 +121,7 @@ def test_small_solvers_agree_with_scipy():
     generator = np.random.default_rng(1)
     matrix, right = generator.standard_normal((2, 6, 6))
     matrix[0, 0] = 0  # needs a pivot
-    np.testing.assert_allclose(divide(jnp.array(matrix), right), linalg.solve(matrix, right))
+    np.testing.assert_allclose(linear_solve(jnp.array(matrix), right), linalg.solve(matrix, right))
     stable = 0.9999 * matrix / abs(np.linalg.eigvals(matrix)).max()
     expected = linalg.solve_discrete_lyapunov(stable, right @ right.T)
     np.testing.assert_allclose(stein(stable, stable.T, right @ right.T), expected, rtol=1e-8)

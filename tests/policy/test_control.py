@@ -23,8 +23,8 @@ def test_it_is_unbiased_where_one_regression_on_all_replications_is_not():
     control = np.random.default_rng(0).standard_normal((10, 200_000))
     values = 3 * control + control**2  # its mean is 1
     assert controlled(values, control).mean() == pytest.approx(1, abs=0.01)
-    spread = control - control.mean(axis=0)
-    slopes = (spread * values).sum(axis=0) / (spread**2).sum(axis=0)
+    centred = control - control.mean(axis=0)
+    slopes = (centred * values).sum(axis=0) / (centred**2).sum(axis=0)
     assert (values - slopes * control).mean() < 0.9
 
 
@@ -34,11 +34,13 @@ def test_a_control_that_is_only_rounding_changes_nothing():
 
 
 def simulated(effort):
-    """The tally as the search sees it, and as the kernel gave it."""
-    grid = Grid(Economy(Andrade(), Andrade().complete(ts.paper_table("us")), Welfare(), 0).case(effort))
+    """The averages as the search sees them, and as the kernel gave them."""
+    grid = Grid(
+        Economy(Andrade(), Andrade().complete(ts.paper_table("us")), Welfare(), 0).case(effort)
+    )
     parts = [run_batch(batch) for batch in grid.batches(TARGETS, 0, effort.replications)]
     grid.add(TARGETS, parts)
-    return grid.tally(TARGETS, effort.replications).loss, np.concatenate([p.loss for p in parts])
+    return grid.averages(TARGETS, effort.replications).loss, np.concatenate([p.loss for p in parts])
 
 
 def test_the_slope_of_the_loss_keeps_its_mean_and_loses_noise():

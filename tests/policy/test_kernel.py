@@ -14,7 +14,7 @@ from twostars.runtime.seeds import stream
 MODEL, CAPS = Andrade(), (100.0, 25.0, math.inf)
 
 
-def tally(values, targets, quarters, replications=1, tilted=False, **settings):
+def averages(values, targets, quarters, replications=1, tilted=False, **settings):
     points = MODEL.as_rows(MODEL.loss.with_target(values, np.array(targets)))
     tiled, guide = np.tile(points, (replications, 1, 1)), points[0] if tilted else None
     welfare, indices = Welfare(**settings), np.arange(replications)
@@ -22,10 +22,10 @@ def tally(values, targets, quarters, replications=1, tilted=False, **settings):
 
 
 @pytest.mark.parametrize("iterations", [60, 3])
-def test_the_tally_is_the_mean_over_the_path(us_table, iterations):
+def test_the_averages_are_the_mean_over_the_path(us_table, iterations):
     """Over more than one chunk, with capped quarters, and then with failed ones."""
     quarters = shocks.CHUNK + 5000
-    found = tally(us_table, [0.5], quarters, iterations=iterations)
+    found = averages(us_table, [0.5], quarters, iterations=iterations)
     innovations = stream(5, "shocks", 0).standard_normal((200 + quarters, 5))
     values, welfare = MODEL.loss.with_target(us_table, 0.5), Welfare(iterations=iterations)
     path = simulate_path(MODEL, values, innovations, welfare)[200:]
@@ -40,15 +40,18 @@ def test_the_tally_is_the_mean_over_the_path(us_table, iterations):
 
 
 def test_a_point_does_not_depend_on_its_company(us_table):
-    many = tally(us_table, [*np.linspace(0, 3, 13), 9.0, 2.0], 2000)
-    np.testing.assert_array_equal(many.loss[:, -1], tally(us_table, [2.0], 2000).loss[:, 0])
+    many = averages(us_table, [*np.linspace(0, 3, 13), 9.0, 2.0], 2000)
+    np.testing.assert_array_equal(many.loss[:, -1], averages(us_table, [2.0], 2000).loss[:, 0])
     assert np.isnan(many.loss[:, -2]).all()  # indeterminate
 
 
 @pytest.mark.parametrize("region", ["us", "ea"])
 def test_importance_sampling_has_the_mean_of_plain_sampling(request, region):
     values, targets = request.getfixturevalue(f"{region}_table"), [1.5, 2.5]
-    plain, tilted = tally(values, targets, 30_000, 150), tally(values, targets, 5000, 100, True)
+    plain, tilted = (
+        averages(values, targets, 30_000, 150),
+        averages(values, targets, 5000, 100, True),
+    )
     for statistic in (
         lambda t: t.loss[:, 0, 0],
         lambda t: t.loss[:, 0, 0] - t.loss[:, 1, 0],
@@ -60,15 +63,15 @@ def test_importance_sampling_has_the_mean_of_plain_sampling(request, region):
 
 @pytest.mark.parametrize("burn_in", [200, 40_000])
 def test_the_weights_give_an_exact_tail_probability(burn_in):
-    """On an AR(1), simulated here with its detours."""
+    """On an AR(1), simulated here with its branches."""
     rho, generator = 0.9, np.random.default_rng(0)
     tilts = shocks.tilts_towards_bound(rho ** np.arange(80)[:, None])
     threshold, state, shares = -3.2 / np.sqrt(1 - rho**2), 0.0, []
     for chunk in shocks.tilted_chunks(generator, tilts, burn_in, 1_000_000):
         x = np.empty(len(chunk.shocks))
-        for run in np.split(np.arange(len(x)), np.flatnonzero(np.diff(chunk.detours)) + 1):
+        for run in np.split(np.arange(len(x)), np.flatnonzero(np.diff(chunk.branches)) + 1):
             x[run] = signal.lfilter([1], [1, -rho], chunk.shocks[run, 0], zi=[rho * state])[0]
-            state = state if chunk.detours[run[0]] else x[run[-1]]
+            state = state if chunk.branches[run[0]] else x[run[-1]]
         assert chunk.weights.max() <= 1
         shares.append((chunk.weights @ (x < threshold), chunk.weights.sum(), chunk.counted))
     rare, weight, counted = np.sum(shares, axis=0)

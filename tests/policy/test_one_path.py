@@ -103,7 +103,7 @@ def test_the_low_targets_that_are_skipped_do_not_matter(us_table):
     def everywhere(draw):
         grid = Grid(one_path.uncapped_case(draw, 6, 600))
         yield [Need(grid, target, 6) for target in TARGETS.tolist()]
-        return grid.tally(TARGETS.tolist(), 6).loss[..., 0]
+        return grid.averages(TARGETS.tolist(), 6).loss[..., 0]
 
     whole = np.nan_to_num(Simulator().run(list(map(everywhere, draws))), nan=np.inf, posinf=np.inf)
     assert np.isfinite(whole).sum() > np.isfinite(pool.losses).sum()

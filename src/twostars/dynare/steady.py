@@ -23,7 +23,7 @@ from twostars.dynare.refusals import Place, listed, refusal
 from twostars.dynare.root_steps import independent
 from twostars.dynare.roots import TOLERANCE, StaticSystem
 from twostars.dynare.sparse import SparseMatrix
-from twostars.linear.small import divide, product
+from twostars.linear.small import linear_solve, product
 
 _MAX_EVALUATIONS = 100
 
@@ -180,7 +180,7 @@ def _root(system: StaticSystem, values: Mapping[str, Numeric]) -> tuple[dict[str
         x = search.best + search.step
         point = at(fixed, x)
         residuals, slopes = jnp.stack(program(point, jnp)), jacobian(point, jnp)
-        step = -divide(slopes, residuals[:, None])[:, 0]  # type: ignore[arg-type]
+        step = -linear_solve(slopes, residuals[:, None])[:, 0]  # type: ignore[arg-type]
         total = (residuals**2).sum()
         better = (total < search.size) & jnp.isfinite(step).all()
         taken = _Search(x, total, jnp.asarray(slopes), step, search.evaluations + 1)
@@ -191,9 +191,9 @@ def _root(system: StaticSystem, values: Mapping[str, Numeric]) -> tuple[dict[str
     if not system.is_linear:
         first = _Search(x, jnp.asarray(jnp.inf), jnp.eye(size), jnp.zeros(size), 0)
         x, _, slopes, *_ = lax.while_loop(unfinished, advance, first)
-        inverse = divide(slopes, jnp.eye(size))
+        inverse = linear_solve(slopes, jnp.eye(size))
     else:  # Linear equations are solved by a single step.
-        inverse = divide(jacobian(fixed, jnp), jnp.eye(size))  # type: ignore[arg-type]
+        inverse = linear_solve(jacobian(fixed, jnp), jnp.eye(size))  # type: ignore[arg-type]
         x = x - product(inverse, jnp.stack(program(fixed, jnp)))
     residuals = jnp.stack(program(at(values, x), jnp))
     return _unstacked(system.unknowns, x - product(inverse, residuals)), residuals

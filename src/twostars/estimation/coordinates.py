@@ -21,7 +21,7 @@ from twostars.model.priors import INVERSE_GAMMAS, Prior
 _REAL, _ONE_SIDED, _BETWEEN, _SCALE = range(4)
 _LINEAR_FROM = 4.0  # prior means
 _STRAIGHT_FROM = 200.0  # past this z a scale's map is a straight line, and its formula underflows
-_FAR_BOUND = 1000.0  # prior spreads
+_FAR_BOUND = 1000.0  # prior widths
 
 
 class Coordinates(NamedTuple):
@@ -95,7 +95,7 @@ def starting_point(model: Model, priors: Mapping[str, Prior]) -> np.ndarray:
 
     def start(name: str, prior: Prior) -> float:
         initial, (low, high) = model.parameters[name].initial, allowed_range(model, name, prior)
-        value, margin = prior.mean if initial is None else initial, min(prior.spread, high - low)
+        value, margin = prior.mean if initial is None else initial, min(prior.width, high - low)
         if value <= low:
             return low + margin / 100
         return high - margin / 100 if value >= high else value
@@ -112,18 +112,18 @@ def coordinates(
         low, high = allowed_range(model, name, prior)
         # A bound such as 1e10 stands for none, and mapping onto it would squeeze the posterior
         # into a sliver. The density still rejects any point beyond it.
-        reach = _FAR_BOUND * prior.spread
+        reach = _FAR_BOUND * prior.width
         has_low = low > min(start, prior.mean) - reach
         has_high = high < max(start, prior.mean) + reach
         if name in free or not (has_low or has_high):
-            return _REAL, prior.mean, prior.spread
+            return _REAL, prior.mean, prior.width
         if has_low and has_high:
             return _BETWEEN, low, high - low
         if has_high:
-            return _ONE_SIDED, high, -prior.spread
+            return _ONE_SIDED, high, -prior.width
         if prior.family in INVERSE_GAMMAS:
             return _SCALE, low, prior.mean
-        return _ONE_SIDED, low, prior.spread
+        return _ONE_SIDED, low, prior.width
 
     rows = map(describe, priors, priors.values(), starting_point(model, priors))
     return Coordinates(*map(np.array, zip(*rows, strict=True)))

@@ -27,7 +27,7 @@ from twostars.runtime.workers import Threads
 
 _BATCH = 64
 _HUGE = 1e300  # stands for infinity where a gradient passes through
-MAX_FENCES = 7
+MAX_BOUNDARIES = 7
 
 
 class Point(NamedTuple):
@@ -50,10 +50,10 @@ class Density:
     fixed: np.ndarray  # a value for each of the model's parameters; zero for the estimated ones
     placement: np.ndarray  # puts the estimated ones among them
     # Rows (n, d): past n z = d the log density bends down, which keeps chains on one peak.
-    fences: np.ndarray
-    # For each estimated parameter, over how wide a range it is eased above the model's floor for
-    # it (zero if it is not), and the least and the most that its prior and the model allow.
-    easing: np.ndarray
+    boundaries: np.ndarray
+    # For each estimated parameter, the width of the softplus that keeps it above the model's floor
+    # for it (zero if none does), and the least and the most that its prior and the model allow.
+    softplus_width: np.ndarray
     ranges: np.ndarray
     model: Model = field(metadata={"static": True})
     jacobian: float = 1.0  # 0 makes it the density of the parameters themselves
@@ -99,9 +99,9 @@ def digest(settings: object, arrays: Iterable[np.ndarray]) -> str:
     return hashed.hexdigest()
 
 
-def fence_penalty(fences: Any, z: Any) -> Any:
-    """What fences take off the log density at z. It works on NumPy's arrays and on JAX's."""
-    beyond = (fences[..., :-1] * z).sum(-1) - fences[..., -1]
+def boundary_penalty(boundaries: Any, z: Any) -> Any:
+    """What boundaries take off the log density at z. It works on NumPy's arrays and on JAX's."""
+    beyond = (boundaries[..., :-1] * z).sum(-1) - boundaries[..., -1]
     return 2 * ((beyond * (beyond > 0)) ** 2).sum(-1)
 
 
@@ -111,10 +111,10 @@ def build_density(
     priors: Mapping[str, Prior],
     fixed: Mapping[str, float],
     *,
-    ease: bool = False,
+    above_floors: bool = False,
     elb: np.ndarray | None = None,
 ) -> Density:
-    """With `ease`, the edge of determinacy is out of the coordinates' reach.
+    """With `above_floors`, the edge of determinacy is out of the coordinates' reach.
 
     NUTS counts each trajectory that meets that edge as divergent, which can be one in five. The
     posterior is the same either way, but `coordinates` alone then no longer gives the parameters.
@@ -122,13 +122,13 @@ def build_density(
     flat = likelihood_density(model, data, list(priors), fixed, elb)
     ranges = {name: allowed_range(model, name, prior) for name, prior in priors.items()}
     values = dict(zip(model.parameters, flat.fixed.tolist(), strict=True))
-    floored = jax.eval_shape(model.floors, values) if ease else {}
-    eased = [name for name in floored if name in priors and ranges[name][1] == np.inf]
+    floored = jax.eval_shape(model.floors, values) if above_floors else {}
+    lifted = [name for name in floored if name in priors and ranges[name][1] == np.inf]
     return replace(
         flat,
         prior_terms=np.array([prior.terms for prior in priors.values()], float),
-        coordinates=coordinates(model, priors, eased),
-        easing=np.array([prior.spread * (name in eased) for name, prior in priors.items()]),
+        coordinates=coordinates(model, priors, lifted),
+        softplus_width=np.array([prior.width * (name in lifted) for name, prior in priors.items()]),
         ranges=np.clip(list(ranges.values()), -_HUGE, _HUGE),
     )
 
@@ -153,8 +153,8 @@ def likelihood_density(
         coordinates=Coordinates.linear(np.zeros(size), np.ones(size)),
         fixed=np.array(list(values.values())),
         placement=np.array([[name == other for other in values] for name in names], float),
-        fences=np.zeros((MAX_FENCES, size + 1)),
-        easing=np.zeros(size),
+        boundaries=np.zeros((MAX_BOUNDARIES, size + 1)),
+        softplus_width=np.zeros(size),
         ranges=np.tile([-_HUGE, _HUGE], (size, 1)),
         model=model,
         elb=elb,
@@ -209,12 +209,12 @@ def log_priors(terms: np.ndarray, x: Array) -> Array:
 def point(density: Density, z: Array) -> Point:
     def log_density_at(z: Array) -> tuple[Array, tuple]:
         parameters, slopes = jax.jvp(density.coordinates.to_parameters, (z,), (jnp.ones_like(z),))
-        parameters, easing_slopes = _eased(density, parameters)
-        values, slopes = _values(density, parameters), slopes * easing_slopes
+        parameters, softplus_slopes = _above_floors(density, parameters)
+        values, slopes = _values(density, parameters), slopes * softplus_slopes
         total, details = likelihood.evaluate(density.model, values, density.data, density.elb)
         total += log_priors(density.prior_terms, parameters).sum()
         value = total + density.jacobian * jnp.log(jnp.abs(slopes)).sum()
-        value -= fence_penalty(density.fences, z)
+        value -= boundary_penalty(density.boundaries, z)
         return value, (parameters, total, *details)
 
     (value, details), gradient = jax.value_and_grad(log_density_at, has_aux=True)(z)
@@ -229,16 +229,16 @@ def _values(density: Density, parameters: Array) -> dict[str, Array]:
     return density.model.as_values(vector)
 
 
-def _eased(density: Density, raw: Array) -> tuple[Array, Array]:
+def _above_floors(density: Density, raw: Array) -> tuple[Array, Array]:
     """floor + w softplus((raw - floor) / w), and its slope; the Jacobian is triangular."""
     floors = density.model.floors(_values(density, raw))
     vector = jnp.stack([floors.get(name, 0.0) for name in density.model.parameters])
-    on = density.easing > 0
+    on = density.softplus_width > 0
     floor = jnp.maximum(product(density.placement, vector), density.ranges[:, 0])
-    width = jnp.where(on, density.easing, 1.0)
+    width = jnp.where(on, density.softplus_width, 1.0)
     room = jnp.where(on, (raw - floor) / width, 0.0)
-    eased = jnp.where(on, floor + width * jax.nn.softplus(room), raw)
-    return eased, jnp.where(on, jax.nn.sigmoid(room), 1.0)
+    lifted = jnp.where(on, floor + width * jax.nn.softplus(room), raw)
+    return lifted, jnp.where(on, jax.nn.sigmoid(room), 1.0)
 
 
 @compiled()

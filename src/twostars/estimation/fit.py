@@ -58,7 +58,7 @@ def fit_model(
     check_size(sampler, len(priors), len(data))
     data = observations(model, data)
     plain = build_density(model, data.to_numpy(), priors, fixed, elb=elb)
-    density = build_density(model, plain.data, priors, fixed, ease=True, elb=elb)
+    density = build_density(model, plain.data, priors, fixed, above_floors=True, elb=elb)
     values = zip(model.parameters, density.fixed.tolist(), strict=True)
     layout = Layout(model, priors, {name: v for name, v in values if name not in priors}, data)
     prior_draws = draw_priors(model, priors, _PRIOR_DRAWS, stream(seed, "prior"))

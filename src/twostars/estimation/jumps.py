@@ -6,7 +6,7 @@ chain. If the jumps fail, the chains stay on the peaks where they began, and R-h
 1. A few independence proposals (Tierney 1994) come from a mixture with a normal for each peak.
 2. The point is given a peak at random, by its membership, and NUTS moves it with that peak's metric
    and step size. The move is accepted by the ratio of the two points' memberships, which is 1 away
-   from the fences. This is the auxiliary variable of Pompe, Holmes and Łatuszyński (2020).
+   from the boundaries. This is the auxiliary variable of Pompe, Holmes and Łatuszyński (2020).
 """
 
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ from scipy.special import softmax
 
 from twostars.estimation.bridge import Mixture, Normal
 from twostars.estimation.density import Density, digest
-from twostars.estimation.nuts import LEG, Draws, Leg, Report, join, run_leg
+from twostars.estimation.nuts import SEGMENT, Draws, Report, Segment, join, run_segment
 from twostars.estimation.settings import Sampler
 from twostars.estimation.survey import Survey
 from twostars.estimation.valleys import log_membership
@@ -27,7 +27,7 @@ _PROPOSALS = 3  # before each draw, for which NUTS evaluates the density 7 times
 
 
 @dataclass(frozen=True)
-class _JumpingLeg:
+class _JumpingSegment:
     density: Density
     survey: Survey
     start: np.ndarray
@@ -36,7 +36,7 @@ class _JumpingLeg:
     sampler: Sampler
 
     def key(self) -> str:
-        """Equal for legs that must give equal draws."""
+        """Equal for segments that must give equal draws."""
         tuning = self.sampler.max_tree_depth, self.count, self.stream
         return digest(("jumps", self.density.key(), tuning), [*self.survey, self.start])
 
@@ -52,42 +52,42 @@ def sample_all_peaks(
     """The chains begin on different peaks, the heaviest first."""
     by_mass = np.argsort(-survey.log_mass)
     starts = [survey.ends[by_mass[c % len(by_mass)], c] for c in range(sampler.chains)]
-    counts = [min(LEG, sampler.draws - begun) for begun in range(0, sampler.draws, LEG)]
-    legs, done = [], 0
+    counts = [min(SEGMENT, sampler.draws - begun) for begun in range(0, sampler.draws, SEGMENT)]
+    segments, done = [], 0
     for count in [burn_in(sampler), *counts]:
         tasks = [
-            _JumpingLeg(density, survey, start, count, (seed, chain, done), sampler)
+            _JumpingSegment(density, survey, start, count, (seed, chain, done), sampler)
             for chain, start in enumerate(starts)
         ]
         done += count
-        chains = workers.map(_run_jumping_leg, tasks, lambda chain, _: report(chain, done))  # noqa: B023
+        chains = workers.map(_run_jumping_segment, tasks, lambda chain, _: report(chain, done))  # noqa: B023
         starts = [chain.z[-1] for chain in chains]
-        legs.append(join(chains, np.stack))
-    return join(legs[1:], np.hstack)
+        segments.append(join(chains, np.stack))
+    return join(segments[1:], np.hstack)
 
 
-def _run_jumping_leg(leg: _JumpingLeg) -> Draws:
-    (seed, *place), survey = leg.stream, leg.survey
+def _run_jumping_segment(segment: _JumpingSegment) -> Draws:
+    (seed, *place), survey = segment.stream, segment.survey
     generator, peaks = stream(seed, "jumps", *place), len(survey.log_mass)
     # A light peak is proposed more often than its share, in case that share is too low.
     weights = (softmax(survey.log_mass) + 1 / peaks) / 2
     mixture = Mixture(list(map(Normal, survey.centre, survey.root)), weights)
     # The proposals do not depend on the chain, so they are all evaluated at once.
-    z = np.vstack([leg.start, mixture.draw(_PROPOSALS * leg.count, generator)])
-    points = leg.density.at(z)
+    z = np.vstack([segment.start, mixture.draw(_PROPOSALS * segment.count, generator)])
+    points = segment.density.at(z)
     importance = points.log_density - mixture.log_density(z)
     here, rows = (z[0], points.log_density[0], points.gradient[0]), []
-    for draw in range(leg.count):
+    for draw in range(segment.count):
         current = here[1] - mixture.log_density(here[0][None])[0]
         for j in range(1 + draw * _PROPOSALS, 1 + (draw + 1) * _PROPOSALS):
             if importance[j] - current > -generator.exponential():
                 here, current = (z[j], points.log_density[j], points.gradient[j]), importance[j]
-        membership = log_membership(survey.fences, here[0])
+        membership = log_membership(survey.boundaries, here[0])
         peak = np.argmax(membership + generator.gumbel(size=peaks))
         tuning = survey.metric_root[peak], float(survey.step_size[peak]), None
         key = generator.integers(2**32, size=2, dtype=np.uint32)
-        moved = run_leg(Leg(leg.density, here, *tuning, 1, key, leg.sampler))
-        change = log_membership(survey.fences, moved.z[0])[peak] - membership[peak]
+        moved = run_segment(Segment(segment.density, here, *tuning, 1, key, segment.sampler))
+        change = log_membership(survey.boundaries, moved.z[0])[peak] - membership[peak]
         if change > -generator.exponential():
             here = moved.z[0], moved.log_density[0], moved.gradient[0]
         rows.append(Draws(*here, *(column[0] for column in moved[3:])))

@@ -1,4 +1,4 @@
-"""NumPyro's NUTS, run in short legs so that chains spread over any workers and pool their warm-up.
+"""NumPyro's NUTS, run in short segments so that chains share any workers and pool their warm-up.
 
 The metric starts as the curvature at the mode. After each warm-up window it is refitted to the
 draws and the gradients of all chains together, which needs far fewer draws than their covariance
@@ -18,14 +18,14 @@ from numpyro.infer.util import ParamInfo
 
 from twostars.errors import TwostarsError
 from twostars.estimation.density import Density, digest, point
+from twostars.estimation.maxima import LocalMaximum
 from twostars.estimation.settings import Sampler
-from twostars.estimation.summits import Summit
 from twostars.linear.small import product
 from twostars.runtime.compiled import compiled
 from twostars.runtime.seeds import stream
 from twostars.runtime.workers import Workers
 
-LEG = 250  # draws a task, at most
+SEGMENT = 250  # draws a task, at most
 _WINDOWS = (0.15, 0.25, 0.35, 0.25)  # shares of the warm-up; the last tunes the step size alone
 _FIRST_STEP_SIZE = 0.3
 
@@ -49,12 +49,12 @@ class Draws(NamedTuple):
 
 
 def join(parts: Sequence[Draws], how: Callable[[Sequence[np.ndarray]], np.ndarray]) -> Draws:
-    """`np.stack` adds a first axis, and `np.hstack` puts each chain's legs end to end."""
+    """`np.stack` adds a first axis, and `np.hstack` puts each chain's segments end to end."""
     return Draws(*map(how, zip(*parts, strict=True)))
 
 
 @dataclass(frozen=True)
-class Leg:
+class Segment:
     """Some draws of one chain, as a task for any worker."""
 
     density: Density
@@ -67,23 +67,23 @@ class Leg:
     sampler: Sampler
 
     def key(self) -> str:
-        """Equal for legs that must give equal draws."""
+        """Equal for segments that must give equal draws."""
         tuning = self.step_size, self.tuned, self.sampler.target_accept, self.sampler.max_tree_depth
         arrays = *self.start, self.root, self.random_key
         return digest((self.density.key(), tuning, self.count), arrays)
 
 
 class Chains:
-    """Chains that start around one summit, and can be run on for as long as is wanted."""
+    """Chains that start around one maximum, and can be run on for as long as is wanted."""
 
     late_warm_up: np.ndarray  # (chain, draw, parameter): the last two windows' points
 
     def __init__(
-        self, density: Density, summit: Summit, sampler: Sampler, seed: int, workers: Workers
+        self, density: Density, maximum: LocalMaximum, sampler: Sampler, seed: int, workers: Workers
     ) -> None:
-        self.density, self.root, self.step_size = density, summit.root, _FIRST_STEP_SIZE
+        self.density, self.root, self.step_size = density, maximum.root, _FIRST_STEP_SIZE
         self._sampler, self._seed, self._workers = sampler, seed, workers
-        self._states = _scatter(density, summit.centre, summit.root, sampler.chains, seed)
+        self._states = _scatter(density, maximum.centre, maximum.root, sampler.chains, seed)
         self._kept: list[Draws] = []
         self._done = 0
 
@@ -94,7 +94,7 @@ class Chains:
                 report(chain, self._done)
         if not self._done:
             self._warm_up(report)
-        self._kept += self._legs(count, False, report)
+        self._kept += self._segments(count, False, report)
 
     def draws(self) -> Draws:
         return join(self._kept, np.hstack)
@@ -102,35 +102,37 @@ class Chains:
     def _warm_up(self, report: Report) -> None:
         ends, visited = np.round(self._sampler.warmup * np.cumsum([0, *_WINDOWS])), []
         for index, length in enumerate(np.diff(ends).astype(int).tolist()):
-            warm = join(self._legs(length, True, report), np.hstack)
+            warm = join(self._segments(length, True, report), np.hstack)
             self.step_size = float(np.exp(np.log(warm.step_size[:, length // 2 :]).mean()))
             if index < len(_WINDOWS) - 1:
                 self.root = _refit(self.root, warm)
             visited.append(warm.z)
         self.late_warm_up = np.hstack(visited[-2:])
 
-    def _legs(self, length: int, tuning: bool, report: Report) -> list[Draws]:
-        legs, step_sizes = [], [self.step_size] * self._sampler.chains
-        for begun in range(0, length, LEG):
-            count, tuned = min(LEG, length - begun), begun if tuning else None
+    def _segments(self, length: int, tuning: bool, report: Report) -> list[Draws]:
+        segments, step_sizes = [], [self.step_size] * self._sampler.chains
+        for begun in range(0, length, SEGMENT):
+            count, tuned = min(SEGMENT, length - begun), begun if tuning else None
             keys = [_key(self._seed, chain, self._done) for chain in range(self._sampler.chains)]
             tasks = [
-                Leg(self.density, state, self.root, size, tuned, count, key, self._sampler)
+                Segment(self.density, state, self.root, size, tuned, count, key, self._sampler)
                 for state, size, key in zip(self._states, step_sizes, keys, strict=True)
             ]
             self._done += count
-            chains = self._workers.map(run_leg, tasks, lambda chain, _: report(chain, self._done))
+            chains = self._workers.map(
+                run_segment, tasks, lambda chain, _: report(chain, self._done)
+            )
             self._states = [(c.z[-1], c.log_density[-1], c.gradient[-1]) for c in chains]
             step_sizes = [float(c.step_size[-1]) for c in chains] if tuning else step_sizes
-            legs.append(join(chains, np.stack))
-        return legs
+            segments.append(join(chains, np.stack))
+        return segments
 
 
 def compile_sampler(density: Density, sampler: Sampler) -> None:
-    """Run a leg of no draws, so that compiling can overlap other work."""
+    """Run a segment of no draws, so that compiling can overlap other work."""
     size = len(density.placement)
     start = np.zeros(size), np.zeros(()), np.zeros(size)
-    run_leg(Leg(density, start, np.eye(size), 1.0, None, 0, _key(0, 0, 0), sampler))
+    run_segment(Segment(density, start, np.eye(size), 1.0, None, 0, _key(0, 0, 0), sampler))
 
 
 def _key(seed: int, chain: int, draw: int) -> np.ndarray:
@@ -142,8 +144,8 @@ def _scatter(
 ) -> list[State]:
     """Starts spread wider than the posterior, so that R-hat can show chains that do not meet."""
     generator, starts = stream(seed, "chain starts"), []
-    for spread in (1.5, 1.0, 0.3, 0.03):
-        z = centre + spread * generator.standard_normal((4 * chains, len(centre))) @ root.T
+    for scale in (1.5, 1.0, 0.3, 0.03):
+        z = centre + scale * generator.standard_normal((4 * chains, len(centre))) @ root.T
         tried = density.at(z)
         found = zip(z, tried.log_density, tried.gradient, strict=True)
         starts += [start for start in found if np.isfinite(start[1])]
@@ -167,19 +169,27 @@ def _refit(root: np.ndarray, draws: Draws) -> np.ndarray:
         values, vectors = np.linalg.eigh(matrix)
         return (vectors * values**exponent) @ vectors.T
 
-    spread = covariance(np.linalg.solve(root, draws.z.reshape(-1, size).T).T)
-    steepness = covariance(draws.gradient.reshape(-1, size) @ root)
-    half, inverse_half = power(steepness, 0.5), power(steepness, -0.5)
-    return root @ power(inverse_half @ power(half @ spread @ half, 0.5) @ inverse_half, 0.5)
+    of_draws = covariance(np.linalg.solve(root, draws.z.reshape(-1, size).T).T)
+    of_gradients = covariance(draws.gradient.reshape(-1, size) @ root)
+    half, inverse_half = power(of_gradients, 0.5), power(of_gradients, -0.5)
+    return root @ power(inverse_half @ power(half @ of_draws @ half, 0.5) @ inverse_half, 0.5)
 
 
-def run_leg(leg: Leg) -> Draws:
-    gain = 0.0 if leg.tuned is None else 1.0
-    tuning = np.array([leg.step_size, gain, leg.tuned or 0, leg.sampler.target_accept])
-    depth = leg.sampler.max_tree_depth
-    draws = _advance(leg.density, leg.start, leg.root, tuning, leg.count, leg.random_key, depth)
-    draws = Draws(*(np.asarray(column)[: leg.count] for column in draws))
-    return draws._replace(gradient=np.linalg.solve(leg.root.T, draws.gradient.T).T)
+def run_segment(segment: Segment) -> Draws:
+    gain = 0.0 if segment.tuned is None else 1.0
+    tuning = np.array([segment.step_size, gain, segment.tuned or 0, segment.sampler.target_accept])
+    depth = segment.sampler.max_tree_depth
+    draws = _advance(
+        segment.density,
+        segment.start,
+        segment.root,
+        tuning,
+        segment.count,
+        segment.random_key,
+        depth,
+    )
+    draws = Draws(*(np.asarray(column)[: segment.count] for column in draws))
+    return draws._replace(gradient=np.linalg.solve(segment.root.T, draws.gradient.T).T)
 
 
 @compiled("depth")
@@ -226,5 +236,5 @@ def _advance(
         adapted = state.adapt_state._replace(step_size=state.adapt_state.step_size * jnp.exp(nudge))
         return state._replace(adapt_state=adapted), draws
 
-    empty = jax.tree.map(lambda a: jnp.zeros((LEG, *a.shape), a.dtype), describe(state))
+    empty = jax.tree.map(lambda a: jnp.zeros((SEGMENT, *a.shape), a.dtype), describe(state))
     return lax.fori_loop(0, count, step, (state, empty))[1]

@@ -8,11 +8,11 @@ import numpy as np
 
 from twostars.estimation.density import Density
 from twostars.estimation.jumps import burn_in, sample_all_peaks
-from twostars.estimation.nuts import LEG, Chains, Draws, Report, compile_sampler
+from twostars.estimation.maxima import find_maxima
+from twostars.estimation.nuts import SEGMENT, Chains, Draws, Report, compile_sampler
 from twostars.estimation.settings import Sampler
-from twostars.estimation.summits import find_summits
 from twostars.estimation.survey import Survey, survey_peaks
-from twostars.estimation.valleys import divide_into_peaks, log_membership
+from twostars.estimation.valleys import log_membership, partition_into_peaks
 from twostars.runtime.workers import Progress, Workers, side_by_side
 
 
@@ -24,8 +24,8 @@ class Sample(NamedTuple):
 
 
 def weighing_draws(sampler: Sampler) -> int:
-    """A sixth of the draws weighs a peak, in whole legs so that the run can be carried on."""
-    return min(sampler.draws, LEG * -(-sampler.draws // (6 * LEG)))
+    """A sixth of the draws weighs a peak, in whole segments so that the run can be carried on."""
+    return min(sampler.draws, SEGMENT * -(-sampler.draws // (6 * SEGMENT)))
 
 
 def sample(
@@ -47,7 +47,7 @@ def sample(
         return lambda chain, done: progress(f"Chain {chain + 1}", done, total)
 
     def classified(draws: Draws, survey: Survey, surplus: int) -> Sample:
-        return Sample(draws, log_membership(survey.fences, draws.z).argmax(-1), survey, surplus)
+        return Sample(draws, log_membership(survey.boundaries, draws.z).argmax(-1), survey, surplus)
 
     def all_peaks(survey: Survey, surplus: int) -> Sample:
         report = by_chain(burn_in(sampler) + sampler.draws)
@@ -58,14 +58,14 @@ def sample(
         return all_peaks(*known)
 
     progress("Mode", 0, 1)
-    landscape, _ = side_by_side(
-        lambda: divide_into_peaks(density, find_summits(density, starts, sampler.starts)),
+    partition, _ = side_by_side(
+        lambda: partition_into_peaks(density, find_maxima(density, starts, sampler.starts)),
         lambda: compile_sampler(density, sampler),
     )
-    assert landscape is not None
+    assert partition is not None
     progress("Mode", 1, 1)
 
-    count, report = len(landscape.summits), by_chain(sampler.warmup + sampler.draws)
+    count, report = len(partition.maxima), by_chain(sampler.warmup + sampler.draws)
     trial = weighing_draws(sampler)
     runs: list[Chains] = []
     made = np.zeros((count, sampler.chains))
@@ -74,18 +74,20 @@ def sample(
         made[len(runs) - 1, chain] = done
         progress(f"Weighing {count} peaks", made.mean(), sampler.warmup + trial)
 
-    for summit, fences in zip(landscape.summits, landscape.fences, strict=True):
-        runs.append(Chains(replace(density, fences=fences), summit, sampler, seed, workers))
+    for maximum, boundaries in zip(partition.maxima, partition.boundaries, strict=True):
+        runs.append(
+            Chains(replace(density, boundaries=boundaries), maximum, sampler, seed, workers)
+        )
         runs[-1].run(trial, weighing if count > 1 else report)
-    survey = survey_peaks(landscape, runs, seed)
+    survey = survey_peaks(partition, runs, seed)
 
     if count > 1 and sampler.peak == "all":
-        return all_peaks(survey, landscape.surplus)
+        return all_peaks(survey, partition.surplus)
     if count > 1 and sampler.peak == "any":
-        roaming = Chains(density, landscape.summits[0], sampler, seed, workers)
+        roaming = Chains(density, partition.maxima[0], sampler, seed, workers)
         roaming.run(sampler.draws, report)
-        return classified(roaming.draws(), survey, landscape.surplus)
+        return classified(roaming.draws(), survey, partition.surplus)
     chosen = int(survey.log_mass.argmax()) if sampler.peak == "heaviest" else 0
     runs[chosen].run(sampler.draws - trial, report)
     draws = runs[chosen].draws()
-    return Sample(draws, np.full(draws.energy.shape, chosen), survey, landscape.surplus)
+    return Sample(draws, np.full(draws.energy.shape, chosen), survey, partition.surplus)

@@ -10,9 +10,9 @@ import xarray as xr
 
 from twostars.estimation.bridge import Mixture, Normal, bridge_sampling, relative_error
 from twostars.estimation.density import Density
+from twostars.estimation.maxima import LocalMaximum, climb
 from twostars.estimation.nuts import Chains
-from twostars.estimation.summits import Summit, climb
-from twostars.estimation.valleys import Landscape, log_membership, penalties
+from twostars.estimation.valleys import Partition, log_membership, penalties
 from twostars.runtime.seeds import stream
 
 _PROPOSALS = 3  # for each draw of the run, which costs as much as 7 of them or more
@@ -30,7 +30,7 @@ class Survey(NamedTuple):
     mean: np.ndarray
     sd: np.ndarray
     # In the sampler's coordinates.
-    fences: np.ndarray
+    boundaries: np.ndarray
     centre: np.ndarray  # with `root`, a normal fitted to the draws
     root: np.ndarray
     metric_root: np.ndarray  # with `step_size`, NUTS's tuning
@@ -39,28 +39,31 @@ class Survey(NamedTuple):
 
     def to_dataset(self) -> xr.Dataset:
         arrays = self._asdict().items()
-        return xr.Dataset({k: (("surveyed", *_DIMENSIONS.get(k, ())), v) for k, v in arrays})
+        return xr.Dataset(
+            {_STORED_AS.get(k, k): (("surveyed", *_DIMENSIONS.get(k, ())), v) for k, v in arrays}
+        )
 
     @classmethod
     def from_dataset(cls, dataset: xr.Dataset) -> Self:
-        return cls(*(dataset[name].to_numpy() for name in cls._fields))
+        return cls(*(dataset[_STORED_AS.get(name, name)].to_numpy() for name in cls._fields))
 
 
+_STORED_AS = {"boundaries": "fences"}  # Saved fits keep this name.
 _DIMENSIONS = {
     **dict.fromkeys(("mode", "mean", "sd", "centre"), ("parameter",)),
     **dict.fromkeys(("root", "metric_root"), ("parameter", "direction")),
-    "fences": ("fence", "coefficient"),
+    "boundaries": ("fence", "coefficient"),
     "ends": ("run", "parameter"),
 }
 
 
-def survey_peaks(landscape: Landscape, runs: Sequence[Chains], seed: int) -> Survey:
-    """`runs` holds each peak's chains, after warm-up and some draws within its fences."""
+def survey_peaks(partition: Partition, runs: Sequence[Chains], seed: int) -> Survey:
+    """`runs` holds each peak's chains, after warm-up and some draws within its boundaries."""
     rows = []
-    for k, (summit, run) in enumerate(zip(landscape.summits, runs, strict=True)):
-        size, draws = len(summit.centre), run.draws()
+    for k, (maximum, run) in enumerate(zip(partition.maxima, runs, strict=True)):
+        size, draws = len(maximum.centre), run.draws()
         z, warm = draws.z.reshape(-1, size), run.late_warm_up.reshape(-1, size)
-        log_mass, se = summit.log_mass, math.nan
+        log_mass, se = maximum.log_mass, math.nan
         if len(runs) > 1:
             log_mass, se = bridge_sampling(
                 z,
@@ -70,21 +73,21 @@ def survey_peaks(landscape: Landscape, runs: Sequence[Chains], seed: int) -> Sur
                 _PROPOSALS * len(z),
                 stream(seed, "peak mass", k),
             )
-            # Fenced densities overlap in the valleys. These weights count each point once.
-            own = log_membership(landscape.fences, z) + penalties(landscape.fences, z)
+            # Confined densities overlap in the valleys. These weights count each point once.
+            own = log_membership(partition.boundaries, z) + penalties(partition.boundaries, z)
             once = np.exp(own[:, k]).clip(1e-300)
             log_mass, se = log_mass + np.log(once.mean()), math.hypot(se, relative_error(once))
         parameters, normal = run.density.at(z).parameters, _normal([*warm, *z], run.root)
-        mass = log_mass, se, k == 0 and landscape.has_nearest
-        place = *_mode(run.density, summit), parameters.mean(axis=0), parameters.std(axis=0)
-        shape = run.density.fences, normal.mean, normal.root
+        mass = log_mass, se, k == 0 and partition.has_nearest
+        place = *_mode(run.density, maximum), parameters.mean(axis=0), parameters.std(axis=0)
+        shape = run.density.boundaries, normal.mean, normal.root
         rows.append((*mass, *place, *shape, run.root, run.step_size, draws.z[:, -1]))
     return Survey(*map(np.array, zip(*rows, strict=True)))
 
 
-def _mode(fenced: Density, summit: Summit) -> tuple[np.ndarray, float]:
-    """Where prior times likelihood is highest, which the Jacobian puts a little off the summit."""
-    top = fenced.at(climb(replace(fenced, jacobian=0.0), summit.root, summit.centre)[1])
+def _mode(confined: Density, maximum: LocalMaximum) -> tuple[np.ndarray, float]:
+    """Where prior times likelihood is highest, which the Jacobian puts a little off the maximum."""
+    top = confined.at(climb(replace(confined, jacobian=0.0), maximum.root, maximum.centre)[1])
     return top.parameters, float(top.log_posterior)
 
 

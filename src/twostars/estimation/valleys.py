@@ -1,7 +1,7 @@
-"""Which summits are separate peaks, and the fences that divide the posterior between them.
+"""Which maxima are separate peaks, and the boundaries that divide the posterior between them.
 
-Summits with only a shallow valley between them are one peak, since chains cross it freely. Between
-two peaks a fence runs through the bottom of the valley: a plane, beyond which a penalty keeps a
+Maxima with only a shallow valley between them are one peak, since chains cross it freely. Between
+two peaks a boundary runs through the bottom of the valley: a plane, beyond which a penalty keeps a
 chain from straying.
 """
 
@@ -13,72 +13,72 @@ import numpy as np
 from scipy.linalg import null_space
 from scipy.special import log_softmax
 
-from twostars.estimation.density import MAX_FENCES, Density, fence_penalty
-from twostars.estimation.summits import NEGLIGIBLE, Summit, climb
+from twostars.estimation.density import MAX_BOUNDARIES, Density, boundary_penalty
+from twostars.estimation.maxima import NEGLIGIBLE, LocalMaximum, climb
 
-MAX_PEAKS = MAX_FENCES + 1
+MAX_PEAKS = MAX_BOUNDARIES + 1
 
 _VALLEY_POINTS = 12
 _DEEP_VALLEY = 3.0  # log points
-# A light or unfinished summit that stands less than this above the valley is part of the other's
+# A light or unfinished maximum that stands less than this above the valley is part of the other's
 # hillside. A heavy one is a peak however low it stands, since NUTS is slow to cross all of it.
 _OWN_HILL = 2.0
-# A fence is soft, so that NUTS can turn at it, but the mass is divided along a sharp line.
+# A boundary is soft, so that NUTS can turn at it, but the mass is divided along a sharp line.
 _SHARPNESS = 100.0
 
 
-class Landscape(NamedTuple):
-    summits: list[Summit]  # one for each peak, beginning with the one that "nearest" samples
-    fences: np.ndarray  # (peak, fence, parameter + 1): each peak's `Density.fences`
+class Partition(NamedTuple):
+    maxima: list[LocalMaximum]  # one for each peak, beginning with the one that "nearest" samples
+    boundaries: np.ndarray  # (peak, boundary, parameter + 1): each peak's `Density.boundaries`
     has_nearest: bool  # False if the peak above the starting point is too light to be among them
     surplus: int  # how many more peaks matter, beyond MAX_PEAKS
 
 
 class _Valley(NamedTuple):
     deep: bool
-    fence: np.ndarray  # as seen from the first of its two summits
+    boundary: np.ndarray  # as seen from the first of its two maxima
 
 
-def divide_into_peaks(density: Density, summits: list[Summit]) -> Landscape:
-    """`summits` begins with the one above the starting point."""
+def partition_into_peaks(density: Density, maxima: list[LocalMaximum]) -> Partition:
+    """`maxima` begins with the one above the starting point."""
     valley = cache(partial(_valley, density))
-    by_mass = sorted(summits, key=lambda summit: -summit.log_mass)
-    has_nearest = summits[0].log_mass >= by_mass[0].log_mass - NEGLIGIBLE
-    first = summits[0] if has_nearest else by_mass[0]
+    by_mass = sorted(maxima, key=lambda maximum: -maximum.log_mass)
+    has_nearest = maxima[0].log_mass >= by_mass[0].log_mass - NEGLIGIBLE
+    first = maxima[0] if has_nearest else by_mass[0]
     peaks, surplus = [first], 0
-    for summit in by_mass:
-        if summit is first or summit.log_mass <= first.log_mass - NEGLIGIBLE:
+    for maximum in by_mass:
+        if maximum is first or maximum.log_mass <= first.log_mass - NEGLIGIBLE:
             continue
-        host = next((k for k, peak in enumerate(peaks) if not valley(peak, summit).deep), None)
+        host = next((k for k, peak in enumerate(peaks) if not valley(peak, maximum).deep), None)
         if host is not None:
-            peaks[host] = max(peaks[host], summit, key=lambda s: s.log_mass)
+            peaks[host] = max(peaks[host], maximum, key=lambda s: s.log_mass)
         elif len(peaks) < MAX_PEAKS:
-            peaks.append(summit)
+            peaks.append(maximum)
         else:
             surplus += 1
-    fences = np.zeros((len(peaks), *density.fences.shape))
+    boundaries = np.zeros((len(peaks), *density.boundaries.shape))
     for j, k in combinations(range(len(peaks)), 2):
-        fence = fences[j, k - 1] = valley(peaks[j], peaks[k]).fence
-        fences[k, j] = -fence / np.linalg.norm(fence[:-1] @ peaks[k].root)
-    return Landscape(peaks, fences, has_nearest, surplus)
+        boundary = boundaries[j, k - 1] = valley(peaks[j], peaks[k]).boundary
+        boundaries[k, j] = -boundary / np.linalg.norm(boundary[:-1] @ peaks[k].root)
+    return Partition(peaks, boundaries, has_nearest, surplus)
 
 
-def log_membership(fences: np.ndarray, z: np.ndarray) -> np.ndarray:
+def log_membership(boundaries: np.ndarray, z: np.ndarray) -> np.ndarray:
     """(..., peak): the log of how much each point belongs to each peak, in parts that add up to 1.
 
     A point belongs wholly to one peak unless it is within a tenth of a standard deviation or so
-    of a fence.
+    of a boundary.
     """
-    return log_softmax(-_SHARPNESS * penalties(fences, z), axis=-1)
+    return log_softmax(-_SHARPNESS * penalties(boundaries, z), axis=-1)
 
 
-def penalties(fences: np.ndarray, z: np.ndarray) -> np.ndarray:
-    """(..., peak): what each peak's fences take off the log density."""
-    return fence_penalty(fences, z[..., None, None, :])
+def penalties(boundaries: np.ndarray, z: np.ndarray) -> np.ndarray:
+    """(..., peak): what each peak's boundaries take off the log density."""
+    return boundary_penalty(boundaries, z[..., None, None, :])
 
 
-def _valley(density: Density, own: Summit, other: Summit) -> _Valley:
-    """Whether the best path to another summit dips far under ours, and a plane through the dip."""
+def _valley(density: Density, own: LocalMaximum, other: LocalMaximum) -> _Valley:
+    """Whether the best path to another maximum dips far under ours, and a plane through the dip."""
     floor = own.height - _DEEP_VALLEY
     if not other.level or other.log_mass < own.log_mass - NEGLIGIBLE / 2:
         floor = min(floor, other.height - _OWN_HILL)

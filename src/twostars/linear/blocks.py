@@ -15,8 +15,8 @@ import numpy as np
 from jax import Array, lax
 
 from twostars.linear.recursions import Belief, Dynamics, advance
-from twostars.linear.small import divide_with_determinant
 from twostars.linear.small import filter_product as product
+from twostars.linear.small import solve_with_log_determinant
 
 # A block that would lose over about four digits to cancellation is filtered period by period.
 _LARGEST_AMPLIFICATION = 1e8
@@ -105,7 +105,7 @@ def jump(shared: Shared, own: Own, belief: Belief) -> tuple[Belief, Jump]:
     """The belief after a block. That of x has the same mean, and what `reference` leaves over."""
     excess, identity = belief.covariance - shared.reference, jnp.eye(len(belief.mean))
     widening = identity + product(excess, shared.information)
-    shrinkage, log_determinant = divide_with_determinant(widening, identity)
+    shrinkage, log_determinant = solve_with_log_determinant(widening, identity)
     covariance = product(shrinkage, excess)
     covariance = (covariance + covariance.T) / 2
     errors = own.surprise - product(belief.mean, shared.loadings)

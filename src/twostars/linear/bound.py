@@ -42,7 +42,7 @@ def simulate(
     plan: Lookahead,
     start: Array,
     shocks: Array,
-    detours: Array,
+    branches: Array,
     length: Array | int,
     iterations: Array | int,
     record: Callable[[Record, Array, Outcome], Record],
@@ -50,17 +50,17 @@ def simulate(
 ) -> tuple[Array, Record]:
     """Fold `record` over the first `length` quarters; return the last states and the record.
 
-    A run of quarters marked in `detours` branches off the path, which then goes on from where it
+    A run of quarters marked in `branches` leaves the path, which then goes on from where it
     was left.
     """
     count, head = plan.state_count, plan.head
 
     def quarter(t: Array, carry: tuple) -> tuple:
         main, side, memory, recorded = carry
-        detour, shock = row(detours, t), row(shocks, t)
-        states = jnp.where(detour, side, main)
-        glance = plan.glance.at(states, shock)
-        margin = product(jnp.abs(glance[:count]), plan.slack)
+        branch, shock = row(branches, t), row(shocks, t)
+        states = jnp.where(branch, side, main)
+        screen = plan.screen.at(states, shock)
+        margin = product(jnp.abs(screen[:count]), plan.slack)
 
         def look_closer(carry: tuple) -> tuple:
             vector, failed, memory = _settle(
@@ -70,13 +70,13 @@ def simulate(
             return False, front, failed | (vector[head] < 0), failed, memory
 
         # A loop that runs at most once: a conditional would copy the memory.
-        doubt = (glance[head:] <= margin).astype(jnp.int32).max() > 0
+        doubt = (screen[head:] <= margin).astype(jnp.int32).max() > 0
         _, front, at_bound, failed, memory = lax.while_loop(
-            lambda carry: carry[0], look_closer, (doubt, glance[:head], False, False, memory)
+            lambda carry: carry[0], look_closer, (doubt, screen[:head], False, False, memory)
         )
         outcome = Outcome(front[count : count + plan.series_count], at_bound, failed)
         side = front[:count]
-        return jnp.where(detour, main, side), side, memory, record(recorded, t, outcome)
+        return jnp.where(branch, main, side), side, memory, record(recorded, t, outcome)
 
     memory = _Memory(
         jnp.full((SHELVES, plan.horizon), _UNKNOWN, jnp.int32),
@@ -95,8 +95,8 @@ def trace(
         cells = jnp.append(outcome.series, jnp.stack([outcome.at_bound, outcome.failed]))
         return _put(rows, t, cells)
 
-    empty, detours = jnp.zeros((len(shocks), plan.series_count + 2)), jnp.zeros(len(shocks), bool)
-    return simulate(plan, start, shocks, detours, length, iterations, write, empty)
+    empty, branches = jnp.zeros((len(shocks), plan.series_count + 2)), jnp.zeros(len(shocks), bool)
+    return simulate(plan, start, shocks, branches, length, iterations, write, empty)
 
 
 class _Guess(NamedTuple):

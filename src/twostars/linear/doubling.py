@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from twostars.linear.small import divide, product
+from twostars.linear.small import linear_solve, product
 
 # Roots up to this modulus count as stable, as under Dynare's default qz_criterium.
 STABLE_MODULUS = 1 + 1e-6
@@ -62,7 +62,7 @@ def forward_rule(E: Array, Y: Array, X: Array, F: Array) -> ForwardRule:
 
     def join(span: _Span) -> _Span:
         E, Y, X, F, allowed_growth, doublings = span
-        middle = divide(jnp.eye(len(X)) - product(X, Y), jnp.hstack([product(X, E), F]))
+        middle = linear_solve(jnp.eye(len(X)) - product(X, Y), jnp.hstack([product(X, E), F]))
         forward, backward = product(F, middle), product(E, Y, middle)
         return _Span(
             product(E, E) + backward[:, :count],

@@ -20,7 +20,7 @@ from twostars.linear.recursions import (
     Step,
     advance,
     log_densities,
-    retreat,
+    reverse_step,
 )
 from twostars.linear.small import product
 from twostars.linear.solve import StateSpace
@@ -118,7 +118,10 @@ def _by_periods_backward(
     saved: tuple[_Problem, Step], weights: tuple[Array, Array]
 ) -> tuple[_Problem]:
     problem, steps = saved
-    step, span = partial(retreat, problem.dynamics.transition), (problem.first, len(steps.mean))
+    step, span = (
+        partial(reverse_step, problem.dynamics.transition),
+        (problem.first, len(steps.mean)),
+    )
     return _gradient(
         *scan_range(step, _last_adjoint(problem), steps, *span, reverse=True), weights[0]
     )
@@ -194,7 +197,7 @@ def _by_blocks_forward(length: int, count: int, problem: _Problem) -> tuple[Arra
 
 def _by_blocks_backward(length: int, count: int, saved: _Saved, weight: Array) -> tuple[_Problem]:
     problem, shared, pull_back, segments, jumps, steps = saved
-    step = partial(retreat, problem.dynamics.transition)
+    step = partial(reverse_step, problem.dynamics.transition)
     no_shared, no_own = jax.tree.map(jnp.zeros_like, (shared, row_at(segments.own, 0)))
     Carry = tuple[Adjoint, Array, blocks.Shared]
 

@@ -18,7 +18,7 @@ from twostars.linear.small import product
 from twostars.linear.solve import Solution, state_space
 
 _LANES = 8  # float64 values in a vector register
-_PROBES = 16
+_KNOTS = 16
 
 
 class Affine(NamedTuple):
@@ -37,13 +37,13 @@ class Affine(NamedTuple):
 class Lookahead:
     """outcome = free(s_, ε) + a on_additions.
 
-    `glance` is `free` with the path cut down to a few probe quarters. No quarter of the path lies
-    under the lowest probe by more than |s| slack, which proves most quarters clear of the bound.
+    `screen` is `free` with the path cut down to a few quarters, the knots. No quarter of the path
+    lies under the lowest knot by more than |s| slack, which proves most quarters unconstrained.
     """
 
     free: Affine
     on_additions: Array
-    glance: Affine
+    screen: Affine
     slack: Array
     series: tuple[str, ...] = field(metadata={"static": True})
 
@@ -112,16 +112,16 @@ def look_ahead(
     free = Affine(jnp.concatenate(steady), table[:count], table[count:-horizon])
 
     head = count + shown + padding
-    probes, between = _probes(horizon)
-    kept = [*range(head), *(head + probes)]
-    glance = Affine(*(rows(part.T, kept).T for part in free))
-    slack = jnp.abs(reach - product(between, rows(reach, list(probes[1:] - 1)))).max(axis=0)
-    return Lookahead(free, table[-horizon:], glance, slack, series.names)
+    knots, between = _knots(horizon)
+    kept = [*range(head), *(head + knots)]
+    screen = Affine(*(rows(part.T, kept).T for part in free))
+    slack = jnp.abs(reach - product(between, rows(reach, list(knots[1:] - 1)))).max(axis=0)
+    return Lookahead(free, table[-horizon:], screen, slack, series.names)
 
 
-def _probes(horizon: int) -> tuple[np.ndarray, Array]:
+def _knots(horizon: int) -> tuple[np.ndarray, Array]:
     """Quarter 0 and quarters ever further apart, and the weights that interpolate 1, 2, ..."""
-    count = min(_PROBES, horizon) - 1
+    count = min(_KNOTS, horizon) - 1
     later = np.maximum(np.geomspace(1, horizon - 1, count).round(), np.arange(1, count + 1))
     weights = [np.interp(np.arange(1, horizon), later, unit) for unit in np.eye(count)]
     return np.append(0, later).astype(int), jnp.array(weights).T

@@ -106,7 +106,7 @@ def _period(
     return (belief, term), revealed
 
 
-class _Progress(NamedTuple):
+class _LoopState(NamedTuple):
     period: Array
     belief: _Joint
     hidden: Array  # the number of diffuse directions that the data have not yet revealed
@@ -130,20 +130,20 @@ def _filter_and_save(
 ) -> tuple[tuple[Array, _Joint, Array], _Saved]:
     complete = (seen | ~seen.any(axis=0)).all(axis=1)
 
-    def unfinished(now: _Progress) -> Array:
+    def unfinished(now: _LoopState) -> Array:
         # What as many complete periods as there are unit roots do not reveal, none ever will.
         diffuse = (now.hidden > 0) & (now.idle < unit_roots)
         return (now.period < len(seen)) & (diffuse | (now.period < at_least))
 
-    def advance(now: _Progress) -> _Progress:
+    def advance(now: _LoopState) -> _LoopState:
         (belief, term), revealed = _period(inputs, now.belief, now.period, seen)
         idle = jnp.where(complete[now.period] & (revealed == 0), now.idle + 1, 0)
         terms, history = with_row((now.terms, now.history), now.period, (term, now.belief))
-        return _Progress(now.period + 1, belief, now.hidden - revealed, idle, terms, history)
+        return _LoopState(now.period + 1, belief, now.hidden - revealed, idle, terms, history)
 
     zero, hidden = jnp.array(0), jnp.asarray(unit_roots, int)
     history = empty_table(inputs.first, len(seen))
-    start = _Progress(zero, inputs.first, hidden, zero, jnp.zeros(len(seen)), history)
+    start = _LoopState(zero, inputs.first, hidden, zero, jnp.zeros(len(seen)), history)
     end = lax.while_loop(unfinished, advance, start)
     return (end.period, end.belief, end.terms), (inputs, seen, end.period, end.history)
 
@@ -154,7 +154,7 @@ def _backward(
     """JAX cannot reverse a loop of unknown length, so this reverses its periods one by one."""
     (inputs, seen, periods, history), (_, d_last, d_terms) = saved, weights
 
-    def retreat(done: Array, carry: tuple[_Inputs, _Joint]) -> tuple[_Inputs, _Joint]:
+    def reverse_step(done: Array, carry: tuple[_Inputs, _Joint]) -> tuple[_Inputs, _Joint]:
         (d_inputs, d_belief), period = carry, periods - 1 - done
         step = partial(_period, period=period, seen=seen)
         _, pull_back, _ = jax.vjp(step, inputs, row_at(history, period), has_aux=True)
@@ -162,7 +162,7 @@ def _backward(
         return jax.tree.map(jnp.add, d_inputs, more), d_belief
 
     nothing = jax.tree.map(jnp.zeros_like, inputs)
-    return lax.fori_loop(0, periods, retreat, (nothing, d_last))[0], None, None, None
+    return lax.fori_loop(0, periods, reverse_step, (nothing, d_last))[0], None, None, None
 
 
 _filter.defvjp(_filter_and_save, _backward)

@@ -76,7 +76,7 @@ def log_densities(steps: Step, present: Array) -> Array:
     return cells.sum(axis=-1)
 
 
-def retreat(transition: Array, later: Adjoint, step: Step) -> tuple[Adjoint, Array]:
+def reverse_step(transition: Array, later: Adjoint, step: Step) -> tuple[Adjoint, Array]:
     """The adjoint before a period, and the gradient in that period's deviations."""
     size, count = transition.shape
     observed = size - count

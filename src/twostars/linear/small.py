@@ -33,13 +33,13 @@ def product(*factors: Array | np.ndarray, panels_from: int = 16_000) -> Array:
 filter_product = partial(product, panels_from=7000)
 
 
-def divide(matrix: Array, right: Array) -> Array:
+def linear_solve(matrix: Array, right: Array) -> Array:
     """The (n, k) solution X of matrix X = right. It is not finite if the matrix is singular."""
-    return divide_with_determinant(matrix, right)[0]
+    return solve_with_log_determinant(matrix, right)[0]
 
 
-def divide_with_determinant(matrix: Array, right: Array) -> tuple[Array, Array]:
-    """`divide`, and the log of the absolute value of the matrix's determinant.
+def solve_with_log_determinant(matrix: Array, right: Array) -> tuple[Array, Array]:
+    """`linear_solve`, and the log of the absolute value of the matrix's determinant.
 
     The method is Gauss-Jordan elimination with partial pivoting (Golub and Van Loan, 2013, "Matrix
     Computations", section 3.4).

@@ -11,7 +11,7 @@ from jax import Array, lax
 
 from twostars.linear.doubling import forward_rule
 from twostars.linear.equations import Readout, System, rows
-from twostars.linear.small import divide, product, stein
+from twostars.linear.small import linear_solve, product, stein
 from twostars.runtime import compiled as _float64  # noqa: F401
 
 # Relative residuals: at which the solver stops, up to which it reports a solution, and up to which
@@ -132,12 +132,12 @@ def _attempt(system: System, guess: Array) -> _Attempt:
         """With E f' = X s, the equations read (B + A X) x = -(C s_ + D ε). This is B + A X."""
         return system.now + product(product(system.lead, rule), to_states)
 
-    reduced = -divide(given(guess), jnp.hstack([system.lag, system.lead]))
+    reduced = -linear_solve(given(guess), jnp.hstack([system.lag, system.lead]))
     s, f = rows(reduced, system.states), rows(reduced, system.forwards)
     found = forward_rule(s[:, :count], s[:, count:], f[:, :count] - guess, f[:, count:])
     rule = guess + found.rule
     contemporaneous = given(rule)
-    multiplier = divide(contemporaneous, jnp.eye(size))
+    multiplier = linear_solve(contemporaneous, jnp.eye(size))
     responses = -product(multiplier, jnp.hstack([system.lag, system.shock, system.lead]))
 
     # This condition number does not depend on the units of the variables or the equations.

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from twostars.linear.small import divide, product, stein
+from twostars.linear.small import linear_solve, product, stein
 from twostars.linear.solve import StateSpace
 from twostars.linear.unit_roots import is_stationary, restricted, unit_root_projector
 
@@ -86,8 +86,8 @@ def diffuse_start(space: StateSpace) -> FirstPeriod:
     transition = space.transition[observed:]
     projector, unit_roots = unit_root_projector(transition)
     counted = jnp.eye(count) * (jnp.abs(space.transition).max(axis=0) >= 1e-10)
-    in_first_period = divide(restricted(counted, projector), product(projector, counted))
-    before_it = divide(restricted(transition, projector), in_first_period)
+    in_first_period = linear_solve(restricted(counted, projector), product(projector, counted))
+    before_it = linear_solve(restricted(transition, projector), in_first_period)
     stationary = stationary_covariance(_projected_out(space, projector))
     inherited = product(space.transition, stationary, space.transition.T)
     covariance = inherited + product(space.impact, space.impact.T)

@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jax import Array, lax
 
-from twostars.linear.small import divide, divide_with_determinant, product, stein
+from twostars.linear.small import linear_solve, product, solve_with_log_determinant, stein
 
 # A root this close to the unit circle is a unit root, as in Dynare's diffuse filter.
 MARGIN = 1e-6
@@ -43,12 +43,12 @@ def unit_root_projector(transition: Array) -> tuple[Array, Array]:
     def narrow(carry: tuple[int, Array, Array]) -> tuple[int, Array, Array]:
         projector = _outside_circle(fixed / (1 - jnp.array(_MARGINS)[carry[0]]))
         # The roots found are all unit roots if their product is one.
-        _, log_product = divide_with_determinant(restricted(fixed, projector), identity[:, :0])
+        _, log_product = solve_with_log_determinant(restricted(fixed, projector), identity[:, :0])
         return carry[0] + 1, projector, log_product > -MARGIN
 
     _, projector, _ = lax.while_loop(unfinished, narrow, (0, 0 * identity, jnp.array(False)))
     rest = identity - projector
-    backwards = divide(restricted(fixed, projector), projector)
+    backwards = linear_solve(restricted(fixed, projector), projector)
     leak = product(rest, transition, backwards)
     correction = stein(product(rest, fixed, rest), backwards, leak)
     return projector + correction + correction.T, jnp.round((projector * identity).sum())
@@ -74,11 +74,11 @@ def _outside_circle(matrix: Array) -> Array:
 
     def improve(carry: tuple[int, Array, Array]) -> tuple[int, Array, Array]:
         step, sign, _ = carry
-        better = (sign + divide(sign, identity)) / 2
+        better = (sign + linear_solve(sign, identity)) / 2
         return step + 1, better, jnp.abs(better - sign).sum()
 
-    cayley = divide(matrix + identity, matrix - identity)
+    cayley = linear_solve(matrix + identity, matrix - identity)
     _, sign, _ = lax.while_loop(unfinished, improve, (0, cayley, jnp.array(jnp.inf)))
     oblique = (identity + sign) / 2
-    orthogonal = divide(oblique + oblique.T - identity, oblique.T)
+    orthogonal = linear_solve(oblique + oblique.T - identity, oblique.T)
     return (orthogonal + orthogonal.T) / 2

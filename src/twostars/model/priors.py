@@ -113,7 +113,7 @@ class Prior(Settings):
         return low if self.low is None else self.low, high if self.high is None else self.high
 
     @property
-    def spread(self) -> float:
+    def width(self) -> float:
         """A finite measure of its width: the sd, but an inverse gamma's is mostly in its tail."""
         if self.family in INVERSE_GAMMAS:
             return min(self.sd, self.mean)

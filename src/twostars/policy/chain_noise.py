@@ -54,7 +54,7 @@ def chain_moves(
     places = list(range(rows.shape[0] * rows.shape[1]))
     yield [Need(grid, place, units) for place in places]
 
-    low, high = grid.tally(places, units).loss[..., 0].mean(axis=0).reshape(2, -1)
+    low, high = grid.averages(places, units).loss[..., 0].mean(axis=0).reshape(2, -1)
     tilts = (high - low) / (sides[1] - sides[0])
     # Beside the edge of determinacy a batch may have no solution, and π* then sits on that edge.
     solved = np.isfinite(tilts)

@@ -20,5 +20,5 @@ def controlled(values: np.ndarray, control: np.ndarray) -> np.ndarray:
     def over_others(products: np.ndarray) -> np.ndarray:
         return products.sum(axis=0) - count / (count - 1) * products
 
-    spread, gaps = control - control.mean(axis=0), values - values.mean(axis=0)
-    return values - control * over_others(spread * gaps) / (over_others(spread**2) + _ROUNDING)
+    centred, gaps = control - control.mean(axis=0), values - values.mean(axis=0)
+    return values - control * over_others(centred * gaps) / (over_others(centred**2) + _ROUNDING)

@@ -9,11 +9,11 @@ import pandas as pd
 from twostars.errors import TwostarsError
 from twostars.policy import one_path, one_path_draws, tail
 from twostars.policy.curves import AFTER, BEFORE, bound_along_curve, curve, response, stack
+from twostars.policy.distribution import by_draw, influence, summarise_draws
 from twostars.policy.economy import Economy
 from twostars.policy.grid import Search, together
 from twostars.policy.profile import profile
 from twostars.policy.settings import DrawEffort, Effort, Span
-from twostars.policy.spread import by_draw, influence, summarise_draws
 
 Tables = dict[str, pd.DataFrame]
 
@@ -129,8 +129,8 @@ def bayesian_curve(e: Experiment) -> Search[Tables]:
         r_stars = e.r_stars(driver)
         table = yield from curve(e.draws, e.draw_effort, driver, r_stars)
         shifted = [sample.shifted(r - e.draws.r_star, driver) for r in r_stars]
-        spreads = yield from together([by_draw(s, e.spread_effort, caps=own_cap) for s in shifted])
-        band = pd.DataFrame([summarise_draws(s["pi_star"], sample.seed) for s in spreads])
+        by_point = yield from together([by_draw(s, e.spread_effort, caps=own_cap) for s in shifted])
+        band = pd.DataFrame([summarise_draws(s["pi_star"], sample.seed) for s in by_point])
         table = table.rename(columns={"pi_star": "pi_double_star"})
         tables.append(table.join(band.add_prefix("pi_star_")))
     return {"curve": pd.concat(tables, ignore_index=True)}

@@ -17,7 +17,7 @@ import numpy as np
 from twostars.model.model import Model
 from twostars.model.parts import Values
 from twostars.policy.control import controlled
-from twostars.policy.kernel import Batch, Tally, run_batch
+from twostars.policy.kernel import Averages, Batch, run_batch
 from twostars.policy.settings import Welfare
 from twostars.runtime import console
 from twostars.runtime.device import on_cpu
@@ -86,7 +86,7 @@ class Case:
 class Grid:
     def __init__(self, case: Case, guide_target: float | None = None) -> None:
         self.case = case
-        self._tallies: dict[float, Tally] = {}
+        self._averages: dict[float, Averages] = {}
         # One tilt for all targets, so that they share their shocks.
         tilted = case.importance and np.isfinite(case.caps[0])
         guide_target = case.first_guess if guide_target is None else guide_target
@@ -96,21 +96,23 @@ class Grid:
         return self.case.rows(target)
 
     def done(self, target: float) -> int:
-        return len(self._tallies[target].failed) if target in self._tallies else 0
+        return len(self._averages[target].failed) if target in self._averages else 0
 
     @property
     def complete_targets(self) -> list[float]:
-        return sorted(t for t in self._tallies if self.done(t) == self.case.units)
+        return sorted(t for t in self._averages if self.done(t) == self.case.units)
 
-    def tally(self, targets: Iterable[float], units: int) -> Tally:
-        columns = zip(*(self._tallies[target] for target in targets), strict=True)
-        tally = Tally(*(np.stack([part[:units] for part in parts], axis=1) for parts in columns))
+    def averages(self, targets: Iterable[float], units: int) -> Averages:
+        columns = zip(*(self._averages[target] for target in targets), strict=True)
+        averages = Averages(
+            *(np.stack([part[:units] for part in parts], axis=1) for parts in columns)
+        )
         if self._guide is not None:
             # Weights run high when the path is calm, so their surplus explains much of the loss.
             weighted = np.isfinite(self.case.caps)
-            losses = tally.loss[..., weighted]
-            tally.loss[..., weighted] = controlled(losses, tally.surplus[..., None])
-        return tally
+            losses = averages.loss[..., weighted]
+            averages.loss[..., weighted] = controlled(losses, averages.surplus[..., None])
+        return averages
 
     def batches(self, targets: Sequence[float], begin: int, end: int) -> list[Batch]:
         case = self.case
@@ -124,11 +126,11 @@ class Grid:
             for units in np.array_split(np.arange(begin, end), count)
         ]
 
-    def add(self, targets: Sequence[float], parts: Sequence[Tally]) -> None:
+    def add(self, targets: Sequence[float], parts: Sequence[Averages]) -> None:
         for column, target in enumerate(targets):
-            pieces = [self._tallies[target]] if target in self._tallies else []
-            pieces += [Tally(*(array[:, column] for array in part)) for part in parts]
-            self._tallies[target] = Tally(*map(np.concatenate, zip(*pieces, strict=True)))
+            pieces = [self._averages[target]] if target in self._averages else []
+            pieces += [Averages(*(array[:, column] for array in part)) for part in parts]
+            self._averages[target] = Averages(*map(np.concatenate, zip(*pieces, strict=True)))
 
 
 class Need(NamedTuple):
@@ -168,7 +170,7 @@ class Simulator:
         everything, done, total = together(searches), 0, 0
         begun: WeakSet[Grid] = WeakSet()
 
-        def count_one(place: int, tally: Tally) -> None:
+        def count_one(place: int, averages: Averages) -> None:
             nonlocal done
             done += 1
             self.progress(label, done, total)

@@ -26,7 +26,7 @@ _POINTS = 12
 _SOLVES = 256
 
 
-class Tally(NamedTuple):
+class Averages(NamedTuple):
     """Means per quarter. Leading axes are (replication, target); `loss` and `capped` add (cap,)."""
 
     loss: Any  # a failed quarter is charged the cap; with no cap, it makes this infinite
@@ -71,13 +71,13 @@ def statuses(model: Model, rows: np.ndarray) -> np.ndarray:
     return np.concatenate([np.empty(0, int), *found]).reshape(rows.shape[:-1])
 
 
-def run_batch(batch: Batch) -> Tally:
+def run_batch(batch: Batch) -> Averages:
     """NaN where a point has no unique stable solution."""
     model, welfare = batch.model, batch.welfare
     buffers = streams.empty_chunk(len(model.shocks))
     caps = _pad(np.array(batch.caps), MAX_CAPS)
 
-    def advance(points: np.ndarray, states: np.ndarray, length: int) -> _Progress:
+    def advance(points: np.ndarray, states: np.ndarray, length: int) -> _ChunkResult:
         parts = []
         for start in range(0, len(points), _POINTS):
             rows, begun = points[start : start + _POINTS], states[start : start + _POINTS]
@@ -85,7 +85,7 @@ def run_batch(batch: Batch) -> Tally:
             padded = _pad(rows, _POINTS), _pad(begun, _POINTS)
             done = _advance(model, welfare.horizon, padded, len(rows), settings)
             parts.append([np.asarray(array)[: len(rows)] for array in done])
-        return _Progress(*map(np.concatenate, zip(*parts, strict=True)))
+        return _ChunkResult(*map(np.concatenate, zip(*parts, strict=True)))
 
     steady, tilts = np.zeros((batch.points.shape[1], len(model.variables))), None
     if batch.guide is not None:
@@ -108,10 +108,10 @@ def run_batch(batch: Batch) -> Tally:
         means.append(sums / counted)
         surpluses.append(np.full(len(points), weight / counted - 1))
     to_annual = model.series[model.require_loss().inflation_series].scale
-    return _as_tally(np.array(means), np.array(surpluses), np.array(batch.caps), to_annual)
+    return _as_averages(np.array(means), np.array(surpluses), np.array(batch.caps), to_annual)
 
 
-class _Progress(NamedTuple):
+class _ChunkResult(NamedTuple):
     """Of one grid point over one chunk."""
 
     states: Any  # at its end, padded to the number of variables
@@ -119,16 +119,18 @@ class _Progress(NamedTuple):
     responses: Any  # of the rate to each shock
 
 
-def _as_tally(means: np.ndarray, surplus: np.ndarray, caps: np.ndarray, to_annual: float) -> Tally:
+def _as_averages(
+    means: np.ndarray, surplus: np.ndarray, caps: np.ndarray, to_annual: float
+) -> Averages:
     loss, capped = means[..., 0, : len(caps)], means[..., 1, : len(caps)]
     at_bound, failed, inflation_gap, target, plain_loss, plain_failed = np.moveaxis(
         means[..., 2, :6], -1, 0
     )
-    # With no cap a replication is judged by whether it fails, so detours have no part in it.
+    # With no cap a replication is judged by whether it fails, so branches have no part in it.
     uncapped = np.where(plain_failed > 0, np.inf, plain_loss)
     charged = loss + np.where(np.isinf(caps), 0.0, caps) * failed[..., None]
     loss = np.where(np.isinf(caps), uncapped[..., None], charged)
-    return Tally(loss, capped, at_bound, failed, to_annual * (target + inflation_gap), surplus)
+    return Averages(loss, capped, at_bound, failed, to_annual * (target + inflation_gap), surplus)
 
 
 def _pad(array: np.ndarray, size: int) -> np.ndarray:
@@ -146,16 +148,18 @@ def _statuses(model: Model, rows: Array, count: int) -> Array:
 
 
 @compiled("model", "horizon")
-def _advance(model: Model, horizon: int, points: tuple, count: int, settings: tuple) -> _Progress:
+def _advance(
+    model: Model, horizon: int, points: tuple, count: int, settings: tuple
+) -> _ChunkResult:
     inflation = model.require_loss().inflation_series
 
     @fused
-    def one(settings: tuple, point: tuple[Array, Array]) -> _Progress:
+    def one(settings: tuple, point: tuple[Array, Array]) -> _ChunkResult:
         (elb, iterations, caps, chunk, length), (row, states) = settings, point
         lookahead, status = plan(model, row, elb, horizon=horizon, shown=(inflation,))
         solved, start = status == Status.SOLVED, states[: lookahead.state_count]
         end, sums = _sum(lookahead, start, chunk, solved * length, iterations, caps)
-        return _Progress(
+        return _ChunkResult(
             jnp.pad(end, (0, len(states) - len(end))),
             jnp.where(solved, sums, jnp.nan),
             jnp.where(solved, lookahead.free.on_shocks[:, lookahead.head :].T, 0.0),
@@ -183,6 +187,6 @@ def _sum(
 
     empty = (jnp.zeros(MAX_CAPS),) * 2 + (jnp.zeros(()),) * 6
     end, (loss, capped, *scalars) = bound.simulate(
-        lookahead, start, chunk.shocks, chunk.detours, length, iterations, add, empty
+        lookahead, start, chunk.shocks, chunk.branches, length, iterations, add, empty
     )
     return end, jnp.stack([loss, capped, jnp.pad(jnp.stack(scalars), (0, MAX_CAPS - len(scalars)))])

@@ -132,9 +132,9 @@ def _measure(grid: Grid, targets: Iterable[float]) -> Search[np.ndarray]:
     usable, found = case.r_star + wanted > case.welfare.elb, np.full((len(wanted), 3), np.nan)
     if usable.any():
         yield [Need(grid, target, 1) for target in wanted[usable].tolist()]
-        tally = grid.tally(wanted[usable].tolist(), 1)
+        averages = grid.averages(wanted[usable].tolist(), 1)
         found[usable] = np.column_stack(
-            [tally.loss[0, :, 0], tally.at_bound[0], tally.inflation[0]]
+            [averages.loss[0, :, 0], averages.at_bound[0], averages.inflation[0]]
         )
     return np.where(np.isfinite(found[:, :1]), found, np.nan)
 

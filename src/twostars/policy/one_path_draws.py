@@ -135,7 +135,7 @@ def simulate(draws: list[Economy], seeds: Seeds, quarters: int) -> Search[Pool]:
         ]
         yield [Need(grids[draw], float(TARGETS[place]), blocks) for draw, place in cells]
         for draw, place in cells:
-            found = grids[draw].tally([float(TARGETS[place])], blocks).loss[:, 0, 0]
+            found = grids[draw].averages([float(TARGETS[place])], blocks).loss[:, 0, 0]
             unsolved[draw, :, place] = np.isnan(found)
             losses[draw, :, place] = np.where(np.isnan(found), np.inf, found)
         if floor == 0:

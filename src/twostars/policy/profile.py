@@ -21,7 +21,7 @@ def profile(case: Case, targets: Sequence[float]) -> Search[pd.DataFrame]:
     if usable:
         grid = Grid(case, min(usable, key=lambda target: abs(target - case.first_guess)))
         yield [Need(grid, target, case.units) for target in usable]
-        finite = np.isfinite(grid.tally(usable, case.units).loss[..., 0])
+        finite = np.isfinite(grid.averages(usable, case.units).loss[..., 0])
         # With no cap, a replication with a failed quarter is left out at every target shown.
         shown = 2 * finite.sum(axis=0) > case.units
         while shown.any() and finite[:, shown].all(axis=1).sum() < 2:
@@ -36,15 +36,15 @@ def profile(case: Case, targets: Sequence[float]) -> Search[pd.DataFrame]:
 
 def loss_table(grid: Grid, targets: Sequence[float], kept: np.ndarray) -> pd.DataFrame:
     """`cost` is the loss over that of the best of these targets, in percent of consumption."""
-    tally = grid.tally(targets, grid.case.units)
-    losses = tally.loss[kept, :, 0]
+    averages = grid.averages(targets, grid.case.units)
+    losses = averages.loss[kept, :, 0]
     costs = losses - losses[:, [losses.mean(axis=0).argmin()]]
     columns = {"target": np.array(targets)}
-    economy = {"at_bound": tally.at_bound[kept], "inflation": tally.inflation[kept]}
+    economy = {"at_bound": averages.at_bound[kept], "inflation": averages.inflation[kept]}
     for name, values in {"loss": losses, "cost": costs, **economy}.items():
         columns[name] = values.mean(axis=0)
         columns[f"{name}_se"] = values.std(axis=0, ddof=1) / np.sqrt(len(values))
-    columns["failed"] = tally.failed[kept].mean(axis=0)
+    columns["failed"] = averages.failed[kept].mean(axis=0)
     return pd.DataFrame(columns)
 
 

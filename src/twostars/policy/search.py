@@ -109,7 +109,7 @@ def _walk(grid: Grid, feasible: Feasible, k: int, units: int, guess: float) -> S
         window = _window(guess, step, feasible)
         seen.add((step, *window))
         yield [Need(grid, target, units) for target in window.tolist()]
-        losses = grid.tally(window, units).loss[..., k]
+        losses = grid.averages(window, units).loss[..., k]
         between = feasible.solvable[:units] + _INWARDS if case.over_draws else None
         tried = _Fit(window, losses, math.isinf(case.caps[k]), guess, between)
         fit = tried if tried.kept.sum() > 1 else None
@@ -168,7 +168,7 @@ def _describe(
     best = by_cap[case.caps[0]]
     if own is None:
         return replace(missing_optimum(case, best.note), by_cap=by_cap)
-    tally, weights = grid.tally(own.window, case.units), smoother(own.window, best.value)
+    averages, weights = grid.averages(own.window, case.units), smoother(own.window, best.value)
 
     def smooth(values: np.ndarray) -> tuple[float, float]:
         at_best = values[own.kept] @ weights
@@ -177,9 +177,9 @@ def _describe(
     def between(values: np.ndarray) -> float:
         return float(np.interp(best.value, own.window, values[own.kept].mean(axis=0)))
 
-    (loss, loss_se), (at_bound, at_bound_se) = smooth(own.losses), smooth(tally.at_bound)
-    inflation = tally.inflation[own.kept] @ weights
-    capped, failed = between(tally.capped[..., 0]), between(tally.failed)
+    (loss, loss_se), (at_bound, at_bound_se) = smooth(own.losses), smooth(averages.at_bound)
+    inflation = averages.inflation[own.kept] @ weights
+    capped, failed = between(averages.capped[..., 0]), between(averages.failed)
     if capped + failed > _SPIRALLING_SHARE:
         doubt = (
             f"{capped + failed:.1%} of quarters are capped or fail here, so the cap sets this "
@@ -206,5 +206,5 @@ def _describe(
 def _solved_for(grid: Grid, kept: np.ndarray) -> list[float]:
     """The fully simulated targets at which every kept unit has a finite loss."""
     targets = grid.complete_targets
-    finite = np.isfinite(grid.tally(targets, grid.case.units).loss[kept, :, 0]).all(axis=0)
+    finite = np.isfinite(grid.averages(targets, grid.case.units).loss[kept, :, 0]).all(axis=0)
     return [target for target, usable in zip(targets, finite, strict=True) if usable]

@@ -1,9 +1,9 @@
 """The shocks of one replication, in chunks, with the weight that each quarter's loss gets.
 
 Plain sampling draws one path. Most of its noise comes from rare deep spells at the bound, so
-importance sampling adds a *detour* every STRETCH quarters: it leaves the path, runs for two
+importance sampling adds a *branch* every STRETCH quarters: it leaves the path, runs for two
 stretches on shocks tilted towards a deep spell, and is then abandoned. The second stretch of the
-detour and the same stretch of the path share one unit of weight by the balance heuristic (Veach and
+branch and the same stretch of the path share one unit of weight by the balance heuristic (Veach and
 Guibas, 1995): each gets p / (p + q), where p and q are the plain and the tilted density of its two
 stretches of shocks. The estimate is unbiased for any tilt, and no weight is over 1.
 """
@@ -24,9 +24,9 @@ _DEPTH = 2.3
 
 class Chunk(NamedTuple):
     shocks: np.ndarray
-    detours: np.ndarray
+    branches: np.ndarray
     weights: np.ndarray  # they add up to `counted` in expectation
-    plain_weights: np.ndarray  # 1 on the path itself, and 0 in detours and burn-in
+    plain_weights: np.ndarray  # 1 on the path itself, and 0 in branches and burn-in
 
     @property
     def counted(self) -> float:
@@ -87,8 +87,8 @@ def _tilted_chunk(
     shock_count = tilts.shape[-1]
     before = generator.standard_normal((lead_in, shock_count))
     path = generator.standard_normal((count + 1, STRETCH, shock_count))
-    detours = generator.standard_normal((count, 2 * STRETCH, shock_count))
-    detours += tilts[generator.integers(len(tilts), size=count)]
+    branches = generator.standard_normal((count, 2 * STRETCH, shock_count))
+    branches += tilts[generator.integers(len(tilts), size=count)]
 
     def share(windows: np.ndarray) -> np.ndarray:
         means = tilts.reshape(len(tilts), -1)
@@ -96,20 +96,20 @@ def _tilted_chunk(
         exponents = (windows.reshape(count, 1, -1) @ means.T)[:, 0] - (means**2).sum(axis=1) / 2
         return 1 / (1 + np.exp(exponents).mean(axis=1))
 
-    def lay_out(on_detours: np.ndarray, on_path: np.ndarray, first: np.ndarray) -> np.ndarray:
-        """Detour k, then stretch k of the path, which starts from the same states."""
-        paired = np.concatenate([on_detours, on_path[:-1]], axis=1)
+    def lay_out(on_branches: np.ndarray, on_path: np.ndarray, first: np.ndarray) -> np.ndarray:
+        """Branch k, then stretch k of the path, which starts from the same states."""
+        paired = np.concatenate([on_branches, on_path[:-1]], axis=1)
         return np.concatenate([first, paired.reshape(-1, *first.shape[1:]), on_path[-1]])
 
-    def by_stretch(on_detours: np.ndarray, on_path: np.ndarray) -> np.ndarray:
+    def by_stretch(on_branches: np.ndarray, on_path: np.ndarray) -> np.ndarray:
         on_path = np.repeat(on_path[:, None], STRETCH, axis=1)
-        return lay_out(np.repeat(on_detours, STRETCH, axis=1), on_path, np.zeros(lead_in))
+        return lay_out(np.repeat(on_branches, STRETCH, axis=1), on_path, np.zeros(lead_in))
 
     nothing, counted = np.zeros((count, 2)), np.append(0.0, np.ones(count))
     path_shares = np.append(0.0, share(np.concatenate([path[:-1], path[1:]], axis=1)))
     return Chunk(
-        lay_out(detours, path, before),
+        lay_out(branches, path, before),
         by_stretch(nothing + 1, 0 * counted) > 0,
-        by_stretch(np.outer(share(detours), [0, 1]), path_shares),
+        by_stretch(np.outer(share(branches), [0, 1]), path_shares),
         by_stretch(nothing, counted),
     )

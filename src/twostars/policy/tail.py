@@ -26,7 +26,7 @@ def one_path_estimates(
     yield [Need(grid, target, paths) for target in above]
     columns = {"path": np.arange(paths), "value": np.nan, "uncapped": np.nan}
     if above:
-        losses = np.nan_to_num(grid.tally(above, paths).loss, nan=np.inf, posinf=np.inf)
+        losses = np.nan_to_num(grid.averages(above, paths).loss, nan=np.inf, posinf=np.inf)
         best = np.where(np.isfinite(losses).any(axis=1), np.take(above, losses.argmin(1)), np.nan)
         columns |= {"value": best[:, 0], "uncapped": best[:, 1]}
     return pd.DataFrame(columns)

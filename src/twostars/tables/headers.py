@@ -30,11 +30,11 @@ def name_columns(
     chosen = list(range(len(rows))) if every_row else _main(rows, dated[0], used, filled, worded)
     if not chosen:
         return {}
-    spread = _spread(rows, dated, filled)
+    across = _filled_across(rows, dated, filled)
     taken = {c: chosen for c in range(len(rows[0])) if c not in dated}
 
     def names(sources: Mapping[int, list[int]]) -> dict[int, str]:
-        parts = {c: [spread[n][c] for n in sorted(sources[c]) if spread[n][c]] for c in sources}
+        parts = {c: [across[n][c] for n in sorted(sources[c]) if across[n][c]] for c in sources}
         telling = {c: [p for p in parts[c] if not VALUE_NAME.fullmatch(p)] for c in parts}
         return {c: ", ".join(telling[c] or parts[c]) for c in parts}
 
@@ -52,7 +52,7 @@ def name_columns(
             counts = Counter(found.values())
             growing = {c for c in used if counts[found[c]] > 1 or not found[c]}
     return {
-        c: (name, tuple(row[c] for row in spread if row[c]))
+        c: (name, tuple(row[c] for row in across if row[c]))
         for c, name in names(taken).items()
         if name and (c in used or rows[chosen[-1]][c])
     }
@@ -83,17 +83,17 @@ def _main(
     return [last - 1, last] if names_over_units else [last]
 
 
-def _spread(rows: list[list[str]], dated: list[int], filled: list[int]) -> list[list[str]]:
+def _filled_across(rows: list[list[str]], dated: list[int], filled: list[int]) -> list[list[str]]:
     """A merged cell leaves a group's name over its first column only, so give it to them all."""
-    spread = [list(row) for row in rows]
+    across = [list(row) for row in rows]
     for n, row in enumerate(rows):
         current, higher = "", [rows[m] for m in filled if m < n]
         for c, cell in enumerate(row):
             starts_group = any(above[c] not in ("", above[c - 1]) for above in higher)
             current = "" if c in dated else cell or ("" if starts_group else current)
             if any(lower[c] for lower in rows[n:]):
-                spread[n][c] = current
-    return spread
+                across[n][c] = current
+    return across
 
 
 def matching(

@@ -7,9 +7,9 @@ from twostars.tables.quarters import in_words
 
 PANDEMIC = ("2020Q2", "2020Q3")
 _ALWAYS = 25  # points from the median
-_SPREADS = 8
-# A calm sample has a tiny spread, so a value must also be this many points away. Each is a little
-# over what the US and the euro area have seen in such a sample, 2020 apart.
+_DEVIATIONS = 8
+# A calm sample has a tiny median absolute deviation, so a value must also be this many points away.
+# Each is a little over what the US and the euro area have seen in such a sample, 2020 apart.
 _AT_LEAST = {"output_growth": 4.5, "inflation": 3.5, "wage_inflation": 4.0, "policy_rate": 0.9}
 _SD_PER_MAD = 1.4826
 
@@ -17,10 +17,10 @@ _SD_PER_MAD = 1.4826
 def outlier_warnings(name: str, values: pd.Series, kept: pd.PeriodIndex | None) -> list[str]:
     from_median = (values - values.median()).abs()
     if name == "policy_rate":
-        distance, spread = _from_neighbours(values), values.diff().abs().median()
+        distance, deviation = _from_neighbours(values), values.diff().abs().median()
     else:
-        distance, spread = from_median, from_median.median()
-    unusual = distance > max(_SPREADS * _SD_PER_MAD * spread, _AT_LEAST[name])
+        distance, deviation = from_median, from_median.median()
+    unusual = distance > max(_DEVIATIONS * _SD_PER_MAD * deviation, _AT_LEAST[name])
     # The pandemic has a warning of its own.
     far = (unusual & ~within(values.index, PANDEMIC)) | (from_median >= _ALWAYS)
     quarters = values.index[far] if kept is None else values.index[far].difference(kept)

@@ -90,7 +90,7 @@ def _entries(region: str, run: SavedRun) -> Iterator[tuple[str, str, str, Row]]:
                 found |= _range(ranges, claim.by_papers_method, claim.scale)
                 yield part, claim.quantity, claim.printed[side], found
     if "pi_double_star" in run.results:
-        found = _spread(run.results) | _range(ranges, claims.SPREAD_BY_PAPERS_METHOD)
+        found = _gap(run.results) | _range(ranges, claims.SPREAD_BY_PAPERS_METHOD)
         yield "Text", "π** less π*", claims.SPREAD[side], found
 
 
@@ -133,10 +133,10 @@ def _look_up(run: SavedRun, claim: claims.Claim) -> Row | None:
     return {k: claim.scale * v for k, v in zip(_COLUMNS[4:8], (*ours, *uncapped), strict=True)}
 
 
-def _spread(results: Row) -> Row:
+def _gap(results: Row) -> Row:
     both = pd.DataFrame([results["pi_double_star"], results["pi_star"]])
-    spread: Row = {}
+    gap: Row = {}
     for name, value, error in (("ours", "value", "se"), ("uncapped", "uncapped", "uncapped_se")):
         first, second = both[value].astype(float)
-        spread |= {name: first - second, error: math.hypot(*both[error].astype(float))}
-    return spread
+        gap |= {name: first - second, error: math.hypot(*both[error].astype(float))}
+    return gap

@@ -67,12 +67,13 @@ def economy(p: Named, lag: Named, now: Named, lead: Named, shock: Named) -> Equa
         "carbon tax": now.tax - p.rho_tax * lag.tax - p.sigma_tax * shock.carbon_tax,
         "value of consumption (29)": now.consumption_value
         - (_consumption_utility(p, now) + p.beta * lead.consumption_value),
-        "cost of labour (29)": now.labour_cost - (_toil(p, now) + p.beta * lead.labour_cost),
+        "cost of labour (29)": now.labour_cost
+        - (_labour_disutility(p, now) + p.beta * lead.labour_cost),
     }
 
 
 def utility(p: Named, now: Named) -> Array:
-    return _consumption_utility(p, now) - _toil(p, now)
+    return _consumption_utility(p, now) - _labour_disutility(p, now)
 
 
 def steady_output(p: Parameters) -> float:
@@ -152,5 +153,5 @@ def _consumption_utility(p: Named, now: Named) -> Array:
     return jnp.where(p.sigma == 1, now.y, jnp.expm1(power * now.y) / power)
 
 
-def _toil(p: Named, now: Named) -> Array:
+def _labour_disutility(p: Named, now: Named) -> Array:
     return exp((1 + p.varphi) * now.n) / (1 + p.varphi)

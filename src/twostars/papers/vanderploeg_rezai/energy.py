@@ -140,8 +140,8 @@ def _demand(p: Parameters, log_carbon_price: Array, log_rent: Array) -> Energy:
             return Energy(log_use, log_workforce - x, log_carbon_price, log_rent)
 
         low, high = np.where(gap < 0, x, low), np.where(gap > 0, x, high)
-        spread = (spent * wage_part**2).sum(axis=0) - wages**2
-        wages_slope = wages * (1 - wages) - elasticity * spread
+        variance = (spent * wage_part**2).sum(axis=0) - wages**2
+        wages_slope = wages * (1 - wages) - elasticity * variance
         newton = x - gap / (1 - energy_to_wages * wages_slope / (1 + energy_to_wages * wages))
         trusted = (low <= newton) & (newton <= high) & (step < _NEWTON_STEPS)
         x = np.where(settled, x, np.where(trusted, newton, (low + high) / 2))

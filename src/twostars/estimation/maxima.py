@@ -23,7 +23,7 @@ _TOLERANCE = 0.01  # for the rise that a Newton step promises, and for upward cu
 
 
 @dataclass(frozen=True, eq=False)
-class Summit:
+class LocalMaximum:
     """A local maximum of the density in the sampler's coordinates."""
 
     centre: np.ndarray  # (parameter,)
@@ -42,23 +42,23 @@ class Summit:
         return np.linalg.solve(self.root, z - self.centre)
 
 
-def find_summits(density: Density, rounds: Iterable[np.ndarray], starts: int) -> list[Summit]:
-    """The distinct summits, beginning with the one above the first candidate.
+def find_maxima(density: Density, rounds: Iterable[np.ndarray], starts: int) -> list[LocalMaximum]:
+    """The distinct maxima, beginning with the one above the first candidate.
 
     Each of `rounds` has candidate parameter vectors in rows, and a climb starts from the first
     `starts` of them that the model accepts. If the first round's climbs disagree, more rounds
-    follow, until every summit that matters has been reached twice. The share of climbs that end on
-    a summit of their own estimates the chance that one more would find a new one (Good 1953).
+    follow, until every maximum that matters has been reached twice. The share of climbs that end on
+    a maximum of their own estimates the chance that one more would find a new one (Good 1953).
     """
-    reached: Counter[Summit] = Counter()
+    reached: Counter[LocalMaximum] = Counter()
 
     def record(end: np.ndarray) -> None:
-        # Finishing a climb takes a Hessian, which is wasted on a summit that is already known.
-        for summit in [known] if (known := at(end)) else _finish(density, end, _RETRIES):
-            reached[at(summit.centre) or summit] += 1
+        # Finishing a climb takes a Hessian, which is wasted on a maximum that is already known.
+        for maximum in [known] if (known := at(end)) else _finish(density, end, _RETRIES):
+            reached[at(maximum.centre) or maximum] += 1
 
-    def at(z: np.ndarray) -> Summit | None:
-        return next((summit for summit in reached if np.linalg.norm(summit.offset(z)) < 1), None)
+    def at(z: np.ndarray) -> LocalMaximum | None:
+        return next((maximum for maximum in reached if np.linalg.norm(maximum.offset(z)) < 1), None)
 
     for number, candidates in enumerate(islice(rounds, _ROUNDS)):
         z = density.coordinates.from_parameters(candidates)
@@ -70,7 +70,7 @@ def find_summits(density: Density, rounds: Iterable[np.ndarray], starts: int) ->
             record(climb(density, 0.2 * np.eye(z.shape[1]), accepted.pop(0))[1])
         for _, end in Threads().map(partial(climb, density, next(iter(reached)).root), accepted):
             record(end)
-        least = max(summit.log_mass for summit in reached) - NEGLIGIBLE / 2
+        least = max(maximum.log_mass for maximum in reached) - NEGLIGIBLE / 2
         rare = [s for s, count in reached.items() if count == 1 and s.level and s.log_mass > least]
         if len(reached) == 1 or (number > 0 and not rare):
             break
@@ -96,8 +96,8 @@ def climb(density: Density, basis: np.ndarray, start: np.ndarray) -> tuple[float
     return -float(best), start + basis @ u
 
 
-def _finish(density: Density, end: np.ndarray, retries: int) -> list[Summit]:
-    """The summits above the end of a climb, which may have stopped short or on a saddle."""
+def _finish(density: Density, end: np.ndarray, retries: int) -> list[LocalMaximum]:
+    """The maxima above the end of a climb, which may have stopped short or on a saddle."""
     here = density.at(end)
     values, vectors = np.linalg.eigh(density.curvature(end, np.full(len(end), _STEP)))
     # A peak on the edge of a rejected region need not curve down in every direction.
@@ -110,8 +110,8 @@ def _finish(density: Density, end: np.ndarray, retries: int) -> list[Summit]:
     climbs = [climb(density, root, start) for start in onward] if retries else []
     higher = [place for height, place in climbs if height > here.log_density + _TOLERANCE]
     if not higher:
-        return [Summit(end, root, float(here.log_density), level=not onward)]
-    return [summit for place in higher for summit in _finish(density, place, retries - 1)]
+        return [LocalMaximum(end, root, float(here.log_density), level=not onward)]
+    return [maximum for place in higher for maximum in _finish(density, place, retries - 1)]
 
 
 def _nowhere_to_start(statuses: np.ndarray) -> str:
