@@ -11,6 +11,10 @@ from independent import REFERENCE
 
 import twostars as ts
 from twostars.cli import _build_app
+from twostars.estimation.settings import Sampler
+from twostars.inspection.inspection import Inspection
+from twostars.model.solution import Solution
+from twostars.policy.settings import CurveEffort, DrawEffort, Effort, Span, Welfare
 
 # Released names. These lists may grow, and must never lose or reorder anything.
 NAMES = ("Optimum", "TwostarsError", "TwostarsWarning", "__version__")
@@ -22,19 +26,23 @@ COMPANIONS = {
     "giovanardi_kaldorf": "ClosedForms Parameters closed_forms efficient_tax impulse_responses"
     " volatilities welfare_gain",
 }
+WELFARE = "elb cap horizon iterations burn_in step lowest highest"
 ARGUMENTS = {
     "load_model": "source defines calibration steady_state policy",
     "solve": "model params",
     "maximum_likelihood": "data model fixed",
     "load_data": "source start end",
     "paper_table": "region",
-    "log_likelihood": "params data model",
-    "estimate": "data priors fixed seed progress model",
+    "log_likelihood": "params data model elb",
+    "estimate": "data priors fixed seed progress model elb chains draws warmup target_accept"
+    " max_tree_depth starts peak",
     "load_fit": "path",
     "simulate": "params shocks target elb rule horizon iterations model",
-    "optimal_target": "params shift driver rule seed model",
-    "bayesian_target": "fit shift driver rule seed model",
-    "curve": "params driver r_star rule seed model",
+    "optimal_target": f"params shift driver rule seed model {WELFARE} replications quarters"
+    " sampling",
+    "bayesian_target": f"fit shift driver rule seed model {WELFARE} draws quarters",
+    "curve": f"params driver r_star rule seed model {WELFARE} replications quarters sampling low"
+    " high points",
     "inspect": "fit draws elb seed",
     "muller.accounts": "data parameters",
     "muller.damage_avoided": "data parameters",
@@ -79,6 +87,35 @@ def test_released_names_stay():
         assert {f"--{flag}" for flag in flags.split()} <= found
 
 
+@pytest.mark.parametrize(
+    ("function", "tables"),
+    [
+        (ts.estimate, [Sampler]),
+        (ts.optimal_target, [Welfare, Effort]),
+        (ts.bayesian_target, [Welfare, DrawEffort]),
+        (ts.curve, [Welfare, CurveEffort, Span]),
+    ],
+)
+def test_each_key_of_a_study_is_a_keyword_with_the_same_default(function, tables):
+    keywords = inspect.signature(function).parameters
+    for table in tables:
+        for name, field in table.model_fields.items():
+            assert keywords[name].default in (field.default, None), name
+
+
+def test_every_public_parameter_is_typed_and_documented():
+    functions = [attrgetter(name)(ts) for name in ARGUMENTS]
+    for kind in (Inspection, Solution):
+        methods = inspect.getmembers(kind, inspect.isfunction)
+        functions += [method for name, method in methods if not name.startswith("_")]
+    for function in functions:
+        signature = inspect.signature(function)
+        assert "Any" not in str(signature.return_annotation), function
+        for name, parameter in signature.parameters.items():
+            assert parameter.kind != parameter.VAR_KEYWORD, function
+            assert name == "self" or f"    {name}: " in function.__doc__, (function, name)
+
+
 def test_simulate_gives_dynares_path_and_its_loss():
     expected = pd.read_csv(REFERENCE / "occbin_us_path.csv")
     path = ts.simulate(ts.paper_table("us"), expected.to_numpy()[:, :5], target=2.48, elb=0.0)
@@ -91,8 +128,9 @@ def test_simulate_gives_dynares_path_and_its_loss():
 
 
 def test_failed_quarters_warn(us_table):
-    with pytest.warns(ts.TwostarsWarning, match="1 quarters have no solution"):
+    with pytest.warns(ts.TwostarsWarning, match="1 quarters have no solution") as caught:
         ts.simulate(us_table, [[0, 0, 0, 10, 0]], horizon=6)
+    assert caught[0].filename == __file__
 
 
 @pytest.mark.parametrize(
@@ -115,6 +153,8 @@ def test_failed_quarters_warn(us_table):
         (lambda p: ts.optimal_target(p, shift=np.ones(2)), "shift is array"),
         (lambda p: ts.curve(p, r_star=[1, 2], points=7), "points has no use"),
         (lambda p: ts.curve(p, r_star=[1, [2, 3]]), r"r_star is \[2, 3\]"),
+        (lambda p: ts.estimate(ts.load_data(), "us", chain=2), "Did you mean 'chains'"),
+        (lambda p: ts.curve(p, replications=1), "replications: Input should be greater"),
         (lambda p: ts.load_data(p), "not a dict"),
         (lambda p: ts.paper_table("uk"), "Allowed: us, ea"),
     ],

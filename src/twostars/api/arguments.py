@@ -1,31 +1,71 @@
 """What users pass to the public functions, checked and converted."""
 
+import datetime
+import functools
+import inspect
 import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, ParamSpec, TypeAlias, TypeVar
 
+import jax
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from twostars.data.bound_dates import bound_by_period
 from twostars.dynare.model import DynareModel
 from twostars.errors import TwostarsError, TwostarsWarning
 from twostars.estimation import arviz_compat
+from twostars.estimation.arviz_compat import Fit
 from twostars.model.model import Model
+from twostars.model.parts import Values
 from twostars.pipeline.models import ModelKeys, check_same_estimation, model_of, posterior_of
 from twostars.pipeline.peaks import describe_scope
 from twostars.policy.economy import Economy
 from twostars.policy.settings import Welfare
+from twostars.runtime.device import on_cpu
 from twostars.runtime.schema import Settings, unknown
 from twostars.runtime.seeds import check_seed
 
 ModelOrName: TypeAlias = Model | str | Path
-# Values by name, or a fit, whose class differs between the versions of ArviZ.
-Params: TypeAlias = Mapping[str, Any] | Any
-Bound: TypeAlias = float | Sequence[float] | Mapping[Any, float] | pd.Series
-Effort = TypeVar("Effort", bound=Settings)
+Params: TypeAlias = Mapping[str, float | jax.Array] | pd.Series | Fit
+Date: TypeAlias = str | int | datetime.date | pd.Period
+Bound: TypeAlias = float | Sequence[float] | Mapping[str, float] | pd.Series
+Rule: TypeAlias = Mapping[str, float | str]
+Priors: TypeAlias = str | Mapping[str, str | Mapping[str, float | str]]
+
+# The keywords for which None means that the user gave no value.
+_OPTIONAL = ("elb", "peak", "low", "high", "points")
+
+_Settings = TypeVar("_Settings", bound=Settings)
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
+
+
+def explains_keywords(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """Answer a mistyped keyword with the nearest right one, in place of Python's TypeError."""
+    allowed = list(inspect.signature(function).parameters)
+
+    @functools.wraps(function)
+    def checked(*args: _Arguments.args, **keywords: _Arguments.kwargs) -> _Result:
+        if wrong := [key for key in keywords if key not in allowed]:
+            raise TwostarsError(f"{function.__name__}: {unknown('keyword', wrong[0], allowed)}")
+        return function(*args, **keywords)
+
+    return checked
+
+
+def public(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """Make a public function explain its keywords, and compute on the CPU in float64."""
+    return explains_keywords(on_cpu()(function))
+
+
+def as_settings(kind: type[_Settings], keywords: Mapping[str, object], where: str) -> _Settings:
+    """The checked settings that a public function's keywords give. Errors name `where`."""
+    own = {key: keywords[key] for key in kind.model_fields if key in keywords}
+    return kind.parse({k: v for k, v in own.items() if v is not None or k not in _OPTIONAL}, where)
 
 
 def as_model(model: ModelOrName | None) -> Model:
@@ -35,7 +75,7 @@ def as_model(model: ModelOrName | None) -> Model:
     return ModelKeys.parse(keys, "model").load()
 
 
-def model_for_fit(fit: Any, model: ModelOrName | None) -> Model:
+def model_for_fit(fit: Fit, model: ModelOrName | None) -> Model:
     """The fit's own, or the same with another bound and loss."""
     if model is None:
         return model_of(fit)
@@ -55,7 +95,11 @@ def as_model_and_values(params: Params, model: ModelOrName | None) -> tuple[Mode
 
 
 def over_fit(economy: Economy, params: Params) -> tuple[Economy, dict[str, str]]:
-    """If `params` is a fit: with the chains' noise, and which part of the posterior it covers."""
+    """If `params` is a fit, the economy with its chains' noise, and which peaks it covers.
+
+    The second result says in words what part of the posterior its "point" and its "draws" stand
+    for.
+    """
     if not arviz_compat.is_fit(params):
         return economy, {"point": "", "draws": ""}
     found = posterior_of(params)
@@ -76,7 +120,7 @@ def as_sample_bound(elb: Bound | None, model: Model, data: pd.DataFrame) -> np.n
     return by_period
 
 
-def data_of(model: Model, sample: Mapping[str, Any]) -> pd.DataFrame:
+def data_of(model: Model, sample: Mapping[str, Date]) -> pd.DataFrame:
     """What a .mod file's estimation command selects."""
     if not isinstance(model, DynareModel):
         raise TwostarsError('The built-in model has no data of its own. Give "us", "ea" or a file.')
@@ -90,37 +134,29 @@ def data_of(model: Model, sample: Mapping[str, Any]) -> pd.DataFrame:
 
 def as_economy(
     model: Model,
-    values: Mapping[str, Any],
-    rule: Mapping[str, Any] | None,
+    values: Values,
+    rule: Rule | None,
     seed: int,
-    settings: dict[str, Any],
+    keywords: Mapping[str, object],
     where: str,
-    kind: type[Effort],
-) -> tuple[Economy, Effort]:
+) -> Economy:
+    """The economy that a search is over. `keywords` include those of a study's [welfare] table."""
     if lack := model.lacks("loss", "bound"):
         raise TwostarsError(f"There is no best target to find. {lack}")
-    settings = {"elb": model.require_bound().elb, **settings}
-    allowed = [*Welfare.model_fields, *kind.model_fields]
-    if strangers := [key for key in settings if key not in allowed]:
-        raise TwostarsError(f"{where}: {unknown('keyword', strangers[0], allowed)}")
-    welfare = Welfare.parse({k: v for k, v in settings.items() if k in Welfare.model_fields}, where)
-    effort = kind.parse({k: v for k, v in settings.items() if k in kind.model_fields}, where)
-    return Economy(
-        model.with_rule({} if rule is None else rule), values, welfare, check_seed(seed)
-    ), effort
+    welfare = as_settings(Welfare, keywords, where).unless_given(elb=model.require_bound().elb)
+    return Economy(model.with_rule({} if rule is None else rule), values, welfare, check_seed(seed))
 
 
-def as_shocks(shocks: Any, model: Model) -> pd.DataFrame:
+def as_shocks(shocks: ArrayLike | pd.DataFrame, model: Model) -> pd.DataFrame:
     # A .mod file's shocks have names of their own, distinct from those of its variables.
     prefix = "" if isinstance(model, DynareModel) else "eps_"
     names = [prefix + shock for shock in model.shocks]
-    is_frame = isinstance(shocks, pd.DataFrame)
-    for labels in (names, list(model.shocks)):
-        if is_frame and set(labels) <= set(shocks.columns):
+    index = None
+    if isinstance(shocks, pd.DataFrame):
+        index, columns = shocks.index, set(shocks.columns)
+        if labels := next((n for n in (names, list(model.shocks)) if set(n) <= columns), None):
             shocks = shocks[labels]
-            break
-    else:
-        if is_frame and any(isinstance(label, str) for label in shocks.columns):
+        elif any(isinstance(label, str) for label in columns):
             raise TwostarsError(f"Name the columns of shocks {', '.join(names)}, or give an array.")
     try:
         array = np.asarray(shocks, float)
@@ -134,10 +170,10 @@ def as_shocks(shocks: Any, model: Model) -> pd.DataFrame:
     if not np.isfinite(array).all():
         row, column = np.argwhere(~np.isfinite(array))[0]
         raise TwostarsError(f"{names[column]} is not finite in row {row}. Give 0 for no shock.")
-    return pd.DataFrame(array, shocks.index if is_frame else None, names)
+    return pd.DataFrame(array, index, names)
 
 
-def as_path(path: Any) -> Path:
+def as_path(path: object) -> Path:
     if not isinstance(path, str | os.PathLike):
         raise TwostarsError(f"Give a name or a path, not a {type(path).__name__}.")
     return Path(path).expanduser()
@@ -150,7 +186,7 @@ def as_percent(name: str, value: Any) -> float:
     return float(value)
 
 
-def warn(messages: Sequence[str], stacklevel: int = 4) -> None:
-    """At the line of the user's call, which lies beyond the public function and `on_cpu`."""
+def warn(messages: Sequence[str], stacklevel: int = 5) -> None:
+    """Warn at the line of the user's call, beyond the public function and its two wrappers."""
     for message in messages:
         warnings.warn(message, TwostarsWarning, stacklevel=stacklevel)

@@ -3,20 +3,30 @@
 from collections.abc import Mapping
 from contextlib import nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Literal
 
 import jax
 import pandas as pd
 
 from twostars.api import arguments
-from twostars.api.arguments import Bound, ModelOrName, Params, as_path, warn
+from twostars.api.arguments import (
+    Bound,
+    ModelOrName,
+    Params,
+    as_path,
+    explains_keywords,
+    public,
+    warn,
+)
 from twostars.data.means import mean_warnings
 from twostars.errors import TwostarsError
 from twostars.estimation import posterior
+from twostars.estimation.arviz_compat import Fit
 from twostars.estimation.settings import Sampler
 from twostars.model import likelihood
 from twostars.model.bounded import BoundSettings
 from twostars.model.model import Model
+from twostars.model.priors import Prior
 from twostars.papers.andrade.model import Andrade
 from twostars.pipeline.models import (
     measurement_for,
@@ -24,7 +34,6 @@ from twostars.pipeline.models import (
     posterior_of,
 )
 from twostars.pipeline.parameters import Priors
-from twostars.runtime.device import on_cpu
 from twostars.runtime.seeds import DEFAULT_SEED, check_seed
 from twostars.runtime.workers import Threads, silent
 
@@ -32,25 +41,28 @@ if TYPE_CHECKING:
     from twostars.inspection.inspection import Inspection
 
 
+@explains_keywords
 def log_likelihood(
     params: Params,
     data: pd.DataFrame,
     *,
     model: ModelOrName | None = None,
     elb: Bound | None = None,
-) -> Any:
-    """The Kalman filter's log likelihood: -inf where the model has no unique stable solution.
-
-    It returns a float, and also works under `jax.grad` and `jax.jit`.
+) -> float | jax.Array:
+    """The log likelihood of the data at given parameters, by the Kalman filter.
 
     Args:
-        params: Values by name. Those left out take the initial values of a .mod file's
-            estimated_params, and then the calibration.
-        data: The observables. Cells may be NaN.
-        model: By default the fit's, or the built-in one.
-        elb: The lower bound in the sample: a number, one for each period, or a mapping from the
-            quarters in which it changes. A period is at the bound when its rate is at or under
-            it. Without `elb`, the likelihood is the linear model's.
+        params: Values by name, or a fit for its posterior mean. Those left out take the initial
+            values of a .mod file's `estimated_params`, and then the calibration.
+        data: The observables, as `load_data` gives them. Cells may be NaN.
+        model: From `load_model`, or what that takes. By default the fit's own, or the built-in one.
+        elb: The lower bound in the sample, in percent a year: a number, one for each period, or a
+            mapping from the quarters in which it changes. A period is at the bound when its rate is
+            at or under it. Without `elb`, the likelihood is the linear model's.
+
+    Returns:
+        A float, which is `-inf` where a parameter is out of its range or the model has no unique
+        stable solution. Under `jax.grad` or `jax.jit` it is a JAX scalar.
     """
     model, given = arguments.as_model_and_values(params, model)
     observables = measurement_for(model).conform(data)
@@ -63,35 +75,57 @@ def log_likelihood(
     return likelihood.log_likelihood(model, values | traced, table, bound)
 
 
-@on_cpu()
+@public
 def estimate(
     data: pd.DataFrame,
-    priors: str | Mapping[str, Any] | None = None,
+    priors: arguments.Priors | None = None,
     *,
     fixed: Mapping[str, float] | None = None,
     seed: int = DEFAULT_SEED,
     progress: bool = True,
     model: ModelOrName | None = None,
     elb: Bound | None = None,
-    **sampler: Any,
-) -> Any:
-    """Sample the posterior with NUTS. Returns ArviZ's InferenceData (0.x) or DataTree (1.x).
-
-    A fit that misses the convergence checks, or leaves out most of the posterior, gives a
-    TwostarsWarning.
+    chains: int = 4,
+    draws: int = 1500,
+    warmup: int = 300,
+    target_accept: float = 0.9,
+    max_tree_depth: int = 10,
+    starts: int = 12,
+    peak: Literal["all", "nearest", "heaviest", "any"] | None = None,
+) -> Fit:
+    """Sample the posterior of a model's parameters with the No-U-Turn Sampler (NUTS).
 
     Args:
         data: The observables, as `load_data` gives them.
-        priors: "us" or "ea" for the paper's, or a mapping like a study's `[priors]` table:
-            `{"base": "us", "rho": {"family": "normal", "mean": 0.1, "sd": 0.05}}`. Those of a
-            .mod file hold unless they are replaced.
-        fixed: Parameters to hold at a value.
-        seed: Of the chains.
+        priors: "us" or "ea" for the paper's priors, or a mapping like a study's `[priors]` table:
+            `{"base": "us", "rho": {"family": "normal", "mean": 0.1, "sd": 0.05}}`. Those of a .mod
+            file hold unless they are replaced.
+        fixed: Parameters to hold at a value, by name.
+        seed: The seed of the chains.
         progress: Whether to show progress bars and notes.
-        model: By default the built-in one.
+        model: From `load_model`, or what that takes. By default the built-in one.
         elb: The lower bound in the sample, as for `log_likelihood`.
-        **sampler: The keys of a study's `[sampler]` table, such as `draws` and `peak`.
+        chains: The number of chains.
+        draws: The draws that each chain keeps.
+        warmup: The draws that each chain spends on tuning, and discards.
+        target_accept: The acceptance rate that the step size is tuned to. Raise it if draws
+            diverge.
+        max_tree_depth: A draw takes at most 2 to this power leapfrog steps.
+        starts: The starting points in each round of the search for the posterior's peaks.
+        peak: What to sample if the posterior has several peaks. "all" is the whole posterior.
+            "nearest" is the peak above the starting values, and "heaviest" the one with most mass.
+            "any" starts at the nearest and lets the chains roam. The default is "nearest" for the
+            built-in model, and "all" for a .mod file.
+
+    Returns:
+        The fit, as ArviZ's `InferenceData` (0.x) or `DataTree` (1.x). It knows its model and data.
+
+    Warns:
+        TwostarsWarning: If the chains miss the convergence checks or leave out most of the
+            posterior, or if the data look wrong.
     """
+    settings = arguments.as_settings(Sampler, locals(), "estimate")
+
     from twostars.estimation.diagnostics import diagnose, summarise
     from twostars.estimation.fit import fit_model
     from twostars.runtime.console import progress_bars, say
@@ -103,7 +137,6 @@ def estimate(
             f"{model.name} gives {', '.join(flat)} no prior. Give priors, or call "
             "twostars.maximum_likelihood."
         )
-    settings = Sampler.parse(sampler, "estimate")
     settings = settings if isinstance(model, Andrade) else settings.unless_given(peak="all")
     observables, doubts = measurement_for(model).check_frame(data, with_bound=elb is not None)
     bound = arguments.as_sample_bound(elb, model, observables)
@@ -131,19 +164,20 @@ def estimate(
     return fit
 
 
-@on_cpu()
+@public
 def maximum_likelihood(
     data: pd.DataFrame, model: ModelOrName, *, fixed: Mapping[str, float] | None = None
 ) -> pd.DataFrame:
-    """The likelihood's peak over a .mod file's estimated_params, within their bounds.
-
-    Returns a row for each parameter, with its `initial` value, `estimate`, `se` and whether it is
-    `on_bound`. The log likelihood is in the table's `attrs["log_likelihood"]`.
+    """Maximise the likelihood over a .mod file's `estimated_params`, within their bounds.
 
     Args:
         data: The observables, as `load_data` gives them.
         model: From `load_model`, or what that takes. Any priors in it are ignored.
-        fixed: Parameters to hold at a value.
+        fixed: Parameters to hold at a value, by name.
+
+    Returns:
+        A row for each parameter, with its `initial` value, `estimate`, `se` and whether it is
+        `on_bound`. The log likelihood is in the table's `attrs["log_likelihood"]`.
     """
     from twostars.estimation.maximum_likelihood import maximise
 
@@ -157,23 +191,34 @@ def maximum_likelihood(
     return table
 
 
-@on_cpu()
-def load_fit(path: str | Path) -> Any:
-    """A saved posterior, from a posterior.nc or its run folder. It knows its model."""
+@public
+def load_fit(path: str | Path) -> Fit:
+    """Open a saved fit.
+
+    Args:
+        path: A `posterior.nc`, or the run folder that holds one.
+
+    Returns:
+        The fit, as `estimate` returned it. It knows its model and data.
+    """
     return posterior.load_fit(as_path(path))
 
 
-@on_cpu()
+@public
 def inspect(
-    fit: Any, *, draws: int = 200, elb: float | None = None, seed: int = DEFAULT_SEED
+    fit: Fit, *, draws: int = 200, elb: float | None = None, seed: int = DEFAULT_SEED
 ) -> "Inspection":
     """Impulse responses, decompositions, forecasts and checks of a fit, with posterior bands.
 
     Args:
         fit: From `estimate` or `load_fit`.
         draws: How many of its draws the bands rest on.
-        elb: The lower bound, for forecasts and responses at it. By default the model's.
-        seed: Of the simulations.
+        elb: The lower bound in percent a year, for forecasts and for responses at the bound. By
+            default the model's.
+        seed: The seed of the simulations.
+
+    Returns:
+        An `Inspection`, whose methods each compute one table when they are called.
     """
     from twostars.inspection.inspection import Inspection
 
@@ -184,8 +229,8 @@ def inspect(
 
 
 def _to_estimate(
-    model: Model, priors: str | Mapping[str, Any] | None, fixed: Mapping[str, float] | None
-) -> tuple[dict[str, float], dict[str, Any]]:
+    model: Model, priors: arguments.Priors | None, fixed: Mapping[str, float] | None
+) -> tuple[dict[str, float], dict[str, Prior | None]]:
     """The checked fixed values, and the prior of each parameter that is left to estimate."""
     if not isinstance(fixed, Mapping | None):
         raise TwostarsError('fixed maps names to values, as in {"gamma_z": 0.5}.')

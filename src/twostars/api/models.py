@@ -2,12 +2,19 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from twostars.api import arguments
-from twostars.api.arguments import ModelOrName, Params, as_path, warn
+from twostars.api.arguments import (
+    Date,
+    ModelOrName,
+    Params,
+    as_path,
+    explains_keywords,
+    public,
+    warn,
+)
 from twostars.data.build import build_dataset
 from twostars.data.spec import SHIPPED, DataSpec
 from twostars.errors import TwostarsError
@@ -17,36 +24,32 @@ from twostars.model.solution import Solution
 from twostars.papers.andrade import paper
 from twostars.papers.andrade.data import AndradeData
 from twostars.papers.andrade.model import Andrade
-from twostars.pipeline.models import (
-    BUILT_IN,
-    ModelKeys,
-    measurement_for,
-    names_model,
-)
-from twostars.runtime.device import on_cpu
+from twostars.pipeline.models import BUILT_IN, Define, ModelKeys, measurement_for, names_model
 from twostars.runtime.files import shipped_studies
 
-if TYPE_CHECKING:
-    pass
 
-
-@on_cpu()
+@public
 def load_model(
     source: str | Path = BUILT_IN,
     *,
-    defines: Mapping[str, Any] | None = None,
+    defines: Mapping[str, Define] | None = None,
     calibration: Mapping[str, float] | None = None,
     steady_state: Mapping[str, float | str] | None = None,
-    policy: Mapping[str, Any] | None = None,
+    policy: Mapping[str, object] | None = None,
 ) -> Model:
-    """A model, to pass as `model=` to the other functions.
+    """Load a model, to pass as `model=` to the other functions.
 
     Args:
-        source: "andrade", a Dynare .mod file, or a study, whose model is then returned.
+        source: "andrade" for the built-in model, a Dynare .mod file, or a study, whose model is
+            then returned.
         defines: Values for Dynare's macro processor, as its -D option gives them.
-        calibration: Parameters that the file leaves to MATLAB code.
-        steady_state: Numbers or expressions, in place of an external steady-state file.
+        calibration: The values of parameters that the file leaves to MATLAB code.
+        steady_state: A number or an expression for each variable, in place of an external
+            steady-state file.
         policy: The target, r*, the loss and the bound, as in a study's `[policy]` table.
+
+    Returns:
+        The model, which is immutable.
     """
     given = {"defines": defines, "calibration": calibration, "steady_state": steady_state}
     keys = {key: value for key, value in (given | {"policy": policy}).items() if value is not None}
@@ -59,30 +62,43 @@ def load_model(
     return load_for_data(source)[0].model
 
 
-@on_cpu()
+@public
 def solve(model: ModelOrName, params: Params | None = None) -> Solution:
-    """The steady state and the first-order solution, with responses, moments and variance shares.
+    """Find a model's steady state and its first-order solution, away from any lower bound.
 
     Args:
         model: From `load_model`, or what that takes.
         params: Values that replace the model's calibration, or a fit for its posterior mean.
+
+    Returns:
+        A `Solution`, with the steady state, impulse responses, moments and variance shares.
+
+    Raises:
+        TwostarsError: If the model has no steady state, or no unique stable solution.
     """
     model, values = arguments.as_model_and_values({} if params is None else params, model)
     return solution.solve(model, values)
 
 
-@on_cpu()
+@public
 def load_data(
-    source: str | Path | Model = "us", *, start: Any = None, end: Any = None
+    source: str | Path | Model = "us", *, start: Date | None = None, end: Date | None = None
 ) -> pd.DataFrame:
-    """The observables, a column for each, in the model's units.
+    """Load and check the series that a model observes.
 
     Args:
-        source: "us" or "ea" (1985Q2-2008Q3 unless `start` or `end` says otherwise); a file with
-            the columns output_growth, inflation, wage_inflation and policy_rate, in quarterly
-            percent; a study; or a .mod file or its model, for what its estimation command selects.
-        start: The first quarter or year.
+        source: "us" or "ea" for the shipped data (1985Q2-2008Q3 unless `start` or `end` says
+            otherwise); a file with the columns output_growth, inflation, wage_inflation and
+            policy_rate, in quarterly percent; a study; or a .mod file or its model, for what its
+            estimation command selects.
+        start: The first quarter or year, such as "1990Q1" or 1990.
         end: The last quarter or year.
+
+    Returns:
+        A row for each period and a column for each observable, in the model's units.
+
+    Warns:
+        TwostarsWarning: If a series looks to be in the wrong units, or has an outlier.
     """
     sample = {key: value for key, value in (("start", start), ("end", end)) if value is not None}
     if isinstance(source, Model) or names_model(as_path(source)):
@@ -101,8 +117,17 @@ def load_data(
     return dataset.observables
 
 
+@explains_keywords
 def paper_table(region: str = "us") -> dict[str, float]:
-    """The paper's posterior means for "us" or "ea", and its calibrated parameters."""
+    """The posterior means that Andrade et al. print, and their calibrated parameters.
+
+    Args:
+        region: "us" for the United States, or "ea" for the euro area.
+
+    Returns:
+        The built-in model's parameters by name, to pass as `params`. Rates are in quarterly
+        percent.
+    """
     values = Andrade().complete(paper.table(region))
     return {name: value for name, value in values.items() if name != "convenience"}
 

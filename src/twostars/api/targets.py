@@ -3,64 +3,74 @@
 Targets, r* and the bound are in percent a year.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Literal
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from twostars.api import arguments
-from twostars.api.arguments import ModelOrName, Params, as_economy, as_percent, warn
+from twostars.api.arguments import (
+    ModelOrName,
+    Params,
+    Rule,
+    as_economy,
+    as_percent,
+    as_settings,
+    public,
+    warn,
+)
 from twostars.errors import TwostarsError
+from twostars.estimation.arviz_compat import Fit
 from twostars.model.bounded import BoundSettings
 from twostars.papers.andrade.model import Andrade
-from twostars.pipeline.models import (
-    posterior_of,
-)
+from twostars.pipeline.models import posterior_of
 from twostars.policy import curves
 from twostars.policy.economy import Economy
 from twostars.policy.grid import Simulator
 from twostars.policy.optimum import Optimum
 from twostars.policy.path import simulate_path
 from twostars.policy.settings import CurveEffort, DrawEffort, Effort, Span
-from twostars.runtime.device import on_cpu
 from twostars.runtime.seeds import DEFAULT_SEED
 
-if TYPE_CHECKING:
-    pass
 
-
-class _CurveSettings(CurveEffort, Span):
-    """The keywords of `curve`."""
-
-
-@on_cpu()
+@public
 def simulate(
     params: Params,
-    shocks: Any,
+    shocks: ArrayLike | pd.DataFrame,
     target: float | None = None,
     elb: float | None = None,
     *,
-    rule: Mapping[str, Any] | None = None,
+    rule: Rule | None = None,
     horizon: int = 80,
     iterations: int = 60,
     model: ModelOrName | None = None,
 ) -> pd.DataFrame:
-    """The path under the lower bound, from the steady state, in the model's units.
-
-    `loss` is not capped. A `failed` period has no values, and the path then restarts.
+    """Simulate the economy under the lower bound, from its steady state, on given shocks.
 
     Args:
         params: Values by name, or a fit for its posterior mean.
-        shocks: (periods, shocks), in standard deviations and in the model's order, which for the
-            built-in one is R, g, u, q, z; or a DataFrame with their names.
-        target: The inflation target. By default that of `params`.
-        elb: The lower bound. By default zero, or that of a .mod file's occbin_constraints.
-        rule: Changes to the policy rule.
-        horizon: How far agents look ahead for the end of a spell at the bound.
-        iterations: Guesses of that spell before a period fails.
-        model: By default the fit's, or the built-in one.
+        shocks: A row for each period and a column for each shock, in standard deviations. An array
+            is in the model's order, which for the built-in one is R, g, u, q, z. A DataFrame may
+            name its columns.
+        target: The inflation target, in percent a year. By default that of `params`.
+        elb: The lower bound, in percent a year. By default zero, or that of a .mod file's
+            `occbin_constraints`.
+        rule: Changes to the built-in model's policy rule, with the keys of an exercise's `rule`
+            table, such as `{"window": 8}` for average-inflation targeting.
+        horizon: How many periods agents look ahead for the end of a spell at the bound.
+        iterations: How many guesses of that spell are tried before a period counts as failed.
+        model: From `load_model`, or what that takes. By default the fit's own, or the built-in one.
+
+    Returns:
+        A row for each period: the shocks, the series in the model's units, `at_bound`, `failed`,
+        and the `loss` in percent of consumption, which is not capped.
+
+    Warns:
+        TwostarsWarning: If a period has no solution at the bound. That `failed` period has no
+            values, and the path restarts from the steady state.
     """
     model, given = arguments.as_model_and_values(params, model)
     model, values = model.with_rule({} if rule is None else rule), model.complete(given)
@@ -79,88 +89,210 @@ def simulate(
     return pd.concat([innovations, path.set_axis(innovations.index)], axis=1)
 
 
-@on_cpu()
+@public
 def optimal_target(
     params: Params,
     *,
     shift: float = 0.0,
     driver: str | None = None,
-    rule: Mapping[str, Any] | None = None,
+    rule: Rule | None = None,
     seed: int = DEFAULT_SEED,
     model: ModelOrName | None = None,
-    **settings: Any,
+    elb: float | None = None,
+    cap: float | Literal["none"] | None = 100.0,
+    horizon: int = 80,
+    iterations: int = 60,
+    burn_in: int = 200,
+    step: float = 0.25,
+    lowest: float = -10.0,
+    highest: float = 20.0,
+    replications: int = 160,
+    quarters: int = 25_000,
+    sampling: Literal["plain", "importance"] = "plain",
 ) -> Optimum:
-    """π*: the target with the least mean loss, at known parameters.
+    """Find π*, the inflation target with the least mean welfare loss at known parameters.
+
+    The economy is simulated under the lower bound at each target of a grid, on the same shocks.
+    Targets, r* and the bound are in percent a year.
 
     Args:
-        params: Values by name, or a fit for its posterior mean. A fit over several peaks stands
-            for the mean of the heaviest, and the result's `note` says so.
-        shift: A change in r*, made first.
-        driver: The parameter that moves r*. By default the model's first: "mu_z" if built in.
-        rule: Changes to the policy rule.
-        seed: Of the shocks.
-        model: By default the fit's, or the built-in one.
-        **settings: The keys of a study's `[welfare]` table, such as `elb` and `cap`, and
-            `replications`, `quarters` and `sampling`.
+        params: Values by name, or a fit for its posterior mean. A fit over several peaks stands for
+            the mean of the heaviest.
+        shift: A change in r* to make first, in points: -1 is a fall of one point.
+        driver: The parameter that moves r*. By default the model's first, which is productivity
+            growth, "mu_z", if built in.
+        rule: Changes to the built-in model's policy rule, with the keys of an exercise's `rule`
+            table, such as `{"window": 8}` for average-inflation targeting.
+        seed: The seed of the shocks.
+        model: From `load_model`, or what that takes. By default the fit's own, or the built-in one.
+        elb: The lower bound on the policy rate. By default the model's, which is zero if built in.
+        cap: The most that one quarter's loss counts for, in percent of consumption. None or "none"
+            removes the cap.
+        horizon: How many quarters agents look ahead for the end of a spell at the bound.
+        iterations: How many guesses of that spell are tried before a quarter counts as failed.
+        burn_in: The quarters dropped from the start of each simulated path.
+        step: The first spacing of the grid of targets.
+        lowest: The lowest target that is searched.
+        highest: The highest target that is searched.
+        replications: The number of independent paths at each target.
+        quarters: The length of each path, after the burn-in.
+        sampling: "plain", or "importance" to sample deep spells at the bound more often and
+            reweight them, which reaches a given error sooner.
+
+    Returns:
+        An `Optimum`: π* is its `value`, and `se` is the Monte Carlo standard error.
+
+    Warns:
+        TwostarsWarning: If a constraint sets the answer, or it has another caveat. See its `note`.
+
+    Raises:
+        TwostarsError: If no target is feasible, or the model has no loss or no lower bound.
     """
+    keywords = dict(locals())
     model, given = arguments.as_model_and_values(params, model)
-    values = model.complete(given)
-    economy, effort = as_economy(model, values, rule, seed, settings, "optimal_target", Effort)
+    economy = as_economy(model, model.complete(given), rule, seed, keywords, "optimal_target")
+    effort = as_settings(Effort, keywords, "optimal_target")
     economy, over = arguments.over_fit(economy, params)
     found = _optimum(economy, effort, shift, driver)
     said = f"At the mean of {over['point']}." if over["point"] != over["draws"] else ""
     return replace(found, over=over["point"], note=f"{found.note} {said}".strip())
 
 
-@on_cpu()
+@public
 def bayesian_target(
-    fit: Any,
+    fit: Fit,
     *,
     shift: float = 0.0,
     driver: str | None = None,
-    rule: Mapping[str, Any] | None = None,
+    rule: Rule | None = None,
     seed: int = DEFAULT_SEED,
     model: ModelOrName | None = None,
-    **settings: Any,
+    elb: float | None = None,
+    cap: float | Literal["none"] | None = 100.0,
+    horizon: int = 80,
+    iterations: int = 60,
+    burn_in: int = 200,
+    step: float = 0.25,
+    lowest: float = -10.0,
+    highest: float = 20.0,
+    draws: int = 1000,
+    quarters: int = 5000,
 ) -> Optimum:
-    """π**: the target with the least loss on average over the draws of a fit.
+    """Find π**, the inflation target with the least welfare loss on average over the posterior.
 
-    The keywords are those of `optimal_target`, with `draws` and `quarters` for the simulation.
+    Targets, r* and the bound are in percent a year.
+
+    Args:
+        fit: From `estimate` or `load_fit`.
+        shift: A change in r* to make first, in points: -1 is a fall of one point.
+        driver: The parameter that moves r*. By default the model's first, which is productivity
+            growth, "mu_z", if built in.
+        rule: Changes to the built-in model's policy rule, with the keys of an exercise's `rule`
+            table, such as `{"window": 8}` for average-inflation targeting.
+        seed: The seed of the shocks.
+        model: From `load_model`, or what that takes. By default the fit's own, or the built-in one.
+        elb: The lower bound on the policy rate. By default the model's, which is zero if built in.
+        cap: The most that one quarter's loss counts for, in percent of consumption. None or "none"
+            removes the cap.
+        horizon: How many quarters agents look ahead for the end of a spell at the bound.
+        iterations: How many guesses of that spell are tried before a quarter counts as failed.
+        burn_in: The quarters dropped from the start of each simulated path.
+        step: The first spacing of the grid of targets.
+        lowest: The lowest target that is searched.
+        highest: The highest target that is searched.
+        draws: How many of the fit's draws to average over, evenly spaced over its chains.
+        quarters: The length of each draw's path, after the burn-in.
+
+    Returns:
+        An `Optimum`: π** is its `value`, and `se` is the Monte Carlo standard error.
+
+    Warns:
+        TwostarsWarning: If a constraint sets the answer, or it has another caveat. See its `note`.
+
+    Raises:
+        TwostarsError: If no target is feasible, or the model has no loss or no lower bound.
     """
+    keywords = dict(locals())
     columns = posterior_of(fit).columns()
     model = arguments.model_for_fit(fit, model)
-    economy, effort = as_economy(
-        model, columns, rule, seed, settings, "bayesian_target", DrawEffort
-    )
+    economy = as_economy(model, columns, rule, seed, keywords, "bayesian_target")
+    effort = as_settings(DrawEffort, keywords, "bayesian_target")
     over = arguments.over_fit(economy, fit)[1]["draws"]
     return replace(_optimum(economy, effort, shift, driver), over=over)
 
 
-@on_cpu()
+@public
 def curve(
     params: Params,
     driver: str | None = None,
     *,
     r_star: Sequence[float] | None = None,
-    rule: Mapping[str, Any] | None = None,
+    rule: Rule | None = None,
     seed: int = DEFAULT_SEED,
     model: ModelOrName | None = None,
-    **settings: Any,
+    elb: float | None = None,
+    cap: float | Literal["none"] | None = 100.0,
+    horizon: int = 80,
+    iterations: int = 60,
+    burn_in: int = 200,
+    step: float = 0.25,
+    lowest: float = -10.0,
+    highest: float = 20.0,
+    replications: int = 16,
+    quarters: int = 4800,
+    sampling: Literal["plain", "importance"] = "importance",
+    low: float | None = None,
+    high: float | None = None,
+    points: int | None = None,
 ) -> pd.DataFrame:
-    """π* against r*, with a row for each r*.
+    """Trace π*, the best inflation target at known parameters, against the natural rate r*.
 
-    The keywords are those of `optimal_target`. `r_star` lists the values of r*. Without it they
-    are set by `low`, `high` and `points`, which run from 0.4% to 10% a year: of the driver in the
-    built-in model, and of r* itself in others.
+    All points share their shocks. Targets, r* and the bound are in percent a year.
+
+    Args:
+        params: Values by name, or a fit for its posterior mean. A fit over several peaks stands for
+            the mean of the heaviest.
+        driver: The parameter that moves r*. By default the model's first, which is productivity
+            growth, "mu_z", if built in.
+        r_star: The values of r*. Without it, `low`, `high` and `points` set them.
+        rule: Changes to the built-in model's policy rule, with the keys of an exercise's `rule`
+            table, such as `{"window": 8}` for average-inflation targeting.
+        seed: The seed of the shocks.
+        model: From `load_model`, or what that takes. By default the fit's own, or the built-in one.
+        elb: The lower bound on the policy rate. By default the model's, which is zero if built in.
+        cap: The most that one quarter's loss counts for, in percent of consumption. None or "none"
+            removes the cap.
+        horizon: How many quarters agents look ahead for the end of a spell at the bound.
+        iterations: How many guesses of that spell are tried before a quarter counts as failed.
+        burn_in: The quarters dropped from the start of each simulated path.
+        step: The first spacing of the grid of targets.
+        lowest: The lowest target that is searched.
+        highest: The highest target that is searched.
+        replications: The number of independent paths at each target.
+        quarters: The length of each path, after the burn-in.
+        sampling: "plain", or "importance" to sample deep spells at the bound more often and
+            reweight them, which reaches a given error sooner.
+        low: Where the curve starts, by default 0.4. It is a value of the driver in the built-in
+            model, and of r* itself in others.
+        high: Where it ends, by default 10.
+        points: How many points it has, by default 12. They are closer together at the low end.
+
+    Returns:
+        A row for each `r_star`, with `pi_star`, its standard error `se`, the `nominal_rate`, and
+        the economy at that target in columns named like an `Optimum`'s attributes.
+
+    Warns:
+        TwostarsWarning: If a constraint sets or rules out π* at some r*. See the column `note`.
     """
+    keywords = dict(locals())
     model, given = arguments.as_model_and_values(params, model)
-    values = model.complete(given)
-    economy, effort = as_economy(model, values, rule, seed, settings, "curve", _CurveSettings)
+    economy = as_economy(model, model.complete(given), rule, seed, keywords, "curve")
+    effort, span = as_settings(CurveEffort, keywords, "curve"), as_settings(Span, keywords, "curve")
     economy, over = arguments.over_fit(economy, params)
     driver = economy.loss.driver(driver)
     if r_star is None:
-        r_stars = [economy.r_star_at(driver, level) for level in effort.levels]
-    elif idle := [key for key in Span.model_fields if key in settings]:
+        r_stars = [economy.r_star_at(driver, level) for level in span.levels]
+    elif idle := [key for key in Span.model_fields if key in span.model_fields_set]:
         raise TwostarsError(
             f"r_star lists the curve's points, so {idle[0]} has no use. Remove one."
         )
@@ -181,5 +313,5 @@ def _optimum(
     (found,) = Simulator().run([shifted.optimum(effort)])
     if np.isnan(found.value):
         raise TwostarsError(f"{found.note} Change the parameters, the rule or the bound.")
-    warn([found.note] if found.note else [], stacklevel=5)
+    warn([found.note] if found.note else [], stacklevel=6)
     return found

@@ -4,15 +4,25 @@ import io
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Literal
+from types import ModuleType
+from typing import TYPE_CHECKING, Literal, TypeAlias
 
 import numpy as np
 import xarray as xr
 
 from twostars.runtime.files import atomic
 
+# A fit is ArviZ's InferenceData under 0.x, and xarray's DataTree under 1.x. ArviZ is slow to
+# import, so only type checkers see the first.
+if TYPE_CHECKING:
+    from arviz import InferenceData
 
-def arviz() -> Any:
+    Fit: TypeAlias = InferenceData | xr.DataTree
+else:
+    Fit = xr.DataTree
+
+
+def arviz() -> ModuleType:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)  # 0.23 announces 1.x on import
         import arviz
@@ -36,26 +46,26 @@ def r_hat(draws: np.ndarray) -> float:
         return float(arviz().rhat(chains))
 
 
-def from_groups(groups: Mapping[str, xr.Dataset]) -> Any:
+def from_groups(groups: Mapping[str, xr.Dataset]) -> Fit:
     """Datasets go in as they are: the two versions' `from_dict` read the same call differently."""
     if arviz().__version__.startswith("0."):
         return arviz().InferenceData(**groups)
     return xr.DataTree.from_dict(dict(groups))
 
 
-def group_names(fit: Any) -> list[str]:
+def group_names(fit: Fit) -> list[str]:
     return list(fit.children if isinstance(fit, xr.DataTree) else fit.groups())
 
 
-def group(fit: Any, name: str) -> xr.Dataset:
+def group(fit: Fit, name: str) -> xr.Dataset:
     return fit[name].to_dataset() if isinstance(fit, xr.DataTree) else fit[name]
 
 
-def is_fit(thing: Any) -> bool:
+def is_fit(thing: object) -> bool:
     return isinstance(thing, xr.DataTree) or type(thing).__name__ == "InferenceData"
 
 
-def save(fit: Any, path: Path) -> None:
+def save(fit: Fit, path: Path) -> None:
     """HDF5 crashes the process when the disk fills up under it, so it only writes to memory."""
     groups = {name: group(fit, name).drop_encoding() for name in group_names(fit)}
     # Compressed data carry a checksum, so damage to the file cannot be read as draws.
@@ -73,7 +83,7 @@ def save(fit: Any, path: Path) -> None:
         scratch.write_bytes(content.getbuffer())
 
 
-def load(path: Path) -> Any:
+def load(path: Path) -> Fit:
     """Read it all, and leave the file closed so that a later run can replace it."""
     import h5py
 

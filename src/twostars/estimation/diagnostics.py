@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from twostars.estimation import arviz_compat
+from twostars.estimation.arviz_compat import Fit
 from twostars.estimation.peaks import Peak, counted_share, weighed_shares
 from twostars.estimation.posterior import about, chains_of, peaks_of
 
@@ -45,7 +45,7 @@ def highest_density_interval(draws: np.ndarray) -> tuple[float, float]:
     return float(ordered[first]), float(ordered[first + span])
 
 
-def summarise(fit: Any) -> pd.DataFrame:
+def summarise(fit: Fit) -> pd.DataFrame:
     """A row for each estimated parameter, and one for r* if the model has a loss."""
     noted, rows = about(fit), []
     for name, draws in chains_of(fit).items():
@@ -65,7 +65,7 @@ def _mixing(draws: np.ndarray) -> dict[str, float]:
     return {"r_hat": arviz_compat.r_hat(draws), "ess_bulk": bulk, "ess_tail": tail}
 
 
-def diagnose(fit: Any, summary: pd.DataFrame) -> Diagnostics:
+def diagnose(fit: Fit, summary: pd.DataFrame) -> Diagnostics:
     noted, (peaks, labels) = about(fit), peaks_of(fit)
     estimated = summary.set_index("parameter").loc[list(noted["priors"])]
     # A parameter that never moved has none of these statistics, and is the worst case of each.

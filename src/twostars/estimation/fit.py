@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from twostars.estimation import arviz_compat
+from twostars.estimation.arviz_compat import Fit
 from twostars.estimation.blas import one_blas_thread
 from twostars.estimation.coordinates import starting_point
 from twostars.estimation.density import build_density, digest, draw_priors
@@ -45,7 +46,7 @@ def fit_model(
     *,
     provenance: Mapping[str, Any] | None = None,
     data_warnings: Sequence[str] = (),
-    known: Any = None,
+    known: Fit = None,
     elb: np.ndarray | None = None,
 ) -> Any:
     """Sample the posterior, and return ArviZ's InferenceData (0.x) or DataTree (1.x).

@@ -11,6 +11,7 @@ import pandas as pd
 
 from twostars.errors import TwostarsError
 from twostars.estimation import arviz_compat
+from twostars.estimation.arviz_compat import Fit
 from twostars.estimation.peaks import Peak, read_peaks
 from twostars.model.priors import Prior
 
@@ -92,7 +93,7 @@ def evenly_spaced(count: int, total: int) -> np.ndarray:
     return np.arange(count) * total // count
 
 
-def about(fit: Any) -> dict[str, Any]:
+def about(fit: Fit) -> dict[str, Any]:
     """What `fit_model` noted beside the draws."""
     is_ours = (
         arviz_compat.is_fit(fit)
@@ -107,14 +108,14 @@ def about(fit: Any) -> dict[str, Any]:
     return json.loads(arviz_compat.group(fit, "posterior").attrs["twostars"])
 
 
-def chains_of(fit: Any) -> dict[str, np.ndarray]:
+def chains_of(fit: Fit) -> dict[str, np.ndarray]:
     """(chain, draw) for each estimated parameter, and then for r* if the model has a loss."""
     noted, samples = about(fit), arviz_compat.group(fit, "posterior")
     stored = noted.get("variables") or {name: name for name in [*noted["priors"], "r_star"]}
     return {name: samples[variable].to_numpy() for name, variable in stored.items()}
 
 
-def peaks_of(fit: Any) -> tuple[tuple[Peak, ...], np.ndarray]:
+def peaks_of(fit: Fit) -> tuple[tuple[Peak, ...], np.ndarray]:
     """The peaks, heaviest first, and (chain, draw) each draw's place among them."""
     noted, samples = about(fit), arviz_compat.group(fit, "posterior")
     labels = np.zeros((samples.sizes["chain"], samples.sizes["draw"]), int)
@@ -141,7 +142,7 @@ def _index(labels: list[str] | list[int], described: Mapping[str, str | None]) -
     return consecutive if list(consecutive) == labels else pd.Index(labels, name=described["name"])
 
 
-def as_posterior(fit: Any) -> Posterior:
+def as_posterior(fit: Fit) -> Posterior:
     noted = about(fit)
     chains = chains_of(fit)
     draws = pd.DataFrame({name: chains[name].ravel() for name in noted["priors"]})
@@ -163,7 +164,7 @@ def as_posterior(fit: Any) -> Posterior:
     )
 
 
-def load_fit(path: Path) -> Any:
+def load_fit(path: Path) -> Fit:
     """From a posterior.nc, or the run folder that holds one."""
     file = path / "posterior.nc" if path.is_dir() else path
     if not file.is_file():

@@ -30,9 +30,10 @@ _CYCLE = 8
 class Inspection:
     """What a fit says about the economy, and how well it fits the data.
 
-    Each method returns a tidy table. `mean`, `median`, `q05` and `q95` describe the posterior, and
-    `unit` is the series' unit, if the model states one. Dates are in the column `quarter`, or
-    `period` if the data are not quarterly. The same seed gives the same tables.
+    Each method returns a tidy table. Its band is the columns `mean`, `median`, `q05` and `q95`: the
+    posterior's mean, and its 50%, 5% and 95% quantiles. `unit` is the series' unit, if the model
+    states one. Dates are in the column `quarter`, or `period` if the data are not quarterly. The
+    same seed gives the same tables.
     """
 
     def __init__(
@@ -59,7 +60,15 @@ class Inspection:
         return f"<Inspection of {len(self._draws):,} posterior draws, {first} to {last}>"
 
     def impulse_responses(self, *, quarters: int = 20, size: float = 1.0) -> pd.DataFrame:
-        """Responses to a shock of `size` standard deviations at horizon 0, away from the bound."""
+        """The response of each series to each shock, away from the lower bound.
+
+        Args:
+            quarters: How many horizons to give, from 0.
+            size: The size of the shock, in standard deviations.
+
+        Returns:
+            A band for each `series`, `shock` and `horizon`.
+        """
         quarters, size = quarter_count(quarters), shock_size(size)
         self._require_memory(len(self._shocks) * quarters)
         samples = size * responses.impulse_responses(self._linear, quarters)
@@ -69,13 +78,22 @@ class Inspection:
     def impulse_responses_at_bound(
         self, *, quarters: int = 20, size: float = 1.0, spell: int = 8, cause: str | None = None
     ) -> pd.DataFrame:
-        """Responses to a shock that arrives in the first of `spell` quarters at the bound.
+        """The response of each series to a shock that arrives during a spell at the lower bound.
 
-        The economy is put there from its steady state by one surprise in the shock `cause`, sized
-        for each draw to give that spell. By default it is the shock that explains most of the
-        policy rate's variance two years ahead. A response is the path with the further shock less
-        the path without. `failed_share` is the share of draws with no such spell or no solution;
-        the bands omit them.
+        One surprise in the shock `cause` takes the economy from its steady state to the bound, and
+        is sized for each draw to give the spell. A response is the path with the further shock,
+        which arrives in the spell's first quarter, less the path without it.
+
+        Args:
+            quarters: How many horizons to give, from 0.
+            size: The size of the shock, in standard deviations.
+            spell: The length of the spell, in quarters.
+            cause: The shock that causes the spell. By default it is the one that explains most of
+                the policy rate's variance two years ahead.
+
+        Returns:
+            A band for each `series`, `shock` and `horizon`. `failed_share` is the share of draws
+            with no such spell or no solution, which the bands omit.
         """
         self._model.require_bound()
         quarters, size = quarter_count(quarters), shock_size(size)
@@ -94,10 +112,14 @@ class Inspection:
     def variance_decomposition(
         self, *, horizons: Sequence[float] = (1, 4, 8, 20, 40, math.inf)
     ) -> pd.DataFrame:
-        """Each shock's share, from 0 to 1, of the variance of forecast errors away from the bound.
+        """Each shock's share of the variance of forecast errors, away from the lower bound.
 
-        Horizon 1 is the quarter of the shock, and `math.inf` the unconditional variance, which a
-        series with a unit root lacks.
+        Args:
+            horizons: How far ahead the forecasts are. 1 is the quarter of the shock, and `math.inf`
+                gives the unconditional variance, which a series with a unit root lacks.
+
+        Returns:
+            A band of shares, from 0 to 1, for each `series`, `horizon` and `shock`.
         """
         horizons = horizon_list(horizons)
         self._require_memory(len(self._shocks) * max([1, *filter(math.isfinite, horizons)]))
@@ -105,15 +127,20 @@ class Inspection:
         return bands(responses.variance_shares(self._linear, horizons), axes)
 
     def smoothed_shocks(self) -> pd.DataFrame:
-        """Each quarter's shocks given all the data, in standard deviations."""
+        """The shocks in each period of the sample, given all the data.
+
+        Returns:
+            A band, in standard deviations, for each `shock` and date.
+        """
         shocks = _pooled(self._histories.shocks).transpose(0, 2, 1)
         return bands(shocks, {"shock": self._shocks, self._date: self._smoothed_periods})
 
     def smoothed_series(self) -> pd.DataFrame:
-        """Every series given all the data: the output gap, the natural rate, and missing cells.
+        """Every series given all the data, such as the output gap and any missing observation.
 
-        The bands hold the uncertainty of the states as well as that of the parameters. If the
-        likelihood had the bound they hold that of the parameters alone.
+        Returns:
+            A band for each `series` and date. It holds the uncertainty of the states as well as
+            that of the parameters, or of the parameters alone if the likelihood had the bound.
         """
         levels = self._with_bound.series if self._with_bound else self._without_bound
         return series_bands(
@@ -123,8 +150,10 @@ class Inspection:
     def historical_decomposition(self) -> pd.DataFrame:
         """What each shock, the state before the data, and the steady state add to each series.
 
-        The components' means add up to the smoothed mean, which is the data wherever a series is
-        observed without error. If the likelihood had the `lower bound`, that is a component too.
+        Returns:
+            A band for each `series`, `component` and date. The components' means add up to the
+            smoothed mean, which is the data wherever a series is observed without error. If the
+            likelihood had the lower bound, that is a component too.
         """
         components = [*self._shocks, "initial state", "steady state"]
         parts = smoother.contributions(self._smoothed, self._histories)
@@ -146,9 +175,14 @@ class Inspection:
         )
 
     def history_at_bound(self) -> pd.DataFrame:
-        """By date, the `notional rate` that the rule asked for, and the `expected spell`.
+        """The rate that the policy rule asked for, and how long agents expected the bound to last.
 
-        That is how many periods at the bound agents expected. Only for a fit with the bound.
+        Returns:
+            A band for each date and `quantity`: the "notional rate", and the "expected spell" in
+            periods.
+
+        Raises:
+            TwostarsError: Unless the fit's likelihood had the lower bound.
         """
         found, bound = self._require_bound_in_sample(), self._model.require_bound()
         shown, dates = self._model.series[bound.series], {self._date: found.periods}
@@ -163,9 +197,13 @@ class Inspection:
         return table.assign(missed_share=found.missed_share)
 
     def cost_of_bound(self) -> pd.DataFrame:
-        """Each series on the same shocks with no bound, and the bound's mean `effect` on it.
+        """What each series would have been on the same shocks with no lower bound.
 
-        Only for a fit with the bound.
+        Returns:
+            A band for each `series` and date, and the bound's mean `effect` on the series.
+
+        Raises:
+            TwostarsError: Unless the fit's likelihood had the lower bound.
         """
         found, series = self._require_bound_in_sample(), self._smoothed.series
         dates = {self._date: found.periods}
@@ -173,12 +211,17 @@ class Inspection:
         return series_bands(_pooled(self._without_bound), series, dates).assign(effect=effect)
 
     def spell_check(self) -> pd.DataFrame:
-        """The data's longest spell and time at the bound, beside the model's own samples'.
+        """Compare the data's time at the bound with that in samples simulated from the model.
 
-        Those samples have this inspection's `elb` throughout, and count the periods in which the
-        data have a rate. `p_value` is the share at or above the data.
+        Those samples have this inspection's `elb` throughout, and count only the periods in which
+        the data have a rate.
 
-        Only for a fit with the bound.
+        Returns:
+            The longest spell and the time at the bound, each in the `data` and as a band over the
+            samples. `p_value` is the share of samples at or above the data.
+
+        Raises:
+            TwostarsError: Unless the fit's likelihood had the lower bound.
         """
         self._require_bound_in_sample()
         bound, generator = self._model.require_bound(), stream(self._seed, "spell check")
@@ -191,20 +234,32 @@ class Inspection:
         return at_bound.spell_check(rate <= np.asarray(floor) + 1e-10, made_up & ~np.isnan(rate))
 
     def forecast(self, *, quarters: int = 20, paths: int = 20) -> pd.DataFrame:
-        """Forecasts from the end of the data under any lower bound, from `paths` for each draw.
+        """Forecast each series from the end of the data, under any lower bound.
 
-        The bands hold the uncertainty of the parameters, the last state and the shocks to come.
-        `failed_share` is the share of paths that have met a quarter with no solution; from then on
-        the bands omit them.
+        Args:
+            quarters: How many periods to forecast.
+            paths: How many paths of future shocks to simulate for each posterior draw.
+
+        Returns:
+            A band for each `series` and date, which holds the uncertainty of the parameters, the
+            last state and the shocks to come. `failed_share` is the share of paths that have met a
+            quarter with no solution; from then on the bands omit them.
         """
         series = _pooled(self._futures(quarters, paths).series)
         axes = {self._date: self._ahead(quarters)}
         return series_bands(series, self._spaces.series, axes, failures=True)
 
     def chance_of_bound(self, *, quarters: int = 20, paths: int = 20) -> pd.DataFrame:
-        """The forecast's chance of being `at_bound` in each quarter, and of having `reached` it.
+        """The forecast probability that the policy rate is at the lower bound.
 
-        Each has a Monte Carlo standard error. A path that has failed counts as at the bound.
+        Args:
+            quarters: How many periods to forecast.
+            paths: How many paths of future shocks to simulate for each posterior draw.
+
+        Returns:
+            For each date, the probability of being `at_bound` then and of having `reached` the
+            bound by then, each with a Monte Carlo standard error. A path that has failed counts as
+            at the bound.
         """
         self._model.require_bound()
         futures = self._futures(quarters, paths)
@@ -217,10 +272,13 @@ class Inspection:
         return table.assign(failed_share=futures.failed.mean(axis=(0, 1)))
 
     def predictive_checks(self) -> pd.DataFrame:
-        """Statistics of the data, beside their spread over samples that the model makes up.
+        """Compare statistics of the data with those of samples simulated from the model.
 
-        The samples are as long as the data, lack the same cells, and ignore the
-        bound. `p_value` is the share at or above the data: near 0 or 1 is a misfit.
+        The samples are as long as the data, lack the same cells, and ignore the lower bound.
+
+        Returns:
+            For each `statistic` and `series`, its value in the `data` and a band over the samples.
+            `p_value` is the share of samples at or above the data: near 0 or 1 is a misfit.
         """
         self._require_memory(len(self._data))
         generator = stream(self._seed, "predictive checks")
@@ -229,25 +287,35 @@ class Inspection:
         return predictive.predictive_checks(self._data, _pooled(samples), self._observed.series)
 
     def means(self) -> pd.DataFrame:
-        """Each observed series' mean in the `data`, beside the model's mean, its steady state."""
+        """Compare each observed series' mean with the model's, which is its steady state.
+
+        Returns:
+            For each `series`, its mean in the `data` and a band of its steady state.
+        """
         names = self._observed.series
         table = series_bands(self._observed.steady[:, 0], names, {})
         table.insert(2, "data", pd.DataFrame(in_units(self._data, names)).mean())
         return table
 
     def prior_overlap(self) -> pd.DataFrame:
-        """Each estimated parameter's prior and posterior, from all draws, the least moved first.
+        """How far the data move each estimated parameter from its prior, over all draws.
 
-        `overlap` is the mass that the two share over the prior's deciles, from 0.1 to 1. At 0.9 or
-        more the parameter is `unmoved`: its estimate is the prior's, not the data's.
+        Returns:
+            The prior's and the posterior's quantiles for each `parameter`, the least moved first.
+            `overlap` is the mass that the two share over the prior's deciles, from 0.1 to 1. At 0.9
+            or more the parameter is `unmoved`: its estimate is the prior's, not the data's.
         """
         return overlap.prior_overlap(self._model, self._posterior)
 
     def marginal_likelihood(self) -> pd.DataFrame:
-        """The log marginal likelihood and its Monte Carlo error, from all draws, by two methods.
+        """Estimate the log marginal likelihood from all draws, by two methods.
 
         Prefer bridge sampling; the modified harmonic mean is for comparison with Dynare. Both
-        measure the peak that the chains sampled, and leave out any other.
+        measure the peaks that the chains sampled, and leave out any other.
+
+        Returns:
+            For each `method`, the `log_marginal_likelihood` and its Monte Carlo standard error
+            `se`.
         """
         generator = stream(self._seed, "bridge sampling")
         return evidence.marginal_likelihood(self._model, self._posterior, generator)

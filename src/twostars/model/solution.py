@@ -50,12 +50,17 @@ class Solution:
         return f"<Solution of {self.model.name}: {sizes}>"
 
     def impulse_responses(self, periods: int = 20, unit: bool = False) -> pd.DataFrame:
-        """Deviations from the steady state, with columns series, shock, horizon and value.
+        """The response of each series to each shock.
 
         Args:
-            periods: How many horizons, from 0.
-            unit: If true, the response to that shock alone, of size 1. Otherwise to one standard
-                deviation, with correlated shocks made orthogonal by Cholesky in their order.
+            periods: How many horizons to give, from 0.
+            unit: If true, the response is to that shock alone, of size 1. Otherwise it is to one
+                standard deviation, with correlated shocks made orthogonal by Cholesky in their
+                order.
+
+        Returns:
+            The columns `series`, `shock`, `horizon` and `value`, the deviation from the steady
+            state.
         """
         count = _count("periods", periods)
         responses = np.stack(list(self._responses(count, unit)), axis=-1)
@@ -64,10 +69,12 @@ class Solution:
         )
 
     def moments(self) -> pd.DataFrame:
-        """A row for each series: its mean, sd, variance, first autocorrelation and `stationary`.
+        """The theoretical moments of each series.
 
-        A series that a unit root moves has none of these moments, and they are NaN. So is the
-        autocorrelation of a series that never moves.
+        Returns:
+            A row for each `series`, with its `mean`, `sd`, `variance`, first `autocorrelation` and
+            whether it is `stationary`. A series that a unit root moves has none of these moments,
+            and they are NaN. So is the autocorrelation of a series that never moves.
         """
         stationary, loading, transition, impact = self._stationary_part
         direct = self._direct @ self._factor
@@ -86,13 +93,15 @@ class Solution:
         return pd.DataFrame({"series": self._series, **defined, "stationary": stationary})
 
     def variance_decomposition(self, horizons: Sequence[int] | None = None) -> pd.DataFrame:
-        """Each orthogonal shock's share of a series' variance, in columns series, shock and share.
-
-        A series that never moves has no rows, and nor has one that a unit root moves.
+        """Each orthogonal shock's share of each series' variance.
 
         Args:
             horizons: If given, the shares are of the error in forecasting that many periods ahead,
                 in a further column `horizon`. These exist under a unit root too.
+
+        Returns:
+            The columns `series`, `shock` and `share`, from 0 to 1. A series that never moves has no
+            rows, and nor has one whose variance a unit root makes infinite.
         """
         if horizons is not None:
             if not isinstance(horizons, Sequence | np.ndarray) or not len(horizons):

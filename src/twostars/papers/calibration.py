@@ -1,4 +1,4 @@
-"""Private. A companion model's settings, and the forms in which its functions take them."""
+"""A companion model's settings, and the forms in which its functions take them."""
 
 import reprlib
 from collections.abc import Mapping

@@ -9,6 +9,7 @@ import pandas as pd
 
 from twostars.data.build import Dataset, hash_observables
 from twostars.estimation import arviz_compat
+from twostars.estimation.arviz_compat import Fit
 from twostars.estimation.diagnostics import diagnose, summarise
 from twostars.estimation.maximum_likelihood import maximise
 from twostars.estimation.posterior import about, as_posterior
@@ -20,7 +21,7 @@ POSTERIOR = "posterior.nc"
 _MOSTLY_PRIOR = 0.5  # the share of its prior variance that the posterior keeps
 
 
-def describe_fit(fit: Any, write: Callable[[Path], None], region: str | None) -> Output:
+def describe_fit(fit: Fit, write: Callable[[Path], None], region: str | None) -> Output:
     """`write` saves the fit. The paper's estimates for `region` stand beside ours."""
     table = summarise(fit)
     diagnostics = asdict(diagnose(fit, table))
@@ -55,7 +56,7 @@ def maximum_likelihood(
     return Output({"estimates": found.table, "data": _data_table(dataset.observables)}, summary)
 
 
-def _r_star_notes(fit: Any) -> list[str]:
+def _r_star_notes(fit: Fit) -> list[str]:
     """A note if the data leave r* nearly as uncertain as its prior does."""
     prior, drawn = (arviz_compat.group(fit, name).get("r_star") for name in ("prior", "posterior"))
     if prior is None or "r_star" in about(fit)["priors"]:

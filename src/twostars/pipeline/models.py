@@ -11,6 +11,7 @@ from twostars.data.measurement import Measurement
 from twostars.dynare import load as dynare
 from twostars.dynare.policy import Policy, with_policy
 from twostars.errors import TwostarsError
+from twostars.estimation.arviz_compat import Fit
 from twostars.estimation.posterior import Posterior, about, as_posterior
 from twostars.model.model import Model
 from twostars.papers.andrade.data import AndradeData
@@ -63,12 +64,12 @@ def locate_model(name: str, folder: Path) -> Path:
     return path if path.exists() else shipped_models().get(name, path)
 
 
-def model_of(fit: Any) -> Model:
+def model_of(fit: Fit) -> Model:
     """Fits of format 1 do not name their model, as there was only one."""
     return restore(about(fit).get("model", {"name": BUILT_IN}))
 
 
-def posterior_of(fit: Any) -> Posterior:
+def posterior_of(fit: Fit) -> Posterior:
     """With each parameter that the built-in model has gained since, at its default."""
     posterior = as_posterior(fit)
     if about(fit).get("model", Andrade().record()) != Andrade().record():

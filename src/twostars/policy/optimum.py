@@ -26,20 +26,39 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Optimum(Estimate):
-    """The best target under the cap in force, and the economy at that target."""
+    """The best target under the cap in force, and the economy at that target.
+
+    Attributes:
+        value: The best target, in percent a year.
+        se: Its Monte Carlo standard error. Each other `_se` is that of the attribute before it.
+        r_star: The natural rate, in percent a year; for π**, its mean over the draws.
+        cap: The cap on a quarter's loss, in percent of consumption, or `math.inf` for none.
+        by_cap: The answer under that cap, under a cap of 25 and under `math.inf`. Each has its own
+            `value`, `se`, `left_out`, `on_edge` and `note`.
+        loss: The mean loss, in percent of consumption.
+        at_bound: The share of quarters at the lower bound.
+        inflation: Mean inflation, in percent a year.
+        capped: The share of quarters whose loss is over the cap.
+        failed: The share of quarters with no solution at the bound.
+        left_out: The share of draws, or with no cap of replications, that do not count.
+        on_edge: Whether a constraint sets the answer.
+        note: Any caveat, in words.
+        over: The part of a fit's posterior that the answer is for.
+        losses: The loss at each target that was searched.
+    """
 
     r_star: float
-    cap: float  # math.inf for none
+    cap: float
     by_cap: dict[float, Estimate] = field(repr=False)
-    loss: float = math.nan  # percent of consumption
+    loss: float = math.nan
     loss_se: float = math.nan
-    at_bound: float = math.nan  # share of quarters, like `capped` and `failed`
+    at_bound: float = math.nan
     at_bound_se: float = math.nan
-    inflation: float = math.nan  # its mean, in annual percent
+    inflation: float = math.nan
     inflation_se: float = math.nan
     capped: float = math.nan
     failed: float = math.nan
-    over: str = ""  # which part of a fit's posterior it is for
+    over: str = ""
     losses: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False, compare=False)
 
 

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from twostars.estimation import arviz_compat
+from twostars.estimation.arviz_compat import Fit
 from twostars.estimation.posterior import about
 from twostars.model.priors import Prior
 from twostars.reporting.drawing import WIDTH, Chart, colour, density, label
@@ -88,13 +89,13 @@ def compared_posteriors(runs: Mapping[str, SavedRun]) -> Chart:
     return Chart(figure, "The posterior density of each parameter, in each run that estimates it.")
 
 
-def _chains(fit: Any) -> dict[str, np.ndarray]:
+def _chains(fit: Fit) -> dict[str, np.ndarray]:
     posterior = arviz_compat.group(fit, "posterior")
     names = [*about(fit)["priors"], "r_star"]
     return {name: posterior[name].to_numpy() for name in names if name in posterior}
 
 
-def _priors(fit: Any) -> dict[str, Prior]:
+def _priors(fit: Fit) -> dict[str, Prior]:
     return {name: Prior(**prior) for name, prior in about(fit)["priors"].items()}
 
 

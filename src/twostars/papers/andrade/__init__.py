@@ -1,1 +1,1 @@
-"""Private. Andrade, Galí, Le Bihan and Matheron (2018): a New Keynesian model, trend inflation."""
+"""Andrade, Galí, Le Bihan and Matheron (2018): a New Keynesian model, trend inflation."""

@@ -1,4 +1,4 @@
-"""Private. The efficient steady state, and the three-equation model's closed forms."""
+"""The efficient steady state, and the three-equation model's closed forms."""
 
 import math
 from dataclasses import dataclass
@@ -45,7 +45,15 @@ class ClosedForms:
 
 
 def closed_forms(parameters: Given[Parameters] | None = None) -> ClosedForms:
-    """The three-equation model, whatever `delta` is. Proposition 5 is the case `rho_a=0`."""
+    """Solve the three-equation model in closed form, whatever `delta` is.
+
+    Args:
+        parameters: A `Parameters`, or a dict of changes to its defaults, which are the paper's.
+            Proposition 5 is the case `rho_a=0`.
+
+    Returns:
+        The responses to productivity under the Taylor rule, discretion and commitment.
+    """
     p = as_parameters(Parameters, parameters)
     rho = p.rho_a
     zeta = p.sigma + p.varphi + p.gamma * (1 + p.varphi)
@@ -93,7 +101,14 @@ def closed_forms(parameters: Given[Parameters] | None = None) -> ClosedForms:
 
 
 def efficient_tax(parameters: Given[Parameters] | None = None) -> float:
-    """The constant `carbon_tax` that makes the steady state efficient: γ / (1 + γ) at `delta=1`."""
+    """The constant carbon tax that makes the steady state efficient.
+
+    Args:
+        parameters: A `Parameters`, or a dict of changes to its defaults, which are the paper's.
+
+    Returns:
+        The value for `carbon_tax`, which is γ / (1 + γ) at `delta=1`.
+    """
     cost = _discounted_damage(as_parameters(Parameters, parameters))
     return cost / (1 + cost)
 

@@ -1,4 +1,4 @@
-"""Private. The nonlinear model, stated once, and its steady state. Numbers are the paper's.
+"""The nonlinear model, stated once, and its steady state. Numbers are the paper's.
 
 Every variable but the two parts of welfare is a logarithm. Consumption is output (A.13), and
 `stock` is the stock of emissions over its level in the market's steady state.

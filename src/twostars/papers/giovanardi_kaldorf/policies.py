@@ -1,4 +1,4 @@
-"""Private. The three ways of closing the model, and its second-order solution under each."""
+"""The three ways of closing the model, and its second-order solution under each."""
 
 from collections.abc import Mapping
 from functools import lru_cache

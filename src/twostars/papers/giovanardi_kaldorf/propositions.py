@@ -1,4 +1,4 @@
-"""Private. The closed forms beside what the nonlinear three-equation model gives numerically."""
+"""The closed forms beside what the nonlinear three-equation model gives numerically."""
 
 import numpy as np
 import pandas as pd

@@ -1,4 +1,4 @@
-"""Private. The paper's tables, and the numbers behind its figures."""
+"""The paper's tables, and the numbers behind its figures."""
 
 from collections.abc import Iterable
 from dataclasses import asdict

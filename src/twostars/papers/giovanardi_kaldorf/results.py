@@ -1,4 +1,4 @@
-"""Private. Impulse responses, volatilities and welfare, from the second-order solution."""
+"""Impulse responses, volatilities and welfare, from the second-order solution."""
 
 import math
 from typing import Literal
@@ -37,10 +37,18 @@ def impulse_responses(
     shock: Literal["productivity", "carbon_tax"] = "productivity",
     quarters: int = 21,
 ) -> pd.DataFrame:
-    """Second-order responses to a rise of one standard deviation in quarter 0.
+    """Second-order responses to a shock of one standard deviation in quarter 0.
 
-    Inflation and interest rates are annualised. `wedge_bp` is the nominal policy rate less the
-    natural rate, and `real_wedge_bp` is that less expected inflation.
+    Args:
+        parameters: A `Parameters`, or a dict of changes to its defaults, which are the paper's.
+        policy: "ramsey", "taylor", or "discretion", which needs `delta=1`.
+        shock: "productivity", or "carbon_tax", which needs `carbon_tax` and `sigma_tax` above 0.
+        quarters: How many quarters to give.
+
+    Returns:
+        A row for each `quarter`. Inflation and interest rates are annualised. `wedge_bp` is the
+        nominal policy rate less the natural rate, and `real_wedge_bp` is that less expected
+        inflation.
     """
     p = as_parameters(Parameters, parameters, before="policy")
     check_quarters(quarters)
@@ -61,7 +69,15 @@ def impulse_responses(
 def volatilities(
     parameters: Given[Parameters] | None = None, policy: Policy = "ramsey"
 ) -> pd.Series:
-    """Stationary standard deviations, named and scaled as in `impulse_responses`."""
+    """The stationary standard deviation of each series.
+
+    Args:
+        parameters: A `Parameters`, or a dict of changes to its defaults, which are the paper's.
+        policy: "ramsey", "taylor", or "discretion", which needs `delta=1`.
+
+    Returns:
+        A value for each series, named and scaled as in `impulse_responses`.
+    """
     p = as_parameters(Parameters, parameters, before="policy")
     solved = solution(p, policy)
     variances = np.diag(solved.covariance(_weights(solved)))
@@ -75,10 +91,17 @@ def welfare_gain(
     *,
     conditional: bool = False,
 ) -> float:
-    """What `policy` is worth over the Taylor rule, in percent of consumption for ever.
+    """What a policy is worth over the Taylor rule.
 
-    Welfare (eq. 29) is averaged over each policy's stationary distribution. With `conditional`,
-    it is taken at the deterministic steady state, Ramsey's multipliers included.
+    Args:
+        parameters: A `Parameters`, or a dict of changes to its defaults, which are the paper's.
+        policy: "ramsey", "taylor", or "discretion", which needs `delta=1`.
+        conditional: If true, welfare (eq. 29) is taken at the deterministic steady state, Ramsey's
+            multipliers included. Otherwise it is averaged over each policy's stationary
+            distribution.
+
+    Returns:
+        The gain, in percent of consumption for ever.
     """
     p = as_parameters(Parameters, parameters, before="policy")
     better = _welfare(solution(p, policy), conditional)

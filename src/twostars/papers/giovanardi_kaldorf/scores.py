@@ -1,4 +1,4 @@
-"""Private. The paper's printed numbers beside ours, with what is known of each difference."""
+"""The paper's printed numbers beside ours, with what is known of each difference."""
 
 import math
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""Private. The equilibrium under discretion, in closed form. Numbers are the paper's equations."""
+"""The equilibrium under discretion, in closed form. Numbers are the paper's equations."""
 
 from dataclasses import dataclass
 
@@ -46,10 +46,17 @@ def equilibrium(
     cost_shock: ArrayLike = 0.0,
     demand_shock: ArrayLike = 0.0,
 ) -> pd.DataFrame:
-    """The economy at each value of the shocks e and u, which are fractions (0.01 is 1%).
+    """The equilibrium under discretion at given values of the two shocks.
 
-    `linear_rate_pct` is eq. 45 and `rate_pct` is eq. 52, in percent a quarter. `gap_bp` is the
-    first less the second, in basis points a quarter.
+    Args:
+        parameters: A `Parameters`, or a dict of changes to its defaults, which are the paper's.
+        cost_shock: The cost shock e, as a fraction (0.01 is 1%): a number or a list.
+        demand_shock: The demand shock u, in the same form.
+
+    Returns:
+        A row for each pair of shocks, with inflation, the output gap and their expectations.
+        `linear_rate_pct` is eq. 45 and `rate_pct` is eq. 52, in percent a quarter. `gap_bp` is the
+        first less the second, in basis points a quarter.
     """
     p = as_parameters(Parameters, parameters, before="cost_shock")
     rule = _rule(p)
@@ -80,7 +87,15 @@ def equilibrium(
 
 
 def mean_gap(parameters: Given[Parameters] | None = None) -> float:
-    """The mean of `gap_bp` over the cost shock's stationary distribution, in bp a quarter."""
+    """How far the second-order terms lower the interest rate on average.
+
+    Args:
+        parameters: A `Parameters`, or a dict of changes to its defaults, which are the paper's.
+
+    Returns:
+        The mean of `gap_bp` over the cost shock's stationary distribution, in basis points a
+        quarter.
+    """
     p = as_parameters(Parameters, parameters)
     rule = _rule(p)
     mean_square = p.shock_variance / (1 - p.mu**2)
@@ -92,9 +107,15 @@ def surface(
     mu: ArrayLike = PERSISTENCES,
     cost_shock: ArrayLike = COST_SHOCKS,
 ) -> pd.DataFrame:
-    """`equilibrium` at every pair of a persistence and a cost shock, as in Figures 2 and 3.
+    """The equilibrium at every pair of a persistence and a cost shock, as in Figures 2 and 3.
 
-    `mu` takes the place of the one in `parameters`. Both ranges are the paper's by default.
+    Args:
+        parameters: A `Parameters`, or a dict of changes to its defaults, which are the paper's.
+        mu: The persistences, which replace the one in `parameters`. By default the paper's.
+        cost_shock: The cost shocks, as fractions. By default the paper's.
+
+    Returns:
+        A row for each pair, with `mu` and the columns of `equilibrium`.
     """
     p = as_parameters(Parameters, parameters, before="mu")
     slices = []
@@ -108,9 +129,16 @@ def surface(
 def impulse_responses(
     parameters: Given[Parameters] | None = None, cost_shock: float = 0.01, quarters: int = 21
 ) -> pd.DataFrame:
-    """`equilibrium` from quarter 0, when the cost shock strikes, as it dies away.
+    """The equilibrium in each quarter as a cost shock dies away.
 
-    Rates are levels: `rate_pct` returns to r less the gap at no shock.
+    Args:
+        parameters: A `Parameters`, or a dict of changes to its defaults, which are the paper's.
+        cost_shock: The shock's size in quarter 0, as a fraction.
+        quarters: How many quarters to give.
+
+    Returns:
+        A row for each `quarter`, with the columns of `equilibrium`. Rates are levels: `rate_pct`
+        returns to r less the gap at no shock.
     """
     p = as_parameters(Parameters, parameters, before="cost_shock")
     check_quarters(quarters)

@@ -1,4 +1,4 @@
-"""Private. The parameters, with the baseline of the paper's Table 1 as defaults."""
+"""The parameters, with the baseline of the paper's Table 1 as defaults."""
 
 from pydantic import Field
 

@@ -1,4 +1,4 @@
-"""Private. The numbers behind the paper's figures, its scorecard, and the r* scenario."""
+"""The numbers behind the paper's figures, its scorecard, and the r* scenario."""
 
 import numpy as np
 import pandas as pd

@@ -11,12 +11,17 @@ from twostars.papers.muller.series import CONTEXT, Source
 
 
 def green_rate(data: Source, parameters: Given[Parameters] | None = None) -> pd.DataFrame:
-    """The green rate by year, from the second year on. `accounts` says what `data` holds.
+    """The green interest rate in each year, from the second year on.
 
-    spread: the green rate less r*, in percentage points, over the year just ended.
-    green_rate: `r_star` plus the spread, in percent; only if `data` has `r_star`.
-    abatement_last_year, abatement_this_year: points of the green rate per percent of output
-        spent on abatement, at a responsiveness of 1 (eqs. 9a and 9b).
+    Args:
+        data: Annual series, in a file or a DataFrame. `accounts` lists the columns.
+        parameters: A `Parameters`, or a dict of changes to its defaults, which are the paper's.
+
+    Returns:
+        A row for each year. `spread` is the green rate less r*, in percentage points, over the year
+        just ended. `green_rate` is `r_star` plus the spread, in percent, if `data` has `r_star`.
+        `abatement_last_year` and `abatement_this_year` are points of the green rate per percent of
+        output spent on abatement, at a responsiveness of 1 (eqs. 9a and 9b).
     """
     p = as_parameters(Parameters, parameters)
     books = accounts(data, p)
@@ -34,11 +39,17 @@ def green_rate(data: Source, parameters: Given[Parameters] | None = None) -> pd.
 
 
 def damage_avoided(data: Source, parameters: Given[Parameters] | None = None) -> pd.DataFrame:
-    """The sum of eqs. 12 and 13, indexed by `horizon` and by the `year` that it starts from.
+    """The damage avoided by facing the green rate and not r*: the sum of eqs. 12 and 13.
 
-    avoided: in the unit of `gdp`, for that year's population. Negative if damage rises.
-    percent: of that year's damage; missing where there is none.
-    cumulative: `avoided`, summed over the years so far.
+    Args:
+        data: Annual series, in a file or a DataFrame. `accounts` lists the columns.
+        parameters: A `Parameters`, or a dict of changes to its defaults, which are the paper's.
+
+    Returns:
+        A table indexed by `horizon` and by the `year` that it starts from. `avoided` is in the unit
+        of `gdp`, for that year's population, and is negative if damage rises. `percent` is its
+        share of that year's damage, and is missing where there is none. `cumulative` sums `avoided`
+        over the years so far.
     """
     p = as_parameters(Parameters, parameters)
     books = accounts(data, p)

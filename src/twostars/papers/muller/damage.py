@@ -17,10 +17,17 @@ _ROUNDING = 0.005
 def premature_deaths(
     deaths: Values, pm25: Values, parameters: Given[Parameters] | None = None
 ) -> Values:
-    """Deaths × (1 - exp(-dose_response × PM2.5)), eq. 10, with PM2.5 in µg/m³.
+    """The deaths that fine particles cause: deaths × (1 - exp(-dose_response × PM2.5)), eq. 10.
 
-    `deaths` is population times its mortality rate. Pass arrays by age group and place, and sum
-    the result, for the paper's national total.
+    Pass arrays by age group and place, and sum the result, for the paper's national total.
+
+    Args:
+        deaths: Deaths from all causes, which is population times its mortality rate.
+        pm25: The concentration of PM2.5, in µg/m³.
+        parameters: A `Parameters`, or a dict of changes to its defaults, which are the paper's.
+
+    Returns:
+        Premature deaths, in the shape to which `deaths` and `pm25` broadcast.
     """
     _check_amounts(deaths, "deaths")
     _check_amounts(pm25, "pm25")
@@ -40,15 +47,26 @@ def premature_deaths(
 
 
 def accounts(data: Source, parameters: Given[Parameters] | None = None) -> pd.DataFrame:
-    """Output, damage, net output (`eva`) and intensity by year, from a file or a DataFrame.
+    """Value pollution damage in money, and net it from output.
 
     Money is real, and in one unit throughout. Beside `gdp`, give damage in one of three ways:
-    `damage`; `air_damage` and `climate_damage`; or what they are made of, in which case `gdp` is
-    in billions:
-        `pm25` (µg/m³), `deaths` (persons, from all causes) and optionally `vsl` (millions);
-        `co2` (millions of tons) and `scc` (the cost of a ton).
-    Without `population`, money is taken to be per head already. `r_star` and `real_rate`
-    (percent a year) and `recession` (1 or 0) are optional, and may have gaps.
+
+    - `damage`;
+    - `air_damage` and `climate_damage`;
+    - what those are made of, in which case `gdp` is in billions: `pm25` (µg/m³), `deaths`
+      (persons, from all causes) and optionally `vsl` (millions); `co2` (millions of tons) and
+      `scc` (the cost of a ton).
+
+    Without `population`, money is taken to be per head already. `r_star` and `real_rate` (percent a
+    year) and `recession` (1 or 0) are optional, and may have gaps.
+
+    Args:
+        data: Annual series with those columns, in a file or a DataFrame.
+        parameters: A `Parameters`, or a dict of changes to its defaults, which are the paper's.
+
+    Returns:
+        For each year, `gdp`, `damage` and its parts, net output `eva`, and `intensity`, which is
+        damage over output.
     """
     series, p = annual_series(data), as_parameters(Parameters, parameters)
     books = series.filter(["gdp", "population", "air_damage", "climate_damage"]).copy()

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from typing import Annotated, Any
+from typing import Annotated
 
 from pydantic import Field, field_validator
 
@@ -10,18 +10,20 @@ from twostars.papers.calibration import Calibration
 
 
 class Parameters(Calibration):
-    """Rates are fractions a year.
+    """The paper's parameters. Rates are fractions a year.
 
-    rho: the rate of time preference.
-    sigma: the curvature of utility in eq. 1. The paper's results are for log utility, 1.
-    dose_response: the rise in log mortality per µg/m³ of PM2.5 (eq. 10). The paper cites
-        Krewski et al. (2009) without the number; theirs is a risk of 1.06 per 10 µg/m³.
-    vsl, vsl_year: the value of a statistical life in that year, in millions of the dollars in
-        which output is given. The default is in 2006 dollars.
-    vsl_elasticity: how that value moves with output per head.
-    horizons: the years over which consumption is moved, for the damage avoided (eqs. 12, 13).
-        One number stands for a list of one.
-    policy_year: the business-cycle table compares the years before this with those from it on.
+    Attributes:
+        rho: The rate of time preference.
+        sigma: The curvature of utility in eq. 1. The paper's results are for log utility, 1.
+        dose_response: The rise in log mortality per µg/m³ of PM2.5 (eq. 10). The paper cites
+            Krewski et al. (2009) without the number; theirs is a risk of 1.06 per 10 µg/m³.
+        vsl: The value of a statistical life in `vsl_year`, in millions of the dollars in which
+            output is given. The default is in 2006 dollars.
+        vsl_year: The year for which `vsl` holds.
+        vsl_elasticity: How that value moves with output per head.
+        horizons: The years over which consumption is moved, for the damage avoided (eqs. 12 and
+            13). One number stands for a list of one.
+        policy_year: The business-cycle table compares the years before this with those from it on.
     """
 
     rho: float = Field(default=0.01, gt=-1, lt=1)
@@ -37,7 +39,7 @@ class Parameters(Calibration):
 
     @field_validator("horizons", mode="before")
     @classmethod
-    def _listed(cls, given: Any) -> Any:
+    def _listed(cls, given: object) -> object:
         if isinstance(given, int):
             return (given,)
         if isinstance(given, str) or not isinstance(given, Iterable):

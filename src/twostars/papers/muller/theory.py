@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any, Self
+from typing import Self, TypeAlias
 
+import numpy as np
+import pandas as pd
 from pydantic import Field, model_validator
 
 from twostars.errors import TwostarsError
@@ -11,17 +13,18 @@ from twostars.papers.calibration import Calibration, Given, as_parameters, as_se
 from twostars.papers.muller.parameters import Parameters
 
 # The equations take numbers, or whole series of them.
-Values = Any
+Values: TypeAlias = float | np.ndarray | pd.Series | pd.DataFrame
 
 
 class Period(Calibration):
     """The economy in one period.
 
-    productivity: a, in any unit.
-    markup: price over marginal cost.
-    pollution: α, damage over output before abatement.
-    abatement: γ, the share of output spent on abatement.
-    responsiveness: β, the damage removed by a unit of that spending.
+    Attributes:
+        productivity: a, in any unit.
+        markup: Price over marginal cost.
+        pollution: α, damage over output before abatement.
+        abatement: γ, the share of output spent on abatement.
+        responsiveness: β, the damage removed by a unit of that spending.
     """
 
     productivity: float = Field(default=1.0, gt=0)
@@ -49,11 +52,13 @@ class Period(Calibration):
 class Rates:
     """What `two_periods` finds.
 
-    r_star, green_rate: percent a period (eqs. 6 and 7).
-    abatement_effect: points of the green rate per percent of output spent on abatement, now
-        and later (eqs. 9a and 9b).
-    damage_avoided: by facing the green rate and not r*, now and later, in units of output
-        (eqs. 12 and 13).
+    Attributes:
+        r_star: The natural rate, in percent a period (eq. 6).
+        green_rate: The same for output net of damage (eq. 7).
+        abatement_effect: Points of the green rate per percent of output spent on abatement, now and
+            later (eqs. 9a and 9b).
+        damage_avoided: The damage avoided by facing the green rate and not r*, now and later, in
+            units of output (eqs. 12 and 13).
     """
 
     r_star: float
@@ -71,7 +76,14 @@ def two_periods(
 ) -> Rates:
     """The rates at which households choose to consume output, and output net of damage.
 
-    `labour_share` is the exponent on hours in production (eq. 3).
+    Args:
+        now: The economy in the first period: a `Period`, or a dict of changes to its defaults.
+        later: The economy in the second period.
+        parameters: A `Parameters`, or a dict of changes to its defaults, which are the paper's.
+        labour_share: The exponent on hours in production (eq. 3).
+
+    Returns:
+        r*, the green rate, and the effects of abatement and of facing the green rate.
     """
     if not isinstance(labour_share, Real) or not 0 < float(labour_share) <= 1:
         raise TwostarsError(f"labour_share is {labour_share!r}; give one above 0 and at most 1.")

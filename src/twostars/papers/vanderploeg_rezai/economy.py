@@ -26,18 +26,17 @@ from twostars.papers.vanderploeg_rezai.pricing import DOLLARS_PER_TON, Policy, i
 class Equilibrium:
     """One policy's outcome.
 
-    path: a row a year, indexed by `year`.
-        carbon_price, scarcity_rent: dollars per ton of carbon, at the model's own output.
-        oil, coal, renewables: GtC a year, or its equivalent in energy.
-        reserves, carbon: GtC in the ground and in the air, at the year's end.
-        temperature: °C above pre-industrial, by the chosen climate.
-        forcing_temperature: the same by the log of the carbon stock, whatever the climate.
-        productivity: total factor productivity, A.
-        capital, output, consumption: trillions of dollars.
-        population: 1 in the first year.
-    carbon_price: dollars per ton of carbon in `price_year`, at `price_year_output`.
-    subsidy: to capital income, as a fraction.
-    stranded: GtC of oil and gas that is never burnt.
+    Attributes:
+        path: A row for each `year`. `carbon_price` and `scarcity_rent` are in dollars per ton of
+            carbon, at the model's own output. `oil`, `coal` and `renewables` are in GtC a year, or
+            its equivalent in energy. `reserves` and `carbon` are the GtC in the ground and in the
+            air at the year's end. `temperature` is in °C above pre-industrial by the chosen
+            climate, and `forcing_temperature` is the same by the log of the carbon stock.
+            `productivity` is total factor productivity. `capital`, `output` and `consumption` are
+            in trillions of dollars, and `population` is 1 in the first year.
+        carbon_price: Dollars per ton of carbon in `price_year`, at `price_year_output`.
+        subsidy: The subsidy to capital income, as a fraction.
+        stranded: The GtC of oil and gas that is never burnt.
     """
 
     path: pd.DataFrame
@@ -49,9 +48,17 @@ class Equilibrium:
 def carbon_price(
     parameters: Given[Parameters] | None = None, policy: Policy = "first_best"
 ) -> float:
-    """τ = φY (eq. 9), plus the surcharge of any cap (eq. 10), in dollars per ton of carbon.
+    """The optimal carbon price: τ = φY (eq. 9), plus the surcharge of any cap (eq. 10).
 
-    It is quoted in `price_year`, at `price_year_output`. Divide by 44/12 for a ton of CO₂.
+    Args:
+        parameters: A `Parameters`, or a dict of changes to its defaults, which are the paper's.
+        policy: "first_best" prices carbon and subsidises saving until households are as patient as
+            the planner. "second_best" takes `subsidy` as given. "business_as_usual" has no price,
+            subsidy or cap.
+
+    Returns:
+        Dollars per ton of carbon in `price_year`, at `price_year_output`. Divide by 44/12 for a ton
+        of CO₂.
     """
     p = as_parameters(Parameters, parameters, before="policy")
     chosen = instruments(p, policy)
@@ -63,11 +70,16 @@ def carbon_price(
 def simulate(
     parameters: Given[Parameters] | None = None, policy: Policy = "first_best"
 ) -> Equilibrium:
-    """Solve the economy under "first_best", "second_best" or "business_as_usual".
+    """Solve for the path of energy use, the climate and output under one policy.
 
-    The first best prices carbon and subsidises saving until households are as patient as the
-    planner. The second best takes `subsidy` as given. Business as usual has no price, subsidy
-    or cap.
+    Args:
+        parameters: A `Parameters`, or a dict of changes to its defaults, which are the paper's.
+        policy: "first_best" prices carbon and subsidises saving until households are as patient as
+            the planner. "second_best" takes `subsidy` as given. "business_as_usual" has no price,
+            subsidy or cap.
+
+    Returns:
+        The `Equilibrium`, with a `path` by year.
     """
     p = as_parameters(Parameters, parameters, before="policy")
     try:

@@ -8,40 +8,49 @@ from twostars.papers.calibration import Calibration
 
 
 class Parameters(Calibration):
-    """Factors are gross and annual. Carbon is in GtC, money in trillions of 2010 dollars.
+    """The calibration. Factors are gross and annual, carbon in GtC, money in trillions of dollars.
 
-    Preferences and growth
-        beta: the planner's discount factor.
-        private_beta: households' discount factor; by default the planner's.
-        subsidy: the fixed subsidy to capital income under the second best, as a fraction.
-        gamma, omega: growth factors of population and of labour efficiency.
-    Production
-        alpha, nu: the shares of capital and of energy.
-        iota, kappa: logarithmic depreciation, K' = ι I^κ K^(1-κ).
-        output, capital: their levels in `first_year`.
-    Energy
-        rho: fuels substitute with elasticity 1/(1-ρ).
-        oil_weight, coal_weight: κ1 and κ2; renewables have the rest.
-        coal_productivity, renewable_productivity: GtC a year from all first-year labour.
-        coal_progress, renewable_progress: their growth factors.
-        reserves: oil and gas in the ground.
-    Climate
+    Dollars are those of 2010. Give at most one of `carbon_budget` and `temperature_cap`.
+
+    Attributes:
+        beta: The planner's discount factor.
+        private_beta: Households' discount factor; by default the planner's.
+        subsidy: The fixed subsidy to capital income under the second best, as a fraction.
+        gamma: The growth factor of population.
+        omega: The growth factor of labour efficiency.
+        alpha: The share of capital in production.
+        nu: The share of energy in production.
+        iota: ι in logarithmic depreciation, K' = ι I^κ K^(1-κ).
+        kappa: κ in the same.
+        output: Output in `first_year`.
+        capital: Capital in `first_year`.
+        rho: Fuels substitute with elasticity 1/(1-ρ).
+        oil_weight: κ1, the weight of oil and gas in energy.
+        coal_weight: κ2, the weight of coal. Renewables have the rest.
+        coal_productivity: GtC of coal a year from all first-year labour.
+        renewable_productivity: The same for renewables.
+        coal_progress: The growth factor of `coal_productivity`.
+        renewable_progress: The growth factor of `renewable_productivity`.
+        reserves: Oil and gas in the ground.
         climate: "two_box" (eq. 4), or "cumulative" (eq. 4'), in which no carbon decays.
-        phi_l, phi_0: the share of emissions that stays for good, and of the rest that stays a year.
-        epsilon: the share of the transient stock that survives a year.
-        permanent_carbon, transient_carbon: the stocks that `first_year` inherits.
-        preindustrial_carbon: the stock at which there is neither warming nor damage.
+        phi_l: The share of emissions that stays in the air for good.
+        phi_0: The share of the rest that stays a year.
+        epsilon: The share of the transient stock that survives a year.
+        permanent_carbon: The permanent stock that `first_year` inherits.
+        transient_carbon: The transient stock that `first_year` inherits.
+        preindustrial_carbon: The stock at which there is neither warming nor damage.
         sensitivity: °C for a doubling of the stock.
-        initial_temperature, zeta_1: T0 in °C, and °C per GtC emitted (eq. 4').
-    Damage
-        chi, psi: the loss of log productivity, and of utility, per GtC.
-        delta: the persistence of the productivity loss; 0 hits the level and 1 the growth rate.
-    Caps (at most one)
-        carbon_budget: the most that may be emitted from `first_year` on.
-        temperature_cap: °C, turned into a budget by eq. 4'.
-    Time
-        first_year, horizon: the model runs for `horizon` years after the first.
-        price_year, price_year_output: when prices are quoted, and world output then.
+        initial_temperature: T0 in °C (eq. 4').
+        zeta_1: °C per GtC emitted (eq. 4').
+        chi: The loss of log productivity per GtC.
+        psi: The loss of utility per GtC.
+        delta: The persistence of the productivity loss; 0 hits the level and 1 the growth rate.
+        carbon_budget: The most that may be emitted from `first_year` on.
+        temperature_cap: A cap in °C, turned into a budget by eq. 4'.
+        first_year: The year in which the model starts.
+        horizon: The years for which it runs after the first.
+        price_year: The year for which prices are quoted.
+        price_year_output: World output in that year.
     """
 
     beta: float = Field(default=0.985, gt=0, lt=1)
