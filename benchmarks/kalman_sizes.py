@@ -25,7 +25,8 @@ import numpy as np
 from twostars.linear import kalman, small
 from twostars.linear.equations import Readout, System
 from twostars.model import likelihood
-from twostars.model.model import Linearised, Model, Parameter
+from twostars.model.model import Linearised, Model
+from twostars.model.parameter import Parameter
 from twostars.model.parts import Values
 from twostars.runtime.compiled import compiled, fused
 

@@ -120,6 +120,11 @@ def paths_under_other_rules() -> Tables:
         "price_level": (2.0, {"RULE": "price_level", "A_P": 0.25}),
         "lagged_actual": (0.75, {"RULE": "lagged_actual"}),
         "lagged_actual_failing": (1.0, {"RULE": "lagged_actual"}),
+        "unconventional": (2.0, {"KAPPA": 0.25}),
+        "attention": (
+            1.5,
+            {"RULE": "average_inflation", "WINDOW": 5, "KAPPA": 0.5, "ATTENTION": 0.95},
+        ),
     }
     for case, (scale, rule) in cases.items():
         shocks = pd.DataFrame(scale * recessions(), columns=SHOCKS).round(6)

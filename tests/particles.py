@@ -13,17 +13,20 @@ from scipy.stats import norm
 from twostars.linear import bound
 from twostars.linear.kalman import FilterOptions
 from twostars.model.bounded import BoundSettings, path_plan
-from twostars.model.model import Parameter, Series
+from twostars.model.model import Series
+from twostars.model.parameter import SHARED_PARAMETERS, Parameter
 from twostars.model.parts import LowerBound
 from twostars.model.written import WrittenModel
 from twostars.policy.path import simulate_path
 from twostars.runtime.compiled import compiled, fused
 
 SMALL = {"steady": 0.25, "inertia": 0.8, "persistence": 0.8, "demand": 0.4, "error": 0.3}
+SMALL |= {"unconventional": 0.15}
 
 
 class Bound(LowerBound):
     equation, variable, series = "rate", "i", "rate"
+    channels = ("demand",)
 
     def floor(self, values, elb):
         return elb / 4
@@ -36,7 +39,7 @@ class Small(WrittenModel):
     filter: FilterOptions = field(default_factory=FilterOptions)
 
     name = "small"
-    parameters: ClassVar = {name: Parameter(name, 0) for name in SMALL}
+    parameters: ClassVar = {name: SHARED_PARAMETERS.get(name, Parameter(name, 0)) for name in SMALL}
     shocks: ClassVar = {"d": "demand", "u": "supply", "r": "policy"}
     # The first two are the states, the notional rate less its steady state and demand.
     series: ClassVar = dict.fromkeys(("stance", "demand", "gap", "prices", "rate"), Series())

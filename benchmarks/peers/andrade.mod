@@ -6,6 +6,8 @@
 //         "filter":   with the lower bound at zero, and the observables
 //   RULE  "baseline", "average_inflation" (over WINDOW quarters), "price_level" (with weight A_P)
 //         or "lagged_actual"
+//   KAPPA      the share of a prevented cut that other tools deliver
+//   ATTENTION  a factor that andrade.py puts on every lead
 
 var y y_natural output_gap marginal_utility rate notional infl wage_infl dp dw
     p_star kp fp w_star kw fw w n xi zeta_R zeta_g zeta_u zeta_q zeta_z;
@@ -39,7 +41,12 @@ model(linear);
   // Households
   zeta_g + betta*eta*y(+1) - (1+betta*eta^2)*y + eta*y(-1) - eta*(zeta_z - betta*zeta_z(+1))
       = marginal_utility/v;
-  marginal_utility = rate + marginal_utility(+1) - infl(+1) - zeta_z(+1) + zeta_q;
+  @#if KAPPA
+    marginal_utility = rate + @{KAPPA}*(notional - rate)
+        + marginal_utility(+1) - infl(+1) - zeta_z(+1) + zeta_q;
+  @#else
+    marginal_utility = rate + marginal_utility(+1) - infl(+1) - zeta_z(+1) + zeta_q;
+  @#endif
 
   // Prices
   dp = infl - gamma_p*infl(-1);

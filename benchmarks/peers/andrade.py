@@ -1,5 +1,6 @@
 """The numbers of Andrade, Galí, Le Bihan and Matheron (2018), and their model as `.mod` text."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
@@ -86,7 +87,10 @@ def model_text(params: Mapping[str, float], **switches: str | float) -> str:
     )
     given = CALIBRATED | dict(params)
     values = [f"{name} = {float(given[name])!r};" for name in [*US_PRIORS, *CALIBRATED]]
-    return "\n".join([template.render({"RULE": "baseline", **switches}), *values, ""])
+    text = template.render({"RULE": "baseline", "KAPPA": 0, **switches})
+    if "ATTENTION" in switches:
+        text = re.sub(r"\w+\(\+1\)", rf"({switches['ATTENTION']}*\g<0>)", text)
+    return "\n".join([text, *values, ""])
 
 
 def priors_text(priors: Mapping[str, Prior], start: Mapping[str, float]) -> str:

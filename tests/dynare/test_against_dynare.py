@@ -68,6 +68,7 @@ def test_likelihood_and_gradient_through_a_numerical_steady_state(reference, ans
     close(kernel(start)[0], answers["growth"]["estimation"]["log_likelihood"])
 
     moved = start | {"alpha": 0.42, "delta": 0.04}  # far enough to need several Newton steps
+    moved |= {"attention": 0.99, "unconventional": 0.1}  # off the ends of their ranges
     value, gradient = kernel(moved)
     assert np.isfinite(value)
     for name in model.parameters:

@@ -42,6 +42,44 @@ def test_andrade_mod_gives_occbins_path(andrade):
     assert path["loss"].mean() == pytest.approx(0.28931537, abs=1e-8)  # from the same path
 
 
+@pytest.mark.parametrize("file", ["unconventional", "us_path"])
+def test_andrade_mod_has_other_tools_and_attention_as_the_built_in_model_does(andrade, file):
+    expected = pd.read_csv(REFERENCE / f"occbin_{file}.csv")
+    rule, params = {"unconventional": 0.25}, {}
+    if file == "us_path":
+        params = {"attention": 0.97, "pi_bar": 0.0}
+        expected = ts.simulate(ts.paper_table("us") | params, expected, rule=rule)
+    path = ts.simulate(params, expected, rule=rule, model=andrade)
+    assert path["at_bound"].sum() > 20
+    for name in ("inflation", "wage_inflation", "policy_rate"):
+        np.testing.assert_allclose(path[name], expected[name], atol=1e-8, rtol=0)
+
+
+def test_other_tools_reach_the_equations_that_look_ahead_or_those_named(write):
+    assert nk().bound.channels == ("Euler",)
+    text = shipped("pipelines/nk.mod").read_text(encoding="utf-8")
+    text = text.replace("var y", "var loan y").replace("*R/(c", "*loan/(c")
+    text = text.replace("  R = R_n;", "  R = R_n;\n  [name = 'banks']\n  loan = R;")
+    file = write(text.replace("R_n = R;", "R_n = R;  loan = R;"), "banks.mod")
+    shocks, rule = 3 * np.random.default_rng(0).standard_normal((60, 4)), {"unconventional": 0.3}
+    with pytest.raises(ts.TwostarsError, match=r"would change nothing.*unconventional_equations"):
+        ts.simulate({}, shocks, rule=rule, model=ts.load_model(file, policy=NK))
+    named = ts.load_model(file, policy=NK | {"unconventional_equations": ["banks"]})
+    path = ts.simulate({}, shocks, rule=rule, model=named)
+    assert path["at_bound"].any()
+    np.testing.assert_allclose(
+        path["loan"], path["R"] + 0.3 * (path["R_n"] - path["R"]), atol=1e-12
+    )
+
+
+def test_a_files_own_attention_is_not_applied_twice(write):
+    text = "var x u; varexo e; parameters {0}; {0} = 0.5; shocks; var e = 1; end;"
+    text += "model(linear); x = {0}*x(+1) + u; u = 0.8*u(-1) + e; end;"
+    for name, factor in (("attention", 0.9), ("beta", 0.5 * 0.9)):
+        solved = ts.solve(write(text.format(name), f"{name}.mod"), {"attention": 0.9})
+        assert solved.impulse_responses(1)["value"][0] == pytest.approx(1 / (1 - factor * 0.8))
+
+
 def test_a_files_own_bound_cannot_be_moved_without_its_units():
     with pytest.raises(ts.TwostarsError, match="sets its bound, in its own units"):
         ts.simulate({}, np.zeros((1, 5)), elb=-1, model="andrade.mod")
@@ -81,6 +119,8 @@ def test_the_model_travels_with_its_policy():
         ({"rule": None}, "policy.rule is missing"),
         ({"rule": "policy"}, "unknown equation 'policy'"),
         ({"rule": 2}, "does not hold R"),
+        ({"unconventional_equations": ["resources"]}, "equation resources .* does not hold R"),
+        ({"unconventional_equations": ["policy rate"]}, "the one that the bound replaces"),
         ({"rate": "R - R_n"}, "must hold one variable"),
         ({"rate": "100 * log(R)"}, r"policy.rate has a steady state of 1.25%, but r\* plus"),
         ({"target": "pi_bar / 4"}, "policy.inflation has a steady state of 2.40%"),

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 from scipy.signal import lfilter
 
-from twostars.model.model import Parameter, Series
+from twostars.model.model import Series
+from twostars.model.parameter import Parameter
 from twostars.model.written import WrittenModel
 
 

@@ -21,11 +21,14 @@ MODEL = Andrade()
         ("price_level", {"price_level_weight": 0.25}),
         ("lagged_actual", {"lags": "actual"}),
         ("lagged_actual_failing", {"lags": "actual"}),
+        ("unconventional", {"unconventional": 0.25}),
+        ("attention", {"window": 5, "unconventional": 0.5}),
     ],
 )
 def test_paths_agree_with_dynare(us_table, file, rule):
     expected = pd.read_csv(REFERENCE / f"occbin_{file}.csv")
-    path = simulate_path(Andrade(Rule(**rule)), us_table, expected.to_numpy()[:, :5], Welfare())
+    values = us_table | {"attention": 0.95 if file == "attention" else 1.0}
+    path = simulate_path(Andrade(Rule(**rule)), values, expected.to_numpy()[:, :5], Welfare())
     series = expected.columns[5:]
     np.testing.assert_allclose(path[series], expected[series], atol=1e-8, rtol=0)
     assert list(path["failed"]) == list(expected["inflation"].isna())

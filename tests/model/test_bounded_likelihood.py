@@ -74,6 +74,14 @@ def test_the_pooled_score_is_zero_at_the_true_parameters(simulated):
     assert z_scores(ZERO).max() < 3 < z_scores(ZERO - 100).max()
 
 
+def test_the_data_tell_how_much_other_tools_deliver(simulated):
+    def pooled(share):
+        row = MODEL.as_rows(SMALL | {"unconventional": share})
+        return sum(run(data, ZERO, row)[0] for data, _ in simulated)
+
+    assert pooled(SMALL["unconventional"]) > 2 + max(pooled(0.0), pooled(0.4))
+
+
 def test_the_gradient_is_right_with_holes_and_a_bound_that_moves(data):
     data, elb = with_holes(data), np.where(np.arange(PERIODS) < 25, 0.0, 0.4)
     steps = 1e-6 * np.eye(len(ROW))

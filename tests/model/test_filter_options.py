@@ -13,7 +13,7 @@ from independent import REFERENCE
 from twostars.linear.kalman import FilterOptions
 from twostars.linear.solve import Status
 from twostars.model import likelihood
-from twostars.model.model import Parameter
+from twostars.model.parameter import Parameter
 from twostars.model.written import WrittenModel
 from twostars.runtime.compiled import compiled, fused
 

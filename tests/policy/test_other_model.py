@@ -9,7 +9,8 @@ from independent import backward_induction
 
 from twostars.errors import TwostarsError
 from twostars.linear.equations import readout
-from twostars.model.model import Parameter, Series
+from twostars.model.model import Series
+from twostars.model.parameter import Parameter
 from twostars.model.parts import Loss, LowerBound
 from twostars.model.written import WrittenModel
 from twostars.policy.economy import Economy

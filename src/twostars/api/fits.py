@@ -48,6 +48,7 @@ def log_likelihood(
     *,
     model: ModelOrName | None = None,
     elb: Bound | None = None,
+    rule: Mapping[str, Any] | None = None,
 ) -> float | jax.Array:
     """The log likelihood of the data at given parameters, by the Kalman filter.
 
@@ -59,12 +60,14 @@ def log_likelihood(
         elb: The lower bound in the sample, in percent a year: a number, one for each period, or a
             mapping from the quarters in which it changes. A period is at the bound when its rate is
             at or under it. Without `elb`, the likelihood is the linear model's.
+        rule: Changes to the policy rule, as for `simulate`.
 
     Returns:
         A float, which is `-inf` where a parameter is out of its range or the model has no unique
         stable solution. Under `jax.grad` or `jax.jit` it is a JAX scalar.
     """
     model, given = arguments.as_model_and_values(params, model)
+    model = model.with_rule({} if rule is None else rule)
     observables = measurement_for(model).conform(data)
     table, bound = observables.to_numpy(), arguments.as_sample_bound(elb, model, observables)
     initial = {name: p.initial for name, p in model.parameters.items() if p.initial is not None}
@@ -72,7 +75,7 @@ def log_likelihood(
     values = model.complete(initial | given | dict.fromkeys(traced, 0.0), ranged=False)
     if not traced:
         return float(likelihood.compiled_log_likelihood(model, values, table, bound))
-    return likelihood.log_likelihood(model, values | traced, table, bound)
+    return likelihood.log_likelihood(model, {**values, **traced, **model.rule_values}, table, bound)
 
 
 @public

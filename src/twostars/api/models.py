@@ -20,6 +20,7 @@ from twostars.data.spec import SHIPPED, DataSpec
 from twostars.errors import TwostarsError
 from twostars.model import solution
 from twostars.model.model import Model
+from twostars.model.parameter import SHARED_PARAMETERS
 from twostars.model.solution import Solution
 from twostars.papers.andrade import paper
 from twostars.papers.andrade.data import AndradeData
@@ -129,7 +130,8 @@ def paper_table(region: str = "us") -> dict[str, float]:
         percent.
     """
     values = Andrade().complete(paper.table(region))
-    return {name: value for name, value in values.items() if name != "convenience"}
+    ours = ("convenience", *SHARED_PARAMETERS)
+    return {name: value for name, value in values.items() if name not in ours}
 
 
 def _is_study(source: str | Path, *, with_regions: bool) -> bool:

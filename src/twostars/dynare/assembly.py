@@ -22,7 +22,7 @@ from twostars.dynare.matlab_values import Unknown
 from twostars.dynare.refusals import refusal
 from twostars.dynare.shocks import Covariance, corr_name, correlation, stderr_name
 from twostars.dynare.steady_sources import SteadySources
-from twostars.model.model import Parameter
+from twostars.model.parameter import Parameter
 
 _RANGES = {"parameter": (-math.inf, math.inf), "stderr": (0.0, math.inf), "corr": (-1.0, 1.0)}
 _MEANINGS = {"stderr": "standard deviation of {}", "corr": "correlation of {} and {}"}

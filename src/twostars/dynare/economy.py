@@ -12,7 +12,7 @@ from twostars.dynare.expressions import Expression, evaluate, leaves
 from twostars.dynare.operations import Numeric
 from twostars.dynare.shocks import Covariance
 from twostars.dynare.steady import SteadyState
-from twostars.model.model import Parameter
+from twostars.model.parameter import Parameter
 from twostars.model.parts import Values
 
 

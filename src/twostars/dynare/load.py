@@ -28,6 +28,7 @@ from twostars.errors import TwostarsError
 from twostars.linear.kalman import FilterOptions
 from twostars.linear.qz import STABLE_BELOW
 from twostars.model.model import Series
+from twostars.model.parameter import SHARED_PARAMETERS
 from twostars.model.priors import Prior
 from twostars.runtime.schema import unknown
 
@@ -136,13 +137,14 @@ def _assemble(files: Files, main: str, arguments: dict[str, dict[str, Any]]) -> 
             notes.append(f"The OccBin constraints never bind here: {found}.")
         else:
             bound = found
+    shared = {name: p for name, p in SHARED_PARAMETERS.items() if name not in equations.names}
     model = DynareModel(
         name=main,
         source=Source(main, dict(files.contents), arguments, files.folder),
         equations=equations,
         economy=economy,
         first_solved=first_solved,
-        parameters=economy.parameters,
+        parameters={**economy.parameters, **shared},
         shocks={name: name for name in equations.of_kind("shock")},
         series=series,
         formulas=formulas,

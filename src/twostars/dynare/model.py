@@ -28,7 +28,8 @@ from twostars.errors import TwostarsError
 from twostars.linear.equations import Readout, System, rows
 from twostars.linear.kalman import FilterOptions
 from twostars.linear.small import product
-from twostars.model.model import FirstOrder, Linearised, Model, Parameter, Series
+from twostars.model.model import FirstOrder, Linearised, Model, Series
+from twostars.model.parameter import Parameter
 from twostars.model.parts import Coefficients, Loss, LowerBound, Values
 from twostars.model.priors import Prior
 
@@ -123,7 +124,7 @@ class DynareModel(Model):
             n: self.check_value(n, v, ranged=False) for n, v in params.items()
         }
         solved = economy.steady.solve(values)
-        system = self.linearisation.system(solved, np)
+        system = self.with_attention(self.linearisation.system(solved, np), values)
         finite = np.isfinite(np.hstack([system.lead, system.now, system.lag, system.shock])).all(1)
         if not finite.all():
             broken = self.equations.dynamic[
@@ -151,9 +152,9 @@ class DynareModel(Model):
 
     def parse(self, text: str, where: str = "expression") -> Expression:
         """An expression in the model's own names, its # variables included. Errors name `where`."""
-        estimated = {name: symbol("parameter", name) for name in self.parameters}
+        estimated = {name: symbol("parameter", name) for name in self.economy.parameters}
         expression = parse_text(text, estimated | self.equations.names, where)
-        known = {*self.parameters, *self.economy.steady.formulas, *self.equations.expectations}
+        known = {*estimated, *self.economy.steady.formulas, *self.equations.expectations}
         if lacking := [leaf.name for leaf in leaves([expression]) if leaf.name not in known]:
             raise TwostarsError(
                 f"{where}: {listed(lacking)} has no value. Give it one in the file."

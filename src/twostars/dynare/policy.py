@@ -20,6 +20,7 @@ from twostars.dynare.expressions import (
 )
 from twostars.dynare.loss import StatedLoss, state_loss
 from twostars.dynare.model import DynareModel
+from twostars.dynare.occbin import guess_channels
 from twostars.errors import TwostarsError
 from twostars.model.model import Series
 from twostars.model.parts import LowerBound, Values
@@ -37,6 +38,8 @@ class Policy(Settings):
 
     rate: str  # the policy rate, from one variable
     rule: str | int | None = None  # the tag or number of the equation that sets that variable
+    # The tags or numbers of the equations that other tools reach at the bound, if not our guess.
+    unconventional_equations: tuple[str | int, ...] | None = Field(None, min_length=1)
     target: str | None = None  # from one parameter
     r_star: str | None = None
     drivers: tuple[str, ...] | None = Field(None, min_length=1)  # the parameters that move r*
@@ -61,6 +64,7 @@ class StatedBound(LowerBound):
     rate: Expression
     model: DynareModel
     elb: float = 0.0
+    channels: tuple[str, ...] = ()
 
     def floor(self, values: Values, elb: Any) -> Any:
         """By Newton's method from the steady state, with a fixed count of steps for JAX."""
@@ -81,6 +85,7 @@ def with_policy(model: DynareModel, policy: Policy) -> DynareModel:
     table = policy.model_dump(mode="json", exclude_none=True)
     bound, series = _bound(model, policy), {}
     own = symbol("variable", bound.variable)
+    bound = replace(bound, channels=_channels(model, policy, bound.equation, own))
     if model.formulas[bound.variable] is not own:  # the data hold it in logs, or less its mean
         bound = replace(bound, series=f"{bound.variable} in levels")
         series[bound.series] = own, Series()
@@ -108,7 +113,7 @@ def _bound(model: DynareModel, policy: Policy) -> StatedBound:
     if not model.evaluate(derivative(rate, variable), values) > 0:
         raise TwostarsError(f"policy.rate must rise with {variable} at the steady state.")
     if policy.rule is not None:
-        equation = _rule(model, str(policy.rule), variable)
+        equation = _holding(model, "policy.rule", str(policy.rule), variable)
         return StatedBound(equation, variable.name, variable.name, rate, model)
     if model.bound is None:
         raise TwostarsError(
@@ -126,16 +131,29 @@ def _bound(model: DynareModel, policy: Policy) -> StatedBound:
     return StatedBound(model.bound.equation, variable.name, variable.name, rate, model, elb)
 
 
-def _rule(model: DynareModel, name: str, variable: Expression) -> str:
+def _channels(model: DynareModel, policy: Policy, rule: str, rate: Expression) -> tuple[str, ...]:
+    if policy.unconventional_equations is None:
+        return guess_channels(model.equations, rule, rate)
+    key = "policy.unconventional_equations"
+    named = [_holding(model, key, str(name), rate) for name in policy.unconventional_equations]
+    if rule in named:
+        raise TwostarsError(
+            f"{key}: equation {rule} is the one that the bound replaces. Remove it."
+        )
+    return tuple(dict.fromkeys(named))
+
+
+def _holding(model: DynareModel, key: str, name: str, variable: Expression) -> str:
+    """The name of the equation with this tag or number, which must hold the variable."""
     equations = model.equations.dynamic
     known = {str(place): equation for place, equation in enumerate(equations, start=1)}
     known |= {equation.name: equation for equation in equations}
     if name not in known:
-        raise TwostarsError(f"policy.rule: {unknown('equation', name, list(model.equation_names))}")
+        raise TwostarsError(f"{key}: {unknown('equation', name, list(model.equation_names))}")
     if variable not in leaves([known[name].residual]):
         raise TwostarsError(
-            f"policy.rule: equation {name} ({known[name].place}) does not hold {variable}, the "
-            "variable of policy.rate. Name the equation that sets it."
+            f"{key}: equation {name} ({known[name].place}) does not hold {variable}, the "
+            "variable of policy.rate. Name one that does."
         )
     return known[name].name
 

@@ -5,6 +5,7 @@ in last quarter's states, this quarter's shocks and those additions, and is kept
 vector: [the new states, the series, padding | the notional rate over the bound, `horizon` long].
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -74,8 +75,14 @@ def look_ahead(
     rate: str,
     room: Array,
     horizon: int,
+    channels: Sequence[str] = (),
+    unconventional: Array | float = 0.0,
 ) -> Lookahead:
-    """`equation` sets `rate` to the notional rate; `room` is its steady state less the bound."""
+    """`equation` sets `rate` to the notional rate; `room` is its steady state less the bound.
+
+    In place of the current rate, the equations in `channels` see the rate less `unconventional`
+    times the addition: other tools deliver that share of the cut that the bound prevents.
+    """
     row, place = system.equations.index(equation), system.variables.index(rate)
     count, shown = len(system.states), len(series.names)
     transition = rows(solution.transition, system.states)
@@ -87,6 +94,8 @@ def look_ahead(
     reach = orbit(solution.transition[place], transition)
     # Row j: how an addition j quarters ahead moves every variable now.
     at_once = solution.multiplier[:, row] * system.now[row, place]
+    for channel in map(system.equations.index, channels):
+        at_once += unconventional * solution.multiplier[:, channel] * system.now[channel, place]
     awaited = orbit(rows(at_once, system.forwards), rows(solution.foresight, system.forwards).T)
     news = jnp.vstack([at_once, product(awaited, solution.foresight.T)])
 

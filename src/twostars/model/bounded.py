@@ -39,6 +39,8 @@ def plan(
         rate=bound.variable,
         room=steady_rate - bound.floor(values, elb),
         horizon=horizon,
+        channels=bound.channels,
+        unconventional=model.shared_value("unconventional", values),
     )
     return lookahead, solution.status
 

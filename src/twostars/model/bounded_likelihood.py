@@ -178,6 +178,8 @@ def _set_up(model: Model, values: Values, data: ArrayLike, elb: ArrayLike) -> _P
         rate=bound.variable,
         room=jnp.zeros(()),  # it changes with the date, so the filter adds it
         horizon=spells.HORIZON,
+        channels=bound.channels,
+        unconventional=model.shared_value("unconventional", values),
     )
     errors = jnp.asarray(model.measurement_errors(c))
 

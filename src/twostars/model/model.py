@@ -5,44 +5,30 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from pydantic import Field
 
 from twostars.errors import TwostarsError
 from twostars.linear.equations import Readout, System
 from twostars.linear.kalman import FilterOptions
 from twostars.linear.qz import STABLE_BELOW
 from twostars.linear.solve import Solution, Status, solve
+from twostars.model.parameter import SHARED_PARAMETERS, Parameter
 from twostars.model.parts import Coefficients, Loss, LowerBound, Values
 from twostars.model.priors import Prior
 from twostars.runtime.compiled import compiled
-from twostars.runtime.schema import unknown
+from twostars.runtime.schema import Settings, checking, unknown
 
 
-@dataclass(frozen=True)
-class Parameter:
-    """Allowed values lie between `low` and `high`, which are allowed too only if `closed`."""
+class AnyRule(Settings):
+    """The keys of `rule` that every model with a bound takes."""
 
-    meaning: str
-    low: float = -math.inf
-    high: float = math.inf
-    closed: tuple[bool, bool] = (False, False)
-    calibrated: float | None = None  # its value unless another is given
-    initial: float | None = None  # where estimation starts, if the model says
-    unit: str = ""
-
-    def allows(self, value: Any) -> Any:
-        above = value >= self.low if self.closed[0] else value > self.low
-        below = value <= self.high if self.closed[1] else value < self.high
-        return above & below
-
-    @property
-    def range(self) -> str:
-        return f"{'(['[self.closed[0]]}{self.low:g}, {self.high:g}{')]'[self.closed[1]]}"
+    unconventional: float | None = Field(None, ge=0, lt=1)  # None leaves the parameter as it is
 
 
 @dataclass(frozen=True)
@@ -95,11 +81,17 @@ class Model(ABC):
     periods_a_year: int | None = None  # None if the model does not say
     bound: LowerBound | None = None
     loss: Loss | None = None
+    rule_keys: ClassVar[type[AnyRule]] = AnyRule
+    # The parameters that `with_rule` has set, which take the place of any values given for them.
+    rule_values: Mapping[str, float] = MappingProxyType({})
 
     @property
     @abstractmethod
     def hash(self) -> str:
-        """Of everything about the model that can change a number."""
+        """Of everything about the model that can change a number at a given row of parameters.
+
+        It leaves out `rule_values`, so that a search over them compiles once.
+        """
 
     @property
     @abstractmethod
@@ -116,6 +108,23 @@ class Model(ABC):
     def measurement_errors(self, coefficients: Coefficients) -> Array | np.ndarray:
         """(observed, error): what independent standard normal errors add to the observed series."""
         return np.zeros((len(self.observed), 0))
+
+    def shares(self, name: str) -> bool:
+        """Whether the model has one of SHARED_PARAMETERS. A file may use the name for its own."""
+        return self.parameters.get(name) == SHARED_PARAMETERS[name]
+
+    def shared_value(self, name: str, values: Values) -> Any:
+        """The value of one of SHARED_PARAMETERS, or the one at which it changes nothing."""
+        neutral = SHARED_PARAMETERS[name].calibrated
+        return values.get(name, neutral) if self.shares(name) else neutral
+
+    def with_attention(self, system: System, values: Values) -> System:
+        """With each expected deviation from the steady state multiplied by `attention`.
+
+        The idea is the cognitive discounting of Gabaix (2020). He derives each equation anew under
+        it, whereas this form, which is ours, scales every lead of the linearised equations.
+        """
+        return replace(system, lead=self.shared_value("attention", values) * system.lead)
 
     def shock_sizes(self, values: Values) -> Sequence[float]:
         """Optional: each shock's standard deviation, by which its equations multiply it."""
@@ -146,12 +155,20 @@ class Model(ABC):
 
     def with_rule(self, rule: Mapping[str, Any], where: str = "rule") -> "Model":
         """The model under another policy rule. Errors name `where`."""
-        if not isinstance(rule, Mapping) or rule:
+        if not isinstance(rule, Mapping) or set(rule) - set(AnyRule.model_fields):
             raise TwostarsError(
                 f"{where}: {self.name} has the rule that its equations state, and takes no rule "
-                "keys. Change the rule's parameters instead."
+                "keys but unconventional. Change the rule's parameters instead."
             )
-        return self
+        if (share := AnyRule.parse(rule, where).unconventional) is None:
+            return self
+        with checking(where, "unconventional"):
+            if not self.shares("unconventional"):
+                raise TwostarsError(f"{self.name} uses this name for its own ends. Rename that.")
+            self.check_value("unconventional", share)
+        changed = object.__new__(type(self))  # A copy would drop what the model has cached.
+        vars(changed).update(vars(self), rule_values={"unconventional": share})
+        return changed
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and self.hash == other.hash
@@ -184,12 +201,15 @@ class Model(ABC):
 
     def solved(self, values: Values) -> tuple[Coefficients, System, Solution]:
         coefficients, system, has_steady_state = self.linearised(values)
+        system = self.with_attention(system, values)
         solution = solve(system)
         status = jnp.where(has_steady_state, solution.status, Status.NO_STEADY_STATE.value)
         return coefficients, system, replace(solution, status=status)
 
     def as_rows(self, values: Values) -> np.ndarray:
         """Parameters along the last axis, in the model's order."""
+        shared = {n: self.shared_value(n, values) for n in SHARED_PARAMETERS}
+        values = {**shared, **values, **self.rule_values}
         columns = (np.asarray(values[name], float) for name in self.parameters)
         return np.stack(np.broadcast_arrays(*columns), axis=-1)
 
@@ -212,11 +232,22 @@ class Model(ABC):
             raise TwostarsError(
                 f"{name}{meaning} is {number:g}. Give a value in {parameter.range}."
             )
+        if name == "unconventional" and number and self.shares(name):
+            self._require_channels()
         return number
+
+    def _require_channels(self) -> None:
+        if not self.require_bound().channels:
+            raise TwostarsError(
+                f"unconventional would change nothing, as no equation of {self.name} holds both a "
+                "lead and the current policy rate. Name those that it should reach in "
+                "unconventional_equations, in a study's [policy] table."
+            )
 
     def complete(self, values: Values, *, ranged: bool = True) -> dict[str, float]:
         """Checked floats for every parameter, calibrated ones filled in."""
         given = {name: self.check_value(name, v, ranged=ranged) for name, v in values.items()}
+        given |= self.rule_values
         full = {name: given.get(name, p.calibrated) for name, p in self.parameters.items()}
         if missing := [name for name, value in full.items() if value is None]:
             raise TwostarsError(f"No value for {', '.join(missing)}. Give each one a number.")
@@ -226,4 +257,5 @@ class Model(ABC):
 @compiled("model")
 def _with_series(model: Model, values: Values) -> tuple[System, Readout, Array]:
     coefficients, system, has_steady_state = model.linearised(values)
+    system = model.with_attention(system, values)
     return system, model.readout(coefficients, system, tuple(model.series)), has_steady_state

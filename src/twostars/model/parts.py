@@ -27,6 +27,7 @@ class LowerBound(ABC):
     variable: str
     series: str  # the variable plus its steady state
     notional_series: str | None = None
+    channels: tuple[str, ...] = ()  # the equations in which `unconventional` stands in for a cut
     elb: float = 0.0  # unless a study or a call gives another
     in_annual_percent: bool = True  # False if `floor` cannot say what `elb` means, and ignores it
 

@@ -14,6 +14,7 @@ from twostars.errors import TwostarsError
 from twostars.estimation.arviz_compat import Fit
 from twostars.estimation.posterior import Posterior, about, as_posterior
 from twostars.model.model import Model
+from twostars.model.parameter import SHARED_PARAMETERS
 from twostars.papers.andrade.data import AndradeData
 from twostars.papers.andrade.model import Andrade
 from twostars.runtime.files import shipped_models
@@ -70,11 +71,12 @@ def model_of(fit: Fit) -> Model:
 
 
 def posterior_of(fit: Fit) -> Posterior:
-    """With each parameter that the built-in model has gained since, at its default."""
+    """With each parameter that the model has gained since, at its default."""
     posterior = as_posterior(fit)
-    if about(fit).get("model", Andrade().record()) != Andrade().record():
-        return posterior
-    values = Andrade().complete(posterior.mode, ranged=False)
+    is_built_in = about(fit).get("model", Andrade().record()) == Andrade().record()
+    if not is_built_in and set(SHARED_PARAMETERS) <= set(posterior.draws):
+        return posterior  # Its file need not be read.
+    values = model_of(fit).complete(posterior.mode, ranged=False)
     gained = {name: value for name, value in values.items() if name not in posterior.draws}
     return replace(
         posterior, draws=posterior.draws.assign(**gained), fixed=posterior.fixed | gained

@@ -1,15 +1,18 @@
 """The equations and the observables. Each is stated here and nowhere else."""
 
 import hashlib
+import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+import jax.numpy as jnp
 from jax import Array
 
 from twostars.linear.equations import Quarter
 from twostars.model.model import Series
+from twostars.model.parameter import Parameter
 from twostars.model.parts import LowerBound, Values
 from twostars.model.written import WrittenModel
 from twostars.papers.andrade.loss import AndradeLoss
@@ -38,6 +41,7 @@ _SERIES = {
 class _Bound(LowerBound):
     equation, variable = "policy rate", "i"
     series, notional_series = "policy_rate", "notional_rate"
+    channels = ("Euler",)
 
     def floor(self, values: Values, elb: Any) -> Any:
         return elb / 4
@@ -50,7 +54,6 @@ class Andrade(WrittenModel):
     rule: Rule = field(default_factory=Rule)
 
     name = "andrade"
-    parameters = PARAMETERS
     shocks = _SHOCKS
     series = _SERIES
     observed = ("output_growth", "inflation", "wage_inflation", "policy_rate")
@@ -58,14 +61,25 @@ class Andrade(WrittenModel):
     periods_a_year = 4
     bound = _Bound()
     loss = AndradeLoss()
+    rule_keys = Rule
+
+    @cached_property
+    def parameters(self) -> dict[str, Parameter]:  # type: ignore[override]
+        return PARAMETERS | self.rule.parameters
+
+    @cached_property
+    def rule_values(self) -> dict[str, float]:  # type: ignore[override]
+        return self.rule.values
 
     @cached_property
     def hash(self) -> str:
         # The equations are code, and saved results depend on the code's own hash.
-        return hashlib.sha256(f"{self.name} {self.rule.model_dump_json()}".encode()).hexdigest()
+        form = json.dumps(self.rule.form, separators=(",", ":"))
+        return hashlib.sha256(f"{self.name} {form}".encode()).hexdigest()
 
     def with_rule(self, rule: Mapping[str, Any], where: str = "rule") -> "Andrade":
-        return Andrade(Rule.parse(rule, where))
+        keys = self.rule.model_dump() | dict(rule) if isinstance(rule, Mapping) else rule
+        return Andrade(Rule.parse(keys, where))
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -85,9 +99,11 @@ class Andrade(WrittenModel):
     def equations(
         self, c: Any, lag: Quarter, now: Quarter, lead: Quarter, shock: Quarter
     ) -> dict[str, Array]:
-        # Price and wage inflation net of indexation, now and expected.
-        dp, dp_next = now.pi - c.gamma_p * lag.pi, lead.pi - c.gamma_p * now.pi
-        dw, dw_next = now.pi_w - c.gamma_w * lag.pi, lead.pi_w - c.gamma_w * now.pi
+        # Price and wage inflation net of indexation, now and expected. `solved` multiplies the
+        # leads by attention, and the indexation must follow for the whole expectation to shrink.
+        indexed = c.attention * now.pi
+        dp, dp_next = now.pi - c.gamma_p * lag.pi, lead.pi - c.gamma_p * indexed
+        dw, dw_next = now.pi_w - c.gamma_w * lag.pi, lead.pi_w - c.gamma_w * indexed
 
         def marginal_utility(before: Array, output: Array, after: Array) -> Array:
             habit = c.beta * c.eta * after - (1 + c.beta * c.eta**2) * output + c.eta * before
@@ -148,6 +164,11 @@ class Andrade(WrittenModel):
         }
 
     def floors(self, values: Values) -> dict[str, Any]:
-        """The Taylor principle in the long run: a_pi + a_y dx/dπ > 1."""
+        """The Taylor principle in the long run: a_pi + a_y dx/dπ > 1.
+
+        With less than full attention a weaker rule will do, so there is then no floor.
+        """
+        if self.rule.form != Rule().form:
+            return {}
         c = coefficients(values)
-        return {"a_pi": 1 - c.a_y * long_run_slope(c)} if self.rule == Rule() else {}
+        return {"a_pi": jnp.where(c.attention < 1, 0.0, 1 - c.a_y * long_run_slope(c))}

@@ -5,7 +5,7 @@ from typing import Any
 
 import jax.numpy as jnp
 
-from twostars.model.model import Parameter
+from twostars.model.parameter import SHARED_PARAMETERS, Parameter
 from twostars.model.parts import Values
 
 _FROM_ZERO = (True, False)
@@ -39,6 +39,7 @@ PARAMETERS = {
     "theta_p": Parameter("elasticity of substitution between goods", 1, calibrated=6.0),
     "theta_w": Parameter("elasticity of substitution between workers", 1, calibrated=3.0),
     "convenience": Parameter("convenience yield on safe bonds", calibrated=0.0, unit=_RATE),
+    **SHARED_PARAMETERS,
 }
 
 
