@@ -12,6 +12,7 @@ from scipy.stats import norm
 
 from twostars.linear import bound
 from twostars.linear.kalman import FilterOptions
+from twostars.linear.lookahead import Channels
 from twostars.model.bounded import BoundSettings, path_plan
 from twostars.model.model import Series
 from twostars.model.parameter import SHARED_PARAMETERS, Parameter
@@ -26,7 +27,7 @@ SMALL |= {"unconventional": 0.15}
 
 class Bound(LowerBound):
     equation, variable, series = "rate", "i", "rate"
-    channels = ("demand",)
+    channels = Channels(("demand",))
 
     def floor(self, values, elb):
         return elb / 4

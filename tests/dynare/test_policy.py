@@ -56,10 +56,10 @@ def test_andrade_mod_has_other_tools_and_attention_as_the_built_in_model_does(an
 
 
 def test_other_tools_reach_the_equations_that_look_ahead_or_those_named(write):
-    assert nk().bound.channels == ("Euler",)
+    assert nk().bound.channels.equations == ("Euler",)
     text = shipped("pipelines/nk.mod").read_text(encoding="utf-8")
     text = text.replace("var y", "var loan y").replace("*R/(c", "*loan/(c")
-    text = text.replace("  R = R_n;", "  R = R_n;\n  [name = 'banks']\n  loan = R;")
+    text = text.replace("  R = R_n;", "  R = R_n;\n  [name = 'banks']\n  loan = R + b/100;")
     file = write(text.replace("R_n = R;", "R_n = R;  loan = R;"), "banks.mod")
     shocks, rule = 3 * np.random.default_rng(0).standard_normal((60, 4)), {"unconventional": 0.3}
     with pytest.raises(ts.TwostarsError, match=r"would change nothing.*unconventional_equations"):
@@ -67,9 +67,8 @@ def test_other_tools_reach_the_equations_that_look_ahead_or_those_named(write):
     named = ts.load_model(file, policy=NK | {"unconventional_equations": ["banks"]})
     path = ts.simulate({}, shocks, rule=rule, model=named)
     assert path["at_bound"].any()
-    np.testing.assert_allclose(
-        path["loan"], path["R"] + 0.3 * (path["R_n"] - path["R"]), atol=1e-12
-    )
+    shadow = path["R"] + 0.3 * (path["R_n"] - path["R"])
+    np.testing.assert_allclose(path["loan"], shadow + path["b"] / 100, atol=1e-12)
 
 
 def test_a_files_own_attention_is_not_applied_twice(write):
@@ -119,7 +118,7 @@ def test_the_model_travels_with_its_policy():
         ({"rule": None}, "policy.rule is missing"),
         ({"rule": "policy"}, "unknown equation 'policy'"),
         ({"rule": 2}, "does not hold R"),
-        ({"unconventional_equations": ["resources"]}, "equation resources .* does not hold R"),
+        ({"unconventional_equations": ["resources"]}, "equation resources does not hold R"),
         ({"unconventional_equations": ["policy rate"]}, "the one that the bound replaces"),
         ({"rate": "R - R_n"}, "must hold one variable"),
         ({"rate": "100 * log(R)"}, r"policy.rate has a steady state of 1.25%, but r\* plus"),

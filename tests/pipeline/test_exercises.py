@@ -130,6 +130,57 @@ def test_a_factor_that_leaves_the_range(exercise):
         exercise('kind = "target"\nscale = { rho_g = 1.3 }')
 
 
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ('kind = "best_rule"', "needs choose"),
+        ('kind = "best_rule"\nchoose = { a_p = [1, 2] }', "Did you mean 'a_pi'"),
+        ('kind = "best_rule"\nchoose = { a_pi = [3, 2] }', "lower bound first"),
+        ('kind = "best_rule"\nchoose = { rho_i = [0.5, 1] }', r"rho_i .* is 1. Give a value in"),
+        ('kind = "best_rule"\nchoose = { pi_bar = [0, 1] }', "the target's own parameter"),
+        ('kind = "best_rule"\nchoose = { a_y = [0, 1] }\nknown = ["rho"]', "no use for known"),
+        ('kind = "keep_target"\ntools = { window = [1, 4.5] }', "window: .*integer"),
+        ('kind = "keep_target"\ntools = { unconventional = [0, 1] }', "less than 1"),
+        ('kind = "options"\noptions = [{ label = "a" }]', "give it use or choose"),
+        ('kind = "target"\nkeep = 0', "no use for keep"),
+    ],
+)
+def test_a_bad_choice_is_refused(exercise, keys, message):
+    with pytest.raises(ts.TwostarsError, match=message):
+        exercise(keys)
+
+
+def test_a_report_opens_with_the_options(twostars, write_study, tmp_path):
+    text = """
+        parameters = "table"
+        [[exercise]]
+        name = "rule"
+        kind = "best_rule"
+        choose = { a_pi = [2.5, 2.5], target = [2, 3] }
+        [[exercise]]
+        name = "tools"
+        kind = "keep_target"
+        shifts = [-1]
+        tools = { window = [2, 4], unconventional = [0, 0.5] }
+        [[exercise]]
+        name = "options"
+        kind = "options"
+        options = [
+          { label = "<b>Purchases</b>", use = { unconventional = 0.5 } },
+          { label = "Passive", use = { a_pi = 0.2 } },
+        ]
+    """
+    code, said = twostars("run", write_study(tmp_path, text))
+    assert code == 0, said
+    folder = tmp_path / "reports" / "tiny"
+    opening = (folder / "report.html").read_text(encoding="utf-8").partition('id="answer"')[0]
+    assert opening.count("<table>") == opening.count("<figure>") == 1
+    purchases = read_table(folder / "exercises" / "options" / "options.csv").iloc[2]
+    assert f"{purchases['loss']:.3f} (" in opening
+    for words in ("&lt;b&gt;Purchases", "not ranked", "Less foresight: 0.85", "have no cost here"):
+        assert words in opening
+
+
 @pytest.mark.usefixtures("no_figures")
 def test_scenarios(twostars, write_study, tmp_path, us_fit):
     from twostars.estimation import arviz_compat

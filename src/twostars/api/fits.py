@@ -48,7 +48,7 @@ def log_likelihood(
     *,
     model: ModelOrName | None = None,
     elb: Bound | None = None,
-    rule: Mapping[str, Any] | None = None,
+    rule: arguments.Rule | None = None,
 ) -> float | jax.Array:
     """The log likelihood of the data at given parameters, by the Kalman filter.
 

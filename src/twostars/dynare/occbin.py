@@ -1,8 +1,9 @@
 """Recognises a lower bound in a file's occbin_constraints."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+from twostars.dynare.channels import find_channels
 from twostars.dynare.derivatives import derivative
 from twostars.dynare.economy import Economy
 from twostars.dynare.equations import Equations
@@ -22,6 +23,7 @@ from twostars.dynare.operations import Numeric
 from twostars.dynare.statements import Statement
 from twostars.dynare.syntax import parse
 from twostars.errors import TwostarsError
+from twostars.linear.lookahead import Channels
 from twostars.model.parts import LowerBound, Values
 
 _MARK = symbol("variable", "the unknown")
@@ -36,7 +38,7 @@ class FileBound(LowerBound):
     series: str
     level: Expression
     economy: Economy
-    channels: tuple[str, ...]
+    channels: Channels = field(default_factory=Channels)
     in_annual_percent: bool = False
 
     def floor(self, values: Values, elb: Numeric) -> Numeric:
@@ -83,22 +85,8 @@ def find_bound(
             gap = level - (threshold or ZERO)
         if threshold is None or not abs(float(evaluate(gap, values))) < 1e-5:
             return "the bind condition's threshold is not the bind equation's floor"
-    channels = guess_channels(equations, rule.name, held[0])
+    channels = find_channels(equations, rule.name, held[0])
     return FileBound(rule.name, held[0].name, held[0].name, level, economy, channels)
-
-
-def guess_channels(equations: Equations, rule: str, rate: Expression) -> tuple[str, ...]:
-    """The equations, other than `rule`, that hold both the current rate and a lead.
-
-    Those are where the rate prices the future, as in an Euler equation. An equation that only
-    observes the rate has no lead.
-    """
-    moving = {e.name: leaves([e.residual], DYNAMIC) for e in equations.dynamic if e.name != rule}
-    return tuple(
-        name
-        for name, found in moving.items()
-        if rate in found and any(leaf.shift > 0 for leaf in found)
-    )
 
 
 def _solved_for(leaf: Expression, residual: Expression) -> Expression | None:

@@ -1,6 +1,6 @@
 """A study's `[policy]` table: the lower bound and the welfare loss that a .mod file lacks."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import jax
@@ -8,7 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from pydantic import Field, model_validator
 
+from twostars.dynare.channels import find_channels
 from twostars.dynare.derivatives import derivative
+from twostars.dynare.equations import Equation
 from twostars.dynare.expressions import (
     DYNAMIC,
     Expression,
@@ -20,8 +22,8 @@ from twostars.dynare.expressions import (
 )
 from twostars.dynare.loss import StatedLoss, state_loss
 from twostars.dynare.model import DynareModel
-from twostars.dynare.occbin import guess_channels
 from twostars.errors import TwostarsError
+from twostars.linear.lookahead import Channels
 from twostars.model.model import Series
 from twostars.model.parts import LowerBound, Values
 from twostars.runtime.schema import Settings, unknown
@@ -64,7 +66,7 @@ class StatedBound(LowerBound):
     rate: Expression
     model: DynareModel
     elb: float = 0.0
-    channels: tuple[str, ...] = ()
+    channels: Channels = field(default_factory=Channels)
 
     def floor(self, values: Values, elb: Any) -> Any:
         """By Newton's method from the steady state, with a fixed count of steps for JAX."""
@@ -113,7 +115,7 @@ def _bound(model: DynareModel, policy: Policy) -> StatedBound:
     if not model.evaluate(derivative(rate, variable), values) > 0:
         raise TwostarsError(f"policy.rate must rise with {variable} at the steady state.")
     if policy.rule is not None:
-        equation = _holding(model, "policy.rule", str(policy.rule), variable)
+        equation = _rule(model, str(policy.rule), variable)
         return StatedBound(equation, variable.name, variable.name, rate, model)
     if model.bound is None:
         raise TwostarsError(
@@ -131,31 +133,36 @@ def _bound(model: DynareModel, policy: Policy) -> StatedBound:
     return StatedBound(model.bound.equation, variable.name, variable.name, rate, model, elb)
 
 
-def _channels(model: DynareModel, policy: Policy, rule: str, rate: Expression) -> tuple[str, ...]:
-    if policy.unconventional_equations is None:
-        return guess_channels(model.equations, rule, rate)
-    key = "policy.unconventional_equations"
-    named = [_holding(model, key, str(name), rate) for name in policy.unconventional_equations]
-    if rule in named:
+def _rule(model: DynareModel, name: str, variable: Expression) -> str:
+    equation = _equation(model, "policy.rule", name)
+    if variable not in leaves([equation.residual]):
         raise TwostarsError(
-            f"{key}: equation {rule} is the one that the bound replaces. Remove it."
+            f"policy.rule: equation {name} ({equation.place}) does not hold {variable}, the "
+            "variable of policy.rate. Name the equation that sets it."
         )
-    return tuple(dict.fromkeys(named))
+    return equation.name
 
 
-def _holding(model: DynareModel, key: str, name: str, variable: Expression) -> str:
-    """The name of the equation with this tag or number, which must hold the variable."""
+def _channels(model: DynareModel, policy: Policy, rule: str, rate: Expression) -> Channels:
+    key = "policy.unconventional_equations"
+    named = [_equation(model, key, str(n)).name for n in policy.unconventional_equations or ()]
+    channels = find_channels(model.equations, rule, rate, named)
+    if missed := [name for name in named if name not in channels.equations]:
+        fault = (
+            "is the one that the bound replaces" if missed[0] == rule else f"does not hold {rate}"
+        )
+        raise TwostarsError(f"{key}: equation {missed[0]} {fault}. Remove it.")
+    return channels
+
+
+def _equation(model: DynareModel, key: str, name: str) -> Equation:
+    """By its tag or its number."""
     equations = model.equations.dynamic
     known = {str(place): equation for place, equation in enumerate(equations, start=1)}
     known |= {equation.name: equation for equation in equations}
     if name not in known:
         raise TwostarsError(f"{key}: {unknown('equation', name, list(model.equation_names))}")
-    if variable not in leaves([known[name].residual]):
-        raise TwostarsError(
-            f"{key}: equation {name} ({known[name].place}) does not hold {variable}, the "
-            "variable of policy.rate. Name one that does."
-        )
-    return known[name].name
+    return known[name]
 
 
 def _check_fisher(

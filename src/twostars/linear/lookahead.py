@@ -5,7 +5,6 @@ in last quarter's states, this quarter's shocks and those additions, and is kept
 vector: [the new states, the series, padding | the notional rate over the bound, `horizon` long].
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -31,6 +30,14 @@ class Affine(NamedTuple):
 
     def at(self, states: Array, shocks: Array) -> Array:
         return self.steady + product(states, self.on_states) + product(shocks, self.on_shocks)
+
+
+class Channels(NamedTuple):
+    """Where other tools deliver a share of the cut that the bound prevents."""
+
+    equations: tuple[str, ...] = ()  # those that see the current rate less that share
+    # Each equation that only gives the rate, or an earlier alias, another name; and that name.
+    aliases: tuple[tuple[str, str], ...] = ()
 
 
 @jax.tree_util.register_dataclass
@@ -75,8 +82,8 @@ def look_ahead(
     rate: str,
     room: Array,
     horizon: int,
-    channels: Sequence[str] = (),
-    unconventional: Array | float = 0.0,
+    channels: Channels,
+    unconventional: Array | float,
 ) -> Lookahead:
     """`equation` sets `rate` to the notional rate; `room` is its steady state less the bound.
 
@@ -94,8 +101,7 @@ def look_ahead(
     reach = orbit(solution.transition[place], transition)
     # Row j: how an addition j quarters ahead moves every variable now.
     at_once = solution.multiplier[:, row] * system.now[row, place]
-    for channel in map(system.equations.index, channels):
-        at_once += unconventional * solution.multiplier[:, channel] * system.now[channel, place]
+    at_once += unconventional * _through_channels(system, solution, place, channels)
     awaited = orbit(rows(at_once, system.forwards), rows(solution.foresight, system.forwards).T)
     news = jnp.vstack([at_once, product(awaited, solution.foresight.T)])
 
@@ -126,6 +132,21 @@ def look_ahead(
     screen = Affine(*(rows(part.T, kept).T for part in free))
     slack = jnp.abs(reach - product(between, rows(reach, list(knots[1:] - 1)))).max(axis=0)
     return Lookahead(free, table[-horizon:], screen, slack, series.names)
+
+
+def _through_channels(system: System, solution: Solution, rate: int, channels: Channels) -> Array:
+    """How every variable moves if the channels' equations see a rate that is one unit lower."""
+    slopes: dict[int, Array | float] = {rate: 1.0}  # of the rate and each alias, in the rate
+
+    def on_rate(row: int) -> Array:
+        return jnp.asarray(sum(system.now[row, place] * slope for place, slope in slopes.items()))
+
+    for equation, alias in channels.aliases:
+        row, place = system.equations.index(equation), system.variables.index(alias)
+        own = system.now[row, place]  # A calibration may cut the tie, with a coefficient of zero.
+        slopes[place] = -on_rate(row) / jnp.where(own == 0, jnp.inf, own)
+    reached = map(system.equations.index, channels.equations)
+    return jnp.asarray(sum(solution.multiplier[:, row] * on_rate(row) for row in reached))
 
 
 def _knots(horizon: int) -> tuple[np.ndarray, Array]:

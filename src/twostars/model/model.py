@@ -237,9 +237,9 @@ class Model(ABC):
         return number
 
     def _require_channels(self) -> None:
-        if not self.require_bound().channels:
+        if not self.require_bound().channels.equations:
             raise TwostarsError(
-                f"unconventional would change nothing, as no equation of {self.name} holds both a "
+                f"Other tools would change nothing, as no equation of {self.name} holds both a "
                 "lead and the current policy rate. Name those that it should reach in "
                 "unconventional_equations, in a study's [policy] table."
             )

@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 
 from twostars.errors import TwostarsError
 from twostars.linear.equations import Readout, System
+from twostars.linear.lookahead import Channels
 from twostars.runtime.schema import unknown
 
 # Values by parameter name: floats, JAX scalars, or columns with a row for each draw.
@@ -27,7 +28,7 @@ class LowerBound(ABC):
     variable: str
     series: str  # the variable plus its steady state
     notional_series: str | None = None
-    channels: tuple[str, ...] = ()  # the equations in which `unconventional` stands in for a cut
+    channels: Channels = Channels()
     elb: float = 0.0  # unless a study or a call gives another
     in_annual_percent: bool = True  # False if `floor` cannot say what `elb` means, and ignores it
 

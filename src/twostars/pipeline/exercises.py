@@ -1,5 +1,6 @@
 """A study's `[[exercise]]` tables: a kind of experiment, run on each variant of the economy."""
 
+from collections.abc import Callable
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -11,10 +12,12 @@ from twostars.model.parts import Values
 from twostars.pipeline.settings import WelfareTables
 from twostars.pipeline.source import Source
 from twostars.policy import one_path
+from twostars.policy.choices import USUAL_TARGET, Choices
 from twostars.policy.curves import stack
 from twostars.policy.economy import Economy
 from twostars.policy.experiments import KINDS, NEED_DRAWS, Experiment, Tables
 from twostars.policy.grid import Simulator
+from twostars.policy.levers import check_lever, refuse_targets_parameter
 from twostars.policy.settings import MAX_QUARTERS, Effort, Span
 from twostars.runtime.schema import Settings, checking, folder_name, one_of
 
@@ -24,6 +27,15 @@ _OWN_DEFAULTS: dict[str, dict[str, Any]] = {
     "tail": {"paths": 40},
     "one_path": {"paths": 39, "quarters": one_path.QUARTERS},
     "one_path_bayesian": {"paths": 2, "quarters": one_path.QUARTERS},
+    "best_rule": {"over": "point", "shifts": [0.0]},
+    "keep_target": {"over": "point", "shifts": [0.0, -0.5, -1.0, -1.5], "keep": USUAL_TARGET},
+    "options": {"keep": USUAL_TARGET, "attention": [0.95, 0.85]},
+}
+# The key that a kind cannot do without, and an example of it.
+_NEEDS = {
+    "best_rule": ("choose", "{ a_pi = [1.5, 4] }"),
+    "keep_target": ("tools", "{ unconventional = [0, 0.9] }"),
+    "options": ("options", '[{ label = "Purchases", use = { unconventional = 0.25 } }]'),
 }
 
 # The keys that each kind reads, beside `set`, `scale`, `rule` and `welfare`.
@@ -42,7 +54,14 @@ _USES = {
     "bayesian_curve": (*_SPAN, "curve.drivers", "known", "bayesian", "spread"),
     "one_path": ("at", *_FALL, "paths", "quarters", "targets"),
     "one_path_bayesian": (*_FALL, "paths", "quarters", "known", "bayesian.draws"),
+    "best_rule": ("target.driver", "over", "shifts", "choose", "limits"),
+    "keep_target": ("target.driver", "over", "shifts", "keep", "tools"),
+    "options": (*_POINT, *_FALL, "keep", "options", "limits", "attention"),
 }
+_USES_OVER = {None: (), "point": _POINT, "posterior": ("known", "bayesian")}
+
+# The parameters at the mean of each of the posterior's other peaks, by the peak's name.
+OtherPeaks = Callable[[], dict[str, dict[str, float]]]
 
 
 class Changes(Settings):
@@ -60,8 +79,8 @@ class Changes(Settings):
     def optional_keys(self) -> list[str]:
         """Those given that only some kinds use. A table's key is written `table.key`."""
         tables = ("target", "bayesian", "curve", "spread")
-        keys = ("at", "known", "targets", "paths", "quarters")
-        plain = [key for key in keys if getattr(self, key, None)]
+        keys = ("at", "known", "targets", "paths", "quarters", *Choices.model_fields)
+        plain = [key for key in keys if getattr(self, key, None) not in (None, ())]
         return plain + [f"{table}.{key}" for table in tables for key in getattr(self, table)]
 
 
@@ -69,7 +88,7 @@ class Variant(Changes):
     label: str = Field(min_length=1)
 
 
-class Exercise(Changes):
+class Exercise(Choices, Changes):
     """Its own changes hold for every variant, and a variant's come after them."""
 
     name: Annotated[str, folder_name]
@@ -95,15 +114,26 @@ class Exercise(Changes):
 
     @model_validator(mode="after")
     def _nothing_ignored(self) -> Self:
+        key, example = _NEEDS.get(self.kind, ("", ""))
+        if key and getattr(self, key) is None:
+            raise ValueError(f"the kind {self.kind!r} needs {key}, as in {key} = {example}")
+        uses = {*_USES[self.kind], *_USES_OVER[self.over]}
         every: tuple[Changes, ...] = (self, *self.variants)
         for changes in every:
             for key in changes.optional_keys():
                 table, _, inner = key.partition(".")
                 # A key that does not exist is left to `tables_for`, which lists those that do.
                 real = not inner or inner in type(getattr(WelfareTables(), table)).model_fields
-                if real and not {key, table} & set(_USES[self.kind]):
-                    raise ValueError(f"the kind {self.kind!r} has no use for {key}; remove it")
+                if real and not {key, table} & uses:
+                    over = f' with over = "{self.over}"' if "over" in uses else ""
+                    raise ValueError(
+                        f"the kind {self.kind!r}{over} has no use for {key}; remove it"
+                    )
         return self
+
+    @property
+    def needs_draws(self) -> bool:
+        return self.kind in NEED_DRAWS or self.over == "posterior"
 
     def check(self, model: Model, study: WelfareTables, where: str) -> None:
         """Raise unless every variant makes sense for this model."""
@@ -116,6 +146,8 @@ class Exercise(Changes):
                         model.check_value(name, value)
                     for name in (*changes.scale, *changes.known):
                         model.check_value(name, 1.0, ranged=False)
+                for name, value in self.levers():
+                    check_lever(model, name, value)
 
     def model_for(self, variant: Variant, model: Model) -> Model:
         return model.with_rule(self.rule | variant.rule, f"{self._place(variant)} in its rule,")
@@ -132,16 +164,16 @@ class Exercise(Changes):
 
 
 def prepare(
-    exercise: Exercise, study: WelfareTables, seed: int, source: Source
+    exercise: Exercise, study: WelfareTables, seed: int, source: Source, peaks: OtherPeaks = dict
 ) -> tuple[dict[str, Experiment], list[str]]:
     """Each variant's experiment, by its label, and a note for each that cannot be run."""
     runnable, skipped = {}, []
     for variant in exercise.variants:
         at = variant.at or exercise.at or "mean"
-        if source.posterior is None and (exercise.kind in NEED_DRAWS or at in ("median", "mode")):
+        if source.posterior is None and (exercise.needs_draws or at in ("median", "mode")):
             skipped.append(f"Variant {variant.label!r} needs a posterior, and was skipped.")
         else:
-            runnable[variant.label] = _experiment(exercise, variant, at, study, seed, source)
+            runnable[variant.label] = _experiment(exercise, variant, at, study, seed, source, peaks)
     return runnable, skipped
 
 
@@ -157,11 +189,17 @@ def run_exercise(
 
 
 def _experiment(
-    exercise: Exercise, variant: Variant, at: str, study: WelfareTables, seed: int, source: Source
+    exercise: Exercise,
+    variant: Variant,
+    at: str,
+    study: WelfareTables,
+    seed: int,
+    source: Source,
+    peaks: OtherPeaks,
 ) -> Experiment:
     tables = exercise.tables_for(variant, study)
     model = exercise.model_for(variant, source.model)
-    posterior = source.posterior if exercise.kind in (*NEED_DRAWS, "tail") else None
+    posterior = source.posterior if exercise.needs_draws or exercise.kind == "tail" else None
 
     def changed(values: Values) -> dict[str, Any]:
         draws = np.shape(next(iter(values.values())))
@@ -181,8 +219,15 @@ def _experiment(
                 )
         return Economy(model, values, tables.welfare, seed, batches=batches and changed(batches))
 
+    def other_peaks() -> dict[str, Economy]:
+        means = {} if at == "table" else peaks()
+        return {name: economy(source.model.complete(mean)) for name, mean in means.items()}
+
+    point = economy(source.point(at), source.batches(at))
+    with checking("The study", f"exercise {exercise.name!r}"):
+        refuse_targets_parameter(point, dict(exercise.levers()))
     return Experiment(
-        point=economy(source.point(at), source.batches(at)),
+        point=point,
         posterior=economy(posterior.columns()) if posterior else None,
         effort=tables.target,
         curve_effort=tables.curve,
@@ -196,4 +241,6 @@ def _experiment(
         drivers=tuple(dict.fromkeys(tables.curve.drivers or ())),
         span=tables.curve,
         targets=exercise.targets or (),
+        choices=exercise,
+        other_peaks=other_peaks,
     )

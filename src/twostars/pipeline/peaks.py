@@ -16,6 +16,7 @@ from twostars.estimation.posterior import Posterior, about, as_posterior, load_f
 from twostars.estimation.settings import Sampler
 from twostars.model.model import Model
 from twostars.pipeline.outputs import Drawn, answer
+from twostars.pipeline.source import Source
 from twostars.pipeline.stage import Output
 from twostars.policy.curves import curve, response, stack
 from twostars.policy.economy import Economy
@@ -158,6 +159,19 @@ def peak_targets(
         tables["whole_pi_double_star_losses"] = over_all.losses()
         summary["whole_posterior"] = answer("pi_double_star", over_all)
     return Output(tables, summary)
+
+
+def other_means(source: Source, follows_paper: bool) -> dict[str, dict[str, float]]:
+    """The mean of each peak but that of the run's own π*, once `sample_peaks` has run."""
+    first = source.posterior
+    if not (first and source.file and has_other_peaks(first)):
+        return {}
+    whole = as_posterior(load_fit(whole_file(first, source.file)))
+    return {
+        row["name"]: whole.at_peak(row["peak"]).centre()
+        for row in _peak_rows(first, whole, follows_paper)
+        if not row["headline"] and whole.peaks[row["peak"]].sampled
+    }
 
 
 def _peak_rows(first: Posterior, whole: Posterior, follows_paper: bool) -> list[dict[str, Any]]:

@@ -46,9 +46,12 @@ def later_stages(study: Study, source: Source, own: Sequence[Scenario]) -> dict[
         settings = study.welfare, study.report.draws, study.seed
         run = partial(outputs.inspection, model, posterior, *settings)
         stages["inspection"] = stage(run, study.report.draws)
+    other_peaks = partial(peaks.other_means, source, study.follows_paper)
     for spec in study.exercise:
         tables = [spec.tables_for(variant, study) for variant in spec.variants]
-        run = partial(outputs.exercise, spec, *prepare(spec, study, study.seed, source))
+        run = partial(
+            outputs.exercise, spec, *prepare(spec, study, study.seed, source, other_peaks)
+        )
         stages[f"exercise {spec.name}"] = stage(run, spec, tables, source.table)
     return stages
 

@@ -8,10 +8,14 @@ import pandas as pd
 
 from twostars.errors import TwostarsError
 from twostars.policy import one_path, one_path_draws, tail
+from twostars.policy.best_rule import best_rule
+from twostars.policy.choices import Choices, Limits
 from twostars.policy.curves import AFTER, BEFORE, bound_along_curve, curve, response, stack
 from twostars.policy.distribution import by_draw, influence, summarise_draws
 from twostars.policy.economy import Economy
 from twostars.policy.grid import Search, together
+from twostars.policy.keep_target import what_it_takes
+from twostars.policy.options import compare, other_worlds
 from twostars.policy.profile import profile
 from twostars.policy.settings import DrawEffort, Effort, Span
 
@@ -38,6 +42,9 @@ class Experiment:
     drivers: tuple[str, ...]  # of curves
     span: Span
     targets: tuple[float, ...]
+    choices: Choices
+    # At the mean of each other peak, by name. A call, since an earlier stage may sample them.
+    other_peaks: Callable[[], dict[str, Economy]]
 
     @property
     def draws(self) -> Economy:
@@ -47,6 +54,13 @@ class Experiment:
 
     def r_stars(self, driver: str) -> list[float]:
         return [self.point.r_star_at(driver, level) for level in self.span.levels]
+
+    def to_choose_in(self) -> tuple[list[Economy], Effort | DrawEffort]:
+        """The economy at each of the shifts in r*, at the point or over draws, and its effort."""
+        over_draws = self.choices.over == "posterior"
+        economy = self.draws.thinned(self.draw_effort.draws) if over_draws else self.point
+        shifted = [economy.shifted(shift, self.driver) for shift in self.choices.shifts or ()]
+        return shifted, self.draw_effort if over_draws else self.effort
 
 
 def _responses(e: Experiment, economy: Economy, effort: Effort | DrawEffort) -> Search[Tables]:
@@ -181,6 +195,32 @@ def _with_ranges(seeds: pd.DataFrame) -> Tables:
     return {"seeds": seeds.rename_axis("seed").reset_index(), "ranges": one_path.ranges(seeds)}
 
 
+def best_rules(e: Experiment) -> Search[Tables]:
+    """The rule and the target with the least loss, at each r*."""
+    (economies, effort), limits = e.to_choose_in(), e.choices.limits or Limits()
+    searches = [best_rule(each, e.choices.choose or {}, limits, effort) for each in economies]
+    found = yield from together(searches)
+    return {name: pd.concat([t[name] for t in found], ignore_index=True) for name in found[0]}
+
+
+def keep_target(e: Experiment) -> Search[Tables]:
+    """How much of each tool makes the kept target as good as the best one, at each r*."""
+    (economies, effort), tools = e.to_choose_in(), e.choices.tools or {}
+    searches = [what_it_takes(each, e.choices.kept_target, tools, effort) for each in economies]
+    return {"amounts": pd.concat((yield from together(searches)), ignore_index=True)}
+
+
+def options(e: Experiment) -> Search[Tables]:
+    """Each answer to the fall in r*: as estimated, on the other peaks and with less attention."""
+    economy, keys = e.point.shifted(-e.fall, e.driver), e.choices
+    peaks = {name: peak.shifted(-e.fall, e.driver) for name, peak in e.other_peaks().items()}
+    others, limits = other_worlds(economy, peaks, keys.attention or ()), keys.limits or Limits()
+    table = yield from compare(
+        economy, others, keys.kept_target, keys.options or (), limits, e.effort
+    )
+    return {"options": table.assign(fall=e.fall, cap=economy.welfare.caps[0])}
+
+
 KINDS: dict[str, Callable[[Experiment], Search[Tables]]] = {
     "target": target,
     "loss": loss,
@@ -193,5 +233,8 @@ KINDS: dict[str, Callable[[Experiment], Search[Tables]]] = {
     "bayesian_curve": bayesian_curve,
     "one_path": one_path_target,
     "one_path_bayesian": one_path_bayesian,
+    "best_rule": best_rules,
+    "keep_target": keep_target,
+    "options": options,
 }
 NEED_DRAWS = ("bayesian", "distribution", "bayesian_curve", "one_path_bayesian")

@@ -6,6 +6,7 @@ from typing import Any
 
 from twostars.reporting import (
     bound_history,
+    choice_figures,
     inspection_figures,
     peaks,
     policy_figures,
@@ -90,4 +91,7 @@ def _kinds(results: Mapping[str, Any]) -> dict[str, Callable[[exercises.Tables],
         "bayesian": uncertainty.bayesian,
         "distribution": partial(uncertainty.distribution, answers=answers),
         "bayesian_curve": partial(uncertainty.bayesian_curve, meanings=meanings),
+        "best_rule": choice_figures.best_rule,
+        "keep_target": choice_figures.keep_target,
+        "options": choice_figures.options,
     }

@@ -17,7 +17,15 @@ from twostars.estimation.diagnostics import (
     MIN_BULK_ESS,
     MIN_TAIL_ESS,
 )
-from twostars.reporting import answer, bound_history, inspection_figures, peaks, solution, views
+from twostars.reporting import (
+    answer,
+    bound_history,
+    inspection_figures,
+    options,
+    peaks,
+    solution,
+    views,
+)
 from twostars.reporting.explorer import explorer
 from twostars.reporting.figures import figure_name
 from twostars.reporting.saved import SavedRun
@@ -60,6 +68,32 @@ _EXERCISE_TABLES = {
     ),
     "bound": ("The bound along r*", ["case", "r_star", *_AT_TARGET], False),
     "losses": ("The loss at each target", ["case", *_AT_TARGET], False),
+    "rules": (
+        "The rules, on fresh shocks",
+        [
+            "rule",
+            "settings",
+            "r_star",
+            "target",
+            "loss",
+            "gain",
+            "at_bound",
+            "rate_sd",
+            "failed",
+            "left_out",
+        ],
+        True,
+    ),
+    "coefficients": (
+        "The coefficients and their bounds",
+        ["name", "r_star", "lowest", "highest", "before", "best", "on_bound"],
+        False,
+    ),
+    "amounts": (
+        "How much of each tool it takes",
+        ["tool", "r_star", "keep", "best_target", "amount", "loss", "excess", "at_bound", "failed"],
+        True,
+    ),
 }
 
 
@@ -95,8 +129,10 @@ def report_page(run: SavedRun, captions: Mapping[str, str]) -> str:
     results, tables, inspected = run.results, run.tables(), run.tables("inspection")
     solved = run.tables("solution")
     has_answers = bool(views.optima(results))
+    exercises = [_exercise(run, exercise) for exercise in results["exercises"]]
     return render(
         "report.html",
+        opening=next((exercise for exercise in exercises if exercise["options"]), None),
         results=results,
         basis=answer.basis(results),
         headline=answer.headline(run),
@@ -118,7 +154,7 @@ def report_page(run: SavedRun, captions: Mapping[str, str]) -> str:
         scenarios=_scenarios(tables["scenarios"], results["cap"])
         if "scenarios" in tables
         else None,
-        exercises=[_exercise(run, exercise) for exercise in results["exercises"]],
+        exercises=exercises,
         inspection=_inspection(inspected) if inspected else None,
         at_bound=_at_bound(run),
         pictures=pictures(run.folder, captions),
@@ -206,7 +242,11 @@ def _exercise(run: SavedRun, exercise: Mapping[str, Any]) -> dict[str, Any]:
         for name, (title, columns, is_open) in _EXERCISE_TABLES.items()
         if name in saved and len(saved[name])
     ]
-    return {**exercise, "figure": figure_name(exercise["name"], run), "views": shown}
+    compared = options.comparison(saved["options"]) if "options" in saved else None
+    if compared:
+        shown += [(title, view, False) for title, view in compared.details.items()]
+    figure = figure_name(exercise["name"], run)
+    return {**exercise, "figure": figure, "views": shown, "options": compared}
 
 
 def _inspection(tables: Mapping[str, pd.DataFrame]) -> dict[str, Any]:

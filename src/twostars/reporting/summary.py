@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from twostars.reporting import bound_history, peaks, solution, views
+from twostars.reporting import bound_history, options, peaks, solution, views
 from twostars.reporting.answer import basis
 from twostars.reporting.saved import SavedRun
 from twostars.reporting.terminal import heading, say, show
@@ -66,6 +66,10 @@ def print_summary(run: SavedRun) -> None:
         heading("The posterior's peaks")
         show(peaks.shares(results))
         say(peaks.what_would_tell(run))
+    for exercise in (each for each in results["exercises"] if "options" in each["tables"]):
+        heading(exercise["title"])
+        show(options.brief(run.tables(f"exercises/{exercise['name']}")["options"]))
+        say(options.LEFT_OUT)
     skipped = [(each["name"], note) for each in results["exercises"] for note in each["notes"]]
     for note in (*views.gather(skipped), *results["notes"], *results["omitted"][:1]):
         say("")

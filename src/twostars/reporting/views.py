@@ -28,7 +28,8 @@ Row = Mapping[str, Any]
 # The paper's claims that answer the same question as each of ours.
 _CLAIMS = {"π*": "π* at the posterior mean", "π**": "π**"}
 _BOUND_CLAIM = "Quarters at the bound at π*, %"
-_SHARES = ("at_bound", "capped", "failed", "left_out", "missing", "share")
+_SHARES = ("at_bound", "capped", "failed", "left_out", "missing", "share", "gain_left")
+_LOSSES = ("loss", "cost", "gain", "excess")
 _HEADINGS = {
     "r_star": "r*",
     "pi_star": "π*",
@@ -40,6 +41,11 @@ _HEADINGS = {
     "slope_uncapped": "No cap",
     "loss": "Loss, %",
     "cost": "Cost, %",
+    "gain": "Gain, %",
+    "excess": "Over the best target's, %",
+    "rate_sd": "Rate's sd",
+    "keep": "Kept target",
+    "gain_left": "Gain left, %",
     "low": "5%",
     "high": "95%",
     "pi_star_median": "Median π*",
@@ -217,9 +223,11 @@ def estimate(row: Row, name: str, no_cap: bool = False) -> str:
     value, error = row.get(name), row.get("se" if own_error else f"{name}_se")
     if name == "cap":
         return f"{value:g}" if known(value) else "none"
+    if name == "gain_left" and value is not None and error is not None:
+        return with_error(100 * value, 100 * error, 0)  # It is under zero where the gain turns.
     if name not in _SHARES:
         at_least = name.endswith("uncapped") or (no_cap and (own_error or name == "change"))
-        return with_error(value, error, 3 if name in ("loss", "cost") else 2, at_least)
+        return with_error(value, error, 3 if name in (*_LOSSES, "amount") else 2, at_least)
     if value is None or error is None or not known(value) or value < 0.001:
         return percent(value)
     return with_error(100 * value, 100 * error, 1)

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from twostars.linear.equations import Quarter
+from twostars.linear.lookahead import Channels
 from twostars.model.model import Series
 from twostars.model.parameter import Parameter
 from twostars.model.parts import LowerBound, Values
@@ -41,7 +42,7 @@ _SERIES = {
 class _Bound(LowerBound):
     equation, variable = "policy rate", "i"
     series, notional_series = "policy_rate", "notional_rate"
-    channels = ("Euler",)
+    channels = Channels(("Euler",))
 
     def floor(self, values: Values, elb: Any) -> Any:
         return elb / 4

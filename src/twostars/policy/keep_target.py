@@ -1,0 +1,134 @@
+"""How much of one tool makes a given target as good as moving to the best one."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from twostars.policy.economy import Economy
+from twostars.policy.grid import Search, together
+from twostars.policy.levers import TARGET, is_whole
+from twostars.policy.trials import AnyEffort, Trial, best_target, mean_and_error, trial
+
+# Shares of a tool's range. A little of a make-up rule goes far, so the first rungs are close.
+_LADDER = np.array([0, 1 / 256, 1 / 64, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4, 1])
+_HALVINGS = 4
+# The slope behind an amount's error is taken after this many halvings. Later it is mostly noise.
+_SLOPE_AFTER = 2
+
+
+@dataclass
+class _Tool:
+    """The amounts of a tool that were tried with the target kept, against the best target alone."""
+
+    economy: Economy
+    effort: AnyEffort
+    name: str
+    keep: float
+    moved: Trial
+    tried: dict[float, Trial] = field(default_factory=dict)
+
+    @property
+    def whole(self) -> bool:
+        return is_whole(self.economy.model, self.name)
+
+    def attempt(self, amount: float) -> Search[float]:
+        """Try the nearest amount that the tool can take, and return that."""
+        amount = float(round(amount) if self.whole else amount)
+        if amount not in self.tried:
+            levers = {TARGET: self.keep, self.name: amount}
+            self.tried[amount] = yield from trial(self.economy, levers, self.effort)
+        return amount
+
+    def excess(self, amount: float) -> tuple[float, float]:
+        """The loss over that at the best target, and its error.
+
+        It is infinite unless each draw or replication that has a loss there has one here too.
+        """
+        if not self.tried[amount].usable[self.moved.usable].all():
+            return np.inf, np.nan
+        return mean_and_error(self.moved.gain_over(self.tried[amount]))
+
+    def suffices(self, amount: float) -> bool:
+        return self.excess(amount)[0] <= 0
+
+    def row(self, shown: float, amount: float, error: float, note: str) -> dict[str, Any]:
+        """`shown` is the amount whose trial fills the other columns."""
+        excess, excess_se = self.excess(shown)
+        return (
+            {"amount": amount, "amount_se": error, **self.tried[shown].row()}
+            | {"excess": excess if np.isfinite(excess) else np.nan, "excess_se": excess_se}
+            | {"note": note}
+        )
+
+
+def what_it_takes(
+    economy: Economy, keep: float, tools: Mapping[str, tuple[float, float]], effort: AnyEffort
+) -> Search[pd.DataFrame]:
+    """A row for each tool. All amounts, and the best target, are tried on the same shocks."""
+    best = yield from best_target(economy, effort)
+    shared = {"r_star": economy.r_star, "keep": keep, "best_target": best.value}
+    if np.isnan(best.value):
+        nothing = {"amount": np.nan, "note": f"There is no best target to match. {best.note}"}
+        return pd.DataFrame([{"tool": name, **shared, **nothing} for name in tools])
+    moved = yield from trial(economy, {TARGET: best.value}, effort)
+    searches = [
+        _least_amount(_Tool(economy, effort, name, keep, moved), *ends)
+        for name, ends in tools.items()
+    ]
+    rows = zip(tools, (yield from together(searches)), strict=True)
+    table = pd.DataFrame([{"tool": name, **shared, **row} for name, row in rows])
+    return table.assign(note=[f"{note} {best.note}".strip() for note in table["note"]])
+
+
+def _least_amount(tool: _Tool, start: float, most: float) -> Search[dict[str, Any]]:
+    """Climb the ladder to the first amount that suffices, since more need not be better."""
+    for share in _LADDER:
+        if tool.suffices((yield from tool.attempt(start + share * (most - start)))):
+            break
+
+    def in_order() -> list[float]:
+        return sorted(tool.tried, key=lambda amount: abs(amount - start))
+
+    # If no rung will do, a dip beside the best one still might.
+    for _ in range(_HALVINGS):
+        if any(map(tool.suffices, amounts := in_order())):
+            break
+        place = int(np.argmin([tool.excess(amount)[0] for amount in amounts]))
+        for neighbour in amounts[max(place - 1, 0) : place + 2]:
+            yield from tool.attempt((neighbour + amounts[place]) / 2)
+
+    amounts = in_order()
+    first = next((k for k, amount in enumerate(amounts) if tool.suffices(amount)), None)
+    if first is None:
+        nearest = min(amounts, key=lambda amount: tool.excess(amount)[0])
+        note = f"No amount from {start:g} to {most:g} is enough. "
+        if np.isfinite(tool.excess(nearest)[0]):
+            note += f"The other columns are for {nearest:.3g}, which comes nearest."
+        else:
+            note += tool.tried[nearest].obstacle or "Each leaves some draws with no finite loss."
+        return tool.row(nearest, np.nan, np.nan, note)
+    if first == 0:
+        return tool.row(start, start, np.nan, "The target is as good already.")
+    return (yield from _crossing(tool, amounts[first - 1], amounts[first]))
+
+
+def _crossing(tool: _Tool, short: float, enough: float) -> Search[dict[str, Any]]:
+    """Bisect between an amount that falls short and one that is enough, and then interpolate."""
+    slopes = []
+    # Whole numbers are halved until they are neighbours, which no range takes long to reach.
+    for _ in range(_HALVINGS * (4 if tool.whole else 1)):
+        slopes.append((tool.excess(enough)[0] - tool.excess(short)[0]) / (enough - short))
+        middle = yield from tool.attempt((short + enough) / 2)
+        short, enough = (short, middle) if tool.suffices(middle) else (middle, enough)
+    over, under = tool.excess(short)[0], tool.excess(enough)[0]
+    if np.isinf(over):
+        note = "With less, the model has no solution or no finite loss."
+        return tool.row(enough, enough, np.nan, note)
+    amount = enough
+    if not tool.whole:
+        amount = yield from tool.attempt(short + (enough - short) * over / (over - under))
+    slope = next((s for s in slopes[_SLOPE_AFTER:] if np.isfinite(s)), np.nan)
+    return tool.row(amount, amount, tool.excess(amount)[1] / abs(slope), "")

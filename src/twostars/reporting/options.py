@@ -1,0 +1,139 @@
+"""The policy maker's table: each answer to a fall in r*, from an options exercise's saved rows.
+
+The rows run through the worlds, the first of which is the economy as estimated. In each, the first
+option keeps the target and changes nothing, and the second moves the target.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from twostars.reporting import views
+from twostars.reporting.views import View
+from twostars.reporting.wording import cap_statement, known, number, percent, points, text, words
+
+Row = Mapping[str, Any]
+
+LEFT_OUT = (
+    "Other tools have no cost here: asset purchases, negative rates and a new rule are free, and "
+    "are understood and believed at once. The move to a new target has no cost either, since only "
+    "the long run under each policy is compared."
+)
+_UNRANKED = "†"
+_INATTENTIVE = "attention "
+
+
+@dataclass(frozen=True)
+class Comparison:
+    headline: str
+    reading: str  # how to read the table
+    table: View
+    left_out: str
+    details: dict[str, View]  # by title
+
+
+def by_world(table: pd.DataFrame) -> dict[str, list[Row]]:
+    """Each world's rows. With several variants, an option's name begins with its variant's."""
+    if table["variant"].nunique() > 1:
+        table = table.assign(option=table["variant"] + ": " + table["option"])
+    groups = table.groupby("world", sort=False)
+    return {str(world): rows.to_dict("records") for world, rows in groups}
+
+
+def world_name(world: str) -> str:
+    if world.startswith(_INATTENTIVE):
+        return f"Less foresight: {world.removeprefix(_INATTENTIVE)}"
+    return f"On {world}" if "peak" in world else words(world)
+
+
+def is_unranked(row: Row) -> bool:
+    return not known(row["rank"])
+
+
+def comparison(table: pd.DataFrame) -> Comparison:
+    (_, own), *others = by_world(table).items()
+    marks, notes = views.footnotes(row["note"] for row in own)
+    rows = []
+    for row, mark in zip(own, marks, strict=True):
+        elsewhere = [{other["option"]: other for other in theirs} for _, theirs in others]
+        settings = f" ({row['settings']})" if text(row["settings"]) else ""
+        rows.append(
+            [row["option"] + settings + mark, number(row["target"]), _loss(row)]
+            + [views.estimate(row, "at_bound"), _rank(row)]
+            + [_loss(world.get(row["option"])) for world in elsewhere]
+        )
+    headings = ["Option", "Target, %", "Loss, %", "At the bound, %", "Rank"]
+    headings += [f"{world_name(world)}, loss" for world, _ in others]
+    if table["rank"].isna().any():
+        notes.append(
+            f"{_UNRANKED} The model has no solution in some quarters, or in any, so this case is "
+            "not ranked. Where a loss is shown, each such quarter is charged the cap."
+        )
+    columns = ["variant", "world", "option", "loss", "gain", "gain_left", "at_bound", "capped"]
+    details = {"Each option's gain, and how much of it is left elsewhere": [*columns, "failed"]}
+    return Comparison(
+        _headline([row for row in own if row["variant"] == own[0]["variant"]]),
+        _reading(own[0], [world for world, _ in others]),
+        View(headings, rows, notes=notes),
+        LEFT_OUT,
+        {title: views.readable(table, shown) for title, shown in details.items()},
+    )
+
+
+def brief(table: pd.DataFrame) -> View:
+    """For the terminal: the economy as estimated."""
+    own = next(iter(by_world(table).values()))
+    rows = [
+        [r["option"], number(r["target"]), _loss(r), percent(r["at_bound"]), _rank(r)] for r in own
+    ]
+    notes = [f"{_UNRANKED} Not ranked: some quarters have no solution."] * any(
+        map(is_unranked, own)
+    )
+    return View(["Option", "Target", "Loss, %", "Bound, %", "Rank"], rows, notes=notes)
+
+
+def _loss(row: Row | None) -> str:
+    if row is None:
+        return ""
+    return views.estimate(row, "loss") + f" {_UNRANKED}" * is_unranked(row)
+
+
+def _rank(row: Row) -> str:
+    return "not ranked" if is_unranked(row) else number(row["rank"], 0)
+
+
+def _headline(rows: list[Row]) -> str:
+    kept, moved, *_ = rows
+    said = f"With r* {points(kept['fall'])} lower, at {number(kept['r_star'], 1)}%, "
+    if known(kept["loss"]):
+        said += f"a {kept['target']:g}% target loses {number(kept['loss'])}% of consumption"
+    else:
+        said += f"the model has no solution at a {kept['target']:g}% target"
+    if known(moved["loss"]):
+        said += f", and the best target, {number(moved['target'], 1)}%, {number(moved['loss'])}%"
+    if ranked := [row for row in rows if not is_unranked(row)]:
+        first = min(ranked, key=lambda row: row["rank"])
+        return f"{said}. Of the options that can be ranked, “{first['option']}” loses least."
+    return f"{said}. No option can be ranked."
+
+
+def _reading(first: Row, worlds: list[str]) -> str:
+    said = [
+        "Losses are in percent of consumption, every quarter, with the simulation's standard error "
+        "in brackets. Lower is better.",
+        cap_statement(first["cap"]),
+    ]
+    if worlds:
+        said.append("The last columns hold each option as it is, and change the economy.")
+    if any(not world.startswith(_INATTENTIVE) for world in worlds):
+        said.append("Another peak is another set of parameters that fits the data.")
+    else:
+        said.append("There is no other peak of the posterior to try.")
+    if any(world.startswith(_INATTENTIVE) for world in worlds):
+        said.append(
+            "With less foresight, people give that weight, and not 1, to what they expect next "
+            "quarter; the other parameters are not estimated again."
+        )
+    return " ".join(said)
