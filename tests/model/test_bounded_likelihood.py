@@ -69,6 +69,7 @@ def test_it_is_near_a_particle_filter(data):
 def test_the_pooled_score_is_zero_at_the_true_parameters(simulated):
     def z_scores(elb):
         scores = np.array([run(data, elb)[1] for data, _ in simulated])
+        scores = scores[:, scores.any(axis=0)]  # Away from the bound, other tools do nothing.
         return np.abs(scores.mean(axis=0)) / scores.std(axis=0) * np.sqrt(len(scores))
 
     assert z_scores(ZERO).max() < 3 < z_scores(ZERO - 100).max()
