@@ -12,8 +12,13 @@ def log_trend(level: pd.Series, periods_a_year: int, extrapolate: bool = False) 
     """The trend τ that minimises Σ (log level - τ)² + λ Σ (Δ²τ)², as a level.
 
     This is the filter of Hodrick and Prescott (1997), with λ scaled to the frequency as in Ravn and
-    Uhlig (2002). It uses the whole series, whatever the sample. Missing values stay missing,
-    unless the trend is to `extrapolate` through them, which it does in a straight line.
+    Uhlig (2002).
+
+    Args:
+        level: A positive series. All of it is used, whatever the sample.
+        periods_a_year: Its frequency, which sets λ: 1,600 for quarters.
+        extrapolate: Whether the trend runs on through missing values, in a straight line. Otherwise
+            they stay missing.
     """
     known = level.dropna()
     if len(known) < 3:

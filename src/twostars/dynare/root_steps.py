@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from jaxtyping import Float
 
 Function = Callable[[np.ndarray], np.ndarray]
 
@@ -24,8 +25,14 @@ def _has_stalled(sizes: list[float]) -> bool:
     return len(sizes) > _PATIENCE and not sizes[-1] < 0.999 * sizes[-_PATIENCE]
 
 
-def newton(f: Function, jacobian: Function, x: np.ndarray) -> np.ndarray:
-    """Newton's method, with each step halved until the residuals fall."""
+def newton(f: Function, jacobian: Function, x: Float[np.ndarray, " n"]) -> Float[np.ndarray, " n"]:
+    """Solve f(x) = 0 by Newton's method, with each step halved until the residuals fall.
+
+    Args:
+        f: The residuals at any point.
+        jacobian: Their derivatives at any point.
+        x: The starting point.
+    """
     residuals, sizes = f(x), []
     for _ in range(_allowed(_NEWTON_STEPS, x)):
         sizes.append(float(residuals @ residuals))
@@ -44,11 +51,16 @@ def newton(f: Function, jacobian: Function, x: np.ndarray) -> np.ndarray:
     return x
 
 
-def dogleg(f: Function, jacobian: Function, x: np.ndarray) -> np.ndarray:
-    """Powell's (1970) dogleg trust region, in variables scaled by the Jacobian's columns.
+def dogleg(f: Function, jacobian: Function, x: Float[np.ndarray, " n"]) -> Float[np.ndarray, " n"]:
+    """Solve f(x) = 0 by Powell's (1970) dogleg trust-region method.
 
-    It is the kind of method that Dynare uses by default, so of several roots it tends to find the
-    same one.
+    The variables are scaled by the Jacobian's columns. It is the kind of method that Dynare uses by
+    default, so of several roots it tends to find the same one.
+
+    Args:
+        f: The residuals at any point.
+        jacobian: Their derivatives at any point.
+        x: The starting point.
     """
     residuals, slopes = f(x), jacobian(x)
     scale = np.linalg.norm(slopes, axis=0)
@@ -75,8 +87,11 @@ def dogleg(f: Function, jacobian: Function, x: np.ndarray) -> np.ndarray:
 
 
 def _within(
-    radius: float, slopes: np.ndarray, residuals: np.ndarray, full: np.ndarray
-) -> np.ndarray:
+    radius: float,
+    slopes: Float[np.ndarray, "n n"],
+    residuals: Float[np.ndarray, " n"],
+    full: Float[np.ndarray, " n"],
+) -> Float[np.ndarray, " n"]:
     """Where the path by steepest descent, and on to the full step, leaves the region."""
     if np.linalg.norm(full) <= radius:
         return full
@@ -89,8 +104,16 @@ def _within(
     return corner + leg * (np.sqrt(b * b - a * c) - b) / a
 
 
-def least_squares(f: Function, jacobian: Function, x: np.ndarray) -> np.ndarray:
-    """A trust region solved exactly (Moré, 1978), in the variables' own units."""
+def least_squares(
+    f: Function, jacobian: Function, x: Float[np.ndarray, " n"]
+) -> Float[np.ndarray, " n"]:
+    """Minimise the squared residuals with SciPy's trust-region method, and polish by Newton's.
+
+    Args:
+        f: The residuals at any point.
+        jacobian: Their derivatives at any point.
+        x: The starting point.
+    """
     from scipy import optimize
 
     limits = {"gtol": None, "xtol": 1e-14, "ftol": 1e-12, "max_nfev": _allowed(_EVALUATIONS, x)}
@@ -100,7 +123,9 @@ def least_squares(f: Function, jacobian: Function, x: np.ndarray) -> np.ndarray:
         return x
 
 
-def newton_step(jacobian: np.ndarray, residuals: np.ndarray) -> np.ndarray | None:
+def newton_step(
+    jacobian: Float[np.ndarray, "n n"], residuals: Float[np.ndarray, " n"]
+) -> Float[np.ndarray, " n"] | None:
     """Newton's step, or the shortest of them if there are many. None if it is not finite."""
     from scipy.linalg import lstsq
 
@@ -111,7 +136,7 @@ def newton_step(jacobian: np.ndarray, residuals: np.ndarray) -> np.ndarray | Non
     return lstsq(matrix, right, _SINGULAR, check_finite=False, lapack_driver="gelsy")[0] / columns
 
 
-def independent(jacobian: np.ndarray) -> tuple[list[int], list[int]]:
+def independent(jacobian: Float[np.ndarray, "n n"]) -> tuple[list[int], list[int]]:
     """The rows and columns of a largest invertible part, by QR with column pivoting."""
     from scipy.linalg import qr
 
@@ -122,7 +147,9 @@ def independent(jacobian: np.ndarray) -> tuple[list[int], list[int]]:
     return sorted(rows[:rank].tolist()), sorted(columns[:rank].tolist())
 
 
-def _balanced(jacobian: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _balanced(
+    jacobian: Float[np.ndarray, "n n"],
+) -> tuple[Float[np.ndarray, "n n"], Float[np.ndarray, " n"], Float[np.ndarray, " n"]]:
     """The matrix with its rows and then its columns scaled to unit size, and those scales.
 
     A row or column that is zero but for rounding, as a unit root leaves, becomes zero.

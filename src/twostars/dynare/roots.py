@@ -5,6 +5,7 @@ from functools import cached_property, partial
 from graphlib import TopologicalSorter
 
 import numpy as np
+from jaxtyping import Float
 
 from twostars.dynare.derivatives import gradient
 from twostars.dynare.expressions import Expression, Program, leaves
@@ -44,16 +45,22 @@ class StaticSystem:
     def _at(self, values: Mapping[str, float], x: np.ndarray) -> dict[str, float]:
         return {**values, **dict(zip(self.unknowns, x, strict=True))}
 
-    def residuals(self, values: Mapping[str, float], x: np.ndarray) -> np.ndarray:
+    def residuals(
+        self, values: Mapping[str, float], x: Float[np.ndarray, " unknown"]
+    ) -> Float[np.ndarray, " equation"]:
         return np.array(self._residuals(self._at(values, x)))
 
-    def jacobian(self, values: Mapping[str, float], x: np.ndarray) -> np.ndarray:
+    def jacobian(
+        self, values: Mapping[str, float], x: Float[np.ndarray, " unknown"]
+    ) -> Float[np.ndarray, "equation unknown"]:
         places, program = self._slopes
         matrix = np.zeros((len(x), len(x)))
         matrix[places] = program(self._at(values, x))
         return matrix
 
-    def errors(self, values: Mapping[str, float], x: np.ndarray) -> np.ndarray:
+    def errors(
+        self, values: Mapping[str, float], x: Float[np.ndarray, " unknown"]
+    ) -> Float[np.ndarray, " equation"]:
         """Each residual's size, relative to that of its terms where they exceed 1."""
         with np.errstate(all="ignore"):
             terms = np.nan_to_num(np.abs(self.jacobian(values, x) * x), posinf=0).max(axis=1)
@@ -64,7 +71,9 @@ class StaticSystem:
     def is_linear(self) -> bool:
         return {leaf.name for leaf in leaves(self.slopes.values())}.isdisjoint(self.unknowns)
 
-    def solve(self, values: Mapping[str, float], guess: np.ndarray) -> tuple[np.ndarray, bool]:
+    def solve(
+        self, values: Mapping[str, float], guess: Float[np.ndarray, " unknown"]
+    ) -> tuple[Float[np.ndarray, " unknown"], bool]:
         """The best point found, and whether it is a root.
 
         Several methods are tried, first on the blocks of the equations' triangular form (Dulmage
@@ -102,7 +111,10 @@ class StaticSystem:
         return partial(self.residuals, values), partial(self.jacobian, values)
 
     def _is_root(self, values: Mapping[str, float], x: np.ndarray) -> bool:
-        """exp(x) = 0 has small residuals far out, but Newton's steps do not shrink there."""
+        """Whether the residuals are small and Newton's step is too.
+
+        The second test is needed since an equation such as exp(x) = 0 has small residuals far out.
+        """
         residuals = self.residuals(values, x)
         if not (np.abs(residuals).max() < TOLERANCE or self.errors(values, x).max() < _EXACT):
             return False

@@ -4,15 +4,18 @@ from collections.abc import Mapping
 from types import ModuleType
 
 import numpy as np
+from jaxtyping import Float
 
 from twostars.dynare.expressions import Expression, Program
 from twostars.dynare.operations import Numeric
 
 
 class SparseMatrix:
-    """Under JAX the entries are placed by masks and sums: a fused kernel can hold no scatter, and
-    the gradient of a gather is one. Each row's few entries are selected first, and then spread
-    over its columns, which is far cheaper than a mask of every entry over every cell.
+    """A matrix whose few entries that are not zero are expressions.
+
+    Under JAX the entries are placed by masks and sums, because a fused kernel can hold no scatter,
+    and the gradient of a gather is one. Each row's few entries are selected first and then placed
+    in its columns, which is far cheaper than a mask of every entry over every cell.
     """
 
     def __init__(
@@ -32,7 +35,9 @@ class SparseMatrix:
         for row, slots in enumerate(by_row):
             self._slots[row, : len(slots)] = np.reshape(slots, (-1, 2))
 
-    def __call__(self, values: Mapping[str, Numeric], xp: ModuleType) -> np.ndarray:
+    def __call__(
+        self, values: Mapping[str, Numeric], xp: ModuleType
+    ) -> Float[np.ndarray, "row column"]:
         computed = self._program(values, xp)
         if not computed:
             return xp.asarray(self._numbers)

@@ -10,6 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jaxtyping import Float
 
 from twostars.dynare.equations import Equation
 from twostars.dynare.expressions import (
@@ -151,14 +152,16 @@ class SteadyState:
 
 
 class _Search(NamedTuple):
-    best: Array  # the point with the smallest residuals so far
-    size: Array  # their sum of squares
-    jacobian: Array  # at that point
-    step: Array  # from it, to be tried next
+    best: Float[Array, " unknown"]  # the point with the smallest residuals so far
+    size: Float[Array, ""]  # their sum of squares
+    jacobian: Float[Array, "equation unknown"]  # at that point
+    step: Float[Array, " unknown"]  # from it, to be tried next
     evaluations: int
 
 
-def _root(system: StaticSystem, values: Mapping[str, Numeric]) -> tuple[dict[str, Numeric], Array]:
+def _root(
+    system: StaticSystem, values: Mapping[str, Numeric]
+) -> tuple[dict[str, Numeric], Float[Array, " equation"]]:
     """The root and its residuals, by Newton's method with step halving.
 
     The search carries no gradient. One last step from its end does, and that step's derivative,

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Literal, TypeAlias
 
 import numpy as np
 import xarray as xr
+from jaxtyping import Float
 
 from twostars.runtime.files import atomic
 
@@ -30,15 +31,15 @@ def arviz() -> ModuleType:
     return arviz
 
 
-def ess(draws: np.ndarray, method: Literal["bulk", "tail", "mean"]) -> float:
-    """The effective size of (chain, draw) draws. The tails are those beyond 5% and 95%."""
+def ess(draws: Float[np.ndarray, "chain draw"], method: Literal["bulk", "tail", "mean"]) -> float:
+    """The effective sample size. The tails are those beyond 5% and 95%."""
     tails = {"prob": (0.05, 0.95)} if method == "tail" else {}  # 1.x has another default
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # `diagnose` reports short and stuck chains itself
         return float(arviz().ess(draws, method=method, **tails))
 
 
-def r_hat(draws: np.ndarray) -> float:
+def r_hat(draws: Float[np.ndarray, "chain draw"]) -> float:
     """Rank-normalised split R-hat. ArviZ has none for one chain, whose halves stand in for two."""
     chains = draws if len(draws) > 1 else draws[:, : draws.size // 2 * 2].reshape(2, -1)
     with warnings.catch_warnings():
@@ -46,8 +47,15 @@ def r_hat(draws: np.ndarray) -> float:
         return float(arviz().rhat(chains))
 
 
+def hdi(draws: Float[np.ndarray, "chain draw"], probability: float) -> tuple[float, float]:
+    """The highest-density interval: the shortest that holds this share of all the draws."""
+    # The two versions name the second argument differently.
+    low, high = arviz().hdi(draws.ravel(), probability)
+    return float(low), float(high)
+
+
 def from_groups(groups: Mapping[str, xr.Dataset]) -> Fit:
-    """Datasets go in as they are: the two versions' `from_dict` read the same call differently."""
+    """A fit with these groups. The versions' own `from_dict` read the same call differently."""
     if arviz().__version__.startswith("0."):
         return arviz().InferenceData(**groups)
     return xr.DataTree.from_dict(dict(groups))
@@ -66,7 +74,7 @@ def is_fit(thing: object) -> bool:
 
 
 def save(fit: Fit, path: Path) -> None:
-    """HDF5 crashes the process when the disk fills up under it, so it only writes to memory."""
+    """Write a fit as netCDF. HDF5 crashes if the disk fills up under it, so it writes to memory."""
     groups = {name: group(fit, name).drop_encoding() for name in group_names(fit)}
     # Compressed data carry a checksum, so damage to the file cannot be read as draws.
     encoding = {

@@ -4,65 +4,81 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from jaxtyping import Float
 from scipy.optimize import brentq
 from scipy.special import expit, logsumexp
+from scipy.stats import Covariance, multivariate_normal
+
+Points: TypeAlias = Float[np.ndarray, "point parameter"]
 
 
 class LogMass(NamedTuple):
+    """An estimate of the log of a density's integral."""
+
     value: float
     se: float  # its Monte Carlo error
 
 
 @dataclass(frozen=True)
 class Normal:
-    mean: np.ndarray  # (parameter,)
-    root: np.ndarray  # the lower Cholesky factor of its covariance
+    """A multivariate normal distribution."""
+
+    mean: Float[np.ndarray, " parameter"]
+    root: Float[np.ndarray, "parameter parameter"]  # the lower Cholesky factor of its covariance
 
     @cached_property
-    def _whitener(self) -> np.ndarray:
-        return np.linalg.inv(self.root).T
+    def _covariance(self) -> Covariance:
+        return Covariance.from_cholesky(self.root)
 
-    def distance(self, points: np.ndarray) -> np.ndarray:
-        """Mahalanobis's, squared, for each row."""
-        return (((points - self.mean) @ self._whitener) ** 2).sum(axis=1)
+    def distance(self, points: Points) -> Float[np.ndarray, " point"]:
+        """Each point's squared Mahalanobis distance from the mean."""
+        return (self._covariance.whiten(points - self.mean) ** 2).sum(axis=1)
 
-    def log_density(self, points: np.ndarray) -> np.ndarray:
-        constant = np.log(np.sqrt(2 * np.pi) * np.diag(self.root)).sum()
-        return -self.distance(points) / 2 - constant
+    def log_density(self, points: Points) -> Float[np.ndarray, " point"]:
+        return np.atleast_1d(multivariate_normal.logpdf(points, self.mean, self._covariance))
 
 
 @dataclass(frozen=True)
 class Mixture:
     normals: Sequence[Normal]
-    weights: np.ndarray  # (normal,), adding up to 1
+    weights: Float[np.ndarray, " normal"]  # they add up to 1
 
-    def draw(self, count: int, generator: np.random.Generator) -> np.ndarray:
+    def draw(self, count: int, generator: np.random.Generator) -> Points:
         points = generator.standard_normal((count, len(self.normals[0].mean)))
         chosen = generator.choice(len(self.normals), count, p=self.weights)
         for k, normal in enumerate(self.normals):
             points[chosen == k] = normal.mean + points[chosen == k] @ normal.root.T
         return points
 
-    def log_density(self, points: np.ndarray) -> np.ndarray:
+    def log_density(self, points: Points) -> Float[np.ndarray, " point"]:
         each = np.array([normal.log_density(points) for normal in self.normals])
         return np.logaddexp.reduce(each + np.log(self.weights)[:, None])
 
 
 def bridge_sampling(
-    draws: np.ndarray,
-    log_densities: np.ndarray,
-    log_density: Callable[[np.ndarray], np.ndarray],
+    draws: Points,
+    log_densities: Float[np.ndarray, " point"],
+    log_density: Callable[[Points], Float[np.ndarray, " point"]],
     proposal: Mixture,
     count: int,
     generator: np.random.Generator,
 ) -> LogMass:
-    """Meng and Wong's (1996) optimal bridge, with Frühwirth-Schnatter's (2004) error.
+    """Estimate the log of the integral of an unnormalised density, from draws of it.
 
-    `draws` is (draw, parameter), in the chains' order, and `count` more come from `proposal`. That
-    must have been fitted to other draws than these, or the estimate is biased down.
+    The method is the optimal bridge of Meng and Wong (1996), with the relative error of
+    Frühwirth-Schnatter (2004). Its equation for the integral is solved by Brent's method.
+
+    Args:
+        draws: Draws from the density, in the chains' order.
+        log_densities: The log density at each of them.
+        log_density: The log density at any points.
+        proposal: An approximation to the density. It must have been fitted to other draws than
+            these, or the estimate is biased down.
+        count: How many points to draw from the proposal.
+        generator: The source of those points.
     """
     proposals = proposal.draw(count, generator)
     at_draws = log_densities - proposal.log_density(draws)
@@ -87,8 +103,8 @@ def total(masses: Sequence[LogMass]) -> LogMass:
     return LogMass(value, float(np.linalg.norm(np.exp(values - value) * errors)))
 
 
-def relative_error(values: np.ndarray) -> float:
-    """Of the mean. Means of batches allow for a chain's autocorrelation."""
+def relative_error(values: Float[np.ndarray, " draw"]) -> float:
+    """The standard error of a chain's mean, as a share of that mean, by batch means."""
     batches = np.array_split(values, max(int(np.sqrt(len(values))), 2))
     means = np.array([batch.mean() for batch in batches])
     return float(means.std(ddof=1) / np.sqrt(len(means)) / values.mean())

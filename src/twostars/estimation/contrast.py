@@ -1,20 +1,18 @@
 """What would tell two peaks apart: where their parameters differ, and what they predict."""
 
 import math
-from collections.abc import Iterator
-from itertools import combinations
 
 import numpy as np
 import pandas as pd
 
 from twostars.errors import TwostarsError
+from twostars.estimation.moments import sample_moments
 from twostars.estimation.posterior import Posterior
 from twostars.estimation.replicates import replicate
 from twostars.model.model import Model
 from twostars.runtime.seeds import stream
 
 _SAMPLES = 1000
-_LAGS = (1, 4)
 
 
 def contrast_peaks(
@@ -42,7 +40,7 @@ def contrast_peaks(
         )
     peaks, table = (posterior.peaks[first], posterior.peaks[second]), []
     for name in posterior.priors:
-        # A fit of the first release knows only the spread of the peak that it sampled.
+        # A fit of the first release has standard deviations only for the peak that it sampled.
         means = [(peak.mean or peak.parameters)[name] for peak in peaks]
         sds = [peak.sd[name] if peak.sd else posterior.draws[name].std() for peak in peaks]
         table.append(("parameter", name, "mean", *means, np.nan, _distance(means, sds)))
@@ -51,7 +49,10 @@ def contrast_peaks(
     modes = [model.as_rows(model.complete(posterior.fixed | peak.parameters)) for peak in peaks]
     # Both peaks meet the same shocks, which takes most of the noise out of their difference.
     made_up = [replicate(model, np.tile(m, (_SAMPLES, 1)), data, stream(0, "peaks")) for m in modes]
-    for name, statistic, values in _moments(np.vstack([data[None], *made_up]), model.observed):
+    scarce = [name for name in model.observed if posterior.data[name].count() <= 2]
+    for statistic, name, values in sample_moments(np.vstack([[data], *made_up]), model.observed):
+        if name in scarce:
+            continue
         by_peak = values[1:].reshape(2, -1)
         means, sds = by_peak.mean(axis=1).tolist(), by_peak.std(axis=1).tolist()
         table.append(("moment", name, statistic, *means, values[0], _distance(means, sds)))
@@ -63,21 +64,3 @@ def contrast_peaks(
 
 def _distance(means: list[float], sds: list[float]) -> float:
     return abs(means[0] - means[1]) / max(math.hypot(*sds) / math.sqrt(2), 1e-300)
-
-
-def _moments(samples: np.ndarray, names: tuple[str, ...]) -> Iterator[tuple[str, str, np.ndarray]]:
-    """Of (sample, period, series), over the cells that are not missing in the first sample."""
-    series = dict(zip(names, np.moveaxis(samples, -1, 0), strict=True))
-    pairs = [
-        (f"{a} and {b}", "correlation", series[a], series[b]) for a, b in combinations(names, 2)
-    ]
-    for name, x in series.items():
-        if (seen := x[:, np.isfinite(x[0])]).shape[1] > 2:
-            yield name, "mean", seen.mean(axis=1)
-            yield name, "standard deviation", seen.std(axis=1, ddof=1)
-        pairs += [(name, f"autocorrelation at lag {k}", x[:, k:], x[:, :-k]) for k in _LAGS]
-    for name, statistic, x, y in pairs:
-        both = np.isfinite(x[0] + y[0])
-        if both.sum() > 2 and np.ptp(x[0, both]) > 0 and np.ptp(y[0, both]) > 0:
-            x, y = (v[:, both] - v[:, both].mean(axis=1, keepdims=True) for v in (x, y))
-            yield name, statistic, (x * y).mean(axis=1) / (x.std(axis=1) * y.std(axis=1))

@@ -12,6 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Float, Int
 from scipy.special import ndtri
 
 from twostars.errors import TwostarsError
@@ -19,23 +20,25 @@ from twostars.model.model import Model
 from twostars.model.priors import INVERSE_GAMMAS, Prior
 
 _REAL, _ONE_SIDED, _BETWEEN, _SCALE = range(4)
-_LINEAR_FROM = 4.0  # prior means
+_LINEAR_FROM = 4.0  # A scale's map is nearly linear beyond this many prior means.
 _STRAIGHT_FROM = 200.0  # past this z a scale's map is a straight line, and its formula underflows
-_FAR_BOUND = 1000.0  # prior widths
+_FAR_BOUND = 1000.0  # A bound that is this many prior widths away is treated as none.
 
 
 class Coordinates(NamedTuple):
-    """parameter = origin + scale * shape(z), with a shape for each kind. Arrays: (parameter,)."""
+    """parameter = origin + scale * shape(z), with a function `shape` for each kind of range."""
 
-    kind: np.ndarray
-    origin: np.ndarray
-    scale: np.ndarray  # negative for a parameter that has only an upper bound
+    kind: Int[np.ndarray, " parameter"]
+    origin: Float[np.ndarray, " parameter"]
+    scale: Float[np.ndarray, " parameter"]  # negative if there is only an upper bound
 
     @classmethod
     def linear(cls, origin: np.ndarray, scale: np.ndarray) -> "Coordinates":
         return cls(np.full(len(origin), _REAL), origin, scale)
 
-    def to_parameters(self, z: Array) -> Array:
+    def to_parameters(
+        self, z: Float[Array, "*point parameter"]
+    ) -> Float[Array, "*point parameter"]:
         of_scales = self._only(_SCALE, z)
         excess = jnp.maximum(of_scales - _STRAIGHT_FROM, 0)
         softened = _LINEAR_FROM * jax.nn.softplus(-jnp.minimum(of_scales, _STRAIGHT_FROM))
@@ -47,7 +50,9 @@ class Coordinates(NamedTuple):
         ]
         return self.origin + self.scale * sum(self._only(k, s) for k, s in enumerate(shapes))
 
-    def from_parameters(self, parameters: np.ndarray) -> np.ndarray:
+    def from_parameters(
+        self, parameters: Float[np.ndarray, "*point parameter"]
+    ) -> Float[np.ndarray, "*point parameter"]:
         def unsoften(y: np.ndarray) -> np.ndarray:
             return y + np.log(-np.expm1(-y))
 
@@ -90,7 +95,7 @@ def kept_probabilities(model: Model, name: str, prior: Prior) -> tuple[float, fl
     return float(below), float(above)
 
 
-def starting_point(model: Model, priors: Mapping[str, Prior]) -> np.ndarray:
+def starting_point(model: Model, priors: Mapping[str, Prior]) -> Float[np.ndarray, " parameter"]:
     """Each parameter's initial value, or else its prior mean, moved just inside its range."""
 
     def start(name: str, prior: Prior) -> float:
@@ -106,7 +111,13 @@ def starting_point(model: Model, priors: Mapping[str, Prior]) -> np.ndarray:
 def coordinates(
     model: Model, priors: Mapping[str, Prior], free: Container[str] = ()
 ) -> Coordinates:
-    """Those in `free` are only centred and scaled, for the caller to keep in range."""
+    """Choose each parameter's map from the real line, by its range and its prior's family.
+
+    Args:
+        model: It gives each parameter's range.
+        priors: The prior of each estimated parameter.
+        free: Parameters that are only centred and scaled, which the caller must keep in range.
+    """
 
     def describe(name: str, prior: Prior, start: float) -> tuple[int, float, float]:
         low, high = allowed_range(model, name, prior)

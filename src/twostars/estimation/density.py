@@ -4,12 +4,13 @@ import hashlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Float, Int
 
 from twostars.errors import TwostarsError
 from twostars.estimation.coordinates import (
@@ -29,42 +30,59 @@ _BATCH = 64
 _HUGE = 1e300  # stands for infinity where a gradient passes through
 MAX_BOUNDARIES = 7
 
+_AnyArray = TypeVar("_AnyArray", np.ndarray, Array)
+
 
 class Point(NamedTuple):
     """The density at one point, or a row for each of several."""
 
-    log_density: np.ndarray  # in the sampler's coordinates; -inf where rejected
-    gradient: np.ndarray  # (..., parameter); zero where rejected
-    parameters: np.ndarray  # (..., parameter)
-    log_posterior: np.ndarray  # log prior + log likelihood, without the Jacobian
-    by_quarter: np.ndarray  # (..., period): the log likelihood's terms
-    status: np.ndarray
+    log_density: Float[np.ndarray, "*point"]  # in the sampler's coordinates; -inf where rejected
+    gradient: Float[np.ndarray, "*point parameter"]  # zero where rejected
+    parameters: Float[np.ndarray, "*point parameter"]
+    log_posterior: Float[np.ndarray, "*point"]  # log prior + log likelihood, without the Jacobian
+    by_quarter: Float[np.ndarray, "*point period"]  # the log likelihood's terms
+    status: Int[np.ndarray, "*point"]
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Density:
-    data: np.ndarray
-    prior_terms: np.ndarray  # a row of `Terms` for each estimated parameter
+    """The log posterior density as a function of unconstrained coordinates z.
+
+    Attributes:
+        data: The observations, in which NaN is missing.
+        prior_terms: The `Terms` of each estimated parameter's prior.
+        coordinates: The map from z to the estimated parameters.
+        fixed: A value for each of the model's parameters, which is zero for the estimated ones.
+        placement: The matrix that puts the estimated parameters among the model's.
+        boundaries: A row (n, d) for each plane n z = d beyond which a penalty lowers the density.
+            They keep chains on one peak.
+        softplus_width: The width of the softplus that keeps each parameter above the model's floor
+            for it, or zero if none does.
+        ranges: The least and the most that each parameter's prior and the model allow.
+        model: The model.
+        jacobian: The weight of the log Jacobian. At 0 this is the parameters' own density.
+        elb: The lower bound in each period, if the likelihood has it.
+    """
+
+    data: Float[np.ndarray, "period series"]
+    prior_terms: Float[np.ndarray, "parameter term"]
     coordinates: Coordinates
-    fixed: np.ndarray  # a value for each of the model's parameters; zero for the estimated ones
-    placement: np.ndarray  # puts the estimated ones among them
-    # Rows (n, d): past n z = d the log density bends down, which keeps chains on one peak.
-    boundaries: np.ndarray
-    # For each estimated parameter, the width of the softplus that keeps it above the model's floor
-    # for it (zero if none does), and the least and the most that its prior and the model allow.
-    softplus_width: np.ndarray
-    ranges: np.ndarray
+    fixed: Float[np.ndarray, " model_parameter"]
+    placement: Float[np.ndarray, "parameter model_parameter"]
+    boundaries: Float[np.ndarray, "boundary parameter+1"]
+    softplus_width: Float[np.ndarray, " parameter"]
+    ranges: Float[np.ndarray, "parameter 2"]
     model: Model = field(metadata={"static": True})
-    jacobian: float = 1.0  # 0 makes it the density of the parameters themselves
-    elb: np.ndarray | None = None  # (period,) the lower bound, if the likelihood has it
+    jacobian: float = 1.0
+    elb: Float[np.ndarray, " period"] | None = None
 
     def key(self) -> str:
         """A hash of all that decides its values."""
         return digest(self.model.hash, jax.tree.leaves(self))
 
-    def at(self, z: np.ndarray) -> Point:
-        """At one point, or at each row."""
+    def at(self, z: Float[np.ndarray, "*point parameter"]) -> Point:
+        """The density and its gradient at one point, or at each row."""
         if z.ndim == 1:
             return Point(*(column[0] for column in self._at_batch(z[None])))
         batches = [z[start : start + _BATCH] for start in range(0, len(z), _BATCH)]
@@ -72,10 +90,12 @@ class Density:
         columns = zip(*run(self._at_batch, batches), strict=True)
         return Point(*map(np.concatenate, columns))
 
-    def log_density(self, z: np.ndarray) -> np.ndarray:
+    def log_density(self, z: Float[np.ndarray, "*point parameter"]) -> Float[np.ndarray, "*point"]:
         return self.at(z).log_density
 
-    def curvature(self, z: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    def curvature(
+        self, z: Float[np.ndarray, " parameter"], steps: Float[np.ndarray, " parameter"]
+    ) -> Float[np.ndarray, "parameter parameter"]:
         """Minus the Hessian, by differences of the gradient: one-sided next to a rejected point."""
         sides = [self.at(z + sign * np.diag(steps)) for sign in (-1, 1)]
         usable = np.array([np.isfinite(side.log_density) for side in sides])
@@ -99,25 +119,33 @@ def digest(settings: object, arrays: Iterable[np.ndarray]) -> str:
     return hashed.hexdigest()
 
 
-def boundary_penalty(boundaries: Any, z: Any) -> Any:
-    """What boundaries take off the log density at z. It works on NumPy's arrays and on JAX's."""
+def boundary_penalty(boundaries: np.ndarray, z: _AnyArray) -> _AnyArray:
+    """What the boundaries take off the log density at z, which grows with the squared overshoot."""
     beyond = (boundaries[..., :-1] * z).sum(-1) - boundaries[..., -1]
     return 2 * ((beyond * (beyond > 0)) ** 2).sum(-1)
 
 
 def build_density(
     model: Model,
-    data: np.ndarray,
+    data: Float[np.ndarray, "period series"],
     priors: Mapping[str, Prior],
     fixed: Mapping[str, float],
     *,
     above_floors: bool = False,
     elb: np.ndarray | None = None,
 ) -> Density:
-    """With `above_floors`, the edge of determinacy is out of the coordinates' reach.
+    """The posterior density of a model's estimated parameters.
 
-    NUTS counts each trajectory that meets that edge as divergent, which can be one in five. The
-    posterior is the same either way, but `coordinates` alone then no longer gives the parameters.
+    Args:
+        model: The model.
+        data: Its observed series, in which NaN is missing.
+        priors: The prior of each estimated parameter.
+        fixed: Values that replace the model's calibration of the others.
+        above_floors: Whether to put the edge of determinacy out of the coordinates' reach. NUTS
+            counts each trajectory that meets that edge as divergent, which can be one in five. The
+            posterior is the same either way, but `coordinates` alone then no longer gives the
+            parameters.
+        elb: The lower bound in each period, if the likelihood is to have it.
     """
     flat = likelihood_density(model, data, list(priors), fixed, elb)
     ranges = {name: allowed_range(model, name, prior) for name, prior in priors.items()}
@@ -163,8 +191,8 @@ def likelihood_density(
 
 def draw_priors(
     model: Model, priors: Mapping[str, Prior], count: int, generator: np.random.Generator
-) -> np.ndarray:
-    """A row for each draw. Each prior is cut to its parameter's range."""
+) -> Float[np.ndarray, "draw parameter"]:
+    """Draw from the priors, each cut to its parameter's range, by inversion and rejection."""
     columns = []
     for name, prior in priors.items():
         (low, high), kept = (
@@ -187,7 +215,9 @@ def draw_priors(
     return np.column_stack(columns)
 
 
-def log_priors(terms: np.ndarray, x: Array) -> Array:
+def log_priors(
+    terms: Float[np.ndarray, "parameter term"], x: Float[Array, " parameter"]
+) -> Float[Array, " parameter"]:
     """Each parameter's log prior density inside its support, from a row of `Terms` for each."""
     weight = Terms(*terms.T)
     y = (x - weight.shift) / weight.width
@@ -206,7 +236,9 @@ def log_priors(terms: np.ndarray, x: Array) -> Array:
 
 
 @fused
-def point(density: Density, z: Array) -> Point:
+def point(density: Density, z: Float[Array, " parameter"]) -> Point:
+    """The density and its gradient at z, inside a compiled function."""
+
     def log_density_at(z: Array) -> tuple[Array, tuple]:
         parameters, slopes = jax.jvp(density.coordinates.to_parameters, (z,), (jnp.ones_like(z),))
         parameters, softplus_slopes = _above_floors(density, parameters)
@@ -229,8 +261,13 @@ def _values(density: Density, parameters: Array) -> dict[str, Array]:
     return density.model.as_values(vector)
 
 
-def _above_floors(density: Density, raw: Array) -> tuple[Array, Array]:
-    """floor + w softplus((raw - floor) / w), and its slope; the Jacobian is triangular."""
+def _above_floors(
+    density: Density, raw: Float[Array, " parameter"]
+) -> tuple[Float[Array, " parameter"], Float[Array, " parameter"]]:
+    """Map each parameter to floor + w softplus((raw - floor) / w), and give that map's slope.
+
+    A floor depends only on other parameters, so the Jacobian's determinant is the slopes' product.
+    """
     floors = density.model.floors(_values(density, raw))
     vector = jnp.stack([floors.get(name, 0.0) for name in density.model.parameters])
     on = density.softplus_width > 0

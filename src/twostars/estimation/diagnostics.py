@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float, Int
 
 from twostars.estimation import arviz_compat
 from twostars.estimation.arviz_compat import Fit
@@ -38,19 +39,12 @@ class Diagnostics:
     left_out: float  # the share of the posterior's mass that lies on peaks with no draws
 
 
-def highest_density_interval(draws: np.ndarray) -> tuple[float, float]:
-    ordered = np.sort(draws, axis=None)
-    span = int(_INTERVAL * len(ordered))
-    first = int(np.argmin(ordered[span:] - ordered[: len(ordered) - span]))
-    return float(ordered[first]), float(ordered[first + span])
-
-
 def summarise(fit: Fit) -> pd.DataFrame:
     """A row for each estimated parameter, and one for r* if the model has a loss."""
     noted, rows = about(fit), []
     for name, draws in chains_of(fit).items():
         prior = noted["priors"].get(name, {})
-        low, high = highest_density_interval(draws)
+        low, high = arviz_compat.hdi(draws, _INTERVAL)
         row = {"parameter": name, "prior": prior.get("family", "derived")}
         row |= {"prior_mean": prior.get("mean"), "prior_sd": prior.get("sd")}
         row |= {"mean": draws.mean(), "sd": draws.std(ddof=1), "hdi_5": low, "hdi_95": high}
@@ -58,7 +52,7 @@ def summarise(fit: Fit) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _mixing(draws: np.ndarray) -> dict[str, float]:
+def _mixing(draws: Float[np.ndarray, "chain draw"]) -> dict[str, float]:
     if np.ptp(draws) == 0:
         return dict.fromkeys(("r_hat", "ess_bulk", "ess_tail"), np.nan)
     bulk, tail = arviz_compat.ess(draws, "bulk"), arviz_compat.ess(draws, "tail")
@@ -66,6 +60,15 @@ def _mixing(draws: np.ndarray) -> dict[str, float]:
 
 
 def diagnose(fit: Fit, summary: pd.DataFrame) -> Diagnostics:
+    """Check whether a fit's chains can be trusted, and word a warning for each check that fails.
+
+    R-hat and the effective sample sizes are those of Vehtari, Gelman, Simpson, Carpenter and
+    Bürkner (2021), as ArviZ computes them.
+
+    Args:
+        fit: The fit.
+        summary: Its table from `summarise`.
+    """
     noted, (peaks, labels) = about(fit), peaks_of(fit)
     estimated = summary.set_index("parameter").loc[list(noted["priors"])]
     # A parameter that never moved has none of these statistics, and is the worst case of each.
@@ -125,7 +128,7 @@ def diagnose(fit: Fit, summary: pd.DataFrame) -> Diagnostics:
     )
 
 
-def _bfmi(energy: np.ndarray, labels: np.ndarray) -> float:
+def _bfmi(energy: Float[np.ndarray, "chain draw"], labels: Int[np.ndarray, "chain draw"]) -> float:
     """The least of the chains' Bayesian fractions of missing information (Betancourt 2016).
 
     Each peak has its own level of energy, which is taken out: NUTS is not asked to cross that gap.
@@ -135,7 +138,9 @@ def _bfmi(energy: np.ndarray, labels: np.ndarray) -> float:
     return float(((np.diff(energy) ** 2).mean(axis=1) / energy.var(axis=1).clip(1e-300)).min())
 
 
-def _unsettled(peaks: Sequence[Peak], labels: np.ndarray, setting: str) -> list[str]:
+def _unsettled(
+    peaks: Sequence[Peak], labels: Int[np.ndarray, "chain draw"], setting: str
+) -> list[str]:
     """Each share of the draws must be precise, and agree with the peak's own measured mass.
 
     The second check catches chains that agree with each other because none of them ever moved.

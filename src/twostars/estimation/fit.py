@@ -3,10 +3,10 @@
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import count
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
 
 from twostars.estimation import arviz_compat
 from twostars.estimation.arviz_compat import Fit
@@ -24,6 +24,7 @@ from twostars.linear.solve import Status
 from twostars.model.model import Model
 from twostars.model.priors import Prior
 from twostars.runtime.limits import require_memory
+from twostars.runtime.records import Record
 from twostars.runtime.seeds import stream
 from twostars.runtime.versions import library_versions
 from twostars.runtime.workers import Progress, Workers
@@ -44,17 +45,28 @@ def fit_model(
     workers: Workers,
     progress: Progress,
     *,
-    provenance: Mapping[str, Any] | None = None,
+    provenance: Record | None = None,
     data_warnings: Sequence[str] = (),
-    known: Fit = None,
-    elb: np.ndarray | None = None,
-) -> Any:
-    """Sample the posterior, and return ArviZ's InferenceData (0.x) or DataTree (1.x).
+    known: Fit | None = None,
+    elb: Float[np.ndarray, " period"] | None = None,
+) -> Fit:
+    """Sample the posterior, and gather the draws and their diagnostics for ArviZ.
 
-    The data's provenance and warnings are kept in the fit, so that they go where it goes.
-    `known` is an earlier fit. If it differs only in `sampler.peak`, or in `draws` between 250 and
-    1,500, a fit of "all" takes over its peaks and their warm-up. It never changes the draws.
-    `elb` (period,) is the lower bound in percent a year, if the likelihood is to have it.
+    Args:
+        model: The model.
+        data: A column for each of its observed series.
+        priors: The prior of each estimated parameter.
+        fixed: Values that replace the model's calibration of the others.
+        sampler: The sampler's settings.
+        seed: The seed of the chains.
+        workers: They run the chains.
+        progress: It is told of each step.
+        provenance: Where the data came from. The fit keeps it, so that it goes where the fit goes.
+        data_warnings: Doubts about the data, which the fit keeps too.
+        known: An earlier fit. If it differs only in `sampler.peak`, or in `draws` between 250 and
+            1,500, a fit of "all" takes over its peaks and their warm-up. It never changes the
+            draws.
+        elb: The lower bound in percent a year, if the likelihood is to have it.
     """
     check_size(sampler, len(priors), len(data))
     data = observations(model, data)
@@ -143,7 +155,9 @@ def check_size(sampler: Sampler, parameters: int, quarters: int) -> None:
     )
 
 
-def _describe_peak(names: list[str], found: Sample, draws: np.ndarray, k: int) -> dict[str, Any]:
+def _describe_peak(
+    names: list[str], found: Sample, draws: Float[np.ndarray, "chain draw parameter"], k: int
+) -> Record:
     """The record from which `read_peaks` makes a `Peak`."""
     survey, own = found.survey, draws[found.peak_of_draw == k]
     # The survey's short run describes a peak better than a few of the fit's own draws do.

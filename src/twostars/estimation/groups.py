@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping
 import numpy as np
 import pandas as pd
 import xarray as xr
+from jaxtyping import Float, Int
 
 from twostars.estimation.nuts import Draws
 from twostars.estimation.posterior import describe_index
@@ -14,7 +15,7 @@ from twostars.model.priors import Prior
 
 
 class Layout:
-    """The names of a fit's variables and dimensions. Tables of draws are (chain, draw, ...)."""
+    """The names of a fit's variables and dimensions."""
 
     def __init__(
         self,
@@ -33,8 +34,12 @@ class Layout:
         self._period = "quarter" if frequency.startswith("Q") else "period"
         self._periods = {self._period: [str(p) if frequency else p for p in data.index]}
 
-    def parameters(self, table: np.ndarray, peaks: np.ndarray | None = None) -> xr.Dataset:
-        """With r* if the model has a loss, and each draw's peak if `peaks` is given."""
+    def parameters(
+        self,
+        table: Float[np.ndarray, "chain draw parameter"],
+        peaks: Int[np.ndarray, "chain draw"] | None = None,
+    ) -> xr.Dataset:
+        """The draws, with r* if the model has a loss, and each draw's peak if `peaks` is given."""
         columns = dict(zip(self._priors, np.moveaxis(table, -1, 0), strict=True))
         if self._loss:
             r_star = self._loss.r_star({**self.fixed, **columns})
@@ -46,15 +51,19 @@ class Layout:
             dataset[self.peak_variable] = ("chain", "draw"), peaks
         return dataset
 
-    def log_prior(self, table: np.ndarray) -> xr.Dataset:
+    def log_prior(self, table: Float[np.ndarray, "chain draw parameter"]) -> xr.Dataset:
         columns = zip(self._priors.items(), np.moveaxis(table, -1, 0), strict=True)
         return _by_draw({self.variables[name]: p.log_density(x) for (name, p), x in columns})
 
-    def log_likelihood(self, by_period: np.ndarray) -> xr.Dataset:
+    def log_likelihood(self, by_period: Float[np.ndarray, "chain draw period"]) -> xr.Dataset:
         coords = {"chain": np.arange(len(by_period)), "draw": np.arange(by_period.shape[1])}
         return _observables(by_period, coords | self._periods)
 
-    def posterior_predictive(self, made_up: np.ndarray, draws: np.ndarray) -> xr.Dataset:
+    def posterior_predictive(
+        self,
+        made_up: Float[np.ndarray, "chain draw period series"],
+        draws: Int[np.ndarray, " draw"],
+    ) -> xr.Dataset:
         """`draws` gives the places in each chain of the draws that made the data sets."""
         coords = {"chain": np.arange(len(made_up)), "draw": draws, **self._periods}
         return _observables(made_up, coords | {"series": list(self._data)})
@@ -87,7 +96,9 @@ def _by_draw(columns: Mapping[str, np.ndarray]) -> xr.Dataset:
     )
 
 
-def sample_stats(draws: Draws, log_posterior: np.ndarray, sampler: Sampler) -> xr.Dataset:
+def sample_stats(
+    draws: Draws, log_posterior: Float[np.ndarray, "chain draw"], sampler: Sampler
+) -> xr.Dataset:
     depth = np.floor(np.log2(draws.n_steps)).astype(int) + 1
     kept = ("energy", "n_steps", "acceptance_rate", "diverging", "step_size")
     return _by_draw(

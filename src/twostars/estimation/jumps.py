@@ -12,6 +12,7 @@ chain. If the jumps fail, the chains stay on the peaks where they began, and R-h
 from dataclasses import dataclass
 
 import numpy as np
+from jaxtyping import Float
 from scipy.special import softmax
 
 from twostars.estimation.bridge import Mixture, Normal
@@ -30,26 +31,35 @@ _PROPOSALS = 3  # before each draw, for which NUTS evaluates the density 7 times
 class _JumpingSegment:
     density: Density
     survey: Survey
-    start: np.ndarray
+    start: Float[np.ndarray, " parameter"]
     count: int
     stream: tuple[int, int, int]  # the seed, the chain, and how many draws it has made
     sampler: Sampler
 
     def key(self) -> str:
-        """Equal for segments that must give equal draws."""
+        """A hash that is equal for segments that must give equal draws."""
         tuning = self.sampler.max_tree_depth, self.count, self.stream
         return digest(("jumps", self.density.key(), tuning), [*self.survey, self.start])
 
 
 def burn_in(sampler: Sampler) -> int:
-    """NUTS is tuned already, and these draws only let a chain forget which peak it began on."""
+    """The draws to discard. NUTS is tuned already, so they only let a chain forget its start."""
     return sampler.warmup // 6
 
 
 def sample_all_peaks(
     density: Density, survey: Survey, sampler: Sampler, seed: int, workers: Workers, report: Report
 ) -> Draws:
-    """The chains begin on different peaks, the heaviest first."""
+    """Sample the whole posterior. The chains begin on different peaks, the heaviest first.
+
+    Args:
+        density: The posterior density, with no boundaries.
+        survey: Each peak's mass, shape and tuning.
+        sampler: The numbers of chains and draws.
+        seed: The seed of the chains.
+        workers: They run the chains' segments.
+        report: It is told of each chain's progress.
+    """
     by_mass = np.argsort(-survey.log_mass)
     starts = [survey.ends[by_mass[c % len(by_mass)], c] for c in range(sampler.chains)]
     counts = [min(SEGMENT, sampler.draws - begun) for begun in range(0, sampler.draws, SEGMENT)]

@@ -7,6 +7,7 @@ from functools import partial
 from itertools import islice
 
 import numpy as np
+from jaxtyping import Float
 from scipy.optimize import minimize
 
 from twostars.errors import TwostarsError
@@ -14,7 +15,8 @@ from twostars.estimation.density import Density
 from twostars.estimation.refusals import why_rejected
 from twostars.runtime.workers import Threads
 
-NEGLIGIBLE = 6.0  # log points of mass, or 400 to 1: a peak so much lighter than another has no say
+# A peak with this many log points less mass than another, or 1/400 of its mass, is ignored.
+NEGLIGIBLE = 6.0
 
 _STEP = 1e-4
 _ROUNDS = 5
@@ -26,29 +28,38 @@ _TOLERANCE = 0.01  # for the rise that a Newton step promises, and for upward cu
 class LocalMaximum:
     """A local maximum of the density in the sampler's coordinates."""
 
-    centre: np.ndarray  # (parameter,)
-    root: np.ndarray  # times its transpose, the inverse of the curvature
+    centre: Float[np.ndarray, " parameter"]
+    root: Float[np.ndarray, "parameter parameter"]  # R R' is the inverse of the curvature
     height: float
     # False if the density still rises there, as it does where a climb meets a rejected region.
     level: bool
 
     @property
     def log_mass(self) -> float:
-        """Of the posterior around it, by Laplace's approximation, which only screens peaks."""
+        """The log of the posterior's mass around it, by Laplace's approximation."""
         return self.height + float(np.linalg.slogdet(np.sqrt(2 * np.pi) * self.root)[1])
 
     def offset(self, z: np.ndarray) -> np.ndarray:
-        """In standard deviations."""
+        """How far z is from the centre along each principal axis, in standard deviations."""
         return np.linalg.solve(self.root, z - self.centre)
 
 
-def find_maxima(density: Density, rounds: Iterable[np.ndarray], starts: int) -> list[LocalMaximum]:
-    """The distinct maxima, beginning with the one above the first candidate.
+def find_maxima(
+    density: Density, rounds: Iterable[Float[np.ndarray, "candidate parameter"]], starts: int
+) -> list[LocalMaximum]:
+    """Find the density's distinct local maxima, by L-BFGS from many starting points.
 
-    Each of `rounds` has candidate parameter vectors in rows, and a climb starts from the first
-    `starts` of them that the model accepts. If the first round's climbs disagree, more rounds
-    follow, until every maximum that matters has been reached twice. The share of climbs that end on
-    a maximum of their own estimates the chance that one more would find a new one (Good 1953).
+    If the first round's searches disagree, more rounds follow, until every maximum that matters has
+    been reached twice. The share of searches that end on a maximum of their own estimates the
+    chance that one more would find a new one (Good, 1953).
+
+    Args:
+        density: The posterior density.
+        rounds: Candidate parameter vectors for each round.
+        starts: How many of a round's candidates to start from: the first that the model accepts.
+
+    Returns:
+        The maxima, beginning with the one above the first candidate.
     """
     reached: Counter[LocalMaximum] = Counter()
 
@@ -77,8 +88,21 @@ def find_maxima(density: Density, rounds: Iterable[np.ndarray], starts: int) -> 
     return list(reached)
 
 
-def climb(density: Density, basis: np.ndarray, start: np.ndarray) -> tuple[float, np.ndarray]:
-    """The height and place of a maximum over start + basis u, by L-BFGS."""
+def climb(
+    density: Density,
+    basis: Float[np.ndarray, "parameter direction"],
+    start: Float[np.ndarray, " parameter"],
+) -> tuple[float, Float[np.ndarray, " parameter"]]:
+    """Maximise the log density over the points start + basis u, by L-BFGS.
+
+    Args:
+        density: The posterior density.
+        basis: The directions to search along, scaled to about one standard deviation each.
+        start: The first point, in the sampler's coordinates.
+
+    Returns:
+        The log density at the local maximum, and its place.
+    """
 
     def depth(u: np.ndarray, ceiling: float) -> tuple[float, np.ndarray]:
         here = density.at(start + basis @ u)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Bool, Float
 from scipy.optimize import Bounds, minimize
 
 from twostars.errors import TwostarsError
@@ -47,6 +48,14 @@ def maximise(
     and runs L-BFGS-B (Byrd, Lu, Nocedal and Zhu 1995) on exact gradients, restarted with the
     parameters rescaled by the curvature. Standard errors come from the inverse of the Hessian,
     with any parameter that ends on a bound held there.
+
+    Args:
+        model: The model.
+        data: A column for each of its observed series.
+        names: The parameters to estimate.
+        fixed: Values that replace the model's calibration of the others.
+        progress: It is told of each restart.
+        elb: The lower bound in each period, if the likelihood is to have it.
     """
     names = list(names)
     initial = np.array([_initial(model, name) for name in names])
@@ -111,8 +120,12 @@ def _closed_range(parameter: Parameter) -> tuple[float, float]:
 
 
 def _ascend(
-    density: Density, start: np.ndarray, scale: np.ndarray, low: np.ndarray, high: np.ndarray
-) -> np.ndarray:
+    density: Density,
+    start: Float[np.ndarray, " parameter"],
+    scale: Float[np.ndarray, " parameter"],
+    low: Float[np.ndarray, " parameter"],
+    high: Float[np.ndarray, " parameter"],
+) -> Float[np.ndarray, " parameter"]:
     # The line search needs a finite value at a rejected point in order to step back from it.
     ceiling = 100 - float(density.at(start).log_density)
 
@@ -130,9 +143,12 @@ def _ascend(
 
 
 def _standard_errors(
-    names: np.ndarray, curvature: np.ndarray, gradient: np.ndarray, free: np.ndarray
-) -> tuple[np.ndarray, list[str]]:
-    """With warnings if the likelihood is flat in some direction, or is still rising."""
+    names: np.ndarray,
+    curvature: Float[np.ndarray, "parameter parameter"],
+    gradient: Float[np.ndarray, " parameter"],
+    free: Bool[np.ndarray, " parameter"],
+) -> tuple[Float[np.ndarray, " parameter"], list[str]]:
+    """Standard errors from the curvature, and warnings if the likelihood is flat or still rises."""
     se, warnings = np.full(len(names), np.nan), []
     curvature, names = curvature[np.ix_(free, free)], names[free]
     units = np.sqrt(np.abs(np.diag(curvature)))

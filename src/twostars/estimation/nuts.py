@@ -7,13 +7,14 @@ alone: for a normal posterior, any sample gives the exact answer.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from numpyro.infer.hmc import hmc
+from jaxtyping import Bool, Float, Int
+from numpyro.infer.hmc import HMCState, hmc
 from numpyro.infer.util import ParamInfo
 
 from twostars.errors import TwostarsError
@@ -25,27 +26,27 @@ from twostars.runtime.compiled import compiled
 from twostars.runtime.seeds import stream
 from twostars.runtime.workers import Workers
 
-SEGMENT = 250  # draws a task, at most
+SEGMENT = 250  # the most draws that one task makes
 _WINDOWS = (0.15, 0.25, 0.35, 0.25)  # shares of the warm-up; the last tunes the step size alone
 _FIRST_STEP_SIZE = 0.3
 
-# Told of a chain, and how many draws it has made in all.
+# A progress report is called with a chain's number, and how many draws it has made in all.
 Report: TypeAlias = Callable[[int, int], None]
 # A point in the sampler's coordinates, its log density and the gradient.
 State: TypeAlias = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 class Draws(NamedTuple):
-    """Leading axes: (draw,) for one chain, (chain, draw) for several."""
+    """Draws of one chain or several, in the sampler's coordinates, with NUTS's statistics."""
 
-    z: np.ndarray  # (..., parameter)
-    log_density: np.ndarray
-    gradient: np.ndarray  # (..., parameter)
-    energy: np.ndarray
-    n_steps: np.ndarray
-    acceptance_rate: np.ndarray
-    diverging: np.ndarray
-    step_size: np.ndarray
+    z: Float[np.ndarray, "*chain draw parameter"]
+    log_density: Float[np.ndarray, "*chain draw"]
+    gradient: Float[np.ndarray, "*chain draw parameter"]
+    energy: Float[np.ndarray, "*chain draw"]
+    n_steps: Int[np.ndarray, "*chain draw"]
+    acceptance_rate: Float[np.ndarray, "*chain draw"]
+    diverging: Bool[np.ndarray, "*chain draw"]
+    step_size: Float[np.ndarray, "*chain draw"]
 
 
 def join(parts: Sequence[Draws], how: Callable[[Sequence[np.ndarray]], np.ndarray]) -> Draws:
@@ -59,7 +60,7 @@ class Segment:
 
     density: Density
     start: State
-    root: np.ndarray  # times its transpose, the inverse mass matrix
+    root: Float[np.ndarray, "parameter parameter"]  # R R' is the inverse mass matrix
     step_size: float
     tuned: int | None  # how many draws this window has tuned the step size on; None to keep it
     count: int
@@ -67,7 +68,7 @@ class Segment:
     sampler: Sampler
 
     def key(self) -> str:
-        """Equal for segments that must give equal draws."""
+        """A hash that is equal for segments that must give equal draws."""
         tuning = self.step_size, self.tuned, self.sampler.target_accept, self.sampler.max_tree_depth
         arrays = *self.start, self.root, self.random_key
         return digest((self.density.key(), tuning, self.count), arrays)
@@ -76,7 +77,7 @@ class Segment:
 class Chains:
     """Chains that start around one maximum, and can be run on for as long as is wanted."""
 
-    late_warm_up: np.ndarray  # (chain, draw, parameter): the last two windows' points
+    late_warm_up: Float[np.ndarray, "chain draw parameter"]  # the last two windows' points
 
     def __init__(
         self, density: Density, maximum: LocalMaximum, sampler: Sampler, seed: int, workers: Workers
@@ -157,8 +158,14 @@ def _scatter(
     )
 
 
-def _refit(root: np.ndarray, draws: Draws) -> np.ndarray:
-    """The metric S with S cov(gradients) S = cov(draws), shrunk a little towards the last one."""
+def _refit(
+    root: Float[np.ndarray, "parameter parameter"], draws: Draws
+) -> Float[np.ndarray, "parameter parameter"]:
+    """Fit the inverse mass matrix S to a window of warm-up draws, and return its square root.
+
+    S solves S cov(gradients) S = cov(draws), so it is the geometric mean of the draws' covariance
+    and the inverse of the gradients'. Both are shrunk a little towards the last metric.
+    """
     size = len(root)
 
     def covariance(rows: np.ndarray) -> np.ndarray:
@@ -176,6 +183,7 @@ def _refit(root: np.ndarray, draws: Draws) -> np.ndarray:
 
 
 def run_segment(segment: Segment) -> Draws:
+    """Make a segment's draws with the No-U-Turn Sampler (Hoffman and Gelman, 2014)."""
     gain = 0.0 if segment.tuned is None else 1.0
     tuning = np.array([segment.step_size, gain, segment.tuned or 0, segment.sampler.target_accept])
     depth = segment.sampler.max_tree_depth
@@ -196,8 +204,8 @@ def run_segment(segment: Segment) -> Draws:
 def _advance(
     density: Density,
     start: tuple[Array, Array, Array],
-    root: Array,
-    tuning: Array,
+    root: Float[Array, "parameter parameter"],
+    tuning: Float[Array, "4"],
     count: int,
     key: Array,
     depth: int,
@@ -223,15 +231,15 @@ def _advance(
         rng_key=jax.random.wrap_key_data(key, impl="threefry2x32"),
     )
 
-    def describe(state: Any) -> Draws:
+    def describe(state: HMCState) -> Draws:
         place = origin + product(root, state.z), -state.potential_energy, -state.z_grad
         tree = state.energy, state.num_steps, state.accept_prob, state.diverging
         return Draws._make((*place, *tree, state.adapt_state.step_size))
 
-    def step(index: Array, carry: tuple[Any, Draws]) -> tuple[Any, Draws]:
+    def step(index: Array, carry: tuple[HMCState, Draws]) -> tuple[HMCState, Draws]:
         state = transition(carry[0])
         draws = jax.tree.map(lambda rows, row: rows.at[index].set(row), carry[1], describe(state))
-        # Robbins-Monro on the log step size.
+        # A Robbins-Monro step on the log step size moves the acceptance rate towards its target.
         nudge = gain * (state.accept_prob - target_accept) * 3 / (tuned + index + 5) ** 0.7
         adapted = state.adapt_state._replace(step_size=state.adapt_state.step_size * jnp.exp(nudge))
         return state._replace(adapt_state=adapted), draws

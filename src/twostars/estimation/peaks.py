@@ -1,14 +1,15 @@
 """A posterior's peaks as a fit records them, each with its share of the mass."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from jaxtyping import Bool, Float, Int
 from scipy.special import softmax
 
 from twostars.estimation import arviz_compat
+from twostars.runtime.records import Record
 
 
 @dataclass(frozen=True)
@@ -32,12 +33,18 @@ class Peak:
 
 
 def read_peaks(
-    records: Sequence[Mapping[str, Any]], labels: np.ndarray, nearest_first: bool
-) -> tuple[tuple[Peak, ...], np.ndarray]:
-    """The peaks, heaviest first, and `labels` renumbered to match.
+    records: Sequence[Record], labels: Int[np.ndarray, "chain draw"], nearest_first: bool
+) -> tuple[tuple[Peak, ...], Int[np.ndarray, "chain draw"]]:
+    """Read the peaks that a fit recorded, and order them by their mass.
 
-    `records` are those of a fit's notes, and `labels` (chain, draw) gives each draw's place among
-    them. `nearest_first` stands in for what the first release did not record.
+    Args:
+        records: The peaks, as the fit's notes hold them.
+        labels: Each draw's place among those records.
+        nearest_first: Whether the first is the nearest peak, which the first release did not
+            record.
+
+    Returns:
+        The peaks, heaviest first, and `labels` renumbered to match.
     """
     log_masses = np.array([record["log_mass"] for record in records])
     errors = np.array([record.get("log_mass_se") for record in records], float)
@@ -65,15 +72,17 @@ def read_peaks(
     return tuple(peaks[k] for k in order), np.argsort(order)[labels]
 
 
-def weighed_shares(log_masses: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def weighed_shares(
+    log_masses: Float[np.ndarray, " peak"], errors: Float[np.ndarray, " peak"]
+) -> tuple[Float[np.ndarray, " peak"], Float[np.ndarray, " peak"]]:
     """Shares from independent estimates of log masses, with errors by the delta method."""
     shares = softmax(log_masses)
     slopes = np.diag(shares) - np.outer(shares, shares)
     return shares, np.linalg.norm(slopes * errors, axis=1) if len(shares) > 1 else np.zeros(1)
 
 
-def counted_share(on_peak: np.ndarray) -> tuple[float, float]:
-    """The share of (chain, draw) that is true, and its error, which is large if chains differ."""
+def counted_share(on_peak: Bool[np.ndarray, "chain draw"]) -> tuple[float, float]:
+    """A peak's share of the draws, and its standard error, which is large if chains differ."""
     share = float(on_peak.mean())
     if share in (0, 1):
         return share, 0.0

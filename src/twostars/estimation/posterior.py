@@ -4,16 +4,17 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float, Int
 
 from twostars.errors import TwostarsError
 from twostars.estimation import arviz_compat
 from twostars.estimation.arviz_compat import Fit
 from twostars.estimation.peaks import Peak, read_peaks
 from twostars.model.priors import Prior
+from twostars.runtime.records import Record
 
 _QUARTERS = {"frequency": "Q", "name": "quarter"}  # the index of a fit that does not record one
 _NEGLIGIBLE_SHARE = 0.005
@@ -27,10 +28,10 @@ class Posterior:
     mode: dict[str, float]  # of the heaviest peak that was sampled
     data: pd.DataFrame
     peaks: tuple[Peak, ...] = ()  # heaviest first, with those that were not sampled
-    # (draw,) each, and all zeros if not given. After `at_peak` the chains' lengths differ.
-    peak_of_draw: np.ndarray = field(default_factory=lambda: np.zeros(0, int))  # places in `peaks`
-    chain_of_draw: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
-    elb: np.ndarray | None = None  # (period,) in percent a year, if the likelihood had the bound
+    # These two are all zeros if they are not given. After `at_peak` the chains' lengths differ.
+    peak_of_draw: Int[np.ndarray, " draw"] = field(default_factory=lambda: np.zeros(0, int))
+    chain_of_draw: Int[np.ndarray, " draw"] = field(default_factory=lambda: np.zeros(0, int))
+    elb: Float[np.ndarray, " period"] | None = None  # in percent a year, if the likelihood had it
 
     def __post_init__(self) -> None:
         for name in ("peak_of_draw", "chain_of_draw"):
@@ -93,7 +94,7 @@ def evenly_spaced(count: int, total: int) -> np.ndarray:
     return np.arange(count) * total // count
 
 
-def about(fit: Fit) -> dict[str, Any]:
+def about(fit: Fit) -> Record:
     """What `fit_model` noted beside the draws."""
     is_ours = (
         arviz_compat.is_fit(fit)
@@ -108,15 +109,15 @@ def about(fit: Fit) -> dict[str, Any]:
     return json.loads(arviz_compat.group(fit, "posterior").attrs["twostars"])
 
 
-def chains_of(fit: Fit) -> dict[str, np.ndarray]:
-    """(chain, draw) for each estimated parameter, and then for r* if the model has a loss."""
+def chains_of(fit: Fit) -> dict[str, Float[np.ndarray, "chain draw"]]:
+    """The draws of each estimated parameter, and then of r* if the model has a loss."""
     noted, samples = about(fit), arviz_compat.group(fit, "posterior")
     stored = noted.get("variables") or {name: name for name in [*noted["priors"], "r_star"]}
     return {name: samples[variable].to_numpy() for name, variable in stored.items()}
 
 
-def peaks_of(fit: Fit) -> tuple[tuple[Peak, ...], np.ndarray]:
-    """The peaks, heaviest first, and (chain, draw) each draw's place among them."""
+def peaks_of(fit: Fit) -> tuple[tuple[Peak, ...], Int[np.ndarray, "chain draw"]]:
+    """The peaks, heaviest first, and each draw's place among them."""
     noted, samples = about(fit), arviz_compat.group(fit, "posterior")
     labels = np.zeros((samples.sizes["chain"], samples.sizes["draw"]), int)
     if variable := noted.get("peak_variable"):
@@ -165,7 +166,7 @@ def as_posterior(fit: Fit) -> Posterior:
 
 
 def load_fit(path: Path) -> Fit:
-    """From a posterior.nc, or the run folder that holds one."""
+    """Read a fit from a posterior.nc, or from the run folder that holds one."""
     file = path / "posterior.nc" if path.is_dir() else path
     if not file.is_file():
         raise TwostarsError(

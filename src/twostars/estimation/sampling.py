@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Int
 
 from twostars.estimation.density import Density
 from twostars.estimation.jumps import burn_in, sample_all_peaks
@@ -18,13 +19,13 @@ from twostars.runtime.workers import Progress, Workers, side_by_side
 
 class Sample(NamedTuple):
     draws: Draws
-    peak_of_draw: np.ndarray  # (chain, draw): rows of `survey`
+    peak_of_draw: Int[np.ndarray, "chain draw"]  # rows of `survey`
     survey: Survey
     surplus: int  # peaks that matter and are not in the survey, because there were too many
 
 
 def weighing_draws(sampler: Sampler) -> int:
-    """A sixth of the draws weighs a peak, in whole segments so that the run can be carried on."""
+    """How many draws weigh a peak: a sixth of them, in whole segments so that the run can go on."""
     return min(sampler.draws, SEGMENT * -(-sampler.draws // (6 * SEGMENT)))
 
 
@@ -37,10 +38,17 @@ def sample(
     progress: Progress,
     known: tuple[Survey, int] | None = None,
 ) -> Sample:
-    """`starts` gives rounds of candidates for the climbs.
+    """Find the posterior's peaks, weigh them, and sample those that `sampler.peak` asks for.
 
-    `known` is the survey and surplus of an earlier call that would have made the same ones. It
-    saves "all" the search and the warm-up, and does not change the draws.
+    Args:
+        density: The posterior density.
+        starts: Rounds of candidate starting points for the search for peaks.
+        sampler: The sampler's settings.
+        seed: The seed of the chains.
+        workers: They run the chains.
+        progress: It is told of each step.
+        known: The survey and surplus of an earlier call that would have made the same ones. It
+            spares "all" the search and the warm-up, and does not change the draws.
     """
 
     def by_chain(total: int) -> Report:

@@ -7,6 +7,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 import xarray as xr
+from jaxtyping import Bool, Float
 
 from twostars.estimation.bridge import Mixture, Normal, bridge_sampling, relative_error
 from twostars.estimation.density import Density
@@ -19,23 +20,23 @@ _PROPOSALS = 3  # for each draw of the run, which costs as much as 7 of them or 
 
 
 class Survey(NamedTuple):
-    """Arrays with a row for each peak; `_DIMENSIONS` names their other axes."""
+    """Each peak's mass and shape, and the tuning with which NUTS samples it."""
 
-    log_mass: np.ndarray  # of prior times likelihood
-    log_mass_se: np.ndarray  # NaN for a lone peak, whose mass is Laplace's approximation
-    nearest: np.ndarray  # whether it is the peak above the starting point
-    # Of the parameters themselves.
-    mode: np.ndarray
-    log_posterior_at_mode: np.ndarray
-    mean: np.ndarray
-    sd: np.ndarray
-    # In the sampler's coordinates.
-    boundaries: np.ndarray
-    centre: np.ndarray  # with `root`, a normal fitted to the draws
-    root: np.ndarray
-    metric_root: np.ndarray  # with `step_size`, NUTS's tuning
-    step_size: np.ndarray
-    ends: np.ndarray  # where each chain stopped
+    log_mass: Float[np.ndarray, " peak"]  # of prior times likelihood
+    log_mass_se: Float[np.ndarray, " peak"]  # NaN for a lone peak, which is not weighed
+    nearest: Bool[np.ndarray, " peak"]  # whether it is the peak above the starting point
+    # These four describe the parameters themselves.
+    mode: Float[np.ndarray, "peak parameter"]
+    log_posterior_at_mode: Float[np.ndarray, " peak"]
+    mean: Float[np.ndarray, "peak parameter"]
+    sd: Float[np.ndarray, "peak parameter"]
+    # The rest are in the sampler's coordinates.
+    boundaries: Float[np.ndarray, "peak boundary parameter+1"]
+    centre: Float[np.ndarray, "peak parameter"]  # with `root`, a normal fitted to the draws
+    root: Float[np.ndarray, "peak parameter parameter"]
+    metric_root: Float[np.ndarray, "peak parameter parameter"]
+    step_size: Float[np.ndarray, " peak"]
+    ends: Float[np.ndarray, "peak chain parameter"]  # where each chain stopped
 
     def to_dataset(self) -> xr.Dataset:
         arrays = self._asdict().items()
@@ -58,7 +59,13 @@ _DIMENSIONS = {
 
 
 def survey_peaks(partition: Partition, runs: Sequence[Chains], seed: int) -> Survey:
-    """`runs` holds each peak's chains, after warm-up and some draws within its boundaries."""
+    """Weigh each peak by bridge sampling, and record its shape.
+
+    Args:
+        partition: The peaks and their boundaries.
+        runs: Each peak's chains, after warm-up and some draws within its boundaries.
+        seed: The seed of the bridge's proposals.
+    """
     rows = []
     for k, (maximum, run) in enumerate(zip(partition.maxima, runs, strict=True)):
         size, draws = len(maximum.centre), run.draws()
@@ -92,7 +99,7 @@ def _mode(confined: Density, maximum: LocalMaximum) -> tuple[np.ndarray, float]:
 
 
 def _normal(draws: np.ndarray | list[np.ndarray], metric_root: np.ndarray) -> Normal:
-    """Its covariance is shrunk towards the metric, so that a short run gives one of full rank."""
+    """A normal fitted to draws, with its covariance shrunk towards the metric for full rank."""
     mean, weight = np.mean(draws, axis=0), len(metric_root)
     centred = draws - mean
     squares = centred.T @ centred + weight * metric_root @ metric_root.T

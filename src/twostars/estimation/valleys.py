@@ -10,6 +10,7 @@ from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 from scipy.linalg import null_space
 from scipy.special import log_softmax
 
@@ -28,19 +29,26 @@ _SHARPNESS = 100.0
 
 
 class Partition(NamedTuple):
+    """The posterior, divided into peaks."""
+
     maxima: list[LocalMaximum]  # one for each peak, beginning with the one that "nearest" samples
-    boundaries: np.ndarray  # (peak, boundary, parameter + 1): each peak's `Density.boundaries`
+    boundaries: Float[np.ndarray, "peak boundary parameter+1"]  # for each peak's `Density`
     has_nearest: bool  # False if the peak above the starting point is too light to be among them
     surplus: int  # how many more peaks matter, beyond MAX_PEAKS
 
 
 class _Valley(NamedTuple):
     deep: bool
-    boundary: np.ndarray  # as seen from the first of its two maxima
+    boundary: Float[np.ndarray, " parameter+1"]  # as seen from the first of its two maxima
 
 
 def partition_into_peaks(density: Density, maxima: list[LocalMaximum]) -> Partition:
-    """`maxima` begins with the one above the starting point."""
+    """Group local maxima into peaks, and put a boundary through the valley between each two.
+
+    Args:
+        density: The posterior density.
+        maxima: Its local maxima, beginning with the one above the starting point.
+    """
     valley = cache(partial(_valley, density))
     by_mass = sorted(maxima, key=lambda maximum: -maximum.log_mass)
     has_nearest = maxima[0].log_mass >= by_mass[0].log_mass - NEGLIGIBLE
@@ -63,8 +71,11 @@ def partition_into_peaks(density: Density, maxima: list[LocalMaximum]) -> Partit
     return Partition(peaks, boundaries, has_nearest, surplus)
 
 
-def log_membership(boundaries: np.ndarray, z: np.ndarray) -> np.ndarray:
-    """(..., peak): the log of how much each point belongs to each peak, in parts that add up to 1.
+def log_membership(
+    boundaries: Float[np.ndarray, "peak boundary parameter+1"],
+    z: Float[np.ndarray, "*point parameter"],
+) -> Float[np.ndarray, "*point peak"]:
+    """The log of how much each point belongs to each peak, in parts that add up to 1.
 
     A point belongs wholly to one peak unless it is within a tenth of a standard deviation or so
     of a boundary.
@@ -72,8 +83,11 @@ def log_membership(boundaries: np.ndarray, z: np.ndarray) -> np.ndarray:
     return log_softmax(-_SHARPNESS * penalties(boundaries, z), axis=-1)
 
 
-def penalties(boundaries: np.ndarray, z: np.ndarray) -> np.ndarray:
-    """(..., peak): what each peak's boundaries take off the log density."""
+def penalties(
+    boundaries: Float[np.ndarray, "peak boundary parameter+1"],
+    z: Float[np.ndarray, "*point parameter"],
+) -> Float[np.ndarray, "*point peak"]:
+    """What each peak's boundaries take off the log density."""
     return boundary_penalty(boundaries, z[..., None, None, :])
 
 

@@ -3,36 +3,35 @@
 import math
 from collections.abc import Iterable
 from numbers import Integral, Real
-from typing import Any
 
 from twostars.errors import TwostarsError
 
 MAX_QUARTERS = 1000
 
 
-def whole(name: str, value: Any, low: int = 1, high: float = math.inf) -> int:
+def whole(name: str, value: object, low: int = 1, high: float = math.inf) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
         span = f"of {low} or more" if math.isinf(high) else f"from {low} to {high:,}"
         raise TwostarsError(f"{name} is {value!r}. Give a whole number {span}.")
     return int(value)
 
 
-def quarter_count(value: Any) -> int:
+def quarter_count(value: object) -> int:
     return whole("quarters", value, high=MAX_QUARTERS)
 
 
-def shock_size(value: Any) -> float:
+def shock_size(value: object) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
         raise TwostarsError(f"size is {value!r}. Give one finite number of standard deviations.")
     return float(value)
 
 
-def horizon_list(given: Any) -> list[float]:
-    def allowed(horizon: Any) -> bool:
+def horizon_list(given: object) -> list[float]:
+    def allowed(horizon: object) -> bool:
         is_number = isinstance(horizon, Real) and not isinstance(horizon, bool)
         return is_number and (horizon == math.inf or horizon in range(1, MAX_QUARTERS + 1))
 
-    horizons = list(given) if isinstance(given, Iterable) else [given]
+    horizons: list = list(given) if isinstance(given, Iterable) else [given]
     if not horizons or not all(map(allowed, horizons)):
         raise TwostarsError(
             f"horizons is {given!r}. Give whole numbers of quarters from 1 to {MAX_QUARTERS:,}, "

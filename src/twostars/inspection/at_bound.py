@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Bool, Float
 
 from twostars.inspection.bands import summary
 from twostars.inspection.smoother import History
@@ -24,15 +25,19 @@ class BoundHistories:
 
     periods: pd.Index  # those of the data, less any that a wide or diffuse start uses up
     causes: History  # with one path for each draw
-    series: np.ndarray  # (draw, 1, period, series), in levels
-    end: np.ndarray  # (draw, 1, state)
-    notional: np.ndarray  # (draw, period), in the units of the bound's series
-    expected_spell: np.ndarray  # (draw, period)
+    series: Float[np.ndarray, "draw 1 period series"]  # in levels
+    end: Float[np.ndarray, "draw 1 state"]
+    notional: Float[np.ndarray, "draw period"]  # in the units of the bound's series
+    expected_spell: Float[np.ndarray, "draw period"]
     missed_share: float  # of draws whose path does not give the data
 
 
 def smooth_with_bound(
-    model: Model, rows: np.ndarray, data: pd.DataFrame, elb: np.ndarray, settings: BoundSettings
+    model: Model,
+    rows: Float[np.ndarray, "draw parameter"],
+    data: pd.DataFrame,
+    elb: Float[np.ndarray, " period"],
+    settings: BoundSettings,
 ) -> BoundHistories:
     table = data[list(model.observed)].to_numpy(float)
 
@@ -55,12 +60,14 @@ def smooth_with_bound(
     )
 
 
-def spell_check(actual: np.ndarray, made_up: np.ndarray) -> pd.DataFrame:
+def spell_check(
+    actual: Bool[np.ndarray, " period"], made_up: Bool[np.ndarray, "sample period"]
+) -> pd.DataFrame:
     """The data's time at the bound, beside that in the model's own samples.
 
     Args:
-        actual: (period,) whether the rate was at the bound.
-        made_up: (sample, period) the same.
+        actual: Whether the rate was at the bound in the data.
+        made_up: The same in each simulated sample.
     """
     statistics: dict[str, Callable[[np.ndarray], int]] = {
         "longest spell": lambda at_bound: spell_lengths(at_bound).max(initial=0),

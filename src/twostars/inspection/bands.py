@@ -1,34 +1,41 @@
 """Samples summarised as tidy tables, in the units that users read."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
 
 from twostars.model.model import Series
 
-_QUANTILES = {"median": 0.5, "q05": 0.05, "q95": 0.95}
+QUANTILES = {"median": 0.5, "q05": 0.05, "q95": 0.95}
 
 
-def in_units(values: np.ndarray, series: Mapping[str, Series]) -> np.ndarray:
-    """From the model's own units to those that users read. The series run along the last axis."""
+def in_units(
+    values: Float[np.ndarray, "*cell series"], series: Mapping[str, Series]
+) -> Float[np.ndarray, "*cell series"]:
+    """Convert from the model's own units to those that users read."""
     return values * np.array([shown.scale for shown in series.values()])
 
 
-def summary(samples: np.ndarray) -> dict[str, np.ndarray]:
-    """Over the first axis. NaN marks a sample with no value, which is left out of its cell."""
+def summary(samples: Float[np.ndarray, "sample ..."]) -> dict[str, Float[np.ndarray, " cell"]]:
+    """The mean and quantiles of each cell. NaN marks a sample with no value, which is left out.
+
+    NumPy's nanquantile loops over the cells, and took 16 times as long on 200 samples of 6,000.
+    """
     ordered = np.sort(samples.reshape(len(samples), -1).T)  # NaN goes last
     counts = (~np.isnan(ordered)).sum(axis=1)
     columns = {"mean": np.nansum(ordered, axis=1) / np.where(counts, counts, np.nan)}
-    quantiles = np.full((len(_QUANTILES), len(counts)), np.nan)
+    quantiles = np.full((len(QUANTILES), len(counts)), np.nan)
     for count in np.unique(counts[counts > 0]):
         cells = counts == count
-        quantiles[:, cells] = np.quantile(ordered[cells, :count], [*_QUANTILES.values()], axis=1)
-    return columns | dict(zip(_QUANTILES, quantiles, strict=True))
+        quantiles[:, cells] = np.quantile(ordered[cells, :count], [*QUANTILES.values()], axis=1)
+    return columns | dict(zip(QUANTILES, quantiles, strict=True))
 
 
-def bands(samples: np.ndarray, axes: Mapping[str, Any], *, failures: bool = False) -> pd.DataFrame:
+def bands(
+    samples: np.ndarray, axes: Mapping[str, Iterable[object]], *, failures: bool = False
+) -> pd.DataFrame:
     """A row for each cell of a sample, whose `axes` are named and labelled in order."""
     table = pd.MultiIndex.from_product([*axes.values()], names=[*axes]).to_frame(index=False)
     table = table.assign(**summary(samples))
@@ -38,7 +45,7 @@ def bands(samples: np.ndarray, axes: Mapping[str, Any], *, failures: bool = Fals
 def series_bands(
     samples: np.ndarray,
     series: Mapping[str, Series],
-    axes: Mapping[str, Any],
+    axes: Mapping[str, Iterable[object]],
     *,
     failures: bool = False,
 ) -> pd.DataFrame:

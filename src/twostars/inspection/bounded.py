@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from jax import Array
+from jaxtyping import Bool, Float
 
 from twostars.linear import bound
 from twostars.linear.lookahead import Lookahead
@@ -21,9 +22,9 @@ _SEARCH_STEPS = 40
 class Paths(NamedTuple):
     """A path ends at its first failed quarter, and counts as at the bound from then on."""
 
-    series: np.ndarray  # (path, quarter, series); NaN once failed
-    at_bound: np.ndarray
-    failed: np.ndarray
+    series: Float[np.ndarray, "path quarter series"]  # NaN once failed
+    at_bound: Bool[np.ndarray, "path quarter"]
+    failed: Bool[np.ndarray, "path quarter"]
 
 
 @dataclass(frozen=True)
@@ -48,8 +49,12 @@ class BoundedDraw:
         """The steady-state rate less the bound."""
         return float(np.asarray(self.solution.free.steady)[self.solution.head])
 
-    def paths(self, starts: np.ndarray, shocks: np.ndarray) -> Paths:
-        """From `starts` (path, state) and `shocks` (path, quarter, shock)."""
+    def paths(
+        self,
+        starts: Float[np.ndarray, "path state"],
+        shocks: Float[np.ndarray, "path quarter shock"],
+    ) -> Paths:
+        """Simulate under the bound from given states and shocks."""
         count, quarters, _ = shocks.shape
         starts = np.pad(starts, ((0, -count % _PATHS), (0, 0)))
         shocks = np.pad(shocks, ((0, -count % _PATHS), (0, -quarters % _QUARTERS), (0, 0)))
@@ -72,8 +77,10 @@ class BoundedDraw:
         return self.paths(np.zeros((len(shocks), self.solution.state_count)), shocks)
 
     def recession(self, cause: int, spell: int) -> tuple[float, int] | None:
-        """A size of shock `cause` that holds the rate at the bound for `spell` quarters, if any,
-        and the first of those quarters.
+        """Find, by bisection, a size of the shock `cause` that gives `spell` quarters at the bound.
+
+        Returns:
+            That size and the first of those quarters, or None if no size does.
         """
         on_shocks = np.asarray(self.solution.free.on_shocks)
         peak = max(on_shocks[cause, self.solution.head :], key=abs)
@@ -94,9 +101,12 @@ class BoundedDraw:
             )
         return None
 
-    def responses(self, cause: int, spell: int, size: float, quarters: int) -> np.ndarray:
-        """(shock, quarter, series): what a shock adds to a recession, from its first quarter at
-        the bound. NaN where there is no such recession, or a path has failed.
+    def responses(
+        self, cause: int, spell: int, size: float, quarters: int
+    ) -> Float[np.ndarray, "shock quarter series"]:
+        """What each shock adds to a recession, from its first quarter at the bound.
+
+        It is NaN where there is no such recession, or a path has failed.
         """
         count = len(self.solution.free.on_shocks)
         if (found := self.recession(cause, spell)) is None:

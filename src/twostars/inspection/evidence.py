@@ -2,7 +2,9 @@
 
 import numpy as np
 import pandas as pd
-from scipy.special import gammaincinv, logsumexp
+from jaxtyping import Float, Int
+from scipy.special import logsumexp
+from scipy.stats import chi2
 
 from twostars.errors import TwostarsError
 from twostars.estimation.bridge import (
@@ -25,9 +27,16 @@ _TRUNCATIONS = np.arange(1, 10) / 10
 def marginal_likelihood(
     model: Model, posterior: Posterior, generator: np.random.Generator
 ) -> pd.DataFrame:
-    """A row for each method. It covers every peak: those with no draws by their recorded masses.
+    """Estimate the log marginal likelihood by bridge sampling and the modified harmonic mean.
 
-    A fit of the first release did not measure those, and then `all_peaks` is False.
+    Args:
+        model: The model that was estimated.
+        posterior: Its draws.
+        generator: The source of the bridge's proposals.
+
+    Returns:
+        A row for each method. It covers every peak, and those with no draws by their recorded
+        masses. A fit of the first release did not measure those, and then `all_peaks` is False.
     """
     priors, labels = posterior.priors, posterior.peak_of_draw
     draws = posterior.draws[list(priors)].to_numpy()
@@ -66,14 +75,21 @@ def marginal_likelihood(
 
 
 def modified_harmonic_mean(
-    draws: np.ndarray, log_densities: np.ndarray, labels: np.ndarray
+    draws: Float[np.ndarray, "draw parameter"],
+    log_densities: Float[np.ndarray, " draw"],
+    labels: Int[np.ndarray, " draw"],
 ) -> LogMass:
-    """Geweke's (1999), as in Dynare: the mean over normals cut to 10%, ..., 90% of their mass.
+    """Estimate the log marginal likelihood by Geweke's (1999) modified harmonic mean.
 
-    `labels` gives each draw's peak, and each peak has a normal of its own.
+    As in Dynare, it is averaged over weighting normals cut to 10%, 20%, ..., 90% of their mass.
+
+    Args:
+        draws: The posterior's draws.
+        log_densities: The log of prior times likelihood at each.
+        labels: Each draw's peak. Each peak has a weighting normal of its own.
     """
     mixture = fit_mixture(draws, labels)
-    limits = 2 * gammaincinv(draws.shape[1] / 2, _TRUNCATIONS)  # quantiles of χ²
+    limits = chi2.ppf(_TRUNCATIONS, df=draws.shape[1])
     cut = [
         np.where(normal.distance(draws) <= limits[:, None], normal.log_density(draws), -np.inf)
         + np.log(weight)
@@ -86,8 +102,10 @@ def modified_harmonic_mean(
     return LogMass(float(-log_means.mean()), error)
 
 
-def fit_mixture(draws: np.ndarray, labels: np.ndarray) -> Mixture:
-    """A normal for each peak that has draws enough. Both methods hold if one is passed over."""
+def fit_mixture(
+    draws: Float[np.ndarray, "draw parameter"], labels: Int[np.ndarray, " draw"]
+) -> Mixture:
+    """Fit a normal to each peak with enough draws. Both methods stay valid if one is left out."""
     counts, normals = np.bincount(labels), []
     fitted = np.flatnonzero(counts >= min(counts.max(), _DRAWS_PER_PARAMETER * draws.shape[1]))
     for own in (draws[labels == k] for k in fitted):

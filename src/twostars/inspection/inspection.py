@@ -7,6 +7,7 @@ from itertools import chain
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
 
 from twostars.errors import TwostarsError
 from twostars.estimation.posterior import Posterior
@@ -123,8 +124,10 @@ class Inspection:
         """
         horizons = horizon_list(horizons)
         self._require_memory(len(self._shocks) * max([1, *filter(math.isfinite, horizons)]))
-        axes = {"series": list(self._linear.series), "horizon": horizons, "shock": self._shocks}
-        return bands(responses.variance_shares(self._linear, horizons), axes)
+        return bands(
+            responses.variance_shares(self._linear, horizons),
+            {"series": list(self._linear.series), "horizon": horizons, "shock": self._shocks},
+        )
 
     def smoothed_shocks(self) -> pd.DataFrame:
         """The shocks in each period of the sample, given all the data.
@@ -311,7 +314,7 @@ class Inspection:
         """Estimate the log marginal likelihood from all draws, by two methods.
 
         Prefer bridge sampling; the modified harmonic mean is for comparison with Dynare. Both
-        measure the peaks that the chains sampled, and leave out any other.
+        include any peak that the chains did not sample, by the mass that the fit recorded for it.
 
         Returns:
             For each `method`, the `log_marginal_likelihood` and its Monte Carlo standard error
@@ -365,8 +368,8 @@ class Inspection:
         return self._with_bound.periods if self._with_bound else self._quarters
 
     @property
-    def _without_bound(self) -> np.ndarray:
-        """(draw, path, period, series): the linear model's levels, on the smoothed shocks."""
+    def _without_bound(self) -> Float[np.ndarray, "draw path period series"]:
+        """The linear model's levels, on the smoothed shocks."""
         return self._smoothed.steady[:, None] + self._smoothed.run(*self._histories)[0]
 
     @cached_property
@@ -400,7 +403,7 @@ class Inspection:
             yield BoundedDraw.solved(self._model, row, self._settings)
 
     def _futures(self, quarters: int, paths: int) -> Paths:
-        """With the draws along one more, first, axis."""
+        """Paths from the end of the data, with the draws along one more, first, axis."""
         quarters, paths = quarter_count(quarters), whole("paths", paths, 2)
         self._require_memory(paths * quarters)
         if self._with_bound:
@@ -429,6 +432,6 @@ class Inspection:
         )
 
 
-def _pooled(samples: np.ndarray) -> np.ndarray:
+def _pooled(samples: Float[np.ndarray, "draw path ..."]) -> Float[np.ndarray, "draw*path ..."]:
     """The draws' paths, one after another."""
     return samples.reshape(-1, *samples.shape[2:])

@@ -3,20 +3,30 @@
 from collections.abc import Sequence
 
 import numpy as np
+from jaxtyping import Float
 
 from twostars.inspection.spaces import Spaces
 
 
-def impulse_responses(spaces: Spaces, quarters: int) -> np.ndarray:
-    """(draw, shock, quarter, series), to one standard deviation in quarter 0."""
+def impulse_responses(
+    spaces: Spaces, quarters: int
+) -> Float[np.ndarray, "draw shock quarter series"]:
+    """Each series' response to one standard deviation of each shock in quarter 0."""
     count = spaces.B.shape[1]
     shocks = np.zeros((count, quarters, count))
     shocks[:, 0] = np.eye(count)
     return spaces.run(np.zeros_like(spaces.B), shocks)[0]
 
 
-def variance_shares(spaces: Spaces, horizons: Sequence[float]) -> np.ndarray:
-    """(draw, series, horizon, shock). Horizon 1 is the impact alone, and inf the whole variance."""
+def variance_shares(
+    spaces: Spaces, horizons: Sequence[float]
+) -> Float[np.ndarray, "draw series horizon shock"]:
+    """The forecast error variance decomposition: each shock's share of each series' variance.
+
+    Args:
+        spaces: Each draw's law of motion.
+        horizons: 1 is the shock's own quarter alone, and infinity gives the unconditional variance.
+    """
     longest = int(max((h for h in horizons if np.isfinite(h)), default=1))
     so_far = np.cumsum(impulse_responses(spaces, longest) ** 2, axis=2)
     inherited = np.einsum("dis,dkij,djs->dks", spaces.Z, spaces.covariance_by_shock, spaces.Z)

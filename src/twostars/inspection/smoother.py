@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Bool, Float
 
 from twostars.inspection.spaces import Spaces
 
@@ -16,14 +17,26 @@ _DIFFUSE = 1e6
 
 
 class History(NamedTuple):
-    """Arguments for `Spaces.run`."""
+    """The first states and the shocks, from which `Spaces.run` gives every series."""
 
-    start: np.ndarray  # (draw, path, state), in the quarter before the data
-    shocks: np.ndarray  # (draw, path, quarter, shock)
+    start: Float[np.ndarray, "draw path state"]  # in the quarter before the data
+    shocks: Float[np.ndarray, "draw path period shock"]
 
 
-def smooth(observed: Spaces, deviations: np.ndarray, seen: np.ndarray) -> History:
-    """The expected history. `deviations` is (draw, path, quarter, series), read where `seen`."""
+def smooth(
+    observed: Spaces,
+    deviations: Float[np.ndarray, "draw path period series"],
+    seen: Bool[np.ndarray, "period series"],
+) -> History:
+    """The expected first states and shocks given all the data, by the disturbance smoother.
+
+    See Durbin and Koopman (2012, "Time Series Analysis by State Space Methods", chapter 4).
+
+    Args:
+        observed: Each draw's law of motion of the observed series.
+        deviations: Data sets, less their steady state.
+        seen: Which of their cells are observed. The others are not read.
+    """
     A, B, first = observed.A, observed.B, observed.covariance + _DIFFUSE * observed.unit_roots
     mean, covariance = np.zeros((*deviations.shape[:2], A.shape[-1])), first
     steps = []
@@ -47,11 +60,21 @@ def smooth(observed: Spaces, deviations: np.ndarray, seen: np.ndarray) -> Histor
 
 
 def draw_histories(
-    observed: Spaces, data: np.ndarray, pairs: int, generator: np.random.Generator
+    observed: Spaces,
+    data: Float[np.ndarray, "period series"],
+    pairs: int,
+    generator: np.random.Generator,
 ) -> History:
-    """2 x `pairs` histories for each draw, all of which give the data. NaN in `data` is missing.
+    """Draw first states and shocks given the data, by the simulation smoother.
 
-    A pair lies either side of the expected history, so their mean has no simulation error.
+    The draws come in antithetic pairs, either side of the expected history, so that their mean has
+    no simulation error.
+
+    Args:
+        observed: Each draw's law of motion of the observed series.
+        data: The observations, in which NaN is missing.
+        pairs: How many pairs to draw for each posterior draw.
+        generator: The source of the draws.
     """
     seen = ~np.isnan(data)
     invented = observed.random_causes(pairs, len(data), generator)
@@ -65,8 +88,10 @@ def draw_histories(
     return History(*map(either_side, smoothed, invented))
 
 
-def contributions(spaces: Spaces, history: History) -> Iterator[np.ndarray]:
-    """(draw, path, quarter, series) for each shock, the first states and the steady state."""
+def contributions(
+    spaces: Spaces, history: History
+) -> Iterator[Float[np.ndarray, "draw path period series"]]:
+    """What each shock, then the first states, and then the steady state add to the series."""
     start, shocks = history
     for alone in np.eye(shocks.shape[-1]):
         yield spaces.run(0 * start, shocks * alone)[0]

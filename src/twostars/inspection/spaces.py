@@ -7,9 +7,11 @@ from functools import cached_property
 import jax
 import numpy as np
 from jax import Array
+from jaxtyping import Float
 from scipy.linalg import schur, solve_discrete_lyapunov
 
 from twostars.errors import TwostarsError
+from twostars.linear.normal import symmetric_root
 from twostars.linear.solve import StateSpace, Status, state_space
 from twostars.model.model import Model, Series
 from twostars.runtime.compiled import compiled, fused
@@ -25,30 +27,30 @@ class Spaces:
     """
 
     series: dict[str, Series]
-    steady: np.ndarray  # (draw, 1, series)
-    Z: np.ndarray  # (draw, state, series)
-    D: np.ndarray  # (draw, shock, series)
-    A: np.ndarray  # (draw, state, state)
-    B: np.ndarray  # (draw, shock, state)
+    steady: Float[np.ndarray, "draw 1 series"]
+    Z: Float[np.ndarray, "draw state series"]
+    D: Float[np.ndarray, "draw shock series"]
+    A: Float[np.ndarray, "draw state state"]
+    B: Float[np.ndarray, "draw shock state"]
 
     def only(self, names: Sequence[str]) -> "Spaces":
         places = [list(self.series).index(name) for name in names]
         steady, Z, D = (matrix[..., places] for matrix in (self.steady, self.Z, self.D))
         return replace(self, series={n: self.series[n] for n in names}, steady=steady, Z=Z, D=D)
 
-    def with_errors(self, errors: np.ndarray) -> "Spaces":
-        """With measurement errors (draw, error, series) as more shocks, which move no state."""
+    def with_errors(self, errors: Float[np.ndarray, "draw error series"]) -> "Spaces":
+        """The same spaces with measurement errors as more shocks, which move no state."""
         idle = np.zeros((*errors.shape[:2], self.B.shape[-1]))
         return replace(self, D=np.hstack([self.D, errors]), B=np.hstack([self.B, idle]))
 
     @cached_property
-    def unit_roots(self) -> np.ndarray:
-        """(draw, state, state): the projection onto the directions in which the states wander."""
+    def unit_roots(self) -> Float[np.ndarray, "draw state state"]:
+        """The projection onto the directions in which the states wander."""
         return np.array([basis[:, :count] @ basis[:, :count].T for basis, count in self._schur])
 
     @cached_property
-    def covariance_by_shock(self) -> np.ndarray:
-        """(draw, shock, state, state): what each shock adds to the stationary covariance.
+    def covariance_by_shock(self) -> Float[np.ndarray, "draw shock state state"]:
+        """What each shock adds to the stationary covariance.
 
         It is that of the states' stationary part: the directions in `unit_roots` are left out.
         """
@@ -62,7 +64,7 @@ class Spaces:
         return covariances
 
     @property
-    def covariance(self) -> np.ndarray:
+    def covariance(self) -> Float[np.ndarray, "draw state state"]:
         return self.covariance_by_shock.sum(axis=1)
 
     @cached_property
@@ -74,11 +76,12 @@ class Spaces:
 
         return [schur(A.T, sort=is_unit)[1:] if A.size else (A, 0) for A in self.A]
 
-    def run(self, start: np.ndarray, shocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The series less their steady state, and the last states.
-
-        `start` is (draw, path, state); `shocks` and the series are (draw, path, quarter, ·).
-        """
+    def run(
+        self,
+        start: Float[np.ndarray, "draw path state"],
+        shocks: Float[np.ndarray, "draw path period shock"],
+    ) -> tuple[Float[np.ndarray, "draw path period series"], Float[np.ndarray, "draw path state"]]:
+        """Simulate the series less their steady state, and give the last states too."""
         states, quarters = start, []
         for shock in np.moveaxis(shocks, -2, 0):
             quarters.append(states @ self.Z + shock @ self.D)
@@ -87,17 +90,14 @@ class Spaces:
 
     def random_causes(
         self, paths: int, quarters: int, generator: np.random.Generator
-    ) -> tuple[np.ndarray, np.ndarray]:
+    ) -> tuple[Float[np.ndarray, "draw path state"], Float[np.ndarray, "draw path period shock"]]:
         """Arguments for `run`: a start from the stationary distribution, and shocks."""
         draws, shocks, states = self.B.shape
-        # The covariance may be singular. Its symmetric root is unique, so the same on any machine.
-        variances, axes = np.linalg.eigh(self.covariance)
-        root = (axes * np.sqrt(np.maximum(variances, 0))[:, None]) @ axes.mT
-        start = generator.standard_normal((draws, paths, states)) @ root
+        start = generator.standard_normal((draws, paths, states)) @ symmetric_root(self.covariance)
         return start, generator.standard_normal((draws, paths, quarters, shocks))
 
 
-def solve_draws(model: Model, rows: np.ndarray) -> tuple[Spaces, Spaces]:
+def solve_draws(model: Model, rows: Float[np.ndarray, "draw parameter"]) -> tuple[Spaces, Spaces]:
     """The spaces of all the model's series, and of the observed ones with their errors."""
     solved = [jax.device_get(_solve(model, row)) for row in rows]
     for *_, status in solved:

@@ -1,1 +1,1 @@
-"""Private. Any linear rational-expectations model: solution, Kalman filter, lower bound."""
+"""Any linear rational-expectations model: solution, Kalman filter, lower bound."""

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jaxtyping import Bool, Float
 
 from twostars.linear.recursions import Belief, Dynamics, advance
 from twostars.linear.small import filter_product as product
@@ -29,30 +30,30 @@ class Shared(NamedTuple):
     `surprise` less x `loadings`, and the mean of its last states is its `drift` plus x `carry`.
     """
 
-    reference: Array  # (state, state)
-    loadings: Array  # (state, cell)
-    information: Array  # (state, state): loadings loadings'
-    carry: Array  # (state, state)
-    covariance: Array  # (state, state): that of the last states
-    constant: Array  # the log likelihood of a block whose forecast errors are all zero
+    reference: Float[Array, "state state"]
+    loadings: Float[Array, "state cell"]
+    information: Float[Array, "state state"]  # loadings loadings'
+    carry: Float[Array, "state state"]
+    covariance: Float[Array, "state state"]  # that of the last states
+    constant: Float[Array, ""]  # the log likelihood of a block whose forecast errors are all zero
 
 
 class Own(NamedTuple):
     """What a block takes from its own data."""
 
-    surprise: Array  # (cell,)
-    drift: Array  # (state,)
+    surprise: Float[Array, "*block cell"]
+    drift: Float[Array, "*block state"]
 
 
 class Jump(NamedTuple):
     """What the step over a block leaves for the likelihood and for the backward pass."""
 
-    term: Array  # the block's log likelihood
-    precise: Array  # whether the step can be trusted
-    mean: Array  # (state,): that of x, given the block's data
-    covariance: Array  # (state, state): likewise
-    shrinkage: Array  # (state, state): what those data multiply the covariance of x by
-    score: Array  # (state,): the gradient of `term` in the mean before the block
+    term: Float[Array, ""]  # the block's log likelihood
+    precise: Bool[Array, ""]  # whether the step can be trusted
+    mean: Float[Array, " state"]  # that of x, given the block's data
+    covariance: Float[Array, "state state"]  # likewise
+    shrinkage: Float[Array, "state state"]  # what those data multiply the covariance of x by
+    score: Float[Array, " state"]  # the gradient of `term` in the mean before the block
 
 
 def block_length(periods: int, presample: int) -> int:
@@ -65,15 +66,19 @@ def block_length(periods: int, presample: int) -> int:
     return min(range(2, periods), key=cost)
 
 
-def commonest_pattern(present: Array) -> tuple[Array, Array]:
-    """Of (block, period, series) flags, the commonest block's, and which blocks have them."""
+def commonest_pattern(
+    present: Float[Array, "block period series"],
+) -> tuple[Float[Array, "period series"], Bool[Array, " block"]]:
+    """The commonest pattern of present cells among the blocks, and which blocks have it."""
     same = (present[:, None] == present).all(axis=(2, 3))
     counts = same.sum(axis=1)
     chosen = jnp.where(counts == counts.max(), jnp.arange(len(present)), 0).max()
     return present[chosen], same[chosen]
 
 
-def typical_covariance(dynamics: Dynamics, belief: Belief, present: Array) -> Array:
+def typical_covariance(
+    dynamics: Dynamics, belief: Belief, present: Float[Array, "period series"]
+) -> Float[Array, "state state"]:
     """The states' covariance after one block.
 
     Any reference gives the same likelihood, but one near the filter's own loses the fewest digits.
@@ -82,9 +87,12 @@ def typical_covariance(dynamics: Dynamics, belief: Belief, present: Array) -> Ar
 
 
 def summarise(
-    dynamics: Dynamics, reference: Array, deviations: Array, present: Array
+    dynamics: Dynamics,
+    reference: Float[Array, "state state"],
+    deviations: Float[Array, "block period series"],
+    present: Float[Array, "period series"],
 ) -> tuple[Shared, Own]:
-    """Filter (block, period, series) deviations side by side, with one pattern of cells present.
+    """Filter all the blocks side by side, given the states before each.
 
     The filter is linear in the data and the first mean, so paths that start from unit vectors and
     have no data give the loadings on x.
@@ -102,7 +110,12 @@ def summarise(
 
 
 def jump(shared: Shared, own: Own, belief: Belief) -> tuple[Belief, Jump]:
-    """The belief after a block. That of x has the same mean, and what `reference` leaves over."""
+    """Update the belief over a whole block, and find the block's log likelihood.
+
+    The states before the block are x plus a vector with the reference covariance. So x has the
+    belief's mean, and the belief's covariance less the reference. The block's data update x, and
+    the states after the block follow from it.
+    """
     excess, identity = belief.covariance - shared.reference, jnp.eye(len(belief.mean))
     widening = identity + product(excess, shared.information)
     shrinkage, log_determinant = solve_with_log_determinant(widening, identity)
@@ -123,8 +136,8 @@ def jump(shared: Shared, own: Own, belief: Belief) -> tuple[Belief, Jump]:
 
 
 def jump_back(
-    shared: Shared, own: Own, step: Jump, r: Array, N: Array
-) -> tuple[Array, Array, Shared, Own]:
+    shared: Shared, own: Own, step: Jump, r: Float[Array, " state"], N: Float[Array, "state state"]
+) -> tuple[Float[Array, " state"], Float[Array, "state state"], Shared, Own]:
     """The smoother's r and N before a block, and the gradients in `shared` and `own`."""
     carried_r, carried_N = product(shared.carry, r), product(shared.carry, N)
     pulled_N = product(carried_N, shared.carry.T)

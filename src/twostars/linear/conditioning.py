@@ -5,6 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Bool, Float
 
 from twostars.linear.recursions import COLLINEAR
 from twostars.linear.stored import stored
@@ -17,17 +18,30 @@ class Normal(NamedTuple):
     Only its leading values are ever conditioned on, so only their covariances are kept.
     """
 
-    mean: Array  # (value, ...)
-    cross: Array  # (leading value, value, ...)
-    exponent: Array
-    factor: Array
+    mean: Float[Array, " value *batch"]
+    cross: Float[Array, "leading value *batch"]
+    exponent: Float[Array, "*batch"]
+    factor: Float[Array, "*batch"]
 
 
-def observe(mean: Array, cross: Array, values: Array, seen: Array) -> tuple[Normal, Array]:
-    """The Kalman update on the first values, one at a time, skipping those not `seen`.
+def observe(
+    mean: Float[Array, " value *batch"],
+    cross: Float[Array, "leading value *batch"],
+    values: Float[Array, " series"],
+    seen: Bool[Array, " series"],
+) -> tuple[Normal, Array]:
+    """Condition a normal vector on data for its first values, by the univariate Kalman update.
 
-    Returns the other values, with the data's density as their mass (zero if the data are collinear
-    in the model), and the gains (series, value, ...), whose outer products their covariance loses.
+    Args:
+        mean: The vector's mean.
+        cross: The covariances of its leading values with all its values.
+        values: The data.
+        seen: False for a missing cell, which is skipped.
+
+    Returns:
+        The distribution of the other values, whose mass is the data's density (zero if the data are
+        collinear in the model). Then the gains, (series, value, ...), whose outer products the
+        covariance of those values loses.
     """
     least = [COLLINEAR * cross[k, k] for k in range(len(values))]
     exponent, factor, gains = jnp.zeros(()), jnp.ones(()), []
@@ -45,10 +59,16 @@ def observe(mean: Array, cross: Array, values: Array, seen: Array) -> tuple[Norm
 
 
 def impose(normal: Normal, imposed: Array, blur: Array) -> tuple[Normal, Array, Array]:
-    """Cut to where the first value is positive and the second negative, as far as `imposed`.
+    """Condition a normal vector on its first value being positive and its second negative.
 
-    Returns the other values, and two arrays (2, value, ...): their covariance loses the outer
-    products of the one with the other. `blur` is added to the variance of both inequalities.
+    Args:
+        normal: The vector.
+        imposed: For each of the two inequalities, whether it applies.
+        blur: A variance that is added to both, so that neither is ever certain.
+
+    Returns:
+        The normal with the moments of the other values, and two arrays, (2, value, ...). The
+        covariance of those values loses the outer products of the one with the other.
     """
     signs = np.array([1.0, -1.0])[:, None]
     faces = stored(normal.cross[:2, :2]) * signs[:, None] * signs

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
+from jaxtyping import Bool, Float
 
 from twostars.linear.small import linear_solve, product
 
@@ -18,10 +19,10 @@ _EXPLODED = 1e30
 class ForwardRule(NamedTuple):
     """The outcome of doubling. If none of the flags is set, the algorithm broke down."""
 
-    rule: Array  # (forward, state)
-    converged: Array
-    explosive: Array  # there are too few stable roots
-    indeterminate: Array  # there are too many
+    rule: Float[Array, "forward state"]
+    converged: Bool[Array, ""]
+    explosive: Bool[Array, ""]  # there are too few stable roots
+    indeterminate: Bool[Array, ""]  # there are too many
 
 
 class _Span(NamedTuple):
@@ -31,15 +32,20 @@ class _Span(NamedTuple):
     E s_ + Y f', and its first forwards are X s_ + F f'.
     """
 
-    E: Array
-    Y: Array
-    X: Array
-    F: Array
-    allowed_growth: Array  # STABLE_MODULUS to the power of the span's length
+    E: Float[Array, "state state"]
+    Y: Float[Array, "state forward"]
+    X: Float[Array, "forward state"]
+    F: Float[Array, "forward forward"]
+    allowed_growth: Float[Array, ""]  # STABLE_MODULUS to the power of the span's length
     doublings: int
 
 
-def forward_rule(E: Array, Y: Array, X: Array, F: Array) -> ForwardRule:
+def forward_rule(
+    E: Float[Array, "state state"],
+    Y: Float[Array, "state forward"],
+    X: Float[Array, "forward state"],
+    F: Float[Array, "forward forward"],
+) -> ForwardRule:
     """Find the rule f = X* s_ that keeps s = E s_ + Y f' and f = X s_ + F f' from exploding.
 
     The method is structure-preserving doubling, in its first standard form (Huang, Li and Lin,
@@ -48,7 +54,14 @@ def forward_rule(E: Array, Y: Array, X: Array, F: Array) -> ForwardRule:
     largest root that must be stable, and F like a power of one over the smallest that must not
     be, so Blanchard and Kahn's conditions hold if both vanish.
 
-    E is (state, state), Y (state, forward), X (forward, state) and F (forward, forward).
+    Args:
+        E: How the states depend on last period's states.
+        Y: How they depend on next period's forwards.
+        X: How the forwards depend on last period's states.
+        F: How they depend on next period's forwards.
+
+    Returns:
+        X*, and whether it was found, or else which of the conditions fails.
     """
     count = len(E)
 

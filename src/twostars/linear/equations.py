@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Float
 
 
 class Quarter:
@@ -39,16 +40,16 @@ Formulas = Callable[[Quarter, Quarter], Mapping[str, Array]]
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class System:
-    """0 = lead E f' + now x + lag s_ + shock ε.
+    """A linear model: 0 = lead E f' + now x + lag s_ + shock ε.
 
     The states s are the variables of x that appear lagged, and the forwards f those that appear
-    with a lead.
+    with a lead. Throughout this package s_ is last period's s, and f' is next period's f.
     """
 
-    lead: Array
-    now: Array
-    lag: Array
-    shock: Array
+    lead: Float[Array, "equation forward"]
+    now: Float[Array, "equation variable"]
+    lag: Float[Array, "equation state"]
+    shock: Float[Array, "equation shock"]
     equations: tuple[str, ...] = field(metadata={"static": True})
     variables: tuple[str, ...] = field(metadata={"static": True})
     states: tuple[int, ...] = field(metadata={"static": True})
@@ -60,16 +61,26 @@ class System:
 class Readout:
     """Named series, equal to constant + lag s_ + now x."""
 
-    constant: Array
-    lag: Array
-    now: Array
+    constant: Float[Array, " series"]
+    lag: Float[Array, "series state"]
+    now: Float[Array, "series variable"]
     names: tuple[str, ...] = field(metadata={"static": True})
 
 
 def linearise(
     residuals: Residuals, variables: Sequence[str], shocks: Sequence[str]
-) -> tuple[System, Array]:
-    """The equations' matrices about zero, and their residuals there, for the caller to check."""
+) -> tuple[System, Float[Array, " equation"]]:
+    """Find the matrices of a model's equations about zero, by automatic differentiation.
+
+    Args:
+        residuals: The equations. A variable is a state if they read its lag, and a forward if they
+            read its lead.
+        variables: The variables' names. There must be as many as there are equations.
+        shocks: The shocks' names.
+
+    Returns:
+        The linear system, and the residuals at zero, which vanish if zero is the steady state.
+    """
     names = [variables, variables, variables, shocks]
     equations, at_zero, (lag, now, lead, shock), (states, _, forwards, _) = _expand(
         residuals, names
@@ -108,7 +119,12 @@ def rows(matrix: Array, places: Sequence[int]) -> Array:
 def _expand(
     function: Callable[..., Mapping[str, Array]], groups: Sequence[Sequence[str]]
 ) -> tuple[tuple[str, ...], Array, list[Array], list[tuple[int, ...]]]:
-    """A function's names and value at zero, and each group's Jacobian and places read."""
+    """Expand a function of groups of named variables to first order about zero.
+
+    Returns:
+        The names of its outputs, their values at zero, the Jacobian in each group, and the places
+        of the variables that it read in each group.
+    """
     edges = np.cumsum([0, *map(len, groups)])
     spans = list(pairwise(edges))
     names: list[str] = []

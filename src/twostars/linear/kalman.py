@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jaxtyping import Float
 
 from twostars.linear import blocks
 from twostars.linear.loops import empty_table, row_at, scan_range
@@ -43,24 +44,34 @@ class _Problem(NamedTuple):
 
     dynamics: Dynamics
     belief: Belief
-    deviations: Array  # (period, series): the data less their constants
-    present: Array  # (period, series): 1 or 0
+    deviations: Float[Array, "period series"]  # the data less their constants
+    present: Float[Array, "period series"]  # 1 or 0
     first: Array | int
 
 
 def log_likelihood(
-    space: StateSpace, data: Array, first: FirstPeriod | None = None, presample: int = 0
-) -> tuple[Array, Array]:
-    """The log likelihood of (period, series) data, in which NaN is missing, and its terms.
+    space: StateSpace,
+    data: Float[Array, "period series"],
+    first: FirstPeriod | None = None,
+    presample: int = 0,
+) -> tuple[Float[Array, ""], Float[Array, " period"]]:
+    """The exact Gaussian log likelihood of a linear state-space model, by the Kalman filter.
 
     The method is the prediction error decomposition (Durbin and Koopman, 2012, "Time Series
-    Analysis by State Space Methods", chapter 7). The filter starts from `first`, or else at the
-    stationary distribution. A period whose series are collinear in the model gives NaN, which
-    callers reject.
+    Analysis by State Space Methods", chapter 7). The gradient comes from the smoother's backward
+    recursion, and a large model is filtered a block of periods at a time (see `blocks`).
 
-    The terms are each log p(y_t | y_1 ... y_t-1), and zero in the first `presample` periods. They
-    have no gradient. In a large model they take a pass of their own, which is compiled away if the
-    caller does not use them.
+    Args:
+        space: The law of motion of the observed series and the states.
+        data: The observations, in which NaN is missing.
+        first: The distribution of the first period. By default it is the stationary one.
+        presample: How many of the first periods only train the filter.
+
+    Returns:
+        The log likelihood, and its terms log p(y_t | y_1 ... y_t-1), which are zero in the
+        presample. A period whose series are collinear in the model gives NaN, which callers reject.
+        The terms have no gradient. In a large model they take a pass of their own, which is
+        compiled away if the caller does not use them.
     """
     seen = ~jnp.isnan(data)
     deviations = jnp.where(seen, data, 0.0) - space.constant
@@ -96,13 +107,15 @@ def _last_adjoint(problem: _Problem) -> Adjoint:
 
 
 def _gradient(adjoint: Adjoint, d_deviations: Array, weight: Array) -> tuple[_Problem]:
+    """The gradient in the filter's inputs, from the adjoint before the first period."""
     d_belief = Belief(adjoint.r, (jnp.outer(adjoint.r, adjoint.r) - adjoint.N) / 2)
     parts = jax.tree.map(lambda d: weight * d, (adjoint.dynamics, d_belief, d_deviations))
     return (_Problem(*parts, None, None),)  # type: ignore[arg-type, call-arg]
 
 
 @jax.custom_vjp
-def _by_periods(problem: _Problem) -> tuple[Array, Array]:
+def _by_periods(problem: _Problem) -> tuple[Float[Array, ""], Float[Array, " period"]]:
+    """The log likelihood and its terms, filtering one period at a time."""
     return _by_periods_forward(problem)[0]
 
 
@@ -150,7 +163,11 @@ class _Saved(NamedTuple):
 
 @partial(jax.custom_vjp, nondiff_argnums=(0, 1))
 def _by_blocks(length: int, count: int, problem: _Problem) -> Array:
-    """The total, with the last `count` blocks of `length` periods each in one step if it can be."""
+    """The log likelihood, with the last `count` blocks of `length` periods each taken in one step.
+
+    A block whose missing cells differ from the others', or whose step would lose precision, is
+    filtered one period at a time instead.
+    """
     return _by_blocks_forward(length, count, problem)[0]
 
 

@@ -14,6 +14,7 @@ from jax import Array, lax
 from jax.core import ShapedArray
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
+from jaxtyping import Float
 
 _PANEL = 16
 
@@ -24,13 +25,13 @@ def prefers_panels(left: tuple[int, ...], right: tuple[int, ...], smallest: int)
     return matrices and left[1] > _PANEL and left[0] * left[1] * right[1] >= smallest
 
 
-def panel_product(left: Array | np.ndarray, right: Array | np.ndarray) -> Array:
-    """left right, for two matrices."""
+def panel_product(left: Array | np.ndarray, right: Array | np.ndarray) -> Float[Array, "m n"]:
+    """The product of two matrices, summed over panels of their inner dimension."""
     precision = jnp.result_type(left, right)
     return _primitive.bind(jnp.asarray(left, precision), jnp.asarray(right, precision))
 
 
-def _by_panels(left: Array, right: Array) -> Array:
+def _by_panels(left: Float[Array, "m k"], right: Float[Array, "k n"]) -> Float[Array, "m n"]:
     # JAX traces this when it compiles, under whatever precision the user has set.
     with jax.enable_x64(True):
         # With two panels at least, XLA lays out a transposed factor once, before the loop.

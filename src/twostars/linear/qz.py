@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 
 from twostars.errors import TwostarsError
 from twostars.linear.equations import System
@@ -23,9 +24,9 @@ class NoUniqueSolution(TwostarsError):
 class Policy(NamedTuple):
     """x = transition s_ + impact ε."""
 
-    transition: np.ndarray  # (variable, state)
-    impact: np.ndarray  # (variable, shock)
-    roots: np.ndarray  # their moduli, rising
+    transition: Float[np.ndarray, "variable state"]
+    impact: Float[np.ndarray, "variable shock"]
+    roots: Float[np.ndarray, " root"]  # their moduli, rising
 
 
 def solve_qz(system: System, stable_below: float = STABLE_BELOW) -> Policy:
@@ -34,6 +35,13 @@ def solve_qz(system: System, stable_below: float = STABLE_BELOW) -> Policy:
     The method is the generalised Schur (QZ) decomposition of Klein (2000), with the conditions of
     Blanchard and Kahn (1980): as many explosive roots as forward-looking variables, and stable
     roots that span the states.
+
+    Args:
+        system: The matrices A, B, C and D, as `lead`, `now`, `lag` and `shock`.
+        stable_below: A root is stable if its modulus is under this.
+
+    Raises:
+        NoUniqueSolution: If one of those conditions fails. The message says which.
     """
     from scipy import linalg
 
@@ -93,8 +101,12 @@ def _balanced(system: System) -> tuple[np.ndarray, ...]:
 
 
 def _pencil(
-    lead: np.ndarray, now: np.ndarray, lag: np.ndarray, states: list[int], forwards: list[int]
-) -> tuple[np.ndarray, np.ndarray]:
+    lead: Float[np.ndarray, "equation forward"],
+    now: Float[np.ndarray, "equation variable"],
+    lag: Float[np.ndarray, "equation state"],
+    states: list[int],
+    forwards: list[int],
+) -> tuple[Float[np.ndarray, "root root"], Float[np.ndarray, "root root"]]:
     """The matrices of future [s; f'] = present [s_; f], with the static variables eliminated."""
     static = np.setdiff1d(np.arange(len(now)), states + forwards)
     rotation, triangle = np.linalg.qr(now[:, static], mode="complete")

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Float
 
 from twostars.linear.small import filter_product as product
 
@@ -16,26 +17,26 @@ COLLINEAR = 1e-13
 class Dynamics(NamedTuple):
     """[series; s] = transition s_ + a normal vector, whose covariance is `noise`."""
 
-    transition: Array  # (series + state, state)
-    noise: Array  # (series + state, series + state)
+    transition: Float[Array, "series+state state"]
+    noise: Float[Array, "series+state series+state"]
 
 
 class Belief(NamedTuple):
     """The distribution of the states, given the data so far."""
 
-    mean: Array  # (state,), or (path, state) for several paths of data at once
-    covariance: Array  # (state, state)
+    mean: Float[Array, "*path state"]  # one for each path, if several are filtered at once
+    covariance: Float[Array, "state state"]
 
 
 class Step(NamedTuple):
     """What one period leaves for the likelihood and for the backward pass."""
 
-    mean: Array  # (state,): that of the belief before the period
-    propagated: Array  # (series + state, state): the transition times that belief's covariance
-    whitener: Array  # (series, series): it makes the forecast errors independent standard normals
-    scales: Array  # (series,): its diagonal, with ones for missing cells
-    gain: Array  # (series, state): the states' loadings on those standard normals
-    surprise: Array  # (series,): their values
+    mean: Float[Array, " state"]  # that of the belief before the period
+    propagated: Float[Array, "series+state state"]  # transition times its covariance
+    whitener: Float[Array, "series series"]  # it makes the forecast errors standard normal
+    scales: Float[Array, " series"]  # its diagonal, with ones for missing cells
+    gain: Float[Array, "series state"]  # the states' loadings on those standard normals
+    surprise: Float[Array, " series"]  # their values
 
 
 class Adjoint(NamedTuple):
@@ -46,13 +47,23 @@ class Adjoint(NamedTuple):
     (r r' - N) / 2 in its covariance.
     """
 
-    r: Array
-    N: Array
+    r: Float[Array, " state"]
+    N: Float[Array, "state state"]
     dynamics: Dynamics
 
 
 def advance(dynamics: Dynamics, belief: Belief, row: tuple[Array, Array]) -> tuple[Belief, Step]:
-    """Forecast a period, and update on its `row`: the deviations, and 1 where a cell is present."""
+    """One prediction and update of the Kalman filter.
+
+    Args:
+        dynamics: The law of motion of the series and the states.
+        belief: The distribution of last period's states, given the data until then.
+        row: This period's data less their constants, and 1 for each cell that is present.
+
+    Returns:
+        The distribution of this period's states given its data too, and what the likelihood and its
+        gradient need from this period.
+    """
     (transition, noise), (deviation, present) = dynamics, row
     observed = len(present)
 
@@ -70,14 +81,25 @@ def advance(dynamics: Dynamics, belief: Belief, row: tuple[Array, Array]) -> tup
     return after, Step(belief.mean, propagated, whitener, scales, gain, surprise)
 
 
-def log_densities(steps: Step, present: Array) -> Array:
-    """(period,): each period's log likelihood, from the steps of all periods."""
+def log_densities(steps: Step, present: Float[Array, "period series"]) -> Float[Array, " period"]:
+    """Each period's log likelihood, from the steps of all periods."""
     cells = jnp.log(steps.scales) - present * np.log(2 * np.pi) / 2 - steps.surprise**2 / 2
     return cells.sum(axis=-1)
 
 
-def reverse_step(transition: Array, later: Adjoint, step: Step) -> tuple[Adjoint, Array]:
-    """The adjoint before a period, and the gradient in that period's deviations."""
+def reverse_step(
+    transition: Float[Array, "series+state state"], later: Adjoint, step: Step
+) -> tuple[Adjoint, Float[Array, " series"]]:
+    """One step of the smoother's backward recursion, which differentiates `advance`.
+
+    Args:
+        transition: That of the filter's dynamics.
+        later: The adjoint after the period.
+        step: What `advance` left from the period.
+
+    Returns:
+        The adjoint before the period, and the gradient in that period's data.
+    """
     size, count = transition.shape
     observed = size - count
     whitener = jnp.pad(step.whitener, ((0, 0), (0, count)))
@@ -94,7 +116,9 @@ def reverse_step(transition: Array, later: Adjoint, step: Step) -> tuple[Adjoint
 
 
 @jax.custom_jvp
-def _inverse_cholesky(covariance: Array, present: Array) -> tuple[Array, Array]:
+def _inverse_cholesky(
+    covariance: Float[Array, "series series"], present: Float[Array, " series"]
+) -> tuple[Float[Array, "series series"], Float[Array, " series"]]:
     """L⁻¹ for the present cells' covariance L L', zero in missing rows, and its diagonal."""
     size = len(present)
     table = jnp.hstack([covariance, jnp.eye(size)])

@@ -1,18 +1,19 @@
 """Second-order perturbation of E f(lag, now, lead, shock) = 0 about its steady state.
 
-The shocks are independent and standard normal. The method is that of Schmitt-Grohé and Uribe, and
-paths and means are pruned: the quadratic term is fed by the first-order state alone.
+The shocks are independent and standard normal. The method is that of Schmitt-Grohé and Uribe
+(2004). Paths and means are pruned as in Kim, Kim, Schaumburg and Sims (2008): the quadratic term is
+fed by the first-order state alone.
 """
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from itertools import pairwise, product
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Float, Shaped
 from numpy.typing import NDArray
 from scipy.linalg import schur, solve_discrete_lyapunov
 
@@ -33,7 +34,9 @@ class Model:
 
     variables: tuple[str, ...]
     shocks: tuple[str, ...]
-    residuals: Callable[[Any, Quarter, Quarter, Quarter, Quarter], Mapping[str, Array]]
+    residuals: Callable[
+        [Mapping[str, Array], Quarter, Quarter, Quarter, Quarter], Mapping[str, Array]
+    ]
 
 
 @jax.tree_util.register_dataclass
@@ -41,10 +44,10 @@ class Model:
 class Expansion:
     """The residuals at a point, with their derivatives in [states_, now, forwards', shocks]."""
 
-    point: Array
-    value: Array
+    point: Float[Array, " variable"]
+    value: Float[Array, " equation"]
     system: System
-    hessian: Array
+    hessian: Float[Array, "equation argument argument"]
     shocks: tuple[str, ...] = field(metadata={"static": True})
 
 
@@ -55,23 +58,27 @@ class SecondOrder:
     variables: tuple[str, ...]
     shocks: tuple[str, ...]
     states: list[int]
-    steady: Floats
-    linear: Floats
-    quadratic: Floats
-    risk: Floats
+    steady: Float[np.ndarray, " variable"]
+    linear: Float[np.ndarray, "variable z"]
+    quadratic: Float[np.ndarray, "variable z z"]
+    risk: Float[np.ndarray, " variable"]
 
-    def covariance(self, weights: Floats) -> Floats:
+    def covariance(
+        self, weights: Float[np.ndarray, "series variable"]
+    ) -> Float[np.ndarray, "series series"]:
         """The stationary covariance of `weights` x. At second order only the linear term counts."""
         loadings = weights @ self.linear
         return loadings @ self._input_covariance() @ loadings.T
 
-    def mean(self) -> Floats:
+    def mean(self) -> Float[np.ndarray, " variable"]:
         """The stationary mean of x."""
         drift = (np.tensordot(self.quadratic, self._input_covariance()) + self.risk) / 2
         settled = np.eye(len(self.states)) - self._transition[self.states]
         return self.steady + drift + self._transition @ np.linalg.solve(settled, drift[self.states])
 
-    def simulate(self, shocks: Floats) -> Floats:
+    def simulate(
+        self, shocks: Float[np.ndarray, "quarter shock"]
+    ) -> Float[np.ndarray, "quarter variable"]:
         """The path of x from the steady state, a row for each row of `shocks`."""
         first = second = np.zeros(len(self.variables))
         path = np.empty((len(shocks), len(self.variables)))
@@ -83,7 +90,7 @@ class SecondOrder:
             path[quarter] = self.steady + first + second
         return path
 
-    def impulse_response(self, shock: str, quarters: int) -> Floats:
+    def impulse_response(self, shock: str, quarters: int) -> Float[np.ndarray, "quarter variable"]:
         """What adding one standard deviation to `shock` does to the expected path of x."""
         calm, struck = np.zeros((2, quarters, len(self.shocks)))
         struck[0, self.shocks.index(shock)] = 1.0
@@ -103,8 +110,16 @@ class SecondOrder:
 
 
 @compiled("model")
-def expand(model: Model, parameters: Any, point: Floats) -> Expansion:
-    """Differentiate twice, with every variable at `point`. A model compiles once."""
+def expand(
+    model: Model, parameters: Mapping[str, Array], point: Float[np.ndarray, " variable"]
+) -> Expansion:
+    """Differentiate a model's equations twice. Each model is compiled once.
+
+    Args:
+        model: The equations, with the names of their variables and shocks.
+        parameters: Values by name, which are passed to the equations.
+        point: The value of each variable, in the last period, this one and the next.
+    """
     groups = [model.variables] * 3 + [model.shocks]
     edges = np.cumsum([0, *map(len, groups)])
     equations: list[str] = []
@@ -139,7 +154,17 @@ _solve_first_order = compiled()(first_order.solve)
 
 
 def solve(expansion: Expansion) -> SecondOrder:
-    """The solution about the expansion's point, which must be a steady state."""
+    """Find the second-order solution, given the equations' first and second derivatives.
+
+    The linear term is the first-order solution. The quadratic term then solves a generalised
+    Sylvester equation, and the correction for risk a linear system.
+
+    Args:
+        expansion: The derivatives, at a point that must be a steady state.
+
+    Raises:
+        TwostarsError: If it is not one, or the model has no unique stable solution.
+    """
     _check_steady(expansion)
     first = jax.device_get(_solve_first_order(expansion.system))
     if (status := Status(int(first.status))) != Status.SOLVED:
@@ -182,12 +207,18 @@ def _check_steady(expansion: Expansion) -> None:
             raise TwostarsError(f"Equation {name!r} is off by {residual:.3g} at the steady state.")
 
 
-def _bilinear(forms: NDArray[Any], change: NDArray[Any]) -> NDArray[Any]:
+def _bilinear(
+    forms: Shaped[np.ndarray, "form v v"], change: Shaped[np.ndarray, "v z"]
+) -> Shaped[np.ndarray, "form z z"]:
     """Each quadratic form in v, restated in the z with v = change z."""
     return change.T @ forms @ change
 
 
-def _quadratic_stein(left: Floats, right: Floats, constant: Floats) -> Floats:
+def _quadratic_stein(
+    left: Float[np.ndarray, "m m"],
+    right: Float[np.ndarray, "n n"],
+    constant: Float[np.ndarray, "m n n"],
+) -> Float[np.ndarray, "m n n"]:
     """The X with X = constant + left X(right, right), entry by entry in right's Schur basis."""
     if constant.size == 0:
         return constant

@@ -1,10 +1,11 @@
-"""Linear algebra in plain loops, which XLA can fuse into one kernel. A LAPACK call it cannot."""
+"""Linear algebra in plain loops, which XLA can fuse into one kernel, as it cannot a LAPACK call."""
 
 from functools import partial
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jaxtyping import Float
 
 from twostars.linear.panels import panel_product, prefers_panels
 
@@ -33,13 +34,15 @@ def product(*factors: Array | np.ndarray, panels_from: int = 16_000) -> Array:
 filter_product = partial(product, panels_from=7000)
 
 
-def linear_solve(matrix: Array, right: Array) -> Array:
-    """The (n, k) solution X of matrix X = right. It is not finite if the matrix is singular."""
+def linear_solve(matrix: Float[Array, "n n"], right: Float[Array, "n k"]) -> Float[Array, "n k"]:
+    """Solve matrix X = right for X, which is not finite if the matrix is singular."""
     return solve_with_log_determinant(matrix, right)[0]
 
 
-def solve_with_log_determinant(matrix: Array, right: Array) -> tuple[Array, Array]:
-    """`linear_solve`, and the log of the absolute value of the matrix's determinant.
+def solve_with_log_determinant(
+    matrix: Float[Array, "n n"], right: Float[Array, "n k"]
+) -> tuple[Float[Array, "n k"], Float[Array, ""]]:
+    """Solve matrix X = right, and return X and the log of the absolute determinant.
 
     The method is Gauss-Jordan elimination with partial pivoting (Golub and Van Loan, 2013, "Matrix
     Computations", section 3.4).
@@ -63,10 +66,12 @@ def solve_with_log_determinant(matrix: Array, right: Array) -> tuple[Array, Arra
     return table[:, size:], jnp.log(pivots).sum()
 
 
-def stein(left: Array, right: Array, constant: Array) -> Array:
+def stein(
+    left: Float[Array, "m m"], right: Float[Array, "n n"], constant: Float[Array, "m n"]
+) -> Float[Array, "m n"]:
     """Solve Stein's equation X = constant + left X right, and differentiate it implicitly.
 
-    `left` is (m, m), `right` (n, n) and `constant` (m, n). The method is Smith's doubling (1968,
+    With right = left', it is the discrete Lyapunov equation. The method is Smith's doubling (1968,
     "Matrix equation XA + BX = C"), which needs the two spectral radii to multiply to under one.
     """
     return lax.custom_linear_solve(

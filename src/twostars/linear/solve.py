@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jaxtyping import Float, Int
 
 from twostars.linear.doubling import forward_rule
 from twostars.linear.equations import Readout, System, rows
@@ -55,30 +56,30 @@ class Solution:
     next period's forwards by f moves x by `foresight` f. Neither carries a gradient.
     """
 
-    transition: Array  # (variable, state)
-    impact: Array  # (variable, shock)
-    multiplier: Array  # (variable, equation)
-    foresight: Array  # (variable, forward)
-    status: Array  # a Status, as an integer
+    transition: Float[Array, "variable state"]
+    impact: Float[Array, "variable shock"]
+    multiplier: Float[Array, "variable equation"]
+    foresight: Float[Array, "variable forward"]
+    status: Int[Array, ""]  # a Status, as an integer
     states: tuple[int, ...] = field(metadata={"static": True})
 
 
 class StateSpace(NamedTuple):
     """[series; s] = [constant; 0] + transition s_ + impact ε, with ε standard normal."""
 
-    constant: Array  # (series,)
-    transition: Array  # (series + state, state)
-    impact: Array  # (series + state, shock)
+    constant: Float[Array, " series"]
+    transition: Float[Array, "series+state state"]
+    impact: Float[Array, "series+state shock"]
 
 
 class _Attempt(NamedTuple):
     """One run of the doubling algorithm, and how well its answer satisfies the equations."""
 
-    rule: Array  # (forward, state): the X of f = X s_
-    multiplier: Array  # (variable, equation)
-    responses: Array  # (variable, state + shock + forward)
-    status: Array
-    residual: Array  # infinite unless the status is SOLVED
+    rule: Float[Array, "forward state"]  # the X of f = X s_
+    multiplier: Float[Array, "variable equation"]
+    responses: Float[Array, "variable state+shock+forward"]
+    status: Int[Array, ""]
+    residual: Float[Array, ""]  # infinite unless the status is SOLVED
 
     @property
     def wrong_count_of_roots(self) -> Array:
@@ -94,6 +95,12 @@ def solve(system: System) -> Solution:
     is held in check only by a jump in the forwards. So any failure is tried again from a generic
     guess, whose verdict stands, and an imprecise answer is refined by starting from itself.
     A solution is reported only if it satisfies the equations.
+
+    Args:
+        system: The matrices A, B, C and D, as `lead`, `now`, `lag` and `shock`.
+
+    Returns:
+        The solution, whose `status` says whether it exists and is unique. It is differentiable.
     """
     size, count = system.lag.shape
     shocks, forwards = system.shock.shape[1], len(system.forwards)
@@ -124,7 +131,8 @@ def solve(system: System) -> Solution:
     return Solution(transition, impact, best.multiplier, foresight, status, system.states)
 
 
-def _attempt(system: System, guess: Array) -> _Attempt:
+def _attempt(system: System, guess: Float[Array, "forward state"]) -> _Attempt:
+    """Solve for the gap between the true rule f = X s_ and a guess of X, and judge the answer."""
     size, count = system.lag.shape
     to_states = np.eye(size)[list(system.states)]
 
@@ -159,7 +167,7 @@ def _attempt(system: System, guess: Array) -> _Attempt:
     return _Attempt(rule, multiplier, responses, status, residual)
 
 
-def _residual(system: System, transition: Array) -> Array:
+def _residual(system: System, transition: Float[Array, "variable state"]) -> Float[Array, ""]:
     """The largest error in an equation, as a share of the size of that equation's terms."""
     expected = product(rows(transition, system.forwards), rows(transition, system.states))
     coefficients = jnp.hstack([system.lead, system.now])

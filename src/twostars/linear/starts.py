@@ -6,6 +6,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jaxtyping import Bool, Float
 
 from twostars.linear.small import linear_solve, product, stein
 from twostars.linear.solve import StateSpace
@@ -22,19 +23,19 @@ class FirstPeriod(NamedTuple):
     Nothing is known of δ: it is normal, with a variance that goes to infinity.
     """
 
-    covariance: Array  # (series + state, series + state)
-    diffuse: Array  # (series + state, any number)
+    covariance: Float[Array, "series+state series+state"]
+    diffuse: Float[Array, "series+state direction"]
     unit_roots: Array | int = 0  # the rank of `diffuse`
 
 
-def stationary_covariance(space: StateSpace) -> Array:
-    """The (state, state) matrix P that solves P = T P T' + R R'."""
+def stationary_covariance(space: StateSpace) -> Float[Array, "state state"]:
+    """The states' stationary covariance P, which solves the Lyapunov equation P = T P T' + R R'."""
     observed = len(space.constant)
     transition, impact = space.transition[observed:], space.impact[observed:]
     return stein(transition, transition.T, product(impact, impact.T))
 
 
-def stationary_part(space: StateSpace) -> tuple[StateSpace, Array]:
+def stationary_part(space: StateSpace) -> tuple[StateSpace, Bool[Array, " series"]]:
     """The space with its unit roots taken out, and for each series whether it depends on one.
 
     A series that depends on none has the same distribution in both spaces.
@@ -63,11 +64,12 @@ def stationary_start(space: StateSpace) -> FirstPeriod:
     return FirstPeriod(covariance, covariance[:, :0])
 
 
-def wide_start(names: Sequence[str], errors: Array) -> FirstPeriod:
+def wide_start(names: Sequence[str], errors: Float[Array, "series+state error"]) -> FirstPeriod:
     """Dynare's lik_init=2: each variable is independent of the others, with a variance of 10.
 
-    `names` are those of the series and then the states, and a name in both is one variable.
-    `errors` is (series + state, error): the loadings on the measurement errors.
+    Args:
+        names: Those of the series and then of the states. A name in both is one variable.
+        errors: Their loadings on the measurement errors.
     """
     same = np.array([[first == second for first in names] for second in names])
     covariance = WIDE_VARIANCE * same + product(errors, errors.T)
@@ -94,7 +96,7 @@ def diffuse_start(space: StateSpace) -> FirstPeriod:
     return FirstPeriod(covariance, product(space.transition, before_it), unit_roots)
 
 
-def _projected_out(space: StateSpace, projector: Array) -> StateSpace:
+def _projected_out(space: StateSpace, projector: Float[Array, "state state"]) -> StateSpace:
     """The space whose states are what the projector, onto an invariant subspace, leaves of s."""
     observed, rest = len(space.constant), jnp.eye(len(projector)) - projector
 

@@ -3,6 +3,7 @@
 import jax
 from jax import Array
 from jax.experimental.xla_metadata import set_xla_metadata
+from jaxtyping import Float
 
 _negate = jax.jit(lambda array: -array)
 
@@ -21,7 +22,7 @@ stored.defvjp(lambda array: (stored(array), None), lambda _, gradient: (stored(g
 
 
 @jax.custom_vjp
-def inner_products(left: Array, right: Array) -> Array:
+def inner_products(left: Float[Array, "m k"], right: Float[Array, "n k"]) -> Float[Array, "m n"]:
     """left right', for two matrices with long rows. Every loop runs along the rows."""
     return (left[:, None] * right).sum(axis=-1)
 

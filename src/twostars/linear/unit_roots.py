@@ -2,6 +2,7 @@
 
 import jax.numpy as jnp
 from jax import Array, lax
+from jaxtyping import Bool, Float
 
 from twostars.linear.small import linear_solve, product, solve_with_log_determinant, stein
 
@@ -15,8 +16,8 @@ _MAX_SIGN_STEPS = 50
 _MAX_SQUARINGS = 34
 
 
-def is_stationary(transition: Array) -> Array:
-    """Whether the powers of the (state, state) matrix vanish."""
+def is_stationary(transition: Float[Array, "state state"]) -> Bool[Array, ""]:
+    """Whether all roots lie inside the unit circle, so that repeated squaring reaches zero."""
 
     def unfinished(carry: tuple[int, Array]) -> Array:
         return (carry[0] < _MAX_SQUARINGS) & (jnp.abs(carry[1]).sum() > 1e-3)
@@ -28,12 +29,14 @@ def is_stationary(transition: Array) -> Array:
     return jnp.abs(power).sum() <= 1e-3
 
 
-def unit_root_projector(transition: Array) -> tuple[Array, Array]:
+def unit_root_projector(
+    transition: Float[Array, "state state"],
+) -> tuple[Float[Array, "state state"], Float[Array, ""]]:
     """The orthogonal projector onto the invariant subspace of the unit roots, and their number.
 
     The matrix sign function finds the subspace, and one step of Newton's method refines it
     (Demmel, 1987, "Three methods for refining estimates of invariant subspaces"). Only that step
-    is differentiated, which gives the exact first derivative. Both matrices are (state, state).
+    is differentiated, which gives the exact first derivative.
     """
     fixed, identity = lax.stop_gradient(transition), jnp.eye(len(transition))
 
@@ -54,12 +57,12 @@ def unit_root_projector(transition: Array) -> tuple[Array, Array]:
     return projector + correction + correction.T, jnp.round((projector * identity).sum())
 
 
-def restricted(matrix: Array, projector: Array) -> Array:
+def restricted(matrix: Float[Array, "n n"], projector: Float[Array, "n n"]) -> Float[Array, "n n"]:
     """The matrix within the projector's subspace, and the identity outside it."""
     return product(projector, matrix, projector) + jnp.eye(len(matrix)) - projector
 
 
-def _outside_circle(matrix: Array) -> Array:
+def _outside_circle(matrix: Float[Array, "n n"]) -> Float[Array, "n n"]:
     """The orthogonal projector onto the invariant subspace of the roots of modulus over one.
 
     Cayley's transform sends those roots to the right half plane, and Newton's iteration for the

@@ -1,6 +1,7 @@
 """The likelihood of a model's parameters: -inf wherever they are rejected."""
 
 from functools import partial
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -8,9 +9,11 @@ import numpy as np
 from jax import Array
 from jax.custom_derivatives import SymbolicZero
 from jax.typing import ArrayLike
+from jaxtyping import Float, Int
 
 from twostars.linear import kalman, starts
-from twostars.linear.solve import Status, state_space
+from twostars.linear.equations import System
+from twostars.linear.solve import StateSpace, Status, state_space
 from twostars.model import bounded_likelihood
 from twostars.model.model import Model
 from twostars.model.parts import Values
@@ -19,22 +22,45 @@ from twostars.runtime.compiled import compiled, fused
 _Sample = tuple[Array, Array | None]  # the data, and the lower bound if the likelihood has it
 
 
+class Observed(NamedTuple):
+    """A solved model as the filter sees it. Measurement errors are the last shocks of `space`."""
+
+    space: StateSpace
+    system: System
+    errors: Float[Array, "series+state error"]
+    status: Int[Array, ""]
+
+
+def observed_space(model: Model, values: Values) -> Observed:
+    """Solve the model for the law of motion of its observed series and its states."""
+    c, system, solution = model.solved(values)
+    space = state_space(solution, model.readout(c, system, model.observed))
+    errors = jnp.pad(model.measurement_errors(c), ((0, len(system.states)), (0, 0)))
+    if errors.size:
+        space = space._replace(impact=jnp.hstack([space.impact, errors]))
+    return Observed(space, system, errors, solution.status)
+
+
 def evaluate(
     model: Model, values: Values, data: ArrayLike, elb: ArrayLike | None = None
-) -> tuple[Array, tuple[Array, Array]]:
-    """The log likelihood of (period, series) data, then its terms by period and a `Status`.
+) -> tuple[Float[Array, ""], tuple[Float[Array, " period"], Int[Array, ""]]]:
+    """Solve the model and filter the data.
 
-    Where it is -inf its gradient may hold NaN: differentiate `log_likelihood`, or mask it. With
-    `elb`, the lower bound in each period, it is that of the piecewise-linear model.
+    Args:
+        model: Any model that observes some series.
+        values: Every parameter, by name.
+        data: A row for each period and a column for each observed series. NaN is missing.
+        elb: The lower bound in each period. With it, the likelihood is that of the piecewise-linear
+            model.
+
+    Returns:
+        The log likelihood, and then its terms by period and a `Status`. Where it is -inf its
+        gradient may hold NaN, so differentiate `log_likelihood`, or mask it.
     """
     if elb is not None:
         return bounded_likelihood.evaluate(model, values, data, elb)
     data = jnp.asarray(data)
-    c, system, solution = model.solved(values)
-    space, status = state_space(solution, model.readout(c, system, model.observed)), solution.status
-    errors = jnp.pad(model.measurement_errors(c), ((0, len(system.states)), (0, 0)))
-    if errors.size:
-        space = space._replace(impact=jnp.hstack([space.impact, errors]))
+    space, system, errors, status = observed_space(model, values)
 
     first = None
     if model.filter.start == "wide":
@@ -55,8 +81,8 @@ def evaluate(
 
 def log_likelihood(
     model: Model, values: Values, data: ArrayLike, elb: ArrayLike | None = None
-) -> Array:
-    """Differentiable in `values`, with a gradient of zero where it is -inf.
+) -> Float[Array, ""]:
+    """The log likelihood of `evaluate`, with a gradient in `values` of zero where it is -inf.
 
     It computes in float64 even if the caller has switched that off, and then returns float32.
     Pass plain numbers and NumPy data as they are: making JAX arrays of them would round them.

@@ -5,12 +5,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from types import MappingProxyType
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, SupportsFloat
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Bool, Float
 from pydantic import Field
 
 from twostars.errors import TwostarsError
@@ -22,6 +23,7 @@ from twostars.model.parameter import SHARED_PARAMETERS, Parameter
 from twostars.model.parts import Coefficients, Loss, LowerBound, Values
 from twostars.model.priors import Prior
 from twostars.runtime.compiled import compiled
+from twostars.runtime.records import Record
 from twostars.runtime.schema import Settings, checking, unknown
 
 
@@ -44,7 +46,7 @@ class Linearised(NamedTuple):
 
     coefficients: Coefficients
     system: System
-    has_steady_state: Array
+    has_steady_state: Bool[Array, ""]
 
 
 class FirstOrder(NamedTuple):
@@ -55,7 +57,7 @@ class FirstOrder(NamedTuple):
     params: dict[str, float]
     system: System
     series: Readout
-    shock_factor: np.ndarray  # (shock, shock), lower triangular
+    shock_factor: Float[np.ndarray, "shock shock"]  # lower triangular
     stable_below: float = STABLE_BELOW
 
 
@@ -142,18 +144,18 @@ class Model(ABC):
         shock = np.divide(system.shock, sizes, out=np.zeros(system.shock.shape), where=sizes != 0)
         return FirstOrder(values, replace(system, shock=shock), series, np.diag(sizes))
 
-    def floors(self, values: Values) -> dict[str, Any]:
+    def floors(self, values: Values) -> dict[str, Array]:
         """Optional: a parameter, and the value under which there is no unique stable solution.
 
         The sampler then never steps over that edge. The value must not depend on the parameter.
         """
         return {}
 
-    def record(self) -> dict[str, Any]:
+    def record(self) -> Record:
         """JSON from which the model can be made again. A fit keeps it, and so knows its model."""
         return {"name": self.name}
 
-    def with_rule(self, rule: Mapping[str, Any], where: str = "rule") -> "Model":
+    def with_rule(self, rule: Mapping[str, object], where: str = "rule") -> "Model":
         """The model under another policy rule. Errors name `where`."""
         if not isinstance(rule, Mapping) or set(rule) - set(AnyRule.model_fields):
             raise TwostarsError(
@@ -200,13 +202,14 @@ class Model(ABC):
         return f"{self.name} has {advice[missing[0]]} a study's [policy] table." if missing else ""
 
     def solved(self, values: Values) -> tuple[Coefficients, System, Solution]:
+        """The coefficients, the linear system and its stable solution, at these parameters."""
         coefficients, system, has_steady_state = self.linearised(values)
         system = self.with_attention(system, values)
         solution = solve(system)
         status = jnp.where(has_steady_state, solution.status, Status.NO_STEADY_STATE.value)
         return coefficients, system, replace(solution, status=status)
 
-    def as_rows(self, values: Values) -> np.ndarray:
+    def as_rows(self, values: Values) -> Float[np.ndarray, "*draw parameter"]:
         """Parameters along the last axis, in the model's order."""
         shared = {n: self.shared_value(n, values) for n in SHARED_PARAMETERS}
         values = {**shared, **values, **self.rule_values}
@@ -217,11 +220,12 @@ class Model(ABC):
         """By name, from an array with the parameters along its first axis."""
         return dict(zip(self.parameters, row, strict=True))
 
-    def check_value(self, name: str, value: Any, *, ranged: bool = True) -> float:
+    def check_value(self, name: str, value: object, *, ranged: bool = True) -> float:
+        """The value as a float, if it is one finite number and, if `ranged`, in its range."""
         if name not in self.parameters:
             raise TwostarsError(unknown("parameter", name, list(self.parameters)))
         try:
-            number = float(value)
+            number = float(value) if isinstance(value, SupportsFloat) else math.nan
         except (TypeError, ValueError):
             number = math.nan
         if not math.isfinite(number) or isinstance(value, bool | str):

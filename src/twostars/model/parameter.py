@@ -2,7 +2,9 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+
+import numpy as np
+from jax import Array
 
 
 @dataclass(frozen=True)
@@ -17,7 +19,7 @@ class Parameter:
     initial: float | None = None  # where estimation starts, if the model says
     unit: str = ""
 
-    def allows(self, value: Any) -> Any:
+    def allows(self, value: float | np.ndarray | Array) -> bool | np.ndarray | Array:
         above = value >= self.low if self.closed[0] else value > self.low
         below = value <= self.high if self.closed[1] else value < self.high
         return above & below

@@ -3,13 +3,16 @@
 import math
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import Any, Literal, NamedTuple, Self
+from typing import TYPE_CHECKING, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
 from twostars.runtime.schema import Settings
+
+if TYPE_CHECKING:
+    from scipy.stats.distributions import rv_frozen
 
 Family = Literal[
     "normal", "beta", "gamma", "inverse_gamma", "inverse_gamma_2", "weibull", "uniform"
@@ -20,7 +23,9 @@ INVERSE_GAMMAS = ("inverse_gamma", "inverse_gamma_2")
 class Terms(NamedTuple):
     """A log density as a sum of terms in y = (x - shift) / width, each field a term's weight.
 
-    Every family has this form, so the sampler is compiled once for any priors.
+    Every family has this form, so the sampler is compiled once for any priors. On the US priors,
+    the gradient through NumPyro's distributions took 1.9 s to compile against 0.25 s, and 27 µs to
+    run against 15 µs. Outside the sampler, `Prior` uses SciPy's distributions.
     """
 
     constant: float = 0.0
@@ -55,7 +60,7 @@ class Prior(Settings):
 
     @model_validator(mode="before")
     @classmethod
-    def _complete(cls, given: Any) -> Any:
+    def _complete(cls, given: object) -> object:
         if not isinstance(given, Mapping):
             return given
         no_end = {"low": -math.inf, "high": math.inf}
@@ -99,7 +104,7 @@ class Prior(Settings):
         return self
 
     @model_serializer(mode="wrap")
-    def _without_unset_ends(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+    def _without_unset_ends(self, dump: SerializerFunctionWrapHandler) -> dict[str, object]:
         return {key: value for key, value in dump(self).items() if value is not None}
 
     @property
@@ -177,12 +182,12 @@ class Prior(Settings):
         """The inverse of `cdf`."""
         return self._distribution().ppf(probability)
 
-    def _distribution(self) -> Any:
+    def _distribution(self) -> "rv_frozen":
         return _scipy_distribution(self)
 
 
 @lru_cache(1024)
-def _scipy_distribution(prior: Prior) -> Any:
+def _scipy_distribution(prior: Prior) -> "rv_frozen":
     from scipy import stats  # slow to import, and most commands never need it
 
     low, high = prior.support

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
 
 from twostars.errors import TwostarsError
 from twostars.linear.qz import STABLE_BELOW, NoUniqueSolution, Policy, solve_qz
@@ -126,7 +127,7 @@ class Solution:
         """Whether each variance is more than rounding error."""
         return variance > 1e-26 * variance.max(initial=0)
 
-    def _responses(self, periods: int, unit: bool) -> Iterator[np.ndarray]:
+    def _responses(self, periods: int, unit: bool) -> Iterator[Float[np.ndarray, "series shock"]]:
         sizes = np.eye(len(self._shocks)) if unit else self._factor
         yield self._direct @ sizes
         state = self._impact @ sizes
@@ -186,8 +187,10 @@ def _count(name: str, value: object) -> int:
     return int(value)
 
 
-def _lyapunov(transition: np.ndarray, noise: np.ndarray) -> np.ndarray:
-    """The P with P = T P T' + Q, by doubling (Smith, 1968), for a T whose roots are stable."""
+def _lyapunov(
+    transition: Float[np.ndarray, "state state"], noise: Float[np.ndarray, "state state"]
+) -> Float[np.ndarray, "state state"]:
+    """Solve the Lyapunov equation P = T P T' + Q for a stable T, by doubling (Smith, 1968)."""
     for _ in range(60):
         if np.abs(transition).max(initial=0) < 1e-12:
             break

@@ -6,9 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from scipy.ndimage import gaussian_filter1d
 
 from twostars.reporting.style import BLACK, COLOURS, DASHES, GREY
 from twostars.reporting.wording import number
@@ -146,15 +148,27 @@ def legend(figure: Figure, columns: int = 4) -> None:
 
 
 def density(
-    values: np.ndarray, support: tuple[float, float] = (-math.inf, math.inf), bins: int = 120
-) -> tuple[np.ndarray, np.ndarray]:
-    """A histogram smoothed by a Gaussian kernel, and reflected at the ends of the support."""
+    values: Float[np.ndarray, " draw"],
+    support: tuple[float, float] = (-math.inf, math.inf),
+    bins: int = 120,
+) -> tuple[Float[np.ndarray, " bin"], Float[np.ndarray, " bin"]]:
+    """A binned Gaussian kernel density estimate, reflected at the ends of the support.
+
+    The bandwidth is Silverman's (1986) rule of thumb.
+
+    Args:
+        values: The draws.
+        support: The least and the most that a draw can be.
+        bins: How many points the estimate has.
+
+    Returns:
+        The points, and the density at each.
+    """
     low, first, third, high = np.quantile(values, [0.002, 0.25, 0.75, 0.998])
-    spread = min(values.std(), (third - first) / 1.34) or values.std() or 0.01
-    width = 0.9 * spread * len(values) ** -0.2
+    scale = min(values.std(), (third - first) / 1.34) or values.std() or 0.01
+    width = 0.9 * scale * len(values) ** -0.2
     ends = max(low - 3 * width, support[0]), min(high + 3 * width, support[1])
     counts, edges = np.histogram(values, bins, ends)
     step = edges[1] - edges[0]
-    kernel = np.exp(-0.5 * (np.arange(-bins, bins + 1) * step / width) ** 2)
-    smooth = np.convolve(np.pad(counts, bins, "symmetric"), kernel / kernel.sum(), "valid")
+    smooth = gaussian_filter1d(counts.astype(float), width / step, mode="reflect", radius=bins)
     return edges[:-1] + step / 2, smooth / (len(values) * step)

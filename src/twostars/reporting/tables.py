@@ -2,7 +2,6 @@
 
 import math
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -46,23 +45,20 @@ def read_table(path: Path) -> pd.DataFrame:
 
 
 def to_latex(table: pd.DataFrame) -> str:
-    def row(cells: Any) -> str:
-        return " & ".join(_latex_cell(cell) for cell in cells) + r" \\"
-
+    """A booktabs `tabular`. We escape its cells, since pandas leaves Greek, <, | and [ alone."""
     alignment = "".join("r" if dtype.kind in "iuf" else "l" for dtype in table.dtypes)
-    head = [rf"\begin{{tabular}}{{{alignment}}}", r"\toprule", row(table.columns), r"\midrule"]
-    body = [row(cells) for cells in table.itertuples(index=False)]
-    return "\n".join([*head, *body, r"\bottomrule", r"\end{tabular}", ""])
+    cells = table.astype(object).map(_latex_cell).rename(columns=_latex_cell)
+    return cells.style.hide(axis="index").to_latex(column_format=alignment, hrules=True)
 
 
-def _latex_cell(cell: Any) -> str:
+def _latex_cell(cell: object) -> str:
     if isinstance(cell, float) and math.isfinite(cell):
         digits = f"{cell:.0f}" if abs(cell) >= 1e4 else f"{cell:.4g}"
         return digits if "e" in digits else f"${digits}$"
     return "" if pd.isna(cell) else str(cell).translate(_LATEX)
 
 
-def _defuse(cell: Any) -> Any:
+def _defuse(cell: object) -> object:
     if not isinstance(cell, str):
         return cell
     return f"'{cell}" if cell.startswith(_FORMULA_STARTS) or _reads_as_value(cell) else cell
@@ -76,5 +72,5 @@ def _reads_as_value(text: str) -> bool:
     return True
 
 
-def _restore(cell: Any) -> Any:
+def _restore(cell: object) -> object:
     return cell.removeprefix("'") if isinstance(cell, str) else cell

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any, Generic
 
 from twostars.errors import TwostarsError
 from twostars.runtime.compile_cache import keep_compiled_code
@@ -10,12 +10,15 @@ from twostars.runtime.device import on_cpu
 from twostars.runtime.versions import code_hash
 from twostars.runtime.workers import Result, Task, ignore
 
+if TYPE_CHECKING:
+    from distributed import Client, Future
+
 _CONNECT_SECONDS = 15
 _SLICE = 4096  # tasks handed to the scheduler at once
 
 
 class Cluster:
-    def __init__(self, client: Any, say: Callable[[str], None]) -> None:
+    def __init__(self, client: "Client", say: Callable[[str], None]) -> None:
         self._client, self._say = client, say
 
     def count(self) -> int:
@@ -28,7 +31,8 @@ class Cluster:
         on_result: Callable[[int, Result], None] = ignore,
     ) -> list[Result]:
         """If a worker dies, the scheduler gives its tasks to the others."""
-        call, results = _Call(function, _build()), []
+        call = _Call(function, _build())
+        results: list[Result] = []
         for start in range(0, len(tasks), _SLICE):
             futures = self._client.map(call, list(tasks[start : start + _SLICE]), pure=False)
             try:
@@ -40,7 +44,7 @@ class Cluster:
                     future.release()  # The scheduler drops a task that no client wants.
         return results
 
-    def _result(self, future: Any) -> Any:
+    def _result(self, future: "Future") -> Any:
         from concurrent.futures import CancelledError
 
         from distributed import KilledWorker
@@ -66,14 +70,14 @@ class Cluster:
                 ) from None
 
 
-class _Call:
+class _Call(Generic[Task, Result]):
     """A task's function, which refuses a worker whose code could give other numbers."""
 
-    def __init__(self, function: Callable[[Any], Any], build: str) -> None:
+    def __init__(self, function: Callable[[Task], Result], build: str) -> None:
         self.function, self.build = function, build
         self.__name__ = getattr(function, "__name__", "task")
 
-    def __call__(self, task: Any) -> Any:
+    def __call__(self, task: Task) -> Result:
         if _build() != self.build:
             raise TwostarsError(
                 f"A worker runs {_build()}, and this machine {self.build}. Install the same "

@@ -11,7 +11,7 @@ from twostars.runtime.files import cache_folder
 
 @cache
 def keep_compiled_code() -> None:
-    """Unless the user has given JAX a cache folder, or ours cannot be written."""
+    """Cache compiled code on disk, unless the user has given JAX a folder or ours is read-only."""
     import jax
     from jax.experimental.compilation_cache import compilation_cache
 
@@ -40,7 +40,7 @@ def _replace_damaged_entries() -> None:
     if (read := getattr(store, "get_executable_and_time", None)) is None:
         return
 
-    def read_or_delete(key: str, *args: Any, **kwargs: Any) -> Any:
+    def read_or_delete(key: str, *args: object, **kwargs: object) -> object:
         try:
             return read(key, *args, **kwargs)
         except Exception:

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Callable, Hashable
 from contextlib import suppress
 from functools import cache, partial, wraps
-from typing import Any, TypeVar, cast
+from typing import TypeVar, cast
 
 import jax
 import jax.numpy as jnp
@@ -25,8 +25,9 @@ with suppress(AttributeError):
     jax.config.update("jax_cpu_enable_async_dispatch", False)
 repeat_lost_interrupts()
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+Function = TypeVar("Function", bound=Callable[..., object])
 Result = TypeVar("Result")
+Rows = TypeVar("Rows")
 
 _OPTIONS = {
     # XLA would hand large sums to a library, which a fused kernel cannot call,
@@ -52,12 +53,12 @@ def compiled(*static: str) -> Callable[[Callable[..., Result]], Callable[..., Re
         def jitted() -> Callable[..., Result]:
             return jax.jit(function, static_argnames=static, compiler_options=_accepted_options())
 
-        def run(args: tuple, kwargs: dict[str, Any]) -> Result:
+        def run(args: tuple, kwargs: dict[str, object]) -> Result:
             with on_cpu():
                 return jax.block_until_ready(jitted()(*args, **kwargs))
 
         @wraps(function)
-        def call(*args: Any, **kwargs: Any) -> Result:
+        def call(*args: object, **kwargs: object) -> Result:
             stop_if_abandoned()
             leaves, tree = jax.tree.flatten((args, kwargs))
             if arrays := [leaf for leaf in leaves if isinstance(leaf, Array)]:
@@ -80,16 +81,16 @@ def compiled(*static: str) -> Callable[[Callable[..., Result]], Callable[..., Re
     return decorate
 
 
-def _off_device(leaf: Any) -> Any:
-    """An array that the user has put on a device would draw the whole computation there."""
+def _off_device(leaf: object) -> object:
+    """Copy an array to the host. Left on the user's device, it would draw the computation there."""
     return jax.device_get(leaf) if isinstance(leaf, Array) else leaf
 
 
-def _outline(leaf: Any) -> Hashable:
+def _outline(leaf: object) -> Hashable:
     """What decides whether a call is compiled anew, and how long it runs: shapes and counts."""
     if type(leaf) is float:
         return float
-    return (leaf.shape, leaf.dtype) if hasattr(leaf, "dtype") else leaf
+    return (leaf.shape, leaf.dtype) if hasattr(leaf, "dtype") and hasattr(leaf, "shape") else leaf
 
 
 @cache
@@ -128,7 +129,7 @@ def fused(function: Function) -> Function:
     jitted = jax.jit(function)
 
     @wraps(function)
-    def call(*args: Any) -> Any:
+    def call(*args: object) -> object:
         if _accepted_options() != _OPTIONS:  # Without them XLA may fail to emit such a kernel.
             return jitted(*args)
         leaves, tree = jax.tree.flatten(jitted(*args))
@@ -138,17 +139,22 @@ def fused(function: Function) -> Function:
     return cast(Function, call)
 
 
-def map_first(function: Callable[[Any], Any], rows: Any, count: Array | int) -> Any:
-    """`function` of the first `count` rows in turn, and zeros for the rest.
+def map_first(function: Callable[[Rows], Result], rows: Rows, count: Array | int) -> Result:
+    """Apply a function to the first `count` rows in turn, and give zeros for the rest.
 
     One compilation serves any count. Unlike under `vmap`, no row waits for a slower one.
+
+    Args:
+        function: It takes one row of each array in `rows`.
+        rows: An array or a record of arrays, with the rows along the first axis.
+        count: How many rows are in use.
     """
     size = len(jax.tree.leaves(rows)[0])
 
-    def row(index: Array | int) -> Any:
+    def row(index: Array | int) -> Rows:
         return jax.tree.map(lambda a: lax.dynamic_index_in_dim(a, index, keepdims=False), rows)
 
-    def step(index: Array, results: Any) -> Any:
+    def step(index: Array, results: Result) -> Result:
         store = partial(lax.dynamic_update_index_in_dim, index=index, axis=0)
         return jax.tree.map(store, results, function(row(index)))
 

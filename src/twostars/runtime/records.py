@@ -3,19 +3,22 @@
 import json
 import math
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from twostars.errors import TwostarsError
 from twostars.runtime.files import write_text
 from twostars.runtime.versions import FORMAT_VERSION
 
+# A JSON object or a TOML table, whose values have the types that its writer gave them.
+Record: TypeAlias = dict[str, Any]
 
-def write_json(path: Path, record: dict[str, Any]) -> None:
+
+def write_json(path: Path, record: Record) -> None:
     """Strict JSON: a number that does not exist is null, and no cap is null too."""
     write_text(path, json.dumps(_plain(record), indent=2, ensure_ascii=False) + "\n")
 
 
-def read_versioned(path: Path) -> dict[str, Any]:
+def read_versioned(path: Path) -> Record:
     try:
         record = json.loads(path.read_text(encoding="utf-8"))
         newer = record["format_version"] > FORMAT_VERSION
@@ -31,7 +34,7 @@ def read_versioned(path: Path) -> dict[str, Any]:
     return record
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     if isinstance(value, dict):
         return {key: _plain(inner) for key, inner in value.items()}
     if isinstance(value, list | tuple):

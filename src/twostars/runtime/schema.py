@@ -4,9 +4,10 @@ import difflib
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any, Self
+from typing import Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic_core import ErrorDetails
 
 from twostars.errors import TwostarsError
 
@@ -18,7 +19,7 @@ class Settings(BaseModel):
         extra="forbid", frozen=True, allow_inf_nan=False, validate_default=True
     )
 
-    def __init__(self, /, **given: Any) -> None:
+    def __init__(self, /, **given: object) -> None:
         with _explained(type(self).__name__):
             super().__init__(**given)
 
@@ -27,7 +28,7 @@ class Settings(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _check_keys(cls, given: Any) -> Any:
+    def _check_keys(cls, given: object) -> object:
         if not isinstance(given, Mapping):
             return given
         fields = {field.alias or name: field for name, field in cls.model_fields.items()}
@@ -44,18 +45,18 @@ class Settings(BaseModel):
         return given
 
     @classmethod
-    def parse(cls, given: Mapping[str, Any], where: str) -> Self:
+    def parse(cls, given: Mapping[str, object], where: str) -> Self:
         """Validate, naming `where` (a file, or a function) and each bad key in the error."""
         with _explained(where):
             return cls.model_validate(given)
 
-    def unless_given(self, **defaults: Any) -> Self:
+    def unless_given(self, **defaults: object) -> Self:
         """A copy with other defaults for these keys, which hold where the user gave none."""
         unset = {key: value for key, value in defaults.items() if key not in self.model_fields_set}
         return self.model_copy(update=unset)
 
     def changed(
-        self, changes: Mapping[str, Any] | None = None, where: str | None = None, **keys: Any
+        self, changes: Mapping[str, object] | None = None, where: str | None = None, **keys: object
     ) -> Self:
         """A validated copy with some keys replaced: `changed(mu=0.7)` or `changed({"mu": 0.7})`.
 
@@ -93,7 +94,7 @@ def unknown(kind: str, name: str, allowed: list[str]) -> str:
     return f"unknown {kind} {name!r}.{guess} Allowed: {', '.join(allowed)}"
 
 
-def _describe(problem: Mapping[str, Any]) -> str:
+def _describe(problem: ErrorDetails) -> str:
     key = ".".join(str(part + 1 if isinstance(part, int) else part) for part in problem["loc"])
     message = problem["msg"].removeprefix("Value error, ")
     if problem["type"] not in ("value_error", "missing"):

@@ -1,1 +1,1 @@
-"""Private. Any file, read as a dated table. No economics."""
+"""Any file, read as a dated table. No economics."""
