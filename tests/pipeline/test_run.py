@@ -33,6 +33,9 @@ def test_a_whole_run(twostars, write_study, tmp_path):
     assert set(read_table(out / "tables" / "curve.csv")["driver"]) == {"mu_z", "rho"}
     results = json.loads((out / "results.json").read_text(encoding="utf-8"))
     assert all(results[name]["value"] > 0 and results[name]["se"] > 0 for name in ESTIMATES)
+    for name in ("pi_star", "pi_double_star"):
+        table = read_table(out / "tables" / f"{name}.csv")
+        assert table[name][0] == table["value"][0] == pytest.approx(results[name]["value"])
     rise = results["pi_star_lower_r"]["value"] - results["pi_star"]["value"]
     assert results["slope"] == pytest.approx(-rise)
     assert set(results["diagnostics"]) >= {"r_hat_max", "ess_bulk_min", "divergences"}

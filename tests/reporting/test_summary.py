@@ -26,6 +26,8 @@ def printed(capsys, monkeypatch):
 def test_the_summary_sets_our_numbers_beside_the_papers(sample, printed):
     print_summary(open_run(sample))
     output = printed()
+    assert output.index("rises by 0.89 points, from 1.81% to 2.71%.") < output.index("Target, cap")
+    assert output.index("Target, cap") < output.index("rho_R")
     for expected in (
         "rho_R 0.57 (0.06) 0.47 to 0.67 0.51 (0.06) 0.41 to 0.61",
         "Target, cap 100 1.81 (0.16) 2.71 (0.18) 2.27 (0.14) 3.13 (0.12)",
@@ -80,7 +82,9 @@ def test_the_main_scorecard_sums_up_the_posterior(sample, printed):
 def test_a_companions_scorecard_marks_differences_and_gives_their_notes(printed):
     scores = [Score("Price", "64", 64.6, "A typo."), Score("Rate", "1.1", 1.06)]
     print_scorecard(companion_scorecard(scores))
-    assert "Price [1] 64 64.6 ! Rate 1.1 1.06 [1] A typo. 1 of 2 numbers agree" in printed()
+    output = printed()
+    assert output.startswith("1 of 2 numbers agree")
+    assert output.endswith("Price [1] 64 64.6 ! Rate 1.1 1.06 [1] A typo.")
 
 
 def test_small_numbers_never_read_as_zero():

@@ -50,7 +50,7 @@ def targets(
         if math.isnan(optimum.value)
     ]
     tables = {name: found.table(), f"{name}_losses": found.losses()}
-    return Output(tables, answer(name, found) | {"warnings": warnings})
+    return Output(tables, answer(name, found) | {"warnings": warnings}, targets={name: name})
 
 
 def answer(name: str, found: Response) -> dict[str, Any]:
@@ -103,4 +103,6 @@ def exercise(
     tables = run_exercise(spec, runnable, simulator)
     about = {"name": spec.name, "title": spec.title or spec.name, "kind": spec.kind}
     listed = about | {"tables": list(tables), "notes": skipped}
-    return Output(tables, {"exercises": [listed]}, f"exercises/{spec.name}")
+    best = "pi_double_star" if spec.kind == "bayesian" else "pi_star"
+    targets = {"targets": best, "seeds": best}
+    return Output(tables, {"exercises": [listed]}, f"exercises/{spec.name}", targets=targets)

@@ -158,7 +158,8 @@ def peak_targets(
         tables["whole_pi_double_star"] = over_all.table()
         tables["whole_pi_double_star_losses"] = over_all.losses()
         summary["whole_posterior"] = answer("pi_double_star", over_all)
-    return Output(tables, summary)
+    targets = {"peak_targets": "pi_star", "whole_pi_double_star": "pi_double_star"}
+    return Output(tables, summary, targets=targets)
 
 
 def other_means(source: Source, follows_paper: bool) -> dict[str, dict[str, float]]:

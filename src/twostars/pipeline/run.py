@@ -25,6 +25,7 @@ from twostars.pipeline.stage import Output, Stage, fingerprint
 from twostars.pipeline.stages import default_stages, later_stages
 from twostars.pipeline.study import Study
 from twostars.policy.grid import Simulator, check_units
+from twostars.reporting.columns import standard_names
 from twostars.reporting.tables import save_table
 from twostars.runtime.files import write_bytes
 from twostars.runtime.locks import locked
@@ -175,7 +176,8 @@ def _save(output: Output, out: Path) -> list[Path]:
         write(out / name)
         files.append(out / name)
     for name, table in output.tables.items():
-        files += save_table(table, out / output.folder, name)
+        renamed = standard_names(table, output.targets.get(name))
+        files += save_table(table, out / output.folder, name, renamed)
     return files
 
 

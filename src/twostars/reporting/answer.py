@@ -1,14 +1,13 @@
 """A run's answer in plain words."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 from twostars.reporting import views
 from twostars.reporting.peaks import whole_answers
 from twostars.reporting.saved import SavedRun
 from twostars.reporting.wording import (
     ANSWERS,
+    Results,
     cap_statement,
     driver_name,
     is_partial,
@@ -19,8 +18,6 @@ from twostars.reporting.wording import (
     scope,
     scope_statement,
 )
-
-Results = Mapping[str, Any]
 
 
 @dataclass(frozen=True)
@@ -36,6 +33,7 @@ class Card:
 
 
 def basis(results: Results) -> str:
+    """Where the run's parameters came from, in a sentence."""
     if results["parameters"] == "posterior":
         bound = ", with the lower bound in the likelihood" * results.get("bound_in_sample", False)
         return "Estimated on {} to {}{}.".format(*results["sample"], bound)
@@ -50,13 +48,17 @@ def basis(results: Results) -> str:
 
 
 def headline(run: SavedRun) -> str:
+    """The run's answer in a sentence, and which part of the posterior it is for."""
     results, said = run.results, _answer(run)
     if not is_partial(results) or not ("pi_star" in results or "curve" in run.tables()):
         return said
-    said += f" That is on {scope(results, 'π*')}."
+    said += (
+        " The data fit more than one set of parameters, and this answer is for "
+        f"{scope(results, 'π*')}."
+    )
     if whole := whole_answers(results):
         ends = (number(whole[key]["value"]) for key in ("pi_double_star", "pi_double_star_lower_r"))
-        said += " Over the whole posterior, π** goes from {}% to {}%.".format(*ends)
+        said += " Over the whole posterior, the best target goes from {}% to {}%.".format(*ends)
     return said
 
 
@@ -71,7 +73,7 @@ def _answer(run: SavedRun) -> str:
             f"{'rises' if after >= before else 'falls'} by {number(abs(after - before))} points"
         )
         ends = f"from {number(before)}% to {number(after)}%"
-        return f"When {fall}, the best inflation target {change}, {ends}."
+        return f"When the natural rate {fall}, the best inflation target {change}, {ends}."
     if known(before):
         return f"The best inflation target is {number(before)}%. None was found once {fall}."
     if known(after):
@@ -131,6 +133,7 @@ def cards(results: Results) -> list[Card]:
 
 
 def explanation(run: SavedRun) -> list[str]:
+    """Paragraphs on why the target moves, on what the cap does, and on what the errors mean."""
     results = run.results
     if "pi_star" not in results:
         return [cap_statement(results["cap"])] if "curve" in run.tables() else []
@@ -143,16 +146,17 @@ def _the_fall(results: Results) -> str:
     before, after = results["pi_star"], results["pi_star_lower_r"]
     driver = driver_name(results["driver"], results["model"]["drivers"])
     said = (
-        f"r* is the real interest rate in the long run. Here it goes from "
-        f"{number(before['r_star'])}% to {number(after['r_star'])}% a year, through "
-        f"{driver}. A lower r* leaves less room to cut the policy rate "
-        f"before it meets its lower bound of {results['elb']:g}%, and a higher target buys that "
-        "room back, at the price of more inflation."
+        "The natural rate r* is the real interest rate in the long run. Here it falls from "
+        f"{number(before['r_star'])}% to {number(after['r_star'])}% a year, through a change in "
+        f"{driver}. A lower r* leaves less room to cut the policy rate before it meets its lower "
+        f"bound of {results['elb']:g}%. A higher target buys that room back, at the price of more "
+        "inflation."
     )
     if known(before["at_bound"]) and known(after["at_bound"]):
         said += (
-            f" At π*, the rate is at the bound in {percent(before['at_bound'])}% of quarters "
-            f"before the fall, and {percent(after['at_bound'])}% after."
+            f" With the best target, the policy rate is at the bound in "
+            f"{percent(before['at_bound'])}% of quarters before the fall, and "
+            f"{percent(after['at_bound'])}% after."
         )
     return said
 
@@ -164,21 +168,24 @@ def _the_cap(results: Results) -> str:
         ends = [number(o[key]) + "%" if known(o[key]) else "no answer" for o in (before, after)]
         return "from {} to {}".format(*ends)
 
-    others = [f"with a cap of 25 it goes {move('cap_25')}"] * (cap != 25)
+    others = [f"with a cap of 25% it goes {move('cap_25')}"] * (cap != 25)
     others += [f"with no cap it goes {move('uncapped')}"] * known(cap)
     said = cap_statement(cap)
     if known(cap):
         said += (
-            " The model now and then falls into a spiral far beyond what it can describe, and the "
-            "cap keeps those rare quarters from setting the answer."
+            " At the bound the model now and then falls into a deflationary spiral, far deeper "
+            "than a linear model can describe. The cap keeps those rare quarters from deciding "
+            "the answer."
         )
-    return f"{said} The cap is a judgement, and it moves π*: {', and '.join(others)}."
+    return (
+        f"{said} The size of the cap is a judgement, and π* depends on it: {', and '.join(others)}."
+    )
 
 
 def _the_errors(run: SavedRun) -> str:
     results = run.results
-    noise = "the chains and the simulation" if results["over"] else "the simulation"
-    said = f"Standard errors measure the noise of {noise} alone, and not doubt about the model."
+    noise = "the sampler and the simulation" if results["over"] else "the simulation"
+    said = f"Standard errors measure only the random noise of {noise}, not doubt about the model."
     if (row := _r_star(run)) is not None:
         said += (
             f" The baseline r* is itself uncertain: over {scope(results, 'π**')}, its 90% interval "

@@ -52,18 +52,19 @@ def findings(tables: Tables, featured: Sequence[str]) -> list[str]:
         worst = rows.loc[rows["effect"].abs().idxmax()]
         unit = "" if pd.isna(worst["unit"]) else f" ({worst['unit']})"
         said.append(f"{name} by {number(worst['effect'])}{unit} in {worst['period']}")
-    lines = [f"At its most, the bound moved {', and '.join(said)}."]
+    lines = [f"At its largest, the lower bound's effect was to move {', and '.join(said)}."]
     longest = tables["spell_check"].iloc[0]
-    verdict = "rarely makes" if longest["p_value"] < _RARE else "does make"
+    rare = bool(longest["p_value"] < _RARE)
     lines.append(
-        f"The fitted model {verdict} spells as long as the data's longest, {longest['data']:g} "
-        f"periods: {percent(longest['p_value'])}% of its own samples have one, and their longest "
-        f"has a median of {longest['median']:g}."
-        + " It may then understate what the bound costs."
-        * bool(longest["p_value"] < _RARE)
+        f"The data's longest spell at the bound lasted {longest['data']:g} periods, which is "
+        f"{'rare' if rare else 'not rare'} in the fitted model. Of the samples simulated from it, "
+        f"{percent(longest['p_value'])}% have a spell as long, and the median sample's longest "
+        f"lasts {longest['median']:g}."
+        + " So the model may understate what the bound costs."
+        * rare
     )
     if (missed := tables["history_at_bound"]["missed_share"].iloc[0]) > 0:
         lines.append(
-            f"In {percent(missed)}% of draws the smoothed path does not quite give the data."
+            f"In {percent(missed)}% of draws the smoothed path does not quite reproduce the data."
         )
     return lines

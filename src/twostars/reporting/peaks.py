@@ -1,7 +1,6 @@
 """A posterior's peaks: each one's share and target, how they differ, and what would tell."""
 
 import math
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -13,9 +12,8 @@ from twostars.reporting.drawing import WIDTH, Chart
 from twostars.reporting.saved import SavedRun
 from twostars.reporting.style import BLACK, new_figure
 from twostars.reporting.views import View
-from twostars.reporting.wording import digits_for, known, number, with_error, words
+from twostars.reporting.wording import Results, digits_for, known, number, with_error, words
 
-Results = Mapping[str, Any]
 _MOST_DOTS = 3000
 
 
@@ -50,27 +48,29 @@ def shares(results: Results) -> View:
     if has_targets and (whole := whole_answers(results)):
         cells = targets(whole, "pi_double_star", "slope_double_star")
         rows.append(["π** over the whole posterior", "100", *cells])
-    return View(["", "Share, %", *["Baseline", "Lower r*", "Slope"] * has_targets], rows)
+    return View(["", "Share, %", *["Baseline r*", "Lower r*", "Slope"] * has_targets], rows)
 
 
 def what_would_tell(run: SavedRun) -> str:
     """Where the two heaviest peaks differ, and which feature of the data would part them."""
     table, (first, second) = run.tables()["peak_contrast"], run.results["peaks"][:2]
-    parameters = [
-        f"{row['name']} is {_pair(row)}"
-        for row in table[table["kind"] == "parameter"].head(2).to_dict("records")
-    ]
-    said = f"On {first['name']} against {second['name']}, {' and '.join(parameters)}."
+    rows = table[table["kind"] == "parameter"].head(2).to_dict("records")
+    own, other = (
+        " and ".join(f"{row['name']} is {number(row[side], _digits(row))}" for row in rows)
+        for side in ("first", "second")
+    )
+    said = f"On {first['name']}, {own}. On {second['name']}, {other}."
     for row in table[table["kind"] == "moment"].head(1).to_dict("records"):
+        predicted = [number(row[key], _digits(row)) for key in ("first", "second", "data")]
         said += (
-            f" Of the data's own features, the {row['statistic']} of {row['name']} would best tell "
-            f"them apart: they predict {_pair(row)}, and the data have "
-            f"{number(row['data'], _digits(row))}."
+            f" The statistic that would best tell them apart is the {row['statistic']} of "
+            f"{row['name']}: the first peak predicts {predicted[0]}, the second predicts "
+            f"{predicted[1]}, and the data have {predicted[2]}."
         )
         if (times := (2 / max(row["distance"], 1e-3)) ** 2) > 1.5:
             said += (
-                f" That alone would take a sample {math.ceil(times):,} times as long, so outside "
-                "evidence on those parameters is the quicker way."
+                f" To choose on that alone would take a sample {math.ceil(times):,} times as long, "
+                "so look for outside evidence on those parameters."
             )
     return said
 
@@ -99,7 +99,7 @@ def figure(run: SavedRun) -> Chart:
         f"{draw.label(row['name'], 34)}\n{row['statistic']}" for row in moments.to_dict("records")
     ]
     right.set_yticks(range(len(ticks)), ticks, fontsize=8.5)
-    right.set(xlabel="Prediction less the data (sd of a sample)", title="What the peaks predict")
+    right.set(xlabel="Prediction less the data, in standard errors", title="What the peaks predict")
     right.set_ylim(len(ticks) - 0.5, -0.5)
     draw.legend(drawn)
     caption = (
@@ -118,7 +118,3 @@ def _against_data(moments: pd.DataFrame, predicted: pd.Series) -> pd.Series:
 def _digits(row: Results) -> int:
     gap = abs(row["first"] - row["second"])
     return digits_for(gap / 2) if known(gap) else 2
-
-
-def _pair(row: Results) -> str:
-    return f"{number(row['first'], _digits(row))} against {number(row['second'], _digits(row))}"

@@ -14,22 +14,26 @@ _SUMMED_UP = ("Table 1", "Table 2")
 def print_scorecard(scores: pd.DataFrame) -> None:
     """The main paper's, which has regions and ranges over seeds, or a companion's."""
     if "region" not in scores:
+        say(
+            f"{_agreeing(scores)} numbers agree with the paper's; ! marks those that differ.",
+            "bold",
+        )
         _print_companion(scores)
-        say("")
-        say(f"{_agreeing(scores)} numbers agree; ! marks those that differ.")
         return
+    if len(verdicts := scores["in_range"].dropna()):
+        say(
+            f"The paper's own method reproduces {verdicts.sum()} of its {len(verdicts)} simulated "
+            "numbers: they lie in the 95% range that the method gives as the seed varies. "
+            "! marks those outside.",
+            "bold",
+        )
     for region, rows in scores.groupby("region", sort=False):
         heading(f"The paper beside ours: {str(region).upper()}, at {rows['parameters'].iloc[0]}")
         _print_region(rows)
     say("")
-    say("Ours caps the loss and averages many paths. The paper took one path, with no cap.")
-    if len(verdicts := scores["in_range"].dropna()):
-        say(
-            f"{verdicts.sum()} of its {len(verdicts)} simulated numbers lie in the 95% range that "
-            "its own method covers over seeds; ! marks those outside."
-        )
+    say("Our numbers cap the loss and average many paths. The paper's took one path, with no cap.")
     if (scores["method"] == POOLED).any():
-        say("~ marks a range whose seeds are imitated, by resampling a pool of draws and shocks.")
+        say("~ marks an approximate range, made by resampling one pool of draws and shocks.")
 
 
 def _agreeing(scores: pd.DataFrame) -> str:

@@ -1,16 +1,18 @@
 """What the commands print when they finish, in 80 columns."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import pandas as pd
 
 from twostars.reporting import bound_history, options, peaks, solution, views
-from twostars.reporting.answer import basis
+from twostars.reporting.answer import basis, headline
 from twostars.reporting.saved import SavedRun
 from twostars.reporting.terminal import heading, say, show
 from twostars.reporting.views import View
 from twostars.reporting.wording import (
     ANSWERS,
+    Results,
     cap_statement,
     driver_name,
     known,
@@ -26,50 +28,32 @@ _CURVE_POINTS = 6  # for each driver
 
 
 def print_summary(run: SavedRun) -> None:
+    """Print the answer, then the tables behind it, and last any notes and warnings."""
     results, tables = run.results, run.tables()
     say(results["title"], "bold")
     say(basis(results))
-    if "posterior" in tables:
-        say(f"The table is over {scope(results, 'π**')}.")
-        show(views.posterior(tables["posterior"], brief=True))
-        found = results["diagnostics"]
-        say(
-            f"R-hat at most {number(found['r_hat_max'], 3)}, bulk ESS at least "
-            f"{number(found['ess_bulk_min'], 0)}, {found['divergences']:,} of "
-            f"{found['draws']:,} draws diverged."
-        )
-    if "estimates" in tables:
-        show(solution.estimates(tables["estimates"]))
-        say(f"The log likelihood is {number(results['log_likelihood'], 4)}.")
-    if solved := run.tables("solution"):
-        show(solution.moments(solved))
+    heading(headline(run))
     if views.optima(results):
-        heading(
-            f"The best target, % a year, before and after r* falls by {points(results['fall'])}"
-        )
-        show(views.answers(results))
-        show(views.slopes(results))
+        _print_answers(results)
     elif "curve" in tables and "scenarios" not in tables:
         _print_curve(tables["curve"], run.drivers)
     if "scenarios" in tables:
         _print_scenarios(tables["scenarios"], results["cap"])
     if views.optima(results) or "curve" in tables:
-        say("")
-        say(cap_statement(results["cap"]))
-        say("Monte Carlo standard errors are in brackets; ≥ marks a lower bound.")
-        if results["over"] and not views.optima(results):
-            say(scope_statement(results))
-    if "history_at_bound" in (inspected := run.tables("inspection")):
-        heading("The years at the bound")
-        say(" ".join(bound_history.findings(inspected, results["model"]["featured"])))
+        _print_key(results)
     if "peaks" in results:
         heading("The posterior's peaks")
         show(peaks.shares(results))
+        say("")
         say(peaks.what_would_tell(run))
     for exercise in (each for each in results["exercises"] if "options" in each["tables"]):
         heading(exercise["title"])
         show(options.brief(run.tables(f"exercises/{exercise['name']}")["options"]))
         say(options.LEFT_OUT)
+    if "history_at_bound" in (inspected := run.tables("inspection")):
+        heading("The years at the bound")
+        say(" ".join(bound_history.findings(inspected, results["model"]["featured"])))
+    _print_parameters(run)
     skipped = [(each["name"], note) for each in results["exercises"] for note in each["notes"]]
     for note in (*views.gather(skipped), *results["notes"], *results["omitted"][:1]):
         say("")
@@ -77,6 +61,45 @@ def print_summary(run: SavedRun) -> None:
     for warning in results["warnings"]:
         say("")
         say(f"WARNING: {warning}", "bold red")
+
+
+def _print_answers(results: Results) -> None:
+    heading(f"The best target, % a year, before and after r* falls by {points(results['fall'])}")
+    show(views.answers(results))
+    heading("The slope: the change in the best target for each point that r* rises")
+    show(replace(views.slopes(results), notes=[]))
+
+
+def _print_key(results: Results) -> None:
+    """Say what the symbols and the rows of the tables of targets mean."""
+    heading("How to read these")
+    say(scope_statement(results) or "π* is the best target if the parameters are known.")
+    say(
+        f"{cap_statement(results['cap'])} A failed quarter has no solution at the lower bound. "
+        "Monte Carlo standard errors are in brackets, and ≥ means that the true error may be "
+        "larger."
+    )
+
+
+def _print_parameters(run: SavedRun) -> None:
+    results, tables = run.results, run.tables()
+    if "posterior" in tables:
+        heading(f"The parameters, over {scope(results, 'π**')}")
+        show(views.posterior(tables["posterior"], brief=True))
+        found = results["diagnostics"]
+        say("")
+        say(
+            f"The largest R-hat is {number(found['r_hat_max'], 3)}, the smallest effective sample "
+            f"size is {number(found['ess_bulk_min'], 0)}, and {found['divergences']:,} of "
+            f"{found['draws']:,} draws diverged."
+        )
+    if "estimates" in tables:
+        heading("The maximum-likelihood estimates")
+        show(solution.estimates(tables["estimates"]))
+        say(f"The log likelihood is {number(results['log_likelihood'], 4)}.")
+    if solved := run.tables("solution"):
+        heading("The steady state and moments")
+        show(solution.moments(solved))
 
 
 def _print_curve(table: pd.DataFrame, meanings: Mapping[str, str]) -> None:

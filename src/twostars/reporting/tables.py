@@ -1,6 +1,7 @@
 """Tables as CSV and LaTeX, in which users' text stays text."""
 
 import math
+from collections.abc import Mapping
 from pathlib import Path
 
 import pandas as pd
@@ -27,12 +28,27 @@ _LATEX = str.maketrans(
 )
 
 
-def save_table(table: pd.DataFrame, folder: Path, name: str) -> list[Path]:
-    """Write `name`.csv in full precision and, if it could be printed, `name`.tex for booktabs."""
-    defused = table.map(_defuse).rename(columns=_defuse)
+def save_table(
+    table: pd.DataFrame, folder: Path, name: str, renamed: Mapping[str, str] | None = None
+) -> list[Path]:
+    """Write a table as CSV in full precision and, if it is short enough to print, as LaTeX.
+
+    Args:
+        table: Its index is not written.
+        folder: Where to write.
+        name: The files' name, without .csv or .tex.
+        renamed: New names for columns. The CSV file keeps each old column in its place, so that
+            users' scripts go on working, and repeats it at the end under the new name.
+
+    Returns:
+        The files that were written.
+    """
+    renamed = renamed or {}
+    both = table.assign(**{new: table[old] for old, new in renamed.items()})
+    defused = both.map(_defuse).rename(columns=_defuse)
     texts = {folder / f"{name}.csv": defused.to_csv(index=False, lineterminator="\n")}
     if len(table) <= _LONGEST_PRINTED:
-        texts[folder / f"{name}.tex"] = to_latex(table)
+        texts[folder / f"{name}.tex"] = to_latex(table.rename(columns=renamed))
     for path, text in texts.items():
         write_text(path, text)
     return list(texts)

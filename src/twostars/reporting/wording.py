@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias, TypeGuard
 
 import pandas as pd
+
+Results: TypeAlias = Mapping[str, Any]  # results.json, or a part of it
 
 MISSING = "n/a"
 BEFORE, AFTER = "baseline", "lower r*"  # the saved tables' `case`
@@ -12,23 +14,25 @@ BEFORE, AFTER = "baseline", "lower r*"  # the saved tables' `case`
 ANSWERS = {"π*": ("pi_star", "slope"), "π**": ("pi_double_star", "slope_double_star")}
 
 
-def known(value: Any) -> bool:
-    """results.json has null where a table has NaN."""
+def known(value: float | None) -> TypeGuard[float]:
+    """Whether there is a finite number. results.json has null where a table has NaN."""
     return value is not None and math.isfinite(value)
 
 
-def number(value: Any, digits: int = 2) -> str:
+def number(value: float | None, digits: int = 2) -> str:
     if not known(value):
         return MISSING
     return f"{value:.2e}" if abs(value) >= 1e5 else f"{value:z,.{digits}f}"
 
 
-def digits_for(error: Any) -> int:
+def digits_for(error: float | None) -> int:
     """Two decimals, or as many as it takes to show an error in small units."""
     return max(2, -math.floor(math.log10(2 * error))) if known(error) and error > 1e-12 else 2
 
 
-def with_error(value: Any, error: Any, digits: int = 2, at_least: bool = False) -> str:
+def with_error(
+    value: float | None, error: float | None, digits: int = 2, at_least: bool = False
+) -> str:
     """The standard error is in brackets, with the digits that it needs not to read as zero."""
     if not (known(value) and known(error)):
         return number(value, digits)
@@ -36,8 +40,8 @@ def with_error(value: Any, error: Any, digits: int = 2, at_least: bool = False) 
     return f"{number(value, digits)} ({'≥' * at_least}{number(error, shown)})"
 
 
-def percent(share: Any) -> str:
-    """Without the sign. A rare event keeps two digits, however rare."""
+def percent(share: float | None) -> str:
+    """A share in percent, without the % sign. A rare event keeps two digits, however rare."""
     if not known(share):
         return MISSING
     if share <= 0:
@@ -51,35 +55,35 @@ def points(size: float) -> str:
     return f"{size:g} point{'' if abs(size) == 1 else 's'}"
 
 
-def cap_name(cap: Any) -> str:
+def cap_name(cap: float | None) -> str:
     return f"cap {cap:g}" if known(cap) else "no cap"
 
 
-def cap_statement(cap: Any) -> str:
+def cap_statement(cap: float | None) -> str:
     if known(cap):
-        return f"Each quarter's loss is capped at {cap:g}% of that quarter's consumption."
+        return f"Each quarter's welfare loss is capped at {cap:g}% of that quarter's consumption."
     return (
-        "The loss is not capped, so a few rare spirals rule these answers, and their standard "
-        "errors are only lower bounds."
+        "The loss is not capped, so a few rare deflationary spirals decide these answers, and the "
+        "true standard errors may be larger than those shown."
     )
 
 
-def scope(results: Mapping[str, Any], symbol: str) -> str:
+def scope(results: Results, symbol: str) -> str:
     """The part of the posterior that "π*" or "π**" is for. Empty for a run with no posterior."""
     over = results["over"]
     return over["point" if symbol == "π*" else "draws"] if over else ""
 
 
-def scope_statement(results: Mapping[str, Any]) -> str:
+def scope_statement(results: Results) -> str:
     if not results["over"]:
         return ""
     return (
-        f"π* takes the parameters at the mean of {scope(results, 'π*')}, and π** is best on "
-        f"average over {scope(results, 'π**')}."
+        f"π* is the best target if the parameters are known to be at the mean of "
+        f"{scope(results, 'π*')}. π** is the best target on average over {scope(results, 'π**')}."
     )
 
 
-def is_partial(results: Mapping[str, Any]) -> bool:
+def is_partial(results: Results) -> bool:
     """Whether π* is for one peak among several."""
     return scope(results, "π*") not in ("", "the whole posterior")
 
@@ -88,11 +92,11 @@ def driver_name(driver: str, meanings: Mapping[str, str]) -> str:
     return f"{meanings[driver]} ({driver})" if meanings.get(driver) else driver
 
 
-def words(name: Any) -> str:
+def words(name: object) -> str:
     spaced = str(name).replace("_", " ")
     return spaced[:1].upper() + spaced[1:] if spaced[:1].isascii() else spaced
 
 
-def text(cell: Any) -> str:
-    """An empty note is read back as NaN."""
+def text(cell: object) -> str:
+    """A cell's text, which is empty for the NaN that an empty cell is read back as."""
     return "" if pd.isna(cell) else str(cell)
