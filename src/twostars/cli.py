@@ -4,7 +4,7 @@ import os
 import sys
 import warnings
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from twostars.errors import TwostarsError, TwostarsWarning
 from twostars.runtime.interrupts import exit_on_interrupt
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """With no `arguments` this is the command itself, and the process is its own to end."""
+    """Run the command. With no `arguments` it reads the command line, and may end the process."""
     if arguments is None and "IPython" not in sys.modules:
         exit_on_interrupt()
         os.environ["JAX_PLATFORMS"] = "cpu"  # JAX would otherwise reserve most of a GPU's memory.
@@ -38,7 +38,7 @@ def main(arguments: list[str] | None = None) -> None:
 
 
 def _build_app() -> "typer.Typer":
-    """The imports are here so that Ctrl-C is taken care of before they begin."""
+    """Build the commands. They are imported here so that Ctrl-C is handled before imports begin."""
     import typer
 
     from twostars.commands import data, init, replicate, run
@@ -80,5 +80,5 @@ def __getattr__(name: str) -> "typer.Typer":
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
     print(f"Warning: {message}", file=sys.stderr)

@@ -2,7 +2,8 @@
 
 from twostars.api.fits import estimate, inspect, load_fit, log_likelihood, maximum_likelihood
 from twostars.api.models import load_data, load_model, paper_table, solve
-from twostars.api.targets import bayesian_target, curve, optimal_target, simulate
+from twostars.api.paths import simulate
+from twostars.api.targets import bayesian_target, curve, optimal_target
 from twostars.policy.optimum import Optimum
 
 __all__ = [

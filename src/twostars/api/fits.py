@@ -9,15 +9,8 @@ import jax
 import pandas as pd
 
 from twostars.api import arguments
-from twostars.api.arguments import (
-    Bound,
-    ModelOrName,
-    Params,
-    as_path,
-    explains_keywords,
-    public,
-    warn,
-)
+from twostars.api.arguments import Bound, ModelOrName, Params, as_path
+from twostars.api.calls import explains_keywords, public, warn
 from twostars.data.means import mean_warnings
 from twostars.errors import TwostarsError
 from twostars.estimation import posterior

@@ -6,15 +6,8 @@ from pathlib import Path
 import pandas as pd
 
 from twostars.api import arguments
-from twostars.api.arguments import (
-    Date,
-    ModelOrName,
-    Params,
-    as_path,
-    explains_keywords,
-    public,
-    warn,
-)
+from twostars.api.arguments import Date, ModelOrName, Params, as_path
+from twostars.api.calls import explains_keywords, public, warn
 from twostars.data.build import build_dataset
 from twostars.data.spec import SHIPPED, DataSpec
 from twostars.errors import TwostarsError

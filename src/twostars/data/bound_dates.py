@@ -5,6 +5,7 @@ from numbers import Real
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
 
 from twostars.errors import TwostarsError
 from twostars.tables.quarters import parse_limit
@@ -15,8 +16,17 @@ _FORMS = (
 )
 
 
-def bound_by_period(elb: object, periods: pd.Index, before: float = 0.0) -> np.ndarray:
-    """(period,) in percent a year. A dated value holds until the next, and `before` until then."""
+def bound_by_period(
+    elb: object, periods: pd.Index, before: float = 0.0
+) -> Float[np.ndarray, " period"]:
+    """The lower bound in each period, in percent a year.
+
+    Args:
+        elb: One number, a number for each period, or a mapping from dates to numbers. A dated value
+            holds until the next.
+        periods: The sample.
+        before: The bound before the first dated value.
+    """
     try:
         if isinstance(elb, Mapping | pd.Series) and isinstance(periods, pd.PeriodIndex):
             bound = np.full(len(periods), before, float)

@@ -4,10 +4,10 @@ import hashlib
 from collections.abc import Container
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
 
 from twostars.data.bound_dates import bound_by_period
 from twostars.data.checks import period_name
@@ -22,6 +22,7 @@ from twostars.data.spec import (
 )
 from twostars.data.terms import Term, check_term, formula, terms_of
 from twostars.errors import TwostarsError
+from twostars.runtime.records import Record
 from twostars.tables.percents import refuse_fractions
 from twostars.tables.quarters import in_words, spans
 from twostars.tables.read import read_undated
@@ -29,19 +30,36 @@ from twostars.tables.read import read_undated
 
 @dataclass(frozen=True)
 class Dataset:
+    """A model's checked observables.
+
+    Attributes:
+        observables: A column for each observed series, in which NaN is missing.
+        provenance: Where each came from, and how it was made.
+        warnings: Doubts about them that do not stop a run.
+        hash: A hash of their values.
+        fetched: The series that came from FRED, by their ids.
+        elb: The lower bound in percent a year, if the likelihood is to have it.
+    """
+
     observables: pd.DataFrame
-    provenance: dict[str, Any]
+    provenance: Record
     warnings: list[str]
     hash: str
-    fetched: dict[str, pd.Series]  # FRED's series, by id
-    elb: np.ndarray | None = None  # (period,) in percent a year, if the likelihood is to have it
+    fetched: dict[str, pd.Series]
+    elb: Float[np.ndarray, " period"] | None = None
 
     def warned(self, more: list[str]) -> "Dataset":
         return replace(self, warnings=list(dict.fromkeys(self.warnings + more)))
 
 
 def build_dataset(spec: DataSpec, measurement: Measurement, *, refresh: bool = False) -> Dataset:
-    """Read or fetch, transform, mask and check. `refresh` fetches FRED's series again."""
+    """Read or fetch a study's series, and transform, mask and check them.
+
+    Args:
+        spec: The study's `[data]` table.
+        measurement: What the model observes, and the checks that suit it.
+        refresh: Whether to fetch FRED's series again, even if they are cached.
+    """
     stated, spec = spec.recipes, measurement.complete(spec)
     if unnamed := spec.unnamed():
         raise TwostarsError(
@@ -96,19 +114,19 @@ def build_dataset(spec: DataSpec, measurement: Measurement, *, refresh: bool = F
 
 
 def ready_dataset(frame: pd.DataFrame, measurement: Measurement, file: str) -> Dataset:
-    """From observables that need no building, such as those that a model's own file selects."""
+    """Check observables that need no building, such as those that a .mod file selects."""
     observables, warnings = measurement.check_frame(frame)
     return _dataset(observables, {"source": file, "sources": [{"file": file}]}, warnings, {})
 
 
 def find_sample(spec: DataSpec, measurement: Measurement) -> pd.PeriodIndex:
-    """Raises if a series cannot be found or does not cover the sample. Its values go unchecked."""
+    """The sample's periods. Each series must exist and cover them, but its values go unchecked."""
     complete = measurement.complete(spec)
     return _gather(complete, spec.recipes, measurement, Sources(complete, refresh=False))[-1]
 
 
 def hash_observables(observables: pd.DataFrame) -> str:
-    """Of the values to ten decimals, so that the last bit of a machine's log does not count."""
+    """A hash of the values to ten decimals, so that rounding on another machine leaves it alone."""
     rounded = observables.round(10) + 0.0
     text = rounded.to_csv(float_format="%.10f", lineterminator="\n", index_label="quarter")
     return hashlib.sha256(text.encode()).hexdigest()
@@ -116,7 +134,7 @@ def hash_observables(observables: pd.DataFrame) -> str:
 
 def _dataset(
     observables: pd.DataFrame,
-    provenance: dict[str, Any],
+    provenance: Record,
     warnings: list[str],
     fetched: dict[str, pd.Series],
 ) -> Dataset:
@@ -144,7 +162,7 @@ def _gather(
 
 
 def _check_ready_made(names: list[str], wanted: str | None, sources: Sources) -> str:
-    """The frequency of the source's columns."""
+    """Check that the source has these columns at a usable frequency, and return that frequency."""
     table = sources.source_table()
     if absent := [name for name in names if not table.has(name)]:
         raise TwostarsError(

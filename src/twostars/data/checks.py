@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,9 +21,13 @@ _FREQUENCIES = {code: frequency for frequency, code in CODES.items()}
 def as_observables(
     frame: pd.DataFrame, names: Sequence[str], frequency: Frequency | None
 ) -> pd.DataFrame:
-    """A copy with the named float columns, in order, on consecutive periods. NaN is allowed.
+    """Put a user's data in standard form: float columns in order, on consecutive periods.
 
-    Data for a model of no stated `frequency` may have any, or rows that are only numbered.
+    Args:
+        frame: The user's data, dated by its index or by a column. Cells may be NaN.
+        names: The columns that the model observes.
+        frequency: The model's. If it states none, the data may have any, or rows that are only
+            numbered.
     """
     if not isinstance(frame, pd.DataFrame):
         raise TwostarsError(
@@ -65,7 +68,7 @@ def check_values(observables: pd.DataFrame, fewest: int) -> None:
 
 
 def refuse_rates(description: str, growth: pd.Series) -> None:
-    """The log difference of what was a growth rate already swings wildly both ways."""
+    """Raise if a log difference swings wildly both ways, as that of a growth rate does."""
     growth = growth.dropna()
     if len(growth) > 8 and growth.abs().median() > 12 and 0.3 < (growth < 0).mean() < 0.7:
         raise TwostarsError(
@@ -123,8 +126,8 @@ def _floats(column: pd.Series, name: str, periods: pd.Index) -> np.ndarray:
     return values
 
 
-def _float(cell: Any) -> float:
-    """Infinite for what is not a number."""
+def _float(cell: object) -> float:
+    """The cell's number: NaN if it is missing, and infinite if it is not a number."""
     if pd.isna(cell) is True or numbers.is_missing(str(cell).strip()):
         return np.nan
     try:
@@ -167,6 +170,6 @@ def _periods(frame: pd.DataFrame, frequency: Frequency | None) -> pd.Index:
     return periods
 
 
-def _is_date(cell: Any) -> bool:
+def _is_date(cell: object) -> bool:
     text = str(cell).strip()
     return spell(text) is not None or as_number(text) is not None

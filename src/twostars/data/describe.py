@@ -1,11 +1,12 @@
 """What `twostars data` prints: plain text, so that no name is ever read as markup."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from twostars.data.checks import period_name
+from twostars.runtime.records import Record
 from twostars.tables.quarters import in_words
 from twostars.tables.read import Table
 
@@ -52,7 +53,7 @@ def describe_scenarios(series: Mapping[str, pd.Series]) -> str:
     return _printable("\n".join(["", "Dated scenarios: r* in % a year", *tables]))
 
 
-def _source(record: dict[str, Any]) -> str:
+def _source(record: Record) -> str:
     if set(record) == {"file"}:
         return record["file"]
     if "file" in record:

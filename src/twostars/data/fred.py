@@ -5,13 +5,13 @@ import json
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from twostars.data import fred_client
 from twostars.errors import TwostarsError
 from twostars.runtime.files import cache_folder, write_text
+from twostars.runtime.records import Record
 from twostars.tables.dates import read_dates
 
 STALE_DAYS = 90
@@ -50,7 +50,7 @@ class Download:
         series = pd.Series(list(self.values.values()), dates.periods, float, name=self.id)
         return series.sort_index(), dates.frequency
 
-    def record(self) -> dict[str, Any]:
+    def record(self) -> Record:
         return {
             "fred": self.id,
             "vintage": self.vintage,
@@ -61,7 +61,13 @@ class Download:
 
 
 def load(ids: list[str], vintage: date | None, *, refresh: bool) -> dict[str, Download]:
-    """From the cache, unless `refresh`. Nothing is cached until every series has arrived."""
+    """Get series from the cache, or from FRED. Nothing is cached until every one has arrived.
+
+    Args:
+        ids: FRED's ids of the series.
+        vintage: The day as of which to take them, or None for the latest.
+        refresh: Whether to fetch them even if they are cached.
+    """
     if vintage and vintage > max(date.today(), datetime.now(UTC).date()):
         raise TwostarsError(
             f"The vintage {vintage} is in the future, and FRED would send today's data in its "
@@ -88,7 +94,7 @@ def load(ids: list[str], vintage: date | None, *, refresh: bool) -> dict[str, Do
 
 
 def age_warnings(downloads: list[Download]) -> list[str]:
-    """A pinned vintage never ages; the latest data do."""
+    """Warn of cached series that are old. One of a pinned vintage is never too old."""
     latest = sorted((d for d in downloads if d.vintage is None), key=lambda d: d.fetched)
     if not latest:
         return []

@@ -4,8 +4,8 @@ import math
 import os
 import re
 import time
-from http.client import HTTPException, IncompleteRead
-from typing import Any
+from email.message import Message
+from http.client import HTTPException, HTTPResponse, IncompleteRead
 from urllib.error import HTTPError, URLError
 from urllib.request import build_opener
 from xml.etree import ElementTree
@@ -28,7 +28,7 @@ _last_request = -math.inf
 class _Failure(Exception):
     def __init__(self, message: str, *, passing: bool = False, wait: float = 0.0) -> None:
         super().__init__(message)
-        self.passing = passing  # worth another try
+        self.passing = passing  # whether the failure may pass, so that another try is worthwhile
         self.wait = wait
 
 
@@ -94,8 +94,8 @@ def _values(client: _Client, series_id: str, realtime: dict[str, str]) -> dict[s
     return values
 
 
-def _get(url: str) -> tuple[int, bytes, Any]:
-    """Status, body and headers."""
+def _get(url: str) -> tuple[int, bytes, Message]:
+    """Make one request, and return the reply's status, body and headers."""
     global _last_request
     time.sleep(max(0.0, _last_request + PACE_SECONDS - time.monotonic()))
     _last_request = time.monotonic()
@@ -119,8 +119,8 @@ def _get(url: str) -> tuple[int, bytes, Any]:
         raise _Failure("TWOSTARS_FRED_URL is not a web address. Correct or unset it.") from None
 
 
-def _body(reply: Any) -> bytes:
-    """The socket's timeout restarts with every byte, so the whole reply has a deadline too."""
+def _body(reply: HTTPResponse) -> bytes:
+    """Read a reply under a deadline, since the socket's own timeout restarts with every byte."""
     deadline = time.monotonic() + TIMEOUT_SECONDS
     body = bytearray()
     while chunk := reply.read1(1 << 16):
@@ -134,7 +134,7 @@ def _body(reply: Any) -> bytes:
     return bytes(body)
 
 
-def _observations(status: int, body: bytes, headers: Any) -> ElementTree.Element:
+def _observations(status: int, body: bytes, headers: Message) -> ElementTree.Element:
     if status == 429:
         wait = headers.get("Retry-After", "")
         raise _Failure(

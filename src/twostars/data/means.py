@@ -38,7 +38,7 @@ def mean_warnings(
     priors: Mapping[str, Prior | None],
     fixed: Mapping[str, float],
 ) -> list[str]:
-    """About each series whose mean is far from its steady state under the priors."""
+    """Warn of each series whose mean is far from the steady states that the priors allow."""
     draws = _prior_draws(model, priors, fixed)
     levels = np.asarray(_steady_states(model, model.as_rows(draws)))
     usable = np.isfinite(levels).all(axis=1)
@@ -70,7 +70,7 @@ def mean_warnings(
 def _prior_draws(
     model: Model, priors: Mapping[str, Prior | None], fixed: Mapping[str, float]
 ) -> pd.DataFrame:
-    """Every parameter. Each prior is cut to its parameter's range, and drawn on an even grid."""
+    """Draws of every parameter. Each prior is cut to its range, and sampled on an even grid."""
     generator, columns = stream(0, "prior means"), {}
     for name, prior in priors.items():
         if prior is not None:
@@ -82,7 +82,7 @@ def _prior_draws(
 
 
 def _error_of_mean(values: pd.Series) -> float:
-    """That of a first-order autoregression, whose mean wanders more than white noise's."""
+    """The standard error of a sample's mean, if the series is a first-order autoregression."""
     persistence = (
         float(np.clip(np.nan_to_num(values.autocorr()), 0, 0.99)) if len(values) > 2 else 0
     )
@@ -96,6 +96,6 @@ def _steady_states(model: Model, rows: Array) -> Array:
 
 
 def _steady_state(model: Model, row: Array) -> Array:
-    """Of the observed series; NaN if there is none."""
+    """The steady state of the observed series, or NaN if the model has none."""
     c, system, exists = model.linearised(model.as_values(row))
     return jnp.where(exists, model.readout(c, system, model.observed).constant, jnp.nan)

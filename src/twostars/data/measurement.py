@@ -16,7 +16,7 @@ _FREQUENCIES: dict[int | None, Frequency] = {1: "annual", 4: "quarterly", 12: "m
 
 
 class Measurement:
-    """By default each observable is a ready-made column of the source, in the model's units."""
+    """What a model observes. By default, each observable is a column of the source as it is."""
 
     fewest_periods = 2
 
@@ -33,7 +33,7 @@ class Measurement:
         return Recipe.model_validate({"series": name, "transform": "level"})
 
     def default_sample(self, source: str | None) -> tuple[str, str] | None:
-        """None for every period that the series share."""
+        """The first and last quarter if a study gives none, or None for all that there are."""
         return None
 
     def with_defaults(self, spec: DataSpec) -> DataSpec:
@@ -81,8 +81,11 @@ class Measurement:
     ) -> list[str]:
         """Raise if the sample cannot be estimated on, and return the warnings about it.
 
-        The study accepts the periods marked in `kept` as they are. `threshold` is None if it
-        deals with the periods at the bound.
+        Args:
+            observables: The sample.
+            kept: Which periods the study accepts as they are, with no warning.
+            threshold: The policy rate at or under which a period is at the bound. It is None if the
+                study already says what to do with those periods.
         """
         check_values(observables, self.fewest_periods)
         if self.rate is None or threshold is None:

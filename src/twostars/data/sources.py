@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -11,13 +10,14 @@ from twostars.data.spec import CODES, PERIODS_A_YEAR, SHIPPED, DataSpec, SeriesS
 from twostars.data.trend import log_trend
 from twostars.errors import TwostarsError
 from twostars.runtime.files import shipped
+from twostars.runtime.records import Record
 from twostars.tables.quarters import interpolate_years, quarterly_means
 from twostars.tables.read import Table, read_series
 
 
 @dataclass(frozen=True)
 class Input:
-    """`values` has a row for each period in which the source has one."""
+    """One series as a source gives it, with a row for each period that the source has."""
 
     name: str
     origin: str
@@ -35,10 +35,10 @@ class Sources:
         ids = list(dict.fromkeys(filter(None, map(spec.fred_id, spec.inputs()))))
         self._downloads = fred.load(ids, spec.vintage, refresh=refresh)
         self._tables: dict[str, Table] = {}
-        self._records: dict[str, dict[str, Any]] = {}
+        self._records: dict[str, Record] = {}
         self.warnings = fred.age_warnings(list(self._downloads.values()))
 
-    def records(self) -> list[dict[str, Any]]:
+    def records(self) -> list[Record]:
         """Where everything read so far came from."""
         return [download.record() for download in self._downloads.values()] + list(
             self._records.values()
@@ -85,7 +85,7 @@ class Sources:
     def source_table(self) -> Table:
         return self._table(SeriesSpec.model_validate({"column": "any"}))[0]
 
-    def _table(self, series: SeriesSpec) -> tuple[Table, dict[str, Any]]:
+    def _table(self, series: SeriesSpec) -> tuple[Table, Record]:
         path = series.file or str(self._spec.source)
         name = Path(path).name  # a run folder may be moved or mailed, and so keeps no path
         options = series.read_options()

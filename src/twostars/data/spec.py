@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from datetime import date
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
@@ -23,12 +23,12 @@ CODES = {"annual": "Y", "quarterly": "Q", "monthly": "M"}  # pandas' own
 PERIODS_A_YEAR = {"annual": 1, "quarterly": 4, "monthly": 12}
 
 
-def _span_text(given: Any) -> str:
+def _span_text(given: object) -> str:
     span = parse_span(given)
     return str(span[0]) if len(span) == 1 else f"{span[0]}-{span[-1]}"
 
 
-def _listed(given: Any) -> Any:
+def _listed(given: object) -> object:
     return given if isinstance(given, list | tuple) else [given]
 
 
@@ -120,14 +120,14 @@ class DataSpec(ReadOptions):
 
     @field_validator("source", mode="before")
     @classmethod
-    def _source_name(cls, given: Any) -> Any:
+    def _source_name(cls, given: object) -> object:
         if isinstance(given, str) and given.lower() in (*SHIPPED, FRED):
             return given.lower()
         return str(given) if isinstance(given, Path) else given
 
     @field_validator("vintage", mode="before")
     @classmethod
-    def _vintage_is_a_day(cls, given: Any) -> Any:
+    def _vintage_is_a_day(cls, given: object) -> object:
         if isinstance(given, int | float) or (isinstance(given, str) and "-" not in given):
             raise ValueError(f'a vintage is a day, such as "2016-08-12", not {given!r}')
         return given
@@ -150,7 +150,7 @@ class DataSpec(ReadOptions):
         return self
 
     def check_series(self) -> None:
-        """Raise unless each series has somewhere to come from. For a spec with all its recipes."""
+        """Raise unless each series has a source. Call it once the spec has all its recipes."""
         for series in self.inputs():
             if self.source is None and not (series.file or series.fred):
                 raise TwostarsError(

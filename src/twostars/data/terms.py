@@ -79,7 +79,7 @@ def formula(recipe: Recipe, terms: list[Term]) -> str:
 
 
 def check_term(name: str, term: Term, quarters: pd.PeriodIndex) -> list[str]:
-    """Only the quarters that the likelihood will see have to be sound."""
+    """Check a term, and return any warnings. Only the quarters that the likelihood sees count."""
     source, needed = term.input, term.needs(quarters)
     if len(absent := needed.difference(source.values.index)):
         raise TwostarsError(

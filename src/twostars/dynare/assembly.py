@@ -29,7 +29,7 @@ _MEANINGS = {"stderr": "standard deviation of {}", "corr": "correlation of {} an
 
 
 class Assembly:
-    """`supplied` is the study's [calibration]."""
+    """Builds a file's economy at a calibration. `supplied` is the study's [calibration] table."""
 
     def __init__(
         self, equations: Equations, sources: SteadySources, supplied: Mapping[str, float]

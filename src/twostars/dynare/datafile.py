@@ -128,7 +128,7 @@ def _from_matlab(
 def _from_table(
     name: str, content: bytes, options: DataOptions, observed: Sequence[str]
 ) -> tuple[Columns, pd.Period | None]:
-    """The first row names the series, and a first column may date them."""
+    """Read a table whose first row names the series, and whose first column may date them."""
     if name.lower().endswith(".csv"):
         tried = [grid.rows for grid in grids_of(content, ReadOptions()) if grid.rows]
         rows = max(tried, key=lambda rows: len(set(observed) & set(rows[0])), default=[])

@@ -35,7 +35,15 @@ _SLOPES: dict[str, Callable[[Expression, Expression], Expression]] = {
 
 
 def gradient(root: Expression, kinds: Sequence[str] = DYNAMIC) -> dict[Expression, Expression]:
-    """The derivative with respect to each leaf of those kinds. x and x(-1) are different leaves."""
+    """Differentiate an expression symbolically, by reverse accumulation.
+
+    Args:
+        root: The expression.
+        kinds: The kinds of leaf to differentiate in. x and x(-1) are different leaves.
+
+    Returns:
+        The derivative in each such leaf that the expression holds.
+    """
     moving: dict[Expression, None] = {}
     for node in walk([root]):
         if node.kind in kinds or any(argument in moving for argument in node.arguments):

@@ -219,7 +219,7 @@ class Program:
         self._outputs = [index[root] for root in roots]
 
     def __call__(self, values: Mapping[str, Numeric], xp: ModuleType = np) -> list[Numeric]:
-        """A name has one value whatever its shift, as in a steady state."""
+        """Evaluate them. A name has one value whatever its shift, as in a steady state."""
         table, in_numpy = operations(xp), operations(np)
         slots: list = list(self._start)
         for place, name in self._inputs:

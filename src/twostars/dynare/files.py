@@ -16,7 +16,7 @@ _ABSOLUTE = re.compile(r"/|[A-Za-z]:/")
 
 
 class Files:
-    """Reads from `folder`, and remembers what it read. With no folder it has only `contents`."""
+    """A model's files. They are read from `folder` and remembered, or else come from `contents`."""
 
     def __init__(self, folder: Path | None, contents: Mapping[str, bytes] | None = None) -> None:
         self.folder = folder

@@ -19,10 +19,11 @@ Term = tuple[str, int | None]
 
 
 class Linearisation:
-    """Longer leads and lags go through auxiliary variables, as in Dynare: "x(-1)" holds last
-    period's x, so that its lag is x(-2), and "e(0)" holds the shock e, so that e can have a lag.
+    """A model's equations to first order, with no more than one lead and one lag.
 
-    `also` are other expressions whose lags the system must keep as states.
+    Longer leads and lags go through auxiliary variables, as in Dynare: "x(-1)" holds last period's
+    x, so that its lag is x(-2), and "e(0)" holds the shock e, so that e can have a lag. `also` are
+    other expressions whose lags the system must keep as states.
     """
 
     def __init__(self, equations: Equations, also: Sequence[Expression] = ()) -> None:
@@ -83,7 +84,7 @@ class Linearisation:
         return name, step
 
     def system(self, values: Mapping[str, Numeric], xp: ModuleType) -> System:
-        """At a steady state. Its shocks are the file's own, with no sizes or correlations yet."""
+        """The linear system at a steady state. Its shocks have no sizes or correlations yet."""
         lead, now, lag, shock = xp.split(self._matrix(values, xp), self._edges, axis=1)
         names = self.equation_names, self.variables
         return System(lead, now, lag, shock, *names, self.states, self.forwards)

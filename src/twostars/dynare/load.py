@@ -5,7 +5,6 @@ import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from twostars.dynare.assembly import Assembly
 from twostars.dynare.calibration import Calibration
@@ -30,6 +29,7 @@ from twostars.linear.qz import STABLE_BELOW
 from twostars.model.model import Series
 from twostars.model.parameter import SHARED_PARAMETERS
 from twostars.model.priors import Prior
+from twostars.runtime.records import Record
 from twostars.runtime.schema import unknown
 
 _ARGUMENTS = ("defines", "calibration", "steady_state")
@@ -38,7 +38,7 @@ _ARGUMENTS = ("defines", "calibration", "steady_state")
 def load(
     path: str | Path,
     *,
-    defines: Mapping[str, Any] | None = None,
+    defines: Mapping[str, object] | None = None,
     calibration: Mapping[str, float] | None = None,
     steady_state: Mapping[str, float | str] | None = None,
 ) -> DynareModel:
@@ -58,7 +58,7 @@ def load(
     return _read(files, file.name, _checked([defines, calibration, steady_state]))
 
 
-def restore(record: Mapping[str, Any]) -> DynareModel:
+def restore(record: Record) -> DynareModel:
     """The model whose `record()` this is."""
     try:
         files, main = Files.restore(record["files"]), record["file"]
@@ -68,10 +68,10 @@ def restore(record: Mapping[str, Any]) -> DynareModel:
     return _read(files, main, _checked([record.get(name) for name in _ARGUMENTS]))
 
 
-def _checked(tables: Sequence[Mapping[str, Any] | None]) -> dict[str, dict[str, Any]]:
+def _checked(tables: Sequence[Mapping[str, object] | None]) -> dict[str, Record]:
     """The arguments as plain JSON, with every number a float so that 1 and 1.0 hash alike."""
 
-    def plain(argument: str, name: str, value: object, depth: int = 0) -> Any:
+    def plain(argument: str, name: str, value: object, depth: int = 0) -> object:
         if isinstance(value, bool | list | tuple) and argument == "defines" and depth < 5:
             return (
                 value
@@ -98,7 +98,7 @@ def _checked(tables: Sequence[Mapping[str, Any] | None]) -> dict[str, dict[str, 
     return checked
 
 
-def _read(files: Files, main: str, arguments: dict[str, dict[str, Any]]) -> DynareModel:
+def _read(files: Files, main: str, arguments: dict[str, Record]) -> DynareModel:
     try:
         with limited_work(Place(main)):
             return _assemble(files, main, arguments)
@@ -106,7 +106,7 @@ def _read(files: Files, main: str, arguments: dict[str, dict[str, Any]]) -> Dyna
         raise refusal(Place(main), "the file nests too deeply. Give its parts names.") from None
 
 
-def _assemble(files: Files, main: str, arguments: dict[str, dict[str, Any]]) -> DynareModel:
+def _assemble(files: Files, main: str, arguments: dict[str, Record]) -> DynareModel:
     supplied = arguments["calibration"]
     expansion = Expansion(files, main, arguments["defines"])
     statements = read_statements(Scanner(expansion.lines))

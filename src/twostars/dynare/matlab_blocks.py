@@ -51,7 +51,7 @@ def flattened(items: Iterable[Statement | Block]) -> Iterator[Statement]:
 
 
 def _separated(statements: Iterable[Statement]) -> Iterator[Statement]:
-    """MATLAB needs no comma in `if x > 0 y = 1 end`: space between two operands serves."""
+    """Split statements that share a line with no comma, as `if x > 0 y = 1 end` allows."""
     for statement in statements:
         tokens = statement.tokens
         if statement.keyword != "matlab" or tokens[0].text not in (*_OPENERS[:-1], *_BRANCHES):

@@ -106,7 +106,7 @@ def _find(x: np.ndarray) -> np.ndarray:
 
 
 def _unary(function: Callable) -> Callable:
-    """NumPy would take a second argument as the place to write its result."""
+    """Allow one argument only, since NumPy would take a second as the place for its result."""
     return lambda x: function(x)
 
 

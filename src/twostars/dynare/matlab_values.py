@@ -71,7 +71,7 @@ def computing(place: Place) -> Iterator[None]:
 
 
 class Calculator:
-    """`lookup` gives a variable's value or None, and `missing` the reason that it has none."""
+    """Evaluates MATLAB. `lookup` gives a variable's value, and `missing` the reason it has none."""
 
     def __init__(
         self,

@@ -38,7 +38,7 @@ def is_function(name: str, names: Mapping[str, Expression]) -> bool:
 def meaning(
     tree: Syntax, names: Mapping[str, Expression], expectation: Expectation | None = None
 ) -> Expression:
-    """`names` gives the expression that each name stands for."""
+    """The expression that a syntax tree means, where `names` gives what each name stands for."""
 
     def of(tree: Syntax) -> Expression:
         match tree.kind:

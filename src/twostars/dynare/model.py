@@ -32,6 +32,7 @@ from twostars.model.model import FirstOrder, Linearised, Model, Series
 from twostars.model.parameter import Parameter
 from twostars.model.parts import Coefficients, Loss, LowerBound, Values
 from twostars.model.priors import Prior
+from twostars.runtime.records import Record
 
 
 @dataclass(frozen=True)
@@ -40,13 +41,13 @@ class Source:
 
     main: str
     contents: Mapping[str, bytes]
-    arguments: Mapping[str, Mapping[str, Any]]
+    arguments: Mapping[str, Record]
     folder: Path | None  # where its data are; None for a model restored from a record
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class DynareModel(Model):
-    """Its coefficients are a dict of every parameter, and of each variable's steady state."""
+    """A model read from a .mod file. Its coefficients are its parameters and its steady state."""
 
     name: str
     source: Source
@@ -71,7 +72,7 @@ class DynareModel(Model):
     periods_a_year: int | None = None
     uses: tuple[Expression, ...] = ()  # other expressions whose lags the system keeps
     additions: tuple[str, ...] = ()  # the key of each call of `extended`
-    policy: Mapping[str, Any] | None = None  # the study's table that gave it its bound and loss
+    policy: Record | None = None  # the study's table that gave it its bound and loss
 
     @cached_property
     def hash(self) -> str:
@@ -83,7 +84,7 @@ class DynareModel(Model):
     def linearisation(self) -> Linearisation:
         return Linearisation(self.equations, (*self.formulas.values(), *self.uses))
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> Record:
         return {name: value for name, value in vars(self).items() if name != "linearisation"}
 
     @property
@@ -143,7 +144,7 @@ class DynareModel(Model):
         series = self.linearisation.readout({**self.formulas, **own}, solved, np)
         return FirstOrder(values, system, series, factor, self.stable_below)
 
-    def check_value(self, name: str, value: Any, *, ranged: bool = True) -> float:
+    def check_value(self, name: str, value: object, *, ranged: bool = True) -> float:
         if name not in self.parameters and name in self.economy.steady.formulas:
             kind = self.equations.kind(name)
             cause = "is set by steady_state_model" if kind == "parameter" else "is not a parameter"
@@ -192,7 +193,7 @@ class DynareModel(Model):
             **parts,
         )
 
-    def record(self) -> dict[str, Any]:
+    def record(self) -> Record:
         files = Files(None, self.source.contents).record()
         arguments = {name: dict(table) for name, table in self.source.arguments.items()}
         arguments |= {"policy": dict(self.policy)} if self.policy else {}

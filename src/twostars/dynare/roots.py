@@ -19,7 +19,7 @@ _METHODS = (dogleg, newton, least_squares)
 
 
 class StaticSystem:
-    """As many equations as `unknowns`. All other names are given by the `values` passed in."""
+    """As many equations as `unknowns`, with the `values` passed in giving all other names."""
 
     def __init__(self, residuals: Sequence[Expression], unknowns: Sequence[str]) -> None:
         self.expressions, self.unknowns = tuple(residuals), tuple(unknowns)

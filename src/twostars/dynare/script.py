@@ -47,11 +47,11 @@ _FUNCTION_FILE = re.compile(r"(?:\s|%[^\n]*)*+function\b")
 
 
 class Stop(Exception):
-    """Nothing after this point matters."""
+    """Raised where nothing later in the file can change the model."""
 
 
 class _Leave(Exception):
-    """`break`, `continue` or `return`, which is its one argument."""
+    """Raised for `break`, `continue` or `return`, with that word as its argument."""
 
 
 class Script:
@@ -72,7 +72,7 @@ class Script:
         return self.variables.get(name)
 
     def command(self, statement: Statement) -> None:
-        """One of Dynare's own statements. A plain script has none."""
+        """Follow one of Dynare's own statements. A plain script has none."""
 
     def call(self, name: str, statement: Statement) -> bool:
         """Follow a function of Dynare's, and say whether it was one."""
@@ -90,7 +90,7 @@ class Script:
         self.variables[name] = self.doubt or value
 
     def lose(self, cause: Unknown, everything: bool = True) -> None:
-        """A statement may have changed any variable, and with `everything` Dynare's own too."""
+        """Mark every variable as unknown, and with `everything` Dynare's parameters too."""
         self.calculator.budget.spend(cause.place, len(self.variables) / 50)
         self.lost = cause
         self.variables = dict.fromkeys(self.variables, cause)

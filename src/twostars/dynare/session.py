@@ -26,8 +26,11 @@ _HOMOTOPY_STEPS = 10
 
 
 class Session(Script):
-    """`first` is the calibration at the first command that solves the model, or else at the end of
-    the file. `estimated` is the calibration at the first estimation command, if there is one.
+    """Dynare's state, as a file's statements change it.
+
+    Attributes:
+        first: The calibration at the first command that solves the model, if there is one.
+        estimated: The calibration at the first estimation command, if there is one.
     """
 
     def __init__(
@@ -97,7 +100,7 @@ class Session(Script):
     def scalar(
         self, tokens: Sequence[Token], place: Place, language: Language = "dynare"
     ) -> Number:
-        """In Dynare's own statements, a declared name means the parameter or the steady state."""
+        """Compute one number. In Dynare's own statements a declared name comes before MATLAB's."""
         self._declared_first = language == "dynare"
         try:
             value = self.compute(tokens, place, language)
@@ -247,7 +250,7 @@ class Session(Script):
             self.state.levels[name] = self.doubt or value
 
     def _find_steady_state(self, place: Place) -> None:
-        """Later statements may read it, and later searches start from it."""
+        """Follow `steady`, whose result later statements read and later searches start from."""
         state = self.state
         now = state.levels | state.parameters
         paths = {

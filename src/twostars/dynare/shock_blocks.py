@@ -20,7 +20,7 @@ _FORMS = "var e; stderr 1;  var e = 1;  var e, u = 0.5;  or  corr e, u = 0.5;"
 def read_shocks(
     block: Statement, equations: Equations, state: Calibration, compute: Compute
 ) -> bool:
-    """Whether the block also gives a path of deterministic shocks, which is skipped."""
+    """Read a shocks block into `state`, and say whether it has deterministic shocks to skip."""
     if set(block.options) - {"overwrite"}:
         return True
     if "overwrite" in block.options:

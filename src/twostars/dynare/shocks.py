@@ -6,6 +6,7 @@ from functools import cached_property
 from types import ModuleType
 
 import numpy as np
+from jaxtyping import Bool, Float
 
 from twostars.dynare.expressions import ONE, Expression, apply
 from twostars.dynare.operations import Numeric
@@ -23,7 +24,7 @@ def corr_name(first: str, second: str) -> str:
 
 
 def correlation(covariance: Expression, first: Expression, second: Expression) -> Expression:
-    """From a covariance and two standard deviations. With one of size zero it must be zero."""
+    """The correlation that a covariance and two standard deviations imply; zero if one is zero."""
     scale = first * second
     return covariance / (scale + apply("==", scale, 0) * 1e-100)
 
@@ -64,7 +65,7 @@ class Covariance:
 
     def factor(
         self, values: Mapping[str, Numeric], xp: ModuleType
-    ) -> tuple[np.ndarray, np.ndarray]:
+    ) -> tuple[Float[np.ndarray, "shock shock"], Bool[np.ndarray, ""]]:
         """The lower Cholesky factor, and whether there is one. The covariance may be singular.
 
         The method is the outer-product form (Golub and Van Loan, section 4.2), applied to the

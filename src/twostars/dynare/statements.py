@@ -72,7 +72,7 @@ class Statement:
 
 
 def read_statements(scanner: Scanner) -> list[Statement]:
-    """As in Dynare, a statement that starts with an unknown name is MATLAB until the line ends."""
+    """A file's statements. As in Dynare, a line that starts with an unknown name is MATLAB."""
     statements: list[Statement] = []
     parameters: set[str] = set()
     matlab: list[Token] = []

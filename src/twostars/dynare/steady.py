@@ -31,17 +31,24 @@ _MAX_EVALUATIONS = 100
 
 @dataclass(frozen=True)
 class SteadyState:
-    """`formulas` give each variable, each shock, and any parameter that follows from the others.
+    """How to find a model's steady state at any parameters.
 
-    If `exact` they are the steady state. Otherwise those of the variables are where the search
-    for it starts. They are in terms of the parameters alone.
+    Attributes:
+        equations: The model's static equations.
+        variables: Their unknowns.
+        formulas: An expression in the parameters for each variable, each shock, and any parameter
+            that follows from the others.
+        exact: Whether the formulas are the steady state, or only where the search for it starts.
+        checked: Whether to check exact formulas against the equations, which Dynare's nocheck
+            skips.
+        place: The line that errors point to.
     """
 
     equations: tuple[Equation, ...]
     variables: tuple[str, ...]
     formulas: Mapping[str, Expression]
     exact: bool
-    checked: bool  # false under Dynare's nocheck
+    checked: bool
     place: Place
 
     @cached_property

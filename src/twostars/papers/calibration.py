@@ -3,7 +3,7 @@
 import reprlib
 from collections.abc import Mapping
 from numbers import Integral
-from typing import Any, Self, TypeAlias, TypeVar
+from typing import Self, TypeAlias, TypeVar
 
 from twostars.errors import TwostarsError
 from twostars.runtime.schema import Settings
@@ -12,14 +12,14 @@ from twostars.runtime.schema import Settings
 class Calibration(Settings):
     """Settings that users hold and vary, so that no copy may skip the checks."""
 
-    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+    def model_copy(self, *, update: Mapping[str, object] | None = None, deep: bool = False) -> Self:
         """The same as `changed`. Pydantic's own would take any value."""
         return self.changed(update)
 
 
 C = TypeVar("C", bound=Calibration)
 # The settings themselves, or changes to their defaults.
-Given: TypeAlias = C | Mapping[str, Any]
+Given: TypeAlias = C | Mapping[str, object]
 
 
 def as_settings(kind: type[C], given: object, argument: str, advice: str = "") -> C:

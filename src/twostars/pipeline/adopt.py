@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -21,13 +20,19 @@ from twostars.pipeline.models import ModelKeys, check_same_estimation, model_of,
 from twostars.pipeline.parameters import Priors
 from twostars.pipeline.study import Study
 from twostars.pipeline.study_file import load_study, parse_study
+from twostars.runtime.records import Record
 
 
 def study_for_posterior(name: str | None, path: Path, say: Callable[[str], None]) -> Study:
-    """Welfare settings come from the named study, or else from the posterior's own run folder.
+    """The study to run on a saved posterior.
 
-    Data, priors, fixed parameters and sampler are always the posterior's, so that its results are
-    never labelled as those of another estimation.
+    Its data, priors, fixed parameters and sampler are always the posterior's, so that its results
+    are never labelled as those of another estimation.
+
+    Args:
+        name: The study that gives the other settings. By default it is the posterior's own.
+        path: The posterior.nc.
+        say: It tells the user what was taken from where.
     """
     fit = load_fit(path)
     posterior, model = posterior_of(fit), model_of(fit)
@@ -64,7 +69,7 @@ def study_for_posterior(name: str | None, path: Path, say: Callable[[str], None]
 
 
 def _origin(path: Path, model: Model, data: pd.DataFrame) -> tuple[Study, bool]:
-    """The study that drew the posterior and True, or else one that stands in for it."""
+    """The study that drew the posterior and True, or else a stand-in for it and False."""
     if path.name == POSTERIOR and (path.parent / MANIFEST).is_file():
         return parse_study(recorded_study(path.parent), path.parent / "study.toml"), True
     if isinstance(model, Andrade):
@@ -72,7 +77,7 @@ def _origin(path: Path, model: Model, data: pd.DataFrame) -> tuple[Study, bool]:
             if build_dataset(DataSpec(source=region), AndradeData()).hash == hash_observables(data):
                 return load_study(region), True
     # Relative to the new run folder, which holds the observables.
-    table: dict[str, Any] = {"source": "tables/data.csv"}
+    table: Record = {"source": "tables/data.csv"}
     table |= {} if isinstance(data.index, pd.PeriodIndex) else {"frequency": "undated"}
     keys = {k: v for k, v in model.record().items() if k in ModelKeys.model_fields and v}
     keys |= {"priors": {"base": "us"}} if isinstance(model, Andrade) else {}
@@ -80,7 +85,7 @@ def _origin(path: Path, model: Model, data: pd.DataFrame) -> tuple[Study, bool]:
     return Study.checked(tables, str(path), model), False
 
 
-def _by_name(data: DataSpec) -> dict[str, Any]:
+def _by_name(data: DataSpec) -> Record:
     """The table with no folders in its paths, since a run folder holds copies of the files."""
     tables = {"data": data.model_dump(mode="json", exclude_none=True)}
     return with_paths(tables, lambda file: Path(file).name)

@@ -20,7 +20,7 @@ _CHECKSUM_BYTES = hashlib.sha256().digest_size
 @runtime_checkable
 class Keyed(Protocol):
     def key(self) -> str:
-        """Equal for tasks of this class that must give equal results."""
+        """A hash that is equal for tasks of this class that must give equal results."""
 
 
 class Checkpointed:
@@ -67,7 +67,7 @@ class Checkpointed:
         for file in self._used:
             file.unlink(missing_ok=True)
         self._used.clear()
-        with contextlib.suppress(OSError):  # not empty, or never made
+        with contextlib.suppress(OSError):  # The folder is not empty, or was never made.
             self._folder.rmdir()
             self._folder.parent.rmdir()
 
@@ -79,7 +79,7 @@ class Checkpointed:
 
 
 def _save(file: Path, result: Any) -> None:
-    """The names of the class and its fields, then each field as a .npy, then a checksum."""
+    """Write the names of the class and its fields, then each field as a .npy, then a checksum."""
     names = [type(result).__module__, type(result).__qualname__, *result._fields]
     buffer = io.BytesIO()
     for array in (names, *result):
@@ -89,7 +89,7 @@ def _save(file: Path, result: Any) -> None:
 
 
 def _load(file: Path) -> Any:
-    """None if it is absent or damaged: a task can always be run again."""
+    """The saved result, or None if it is absent or damaged, since the task can be run again."""
     with contextlib.suppress(OSError, ValueError, EOFError):
         content = file.read_bytes()
         if hashlib.sha256(content[:-_CHECKSUM_BYTES]).digest() != content[-_CHECKSUM_BYTES:]:

@@ -5,7 +5,6 @@ import tomllib
 from collections.abc import Callable, Sequence
 from importlib import import_module
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -25,7 +24,19 @@ def replicate_companion(
     overwrite: bool,
     say: Callable[[str], None],
 ) -> tuple[pd.DataFrame, list[str]]:
-    """The scorecard, and notes to print under it. The parameters used are kept in stages.json."""
+    """Regenerate a companion paper's tables and figures. The parameters used go in stages.json.
+
+    Args:
+        name: The paper.
+        changes: Changes to its calibration, each written as key=value.
+        data: A file of the user's own series, for a paper that takes one.
+        out: The folder to write to.
+        overwrite: Whether other results in that folder may be moved aside.
+        say: It tells the user of each step.
+
+    Returns:
+        The scorecard, and notes to print under it.
+    """
     model = import_module(f"twostars.papers.{name}")
     parameters = model.Parameters.parse(dict(map(_read_change, changes)), "--set")
     started = time.perf_counter()
@@ -55,7 +66,7 @@ def _whose_numbers(own: Sequence[str], folder: Path) -> str:
     return f"{scorecard} Your numbers are in {folder}: {', '.join(f'{t}.csv' for t in own)}."
 
 
-def _read_change(change: str) -> tuple[str, Any]:
+def _read_change(change: str) -> tuple[str, object]:
     key, equals, text = (part.strip() for part in change.partition("="))
     if not key or not equals:
         raise TwostarsError(f"--set takes KEY=VALUE, such as beta=0.99, not {change!r}.")

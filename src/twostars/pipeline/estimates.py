@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -16,13 +15,20 @@ from twostars.estimation.posterior import about, as_posterior
 from twostars.model.model import Model
 from twostars.papers.andrade import paper
 from twostars.pipeline.stage import Output
+from twostars.runtime.records import Record
 
 POSTERIOR = "posterior.nc"
 _MOSTLY_PRIOR = 0.5  # the share of its prior variance that the posterior keeps
 
 
 def describe_fit(fit: Fit, write: Callable[[Path], None], region: str | None) -> Output:
-    """`write` saves the fit. The paper's estimates for `region` stand beside ours."""
+    """The tables and the summary that a run saves for a fit.
+
+    Args:
+        fit: The fit.
+        write: It saves the fit to a path.
+        region: The region whose estimates in the paper stand beside ours, if any.
+    """
     table = summarise(fit)
     diagnostics = asdict(diagnose(fit, table))
     summary, noted = {key: diagnostics.pop(key) for key in ("warnings", "notes")}, about(fit)
@@ -70,7 +76,7 @@ def _r_star_notes(fit: Fit) -> list[str]:
     ]
 
 
-def _data_summary(data: pd.DataFrame, provenance: dict[str, Any]) -> dict[str, Any]:
+def _data_summary(data: pd.DataFrame, provenance: Record) -> Record:
     sample = [str(data.index[0]), str(data.index[-1])]
     return {"sample": sample, "data": provenance, "data_hash": hash_observables(data)}
 

@@ -4,11 +4,10 @@ import hashlib
 import shutil
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
 
 from twostars.errors import TwostarsError
 from twostars.runtime.files import write_bytes, write_text
-from twostars.runtime.records import read_versioned, write_json
+from twostars.runtime.records import Record, read_versioned, write_json
 from twostars.runtime.versions import FORMAT_VERSION
 
 MANIFEST = "stages.json"
@@ -34,16 +33,16 @@ def file_hash(path: Path) -> str:
 
 
 class RunFolder:
-    """Open it under `locked`. Results are replaced only after a copy is put in `previous/`."""
+    """A run's folder. Open it under `locked`. It copies results to previous/ before they go."""
 
     def __init__(self, path: Path, name: str, overwrite: bool, say: Callable[[str], None]) -> None:
         self.path, self._name, self._say = path, name, say
         self._set_aside = False
-        self.stages: dict[str, dict[str, Any]] = {}
+        self.stages: dict[str, Record] = {}
         manifest = _read_manifest(path)
         self._study = manifest.get("study", "") if manifest else ""
         self._inputs: list[str] = manifest.get("inputs", []) if manifest else []
-        if manifest:  # what a killed run was writing
+        if manifest:  # Remove what a killed run was writing.
             for place in ("", _PREVIOUS + "/", *(f"{part}/**/" for part in _OURS)):
                 for leftover in path.glob(f"{place}.partial-*"):
                     _remove(leftover)
@@ -94,7 +93,7 @@ class RunFolder:
         self._delete([*_DERIVED, *files])
 
     def set_inputs(self, study: str, files: Mapping[str, bytes]) -> None:
-        """The study and the files that it names.
+        """Save the study and the files that it names.
 
         The manifest keeps the study too, since a user may edit study.toml to run it again.
         """
@@ -107,7 +106,7 @@ class RunFolder:
         self._delete(stale)
 
     def record(
-        self, stage: str, fingerprint: str, files: list[Path], seconds: float, summary: Any
+        self, stage: str, fingerprint: str, files: list[Path], seconds: float, summary: Record
     ) -> None:
         hashes = {file.relative_to(self.path).as_posix(): file_hash(file) for file in files}
         self.stages[stage] = {
@@ -150,7 +149,7 @@ def recorded_study(path: Path) -> str:
     return (path / "study.toml").read_text(encoding="utf-8")
 
 
-def _read_manifest(path: Path) -> dict[str, Any] | None:
+def _read_manifest(path: Path) -> Record | None:
     file = path / MANIFEST
     if not file.exists():
         return None

@@ -13,10 +13,10 @@ from twostars.data.spec import FRED, SHIPPED
 from twostars.dynare.model import DynareModel
 from twostars.pipeline.models import measurement_for
 from twostars.pipeline.study import Study
+from twostars.runtime.records import Record
 from twostars.runtime.versions import FORMAT_VERSION
 
 INPUTS = "study_files"
-Tables = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Inputs:
 
 
 def gather_inputs(study: Study, fetched: Mapping[str, pd.Series] | None = None) -> Inputs:
-    """`fetched` holds FRED's series, which are kept as files since FRED revises them."""
+    """The study and its files. FRED's series, in `fetched`, are kept too, as FRED revises them."""
     files: dict[str, bytes] = {}
 
     def keep(name: str, content: bytes) -> str:
@@ -77,7 +77,7 @@ def data_files(study: Study) -> list[str]:
     return files
 
 
-def with_paths(tables: Tables, change: Callable[[str], str]) -> Tables:
+def with_paths(tables: Record, change: Callable[[str], str]) -> Record:
     """A study's tables, with the path of each data file changed."""
 
     def visit(value: Any, key: str) -> Any:
@@ -95,8 +95,8 @@ def with_paths(tables: Tables, change: Callable[[str], str]) -> Tables:
 
 
 def _from_copies(
-    data: Tables, fetched: Mapping[str, pd.Series], keep: Callable[[str, bytes], str]
-) -> Tables:
+    data: Record, fetched: Mapping[str, pd.Series], keep: Callable[[str, bytes], str]
+) -> Record:
     """A `[data]` table that reads each of FRED's series from a copy."""
     by_id = data.get("source") == FRED
 

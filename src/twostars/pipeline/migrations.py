@@ -5,7 +5,6 @@ Study files need no migration: format 2 only adds keys.
 
 import tomllib
 from pathlib import Path
-from typing import Any
 
 from twostars.errors import TwostarsError
 from twostars.papers.andrade import paper
@@ -13,6 +12,7 @@ from twostars.papers.andrade.model import Andrade
 from twostars.pipeline.results import describe_model, describe_paper
 from twostars.reporting.saved import SavedRun
 from twostars.reporting.views import study_text
+from twostars.runtime.records import Record
 
 _NEEDED = ("name", "title", "parameters", "cap", "warnings", "notes", "exercises", "versions")
 
@@ -30,10 +30,10 @@ def open_run(folder: Path) -> SavedRun:
     return run
 
 
-def _from_format_1(run: SavedRun) -> dict[str, Any]:
-    """Format 1 had one model, and left the report to look up that model and its paper."""
+def _from_format_1(run: SavedRun) -> Record:
+    """Add to the results of format 1 what it left the report to look up: its model and paper."""
     results, model = run.results, Andrade()
-    added: dict[str, Any] = {
+    added: Record = {
         "model": describe_model(model),
         "paper": describe_paper(results["region"], results["follows_paper"]),
         "omitted": [],

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import pandas as pd
 
@@ -20,6 +19,7 @@ from twostars.policy.experiments import Experiment
 from twostars.policy.grid import Simulator
 from twostars.policy.optimum import as_row
 from twostars.policy.settings import DrawEffort, Effort
+from twostars.runtime.records import Record
 
 # The values of r* on each driver's curve.
 Drawn = dict[str, list[float]]
@@ -40,7 +40,15 @@ def solution(model: Model, values: Mapping[str, float], simulator: Simulator) ->
 def targets(
     economy: Economy, effort: Effort | DrawEffort, fall: float, driver: str, simulator: Simulator
 ) -> Output:
-    """π* for one set of parameters, or π** over draws, before and after the fall in r*."""
+    """Find the best target before and after the fall in r*.
+
+    Args:
+        economy: One set of parameters for π*, or posterior draws for π**.
+        effort: The size of the simulation.
+        fall: The fall in r*, in points a year.
+        driver: The parameter through which r* falls.
+        simulator: It runs the searches.
+    """
     name, label = ("pi_double_star", "π**") if isinstance(effort, DrawEffort) else ("pi_star", "π*")
     (found,) = simulator.run([response(economy, effort, fall, driver)], label)
     cases = {"at the baseline": found.before, "after the fall": found.after}
@@ -53,7 +61,7 @@ def targets(
     return Output(tables, answer(name, found) | {"warnings": warnings}, targets={name: name})
 
 
-def answer(name: str, found: Response) -> dict[str, Any]:
+def answer(name: str, found: Response) -> Record:
     """The keys of results.json for "pi_star" or "pi_double_star"."""
     slope = "slope" if name == "pi_star" else "slope_double_star"
     slopes = {key.replace("slope", slope): value for key, value in found.slopes().items()}
@@ -74,7 +82,16 @@ def scenario_tables(
     drawn: Drawn,
     simulator: Simulator,
 ) -> Output:
-    """`economies` and `efforts` are those of π*, and then of π**."""
+    """Find π* and π** under each scenario for r*.
+
+    Args:
+        own: The study's own scenarios.
+        papers: Whether to add those drawn from the companion papers.
+        economies: The economy for π*, and that for π** if there is a posterior.
+        efforts: The size of the simulation for each.
+        drawn: The values of r* that each driver's curve has already.
+        simulator: It runs the searches.
+    """
     everything = with_standard_scenarios(own, papers, economies[0].loss.driver(None))
     search = scenarios.evaluate(everything, *economies, *efforts, drawn)
     return Output(simulator.run([search], "Scenarios")[0])

@@ -23,7 +23,7 @@ class Priors(Settings):
     base: Literal["us", "ea"] | None = None
 
     def resolved(self, model: Model, fixed: Mapping[str, float]) -> dict[str, Prior | None]:
-        """Each parameter that is estimated, in the model's order. None is maximum likelihood."""
+        """The prior of each estimated parameter, in the model's order; None if it has no prior."""
         stated = self.__pydantic_extra__
         if strangers := [name for name in stated if name not in model.parameters]:
             raise TwostarsError(unknown("parameter", strangers[0], ["base", *model.parameters]))

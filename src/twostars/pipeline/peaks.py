@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -22,9 +21,10 @@ from twostars.policy.curves import curve, response, stack
 from twostars.policy.economy import Economy
 from twostars.policy.grid import Simulator
 from twostars.policy.settings import DrawEffort, Effort
+from twostars.runtime.records import Record
 
 WHOLE_POSTERIOR = "whole_posterior.nc"
-_WORTH_SAMPLING = 0.05  # of the mass, left out of a fit
+_WORTH_SAMPLING = 0.05  # If a fit leaves out more of the mass, a run samples it all.
 _WORTH_SHOWING = 0.01
 _MOST_SHOWN = 4
 
@@ -83,7 +83,7 @@ def sample_peaks(model: Model, file: Path, follows_paper: bool, simulator: Simul
     fit = load_fit(file)
     first = whole = as_posterior(fit)
     tables, files = {}, {}
-    summary: dict[str, Any] = {"whole_posterior": {"file": whole_file(first, file).name}}
+    summary: Record = {"whole_posterior": {"file": whole_file(first, file).name}}
     if whole_file(first, file) != file:
         noted = about(fit)
 
@@ -128,9 +128,15 @@ def peak_targets(
     searches: PeakSearches,
     simulator: Simulator,
 ) -> Output:
-    """π* on each peak, the other peaks' curves, and π** over the whole posterior.
+    """Find π* on each peak, the other peaks' curves, and π** over the whole posterior.
 
-    `point` is the economy at the mean of `first`, the fit in `file`, which the run's own π* is for.
+    Args:
+        point: The economy at the mean of `first`, which the run's own π* is for.
+        first: The run's own fit.
+        file: Where that fit is saved.
+        follows_paper: Whether the study asks the paper's question, so that a peak is the paper's.
+        searches: The settings of the searches.
+        simulator: It runs them.
     """
     is_new = whole_file(first, file) != file
     whole = as_posterior(load_fit(whole_file(first, file))) if is_new else first
@@ -144,7 +150,7 @@ def peak_targets(
     found = dict(zip(economies, simulator.run(responses, "π* on each peak"), strict=True))
     tables = {"peak_targets": stack({name: r.table() for name, r in found.items()}, "peak")}
     answered = [r | answer("pi_star", found[r["name"]]) if r["name"] in found else r for r in rows]
-    summary: dict[str, Any] = {"peaks": answered}
+    summary: Record = {"peaks": answered}
 
     driver, r_stars = next(iter(searches.drawn.items()))
     if others := {name: economy for name, economy in economies.items() if economy is not point}:
@@ -175,7 +181,7 @@ def other_means(source: Source, follows_paper: bool) -> dict[str, dict[str, floa
     }
 
 
-def _peak_rows(first: Posterior, whole: Posterior, follows_paper: bool) -> list[dict[str, Any]]:
+def _peak_rows(first: Posterior, whole: Posterior, follows_paper: bool) -> list[Record]:
     """The peaks worth showing. The `headline` one is that of the run's own π*."""
     own = first.peaks[own_peak(first)].parameters
     headline = min(range(len(whole.peaks)), key=lambda k: _distance(whole.peaks[k].parameters, own))

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 from twostars.errors import TwostarsError
 from twostars.inspection.evidence import marginal_likelihood
@@ -18,7 +17,7 @@ from twostars.reporting.style import save_figure, styled
 from twostars.reporting.tables import save_table
 from twostars.runtime.files import write_text
 from twostars.runtime.locks import locked
-from twostars.runtime.records import read_versioned, write_json
+from twostars.runtime.records import Record, read_versioned, write_json
 from twostars.runtime.seeds import stream
 from twostars.runtime.versions import FORMAT_VERSION
 
@@ -28,8 +27,8 @@ _LONGEST_NAME = 120
 
 
 def write_report(folder: Path) -> Path:
-    """From whichever stages the folder holds."""
-    SavedRun(folder)  # taking the lock would create the folder
+    """Draw the figures and write report.html, from whichever stages the folder holds."""
+    SavedRun(folder)  # Check it first, because taking the lock would create the folder.
     with locked(folder), _naming_damage([folder]):
         run = _open(folder)
         write_text(folder / _PAGE, report_page(run, save_figures(run)))
@@ -40,7 +39,7 @@ def compare(folders: list[Path], out: Path | None) -> Path:
     labels = _labels(folders)
     runs = {label: _open(folder) for label, folder in zip(labels, folders, strict=True)}
     out = out or Path("reports") / "-vs-".join(labels).replace("/", "-")[:_LONGEST_NAME]
-    _own_files(out)  # refuse before the lock leaves its file there
+    _own_files(out)  # Check it first, because the lock would leave a file there.
     with _naming_damage(folders), styled():
         for run in runs.values():
             run.results |= _evidence(run)
@@ -60,7 +59,7 @@ def compare(folders: list[Path], out: Path | None) -> Path:
     return out / _PAGE
 
 
-def _evidence(run: SavedRun) -> dict[str, Any]:
+def _evidence(run: SavedRun) -> Record:
     """The log marginal likelihood by bridge sampling, which a run need not have saved."""
     if run.fit is None:
         return {}

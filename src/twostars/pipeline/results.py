@@ -1,7 +1,5 @@
 """results.json: the finished stages' headline numbers, and how they were made."""
 
-from typing import Any
-
 from twostars.dynare.model import DynareModel
 from twostars.estimation.posterior import Posterior
 from twostars.model.model import Model
@@ -10,14 +8,14 @@ from twostars.pipeline.folder import RunFolder
 from twostars.pipeline.peaks import describe_scope
 from twostars.pipeline.stages import WELFARE_PARTS
 from twostars.pipeline.study import Study
-from twostars.runtime.records import write_json
+from twostars.runtime.records import Record, write_json
 from twostars.runtime.versions import FORMAT_VERSION, library_versions
 
 _GATHERED = ("warnings", "notes", "exercises")  # each stage adds to these lists
 
 
 def write_results(folder: RunFolder, study: Study, posterior: Posterior | None) -> None:
-    results: dict[str, Any] = {
+    results: Record = {
         "format_version": FORMAT_VERSION,
         "name": study.name,
         "title": study.title or study.name,
@@ -52,7 +50,7 @@ def write_results(folder: RunFolder, study: Study, posterior: Posterior | None) 
     write_json(folder.path / "results.json", results)
 
 
-def describe_model(model: Model) -> dict[str, Any]:
+def describe_model(model: Model) -> Record:
     """All that a report knows of the model."""
     from_file = isinstance(model, DynareModel)
     return {
@@ -70,7 +68,7 @@ def describe_model(model: Model) -> dict[str, Any]:
     }
 
 
-def describe_paper(region: str | None, followed: bool) -> dict[str, Any] | None:
+def describe_paper(region: str | None, followed: bool) -> Record | None:
     """The region's name, and the paper's figures if the study asks the paper's question."""
     if region is None:
         return None

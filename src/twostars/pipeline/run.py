@@ -6,7 +6,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from twostars.data.build import Dataset
 from twostars.estimation import arviz_compat
@@ -29,6 +28,7 @@ from twostars.reporting.columns import standard_names
 from twostars.reporting.tables import save_table
 from twostars.runtime.files import write_bytes
 from twostars.runtime.locks import locked
+from twostars.runtime.records import Record
 from twostars.runtime.workers import Progress, Threads, Workers, silent
 
 ESTIMATE = "estimate"
@@ -45,7 +45,14 @@ class Options:
 
 
 def run_study(study: Study, out: Path, wanted: Sequence[str], options: Options) -> None:
-    """Estimate if need be, then run the `wanted` later stages. Input is checked before any work."""
+    """Estimate a study if need be, and run its later stages. Input is checked before any work.
+
+    Args:
+        study: The checked study.
+        out: The run folder. Stages that it holds already are reused.
+        wanted: The names of the later stages to run.
+        options: Where to run them, how to show progress, and any saved posterior to start from.
+    """
     _check_sizes(study)
     scenarios = [spec.read() for spec in study.scenario]
     if scenarios:
@@ -161,7 +168,7 @@ def _unestimated(study: Study) -> Source:
 
 
 def _estimated(source: Source, folder: RunFolder) -> Source:
-    record: dict[str, Any] = folder.stages[ESTIMATE]
+    record: Record = folder.stages[ESTIMATE]
     if POSTERIOR in record["files"]:
         file, digest = folder.path / POSTERIOR, record["files"][POSTERIOR]
         posterior = posterior_of(load_fit(file))

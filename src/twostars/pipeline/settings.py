@@ -19,7 +19,7 @@ class Curve(CurveEffort, Span):
 
 
 class Spread(CurveEffort):
-    """π*(θ) for each of some draws."""
+    """The simulation behind the distribution of π* over posterior draws."""
 
     draws: int = Field(300, ge=2)
     replications: int = Field(4, ge=2)

@@ -30,5 +30,5 @@ class Source:
         return self.model.complete(self.table, ranged=False)
 
     def batches(self, at: str = "mean") -> Values | None:
-        """`point` on each batch of the draws, if it comes from draws."""
+        """The `point` of each batch of the draws, from which the chains' noise is measured."""
         return batch_centres(self.posterior, at) if self.posterior and at != "table" else None

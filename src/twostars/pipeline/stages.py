@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from dataclasses import astuple
 from functools import partial
-from typing import Any
 
 from twostars.pipeline import outputs, peaks
 from twostars.pipeline.exercises import prepare
@@ -28,7 +27,7 @@ def later_stages(study: Study, source: Source, own: Sequence[Scenario]) -> dict[
     """Every stage that the model's parts allow, in order. `own` is the study's scenarios, read."""
     model, posterior = source.model, source.posterior
 
-    def stage(run: Callable[[Simulator], Output], *inputs: Any) -> Stage:
+    def stage(run: Callable[[Simulator], Output], *inputs: object) -> Stage:
         shared = source.fingerprint, model.hash, study.seed, study.welfare
         return Stage(fingerprint(*shared, *inputs), run)
 

@@ -1,7 +1,7 @@
 """A study: everything that decides a run's numbers, checked against its model."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, PrivateAttr, model_validator
 
@@ -21,6 +21,7 @@ from twostars.pipeline.models import ModelKeys, measurement_for
 from twostars.pipeline.parameters import Priors
 from twostars.pipeline.scenarios import ScenarioSpec
 from twostars.pipeline.settings import Report, Scenarios, WelfareTables
+from twostars.runtime.records import Record
 from twostars.runtime.schema import checking, folder_name
 from twostars.runtime.seeds import DEFAULT_SEED
 from twostars.runtime.versions import FORMAT_VERSION
@@ -30,7 +31,7 @@ Parameters = Literal["posterior", "maximum_likelihood", "calibration", "table"]
 
 
 class Study(WelfareTables, ModelKeys):
-    """Make one with `Study.checked`, which loads the model and fills in what depends on it."""
+    """A whole study. Make one with `checked`, which loads the model and fills in its defaults."""
 
     format_version: int = Field(FORMAT_VERSION, ge=1)
     name: Annotated[str, folder_name]
@@ -57,8 +58,14 @@ class Study(WelfareTables, ModelKeys):
         return self
 
     @classmethod
-    def checked(cls, tables: Mapping[str, Any], where: str, model: Model | None = None) -> Self:
-        """Errors name `where`. `model` is the one that the tables name, if it is at hand."""
+    def checked(cls, tables: Mapping[str, object], where: str, model: Model | None = None) -> Self:
+        """Check a study's tables, and complete them with its model's defaults.
+
+        Args:
+            tables: The study file's content.
+            where: What errors call the study.
+            model: The model that the tables name, if it is loaded already.
+        """
         study = cls.parse(tables, where)
         study._model = model = model or study.load()
         study = study._with_defaults(where)
@@ -94,7 +101,7 @@ class Study(WelfareTables, ModelKeys):
 
     @property
     def region(self) -> str | None:
-        """Whose priors and table in the paper: the shipped data's, unless `priors.base` differs."""
+        """The paper's region that applies: the shipped data's, unless `priors.base` differs."""
         if not isinstance(self.model, Andrade):
             return None
         return self.priors.base or (self.data.source if self.data.source in SHIPPED else None)
@@ -126,7 +133,7 @@ class Study(WelfareTables, ModelKeys):
         ]
 
     def on_table(self) -> Self:
-        """With no estimation, under a name that keeps its results apart."""
+        """The same study with no estimation, under a name that keeps its results apart."""
         if not self.estimates:
             return self
         kind = "table" if isinstance(self.model, Andrade) else "calibration"
@@ -151,7 +158,7 @@ class Study(WelfareTables, ModelKeys):
 
     def _with_defaults(self, where: str) -> Self:
         """With the defaults that differ from model to model."""
-        model, update = self.model, dict[str, Any]()
+        model, update = self.model, Record()
         update["data"] = measurement_for(model).with_defaults(self.data)
         if not isinstance(model, Andrade):
             # The built-in model's defaults are those that its first users' studies rely on.

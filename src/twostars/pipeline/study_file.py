@@ -3,13 +3,13 @@
 import re
 import tomllib
 from pathlib import Path
-from typing import Any
 
 from twostars.errors import TwostarsError
 from twostars.pipeline.inputs import with_paths
 from twostars.pipeline.models import locate_model, names_model
 from twostars.pipeline.study import LISTS, Study
 from twostars.runtime.files import shipped_models, shipped_studies
+from twostars.runtime.records import Record
 from twostars.runtime.schema import unknown
 from twostars.runtime.versions import FORMAT_VERSION
 
@@ -44,7 +44,7 @@ def load_for_data(name_or_path: str | Path) -> tuple[Study, list[str]]:
 
 
 def parse_study(resolved: str, path: Path) -> Study:
-    """From the text that a run wrote to `path`."""
+    """Read a study from the text that a run wrote to `path`."""
     return Study.checked(anchored(tomllib.loads(resolved), path), f"The study file {path}")
 
 
@@ -70,8 +70,8 @@ def _locate(name: str, folder: Path) -> Path:
     )
 
 
-def _read_with_parents(path: Path, children: list[Path]) -> dict[str, Any]:
-    """`extends` names a study whose keys hold unless this one gives its own."""
+def _read_with_parents(path: Path, children: list[Path]) -> Record:
+    """Read a study on top of the one that it `extends`, whose keys hold unless it gives its own."""
     if path.resolve() in children:
         raise TwostarsError(f"{path} extends itself. Remove one of the extends keys.")
     tables = anchored({"model": path.name} if names_model(path) else _read(path), path)
@@ -95,7 +95,7 @@ def _read_with_parents(path: Path, children: list[Path]) -> dict[str, Any]:
     return merged
 
 
-def _read(path: Path) -> dict[str, Any]:
+def _read(path: Path) -> Record:
     try:
         if path.stat().st_size > _LARGEST_FILE:
             raise TwostarsError(f"{path} is over 1 MB, so it is no study file. Give a TOML file.")
@@ -120,8 +120,8 @@ def _read(path: Path) -> dict[str, Any]:
     return tables
 
 
-def anchored(tables: dict[str, Any], path: Path) -> dict[str, Any]:
-    """With each file's path made absolute, before tables from several folders are merged."""
+def anchored(tables: Record, path: Path) -> Record:
+    """The tables with each file's path made absolute, so that several folders' can be merged."""
     if isinstance(tables.get("scenarios"), list):
         raise TwostarsError(f"{path}: write [[scenario]] for each one. [scenarios] holds settings.")
     folder = path.parent.absolute()

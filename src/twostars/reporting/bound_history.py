@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 from matplotlib.figure import Figure
 
-from twostars.reporting import inspection_figures as drawn
+from twostars.reporting import time_series
 from twostars.reporting.style import BLACK, BLUE, RED, new_figure
 from twostars.reporting.wording import number, percent
 
@@ -25,19 +25,21 @@ def figure(tables: Tables, featured: Sequence[str]) -> Figure:
     }
     for axes, (name, title) in zip(grid[0], titles.items(), strict=True):
         path = spells[spells["quantity"] == name]
-        drawn.band(axes, drawn.years(path["period"]), path)
-        drawn.time_axis(axes, path["unit"].iloc[0])
+        time_series.band(axes, time_series.years(path["period"]), path)
+        time_series.time_axis(axes, path["unit"].iloc[0])
         axes.set_title(title)
     rate = spells[spells["quantity"] == "notional rate"]
-    grid[0, 0].step(drawn.years(rate["period"]), rate["floor"], color=BLACK, lw=0.8, where="post")
+    grid[0, 0].step(
+        time_series.years(rate["period"]), rate["floor"], color=BLACK, lw=0.8, where="post"
+    )
     for axes, name in zip(grid[1:].flat, names, strict=False):
         actual = tables["smoothed_series"].query("series == @name")
         unbounded = cost[cost["series"] == name]
-        dates = drawn.years(actual["period"])
-        drawn.band(axes, dates, actual, BLUE, "-", "With the bound")
-        drawn.band(axes, dates, unbounded, RED, "--", "Without it, on the same shocks")
-        drawn.time_axis(axes, actual["unit"].iloc[0])
-        axes.set_title(drawn.series_title(name))
+        dates = time_series.years(actual["period"])
+        time_series.band(axes, dates, actual, BLUE, "-", "With the bound")
+        time_series.band(axes, dates, unbounded, RED, "--", "Without it, on the same shocks")
+        time_series.time_axis(axes, actual["unit"].iloc[0])
+        axes.set_title(time_series.series_title(name))
     for spare in grid[1:].flat[len(names) :]:
         spare.remove()
     whole.legend(*grid[1, 0].get_legend_handles_labels(), loc="outside lower center", ncols=2)

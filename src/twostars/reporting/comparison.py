@@ -3,7 +3,6 @@
 import json
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -23,6 +22,7 @@ from twostars.reporting.wording import (
     scope_statement,
     with_error,
 )
+from twostars.runtime.records import Record
 
 Runs = Mapping[str, SavedRun]
 
@@ -33,7 +33,7 @@ _LISTS = ("exercise", "scenario")
 
 
 def tables(runs: Runs) -> dict[str, pd.DataFrame]:
-    """Those that any of the runs has rows for. Each has a first column that names the run."""
+    """The comparison's tables that any run has rows for. Each has a first column for the run."""
     found = {"answers": pd.DataFrame([r for n, run in runs.items() for r in _answers(n, run)])}
     found["marginal_likelihood"] = marginal_likelihoods(runs)
     for name in ("posterior", "estimates", "curve", "scenarios"):
@@ -129,7 +129,7 @@ def _settings(run: SavedRun) -> Iterator[tuple[tuple[str, ...], str]]:
     yield from _flatten(described | {"versions": results["versions"]}, ())
 
 
-def _flatten(value: Any, name: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], str]]:
+def _flatten(value: object, name: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], str]]:
     if isinstance(value, list) and value and isinstance(value[0], dict):
         value = {str(place): inner for place, inner in enumerate(value, start=1)}
     if isinstance(value, dict):
@@ -151,10 +151,10 @@ def _listed(names: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
-def _answers(label: str, run: SavedRun) -> Iterator[dict[str, Any]]:
+def _answers(label: str, run: SavedRun) -> Iterator[Record]:
     results = run.results
 
-    def row(quantity: str, value: Any, error: Any, scale: float = 1.0) -> dict[str, Any]:
+    def row(quantity: str, value: float | None, error: float | None, scale: float = 1.0) -> Record:
         value, error = (scale * x if known(x) else float("nan") for x in (value, error))
         return {"run": label, "quantity": quantity, "value": value, "se": error}
 

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from scipy.ndimage import gaussian_filter1d
 
-from twostars.reporting.style import BLACK, COLOURS, DASHES, GREY
+from twostars.reporting.style import BLACK, COLOURS, DASHES, GREY, Style
 from twostars.reporting.wording import number
 
 WIDTH = 9.5
@@ -26,7 +26,7 @@ DATA = "data"  # the gid of a line that `keep_readable` fits the axis to
 
 _REMARK = "remark"
 _MOVE_WITH_TARGET = ("value", "pi_star", "pi_double_star", "nominal_rate")  # and share its error
-_MARKS: dict[str, dict[str, Any]] = {
+_MARKS: dict[str, Style] = {
     "A constraint sets the answer": {"marker": "s", "markersize": 9},
     f"Over {100 * MANY_FAILED:g}% of quarters fail": {"marker": "D", "markersize": 7},
     "No solution": {"marker": "x", "markersize": 7},
@@ -43,14 +43,14 @@ def colour(place: int) -> str:
     return COLOURS[place % len(COLOURS)]
 
 
-def label(name: Any, width: int = 44) -> str:
+def label(name: object, width: int = 44) -> str:
     """A user's words, short enough to draw. Legends skip a label that starts with _."""
     line = " ".join(str(name).split())
     line = line if len(line) <= width else line[: width - 1] + "…"
     return f" {line}" if line.startswith("_") else line
 
 
-def groups(table: pd.DataFrame, by: Any) -> dict[Any, pd.DataFrame]:
+def groups(table: pd.DataFrame, by: str | list[str]) -> dict[Any, pd.DataFrame]:
     return dict(iter(table.groupby(by, sort=False)))
 
 
@@ -66,7 +66,7 @@ def line(
     xs, ys = column(rows, x), scale * column(rows, y)
     errors = scale * column(rows, "se" if y in _MOVE_WITH_TARGET else f"{y}_se")
     axes.fill_between(xs, ys - 2 * errors, ys + 2 * errors, color=colour(place), alpha=0.18, lw=0)
-    style: dict[str, Any] = {
+    style: Style = {
         "color": colour(place),
         "linestyle": DASHES[(place + place // 7) % len(DASHES)],
     }
@@ -81,7 +81,7 @@ def mark_trouble(axes: Axes, rows: pd.DataFrame, x: str, y: str, place: int) -> 
         _CONSTRAINED: solved & (column(rows, "on_edge") == 1),
         _FAILING: solved & (column(rows, "failed") > MANY_FAILED),
     }
-    style: dict[str, Any] = {"linestyle": "", "color": colour(place), "markerfacecolor": "none"}
+    style: Style = {"linestyle": "", "color": colour(place), "markerfacecolor": "none"}
     for name, chosen in flagged.items():
         if chosen.any():
             axes.plot(xs[chosen], ys[chosen], label=name, **_MARKS[name], **style)
@@ -106,7 +106,7 @@ def keep_readable(axes: Axes, low: float = -math.inf, high: float = math.inf) ->
         xs, ys = np.asarray(each.get_xydata(), float).T
         for beyond, edge, marker in ((ys < bottom, bottom, "v"), (ys > top, top, "^")):
             if beyond.any():
-                style: dict[str, Any] = {
+                style: Style = {
                     "color": each.get_color(),
                     "linestyle": "",
                     "clip_on": False,
@@ -120,14 +120,14 @@ def keep_readable(axes: Axes, low: float = -math.inf, high: float = math.inf) ->
 
 def remark(axes: Axes, message: str) -> None:
     box = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1.5}
-    place: dict[str, Any] = {"ha": "right", "va": "top", "transform": axes.transAxes}
+    place: Style = {"ha": "right", "va": "top", "transform": axes.transAxes}
     height = 0.95 - 0.08 * sum(earlier.get_gid() == _REMARK for earlier in axes.texts)
     axes.text(0.98, height, message, color=GREY, fontsize=8.5, bbox=box, gid=_REMARK, **place)
 
 
 def nothing(axes: Axes, reason: str) -> None:
     """Say why a panel is empty."""
-    place: dict[str, Any] = {"ha": "center", "va": "center", "transform": axes.transAxes}
+    place: Style = {"ha": "center", "va": "center", "transform": axes.transAxes}
     axes.text(0.5, 0.5, textwrap.fill(reason, 44), color=GREY, **place)
     axes.set(xticks=[], yticks=[])
 

@@ -1,7 +1,6 @@
 """Marginal likelihoods of several runs, set against each other only where the data are the same."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,11 +8,12 @@ import pandas as pd
 from twostars.reporting.saved import SavedRun
 from twostars.reporting.views import View
 from twostars.reporting.wording import known, with_error
+from twostars.runtime.records import Record
 
 
 def marginal_likelihoods(runs: Mapping[str, SavedRun]) -> pd.DataFrame:
     """A row for each run that has one. The Bayes factor is against the first run on its data."""
-    rows: list[dict[str, Any]] = []
+    rows: list[Record] = []
     for label, run in runs.items():
         if found := run.results.get("marginal_likelihood"):
             row = {"run": label, "model": run.results["model"]["name"]}
@@ -51,7 +51,7 @@ def evidence_view(table: pd.DataFrame) -> View:
 
 
 def _same_data(first: SavedRun, second: SavedRun) -> bool:
-    """The same numbers, under any names and in any order, counted in the same way."""
+    """Whether two runs' likelihoods count the same numbers, under any names and in any order."""
     counted = [
         (model["presample"], model["filter_start"] == "diffuse")
         for model in (first.results["model"], second.results["model"])

@@ -1,7 +1,6 @@
 """The points that the page's control reads π* and π** from."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
 
 import pandas as pd
 
@@ -9,12 +8,13 @@ from twostars.reporting.drawing import groups
 from twostars.reporting.saved import SavedRun
 from twostars.reporting.views import baseline_r_star, read_study, whole_curve
 from twostars.reporting.wording import driver_name, known, text
+from twostars.runtime.records import Record
 
 # What an exercise can change that makes its π** answer another question than the study's.
 _CHANGES = ("set", "scale", "known", "rule", "welfare")
 
 
-def explorer(run: SavedRun) -> dict[str, Any] | None:
+def explorer(run: SavedRun) -> Record | None:
     """For each driver, its lines and its scenarios. None if the run has no curve."""
     tables, lines = run.tables(), list(_bayesian_lines(run))
     if "curve" in tables:
@@ -41,7 +41,7 @@ def explorer(run: SavedRun) -> dict[str, Any] | None:
     return {"baseline": baseline_r_star(run), "drivers": drivers}
 
 
-def _bayesian_lines(run: SavedRun) -> Iterator[tuple[str, dict[str, Any]]]:
+def _bayesian_lines(run: SavedRun) -> Iterator[tuple[str, Record]]:
     for exercise in run.results["exercises"]:
         if exercise["kind"] != "bayesian_curve" or not exercise["tables"]:
             continue
@@ -54,11 +54,11 @@ def _bayesian_lines(run: SavedRun) -> Iterator[tuple[str, dict[str, Any]]]:
             yield driver, _line(symbol, rows, "pi_double_star")
 
 
-def _changes(spec: Mapping[str, Any]) -> bool:
+def _changes(spec: Record) -> bool:
     return any(spec.get(key) for key in _CHANGES)
 
 
-def _line(name: str, rows: pd.DataFrame, column: str) -> dict[str, Any]:
+def _line(name: str, rows: pd.DataFrame, column: str) -> Record:
     columns = {"r": "r_star", "value": column, "se": "se", "bound": "at_bound"}
     points = [
         {key: row[saved] if known(row[saved]) else None for key, saved in columns.items()}

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from twostars.reporting.drawing import label
 from twostars.reporting.style import BLACK, BLUE, COLOURS, GREY, RED, new_figure
+from twostars.reporting.time_series import band, series_title, time_axis, years
 from twostars.reporting.wording import text
 
 CAPTIONS = {
@@ -59,7 +60,7 @@ _HISTORY = 12  # periods shown before a forecast
 
 
 def figures(tables: Mapping[str, pd.DataFrame], featured: Sequence[str]) -> dict[str, Figure]:
-    """A model with many series has only its `featured` ones drawn."""
+    """Every figure of an inspection. Of a model with many series, only the `featured` are drawn."""
     tables = {name: table.rename(columns={"quarter": "period"}) for name, table in tables.items()}
     away, smoothed = tables["impulse_responses"], tables["smoothed_series"]
     names = list(smoothed.series.unique())
@@ -233,13 +234,6 @@ def _panels(
     return figure, zip(figure.axes, groups.values(), strict=True)
 
 
-def band(
-    axes: Axes, x: Any, rows: pd.DataFrame, colour: str = BLUE, dashes: str = "-", label: str = ""
-) -> None:
-    axes.fill_between(x, rows.q05, rows.q95, color=colour, alpha=0.2, linewidth=0)
-    axes.plot(x, rows["median"], color=colour, linestyle=dashes, linewidth=1.5, label=label)
-
-
 def _stack(axes: Axes, x: np.ndarray, parts: pd.DataFrame, width: float, **style: Any) -> None:
     """Bars whose positive parts go up from zero, and whose negative parts go down."""
     above = below = np.zeros(len(parts))
@@ -261,13 +255,6 @@ def _wide(rows: pd.DataFrame, index: str, columns: str) -> pd.DataFrame:
     return wide.loc[rows[index].unique(), rows[columns].unique()]
 
 
-def time_axis(axes: Axes, unit: str) -> None:
-    axes.set_ylabel(text(unit))
-    axes.margins(x=0.01)
-    axes.locator_params(axis="x", integer=True, steps=[1, 2, 5])
-    axes.ticklabel_format(axis="x", useOffset=False)
-
-
 def _legend(figure: Figure) -> None:
     handles, labels = figure.axes[0].get_legend_handles_labels()
     figure.legend(handles, labels, loc="outside lower center", ncols=min(len(labels), 7))
@@ -276,18 +263,3 @@ def _legend(figure: Figure) -> None:
 def _note_failures(figure: Figure, table: pd.DataFrame, what: str) -> None:
     if (share := table.failed_share.max()) > 0:
         figure.suptitle(f"Up to {100 * share:.3g}% of {what}.", color=RED, fontsize="medium")
-
-
-def years(dates: Any) -> np.ndarray:
-    """Where each period starts, in years. The numbers of undated rows stay as they are."""
-    dates = pd.Index(dates)
-    if dates.dtype.kind in "iuf":
-        return dates.to_numpy(float)
-    periods = pd.PeriodIndex([pd.Period(str(date)) for date in dates]).asfreq("M", "start")
-    return np.asarray(periods.year + (periods.month - 1) / 12)
-
-
-def series_title(name: Any) -> str:
-    """output_gap reads as words, but y_n does not. Case stays, since a model may have y and Y."""
-    parts = str(name).split("_")
-    return label(" ".join(parts) if min(map(len, parts)) > 2 else name, 60)

@@ -1,7 +1,6 @@
 """A posterior's peaks: each one's share and target, how they differ, and what would tell."""
 
 import math
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +9,7 @@ from twostars.estimation.posterior import as_posterior, load_fit
 from twostars.reporting import drawing as draw
 from twostars.reporting.drawing import WIDTH, Chart
 from twostars.reporting.saved import SavedRun
-from twostars.reporting.style import BLACK, new_figure
+from twostars.reporting.style import BLACK, Style, new_figure
 from twostars.reporting.views import View
 from twostars.reporting.wording import Results, digits_for, known, number, with_error, words
 
@@ -85,7 +84,7 @@ def figure(run: SavedRun) -> Chart:
     for place, peak in enumerate(peaks):
         rows = whole.draws.iloc[shown[whole.peak_of_draw[shown] == peak["peak"]]]
         name = f"{words(peak['name'])}, {peak['share']:.0%}"
-        style: dict[str, Any] = {"color": draw.colour(place), "marker": "o^sD"[place % 4]}
+        style: Style = {"color": draw.colour(place), "marker": "o^sD"[place % 4]}
         ys = rows[names[1]] if len(names) > 1 else rows.index
         left.scatter(rows[names[0]], ys, s=6, alpha=0.35, linewidths=0, rasterized=True, **style)
         left.plot([], [], linestyle="", label=name, **style)

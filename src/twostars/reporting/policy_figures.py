@@ -1,7 +1,6 @@
 """The study's own answers, drawn: the loss against the target, the curve, and the scenarios."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -9,7 +8,7 @@ from matplotlib.axes import Axes
 from twostars.reporting import drawing as draw
 from twostars.reporting.drawing import BANDS, LOSS, R_STAR, TARGET, WIDTH, Chart
 from twostars.reporting.saved import SavedRun
-from twostars.reporting.style import BLACK, GREY, new_figure
+from twostars.reporting.style import BLACK, GREY, Style, new_figure
 from twostars.reporting.views import baseline_r_star, whole_curve
 from twostars.reporting.wording import (
     ANSWERS,
@@ -126,7 +125,7 @@ def _mark_baseline(axes: Axes, run: SavedRun) -> None:
 
 def _mark_scenarios(axes: Axes, scenarios: pd.DataFrame) -> None:
     """Many lie close together, so their names stand in a column beside the axes."""
-    style: dict[str, Any] = {"color": BLACK, "markerfacecolor": "white", "zorder": 4}
+    style: Style = {"color": BLACK, "markerfacecolor": "white", "zorder": 4}
     axes.plot(scenarios["r_star"], scenarios["pi_star"], "^", label="Scenario", **style)
     if len(scenarios) > _MOST_NAMED:
         return
@@ -191,7 +190,7 @@ def compared_answers(answers: pd.DataFrame, names: list[str]) -> Chart:
     for name, rows in draw.groups(answers, "run").items():
         place = names.index(name)
         ys = rows["quantity"].map(quantities.index) + 0.6 * ((place + 0.5) / len(names) - 0.5)
-        style: dict[str, Any] = {
+        style: Style = {
             "fmt": "osD^vPX"[place % 7],
             "color": draw.colour(place),
             "capsize": 3,

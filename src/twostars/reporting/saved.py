@@ -2,13 +2,16 @@
 
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from twostars.errors import TwostarsError
 from twostars.reporting.tables import read_table
 from twostars.runtime.records import read_versioned
+
+if TYPE_CHECKING:
+    from twostars.estimation.arviz_compat import Fit
 
 
 class SavedRun:
@@ -27,15 +30,15 @@ class SavedRun:
         return self.results["model"]["drivers"]
 
     def tables(self, place: str = "tables") -> dict[str, pd.DataFrame]:
-        """Those in "tables", "solution", "inspection" or "exercises/NAME", if any."""
+        """The tables in "tables", "solution", "inspection" or "exercises/NAME", by name."""
         if place not in self._tables:
             files = sorted((self.folder / place).glob("[!.]*.csv"))
             self._tables[place] = {file.stem: read_table(file) for file in files}
         return self._tables[place]
 
     @cached_property
-    def fit(self) -> Any:
-        """None for a run with no posterior."""
+    def fit(self) -> "Fit | None":
+        """The run's fit, or None if it has no posterior."""
         from twostars.estimation.posterior import load_fit
 
         return load_fit(self.folder) if self.results["parameters"] == "posterior" else None

@@ -12,7 +12,7 @@ _SUMMED_UP = ("Table 1", "Table 2")
 
 
 def print_scorecard(scores: pd.DataFrame) -> None:
-    """The main paper's, which has regions and ranges over seeds, or a companion's."""
+    """Print how many of a paper's numbers we reproduce, and then each beside ours."""
     if "region" not in scores:
         say(
             f"{_agreeing(scores)} numbers agree with the paper's; ! marks those that differ.",

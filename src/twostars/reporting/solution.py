@@ -1,7 +1,6 @@
 """A model solved at one set of parameters: its estimates, steady state, moments and responses."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import pandas as pd
 
@@ -61,6 +60,6 @@ def variance_shares(tables: Tables) -> View:
     return View(["Variable", *shocks], rows)
 
 
-def _figure(value: Any) -> str:
-    """A model's own units may be of any size, so digits are counted from the first."""
+def _figure(value: float) -> str:
+    """A number to five significant digits, since a model's own units may be of any size."""
     return f"{round(value, 12):z.5g}" if known(value) else MISSING

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import matplotlib as mpl
 from cycler import cycler
@@ -36,6 +36,10 @@ _STYLE: dict[Any, Any] = {
     "text.parse_math": False,
     "text.usetex": False,
 }
+
+
+# Keywords for one of matplotlib's drawing calls.
+Style: TypeAlias = dict[str, Any]
 
 
 @contextmanager

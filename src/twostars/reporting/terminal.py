@@ -1,9 +1,7 @@
 """Lines, headings and tables for the terminal, in 80 columns."""
 
-from typing import Any
-
 from rich import box
-from rich.console import Console
+from rich.console import Console, JustifyMethod
 from rich.table import Table
 from rich.text import Text
 
@@ -16,7 +14,7 @@ def show(view: View) -> None:
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
     for place, title in enumerate(view.headings):
         prose = place in view.prose
-        justify: Any = "left" if prose else "right"
+        justify: JustifyMethod = "left" if prose else "right"
         table.add_column(_plain(title), justify=justify, no_wrap=not prose, overflow="fold")
     for row in view.rows:
         table.add_row(*map(_plain, row))
@@ -36,5 +34,5 @@ def say(message: str, style: str = "") -> None:
 
 
 def _plain(message: str) -> Text:
-    """Neither rich's markup nor the terminal's escape codes act in a user's words."""
+    """Text in which neither rich's markup nor the terminal's escape codes have any effect."""
     return Text("".join(mark if mark.isprintable() else " " for mark in message))

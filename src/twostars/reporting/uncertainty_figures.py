@@ -1,7 +1,6 @@
 """A figure for each kind of exercise about uncertainty: over the posterior, and over the tail."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +11,7 @@ from twostars.reporting import drawing as draw
 from twostars.reporting.drawing import BANDS, R_STAR, WIDTH, Chart
 from twostars.reporting.exercise_figures import Tables, of_variant
 from twostars.reporting.policy_figures import PI_STAR, losses_by_case
-from twostars.reporting.style import BLACK, BLUE, DASHES, GREY, RED, new_figure
+from twostars.reporting.style import BLACK, BLUE, DASHES, GREY, RED, Style, new_figure
 from twostars.reporting.wording import BEFORE, driver_name, known, number, percent
 
 _MOST_INFLUENTIAL = 10
@@ -34,7 +33,7 @@ def bayesian(tables: Tables) -> Chart:
 
 
 def distribution(tables: Tables, answers: Mapping[str, float]) -> Chart:
-    """`answers` are the study's own at the baseline, by symbol."""
+    """Draw the distribution of π* beside the study's own `answers` at the baseline, by symbol."""
     figure, pairs = _pairs(tables["draws"], "π* over the posterior", "What drives its spread")
     for left, right, variant, draws in pairs:
         _densities(left, draws, "pi_star")
@@ -141,7 +140,7 @@ def _caps(axes: Axes, table: pd.DataFrame) -> None:
         capped, free = rows[np.isfinite(rows["cap"])], rows[np.isinf(rows["cap"])]
         name = f"{symbol}, parameters {'known' if symbol == 'π*' else 'uncertain'}"
         draw.line(axes, capped.assign(x=np.log(capped["cap"])), "x", "value", place, name)
-        style: dict[str, Any] = {
+        style: Style = {
             "fmt": "o",
             "color": draw.colour(place),
             "mfc": "white",
@@ -157,7 +156,7 @@ def _caps(axes: Axes, table: pd.DataFrame) -> None:
 
 def _pairs(
     table: pd.DataFrame, *titles: str, height: float = 3.5
-) -> tuple[Figure, Iterator[tuple[Axes, Axes, Any, pd.DataFrame]]]:
+) -> tuple[Figure, Iterator[tuple[Axes, Axes, str, pd.DataFrame]]]:
     """A row of two panels for each variant, with its label and its rows."""
     variants = draw.groups(table, "variant")
     figure, grid = new_figure(

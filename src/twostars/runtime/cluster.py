@@ -30,7 +30,7 @@ class Cluster:
         tasks: Sequence[Task],
         on_result: Callable[[int, Result], None] = ignore,
     ) -> list[Result]:
-        """If a worker dies, the scheduler gives its tasks to the others."""
+        """Run the tasks as `Workers.map` says. If a worker dies, its tasks go to the others."""
         call = _Call(function, _build())
         results: list[Result] = []
         for start in range(0, len(tasks), _SLICE):

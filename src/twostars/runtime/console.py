@@ -19,7 +19,7 @@ def say(message: str) -> None:
 
 @contextmanager
 def progress_bars() -> Iterator[Progress]:
-    """A bar for each label. Where output is a log, a line as each one ends."""
+    """Show a progress bar for each label or, if the output is a log, a line as each one ends."""
     live = errors.is_terminal or errors.is_jupyter
     columns = bars.TextColumn("{task.description}", markup=False), bars.BarColumn()
     times = bars.TaskProgressColumn(), bars.TimeElapsedColumn()
@@ -42,6 +42,6 @@ def progress_bars() -> Iterator[Progress]:
 
 
 def _show_cursor() -> None:
-    """The bars hide it. This avoids the console, whose lock an interrupted thread may hold."""
+    """Show the cursor that the bars hid. Avoid the console, whose lock another thread may hold."""
     if os.isatty(2) and not (errors.is_dumb_terminal or errors.legacy_windows or errors.is_jupyter):
         os.write(2, b"\x1b[?25h")

@@ -5,6 +5,6 @@ _UNITS = {"years": 365.25 * 86_400, "days": 86_400, "hours": 3600, "minutes": 60
 
 
 def in_words(seconds: float) -> str:
-    """To two digits, in the largest unit of which there are at least two."""
+    """A duration to two digits, in the largest unit of which there are at least two."""
     unit = next((unit for unit, size in _UNITS.items() if seconds >= 2 * size), "seconds")
     return f"{float(f'{seconds / _UNITS[unit]:.2g}'):,.10g} {unit}"

@@ -10,9 +10,9 @@ import psutil
 
 from twostars.errors import TwostarsError
 
-_BASELINE = 2**30  # Python, JAX and the compiled code
+_BASELINE = 2**30  # the bytes that Python, JAX and the compiled code take
 _PROCESS = Path("/proc/self")
-# XLA's words, C++'s, and Python's when there is no room for a thread's stack.
+# These are how XLA and C++ report a failed allocation, and Python a lack of room for a thread.
 _OUT_OF_MEMORY = ("RESOURCE_EXHAUSTED", "Out of memory", "bad_alloc", "can't start new thread")
 
 
@@ -74,7 +74,7 @@ def _ulimits() -> Iterator[Limit]:
 
 
 def _cgroup_limits() -> Iterator[Limit]:
-    """Those of our control group and of each above it: SLURM sets a job's limit a few levels up."""
+    """The memory limits of our control group and those above it, where SLURM sets a job's."""
     for mount, group, name in _memory_cgroups():
         for level in (group, *group.parents):
             with suppress(OSError, ValueError):  # A level with no limit has no file, or says "max".

@@ -13,7 +13,10 @@ from twostars.errors import TwostarsError
 
 
 class Settings(BaseModel):
-    """Frozen, with no unknown key and no NaN. Validators raise ValueError with cause and fix."""
+    """A table of settings, which is frozen and takes no unknown key and no NaN.
+
+    A subclass's validators raise ValueError, with a message that gives the cause and the fix.
+    """
 
     model_config = ConfigDict(
         extra="forbid", frozen=True, allow_inf_nan=False, validate_default=True
@@ -23,7 +26,7 @@ class Settings(BaseModel):
         with _explained(type(self).__name__):
             super().__init__(**given)
 
-    # Or pydantic would call it for nested tables too, and the error would lose the key's path.
+    # Without this, pydantic would call it for nested tables too, and errors would lose their path.
     __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
 
     @model_validator(mode="before")

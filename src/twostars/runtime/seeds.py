@@ -10,7 +10,13 @@ DEFAULT_SEED = 0
 
 
 def stream(seed: int, use: str, *indices: int) -> np.random.Generator:
-    """The same arguments give the same stream, on any worker and in any order."""
+    """A random generator that is the same for the same arguments, on any worker and in any order.
+
+    Args:
+        seed: The user's seed.
+        use: What the numbers are for. Different uses get independent streams.
+        *indices: Further numbers that tell streams apart, such as a chain's.
+    """
     sequence = np.random.SeedSequence(seed, spawn_key=(zlib.crc32(use.encode()), *indices))
     return np.random.Generator(np.random.SFC64(sequence))
 

@@ -29,7 +29,7 @@ def library_versions() -> dict[str, str]:
 
 @cache
 def code_hash() -> str:
-    """Of the code that computes results, so that a corrected method never reuses an old number."""
+    """A hash of the code that computes results, so that a corrected method reuses no old number."""
     package, digest = Path(__file__).parents[1], hashlib.sha256()
     for part in (package / name for name in _COMPUTING):
         for file in sorted(part.rglob("*.py")) if part.is_dir() else [part]:
@@ -39,6 +39,6 @@ def code_hash() -> str:
 
 @cache
 def build_hash() -> str:
-    """`code_hash`, and the versions of the libraries that the numbers depend on."""
+    """A hash of that code, and of the versions of the libraries that the numbers depend on."""
     libraries = [_version(name) for name in ("jax", "numpyro", "numpy", "scipy")]
     return hashlib.sha256(" ".join([code_hash(), *libraries]).encode()).hexdigest()

@@ -27,7 +27,7 @@ _THREAD_NAME = "twostars-worker"
 _WAKE_SECONDS = 0.1  # On some systems a signal does not end a wait, so no wait is longer than this.
 _local = threading.local()
 
-# Told of each step of progress: what is being done, how much is done, and of how much.
+# It is called at each step, with what is being done, how much is done, and how much there is.
 Progress = Callable[[str, float, float], None]
 
 

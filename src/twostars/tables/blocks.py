@@ -22,13 +22,13 @@ _NOT_DATA = re.compile(
 
 class Series(NamedTuple):
     name: str
-    labels: tuple[str, ...]  # all that it answers to
+    labels: tuple[str, ...]  # every name by which it can be asked for
     cells: list[Cell]
 
 
 @dataclass(frozen=True)
 class Block:
-    """Each series has a cell for each of `places`, and so has `dates` unless it is empty."""
+    """Series that share one column of dates. Each has a cell for each of the rows in `places`."""
 
     dates: list[Cell]
     places: list[str]
@@ -177,7 +177,7 @@ def _is_aside(row: list[Cell], at: int) -> bool:
 
 
 def _quarters_alone(dates: dict[int, Cell], word: str) -> tuple[list[int], list[str]]:
-    """Statistical offices stack a series' years, quarters and months. The places to keep."""
+    """The places of the quarters, where an office has stacked years, quarters and months."""
     spelled = {n: spelling for n, cell in dates.items() if (spelling := spell(cell))}
     quarters = {(s.year, s.part) for s in spelled.values() if s.kind == "quarter"}
     years = {n for n, cell in dates.items() if (number := as_number(cell)) and number % 1 == 0}

@@ -24,7 +24,7 @@ _NUMERIC_DATE = re.compile(r"\d{4,8}([.,]\d*)?")
 
 @dataclass(frozen=True)
 class Dates:
-    """Weekly dates are days. `notes` says what was settled by looking at the whole column."""
+    """A column of dates, with `notes` on what had to be inferred. Weekly dates are held as days."""
 
     periods: pd.PeriodIndex
     frequency: str
@@ -63,7 +63,17 @@ def read_dates(
     dates_are: str | None = "periods",
     heading: str = "",
 ) -> Dates:
-    """Every cell `is_date`. The options are those of `ReadOptions`, where None means detect."""
+    """Read a column of dates, using the whole column to resolve any cell that is ambiguous.
+
+    Args:
+        cells: The text of the cells, each of which passes `is_date`.
+        order: Whether the day or the month comes first.
+        timestamps: Which day a time of day stands for.
+        dates_are: Whether the dates are those of observations or of changes.
+        heading: The column's heading.
+
+    Where an option is None, it is detected. `ReadOptions` lists the values that each takes.
+    """
     numbers = [as_number(cell) for cell in cells if spell(cell) is None]
     from_numbers, notes = _spell_numbers([number for number in numbers if number is not None])
     pending = iter(from_numbers)
@@ -87,7 +97,7 @@ def read_dates(
 
 
 def _are_changes(spellings: list[Spelling], heading: str) -> bool:
-    """Changes come at uneven steps, and unlike a series with gaps, on any day of the month."""
+    """Whether the dates are those of changes, which come at uneven steps and on any day."""
     days = pd.DatetimeIndex(sorted(set(_days(spellings))))
     if len(days) < 3 or any(spelling.kind != "day" for spelling in spellings):
         return False
@@ -148,7 +158,7 @@ def _spell_years(numbers: list[float]) -> tuple[list[Spelling], list[str]]:
 
 
 def _settle_parts(spellings: list[Spelling]) -> list[Spelling]:
-    """1985:2 is a quarter if the column counts to four and no further."""
+    """Read 1985:2 as a quarter if the column counts to four and no further, or else as a month."""
     parts = {spelling.part for spelling in spellings if spelling.kind == "year_part"}
     kind = "quarter" if parts <= {1, 2, 3, 4} and len(parts) > 1 else "month"
     return [s._replace(kind=kind) if s.kind == "year_part" else s for s in spellings]

@@ -68,7 +68,7 @@ def grids_of(content: bytes, options: ReadOptions) -> Iterator[Grid]:
 
 @contextmanager
 def _reading(kind: str) -> Iterator[None]:
-    """Other libraries fail on a damaged file in any way, and a Rust panic is no Exception."""
+    """Turn any failure of another library on a damaged file, even a Rust panic, into our error."""
     try:
         yield
     except (TwostarsError, KeyboardInterrupt, SystemExit, GeneratorExit, MemoryError):
@@ -135,7 +135,7 @@ def _stata(file: io.BytesIO) -> tuple[pd.DataFrame, dict[str, str]]:
 
 
 def _matlab(file: io.BytesIO) -> tuple[pd.DataFrame, dict[str, str]]:
-    """Each vector is a series, and so is each column of a matrix. Single numbers are left out."""
+    """Read each vector, and each column of a matrix, as a series. Single numbers are left out."""
     from scipy.io import loadmat, whosmat
 
     if not file.getvalue().startswith(b"MATLAB 5"):

@@ -36,7 +36,7 @@ class Grid:
     notes: tuple[str, ...] = ()
     sheet: str | None = None
     separator: str | None = None
-    formats_unread: bool = False  # so a percent format may hide behind a fraction
+    formats_unread: bool = False  # if so, a fraction may be a cell formatted as a percent
     titles: dict[str, str] = field(default_factory=dict)  # of series, by their codes
     across: bool = False  # whether the rows are the file's columns
 
@@ -49,7 +49,7 @@ class Grid:
 def make_grid(
     rows: Iterable[tuple[int, Sequence[object]]], word: str, options: ReadOptions
 ) -> Grid:
-    """The cells within `range`. Each row comes with its number as a `word`: line or row."""
+    """A grid of the cells within the option `range`. A row is called a `word`: line or row."""
     top, bottom, left, right = parse_range(options.range or "A1")
     within = ((n, row[left - 1 : right]) for n, row in rows if top <= n <= (bottom or n))
     cleaned = ((n, [_cell(value) for value in row]) for n, row in within)

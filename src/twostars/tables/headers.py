@@ -20,10 +20,15 @@ _CODE_ROW = re.compile(r"cdid|mnemonic|(series )?(id|code|key)|データコー�
 def name_columns(
     rows: list[list[str]], dated: list[int], used: list[int], *, every_row: bool
 ) -> dict[int, tuple[str, tuple[str, ...]]]:
-    """Each column's name and all its labels, from the `rows` above the numbers.
+    """Find each column's name and all its labels.
 
-    The `dated` columns hold dates and the `used` ones values. A name comes from the main row of
-    labels, with as few others as tell the columns apart, or else from `every_row`.
+    A name comes from the main row of labels, with as few other rows as tell the columns apart.
+
+    Args:
+        rows: The rows above the numbers.
+        dated: The columns that hold dates.
+        used: The columns that hold values.
+        every_row: Whether a name is made from all the rows instead.
     """
     filled = [n for n, row in enumerate(rows) if 2 * sum(row[c] != "" for c in used) >= len(used)]
     worded = [n for n, row in enumerate(rows) if _is_worded([row[c] for c in used])]
@@ -59,7 +64,7 @@ def name_columns(
 
 
 def _is_worded(cells: list[str]) -> bool:
-    """Rows of weights, counts and release dates describe series, but make poor names."""
+    """Whether a row holds words. Rows of weights, counts and release dates make poor names."""
     return 2 * sum(bool(is_number(cell) or spell(cell)) for cell in cells) < sum(map(bool, cells))
 
 

@@ -79,7 +79,7 @@ def _is_named(column: Column) -> bool:
 
 
 def _count_dates(grid: Grid) -> list[int]:
-    """How many different dates each column has beside numbers. Bare numbers need good reason."""
+    """How many different dates each column has beside numbers. Bare numbers need more evidence."""
     valued = [
         row for row in grid.rows[grid.header :] if any(map(is_number, map(without_flag, row)))
     ]
@@ -121,7 +121,7 @@ def _side_by_side(columns: list[tuple[Cell, ...]], counts: list[int], at: int) -
         return label(columns[c][top - 1]).lower() if top else ""
 
     def starts_table(c: int) -> bool:
-        """Not so a column of release dates, or one that repeats the year of each quarter."""
+        """Whether a column dates a table, and is not release dates or each quarter's year."""
         words = re.findall(r"[^\W\d_]+", heading(c))
         return 2 * counts[c] > max(sum(map(is_date, columns[c])), 2) and (
             _is_named(columns[c])

@@ -43,7 +43,7 @@ def is_number(cell: Cell) -> bool:
 
 
 def to_number(cell: Cell, decimal: str) -> float | None:
-    """NaN for a missing value, and None for what is not a number."""
+    """The cell's number: NaN for a missing value, and None for what is not a number."""
     if not isinstance(cell, str):
         return cell if isinstance(cell, float) and not math.isinf(cell) else None
     text = _bare(cell)
@@ -60,7 +60,7 @@ def proven_mark(cells: Iterable[Cell]) -> str | None:
 
 
 def unproven_mark(cells: Sequence[Cell], *, commas_likely: bool) -> str:
-    """The mark of a column in a file where every number reads either way, as 1.234 does."""
+    """Guess the decimal mark in a file where every number reads either way, as 1.234 does."""
     texts = [_bare(cell) for cell in cells if isinstance(cell, str) and is_number(cell)]
     # Beside 987, a value of 1.012 is more likely a thousand than one.
     points_in_doubt = commas_likely or any(re.fullmatch(r"-?\d{3}", text) for text in texts)

@@ -2,10 +2,11 @@
 
 import codecs
 import re
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field, field_validator
 
+from twostars.runtime.records import Record
 from twostars.runtime.schema import Settings
 from twostars.tables.quarters import parse_quarter
 
@@ -29,7 +30,7 @@ def parse_range(text: str) -> tuple[int, int | None, int, int | None]:
 
 
 class ReadOptions(Settings):
-    """What a file leaves open. Each is detected unless it is given."""
+    """How to read a file where it is ambiguous. Each option is detected unless it is given."""
 
     sheet: str | None = Field(None, description="The workbook's sheet that holds the series.")
     range: str | None = Field(
@@ -77,11 +78,11 @@ class ReadOptions(Settings):
 
     @field_validator("separator", mode="before")
     @classmethod
-    def _named_separator(cls, given: Any) -> Any:
+    def _named_separator(cls, given: object) -> object:
         if given in ('"', "\n", "\r"):
             raise ValueError(f"{given!r} cannot separate cells; use , ; | tab or space")
         return "\t" if given in ("tab", r"\t") else " " if given == "space" else given
 
-    def read_options(self) -> dict[str, Any]:
+    def read_options(self) -> Record:
         chosen = {key: getattr(self, key) for key in ReadOptions.model_fields}
         return {key: value for key, value in chosen.items() if value is not None}

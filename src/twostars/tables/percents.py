@@ -22,7 +22,7 @@ class Percent(float):
 
 
 def as_shown(stored: float) -> Percent:
-    return Percent(f"{100 * stored:.15g}")  # or 0.07 would give 7.000000000000001
+    return Percent(f"{100 * stored:.15g}")  # Unrounded, 0.07 would give 7.000000000000001
 
 
 def percent_cells(archive: zipfile.ZipFile, sheet: str) -> Iterator[tuple[int, int]]:
@@ -45,7 +45,7 @@ def percent_cells(archive: zipfile.ZipFile, sheet: str) -> Iterator[tuple[int, i
 
 
 def refuse_fractions(description: str, rates: pd.Series) -> None:
-    """`rates` is a whole series: in percent, it may well stay near zero for a few years."""
+    """Raise if rates look like fractions. Give a whole series, since a part may stay near zero."""
     if 0 < (largest := rates.abs().max()) < _LARGEST_FRACTION:
         raise TwostarsError(
             f"{description} is never beyond ±{largest:.3g}, so it looks like fractions, and it "

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterable
 from datetime import date
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,8 +14,8 @@ from twostars.tables.spellings import spell
 _LONGEST_GAP = {"daily": 11, "weekly": 10}
 
 
-def parse_quarter(given: Any) -> pd.Period:
-    """One quarter, from any spelling that leaves no doubt. Raises ValueError."""
+def parse_quarter(given: object) -> pd.Period:
+    """Read one quarter from any spelling that leaves no doubt, or raise ValueError."""
     if isinstance(given, date) or (isinstance(given, pd.Period) and given.freqstr == "Q-DEC"):
         return pd.Period(given, "Q")
     match spell(str(given)):
@@ -29,13 +28,13 @@ def parse_quarter(given: Any) -> pd.Period:
     raise ValueError(f'{given!r} is not a quarter; write it like "1985Q2"')
 
 
-def parse_limit(given: Any, quarter: int) -> pd.Period:
-    """A start or an end, for which a year alone means its `quarter`. Raises ValueError."""
+def parse_limit(given: object, quarter: int) -> pd.Period:
+    """Read a sample's start or end, where a year alone means its `quarter`, or raise ValueError."""
     text = str(given).strip()
     return parse_quarter(f"{text}Q{quarter}" if re.fullmatch(r"\d{4}", text) else given)
 
 
-def parse_span(given: Any) -> pd.PeriodIndex:
+def parse_span(given: object) -> pd.PeriodIndex:
     """The quarters of "2020Q2", "2020Q1-2021Q2", "2020" or "2009-2015". Raises ValueError."""
     text = str(given).strip()
     cuts = re.finditer(r"\s*(?:-|–|:|/|\.\.|\bto\b)\s*", text)
@@ -98,7 +97,7 @@ def _is_covered(quarter: pd.Period, days: np.ndarray, frequency: str) -> bool:
 
 
 def interpolate_years(series: pd.Series) -> pd.Series:
-    """Positive annual levels at mid-quarters, linear in logs between mid-years and not beyond."""
+    """Interpolate positive annual levels to quarters, linearly in logs between mid-years."""
     known = series.dropna()
     years = known.index.year.to_numpy()
     quarters = pd.period_range(f"{years[0]}Q3", f"{years[-1]}Q2", freq="Q")

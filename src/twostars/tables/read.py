@@ -6,12 +6,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from twostars.errors import TwostarsError
+from twostars.runtime.records import Record
 from twostars.tables.blocks import Block, dated_blocks, undated_block
 from twostars.tables.dates import Dates, read_dates
 from twostars.tables.formats import grids_of, read_bytes
@@ -68,15 +69,20 @@ class Table:
         return bool(matching(name, [*self.frame.columns, *self.unreadable], self.labels))
 
 
-def read_series(path: str | Path, **options: Any) -> Table:
-    """Read a file of dated series. The options are the fields of `ReadOptions`.
+def read_series(path: str | Path, **options: object) -> Table:
+    """Read a file of dated series, in any format and layout that can be recognised.
 
-    A file in which no dates are found raises `NoTable`, a kind of `TwostarsError`.
+    Args:
+        path: The file.
+        **options: The fields of `ReadOptions`.
+
+    Raises:
+        NoTable: If no dates are found. It is a kind of `TwostarsError`.
     """
     return _read(path, options, dated=True)
 
 
-def read_undated(path: str | Path, **options: Any) -> pd.DataFrame:
+def read_undated(path: str | Path, **options: object) -> pd.DataFrame:
     """Read a file with no dates: its columns of numbers, by name, on a RangeIndex."""
     table = _read(path, options, dated=False)
     if faults := [why for name, why in table.unreadable.items() if name not in table.text]:
@@ -84,7 +90,7 @@ def read_undated(path: str | Path, **options: Any) -> pd.DataFrame:
     return table.frame.reset_index(drop=True)
 
 
-def _read(path: str | Path, given: dict[str, Any], *, dated: bool) -> Table:
+def _read(path: str | Path, given: Record, *, dated: bool) -> Table:
     options = ReadOptions.parse(given, f"Reading {path}")
     try:
         content = read_bytes(Path(path).expanduser())

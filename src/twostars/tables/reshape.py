@@ -20,7 +20,7 @@ def as_series(block: Block) -> Block:
 
 
 def _unfolded(block: Block) -> Block:
-    """A row for each year and a column for each month or quarter are one series."""
+    """Make one series of a row for each year and a column for each month or quarter."""
     years = [label(cell) for cell in block.dates]
     if not all(re.fullmatch(r"\d{4}", year) for year in years):
         return block

@@ -72,7 +72,7 @@ _PLAIN_NUMBER = re.compile(r"-?\d*[.,]?\d*")
 
 @lru_cache(maxsize=1 << 16)
 def spell(cell: Cell) -> Spelling | None:
-    """None unless the cell is a date by itself; a bare number such as 1985.25 is not."""
+    """The date that a cell spells by itself, or None. A bare number such as 1985.25 spells none."""
     if isinstance(cell, date):
         return Spelling("day", cell.year, cell.month, cell.day)
     if not isinstance(cell, str) or len(cell) > 48:

@@ -62,7 +62,7 @@ def _by_headings(columns: list[list[str]]) -> dict[int, list[str]] | None:
 
 
 def _joined(years: list[str], parts: list[str], letter: str, start: int) -> list[str]:
-    """`letter` says what a bare number counts. A merged cell gives its year once."""
+    """Join years to their parts. `letter` says whether a bare number counts quarters or months."""
     dates, year = list(years), ""
     for n in range(start, len(years)):
         year, part = years[n] or year, parts[n]
@@ -76,7 +76,7 @@ def _joined(years: list[str], parts: list[str], letter: str, start: int) -> list
 
 
 def _by_content(columns: list[list[str]]) -> dict[int, list[str]] | None:
-    """Years need no heading if quarters or months follow them in their column or beside it."""
+    """Find years with no heading, by the quarters or months under them or beside them."""
     for c, years in enumerate(columns):
         if (dates := _carried(years)) != years:
             return {c: dates}

@@ -24,7 +24,15 @@ class Values(NamedTuple):
 def read_values(
     block: Block, index: pd.Index, grid: Grid, decimal: str | None, beside: list[Block]
 ) -> Values:
-    """`index` has an entry for each row. The blocks `beside` it may prove the decimal mark."""
+    """Turn a block's cells into numbers.
+
+    Args:
+        block: The cells of some series.
+        index: An entry for each of its rows.
+        grid: The grid that it came from.
+        decimal: The decimal mark, if the user gave one.
+        beside: The file's other blocks, which may show what the decimal mark is.
+    """
     columns = [(name, cells) for name, _, cells in block.series if not _holds_dates(cells)]
     marks = [decimal or numbers.proven_mark(cells) for _, cells in columns]
     others = [numbers.proven_mark(series.cells) for other in beside for series in other.series]

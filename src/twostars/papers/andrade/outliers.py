@@ -37,7 +37,7 @@ def outlier_warnings(name: str, values: pd.Series, kept: pd.PeriodIndex | None) 
 
 
 def _from_neighbours(values: pd.Series) -> pd.Series:
-    """A rate wanders far from its median, but seldom leaps away and straight back."""
+    """Each value's distance from its neighbours, since a rate may wander far but seldom leaps."""
     distance = (values - values.rolling(3, center=True).median()).abs()
     # At either end, half of the leap is out of sight, and a true step looks the same.
     distance.iloc[[0, -1]] = values.diff().abs().to_numpy()[[1, -1]] / 2

@@ -29,7 +29,7 @@ _MISTAKES = {
 
 
 def refuse_levels(name: str, values: pd.Series) -> None:
-    """Growth rates go up and down; a level nearly always rises, or is large and hardly moves."""
+    """Raise if a series looks like a level, which nearly always rises, or is large and steady."""
     if name == "policy_rate" or (values <= 0).any():
         return
     changes = values.diff().dropna()
@@ -82,7 +82,7 @@ def _size(name: str, values: pd.Series) -> list[str]:
 
 
 def _year_on_year(name: str, values: pd.Series) -> list[str]:
-    """A quarter's news stays in such a rate for four quarters, and then drops out of it."""
+    """Detect a year-on-year rate, in which a quarter's news stays for just four quarters."""
     changes = values.diff().dropna()
     if name == "policy_rate" or len(changes) < 40 or changes.std() == 0:
         return []
@@ -104,7 +104,7 @@ def _seasons(name: str, values: pd.Series) -> list[str]:
 
 
 def _balance(observables: pd.DataFrame) -> list[str]:
-    """In the model, real wages grow with output, and the real rate is moderate and positive."""
+    """Warn unless real wages grow with output and the real rate is moderate, as in the model."""
     growth, inflation, wages, rate = (column for _, column in observables.items())
     sample = f"{observables.index[0]}-{observables.index[-1]}"
     warnings = []

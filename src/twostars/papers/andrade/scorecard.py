@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 import pandas as pd
 
 from twostars.papers.andrade import claims, paper
 from twostars.reporting.saved import SavedRun
 from twostars.reporting.scorecard import POOLED
+from twostars.runtime.records import Record
 
-Row = dict[str, Any]
+Row = Record
 Key = tuple[str, str, str]  # a kind of exercise, a variant and a quantity
 
 _COLUMNS = [

@@ -26,7 +26,7 @@ _NEWTON_TOLERANCE = 1e-13
 
 
 class Cost(NamedTuple):
-    """Utility under that of the flexible-price economy, in percent of consumption a quarter."""
+    """How far utility falls short of the flexible-price economy's, in percent of consumption."""
 
     steady: float  # with no shocks; exact
     fluctuations: float  # what shocks add to its stationary mean, to second order
@@ -36,8 +36,9 @@ class Cost(NamedTuple):
 def _residuals(
     values: Values, lag: Quarter, now: Quarter, lead: Quarter, shock: Quarter
 ) -> dict[str, Array]:
-    """Variables are logs, detrended by productivity, and zero in an undistorted steady state.
+    """The nonlinear model's equations.
 
+    Variables are logs, detrended by productivity, and zero in an undistorted steady state.
     Inflation and the interest rate are gaps from their own steady states. Subsidies undo both
     markups, and the weight on hours makes flexible-price output 1.
     """

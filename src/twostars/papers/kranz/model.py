@@ -1,4 +1,4 @@
-"""The equilibrium under discretion, in closed form. Numbers are the paper's equations."""
+"""The equilibrium under discretion, in closed form. Equation numbers are the paper's."""
 
 from dataclasses import dataclass
 
@@ -30,13 +30,13 @@ class _Rule:
 
 def _rule(p: Parameters) -> _Rule:
     theta = 1 / (p.kappa**2 + (1 - p.beta * p.mu) * p.delta)
-    inflation, output_gap = p.delta * theta, -p.kappa * theta  # 40
-    expected_inflation, expected_growth = p.mu * inflation, (p.mu - 1) * output_gap  # 41
+    inflation, output_gap = p.delta * theta, -p.kappa * theta  # eq. 40
+    expected_inflation, expected_growth = p.mu * inflation, (p.mu - 1) * output_gap  # eq. 41
     return _Rule(
         inflation,
         output_gap,
-        alpha_mu=expected_inflation + p.sigma * expected_growth,  # 44
-        alpha_e=expected_inflation**2 + p.sigma * expected_growth**2,  # 52
+        alpha_mu=expected_inflation + p.sigma * expected_growth,  # eq. 44
+        alpha_e=expected_inflation**2 + p.sigma * expected_growth**2,  # eq. 52
         alpha_sigma=inflation**2 + p.sigma * output_gap**2,
     )
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -147,7 +148,7 @@ def _damage_avoided(table: pd.DataFrame) -> Figure:
     return figure
 
 
-def _draw(axis: Any, table: pd.DataFrame, names: list[str], **style: Any) -> None:
+def _draw(axis: Axes, table: pd.DataFrame, names: list[str], **style: Any) -> None:
     for name, column in table.filter(names).items():
         label, colour, dash = _LINES[name]
         axis.plot(column.index, column, color=colour, linestyle=dash, label=label, **style)

@@ -1,7 +1,6 @@
 """The paper's Tables 1 to 5, on a user's series."""
 
 import math
-from typing import Any
 
 import pandas as pd
 from scipy import stats
@@ -9,6 +8,7 @@ from scipy import stats
 from twostars.errors import TwostarsError
 from twostars.papers.muller.annual import green_rate
 from twostars.papers.muller.parameters import Parameters
+from twostars.runtime.records import Record
 
 _LEPEULE_RISK = 1.14  # per 10 µg/m³, from Lepeule et al. (2012)
 _RATES = ["real_rate", "r_star", "green_rate", "spread"]
@@ -67,7 +67,7 @@ def sensitivity(series: pd.DataFrame, p: Parameters) -> pd.DataFrame:
 
 def _describe(groups: dict[str, pd.DataFrame]) -> pd.DataFrame:
     """Each variable over the years in which it is known. One year has no standard deviation."""
-    rows: list[dict[str, Any]] = []
+    rows: list[Record] = []
     for variable in groups["All years"].columns:
         for period, group in groups.items():
             if len(known := group[variable].dropna()):

@@ -1,16 +1,16 @@
 """The paper's experiments, each as a change to the parameters that it is given."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from twostars.papers.vanderploeg_rezai.parameters import Parameters
 from twostars.papers.vanderploeg_rezai.pricing import Policy
+from twostars.runtime.records import Record
 
 
 @dataclass(frozen=True)
 class Case:
     name: str
-    changes: dict[str, Any]
+    changes: Record
     policy: Policy = "first_best"
 
     def apply(self, base: Parameters) -> Parameters:

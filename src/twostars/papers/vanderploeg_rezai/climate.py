@@ -4,21 +4,21 @@ from dataclasses import dataclass
 from itertools import accumulate
 
 import numpy as np
+from jaxtyping import Float
 
-from twostars.papers.vanderploeg_rezai.energy import Array
 from twostars.papers.vanderploeg_rezai.parameters import Parameters
 
 
 @dataclass(frozen=True)
 class Climate:
-    carbon: Array
-    temperature: Array
-    forcing_temperature: Array
-    damage: Array  # log(Ā / A)
+    carbon: Float[np.ndarray, " year"]
+    temperature: Float[np.ndarray, " year"]
+    forcing_temperature: Float[np.ndarray, " year"]
+    damage: Float[np.ndarray, " year"]  # log(Ā / A)
 
 
-def respond(p: Parameters, emissions: Array) -> Climate:
-    """A year's emissions count in that year's stock, as the price rule assumes."""
+def respond(p: Parameters, emissions: Float[np.ndarray, " year"]) -> Climate:
+    """The climate's path. A year's emissions count in its own stock, as the price rule assumes."""
     emitted = emissions.cumsum()
     if p.climate == "cumulative":
         carbon = p.permanent_carbon + p.transient_carbon + emitted
@@ -34,10 +34,14 @@ def respond(p: Parameters, emissions: Array) -> Climate:
     return Climate(carbon, temperature, _forcing_temperature(p, carbon), damage)
 
 
-def _forcing_temperature(p: Parameters, carbon: Array) -> Array:
+def _forcing_temperature(
+    p: Parameters, carbon: Float[np.ndarray, " year"]
+) -> Float[np.ndarray, " year"]:
     return p.sensitivity * np.log2(carbon / p.preindustrial_carbon)
 
 
-def _stock(inflow: Array, survival: float, inherited: float) -> Array:
+def _stock(
+    inflow: Float[np.ndarray, " year"], survival: float, inherited: float
+) -> Float[np.ndarray, " year"]:
     levels = accumulate(inflow, lambda stock, added: survival * stock + added, initial=inherited)
     return np.array(list(levels)[1:])

@@ -2,7 +2,7 @@
 
 Every price in eq. 7 is proportional to output, so this market clears without the rest of the
 economy. Prices here are shares of output, and are kept in logs because they compound for
-centuries; a price of zero is -inf. Arrays are (fuel, year) or (year,).
+centuries; a price of zero is -inf.
 """
 
 import math
@@ -10,6 +10,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from jaxtyping import Float
 from numpy.typing import NDArray
 from scipy.optimize import brentq
 
@@ -27,22 +28,30 @@ _BISECTIONS = 60
 
 @dataclass(frozen=True)
 class Energy:
-    log_use: Array
-    log_labour: Array  # in final goods, in efficiency units
-    log_carbon_price: Array
-    log_rent: Array
+    log_use: Float[np.ndarray, "fuel year"]
+    log_labour: Float[np.ndarray, " year"]  # in final goods, in efficiency units
+    log_carbon_price: Float[np.ndarray, " year"]
+    log_rent: Float[np.ndarray, " year"]
 
     @property
-    def use(self) -> Array:
+    def use(self) -> Float[np.ndarray, "fuel year"]:
         return np.exp(self.log_use)
 
     @property
-    def emissions(self) -> Array:
+    def emissions(self) -> Float[np.ndarray, " year"]:
         return self.use[OIL] + self.use[COAL]
 
 
 def clear_market(p: Parameters, policy: Instruments) -> Energy:
-    """Find the scarcity rent that the reserves need, and the surcharge that the cap needs."""
+    """Find the scarcity rent that the reserves need, and the surcharge that any cap needs.
+
+    Each follows a Hotelling path, so only its first value is unknown. Brent's method finds the
+    surcharge, and for each guess of it the rent.
+
+    Args:
+        p: The calibration.
+        policy: The carbon price, the cap and households' patience.
+    """
     years = np.arange(p.horizon + 1)
     # Hotelling paths: owners discount the rent (eq. 8), the planner the surcharge (eq. 10).
     rent_trend = -years * math.log(policy.patience)
@@ -74,14 +83,16 @@ def clear_market(p: Parameters, policy: Instruments) -> Energy:
     return with_surcharge(log_surcharge)
 
 
-def log_composite(p: Parameters, log_use: Array) -> Array:
+def log_composite(
+    p: Parameters, log_use: Float[np.ndarray, "fuel year"]
+) -> Float[np.ndarray, " year"]:
     """The log of (Σ κ_i E_i^ρ)^(1/ρ), which is Cobb-Douglas at ρ = 0."""
     if abs(p.rho) < 1e-8:
         return (_weights(p) * log_use).sum(axis=0)
     return np.logaddexp.reduce(np.log(_weights(p)) + p.rho * log_use) / p.rho
 
 
-def _weights(p: Parameters) -> Array:
+def _weights(p: Parameters) -> Float[np.ndarray, "fuel 1"]:
     return np.array([[p.oil_weight], [p.coal_weight], [1 - p.oil_weight - p.coal_weight]])
 
 
@@ -104,8 +115,12 @@ def _shadow_price(
     return brentq(excess, high - step, high, xtol=_TOLERANCE)
 
 
-def _demand(p: Parameters, log_carbon_price: Array, log_rent: Array) -> Energy:
-    """Eq. 7 in every year, at the wage that clears the labour market."""
+def _demand(
+    p: Parameters,
+    log_carbon_price: Float[np.ndarray, " year"],
+    log_rent: Float[np.ndarray, " year"],
+) -> Energy:
+    """Eq. 7 in every year, at the wage that clears the labour market, by Newton and bisection."""
     years = np.arange(p.horizon + 1)
     elasticity = 1 / (1 - p.rho)
     labour_share = 1 - p.alpha - p.nu

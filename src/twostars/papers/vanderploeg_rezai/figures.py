@@ -1,9 +1,9 @@
 """Figures 1 to 3 of van der Ploeg and Rezai (2021), from the replication's tables."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from twostars.reporting.style import BLUE, GREEN, ORANGE, new_figure
@@ -93,7 +93,7 @@ def _shown(paths: pd.DataFrame) -> pd.DataFrame:
     return paths[paths["year"] <= _LAST_YEAR]
 
 
-def _describe(axis: Any, column: str, xlabel: str, log: bool) -> None:
+def _describe(axis: Axes, column: str, xlabel: str, log: bool) -> None:
     title, unit = _PANELS[column]
     axis.set(title=f"{title} (log scale)" if log else title, xlabel=xlabel, ylabel=unit)
     if log:
@@ -103,5 +103,5 @@ def _describe(axis: Any, column: str, xlabel: str, log: bool) -> None:
         axis.yaxis.set_minor_formatter("")
 
 
-def _legend_below(figure: Figure, axis: Any, columns: int) -> None:
+def _legend_below(figure: Figure, axis: Axes, columns: int) -> None:
     figure.legend(*axis.get_legend_handles_labels(), loc="outside lower center", ncols=columns)

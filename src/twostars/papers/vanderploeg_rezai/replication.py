@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterable
-from typing import Any
 
 import pandas as pd
 
@@ -14,6 +13,7 @@ from twostars.papers.vanderploeg_rezai.economy import simulate
 from twostars.papers.vanderploeg_rezai.parameters import Parameters
 from twostars.papers.vanderploeg_rezai.pricing import DOLLARS_PER_TON, Policy
 from twostars.papers.vanderploeg_rezai.scores import scores
+from twostars.runtime.records import Record
 
 _END_OF_CENTURY = 2100
 _BUDGETS = (75, 100, 125, 150, 200, 250, 275, 290, 300, 310, 325, 355, 400, 450, 500, 600, 800,
@@ -83,7 +83,7 @@ def _by_case(
     measure: Callable[[Parameters, Policy], dict[str, float]],
 ) -> pd.DataFrame:
     """A row a case. One that the user's parameters rule out keeps its row, which says why."""
-    rows: list[dict[str, Any]] = []
+    rows: list[Record] = []
     for case in experiments:
         try:
             rows.append({"case": case.name, **measure(case.apply(base), case.policy), "note": ""})
