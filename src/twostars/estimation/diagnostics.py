@@ -163,9 +163,8 @@ def _describe_left_out(
     rival = next(peak for peak in peaks if not peak.sampled)
     place = pd.Series(rival.mean or rival.parameters)
     distances = ((place - summary["mean"]) / summary["sd"]).abs().nlargest(2)
-    where = " and ".join(
-        f"{name} {place[name]:.2f} (here {summary['mean'][name]:.2f})" for name in distances.index
-    )
+    where = " and ".join(f"{name} = {place[name]:.2f}" for name in distances.index)
+    here = " and ".join(f"{summary['mean'][name]:.2f}" for name in distances.index)
     ratio = rival.share / sum(peak.share for peak in peaks if peak.sampled)
     odds = f"about {ratio:.2g}" if ratio < 99 else "100 or more"
     method = ", by Laplace's approximation" if np.isnan(rival.share_se) else ""
@@ -173,7 +172,8 @@ def _describe_left_out(
     if rival is peaks[0] and setting != "all":
         fix += ', or sampler.peak = "heaviest" for that one alone'
     return (
-        f"The posterior has another peak, at {where}, with {odds} times the mass of the one "
-        f"sampled{method}. Its draws, and the results from them, leave out "
+        f"The posterior has another peak, at {where} (the draws average {here}). It has "
+        f"{odds} times the mass of the peak that was sampled{method}. So the draws, and the "
+        "results from them, leave out "
         f"{min(left_out, 0.99):.0%} of the posterior{' or more' if left_out > 0.99 else ''}. {fix}."
     )

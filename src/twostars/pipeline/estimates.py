@@ -70,9 +70,10 @@ def _r_star_notes(fit: Fit) -> list[str]:
     if not float(drawn.var()) > _MOSTLY_PRIOR * float(prior.var()) > 0:
         return []
     return [
-        f"r* is mostly its prior, which puts it at {float(prior.mean()):.2f}% with a standard "
-        f"deviation of {float(prior.std()):.2f}. The data make that {float(drawn.mean()):.2f}% and "
-        f"{float(drawn.std()):.2f}, so read the curve at the r* that you believe."
+        "The data say little about r*, so read the curve at the r* that you believe. The prior "
+        f"puts it at {float(prior.mean()):.2f}% with a standard deviation of "
+        f"{float(prior.std()):.2f}, and the posterior at {float(drawn.mean()):.2f}% with one of "
+        f"{float(drawn.std()):.2f}."
     ]
 
 

@@ -118,17 +118,19 @@ def _r_star(run: SavedRun) -> Results | None:
 
 
 def cards(results: Results) -> list[Card]:
-    meanings = {"π*": "If the parameters are known", "π**": "If the parameters are uncertain"}
     kind = "standard errors" if known(results["cap"]) else "standard errors of at least"
     found = []
-    sources = [(symbol, results, scope(results, symbol)) for symbol in ANSWERS]
-    sources += [("π**", results.get("whole_posterior", {}), "the whole posterior")]
-    for symbol, source, over in sources:
+    whole = results.get("whole_posterior", {})
+    for symbol, meaning, source, over in (
+        ("π*", "If the parameters are known", results, scope(results, "π*")),
+        ("π**", "If they are uncertain", results, scope(results, "π**")),
+        ("π**", "If the peak is uncertain too", whole, "the whole posterior"),
+    ):
         if (key := ANSWERS[symbol][0]) in source:
             both = source[key], source[f"{key}_lower_r"]
             before, after = (number(o["value"]) + "%" * known(o["value"]) for o in both)
             errors = f"Monte Carlo {kind} " + " and ".join(number(o["se"]) for o in both)
-            found.append(Card(symbol, meanings[symbol], over, before, after, errors))
+            found.append(Card(symbol, meaning, over, before, after, errors))
     return found
 
 

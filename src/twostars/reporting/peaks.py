@@ -47,7 +47,7 @@ def shares(results: Results) -> View:
     if has_targets and (whole := whole_answers(results)):
         cells = targets(whole, "pi_double_star", "slope_double_star")
         rows.append(["π** over the whole posterior", "100", *cells])
-    return View(["", "Share, %", *["Baseline r*", "Lower r*", "Slope"] * has_targets], rows)
+    return View(["", "Share, %", *["Before fall", "After fall", "Slope"] * has_targets], rows)
 
 
 def what_would_tell(run: SavedRun) -> str:

@@ -74,11 +74,11 @@ def _print_key(results: Results) -> None:
     """Say what the symbols and the rows of the tables of targets mean."""
     heading("How to read these")
     say(scope_statement(results) or "π* is the best target if the parameters are known.")
-    say(
-        f"{cap_statement(results['cap'])} A failed quarter has no solution at the lower bound. "
-        "Monte Carlo standard errors are in brackets, and ≥ means that the true error may be "
-        "larger."
-    )
+    say(cap_statement(results["cap"]))
+    say("A failed quarter has no solution at the lower bound.")
+    if views.optima(results):
+        say("Left out is the share of draws, or of simulated paths, that could not be used.")
+    say("Monte Carlo standard errors are in brackets; ≥ means that they may be larger.")
 
 
 def _print_parameters(run: SavedRun) -> None:

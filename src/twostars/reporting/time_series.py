@@ -1,6 +1,5 @@
 """What figures of series over time share: posterior bands, a time axis, and titles."""
 
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes

@@ -77,9 +77,10 @@ def scope(results: Results, symbol: str) -> str:
 def scope_statement(results: Results) -> str:
     if not results["over"]:
         return ""
+    point, draws = scope(results, "π*"), scope(results, "π**")
     return (
-        f"π* is the best target if the parameters are known to be at the mean of "
-        f"{scope(results, 'π*')}. π** is the best target on average over {scope(results, 'π**')}."
+        f"π* is the best target if the parameters are known to be at the mean of {point}. π** is "
+        f"the best target on average over {'the same draws' if draws == point else draws}."
     )
 
 
