@@ -33,8 +33,9 @@ def simulate(
         target: The inflation target, in percent a year. By default that of `params`.
         elb: The lower bound, in percent a year. By default zero, or that of a .mod file's
             `occbin_constraints`.
-        rule: Changes to the built-in model's policy rule, with the keys of an exercise's `rule`
-            table, such as `{"window": 8}` for average-inflation targeting.
+        rule: Changes to the policy rule, with the keys of an exercise's `rule` table. Every model
+            takes `unconventional`, and the built-in one also `window`, `price_level_weight` and
+            `lags`. `{"window": 8}` targets average inflation over eight quarters.
         horizon: How many periods agents look ahead for the end of a spell at the bound.
         iterations: How many guesses of that spell are tried before a period counts as failed.
         model: From `load_model`, or what that takes. By default the fit's own, or the built-in one.

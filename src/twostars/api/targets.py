@@ -56,8 +56,9 @@ def optimal_target(
         shift: A change in r* to make first, in points: -1 is a fall of one point.
         driver: The parameter that moves r*. By default the model's first, which is productivity
             growth, "mu_z", if built in.
-        rule: Changes to the built-in model's policy rule, with the keys of an exercise's `rule`
-            table, such as `{"window": 8}` for average-inflation targeting.
+        rule: Changes to the policy rule, with the keys of an exercise's `rule` table. Every model
+            takes `unconventional`, and the built-in one also `window`, `price_level_weight` and
+            `lags`. `{"window": 8}` targets average inflation over eight quarters.
         seed: The seed of the shocks.
         model: From `load_model`, or what that takes. By default the fit's own, or the built-in one.
         elb: The lower bound on the policy rate. By default the model's, which is zero if built in.
@@ -122,8 +123,9 @@ def bayesian_target(
         shift: A change in r* to make first, in points: -1 is a fall of one point.
         driver: The parameter that moves r*. By default the model's first, which is productivity
             growth, "mu_z", if built in.
-        rule: Changes to the built-in model's policy rule, with the keys of an exercise's `rule`
-            table, such as `{"window": 8}` for average-inflation targeting.
+        rule: Changes to the policy rule, with the keys of an exercise's `rule` table. Every model
+            takes `unconventional`, and the built-in one also `window`, `price_level_weight` and
+            `lags`. `{"window": 8}` targets average inflation over eight quarters.
         seed: The seed of the shocks.
         model: From `load_model`, or what that takes. By default the fit's own, or the built-in one.
         elb: The lower bound on the policy rate. By default the model's, which is zero if built in.
@@ -190,8 +192,9 @@ def curve(
         driver: The parameter that moves r*. By default the model's first, which is productivity
             growth, "mu_z", if built in.
         r_star: The values of r*. Without it, `low`, `high` and `points` set them.
-        rule: Changes to the built-in model's policy rule, with the keys of an exercise's `rule`
-            table, such as `{"window": 8}` for average-inflation targeting.
+        rule: Changes to the policy rule, with the keys of an exercise's `rule` table. Every model
+            takes `unconventional`, and the built-in one also `window`, `price_level_weight` and
+            `lags`. `{"window": 8}` targets average inflation over eight quarters.
         seed: The seed of the shocks.
         model: From `load_model`, or what that takes. By default the fit's own, or the built-in one.
         elb: The lower bound on the policy rate. By default the model's, which is zero if built in.
