@@ -37,6 +37,15 @@ def compile_cache(request):
         yield
 
 
+@pytest.fixture(scope="module")
+def quick_compilation():
+    """For modules whose kernels would take far longer to optimise than to run."""
+    before = jax.config.read("jax_disable_most_optimizations")
+    jax.config.update("jax_disable_most_optimizations", True)
+    yield
+    jax.config.update("jax_disable_most_optimizations", before)
+
+
 @pytest.fixture
 def write(tmp_path):
     def write(content, name="data.csv", encoding="utf-8"):

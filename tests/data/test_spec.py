@@ -44,9 +44,8 @@ def test_anchoring_reaches_every_path_and_no_name(tmp_path):
     tables = anchored({"data": tomllib.loads(FULL)}, tmp_path / "study.toml")
     spec = DataSpec.parse(tables["data"], "test")
     paths = [spec.source, spec.output_growth.per[1].file, spec.shadow_rate.file]
-    assert paths == [
-        str(tmp_path / name) for name in ("levels.csv", "people.csv", "../shadow.xlsx")
-    ]
+    expected = tmp_path / "levels.csv", tmp_path / "people.csv", tmp_path.parent / "shadow.xlsx"
+    assert paths == list(map(str, expected))
     assert anchored(tables, tmp_path / "elsewhere" / "study.toml") == tables
     assert anchored({"data": {"source": "us"}}, tmp_path)["data"] == {"source": "us"}
 

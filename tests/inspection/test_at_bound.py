@@ -1,6 +1,5 @@
 """A fit whose likelihood had the bound, from its data to its report."""
 
-import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -21,13 +20,7 @@ from twostars.reporting.style import styled
 MODEL, QUARTERS = Small(), pd.period_range("2000Q1", periods=40, freq="Q", name="quarter")
 
 
-@pytest.fixture(scope="module", autouse=True)
-def quick_compilation():
-    """Optimising these kernels would take far longer than running them."""
-    before = jax.config.read("jax_disable_most_optimizations")
-    jax.config.update("jax_disable_most_optimizations", True)
-    yield
-    jax.config.update("jax_disable_most_optimizations", before)
+pytestmark = pytest.mark.usefixtures("quick_compilation")
 
 
 @pytest.fixture(scope="module")

@@ -26,7 +26,7 @@ def test_paths_are_occbins(economy, at_table, dynare):
     assert paths.at_bound[-1].any() and not paths.at_bound[:-1].any()
     for name in theirs.columns.difference(SHOCKS):
         assert_allclose(
-            paths.series[-1, :, at_table._spaces.names.index(name)], theirs[name], atol=1e-8
+            paths.series[-1, :, list(at_table._spaces.series).index(name)], theirs[name], atol=1e-8
         )
 
 

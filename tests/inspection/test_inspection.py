@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from twostars.errors import TwostarsError
-from twostars.estimation.posterior import about, as_posterior
+from twostars.estimation.posterior import as_posterior
 from twostars.inspection.inspection import Inspection
 from twostars.inspection.tables import inspection_tables
 from twostars.model.bounded import BoundSettings
@@ -32,8 +32,10 @@ def test_every_table_of_the_us_fit(us_fit):
     unmoved = set(tables["prior_overlap"].query("unmoved").parameter)
     assert {"sigma_u", "rho_u", "gamma_z"} <= unmoved and not {"eta", "sigma_R"} & unmoved
     bridge, geweke = tables["marginal_likelihood"].log_marginal_likelihood
-    assert abs(bridge - about(us_fit)["peaks"][0]["log_mass"]) < 1  # Laplace's approximation
-    assert abs(geweke - -105.0) < 1  # Dynare's, from a short chain
+    # Importance sampling from a t fitted to each peak's draws gives these two masses.
+    both_peaks = np.logaddexp(-104.58, -102.00)
+    assert bridge == pytest.approx(both_peaks, abs=0.1)
+    assert geweke == pytest.approx(both_peaks, abs=0.5)
 
 
 def test_a_short_chain_gives_every_table_but_the_marginal_likelihood(us_fit):

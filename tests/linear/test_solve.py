@@ -83,7 +83,7 @@ def test_a_wrong_count_of_equations_and_a_wrong_name_are_explained():
 
 def test_determinacy_agrees_with_qz_over_prior_draws():
     model, generator = Andrade(), np.random.default_rng(0)
-    priors = Priors(base="us").resolved({})
+    priors = Priors(base="us").resolved(Andrade(), {})
     seen = []
     for draw in draw_priors(model, priors, 600, generator):
         values = model.complete(dict(zip(priors, draw, strict=True)))

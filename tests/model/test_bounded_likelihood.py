@@ -15,13 +15,7 @@ MODEL, PERIODS = Small(), 40
 ROW, ZERO = MODEL.as_rows(SMALL), np.zeros(PERIODS)
 
 
-@pytest.fixture(scope="module", autouse=True)
-def quick_compilation():
-    """Optimising these kernels would take far longer than running them."""
-    before = jax.config.read("jax_disable_most_optimizations")
-    jax.config.update("jax_disable_most_optimizations", True)
-    yield
-    jax.config.update("jax_disable_most_optimizations", before)
+pytestmark = pytest.mark.usefixtures("quick_compilation")
 
 
 @pytest.fixture(scope="module")

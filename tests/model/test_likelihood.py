@@ -61,7 +61,7 @@ def test_a_rejected_region_is_minus_infinity_with_no_nan(gradient, us_table, us_
 
 
 def test_the_samplers_density_and_its_gradient(us_data):
-    priors = Priors(base="us").resolved({})
+    priors = Priors(base="us").resolved(MODEL, {})
     density = build_density(MODEL, us_data.to_numpy(), priors, {})
     generator = np.random.default_rng(0)
     draws = draw_priors(MODEL, priors, 20, generator)

@@ -23,7 +23,7 @@ def test_the_us_run_shows_both_peaks(twostars, write_study, tmp_path, numbers):
     assert papers["pi_star"] == results["pi_star"]
     assert heaviest["pi_star"]["value"] < papers["pi_star"]["value"] - 0.5
     whole = results["whole_posterior"]
-    assert whole["pi_double_star"]["value"] < results["pi_double_star"]["value"]
+    assert whole["pi_double_star"]["value"] < papers["pi_star"]["value"]
     assert results["over"]["draws"].startswith("the paper's peak (")
     assert set(read_table(out / "tables" / "peak_curves.csv")["peak"]) == {"the heaviest peak"}
 

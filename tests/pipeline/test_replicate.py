@@ -87,7 +87,8 @@ def test_every_printed_number_gets_ours_beside_it(twostars, write_study, tmp_pat
 
     pooled = run.tables("exercises/one-path-draws")
     (axes,) = one_path_ranges(pooled).figure.axes
-    medians = pooled["ranges"].query("quantity.str.endswith(('_pi_star', 'double_star'))")["median"]
+    ranges = pooled["ranges"]
+    medians = ranges.loc[ranges["quantity"].str.endswith(("_pi_star", "double_star")), "median"]
     np.testing.assert_array_equal(axes.lines[0].get_xdata(), medians)
 
 

@@ -204,7 +204,8 @@ def test_editing_a_runs_own_study_keeps_the_old_one(twostars, write_study, tmp_p
 def test_a_saved_posterior_keeps_its_warnings_and_provenance(
     twostars, write_study, tmp_path, numbers
 ):
-    twostars("estimate", write_study(tmp_path, '[data]\nend = "2010Q4"'), "--out", "a")
+    sample = '[data]\nstart = "1987Q3"\nend = "2010Q4"'  # as long as the one already compiled
+    twostars("estimate", write_study(tmp_path, sample), "--out", "a")
     other = write_study(tmp_path, "seed = 5", name="other")
     _, said = twostars("curve", other, "--posterior", "a", "--out", "b")
     first, second = numbers(tmp_path / "a"), numbers(tmp_path / "b")

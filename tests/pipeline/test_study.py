@@ -18,8 +18,11 @@ def study_from(folder, text, name="study.toml"):
 
 @pytest.mark.parametrize("name", SHIPPED)
 def test_a_resolved_study_reads_back_the_same(tmp_path, name):
-    text = gather_inputs(load_study(name)).study
-    assert gather_inputs(study_from(tmp_path, text)).study == text
+    inputs = gather_inputs(load_study(name))
+    for place, content in inputs.files.items():
+        (tmp_path / place).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / place).write_bytes(content)
+    assert gather_inputs(study_from(tmp_path, inputs.study)) == inputs
 
 
 def test_the_example_shows_the_defaults(tmp_path):

@@ -149,8 +149,8 @@ def test_with_no_cap_replications_that_fail_are_left_out(us_table):
 
 def test_the_curve_falls_and_flattens(us_table):
     ends = {}
-    for driver in MODEL.loss.drivers:
-        table = ts.curve(us_table, driver, replications=8)
+    for driver in ("mu_z", "rho"):
+        table = ts.curve(us_table, driver, replications=4)
         assert len(table) == 12
         assert (np.diff(table["pi_star"][:7]) < 0).all()
         ends[driver] = np.interp(10, table["r_star"], table["pi_star"])

@@ -27,7 +27,7 @@ def test_a_folder_of_format_1_gets_every_figure_and_section(whole_report):
     own |= {"centres", "exercise-loss", "exercise-curve", "fixed-target", "uncertainty"}
     own |= {"distribution", "spells", "bayesian-curve", "tail", "rules"}
     figures, page = whole_report.parent / "figures", whole_report.read_text(encoding="utf-8")
-    for name in (names := own | set(inspection_figures.CAPTIONS)):
+    for name in (names := own | set(inspection_figures.CAPTIONS) - {"years_at_the_bound"}):
         assert (figures / f"{name}.pdf").read_bytes().startswith(b"%PDF")
         assert base64.b64encode((figures / f"{name}.png").read_bytes()).decode() in page
     assert {file.stem for file in figures.iterdir()} == names
@@ -39,7 +39,7 @@ def test_a_folder_of_format_1_gets_every_figure_and_section(whole_report):
 def test_the_page_opens_with_the_answer_its_errors_the_cap_and_the_note(whole_report):
     opening = section(whole_report, "answer")
     assert "falls by 1 point, the best inflation target rises by 0.89 points, from 1.81%" in opening
-    assert "2.27% → 3.13% Monte Carlo standard errors 0.14 and 0.12" in opening
+    assert re.search("2.27% → 3.13% .{0,60}Monte Carlo standard errors 0.14 and 0.12", opening)
     assert "capped at 100%" in opening
     assert "with no cap it goes from 2.19% to 3.31%" in opening
     assert "The posterior has another peak" in opening

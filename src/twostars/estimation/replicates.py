@@ -54,7 +54,7 @@ def _observed_space(model: Model, row: Array) -> tuple[Array, ...]:
 
     def solve(row: Array) -> tuple[Array, ...]:
         space = observed_space(model, model.as_values(row)).space
-        stationary, integrated = starts.stationary_part(space)
+        stationary, integrated = starts.stationary_part(space, model.may_have_unit_roots)
         return *space, starts.stationary_covariance(stationary), integrated
 
     return fused(solve)(row)

@@ -25,6 +25,8 @@ from twostars.runtime.compiled import compiled
 
 Floats = NDArray[np.float64]
 
+_UNIT_ROOT = 1 - 1e-9  # A root of at least this modulus has no stationary variance.
+
 _STEADY_TOLERANCE = 1e-8
 
 
@@ -171,6 +173,8 @@ def solve(expansion: Expansion) -> SecondOrder:
         raise TwostarsError(f"The model {status.meaning}.")
 
     states, forwards = list(expansion.system.states), list(expansion.system.forwards)
+    if np.abs(np.linalg.eigvals(first.transition[states])).max(initial=0) > _UNIT_ROOT:
+        raise TwostarsError("The model has a unit root, so it has no moments to expand about.")
     count, size = len(states), len(expansion.system.variables)
     hessian = np.asarray(expansion.hessian)
     linear = np.hstack([first.transition, first.impact])

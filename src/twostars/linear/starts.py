@@ -35,10 +35,13 @@ def stationary_covariance(space: StateSpace) -> Float[Array, "state state"]:
     return stein(transition, transition.T, product(impact, impact.T))
 
 
-def stationary_part(space: StateSpace) -> tuple[StateSpace, Bool[Array, " series"]]:
+def stationary_part(
+    space: StateSpace, expected: bool = True
+) -> tuple[StateSpace, Bool[Array, " series"]]:
     """The space with its unit roots taken out, and for each series whether it depends on one.
 
-    A series that depends on none has the same distribution in both spaces.
+    A series that depends on none has the same distribution in both spaces. Unless unit roots are
+    `expected`, every series is taken to depend on any that there is, which compiles much sooner.
     """
     observed, count = len(space.constant), space.transition.shape[1]
 
@@ -54,7 +57,10 @@ def stationary_part(space: StateSpace) -> tuple[StateSpace, Bool[Array, " series
 
     if not count:
         return unchanged(space)
-    return lax.cond(is_stationary(space.transition[observed:]), unchanged, reduced, space)
+    stationary = is_stationary(space.transition[observed:])
+    if not expected:
+        return space, jnp.full(observed, ~stationary)
+    return lax.cond(stationary, unchanged, reduced, space)
 
 
 def stationary_start(space: StateSpace) -> FirstPeriod:

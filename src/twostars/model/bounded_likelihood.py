@@ -149,7 +149,8 @@ def history(
         floor + path.outcomes[:, plan.head],
         path.held.argmax(axis=1),
         path.held.sum(axis=1),
-        np.maximum(mean_spell[first:], 0),  # a derivative of an approximation can dip under zero
+        # The derivative of an approximation can dip under the least that a spell can be.
+        np.maximum(mean_spell[first:], periods.side < 0),
         path.miss,
     )
 
@@ -208,7 +209,7 @@ def _opening(
     """
     count = len(system.states)
     if model.filter.start == "stationary":
-        space, integrated = starts.stationary_part(space)
+        space, integrated = starts.stationary_part(space, model.may_have_unit_roots)
         belief = Belief(jnp.zeros(count), starts.stationary_covariance(space))
         return Opening(jnp.array(0), belief, jnp.zeros(len(periods.side))), integrated
     errors = jnp.pad(errors, ((0, count), (0, 0)))

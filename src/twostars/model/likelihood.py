@@ -69,7 +69,7 @@ def evaluate(
     elif model.filter.start == "diffuse":
         first = starts.diffuse_start(space)
     else:
-        space, integrated = starts.stationary_part(space)
+        space, integrated = starts.stationary_part(space, model.may_have_unit_roots)
         observed = (integrated & ~jnp.isnan(data)).any() & (status == Status.SOLVED)
         status = jnp.where(observed, Status.UNIT_ROOT_OBSERVED.value, status)
 

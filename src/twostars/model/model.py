@@ -100,6 +100,11 @@ class Model(ABC):
     def variables(self) -> tuple[str, ...]:
         """Those of its `System`, with any that only carry longer leads and lags."""
 
+    @property
+    def may_have_unit_roots(self) -> bool:
+        """False if none is ever meant. Its likelihood then compiles in half the time."""
+        return True
+
     @abstractmethod
     def linearised(self, values: Values) -> Linearised: ...
 

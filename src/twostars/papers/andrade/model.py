@@ -83,6 +83,10 @@ class Andrade(WrittenModel):
         return Andrade(Rule.parse(keys, where))
 
     @property
+    def may_have_unit_roots(self) -> bool:
+        return bool(self.rule.variables)  # The price level has one if the rule gives it no weight.
+
+    @property
     def variables(self) -> tuple[str, ...]:
         forward = ("lam", "pi_w", "kp", "fp", "kw", "fw")
         both = ("y", "y_n", "pi", "zeta_z")
