@@ -4,13 +4,15 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 from jaxtyping import Float
 from scipy.optimize import brentq
 from scipy.special import expit, logsumexp
-from scipy.stats import Covariance, multivariate_normal
+
+if TYPE_CHECKING:
+    from scipy.stats import Covariance
 
 Points: TypeAlias = Float[np.ndarray, "point parameter"]
 
@@ -30,7 +32,9 @@ class Normal:
     root: Float[np.ndarray, "parameter parameter"]  # the lower Cholesky factor of its covariance
 
     @cached_property
-    def _covariance(self) -> Covariance:
+    def _covariance(self) -> "Covariance":
+        from scipy.stats import Covariance  # It is slow to import, and most commands never need it.
+
         return Covariance.from_cholesky(self.root)
 
     def distance(self, points: Points) -> Float[np.ndarray, " point"]:
@@ -38,6 +42,8 @@ class Normal:
         return (self._covariance.whiten(points - self.mean) ** 2).sum(axis=1)
 
     def log_density(self, points: Points) -> Float[np.ndarray, " point"]:
+        from scipy.stats import multivariate_normal
+
         return np.atleast_1d(multivariate_normal.logpdf(points, self.mean, self._covariance))
 
 
