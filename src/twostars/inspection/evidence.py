@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 from scipy.special import logsumexp
-from scipy.stats import chi2
 
 from twostars.errors import TwostarsError
 from twostars.estimation.bridge import (
@@ -88,6 +87,8 @@ def modified_harmonic_mean(
         log_densities: The log of prior times likelihood at each.
         labels: Each draw's peak. Each peak has a weighting normal of its own.
     """
+    from scipy.stats import chi2  # It is slow to import, and most commands never need it.
+
     mixture = fit_mixture(draws, labels)
     limits = chi2.ppf(_TRUNCATIONS, df=draws.shape[1])
     cut = [

@@ -22,7 +22,7 @@ def print_scorecard(scores: pd.DataFrame) -> None:
         return
     if len(verdicts := scores["in_range"].dropna()):
         say(
-            f"The paper's own method reproduces {verdicts.sum()} of its {len(verdicts)} simulated "
+            f"The paper's own method can give {verdicts.sum()} of its {len(verdicts)} simulated "
             "numbers: they lie in the 95% range that the method gives as the seed varies. "
             "! marks those outside.",
             "bold",
