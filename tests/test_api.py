@@ -33,6 +33,8 @@ ARGUMENTS = {
     "maximum_likelihood": "data model fixed",
     "load_data": "source start end",
     "paper_table": "region",
+    "plot_curve": "curve ax label",
+    "plot_loss": "optimum ax label",
     "log_likelihood": "params data model elb",
     "estimate": "data priors fixed seed progress model elb chains draws warmup target_accept"
     " max_tree_depth starts peak",

@@ -27,6 +27,8 @@ if TYPE_CHECKING:
         maximum_likelihood,
         optimal_target,
         paper_table,
+        plot_curve,
+        plot_loss,
         simulate,
         solve,
     )
@@ -52,6 +54,8 @@ __all__ = [
     "muller",
     "optimal_target",
     "paper_table",
+    "plot_curve",
+    "plot_loss",
     "simulate",
     "solve",
     "vanderploeg_rezai",

@@ -12,6 +12,7 @@ from twostars.errors import TwostarsError
 from twostars.linear.qz import STABLE_BELOW, NoUniqueSolution, Policy, solve_qz
 from twostars.model.model import FirstOrder, Model
 from twostars.model.parts import Values
+from twostars.runtime.display import html_table
 
 MAX_PERIODS = 10_000
 _ROUNDING = 1e-9
@@ -49,6 +50,11 @@ class Solution:
     def __repr__(self) -> str:
         sizes = f"{len(self._series)} series, {len(self._shocks)} shocks"
         return f"<Solution of {self.model.name}: {sizes}>"
+
+    def _repr_html_(self) -> str:
+        table = self.moments().set_index("series")[["sd", "autocorrelation"]].rename_axis(None)
+        table.insert(0, "steady_state", self.steady_state)
+        return html_table(f"Solution of {self.model.name}", table)
 
     def impulse_responses(self, periods: int = 20, unit: bool = False) -> pd.DataFrame:
         """The response of each series to each shock.

@@ -10,6 +10,7 @@ import pandas as pd
 from twostars.policy.grid import Case
 from twostars.policy.minimum import RESAMPLES, standard_error
 from twostars.policy.settings import COMPARISON_CAPS
+from twostars.runtime.display import html_table
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,18 @@ class Optimum(Estimate):
     failed: float = math.nan
     over: str = ""
     losses: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False, compare=False)
+
+    def _repr_html_(self) -> str:
+        rows = {}
+        for cap, best in self.by_cap.items():
+            under = "with no cap" if math.isinf(cap) else f"with the loss capped at {cap:g}"
+            rows[f"Best target {under}, % a year"] = best.value, best.se
+        rows["Loss, % of consumption"] = self.loss, self.loss_se
+        rows["Quarters at the bound, %"] = 100 * self.at_bound, 100 * self.at_bound_se
+        rows["Mean inflation, % a year"] = self.inflation, self.inflation_se
+        table = pd.DataFrame(rows, index=["value", "standard error"]).T.round(3)
+        title = f"The best target is {self.value:z.2f}% when r* is {self.r_star:z.2f}%"
+        return html_table(title + f", for {self.over}" * bool(self.over), table, self.note)
 
 
 def missing_estimate(note: str) -> Estimate:

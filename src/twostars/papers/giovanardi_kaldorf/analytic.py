@@ -7,10 +7,11 @@ from scipy.optimize import brentq
 
 from twostars.papers.calibration import Given, as_parameters
 from twostars.papers.giovanardi_kaldorf.parameters import Parameters
+from twostars.runtime.display import ShownAsTables
 
 
 @dataclass(frozen=True)
-class ClosedForms:
+class ClosedForms(ShownAsTables):
     """Lemma 2 and Propositions 3 to 5: the three-equation model with a constant carbon tax.
 
     But for ζ, κ and the two weights, each field is a response to a unit of log productivity a.

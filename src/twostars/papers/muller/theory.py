@@ -11,6 +11,7 @@ from pydantic import Field, model_validator
 from twostars.errors import TwostarsError
 from twostars.papers.calibration import Calibration, Given, as_parameters, as_settings
 from twostars.papers.muller.parameters import Parameters
+from twostars.runtime.display import ShownAsTables
 
 # The equations take numbers, or whole series of them.
 Values: TypeAlias = float | np.ndarray | pd.Series | pd.DataFrame
@@ -49,7 +50,7 @@ class Period(Calibration):
 
 
 @dataclass(frozen=True)
-class Rates:
+class Rates(ShownAsTables):
     """What `two_periods` finds.
 
     Attributes:

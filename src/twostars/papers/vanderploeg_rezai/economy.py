@@ -20,10 +20,11 @@ from twostars.papers.vanderploeg_rezai.energy import (
 )
 from twostars.papers.vanderploeg_rezai.parameters import Parameters
 from twostars.papers.vanderploeg_rezai.pricing import DOLLARS_PER_TON, Policy, instruments
+from twostars.runtime.display import ShownAsTables
 
 
 @dataclass(frozen=True)
-class Equilibrium:
+class Equilibrium(ShownAsTables):
     """One policy's outcome.
 
     Attributes:
