@@ -3,8 +3,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+RUNS ?= reports
 
-.PHONY: run test lint bench replicate
+.PHONY: run test lint bench replicate docs examples publish
 
 run: $(VENV)/.installed
 	$(BIN)/twostars run us
@@ -24,6 +25,15 @@ lint: $(VENV)/.installed-dev
 bench: $(VENV)/.installed
 	$(BIN)/python -m benchmarks.run $(BENCH)
 
+docs: $(VENV)/.installed-docs
+	$(BIN)/mkdocs build
+
+examples: $(VENV)/.installed-docs
+	$(BIN)/python -m docs.tools.examples
+
+publish: $(VENV)/.installed
+	$(BIN)/python -m docs.tools.publish $(RUNS) $(PUBLISH)
+
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "twostars needs Python 3.11 or later: add PYTHON=python3.11")'
 	$(PYTHON) -m venv $(VENV)
@@ -34,4 +44,8 @@ $(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/python
 
 $(VENV)/.installed-dev: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) '.[test,lint]'
+	@touch $@ $(VENV)/.installed
+
+$(VENV)/.installed-docs: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) '.[docs]'
 	@touch $@ $(VENV)/.installed

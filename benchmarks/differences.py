@@ -2,7 +2,7 @@
 
 It works at the paper's own tables and printed targets, so neither our data nor our search plays a
 part. It moves each table within its rounding, and tries other readings of the text. Every row has
-the same shocks. It prints the tables of docs/replication.md, in about two minutes on one core.
+the same shocks. It takes about two minutes on one core.
 """
 
 from dataclasses import replace

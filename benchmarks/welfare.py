@@ -1,6 +1,6 @@
 """The quadratic loss beside the nonlinear model's utility: `python -m benchmarks.welfare`.
 
-It prints the tables of docs/welfare.md, at the paper's Tables 1 and 2, in about half a minute.
+It prints the tables of docs/checks.md, at the paper's Tables 1 and 2, in about half a minute.
 """
 
 import numpy as np

@@ -1,0 +1,236 @@
+"""Each published table, from saved runs. A function's arguments are the runs that it needs."""
+
+from collections.abc import Iterator
+from importlib import import_module
+
+import pandas as pd
+
+from docs.tools.markdown import captioned, escaped, table
+from twostars.reporting.saved import SavedRun
+from twostars.reporting.scorecard import POOLED
+from twostars.reporting.wording import AFTER, BEFORE, known, number, percent, with_error
+
+REGIONS = {"us": "US", "ea": "Euro area"}
+COMPANIONS = {
+    "muller": "Muller",
+    "vanderploeg_rezai": "Van der Ploeg and Rezai",
+    "kranz": "Kranz",
+    "giovanardi_kaldorf": "Giovanardi and Kaldorf",
+}
+ERRORS = "Monte Carlo standard errors are in parentheses."
+
+
+def answer(us: SavedRun, us_bound: SavedRun, ea: SavedRun, ea_bound: SavedRun) -> str:
+    rows, rises = [], []
+    for run in (us, us_bound, ea, ea_bound):
+        for place, (label, found, key, printed) in enumerate(_answers(run)):
+            before, after = found[key], found[f"{key}_lower_r"]
+            rises.append(after["value"] - before["value"])
+            paper = run.results["paper"]["printed"]
+            pair = [paper[k] for k in (printed, f"{printed}, lower r*") if k in paper]
+            cells = [with_error(each["value"], each["se"]) for each in (before, after)]
+            sample = f"{_sample(run)}; r* {before['r_star']:z.1f}" if place == 0 else ""
+            rows.append([sample, label, *cells, ", ".join(pair)])
+    caption = (
+        f"A one-point fall in r* raises the best target by {min(rises):.1f} to {max(rises):.1f} "
+        f"points. Rates are in percent a year. {ERRORS}"
+    )
+    head = ["Sample", "Answer", "Best target", "With r* a point lower", "The paper"]
+    return captioned(caption, table(head, rows, labels=2))
+
+
+def _answers(run: SavedRun) -> Iterator[tuple[str, dict, str, str]]:
+    """Each one's label, the results that hold it, its key there, and the paper's name for it."""
+    results, at_mean = run.results, "π* at the posterior mean"
+    for peak in results.get("peaks", []):
+        if "pi_star" in peak:
+            label = f"π* on {peak['name']} ({peak['share']:.0%} of the posterior)"
+            yield label, peak, "pi_star", at_mean * peak["headline"]
+    if "peaks" not in results:
+        yield "π*", results, "pi_star", at_mean
+    whole = results.get("whole_posterior", {})
+    own = results["over"]["draws"].partition(" (")[0]
+    yield f"π** over {own}", results, "pi_double_star", "π**"
+    if "pi_double_star" in whole:
+        yield "π** over the whole posterior", whole, "pi_double_star", ""
+
+
+def _sample(run: SavedRun) -> str:
+    first, last = (quarter[:4] for quarter in run.results["sample"])
+    bound = ", with the bound" * run.results["bound_in_sample"]
+    return f"{REGIONS[run.results['region']]}, {first}-{last}{bound}"
+
+
+def peaks(us: SavedRun) -> str:
+    means = us.tables()["peak_means"].set_index("parameter").loc[["eta", "rho_g"]]
+    head = ["Posterior mean on", "Habit, `eta`", "Persistence of preference shocks, `rho_g`"]
+    return table(head, [[name.capitalize(), *map(number, means[name])] for name in means])
+
+
+def caps(us: SavedRun, ea: SavedRun) -> str:
+    rows = []
+    for run in (us, ea):
+        results = run.results
+        for label, key, slope in (
+            ("π*", "pi_star", "slope"),
+            ("π**", "pi_double_star", "slope_double_star"),
+        ):
+            others = "cap_25", "uncapped"
+            moves = [results[key][cap] - results[key]["value"] for cap in others]
+            slopes = [results[f"{slope}_{cap}"] for cap in others]
+            cells = [f"{move:+z.2f}" for move in moves] + [number(each) for each in slopes]
+            rows.append([f"{REGIONS[results['region']]} {label}", *cells])
+    caption = (
+        "How far another cap moves the answer, in points, and its slope against r* under that cap. "
+        "The US rows are for the paper's peak."
+    )
+    head = ["", "Move, cap of 25", "Move, no cap", "Slope, cap of 25", "Slope, no cap"]
+    return captioned(caption, table(head, rows))
+
+
+def convergence(us: SavedRun, us_bound: SavedRun, ea: SavedRun, ea_bound: SavedRun) -> str:
+    rows = []
+    for run in (us, us_bound, ea, ea_bound):
+        name = f"`{run.results['name']}`"
+        fits = {name: run.results, f"{name}, all peaks": run.results.get("whole_posterior", {})}
+        for label, fit in fits.items():
+            if found := fit.get("diagnostics"):
+                counts = [number(found[key], 0) for key in ("draws", "ess_bulk_min", "divergences")]
+                rows.append([label, *counts, number(found["r_hat_max"], 3)])
+    caption = (
+        f"From `twostars run` at seed {us.results['seed']}, on JAX {us.results['versions']['jax']}."
+    )
+    head = [
+        "Study",
+        "Draws",
+        "Least bulk ESS",
+        "Divergences",
+        "Largest R-hat",
+    ]
+    return captioned(caption, table(head, rows))
+
+
+def fit(paper_us: SavedRun, paper_ea: SavedRun) -> str:
+    columns = []
+    for run in (paper_us, paper_ea):
+        tables = run.tables("inspection")
+        column = {
+            f"Log marginal likelihood, by {row.method}": with_error(
+                row.log_marginal_likelihood, row.se
+            )
+            for row in tables["marginal_likelihood"].itertuples()
+        }
+        checks = (
+            tables["predictive_checks"].query("series == 'output_growth'").set_index("statistic")
+        )
+        for statistic in ("standard deviation", "autocorrelation at lag 1"):
+            data, low, high = map(number, checks.loc[statistic, ["data", "q05", "q95"]])
+            column[f"Output growth's {statistic}: data; model"] = f"{data}; {low} to {high}"
+        unmoved = tables["prior_overlap"].query("unmoved")["parameter"]
+        columns.append(column | {"Unmoved by the data": ", ".join(f"`{p}`" for p in unmoved)})
+    rows = [[label, *(column[label] for column in columns)] for label in columns[0]]
+    caption = (
+        "On the paper's samples. The marginal likelihood covers every peak, and the rest is for "
+        "the paper's. The model's figures are 90% bands."
+    )
+    return captioned(caption, table(["", *REGIONS.values()], rows, labels=3))
+
+
+def horizon(paper_us: SavedRun, paper_ea: SavedRun) -> str:
+    moves = []
+    for run in (paper_us, paper_ea):
+        targets = run.tables("exercises/horizon")["targets"]
+        short, long = targets.loc[targets["case"] == BEFORE, "value"]
+        moves.append(f"{long - short:+z.2f}")
+    return escaped(
+        f"A horizon of 200 quarters in place of 80 moves π** by {moves[0]} points in the US, and "
+        f"by {moves[1]} in the euro area."
+    )
+
+
+def spread(paper_us: SavedRun, paper_ea: SavedRun) -> str:
+    rows = []
+    for region, run in zip(REGIONS.values(), (paper_us, paper_ea), strict=True):
+        tables = run.tables("exercises/distribution")
+        band = tables["summary"].set_index(["case", "estimate"]).loc[BEFORE, "pi_star"]
+        largest = tables["influence"].head(3).itertuples()
+        shares = ", ".join(f"`{row.parameter}` {row.share:.0%}" for row in largest)
+        rows.append([region, f"{band['low']:z.1f}% to {band['high']:z.1f}%", shares])
+    return table(
+        ["", "90% of draws have a π* of", "Largest shares of its variance"], rows, labels=3
+    )
+
+
+def rules(paper_us: SavedRun, paper_ea: SavedRun) -> str:
+    rows = []
+    for region, run in zip(REGIONS.values(), (paper_us, paper_ea), strict=True):
+        targets = run.tables("exercises/rules")["targets"]
+        own, *others = targets[targets["case"] == AFTER].itertuples()
+        for row in others:
+            changes = f"{row.value - own.value:+z.2f}", f"{row.loss / own.loss - 1:+z.0%}"
+            rows.append([region, row.variant.capitalize(), *changes, percent(row.failed)])
+    head = ["", "Rule", "π*, points", "Loss", "Failed quarters, %"]
+    return captioned("Changes from the paper's rule, with r* a point lower.", table(head, rows, 2))
+
+
+def scorecard(scores: pd.DataFrame) -> str:
+    simulated = scores[scores["part"].isin(["Table 3", "Text"])]
+    cells = {}
+    for row in simulated.itertuples():
+        span = ""
+        if known(row.method_low):
+            span = f"{number(row.method_low)} to {number(row.method_high)}"
+            span = "≈ " * (row.method == POOLED) + span + " †" * (not row.in_range)
+        cells[row.quantity, row.region] = [f"{row.paper:g}", with_error(row.ours, row.se), span]
+    rows = [
+        [
+            quantity,
+            *(cell for region in REGIONS for cell in cells.get((quantity, region), [""] * 3)),
+        ]
+        for quantity in simulated.sort_values("part", kind="stable")["quantity"].unique()
+    ]
+    verdicts = simulated["in_range"].dropna()
+    caption = (
+        f"{verdicts.sum()} of the paper's {len(verdicts)} simulated numbers lie in the range of "
+        "its own method. † marks the others, and ≈ a range from imitated seeds. Ours has the loss "
+        f"capped at 100. {ERRORS}"
+    )
+    head = [name for region in REGIONS.values() for name in (f"{region}: paper", "Ours", "Range")]
+    return captioned(caption, table(["", *head], rows))
+
+
+def posterior(scores: pd.DataFrame) -> str:
+    means = scores[scores["quantity"].str.fullmatch(r"\w+, mean")].set_index(["quantity", "region"])
+    rows = [
+        [f"`{quantity.partition(',')[0]}`"]
+        + [number(means.loc[(quantity, r), side]) for r in REGIONS for side in ("paper", "ours")]
+        for quantity in means.index.unique("quantity")
+    ]
+    head = [name for region in REGIONS.values() for name in (f"{region}: paper", "Ours")]
+    return table(["Posterior mean", *head], rows)
+
+
+def companions(
+    muller: pd.DataFrame,
+    vanderploeg_rezai: pd.DataFrame,
+    kranz: pd.DataFrame,
+    giovanardi_kaldorf: pd.DataFrame,
+) -> str:
+    scorecards = muller, vanderploeg_rezai, kranz, giovanardi_kaldorf
+    rows = []
+    for (name, title), scores in zip(COMPANIONS.items(), scorecards, strict=True):
+        agree = f"{(~scores['differs']).sum()} of {len(scores)}"
+        rows.append([title, f"`{name}`", f"[{agree}](../reports/published/scorecard-{name}.csv)"])
+    return table(
+        ["Paper", "Name", "Scorecard: numbers that agree to the last digit"], rows, labels=2
+    )
+
+
+def shifts() -> str:
+    rows = [
+        [title, shift.name, f"`{shift.driver}`", f"{shift.shift:+.3f}"]
+        for name, title in COMPANIONS.items()
+        if hasattr(paper := import_module(f"twostars.papers.{name}.replication"), "r_star_shifts")
+        for shift in paper.r_star_shifts()
+    ]
+    return table(["Paper", "Scenario", "Driver", "Shift in r*, points a year"], rows, labels=3)
