@@ -12,7 +12,7 @@ from twostars.policy.economy import Economy
 from twostars.policy.grid import Simulator, together
 from twostars.policy.keep_target import what_it_takes
 from twostars.policy.levers import adjusted
-from twostars.policy.options import compare, other_worlds
+from twostars.policy.options import compare
 from twostars.policy.profile import profile
 from twostars.policy.response_surface import minimise
 from twostars.policy.settings import DrawEffort, Effort, Welfare
@@ -152,7 +152,7 @@ def test_options_with_failed_quarters_are_not_ranked(economy):
         Option(label="cramped", use={"target": 0.00001}),  # Its spells outlast the horizon.
         Option(label="passive", use={"phi": 0.5}),
     ]
-    worlds = other_worlds(near, {}, [0.8])
+    worlds = {"attention 0.8": adjusted(near, {"attention": 0.8})}
     table = run(compare(near, worlds, 0.5, options, Limits(), EFFORT)).set_index(
         ["world", "option"]
     )

@@ -1,6 +1,7 @@
 """A study's `[[exercise]]` tables: a kind of experiment, run on each variant of the economy."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -18,6 +19,7 @@ from twostars.policy.economy import Economy
 from twostars.policy.experiments import KINDS, NEED_DRAWS, Experiment, Tables
 from twostars.policy.grid import Simulator
 from twostars.policy.levers import check_lever, refuse_targets_parameter
+from twostars.policy.options import World, attention_world
 from twostars.policy.settings import MAX_QUARTERS, Effort, Span
 from twostars.runtime.schema import Settings, checking, folder_name, one_of
 
@@ -60,8 +62,8 @@ _USES = {
 }
 _USES_OVER = {None: (), "point": _POINT, "posterior": ("known", "bayesian")}
 
-# The parameters at the mean of each of the posterior's other peaks, by the peak's name.
-OtherPeaks = Callable[[], dict[str, dict[str, float]]]
+# From levels of attention to the other economies that the data allow, by name.
+Worlds = Callable[[Sequence[float]], dict[str, World]]
 
 
 class Changes(Settings):
@@ -164,16 +166,22 @@ class Exercise(Choices, Changes):
 
 
 def prepare(
-    exercise: Exercise, study: WelfareTables, seed: int, source: Source, peaks: OtherPeaks = dict
+    exercise: Exercise,
+    study: WelfareTables,
+    seed: int,
+    source: Source,
+    worlds: Worlds = lambda _: {},
 ) -> tuple[dict[str, Experiment], list[str]]:
     """Each variant's experiment, by its label, and a note for each that cannot be run."""
-    runnable, skipped = {}, []
+    runnable, skipped, worlds = {}, [], cache(worlds)  # The variants share any new estimation.
     for variant in exercise.variants:
         at = variant.at or exercise.at or "mean"
         if source.posterior is None and (exercise.needs_draws or at in ("median", "mode")):
             skipped.append(f"Variant {variant.label!r} needs a posterior, and was skipped.")
         else:
-            runnable[variant.label] = _experiment(exercise, variant, at, study, seed, source, peaks)
+            runnable[variant.label] = _experiment(
+                exercise, variant, at, study, seed, source, worlds
+            )
     return runnable, skipped
 
 
@@ -195,7 +203,7 @@ def _experiment(
     study: WelfareTables,
     seed: int,
     source: Source,
-    peaks: OtherPeaks,
+    worlds: Worlds,
 ) -> Experiment:
     tables = exercise.tables_for(variant, study)
     model = exercise.model_for(variant, source.model)
@@ -219,9 +227,14 @@ def _experiment(
                 )
         return Economy(model, values, tables.welfare, seed, batches=batches and changed(batches))
 
-    def other_peaks() -> dict[str, Economy]:
-        means = {} if at == "table" else peaks()
-        return {name: economy(source.model.complete(mean)) for name, mean in means.items()}
+    def other_worlds() -> dict[str, World]:
+        levels = exercise.attention or ()
+        found = {} if at == "table" else worlds(levels)
+        others = {name: w._replace(values=economy(w.values).values) for name, w in found.items()}
+        for name, level in zip(map(attention_world, levels), levels, strict=True):
+            world = others.get(name, World(point.values, fitted=False))
+            others[name] = world._replace(values={**world.values, "attention": level})
+        return others
 
     point = economy(source.point(at), source.batches(at))
     with checking("The study", f"exercise {exercise.name!r}"):
@@ -242,5 +255,5 @@ def _experiment(
         span=tables.curve,
         targets=exercise.targets or (),
         choices=exercise,
-        other_peaks=other_peaks,
+        other_worlds=other_worlds,
     )

@@ -15,7 +15,6 @@ from twostars.estimation.posterior import Posterior, about, as_posterior, load_f
 from twostars.estimation.settings import Sampler
 from twostars.model.model import Model
 from twostars.pipeline.outputs import Drawn, answer
-from twostars.pipeline.source import Source
 from twostars.pipeline.stage import Output
 from twostars.policy.curves import curve, response, stack
 from twostars.policy.economy import Economy
@@ -168,12 +167,11 @@ def peak_targets(
     return Output(tables, summary, targets=targets)
 
 
-def other_means(source: Source, follows_paper: bool) -> dict[str, dict[str, float]]:
+def other_means(first: Posterior, file: Path, follows_paper: bool) -> dict[str, dict[str, float]]:
     """The mean of each peak but that of the run's own π*, once `sample_peaks` has run."""
-    first = source.posterior
-    if not (first and source.file and has_other_peaks(first)):
+    if not has_other_peaks(first):
         return {}
-    whole = as_posterior(load_fit(whole_file(first, source.file)))
+    whole = as_posterior(load_fit(whole_file(first, file)))
     return {
         row["name"]: whole.at_peak(row["peak"]).centre()
         for row in _peak_rows(first, whole, follows_paper)

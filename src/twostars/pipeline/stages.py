@@ -9,6 +9,7 @@ from twostars.pipeline.exercises import prepare
 from twostars.pipeline.source import Source
 from twostars.pipeline.stage import Output, Stage, fingerprint
 from twostars.pipeline.study import Study
+from twostars.pipeline.worlds import estimated_worlds
 from twostars.policy.economy import Economy
 from twostars.policy.grid import Simulator
 from twostars.policy.scenarios import Scenario
@@ -45,12 +46,10 @@ def later_stages(study: Study, source: Source, own: Sequence[Scenario]) -> dict[
         settings = study.welfare, study.report.draws, study.seed
         run = partial(outputs.inspection, model, posterior, *settings)
         stages["inspection"] = stage(run, study.report.draws)
-    other_peaks = partial(peaks.other_means, source, study.follows_paper)
+    worlds = partial(estimated_worlds, source, study.follows_paper)
     for spec in study.exercise:
         tables = [spec.tables_for(variant, study) for variant in spec.variants]
-        run = partial(
-            outputs.exercise, spec, *prepare(spec, study, study.seed, source, other_peaks)
-        )
+        run = partial(outputs.exercise, spec, *prepare(spec, study, study.seed, source, worlds))
         stages[f"exercise {spec.name}"] = stage(run, spec, tables, source.table)
     return stages
 

@@ -1,7 +1,7 @@
 """The kinds of exercise that a study can ask for. Each turns one economy into named tables."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from twostars.policy.distribution import by_draw, influence, summarise_draws
 from twostars.policy.economy import Economy
 from twostars.policy.grid import Search, together
 from twostars.policy.keep_target import what_it_takes
-from twostars.policy.options import compare, other_worlds
+from twostars.policy.options import OWN, World, compare
 from twostars.policy.profile import profile
 from twostars.policy.settings import DrawEffort, Effort, Span
 
@@ -43,8 +43,8 @@ class Experiment:
     span: Span
     targets: tuple[float, ...]
     choices: Choices
-    # At the mean of each other peak, by name. A call, since an earlier stage may sample them.
-    other_peaks: Callable[[], dict[str, Economy]]
+    # A call, since it may need estimation, or the draws of an earlier stage.
+    other_worlds: Callable[[], dict[str, World]]
 
     @property
     def draws(self) -> Economy:
@@ -212,13 +212,24 @@ def keep_target(e: Experiment) -> Search[Tables]:
 
 def options(e: Experiment) -> Search[Tables]:
     """Each answer to the fall in r*: as estimated, on the other peaks and with less attention."""
-    economy, keys = e.point.shifted(-e.fall, e.driver), e.choices
-    peaks = {name: peak.shifted(-e.fall, e.driver) for name, peak in e.other_peaks().items()}
-    others, limits = other_worlds(economy, peaks, keys.attention or ()), keys.limits or Limits()
-    table = yield from compare(
-        economy, others, keys.kept_target, keys.options or (), limits, e.effort
+    economy, worlds, keys = e.point.shifted(-e.fall, e.driver), e.other_worlds(), e.choices
+    # Each has the same r*, so that the worlds differ only in how the economy works.
+    others = {
+        name: replace(e.point, values=world.values, batches=None).at_r_star(
+            economy.r_star, e.driver
+        )
+        for name, world in worlds.items()
+    }
+    asked = keys.kept_target, keys.options or (), keys.limits or Limits()
+    table = yield from compare(economy, others, *asked, e.effort)
+    described = [worlds.get(name, World({}, fitted=True)) for name in table["world"]]
+    table = table.assign(fall=e.fall, cap=economy.welfare.caps[0])
+    table["fitted"], table["world_note"] = (
+        [w.fitted for w in described],
+        [w.note for w in described],
     )
-    return {"options": table.assign(fall=e.fall, cap=economy.welfare.caps[0])}
+    values = pd.DataFrame({name: each.values for name, each in {OWN: economy, **others}.items()})
+    return {"options": table, "worlds": values.reset_index(names="parameter")}
 
 
 KINDS: dict[str, Callable[[Experiment], Search[Tables]]] = {

@@ -1,15 +1,17 @@
 """The ways to answer a fall in r*, side by side, and how each fares if the economy is another."""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from twostars.model.parts import Values
 from twostars.policy.best_rule import Choice, choose
 from twostars.policy.choices import KEEP, RAISE, Limits, Option
 from twostars.policy.economy import Economy
 from twostars.policy.grid import Search, together
-from twostars.policy.levers import TARGET, adjusted, describe
+from twostars.policy.levers import TARGET, describe
 from twostars.policy.trials import (
     AnyEffort,
     Trial,
@@ -22,11 +24,16 @@ from twostars.policy.trials import (
 OWN = "as estimated"
 
 
-def other_worlds(
-    economy: Economy, peaks: Mapping[str, Economy], attention: Sequence[float]
-) -> dict[str, Economy]:
-    inattentive = {f"attention {m:g}": adjusted(economy, {"attention": m}) for m in attention}
-    return {**peaks, **inattentive}
+class World(NamedTuple):
+    """Other parameters under which to try each option."""
+
+    values: Values
+    fitted: bool  # False if attention was lowered with no new estimation
+    note: str = ""
+
+
+def attention_world(level: float) -> str:
+    return f"attention {level:g}"
 
 
 def compare(

@@ -96,6 +96,7 @@ def _bars(axes: Axes, rows: pd.DataFrame, colours: Sequence[str], hatched: Seque
     losses, errors = draw.column(rows, "loss"), 2 * draw.column(rows, "loss_se")
     finite = losses[np.isfinite(losses)]
     end = min(finite.max(), _LONGEST_BAR * np.median(finite)) if finite.size else 1.0
+    reach = []
     for place, (loss, error) in enumerate(zip(losses, errors, strict=True)):
         if not np.isfinite(loss):
             axes.text(0, place, " no solution", va="center", color=GREY, fontsize=8.5)
@@ -106,8 +107,10 @@ def _bars(axes: Axes, rows: pd.DataFrame, colours: Sequence[str], hatched: Seque
         if loss <= end:
             axes.errorbar(loss, place, xerr=error, color=BLACK, linewidth=1)
         said = f" {'→ ' * bool(loss > end)}{number(loss)}"
-        axes.text(min(loss + error, 1.05 * end), place, said, va="center", fontsize=8.5)
-    axes.set(xlim=(0, 1.4 * (end or 1.0)), ylim=(len(losses) - 0.5, -0.5))
+        reach.append(loss + error if loss <= end else end)
+        box = {"facecolor": "white", "linewidth": 0, "pad": 0.5, "alpha": 0.8}
+        axes.text(reach[-1], place, said, va="center", fontsize=8.5, bbox=box)
+    axes.set(xlim=(0, 1.4 * (max(reach, default=0) or 1.0)), ylim=(len(losses) - 0.5, -0.5))
     axes.grid(axis="y", visible=False)
     axes.locator_params(axis="x", nbins=3)
 

@@ -71,11 +71,12 @@ def comparison(table: pd.DataFrame) -> Comparison:
             f"{_UNRANKED} The model has no solution in some quarters, or in any, so this case is "
             "not ranked. Where a loss is shown, each such quarter is charged the cap."
         )
+    notes += filter(None, map(text, table["world_note"].unique()))
     columns = ["variant", "world", "option", "loss", "gain", "gain_left", "at_bound", "capped"]
     details = {"Each option's gain, and how much of it is left elsewhere": [*columns, "failed"]}
     return Comparison(
         _headline([row for row in own if row["variant"] == own[0]["variant"]]),
-        _reading(own[0], [world for world, _ in others]),
+        _reading(own[0], [world for world, _ in others], table["fitted"].all()),
         View(headings, rows, notes=notes),
         LEFT_OUT,
         {title: views.readable(table, shown) for title, shown in details.items()},
@@ -112,28 +113,33 @@ def _headline(rows: list[Row]) -> str:
     else:
         said += f"the model has no solution at a {kept['target']:g}% target"
     if known(moved["loss"]):
-        said += f", and the best target, {number(moved['target'], 1)}%, {number(moved['loss'])}%"
+        said += f". Moving it to {number(moved['target'], 1)}% loses {number(moved['loss'])}%"
     if ranked := [row for row in rows if not is_unranked(row)]:
+        among = ", among the options that can be ranked" * (len(ranked) < len(rows))
         first = min(ranked, key=lambda row: row["rank"])
-        return f"{said}. Of the options that can be ranked, “{first['option']}” loses least."
+        return (
+            f"{said}. The least loss, {number(first['loss'])}%, is with “{first['option']}”{among}."
+        )
     return f"{said}. No option can be ranked."
 
 
-def _reading(first: Row, worlds: list[str]) -> str:
+def _reading(first: Row, worlds: list[str], fitted: bool) -> str:
     said = [
         "Losses are in percent of consumption, every quarter, with the simulation's standard error "
         "in brackets. Lower is better.",
         cap_statement(first["cap"]),
     ]
     if worlds:
-        said.append("The last columns hold each option as it is, and change the economy.")
+        said.append("The last columns hold each option and r* as they are, and change the economy.")
     if any(not world.startswith(_INATTENTIVE) for world in worlds):
         said.append("Another peak is another set of parameters that fits the data.")
     else:
         said.append("There is no other peak of the posterior to try.")
     if any(world.startswith(_INATTENTIVE) for world in worlds):
+        said.append("With less foresight, people give that weight, and not 1, to what they expect.")
         said.append(
-            "With less foresight, people give that weight, and not 1, to what they expect next "
-            "quarter; the other parameters are not estimated again."
+            "The other parameters are then estimated again."
+            if fitted
+            else "The other parameters stay as they are, so the economy need no longer fit the data."
         )
     return " ".join(said)
