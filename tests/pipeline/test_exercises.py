@@ -1,12 +1,16 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import twostars as ts
+from twostars.estimation import arviz_compat
 from twostars.estimation.posterior import as_posterior
 from twostars.pipeline.exercises import prepare, run_exercise
 from twostars.pipeline.source import Source
 from twostars.pipeline.study_file import load_study
+from twostars.pipeline.worlds import estimated_worlds
 from twostars.policy.grid import Simulator
 from twostars.reporting.tables import read_table
 
@@ -150,6 +154,17 @@ def test_a_bad_choice_is_refused(exercise, keys, message):
         exercise(keys)
 
 
+def test_less_attention_is_fitted_to_the_data_again(us_fit, tmp_path):
+    noted = as_posterior(us_fit)
+    arviz_compat.save(us_fit, tmp_path / "fit.nc")
+    source = Source(ts.load_model(), "", None, replace(noted, peaks=()), tmp_path / "fit.nc")
+    (world,) = estimated_worlds(source, True, [0.9]).values()
+    assert (world.values["attention"], world.fitted, world.note) == (0.9, True, "")
+    unfitted = noted.centre() | {"attention": 0.9}
+    fits = [ts.log_likelihood(values, noted.data) for values in (world.values, unfitted)]
+    assert fits[0] > fits[1] + 20
+
+
 def test_a_report_opens_with_the_options(twostars, write_study, tmp_path):
     text = """
         parameters = "table"
@@ -183,8 +198,6 @@ def test_a_report_opens_with_the_options(twostars, write_study, tmp_path):
 
 @pytest.mark.usefixtures("no_figures")
 def test_scenarios(twostars, write_study, tmp_path, us_fit):
-    from twostars.estimation import arviz_compat
-
     arviz_compat.save(us_fit, tmp_path / "fit.nc")
     (tmp_path / "r.csv").write_text("date,r\n2020Q1,1.0\n2020Q2,0.1\n2020Q3,0.5\n")
     text = """

@@ -10,57 +10,20 @@ from pydantic import Field, model_validator
 from twostars.errors import TwostarsError
 from twostars.model.model import Model
 from twostars.model.parts import Values
+from twostars.pipeline.exercise_keys import NEEDS, OWN_DEFAULTS, USES, USES_OVER
 from twostars.pipeline.settings import WelfareTables
 from twostars.pipeline.source import Source
-from twostars.policy import one_path
-from twostars.policy.choices import USUAL_TARGET, Choices
+from twostars.policy.choices import Choices
 from twostars.policy.curves import stack
 from twostars.policy.economy import Economy
 from twostars.policy.experiments import KINDS, NEED_DRAWS, Experiment, Tables
 from twostars.policy.grid import Simulator
 from twostars.policy.levers import check_lever, refuse_targets_parameter
 from twostars.policy.options import World, attention_world
-from twostars.policy.settings import MAX_QUARTERS, Effort, Span
+from twostars.policy.settings import MAX_QUARTERS
 from twostars.runtime.schema import Settings, checking, folder_name, one_of
 
 _Percent = Annotated[float, Field(ge=-100, le=100)]
-_OWN_DEFAULTS: dict[str, dict[str, Any]] = {
-    "loss": {"targets": np.arange(0.5, 5.01, 0.25).tolist()},
-    "tail": {"paths": 40},
-    "one_path": {"paths": 39, "quarters": one_path.QUARTERS},
-    "one_path_bayesian": {"paths": 2, "quarters": one_path.QUARTERS},
-    "best_rule": {"over": "point", "shifts": [0.0]},
-    "keep_target": {"over": "point", "shifts": [0.0, -0.5, -1.0, -1.5], "keep": USUAL_TARGET},
-    "options": {"keep": USUAL_TARGET, "attention": [0.95, 0.85]},
-}
-# The key that a kind cannot do without, and an example of it.
-_NEEDS = {
-    "best_rule": ("choose", "{ a_pi = [1.5, 4] }"),
-    "keep_target": ("tools", "{ unconventional = [0, 0.9] }"),
-    "options": ("options", '[{ label = "Purchases", use = { unconventional = 0.25 } }]'),
-}
-
-# The keys that each kind reads, beside `set`, `scale`, `rule` and `welfare`.
-_POINT = ("at", *(f"target.{key}" for key in Effort.model_fields))
-_FALL = ("target.fall", "target.driver")
-_SPAN = tuple(f"curve.{key}" for key in Span.model_fields)
-_USES = {
-    "target": (*_POINT, *_FALL),
-    "loss": (*_POINT, "targets"),
-    "curve": (*_POINT, *_FALL, "curve"),
-    "fixed_target": (*_POINT, *_FALL, *_SPAN, *(f"curve.{key}" for key in Effort.model_fields)),
-    "spells": _POINT,
-    "tail": (*_POINT, "paths", "known", "bayesian"),
-    "bayesian": (*_FALL, "known", "bayesian"),
-    "distribution": (*_FALL, "known", "spread"),
-    "bayesian_curve": (*_SPAN, "curve.drivers", "known", "bayesian", "spread"),
-    "one_path": ("at", *_FALL, "paths", "quarters", "targets"),
-    "one_path_bayesian": (*_FALL, "paths", "quarters", "known", "bayesian.draws"),
-    "best_rule": ("target.driver", "over", "shifts", "choose", "limits"),
-    "keep_target": ("target.driver", "over", "shifts", "keep", "tools"),
-    "options": (*_POINT, *_FALL, "keep", "options", "limits", "attention"),
-}
-_USES_OVER = {None: (), "point": _POINT, "posterior": ("known", "bayesian")}
 
 # From levels of attention to the other economies that the data allow, by name.
 Worlds = Callable[[Sequence[float]], dict[str, World]]
@@ -106,7 +69,7 @@ class Exercise(Choices, Changes):
     def _add_the_kinds_defaults(cls, given: Any) -> Any:
         if not isinstance(given, dict):
             return given
-        return {**_OWN_DEFAULTS.get(str(given.get("kind")), {}), **given}
+        return {**OWN_DEFAULTS.get(str(given.get("kind")), {}), **given}
 
     @model_validator(mode="after")
     def _distinct_labels(self) -> Self:
@@ -116,10 +79,10 @@ class Exercise(Choices, Changes):
 
     @model_validator(mode="after")
     def _nothing_ignored(self) -> Self:
-        key, example = _NEEDS.get(self.kind, ("", ""))
+        key, example = NEEDS.get(self.kind, ("", ""))
         if key and getattr(self, key) is None:
             raise ValueError(f"the kind {self.kind!r} needs {key}, as in {key} = {example}")
-        uses = {*_USES[self.kind], *_USES_OVER[self.over]}
+        uses = {*USES[self.kind], *USES_OVER[self.over]}
         every: tuple[Changes, ...] = (self, *self.variants)
         for changes in every:
             for key in changes.optional_keys():

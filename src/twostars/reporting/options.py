@@ -140,6 +140,6 @@ def _reading(first: Row, worlds: list[str], fitted: bool) -> str:
         said.append(
             "The other parameters are then estimated again."
             if fitted
-            else "The other parameters stay as they are, so the economy need no longer fit the data."
+            else "The other parameters stay as they are, so the model may no longer fit the data."
         )
     return " ".join(said)
