@@ -83,6 +83,7 @@ def over_fit(economy: Economy, params: Params) -> tuple[Economy, dict[str, str]]
 
 
 def as_sample_bound(elb: Bound | None, model: Model, data: pd.DataFrame) -> np.ndarray | None:
+    """The checked lower bound in each period of the data, or None for the linear likelihood."""
     if elb is None:
         return None
     bound, by_period = model.require_bound(), bound_by_period(elb, data.index)

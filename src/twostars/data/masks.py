@@ -18,6 +18,7 @@ def within(index: pd.Index, ranges: Iterable[str] | None) -> pd.Series:
 
 
 def bound_warnings(rate: str, at_bound: pd.Series, threshold: float) -> list[str]:
+    """Warn if the data reach the bound, and say what a study can do about it."""
     if not at_bound.any():
         return []
     return [

@@ -58,6 +58,8 @@ class Term:
 
 
 def terms_of(recipe: Recipe, sources: Sources, frequency: str) -> list[Term]:
+    """Read the series that a recipe names, as the terms that add up to its observable."""
+
     def term(series: SeriesSpec, transform: str, weight: float) -> Term:
         return Term(sources.get(series, frequency), transform, weight, PERIODS_A_YEAR[frequency])
 

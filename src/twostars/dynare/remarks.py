@@ -31,6 +31,7 @@ def skipped_in(statements: Sequence[Statement], session: Session) -> tuple[str, 
 def notes_on(
     session: Session, equations: Equations, economy: Economy, first_solved: Economy
 ) -> list[str]:
+    """Notes on where the results will differ from what Dynare would print for this file."""
     notes = []
     commands = [session.solver] + [session.estimation] * (session.estimation is not session.solver)
     for command in filter(None, commands):

@@ -18,20 +18,27 @@ _SAMPLES = 1000
 def contrast_peaks(
     model: Model, posterior: Posterior, first: int = 0, second: int = 1, rows: int = 4
 ) -> pd.DataFrame:
-    """The `rows` parameters, and then the `rows` moments, on which two peaks differ most.
+    """Find the parameters, and then the sample moments, on which two peaks differ most.
 
-    `first` and `second` are places in `posterior.peaks`; neither need have been sampled. Columns:
+    Args:
+        model: The model that was estimated.
+        posterior: Its draws and its peaks.
+        first: A place in `posterior.peaks`. The peak need not have been sampled.
+        second: Another such place.
+        rows: How many parameters to give, and how many moments.
 
-    - kind: "parameter" or "moment".
-    - name: the parameter, or the observed series (two of them, for a correlation).
-    - statistic: "mean" for a parameter; for a moment "mean", "standard deviation",
-      "autocorrelation at lag k" or "correlation".
-    - first, second: each peak's value, in the model's units. A moment is the average over samples
-      like the data that the model makes up at the peak's mode.
-    - data: the moment in the data.
-    - distance: the gap between the peaks, in standard deviations (the root mean square of the two
-      peaks'): of the posterior for a parameter, and of one sample's value for a moment. A moment
-      at a distance d needs a sample about (2/d)² times as long to be two standard errors apart.
+    Returns:
+        A table with these columns.
+
+        - `kind`: "parameter" or "moment".
+        - `name`: the parameter, or the observed series (two of them, for a correlation).
+        - `statistic`: "mean" for a parameter, and one of `sample_moments` for a moment.
+        - `first`, `second`: each peak's value, in the model's units. A moment is averaged over
+          samples like the data, simulated at the peak's mode.
+        - `data`: the moment in the data.
+        - `distance`: the gap between the peaks, over the root mean square of their standard
+          deviations, which are the posterior's for a parameter and one sample's for a moment. A
+          moment at a distance d needs a sample about (2/d)² times as long to tell them apart.
     """
     if first == second or not {first, second} <= set(range(len(posterior.peaks))):
         raise TwostarsError(

@@ -168,7 +168,15 @@ def likelihood_density(
     fixed: Mapping[str, float],
     elb: np.ndarray | None = None,
 ) -> Density:
-    """The likelihood alone, with the named parameters themselves as the coordinates."""
+    """The likelihood alone, with the parameters themselves as the coordinates.
+
+    Args:
+        model: The model.
+        data: Its observed series, in which NaN is missing.
+        names: The parameters that are free.
+        fixed: Values that replace the model's calibration of the others.
+        elb: The lower bound in each period, if the likelihood is to have it.
+    """
     if not names:
         raise TwostarsError(
             "Every parameter is fixed. Give at least one of them a prior (in a .mod file, a line "

@@ -99,6 +99,7 @@ def _by_draw(columns: Mapping[str, np.ndarray]) -> xr.Dataset:
 def sample_stats(
     draws: Draws, log_posterior: Float[np.ndarray, "chain draw"], sampler: Sampler
 ) -> xr.Dataset:
+    """NUTS's statistics for each draw, under the names that ArviZ looks for."""
     depth = np.floor(np.log2(draws.n_steps)).astype(int) + 1
     kept = ("energy", "n_steps", "acceptance_rate", "diverging", "step_size")
     return _by_draw(

@@ -10,6 +10,7 @@ MAX_QUARTERS = 1000
 
 
 def whole(name: str, value: object, low: int = 1, high: float = math.inf) -> int:
+    """The value of the argument `name`, if it is a whole number from `low` to `high`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
         span = f"of {low} or more" if math.isinf(high) else f"from {low} to {high:,}"
         raise TwostarsError(f"{name} is {value!r}. Give a whole number {span}.")

@@ -36,7 +36,13 @@ def summary(samples: Float[np.ndarray, "sample ..."]) -> dict[str, Float[np.ndar
 def bands(
     samples: np.ndarray, axes: Mapping[str, Iterable[object]], *, failures: bool = False
 ) -> pd.DataFrame:
-    """A row for each cell of a sample, whose `axes` are named and labelled in order."""
+    """Summarise samples as a tidy table, with a row for each cell.
+
+    Args:
+        samples: The samples, along the first axis.
+        axes: The name and the labels of each other axis, in order.
+        failures: Whether to add `failed_share`, the share of samples that are NaN.
+    """
     table = pd.MultiIndex.from_product([*axes.values()], names=[*axes]).to_frame(index=False)
     table = table.assign(**summary(samples))
     return table.assign(failed_share=np.isnan(samples).mean(axis=0).ravel()) if failures else table

@@ -52,6 +52,7 @@ def describe_fit(fit: Fit, write: Callable[[Path], None], region: str | None) ->
 def maximum_likelihood(
     model: Model, dataset: Dataset, names: list[str], fixed: Mapping[str, float]
 ) -> Output:
+    """Estimate the named parameters by maximum likelihood, as a run's first stage."""
     found = maximise(model, dataset.observables, names, fixed, elb=dataset.elb)
     estimates = dict(zip(found.table["parameter"], found.table["estimate"], strict=True))
     summary = _data_summary(dataset.observables, dataset.provenance) | {

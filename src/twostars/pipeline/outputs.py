@@ -27,6 +27,7 @@ _HORIZONS = 40
 
 
 def solution(model: Model, values: Mapping[str, float], simulator: Simulator) -> Output:
+    """The steady state, moments, variance shares and responses at one set of parameters."""
     solved = solve(model, values)
     tables = {
         "steady_state": solved.steady_state.rename_axis("series").reset_index(name="value"),
@@ -69,6 +70,7 @@ def answer(name: str, found: Response) -> Record:
 
 
 def curves(point: Economy, effort: Effort, drawn: Drawn, simulator: Simulator) -> Output:
+    """Trace π* over the values of r* that `drawn` lists for each driver."""
     lines = [curve(point, effort, driver, r_stars) for driver, r_stars in drawn.items()]
     table = pd.concat(simulator.run(lines, "Curve"), ignore_index=True)
     return Output({"curve": table}, {"baseline_r_star": point.r_star})
@@ -105,6 +107,7 @@ def inspection(
     seed: int,
     simulator: Simulator,
 ) -> Output:
+    """Every table of an inspection that the model and its fit allow."""
     from twostars.inspection.inspection import Inspection
     from twostars.inspection.tables import inspection_tables
 
@@ -117,6 +120,14 @@ def inspection(
 def exercise(
     spec: Exercise, runnable: dict[str, Experiment], skipped: list[str], simulator: Simulator
 ) -> Output:
+    """Run one of a study's exercises.
+
+    Args:
+        spec: The exercise.
+        runnable: The experiment of each variant that can be run, by its label.
+        skipped: A note for each variant that cannot.
+        simulator: It runs the searches.
+    """
     tables = run_exercise(spec, runnable, simulator)
     about = {"name": spec.name, "title": spec.title or spec.name, "kind": spec.kind}
     listed = about | {"tables": list(tables), "notes": skipped}

@@ -15,6 +15,7 @@ _GATHERED = ("warnings", "notes", "exercises")  # each stage adds to these lists
 
 
 def write_results(folder: RunFolder, study: Study, posterior: Posterior | None) -> None:
+    """Gather the finished stages' summaries, and what the study asked, into results.json."""
     results: Record = {
         "format_version": FORMAT_VERSION,
         "name": study.name,

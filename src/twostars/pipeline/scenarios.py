@@ -81,7 +81,13 @@ class ScenarioSpec(Settings):
 
 
 def with_standard_scenarios(own: Sequence[Scenario], papers: bool, driver: str) -> list[Scenario]:
-    """The baseline, on `driver`; the papers' scenarios if asked for; then the study's own."""
+    """List the baseline, then the papers' scenarios, and then the study's own.
+
+    Args:
+        own: The study's scenarios.
+        papers: Whether to include those drawn from the companion papers.
+        driver: The parameter that moves r* in the baseline's row.
+    """
     standard = [Scenario(BASELINE, "the study's own r*", driver, shift=0.0)]
     for name in _PAPERS if papers else ():
         shifts = import_module(f"twostars.papers.{name}.replication").r_star_shifts()

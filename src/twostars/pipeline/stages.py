@@ -25,7 +25,13 @@ def default_stages(study: Study) -> list[str]:
 
 
 def later_stages(study: Study, source: Source, own: Sequence[Scenario]) -> dict[str, Stage]:
-    """Every stage that the model's parts allow, in order. `own` is the study's scenarios, read."""
+    """Every stage after estimation that the model's parts allow, by name and in order.
+
+    Args:
+        study: The checked study.
+        source: Where the parameters come from.
+        own: The study's scenarios, with any files that they name already read.
+    """
     model, posterior = source.model, source.posterior
 
     def stage(run: Callable[[Simulator], Output], *inputs: object) -> Stage:

@@ -41,6 +41,7 @@ peak = "all"  # the whole posterior, each peak in its share
 
 
 def own_model_study(file: str, model: Model, data: Mapping[str, object]) -> str:
+    """The text of a commented study for the model in `file`, with `data` as its [data] table."""
     return _TEXT.format(
         head=tomli_w.dumps({"format_version": FORMAT_VERSION, "model": file}),
         observed=", ".join(model.observed) or "the file has no varobs",

@@ -62,7 +62,17 @@ def column(rows: pd.DataFrame, name: str) -> np.ndarray:
 def line(
     axes: Axes, rows: pd.DataFrame, x: str, y: str, place: int, name: str = "", scale: float = 1
 ) -> None:
-    """The column `y` with its error band, in the colour and dashes of the series `place`."""
+    """Draw one column against another, with a band of two standard errors either side.
+
+    Args:
+        axes: Where to draw.
+        rows: The table.
+        x: The column along the horizontal axis.
+        y: The column along the vertical axis.
+        place: The line's number, which sets its colour and dashes.
+        name: Its label in the legend.
+        scale: A factor for `y`, such as 100 for a share shown in percent.
+    """
     xs, ys = column(rows, x), scale * column(rows, y)
     errors = scale * column(rows, "se" if y in _MOVE_WITH_TARGET else f"{y}_se")
     axes.fill_between(xs, ys - 2 * errors, ys + 2 * errors, color=colour(place), alpha=0.18, lw=0)
@@ -74,7 +84,7 @@ def line(
 
 
 def mark_trouble(axes: Axes, rows: pd.DataFrame, x: str, y: str, place: int) -> None:
-    """Points that a constraint sets or where quarters fail; at the foot, those with no answer."""
+    """Mark points that a constraint sets or where quarters fail, and those with no answer."""
     xs, ys = column(rows, x), column(rows, y)
     solved = np.isfinite(ys)
     flagged = {

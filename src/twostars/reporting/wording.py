@@ -33,7 +33,14 @@ def digits_for(error: float | None) -> int:
 def with_error(
     value: float | None, error: float | None, digits: int = 2, at_least: bool = False
 ) -> str:
-    """The standard error is in brackets, with the digits that it needs not to read as zero."""
+    """A number with its standard error in brackets, as in "1.89 (0.02)".
+
+    Args:
+        value: The number.
+        error: Its standard error, which gets one more decimal if it would read as zero.
+        digits: The number's decimals.
+        at_least: Whether the error is only a lower bound, which ≥ then marks.
+    """
     if not (known(value) and known(error)):
         return number(value, digits)
     shown = digits + (0 < error < 0.5 * 10.0**-digits)

@@ -14,7 +14,16 @@ _EARLIEST_IN_UTC, _EARLIEST_WITH_NO_ZONE = 10, 21
 def settle_days(
     cells: Sequence[Cell], spellings: list[Spelling], choice: str | None
 ) -> tuple[list[Spelling], list[str]]:
-    """The days that the cells stand for, and notes. `choice` is the option `timestamps`."""
+    """Find the day that each timestamp stands for, since a local midnight may be stored in UTC.
+
+    Args:
+        cells: The timestamps.
+        spellings: The date that each spells.
+        choice: The reading option `timestamps`, or None to detect it.
+
+    Returns:
+        The days, and notes on what was inferred.
+    """
     following = {
         n: date(*spelling[1:]) + timedelta(days=1)
         for n, (cell, spelling) in enumerate(zip(cells, spellings, strict=True))
