@@ -146,6 +146,27 @@ def test_annual_observables_from_quarterly_levels(files, tmp_path, levels):
     np.testing.assert_allclose(ts.load_data(tmp_path / "ar.toml")["y"], growth - growth.mean())
 
 
+@pytest.mark.parametrize(
+    ("option", "recipe", "warned"),
+    [
+        ("prefilter = 1", "", True),
+        ("prefilter = 1", ", demean = true", False),
+        ("loglinear", "", True),
+        ("loglinear, logdata", "", False),
+    ],
+)
+def test_a_studys_data_skip_the_files_transformations_with_a_warning(
+    files, tmp_path, option, recipe, warned
+):
+    data = '[data]\nsource = "us"\nstart = "1990Q1"\nend = "1999Q4"\n'
+    files(
+        BAYES.replace("'y.csv'", f"'y.csv', {option}"),
+        f'{data}y = {{ series = "FEDFUNDS", transform = "level"{recipe} }}',
+    )
+    warnings = load_study(tmp_path / "ar.toml").dataset(against_priors=False).warnings
+    assert any("is used as it is" in warning for warning in warnings) == warned
+
+
 def test_init_writes_a_study_of_the_model(twostars, files, tmp_path):
     files()
     assert twostars("init", "studies/mine.toml", "--model", "ar.mod")[0] == 0

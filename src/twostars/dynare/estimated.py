@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import pandas as pd
 from pydantic import ValidationError
 
 from twostars.dynare.calibration import Calibration, Number
@@ -65,6 +66,22 @@ class DataOptions:
     count: int | None = None
     take_logs: bool = False
     demean: bool = False
+
+    def unmet_by(self, data: pd.DataFrame) -> list[str]:
+        """A warning for each transformation that data from elsewhere may be lacking."""
+        warnings = []
+        if self.take_logs:
+            warnings.append(
+                "The estimation command says loglinear, but a study's [data] is used as it is, so "
+                "its series must be in logs. If they are, add logdata to that command."
+            )
+        uncentred = data.columns[data.mean().abs() > 1e-6 * data.std()]
+        if self.demean and len(uncentred):
+            warnings.append(
+                "The estimation command says prefilter, but a study's [data] is used as it is. "
+                f"Take the mean out of {', '.join(uncentred)}, as demean = true does."
+            )
+        return warnings
 
 
 def read_estimated(

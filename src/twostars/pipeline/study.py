@@ -151,6 +151,8 @@ class Study(WelfareTables, ModelKeys):
             dataset = ready_dataset(model.load_data(), measurement, f"the data of {model.name}")
         else:
             dataset = build_dataset(self.data, measurement, refresh=refresh)
+            if isinstance(model, DynareModel):
+                dataset = dataset.warned(model.data.unmet_by(dataset.observables))
         if not against_priors:
             return dataset
         doubts = mean_warnings(model, dataset.observables, self.estimated(), self.fixed)
