@@ -6,13 +6,13 @@ and a process, so a later page finds the run that an earlier one made, and its c
 
 import contextlib
 import io
+import os
 import re
 import shlex
 import shutil
 import subprocess
 import sys
 import tempfile
-import time
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
@@ -156,9 +156,10 @@ def run_in_turn(files: list[Path]) -> int:
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
         write_users_files()
         for file in files:
-            started = time.perf_counter()
+            started = sum(os.times()[:4])
             total += (count := run_notebook(file) if file == NOTEBOOK else run_page(file))
-            print(f"{file.name}: {count} in {time.perf_counter() - started:.0f} s", flush=True)
+            seconds = sum(os.times()[:4]) - started
+            print(f"{file.name}: {count} examples, in {seconds:.0f} CPU seconds", flush=True)
     return total
 
 

@@ -40,6 +40,7 @@ TABLES = {
     "caps": tables.caps,
     "convergence": tables.convergence,
     "fit": tables.fit,
+    "years-at-the-bound": tables.years_at_the_bound,
     "horizon": tables.horizon,
     "spread": tables.spread,
     "rules": tables.rules,

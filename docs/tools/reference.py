@@ -115,6 +115,11 @@ def python() -> str:
     parts = [_directive(member, 3) for member in (*functions, Solution, Inspection, *classes)]
     for name, module in papers.items():
         parts.append(f"### {name}\n\n{escaped(module.__doc__)}")
+        defaults = module.Parameters().model_dump().items()
+        shown = [
+            f"`{key}` {v:g}" if isinstance(v, float) else f"`{key}` {v}" for key, v in defaults
+        ]
+        parts.append(f"The paper's calibration is {', '.join(shown)}.")
         parts += [_directive(getattr(module, member), 4) for member in module.__all__]
     return "\n\n".join(parts)
 

@@ -6,6 +6,8 @@ from importlib import import_module
 import pandas as pd
 
 from docs.tools.markdown import captioned, escaped, table
+from twostars.papers.andrade import claims
+from twostars.reporting.bound_history import findings
 from twostars.reporting.saved import SavedRun
 from twostars.reporting.scorecard import POOLED
 from twostars.reporting.wording import AFTER, BEFORE, known, number, percent, with_error
@@ -136,6 +138,12 @@ def fit(paper_us: SavedRun, paper_ea: SavedRun) -> str:
     return captioned(caption, table(["", *REGIONS.values()], rows, labels=3))
 
 
+def years_at_the_bound(us_bound: SavedRun) -> str:
+    said = findings(us_bound.tables("inspection"), us_bound.results["model"]["featured"])
+    figure = "![The US years at the lower bound](../reports/published/years-at-the-bound.png)"
+    return f"{figure}\n\nThis is the study `us-bound`. {escaped(' '.join(said))}"
+
+
 def horizon(paper_us: SavedRun, paper_ea: SavedRun) -> str:
     moves = []
     for run in (paper_us, paper_ea):
@@ -175,13 +183,16 @@ def rules(paper_us: SavedRun, paper_ea: SavedRun) -> str:
 
 def scorecard(scores: pd.DataFrame) -> str:
     simulated = scores[scores["part"].isin(["Table 3", "Text"])]
+    printed = {claim.quantity: claim.printed for claim in (*claims.TABLE_3, *claims.TEXT)}
     cells = {}
     for row in simulated.itertuples():
+        # The paper's own digits, where we have them, show how roughly it states a number.
+        paper = dict(zip(REGIONS, printed.get(row.quantity, [f"{row.paper:g}"] * 2), strict=True))
         span = ""
         if known(row.method_low):
             span = f"{number(row.method_low)} to {number(row.method_high)}"
             span = "≈ " * (row.method == POOLED) + span + " †" * (not row.in_range)
-        cells[row.quantity, row.region] = [f"{row.paper:g}", with_error(row.ours, row.se), span]
+        cells[row.quantity, row.region] = [paper[row.region], with_error(row.ours, row.se), span]
     rows = [
         [
             quantity,
