@@ -19,6 +19,8 @@ def main(arguments: list[str] | None = None) -> None:
     if arguments is None and "IPython" not in sys.modules:
         exit_on_interrupt()
         os.environ["JAX_PLATFORMS"] = "cpu"  # JAX would otherwise reserve most of a GPU's memory.
+        # XLA would log a long compilation as a bug. Its real errors still come as exceptions.
+        os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
     from twostars.runtime.limits import memory_errors_explained
 
     for stream in (sys.stdout, sys.stderr):

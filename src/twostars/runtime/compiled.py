@@ -16,6 +16,7 @@ from jax.experimental.xla_metadata import set_xla_metadata
 from twostars.errors import TwostarsWarning
 from twostars.runtime.device import cpu, on_cpu
 from twostars.runtime.interrupts import repeat_lost_interrupts
+from twostars.runtime.limits import return_freed_memory
 from twostars.runtime.workers import side_by_side, stop_if_abandoned
 
 jax.config.update("jax_enable_x64", True)
@@ -36,6 +37,7 @@ _OPTIONS = {
     "xla_disable_hlo_passes": "tree_reduction_rewriter",
 }
 _BRIEF_SECONDS = 0.1
+_COMPILING_SECONDS = 2  # A call this long may have compiled, which leaves much memory freed.
 _REMEMBERED_CALLS = 4096
 
 
@@ -54,8 +56,12 @@ def compiled(*static: str) -> Callable[[Callable[..., Result]], Callable[..., Re
             return jax.jit(function, static_argnames=static, compiler_options=_accepted_options())
 
         def run(args: tuple, kwargs: dict[str, object]) -> Result:
+            started = time.perf_counter()
             with on_cpu():
-                return jax.block_until_ready(jitted()(*args, **kwargs))
+                result = jax.block_until_ready(jitted()(*args, **kwargs))
+            if time.perf_counter() - started > _COMPILING_SECONDS:
+                return_freed_memory()
+            return result
 
         @wraps(function)
         def call(*args: object, **kwargs: object) -> Result:

@@ -1,5 +1,6 @@
 """Refuse at once a request that cannot fit in memory, and explain one that turns out not to."""
 
+import ctypes
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -115,3 +116,9 @@ def _memory_cgroups() -> Iterator[tuple[Path, PurePosixPath, str]]:
         # A container mounts only its own part of the tree.
         inside = group.relative_to(root) if group.is_relative_to(root) else PurePosixPath()
         yield Path(mount), inside, name
+
+
+def return_freed_memory() -> None:
+    """Hand freed memory back to the system. glibc would keep it for the thread that freed it."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
