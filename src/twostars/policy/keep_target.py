@@ -14,9 +14,12 @@ from twostars.policy.trials import AnyEffort, Trial, best_target, mean_and_error
 
 # Shares of a tool's range. A little of a make-up rule goes far, so the first rungs are close.
 _LADDER = np.array([0, 1 / 256, 1 / 64, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4, 1])
-_HALVINGS = 4
-# The slope behind an amount's error is taken after this many halvings. Later it is mostly noise.
-_SLOPE_AFTER = 2
+_DIP_ROUNDS = 4
+# Bisection stops once the bracket is this share of the distance from the tool's first amount.
+_NARROW, _MOST_HALVINGS = 1 / 16, 16
+# The slope behind an amount's error is taken this many halvings before the last, as the slope over
+# the last bracket is mostly noise.
+_SLOPE_BEFORE = 2
 
 
 @dataclass
@@ -93,7 +96,7 @@ def _least_amount(tool: _Tool, start: float, most: float) -> Search[dict[str, An
         return sorted(tool.tried, key=lambda amount: abs(amount - start))
 
     # If no rung will do, a dip beside the best one still might.
-    for _ in range(_HALVINGS):
+    for _ in range(_DIP_ROUNDS):
         if any(map(tool.suffices, amounts := in_order())):
             break
         place = int(np.argmin([tool.excess(amount)[0] for amount in amounts]))
@@ -112,15 +115,16 @@ def _least_amount(tool: _Tool, start: float, most: float) -> Search[dict[str, An
         return tool.row(nearest, np.nan, np.nan, note)
     if first == 0:
         return tool.row(start, start, np.nan, "The target is as good already.")
-    return (yield from _crossing(tool, amounts[first - 1], amounts[first]))
+    return (yield from _crossing(tool, start, amounts[first - 1], amounts[first]))
 
 
-def _crossing(tool: _Tool, short: float, enough: float) -> Search[dict[str, Any]]:
+def _crossing(tool: _Tool, start: float, short: float, enough: float) -> Search[dict[str, Any]]:
     """Bisect between an amount that falls short and one that is enough, and then interpolate."""
     slopes = []
-    # Whole numbers are halved until they are neighbours, which no range takes long to reach.
-    for _ in range(_HALVINGS * (4 if tool.whole else 1)):
+    for _ in range(_MOST_HALVINGS):
         slopes.append((tool.excess(enough)[0] - tool.excess(short)[0]) / (enough - short))
+        if abs(enough - short) <= (1 if tool.whole else _NARROW * abs(enough - start)):
+            break
         middle = yield from tool.attempt((short + enough) / 2)
         short, enough = (short, middle) if tool.suffices(middle) else (middle, enough)
     over, under = tool.excess(short)[0], tool.excess(enough)[0]
@@ -130,5 +134,5 @@ def _crossing(tool: _Tool, short: float, enough: float) -> Search[dict[str, Any]
     amount = enough
     if not tool.whole:
         amount = yield from tool.attempt(short + (enough - short) * over / (over - under))
-    slope = next((s for s in slopes[_SLOPE_AFTER:] if np.isfinite(s)), np.nan)
+    slope = next((s for s in slopes[-1 - _SLOPE_BEFORE :] if np.isfinite(s)), np.nan)
     return tool.row(amount, amount, tool.excess(amount)[1] / abs(slope), "")

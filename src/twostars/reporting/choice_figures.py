@@ -106,10 +106,11 @@ def _bars(axes: Axes, rows: pd.DataFrame, colours: Sequence[str], hatched: Seque
         axes.barh(place, min(loss, end), 0.62, **style)
         if loss <= end:
             axes.errorbar(loss, place, xerr=error, color=BLACK, linewidth=1)
-        said = f" {'→ ' * bool(loss > end)}{number(loss)}"
+        said = f"{'→ ' * bool(loss > end)}{number(loss)}"
         reach.append(loss + error if loss <= end else end)
-        box = {"facecolor": "white", "linewidth": 0, "pad": 0.5, "alpha": 0.8}
-        axes.text(reach[-1], place, said, va="center", fontsize=8.5, bbox=box)
+        style = {"va": "center", "fontsize": 8.5, "textcoords": "offset points"}
+        style["bbox"] = {"facecolor": "white", "linewidth": 0, "pad": 0.5, "alpha": 0.8}
+        axes.annotate(said, (reach[-1], place), (3, 0), **style)
     axes.set(xlim=(0, 1.4 * (max(reach, default=0) or 1.0)), ylim=(len(losses) - 0.5, -0.5))
     axes.grid(axis="y", visible=False)
     axes.locator_params(axis="x", nbins=3)

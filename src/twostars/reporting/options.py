@@ -12,7 +12,17 @@ import pandas as pd
 
 from twostars.reporting import views
 from twostars.reporting.views import View
-from twostars.reporting.wording import cap_statement, known, number, percent, points, text, words
+from twostars.reporting.wording import (
+    cap_statement,
+    is_partial,
+    known,
+    number,
+    percent,
+    points,
+    scope,
+    text,
+    words,
+)
 
 Row = Mapping[str, Any]
 
@@ -52,7 +62,7 @@ def is_unranked(row: Row) -> bool:
     return not known(row["rank"])
 
 
-def comparison(table: pd.DataFrame) -> Comparison:
+def comparison(table: pd.DataFrame, results: Row) -> Comparison:
     (_, own), *others = by_world(table).items()
     marks, notes = views.footnotes(row["note"] for row in own)
     rows = []
@@ -76,7 +86,7 @@ def comparison(table: pd.DataFrame) -> Comparison:
     details = {"Each option's gain, and how much of it is left elsewhere": [*columns, "failed"]}
     return Comparison(
         _headline([row for row in own if row["variant"] == own[0]["variant"]]),
-        _reading(own[0], [world for world, _ in others], table["fitted"].all()),
+        _reading(own[0], [world for world, _ in others], table["fitted"].all(), results),
         View(headings, rows, notes=notes),
         LEFT_OUT,
         {title: views.readable(table, shown) for title, shown in details.items()},
@@ -123,7 +133,7 @@ def _headline(rows: list[Row]) -> str:
     return f"{said}. No option can be ranked."
 
 
-def _reading(first: Row, worlds: list[str], fitted: bool) -> str:
+def _reading(first: Row, worlds: list[str], fitted: bool, results: Row) -> str:
     said = [
         "Losses are in percent of consumption, every quarter, with the simulation's standard error "
         "in brackets. Lower is better.",
@@ -132,9 +142,12 @@ def _reading(first: Row, worlds: list[str], fitted: bool) -> str:
     if worlds:
         said.append("The last columns hold each option and r* as they are, and change the economy.")
     if any(not world.startswith(_INATTENTIVE) for world in worlds):
-        said.append("Another peak is another set of parameters that fits the data.")
-    else:
-        said.append("There is no other peak of the posterior to try.")
+        said.append(
+            "More than one set of parameters, or peak, fits the data. The first columns are for "
+            f"{scope(results, 'π*')}."
+        )
+    elif results["parameters"] == "posterior" and not is_partial(results):
+        said.append("No other peak of the posterior has enough weight to try.")
     if any(world.startswith(_INATTENTIVE) for world in worlds):
         said.append("With less foresight, people give that weight, and not 1, to what they expect.")
         said.append(

@@ -242,7 +242,7 @@ def _exercise(run: SavedRun, exercise: Mapping[str, Any]) -> dict[str, Any]:
         for name, (title, columns, is_open) in _EXERCISE_TABLES.items()
         if name in saved and len(saved[name])
     ]
-    compared = options.comparison(saved["options"]) if "options" in saved else None
+    compared = options.comparison(saved["options"], run.results) if "options" in saved else None
     if compared:
         shown += [(title, view, False) for title, view in compared.details.items()]
     figure = figure_name(exercise["name"], run)

@@ -223,11 +223,13 @@ def estimate(row: Row, name: str, no_cap: bool = False) -> str:
     value, error = row.get(name), row.get("se" if own_error else f"{name}_se")
     if name == "cap":
         return f"{value:g}" if known(value) else "none"
+    if name == "amount":  # Tools come in units of all sizes.
+        return with_error(value, error, digits_for(error))
     if name == "gain_left" and value is not None and error is not None:
         return with_error(100 * value, 100 * error, 0)  # It is under zero where the gain turns.
     if name not in _SHARES:
         at_least = name.endswith("uncapped") or (no_cap and (own_error or name == "change"))
-        return with_error(value, error, 3 if name in (*_LOSSES, "amount") else 2, at_least)
+        return with_error(value, error, 3 if name in _LOSSES else 2, at_least)
     if value is None or error is None or not known(value) or value < 0.001:
         return percent(value)
     return with_error(100 * value, 100 * error, 1)
