@@ -1,4 +1,3 @@
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,7 +9,6 @@ from twostars.estimation.posterior import as_posterior
 from twostars.pipeline.exercises import prepare, run_exercise
 from twostars.pipeline.source import Source
 from twostars.pipeline.study_file import load_study
-from twostars.pipeline.worlds import estimated_worlds
 from twostars.policy.grid import Simulator
 from twostars.reporting.tables import read_table
 
@@ -154,20 +152,8 @@ def test_a_bad_choice_is_refused(exercise, keys, message):
         exercise(keys)
 
 
-def test_less_attention_is_fitted_to_the_data_again(us_fit, tmp_path):
-    noted = as_posterior(us_fit)
-    arviz_compat.save(us_fit, tmp_path / "fit.nc")
-    source = Source(ts.load_model(), "", None, replace(noted, peaks=()), tmp_path / "fit.nc")
-    (world,) = estimated_worlds(source, True, [0.9]).values()
-    assert (world.values["attention"], world.fitted, world.note) == (0.9, True, "")
-    unfitted = noted.centre() | {"attention": 0.9}
-    fits = [ts.log_likelihood(values, noted.data) for values in (world.values, unfitted)]
-    assert fits[0] > fits[1] + 20
-
-
 def test_a_report_opens_with_the_options(twostars, write_study, tmp_path):
     text = """
-        parameters = "table"
         [[exercise]]
         name = "rule"
         kind = "best_rule"
@@ -180,6 +166,7 @@ def test_a_report_opens_with_the_options(twostars, write_study, tmp_path):
         [[exercise]]
         name = "options"
         kind = "options"
+        attention = [0.85]
         options = [
           { label = "<b>Purchases</b>", use = { unconventional = 0.5 } },
           { label = "Passive", use = { a_pi = 0.2 } },
@@ -194,6 +181,12 @@ def test_a_report_opens_with_the_options(twostars, write_study, tmp_path):
     assert f"{purchases['loss']:.3f} (" in opening
     for words in ("&lt;b&gt;Purchases", "not ranked", "Less foresight: 0.85", "have no cost here"):
         assert words in opening
+    # With less attention, the other parameters have been fitted to the data again.
+    worlds = read_table(folder / "exercises" / "options" / "worlds.csv").set_index("parameter")
+    unfitted = worlds["as estimated"].to_dict() | {"attention": 0.85}
+    fits = [ts.log_likelihood(v, ts.load_data()) for v in (worlds["attention 0.85"], unfitted)]
+    assert worlds["attention 0.85"]["attention"] == 0.85
+    assert fits[0] > fits[1] + 20
 
 
 @pytest.mark.usefixtures("no_figures")

@@ -21,7 +21,7 @@ _MAX_R_HAT = 1.05
 def estimated_worlds(
     source: Source, follows_paper: bool, attention: Sequence[float]
 ) -> dict[str, World]:
-    """The posterior's other peaks, and its mean with `attention` held at each level.
+    """The posterior's other peaks, and its heaviest one with `attention` held at each level.
 
     Less attention changes what the same shocks do: a lasting shift in preferences, say, then moves
     the natural rate several times as much. So the other parameters are fitted to the data again.
@@ -40,10 +40,9 @@ def estimated_worlds(
 def _refitted(model: Model, posterior: Posterior, file: Path, attention: float) -> World:
     noted = about(load_fit(file))
     own = Sampler.parse(noted["sampler"], str(file))
+    # The run's own peak need not exist at this attention, so the data choose one.
     sampler = own.changed(
-        chains=min(own.chains, _CHAINS),
-        draws=min(own.draws, _DRAWS),
-        starts=1 if own.peak == "nearest" else own.starts,  # The first start finds that peak.
+        chains=min(own.chains, _CHAINS), draws=min(own.draws, _DRAWS), peak="heaviest"
     )
     priors = {name: prior for name, prior in posterior.priors.items() if name != "attention"}
     fixed = posterior.fixed | {"attention": attention}

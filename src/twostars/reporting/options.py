@@ -151,7 +151,7 @@ def _reading(first: Row, worlds: list[str], fitted: bool, results: Row) -> str:
     if any(world.startswith(_INATTENTIVE) for world in worlds):
         said.append("With less foresight, people give that weight, and not 1, to what they expect.")
         said.append(
-            "The other parameters are then estimated again."
+            "The other parameters are then estimated again, so the whole economy differs."
             if fitted
             else "The other parameters stay as they are, so the model may no longer fit the data."
         )
