@@ -36,15 +36,22 @@ class StatedLoss(Loss):
     def target(self, values: Values) -> Any:
         return self.model.evaluate(self.target_formula, values)
 
-    def with_target(self, values: Values, target: Any) -> dict[str, Any]:
+    def with_target(self, values: Values, target: float | np.ndarray) -> dict[str, Any]:
         return self._moved(values, self.target_parameter, self.target_formula, target, "the target")
 
-    def shift_r_star(self, values: Values, shift: Any, driver: str) -> tuple[dict[str, Any], str]:
+    def shift_r_star(
+        self, values: Values, shift: float | np.ndarray, driver: str
+    ) -> tuple[dict[str, Any], str]:
         wanted = self.r_star(values) + shift
         return self._moved(values, self.driver(driver), self.r_star_formula, wanted, "r*"), ""
 
     def _moved(
-        self, values: Values, parameter: str, formula: Expression, wanted: Any, meaning: str
+        self,
+        values: Values,
+        parameter: str,
+        formula: Expression,
+        wanted: float | np.ndarray,
+        meaning: str,
     ) -> dict[str, Any]:
         """The values with `parameter` where `formula` equals `wanted`, by Newton's method.
 

@@ -1,11 +1,15 @@
-"""Piecewise-linear simulation under a lower bound: q + M a ≥ 0, a ≥ 0 and a'(q + M a) = 0.
+"""Piecewise-linear simulation under a lower bound.
 
-Each quarter starts from the set of quarters in which the unconstrained rate is under the bound,
-holds the rate at the bound in those, resets the set to the quarters in which the notional rate is
-under the bound, and repeats until the set stands. This is OccBin's iteration, and it is exact.
+Each quarter solves a linear complementarity problem: q + M a ≥ 0, a ≥ 0 and a'(q + M a) = 0, where
+q is the expected path of the unconstrained rate over the bound, and a holds additions to it.
+
+The method is the guess-and-verify iteration of OccBin (Guerrieri and Iacoviello, 2015), and is
+exact. It starts from the set of quarters in which the unconstrained rate is under the bound, holds
+the rate at the bound in those, resets the set to the quarters in which the notional rate is under
+the bound, and repeats until the set no longer changes.
 
 Holding the rate is Gaussian elimination on M, one quarter after another. The eliminated columns do
-not depend on the state, and sets mostly share their first quarters, so columns are remembered.
+not depend on the state, and sets mostly share their first quarters, so columns are cached.
 """
 
 from collections.abc import Callable
@@ -14,6 +18,7 @@ from typing import NamedTuple, TypeVar
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
+from jaxtyping import Bool, Float, Int
 
 from twostars.linear.lookahead import Lookahead
 from twostars.linear.small import product
@@ -28,30 +33,43 @@ _UNKNOWN = 2
 class Outcome(NamedTuple):
     """One quarter. If it failed, `series` is at the steady state, where the path restarts."""
 
-    series: Array
+    series: Float[Array, " series"]
     at_bound: ArrayLike
     failed: ArrayLike
 
 
 class _Memory(NamedTuple):
-    sets: Array  # for each shelf, 1 in the quarters that its columns hold at the bound
-    columns: Array  # zero for the other quarters
+    sets: Int[
+        Array, "shelf horizon"
+    ]  # for each shelf, 1 in the quarters that its columns hold at the bound
+    columns: Float[Array, "shelf*horizon outcome"]  # zero for the other quarters
 
 
 def simulate(
     plan: Lookahead,
-    start: Array,
-    shocks: Array,
-    branches: Array,
+    start: Float[Array, " state"],
+    shocks: Float[Array, "quarter shock"],
+    branches: Bool[Array, " quarter"],
     length: Array | int,
     iterations: Array | int,
     record: Callable[[Record, Array, Outcome], Record],
     empty: Record,
-) -> tuple[Array, Record]:
-    """Fold `record` over the first `length` quarters; return the last states and the record.
+) -> tuple[Float[Array, " state"], Record]:
+    """Simulate under the bound, and keep a running record in place of the path.
 
-    A run of quarters marked in `branches` leaves the path, which then goes on from where it
-    was left.
+    Args:
+        plan: The model's responses, from `look_ahead`.
+        start: The states before the first quarter.
+        shocks: The shocks, in standard deviations.
+        branches: True in each run of quarters that leaves the path. The path then goes on from
+            where it was left.
+        length: How many of the quarters to simulate.
+        iterations: How many guesses of a spell to try before a quarter fails.
+        record: It adds a quarter's outcome to the record, given that quarter's number.
+        empty: The record before the first quarter.
+
+    Returns:
+        The last states, and the record.
     """
     count, head = plan.state_count, plan.head
 
@@ -87,9 +105,18 @@ def simulate(
 
 
 def trace(
-    plan: Lookahead, start: Array, shocks: Array, length: Array | int, iterations: Array | int
-) -> tuple[Array, Array]:
-    """The last states, and a row a quarter: its series, then 1 if at the bound, and 1 if failed."""
+    plan: Lookahead,
+    start: Float[Array, " state"],
+    shocks: Float[Array, "quarter shock"],
+    length: Array | int,
+    iterations: Array | int,
+) -> tuple[Float[Array, " state"], Float[Array, "quarter series+2"]]:
+    """Simulate under the bound as `simulate` does, and keep the whole path.
+
+    Returns:
+        The last states, and a row for each quarter: its series, then 1 if it is at the bound, and 1
+        if it failed.
+    """
 
     def write(rows: Array, t: Array, outcome: Outcome) -> Array:
         cells = jnp.append(outcome.series, jnp.stack([outcome.at_bound, outcome.failed]))
@@ -102,15 +129,15 @@ def trace(
 class _Guess(NamedTuple):
     """A set of quarters to hold at the bound, and what is already done towards holding them."""
 
-    held: Array
-    change: Array  # the first quarter in which it differs from the last guess
-    vector: Array  # the outcome under the last guess
-    end: Array  # one past the last quarter that the last guess held
+    held: Int[Array, " horizon"]
+    change: Int[Array, ""]  # the first quarter in which it differs from the last guess
+    vector: Float[Array, " outcome"]  # the outcome under the last guess
+    end: Int[Array, ""]  # one past the last quarter that the last guess held
 
 
 def _settle(
-    plan: Lookahead, free: Array, memory: _Memory, iterations: Array | int
-) -> tuple[Array, Array, _Memory]:
+    plan: Lookahead, free: Float[Array, " outcome"], memory: _Memory, iterations: Array | int
+) -> tuple[Float[Array, " outcome"], Bool[Array, ""], _Memory]:
     """The outcome vector with the bound imposed, and whether that failed."""
     horizon = plan.horizon
     quarters = jnp.arange(horizon, dtype=jnp.int32)
@@ -174,7 +201,7 @@ def _learn(
 
 
 def _first_difference(marks: Array, others: Array | int) -> Array:
-    """The length of `marks` if there is none."""
+    """The first place where the two differ, or their length if they never do."""
     return jnp.where(marks != others, jnp.arange(len(marks), dtype=jnp.int32), len(marks)).min()
 
 

@@ -17,6 +17,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jaxtyping import Float, Int
 
 from twostars.linear.loops import row_at, scan_range, with_row
 from twostars.linear.recursions import Belief
@@ -40,19 +41,29 @@ class _Step(NamedTuple):
 
     belief: Belief  # about last period's states
     moments: Moments
-    weights: Array  # (block,): zero for those that were skipped
+    weights: Float[Array, " block"]  # zero for those that were skipped
 
 
 _Saved = tuple[Spells, Period, Array, _Step]
 
 
 @jax.custom_vjp
-def log_densities(spells: Spells, start: Belief, periods: Period, first: Array) -> Array:
-    """Each log p(y_t | y_1 ... y_t-1) from period `first` on, and zero before it.
+def log_densities(
+    spells: Spells, start: Belief, periods: Period, first: Int[Array, ""]
+) -> Float[Array, " period"]:
+    """The terms log p(y_t | y_1 ... y_t-1) of the likelihood with the bound.
 
-    `start` is about the states in the period before `first`. At the bound, p is the density of the
-    other series times the probability of being there. Impossible data give terms that are not
-    finite. The gradient covers `spells`, `start`, and the periods' drivers and tilts.
+    At the bound, p is the density of the other series times the probability of being there. The
+    gradient covers `spells`, `start`, and the periods' drivers and tilts.
+
+    Args:
+        spells: The model under each spell that agents may expect.
+        start: The distribution of the states in the period before `first`.
+        periods: The data.
+        first: The first period to filter.
+
+    Returns:
+        A term for each period, which is zero before `first` and not finite for impossible data.
     """
     return _forward(spells, start, periods, first)[0]
 
@@ -161,8 +172,8 @@ log_densities.defvjp(_forward, _backward)
 
 
 def smoothed(
-    spells: Spells, start: Belief, periods: Period, first: Array
-) -> tuple[Array, Array, Array]:
+    spells: Spells, start: Belief, periods: Period, first: Int[Array, ""]
+) -> tuple[Float[Array, " state"], Float[Array, "period shock"], Float[Array, " period"]]:
     """The means, given all the data, of the first states, the shocks and each spell's length.
 
     They are gradients of the log likelihood: that in the prior mean of a standard normal is its

@@ -8,6 +8,7 @@ in standard deviations, that fits the data. A step is halved until the path come
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Bool, Float, Int
 
 from twostars.errors import TwostarsError
 from twostars.linear.lookahead import Lookahead
@@ -23,19 +24,19 @@ class Sample(NamedTuple):
     """The data, and where an outcome vector of the look-ahead holds them."""
 
     periods: Period
-    observed: np.ndarray  # (series,): the place of each
+    observed: Int[np.ndarray, " series"]  # the place of each
     rate: int  # the place of the policy rate
-    errors: np.ndarray  # (series, error): measurement errors, which are the last of the shocks
+    errors: Float[np.ndarray, "series error"]  # these errors are the last of the shocks
 
 
 class Path(NamedTuple):
-    start: np.ndarray  # (state,)
-    shocks: np.ndarray  # (period, shock)
-    outcomes: np.ndarray  # (period, outcome)
-    held: np.ndarray  # (period, horizon): where agents expect the bound to bind
-    # (period, series + 1): the data less the path, where seen. The last column is how far the
+    start: Float[np.ndarray, " state"]
+    shocks: Float[np.ndarray, "period shock"]
+    outcomes: Float[np.ndarray, "period outcome"]
+    held: Bool[np.ndarray, "period horizon"]  # where agents expect the bound to bind
+    # The data less the path, where seen. The last column is how far the
     # notional rate must fall to reach the bound, in the periods that the data spent there.
-    residuals: np.ndarray
+    residuals: Float[np.ndarray, "period series+1"]
 
     @property
     def miss(self) -> float:
@@ -45,15 +46,20 @@ class Path(NamedTuple):
 def fit_path(
     plan: Lookahead,
     sample: Sample,
-    start: np.ndarray,
-    covariance: np.ndarray,
-    shocks: np.ndarray,
+    start: Float[np.ndarray, " state"],
+    covariance: Float[np.ndarray, "state state"],
+    shocks: Float[np.ndarray, "period shock"],
     iterations: int,
 ) -> Path:
-    """The nearest that the method comes to the data, from the guesses `start` and `shocks`.
+    """Find first states and shocks whose path comes as near to the data as the method can.
 
-    `covariance` is the first states' before any data, and `iterations` limits each period's search
-    for its spell. All arrays are NumPy's.
+    Args:
+        plan: The model's responses, as NumPy arrays.
+        sample: The data.
+        start: A guess of the first states.
+        covariance: Their covariance before any data, which sets the units of a step in them.
+        shocks: A guess of the shocks.
+        iterations: How many guesses of a period's spell to try.
     """
     variances, axes = np.linalg.eigh(covariance)
     root = axes * np.sqrt(variances.clip(0))
@@ -124,8 +130,10 @@ def _simulate(
     return Path(start, shocks, outcomes, outcomes[:, plan.head :] < 0, residuals)
 
 
-def _slopes(plan: Lookahead, sample: Sample, path: Path, root: np.ndarray) -> np.ndarray:
-    """(period, series + 1, unknown): how what the residuals measure moves with each unknown."""
+def _slopes(
+    plan: Lookahead, sample: Sample, path: Path, root: np.ndarray
+) -> Float[np.ndarray, "period series+1 unknown"]:
+    """How what the residuals measure moves with each unknown."""
     states, (length, width), count = plan.state_count, path.shocks.shape, len(plan.free.on_shocks)
     places = np.append(
         np.where(sample.observed == sample.rate, plan.head, sample.observed), plan.head

@@ -12,6 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jaxtyping import Float
 
 from twostars.linear.equations import Readout, System, rows
 from twostars.linear.small import product
@@ -22,11 +23,11 @@ _KNOTS = 16
 
 
 class Affine(NamedTuple):
-    """steady + s_ on_states + ε on_shocks."""
+    """An affine function of the states and the shocks: steady + s_ on_states + ε on_shocks."""
 
-    steady: Array
-    on_states: Array
-    on_shocks: Array
+    steady: Float[Array, " outcome"]
+    on_states: Float[Array, "state outcome"]
+    on_shocks: Float[Array, "shock outcome"]
 
     def at(self, states: Array, shocks: Array) -> Array:
         return self.steady + product(states, self.on_states) + product(shocks, self.on_shocks)
@@ -50,9 +51,9 @@ class Lookahead:
     """
 
     free: Affine
-    on_additions: Array
+    on_additions: Float[Array, "horizon outcome"]
     screen: Affine
-    slack: Array
+    slack: Float[Array, " state"]
     series: tuple[str, ...] = field(metadata={"static": True})
 
     @property
@@ -85,10 +86,20 @@ def look_ahead(
     channels: Channels,
     unconventional: Array | float,
 ) -> Lookahead:
-    """`equation` sets `rate` to the notional rate; `room` is its steady state less the bound.
+    """Work out how a quarter's outcome responds to the states, the shocks and expected additions.
 
-    In place of the current rate, the equations in `channels` see the rate less `unconventional`
-    times the addition: other tools deliver that share of the cut that the bound prevents.
+    The additions are anticipated shocks to the policy rule, as in Laséen and Svensson (2011).
+
+    Args:
+        system: The linear model.
+        solution: Its solution away from the bound.
+        series: The series that an outcome holds.
+        equation: The equation that sets the rate to the notional rate.
+        rate: That rate's variable.
+        room: Its steady state less the bound.
+        horizon: How many quarters agents look ahead.
+        channels: The equations that see the rate less `unconventional` times the addition.
+        unconventional: The share of the cut that the bound prevents which other tools deliver.
     """
     row, place = system.equations.index(equation), system.variables.index(rate)
     count, shown = len(system.states), len(series.names)

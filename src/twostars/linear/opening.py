@@ -12,6 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jaxtyping import Bool, Float, Int
 
 from twostars.linear.loops import empty_table, row_at, with_row
 from twostars.linear.recursions import COLLINEAR, Belief, Dynamics
@@ -22,17 +23,17 @@ from twostars.linear.starts import NEGLIGIBLE, FirstPeriod
 class Opening(NamedTuple):
     """Where the ordinary filter takes over."""
 
-    periods: Array  # how many have been filtered
+    periods: Int[Array, ""]  # how many have been filtered
     belief: Belief  # after the last of them
-    terms: Array  # (period,): the log likelihood's, and zero in later periods
+    terms: Float[Array, " period"]  # the log likelihood's, and zero in later periods
 
 
 class _Joint(NamedTuple):
     """A distribution of one period's series and states, as in `FirstPeriod` but with a mean."""
 
-    mean: Array
-    covariance: Array
-    diffuse: Array
+    mean: Float[Array, " series+state"]
+    covariance: Float[Array, "series+state series+state"]
+    diffuse: Float[Array, "series+state direction"]
 
 
 class _Inputs(NamedTuple):
@@ -40,17 +41,25 @@ class _Inputs(NamedTuple):
 
     dynamics: Dynamics
     first: _Joint
-    deviations: Array  # (period, series): the data less their constants
+    deviations: Float[Array, "period series"]  # the data less their constants
 
 
 def filter_opening(
     dynamics: Dynamics,
     first: FirstPeriod,
-    deviations: Array,
-    seen: Array,
+    deviations: Float[Array, "period series"],
+    seen: Bool[Array, "period series"],
     presample: int,
 ) -> Opening:
-    """Filter at least one period, and go on until the presample and the diffuse phase are over."""
+    """Filter at least one period, and go on until the presample and the diffuse phase are over.
+
+    Args:
+        dynamics: The law of motion of the series and the states.
+        first: Their distribution in the first period, which may be diffuse.
+        deviations: The data less their constants.
+        seen: False where a cell is missing.
+        presample: How many of the first periods only train the filter.
+    """
     belief = _Joint(jnp.zeros(len(first.covariance)), first.covariance, first.diffuse)
     inputs = _Inputs(dynamics, belief, deviations)
     periods, last, terms = _filter(inputs, seen, first.unit_roots, max(presample, 1))

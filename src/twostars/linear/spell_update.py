@@ -7,6 +7,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jaxtyping import Bool, Float, Int
 
 from twostars.linear import spells
 from twostars.linear.conditioning import impose, observe
@@ -28,11 +29,13 @@ _UP_TO = np.triu(np.ones((LENGTHS, LENGTHS)))  # [j, i] is 1 where j ≤ i
 class Period(NamedTuple):
     """One period's data, or a row for each period."""
 
-    values: Array  # (series,): zero where not seen
-    seen: Array  # (series,): false where missing, and for the rate at the bound
-    side: Array  # 1 if the rate was above the bound, -1 if it was at it, and 0 if that is unknown
-    drivers: Array  # 1, the steady-state rate less the bound, and the mean of each shock
-    tilt: Array  # each spell's weight is multiplied by exp(tilt length)
+    values: Float[Array, "*period series"]  # zero where not seen
+    seen: Bool[Array, "*period series"]  # false where missing, and for the rate at the bound
+    # 1 if the rate was above the bound, -1 if it was at it, and 0 if that is unknown.
+    side: Int[Array, "*period"]
+    # The number 1, the steady-state rate less the bound, and the mean of each shock.
+    drivers: Float[Array, "*period driver"]
+    tilt: Float[Array, "*period"]  # each spell's weight is multiplied by exp(tilt length)
 
 
 class Moments(NamedTuple):
@@ -41,13 +44,13 @@ class Moments(NamedTuple):
     It is `matrix` exp(`scale`). Moments of disjoint regions add up.
     """
 
-    matrix: Array
-    scale: Array  # carries no gradient
+    matrix: Float[Array, "state+1 state+1"]
+    scale: Float[Array, ""]  # carries no gradient
 
 
 def without_spell(
     free: Forms, blur: Array, belief: Belief, period: Period
-) -> tuple[Moments, Array]:
+) -> tuple[Moments, Float[Array, " start"]]:
     """The moments where no spell is expected, and for each start date a weight from 0 to 1.
 
     The weight is 0 where the plain Kalman update shows that no spell could start at that date.

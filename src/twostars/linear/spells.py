@@ -17,6 +17,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jaxtyping import Float
 
 from twostars.linear.lookahead import Lookahead
 from twostars.linear.truncated import smoothstep
@@ -40,9 +41,11 @@ _BLUR = 0.01
 class Forms(NamedTuple):
     """Values that are affine in last period's states and this period's shocks."""
 
-    on_drivers: Array  # (driver, value): on 1, the room above the bound, and each shock's mean
-    on_states: Array  # (state, value)
-    noise: Array  # (value, value): their covariance, given last period's states
+    on_drivers: Float[
+        Array, "driver value"
+    ]  # on 1, the room above the bound, and each shock's mean
+    on_states: Float[Array, "state value"]
+    noise: Float[Array, "value value"]  # their covariance, given last period's states
 
 
 class Block(NamedTuple):
@@ -53,8 +56,8 @@ class Block(NamedTuple):
     """
 
     forms: Forms  # the outcomes before the block's first elimination, and then each u
-    columns: Array  # (outcome, length): each c
-    reachable: Array  # (length,): 1, or falling to 0 where holding the rate longer has no solution
+    columns: Float[Array, "outcome length"]  # each c
+    reachable: Float[Array, " length"]  # it falls from 1 to 0 where a spell has no solution
 
 
 class Spells(NamedTuple):
@@ -63,10 +66,12 @@ class Spells(NamedTuple):
     blur: Array  # a variance
 
 
-def tabulate(plan: Lookahead, errors: Array) -> Spells:
-    """The tables for a look-ahead over HORIZON periods that records the observed series.
+def tabulate(plan: Lookahead, errors: Float[Array, "series error"]) -> Spells:
+    """Tabulate the model under every spell that the filter allows for.
 
-    `errors` is (series, error): the loadings of measurement errors, which become further shocks.
+    Args:
+        plan: A look-ahead over HORIZON periods that records the observed series.
+        errors: The loadings of the measurement errors, which become further shocks.
     """
     count, observed, head = plan.state_count, plan.series_count, plan.head
     width = head + HORIZON

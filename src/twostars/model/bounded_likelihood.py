@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
+from jaxtyping import Float
 
 from twostars.errors import TwostarsError
 from twostars.linear import bound_filter, bound_history, spells, starts
@@ -33,7 +34,7 @@ class _Problem(NamedTuple):
     tables: spells.Spells
     opening: Opening
     periods: Period
-    errors: Array  # (observed series, measurement error)
+    errors: Float[Array, "observed error"]
     status: Array
 
     @property
@@ -41,8 +42,8 @@ class _Problem(NamedTuple):
         return self.tables, self.opening.belief, self.periods, self.opening.periods
 
     @property
-    def room(self) -> Array:
-        """(period,): the steady-state rate less the floor."""
+    def room(self) -> Float[Array, " period"]:
+        """The steady-state rate less the floor."""
         return self.periods.drivers[:, 1]
 
 
@@ -50,15 +51,15 @@ class History(NamedTuple):
     """A path of the piecewise-linear model through the data. Its rows start at `first_period`."""
 
     first_period: int  # 0, unless a wide or diffuse start uses up the first periods
-    start: np.ndarray  # (state,), in the period before
-    end: np.ndarray  # (state,), in the last period
-    shocks: np.ndarray  # (period, shock), in standard deviations
-    errors: np.ndarray  # (period, observed series): the measurement errors, in the series' units
-    series: np.ndarray  # (period, series): all of the model's, in levels
-    notional: np.ndarray  # (period,): the notional rate, in the units of the bound's series
-    wait: np.ndarray  # (period,): periods until the spell that agents expect starts; 0 if none
-    spell: np.ndarray  # (period,): how many periods at the bound they expect, on this path
-    mean_spell: np.ndarray  # (period,): the mean of that over all paths, given all the data
+    start: Float[np.ndarray, " state"]  # in the period before
+    end: Float[np.ndarray, " state"]  # in the last period
+    shocks: Float[np.ndarray, "period shock"]  # in standard deviations
+    errors: Float[np.ndarray, "period observed"]  # of measurement, in the series' units
+    series: Float[np.ndarray, "period series"]  # all of the model's, in levels
+    notional: Float[np.ndarray, " period"]  # in the units of the bound's series
+    wait: Float[np.ndarray, " period"]  # periods until the expected spell starts; 0 if none
+    spell: Float[np.ndarray, " period"]  # the periods at the bound expected on this path
+    mean_spell: Float[np.ndarray, " period"]  # its mean over all paths, given all the data
     miss: float  # the path's largest distance from a cell of the data, in that series' units
 
 
@@ -71,9 +72,11 @@ def evaluate(
     bound. There its gradient may hold NaN, so mask it.
 
     Args:
-        data: (period, observed series), with NaN where missing. A period is at the bound when its
-            rate is at or under the floor.
-        elb: the bound in percent a year, for each period or one for all. Agents expect the
+        model: A model with a lower bound on an observed rate.
+        values: Every parameter, by name.
+        data: A row for each period and a column for each observed series. NaN is missing. A period
+            is at the bound when its rate is at or under the floor.
+        elb: The bound in percent a year, for each period or one for all. Agents expect the
             current bound to last.
     """
     problem = _set_up(model, values, data, elb)

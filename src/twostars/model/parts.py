@@ -7,6 +7,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from twostars.errors import TwostarsError
 from twostars.linear.equations import Readout, System
 from twostars.linear.lookahead import Channels
@@ -65,10 +67,12 @@ class Loss(ABC):
     def target(self, values: Values) -> Any: ...
 
     @abstractmethod
-    def with_target(self, values: Values, target: Any) -> dict[str, Any]: ...
+    def with_target(self, values: Values, target: float | np.ndarray) -> dict[str, Any]: ...
 
     @abstractmethod
-    def shift_r_star(self, values: Values, shift: Any, driver: str) -> tuple[dict[str, Any], str]:
+    def shift_r_star(
+        self, values: Values, shift: float | np.ndarray, driver: str
+    ) -> tuple[dict[str, Any], str]:
         """The values with r* moved through `driver`, and a note if it could not take it all."""
 
     def r_star_at(self, values: Values, driver: str, level: float) -> float:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cache
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -21,6 +21,7 @@ from twostars.policy.grid import Simulator
 from twostars.policy.levers import check_lever, refuse_targets_parameter
 from twostars.policy.options import World, attention_world
 from twostars.policy.settings import MAX_QUARTERS
+from twostars.runtime.records import Record
 from twostars.runtime.schema import Settings, checking, folder_name, one_of
 
 _Percent = Annotated[float, Field(ge=-100, le=100)]
@@ -34,12 +35,12 @@ class Changes(Settings):
     set: dict[str, float] = Field({})
     scale: dict[str, float] = Field({})
     known: tuple[str, ...] = ()  # held at their posterior means in every draw
-    rule: dict[str, Any] = Field({})
-    welfare: dict[str, Any] = Field({})
-    target: dict[str, Any] = Field({})
-    bayesian: dict[str, Any] = Field({})
-    curve: dict[str, Any] = Field({})
-    spread: dict[str, Any] = Field({})
+    rule: Record = Field({})
+    welfare: Record = Field({})
+    target: Record = Field({})
+    bayesian: Record = Field({})
+    curve: Record = Field({})
+    spread: Record = Field({})
 
     def optional_keys(self) -> list[str]:
         """Those given that only some kinds use. A table's key is written `table.key`."""
@@ -66,7 +67,7 @@ class Exercise(Choices, Changes):
 
     @model_validator(mode="before")
     @classmethod
-    def _add_the_kinds_defaults(cls, given: Any) -> Any:
+    def _add_the_kinds_defaults(cls, given: object) -> object:
         if not isinstance(given, dict):
             return given
         return {**OWN_DEFAULTS.get(str(given.get("kind")), {}), **given}
@@ -172,7 +173,7 @@ def _experiment(
     model = exercise.model_for(variant, source.model)
     posterior = source.posterior if exercise.needs_draws or exercise.kind == "tail" else None
 
-    def changed(values: Values) -> dict[str, Any]:
+    def changed(values: Values) -> Record:
         draws = np.shape(next(iter(values.values())))
         for changes in (exercise, variant):
             values = {**values, **{n: np.mean(values[n]) for n in changes.known}, **changes.set}

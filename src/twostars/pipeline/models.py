@@ -1,9 +1,7 @@
 """From a name, a file or a fit to the model that it stands for."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from pydantic import ConfigDict, Field
 
@@ -18,6 +16,7 @@ from twostars.model.parameter import SHARED_PARAMETERS
 from twostars.papers.andrade.data import AndradeData
 from twostars.papers.andrade.model import Andrade
 from twostars.runtime.files import shipped_models
+from twostars.runtime.records import Record
 from twostars.runtime.schema import Settings
 
 BUILT_IN = Andrade.name
@@ -83,7 +82,7 @@ def posterior_of(fit: Fit) -> Posterior:
     )
 
 
-def restore(record: Mapping[str, Any]) -> Model:
+def restore(record: Record) -> Model:
     """The inverse of `Model.record`."""
     if record == Andrade().record():
         return Andrade()

@@ -1,14 +1,15 @@
 """How far the chains' own noise moves π*, which is taken at a mean of their draws.
 
 The draws are cut into batches (the method of batch means: Geyer 1992). Each batch's mean tilts the
-loss against the target, and so moves its minimum. The spread of those moves, over the root of the
-number of batches, is the error. The tilt is measured on a short simulation that all the batches
-share, so that its own noise nearly cancels.
+loss against the target, and so moves its minimum. The error is the standard deviation of those
+moves, over the root of the number of batches. The tilt is measured on a short simulation that all
+the batches share, so that its own noise nearly cancels.
 """
 
 from dataclasses import replace
 
 import numpy as np
+from jaxtyping import Float
 
 from twostars.model.parts import Values
 from twostars.policy.grid import Case, Grid, Need, Search
@@ -33,16 +34,20 @@ class _RowGrid(Grid):
 
 
 def chain_moves(
-    case: Case, batches: Values, cap: float, window: np.ndarray, losses: np.ndarray
-) -> Search[np.ndarray]:
-    """(resample,) moves of π* that other chains might give, to add to its bootstrap.
+    case: Case,
+    batches: Values,
+    cap: float,
+    window: Float[np.ndarray, " target"],
+    losses: Float[np.ndarray, " target"],
+) -> Search[Float[np.ndarray, " resample"]]:
+    """Moves of π* that other chains might give, to add to its bootstrap.
 
     Args:
         case: The search at the mean of all the draws.
         batches: A column for each parameter, with a row for each batch's mean.
         cap: A finite cap on the loss.
-        window: (target,) five targets around the minimum under that cap.
-        losses: (target,) the mean loss at each.
+        window: Five targets around the minimum under that cap.
+        losses: The mean loss at each.
     """
     units = int(np.clip(_SHARE * case.units * case.quarters / _QUARTERS, *_REPLICATIONS))
     short = replace(

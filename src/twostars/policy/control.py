@@ -1,17 +1,24 @@
 """A control variate: take out of each replication the noise that a known quantity explains."""
 
 import numpy as np
+from jaxtyping import Float
 
 # With fewer replications, the error in the slope adds about as much noise as it takes away.
 _FEWEST = 8
 _ROUNDING = 1e-12  # a control that varies less than this explains nothing
 
 
-def controlled(values: np.ndarray, control: np.ndarray) -> np.ndarray:
-    """`values` less a multiple of `control`, whose mean is zero. Replications are the first axis.
+def controlled(
+    values: Float[np.ndarray, "replication ..."], control: Float[np.ndarray, "replication ..."]
+) -> Float[np.ndarray, "replication ..."]:
+    """Reduce the noise of estimates by a control variate, with a leave-one-out slope.
 
-    Each replication's multiple is the regression slope over all the others. It is therefore
-    independent of that replication's control, and the mean stays unbiased.
+    Each replication's slope is fitted to all the others. It is therefore independent of that
+    replication's control, and the mean stays unbiased.
+
+    Args:
+        values: The estimates.
+        control: A quantity that is correlated with them, and whose expectation is zero.
     """
     count = len(values)
     if count < _FEWEST:

@@ -17,7 +17,7 @@ _RESAMPLES = 200
 
 
 def by_draw(economy: Economy, effort: Effort, **options: Any) -> Search[pd.DataFrame]:
-    """A row for each draw. Each has its own shocks, so that their noise averages out."""
+    """Find π* for each draw. Each has its own shocks, so that their noise averages out."""
     searches = [
         economy.draw(index).optimum(effort, first_stream=index * effort.replications, **options)
         for index in range(economy.draw_count)
@@ -28,7 +28,7 @@ def by_draw(economy: Economy, effort: Effort, **options: Any) -> Search[pd.DataF
 
 
 def summarise_draws(values: pd.Series, seed: int) -> dict[str, float]:
-    """Over the draws that have a π*; `missing` is the share that has none."""
+    """Summarise π* over the draws that have one. `missing` is the share that has none."""
     known = values.dropna().to_numpy()
     summary = {"missing": 1 - len(known) / len(values)}
     if len(known) < 2:

@@ -53,7 +53,7 @@ class Economy:
     def draw_count(self) -> int:
         return max(np.size(column) for column in self.values.values())
 
-    def shifted(self, shift: Any, driver: str) -> Self:
+    def shifted(self, shift: float | np.ndarray, driver: str) -> Self:
         """With r* higher by `shift` points a year: one number, or one for each draw."""
         values, note = self.loss.shift_r_star(self.values, shift, driver)
         batches = self.batches and self.loss.shift_r_star(self.batches, shift, driver)[0]
@@ -90,6 +90,6 @@ class Economy:
         found = yield from search(self.case(effort, **options), self.batches)
         return replace(found, note=f"{found.note} {self.note}".strip())
 
-    def _select(self, rows: Any) -> Self:
+    def _select(self, rows: int | np.ndarray) -> Self:
         values = {name: v[rows] if np.ndim(v) else v for name, v in self.values.items()}
         return replace(self, values=values)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from jaxtyping import Float
 
 from twostars.linear.solve import Status
 from twostars.policy.grid import Case
@@ -24,7 +25,7 @@ class Edge:
 class Feasible:
     low: Edge
     high: Edge
-    solvable: np.ndarray  # the lowest and highest solvable target of each row; NaN if none
+    solvable: Float[np.ndarray, "row 2"]  # the ends of each row's solvable targets, or NaN
     obstacle: str = ""  # why no target is feasible, if none is
 
 

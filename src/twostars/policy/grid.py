@@ -36,7 +36,7 @@ _TRIAL_QUARTERS = 40_000
 
 def check_units(units: int) -> None:
     require_memory(
-        units * 12_000,  # tallies at some tens of targets, and the bootstrap's counts
+        units * 12_000,  # averages at some tens of targets, and the bootstrap's counts
         f"{units:,} replications or draws, over all points,",
         "Use fewer, with more quarters in each: memory does not grow with quarters.",
     )

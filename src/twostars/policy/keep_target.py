@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +10,7 @@ from twostars.policy.economy import Economy
 from twostars.policy.grid import Search, together
 from twostars.policy.levers import TARGET, is_whole
 from twostars.policy.trials import AnyEffort, Trial, best_target, mean_and_error, trial
+from twostars.runtime.records import Record
 
 # Shares of a tool's range. A little of a make-up rule goes far, so the first rungs are close.
 _LADDER = np.array([0, 1 / 256, 1 / 64, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4, 1])
@@ -57,7 +57,7 @@ class _Tool:
     def suffices(self, amount: float) -> bool:
         return self.excess(amount)[0] <= 0
 
-    def row(self, shown: float, amount: float, error: float, note: str) -> dict[str, Any]:
+    def row(self, shown: float, amount: float, error: float, note: str) -> Record:
         """`shown` is the amount whose trial fills the other columns."""
         excess, excess_se = self.excess(shown)
         return (
@@ -86,7 +86,7 @@ def what_it_takes(
     return table.assign(note=[f"{note} {best.note}".strip() for note in table["note"]])
 
 
-def _least_amount(tool: _Tool, start: float, most: float) -> Search[dict[str, Any]]:
+def _least_amount(tool: _Tool, start: float, most: float) -> Search[Record]:
     """Climb the ladder to the first amount that suffices, since more need not be better."""
     for share in _LADDER:
         if tool.suffices((yield from tool.attempt(start + share * (most - start)))):
@@ -118,7 +118,7 @@ def _least_amount(tool: _Tool, start: float, most: float) -> Search[dict[str, An
     return (yield from _crossing(tool, start, amounts[first - 1], amounts[first]))
 
 
-def _crossing(tool: _Tool, start: float, short: float, enough: float) -> Search[dict[str, Any]]:
+def _crossing(tool: _Tool, start: float, short: float, enough: float) -> Search[Record]:
     """Bisect between an amount that falls short and one that is enough, and then interpolate."""
     slopes = []
     for _ in range(_MOST_HALVINGS):

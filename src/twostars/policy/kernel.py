@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Float, Int
 
 from twostars.linear import bound
 from twostars.linear.lookahead import Lookahead
@@ -27,14 +28,24 @@ _SOLVES = 256
 
 
 class Averages(NamedTuple):
-    """Means per quarter. Leading axes are (replication, target); `loss` and `capped` add (cap,)."""
+    """Means per quarter, for each replication at each target.
 
-    loss: Any  # a failed quarter is charged the cap; with no cap, it makes this infinite
-    capped: Any
-    at_bound: Any
-    failed: Any
-    inflation: Any  # annual percent; the target in a failed quarter
-    surplus: Any  # the quarters' mean weight less 1, which is zero in expectation
+    Attributes:
+        loss: The loss under each cap. A failed quarter is charged the cap, so with no cap it makes
+            the loss infinite.
+        capped: The share of quarters whose loss is over each cap.
+        at_bound: The share of quarters at the bound.
+        failed: The share of quarters with no solution.
+        inflation: In percent a year. A failed quarter counts as on target.
+        surplus: The quarters' mean importance weight less 1, which is zero in expectation.
+    """
+
+    loss: Float[np.ndarray, "replication target cap"]
+    capped: Float[np.ndarray, "replication target cap"]
+    at_bound: Float[np.ndarray, "replication target"]
+    failed: Float[np.ndarray, "replication target"]
+    inflation: Float[np.ndarray, "replication target"]
+    surplus: Float[np.ndarray, "replication target"]
 
 
 @dataclass(frozen=True)
@@ -46,12 +57,12 @@ class Batch:
     caps: tuple[float, ...]
     seed: int
     quarters: int
-    indices: np.ndarray
-    points: np.ndarray  # (replication, target, parameter)
+    indices: Int[np.ndarray, " replication"]
+    points: Float[np.ndarray, "replication target parameter"]
     guide: np.ndarray | None  # the parameters that set the shocks' tilt; None for plain sampling
 
     def key(self) -> str:
-        """Equal for batches that must give equal results."""
+        """A hash that is equal for batches that must give equal results."""
         digest = hashlib.sha256(repr((self.model.hash, self.welfare, self.caps)).encode())
         digest.update(repr((self.seed, self.quarters, self.points.shape)).encode())
         for array in (self.indices, self.points, self.guide):
@@ -59,7 +70,7 @@ class Batch:
         return digest.hexdigest()
 
 
-def statuses(model: Model, rows: np.ndarray) -> np.ndarray:
+def statuses(model: Model, rows: Float[np.ndarray, "*row parameter"]) -> Int[np.ndarray, "*row"]:
     """The solver's status for each row of parameters."""
     flat = rows.reshape(-1, rows.shape[-1])
     parts = [flat[start : start + _SOLVES] for start in range(0, len(flat), _SOLVES)]
@@ -72,7 +83,7 @@ def statuses(model: Model, rows: np.ndarray) -> np.ndarray:
 
 
 def run_batch(batch: Batch) -> Averages:
-    """NaN where a point has no unique stable solution."""
+    """Simulate a batch. Its averages are NaN at a point with no unique stable solution."""
     model, welfare = batch.model, batch.welfare
     buffers = streams.empty_chunk(len(model.shocks))
     caps = _pad(np.array(batch.caps), MAX_CAPS)
@@ -112,11 +123,17 @@ def run_batch(batch: Batch) -> Averages:
 
 
 class _ChunkResult(NamedTuple):
-    """Of one grid point over one chunk."""
+    """What simulating one chunk of shocks gives, at one point of the grid or at each of several.
 
-    states: Any  # at its end, padded to the number of variables
-    sums: Any  # rows: the loss by cap, the quarters over each cap, and the other terms
-    responses: Any  # of the rate to each shock
+    Attributes:
+        states: The states at its end, padded to the number of variables.
+        sums: Three rows: the loss under each cap, the quarters over each cap, and the other terms.
+        responses: The response of the expected policy rate to each shock.
+    """
+
+    states: Float[np.ndarray, "*point variable"]
+    sums: Float[np.ndarray, "*point 3 cap"]
+    responses: Float[np.ndarray, "*point horizon shock"]
 
 
 def _as_averages(
@@ -159,17 +176,24 @@ def _advance(
         lookahead, status = plan(model, row, elb, horizon=horizon, shown=(inflation,))
         solved, start = status == Status.SOLVED, states[: lookahead.state_count]
         end, sums = _sum(lookahead, start, chunk, solved * length, iterations, caps)
-        return _ChunkResult(
-            jnp.pad(end, (0, len(states) - len(end))),
-            jnp.where(solved, sums, jnp.nan),
-            jnp.where(solved, lookahead.free.on_shocks[:, lookahead.head :].T, 0.0),
+        return _ChunkResult._make(
+            (
+                jnp.pad(end, (0, len(states) - len(end))),
+                jnp.where(solved, sums, jnp.nan),
+                jnp.where(solved, lookahead.free.on_shocks[:, lookahead.head :].T, 0.0),
+            )
         )
 
     return map_first(partial(one, settings), points, count)
 
 
 def _sum(
-    lookahead: Lookahead, start: Array, chunk: Any, length: Array, iterations: Array, caps: Array
+    lookahead: Lookahead,
+    start: Array,
+    chunk: Any,
+    length: Array,
+    iterations: Array,
+    caps: Array,
 ) -> tuple[Array, Array]:
     target = lookahead.free.steady[lookahead.state_count]
 

@@ -3,6 +3,7 @@
 from functools import lru_cache
 
 import numpy as np
+from jaxtyping import Float
 
 from twostars.runtime.seeds import stream
 
@@ -10,7 +11,9 @@ RESAMPLES = 400
 _FINE = 601
 
 
-def smoother(window: np.ndarray, at: np.ndarray | float, degree: int = 3) -> np.ndarray:
+def smoother(
+    window: Float[np.ndarray, " target"], at: np.ndarray | float, degree: int = 3
+) -> Float[np.ndarray, "*point target"]:
     """Weights that take values on `window` to their least-squares polynomial's values `at`."""
 
     def powers(targets: np.ndarray | float) -> np.ndarray:
@@ -20,8 +23,19 @@ def smoother(window: np.ndarray, at: np.ndarray | float, degree: int = 3) -> np.
     return powers(at) @ np.linalg.pinv(powers(window))
 
 
-def minimum(window: np.ndarray, losses: np.ndarray, degree: int = 3) -> np.ndarray:
-    """Where each row's polynomial is lowest, between the neighbours of its lowest loss."""
+def minimum(
+    window: Float[np.ndarray, " target"], losses: Float[np.ndarray, "*row target"], degree: int = 3
+) -> Float[np.ndarray, "*row"]:
+    """Locate the minimum of a noisy loss, by fitting a polynomial to it by least squares.
+
+    Args:
+        window: The targets at which the loss is known, in rising order.
+        losses: The loss at each.
+        degree: The polynomial's degree.
+
+    Returns:
+        Where each row's polynomial is lowest, between the neighbours of that row's lowest loss.
+    """
     fine = np.linspace(window[0], window[-1], _FINE)
     lowest = losses.argmin(axis=-1)
     left, right = window[np.maximum(lowest - 1, 0)], window[np.minimum(lowest + 1, len(window) - 1)]
@@ -30,13 +44,13 @@ def minimum(window: np.ndarray, losses: np.ndarray, degree: int = 3) -> np.ndarr
     return fine[np.where(near, fitted, np.inf).argmin(axis=-1)]
 
 
-def standard_error(resampled: np.ndarray) -> float:
+def standard_error(resampled: Float[np.ndarray, " resample"]) -> float:
     usable = resampled[~np.isnan(resampled)]
     return float(usable.std(ddof=1)) if len(usable) > 1 else np.nan
 
 
 @lru_cache(maxsize=4)
-def resample_counts(seed: int, units: int) -> np.ndarray:
+def resample_counts(seed: int, units: int) -> Float[np.ndarray, "resample unit"]:
     """How often each resample holds each unit.
 
     Cases with the same seed and size resample alike, so their differences can be resampled too.

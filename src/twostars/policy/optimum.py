@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +10,7 @@ from twostars.policy.grid import Case
 from twostars.policy.minimum import RESAMPLES, standard_error
 from twostars.policy.settings import COMPARISON_CAPS
 from twostars.runtime.display import html_table
+from twostars.runtime.records import Record
 
 
 @dataclass(frozen=True)
@@ -94,9 +94,9 @@ def cap_name(cap: float) -> str:
     return "uncapped" if math.isinf(cap) else f"cap_{cap:g}"
 
 
-def as_row(optimum: Optimum) -> dict[str, Any]:
+def as_row(optimum: Optimum) -> Record:
     """One row of a table: the answer, the answers at a cap of 25 and with none, and the rest."""
-    row: dict[str, Any] = {"r_star": optimum.r_star, "value": optimum.value, "se": optimum.se}
+    row: Record = {"r_star": optimum.r_star, "value": optimum.value, "se": optimum.se}
     row["cap"] = optimum.cap
     for cap in COMPARISON_CAPS:
         if other := optimum.by_cap.get(cap):

@@ -1,9 +1,9 @@
 """One path under the lower bound, quarter by quarter."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
+from jax import Array
+from jaxtyping import Float
 
 from twostars.errors import TwostarsError
 from twostars.linear import bound
@@ -20,14 +20,22 @@ _CHUNK = 4096
 def simulate_path(
     model: Model,
     values: Values,
-    shocks: np.ndarray,
+    shocks: Float[np.ndarray, "quarter shock"],
     settings: BoundSettings,
-    start: np.ndarray | None = None,
+    start: Float[np.ndarray, " state"] | None = None,
 ) -> pd.DataFrame:
-    """The model's series, `at_bound`, `failed` and any uncapped `loss`, a row for each quarter.
+    """Simulate one path under the lower bound.
 
-    The path starts from the states `start`, or the steady state. A failed quarter has no values,
-    and the path restarts from the steady state.
+    Args:
+        model: A model with a bound.
+        values: Every parameter, by name.
+        shocks: The shocks, in standard deviations.
+        settings: The bound, and the limits of the search for each quarter's spell.
+        start: The states before the first quarter. By default they are at the steady state.
+
+    Returns:
+        A row for each quarter, with the model's series, `at_bound`, `failed` and any uncapped
+        `loss`. A failed quarter has no values, and the path restarts from the steady state.
     """
     require_memory(400 * len(shocks), f"A path of {len(shocks):,} quarters", "Give fewer shocks.")
     rate, loss = model.require_bound(), model.loss
@@ -46,7 +54,9 @@ def simulate_path(
             f"{steady} is at or under the bound ({settings.elb:g}%). Raise the target or lower "
             "the bound."
         )
-    states: Any = np.zeros(lookahead.state_count) if start is None else np.asarray(start, float)
+    states: np.ndarray | Array = (
+        np.zeros(lookahead.state_count) if start is None else np.asarray(start, float)
+    )
     parts = [np.empty((0, lookahead.series_count + 2))]
     for begin in range(0, len(shocks), _CHUNK):
         part = shocks[begin : begin + _CHUNK]

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Bool, Float
 
 from twostars.policy.grid import Search, together
 
@@ -25,7 +26,7 @@ _STEP_SHARES = np.array([1.0, 0.9, 0.5])  # Shorter steps stand by in case the f
 
 
 class Least(NamedTuple):
-    point: np.ndarray
+    point: Float[np.ndarray, " coordinate"]
     scores: np.ndarray  # A constraint is over 0 only if no point that was tried meets them all.
     blocked: bool  # whether points right beside it have no value
     settled: bool  # whether the region shrank to its last size
@@ -33,9 +34,21 @@ class Least(NamedTuple):
 
 
 def minimise(
-    score: Score, low: np.ndarray, high: np.ndarray, whole: np.ndarray, start: np.ndarray
+    score: Score,
+    low: Float[np.ndarray, " coordinate"],
+    high: Float[np.ndarray, " coordinate"],
+    whole: Bool[np.ndarray, " coordinate"],
+    start: Float[np.ndarray, " coordinate"],
 ) -> Search[Least]:
-    """`whole` marks the coordinates that take whole numbers only. Each `low` is under `high`."""
+    """Minimise a simulated objective in a box, under simulated constraints.
+
+    Args:
+        score: The objective and the constraints at a point.
+        low: The lower end of each coordinate.
+        high: The upper end of each, which must be above the lower.
+        whole: Which coordinates take whole numbers only.
+        start: A point to try first.
+    """
     from scipy.stats import qmc
 
     size, span = len(low), high - low

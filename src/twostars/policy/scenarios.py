@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,6 +14,7 @@ from twostars.policy.experiments import Tables
 from twostars.policy.grid import Search, together
 from twostars.policy.optimum import Optimum, as_row, difference
 from twostars.policy.settings import DrawEffort, Effort
+from twostars.runtime.records import Record
 from twostars.runtime.seeds import stream
 
 _NODE_SPACING = 0.25  # of r*, for a dated series
@@ -96,7 +96,7 @@ def evaluate(
     return tables
 
 
-def _columns(name: str, optimum: Optimum, baseline: Optimum) -> dict[str, Any]:
+def _columns(name: str, optimum: Optimum, baseline: Optimum) -> Record:
     row = as_row(optimum)
     row["change"], row["change_se"] = difference(optimum, baseline)
     shown = ["se", "change", "change_se", "cap_25", "cap_25_se", "uncapped", "uncapped_se"]

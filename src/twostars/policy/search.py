@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from jaxtyping import Float
 
 from twostars.model.parts import Values
 from twostars.policy.chain_noise import chain_moves
@@ -28,8 +29,8 @@ _SPIRALLING_SHARE = 0.01  # of quarters that are capped or fail
 class _Fit:
     """The losses around a minimum, under one cap."""
 
-    window: np.ndarray
-    losses: np.ndarray  # (unit, target)
+    window: Float[np.ndarray, " target"]
+    losses: Float[np.ndarray, "unit target"]
     uncapped: bool
     guess: float
     counts_between: np.ndarray | None  # for each draw, the values of π** at which it counts
@@ -73,10 +74,15 @@ class _Fit:
 
 
 def search(case: Case, batches: Values | None = None) -> Search[Optimum]:
-    """Walk to each cap's minimum on a few units, then settle it on all of them.
+    """Find the target with the least mean loss under each cap, with its bootstrap error.
 
-    If the parameters are a mean of draws, `batches` holds the means of batches of those draws, and
-    the errors then include the chains' noise.
+    A window of five targets walks to the minimum, first on a few replications or draws and then on
+    all of them. A cubic through their losses, on common random numbers, then locates it.
+
+    Args:
+        case: The economy, and the size of its simulation.
+        batches: If the parameters are a mean of draws, the means of batches of those draws. The
+            errors then include the chains' noise.
     """
     feasible = feasible_targets(case)
     if feasible.obstacle:

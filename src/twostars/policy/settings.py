@@ -11,7 +11,7 @@ from twostars.runtime.schema import Settings
 
 # Every result shows these beside the answer at its own cap.
 COMPARISON_CAPS = (25.0, math.inf)
-# Of one replication: minutes for each target, in one task that cannot be shared out or resumed.
+# One replication this long takes minutes for each target, and cannot be shared out or resumed.
 MAX_QUARTERS = 10**9
 
 

@@ -13,6 +13,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Bool, Float
 
 CHUNK = 2**15  # quarters held in memory at once
 # Deep spells build up over decades, and show best in the rate expected a few years ahead. A tilt
@@ -23,10 +24,10 @@ _DEPTH = 2.3
 
 
 class Chunk(NamedTuple):
-    shocks: np.ndarray
-    branches: np.ndarray
-    weights: np.ndarray  # they add up to `counted` in expectation
-    plain_weights: np.ndarray  # 1 on the path itself, and 0 in branches and burn-in
+    shocks: Float[np.ndarray, "quarter shock"]
+    branches: Bool[np.ndarray, " quarter"]
+    weights: Float[np.ndarray, " quarter"]  # they add up to `counted` in expectation
+    plain_weights: Float[np.ndarray, " quarter"]  # 0 in branches and burn-in, and otherwise 1
 
     @property
     def counted(self) -> float:
@@ -56,8 +57,10 @@ def plain_chunks(
         yield Chunk(shocks, np.zeros(len(dates), bool), weights, weights)
 
 
-def tilts_towards_bound(responses: np.ndarray) -> np.ndarray:
-    """Mean shifts of two stretches of shocks, from the rate's responses (quarter, shock)."""
+def tilts_towards_bound(
+    responses: Float[np.ndarray, "horizon shock"],
+) -> Float[np.ndarray, "tilt quarter shock"]:
+    """Mean shifts of two stretches of shocks towards a deep spell, from the rate's responses."""
     ahead = np.pad(responses, ((0, _AHEAD + 2 * STRETCH), (0, 0)))[_AHEAD:]
     tilts = []
     for peak in range(STRETCH, 2 * STRETCH, STRETCH // 12):

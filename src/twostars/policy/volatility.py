@@ -83,8 +83,10 @@ class _SquaredDeviation(Loss):
     def target(self, values: Values) -> Any:
         return self._own.target(values)
 
-    def with_target(self, values: Values, target: Any) -> dict[str, Any]:
+    def with_target(self, values: Values, target: float | np.ndarray) -> dict[str, Any]:
         return self._own.with_target(values, target)
 
-    def shift_r_star(self, values: Values, shift: Any, driver: str) -> tuple[dict[str, Any], str]:
+    def shift_r_star(
+        self, values: Values, shift: float | np.ndarray, driver: str
+    ) -> tuple[dict[str, Any], str]:
         return self._own.shift_r_star(values, shift, driver)

@@ -48,12 +48,17 @@ def basis(results: Results) -> str:
 
 
 def headline(run: SavedRun) -> str:
-    """The run's answer in a sentence, and which part of the posterior it is for."""
-    results, said = run.results, _answer(run)
+    """The run's answer, followed by any caveat."""
+    return f"{main_answer(run)} {caveat(run)}".strip()
+
+
+def caveat(run: SavedRun) -> str:
+    """If the answer is for one peak among several: which, and what the whole posterior gives."""
+    results = run.results
     if not is_partial(results) or not ("pi_star" in results or "curve" in run.tables()):
-        return said
-    said += (
-        " The data fit more than one set of parameters, and this answer is for "
+        return ""
+    said = (
+        "The data fit more than one set of parameters, and this answer is for "
         f"{scope(results, 'π*')}."
     )
     if whole := whole_answers(results):
@@ -62,7 +67,8 @@ def headline(run: SavedRun) -> str:
     return said
 
 
-def _answer(run: SavedRun) -> str:
+def main_answer(run: SavedRun) -> str:
+    """The run's answer, in a sentence."""
     results = run.results
     if "pi_star" not in results:
         return _without_target(run)

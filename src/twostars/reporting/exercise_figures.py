@@ -1,7 +1,6 @@
 """A figure for each kind of exercise on known parameters, from the exercise's saved tables."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,7 @@ from matplotlib.figure import Figure
 from twostars.reporting import drawing as draw
 from twostars.reporting.drawing import AT_BOUND, BANDS, LOSS, R_STAR, TARGET, WIDTH, Chart
 from twostars.reporting.policy_figures import LOSS_RANGE, losses_by_case
-from twostars.reporting.style import GREY, new_figure
+from twostars.reporting.style import GREY, Style, new_figure
 from twostars.reporting.wording import BEFORE, driver_name, number, percent, words
 
 Tables = Mapping[str, pd.DataFrame]
@@ -50,7 +49,7 @@ def loss(tables: Tables) -> Chart:
             draw.line(axes, rows, "target", name, place, variant, scale)
             draw.mark_trouble(axes, rows.assign(y=scale * rows[name]), "target", "y", place)
             best = rows[rows["optimal"]]
-            style: dict[str, Any] = {
+            style: Style = {
                 "color": draw.colour(place),
                 "markersize": 16,
                 "mec": "white",
@@ -92,7 +91,7 @@ def curve(tables: Tables, meanings: Mapping[str, str]) -> Chart:
             for axes, (column, (_, _, scale)) in zip(
                 panels[:3], _ALONG_CURVE.items(), strict=False
             ):
-                style: dict[str, Any] = {
+                style: Style = {
                     "color": GREY,
                     "linestyle": "-",
                     "lw": 0.8,
@@ -169,7 +168,7 @@ def spells(tables: Tables) -> Chart:
                 f"{words(case)}, {number(rows['target'].iloc[0])}%: {rows['spells'].sum():,} "
                 f"spells, the longest {rows['quarters'].max()} quarters"
             )
-            style: dict[str, Any] = {
+            style: Style = {
                 "color": draw.colour(place),
                 "hatch": "////" * place,
                 "linewidth": 0,
@@ -183,13 +182,13 @@ def spells(tables: Tables) -> Chart:
     return Chart(figure, caption)
 
 
-def of_variant(tables: Tables, name: str, variant: Any) -> pd.DataFrame:
+def of_variant(tables: Tables, name: str, variant: str) -> pd.DataFrame:
     """Empty if the variant had nothing to save in that table."""
     table = tables.get(name)
     return pd.DataFrame() if table is None else table[table["variant"] == variant]
 
 
-def _by_variant(table: pd.DataFrame) -> tuple[Figure, Iterator[tuple[Axes, Any, pd.DataFrame]]]:
+def _by_variant(table: pd.DataFrame) -> tuple[Figure, Iterator[tuple[Axes, str, pd.DataFrame]]]:
     """A panel for each variant, with its label and its rows."""
     variants = draw.groups(table, "variant")
     columns = min(2, len(variants))

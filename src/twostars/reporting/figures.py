@@ -1,8 +1,7 @@
 """Which figures a run folder gets, under which names."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any
 
 from twostars.reporting import (
     bound_history,
@@ -19,7 +18,7 @@ from twostars.reporting.drawing import Chart
 from twostars.reporting.range_figures import one_path_ranges
 from twostars.reporting.saved import SavedRun
 from twostars.reporting.style import save_figure, styled
-from twostars.reporting.wording import ANSWERS, known
+from twostars.reporting.wording import ANSWERS, Results, known
 
 # Each figure of the study itself, with the table that it needs.
 _OWN: dict[str, tuple[str, Callable[[SavedRun], Chart]]] = {
@@ -75,7 +74,7 @@ def figure_name(exercise: str, run: SavedRun) -> str:
     return name
 
 
-def _kinds(results: Mapping[str, Any]) -> dict[str, Callable[[exercises.Tables], Chart]]:
+def _kinds(results: Results) -> dict[str, Callable[[exercises.Tables], Chart]]:
     values = {symbol: results.get(key, {}).get("value") for symbol, (key, _) in ANSWERS.items()}
     answers = {symbol: value for symbol, value in values.items() if known(value)}
     meanings = results["model"]["drivers"]

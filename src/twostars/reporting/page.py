@@ -4,7 +4,6 @@ import base64
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import jinja2
 import pandas as pd
@@ -32,6 +31,7 @@ from twostars.reporting.saved import SavedRun
 from twostars.reporting.views import View
 from twostars.reporting.wording import (
     ANSWERS,
+    Results,
     cap_statement,
     known,
     number,
@@ -40,6 +40,7 @@ from twostars.reporting.wording import (
     scope_statement,
     words,
 )
+from twostars.runtime.records import Record
 
 _OPTIMUM = ["cap_25", "uncapped", "loss", "at_bound", "inflation", "capped", "failed", "left_out"]
 _AT_TARGET = ["target", "loss", "cost", "at_bound", "inflation", "failed"]
@@ -114,7 +115,7 @@ def pictures(folder: Path, captions: Mapping[str, str]) -> dict[str, Picture]:
     return {name: Picture(name, caption, source(name)) for name, caption in captions.items()}
 
 
-def render(template: str, **context: Any) -> str:
+def render(template: str, **context: object) -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("twostars.reporting"),
         autoescape=True,
@@ -135,7 +136,8 @@ def report_page(run: SavedRun, captions: Mapping[str, str]) -> str:
         opening=next((exercise for exercise in exercises if exercise["options"]), None),
         results=results,
         basis=answer.basis(results),
-        headline=answer.headline(run),
+        headline=answer.main_answer(run),
+        caveat=answer.caveat(run),
         cards=answer.cards(results),
         explanation=answer.explanation(run),
         answers=views.answers(results) if has_answers else None,
@@ -164,7 +166,7 @@ def report_page(run: SavedRun, captions: Mapping[str, str]) -> str:
     )
 
 
-def _diagnostics(found: Mapping[str, Any]) -> View:
+def _diagnostics(found: Results) -> View:
     r_hat, ess = found["r_hat_max"], found["ess_bulk_min"]
     diverged = found["divergences"] / found["draws"]
     checks = [
@@ -210,9 +212,9 @@ def _at_bound(run: SavedRun) -> list[str]:
     return bound_history.findings(tables, featured) if "history_at_bound" in tables else []
 
 
-def _peaks(run: SavedRun) -> dict[str, Any]:
+def _peaks(run: SavedRun) -> Record:
     tables, whole = run.tables(), run.results["whole_posterior"]
-    shown: dict[str, Any] = {
+    shown: Record = {
         "shares": peaks.shares(run.results),
         "sentence": peaks.what_would_tell(run),
         "file": whole["file"],
@@ -227,7 +229,7 @@ def _peaks(run: SavedRun) -> dict[str, Any]:
     return shown
 
 
-def _scenarios(table: pd.DataFrame, cap: float | None) -> dict[str, Any]:
+def _scenarios(table: pd.DataFrame, cap: float | None) -> Record:
     keys = {symbol: key for symbol, (key, _) in ANSWERS.items() if key in table}
     return {
         "answers": {symbol: views.scenarios(table, key, cap) for symbol, key in keys.items()},
@@ -235,7 +237,7 @@ def _scenarios(table: pd.DataFrame, cap: float | None) -> dict[str, Any]:
     }
 
 
-def _exercise(run: SavedRun, exercise: Mapping[str, Any]) -> dict[str, Any]:
+def _exercise(run: SavedRun, exercise: Results) -> Record:
     saved = run.tables(f"exercises/{exercise['name']}")
     shown = [
         (title, views.readable(saved[name], ["variant", *columns]), is_open)
@@ -249,7 +251,7 @@ def _exercise(run: SavedRun, exercise: Mapping[str, Any]) -> dict[str, Any]:
     return {**exercise, "figure": figure, "views": shown, "options": compared}
 
 
-def _inspection(tables: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
+def _inspection(tables: Mapping[str, pd.DataFrame]) -> Record:
     shown = [
         (words(name), caption, views.verbatim(tables[name]))
         for name, caption in inspection_figures.TABLES.items()
@@ -258,7 +260,7 @@ def _inspection(tables: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
     return {"figures": {name: words(name) for name in inspection_figures.CAPTIONS}, "views": shown}
 
 
-def _provenance(results: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+def _provenance(results: Results) -> Iterator[tuple[str, str]]:
     yield "Study", results["name"]
     yield "Model", f"{results['model']['name']}, with hash {results['model']['hash']}"
     yield "Parameters", answer.basis(results)
@@ -279,7 +281,7 @@ def _provenance(results: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     yield "Seconds", _describe(results["seconds"])
 
 
-def _describe(value: Any) -> str:
+def _describe(value: object) -> str:
     if isinstance(value, dict):
         parts = {name.replace("_", " "): _describe(inner) for name, inner in value.items()}
         return "; ".join(f"{name}: {part}" for name, part in parts.items() if part)

@@ -21,7 +21,7 @@ from twostars.reporting.wording import (
     with_error,
     words,
 )
-from twostars.runtime.records import read_versioned
+from twostars.runtime.records import Record, read_versioned
 
 Row = Mapping[str, Any]
 
@@ -74,7 +74,7 @@ def study_text(run: SavedRun) -> str:
     return content
 
 
-def read_study(run: SavedRun) -> dict[str, Any]:
+def read_study(run: SavedRun) -> Record:
     return tomllib.loads(study_text(run))
 
 
@@ -207,7 +207,7 @@ def readable(table: pd.DataFrame, wanted: Iterable[str]) -> View:
 def verbatim(table: pd.DataFrame) -> View:
     """Every column, whatever it holds."""
 
-    def cell(value: Any) -> str:
+    def cell(value: object) -> str:
         if isinstance(value, bool):
             return "yes" if value else "no"
         return number(value, 3) if isinstance(value, float) else str(value)
@@ -235,7 +235,7 @@ def estimate(row: Row, name: str, no_cap: bool = False) -> str:
     return with_error(100 * value, 100 * error, 1)
 
 
-def footnotes(cells: Iterable[Any]) -> tuple[list[str], list[str]]:
+def footnotes(cells: Iterable[object]) -> tuple[list[str], list[str]]:
     """A mark for each cell that holds a note, and the notes, each numbered once."""
     notes = [text(cell) for cell in cells]
     numbers = {note: f"[{n}]" for n, note in enumerate(dict.fromkeys(filter(None, notes)), start=1)}

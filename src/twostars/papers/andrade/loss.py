@@ -43,10 +43,12 @@ class AndradeLoss(Loss):
     def target(self, values: Values) -> Any:
         return 4 * values["pi_bar"]
 
-    def with_target(self, values: Values, target: Any) -> dict[str, Any]:
+    def with_target(self, values: Values, target: float | np.ndarray) -> dict[str, Any]:
         return {**values, "pi_bar": target / 4}
 
-    def shift_r_star(self, values: Values, shift: Any, driver: str) -> tuple[dict[str, Any], str]:
+    def shift_r_star(
+        self, values: Values, shift: float | np.ndarray, driver: str
+    ) -> tuple[dict[str, Any], str]:
         rho, change = values["rho"], shift / 4
         if self.driver(driver) == "mu_z":
             return {**values, "mu_z": values["mu_z"] + change}, ""

@@ -14,7 +14,7 @@ from twostars.linear.equations import Quarter
 from twostars.linear.lookahead import Channels
 from twostars.model.model import Series
 from twostars.model.parameter import Parameter
-from twostars.model.parts import LowerBound, Values
+from twostars.model.parts import Coefficients, LowerBound, Values
 from twostars.model.written import WrittenModel
 from twostars.papers.andrade.loss import AndradeLoss
 from twostars.papers.andrade.parameters import PARAMETERS, coefficients, long_run_slope
@@ -78,7 +78,7 @@ class Andrade(WrittenModel):
         form = json.dumps(self.rule.form, separators=(",", ":"))
         return hashlib.sha256(f"{self.name} {form}".encode()).hexdigest()
 
-    def with_rule(self, rule: Mapping[str, Any], where: str = "rule") -> "Andrade":
+    def with_rule(self, rule: Mapping[str, object], where: str = "rule") -> "Andrade":
         keys = self.rule.model_dump() | dict(rule) if isinstance(rule, Mapping) else rule
         return Andrade(Rule.parse(keys, where))
 
@@ -94,15 +94,15 @@ class Andrade(WrittenModel):
         static = ("i", "p_star", "w_star", "n", "x", "r_n")
         return forward + both + backward + static + self.rule.variables
 
-    def coefficients(self, values: Values) -> Any:
+    def coefficients(self, values: Values) -> Coefficients:
         return coefficients(values)
 
-    def has_steady_state(self, c: Any) -> Array:
+    def has_steady_state(self, c: Coefficients) -> Array:
         # The last holds whenever the others do, unless wages drift down or rho is huge.
         return (c.omega_xi < 1) & (c.omega_kw < 1) & (c.omega_fw < c.beta)
 
     def equations(
-        self, c: Any, lag: Quarter, now: Quarter, lead: Quarter, shock: Quarter
+        self, c: Coefficients, lag: Quarter, now: Quarter, lead: Quarter, shock: Quarter
     ) -> dict[str, Array]:
         # Price and wage inflation net of indexation, now and expected. `solved` multiplies the
         # leads by attention, and the indexation must follow for the whole expectation to shrink.
@@ -157,7 +157,7 @@ class Andrade(WrittenModel):
         }
         # fmt: on
 
-    def formulas(self, c: Any, lag: Quarter, now: Quarter) -> dict[str, Array]:
+    def formulas(self, c: Coefficients, lag: Quarter, now: Quarter) -> dict[str, Array]:
         return {
             "output_growth": c.mu_z + now.y - lag.y + now.zeta_z,
             "output_gap": now.x,
@@ -168,7 +168,7 @@ class Andrade(WrittenModel):
             "natural_rate": c.real_rate + now.r_n,
         }
 
-    def floors(self, values: Values) -> dict[str, Any]:
+    def floors(self, values: Values) -> dict[str, Array]:
         """The Taylor principle in the long run: a_pi + a_y dx/dπ > 1.
 
         With less than full attention a weaker rule will do, so there is then no floor.

@@ -4,6 +4,7 @@ from types import SimpleNamespace
 from typing import Any
 
 import jax.numpy as jnp
+from jax import Array
 
 from twostars.model.parameter import SHARED_PARAMETERS, Parameter
 from twostars.model.parts import Values
@@ -44,15 +45,16 @@ PARAMETERS = {
 
 
 def real_rate(values: Values) -> Any:
-    """In the steady state. The convenience yield lets it fall under trend growth.
+    """The steady-state real rate. The convenience yield lets it fall under trend growth.
 
-    It is the risk premium's steady state (Del Negro, Giannone, Giannoni and Tambalotti 2017).
+    That yield is the risk premium's steady state (Del Negro, Giannone, Giannoni and Tambalotti,
+    2017).
     """
     return values["rho"] + values["mu_z"] - values["convenience"]
 
 
 def coefficients(values: Values) -> SimpleNamespace:
-    """They move with the target, so the model is solved again at each one."""
+    """The equations' coefficients. They move with the target, so each target is solved anew."""
     c = SimpleNamespace(**values)
     c.beta = jnp.exp(-c.rho / 100)
     c.real_rate = real_rate(values)
@@ -69,13 +71,13 @@ def coefficients(values: Values) -> SimpleNamespace:
     return c
 
 
-def long_run_slope(c: SimpleNamespace) -> Any:
+def long_run_slope(c: SimpleNamespace) -> Array:
     """The lasting change in the output gap per point of lasting inflation.
 
     It falls steeply with trend inflation. Only the sampler uses it, to keep clear of indeterminacy.
     """
 
-    def odds(omega: Any) -> Any:
+    def odds(omega: Array) -> Array:
         return omega / (1 - omega)
 
     reset_price, reset_wage = odds(c.omega_fp / c.beta), odds(c.omega_fw / c.beta)

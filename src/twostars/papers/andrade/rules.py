@@ -1,6 +1,6 @@
 """The policy rule: the paper's, and three departures from it that can be combined."""
 
-from typing import Any, Literal
+from typing import Literal
 
 import jax.numpy as jnp
 from jax import Array
@@ -9,6 +9,8 @@ from pydantic import Field
 from twostars.linear.equations import Quarter
 from twostars.model.model import AnyRule
 from twostars.model.parameter import Parameter
+from twostars.model.parts import Coefficients
+from twostars.runtime.records import Record
 
 # A window is kept in the shortest of these that holds it, so that few models need compiling.
 _MEMORIES = (1, 8, 16, 24, 40)
@@ -33,7 +35,7 @@ class Rule(AnyRule):
         return next(length for length in _MEMORIES if length >= self.window)
 
     @property
-    def form(self) -> dict[str, Any]:
+    def form(self) -> Record:
         """What decides the equations. Rules of one form differ only in their `values`."""
         weight = float(self.price_level_weight > 0)
         return {"window": self.memory, "price_level_weight": weight, "lags": self.lags}
@@ -56,7 +58,7 @@ class Rule(AnyRule):
     def variables(self) -> tuple[str, ...]:
         return self.past_inflation + (("price_level",) if self.price_level_weight else ())
 
-    def equations(self, c: Any, lag: Quarter, now: Quarter) -> dict[str, Array]:
+    def equations(self, c: Coefficients, lag: Quarter, now: Quarter) -> dict[str, Array]:
         memory = ("pi", *self.past_inflation)[: self.memory - 1]
         equations = {
             name: getattr(now, name) - getattr(lag, newer)
