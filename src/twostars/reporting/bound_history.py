@@ -11,10 +11,11 @@ from twostars.reporting.wording import number, percent
 
 Tables = Mapping[str, pd.DataFrame]
 _RARE = 0.05
+_LEAD_IN = 24  # periods shown before the first at the bound
 
 
 def figure(tables: Tables, featured: Sequence[str]) -> Figure:
-    tables = {name: table.rename(columns={"quarter": "period"}) for name, table in tables.items()}
+    tables = _around_the_bound(tables)
     spells, cost = tables["history_at_bound"], tables["cost_of_bound"]
     names = [name for name in featured if name in set(cost["series"])][:4]
     rows = 1 + -(-len(names) // 2)
@@ -44,6 +45,16 @@ def figure(tables: Tables, featured: Sequence[str]) -> Figure:
         spare.remove()
     whole.legend(*grid[1, 0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
     return whole
+
+
+def _around_the_bound(tables: Tables) -> Tables:
+    """The figure's tables without the early periods, which would dwarf what the bound did."""
+    names = "history_at_bound", "cost_of_bound", "smoothed_series"
+    dated = {name: tables[name].rename(columns={"quarter": "period"}) for name in names}
+    spells = dated["history_at_bound"].query("quantity == 'expected spell'")
+    first = int((spells["median"] >= 1).to_numpy().argmax())
+    shown = spells["period"].iloc[max(first - _LEAD_IN, 0) :]
+    return {name: table[table["period"].isin(shown)] for name, table in dated.items()}
 
 
 def findings(tables: Tables, featured: Sequence[str]) -> list[str]:
