@@ -11,6 +11,7 @@ import json
 import shutil
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 
 import pandas as pd
@@ -109,8 +110,14 @@ def _all_there(name: str, paths: list[Path]) -> bool:
     return not absent
 
 
+@cache
 def _read(path: Path) -> SavedRun | pd.DataFrame:
-    return open_run(path) if path.is_dir() else read_table(path)
+    if not path.is_dir():
+        return read_table(path)
+    run = open_run(path)
+    for warning in run.results["warnings"]:
+        print(f"Warning: {path}: {warning}", file=sys.stderr)
+    return run
 
 
 def main() -> None:
