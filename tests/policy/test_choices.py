@@ -173,3 +173,16 @@ def test_the_search_takes_whole_numbers_and_follows_a_curved_constraint():
     low, high = np.array([-2.0, -2, 1]), np.array([2.0, 2, 40])
     least = run(minimise(score, low, high, np.array([False, False, True]), high))
     np.testing.assert_allclose(least.point, [-(0.5**0.5), -(0.5**0.5), 7], atol=0.02)
+
+
+def test_it_slides_along_a_constraint_that_no_quadratic_fits():
+    """The objective falls steeply across the constraint, and only gently along it."""
+
+    def score(x):
+        yield []
+        edge = x[0] - 0.3 - 0.4 * x[1] - 0.004 * np.abs(np.sin(40 * x[1:])).sum()
+        return np.array([x[0] - 0.5 * x[1] + (x[2] - 0.6) ** 2 + (x[3] - 0.2) ** 2, -edge])
+
+    least = run(minimise(score, np.zeros(4), np.ones(4), np.zeros(4, bool), np.full(4, 0.5)))
+    assert least.scores[1] <= 0
+    assert least.point[1] > 0.9

@@ -21,6 +21,7 @@ _TARGETS = 0.0, 6.0  # in percent a year, unless the user bounds the target
 _SEARCH_SHARE = 5  # Each of the search's trials has one in this many of the effort's quarters.
 _ON_BOUND = 0.005  # of the range between the bounds
 _BINDING = 0.02  # of a limit
+_SOFTENING = 0.05  # of a limit; it keeps the logarithm finite where the bound never binds
 
 
 @dataclass(frozen=True)
@@ -58,9 +59,11 @@ def choose(
         found = {"at_bound": tried.at_bound[counted].mean()}
         if limits.rate_sd:
             found["rate_sd"], _ = yield from rate_sd(economy, levers_at(point), effort)
-        # Spirals can raise the loss many times over, and a quadratic follows its logarithm better.
-        objective = np.log(max(tried.loss[counted].mean(), 1e-300))
-        return np.array([objective, *(found[name] / most - 1 for name, most in stated.items())])
+        # Spirals can raise these many times over, and a quadratic follows their logarithms better.
+        ratios = [
+            (found[name] / most + _SOFTENING) / (1 + _SOFTENING) for name, most in stated.items()
+        ]
+        return np.log([max(tried.loss[counted].mean(), 1e-300), *ratios])
 
     low, high = np.array(list(free.values())).T
     whole = np.array([is_whole(economy.model, name) for name in free])

@@ -2,8 +2,9 @@
 
 The method is that of sequential response surfaces in a trust region. Each round scatters points
 around the best one so far, fits quadratics to them, and tries the quadratics' constrained minimum.
-The region is halved unless the best point moved to its edge. SciPy's derivative-free solvers ask
-for one point at a time through a callback, which would leave the workers idle.
+The region grows if the best point moved to its edge, and is halved if it moved little. SciPy's
+derivative-free solvers ask for one point at a time through a callback, which would leave the
+workers idle.
 """
 
 from collections.abc import Callable
@@ -20,9 +21,10 @@ Score = Callable[[np.ndarray], Search[np.ndarray]]
 # These three are shares of each coordinate's range.
 _FIRST_RADIUS, _LAST_RADIUS = 1 / 4, 1 / 256
 _GRAIN = 1e-5
-_MOST_ROUNDS = 30
+_MOST_ROUNDS = 40
 _FIRST_POINTS = 8  # for each coordinate, over the whole box
-_STEP_SHARES = np.array([1.0, 0.9, 0.5])  # Shorter steps stand by in case the fit overshoots.
+_PROPOSALS = 4  # in a round, at most
+_OVERCORRECTION = 1.2
 
 
 class Least(NamedTuple):
@@ -60,10 +62,12 @@ def minimise(
         value = np.where(place == 1, high, low + span * place)
         return np.where(whole, value.round(), value)
 
+    def on_lattice(places: np.ndarray) -> np.ndarray:
+        return (places.clip(0, 1) * steps).round() / steps
+
     def visit(places: np.ndarray) -> Search[np.ndarray]:
         """Score those that are new, and return the best place so far."""
-        on_lattice = (places.clip(0, 1) * steps).round() / steps
-        new = [place for place in dict.fromkeys(map(tuple, on_lattice)) if place not in seen]
+        new = [p for p in dict.fromkeys(map(tuple, on_lattice(places))) if p not in seen]
         scores = yield from together([score(point(np.array(place))) for place in new])
         seen.update(zip(new, scores, strict=True))
         return np.array(min(seen, key=lambda place: _standing(seen[place])))
@@ -81,12 +85,22 @@ def minimise(
         best = yield from visit(centre + radius * (2 * scatter.random(terms + size) - 1))
         offsets, scores = around(centre, radius)
         usable = np.isfinite(scores).all(axis=1)
-        if usable.sum() > terms:
-            room = np.column_stack([-centre, 1 - centre]) / radius
-            step = _fitted_minimum(offsets[usable], scores[usable], room.clip(-1, 1))
-            best = yield from visit(centre + radius * np.outer(_STEP_SHARES, step))
-        if np.abs(best - centre).max() < 0.8 * radius:
-            radius /= 2
+        room = (np.column_stack([-centre, 1 - centre]) / radius).clip(-1, 1)
+        fitted = scores[usable]
+        for _ in range(_PROPOSALS if len(fitted) > terms else 0):
+            proposal = centre + radius * _fitted_minimum(offsets[usable], fitted, room)
+            best = yield from visit(proposal[None])
+            found = seen[tuple(on_lattice(proposal))]
+            if not np.isfinite(found).all():
+                room = room / 2
+            elif (found[1:] > 0).any():
+                # A fitted constraint is never exact. Were it not tightened by what it missed, each
+                # step along it would be refused, and the region would shrink short of the answer.
+                fitted = fitted + _OVERCORRECTION * np.append(0, found[1:].clip(0))
+            else:
+                break
+        moved = np.abs(best - centre).max() / radius
+        radius = min(radius * (1.5 if moved > 0.8 else 1 if moved > 0.5 else 0.5), _FIRST_RADIUS)
         if radius < _LAST_RADIUS:
             break
     blocked = not np.isfinite(around(best, 4 * _LAST_RADIUS)[1]).all()
