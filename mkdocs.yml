@@ -14,6 +14,7 @@ nav:
   - own-model.md
   - studies.md
   - results.md
+  - keeping-the-target.md
   - model.md
   - methods.md
   - replication.md

@@ -6,7 +6,7 @@ import pytest
 from scipy.optimize import brentq
 
 import twostars as ts
-from twostars.policy.best_rule import best_rule
+from twostars.policy.best_rule import best_rule, choose
 from twostars.policy.choices import KEEP, RAISE, Limits, Option
 from twostars.policy.economy import Economy
 from twostars.policy.grid import Simulator, together
@@ -175,14 +175,10 @@ def test_the_search_takes_whole_numbers_and_follows_a_curved_constraint():
     np.testing.assert_allclose(least.point, [-(0.5**0.5), -(0.5**0.5), 7], atol=0.02)
 
 
-def test_it_slides_along_a_constraint_that_no_quadratic_fits():
-    """The objective falls steeply across the constraint, and only gently along it."""
-
-    def score(x):
-        yield []
-        edge = x[0] - 0.3 - 0.4 * x[1] - 0.004 * np.abs(np.sin(40 * x[1:])).sum()
-        return np.array([x[0] - 0.5 * x[1] + (x[2] - 0.6) ** 2 + (x[3] - 0.2) ** 2, -edge])
-
-    least = run(minimise(score, np.zeros(4), np.ones(4), np.zeros(4, bool), np.full(4, 0.5)))
-    assert least.scores[1] <= 0
-    assert least.point[1] > 0.9
+def test_the_search_slides_along_a_limit_to_the_corner(us_table):
+    """The loss falls steeply across this limit and gently along it, where a search can stall."""
+    lower = Economy(ts.load_model(), us_table, Welfare(), 0).shifted(-1, "mu_z")
+    bounds = {"a_pi": (1.5, 4), "a_y": (0, 1), "rho_i": (0.5, 0.95), "target": (0, 4)}
+    effort = Effort(replications=2, quarters=20_000)
+    choice = run(choose(lower, {"target": 3.0}, bounds, Limits(at_bound=0.1), effort))
+    assert choice.on_bound == {"a_pi": "upper", "a_y": "upper"}
