@@ -160,9 +160,13 @@ def history(
 
 @compiled("model")
 def _smoothed(model: Model, row: Array, data: Array, elb: Array) -> tuple[_Problem, tuple]:
-    # One pass is quick enough unfused, and compiles in half the time.
-    problem = _set_up(model, model.as_values(row), data, elb)
-    return problem, bound_filter.smoothed(*problem.arguments)
+    # Speed does not call for one kernel here, but compiling many small ones takes far more memory.
+    @fused
+    def smooth(row: Array, data: Array, elb: Array) -> tuple[_Problem, tuple]:
+        problem = _set_up(model, model.as_values(row), data, elb)
+        return problem, bound_filter.smoothed(*problem.arguments)
+
+    return smooth(row, data, elb)
 
 
 def _set_up(model: Model, values: Values, data: ArrayLike, elb: ArrayLike) -> _Problem:
