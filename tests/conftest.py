@@ -39,7 +39,10 @@ def compile_cache(request):
 
 @pytest.fixture(scope="module")
 def quick_compilation():
-    """For modules whose kernels would take far longer to optimise than to run."""
+    """For modules whose kernels would take far longer to optimise than to run.
+
+    A process keeps what it has compiled, so they must not use the built-in model's kernels.
+    """
     before = jax.config.read("jax_disable_most_optimizations")
     jax.config.update("jax_disable_most_optimizations", True)
     yield

@@ -12,6 +12,8 @@ from twostars.model.likelihood import compiled_log_likelihood, log_likelihood
 from twostars.model.solution import solve
 from twostars.runtime.compiled import compiled, fused
 
+pytestmark = pytest.mark.usefixtures("quick_compilation")
+
 MODELS = ["functions", "growth", "trend", "union"]
 close = partial(assert_allclose, rtol=1e-8, atol=1e-10)
 

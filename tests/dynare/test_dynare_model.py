@@ -17,6 +17,8 @@ from twostars.linear.solve import Status
 from twostars.model.model import Series
 from twostars.model.solution import solve
 
+pytestmark = pytest.mark.usefixtures("quick_compilation")
+
 BOUNDED = """var y i wanted; varexo e; parameters floor; floor = -1;
 model;
 y = 0.5*y(+1) - i + e;

@@ -15,6 +15,8 @@ from twostars.model.likelihood import compiled_log_likelihood
 from twostars.model.priors import Prior
 from twostars.model.solution import solve
 
+pytestmark = pytest.mark.usefixtures("quick_compilation")
+
 Y = [1.0, 2.0, 4.0, 3.0, 5.0]
 
 

@@ -8,6 +8,8 @@ from twostars.dynare.macros import Expansion
 from twostars.errors import TwostarsError
 from twostars.model.solution import solve
 
+pytestmark = pytest.mark.usefixtures("quick_compilation")
+
 
 def expanded(text, **defines):
     lines = Expansion(Files(None, {"m.mod": text.encode()}), "m.mod", defines).lines

@@ -4,6 +4,8 @@ import pytest
 from twostars.errors import TwostarsError
 from twostars.model.solution import solve
 
+pytestmark = pytest.mark.usefixtures("quick_compilation")
+
 SOLOW = """var k y; varexo e; parameters s alpha; s = 0.2; alpha = 0.5;
 model; y = exp(e)*k(-1)^alpha; k = 0.9*k(-1) + s*y; end;
 """

@@ -13,6 +13,8 @@ from twostars.linear.small import product
 from twostars.linear.solve import StateSpace
 from twostars.runtime.compiled import compiled, fused
 
+pytestmark = pytest.mark.usefixtures("quick_compilation")
+
 OBSERVED, STATES, PERIODS = 2, 19, 61
 SIZE = OBSERVED + STATES
 with_gradient = compiled()(fused(jax.value_and_grad(kalman.log_likelihood, has_aux=True)))

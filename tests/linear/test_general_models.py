@@ -10,6 +10,8 @@ from scipy import linalg
 from twostars.linear.equations import System
 from twostars.linear.solve import Status, solve
 
+pytestmark = pytest.mark.usefixtures("quick_compilation")
+
 # Two variables are only lagged, two also have a lead, two have only a lead, and one is static.
 SIZE, STATES, FORWARDS = 7, (0, 1, 2, 3), (2, 3, 4, 5)
 compiled_solve = jax.jit(solve)

@@ -7,6 +7,8 @@ from numpy.testing import assert_allclose
 from twostars.errors import TwostarsError
 from twostars.linear.second_order import Model, expand, solve
 
+pytestmark = pytest.mark.usefixtures("quick_compilation")
+
 
 def growth_residuals(p, lag, now, lead, shock):
     """Brock and Mirman's economy in levels, where k = αβ exp(a) k_^α exactly."""

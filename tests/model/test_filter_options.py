@@ -17,6 +17,8 @@ from twostars.model.parameter import Parameter
 from twostars.model.written import WrittenModel
 from twostars.runtime.compiled import compiled, fused
 
+pytestmark = pytest.mark.usefixtures("quick_compilation")
+
 CASES = pd.read_csv(REFERENCE / "filters" / "likelihoods.csv").to_dict("records")
 TABLE = pd.read_csv(REFERENCE / "filters" / "data.csv").fillna("")
 CALIBRATION = {"kappa": 0.2, "rho_g": 0.8, "spill": 0.3, "drift": 0.4}

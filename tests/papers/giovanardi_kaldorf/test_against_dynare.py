@@ -10,6 +10,8 @@ from numpy.testing import assert_allclose
 from twostars.papers.giovanardi_kaldorf import Parameters, welfare_gain
 from twostars.papers.giovanardi_kaldorf.policies import solution
 
+pytestmark = pytest.mark.usefixtures("quick_compilation")
+
 REFERENCE = Path(__file__).parents[2] / "reference" / "giovanardi_kaldorf"
 RULES = pd.read_csv(REFERENCE / "dynare.csv")
 WELFARE = pd.read_csv(REFERENCE / "dynare_welfare.csv")

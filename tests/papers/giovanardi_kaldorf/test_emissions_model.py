@@ -8,6 +8,8 @@ from twostars.papers.giovanardi_kaldorf.analytic import efficient_share
 from twostars.papers.giovanardi_kaldorf.propositions import checks
 from twostars.papers.giovanardi_kaldorf.replication import tables
 
+pytestmark = pytest.mark.usefixtures("quick_compilation")
+
 FOUR, THREE = gk.Parameters(), gk.Parameters(delta=1)
 
 
