@@ -16,7 +16,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from docs.tools import PUBLISHED, reference, tables
+from docs.tools import PUBLISHED, keep_tables, reference, tables
 from docs.tools.blocks import fill_pages
 from twostars.errors import TwostarsError
 from twostars.pipeline.migrations import open_run
@@ -24,7 +24,7 @@ from twostars.pipeline.stage import fingerprint
 from twostars.reporting.saved import SavedRun
 from twostars.reporting.tables import read_table
 
-STUDIES = ("us", "ea", "us-bound", "ea-bound")
+STUDIES = ("us", "ea", "us-bound", "ea-bound", "keep-us", "keep-ea")
 PAPER = "replicate-andrade"
 
 # Where each argument of a table's function lies, among the runs.
@@ -45,6 +45,9 @@ TABLES = {
     "horizon": tables.horizon,
     "spread": tables.spread,
     "rules": tables.rules,
+    "options": keep_tables.options,
+    "amounts": keep_tables.amounts,
+    "foresight": keep_tables.foresight,
     "scorecard": tables.scorecard,
     "posterior": tables.posterior,
     "companions": tables.companions,
