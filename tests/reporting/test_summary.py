@@ -89,6 +89,7 @@ def test_a_companions_scorecard_marks_differences_and_gives_their_notes(printed)
 
 def test_small_numbers_never_read_as_zero():
     assert with_error(-0.001, 0.004) == "0.00 (0.004)"
+    assert with_error(0.2, 0.0003) == "0.20 (0.0003)"
     assert [percent(share) for share in (0, 1.7e-6, 1e-9, 0.15, None)] == [
         *("0", "0.00017", "<0.00001", "15.0", "n/a")
     ]

@@ -37,13 +37,13 @@ def with_error(
 
     Args:
         value: The number.
-        error: Its standard error, which gets one more decimal if it would read as zero.
+        error: Its standard error, which gets up to two more decimals if it would read as zero.
         digits: The number's decimals.
         at_least: Whether the error is only a lower bound, which ≥ then marks.
     """
     if not (known(value) and known(error)):
         return number(value, digits)
-    shown = digits + (0 < error < 0.5 * 10.0**-digits)
+    shown = digits + sum(0 < error < 0.5 * 10.0**-places for places in (digits, digits + 1))
     return f"{number(value, digits)} ({'≥' * at_least}{number(error, shown)})"
 
 
