@@ -24,7 +24,7 @@ var y y_natural output_gap marginal_utility rate notional infl wage_infl dp dw
 varexo eps_R eps_g eps_u eps_q eps_z;
 
 parameters rho mu_z pi_bar alpha_p alpha_w gamma_p gamma_w gamma_z eta nu a_pi a_y rho_i
-    sigma_z sigma_R sigma_q sigma_g sigma_u rho_R rho_z rho_g rho_q rho_u phi theta_p theta_w;
+    sigma_z sigma_R sigma_q sigma_g sigma_u rho_R rho_z rho_g rho_q rho_u phi theta_p theta_w convenience;
 
 model(linear);
   # betta = exp(-rho/100);
@@ -95,7 +95,7 @@ model(linear);
 
   @#if JOB == "simulate" or JOB == "filter"
     [name = 'policy', bind = 'elb']
-    rate = -(rho + mu_z + pi_bar);
+    rate = -(rho + mu_z - convenience + pi_bar);
     [name = 'policy', relax = 'elb']
   @#endif
   rate = notional;
@@ -112,10 +112,10 @@ model(linear);
     output_growth = mu_z + y - y(-1) + zeta_z;
     inflation = pi_bar + infl;
     wage_inflation = mu_z + pi_bar + wage_infl;
-    policy_rate = rho + mu_z + pi_bar + rate;
+    policy_rate = rho + mu_z - convenience + pi_bar + rate;
   @#endif
   @#if JOB == "inspect"
-    natural_rate = rho + mu_z + omega*(y_natural - y_natural(+1)) + zeta_z(+1) - zeta_q;
+    natural_rate = rho + mu_z - convenience + omega*(y_natural - y_natural(+1)) + zeta_z(+1) - zeta_q;
   @#endif
 end;
 
@@ -130,8 +130,8 @@ end;
 @#if JOB == "simulate" or JOB == "filter"
   occbin_constraints;
     name 'elb';
-    bind notional < -(rho + mu_z + pi_bar);
-    relax notional >= -(rho + mu_z + pi_bar);
+    bind notional < -(rho + mu_z - convenience + pi_bar);
+    relax notional >= -(rho + mu_z - convenience + pi_bar);
   end;
 @#endif
 @#if JOB != "simulate"
@@ -139,9 +139,9 @@ end;
     output_growth = mu_z;
     inflation = pi_bar;
     wage_inflation = mu_z + pi_bar;
-    policy_rate = rho + mu_z + pi_bar;
+    policy_rate = rho + mu_z - convenience + pi_bar;
     @#if JOB == "inspect"
-      natural_rate = rho + mu_z;
+      natural_rate = rho + mu_z - convenience;
     @#endif
   end;
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 SHOCKS = ["eps_R", "eps_g", "eps_u", "eps_q", "eps_z"]
 OBSERVABLES = ["output_growth", "inflation", "wage_inflation", "policy_rate"]
-CALIBRATED = {"phi": 1 / 0.7, "theta_p": 6.0, "theta_w": 3.0}
+CALIBRATED = {"phi": 1 / 0.7, "theta_p": 6.0, "theta_w": 3.0, "convenience": 0.0}
 
 # The model's variables behind the columns of a simulated path.
 PATH_VARIABLES = ["output_gap", "infl", "wage_infl", "rate", "notional"]

@@ -47,7 +47,7 @@ def notional_rates(
     `samples` is (sample, quarter, observable), and the rates are in quarterly percent.
     """
     out = _run("piecewise_histories", [params], samples, setup)
-    steady_rate = params["rho"] + params["mu_z"] + params["pi_bar"]
+    steady_rate = params["rho"] + params["mu_z"] - params["convenience"] + params["pi_bar"]
     return steady_rate + np.atleast_2d(out["notional"]), np.atleast_1d(out["message"]).tolist()
 
 
