@@ -30,6 +30,7 @@ from twostars.runtime.seeds import stream
 from twostars.runtime.workers import Threads, silent
 
 MODEL = Andrade()
+TABLE = MODEL.complete(ts.paper_table("us"))
 TARGET = 2.25  # π* at the US table, where a search spends its time
 _POINTS = 8  # that share a stream of shocks in a typical search
 _REPEATS = 7
@@ -52,7 +53,7 @@ def version() -> str:
 
 def bound_inputs(quarters: int) -> tuple[dict[str, float], np.ndarray]:
     shocks = stream(0, "shocks", 0).standard_normal((quarters, len(MODEL.shocks)))
-    return MODEL.loss.with_target(MODEL.complete(ts.paper_table("us")), TARGET), shocks
+    return MODEL.loss.with_target(TABLE, TARGET), shocks
 
 
 def bound(quarters: int) -> dict:
@@ -118,7 +119,7 @@ def precision() -> dict:
     found: dict[str, list] = {name: [] for name in methods}
     ts.optimal_target(ts.paper_table("us"), replications=32)
     for seed in range(_SEEDS):
-        economy = Economy(MODEL, ts.paper_table("us"), Welfare(), seed)
+        economy = Economy(MODEL, TABLE, Welfare(), seed)
         for name, (method, effort) in methods.items():
             search = method(economy, effort)
             seconds, (estimate,) = timed(lambda search=search: Simulator().run([search]))
@@ -137,8 +138,8 @@ def precision() -> dict:
 
 
 def _growing(what: str, scale: int) -> Callable[[], None]:
-    table, data = ts.paper_table("us"), ts.load_data("us")
-    economy = Economy(MODEL, table, Welfare(), 0)
+    data = ts.load_data("us")
+    economy = Economy(MODEL, TABLE, Welfare(), 0)
 
     def simulate(economy: Economy, effort: Effort | DrawEffort, points: int) -> None:
         case = economy.case(effort)
@@ -153,7 +154,7 @@ def _growing(what: str, scale: int) -> Callable[[], None]:
         longer = data.iloc[np.arange(length) % len(data)]
         _fit(longer, chains=1, draws=draws, warmup=20, starts=1, max_tree_depth=3)
 
-    spread = table | {"rho_i": np.linspace(0.84, 0.86, 100 * scale)}
+    spread = TABLE | {"rho_i": np.linspace(0.84, 0.86, 100 * scale)}
     return {
         "quarters": lambda: simulate(economy, Effort(replications=2, quarters=500_000 * scale), 5),
         "grid points": lambda: simulate(economy, Effort(replications=20), 10 * scale),
