@@ -8,7 +8,7 @@ from independent import REFERENCE
 import twostars as ts
 from twostars.estimation import arviz_compat
 from twostars.estimation.density import build_density
-from twostars.estimation.diagnostics import diagnose, highest_density_interval, summarise
+from twostars.estimation.diagnostics import diagnose, summarise
 from twostars.estimation.posterior import about, as_posterior
 from twostars.papers.andrade.model import Andrade
 from twostars.pipeline.parameters import Priors
@@ -134,7 +134,7 @@ def test_bad_requests_are_explained(us_data, arguments, message):
 
 def test_highest_density_interval_of_an_exponential():
     draws = -np.log(np.linspace(1e-6, 1, 100_000))
-    assert highest_density_interval(draws) == pytest.approx((0, np.log(10)), abs=1e-3)
+    assert arviz_compat.hdi(draws, 0.9) == pytest.approx((0, np.log(10)), abs=1e-3)
 
 
 def test_a_file_that_is_no_posterior(tmp_path):

@@ -70,7 +70,7 @@ def test_the_inspection_uses_the_bound(data):
 
     with styled():
         assert len(bound_history.figure(tables, MODEL.observed).axes) == 5
-    assert "spells as long as the data's longest" in bound_history.findings(tables, ["gap"])[1]
+    assert "is not rare in the fitted model" in bound_history.findings(tables, ["gap"])[1]
 
 
 def test_a_linear_fit_has_no_years_at_the_bound(at_table):

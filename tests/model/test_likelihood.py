@@ -47,9 +47,10 @@ def gradient(us_data):
 
 
 def test_the_gradient_agrees_with_finite_differences(gradient, us_table, us_data):
-    for name, slope in gradient(us_table).items():
+    inside = us_table | {"attention": 0.99, "unconventional": 0.1}  # off the ends of their ranges
+    for name, slope in gradient(inside).items():
         up, down = (
-            ts.log_likelihood(us_table | {name: us_table[name] + h}, us_data) for h in (1e-6, -1e-6)
+            ts.log_likelihood(inside | {name: inside[name] + h}, us_data) for h in (1e-6, -1e-6)
         )
         assert slope == pytest.approx((up - down) / 2e-6, rel=1e-5, abs=1e-5), name
 

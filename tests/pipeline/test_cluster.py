@@ -50,6 +50,7 @@ def test_a_worker_dies_midway_and_the_numbers_are_the_local_ones(
 ):
     address, client, workers = dask_cluster
     study = write_study(tmp_path, "[bayesian]\ndraws = 100\nquarters = 20000")
+    twostars("run", study, "--out", "local")  # first, so that the workers find its compiled code
     finished, busy_when_killed = threading.Event(), []
 
     def tasks_of_first(dask_scheduler):
@@ -74,9 +75,8 @@ def test_a_worker_dies_midway_and_the_numbers_are_the_local_ones(
     assert code == 0, said
     assert busy_when_killed
     ran = client.run_on_scheduler(lambda dask_scheduler: set(dask_scheduler.task_prefixes))
-    assert {"run_leg", "run_batch"} <= ran
+    assert {"run_segment", "run_batch"} <= ran
 
-    twostars("run", study, "--out", "local")
     assert numbers(tmp_path / "spread") == numbers(tmp_path / "local")
     draws = [as_posterior(ts.load_fit(tmp_path / name)).draws for name in ("spread", "local")]
     pd.testing.assert_frame_equal(*draws, check_exact=True)

@@ -37,7 +37,8 @@ def drawn(tables):
 
 
 def test_every_figure_has_a_caption_and_units(drawn, tables):
-    assert set(drawn) == set(CAPTIONS) - {"years_at_the_bound"} and set(TABLES) <= set(tables)
+    assert set(drawn) == set(CAPTIONS) - {"years_at_the_bound"}
+    assert set(TABLES) - set(tables) == {"spell_check"}  # Only a fit with the bound has it.
     for figure in drawn.values():
         assert all(axes.get_ylabel() or axes.get_xlabel() for axes in figure.axes)
     panels = drawn["smoothed_series"].axes

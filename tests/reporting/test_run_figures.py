@@ -19,7 +19,8 @@ def legend(figure):
 
 
 def test_the_sample_has_every_kind_of_exercise(sample):
-    later = {"one_path", "one_path_bayesian"}  # pipeline/test_replicate.py draws these
+    # The pipeline's tests draw the kinds that came after format 1.
+    later = {"one_path", "one_path_bayesian", "best_rule", "keep_target", "options"}
     assert {each["kind"] for each in open_run(sample).results["exercises"]} == set(KINDS) - later
 
 

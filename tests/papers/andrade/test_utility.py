@@ -17,7 +17,7 @@ MODEL = Andrade()
 
 def drawn(table, seed):
     generator = np.random.default_rng(seed)
-    kept = ("rho_g", "rho_q", "a_pi")
+    kept = ("rho_g", "rho_q", "a_pi", "attention")  # The nonlinear model has full attention.
     return {k: v if k in kept else v * generator.uniform(0.85, 1.1) for k, v in table.items()}
 
 
