@@ -43,7 +43,7 @@ def test_every_figure_has_a_caption_and_units(drawn, tables):
         assert all(axes.get_ylabel() or axes.get_xlabel() for axes in figure.axes)
     panels = drawn["smoothed_series"].axes
     found = [(axes.get_title("left"), axes.get_ylabel()) for axes in panels]
-    assert found == [("Output gap", "%"), ("Natural rate", "% a year")]
+    assert found == [("output gap", "%"), ("natural rate", "% a year")]
 
 
 def test_the_bars_add_up_to_the_data(drawn, us_data, us_table):
