@@ -13,10 +13,9 @@ from scipy.linalg import schur, solve_discrete_lyapunov
 from twostars.errors import TwostarsError
 from twostars.linear.normal import symmetric_root
 from twostars.linear.solve import StateSpace, Status, state_space
+from twostars.linear.unit_roots import UNIT_ROOT
 from twostars.model.model import Model, Series
 from twostars.runtime.compiled import compiled, fused
-
-_UNIT_ROOT = 1 - 1e-9  # a root of at least this modulus has no stationary variance
 
 
 @dataclass(frozen=True)
@@ -72,7 +71,7 @@ class Spaces:
         """For each draw, an orthogonal basis with the unit roots' subspace first, and its size."""
 
         def is_unit(real: float, imaginary: float) -> bool:
-            return np.hypot(real, imaginary) >= _UNIT_ROOT
+            return np.hypot(real, imaginary) >= UNIT_ROOT
 
         return [schur(A.T, sort=is_unit)[1:] if A.size else (A, 0) for A in self.A]
 

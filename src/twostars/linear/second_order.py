@@ -21,11 +21,11 @@ from twostars.errors import TwostarsError
 from twostars.linear import solve as first_order
 from twostars.linear.equations import Quarter, System, rows
 from twostars.linear.solve import Status
+from twostars.linear.unit_roots import UNIT_ROOT
 from twostars.runtime.compiled import compiled
 
 Floats = NDArray[np.float64]
 
-_UNIT_ROOT = 1 - 1e-9  # A root of at least this modulus has no stationary variance.
 
 _STEADY_TOLERANCE = 1e-8
 
@@ -173,7 +173,7 @@ def solve(expansion: Expansion) -> SecondOrder:
         raise TwostarsError(f"The model {status.meaning}.")
 
     states, forwards = list(expansion.system.states), list(expansion.system.forwards)
-    if np.abs(np.linalg.eigvals(first.transition[states])).max(initial=0) > _UNIT_ROOT:
+    if np.abs(np.linalg.eigvals(first.transition[states])).max(initial=0) > UNIT_ROOT:
         raise TwostarsError("The model has a unit root, so it has no moments to expand about.")
     count, size = len(states), len(expansion.system.variables)
     hessian = np.asarray(expansion.hessian)

@@ -14,6 +14,7 @@ _MARGINS = (1.37e-3, 3.7e-5, MARGIN)
 _MAX_SIGN_STEPS = 50
 # The 2^34th power of a root vanishes if the root is over about 1e-9 inside the unit circle.
 _MAX_SQUARINGS = 34
+UNIT_ROOT = 1 - 1e-9  # A root of at least this modulus has no stationary variance.
 
 
 def is_stationary(transition: Float[Array, "state state"]) -> Bool[Array, ""]:

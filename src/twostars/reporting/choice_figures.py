@@ -13,7 +13,7 @@ from twostars.reporting import drawing as draw
 from twostars.reporting.drawing import BANDS, LOSS, R_STAR, WIDTH, Chart
 from twostars.reporting.exercise_figures import Tables
 from twostars.reporting.options import by_world, is_unranked, world_name
-from twostars.reporting.style import BLACK, BLUE, GREY, RED, new_figure
+from twostars.reporting.style import BLACK, BLUE, GREY, RED, new_figure, two_abreast
 from twostars.reporting.wording import number
 
 _BARS = "Whiskers are two Monte Carlo standard errors either side."
@@ -67,11 +67,7 @@ def best_rule(tables: Tables) -> Chart:
 def keep_target(tables: Tables) -> Chart:
     table = tables["amounts"]
     tools = draw.groups(table, "tool")
-    columns = min(2, len(tools))
-    count = -(-len(tools) // columns)
-    figure, grid = new_figure(count, columns, (WIDTH, 0.7 + 3 * count), squeeze=False)
-    for spare in grid.flat[len(tools) :]:
-        spare.remove()
+    figure = two_abreast(len(tools), WIDTH, 3)
     for axes, (tool, rows) in zip(figure.axes, tools.items(), strict=True):
         for place, (variant, line) in enumerate(draw.groups(rows, "variant").items()):
             line, name = line.sort_values("r_star"), variant * (table["variant"].nunique() > 1)

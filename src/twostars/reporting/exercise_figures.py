@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from twostars.reporting import drawing as draw
 from twostars.reporting.drawing import AT_BOUND, BANDS, LOSS, R_STAR, TARGET, WIDTH, Chart
 from twostars.reporting.policy_figures import LOSS_RANGE, losses_by_case
-from twostars.reporting.style import GREY, Style, new_figure
+from twostars.reporting.style import GREY, Style, new_figure, two_abreast
 from twostars.reporting.wording import BEFORE, driver_name, number, percent, words
 
 Tables = Mapping[str, pd.DataFrame]
@@ -191,11 +191,7 @@ def of_variant(tables: Tables, name: str, variant: str) -> pd.DataFrame:
 def _by_variant(table: pd.DataFrame) -> tuple[Figure, Iterator[tuple[Axes, str, pd.DataFrame]]]:
     """A panel for each variant, with its label and its rows."""
     variants = draw.groups(table, "variant")
-    columns = min(2, len(variants))
-    rows = -(-len(variants) // columns)
-    figure, grid = new_figure(rows, columns, (WIDTH, 0.7 + 3.3 * rows), squeeze=False)
-    for spare in grid.flat[len(variants) :]:
-        spare.remove()
+    figure = two_abreast(len(variants), WIDTH, 3.3)
     for axes, variant in zip(figure.axes, variants, strict=True):
         axes.set_title(draw.label(variant) if len(variants) > 1 else "")
     return figure, zip(figure.axes, variants, variants.values(), strict=True)

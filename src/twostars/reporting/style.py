@@ -64,3 +64,13 @@ def save_figure(figure: Figure, folder: Path, name: str) -> None:
     figure.set_layout_engine(None)  # the layout is done, and costs as much as the drawing
     with atomic(folder / f"{name}.pdf") as scratch:
         figure.savefig(scratch, metadata={"CreationDate": None})
+
+
+def two_abreast(panels: int, width: float, row_height: float) -> Figure:
+    """A figure with this many panels, two to a row. Sizes are in inches."""
+    columns = min(2, panels)
+    rows = -(-panels // columns)
+    figure, grid = new_figure(rows, columns, (width, 0.7 + row_height * rows), squeeze=False)
+    for spare in grid.flat[panels:]:
+        spare.remove()
+    return figure
