@@ -15,7 +15,7 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Bool, Float
 
-from twostars.linear.recursions import Belief, Dynamics, advance
+from twostars.linear.recursions import Belief, Dynamics, filter_step
 from twostars.linear.small import filter_product as product
 from twostars.linear.small import solve_with_log_determinant
 
@@ -83,7 +83,7 @@ def typical_covariance(
 
     Any reference gives the same likelihood, but one near the filter's own loses the fewest digits.
     """
-    return lax.scan(partial(advance, dynamics), belief, (0 * present, present))[0].covariance
+    return lax.scan(filter_step(dynamics), belief, (0 * present, present))[0].covariance
 
 
 def summarise(
@@ -100,7 +100,7 @@ def summarise(
     blocks, count = len(deviations), len(reference)
     start = Belief(jnp.eye(count + blocks, count), reference)
     paths = jnp.pad(deviations, ((count, 0), (0, 0), (0, 0))).swapaxes(0, 1)
-    end, steps = lax.scan(partial(advance, dynamics), start, (paths, present))
+    end, steps = lax.scan(filter_step(dynamics), start, (paths, present))
     surprises = steps.surprise.swapaxes(0, 1).reshape(count + blocks, -1)
     loadings = -surprises[:count]
     constant = jnp.log(steps.scales).sum() - present.sum() * np.log(2 * np.pi) / 2

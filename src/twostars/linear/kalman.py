@@ -19,7 +19,7 @@ from twostars.linear.recursions import (
     Belief,
     Dynamics,
     Step,
-    advance,
+    filter_step,
     log_densities,
     reverse_step,
 )
@@ -120,7 +120,7 @@ def _by_periods(problem: _Problem) -> tuple[Float[Array, ""], Float[Array, " per
 
 
 def _by_periods_forward(problem: _Problem) -> tuple[tuple[Array, Array], tuple[_Problem, Step]]:
-    step, periods = partial(advance, problem.dynamics), len(problem.present)
+    step, periods = filter_step(problem.dynamics), len(problem.present)
     _, steps = scan_range(step, problem.belief, _rows(problem), problem.first, periods)
     filtered = np.arange(periods) >= problem.first
     terms = jnp.where(filtered, log_densities(steps, problem.present), 0.0)
@@ -183,7 +183,7 @@ def _by_blocks_forward(length: int, count: int, problem: _Problem) -> tuple[Arra
         return shared, jax.tree.map(partial(jnp.pad, pad_width=((1, 0), (0, 0))), own)
 
     (shared, own), pull_back = jax.vjp(summarise, problem.dynamics, problem.deviations)
-    step = partial(advance, problem.dynamics)
+    step = filter_step(problem.dynamics)
     leap = partial(blocks.jump, shared)
     no_jump = jax.eval_shape(leap, row_at(own, 0), problem.belief)
     no_jump = jax.tree.map(lambda shape: jnp.zeros(shape.shape, shape.dtype), no_jump)

@@ -1,6 +1,8 @@
 """One period of the Kalman filter, and of its adjoint. Vectors are rows."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -32,7 +34,7 @@ class Step(NamedTuple):
     """What one period leaves for the likelihood and for the backward pass."""
 
     mean: Float[Array, " state"]  # that of the belief before the period
-    propagated: Float[Array, "series+state state"]  # transition times its covariance
+    covariance: Float[Array, "state state"]  # likewise
     whitener: Float[Array, "series series"]  # it makes the forecast errors standard normal
     scales: Float[Array, " series"]  # its diagonal, with ones for missing cells
     gain: Float[Array, "series state"]  # the states' loadings on those standard normals
@@ -52,11 +54,23 @@ class Adjoint(NamedTuple):
     dynamics: Dynamics
 
 
-def advance(dynamics: Dynamics, belief: Belief, row: tuple[Array, Array]) -> tuple[Belief, Step]:
+FilterStep: TypeAlias = Callable[[Belief, tuple[Array, Array]], tuple[Belief, Step]]
+
+
+def filter_step(dynamics: Dynamics) -> FilterStep:
+    """`_advance` under these dynamics. Call this before the loop over periods."""
+    # A transpose inside the loop would be read out of order, which takes half as long again.
+    return partial(_advance, dynamics, dynamics.transition.T)
+
+
+def _advance(
+    dynamics: Dynamics, transposed: Array, belief: Belief, row: tuple[Array, Array]
+) -> tuple[Belief, Step]:
     """One prediction and update of the Kalman filter.
 
     Args:
         dynamics: The law of motion of the series and the states.
+        transposed: The transpose of its transition.
         belief: The distribution of last period's states, given the data until then.
         row: This period's data less their constants, and 1 for each cell that is present.
 
@@ -66,19 +80,14 @@ def advance(dynamics: Dynamics, belief: Belief, row: tuple[Array, Array]) -> tup
     """
     (transition, noise), (deviation, present) = dynamics, row
     observed = len(present)
-
-    def applied(matrix: Array, vectors: Array) -> Array:
-        return product(matrix, vectors) if vectors.ndim == 1 else product(vectors, matrix.T)
-
-    propagated = product(transition, belief.covariance)
-    joint = product(propagated, transition.T) + noise
-    predicted = applied(transition, belief.mean)
+    joint = product(transition, belief.covariance, transposed) + noise
+    predicted = product(belief.mean, transposed)
     whitener, scales = _inverse_cholesky(joint[:observed, :observed], present)
-    surprise = applied(whitener, deviation - predicted[..., :observed])
+    surprise = product(deviation - predicted[..., :observed], whitener.T)
     gain = product(whitener, joint[:observed, observed:])
     updated = joint[observed:, observed:] - product(gain.T, gain)
     after = Belief(predicted[..., observed:] + product(surprise, gain), (updated + updated.T) / 2)
-    return after, Step(belief.mean, propagated, whitener, scales, gain, surprise)
+    return after, Step(*belief, whitener, scales, gain, surprise)
 
 
 def log_densities(steps: Step, present: Float[Array, "period series"]) -> Float[Array, " period"]:
@@ -90,29 +99,39 @@ def log_densities(steps: Step, present: Float[Array, "period series"]) -> Float[
 def reverse_step(
     transition: Float[Array, "series+state state"], later: Adjoint, step: Step
 ) -> tuple[Adjoint, Float[Array, " series"]]:
-    """One step of the smoother's backward recursion, which differentiates `advance`.
+    """One step of the smoother's backward recursion, which differentiates the filter's step.
 
     Args:
         transition: That of the filter's dynamics.
         later: The adjoint after the period.
-        step: What `advance` left from the period.
+        step: What that step left from the period.
 
     Returns:
         The adjoint before the period, and the gradient in that period's data.
     """
-    size, count = transition.shape
-    observed = size - count
-    whitener = jnp.pad(step.whitener, ((0, 0), (0, count)))
-    update = jnp.eye(count, size, observed) - product(step.gain.T, whitener)
-    joint_r = product(step.surprise, whitener) + product(later.r, update)
-    joint_N = product(whitener.T, whitener) + product(update.T, later.N, update)
+    observed = len(step.whitener)
+    to_series, to_states = transition[:observed], transition[observed:]
+    # The r and N of the series and the states together. By blocks they take a third less work.
+    gain = product(step.whitener.T, step.gain)
+    across = -product(gain, later.N)
+    of_series = product(step.whitener.T, step.whitener) - product(across, gain.T)
+    joint_N = jnp.block([[of_series, across], [across.T, later.N]])
+    series_r = product(step.surprise, step.whitener) - product(gain, later.r)
+    joint_r = jnp.concatenate([series_r, later.r])
+    pulled = jnp.vstack(
+        [
+            product(of_series, to_series) + product(across, to_states),
+            product(across.T, to_series) + product(later.N, to_states),
+        ]
+    )
+    r, N = product(joint_r, transition), product(transition.T, pulled)
+    smoothed = step.mean + product(r, step.covariance)
+    d_transition = jnp.outer(joint_r, smoothed) - product(pulled, step.covariance)
     twice_d_joint = jnp.outer(joint_r, joint_r) - joint_N
-    d_transition = jnp.outer(joint_r, step.mean) + product(twice_d_joint, step.propagated)
     d_dynamics = Dynamics(
         later.dynamics.transition + d_transition, later.dynamics.noise + twice_d_joint / 2
     )
-    r, N = product(joint_r, transition), product(transition.T, joint_N, transition)
-    return Adjoint(r, N, d_dynamics), -joint_r[:observed]
+    return Adjoint(r, N, d_dynamics), -series_r
 
 
 @jax.custom_jvp
