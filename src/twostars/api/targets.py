@@ -42,8 +42,8 @@ def optimal_target(
     lowest: float = -10.0,
     highest: float = 20.0,
     replications: int = 160,
-    quarters: int = 25_000,
-    sampling: Literal["plain", "importance"] = "plain",
+    quarters: int | None = None,
+    sampling: Literal["plain", "importance"] | None = None,
 ) -> Optimum:
     """Find π*, the inflation target with the least mean welfare loss at known parameters.
 
@@ -71,9 +71,11 @@ def optimal_target(
         lowest: The lowest target that is searched.
         highest: The highest target that is searched.
         replications: The number of independent paths at each target.
-        quarters: The length of each path, after the burn-in.
-        sampling: "plain", or "importance" to sample deep spells at the bound more often and
-            reweight them, which reaches a given error sooner.
+        quarters: The length of each path, after the burn-in. By default 1,920, or 25,000 if
+            `sampling` is given.
+        sampling: "importance" samples deep spells at the bound more often and reweights them,
+            which reaches a given error sooner. It is the default unless `quarters` is given.
+            "plain" is brute force, and the more precise for the answer with no cap.
 
     Returns:
         An `Optimum`: π* is its `value`, and `se` is the Monte Carlo standard error.
@@ -113,6 +115,7 @@ def bayesian_target(
     highest: float = 20.0,
     draws: int = 1000,
     quarters: int = 5000,
+    sampling: Literal["plain", "importance"] = "importance",
 ) -> Optimum:
     """Find π**, the inflation target with the least welfare loss on average over the posterior.
 
@@ -137,8 +140,11 @@ def bayesian_target(
         step: The first spacing of the grid of targets.
         lowest: The lowest target that is searched.
         highest: The highest target that is searched.
-        draws: How many of the fit's draws to average over, evenly spaced over its chains.
+        draws: How many of the fit's draws to simulate.
         quarters: The length of each draw's path, after the burn-in.
+        sampling: "importance" takes more of the draws with a high loss and reweights them, which
+            reaches a given error sooner. "plain" spaces the draws evenly over the chains, and is
+            the more precise for the answer with no cap.
 
     Returns:
         An `Optimum`: π** is its `value`, and `se` is the Monte Carlo standard error.

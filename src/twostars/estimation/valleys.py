@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 from scipy.linalg import null_space
-from scipy.special import log_softmax
 
 from twostars.estimation.density import MAX_BOUNDARIES, Density, boundary_penalty
 from twostars.estimation.maxima import NEGLIGIBLE, LocalMaximum, climb
@@ -80,7 +79,8 @@ def log_membership(
     A point belongs wholly to one peak unless it is within a tenth of a standard deviation or so
     of a boundary.
     """
-    return log_softmax(-_SHARPNESS * penalties(boundaries, z), axis=-1)
+    logs = -_SHARPNESS * penalties(boundaries, z)
+    return logs - np.logaddexp.reduce(logs, axis=-1, keepdims=True)
 
 
 def penalties(

@@ -7,7 +7,6 @@ Bayesian smoothers"), and the result is exact. Freezing a settled gain would not
 stationary variable is observed in differences, as in Smets and Wouters, the gain never settles.
 """
 
-from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp

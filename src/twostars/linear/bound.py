@@ -13,7 +13,7 @@ not depend on the state, and sets mostly share their first quarters, so columns 
 """
 
 from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -38,6 +38,16 @@ class Outcome(NamedTuple):
     failed: ArrayLike
 
 
+class Recorder(NamedTuple, Generic[Record]):
+    """How to keep a running record of the quarters, each of which comes with its number."""
+
+    empty: Record
+    add: Callable[[Record, Array, Outcome], Record]
+    # A quicker way for a quarter away from the bound, and whether it serves for these series.
+    add_calm: Callable[[Record, Array, Float[Array, " series"]], Record]
+    is_calm: Callable[[Float[Array, " series"]], ArrayLike]
+
+
 class _Memory(NamedTuple):
     sets: Int[
         Array, "shelf horizon"
@@ -52,8 +62,7 @@ def simulate(
     branches: Bool[Array, " quarter"],
     length: Array | int,
     iterations: Array | int,
-    record: Callable[[Record, Array, Outcome], Record],
-    empty: Record,
+    recorder: Recorder[Record],
 ) -> tuple[Float[Array, " state"], Record]:
     """Simulate under the bound, and keep a running record in place of the path.
 
@@ -65,42 +74,50 @@ def simulate(
             where it was left.
         length: How many of the quarters to simulate.
         iterations: How many guesses of a spell to try before a quarter fails.
-        record: It adds a quarter's outcome to the record, given that quarter's number.
-        empty: The record before the first quarter.
+        recorder: It keeps the record.
 
     Returns:
         The last states, and the record.
     """
     count, head = plan.state_count, plan.head
+    shown = slice(count, count + plan.series_count)
 
-    def quarter(t: Array, carry: tuple) -> tuple:
-        main, side, memory, recorded = carry
-        branch, shock = row(branches, t), row(shocks, t)
-        states = jnp.where(branch, side, main)
-        screen = plan.screen.at(states, shock)
-        margin = product(jnp.abs(screen[:count]), plan.slack)
+    # Most quarters are calm. In a loop of their own, with little to carry, they run much faster.
+    def calm_quarters(t: Array, states: Array, branch: Array, recorded: Record) -> tuple:
+        def is_calm(carry: tuple) -> Array:
+            t, _, screen, _ = carry
+            margin = product(jnp.abs(screen[:count]), plan.slack)
+            clear = (screen[head:] <= margin).astype(jnp.int32).max() == 0
+            goes_on = (t < length) & (row(branches, t) == branch)
+            return clear & goes_on & recorder.is_calm(screen[shown])
 
-        def look_closer(carry: tuple) -> tuple:
-            vector, failed, memory = _settle(
-                plan, plan.free.at(states, shock), carry[-1], iterations
-            )
-            front = jnp.where(failed, plan.free.steady[:head], vector[:head])
-            return False, front, failed | (vector[head] < 0), failed, memory
+        def step(carry: tuple) -> tuple:
+            t, _, screen, recorded = carry
+            following = plan.screen.at(screen[:count], row(shocks, t + 1))
+            return t + 1, screen[:count], following, recorder.add_calm(recorded, t, screen[shown])
 
-        # A loop that runs at most once: a conditional would copy the memory.
-        doubt = (screen[head:] <= margin).astype(jnp.int32).max() > 0
-        _, front, at_bound, failed, memory = lax.while_loop(
-            lambda carry: carry[0], look_closer, (doubt, screen[:head], False, False, memory)
-        )
-        outcome = Outcome(front[count : count + plan.series_count], at_bound, failed)
-        side = front[:count]
-        return jnp.where(branch, main, side), side, memory, record(recorded, t, outcome)
+        first = plan.screen.at(states, row(shocks, t))
+        t, states, _, recorded = lax.while_loop(is_calm, step, (t, states, first, recorded))
+        return t, states, recorded
+
+    def close_look(carry: tuple) -> tuple:
+        """One quarter in full, and then the calm ones that follow it on its path or branch."""
+        t, main, side, memory, recorded = carry
+        branch = row(branches, t)
+        free = plan.free.at(jnp.where(branch, side, main), row(shocks, t))
+        vector, failed, memory = _settle(plan, free, memory, iterations)
+        front = jnp.where(failed, plan.free.steady[:head], vector[:head])
+        outcome = Outcome(front[shown], failed | (vector[head] < 0), failed)
+        recorded = recorder.add(recorded, t, outcome)
+        t, side, recorded = calm_quarters(t + 1, front[:count], branch, recorded)
+        return t, jnp.where(branch, main, side), side, memory, recorded
 
     memory = _Memory(
         jnp.full((SHELVES, plan.horizon), _UNKNOWN, jnp.int32),
         jnp.zeros((SHELVES * plan.horizon, head + plan.horizon)),
     )
-    main, _, _, recorded = lax.fori_loop(0, length, quarter, (start, start, memory, empty))
+    begun = jnp.zeros((), int), start, start, memory, recorder.empty
+    _, main, _, _, recorded = lax.while_loop(lambda carry: carry[0] < length, close_look, begun)
     return main, recorded
 
 
@@ -122,8 +139,12 @@ def trace(
         cells = jnp.append(outcome.series, jnp.stack([outcome.at_bound, outcome.failed]))
         return _put(rows, t, cells)
 
+    def write_calm(rows: Array, t: Array, series: Array) -> Array:
+        return write(rows, t, Outcome(series, False, False))
+
     empty, branches = jnp.zeros((len(shocks), plan.series_count + 2)), jnp.zeros(len(shocks), bool)
-    return simulate(plan, start, shocks, branches, length, iterations, write, empty)
+    recorder = Recorder(empty, write, write_calm, lambda _: True)
+    return simulate(plan, start, shocks, branches, length, iterations, recorder)
 
 
 class _Guess(NamedTuple):

@@ -23,7 +23,8 @@ from twostars.pipeline.source import Source
 from twostars.pipeline.stage import Output, Stage, fingerprint
 from twostars.pipeline.stages import default_stages, later_stages
 from twostars.pipeline.study import Study
-from twostars.policy.grid import Simulator, check_units
+from twostars.policy.case import check_units
+from twostars.policy.grid import Simulator
 from twostars.reporting.columns import standard_names
 from twostars.reporting.tables import save_table
 from twostars.runtime.files import write_bytes

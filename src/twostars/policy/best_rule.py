@@ -39,7 +39,7 @@ def choose(
     Over draws, a rule must have a unique stable solution in every draw that has one at the start.
     A rule would otherwise gain by shedding the draws that suit it least.
     """
-    effort = effort.changed(quarters=max(1, effort.quarters // _SEARCH_SHARE))
+    effort = effort.shorter(_SEARCH_SHARE)
     start = {name: given.get(name, position(economy, name)) for name in bounds}
     held = {**given, **{name: low for name, (low, high) in bounds.items() if low == high}}
     free = {name: ends for name, ends in bounds.items() if ends[0] < ends[1]}

@@ -12,12 +12,14 @@ import numpy as np
 from jaxtyping import Float
 
 from twostars.model.parts import Values
-from twostars.policy.grid import Case, Grid, Need, Search
+from twostars.policy.case import Case
+from twostars.policy.grid import Grid, Need, Search
 from twostars.policy.minimum import RESAMPLES, minimum
 from twostars.runtime.seeds import stream
 
 # The short simulation has this share of the quarters of the search itself, within these limits.
 _SHARE = 1 / 64
+_TILT_GAIN = 4  # A tilted quarter costs about as much as this many plain ones.
 _REPLICATIONS = 2, 16
 _QUARTERS = 2400
 
@@ -49,7 +51,8 @@ def chain_moves(
         window: Five targets around the minimum under that cap.
         losses: The mean loss at each.
     """
-    units = int(np.clip(_SHARE * case.units * case.quarters / _QUARTERS, *_REPLICATIONS))
+    effort = case.units * case.quarters * (_TILT_GAIN if case.importance else 1)
+    units = int(np.clip(_SHARE * effort / _QUARTERS, *_REPLICATIONS))
     short = replace(
         case, units=units, quarters=min(_QUARTERS, case.quarters), importance=True, caps=(cap,)
     )

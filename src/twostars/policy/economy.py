@@ -8,12 +8,14 @@ import numpy as np
 from twostars.estimation.posterior import Posterior, evenly_spaced
 from twostars.model.model import Model
 from twostars.model.parts import Loss, Values
-from twostars.policy.grid import Case, Search
+from twostars.policy.case import Case, take
+from twostars.policy.grid import Search
 from twostars.policy.optimum import Optimum
-from twostars.policy.search import search
+from twostars.policy.search import search, search_chosen_draws
 from twostars.policy.settings import DrawEffort, Effort, Welfare
 
 _BATCHES = 24
+_POOL = 10  # π** chooses its draws among at most this many times as many
 
 
 def batch_centres(posterior: Posterior, statistic: str = "mean") -> dict[str, np.ndarray] | None:
@@ -78,18 +80,28 @@ class Economy:
         return self._select(index)
 
     def case(self, effort: Effort | DrawEffort, **options: Any) -> Case:
+        """The simulation that `effort` asks for. Over draws, it takes them evenly."""
         if isinstance(effort, DrawEffort):
             economy = self.thinned(effort.draws)
-            values, units = economy.values, economy.draw_count
+            values, units, quarters = economy.values, economy.draw_count, effort.quarters
         else:
-            values, units = self.values, effort.replications
-            options["importance"] = effort.sampling == "importance"
-        return Case(self.model, values, self.welfare, units, effort.quarters, self.seed, **options)
+            values, units, quarters = self.values, effort.replications, effort.plain_length
+            if effort.importance and self._has_cap(options):
+                options |= {"importance": True, "plain_quarters": quarters}
+                quarters = effort.length
+        return Case(self.model, values, self.welfare, units, quarters, self.seed, **options)
 
     def optimum(self, effort: Effort | DrawEffort, **options: Any) -> Search[Optimum]:
-        found = yield from search(self.case(effort, **options), self.batches)
+        if isinstance(effort, DrawEffort) and effort.sampling != "plain" and self._has_cap(options):
+            pool = self.case(effort.changed(draws=_POOL * effort.draws), **options)
+            found = yield from search_chosen_draws(pool, effort.draws)
+        else:
+            found = yield from search(self.case(effort, **options), self.batches)
         return replace(found, note=f"{found.note} {self.note}".strip())
 
+    def _has_cap(self, options: dict[str, Any]) -> bool:
+        """With no cap a path is judged by whether it fails, which takes no weights."""
+        return bool(np.isfinite(options.get("caps", self.welfare.caps)[0]))
+
     def _select(self, rows: int | np.ndarray) -> Self:
-        values = {name: v[rows] if np.ndim(v) else v for name, v in self.values.items()}
-        return replace(self, values=values)
+        return replace(self, values=take(self.values, rows))

@@ -6,7 +6,7 @@ import numpy as np
 from jaxtyping import Float
 
 from twostars.linear.solve import Status
-from twostars.policy.grid import Case
+from twostars.policy.case import Case
 from twostars.policy.kernel import statuses
 
 # A draw counts towards π** only if it can be solved this far on both sides of it.
@@ -25,21 +25,21 @@ class Edge:
 class Feasible:
     low: Edge
     high: Edge
-    solvable: Float[np.ndarray, "row 2"]  # the ends of each row's solvable targets, or NaN
+    solvable: "Solvable"
     obstacle: str = ""  # why no target is feasible, if none is
 
 
 def feasible_targets(case: Case) -> Feasible:
     welfare = case.welfare
     margin = MARGIN if case.over_draws else 0.0
-    reach = welfare.lowest - 2 * margin, welfare.highest + 2 * margin
-    solvable = _solvable(case, *reach)
+    solvable, reach = Solvable(case), _reach(case)
+    ends = solvable.ends(*reach)
     unsolved = (
         f"beyond which half the draws have no unique stable solution within {MARGIN:g} point"
         if case.over_draws
         else "beyond which the model has no unique stable solution"
     )
-    lowest, highest = np.median(np.where(np.isnan(solvable), reach[::-1], solvable), axis=0)
+    lowest, highest = np.median(np.where(np.isnan(ends), reach[::-1], ends), axis=0)
     lows = [
         Edge(welfare.lowest, "which welfare.lowest sets"),
         Edge(welfare.elb - case.r_star + _CLEARANCE, "where the steady-state rate meets the bound"),
@@ -51,7 +51,7 @@ def feasible_targets(case: Case) -> Feasible:
     ]
     low, high = max(lows, key=lambda e: e.target), min(highs, key=lambda e: e.target)
     obstacle = ""
-    if np.isnan(solvable).all():
+    if np.isnan(ends).all():
         status = Status(int(statuses(case.model, case.rows(case.first_guess))[0]))
         obstacle = (
             f"at a target of {case.first_guess:.2f}% the model {status.meaning}, and no target "
@@ -65,29 +65,43 @@ def feasible_targets(case: Case) -> Feasible:
     return Feasible(low, high, solvable, obstacle)
 
 
-def _solvable(case: Case, lowest: float, highest: float) -> np.ndarray:
-    """The ends of the run of solvable targets nearest the first guess, by bisection."""
-    count = len(case.rows(0.0))
+class Solvable:
+    """Each row's run of solvable targets around the first guess, found only as far as is asked."""
 
-    def solved(targets: np.ndarray, which: np.ndarray) -> np.ndarray:
-        found = np.zeros(count, bool)
-        found[which] = statuses(case.model, case.rows(targets)[which]) == Status.SOLVED
+    def __init__(self, case: Case) -> None:
+        self._case, self._reach = case, _reach(case)
+        count = len(case.rows(0.0))
+        inside, guess = np.full(count, np.nan), float(np.clip(case.first_guess, *self._reach))
+        for target in sorted([guess, *np.arange(*self._reach, 0.5)], key=lambda t: abs(t - guess)):
+            if not np.isnan(inside).any():
+                break
+            inside[self._solved(np.full(count, target), np.isnan(inside))] = target
+        self._ends = np.array([inside, inside])
+        self._is_edge = np.isnan(self._ends)
+
+    def ends(self, low: float, high: float, rows: int | None = None) -> Float[np.ndarray, "row 2"]:
+        """The ends of the first rows' runs, or NaN. One beyond `low` or `high` may lie further."""
+        asked = np.arange(self._ends.shape[1]) < (rows or self._ends.shape[1])
+        for side, limit in enumerate(np.clip([low, high], *self._reach)):
+            known = self._ends[side]
+            short = asked & ~self._is_edge[side] & (known < limit if side else known > limit)
+            bad = np.where(short, limit, known)
+            reached = self._solved(bad, short)
+            good = np.where(reached, limit, known)
+            while (open_ := np.abs(bad - good) > _TOLERANCE).any():
+                middle = (good + bad) / 2
+                works = self._solved(middle, open_)
+                good, bad = np.where(works, middle, good), np.where(open_ & ~works, middle, bad)
+            self._ends[side] = good
+            self._is_edge[side] |= short & ~reached
+        return self._ends.T[:rows].copy()
+
+    def _solved(self, targets: np.ndarray, which: np.ndarray) -> np.ndarray:
+        found = np.zeros(len(which), bool)
+        found[which] = statuses(self._case.model, self._case.rows(targets)[which]) == Status.SOLVED
         return found
 
-    inside = np.full(count, np.nan)
-    guess = float(np.clip(case.first_guess, lowest, highest))
-    for target in sorted([guess, *np.arange(lowest, highest, 0.5)], key=lambda t: abs(t - guess)):
-        if not np.isnan(inside).any():
-            break
-        inside[solved(np.full(count, target), np.isnan(inside))] = target
 
-    def edge(limit: float) -> np.ndarray:
-        bad = np.full(count, limit)
-        good = np.where(solved(bad, ~np.isnan(inside)), limit, inside)
-        while (open_ := np.abs(bad - good) > _TOLERANCE).any():
-            middle = (good + bad) / 2
-            works = solved(middle, open_)
-            good, bad = np.where(works, middle, good), np.where(open_ & ~works, middle, bad)
-        return good
-
-    return np.column_stack([edge(lowest), edge(highest)])
+def _reach(case: Case) -> tuple[float, float]:
+    margin = MARGIN if case.over_draws else 0.0
+    return case.welfare.lowest - 2 * margin, case.welfare.highest + 2 * margin

@@ -8,79 +8,25 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Generator, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import NamedTuple, TypeVar
 from weakref import WeakSet
 
 import numpy as np
 
-from twostars.model.model import Model
-from twostars.model.parts import Values
+from twostars.policy.case import Case
 from twostars.policy.control import controlled
+from twostars.policy.filling import filled
 from twostars.policy.kernel import Averages, Batch, run_batch
-from twostars.policy.settings import Welfare
 from twostars.runtime import console
 from twostars.runtime.device import on_cpu
 from twostars.runtime.duration import LONG_SECONDS, in_words
-from twostars.runtime.limits import require_memory
 from twostars.runtime.workers import Progress, Threads, Workers, silent
 
 Found = TypeVar("Found")
 
 _QUARTERS_A_BATCH = 2_000_000  # a fifth of a second: small enough to share out and to lose
-# A search starts where the steady-state nominal rate is this far over the bound, in annual percent.
-_USUAL_ROOM = 4.75
 _TIMED_FROM_QUARTERS = 50_000_000  # Less than this is too little to be worth timing first.
 _TRIAL_QUARTERS = 40_000
-
-
-def check_units(units: int) -> None:
-    require_memory(
-        units * 12_000,  # averages at some tens of targets, and the bootstrap's counts
-        f"{units:,} replications or draws, over all points,",
-        "Use fewer, with more quarters in each: memory does not grow with quarters.",
-    )
-
-
-@dataclass(frozen=True)
-class Case:
-    """One economy whose loss is wanted against the target.
-
-    Each of its `units` has shocks of its own. They are replications if `values` holds numbers, and
-    posterior draws if it holds columns. Cases with the same seed and `first_stream` share shocks.
-    """
-
-    model: Model
-    values: Values
-    welfare: Welfare
-    units: int
-    quarters: int
-    seed: int
-    importance: bool = False
-    caps: tuple[float, ...] = ()  # in place of the welfare settings' own
-    first_stream: int = 0
-
-    def __post_init__(self) -> None:
-        if not self.caps:
-            object.__setattr__(self, "caps", self.welfare.caps)
-        check_units(self.units)
-
-    @cached_property
-    def over_draws(self) -> bool:
-        return self.model.as_rows(self.values).ndim > 1
-
-    @cached_property
-    def r_star(self) -> float:
-        return float(np.mean(self.model.require_loss().r_star(self.values)))
-
-    @property
-    def first_guess(self) -> float:
-        return max(0.0, self.welfare.elb + _USUAL_ROOM - self.r_star)
-
-    def rows(self, target: float | np.ndarray) -> np.ndarray:
-        """The parameters at this target: one row, or one for each draw."""
-        values = self.model.require_loss().with_target(self.values, target)
-        return np.atleast_2d(self.model.as_rows(values))
 
 
 class Grid:
@@ -98,15 +44,13 @@ class Grid:
     def done(self, target: float) -> int:
         return len(self._averages[target].failed) if target in self._averages else 0
 
-    @property
-    def complete_targets(self) -> list[float]:
-        return sorted(t for t in self._averages if self.done(t) == self.case.units)
+    def targets_with(self, units: int) -> list[float]:
+        return sorted(t for t in self._averages if self.done(t) >= units)
 
     def averages(self, targets: Iterable[float], units: int) -> Averages:
-        columns = zip(*(self._averages[target] for target in targets), strict=True)
-        averages = Averages(
-            *(np.stack([part[:units] for part in parts], axis=1) for parts in columns)
-        )
+        """Those of the first `units`. Where only the case's detailed ones ran, it fills in."""
+        columns = zip(*(self._at(target, units) for target in targets), strict=True)
+        averages = Averages(*(np.stack(parts, axis=1) for parts in columns))
         if self._guide is not None:
             # Weights run high when the path is calm, so their surplus explains much of the loss.
             weighted = np.isfinite(self.case.caps)
@@ -114,15 +58,28 @@ class Grid:
             averages.loss[..., weighted] = controlled(losses, averages.surplus[..., None])
         return averages
 
+    @np.errstate(
+        invalid="ignore"
+    )  # A loss is NaN with no solution, and may be infinite with no cap.
+    def _at(self, target: float, units: int) -> list[np.ndarray]:
+        if self.done(target) >= units:
+            return [part[:units] for part in self._averages[target]]
+        near, far = sorted(self.targets_with(units), key=lambda t: abs(t - target))[:2]
+        share, parts = (target - near) / (far - near), map(self._averages.get, (target, near, far))
+        return [
+            filled(few[: self.case.detailed], first + share * (second - first), self.case.weights)
+            for few, first, second in zip(*parts, strict=True)  # type: ignore[arg-type]
+        ]
+
     def batches(self, targets: Sequence[float], begin: int, end: int) -> list[Batch]:
         case = self.case
         points = np.stack([self.rows(target) for target in targets], axis=1)
         points = np.broadcast_to(points, (case.units, *points.shape[1:]))
-        cost = len(targets) * (case.quarters * (1 if self._guide is None else 5) + 2000)
+        cost = len(targets) * (case.quarters * (1 if self._guide is None else 4) + 2000)
         count = min(end - begin, -(-(end - begin) * cost // _QUARTERS_A_BATCH))
         shared = case.model, case.welfare, case.caps, case.seed, case.quarters
         return [
-            Batch(*shared, case.first_stream + units, points[units], self._guide)
+            Batch(*shared, case.streams[units], points[units], self._guide)
             for units in np.array_split(np.arange(begin, end), count)
         ]
 

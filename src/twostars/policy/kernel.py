@@ -12,6 +12,7 @@ from jaxtyping import Float, Int
 
 from twostars.linear import bound
 from twostars.linear.lookahead import Lookahead
+from twostars.linear.normal import symmetric_root
 from twostars.linear.solve import Status
 from twostars.model.bounded import plan
 from twostars.model.model import Model
@@ -25,6 +26,7 @@ from twostars.runtime.workers import Threads, stop_if_abandoned
 MAX_CAPS = 8
 _POINTS = 12
 _SOLVES = 256
+_DOUBLINGS = 12  # 4,096 quarters, and not for ever, since a state may have a unit root
 
 
 class Averages(NamedTuple):
@@ -86,7 +88,7 @@ def run_batch(batch: Batch) -> Averages:
     """Simulate a batch. Its averages are NaN at a point with no unique stable solution."""
     model, welfare = batch.model, batch.welfare
     buffers = streams.empty_chunk(len(model.shocks))
-    caps = _pad(np.array(batch.caps), MAX_CAPS)
+    caps = np.resize(batch.caps, MAX_CAPS)
 
     def advance(points: np.ndarray, states: np.ndarray, length: int) -> _ChunkResult:
         parts = []
@@ -99,27 +101,34 @@ def run_batch(batch: Batch) -> Averages:
         return _ChunkResult(*map(np.concatenate, zip(*parts, strict=True)))
 
     steady, tilts = np.zeros((batch.points.shape[1], len(model.variables))), None
+    counted, span = batch.quarters, (welfare.burn_in, batch.quarters)
     if batch.guide is not None:
-        tilts = streams.tilts_towards_bound(advance(batch.guide[None], steady, 0).responses[0])
-    means, surpluses = [], []
+        guide = advance(batch.guide[None], steady, 0)
+        tilts = streams.tilts_towards_bound(guide.responses[0])
+        spread, counted = _spread(guide.motion[0]), streams.whole_stretches(batch.quarters)
+    means, targets, surpluses = [], [], []
     for index, points in zip(batch.indices.tolist(), batch.points, strict=True):
-        generator, span = stream(batch.seed, "shocks", index), (welfare.burn_in, batch.quarters)
-        states, sums, counted, weight = steady, np.zeros(()), 0.0, 0.0
-        for chunk in (
-            streams.plain_chunks(generator, len(model.shocks), *span)
-            if tilts is None
-            else streams.tilted_chunks(generator, tilts, *span)
-        ):
+        generator = stream(batch.seed, "shocks", index)
+        states, sums, weight = steady.copy(), np.zeros(()), 0.0
+        if tilts is None:
+            chunks = streams.plain_chunks(generator, len(model.shocks), *span)
+        else:
+            # These paths are short, so from the steady state a slow shock would vary too little.
+            states[:, : len(spread)] = spread @ generator.standard_normal(len(spread))
+            chunks = streams.tilted_chunks(generator, tilts, *span)
+        for chunk in chunks:
             stop_if_abandoned()
             for buffer, part in zip(buffers, chunk, strict=True):
                 buffer[: len(part)] = part
-            states, more, _ = advance(points, states, len(chunk.shocks))
-            sums, counted = sums + more, counted + chunk.counted
-            weight += chunk.weights.sum()
+            states, more, target, *_ = advance(points, states, len(chunk.shocks))
+            sums, weight = sums + more, weight + chunk.weights.sum()
         means.append(sums / counted)
+        targets.append(target)
         surpluses.append(np.full(len(points), weight / counted - 1))
     to_annual = model.series[model.require_loss().inflation_series].scale
-    return _as_averages(np.array(means), np.array(surpluses), np.array(batch.caps), to_annual)
+    return _as_averages(
+        np.array(means), np.array(targets), np.array(surpluses), np.array(batch.caps), to_annual
+    )
 
 
 class _ChunkResult(NamedTuple):
@@ -128,25 +137,34 @@ class _ChunkResult(NamedTuple):
     Attributes:
         states: The states at its end, padded to the number of variables.
         sums: Three rows: the loss under each cap, the quarters over each cap, and the other terms.
+        target: Inflation in the steady state.
         responses: The response of the expected policy rate to each shock.
+        motion: Away from the bound, that of the states to each state and then to each shock.
     """
 
     states: Float[np.ndarray, "*point variable"]
     sums: Float[np.ndarray, "*point 3 cap"]
+    target: Float[np.ndarray, "*point"]
     responses: Float[np.ndarray, "*point horizon shock"]
+    motion: Float[np.ndarray, "*point state+shock state"]
+
+
+def _spread(motion: Float[np.ndarray, "state+shock state"]) -> Float[np.ndarray, "state state"]:
+    """A root of the states' covariance in the linear model, long after its start."""
+    transition, impact = np.split(motion, [motion.shape[1]])
+    covariance = impact.T @ impact
+    for _ in range(_DOUBLINGS):
+        covariance = covariance + transition.T @ covariance @ transition
+        transition = transition @ transition
+    return symmetric_root(covariance)
 
 
 def _as_averages(
-    means: np.ndarray, surplus: np.ndarray, caps: np.ndarray, to_annual: float
+    means: np.ndarray, target: np.ndarray, surplus: np.ndarray, caps: np.ndarray, to_annual: float
 ) -> Averages:
     loss, capped = means[..., 0, : len(caps)], means[..., 1, : len(caps)]
-    at_bound, failed, inflation_gap, target, plain_loss, plain_failed = np.moveaxis(
-        means[..., 2, :6], -1, 0
-    )
-    # With no cap a replication is judged by whether it fails, so branches have no part in it.
-    uncapped = np.where(plain_failed > 0, np.inf, plain_loss)
-    charged = loss + np.where(np.isinf(caps), 0.0, caps) * failed[..., None]
-    loss = np.where(np.isinf(caps), uncapped[..., None], charged)
+    at_bound, failed, inflation_gap = np.moveaxis(means[..., 2, :3], -1, 0)
+    loss = loss + np.where(failed[..., None] > 0, caps, 0.0) * failed[..., None]
     return Averages(loss, capped, at_bound, failed, to_annual * (target + inflation_gap), surplus)
 
 
@@ -176,15 +194,30 @@ def _advance(
         lookahead, status = plan(model, row, elb, horizon=horizon, shown=(inflation,))
         solved, start = status == Status.SOLVED, states[: lookahead.state_count]
         end, sums = _sum(lookahead, start, chunk, solved * length, iterations, caps)
+        free = lookahead.free
+        motion = jnp.vstack([free.on_states, free.on_shocks])
         return _ChunkResult._make(
             (
                 jnp.pad(end, (0, len(states) - len(end))),
                 jnp.where(solved, sums, jnp.nan),
-                jnp.where(solved, lookahead.free.on_shocks[:, lookahead.head :].T, 0.0),
+                free.steady[lookahead.state_count],
+                jnp.where(solved, free.on_shocks[:, lookahead.head :].T, 0.0),
+                jnp.where(solved, motion[:, : lookahead.state_count], 0.0),
             )
         )
 
     return map_first(partial(one, settings), points, count)
+
+
+class _Sums(NamedTuple):
+    """Weighted sums over the quarters so far."""
+
+    loss: Float[Array, " cap"]
+    capped: Float[Array, " cap"]
+    calm_loss: Array  # which is under every cap, and is not in `loss`
+    at_bound: Array
+    failed: Array
+    inflation_gap: Array
 
 
 def _sum(
@@ -195,22 +228,36 @@ def _sum(
     iterations: Array,
     caps: Array,
 ) -> tuple[Array, Array]:
-    target = lookahead.free.steady[lookahead.state_count]
+    target, least_cap = lookahead.free.steady[lookahead.state_count], caps.min()
 
-    def add(sums: tuple, t: Array, outcome: bound.Outcome) -> tuple:
-        weight, plain = bound.row(chunk.weights, t), bound.row(chunk.plain_weights, t)
-        loss = jnp.where(outcome.failed, 0.0, (outcome.series[1:] ** 2).sum())
-        shared = outcome.at_bound, outcome.failed, outcome.series[0] - target
-        terms = (
-            weight * jnp.minimum(loss, caps),
-            weight * (loss > caps),
-            *(weight * term for term in shared),
-            *(plain * term for term in (target, loss, outcome.failed)),
+    def loss_of(series: Array) -> Array:
+        return (series[1:] ** 2).sum()
+
+    def add_calm(sums: _Sums, t: Array, series: Array) -> _Sums:
+        weight, loss = bound.row(chunk.weights, t), loss_of(series)
+        return sums._replace(
+            calm_loss=sums.calm_loss + weight * loss,
+            inflation_gap=sums.inflation_gap + weight * (series[0] - target),
         )
-        return tuple(total + term for total, term in zip(sums, terms, strict=True))
 
-    empty = (jnp.zeros(MAX_CAPS),) * 2 + (jnp.zeros(()),) * 6
-    end, (loss, capped, *scalars) = bound.simulate(
-        lookahead, start, chunk.shocks, chunk.branches, length, iterations, add, empty
+    def add(sums: _Sums, t: Array, outcome: bound.Outcome) -> _Sums:
+        weight = bound.row(chunk.weights, t)
+        loss = jnp.where(outcome.failed, 0.0, loss_of(outcome.series))
+        return _Sums(
+            sums.loss + weight * jnp.minimum(loss, caps),
+            sums.capped + weight * (loss > caps),
+            sums.calm_loss,
+            sums.at_bound + weight * outcome.at_bound,
+            sums.failed + weight * outcome.failed,
+            sums.inflation_gap + weight * (outcome.series[0] - target),
+        )
+
+    empty = _Sums(*(jnp.zeros(MAX_CAPS),) * 2, *(jnp.zeros(()),) * 4)
+    recorder = bound.Recorder(empty, add, add_calm, lambda series: loss_of(series) <= least_cap)
+    end, (loss, capped, calm_loss, *others) = bound.simulate(
+        lookahead, start, chunk.shocks, chunk.branches, length, iterations, recorder
     )
-    return end, jnp.stack([loss, capped, jnp.pad(jnp.stack(scalars), (0, MAX_CAPS - len(scalars)))])
+    scalars = jnp.stack(others)
+    return end, jnp.stack(
+        [loss + calm_loss, capped, jnp.pad(scalars, (0, MAX_CAPS - len(scalars)))]
+    )

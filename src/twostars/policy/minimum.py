@@ -12,15 +12,22 @@ _FINE = 601
 
 
 def smoother(
-    window: Float[np.ndarray, " target"], at: np.ndarray | float, degree: int = 3
+    window: Float[np.ndarray, " target"],
+    at: np.ndarray | float,
+    degree: int = 3,
+    weights: np.ndarray | None = None,
 ) -> Float[np.ndarray, "*point target"]:
-    """Weights that take values on `window` to their least-squares polynomial's values `at`."""
+    """Weights that take values on `window` to their least-squares polynomial's values `at`.
+
+    `weights` multiply each target's residual.
+    """
 
     def powers(targets: np.ndarray | float) -> np.ndarray:
         scaled = (np.asarray(targets) - window.mean()) / np.ptp(window)
         return scaled[..., None] ** np.arange(degree + 1)
 
-    return powers(at) @ np.linalg.pinv(powers(window))
+    weights = np.ones(len(window)) if weights is None else weights
+    return powers(at) @ np.linalg.pinv(weights[:, None] * powers(window)) * weights
 
 
 def minimum(

@@ -11,9 +11,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from twostars.policy.case import Case
 from twostars.policy.economy import Economy
 from twostars.policy.feasible import feasible_targets
-from twostars.policy.grid import Case, Grid, Need, Search, together
+from twostars.policy.grid import Grid, Need, Search, together
 from twostars.policy.minimum import minimum
 
 QUARTERS = 100_000

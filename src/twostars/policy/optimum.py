@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from twostars.policy.grid import Case
+from twostars.policy.case import Case
 from twostars.policy.minimum import RESAMPLES, standard_error
 from twostars.policy.settings import COMPARISON_CAPS
 from twostars.runtime.display import html_table

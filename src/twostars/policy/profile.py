@@ -1,12 +1,14 @@
 """The loss, and how often the bound binds, at given targets."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from twostars.linear.solve import Status
-from twostars.policy.grid import Case, Grid, Need, Search
+from twostars.policy.case import Case
+from twostars.policy.grid import Grid, Need, Search
 from twostars.policy.kernel import statuses
 
 _MEANS = ("loss", "cost", "at_bound", "inflation")
@@ -37,14 +39,16 @@ def profile(case: Case, targets: Sequence[float]) -> Search[pd.DataFrame]:
 def loss_table(grid: Grid, targets: Sequence[float], kept: np.ndarray) -> pd.DataFrame:
     """`cost` is the loss over that of the best of these targets, in percent of consumption."""
     averages = grid.averages(targets, grid.case.units)
-    losses = averages.loss[kept, :, 0]
-    costs = losses - losses[:, [losses.mean(axis=0).argmin()]]
+    losses, mean = averages.loss[..., 0], partial(grid.case.mean, kept=kept)
+    with np.errstate(invalid="ignore"):  # Units that are not kept may have an infinite loss.
+        costs = losses - losses[:, [mean(losses)[0].argmin()]]
     columns = {"target": np.array(targets)}
-    economy = {"at_bound": averages.at_bound[kept], "inflation": averages.inflation[kept]}
+    economy = {"at_bound": averages.at_bound, "inflation": averages.inflation}
     for name, values in {"loss": losses, "cost": costs, **economy}.items():
-        columns[name] = values.mean(axis=0)
-        columns[f"{name}_se"] = values.std(axis=0, ddof=1) / np.sqrt(len(values))
-    columns["failed"] = averages.failed[kept].mean(axis=0)
+        columns[name], columns[f"{name}_se"] = mean(values)
+    # Shares that were filled in can come out just under zero.
+    columns["at_bound"] = np.maximum(columns["at_bound"], 0.0)
+    columns["failed"] = np.maximum(mean(averages.failed)[0], 0.0)
     return pd.DataFrame(columns)
 
 

@@ -13,6 +13,9 @@ from twostars.runtime.schema import Settings
 COMPARISON_CAPS = (25.0, math.inf)
 # One replication this long takes minutes for each target, and cannot be shared out or resumed.
 MAX_QUARTERS = 10**9
+_SHORT_PATH, _LONG_PATH = 1920, 25_000
+
+Sampling = Literal["importance", "plain"]
 
 
 class Welfare(BoundSettings):
@@ -50,13 +53,30 @@ class Welfare(BoundSettings):
 class Effort(Settings):
     """The simulation behind one π*.
 
-    Importance sampling reaches a given error several times sooner. Plain sampling is the default
-    because the uncapped answer comes from the plain path alone, and needs it long.
+    With neither `quarters` nor `sampling` it is importance sampling on short paths. With one of
+    them alone, the other is that of plain sampling, as in the first release.
     """
 
     replications: int = Field(160, ge=2)
-    quarters: int = Field(25_000, ge=1, le=MAX_QUARTERS)  # in each, after the burn-in
-    sampling: Literal["importance", "plain"] = "plain"
+    quarters: int | None = Field(None, ge=1, le=MAX_QUARTERS)  # in each, after the burn-in
+    sampling: Sampling | None = None
+
+    @property
+    def length(self) -> int:
+        return self.quarters or (_LONG_PATH if self.sampling else _SHORT_PATH)
+
+    @property
+    def importance(self) -> bool:
+        return self.sampling == "importance" if self.sampling else not self.quarters
+
+    def shorter(self, times: int) -> Self:
+        sampling = "importance" if self.importance else "plain"
+        return self.changed(quarters=max(1, self.length // times), sampling=sampling)
+
+    @property
+    def plain_length(self) -> int:
+        """That of the paths for the answer with no cap, which takes no weights."""
+        return self.quarters or _LONG_PATH
 
 
 class CurveEffort(Effort):
@@ -64,14 +84,18 @@ class CurveEffort(Effort):
 
     replications: int = Field(16, ge=2)
     quarters: int = Field(4800, ge=1, le=MAX_QUARTERS)
-    sampling: Literal["importance", "plain"] = "importance"
+    sampling: Sampling = "importance"
 
 
 class DrawEffort(Settings):
-    """The simulation behind one π**. Draws differ more than paths do, so sampling is plain."""
+    """The simulation behind one π**. Importance sampling here chooses the draws, not the shocks."""
 
     draws: int = Field(1000, ge=2)
     quarters: int = Field(5000, ge=1, le=MAX_QUARTERS)  # for each, after the burn-in
+    sampling: Sampling = "importance"
+
+    def shorter(self, times: int) -> Self:
+        return self.changed(quarters=max(1, self.quarters // times))
 
 
 class Span(Settings):

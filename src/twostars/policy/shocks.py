@@ -14,24 +14,20 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Bool, Float
+from scipy.special import ndtri
 
 CHUNK = 2**15  # quarters held in memory at once
 # Deep spells build up over decades, and show best in the rate expected a few years ahead. A tilt
 # lowers that by _DEPTH standard deviations. These three change the noise, never the mean.
-STRETCH = 96
+STRETCH = 64
 _AHEAD = 14
-_DEPTH = 2.3
+_DEPTH = 2.0
 
 
 class Chunk(NamedTuple):
     shocks: Float[np.ndarray, "quarter shock"]
     branches: Bool[np.ndarray, " quarter"]
-    weights: Float[np.ndarray, " quarter"]  # they add up to `counted` in expectation
-    plain_weights: Float[np.ndarray, " quarter"]  # 0 in branches and burn-in, and otherwise 1
-
-    @property
-    def counted(self) -> float:
-        return float(self.plain_weights.sum())
+    weights: Float[np.ndarray, " quarter"]  # in expectation they add up to the quarters counted
 
 
 def empty_chunk(shock_count: int) -> Chunk:
@@ -43,8 +39,7 @@ def empty_chunk(shock_count: int) -> Chunk:
         start = -raw.ctypes.data % 64
         return raw[start : start + size].view(kind).reshape(shape)
 
-    weights = aligned(float, CHUNK), aligned(float, CHUNK)
-    return Chunk(aligned(float, CHUNK, shock_count), aligned(bool, CHUNK), *weights)
+    return Chunk(aligned(float, CHUNK, shock_count), aligned(bool, CHUNK), aligned(float, CHUNK))
 
 
 def plain_chunks(
@@ -54,7 +49,7 @@ def plain_chunks(
         dates = np.arange(start, min(start + CHUNK, burn_in + quarters))
         weights = (dates >= burn_in).astype(float)
         shocks = generator.standard_normal((len(dates), shock_count))
-        yield Chunk(shocks, np.zeros(len(dates), bool), weights, weights)
+        yield Chunk(shocks, np.zeros(len(dates), bool), weights)
 
 
 def tilts_towards_bound(
@@ -63,11 +58,16 @@ def tilts_towards_bound(
     """Mean shifts of two stretches of shocks towards a deep spell, from the rate's responses."""
     ahead = np.pad(responses, ((0, _AHEAD + 2 * STRETCH), (0, 0)))[_AHEAD:]
     tilts = []
-    for peak in range(STRETCH, 2 * STRETCH, STRETCH // 12):
+    for peak in range(STRETCH, 2 * STRETCH, 6):
         push = np.zeros((2 * STRETCH, responses.shape[1]))
         push[: peak + 1] = -ahead[peak::-1]
         tilts.append(_DEPTH * push / (np.linalg.norm(push) or 1.0))
     return np.array(tilts)
+
+
+def whole_stretches(quarters: int) -> int:
+    """The quarters that `tilted_chunks` counts, when asked for these."""
+    return STRETCH * -(-quarters // STRETCH)
 
 
 def tilted_chunks(
@@ -77,7 +77,7 @@ def tilted_chunks(
     shock_count = tilts.shape[-1]
     lead_in, burn_in = burn_in % (CHUNK // 2), burn_in - burn_in % (CHUNK // 2)
     yield from plain_chunks(generator, shock_count, burn_in, 0)
-    stretches = -(-quarters // STRETCH)
+    stretches = whole_stretches(quarters) // STRETCH
     while stretches:
         count = min(stretches, (CHUNK - lead_in - STRETCH) // (3 * STRETCH))
         yield _tilted_chunk(generator, tilts, lead_in, count)
@@ -91,7 +91,11 @@ def _tilted_chunk(
     before = generator.standard_normal((lead_in, shock_count))
     path = generator.standard_normal((count + 1, STRETCH, shock_count))
     branches = generator.standard_normal((count, 2 * STRETCH, shock_count))
-    branches += tilts[generator.integers(len(tilts), size=count)]
+    chosen = tilts[generator.integers(len(tilts), size=count)]
+    # Along its tilt each branch takes its own slice of the normal, to spread their depths evenly.
+    spread = ndtri((generator.permutation(count) + generator.random(count)) / count)
+    along = (branches * chosen).sum(axis=(1, 2)) / _DEPTH
+    branches += chosen * (1 + (spread - along) / _DEPTH)[:, None, None]
 
     def share(windows: np.ndarray) -> np.ndarray:
         means = tilts.reshape(len(tilts), -1)
@@ -108,11 +112,9 @@ def _tilted_chunk(
         on_path = np.repeat(on_path[:, None], STRETCH, axis=1)
         return lay_out(np.repeat(on_branches, STRETCH, axis=1), on_path, np.zeros(lead_in))
 
-    nothing, counted = np.zeros((count, 2)), np.append(0.0, np.ones(count))
     path_shares = np.append(0.0, share(np.concatenate([path[:-1], path[1:]], axis=1)))
     return Chunk(
         lay_out(branches, path, before),
-        by_stretch(nothing + 1, 0 * counted) > 0,
+        by_stretch(np.ones((count, 2)), np.zeros(count + 1)) > 0,
         by_stretch(np.outer(share(branches), [0, 1]), path_shares),
-        by_stretch(nothing, counted),
     )

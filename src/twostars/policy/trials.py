@@ -4,8 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from twostars.policy.case import Case
 from twostars.policy.economy import Economy
-from twostars.policy.grid import Case, Grid, Need, Search
+from twostars.policy.grid import Grid, Need, Search
 from twostars.policy.levers import TARGET, Levers, adjusted
 from twostars.policy.optimum import Optimum
 from twostars.policy.settings import DrawEffort, Effort

@@ -1,0 +1,74 @@
+"""Choose the posterior draws behind π**, with more of those whose loss is high.
+
+A few draws, which are prone to spirals, make most of the noise. So a pilot's log loss is regressed
+on the parameters, and draws are chosen with chances that rise with the fitted loss. The method is
+priority sampling (Duffield, Lund and Thorup, 2007), whose weights keep every sum unbiased however
+poor the regression is.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float, Int
+from scipy.special import ndtri
+
+from twostars.policy.minimum import resample_counts
+from twostars.runtime.seeds import stream
+
+# These change the noise, never the mean.
+_POWER = 1.5  # of the fitted loss, to which a draw's chance is proportional
+_EVEN_SHARE = 0.3  # of the chances, which all draws share alike in case the regression is wrong
+_RIDGE = 3.0
+_PILOT_DRAWS_A_PARAMETER = 3  # With fewer the regression is mostly noise, and is not used.
+_LONGEST_BLOCK = 12
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Some of `population` draws, in random order, so that the first few are a sample too."""
+
+    places: Int[np.ndarray, " unit"]  # in the chains
+    weights: Float[np.ndarray, " unit"]
+    population: int
+
+    def resample_counts(self, seed: int, units: int) -> Float[np.ndarray, "resample unit"]:
+        """Resample blocks of the chains, since neighbouring draws are alike and may both be here.
+
+        Two selections from the same chains resample alike, which gives their difference an error.
+        """
+        block = int(np.clip(self.population // 100, 1, _LONGEST_BLOCK))
+        counts = resample_counts(seed, -(-self.population // block))
+        return counts[:, self.places[:units] // block]
+
+
+def select(scores: Float[np.ndarray, " draw"], count: int, seed: int) -> Selection:
+    """Choose `count` draws without replacement, with chances in proportion to their scores.
+
+    A draw's luck depends on the seed alone, so searches with like scores choose mostly the same.
+    """
+    luck, order = stream(seed, "selection").random((2, len(scores)))
+    priorities = scores / (1 - luck)
+    ranked = np.argsort(-priorities)
+    threshold = priorities[ranked[count]] if count < len(scores) else 0.0
+    places = ranked[:count][np.argsort(order[ranked[:count]])]
+    return Selection(places, np.maximum(1.0, threshold / scores[places]), len(scores))
+
+
+def fitted_scores(
+    rows: Float[np.ndarray, "draw parameter"],
+    piloted: Int[np.ndarray, " pilot"],
+    losses: Float[np.ndarray, " pilot"],
+) -> Float[np.ndarray, " draw"]:
+    """Each draw's score, from the losses of those at the places `piloted`."""
+    usable, varied = np.isfinite(losses) & (losses > 0), rows[:, np.ptp(rows, axis=0) > 0]
+    if usable.sum() < _PILOT_DRAWS_A_PARAMETER * max(varied.shape[1], 1):
+        return np.ones(len(rows))
+    # Normal scores of the ranks, so that no long tail of a parameter rules the fit.
+    features = ndtri(pd.DataFrame(varied).rank().to_numpy() / (len(rows) + 1))
+    known = features[piloted[usable]]
+    known = known - known.mean(axis=0)
+    squares = known.T @ known + _RIDGE * np.eye(known.shape[1])
+    fitted = features @ np.linalg.solve(squares, known.T @ np.log(losses[usable]))
+    risks = np.exp(_POWER * (fitted - fitted.max()))
+    return _EVEN_SHARE + (1 - _EVEN_SHARE) * risks / risks.mean()
