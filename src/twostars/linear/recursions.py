@@ -131,7 +131,8 @@ def reverse_step(
     d_dynamics = Dynamics(
         later.dynamics.transition + d_transition, later.dynamics.noise + twice_d_joint / 2
     )
-    return Adjoint(r, N, d_dynamics), -series_r
+    # The blocks take N to be symmetric, and any rounding that is not would grow without limit.
+    return Adjoint(r, (N + N.T) / 2, d_dynamics), -series_r
 
 
 @jax.custom_jvp
