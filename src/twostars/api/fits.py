@@ -83,8 +83,8 @@ def estimate(
     elb: Bound | None = None,
     chains: int = 4,
     draws: int = 1500,
-    warmup: int = 300,
-    target_accept: float = 0.9,
+    warmup: int = 200,
+    target_accept: float | None = None,
     max_tree_depth: int = 10,
     starts: int = 12,
     peak: Literal["all", "nearest", "heaviest", "any"] | None = None,
@@ -104,8 +104,8 @@ def estimate(
         chains: The number of chains.
         draws: The draws that each chain keeps.
         warmup: The draws that each chain spends on tuning, and discards.
-        target_accept: The acceptance rate that the step size is tuned to. Raise it if draws
-            diverge.
+        target_accept: The acceptance rate that the step size is tuned to. By default it is 0.8,
+            with a smaller step if any of the first draws diverges. If more do, give 0.95 or over.
         max_tree_depth: A draw takes at most 2 to this power leapfrog steps.
         starts: The starting points in each round of the search for the posterior's peaks.
         peak: What to sample if the posterior has several peaks. "all" is the whole posterior.

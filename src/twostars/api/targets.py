@@ -71,7 +71,7 @@ def optimal_target(
         lowest: The lowest target that is searched.
         highest: The highest target that is searched.
         replications: The number of independent paths at each target.
-        quarters: The length of each path, after the burn-in. By default 1,920, or 25,000 if
+        quarters: The length of each path, after the burn-in. By default 1,600, or 25,000 if
             `sampling` is given.
         sampling: "importance" samples deep spells at the bound more often and reweights them,
             which reaches a given error sooner. It is the default unless `quarters` is given.
@@ -182,7 +182,7 @@ def curve(
     lowest: float = -10.0,
     highest: float = 20.0,
     replications: int = 16,
-    quarters: int = 4800,
+    quarters: int = 3200,
     sampling: Literal["plain", "importance"] = "importance",
     low: float | None = None,
     high: float | None = None,

@@ -90,7 +90,7 @@ def _error_of_mean(values: pd.Series) -> float:
     return float(values.std() * np.sqrt(inflation / len(values)))
 
 
-@compiled("model")
+@compiled("model", kept=True)
 def _steady_states(model: Model, rows: Array) -> Array:
     return map_first(partial(_steady_state, model), rows, len(rows))
 

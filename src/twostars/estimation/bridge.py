@@ -4,12 +4,15 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 from jaxtyping import Float
 from scipy.optimize import brentq
 from scipy.special import expit, logsumexp
+
+if TYPE_CHECKING:
+    from scipy.stats import Covariance
 
 Points: TypeAlias = Float[np.ndarray, "point parameter"]
 
@@ -29,18 +32,19 @@ class Normal:
     root: Float[np.ndarray, "parameter parameter"]  # the lower Cholesky factor of its covariance
 
     @cached_property
-    def _whitener(self) -> Float[np.ndarray, "parameter parameter"]:
-        return np.linalg.inv(self.root).T
+    def _covariance(self) -> "Covariance":
+        from scipy.stats import Covariance  # It is slow to import, and most commands never need it.
+
+        return Covariance.from_cholesky(self.root)
 
     def distance(self, points: Points) -> Float[np.ndarray, " point"]:
         """Each point's squared Mahalanobis distance from the mean."""
-        return (((points - self.mean) @ self._whitener) ** 2).sum(axis=1)
+        return (self._covariance.whiten(points - self.mean) ** 2).sum(axis=1)
 
     def log_density(self, points: Points) -> Float[np.ndarray, " point"]:
-        # The jumps call this for each draw, and SciPy's checks would take longer than the sum.
-        return (
-            -self.distance(points) / 2 - np.log(math.sqrt(2 * math.pi) * self.root.diagonal()).sum()
-        )
+        from scipy.stats import multivariate_normal
+
+        return np.atleast_1d(multivariate_normal.logpdf(points, self.mean, self._covariance))
 
 
 @dataclass(frozen=True)

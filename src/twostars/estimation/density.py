@@ -286,6 +286,6 @@ def _above_floors(
     return lifted, jnp.where(on, jax.nn.sigmoid(room), 1.0)
 
 
-@compiled()
+@compiled(kept=True)
 def _batch(density: Density, points: Array, count: int) -> Point:
     return map_first(partial(point, density), points, count)

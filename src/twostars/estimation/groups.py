@@ -7,9 +7,9 @@ import pandas as pd
 import xarray as xr
 from jaxtyping import Float, Int
 
-from twostars.estimation.nuts import Draws
 from twostars.estimation.posterior import describe_index
 from twostars.estimation.settings import Sampler
+from twostars.estimation.transitions import Draws
 from twostars.model.model import Model
 from twostars.model.priors import Prior
 

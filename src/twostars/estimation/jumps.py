@@ -17,14 +17,12 @@ from scipy.special import softmax
 
 from twostars.estimation.bridge import Mixture, Normal
 from twostars.estimation.density import Density, digest
-from twostars.estimation.nuts import SEGMENT, Draws, Report, Segment, join, run_segment
+from twostars.estimation.nuts import Report, join
 from twostars.estimation.settings import Sampler
 from twostars.estimation.survey import Survey
-from twostars.estimation.valleys import log_membership
+from twostars.estimation.transitions import PROPOSALS, SEGMENT, Draws, Peaks, State, make_draws
 from twostars.runtime.seeds import stream
 from twostars.runtime.workers import Workers
-
-_PROPOSALS = 3  # before each draw, for which NUTS evaluates the density 7 times or more
 
 
 @dataclass(frozen=True)
@@ -78,27 +76,25 @@ def sample_all_peaks(
 
 def _run_jumping_segment(segment: _JumpingSegment) -> Draws:
     (seed, *place), survey = segment.stream, segment.survey
-    generator, peaks = stream(seed, "jumps", *place), len(survey.log_mass)
+    generator = stream(seed, "jumps", *place)
     # A light peak is proposed more often than its share, in case that share is too low.
-    weights = (softmax(survey.log_mass) + 1 / peaks) / 2
+    weights = (softmax(survey.log_mass) + 1 / len(survey.log_mass)) / 2
     mixture = Mixture(list(map(Normal, survey.centre, survey.root)), weights)
     # The proposals do not depend on the chain, so they are all evaluated at once.
-    z = np.vstack([segment.start, mixture.draw(_PROPOSALS * segment.count, generator)])
+    z = np.vstack([segment.start, mixture.draw(PROPOSALS * segment.count, generator)])
     points = segment.density.at(z)
-    importance = points.log_density - mixture.log_density(z)
-    here, rows = (z[0], points.log_density[0], points.gradient[0]), []
-    for draw in range(segment.count):
-        current = here[1] - mixture.log_density(here[0][None])[0]
-        for j in range(1 + draw * _PROPOSALS, 1 + (draw + 1) * _PROPOSALS):
-            if importance[j] - current > -generator.exponential():
-                here, current = (z[j], points.log_density[j], points.gradient[j]), importance[j]
-        membership = log_membership(survey.boundaries, here[0])
-        peak = np.argmax(membership + generator.gumbel(size=peaks))
-        tuning = survey.metric_root[peak], float(survey.step_size[peak]), None
-        key = generator.integers(2**32, size=2, dtype=np.uint32)
-        moved = run_segment(Segment(segment.density, here, *tuning, 1, key, segment.sampler))
-        change = log_membership(survey.boundaries, moved.z[0])[peak] - membership[peak]
-        if change > -generator.exponential():
-            here = moved.z[0], moved.log_density[0], moved.gradient[0]
-        rows.append(Draws(*here, *(column[0] for column in moved[3:])))
-    return join(rows, np.stack)
+    start, proposals = (
+        State(z[k], points.log_density[k], points.gradient[k]) for k in np.s_[0, 1:]
+    )
+    peaks = Peaks(
+        survey.metric_root,
+        survey.step_size,
+        survey.boundaries,
+        survey.centre,
+        np.linalg.inv(survey.root).mT,
+        np.log(weights) - np.linalg.slogdet(survey.root)[1],
+    )
+    depth = segment.sampler.max_tree_depth
+    return make_draws(
+        segment.density, start, peaks, segment.count, generator, depth, None, proposals
+    )

@@ -48,7 +48,7 @@ def replicate(
     return made_up.reshape(*rows.shape[:-1], *data.shape)
 
 
-@compiled("model")
+@compiled("model", kept=True)
 def _observed_space(model: Model, row: Array) -> tuple[Array, ...]:
     """The `StateSpace`, its states' stationary covariance, and which series have a unit root."""
 

@@ -10,9 +10,10 @@ from jaxtyping import Int
 from twostars.estimation.density import Density
 from twostars.estimation.jumps import burn_in, sample_all_peaks
 from twostars.estimation.maxima import find_maxima
-from twostars.estimation.nuts import SEGMENT, Chains, Draws, Report, compile_sampler
+from twostars.estimation.nuts import Chains, Report, compile_sampler
 from twostars.estimation.settings import Sampler
 from twostars.estimation.survey import Survey, survey_peaks
+from twostars.estimation.transitions import SEGMENT, Draws
 from twostars.estimation.valleys import log_membership, partition_into_peaks
 from twostars.runtime.workers import Progress, Workers, side_by_side
 

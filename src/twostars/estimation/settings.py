@@ -10,8 +10,8 @@ from twostars.runtime.schema import Settings
 class Sampler(Settings):
     chains: int = Field(4, ge=1, le=256)
     draws: int = Field(1500, ge=10)
-    warmup: int = Field(300, ge=20)
-    target_accept: float = Field(0.9, gt=0, lt=1)
+    warmup: int = Field(200, ge=20)
+    target_accept: float | None = Field(None, gt=0, lt=1)  # None lets the chains choose
     max_tree_depth: int = Field(10, ge=1, le=15)
     starts: int = Field(12, ge=1, le=200)
     # NUTS crosses a deep valley too rarely to weigh the peaks on its two sides. "all" adds jumps

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 from scipy.linalg import null_space
+from scipy.special import log_softmax
 
 from twostars.estimation.density import MAX_BOUNDARIES, Density, boundary_penalty
 from twostars.estimation.maxima import NEGLIGIBLE, LocalMaximum, climb
@@ -24,7 +25,7 @@ _DEEP_VALLEY = 3.0  # log points
 # hillside. A heavy one is a peak however low it stands, since NUTS is slow to cross all of it.
 _OWN_HILL = 2.0
 # A boundary is soft, so that NUTS can turn at it, but the mass is divided along a sharp line.
-_SHARPNESS = 100.0
+SHARPNESS = 100.0
 
 
 class Partition(NamedTuple):
@@ -79,8 +80,7 @@ def log_membership(
     A point belongs wholly to one peak unless it is within a tenth of a standard deviation or so
     of a boundary.
     """
-    logs = -_SHARPNESS * penalties(boundaries, z)
-    return logs - np.logaddexp.reduce(logs, axis=-1, keepdims=True)
+    return log_softmax(-SHARPNESS * penalties(boundaries, z), axis=-1)
 
 
 def penalties(

@@ -16,7 +16,8 @@ from twostars.runtime.limits import require_memory
 
 # A search starts where the steady-state nominal rate is this far over the bound, in annual percent.
 _USUAL_ROOM = 4.75
-_DETAILED_SHARE, _FEWEST_DETAILED = 7, 32
+# The detailed units are a seventh of all, and more of a few: half, up to 32. With 8 they are all.
+_DETAILED_SHARE, _ENOUGH_DETAILED, _FEWEST_DETAILED = 7, 32, 8
 
 
 def check_units(units: int) -> None:
@@ -74,7 +75,8 @@ class Case:
         """How many units, the first ones, a search runs at all its targets. The rest run at two."""
         if not (self.importance or self.selection):
             return self.units
-        return min(self.units, max(self.units // _DETAILED_SHARE, _FEWEST_DETAILED))
+        half = max(self.units // 2, min(self.units, _FEWEST_DETAILED))
+        return max(self.units // _DETAILED_SHARE, min(half, _ENOUGH_DETAILED))
 
     @cached_property
     def streams(self) -> Int[np.ndarray, " unit"]:

@@ -14,7 +14,7 @@ from twostars.policy.optimum import Optimum
 from twostars.policy.search import search, search_chosen_draws
 from twostars.policy.settings import DrawEffort, Effort, Welfare
 
-_BATCHES = 24
+_BATCHES = 16
 _POOL = 10  # π** chooses its draws among at most this many times as many
 
 

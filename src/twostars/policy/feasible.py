@@ -7,7 +7,7 @@ from jaxtyping import Float
 
 from twostars.linear.solve import Status
 from twostars.policy.case import Case
-from twostars.policy.kernel import statuses
+from twostars.policy.kernel import compile_kernels, statuses
 
 # A draw counts towards π** only if it can be solved this far on both sides of it.
 MARGIN = 1.0
@@ -31,6 +31,7 @@ class Feasible:
 
 def feasible_targets(case: Case) -> Feasible:
     welfare = case.welfare
+    compile_kernels(case.model, welfare.horizon)
     margin = MARGIN if case.over_draws else 0.0
     solvable, reach = Solvable(case), _reach(case)
     ends = solvable.ends(*reach)

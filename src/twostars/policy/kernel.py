@@ -1,8 +1,9 @@
 """The compiled welfare simulation: many grid points on one stream of shocks, with no path kept."""
 
 import hashlib
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -20,7 +21,7 @@ from twostars.policy import shocks as streams
 from twostars.policy.settings import Welfare
 from twostars.runtime.compiled import compiled, fused, map_first
 from twostars.runtime.seeds import stream
-from twostars.runtime.workers import Threads, stop_if_abandoned
+from twostars.runtime.workers import Threads, side_by_side, stop_if_abandoned
 
 # Fixed sizes, so that one compilation serves every request.
 MAX_CAPS = 8
@@ -82,6 +83,15 @@ def statuses(model: Model, rows: Float[np.ndarray, "*row parameter"]) -> Int[np.
 
     found = (map if len(parts) < 2 else Threads().map)(solve, parts)
     return np.concatenate([np.empty(0, int), *found]).reshape(rows.shape[:-1])
+
+
+@lru_cache(maxsize=64)
+def compile_kernels(model: Model, horizon: int) -> None:
+    """Compile both of a search's kernels at once, where it would wait for each in turn."""
+    row = np.zeros((1, len(model.parameters)))
+    empty = Batch(model, Welfare(horizon=horizon), (1.0,), 0, 1, np.arange(1), row[None], None)
+    jobs: list[Callable[[], object]] = [partial(run_batch, empty), partial(statuses, model, row)]
+    side_by_side(*jobs)
 
 
 def run_batch(batch: Batch) -> Averages:
@@ -174,7 +184,7 @@ def _pad(array: np.ndarray, size: int) -> np.ndarray:
     return padded
 
 
-@compiled("model")
+@compiled("model", kept=True)
 def _statuses(model: Model, rows: Array, count: int) -> Array:
     def status(row: Array) -> Array:
         return model.solved(model.as_values(row))[2].status
@@ -182,7 +192,7 @@ def _statuses(model: Model, rows: Array, count: int) -> Array:
     return map_first(fused(status), rows, count)
 
 
-@compiled("model", "horizon")
+@compiled("model", "horizon", kept=True)
 def _advance(
     model: Model, horizon: int, points: tuple, count: int, settings: tuple
 ) -> _ChunkResult:

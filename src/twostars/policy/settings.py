@@ -13,7 +13,7 @@ from twostars.runtime.schema import Settings
 COMPARISON_CAPS = (25.0, math.inf)
 # One replication this long takes minutes for each target, and cannot be shared out or resumed.
 MAX_QUARTERS = 10**9
-_SHORT_PATH, _LONG_PATH = 1920, 25_000
+_SHORT_PATH, _LONG_PATH = 1600, 25_000
 
 Sampling = Literal["importance", "plain"]
 
@@ -83,7 +83,7 @@ class CurveEffort(Effort):
     """The simulation behind each of many π*, whose differences gain from shared shocks."""
 
     replications: int = Field(16, ge=2)
-    quarters: int = Field(4800, ge=1, le=MAX_QUARTERS)
+    quarters: int = Field(3200, ge=1, le=MAX_QUARTERS)
     sampling: Sampling = "importance"
 
 

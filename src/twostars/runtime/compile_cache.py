@@ -11,9 +11,11 @@ from twostars.runtime.files import cache_folder
 
 @cache
 def keep_compiled_code() -> None:
-    """Cache compiled code on disk, unless the user has given JAX a folder or ours is read-only."""
+    """Cache traced and compiled code on disk. A folder that the user has given JAX stays in use."""
     import jax
     from jax.experimental.compilation_cache import compilation_cache
+
+    from twostars.runtime import traces
 
     _replace_damaged_entries()
     folder = cache_folder("compiled")
@@ -21,7 +23,10 @@ def keep_compiled_code() -> None:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError:
         return
-    if os.access(folder, os.W_OK) and not jax.config.values["jax_compilation_cache_dir"]:
+    if not os.access(folder, os.W_OK):
+        return
+    traces.folder = cache_folder("traced")
+    if not jax.config.values["jax_compilation_cache_dir"]:
         jax.config.update("jax_compilation_cache_dir", str(folder))
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
         compilation_cache.reset_cache()  # JAX may have decided already that it has no cache

@@ -1,0 +1,89 @@
+"""Keep traced functions between runs. JAX's own cache spares the compiling, but not the tracing."""
+
+import hashlib
+import pickle
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import suppress
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+
+import jax
+from jax import export
+from jax.tree_util import PyTreeDef
+
+from twostars.runtime.files import write_bytes
+
+_LIBRARIES = ("jax", "jaxlib", "numpyro", "numpy", "scipy")
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
+
+folder: Path | None = None  # `keep_compiled_code` sets it
+
+
+def trace_file(name: str, tree: PyTreeDef, constants: tuple[Hashable, ...]) -> Path | None:
+    """Where the trace of a function is kept, or None if it cannot be.
+
+    Args:
+        name: The function's full name.
+        tree: The structure of its traced arguments, which may hold a model.
+        constants: All else that decides the trace: static arguments, shapes and options.
+    """
+    parts = [*_flattened(constants), *_fixed_parts(tree)]
+    models = [part for part in parts if hasattr(part, "hash")]
+    # A model's hash does not cover its class, and only this package's code is in the key.
+    if folder is None or any(not type(m).__module__.startswith("twostars.") for m in models):
+        return None
+    text = repr((_build(), name, [getattr(part, "hash", part) for part in parts]))
+    return folder / f"{hashlib.sha256(text.encode()).hexdigest()}.trace"
+
+
+def traced_once(function: Callable[..., object], leaves: list, file: Path) -> Callable[..., object]:
+    """The function of these arrays, as it was saved in `file`, or else traced now and saved."""
+    with suppress(OSError):
+        content = file.read_bytes()
+        # A file that a full disk or a killed run has cut short is written afresh.
+        if hashlib.sha256(content[_CHECKSUM_BYTES:]).digest() == content[:_CHECKSUM_BYTES]:
+            return _as_function(content[_CHECKSUM_BYTES:])
+    trees = []
+
+    def flat(*leaves: object) -> list:
+        results, tree = jax.tree.flatten(function(*leaves))
+        trees.append(tree)
+        return results
+
+    exported = export.export(jax.jit(flat), platforms=["cpu"])(*leaves)
+    content = pickle.dumps((exported.serialize(), trees[0]))
+    with suppress(OSError):  # Without the file the next run only traces again.
+        write_bytes(file, hashlib.sha256(content).digest() + content)
+    return _as_function(content)
+
+
+def _as_function(content: bytes) -> Callable[..., object]:
+    # Pickle adds no risk here, since the same cache holds the machine code that JAX runs.
+    serialised, tree = pickle.loads(content)
+    exported = export.deserialize(serialised)
+    return lambda *leaves: jax.tree.unflatten(tree, exported.call(*leaves))
+
+
+def _flattened(value: object) -> Iterator[object]:
+    if isinstance(value, tuple | list):
+        yield len(value)
+        for part in value:
+            yield from _flattened(part)
+    else:
+        yield value
+
+
+def _fixed_parts(tree: PyTreeDef) -> Iterator[object]:
+    yield from _flattened((tree.node_data(), len(tree.children())))
+    for child in tree.children():
+        yield from _fixed_parts(child)
+
+
+@cache
+def _build() -> str:
+    """A hash of all this package's code, and of the versions of the libraries that trace it."""
+    digest = hashlib.sha256(" ".join(map(metadata.version, _LIBRARIES)).encode())
+    for file in sorted(Path(__file__).parents[1].rglob("*.py")):
+        digest.update(file.read_bytes())
+    return digest.hexdigest()
