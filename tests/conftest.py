@@ -15,6 +15,7 @@ from twostars.estimation.settings import Sampler
 from twostars.model.priors import Prior
 from twostars.papers.andrade import paper
 from twostars.papers.andrade.model import Andrade
+from twostars.runtime import traces
 from twostars.runtime.files import shipped
 from twostars.runtime.workers import Threads, silent
 
@@ -34,6 +35,7 @@ def compile_cache(request):
         patch.setenv("TWOSTARS_CACHE", str(folder))
         jax.config.update("jax_compilation_cache_dir", str(folder / "compiled"))
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
+        patch.setattr(traces, "folder", folder / "traced")
         yield
 
 

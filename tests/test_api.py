@@ -42,7 +42,7 @@ ARGUMENTS = {
     "simulate": "params shocks target elb rule horizon iterations model",
     "optimal_target": f"params shift driver rule seed model {WELFARE} replications quarters"
     " sampling",
-    "bayesian_target": f"fit shift driver rule seed model {WELFARE} draws quarters",
+    "bayesian_target": f"fit shift driver rule seed model {WELFARE} draws quarters sampling",
     "curve": f"params driver r_star rule seed model {WELFARE} replications quarters sampling low"
     " high points",
     "inspect": "fit draws elb seed",

@@ -121,7 +121,7 @@ def test_a_known_fit_saves_work_and_changes_nothing(
 
 @pytest.mark.parametrize("chains", [1, 2])
 def test_chains_that_cannot_jump_fail_the_checks(autoregression, series, monkeypatch, chains):
-    monkeypatch.setattr(jumps, "_PROPOSALS", 0)
+    monkeypatch.setattr(jumps, "PROPOSALS", 0)
     fit = fit_of(autoregression, series, "all", chains=chains, draws=100)
     assert "shares are not settled" in said(fit)
     if chains > 1:

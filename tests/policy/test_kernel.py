@@ -61,6 +61,18 @@ def test_importance_sampling_has_the_mean_of_plain_sampling(request, region):
         assert stats.ttest_ind(statistic(plain), statistic(tilted), equal_var=False).pvalue > 1e-3
 
 
+def test_tilted_paths_start_from_the_stationary_distribution(us_table):
+    """A shock that takes centuries to build up shows in full in a path's first years."""
+    slow = (
+        us_table | {f"sigma_{shock}": 0.0 for shock in "Rgzu"} | {"rho_q": 0.999, "sigma_q": 0.01}
+    )
+    long = averages(slow, [2.0], 64, 600, burn_in=4000, elb=-100).loss[:, 0, 0]
+    short = averages(slow, [2.0], 64, 600, True, burn_in=0, elb=-100).loss[:, 0, 0]
+    unstarted = averages(slow, [2.0], 64, 600, burn_in=0, elb=-100).loss[:, 0, 0]
+    assert stats.ttest_ind(long, short, equal_var=False).pvalue > 1e-3
+    assert stats.ttest_ind(long, unstarted, equal_var=False).pvalue < 1e-6
+
+
 @pytest.mark.parametrize("burn_in", [200, 40_000])
 def test_the_weights_give_an_exact_tail_probability(burn_in):
     """On an AR(1), simulated here with its branches."""
@@ -73,8 +85,7 @@ def test_the_weights_give_an_exact_tail_probability(burn_in):
             x[run] = signal.lfilter([1], [1, -rho], chunk.shocks[run, 0], zi=[rho * state])[0]
             state = state if chunk.branches[run[0]] else x[run[-1]]
         assert chunk.weights.max() <= 1
-        shares.append((chunk.weights @ (x < threshold), chunk.weights.sum(), chunk.counted))
-    rare, weight, counted = np.sum(shares, axis=0)
-    assert counted == pytest.approx(1_000_000, abs=shocks.STRETCH)
+        shares.append((chunk.weights @ (x < threshold), chunk.weights.sum()))
+    (rare, weight), counted = np.sum(shares, axis=0), shocks.whole_stretches(1_000_000)
     assert weight / counted == pytest.approx(1, abs=0.01)
     assert rare / counted == pytest.approx(stats.norm.cdf(-3.2), rel=0.12)

@@ -1,0 +1,125 @@
+"""Each way of simulating less, against brute force."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from twostars.papers.andrade.model import Andrade
+from twostars.policy.economy import Economy
+from twostars.policy.feasible import Solvable
+from twostars.policy.filling import anchors, filled, through_anchors
+from twostars.policy.grid import Simulator
+from twostars.policy.minimum import minimum
+from twostars.policy.optimum import difference
+from twostars.policy.selection import fitted_scores, select
+from twostars.policy.settings import DrawEffort, Effort, Welfare
+
+MODEL = Andrade()
+
+
+@pytest.mark.parametrize(
+    ("given", "length", "importance"),
+    [
+        ({}, 1600, True),
+        ({"replications": 8}, 1600, True),
+        ({"quarters": 500}, 500, False),
+        ({"sampling": "plain"}, 25_000, False),
+        ({"sampling": "importance"}, 25_000, True),
+    ],
+)
+def test_keys_that_are_given_mean_what_they_did_in_the_first_release(given, length, importance):
+    effort = Effort(**given)
+    assert (effort.length, effort.importance) == (length, importance)
+    assert (effort.shorter(4).length, effort.shorter(4).importance) == (length // 4, importance)
+
+
+@pytest.mark.parametrize("good_scores", [True, False])
+def test_the_weights_of_chosen_draws_keep_a_sum_unbiased(good_scores):
+    values = np.random.default_rng(0).lognormal(0, 1.2, 600)
+    scores = values if good_scores else 0.3 + 1 / values
+    chosen = [select(scores, 60, seed) for seed in range(1500)]
+    sums = np.array([c.weights @ values[c.places] for c in chosen])
+    assert stats.ttest_1samp(sums, values.sum()).pvalue > 1e-3
+    assert all(len(set(c.places)) == 60 for c in chosen)
+    # The first few stand for them all, since they are the detailed ones.
+    first = np.array([6 * c.weights[:10] @ values[c.places[:10]] for c in chosen])
+    assert stats.ttest_1samp(first, values.sum()).pvalue > 1e-3
+    if good_scores:
+        assert sums.std() < 0.3 * 600 * values.std() / math.sqrt(60)
+
+
+def test_scores_follow_the_loss_unless_the_pilot_is_too_small():
+    rows = np.random.default_rng(1).standard_normal((1000, 4)) * [1, 1, 1, 0]
+    losses, piloted = np.exp(rows[:, 0] - rows[:, 1]), np.arange(100)
+    scores = fitted_scores(rows, piloted, np.where(piloted < 5, np.nan, losses[piloted]))
+    assert stats.spearmanr(scores, losses).statistic > 0.99
+    assert scores.min() >= 0.3 * scores.mean()
+    assert (fitted_scores(rows, piloted[:8], losses[:8]) == 1).all()
+
+
+def test_filled_values_have_the_right_mean_and_show_their_own_noise():
+    generator, means, errors = np.random.default_rng(2), [], []
+    for _ in range(2000):
+        line = generator.standard_normal(140)
+        values = filled((line + 3 + 0.5 * generator.standard_normal(140))[:20], line, np.ones(140))
+        means.append(values.mean())
+        errors.append(values.var(ddof=1) / 140)
+    assert stats.ttest_1samp(means, 3).pvalue > 1e-3
+    assert np.mean(errors) == pytest.approx(np.var(means), rel=0.12)
+
+
+@pytest.mark.parametrize("best", np.linspace(2.0, 2.25, 6))
+def test_a_parabola_through_the_anchors_finds_a_skewed_minimum(best):
+    """The loss is a parabola plus an exponential, about as skewed as the US one."""
+    window = np.arange(1.5, 2.8, 0.25)
+    losses = 0.03 * window**2 + 0.03 * best * np.exp(-2 * (window - best))
+    anchored = np.isin(window, anchors(window, 2.1))
+    assert window[anchored].tolist() == [2.0, 2.25]
+    found = minimum(window, through_anchors(window, losses[None], anchored))
+    assert found.item() == pytest.approx(best, abs=0.02)
+
+
+def test_ends_found_bit_by_bit_are_those_found_at_once(us_table):
+    values = us_table | {"theta_p": np.array([6.0, 9.0, 12.0, 15.0])}
+    case = Economy(MODEL, values, Welfare(), 0).case(DrawEffort())
+    lazy, whole = Solvable(case), Solvable(case).ends(-12, 22)
+    near = lazy.ends(1, 3)
+    np.testing.assert_allclose(near[:, 1].clip(max=3), whole[:, 1].clip(max=3), atol=0.008)
+    assert (whole[:, 1] < 3).any() and (whole[:, 1] > 3).any()
+    np.testing.assert_allclose(lazy.ends(-12, 22), whole, atol=0.008)
+
+
+@pytest.mark.parametrize("over_draws", [False, True])
+def test_the_default_search_agrees_with_brute_force_within_its_error(us_table, over_draws):
+    values, quick = us_table, Effort(replications=64)
+    brute = Effort(replications=160, quarters=25_000)
+    if over_draws:
+        spread = np.random.default_rng(3).standard_normal((2, 900))
+        values = us_table | {
+            "sigma_q": 0.3 * np.exp(0.3 * spread[0]),
+            "mu_z": 0.43 + 0.05 * spread[1],
+        }
+        quick, brute = DrawEffort(draws=200, quarters=2000), DrawEffort(sampling="plain")
+
+    def found(effort, seed):
+        return Economy(MODEL, values, Welfare(), seed).optimum(effort, caps=(100.0,))
+
+    truth, *tries = Simulator().run([found(brute, 99), *(found(quick, s) for s in range(8))])
+    for name, error in {"value": "se", "loss": "loss_se", "at_bound": "at_bound_se"}.items():
+        estimates = [getattr(one, name) for one in tries]
+        typical = np.sqrt(np.mean([getattr(one, error) ** 2 for one in tries]))
+        limit = 3.5 * math.hypot(typical / math.sqrt(8), getattr(truth, error))
+        assert np.mean(estimates) == pytest.approx(getattr(truth, name), abs=limit)
+        assert 0.3 < np.std(estimates, ddof=1) / typical < 1.9
+
+
+def test_a_difference_between_two_choices_of_draws_has_a_smaller_error_than_either(us_table):
+    spread = np.random.default_rng(4).standard_normal(900)
+    economy = Economy(MODEL, us_table | {"sigma_q": 0.3 * np.exp(0.3 * spread)}, Welfare(), 0)
+    effort = DrawEffort(draws=200, quarters=2000)
+    searches = [e.optimum(effort, caps=(100.0,)) for e in (economy, economy.shifted(-0.1, "mu_z"))]
+    before, after = Simulator().run(searches)
+    assert after.r_star == pytest.approx(before.r_star - 0.1)
+    assert 0 < difference(after, before)[1] < math.hypot(before.se, after.se) / 1.5
