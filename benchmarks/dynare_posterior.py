@@ -15,14 +15,13 @@ import numpy as np
 import pandas as pd
 
 import twostars as ts
+from benchmarks.peers.dynare import in_dynares_order
 from benchmarks.peers.octave import run_dynare
 from twostars.estimation.arviz_compat import ess
 from twostars.estimation.posterior import as_posterior
 
 _COMPARED = 50  # draws at which the two log posteriors are set side by side
 _LIK_INIT = {"stationary": 1, "wide": 2, "diffuse": 3}
-# Dynare's order of the estimated parameters: sizes of shocks and errors, correlations, the rest.
-_KINDS = ("stderr_", "corr_", "")
 
 
 def main() -> None:
@@ -33,7 +32,7 @@ def main() -> None:
     given = parser.parse_args()
     model, fit = ts.load_model(given.file), ts.load_fit(given.run)
     posterior, data = as_posterior(fit), ts.load_data(model)
-    names = sorted(model.priors, key=lambda n: [n.startswith(k) for k in _KINDS].index(True))
+    names = in_dynares_order(model.priors)
     draws, points = posterior.draws[names], posterior.thinned(_COMPARED)[names]
 
     head = re.split(r"(?m)^\s*estimation\s*\(", given.file.read_text(errors="replace"))[0]

@@ -1,7 +1,5 @@
 """CPU time of the likelihood's value and gradient, by the size of the model.
 
-    python -m benchmarks.kalman_sizes [states ...]
-
 The models are random, with the proportions of Smets and Wouters (2007): twice as many variables as
 states, three forwards for every five states, 7 shocks, 7 series and 230 periods. As there, four
 series are the growth of a stationary variable, so the filter's gain never settles.
@@ -11,7 +9,6 @@ XLA hands to its BLAS. It is not fused, since a fused kernel cannot call BLAS.
 """
 
 import sys
-import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -22,6 +19,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from benchmarks.job import timed
+from benchmarks.sides import Row, Side, at_once
 from twostars.linear import kalman, small
 from twostars.linear.equations import Readout, System
 from twostars.model import likelihood
@@ -36,10 +35,10 @@ SERIES, GROWTH_RATES, PERIODS = 7, 4, 230
 class RandomModel(Model):
     """A determinate model, in which every matrix depends on a parameter."""
 
-    def __init__(self, states: int, options: kalman.FilterOptions) -> None:
+    def __init__(self, states: int) -> None:
         generator = np.random.default_rng(0)
         size, forwards = 2 * states, 3 * states // 5
-        self.name, self.filter = f"random {states}", options
+        self.name = f"random {states}"
         self.parameters = dict.fromkeys(["lead", "now", "lag", "shock"], Parameter(""))
         self.observed = tuple(f"series {k}" for k in range(SERIES))
         self.states = tuple(range(states))
@@ -55,7 +54,7 @@ class RandomModel(Model):
 
     @property
     def hash(self) -> str:
-        return f"{self.name} {self.filter}"
+        return self.name
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -86,20 +85,17 @@ def plain_products() -> Iterator[None]:
     jax.clear_caches()
 
 
-def milliseconds(function: Callable[..., Any], *arguments: Any) -> float:
-    """The least CPU time of one call, over a second of calls."""
-    assert np.isfinite(jax.tree.leaves(function(*arguments))[0])
-    times: list[float] = []
-    while sum(times) < 1 or len(times) < 5:
-        started = time.process_time()
-        jax.block_until_ready(function(*arguments))
-        times.append(time.process_time() - started)
-    return 1000 * min(times)
+def milliseconds(calls: dict[str, Callable[[], Any]]) -> dict[str, float]:
+    """The median CPU time of each call. They take turns, so that a busy host slows all alike."""
+    turns = [
+        [timed(lambda c=call: jax.block_until_ready(c()))[0] for call in calls.values()]
+        for _ in range(25)
+    ]
+    return dict(zip(calls, 1000 * np.median(turns, axis=0), strict=True))
 
 
 def measure(states: int) -> dict[str, float]:
-    model = RandomModel(states, kalman.FilterOptions())
-    wide = RandomModel(states, kalman.FilterOptions("wide", presample=4))
+    model = RandomModel(states)
     values = dict.fromkeys(model.parameters, 1.0)
     data = np.random.default_rng(1).standard_normal((PERIODS, SERIES))
     gaps = np.where(np.random.default_rng(2).random(data.shape) < 0.05, np.nan, data)
@@ -108,19 +104,21 @@ def measure(states: int) -> dict[str, float]:
         return jax.value_and_grad(partial(likelihood.log_likelihood, model))
 
     ours = compiled()(fused(gradient(model)))
-    with_terms = jax.value_and_grad(partial(likelihood.evaluate, model), has_aux=True)
-    found = {
-        "complete data": milliseconds(ours, values, data),
-        "5% missing": milliseconds(ours, values, gaps),
-        "wide start": milliseconds(compiled()(fused(gradient(wide))), values, data),
-        "with terms": milliseconds(compiled()(fused(with_terms)), values, data),
-    }
     with plain_products():
-        return found | {"plain @": milliseconds(jax.jit(gradient(model)), values, data)}
+        plain = jax.jit(gradient(model)).lower(values, data).compile()
+    for sample in (data, gaps):
+        found, expected = (jax.tree.leaves(function(values, sample)) for function in (ours, plain))
+        np.testing.assert_allclose(found, expected, rtol=1e-6)
+    calls = {
+        "complete data": partial(ours, values, data),
+        "5% missing": partial(ours, values, gaps),
+    }
+    return milliseconds(calls | {"plain @": partial(plain, values, data)})
 
 
-if __name__ == "__main__":
-    print(f"JAX {jax.__version__}, milliseconds for a value and its gradient")
-    for states in map(int, sys.argv[1:] or (10, 20, 40, 80)):
-        cells = (f"{name} {value:.2f}" for name, value in measure(states).items())
-        print(f"{states} states:", ", ".join(cells), flush=True)
+def kalman_sizes(ours: list[Side]) -> Iterator[Row]:
+    """Milliseconds for the likelihood and its gradient, beside a plain filter written with `@`."""
+    for states in (40, 80):
+        runs = at_once(*(partial(side.job, "kalman_sizes.measure", states) for side in ours))
+        for side, found in zip(ours, runs, strict=True):
+            yield {"on": side.name, "states": states, **found}

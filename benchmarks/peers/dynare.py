@@ -1,6 +1,6 @@
 """Dynare on Octave: OccBin, and random-walk Metropolis."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -42,18 +42,32 @@ def sample(
 ) -> Sample:
     """One chain from the mean. `draws` counts the burn-in."""
     names = list(andrade.US_PRIORS)
-    text = (
-        andrade.model_text(mean.to_dict(), JOB="estimate")
-        + andrade.priors_text(andrade.US_PRIORS, mean.to_dict())
-        + "steady(nocheck);\noptions_.qz_criterium = 0.999999;\n"
-        + "estimation(datafile=observed, mode_compute=0, mh_replic=0, plot_priors=0,"
-        + f" prior_trunc=0, {FAST_LIKELIHOOD});\n"
+    text = andrade.model_text(mean.to_dict(), JOB="estimate")
+    text += andrade.priors_text(andrade.US_PRIORS, mean.to_dict())
+    return sample_file(text, observables[andrade.OBSERVABLES], mean[names], covariance, draws)
+
+
+def in_dynares_order(names: Iterable[str]) -> list[str]:
+    """Sizes of shocks and errors come first, then correlations, and then the rest."""
+    return sorted(names, key=lambda n: [*map(n.startswith, ("stderr_", "corr_", ""))].index(True))
+
+
+def sample_file(
+    text: str, observables: pd.DataFrame, mean: pd.Series, covariance: pd.DataFrame, draws: int
+) -> Sample:
+    """`sample` for any model with estimated_params, in whose order `mean` must be."""
+    names = in_dynares_order(mean.index)
+    text += (
+        "steady(nocheck);\noptions_.qz_criterium = 0.999999;\n"
+        "estimation(datafile=observed, mode_compute=0, mh_replic=0, plot_priors=0,"
+        f" prior_trunc=0, {FAST_LIKELIHOOD});\n"
     )
     inputs = {
+        "mean": mean[names].to_numpy(float),
         "covariance": covariance.loc[names, names].to_numpy(float),
         "scale": PROPOSAL_SCALE,
         "draws": draws,
     }
-    out = run_dynare(text, "run_metropolis", inputs, observables[andrade.OBSERVABLES])
+    out = run_dynare(text, "run_metropolis", inputs, observables)
     kept = pd.DataFrame(out["draws"][int(BURN_IN_SHARE * draws) :], columns=names)
-    return Sample(kept, out["seconds"], out["version"], out["log_likelihood"])
+    return Sample(kept, out["cpu_seconds"], out["version"], out["log_likelihood"])

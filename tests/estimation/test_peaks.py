@@ -201,4 +201,4 @@ def test_arviz_makes_its_predictive_and_sensitivity_checks(whole):
         sensitivity = az.psense(whole, group="prior")
     plt.close("all")
     # Only the prior tells r_star from draw², and the data say much about the shocks' size.
-    assert sensitivity["r_star"] > 0.1 > sensitivity["stderr e_1"]
+    assert sensitivity["r_star"] > 0.05 > sensitivity["stderr e_1"]  # ArviZ's own threshold

@@ -49,7 +49,13 @@ def test_a_worker_dies_midway_and_the_numbers_are_the_local_ones(
     dask_cluster, twostars, write_study, tmp_path, numbers
 ):
     address, client, workers = dask_cluster
-    study = write_study(tmp_path, "[bayesian]\ndraws = 100\nquarters = 20000")
+    # Twelve starts find both US peaks, which brings in the jumps and each peak's searches.
+    text = """
+        sampler = { starts = 12 }
+        target = { replications = 12, quarters = 500, sampling = "importance" }
+        bayesian = { draws = 60, quarters = 20000 }
+    """
+    study = write_study(tmp_path, text)
     twostars("run", study, "--out", "local")  # first, so that the workers find its compiled code
     finished, busy_when_killed = threading.Event(), []
 
@@ -75,11 +81,31 @@ def test_a_worker_dies_midway_and_the_numbers_are_the_local_ones(
     assert code == 0, said
     assert busy_when_killed
     ran = client.run_on_scheduler(lambda dask_scheduler: set(dask_scheduler.task_prefixes))
-    assert {"run_segment", "run_batch"} <= ran
+    assert {"run_segment", "run_jumping_segment", "run_batch"} <= {name.strip("_") for name in ran}
 
     assert numbers(tmp_path / "spread") == numbers(tmp_path / "local")
     draws = [as_posterior(ts.load_fit(tmp_path / name)).draws for name in ("spread", "local")]
     pd.testing.assert_frame_equal(*draws, check_exact=True)
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_a_users_model_gives_the_local_numbers(dask_cluster, twostars, tmp_path, numbers):
+    text = """
+        extends = "nk"
+        sampler = { chains = 2, draws = 40, warmup = 40, starts = 1 }
+        target = { replications = 12 }
+        bayesian = { draws = 20, quarters = 500 }
+        curve = { points = 2, replications = 2, quarters = 200 }
+        report = { extras = [] }
+    """
+    (tmp_path / "own.toml").write_text(text)
+    address, client, _ = dask_cluster
+    for where in (["--out", "local"], ["--out", "spread", "--scheduler", address]):
+        code, said = twostars("run", "own.toml", *where)
+        assert code == 0, said
+    ran = client.run_on_scheduler(lambda dask_scheduler: set(dask_scheduler.task_prefixes))
+    assert {"run_segment", "run_batch"} <= ran
+    assert numbers(tmp_path / "spread") == numbers(tmp_path / "local")
 
 
 def test_no_scheduler_at_the_address(twostars, monkeypatch):

@@ -157,9 +157,9 @@ def test_a_killed_run_resumes_at_its_last_chunk(
     monkeypatch.setattr(grid, "run_batch", lambda b: simulated.append(b.quarters) or run_batch(b))
     _, said = twostars("run", study, "--out", out)
     assert ("Reused estimate" in said, "Reused target" in said) == (True, True)
-    resumed = simulated.count(20000)
+    resumed = sum(quarters >= 5000 for quarters in simulated)  # π**'s, with its pilot's
     twostars("run", study, "--out", "whole")
-    assert resumed < simulated.count(20000) - resumed
+    assert resumed < sum(quarters >= 5000 for quarters in simulated) - resumed
     assert numbers(out) == numbers(tmp_path / "whole")
 
 

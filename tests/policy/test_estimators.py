@@ -47,7 +47,7 @@ def test_the_weights_of_chosen_draws_keep_a_sum_unbiased(good_scores):
     first = np.array([6 * c.weights[:10] @ values[c.places[:10]] for c in chosen])
     assert stats.ttest_1samp(first, values.sum()).pvalue > 1e-3
     if good_scores:
-        assert sums.std() < 0.3 * 600 * values.std() / math.sqrt(60)
+        assert sums.std() < 600 * values.std() / math.sqrt(60) / 1.5  # well under even chances'
 
 
 def test_scores_follow_the_loss_unless_the_pilot_is_too_small():

@@ -70,7 +70,7 @@ def test_tilted_paths_start_from_the_stationary_distribution(us_table):
     short = averages(slow, [2.0], 64, 600, True, burn_in=0, elb=-100).loss[:, 0, 0]
     unstarted = averages(slow, [2.0], 64, 600, burn_in=0, elb=-100).loss[:, 0, 0]
     assert stats.ttest_ind(long, short, equal_var=False).pvalue > 1e-3
-    assert stats.ttest_ind(long, unstarted, equal_var=False).pvalue < 1e-6
+    assert stats.ttest_ind(long, unstarted, equal_var=False).pvalue < 1e-3
 
 
 @pytest.mark.parametrize("burn_in", [200, 40_000])

@@ -14,7 +14,7 @@ from twostars.policy.optimum import Optimum
 from twostars.policy.search import search, search_chosen_draws
 from twostars.policy.settings import DrawEffort, Effort, Welfare
 
-_BATCHES = 16
+_BATCHES = 24
 _POOL = 10  # π** chooses its draws among at most this many times as many
 
 
@@ -76,6 +76,10 @@ class Economy:
     def thinned(self, count: int) -> Self:
         return self._select(evenly_spaced(count, self.draw_count))
 
+    def pool(self, effort: DrawEffort) -> Self:
+        """The draws among which a search for π** chooses its own."""
+        return self.thinned(effort.draws * (_POOL if self._chooses(effort, {}) else 1))
+
     def draw(self, index: int) -> Self:
         return self._select(index)
 
@@ -92,12 +96,15 @@ class Economy:
         return Case(self.model, values, self.welfare, units, quarters, self.seed, **options)
 
     def optimum(self, effort: Effort | DrawEffort, **options: Any) -> Search[Optimum]:
-        if isinstance(effort, DrawEffort) and effort.sampling != "plain" and self._has_cap(options):
+        if isinstance(effort, DrawEffort) and self._chooses(effort, options):
             pool = self.case(effort.changed(draws=_POOL * effort.draws), **options)
             found = yield from search_chosen_draws(pool, effort.draws)
         else:
             found = yield from search(self.case(effort, **options), self.batches)
         return replace(found, note=f"{found.note} {self.note}".strip())
+
+    def _chooses(self, effort: DrawEffort, options: dict[str, Any]) -> bool:
+        return effort.sampling == "importance" and self._has_cap(options)
 
     def _has_cap(self, options: dict[str, Any]) -> bool:
         """With no cap a path is judged by whether it fails, which takes no weights."""

@@ -69,7 +69,7 @@ def evaluate(
     baseline = point.r_star
     searches = [scenario.at_point(point).optimum(effort) for scenario in scenarios]
     if posterior:
-        sample = posterior.thinned(draw_effort.draws)
+        sample = posterior.pool(draw_effort)
         searches += [s.over_draws(sample, baseline).optimum(draw_effort) for s in scenarios]
     found = yield from together(searches)
     known, uncertain = found[: len(scenarios)], found[len(scenarios) :]

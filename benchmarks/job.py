@@ -1,0 +1,32 @@
+"""One measurement in a process of its own. It runs under the first release too."""
+
+import importlib
+import json
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+
+def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
+    """The median CPU seconds of `work`, and its result."""
+    seconds = []
+    for _ in range(repeats):
+        started = time.process_time()
+        result = work()
+        seconds.append(time.process_time() - started)
+    return float(np.median(seconds)), result
+
+
+if __name__ == "__main__":
+    from twostars.runtime.compile_cache import keep_compiled_code
+
+    keep_compiled_code()
+    exchange = Path(sys.argv[1])
+    name, arguments = json.loads(exchange.read_text())
+    module, function = name.split(".")
+    job = getattr(importlib.import_module(f"benchmarks.{module}"), function)
+    exchange.write_text(json.dumps(job(*arguments)))

@@ -1,0 +1,76 @@
+"""twostars, or its first release, in one Python environment and with a compile cache of its own."""
+
+import io
+import json
+import os
+import subprocess
+import sys
+import tarfile
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from benchmarks.peers import CannotRun
+
+Row = dict[str, Any]
+
+FIRST_RELEASE = "abefe25"
+_ROOT = Path(__file__).parents[1]
+_ONE_THREAD = dict.fromkeys(("TWOSTARS_CORES", "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), "1")
+
+
+class Side:
+    def __init__(self, python: str, scratch: Path, source: Path = _ROOT / "src") -> None:
+        self.python, self.scratch = python, scratch
+        self._environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, (source, _ROOT)))}
+        scratch.mkdir(parents=True)
+
+    @cached_property
+    def name(self) -> str:
+        code = "from importlib.metadata import version; print('JAX', version('jax'))"
+        return subprocess.check_output([self.python, "-c", code], text=True).strip()
+
+    @cached_property
+    def first_release(self) -> "Side":
+        """It runs on the same libraries, from this repository's history."""
+        archive = subprocess.run(["git", "archive", FIRST_RELEASE], cwd=_ROOT, capture_output=True)
+        if archive.returncode:
+            raise CannotRun(f"Commit {FIRST_RELEASE} is not here. Use a clone with its history.")
+        folder = self.scratch / "first-release"
+        side = Side(self.python, folder, folder / "checkout" / "src")
+        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+            files.extractall(folder / "checkout", filter="data")
+        return side
+
+    def job(self, name: str, *arguments: Any) -> Any:
+        """Call "module.function" of this folder in a fresh process, on one core."""
+        exchange = self.scratch / f"{name}.json"
+        exchange.write_text(json.dumps([name, arguments]))
+        cache = {"TWOSTARS_CACHE": str(self.scratch / "jobs")}
+        command = [self.python, "-m", "benchmarks.job", str(exchange)]
+        subprocess.run(command, env=self._environment | _ONE_THREAD | cache, check=True)
+        return json.loads(exchange.read_text())
+
+    def command(self, *arguments: str) -> Row:
+        """Run `twostars` on all cores, and give its time by the clock and its peak memory."""
+        environment = self._environment | {"TWOSTARS_CACHE": str(self.scratch / "runs")}
+        command, quiet = [self.python, "-m", "twostars", *arguments], subprocess.DEVNULL
+        started = time.perf_counter()
+        process = subprocess.Popen(command, env=environment, stdout=quiet, stderr=quiet)
+        _, status, usage = os.wait4(process.pid, 0)
+        require(status == 0, f"twostars {' '.join(arguments)} failed")
+        return {"seconds": time.perf_counter() - started, "peak MB": usage.ru_maxrss / 1e3}
+
+
+def at_once(*jobs: Callable[[], Any]) -> list[Any]:
+    """Run the two sides of a ratio together, so that a host whose speed drifts slows both alike."""
+    with ThreadPoolExecutor(len(jobs)) as pool:
+        return list(pool.map(lambda job: job(), jobs))
+
+
+def require(agreement: bool, complaint: str) -> None:
+    if not agreement:
+        sys.exit(f"The benchmark stops: {complaint}.")
