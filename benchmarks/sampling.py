@@ -33,7 +33,7 @@ from twostars.papers.andrade.model import Andrade
 
 SMETS_WOUTERS = Path(__file__).with_name("smets_wouters.mod")
 _PEER_DRAWS = 3000
-_CHAINS, _REPLAYED = 4, 40_000  # for each chain
+_CHAINS, _REPLAYED = 4, 30_000  # for each chain
 
 
 def problem(name: str, quarters: int = 160) -> tuple[Model, pd.DataFrame, dict]:

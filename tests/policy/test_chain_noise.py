@@ -30,8 +30,13 @@ def test_the_chains_noise_is_the_slope_times_the_error_of_the_mean(economy):
     exact = replace(economy, batches=None)
     noisy, known = Simulator().run([response(e, EFFORT, 1.0, "mu_z") for e in (economy, exact)])
     assert noisy.before.value == known.before.value
-    added = (noisy.before.se**2 - known.before.se**2) ** 0.5
-    assert added == pytest.approx(-known.slopes()["slope"] * 4 * 0.05 / 24**0.5, rel=0.3)
+    # One seed measures it to about a sixth, so several are pooled.
+    seeds = [replace(e, seed=seed) for e in (economy, exact) for seed in range(6)]
+    errors = [
+        found.se for found in Simulator().run([e.optimum(EFFORT, caps=(100.0,)) for e in seeds])
+    ]
+    added = np.subtract(*np.square(errors).reshape(2, -1).mean(axis=1)) ** 0.5
+    assert added == pytest.approx(-known.slopes()["slope"] * 4 * 0.05 / 24**0.5, rel=0.2)
     # It moves both targets alike, so little of it reaches their difference.
     assert noisy.slopes()["slope_se"] < known.slopes()["slope_se"] + added / 2
 
