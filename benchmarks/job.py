@@ -5,6 +5,7 @@ import json
 import sys
 import time
 from collections.abc import Callable
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -22,9 +23,8 @@ def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
 
 
 if __name__ == "__main__":
-    from twostars.runtime.compile_cache import keep_compiled_code
-
-    keep_compiled_code()
+    if find_spec("twostars.runtime"):  # The first release has none, and its jobs time no compiling.
+        importlib.import_module("twostars.runtime.compile_cache").keep_compiled_code()
     exchange = Path(sys.argv[1])
     name, arguments = json.loads(exchange.read_text())
     module, function = name.split(".")

@@ -51,7 +51,7 @@ def answers(file: str, label: str, seeds: int, keywords: dict[str, Any]) -> list
     """A job: the time and the answer for each seed. π* is at the mean, as known parameters."""
     warnings.simplefilter("ignore")
     fit = ts.load_fit(file)
-    mean = {name: float(fit["posterior"][name].mean()) for name in ts.paper_table("us")}
+    mean = {name: float(v.mean()) for name, v in fit["posterior"].items() if name != "r_star"}
     ts.optimal_target(mean, replications=2, quarters=10)  # Compiling is not timed.
     find = partial(ts.optimal_target, mean) if label == "π*" else partial(ts.bayesian_target, fit)
     runs = [timed(partial(find, **{"seed": seed} | keywords)) for seed in range(seeds)]
