@@ -37,7 +37,7 @@ def _chosen_draws(scale: int) -> Work:
 
 @cache
 def _us_survey() -> Survey:
-    fit = ts.estimate(ts.load_data("us"), chains=1, draws=100, warmup=100, progress=False)
+    fit = ts.estimate(ts.load_data("us"), "us", chains=1, draws=100, warmup=100, progress=False)
     return Survey.from_dataset(arviz_compat.group(fit, "peak_survey"))
 
 

@@ -50,8 +50,9 @@ def estimation(name: str, sampler: dict) -> dict:
     """A job: all of estimation, from the search for peaks to the finished fit."""
     warnings.simplefilter("ignore")
     model, data, priors = problem(name)
+    base = "us" if name == "Andrade" else None
     arviz_compat.arviz()
-    seconds, fit = timed(partial(ts.estimate, data, model=model, progress=False, **sampler))
+    seconds, fit = timed(partial(ts.estimate, data, base, model=model, progress=False, **sampler))
     draws, summary = as_posterior(fit).draws[list(priors)], summarise(fit)
     return {
         "seconds": seconds,
@@ -99,7 +100,7 @@ def _peer_samples(name: str, draws: pd.DataFrame) -> Iterator[Sample]:
 
 
 def _compare(name: str, ours: list[Side]) -> Iterator[Row]:
-    brief = {"chains": 1, "draws": 10, "warmup": 20, "starts": 1, "max_tree_depth": 10}
+    brief = {"chains": 1, "draws": 10, "warmup": 20, "starts": 1}
     for side in ours:
         side.job("sampling.estimation", name, brief)  # It fills the cache of compiled code.
     runs = at_once(*(partial(side.job, "sampling.estimation", name, {}) for side in ours))

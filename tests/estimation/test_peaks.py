@@ -10,7 +10,7 @@ from independent import REFERENCE
 from scipy import stats
 
 from twostars.errors import TwostarsError
-from twostars.estimation import arviz_compat, jumps
+from twostars.estimation import arviz_compat, jumps, nuts
 from twostars.estimation.contrast import contrast_peaks
 from twostars.estimation.density import build_density
 from twostars.estimation.diagnostics import diagnose, summarise
@@ -129,6 +129,26 @@ def test_chains_that_cannot_jump_fail_the_checks(autoregression, series, monkeyp
             warnings.simplefilter("ignore")
             plain = arviz_compat.arviz().summary(fit, round_to=3)
         assert not (plain.loc[["draw_", "peak"], "r_hat"] < 1.5).any()
+
+
+@pytest.mark.parametrize(("target_accept", "shrinkage"), [(None, 0.75), (0.8, 1.0)])
+def test_a_divergence_in_the_first_draws_shrinks_a_step_that_the_chains_chose(
+    autoregression, series, monkeypatch, target_accept, shrinkage
+):
+    run_segment, sizes = nuts.run_segment, []
+
+    def diverging_at_first(segment):
+        draws = run_segment(segment)
+        if segment.tuned is None and segment.count:
+            sizes.append(segment.step_size)
+        return draws._replace(diverging=np.full(segment.count, len(sizes) == 1))
+
+    monkeypatch.setattr(nuts, "run_segment", diverging_at_first)
+    short = {"chains": 1, "draws": 300, "starts": 1, "target_accept": target_accept}
+    stats = arviz_compat.group(fit_of(autoregression, series, "nearest", **short), "sample_stats")
+    assert stats["step_size"].shape == (1, 300)
+    np.testing.assert_allclose(stats["step_size"], shrinkage * sizes[0])
+    assert bool(stats["diverging"].any()) == (target_accept is not None)
 
 
 def test_jumps_are_exact_where_a_boundary_runs_through_the_mass(autoregression, series, nearest):

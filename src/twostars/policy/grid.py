@@ -152,14 +152,16 @@ class Simulator:
     def _say_how_long(self, plans: dict[Grid, list[float]], label: str) -> None:
         """Time a short trial on the workers, and speak up if the whole will be long.
 
-        Each grid is taken to need all its units at as many targets as it first asks for. A search
-        that walks far, or has several caps to settle, needs more.
+        Each grid is taken to need its detailed units at as many targets as it first asks for, and
+        the others at two. A search that walks far, or has several caps to settle, needs more.
         """
 
         def quarters(grid: Grid) -> int:
-            return grid.case.units * (grid.case.quarters + grid.case.welfare.burn_in)
+            case = grid.case
+            runs = case.detailed * len(plans[grid]) + 2 * (case.units - case.detailed)
+            return runs * (case.quarters + case.welfare.burn_in)
 
-        planned = sum(quarters(grid) * len(targets) for grid, targets in plans.items())
+        planned = sum(map(quarters, plans))
         if planned < _TIMED_FROM_QUARTERS:
             return
         largest = max(plans, key=quarters)

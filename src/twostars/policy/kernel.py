@@ -4,30 +4,26 @@ import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jaxtyping import Float, Int
 
-from twostars.linear import bound
-from twostars.linear.lookahead import Lookahead
-from twostars.linear.normal import symmetric_root
 from twostars.linear.solve import Status
 from twostars.model.bounded import plan
 from twostars.model.model import Model
 from twostars.policy import shocks as streams
 from twostars.policy.settings import Welfare
+from twostars.policy.sums import MAX_CAPS, sum_chunk
 from twostars.runtime.compiled import compiled, fused, map_first
 from twostars.runtime.seeds import stream
 from twostars.runtime.workers import Threads, side_by_side, stop_if_abandoned
 
 # Fixed sizes, so that one compilation serves every request.
-MAX_CAPS = 8
 _POINTS = 12
 _SOLVES = 256
-_DOUBLINGS = 12  # 4,096 quarters, and not for ever, since a state may have a unit root
 
 
 class Averages(NamedTuple):
@@ -115,7 +111,8 @@ def run_batch(batch: Batch) -> Averages:
     if batch.guide is not None:
         guide = advance(batch.guide[None], steady, 0)
         tilts = streams.tilts_towards_bound(guide.responses[0])
-        spread, counted = _spread(guide.motion[0]), streams.whole_stretches(batch.quarters)
+        spread = streams.stationary_spread(guide.motion[0])
+        counted = streams.whole_stretches(batch.quarters)
     means, targets, surpluses = [], [], []
     for index, points in zip(batch.indices.tolist(), batch.points, strict=True):
         generator = stream(batch.seed, "shocks", index)
@@ -159,16 +156,6 @@ class _ChunkResult(NamedTuple):
     motion: Float[np.ndarray, "*point state+shock state"]
 
 
-def _spread(motion: Float[np.ndarray, "state+shock state"]) -> Float[np.ndarray, "state state"]:
-    """A root of the states' covariance in the linear model, long after its start."""
-    transition, impact = np.split(motion, [motion.shape[1]])
-    covariance = impact.T @ impact
-    for _ in range(_DOUBLINGS):
-        covariance = covariance + transition.T @ covariance @ transition
-        transition = transition @ transition
-    return symmetric_root(covariance)
-
-
 def _as_averages(
     means: np.ndarray, target: np.ndarray, surplus: np.ndarray, caps: np.ndarray, to_annual: float
 ) -> Averages:
@@ -203,7 +190,7 @@ def _advance(
         (elb, iterations, caps, chunk, length), (row, states) = settings, point
         lookahead, status = plan(model, row, elb, horizon=horizon, shown=(inflation,))
         solved, start = status == Status.SOLVED, states[: lookahead.state_count]
-        end, sums = _sum(lookahead, start, chunk, solved * length, iterations, caps)
+        end, sums = sum_chunk(lookahead, start, chunk, solved * length, iterations, caps)
         free = lookahead.free
         motion = jnp.vstack([free.on_states, free.on_shocks])
         return _ChunkResult._make(
@@ -217,57 +204,3 @@ def _advance(
         )
 
     return map_first(partial(one, settings), points, count)
-
-
-class _Sums(NamedTuple):
-    """Weighted sums over the quarters so far."""
-
-    loss: Float[Array, " cap"]
-    capped: Float[Array, " cap"]
-    calm_loss: Array  # which is under every cap, and is not in `loss`
-    at_bound: Array
-    failed: Array
-    inflation_gap: Array
-
-
-def _sum(
-    lookahead: Lookahead,
-    start: Array,
-    chunk: Any,
-    length: Array,
-    iterations: Array,
-    caps: Array,
-) -> tuple[Array, Array]:
-    target, least_cap = lookahead.free.steady[lookahead.state_count], caps.min()
-
-    def loss_of(series: Array) -> Array:
-        return (series[1:] ** 2).sum()
-
-    def add_calm(sums: _Sums, t: Array, series: Array) -> _Sums:
-        weight, loss = bound.row(chunk.weights, t), loss_of(series)
-        return sums._replace(
-            calm_loss=sums.calm_loss + weight * loss,
-            inflation_gap=sums.inflation_gap + weight * (series[0] - target),
-        )
-
-    def add(sums: _Sums, t: Array, outcome: bound.Outcome) -> _Sums:
-        weight = bound.row(chunk.weights, t)
-        loss = jnp.where(outcome.failed, 0.0, loss_of(outcome.series))
-        return _Sums(
-            sums.loss + weight * jnp.minimum(loss, caps),
-            sums.capped + weight * (loss > caps),
-            sums.calm_loss,
-            sums.at_bound + weight * outcome.at_bound,
-            sums.failed + weight * outcome.failed,
-            sums.inflation_gap + weight * (outcome.series[0] - target),
-        )
-
-    empty = _Sums(*(jnp.zeros(MAX_CAPS),) * 2, *(jnp.zeros(()),) * 4)
-    recorder = bound.Recorder(empty, add, add_calm, lambda series: loss_of(series) <= least_cap)
-    end, (loss, capped, calm_loss, *others) = bound.simulate(
-        lookahead, start, chunk.shocks, chunk.branches, length, iterations, recorder
-    )
-    scalars = jnp.stack(others)
-    return end, jnp.stack(
-        [loss + calm_loss, capped, jnp.pad(scalars, (0, MAX_CAPS - len(scalars)))]
-    )

@@ -16,12 +16,15 @@ import numpy as np
 from jaxtyping import Bool, Float
 from scipy.special import ndtri
 
+from twostars.linear.normal import symmetric_root
+
 CHUNK = 2**15  # quarters held in memory at once
 # Deep spells build up over decades, and show best in the rate expected a few years ahead. A tilt
 # lowers that by _DEPTH standard deviations. These three change the noise, never the mean.
 STRETCH = 64
 _AHEAD = 14
 _DEPTH = 2.0
+_DOUBLINGS = 12  # 4,096 quarters, and not for ever, since a state may have a unit root
 
 
 class Chunk(NamedTuple):
@@ -63,6 +66,18 @@ def tilts_towards_bound(
         push[: peak + 1] = -ahead[peak::-1]
         tilts.append(_DEPTH * push / (np.linalg.norm(push) or 1.0))
     return np.array(tilts)
+
+
+def stationary_spread(
+    motion: Float[np.ndarray, "state+shock state"],
+) -> Float[np.ndarray, "state state"]:
+    """A root of the states' covariance in the linear model, long after its start."""
+    transition, impact = np.split(motion, [motion.shape[1]])
+    covariance = impact.T @ impact
+    for _ in range(_DOUBLINGS):
+        covariance = covariance + transition.T @ covariance @ transition
+        transition = transition @ transition
+    return symmetric_root(covariance)
 
 
 def whole_stretches(quarters: int) -> int:
