@@ -103,9 +103,12 @@ def real_data(count: int) -> None:
             np.subtract(*(evaluate(v, data, elb)[0] for v in pair)) / 2e-6
             for pair in steps.values()
         ]
+        # A parameter at the end of its range has no likelihood on one side.
+        inside = [all(MODEL.parameters[n].allows(v[n]) for v in pair) for n, pair in steps.items()]
+        gaps = (evaluate(table, data, elb)[1] - slopes)[inside]
         linear = float(likelihood.compiled_log_likelihood(MODEL, table, padded(data, elb)[0]))
         print(
-            f"  gradient off by {np.abs(evaluate(table, data, elb)[1] - slopes).max():.0e}"
+            f"  gradient off by {np.abs(gaps).max():.0e}"
             f"; with no bound, less Kalman {evaluate(table, data, NO_BOUND)[0] - linear:.0e}"
         )
 

@@ -84,7 +84,7 @@ def caps(us: SavedRun, ea: SavedRun) -> str:
             rows.append([f"{REGIONS[results['region']]} {label}", *cells])
     caption = (
         "How far another cap moves the answer, in points, and its slope against r* under that cap. "
-        "The US rows are for the paper's peak."
+        "The US rows are for the paper's peak. Those of π** are rough, with errors of up to 0.3."
     )
     head = ["", "Move, cap of 25", "Move, no cap", "Slope, cap of 25", "Slope, no cap"]
     return captioned(caption, table(head, rows))

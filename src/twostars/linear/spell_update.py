@@ -147,7 +147,9 @@ def _outer_sum(left: Array, right: Array) -> Array:
 
 def _predict(forms: Forms, belief: Belief, period: Period) -> tuple[Array, Array]:
     mean = product(period.drivers, forms.on_drivers) + product(belief.mean, forms.on_states)
-    return mean, stored(forms.on_states.T @ (belief.covariance @ forms.on_states) + forms.noise)
+    return mean, stored(
+        product(forms.on_states.T, product(belief.covariance, forms.on_states)) + forms.noise
+    )
 
 
 def _by_length(
@@ -162,14 +164,15 @@ def _by_length(
         the e (outcome, length) with which period j takes c e' + e c' off the outcomes' covariance.
     """
     size, leading = len(columns), observed + 2
+    # These products are not written with `@`, which JAX 0.12 makes three times as slow.
     u_mean, uu = mean[size:], covariance[size:, size:]
     u_variance = (uu * np.eye(LENGTHS)).sum(axis=0)
     with_next_u = (uu * np.eye(LENGTHS, k=1)).sum(axis=0)  # of u_{j-1} and u_j
-    means = mean[:size, None] - (columns * u_mean) @ _UP_TO
-    with_last = covariance[:size, size:] - columns @ (uu * _UP_TO)
+    means = mean[:size, None] - product(columns * u_mean, _UP_TO)
+    with_last = covariance[:size, size:] - product(columns, uu * _UP_TO)
     pull = stored(with_last + columns * u_variance / 2)
     steps = columns[:leading, None] * pull + pull[:leading, None] * columns
-    lost = (steps.reshape(-1, LENGTHS) @ _UP_TO).reshape(steps.shape)
+    lost = product(steps.reshape(-1, LENGTHS), _UP_TO).reshape(steps.shape)
     cross = covariance[:leading, :size, None] - lost
 
     def following(array: Array) -> Array:
