@@ -37,20 +37,21 @@ def sum_chunk(
     They are the loss under each cap; the quarters over each cap; and the quarters at the bound,
     those that failed, and inflation's gap from its target.
     """
+    shocks, branches, weights = map(jnp.asarray, chunk)
     target, least_cap = lookahead.free.steady[lookahead.state_count], caps.min()
 
     def loss_of(series: Array) -> Array:
         return (series[1:] ** 2).sum()
 
     def add_calm(sums: _Sums, t: Array, series: Array) -> _Sums:
-        weight, loss = bound.row(chunk.weights, t), loss_of(series)
+        weight, loss = bound.row(weights, t), loss_of(series)
         return sums._replace(
             calm_loss=sums.calm_loss + weight * loss,
             inflation_gap=sums.inflation_gap + weight * (series[0] - target),
         )
 
     def add(sums: _Sums, t: Array, outcome: bound.Outcome) -> _Sums:
-        weight = bound.row(chunk.weights, t)
+        weight = bound.row(weights, t)
         loss = jnp.where(outcome.failed, 0.0, loss_of(outcome.series))
         return _Sums(
             sums.loss + weight * jnp.minimum(loss, caps),
@@ -64,7 +65,7 @@ def sum_chunk(
     empty = _Sums(*(jnp.zeros(MAX_CAPS),) * 2, *(jnp.zeros(()),) * 4)
     recorder = bound.Recorder(empty, add, add_calm, lambda series: loss_of(series) <= least_cap)
     end, (loss, capped, calm_loss, *others) = bound.simulate(
-        lookahead, start, chunk.shocks, chunk.branches, length, iterations, recorder
+        lookahead, start, shocks, branches, length, iterations, recorder
     )
     scalars = jnp.stack(others)
     return end, jnp.stack(
