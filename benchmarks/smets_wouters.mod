@@ -16,31 +16,31 @@ varexo eta_a eta_b eta_g eta_i eta_r eta_p eta_w;
 
 parameters delta g_y phi_w curvature_p curvature_w
     varphi sigma_c h xi_w sigma_l xi_p iota_w iota_p psi phi_p r_pi rho r_y r_dy
-    pi_bar discount l_bar gamma_bar alpha
+    pi_bar beta_bar l_bar gamma_bar alpha
     rho_a rho_b rho_g rho_i rho_r rho_p rho_w mu_p mu_w rho_ga;
 
 delta = 0.025; g_y = 0.18; phi_w = 1.5; curvature_p = 10; curvature_w = 10;
 varphi = 5.74; sigma_c = 1.38; h = 0.71; xi_w = 0.70; sigma_l = 1.83; xi_p = 0.66;
 iota_w = 0.58; iota_p = 0.24; psi = 0.54; phi_p = 1.60;
 r_pi = 2.04; rho = 0.81; r_y = 0.08; r_dy = 0.22;
-pi_bar = 0.78; discount = 0.16; l_bar = 0.53; gamma_bar = 0.43; alpha = 0.19;
+pi_bar = 0.78; beta_bar = 0.16; l_bar = 0.53; gamma_bar = 0.43; alpha = 0.19;
 rho_a = 0.95; rho_b = 0.22; rho_g = 0.97; rho_i = 0.71; rho_r = 0.15; rho_p = 0.89; rho_w = 0.96;
 mu_p = 0.69; mu_w = 0.84; rho_ga = 0.52;
 
 model(linear);
-# growth = 1 + gamma_bar / 100;
-# bg = growth^(1 - sigma_c) / (1 + discount / 100);
-# habit = h / growth;
-# rental = growth / bg - 1 + delta;
+# trend = 1 + gamma_bar / 100;
+# bg = trend^(1 - sigma_c) / (1 + beta_bar / 100);
+# habit = h / trend;
+# rental = trend / bg - 1 + delta;
 # wage = (alpha^alpha * (1 - alpha)^(1 - alpha) / (phi_p * rental^alpha))^(1 / (1 - alpha));
 # k_y = phi_p * ((1 - alpha) / alpha * rental / wage)^(alpha - 1);
-# i_y = (growth - 1 + delta) * k_y;
+# i_y = (trend - 1 + delta) * k_y;
 # c_y = 1 - g_y - i_y;
 # labour_income = (1 - alpha) / alpha * rental * k_y / (phi_w * c_y);
 # c3 = (1 - habit) / ((1 + habit) * sigma_c);
 # q1 = (1 - delta) / (rental + 1 - delta);
-# k1 = (1 - delta) / growth;
-# adjustment = (1 + bg) * growth^2 * varphi;
+# k1 = (1 - delta) / trend;
+# adjustment = (1 + bg) * trend^2 * varphi;
 
 @#for e in ECONOMIES
 y@{e} = c_y * c@{e} + i_y * i@{e} + rental * k_y * z@{e} + eps_g;
@@ -86,7 +86,7 @@ investment_growth = gamma_bar + i - i(-1);
 wage_growth = gamma_bar + w - w(-1);
 hours = l_bar + l;
 inflation = pi_bar + pinf;
-policy_rate = 100 * ((1 + pi_bar / 100) * growth / bg - 1) + r;
+policy_rate = 100 * ((1 + pi_bar / 100) * trend / bg - 1) + r;
 end;
 
 steady_state_model;
@@ -96,7 +96,7 @@ investment_growth = gamma_bar;
 wage_growth = gamma_bar;
 hours = l_bar;
 inflation = pi_bar;
-policy_rate = 100 * ((1 + pi_bar / 100) * (1 + gamma_bar / 100)^sigma_c * (1 + discount / 100) - 1);
+policy_rate = 100 * ((1 + pi_bar / 100) * (1 + gamma_bar / 100)^sigma_c * (1 + beta_bar / 100) - 1);
 end;
 
 shocks;
@@ -132,7 +132,7 @@ rho, beta_pdf, 0.75, 0.1;
 r_y, normal_pdf, 0.12, 0.05;
 r_dy, normal_pdf, 0.12, 0.05;
 pi_bar, gamma_pdf, 0.62, 0.1;
-discount, gamma_pdf, 0.25, 0.1;
+beta_bar, gamma_pdf, 0.25, 0.1;
 l_bar, normal_pdf, 0, 2;
 gamma_bar, normal_pdf, 0.4, 0.1;
 alpha, normal_pdf, 0.3, 0.05;
