@@ -58,9 +58,7 @@ class Grid:
             averages.loss[..., weighted] = controlled(losses, averages.surplus[..., None])
         return averages
 
-    @np.errstate(
-        invalid="ignore"
-    )  # A loss is NaN with no solution, and may be infinite with no cap.
+    @np.errstate(invalid="ignore")  # With no cap, a loss may be infinite.
     def _at(self, target: float, units: int) -> list[np.ndarray]:
         if self.done(target) >= units:
             return [part[:units] for part in self._averages[target]]
