@@ -9,6 +9,7 @@ import pandas as pd
 from jaxtyping import Float
 
 from twostars.errors import TwostarsError
+from twostars.linear.normal import lyapunov
 from twostars.linear.qz import STABLE_BELOW, NoUniqueSolution, Policy, solve_qz
 from twostars.model.model import FirstOrder, Model
 from twostars.model.parts import Values
@@ -85,7 +86,7 @@ class Solution:
         """
         stationary, loading, transition, impact = self._stationary_part
         direct = self._direct @ self._factor
-        covariance = _lyapunov(transition, impact @ impact.T)
+        covariance = lyapunov(transition, impact @ impact.T)
         variance = np.maximum((loading @ covariance * loading).sum(1) + (direct**2).sum(1), 0)
         with_state = transition @ covariance @ loading.T + impact @ direct.T
         lagged = (loading * with_state.T).sum(1)
@@ -119,7 +120,7 @@ class Solution:
         stationary, loading, transition, impact = self._stationary_part
         parts = (self._direct @ self._factor) ** 2
         for place, column in enumerate(impact.T):
-            covariance = _lyapunov(transition, np.outer(column, column))
+            covariance = lyapunov(transition, np.outer(column, column))
             parts[:, place] += np.maximum((loading @ covariance * loading).sum(1), 0)
         return self._shares(parts * stationary[:, None])
 
@@ -191,17 +192,6 @@ def _count(name: str, value: object) -> int:
     ):
         raise TwostarsError(f"{name} is {value!r}. Give a whole number from 1 to {MAX_PERIODS:,}.")
     return int(value)
-
-
-def _lyapunov(
-    transition: Float[np.ndarray, "state state"], noise: Float[np.ndarray, "state state"]
-) -> Float[np.ndarray, "state state"]:
-    """Solve the Lyapunov equation P = T P T' + Q for a stable T, by doubling (Smith, 1968)."""
-    for _ in range(60):
-        if np.abs(transition).max(initial=0) < 1e-12:
-            break
-        noise, transition = noise + transition @ noise @ transition.T, transition @ transition
-    return noise
 
 
 def _tidy(values: np.ndarray, column: str, **axes: Sequence) -> pd.DataFrame:

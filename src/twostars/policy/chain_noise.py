@@ -15,11 +15,11 @@ from twostars.model.parts import Values
 from twostars.policy.case import Case
 from twostars.policy.grid import Grid, Need, Search
 from twostars.policy.minimum import RESAMPLES, minimum
+from twostars.policy.shocks import TILTED_COST
 from twostars.runtime.seeds import stream
 
 # The short simulation has this share of the quarters of the search itself, within these limits.
 _SHARE = 1 / 64
-_TILT_GAIN = 4  # A tilted quarter costs about as much as this many plain ones.
 _REPLICATIONS = 2, 16
 _QUARTERS = 2400
 
@@ -51,7 +51,7 @@ def chain_moves(
         window: Five targets around the minimum under that cap.
         losses: The mean loss at each.
     """
-    effort = case.units * case.quarters * (_TILT_GAIN if case.importance else 1)
+    effort = case.units * case.quarters * (TILTED_COST if case.importance else 1)
     units = int(np.clip(_SHARE * effort / _QUARTERS, *_REPLICATIONS))
     short = replace(
         case, units=units, quarters=min(_QUARTERS, case.quarters), importance=True, caps=(cap,)

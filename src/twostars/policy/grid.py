@@ -17,6 +17,7 @@ from twostars.policy.case import Case
 from twostars.policy.control import controlled
 from twostars.policy.filling import filled
 from twostars.policy.kernel import Averages, Batch, run_batch
+from twostars.policy.shocks import TILTED_COST
 from twostars.runtime import console
 from twostars.runtime.device import on_cpu
 from twostars.runtime.duration import LONG_SECONDS, in_words
@@ -73,7 +74,7 @@ class Grid:
         case = self.case
         points = np.stack([self.rows(target) for target in targets], axis=1)
         points = np.broadcast_to(points, (case.units, *points.shape[1:]))
-        cost = len(targets) * (case.quarters * (1 if self._guide is None else 4) + 2000)
+        cost = len(targets) * (case.quarters * (1 if self._guide is None else TILTED_COST) + 2000)
         count = min(end - begin, -(-(end - begin) * cost // _QUARTERS_A_BATCH))
         shared = case.model, case.welfare, case.caps, case.seed, case.quarters
         return [

@@ -16,7 +16,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 from scipy.special import ndtri
 
-from twostars.linear.normal import symmetric_root
+from twostars.linear.normal import lyapunov, symmetric_root
 
 CHUNK = 2**15  # quarters held in memory at once
 # Deep spells build up over decades, and show best in the rate expected a few years ahead. A tilt
@@ -24,6 +24,7 @@ CHUNK = 2**15  # quarters held in memory at once
 STRETCH = 64
 _AHEAD = 14
 _DEPTH = 2.0
+TILTED_COST = 4  # A tilted quarter costs about as much as this many plain ones.
 _DOUBLINGS = 12  # 4,096 quarters, and not for ever, since a state may have a unit root
 
 
@@ -73,11 +74,7 @@ def stationary_spread(
 ) -> Float[np.ndarray, "state state"]:
     """A root of the states' covariance in the linear model, long after its start."""
     transition, impact = np.split(motion, [motion.shape[1]])
-    covariance = impact.T @ impact
-    for _ in range(_DOUBLINGS):
-        covariance = covariance + transition.T @ covariance @ transition
-        transition = transition @ transition
-    return symmetric_root(covariance)
+    return symmetric_root(lyapunov(transition.T, impact.T @ impact, _DOUBLINGS))
 
 
 def whole_stretches(quarters: int) -> int:
