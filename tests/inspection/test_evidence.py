@@ -50,7 +50,7 @@ def test_the_models_marginal_likelihood_is_the_integral_over_a_cut_prior(us_tabl
     fixed = {name: value for name, value in us_table.items() if name not in priors}
     density = build_density(Andrade(), gappy_data.to_numpy(), priors, fixed)
     grid = np.linspace(1e-6, 1 - 1e-6, 300)
-    points = density.at(density.coordinates.from_parameters(grid[:, None]))
+    points = density.at(density.coordinates.from_parameters(grid[:, None]), by_quarter=True)
     heights = np.exp(points.by_quarter.sum(axis=1)) * stats.truncnorm.pdf(grid, -1, 1, 0.5, 0.5)
     mass = cumulative_trapezoid(heights, grid, initial=0)
     generator = np.random.default_rng(0)

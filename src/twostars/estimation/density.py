@@ -9,8 +9,8 @@ from typing import NamedTuple, TypeVar
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
-from jaxtyping import Float, Int
+from jax import Array, lax
+from jaxtyping import Bool, Float, Int
 
 from twostars.errors import TwostarsError
 from twostars.estimation.coordinates import (
@@ -33,14 +33,21 @@ MAX_BOUNDARIES = 7
 _AnyArray = TypeVar("_AnyArray", np.ndarray, Array)
 
 
+class Wanted(NamedTuple):
+    """The costly parts of a `Point`. They are chosen at run time, so that one compilation serves."""
+
+    gradient: bool = True
+    by_quarter: bool = False
+
+
 class Point(NamedTuple):
     """The density at one point, or a row for each of several."""
 
     log_density: Float[np.ndarray, "*point"]  # in the sampler's coordinates; -inf where rejected
-    gradient: Float[np.ndarray, "*point parameter"]  # zero where rejected
+    gradient: Float[np.ndarray, "*point parameter"]  # zero where rejected, or not asked for
     parameters: Float[np.ndarray, "*point parameter"]
     log_posterior: Float[np.ndarray, "*point"]  # log prior + log likelihood, without the Jacobian
-    by_quarter: Float[np.ndarray, "*point period"]  # the log likelihood's terms
+    by_quarter: Float[np.ndarray, "*point period"]  # the log likelihood's terms, if asked for
     status: Int[np.ndarray, "*point"]
 
 
@@ -81,17 +88,24 @@ class Density:
         """A hash of all that decides its values."""
         return digest(self.model.hash, jax.tree.leaves(self))
 
-    def at(self, z: Float[np.ndarray, "*point parameter"]) -> Point:
-        """The density and its gradient at one point, or at each row."""
+    def at(
+        self,
+        z: Float[np.ndarray, "*point parameter"],
+        *,
+        gradient: bool = True,
+        by_quarter: bool = False,
+    ) -> Point:
+        """The density at one point, or at each row."""
+        at_batch = partial(self._at_batch, Wanted(gradient, by_quarter))
         if z.ndim == 1:
-            return Point(*(column[0] for column in self._at_batch(z[None])))
+            return Point(*(column[0] for column in at_batch(z[None])))
         batches = [z[start : start + _BATCH] for start in range(0, len(z), _BATCH)]
         run = map if len(batches) == 1 else Threads().map
-        columns = zip(*run(self._at_batch, batches), strict=True)
+        columns = zip(*run(at_batch, batches), strict=True)
         return Point(*map(np.concatenate, columns))
 
     def log_density(self, z: Float[np.ndarray, "*point parameter"]) -> Float[np.ndarray, "*point"]:
-        return self.at(z).log_density
+        return self.at(z, gradient=False).log_density
 
     def curvature(
         self, z: Float[np.ndarray, " parameter"], steps: Float[np.ndarray, " parameter"]
@@ -104,10 +118,11 @@ class Density:
         slopes = (below - above) / (steps * np.maximum(usable.sum(axis=0), 1))[:, None]
         return (slopes + slopes.T) / 2
 
-    def _at_batch(self, points: np.ndarray) -> Point:
+    def _at_batch(self, wanted: Wanted, points: np.ndarray) -> Point:
         padded = np.zeros((_BATCH, points.shape[1]))
         padded[: len(points)] = points
-        return Point(*(np.asarray(a)[: len(points)] for a in _batch(self, padded, len(points))))
+        found = _batch(self, padded, len(points), np.array(wanted))
+        return Point(*(np.asarray(column)[: len(points)] for column in found))
 
 
 def digest(settings: object, arrays: Iterable[np.ndarray]) -> str:
@@ -244,20 +259,22 @@ def log_priors(
 
 
 @fused
-def point(density: Density, z: Float[Array, " parameter"]) -> Point:
-    """The density and its gradient at z, inside a compiled function."""
+def point(density: Density, z: Float[Array, " parameter"], wanted: Bool[Array, "2"]) -> Point:
+    """The density at z, inside a compiled function. `wanted` holds the fields of `Wanted`."""
+    with_gradient, by_quarter = wanted
 
     def log_density_at(z: Array) -> tuple[Array, tuple]:
         parameters, slopes = jax.jvp(density.coordinates.to_parameters, (z,), (jnp.ones_like(z),))
         parameters, softplus_slopes = _above_floors(density, parameters)
         values, slopes = _values(density, parameters), slopes * softplus_slopes
-        total, details = likelihood.evaluate(density.model, values, density.data, density.elb)
+        total, details = likelihood.evaluate(density.model, values, density.data, density.elb, by_quarter)
         total += log_priors(density.prior_terms, parameters).sum()
         value = total + density.jacobian * jnp.log(jnp.abs(slopes)).sum()
         value -= boundary_penalty(density.boundaries, z)
         return value, (parameters, total, *details)
 
-    (value, details), gradient = jax.value_and_grad(log_density_at, has_aux=True)(z)
+    value, pull_back, details = jax.vjp(log_density_at, z, has_aux=True)
+    gradient = lax.cond(with_gradient, lambda: pull_back(jnp.ones(()))[0], lambda: 0 * z)
     inside = (density.ranges[:, 0] <= details[0]) & (details[0] <= density.ranges[:, 1])
     accepted = jnp.isfinite(value) & jnp.isfinite(gradient).all() & inside.all()
     value, gradient = jnp.where(accepted, value, -jnp.inf), jnp.where(accepted, gradient, 0)
@@ -287,5 +304,5 @@ def _above_floors(
 
 
 @compiled(kept=True)
-def _batch(density: Density, points: Array, count: int) -> Point:
-    return map_first(partial(point, density), points, count)
+def _batch(density: Density, points: Array, count: int, wanted: Array) -> Point:
+    return map_first(lambda z: point(density, z, wanted), points, count)

@@ -85,14 +85,14 @@ def fit_model(
     found = sample(density, starts, sampler, seed, workers, progress, earlier)
 
     shape, several = found.peak_of_draw.shape, len(found.survey.log_mass) > 1
-    points = density.at(found.draws.z.reshape(-1, len(priors)))
+    points = density.at(found.draws.z.reshape(-1, len(priors)), gradient=False, by_quarter=True)
     draws = points.parameters.reshape(*shape, -1)
     # The peaks that have most draws come first, and then the others by their mass.
     visits = np.bincount(found.peak_of_draw.ravel(), minlength=len(found.survey.log_mass))
     order = np.lexsort((-found.survey.log_mass, -visits))
     peaks = [_describe_peak(list(priors), found, draws, k) for k in order]
     moves = several and sampler.peak in ("all", "any")
-    prior_statuses = plain.at(plain.coordinates.from_parameters(prior_draws)).status
+    prior_statuses = plain.at(plain.coordinates.from_parameters(prior_draws), gradient=False).status
     notes = {
         "model": model.record(),
         "model_hash": model.hash,

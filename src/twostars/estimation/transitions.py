@@ -15,7 +15,7 @@ from jaxtyping import Bool, Float, Int
 from numpyro.infer.hmc import HMCState, hmc
 from numpyro.infer.util import ParamInfo
 
-from twostars.estimation.density import MAX_BOUNDARIES, Density, boundary_penalty, point
+from twostars.estimation.density import MAX_BOUNDARIES, Density, Wanted, boundary_penalty, point
 from twostars.estimation.valleys import MAX_PEAKS, SHARPNESS
 from twostars.linear.loops import empty_table, row_at, with_row
 from twostars.linear.small import product
@@ -185,7 +185,7 @@ def _nuts(
     """One transition with a unit mass matrix on u, where z = here + root u."""
 
     def potential_and_gradient(u: Array) -> tuple[Array, Array]:
-        there = point(density, here.z + product(root, u))
+        there = point(density, here.z + product(root, u), np.array(Wanted()))
         return jnp.negative(there.log_density), -product(there.gradient, root)
 
     potential = jax.custom_vjp(lambda u: potential_and_gradient(u)[0])

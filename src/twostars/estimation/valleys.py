@@ -99,7 +99,7 @@ def _valley(density: Density, own: LocalMaximum, other: LocalMaximum) -> _Valley
     offset = own.offset(other.centre)
     normal = np.linalg.solve(own.root.T, offset / np.linalg.norm(offset))
     line = np.linspace(own.centre, other.centre, _VALLEY_POINTS + 2)[1:-1]
-    path = list(zip(density.at(line).log_density.tolist(), line, strict=True))
+    path = list(zip(density.log_density(line).tolist(), line, strict=True))
     if min(height for height, _ in path) < floor:
         # The straight line is not the best path: climb across it at each step. The path may stay
         # on one hill after the other has risen above it, so it is walked from both ends.

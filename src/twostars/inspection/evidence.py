@@ -47,7 +47,7 @@ def marginal_likelihood(
     data = posterior.data[list(model.observed)].to_numpy(float)
     density = build_density(model, data, priors, posterior.fixed, elb=posterior.elb)
     z = density.coordinates.from_parameters(draws)
-    points = density.at(z)
+    points = density.at(z, gradient=False)
     if not np.isfinite(points.log_density).all():
         raise TwostarsError(
             "The model gives no likelihood at some of the posterior's draws. "

@@ -108,6 +108,25 @@ def summarise(
     return shared, Own(surprises[count:], end.mean[count:])
 
 
+def shrink(
+    prior: Float[Array, "state state"], information: Float[Array, "state state"]
+) -> tuple[Array, Array, Float[Array, ""], Bool[Array, ""]]:
+    """Update a covariance, which may be singular, by data that hold this information.
+
+    Returns:
+        What the data multiply it by, the new covariance, the log of the ratio of the old
+        determinant to the new, and whether these can be trusted.
+    """
+    identity = jnp.eye(len(prior))
+    widening = identity + product(prior, information)
+    shrinkage, log_determinant = solve_with_log_determinant(widening, identity)
+    covariance = product(shrinkage, prior)
+    # These two sums do not depend on the units of the states.
+    growth, condition = (jnp.abs(matrix * shrinkage.T).sum() for matrix in (shrinkage, widening))
+    precise = growth + condition**2 < _LARGEST_AMPLIFICATION
+    return shrinkage, (covariance + covariance.T) / 2, log_determinant, precise
+
+
 def jump(shared: Shared, own: Own, belief: Belief) -> tuple[Belief, Jump]:
     """Update the belief over a whole block, and find the block's log likelihood.
 
@@ -115,20 +134,15 @@ def jump(shared: Shared, own: Own, belief: Belief) -> tuple[Belief, Jump]:
     belief's mean, and the belief's covariance less the reference. The block's data update x, and
     the states after the block follow from it.
     """
-    excess, identity = belief.covariance - shared.reference, jnp.eye(len(belief.mean))
-    widening = identity + product(excess, shared.information)
-    shrinkage, log_determinant = solve_with_log_determinant(widening, identity)
-    covariance = product(shrinkage, excess)
-    covariance = (covariance + covariance.T) / 2
+    excess = belief.covariance - shared.reference
+    shrinkage, covariance, log_determinant, precise = shrink(excess, shared.information)
     errors = own.surprise - product(belief.mean, shared.loadings)
     slope = product(shared.loadings, errors)
     revision = product(slope, covariance)
     mean = belief.mean + revision
     misfit = product(errors, errors) - product(slope, revision)
     term = shared.constant - (log_determinant + misfit) / 2
-    # These two sums do not depend on the units of the states.
-    growth, condition = (jnp.abs(matrix * shrinkage.T).sum() for matrix in (shrinkage, widening))
-    precise = (growth + condition**2 < _LARGEST_AMPLIFICATION) & jnp.isfinite(term)
+    precise &= jnp.isfinite(term)
     last = shared.covariance + product(shared.carry.T, covariance, shared.carry)
     after = Belief(own.drift + product(mean, shared.carry), (last + last.T) / 2)
     return after, Jump(term, precise, mean, covariance, shrinkage, product(slope, shrinkage))

@@ -12,7 +12,8 @@ from jax import Array, lax
 from jaxtyping import Float
 
 from twostars.linear import blocks
-from twostars.linear.loops import empty_table, row_at, scan_range
+from twostars.linear.inversion import invert
+from twostars.linear.loops import empty_table, row_at, scan_range, zeros_of
 from twostars.linear.opening import filter_opening
 from twostars.linear.recursions import (
     Adjoint,
@@ -54,24 +55,26 @@ def log_likelihood(
     data: Float[Array, "period series"],
     first: FirstPeriod | None = None,
     presample: int = 0,
+    with_terms: Array | bool = True,
 ) -> tuple[Float[Array, ""], Float[Array, " period"]]:
     """The exact Gaussian log likelihood of a linear state-space model, by the Kalman filter.
 
     The method is the prediction error decomposition (Durbin and Koopman, 2012, "Time Series
     Analysis by State Space Methods", chapter 7). The gradient comes from the smoother's backward
-    recursion, and a large model is filtered a block of periods at a time (see `blocks`).
+    recursion, and a large model is filtered a block of periods at a time (see `blocks`), or all
+    at once if it has as many shocks as series (see `inversion`).
 
     Args:
         space: The law of motion of the observed series and the states.
         data: The observations, in which NaN is missing.
         first: The distribution of the first period. By default it is the stationary one.
         presample: How many of the first periods only train the filter.
+        with_terms: If it is false, the terms mean nothing.
 
     Returns:
         The log likelihood, and its terms log p(y_t | y_1 ... y_t-1), which are zero in the
         presample. A period whose series are collinear in the model gives NaN, which callers reject.
-        The terms have no gradient. In a large model they take a pass of their own, which is
-        compiled away if the caller does not use them.
+        The terms have no gradient. In a large model they take a pass of their own.
     """
     seen = ~jnp.isnan(data)
     deviations = jnp.where(seen, data, 0.0) - space.constant
@@ -80,20 +83,30 @@ def log_likelihood(
     if first is None and not presample:
         belief = Belief(jnp.zeros(count), stationary_covariance(space))
         problem = _Problem(dynamics, belief, deviations, seen * 1.0, 0)
-        opening_terms = jnp.zeros(len(data))
+        opening_terms, opened = jnp.zeros(len(data)), 0
     else:
         first = stationary_start(space) if first is None else first
         periods, belief, opening_terms = filter_opening(
             dynamics, first, deviations, seen, presample
         )
         problem = _Problem(dynamics, belief, deviations, seen * 1.0, periods)
+        opened = max(presample, 1)
 
     if count < _BLOCK_STATES or len(data) - presample < _BLOCK_PERIODS:
         total, terms = _by_periods(problem)
     else:
         length = blocks.block_length(len(data), presample)
-        total = _by_blocks(length, (len(data) - presample) // length, problem)
-        terms = _by_periods(lax.stop_gradient(problem))[1]
+        shape = length, (len(data) - presample) // length
+        if space.impact.shape[1] == len(space.constant):
+            total = _by_inversion(opened, shape, problem)
+        else:
+            total = _by_blocks(*shape, problem)
+        terms = lax.cond(
+            with_terms,
+            lambda problem: _by_periods(problem)[1],
+            lambda _: jnp.zeros(len(data)),
+            lax.stop_gradient(problem),
+        )
     return total + opening_terms.sum(), lax.stop_gradient(terms + opening_terms)
 
 
@@ -185,8 +198,7 @@ def _by_blocks_forward(length: int, count: int, problem: _Problem) -> tuple[Arra
     (shared, own), pull_back = jax.vjp(summarise, problem.dynamics, problem.deviations)
     step = filter_step(problem.dynamics)
     leap = partial(blocks.jump, shared)
-    no_jump = jax.eval_shape(leap, row_at(own, 0), problem.belief)
-    no_jump = jax.tree.map(lambda shape: jnp.zeros(shape.shape, shape.dtype), no_jump)
+    no_jump = zeros_of(leap, row_at(own, 0), problem.belief)
 
     def cross(
         carry: tuple[Belief, Step], segment: _Segments
@@ -247,3 +259,41 @@ def _by_blocks_backward(length: int, count: int, saved: _Saved, weight: Array) -
 
 
 _by_blocks.defvjp(_by_blocks_forward, _by_blocks_backward)
+
+
+@partial(jax.custom_vjp, nondiff_argnums=(0, 1))
+def _by_inversion(opened: int, shape: tuple[int, int], problem: _Problem) -> Array:
+    """The log likelihood of a model with as many shocks as series, after `opened` periods.
+
+    It is left to blocks of this `shape` if a cell is missing, if a diffuse start has taken more
+    periods, or if the inversion would lose precision.
+    """
+    return _by_inversion_forward(opened, shape, problem)[0]
+
+
+def _by_inversion_forward(
+    opened: int, shape: tuple[int, int], problem: _Problem
+) -> tuple[Array, _Problem]:
+    Found = tuple[Array, _Problem]  # the log likelihood and its gradient
+
+    def inverted() -> tuple[Found, Array]:
+        found = invert(problem.dynamics, problem.belief, problem.deviations[opened:])
+        d_deviations = jnp.pad(found.d_deviations, ((opened, 0), (0, 0)))
+        return (found.total, *_gradient(found.adjoint, d_deviations, jnp.ones(()))), found.precise
+
+    def by_blocks() -> Found:
+        total, saved = _by_blocks_forward(*shape, problem)
+        return total, *_by_blocks_backward(*shape, saved, jnp.ones(()))
+
+    complete = (problem.present[opened:] > 0).all() & (problem.first == opened)
+    found, precise = lax.cond(complete, inverted, lambda: zeros_of(inverted))
+    return lax.cond(precise, lambda: found, by_blocks)
+
+
+def _by_inversion_backward(
+    opened: int, shape: tuple[int, int], gradient: _Problem, weight: Array
+) -> tuple[_Problem]:
+    return (jax.tree.map(lambda d: weight * d, gradient),)
+
+
+_by_inversion.defvjp(_by_inversion_forward, _by_inversion_backward)

@@ -30,6 +30,12 @@ def empty_table(row: Row, periods: int) -> Row:
     return jax.tree.map(lambda array: jnp.zeros((periods, *array.shape), array.dtype), row)
 
 
+def zeros_of(function: Callable[..., Output], *arguments: object) -> Output:
+    """Zeros in place of what the function would return, for the branch that does not call it."""
+    shapes = jax.eval_shape(function, *arguments)
+    return jax.tree.map(lambda shape: jnp.zeros(shape.shape, shape.dtype), shapes)
+
+
 def scan_range(
     step: Callable[[Carry, Row], tuple[Carry, Output]],
     carry: Carry,

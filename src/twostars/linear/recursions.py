@@ -82,7 +82,7 @@ def _advance(
     observed = len(present)
     joint = product(transition, belief.covariance, transposed) + noise
     predicted = product(belief.mean, transposed)
-    whitener, scales = _inverse_cholesky(joint[:observed, :observed], present)
+    whitener, scales = inverse_cholesky(joint[:observed, :observed], present)
     surprise = product(deviation - predicted[..., :observed], whitener.T)
     gain = product(whitener, joint[:observed, observed:])
     updated = joint[observed:, observed:] - product(gain.T, gain)
@@ -136,7 +136,7 @@ def reverse_step(
 
 
 @jax.custom_jvp
-def _inverse_cholesky(
+def inverse_cholesky(
     covariance: Float[Array, "series series"], present: Float[Array, " series"]
 ) -> tuple[Float[Array, "series series"], Float[Array, " series"]]:
     """L⁻¹ for the present cells' covariance L L', zero in missing rows, and its diagonal."""
@@ -154,12 +154,12 @@ def _inverse_cholesky(
     return jnp.stack(whitened), jnp.stack(scales)
 
 
-@_inverse_cholesky.defjvp
+@inverse_cholesky.defjvp
 def _inverse_cholesky_jvp(
     primals: tuple[Array, Array], tangents: tuple[Array, Array]
 ) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
     """The closed form of Murray (2016), "Differentiation of the Cholesky decomposition"."""
-    whitener, scales = _inverse_cholesky(*primals)
+    whitener, scales = inverse_cholesky(*primals)
     identity = np.eye(len(scales))
     lower_half = np.tri(len(scales)) - identity / 2
     whitened = product(whitener, (tangents[0] + tangents[0].T) / 2, whitener.T)

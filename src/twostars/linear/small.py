@@ -1,6 +1,7 @@
 """Linear algebra in plain loops, which XLA can fuse into one kernel, as it cannot a LAPACK call."""
 
 from functools import partial
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -34,6 +35,13 @@ def product(*factors: Array | np.ndarray, panels_from: int = 16_000) -> Array:
 filter_product = partial(product, panels_from=7000)
 
 
+class _Pivot(NamedTuple):
+    place: Array  # that of its row
+    value: Array
+    multiples: Float[Array, " n"]  # of its row, which clear its column from the others
+    row: Float[Array, " n+k"]
+
+
 def linear_solve(matrix: Float[Array, "n n"], right: Float[Array, "n k"]) -> Float[Array, "n k"]:
     """Solve matrix X = right for X, which is not finite if the matrix is singular."""
     return solve_with_log_determinant(matrix, right)[0]
@@ -50,20 +58,27 @@ def solve_with_log_determinant(
     size = len(matrix)
     if not size:
         return right, jnp.zeros(())
-    rows = jnp.arange(size)
+    places = jnp.arange(size, dtype=jnp.int32)
+    take = partial(lax.dynamic_index_in_dim, keepdims=False, allow_negative_indices=False)
 
-    def eliminate(table: Array, k: Array) -> tuple[Array, Array]:
+    def choose(table: Array, unused: Array, k: Array | int) -> _Pivot:
+        column = take(table, k, 1)
         # jnp.argmax would fail to compile inside a user's function that has float64 switched off.
-        candidates = jnp.where(rows >= k, jnp.abs(table[:, k]), -1.0)
-        largest = candidates.max()
-        pivot = jnp.where(candidates == largest, rows, size - 1).min()
-        leading = table[pivot] / table[pivot, k]
-        swapped = jnp.where((rows == pivot)[:, None], table[k], table)
-        cleared = swapped - swapped[:, k, None] * leading
-        return jnp.where((rows == k)[:, None], leading, cleared), largest
+        candidates = jnp.where(unused, jnp.abs(column), -1.0)
+        place = jnp.where(candidates == candidates.max(), places, size - 1).min()
+        value = jnp.where(unused.any(), take(column, place), 1.0)
+        return _Pivot(place, value, jnp.where(places == place, 0, column) / value, take(table, place))
 
-    table, pivots = lax.scan(eliminate, jnp.hstack([matrix, right]), rows)
-    return table[:, size:], jnp.log(pivots).sum()
+    # Each step chooses the next pivot, so that the table is changed in place. No rows are swapped.
+    def eliminate(carry: tuple[Array, Array, _Pivot], k: Array) -> tuple[tuple, tuple]:
+        table, unused, pivot = carry
+        table, unused = table - jnp.outer(pivot.multiples, pivot.row), unused & (places != pivot.place)
+        return (table, unused, choose(table, unused, jnp.minimum(k + 1, size - 1))), pivot[:2]
+
+    table, unused = jnp.hstack([matrix, right]), jnp.ones(size, bool)
+    (table, *_), (order, pivots) = lax.scan(eliminate, (table, unused, choose(table, unused, 0)), places)
+    solution = lax.map(lambda place: take(table, place)[size:], order) / pivots[:, None]
+    return solution, jnp.log(jnp.abs(pivots)).sum()
 
 
 def stein(

@@ -134,11 +134,12 @@ def solve(system: System) -> Solution:
 def _attempt(system: System, guess: Float[Array, "forward state"]) -> _Attempt:
     """Solve for the gap between the true rule f = X s_ and a guess of X, and judge the answer."""
     size, count = system.lag.shape
-    to_states = np.eye(size)[list(system.states)]
+    among_states = np.full(size, count)  # each variable's place there, or past the last
+    among_states[list(system.states)] = np.arange(count)
 
     def given(rule: Array) -> Array:
         """With E f' = X s, the equations read (B + A X) x = -(C s_ + D ε). This is B + A X."""
-        return system.now + product(product(system.lead, rule), to_states)
+        return system.now + product(system.lead, jnp.pad(rule, ((0, 0), (0, 1)))[:, among_states])
 
     reduced = -linear_solve(given(guess), jnp.hstack([system.lag, system.lead]))
     s, f = rows(reduced, system.states), rows(reduced, system.forwards)

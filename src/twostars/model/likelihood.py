@@ -42,7 +42,11 @@ def observed_space(model: Model, values: Values) -> Observed:
 
 
 def evaluate(
-    model: Model, values: Values, data: ArrayLike, elb: ArrayLike | None = None
+    model: Model,
+    values: Values,
+    data: ArrayLike,
+    elb: ArrayLike | None = None,
+    with_terms: Array | bool = True,
 ) -> tuple[Float[Array, ""], tuple[Float[Array, " period"], Int[Array, ""]]]:
     """Solve the model and filter the data.
 
@@ -52,6 +56,7 @@ def evaluate(
         data: A row for each period and a column for each observed series. NaN is missing.
         elb: The lower bound in each period. With it, the likelihood is that of the piecewise-linear
             model.
+        with_terms: If it is false, the terms mean nothing, and may cost less.
 
     Returns:
         The log likelihood, and then its terms by period and a `Status`. Where it is -inf its
@@ -73,7 +78,7 @@ def evaluate(
         observed = (integrated & ~jnp.isnan(data)).any() & (status == Status.SOLVED)
         status = jnp.where(observed, Status.UNIT_ROOT_OBSERVED.value, status)
 
-    total, by_period = kalman.log_likelihood(space, data, first, model.filter.presample)
+    total, by_period = kalman.log_likelihood(space, data, first, model.filter.presample, with_terms)
     allowed = jnp.array([p.allows(values[name]) for name, p in model.parameters.items()]).all()
     accepted = allowed & (status == Status.SOLVED) & jnp.isfinite(total)
     return jnp.where(accepted, total, -jnp.inf), (by_period, status)
