@@ -57,7 +57,9 @@ def one_data_set(number: int) -> dict:
     draws = posterior.draws[list(PRIORS)].to_numpy()
     points = np.vstack([truth, draws[evenly_spaced(RANKED, len(draws))]])
     density = build_density(MODEL, data, PRIORS, {})
-    log_likelihood = density.at(density.coordinates.from_parameters(points), by_quarter=True).by_quarter.sum(axis=1)
+    log_likelihood = density.at(
+        density.coordinates.from_parameters(points), by_quarter=True
+    ).by_quarter.sum(axis=1)
     values = np.column_stack([points, log_likelihood])
     ranks = (values[1:] < values[0]).sum(axis=0).tolist()
     return {

@@ -34,7 +34,7 @@ _AnyArray = TypeVar("_AnyArray", np.ndarray, Array)
 
 
 class Wanted(NamedTuple):
-    """The costly parts of a `Point`. They are chosen at run time, so that one compilation serves."""
+    """The costly parts of a `Point`. They are chosen at run time, so one compilation serves."""
 
     gradient: bool = True
     by_quarter: bool = False
@@ -259,7 +259,7 @@ def log_priors(
 
 
 @fused
-def point(density: Density, z: Float[Array, " parameter"], wanted: Bool[Array, "2"]) -> Point:
+def point(density: Density, z: Float[Array, " parameter"], wanted: Bool[np.ndarray, "2"]) -> Point:
     """The density at z, inside a compiled function. `wanted` holds the fields of `Wanted`."""
     with_gradient, by_quarter = wanted
 
@@ -267,7 +267,9 @@ def point(density: Density, z: Float[Array, " parameter"], wanted: Bool[Array, "
         parameters, slopes = jax.jvp(density.coordinates.to_parameters, (z,), (jnp.ones_like(z),))
         parameters, softplus_slopes = _above_floors(density, parameters)
         values, slopes = _values(density, parameters), slopes * softplus_slopes
-        total, details = likelihood.evaluate(density.model, values, density.data, density.elb, by_quarter)
+        total, details = likelihood.evaluate(
+            density.model, values, density.data, density.elb, by_quarter
+        )
         total += log_priors(density.prior_terms, parameters).sum()
         value = total + density.jacobian * jnp.log(jnp.abs(slopes)).sum()
         value -= boundary_penalty(density.boundaries, z)
@@ -304,5 +306,5 @@ def _above_floors(
 
 
 @compiled(kept=True)
-def _batch(density: Density, points: Array, count: int, wanted: Array) -> Point:
+def _batch(density: Density, points: Array, count: int, wanted: np.ndarray) -> Point:
     return map_first(lambda z: point(density, z, wanted), points, count)

@@ -17,7 +17,7 @@ from twostars.estimation.groups import Layout, sample_stats
 from twostars.estimation.posterior import about, evenly_spaced
 from twostars.estimation.refusals import observations
 from twostars.estimation.replicates import replicate
-from twostars.estimation.sampling import Sample, sample, weighing_draws
+from twostars.estimation.sampling import Sample, sample
 from twostars.estimation.settings import Sampler
 from twostars.estimation.survey import Survey
 from twostars.linear.solve import Status
@@ -76,7 +76,7 @@ def fit_model(
     layout = Layout(model, priors, {name: v for name, v in values if name not in priors}, data)
     prior_draws = draw_priors(model, priors, _PRIOR_DRAWS, stream(seed, "prior"))
 
-    settings = density.key(), sampler.changed(peak="all", draws=weighing_draws(sampler)), seed
+    settings = Survey._fields, density.key(), sampler.changed(peak="all"), seed
     survey_key, earlier = digest(settings, [starting_point(model, priors)]), None
     if known is not None and about(known).get("survey_key") == survey_key:
         survey = Survey.from_dataset(arviz_compat.group(known, _SURVEY))

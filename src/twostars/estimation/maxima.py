@@ -73,7 +73,7 @@ def find_maxima(
 
     for number, candidates in enumerate(islice(rounds, _ROUNDS)):
         z = density.coordinates.from_parameters(candidates)
-        tried = density.at(z)
+        tried = density.at(z, gradient=False)
         accepted = list(z[np.isfinite(tried.log_density)][:starts])
         if not reached:
             if not accepted:

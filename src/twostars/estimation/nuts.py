@@ -1,8 +1,7 @@
 """NumPyro's NUTS, run in short segments so that chains share any workers and pool their warm-up.
 
-The metric starts as the curvature at the mode. After each warm-up window it is refitted to the
-draws and the gradients of all chains together, which needs far fewer draws than their covariance
-alone: for a normal posterior, any sample gives the exact answer.
+The metric starts as the curvature at the mode. After each warm-up window it is refitted to all
+chains together.
 """
 
 from collections.abc import Callable, Sequence
@@ -14,7 +13,9 @@ from jaxtyping import Float
 
 from twostars.errors import TwostarsError
 from twostars.estimation.density import Density, digest
+from twostars.estimation.diagnostics import MAX_DIVERGENT_SHARE
 from twostars.estimation.maxima import LocalMaximum
+from twostars.estimation.metric import Metric, refit
 from twostars.estimation.settings import Sampler
 from twostars.estimation.transitions import SEGMENT, Draws, Peaks, State, make_draws
 from twostars.runtime.seeds import stream
@@ -22,9 +23,9 @@ from twostars.runtime.workers import Workers
 
 _WINDOWS = (0.15, 0.25, 0.35, 0.25)  # shares of the warm-up; the last tunes the step size alone
 _FIRST_STEP_SIZE = 0.3
-# Left to choose, chains aim at this acceptance rate. If any of their first draws then diverges,
-# those draws count as warm-up, and the step shrinks to about what a rate of 0.9 would give.
-_BOLD_ACCEPT, _RETREAT = 0.8, 0.75
+# Left to choose, chains aim at this acceptance rate. If their draws then diverge too often, the
+# step shrinks once, to about what a rate of 0.9 would give.
+_BOLD_ACCEPT, RETREAT = 0.8, 0.75
 
 # A progress report is called with a chain's number, and how many draws it has made in all.
 Report: TypeAlias = Callable[[int, int], None]
@@ -35,13 +36,19 @@ def join(parts: Sequence[Draws], how: Callable[[Sequence[np.ndarray]], np.ndarra
     return Draws(*map(how, zip(*parts, strict=True)))
 
 
+def diverge_often(segments: Sequence[Draws]) -> bool:
+    """Whether over half as many diverge as would bring a warning. One in a thousand may."""
+    diverging = np.hstack([segment.diverging for segment in segments])
+    return bool(diverging.mean() > MAX_DIVERGENT_SHARE / 2)
+
+
 @dataclass(frozen=True)
 class Segment:
     """Some draws of one chain, as a task for any worker."""
 
     density: Density
     start: State
-    root: Float[np.ndarray, "parameter parameter"]  # R R' is the inverse mass matrix
+    metric: Metric
     step_size: float
     tuned: int | None  # how many draws this window has tuned the step size on; None to keep it
     count: int
@@ -52,7 +59,7 @@ class Segment:
         """A hash that is equal for segments that must give equal draws."""
         tuning = self.step_size, self.tuned, self.sampler.target_accept, self.sampler.max_tree_depth
         settings = self.density.key(), tuning, self.count, self.stream
-        return digest(settings, [*self.start, self.root])
+        return digest(settings, [*self.start, *self.metric.bend, self.metric.root])
 
 
 class Chains:
@@ -63,11 +70,13 @@ class Chains:
     def __init__(
         self, density: Density, maximum: LocalMaximum, sampler: Sampler, seed: int, workers: Workers
     ) -> None:
-        self.density, self.root, self.step_size = density, maximum.root, _FIRST_STEP_SIZE
+        self.density, self.step_size = density, _FIRST_STEP_SIZE
+        self.metric = Metric.straight(maximum.root)
         self._sampler, self._seed, self._workers = sampler, seed, workers
         self._states = _scatter(density, maximum.centre, maximum.root, sampler.chains, seed)
         self._kept: list[Draws] = []
         self._done = self._retried = 0
+        self._may_retreat = sampler.target_accept is None
 
     def run(self, count: int, report: Report) -> None:
         """Add `count` draws to each chain, after the warm-up if that is still to do."""
@@ -75,9 +84,9 @@ class Chains:
             self._report_all(report)
         if not self._done:
             self._warm_up(report)
-            if self._sampler.target_accept is None:
-                count -= self._try_step(min(count, SEGMENT), report)
-        self._kept += self._segments(count, False, report)
+        for begun in range(0, count, SEGMENT):
+            self._kept.append(self._next_segment(min(SEGMENT, count - begun)))
+            self._report_all(report)
 
     def draws(self) -> Draws:
         return join(self._kept, np.hstack)
@@ -86,25 +95,30 @@ class Chains:
         for chain in range(self._sampler.chains):
             report(chain, self._done - self._retried)
 
-    def _try_step(self, count: int, report: Report) -> int:
-        """Make the first draws, and keep them unless one diverges. Returns how many were kept."""
-        trial = self._segments(count, False, lambda *_: None)
-        if not any(segment.diverging.any() for segment in trial):
-            self._kept += trial
-            self._report_all(report)
-            return count
-        self.step_size, self._retried = _RETREAT * self.step_size, count
-        return 0
+    def _next_segment(self, count: int) -> Draws:
+        (segment,) = self._segments(count, False, lambda *_: None)
+        if not (self._may_retreat and diverge_often([*self._kept, segment])):
+            return segment
+        self.step_size, self._may_retreat = RETREAT * self.step_size, False
+        allowed = MAX_DIVERGENT_SHARE * self._sampler.chains * self._sampler.draws
+        if self._kept or segment.diverging.sum() < allowed / 2:
+            return segment
+        # First draws that alone come near to a warning show a wrong step, and count as warm-up.
+        self._retried = count
+        return self._next_segment(count)
 
     def _warm_up(self, report: Report) -> None:
         ends, visited = np.round(self._sampler.warmup * np.cumsum([0, *_WINDOWS])), []
         for index, length in enumerate(np.diff(ends).astype(int).tolist()):
             warm = join(self._segments(length, True, report), np.hstack)
             self.step_size = float(np.exp(np.log(warm.step_size[:, length // 2 :]).mean()))
-            if index < len(_WINDOWS) - 1:
-                self.root = _refit(self.root, warm)
-            visited.append(warm.z)
-        self.late_warm_up = np.hstack(visited[-2:])
+            visited.append(warm)
+            if index < len(_WINDOWS) - 2:
+                self.metric = refit(self.metric, warm.z, warm.gradient, bending=False)
+            elif index == len(_WINDOWS) - 2:
+                late = join(visited[1:], np.hstack)
+                self.metric = refit(self.metric, late.z, late.gradient, bending=True)
+        self.late_warm_up = join(visited[-2:], np.hstack).z
 
     def _segments(self, length: int, tuning: bool, report: Report) -> list[Draws]:
         segments, step_sizes = [], [self.step_size] * self._sampler.chains
@@ -112,7 +126,7 @@ class Chains:
             count, tuned = min(SEGMENT, length - begun), begun if tuning else None
             keys = [(self._seed, chain, self._done) for chain in range(self._sampler.chains)]
             tasks = [
-                Segment(self.density, state, self.root, size, tuned, count, key, self._sampler)
+                Segment(self.density, state, self.metric, size, tuned, count, key, self._sampler)
                 for state, size, key in zip(self._states, step_sizes, keys, strict=True)
             ]
             self._done += count
@@ -129,7 +143,9 @@ def compile_sampler(density: Density, sampler: Sampler) -> None:
     """Run a segment of no draws, so that compiling can overlap other work."""
     size = len(density.placement)
     start = State(np.zeros(size), np.zeros(()), np.zeros(size))
-    run_segment(Segment(density, start, np.eye(size), 1.0, None, 0, (0, 0, 0), sampler))
+    run_segment(
+        Segment(density, start, Metric.straight(np.eye(size)), 1.0, None, 0, (0, 0, 0), sampler)
+    )
 
 
 def _scatter(
@@ -150,36 +166,12 @@ def _scatter(
     )
 
 
-def _refit(
-    root: Float[np.ndarray, "parameter parameter"], draws: Draws
-) -> Float[np.ndarray, "parameter parameter"]:
-    """Fit the inverse mass matrix S to a window of warm-up draws, and return its square root.
-
-    S solves S cov(gradients) S = cov(draws), so it is the geometric mean of the draws' covariance
-    and the inverse of the gradients'. Both are shrunk a little towards the last metric.
-    """
-    size = len(root)
-
-    def covariance(rows: np.ndarray) -> np.ndarray:
-        centred = rows - rows.mean(axis=0)
-        return (centred.T @ centred + 5 * np.eye(size)) / (len(rows) + 5)
-
-    def power(matrix: np.ndarray, exponent: float) -> np.ndarray:
-        values, vectors = np.linalg.eigh(matrix)
-        return (vectors * values**exponent) @ vectors.T
-
-    of_draws = covariance(np.linalg.solve(root, draws.z.reshape(-1, size).T).T)
-    of_gradients = covariance(draws.gradient.reshape(-1, size) @ root)
-    half, inverse_half = power(of_gradients, 0.5), power(of_gradients, -0.5)
-    return root @ power(inverse_half @ power(half @ of_draws @ half, 0.5) @ inverse_half, 0.5)
-
-
 def run_segment(segment: Segment) -> Draws:
     sampler, (seed, *place) = segment.sampler, segment.stream
     return make_draws(
         segment.density,
         segment.start,
-        Peaks.lone(segment.root, segment.step_size),
+        Peaks.lone(segment.metric, segment.step_size),
         segment.count,
         stream(seed, "chain", *place),
         sampler.max_tree_depth,

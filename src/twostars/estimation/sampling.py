@@ -25,7 +25,7 @@ class Sample(NamedTuple):
     surplus: int  # peaks that matter and are not in the survey, because there were too many
 
 
-def weighing_draws(sampler: Sampler) -> int:
+def _weighing_draws(sampler: Sampler) -> int:
     """How many draws weigh a peak: a sixth of them, in whole segments so that the run can go on."""
     return min(sampler.draws, SEGMENT * -(-sampler.draws // (6 * SEGMENT)))
 
@@ -75,7 +75,7 @@ def sample(
     progress("Mode", 1, 1)
 
     count, report = len(partition.maxima), by_chain(sampler.warmup + sampler.draws)
-    trial = weighing_draws(sampler)
+    trial = _weighing_draws(sampler)
     runs: list[Chains] = []
     made = np.zeros((count, sampler.chains))
 

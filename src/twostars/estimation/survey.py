@@ -34,6 +34,7 @@ class Survey(NamedTuple):
     boundaries: Float[np.ndarray, "peak boundary parameter+1"]
     centre: Float[np.ndarray, "peak parameter"]  # with `root`, a normal fitted to the draws
     root: Float[np.ndarray, "peak parameter parameter"]
+    bend: Float[np.ndarray, "peak 3 parameter"]  # with `metric_root`, the chains' `Metric`
     metric_root: Float[np.ndarray, "peak parameter parameter"]
     step_size: Float[np.ndarray, " peak"]
     ends: Float[np.ndarray, "peak chain parameter"]  # where each chain stopped
@@ -54,6 +55,7 @@ _DIMENSIONS = {
     **dict.fromkeys(("mode", "mean", "sd", "centre"), ("parameter",)),
     **dict.fromkeys(("root", "metric_root"), ("parameter", "direction")),
     "boundaries": ("fence", "coefficient"),
+    "bend": ("part", "parameter"),
     "ends": ("run", "parameter"),
 }
 
@@ -76,7 +78,7 @@ def survey_peaks(partition: Partition, runs: Sequence[Chains], seed: int) -> Sur
                 z,
                 draws.log_density.ravel(),
                 run.density.log_density,
-                Mixture([_normal(warm, run.root)], np.ones(1)),
+                Mixture([_normal(warm, run.metric.root)], np.ones(1)),
                 _PROPOSALS * len(z),
                 stream(seed, "peak mass", k),
             )
@@ -84,11 +86,14 @@ def survey_peaks(partition: Partition, runs: Sequence[Chains], seed: int) -> Sur
             own = log_membership(partition.boundaries, z) + penalties(partition.boundaries, z)
             once = np.exp(own[:, k]).clip(1e-300)
             log_mass, se = log_mass + np.log(once.mean()), math.hypot(se, relative_error(once))
-        parameters, normal = run.density.at(z, gradient=False).parameters, _normal([*warm, *z], run.root)
+        parameters, normal = (
+            run.density.at(z, gradient=False).parameters,
+            _normal([*warm, *z], run.metric.root),
+        )
         mass = log_mass, se, k == 0 and partition.has_nearest
         place = *_mode(run.density, maximum), parameters.mean(axis=0), parameters.std(axis=0)
         shape = run.density.boundaries, normal.mean, normal.root
-        rows.append((*mass, *place, *shape, run.root, run.step_size, draws.z[:, -1]))
+        rows.append((*mass, *place, *shape, *run.metric, run.step_size, draws.z[:, -1]))
     return Survey(*map(np.array, zip(*rows, strict=True)))
 
 

@@ -5,7 +5,7 @@ A chain on one peak has no jumps, and runs the same code, so the density is comp
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -16,6 +16,7 @@ from numpyro.infer.hmc import HMCState, hmc
 from numpyro.infer.util import ParamInfo
 
 from twostars.estimation.density import MAX_BOUNDARIES, Density, Wanted, boundary_penalty, point
+from twostars.estimation.metric import Bend, Metric
 from twostars.estimation.valleys import MAX_PEAKS, SHARPNESS
 from twostars.linear.loops import empty_table, row_at, with_row
 from twostars.linear.small import product
@@ -49,7 +50,8 @@ class Draws(NamedTuple):
 class Peaks(NamedTuple):
     """How NUTS moves on each peak, and that peak's normal in the mixture that proposes jumps."""
 
-    root: Float[np.ndarray, "peak parameter parameter"]  # R R' is the inverse mass matrix
+    bend: Float[np.ndarray, "peak 3 parameter"]  # with `root`, the peak's `Metric`
+    root: Float[np.ndarray, "peak parameter parameter"]
     step_size: Float[np.ndarray, " peak"]
     boundaries: Float[np.ndarray, "peak boundary parameter+1"]
     centre: Float[np.ndarray, "peak parameter"]
@@ -57,10 +59,10 @@ class Peaks(NamedTuple):
     log_height: Float[np.ndarray, " peak"]  # of the weighted normal, at its centre
 
     @classmethod
-    def lone(cls, root: np.ndarray, step_size: float) -> Self:
-        size = len(root)
+    def lone(cls, metric: Metric, step_size: float) -> Self:
+        size = len(metric.root)
         no_boundaries = np.zeros((MAX_BOUNDARIES, size + 1))
-        fields = root, step_size, no_boundaries, np.zeros(size), np.zeros_like(root), 0.0
+        fields = *metric, step_size, no_boundaries, np.zeros(size), np.zeros((size, size)), 0.0
         return cls(*(np.array([field]) for field in fields))
 
 
@@ -109,7 +111,7 @@ def make_draws(
         generator.integers(2**32, size=(SEGMENT, 2), dtype=np.uint32),
     )
     inverses = _padded(np.linalg.inv(peaks.root), MAX_PEAKS)
-    peaks = Peaks(*map(_padded, peaks, [MAX_PEAKS] * 6, [0.0] * 5 + [-np.inf]))
+    peaks = Peaks(*map(_padded, peaks, [MAX_PEAKS] * 7, [0.0] * 6 + [-np.inf]))
     settings = np.array([tuning is not None, *(tuning or (0, 0.0))], float)
     draws = _advance(density, State(*start), peaks, inverses, luck, settings, count, depth)
     return Draws(*(np.asarray(column)[:count] for column in draws))
@@ -137,10 +139,9 @@ def _advance(
         here = _after_jumps(peaks, here, own)
         membership = _log_membership(peaks, here.z)
         peak = (membership + own.peak_noise).argmax()
-        root, step_size = row_at((peaks.root, peaks.step_size), peak)
-        state = _nuts(density, here, root, scale * step_size, own.key, depth)
-        gradient = -product(state.z_grad, row_at(inverse_roots, peak))
-        moved = State(here.z + product(root, state.z), -state.potential_energy, gradient)  # type: ignore[arg-type]
+        bend, root, step_size = row_at(peaks[:3], peak)
+        metric, inverse_root = Metric(Bend(*bend), root), row_at(inverse_roots, peak)
+        moved, state = _nuts(density, here, metric, inverse_root, scale * step_size, own.key, depth)
         change = row_at(_log_membership(peaks, moved.z) - membership, peak)
         here = _either(change >= -own.move_slack, moved, here)
         tree = state.energy, state.num_steps, state.accept_prob, state.diverging
@@ -180,20 +181,36 @@ def _log_membership(peaks: Peaks, z: np.ndarray) -> Array:
 
 
 def _nuts(
-    density: Density, here: State, root: np.ndarray, step_size: Array, key: np.ndarray, depth: int
-) -> HMCState:
-    """One transition with a unit mass matrix on u, where z = here + root u."""
+    density: Density,
+    here: State,
+    metric: Metric,
+    inverse_root: Array,
+    step_size: Array,
+    key: np.ndarray,
+    depth: int,
+) -> tuple[State, HMCState]:
+    """One transition with a unit mass matrix on u, where bend(z) = bend(here) + root u."""
+    bend, root = metric
+    origin = bend(here.z)[0]
+
+    def place(u: Array) -> Any:
+        return bend.inverse(origin + product(root, u))
+
+    def in_u(state: State) -> tuple[Array, Array]:
+        _, slope, curve = bend(state.z)
+        gradient = product((state.gradient - curve) / slope, root)
+        return jnp.log(slope).sum() - state.log_density, -gradient
 
     def potential_and_gradient(u: Array) -> tuple[Array, Array]:
-        there = point(density, here.z + product(root, u), np.array(Wanted()))
-        return jnp.negative(there.log_density), -product(there.gradient, root)
+        there = point(density, z := place(u), np.array(Wanted()))
+        return in_u(State(z, there.log_density, there.gradient))
 
     potential = jax.custom_vjp(lambda u: potential_and_gradient(u)[0])
     potential.defvjp(potential_and_gradient, lambda slope, weight: (weight * slope,))
     begin, transition = hmc(potential, algo="NUTS")
     rng_key = jax.random.wrap_key_data(jnp.asarray(key), impl="threefry2x32")
     state = begin(
-        ParamInfo(jnp.zeros_like(here.z), -here.log_density, -product(here.gradient, root)),
+        ParamInfo(jnp.zeros_like(here.z), *in_u(here)),
         num_warmup=0,
         step_size=step_size,
         adapt_step_size=False,
@@ -202,4 +219,7 @@ def _nuts(
         rng_key=rng_key,
     )
     # Nothing else of the start is random, so this spares the split of the key that `begin` made.
-    return transition(state._replace(rng_key=rng_key))
+    state = transition(state._replace(rng_key=rng_key))
+    _, slope, curve = bend(z := place(state.z))
+    gradient = curve - slope * product(state.z_grad, inverse_root)
+    return State._make((z, jnp.log(slope).sum() - state.potential_energy, gradient)), state

@@ -102,7 +102,9 @@ def _accumulate(
     first: Array, carry: Array, additions: Array, reverse: bool = False
 ) -> tuple[Array, Array]:
     """Run v = v_ carry + addition, and give the last v and each period's v_."""
-    return lax.scan(lambda v, more: (product(v, carry) + more, v), first, additions, reverse=reverse)
+    return lax.scan(
+        lambda v, more: (product(v, carry) + more, v), first, additions, reverse=reverse
+    )
 
 
 def _sum_over_periods(term: Array, carry: Array, periods: int) -> Array:

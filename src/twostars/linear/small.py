@@ -67,16 +67,23 @@ def solve_with_log_determinant(
         candidates = jnp.where(unused, jnp.abs(column), -1.0)
         place = jnp.where(candidates == candidates.max(), places, size - 1).min()
         value = jnp.where(unused.any(), take(column, place), 1.0)
-        return _Pivot(place, value, jnp.where(places == place, 0, column) / value, take(table, place))
+        return _Pivot(
+            place, value, jnp.where(places == place, 0, column) / value, take(table, place)
+        )
 
     # Each step chooses the next pivot, so that the table is changed in place. No rows are swapped.
-    def eliminate(carry: tuple[Array, Array, _Pivot], k: Array) -> tuple[tuple, tuple]:
+    def eliminate(carry: tuple, k: Array) -> tuple[tuple, tuple]:
         table, unused, pivot = carry
-        table, unused = table - jnp.outer(pivot.multiples, pivot.row), unused & (places != pivot.place)
+        table, unused = (
+            table - jnp.outer(pivot.multiples, pivot.row),
+            unused & (places != pivot.place),
+        )
         return (table, unused, choose(table, unused, jnp.minimum(k + 1, size - 1))), pivot[:2]
 
     table, unused = jnp.hstack([matrix, right]), jnp.ones(size, bool)
-    (table, *_), (order, pivots) = lax.scan(eliminate, (table, unused, choose(table, unused, 0)), places)
+    (table, *_), (order, pivots) = lax.scan(
+        eliminate, (table, unused, choose(table, unused, 0)), places
+    )
     solution = lax.map(lambda place: take(table, place)[size:], order) / pivots[:, None]
     return solution, jnp.log(jnp.abs(pivots)).sum()
 
