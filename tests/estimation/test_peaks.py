@@ -131,7 +131,7 @@ def test_chains_that_cannot_jump_fail_the_checks(autoregression, series, monkeyp
         assert not (plain.loc[["draw_", "peak"], "r_hat"] < 1.5).any()
 
 
-@pytest.mark.parametrize(("target_accept", "shrinkage"), [(None, 0.75), (0.8, 1.0)])
+@pytest.mark.parametrize(("target_accept", "shrinkage"), [(None, 0.85), (0.8, 1.0)])
 def test_a_divergence_in_the_first_draws_shrinks_a_step_that_the_chains_chose(
     autoregression, series, monkeypatch, target_accept, shrinkage
 ):

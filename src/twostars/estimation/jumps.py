@@ -17,7 +17,7 @@ from scipy.special import softmax
 
 from twostars.estimation.bridge import Mixture, Normal
 from twostars.estimation.density import Density, digest
-from twostars.estimation.nuts import RETREAT, Report, diverge_often, join
+from twostars.estimation.nuts import Report, StepGuard, join
 from twostars.estimation.settings import Sampler
 from twostars.estimation.survey import Survey
 from twostars.estimation.transitions import PROPOSALS, SEGMENT, Draws, Peaks, State, make_draws
@@ -61,7 +61,7 @@ def sample_all_peaks(
     by_mass = np.argsort(-survey.log_mass)
     starts = [survey.ends[by_mass[c % len(by_mass)], c] for c in range(sampler.chains)]
     counts = [min(SEGMENT, sampler.draws - begun) for begun in range(0, sampler.draws, SEGMENT)]
-    segments, done, may_retreat = [], 0, sampler.target_accept is None
+    segments, done, guard = [], 0, StepGuard(sampler)
     for count in [burn_in(sampler), *counts]:
         tasks = [
             _JumpingSegment(density, survey, start, count, (seed, chain, done), sampler)
@@ -71,8 +71,8 @@ def sample_all_peaks(
         chains = workers.map(_run_jumping_segment, tasks, lambda chain, _: report(chain, done))  # noqa: B023
         starts = [chain.z[-1] for chain in chains]
         segments.append(join(chains, np.stack))
-        if may_retreat and len(segments) > 1 and diverge_often(segments[1:]):
-            survey, may_retreat = survey._replace(step_size=RETREAT * survey.step_size), False
+        if len(segments) > 1:
+            survey = survey._replace(step_size=guard.factor_after(segments[-1]) * survey.step_size)
     return join(segments[1:], np.hstack)
 
 

@@ -23,9 +23,8 @@ from twostars.runtime.workers import Workers
 
 _WINDOWS = (0.15, 0.25, 0.35, 0.25)  # shares of the warm-up; the last tunes the step size alone
 _FIRST_STEP_SIZE = 0.3
-# Left to choose, chains aim at this acceptance rate. If their draws then diverge too often, the
-# step shrinks once, to about what a rate of 0.9 would give.
-_BOLD_ACCEPT, RETREAT = 0.8, 0.75
+_BOLD_ACCEPT = 0.8  # what chains aim at if left to choose, with a `StepGuard` behind them
+_RETREAT, _MOST_RETREATS = 0.85, 3
 
 # A progress report is called with a chain's number, and how many draws it has made in all.
 Report: TypeAlias = Callable[[int, int], None]
@@ -36,10 +35,25 @@ def join(parts: Sequence[Draws], how: Callable[[Sequence[np.ndarray]], np.ndarra
     return Draws(*map(how, zip(*parts, strict=True)))
 
 
-def diverge_often(segments: Sequence[Draws]) -> bool:
-    """Whether over half as many diverge as would bring a warning. One in a thousand may."""
-    diverging = np.hstack([segment.diverging for segment in segments])
-    return bool(diverging.mean() > MAX_DIVERGENT_SHARE / 2)
+class StepGuard:
+    """Shrinks a step that the chains chose, if over half as many draws diverge as bring a warning.
+
+    It does so only a few times, so the chains still converge to the posterior.
+    """
+
+    def __init__(self, sampler: Sampler) -> None:
+        self._retreats_left = _MOST_RETREATS if sampler.target_accept is None else 0
+        self._divergences = self._draws = 0  # since the last retreat
+
+    def factor_after(self, segment: Draws) -> float:
+        """What to multiply the step by."""
+        self._divergences += int(segment.diverging.sum())
+        self._draws += segment.diverging.size
+        if not self._retreats_left or self._divergences <= MAX_DIVERGENT_SHARE / 2 * self._draws:
+            return 1.0
+        self._retreats_left -= 1
+        self._divergences = self._draws = 0
+        return _RETREAT
 
 
 @dataclass(frozen=True)
@@ -76,7 +90,7 @@ class Chains:
         self._states = _scatter(density, maximum.centre, maximum.root, sampler.chains, seed)
         self._kept: list[Draws] = []
         self._done = self._retried = 0
-        self._may_retreat = sampler.target_accept is None
+        self._guard = StepGuard(sampler)
 
     def run(self, count: int, report: Report) -> None:
         """Add `count` draws to each chain, after the warm-up if that is still to do."""
@@ -97,14 +111,12 @@ class Chains:
 
     def _next_segment(self, count: int) -> Draws:
         (segment,) = self._segments(count, False, lambda *_: None)
-        if not (self._may_retreat and diverge_often([*self._kept, segment])):
-            return segment
-        self.step_size, self._may_retreat = RETREAT * self.step_size, False
+        self.step_size *= (factor := self._guard.factor_after(segment))
         allowed = MAX_DIVERGENT_SHARE * self._sampler.chains * self._sampler.draws
-        if self._kept or segment.diverging.sum() < allowed / 2:
+        if factor == 1 or self._kept or segment.diverging.sum() < allowed / 2:
             return segment
         # First draws that alone come near to a warning show a wrong step, and count as warm-up.
-        self._retried = count
+        self._retried += count
         return self._next_segment(count)
 
     def _warm_up(self, report: Report) -> None:

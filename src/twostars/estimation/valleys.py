@@ -16,6 +16,7 @@ from scipy.special import log_softmax
 
 from twostars.estimation.density import MAX_BOUNDARIES, Density, boundary_penalty
 from twostars.estimation.maxima import NEGLIGIBLE, LocalMaximum, climb
+from twostars.runtime.workers import side_by_side
 
 MAX_PEAKS = MAX_BOUNDARIES + 1
 
@@ -104,10 +105,20 @@ def _valley(density: Density, own: LocalMaximum, other: LocalMaximum) -> _Valley
         # The straight line is not the best path: climb across it at each step. The path may stay
         # on one hill after the other has risen above it, so it is walked from both ends.
         across = own.root @ null_space(offset[None])
-        for place, direction in ((own.centre, 1), (other.centre, -1)):
-            for k in range(_VALLEY_POINTS)[::direction]:
-                height, place = climb(density, across, place + direction * (line[1] - line[0]))
-                path[k] = max(path[k], (height, place), key=lambda found: found[0])
+
+        def walk(place: np.ndarray, step: np.ndarray) -> list[tuple[float, np.ndarray]]:
+            found = []
+            for _ in line:
+                height, place = climb(density, across, place + step)
+                found.append((height, place))
+            return found
+
+        out, back = side_by_side(
+            partial(walk, own.centre, line[1] - line[0]),
+            partial(walk, other.centre, line[0] - line[1]),
+        )
+        places = zip(path, out, back[::-1], strict=True)
+        path = [max(each, key=lambda found: found[0]) for each in places]
     height, place = min(path, key=lambda found: found[0])
     if height >= floor:
         # The steps may have passed over a narrow valley, or from one ridge to another.

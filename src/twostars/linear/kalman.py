@@ -30,6 +30,7 @@ from twostars.linear.starts import FirstPeriod, stationary_covariance, stationar
 
 # With fewer states or periods than these, blocks save less time than they take to compile.
 _BLOCK_STATES, _BLOCK_PERIODS = 12, 40
+_FEWEST_BLOCKS = 3  # that must be alike to repay the work that they share
 
 
 @dataclass(frozen=True)
@@ -188,12 +189,16 @@ def _by_blocks_forward(length: int, count: int, problem: _Problem) -> tuple[Arra
     periods = len(problem.present)
     head = periods - length * count
     pattern, alike = blocks.commonest_pattern(problem.present[head:].reshape(count, length, -1))
-    reference = blocks.typical_covariance(problem.dynamics, problem.belief, pattern)
+    worthwhile = alike.sum() >= _FEWEST_BLOCKS
 
-    def summarise(dynamics: Dynamics, deviations: Array) -> tuple[blocks.Shared, blocks.Own]:
+    def summary(dynamics: Dynamics, deviations: Array) -> tuple[blocks.Shared, blocks.Own]:
+        reference = blocks.typical_covariance(problem.dynamics, problem.belief, pattern)
         by_block = deviations[head:].reshape(count, length, -1)
         shared, own = blocks.summarise(dynamics, reference, by_block, pattern)
         return shared, jax.tree.map(partial(jnp.pad, pad_width=((1, 0), (0, 0))), own)
+
+    def summarise(dynamics: Dynamics, deviations: Array) -> tuple[blocks.Shared, blocks.Own]:
+        return lax.cond(worthwhile, summary, partial(zeros_of, summary), dynamics, deviations)
 
     (shared, own), pull_back = jax.vjp(summarise, problem.dynamics, problem.deviations)
     step = filter_step(problem.dynamics)
@@ -211,7 +216,7 @@ def _by_blocks_forward(length: int, count: int, problem: _Problem) -> tuple[Arra
         return carry, (segment._replace(stop=stop, jumped=jump.precise), jump)
 
     stops = head + length * np.arange(count + 1)
-    whole = jnp.pad(alike, (1, 0)) & (stops - length >= problem.first)
+    whole = jnp.pad(alike & worthwhile, (1, 0)) & (stops - length >= problem.first)
     planned = _Segments(jnp.maximum(stops - length, problem.first), jnp.asarray(stops), own, whole)
     steps = empty_table(jax.eval_shape(step, problem.belief, row_at(_rows(problem), 0))[1], periods)
     crossed: tuple[_Segments, blocks.Jump]

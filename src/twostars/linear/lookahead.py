@@ -30,7 +30,10 @@ class Affine(NamedTuple):
     on_shocks: Float[Array, "shock outcome"]
 
     def at(self, states: Array, shocks: Array) -> Array:
-        return self.steady + product(states, self.on_states) + product(shocks, self.on_shocks)
+        # A quarter waits for the states of the last, so their terms come last, in two short sums.
+        known = self.steady + sum(map(jnp.multiply, shocks, self.on_shocks))
+        terms = list(map(jnp.multiply, states, self.on_states))
+        return known + sum(terms[::2]) + sum(terms[1::2])
 
 
 class Channels(NamedTuple):
