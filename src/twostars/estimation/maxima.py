@@ -1,7 +1,7 @@
 """The posterior's local maxima, found by climbing from several starts."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
@@ -43,6 +43,10 @@ class LocalMaximum:
         """How far z is from the centre along each principal axis, in standard deviations."""
         return np.linalg.solve(self.root, z - self.centre)
 
+    def covers(self, z: np.ndarray) -> bool:
+        """Whether z is so near that it stands for the same maximum."""
+        return bool(np.linalg.norm(self.offset(z)) < 1)
+
 
 def find_maxima(
     density: Density, rounds: Iterable[Float[np.ndarray, "candidate parameter"]], starts: int
@@ -69,7 +73,7 @@ def find_maxima(
             reached[at(maximum.centre) or maximum] += 1
 
     def at(z: np.ndarray) -> LocalMaximum | None:
-        return next((maximum for maximum in reached if np.linalg.norm(maximum.offset(z)) < 1), None)
+        return next((maximum for maximum in reached if maximum.covers(z)), None)
 
     for number, candidates in enumerate(islice(rounds, _ROUNDS)):
         z = density.coordinates.from_parameters(candidates)
@@ -79,7 +83,8 @@ def find_maxima(
             if not accepted:
                 raise TwostarsError(_nowhere_to_start(tried.status))
             record(climb(density, 0.2 * np.eye(z.shape[1]), accepted.pop(0))[1])
-        for _, end in Threads().map(partial(climb, density, next(iter(reached)).root), accepted):
+        ascend = partial(climb, density, next(iter(reached)).root, known=tuple(reached))
+        for _, end in Threads().map(ascend, accepted):
             record(end)
         least = max(maximum.log_mass for maximum in reached) - NEGLIGIBLE / 2
         rare = [s for s, count in reached.items() if count == 1 and s.level and s.log_mass > least]
@@ -92,6 +97,9 @@ def climb(
     density: Density,
     basis: Float[np.ndarray, "parameter direction"],
     start: Float[np.ndarray, " parameter"],
+    *,
+    flat: float = 1e-3,
+    known: Sequence[LocalMaximum] = (),
 ) -> tuple[float, Float[np.ndarray, " parameter"]]:
     """Maximise the log density over the points start + basis u, by L-BFGS.
 
@@ -99,6 +107,8 @@ def climb(
         density: The posterior density.
         basis: The directions to search along, scaled to about one standard deviation each.
         start: The first point, in the sampler's coordinates.
+        flat: The slope in u at which to stop.
+        known: Maxima that are found already. A climb that reaches one stops there.
 
     Returns:
         The log density at the local maximum, and its place.
@@ -108,14 +118,23 @@ def climb(
         here = density.at(start + basis @ u)
         return min(-float(here.log_density), ceiling), -here.gradient @ basis
 
+    def arrived(u: np.ndarray) -> bool:
+        return any(maximum.covers(start + basis @ u) for maximum in known)
+
+    def stop_on_arrival(u: np.ndarray) -> None:
+        if arrived(u):
+            raise StopIteration
+
     # A line search that meets a rejected region can stop early, so the climb is restarted.
     u = np.zeros(basis.shape[1])
     best = depth(u, np.inf)[0]
     for _ in range(10 if len(u) and np.isfinite(best) else 0):
-        options = {"gtol": 1e-3, "ftol": 1e-10, "maxcor": 25, "maxiter": 1000}
-        result = minimize(depth, u, (best + 100,), "L-BFGS-B", jac=True, options=options)
+        options = {"gtol": flat, "ftol": 1e-10, "maxcor": 25, "maxiter": 1000}
+        result = minimize(
+            depth, u, (best + 100,), "L-BFGS-B", jac=True, callback=stop_on_arrival, options=options
+        )
         u, gain, best = result.x, best - result.fun, result.fun
-        if gain < 1e-6 or np.abs(result.jac).max() < 1e-2:
+        if gain < 1e-6 or np.abs(result.jac).max() < 10 * flat or arrived(u):
             break
     return -float(best), start + basis @ u
 

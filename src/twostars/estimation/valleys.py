@@ -21,6 +21,7 @@ from twostars.runtime.workers import side_by_side
 MAX_PEAKS = MAX_BOUNDARIES + 1
 
 _VALLEY_POINTS = 12
+_FLAT = 0.02  # A climb that stops at this slope is within about 0.01 log points of its top.
 _DEEP_VALLEY = 3.0  # log points
 # A light or unfinished maximum that stands less than this above the valley is part of the other's
 # hillside. A heavy one is a peak however low it stands, since NUTS is slow to cross all of it.
@@ -109,7 +110,7 @@ def _valley(density: Density, own: LocalMaximum, other: LocalMaximum) -> _Valley
         def walk(place: np.ndarray, step: np.ndarray) -> list[tuple[float, np.ndarray]]:
             found = []
             for _ in line:
-                height, place = climb(density, across, place + step)
+                height, place = climb(density, across, place + step, flat=_FLAT)
                 found.append((height, place))
             return found
 

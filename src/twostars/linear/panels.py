@@ -16,13 +16,13 @@ from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 from jaxtyping import Float
 
-_PANEL = 16
+_PANEL, _SHORT_SUM = 8, 16  # A sum of up to this many terms is faster with no loop.
 
 
 def prefers_panels(left: tuple[int, ...], right: tuple[int, ...], smallest: int) -> bool:
     """Whether `panel_product` suits these shapes, given the fewest multiplications worth a loop."""
     matrices = len(left) == len(right) == 2
-    return matrices and left[1] > _PANEL and left[0] * left[1] * right[1] >= smallest
+    return matrices and left[1] > _SHORT_SUM and left[0] * left[1] * right[1] >= smallest
 
 
 def panel_product(left: Array | np.ndarray, right: Array | np.ndarray) -> Float[Array, "m n"]:
