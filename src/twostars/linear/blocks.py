@@ -20,6 +20,8 @@ from twostars.linear.small import solve_with_log_determinant
 
 # A block that would lose over about four digits to cancellation is filtered period by period.
 _LARGEST_AMPLIFICATION = 1e8
+# Relative to the prior. Beyond it, the rounding in what is best known swamps what is least known.
+_MOST_INFORMATION = 1e6
 
 
 class Shared(NamedTuple):
@@ -121,9 +123,10 @@ def shrink(
     widening = identity + product(prior, information)
     shrinkage, log_determinant = solve_with_log_determinant(widening, identity)
     covariance = product(shrinkage, prior)
-    # These two sums do not depend on the units of the states.
+    # These three sums do not depend on the units of the states.
     growth, condition = (jnp.abs(matrix * shrinkage.T).sum() for matrix in (shrinkage, widening))
     precise = growth + condition**2 < _LARGEST_AMPLIFICATION
+    precise &= jnp.abs(prior * information).sum() < _MOST_INFORMATION
     return shrinkage, (covariance + covariance.T) / 2, log_determinant, precise
 
 
