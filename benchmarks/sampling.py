@@ -33,6 +33,7 @@ from twostars.papers.andrade.model import Andrade
 
 SMETS_WOUTERS = Path(__file__).with_name("smets_wouters.mod")
 _PEER_DRAWS = 3000
+_SEEDS = 4  # The worst ESS of one run is off by about a fifth.
 _CHAINS, _REPLAYED = 4, 30_000  # for each chain
 
 
@@ -103,12 +104,18 @@ def _compare(name: str, ours: list[Side]) -> Iterator[Row]:
     brief = {"chains": 1, "draws": 10, "warmup": 20, "starts": 1}
     for side in ours:
         side.job("sampling.estimation", name, brief)  # It fills the cache of compiled code.
-    runs = at_once(*(partial(side.job, "sampling.estimation", name, {}) for side in ours))
-    draws = runs[0]["draws"]
+
+    def fits(seed: int) -> list[dict]:
+        return at_once(*(partial(s.job, "sampling.estimation", name, {"seed": seed}) for s in ours))
+
+    # The peers run between our seeds, since the host's speed may drift.
+    by_seed = [fits(seed) for seed in range(_SEEDS // 2)]
+    draws = by_seed[0][0]["draws"]
     replay, peers = at_once(
         partial(ours[0].job, "sampling.metropolis", name, draws),
         lambda: list(_peer_samples(name, pd.DataFrame(draws))),
     )
+    by_seed += [fits(seed) for seed in range(_SEEDS // 2, _SEEDS)]
     require(replay["largest gap"] < 5, "the means of Metropolis and NUTS differ")
     for peer in peers:
         gap = abs(peer.log_likelihood_at_mean - replay["log_likelihood"])
@@ -116,11 +123,13 @@ def _compare(name: str, ours: list[Side]) -> Iterator[Row]:
         accepted = float(np.mean(np.diff(peer.draws.iloc[:, 0]) != 0))
         require(abs(accepted - replay["accepted"]) < 0.08, f"{peer.version} runs another chain")
         theirs = replay["ess"] / (_CHAINS * _REPLAYED) * _PEER_DRAWS / peer.seconds
-        for side, fit in zip(ours, runs, strict=True):
+        for side, runs in zip(ours, zip(*by_seed, strict=True), strict=True):
             row = {"peer": peer.version, "on": side.name, "Metropolis ESS": replay["ess"]}
             row |= {"accepted": replay["accepted"], "by peer": accepted, "peer ESS/s": theirs}
-            row |= {key: fit[key] for key in ("ess", "seconds", "r_hat", "divergences")}
-            yield row | {"ratio": fit["ess"] / fit["seconds"] / theirs}
+            table = pd.DataFrame(runs)
+            row |= {**table[["ess", "seconds"]].mean(), **table[["r_hat", "divergences"]].max()}
+            ratios = table["ess"] / table["seconds"] / theirs
+            yield row | {"ratio": row["ess"] / row["seconds"] / theirs, "its se": ratios.sem()}
 
 
 def andrade(ours: list[Side]) -> Iterator[Row]:

@@ -50,6 +50,21 @@ def test_the_weights_of_chosen_draws_keep_a_sum_unbiased(good_scores):
         assert sums.std() < 600 * values.std() / math.sqrt(60) / 1.5  # well under even chances'
 
 
+def test_calibrated_weights_cut_the_noise_and_their_bootstrap_shows_it():
+    means, plain, errors = [], [], []
+    for seed in range(150):
+        risk, noise = np.random.default_rng(seed).standard_normal((2, 1200))
+        values = np.exp(0.8 * risk) + 0.3 * noise
+        chosen = select(0.3 + np.exp(0.6 * risk), 200, seed)
+        own, resampled = values[chosen.places], chosen.resample_counts(0, 200) * chosen.weights
+        means.append(np.average(own, weights=chosen.weights))
+        plain.append(np.average(own, weights=chosen.inverse_chances))
+        errors.append(np.std(resampled @ own / resampled.sum(axis=1)))
+    assert stats.ttest_1samp(means, np.exp(0.32)).pvalue > 1e-3
+    assert np.std(means) < np.std(plain) / 1.3
+    assert np.mean(errors) == pytest.approx(np.std(means), rel=0.2)
+
+
 def test_scores_follow_the_loss_unless_the_pilot_is_too_small():
     rows = np.random.default_rng(1).standard_normal((1000, 4)) * [1, 1, 1, 0]
     losses, piloted = np.exp(rows[:, 0] - rows[:, 1]), np.arange(100)

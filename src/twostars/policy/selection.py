@@ -3,10 +3,12 @@
 A few draws, which are prone to spirals, make most of the noise. So a pilot's log loss is regressed
 on the parameters, and draws are chosen with chances that rise with the fitted loss. The method is
 priority sampling (Duffield, Lund and Thorup, 2007), whose weights keep every sum unbiased however
-poor the regression is.
+poor the regression is. The weights are then calibrated (Deville and Särndal, 1992), so that the
+chosen draws are as risky as all of them by that regression.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -22,24 +24,44 @@ _EVEN_SHARE = 0.3  # of the chances, which all draws share alike in case the reg
 _RIDGE = 3.0
 _PILOT_DRAWS_A_PARAMETER = 3  # With fewer the regression is mostly noise, and is not used.
 _LONGEST_BLOCK = 12
+_FEWEST_CALIBRATED = 100  # Calibration has a bias of the order of one over the number of draws.
 
 
 @dataclass(frozen=True)
 class Selection:
-    """Some of `population` draws, in random order, so that the first few are a sample too."""
+    """Some of the draws, in random order, so that the first few are a sample too."""
 
     places: Int[np.ndarray, " unit"]  # in the chains
-    weights: Float[np.ndarray, " unit"]
-    population: int
+    inverse_chances: Float[np.ndarray, " unit"]
+    scores: Float[np.ndarray, " draw"]
+
+    @cached_property
+    def weights(self) -> Float[np.ndarray, " unit"]:
+        return self._calibrated(np.ones(len(self.scores)))
 
     def resample_counts(self, seed: int, units: int) -> Float[np.ndarray, "resample unit"]:
         """Resample blocks of the chains, since neighbouring draws are alike and may both be here.
 
         Two selections from the same chains resample alike, which gives their difference an error.
+        A resample of all the units is calibrated anew, so its counts are not whole numbers.
         """
-        block = int(np.clip(self.population // 100, 1, _LONGEST_BLOCK))
-        counts = resample_counts(seed, -(-self.population // block))
-        return counts[:, self.places[:units] // block]
+        population = len(self.scores)
+        block = int(np.clip(population // 100, 1, _LONGEST_BLOCK))
+        counts = resample_counts(seed, -(-population // block))[:, np.arange(population) // block]
+        if units < len(self.places):
+            return counts[:, self.places[:units]]
+        return self._calibrated(counts) / self.weights
+
+    def _calibrated(self, counts: Float[np.ndarray, "*row draw"]) -> Float[np.ndarray, "*row unit"]:
+        """Weights that give the number of draws, and the sums of their scores and log scores."""
+        weights = counts[..., self.places] * self.inverse_chances
+        if len(self.places) < _FEWEST_CALIBRATED:
+            return weights
+        features = np.column_stack([np.ones(len(self.scores)), self.scores, np.log(self.scores)])
+        chosen, leeway = features[self.places], weights * self.inverse_chances
+        squares = np.einsum("...u,uj,uk->...jk", leeway, chosen, chosen, optimize=True)
+        slopes = np.linalg.pinv(squares, 1e-9) @ (counts @ features - weights @ chosen)[..., None]
+        return np.maximum(weights + leeway * (slopes[..., 0] @ chosen.T), weights / 10)
 
 
 def select(scores: Float[np.ndarray, " draw"], count: int, seed: int) -> Selection:
@@ -52,7 +74,7 @@ def select(scores: Float[np.ndarray, " draw"], count: int, seed: int) -> Selecti
     ranked = np.argsort(-priorities)
     threshold = priorities[ranked[count]] if count < len(scores) else 0.0
     places = ranked[:count][np.argsort(order[ranked[:count]])]
-    return Selection(places, np.maximum(1.0, threshold / scores[places]), len(scores))
+    return Selection(places, np.maximum(1.0, threshold / scores[places]), scores)
 
 
 def fitted_scores(
