@@ -16,6 +16,7 @@ Points = Float[np.ndarray, "*point parameter"]
 _REACH = 2.0  # standard deviations, beyond which a bend straightens out
 _SHRINKAGE = 5  # as many draws as the last metric counts for
 _SKEW_PENALTY, _SKEW_STEPS, _MOST_SKEW = 10.0, 4, 1.0
+_SKEW_DRAWS = 1000  # at most, since its fit holds a matrix for each
 
 
 class Bend(NamedTuple):
@@ -69,9 +70,9 @@ def refit(last: Metric, z: Points, gradient: Points, *, bending: bool) -> Metric
     size = len(last.root)
     z, gradient = z.reshape(-1, size), gradient.reshape(-1, size)
 
-    def fitted(bend: Bend) -> tuple[Metric, np.ndarray]:
-        w, slope, curve = bend(z)
-        bent_gradient = (gradient - curve) / slope
+    def fitted(bend: Bend, stride: int = 1) -> tuple[Metric, np.ndarray]:
+        w, slope, curve = bend(z[::stride])
+        bent_gradient = (gradient[::stride] - curve) / slope
         root = _root(last.root, w, bent_gradient)
         misses = w @ np.linalg.inv(root).T + bent_gradient @ root
         return Metric(bend, root), misses - misses.mean(axis=0)
@@ -83,7 +84,8 @@ def refit(last: Metric, z: Points, gradient: Points, *, bending: bool) -> Metric
     straight = Bend(z.mean(axis=0), _REACH * spread, np.zeros(size))
 
     def misses(skew: np.ndarray) -> np.ndarray:
-        return np.append(fitted(straight._replace(skew=skew))[1], _SKEW_PENALTY * skew)
+        _, found = fitted(straight._replace(skew=skew), -(-len(z) // _SKEW_DRAWS))
+        return np.append(found, _SKEW_PENALTY * skew)
 
     bounds = -_MOST_SKEW, _MOST_SKEW
     skew = least_squares(misses, straight.skew, bounds=bounds, max_nfev=_SKEW_STEPS).x
@@ -103,7 +105,8 @@ def _root(last: np.ndarray, w: np.ndarray, gradient: np.ndarray) -> np.ndarray:
 
     def power(matrix: np.ndarray, exponent: float) -> np.ndarray:
         values, vectors = np.linalg.eigh(matrix)
-        return (vectors * values**exponent) @ vectors.T
+        # Beside a huge gradient, rounding can take the least of them under zero.
+        return (vectors * np.maximum(values, 1e-16 * values[-1]) ** exponent) @ vectors.T
 
     of_draws, half = covariance(w @ np.linalg.inv(last).T), power(covariance(gradient @ last), 0.5)
     inverse_half = np.linalg.inv(half)

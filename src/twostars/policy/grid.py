@@ -26,8 +26,8 @@ from twostars.runtime.workers import Progress, Threads, Workers, silent
 Found = TypeVar("Found")
 
 _QUARTERS_A_BATCH = 1_000_000  # a fifth of a second: small enough to share out and to lose
-_FEWEST_SHARED = 100_000  # Even a small round is cut into a few batches, so that no core waits.
-_FEW_BATCHES = 4
+# Even a small round is cut into a few batches, so that no core waits.
+_FEW_BATCHES, _LEAST_QUARTERS = 4, 100_000
 _TIMED_FROM_QUARTERS = 50_000_000  # Less than this is too little to be worth timing first.
 _TRIAL_QUARTERS = 40_000
 
@@ -78,7 +78,7 @@ class Grid:
         points = np.broadcast_to(points, (case.units, *points.shape[1:]))
         cost = len(targets) * (case.quarters * (1 if self._guide is None else TILTED_COST) + 2000)
         total = (end - begin) * cost
-        count = max(-(-total // _QUARTERS_A_BATCH), min(_FEW_BATCHES, total // _FEWEST_SHARED))
+        count = max(-(-total // _QUARTERS_A_BATCH), min(_FEW_BATCHES, total // _LEAST_QUARTERS))
         count = min(end - begin, count)
         shared = case.model, case.welfare, case.caps, case.seed, case.quarters
         return [

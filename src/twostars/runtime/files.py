@@ -1,12 +1,15 @@
 """Atomic writes, and where shipped and cached files live."""
 
+import hashlib
 import os
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from twostars.runtime.interrupts import finally_even_on_exit
+
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
 @contextmanager
@@ -22,6 +25,21 @@ def atomic(path: Path) -> Iterator[Path]:
 def write_bytes(path: Path, content: bytes) -> None:
     with atomic(path) as scratch:
         scratch.write_bytes(content)
+
+
+def write_checked(path: Path, content: bytes) -> None:
+    """Write something that can be made again, with a checksum after it."""
+    write_bytes(path, content + hashlib.sha256(content).digest())
+
+
+def read_checked(path: Path) -> bytes | None:
+    """What `write_checked` wrote, or None if the file is absent or damaged."""
+    with suppress(OSError):
+        whole = path.read_bytes()
+        content = whole[:-_CHECKSUM_BYTES]
+        if hashlib.sha256(content).digest() == whole[-_CHECKSUM_BYTES:]:
+            return content
+    return None
 
 
 def write_text(path: Path, text: str) -> None:

@@ -12,10 +12,9 @@ import jax
 from jax import export
 from jax.tree_util import PyTreeDef
 
-from twostars.runtime.files import write_bytes
+from twostars.runtime.files import read_checked, write_checked
 
 _LIBRARIES = ("jax", "jaxlib", "numpyro", "numpy", "scipy")
-_CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 folder: Path | None = None  # `keep_compiled_code` sets it
 
@@ -39,11 +38,8 @@ def trace_file(name: str, tree: PyTreeDef, constants: tuple[Hashable, ...]) -> P
 
 def traced_once(function: Callable[..., object], leaves: list, file: Path) -> Callable[..., object]:
     """The function of these arrays, as it was saved in `file`, or else traced now and saved."""
-    with suppress(OSError):
-        content = file.read_bytes()
-        # A file that a full disk or a killed run has cut short is written afresh.
-        if hashlib.sha256(content[_CHECKSUM_BYTES:]).digest() == content[:_CHECKSUM_BYTES]:
-            return _as_function(content[_CHECKSUM_BYTES:])
+    if content := read_checked(file):
+        return _as_function(content)
     trees = []
 
     def flat(*leaves: object) -> list:
@@ -54,7 +50,7 @@ def traced_once(function: Callable[..., object], leaves: list, file: Path) -> Ca
     exported = export.export(jax.jit(flat), platforms=["cpu"])(*leaves)
     content = pickle.dumps((exported.serialize(), trees[0]))
     with suppress(OSError):  # Without the file the next run only traces again.
-        write_bytes(file, hashlib.sha256(content).digest() + content)
+        write_checked(file, content)
     return _as_function(content)
 
 
