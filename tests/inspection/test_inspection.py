@@ -34,7 +34,9 @@ def test_every_table_of_the_us_fit(us_fit):
     bridge, geweke = tables["marginal_likelihood"].log_marginal_likelihood
     # Importance sampling from a t fitted to each peak's draws gives these two masses.
     both_peaks = np.logaddexp(-104.58, -102.00)
-    assert bridge == pytest.approx(both_peaks, abs=0.1)
+    error = np.hypot(tables["marginal_likelihood"].se[0], 0.02)  # ours, and that of those masses
+    assert error < 0.06
+    assert bridge == pytest.approx(both_peaks, abs=3 * error)
     assert geweke == pytest.approx(both_peaks, abs=0.5)
 
 

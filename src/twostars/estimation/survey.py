@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Bool, Float
 
-from twostars.estimation.bridge import Mixture, Normal, bridge_sampling, relative_error
+from twostars.estimation.bridge import LogMass, Mixture, Normal, bridge_sampling, relative_error
 from twostars.estimation.density import Density
 from twostars.estimation.maxima import LocalMaximum, climb
 from twostars.estimation.nuts import Chains
@@ -74,14 +74,7 @@ def survey_peaks(partition: Partition, runs: Sequence[Chains], seed: int) -> Sur
         z, warm = draws.z.reshape(-1, size), run.late_warm_up.reshape(-1, size)
         log_mass, se = maximum.log_mass, math.nan
         if len(runs) > 1:
-            log_mass, se = bridge_sampling(
-                z,
-                draws.log_density.ravel(),
-                run.density.log_density,
-                Mixture([_normal(warm, run.metric.root)], np.ones(1)),
-                _PROPOSALS * len(z),
-                stream(seed, "peak mass", k),
-            )
+            log_mass, se = _weigh(run, z, warm, stream(seed, "peak mass", k))
             # Confined densities overlap in the valleys. These weights count each point once.
             own = log_membership(partition.boundaries, z) + penalties(partition.boundaries, z)
             once = np.exp(own[:, k]).clip(1e-300)
@@ -95,6 +88,22 @@ def survey_peaks(partition: Partition, runs: Sequence[Chains], seed: int) -> Sur
         shape = run.density.boundaries, normal.mean, normal.root
         rows.append((*mass, *place, *shape, *run.metric, run.step_size, draws.z[:, -1]))
     return Survey(*map(np.array, zip(*rows, strict=True)))
+
+
+def _weigh(run: Chains, z: np.ndarray, warm: np.ndarray, generator: np.random.Generator) -> LogMass:
+    """Bridge sampling in the chains' bent coordinates, where a normal fits the peak best."""
+    bend, root = run.metric
+
+    def in_bent(z: np.ndarray, log_density: np.ndarray) -> np.ndarray:
+        return log_density - np.log(bend(z)[1]).sum(axis=-1)
+
+    def log_density(w: np.ndarray) -> np.ndarray:
+        return in_bent(place := bend.inverse(w), run.density.log_density(place))
+
+    proposal = Mixture([_normal(bend(warm)[0], root)], np.ones(1))
+    heights = in_bent(z, run.draws().log_density.ravel())
+    count = _PROPOSALS * len(z)
+    return bridge_sampling(bend(z)[0], heights, log_density, proposal, count, generator)
 
 
 def _mode(confined: Density, maximum: LocalMaximum) -> tuple[np.ndarray, float]:
