@@ -182,7 +182,7 @@ def curve(
     lowest: float = -10.0,
     highest: float = 20.0,
     replications: int = 16,
-    quarters: int = 2400,
+    quarters: int = 3200,
     sampling: Literal["plain", "importance"] = "importance",
     low: float | None = None,
     high: float | None = None,

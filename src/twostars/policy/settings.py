@@ -83,7 +83,7 @@ class CurveEffort(Effort):
     """The simulation behind each of many π*, whose differences gain from shared shocks."""
 
     replications: int = Field(16, ge=2)
-    quarters: int = Field(2400, ge=1, le=MAX_QUARTERS)
+    quarters: int = Field(3200, ge=1, le=MAX_QUARTERS)
     sampling: Sampling = "importance"
 
 
