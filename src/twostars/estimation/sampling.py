@@ -15,6 +15,7 @@ from twostars.estimation.settings import Sampler
 from twostars.estimation.survey import Survey, survey_peaks
 from twostars.estimation.transitions import SEGMENT, Draws
 from twostars.estimation.valleys import log_membership, partition_into_peaks
+from twostars.runtime.compiled import COMPILES_HEAVILY
 from twostars.runtime.workers import Progress, Workers, side_by_side
 
 
@@ -67,6 +68,8 @@ def sample(
         return all_peaks(*known)
 
     progress("Mode", 0, 1)
+    if COMPILES_HEAVILY:  # The density is then compiled before the sampler, and not beside it.
+        density.log_density(np.zeros(len(density.placement)))
     partition, _ = side_by_side(
         lambda: partition_into_peaks(density, find_maxima(density, starts, sampler.starts)),
         lambda: compile_sampler(density, sampler),

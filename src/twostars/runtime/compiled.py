@@ -33,6 +33,9 @@ Function = TypeVar("Function", bound=Callable[..., object])
 Result = TypeVar("Result")
 Rows = TypeVar("Rows")
 
+# From JAX 0.12 on, one large kernel takes about 700 MB to compile, which is twice as much.
+COMPILES_HEAVILY = jax.__version_info__ >= (0, 12)
+
 _OPTIONS = {
     # XLA would hand large sums to a library, which a fused kernel cannot call,
     "xla_cpu_experimental_ynn_fusion_type": "",
