@@ -138,3 +138,13 @@ def test_a_difference_between_two_choices_of_draws_has_a_smaller_error_than_eith
     before, after = Simulator().run(searches)
     assert after.r_star == pytest.approx(before.r_star - 0.1)
     assert 0 < difference(after, before)[1] < math.hypot(before.se, after.se) / 1.5
+
+
+def test_an_answer_on_the_edge_is_that_of_plain_sampling(us_table):
+    """Draws with a high theta_p have no solution at the target that a low r* calls for."""
+    values = us_table | {"theta_p": np.random.default_rng(5).uniform(9, 15, 900)}
+    economy = Economy(MODEL, values, Welfare(), 0).shifted(-1.5, "mu_z")
+    efforts = [DrawEffort(draws=300, quarters=1000, sampling=s) for s in ("plain", "importance")]
+    plain, chosen = Simulator().run([economy.optimum(e, caps=(100.0,)) for e in efforts])
+    assert plain.on_edge and chosen.on_edge
+    assert chosen.value == plain.value

@@ -21,6 +21,7 @@ _PILOT_SHARE = 4  # of the detailed units, or of a third of all if that is fewer
 # The draws whose losses guide the choice of draws, the share of the quarters that they run, and
 # their first stream of shocks, which is beyond those of any search.
 _SCOUTS, _SCOUTING_SHARE, _SCOUTING_STREAM = 120, 4, 2 * 10**9
+_NEAR_AN_EDGE = 0.75  # in points of the target
 _UNSTABLE_SHARE = 0.1  # of resamples whose minimum runs off the window
 _SPIRALLING_SHARE = 0.01  # of quarters that are capped or fail
 
@@ -59,6 +60,11 @@ def search_chosen_draws(pool: Case, count: int) -> Search[Optimum]:
             start = fit.value
     if fit:  # Draws differ most at the lowest target.
         scores = fitted_scores(pool.rows(start), places, fit.losses[:, 0])
+    if min(start - feasible.low.target, feasible.high.target - start) < _NEAR_AN_EDGE:
+        # An edge is a median over draws, and may be the answer, so the scouts are too few for it.
+        feasible = feasible_targets(pool.of_draws(evenly_spaced(count, pool.units)))
+        if feasible.obstacle:
+            return missing_optimum(pool, f"No target is feasible: {feasible.obstacle}.")
     selection = select(scores, count, pool.seed)
     case = pool.of_draws(selection.places, selection)
     found = yield from _search_from(start, case, replace(feasible, solvable=Solvable(case)), None)
