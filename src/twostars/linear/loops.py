@@ -12,10 +12,12 @@ Carry = TypeVar("Carry")
 Row = TypeVar("Row")
 Output = TypeVar("Output")
 
+# One slice along an axis, by an index that is known only when the loop runs.
+take = partial(lax.dynamic_index_in_dim, keepdims=False, allow_negative_indices=False)
+
 
 def row_at(table: Row, period: Array | int) -> Row:
     """One period of each array in a record of arrays, whose first axis is the period."""
-    take = partial(lax.dynamic_index_in_dim, keepdims=False, allow_negative_indices=False)
     return jax.tree.map(lambda array: take(array, period), table)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Float
 
+from twostars.linear.loops import take
 from twostars.linear.panels import panel_product, prefers_panels
 
 # 2^48 terms: enough for a root within 1e-13 of the unit circle.
@@ -59,7 +60,6 @@ def solve_with_log_determinant(
     if not size:
         return right, jnp.zeros(())
     places = jnp.arange(size, dtype=jnp.int32)
-    take = partial(lax.dynamic_index_in_dim, keepdims=False, allow_negative_indices=False)
 
     def choose(table: Array, unused: Array, k: Array | int) -> _Pivot:
         column = take(table, k, 1)

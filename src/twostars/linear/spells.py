@@ -10,7 +10,6 @@ and that spell ends where it should if u_{k-1} < 0 ≤ u_k. All lengths share th
 filter treats a *block* of consecutive lengths for little more than the cost of one.
 """
 
-from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -20,6 +19,7 @@ from jax import Array, lax
 from jaxtyping import Float
 
 from twostars.linear.lookahead import Lookahead
+from twostars.linear.loops import take
 from twostars.linear.truncated import smoothstep
 
 LENGTHS = 16  # in a block, whose last length is also the first of the block that continues it
@@ -122,7 +122,6 @@ def _eliminate(table: Array) -> tuple[Array, ...]:
     columns. Returns u (length, other row), c (length, other column) and `Block.reachable`.
     """
     rows, columns = (size - LENGTHS for size in table.shape)
-    take = partial(lax.dynamic_index_in_dim, keepdims=False, allow_negative_indices=False)
 
     def hold(carry: tuple[Array, Array], j: Array) -> tuple[tuple[Array, Array], tuple[Array, ...]]:
         table, reachable = carry
