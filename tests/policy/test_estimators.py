@@ -7,8 +7,9 @@ import pytest
 from scipy import stats
 
 from twostars.papers.andrade.model import Andrade
+from twostars.policy.case import Case
 from twostars.policy.economy import Economy
-from twostars.policy.feasible import Solvable
+from twostars.policy.feasible import Solvable, feasible_targets
 from twostars.policy.filling import anchors, filled, through_anchors
 from twostars.policy.grid import Simulator
 from twostars.policy.minimum import minimum
@@ -148,3 +149,14 @@ def test_an_answer_on_the_edge_is_that_of_plain_sampling(us_table):
     plain, chosen = Simulator().run([economy.optimum(e, caps=(100.0,)) for e in efforts])
     assert plain.on_edge and chosen.on_edge
     assert chosen.value == plain.value
+    assert chosen.se == pytest.approx(plain.se, rel=0.2) and plain.se > 0.02
+
+
+def test_the_error_of_an_edge_is_its_spread_over_other_draws(us_table):
+    def ceiling(seed):
+        values = us_table | {"theta_p": np.random.default_rng(seed).uniform(9, 15, 40)}
+        return feasible_targets(Case(MODEL, values, Welfare(lowest=0, highest=8), 40, 1, seed)).high
+
+    edges = [ceiling(seed) for seed in range(30)]
+    spread = np.std([edge.target for edge in edges], ddof=1)
+    assert 0.7 < spread / np.mean([edge.moves.std() for edge in edges]) < 1.3

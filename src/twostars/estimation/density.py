@@ -23,7 +23,7 @@ from twostars.linear.small import product
 from twostars.model import likelihood
 from twostars.model.model import Model
 from twostars.model.priors import Prior, Terms
-from twostars.runtime.compiled import compiled, fused, map_first
+from twostars.runtime.compiled import compiled, fused, map_first, padded
 from twostars.runtime.workers import Threads
 
 _BATCH = 64
@@ -119,9 +119,7 @@ class Density:
         return (slopes + slopes.T) / 2
 
     def _at_batch(self, wanted: Wanted, points: np.ndarray) -> Point:
-        padded = np.zeros((_BATCH, points.shape[1]))
-        padded[: len(points)] = points
-        found = _batch(self, padded, len(points), np.array(wanted))
+        found = _batch(self, padded(points.astype(float), _BATCH), len(points), np.array(wanted))
         return Point(*(np.asarray(column)[: len(points)] for column in found))
 
 
@@ -218,10 +216,8 @@ def draw_priors(
     """Draw from the priors, each cut to its parameter's range, by inversion and rejection."""
     columns = []
     for name, prior in priors.items():
-        (low, high), kept = (
-            allowed_range(model, name, prior),
-            kept_probabilities(model, name, prior),
-        )
+        low, high = allowed_range(model, name, prior)
+        kept = kept_probabilities(model, name, prior)
         # Rejection is quick unless the range cuts off most of the prior.
         window = (0.0, 1.0) if kept[1] - kept[0] > 0.5 else kept
         column = np.empty(0)

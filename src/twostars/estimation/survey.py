@@ -79,10 +79,8 @@ def survey_peaks(partition: Partition, runs: Sequence[Chains], seed: int) -> Sur
             own = log_membership(partition.boundaries, z) + penalties(partition.boundaries, z)
             once = np.exp(own[:, k]).clip(1e-300)
             log_mass, se = log_mass + np.log(once.mean()), math.hypot(se, relative_error(once))
-        parameters, normal = (
-            run.density.at(z, gradient=False).parameters,
-            _normal([*warm, *z], run.metric.root),
-        )
+        parameters = run.density.at(z, gradient=False).parameters
+        normal = _normal([*warm, *z], run.metric.root)
         mass = log_mass, se, k == 0 and partition.has_nearest
         place = *_mode(run.density, maximum), parameters.mean(axis=0), parameters.std(axis=0)
         shape = run.density.boundaries, normal.mean, normal.root

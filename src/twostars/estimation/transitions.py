@@ -20,7 +20,7 @@ from twostars.estimation.metric import Bend, Metric
 from twostars.estimation.valleys import MAX_PEAKS, SHARPNESS
 from twostars.linear.loops import empty_table, row_at, with_row
 from twostars.linear.small import product
-from twostars.runtime.compiled import compiled
+from twostars.runtime.compiled import compiled, padded
 
 SEGMENT = 250  # the most draws that one call makes
 PROPOSALS = 3  # of a jump before each draw, for which NUTS evaluates the density 7 times or more
@@ -101,24 +101,19 @@ def make_draws(
     size, found = len(start.z), len(peaks.root)
     if proposals is None:
         proposals = State(np.zeros((0, size)), np.zeros(0), np.zeros((0, size)))
-    # Arrays are padded to fixed sizes, so that one compilation serves every chain.
-    padded = map(_padded, proposals, [SEGMENT * PROPOSALS] * 3, (0.0, -np.inf, 0.0))
+    offered = map(padded, proposals, [SEGMENT * PROPOSALS] * 3, (0.0, -np.inf, 0.0))
     luck = _Luck(
-        State(*(a.reshape(SEGMENT, PROPOSALS, *a.shape[1:]) for a in padded)),
+        State(*(a.reshape(SEGMENT, PROPOSALS, *a.shape[1:]) for a in offered)),
         generator.exponential(size=(SEGMENT, PROPOSALS)),
-        _padded(generator.gumbel(size=(found, SEGMENT)), MAX_PEAKS, -np.inf).T.copy(),
+        padded(generator.gumbel(size=(found, SEGMENT)), MAX_PEAKS, -np.inf).T.copy(),
         generator.exponential(size=SEGMENT),
         generator.integers(2**32, size=(SEGMENT, 2), dtype=np.uint32),
     )
-    inverses = _padded(np.linalg.inv(peaks.root), MAX_PEAKS)
-    peaks = Peaks(*map(_padded, peaks, [MAX_PEAKS] * 7, [0.0] * 6 + [-np.inf]))
+    inverses = padded(np.linalg.inv(peaks.root), MAX_PEAKS)
+    peaks = Peaks(*map(padded, peaks, [MAX_PEAKS] * 7, [0.0] * 6 + [-np.inf]))
     settings = np.array([tuning is not None, *(tuning or (0, 0.0))], float)
     draws = _advance(density, State(*start), peaks, inverses, luck, settings, count, depth)
     return Draws(*(np.asarray(column)[:count] for column in draws))
-
-
-def _padded(array: np.ndarray, length: int, filler: float = 0.0) -> np.ndarray:
-    return np.concatenate([array, np.full((length - len(array), *array.shape[1:]), filler)])
 
 
 @compiled("depth", kept=True)

@@ -21,6 +21,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Bool, Float, Int
 
 from twostars.linear.lookahead import Lookahead
+from twostars.linear.loops import take
 from twostars.linear.small import product
 
 Record = TypeVar("Record")
@@ -88,23 +89,23 @@ def simulate(
             t, _, screen, _ = carry
             margin = product(jnp.abs(screen[:count]), plan.slack)
             clear = (screen[head:] <= margin).astype(jnp.int32).max() == 0
-            goes_on = (t < length) & (row(branches, t) == branch)
+            goes_on = (t < length) & (take(branches, t) == branch)
             return clear & goes_on & recorder.is_calm(screen[shown])
 
         def step(carry: tuple) -> tuple:
             t, _, screen, recorded = carry
-            following = plan.screen.at(screen[:count], row(shocks, t + 1))
+            following = plan.screen.at(screen[:count], take(shocks, t + 1))
             return t + 1, screen[:count], following, recorder.add_calm(recorded, t, screen[shown])
 
-        first = plan.screen.at(states, row(shocks, t))
+        first = plan.screen.at(states, take(shocks, t))
         t, states, _, recorded = lax.while_loop(is_calm, step, (t, states, first, recorded))
         return t, states, recorded
 
     def close_look(carry: tuple) -> tuple:
         """One quarter in full, and then the calm ones that follow it on its path or branch."""
         t, main, side, memory, recorded = carry
-        branch = row(branches, t)
-        free = plan.free.at(jnp.where(branch, side, main), row(shocks, t))
+        branch = take(branches, t)
+        free = plan.free.at(jnp.where(branch, side, main), take(shocks, t))
         vector, failed, memory = _settle(plan, free, memory, iterations)
         front = jnp.where(failed, plan.free.steady[:head], vector[:head])
         outcome = Outcome(front[shown], failed | (vector[head] < 0), failed)
@@ -196,11 +197,11 @@ def _eliminate(
 
     def clear(t: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
         vector, gap = carry
-        column = row(columns, shelf * plan.horizon + t)
+        column = take(columns, shelf * plan.horizon + t)
         vector = vector - column * gap
-        return vector, row(vector, plan.head + t + 1)
+        return vector, take(vector, plan.head + t + 1)
 
-    return lax.fori_loop(begin, end, clear, (vector, row(vector, plan.head + begin)))[0]
+    return lax.fori_loop(begin, end, clear, (vector, take(vector, plan.head + begin)))[0]
 
 
 def _learn(
@@ -209,25 +210,21 @@ def _learn(
     """Make the shelf's columns those of `held`, up to `end`."""
 
     def learn(t: Array, memory: _Memory) -> _Memory:
-        column = _eliminate(plan, row(plan.on_additions, t), memory.columns, shelf, first, t)
+        column = _eliminate(plan, take(plan.on_additions, t), memory.columns, shelf, first, t)
         # The rate is the notional rate plus the addition itself, hence the 1.
-        column = jnp.where(row(held, t) > 0, column / (row(column, plan.head + t) + 1), 0.0)
+        column = jnp.where(take(held, t) > 0, column / (take(column, plan.head + t) + 1), 0.0)
         return _Memory(
             _put(memory.sets, shelf, jnp.where(jnp.arange(plan.horizon) <= t, held, _UNKNOWN)),
             _put(memory.columns, shelf * plan.horizon + t, column),
         )
 
-    known = _first_difference(row(memory.sets, shelf), held)
+    known = _first_difference(take(memory.sets, shelf), held)
     return lax.fori_loop(jnp.maximum(first, known), end, learn, memory)
 
 
 def _first_difference(marks: Array, others: Array | int) -> Array:
     """The first place where the two differ, or their length if they never do."""
     return jnp.where(marks != others, jnp.arange(len(marks), dtype=jnp.int32), len(marks)).min()
-
-
-def row(array: Array, index: Array) -> Array:
-    return lax.dynamic_index_in_dim(array, index, keepdims=False, allow_negative_indices=False)
 
 
 def _put(array: Array, index: Array, values: Array) -> Array:

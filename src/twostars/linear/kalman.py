@@ -145,10 +145,8 @@ def _by_periods_backward(
     saved: tuple[_Problem, Step], weights: tuple[Array, Array]
 ) -> tuple[_Problem]:
     problem, steps = saved
-    step, span = (
-        partial(reverse_step, problem.dynamics.transition),
-        (problem.first, len(steps.mean)),
-    )
+    step = partial(reverse_step, problem.dynamics.transition)
+    span = problem.first, len(steps.mean)
     return _gradient(
         *scan_range(step, _last_adjoint(problem), steps, *span, reverse=True), weights[0]
     )

@@ -74,10 +74,8 @@ def solve_with_log_determinant(
     # Each step chooses the next pivot, so that the table is changed in place. No rows are swapped.
     def eliminate(carry: tuple, k: Array) -> tuple[tuple, tuple]:
         table, unused, pivot = carry
-        table, unused = (
-            table - jnp.outer(pivot.multiples, pivot.row),
-            unused & (places != pivot.place),
-        )
+        table = table - jnp.outer(pivot.multiples, pivot.row)
+        unused = unused & (places != pivot.place)
         return (table, unused, choose(table, unused, jnp.minimum(k + 1, size - 1))), pivot[:2]
 
     table, unused = jnp.hstack([matrix, right]), jnp.ones(size, bool)

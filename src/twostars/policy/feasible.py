@@ -13,12 +13,15 @@ from twostars.policy.kernel import compile_kernels, statuses
 MARGIN = 1.0
 _TOLERANCE = 0.004
 _CLEARANCE = 0.01  # of the steady-state rate over the bound
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
 class Edge:
     target: float
     reason: str  # completes "the minimum is on the edge, ..."
+    # How far it moves in each resample of the bootstrap, if it is a median over draws.
+    moves: Float[np.ndarray, " resample"] | float = 0.0
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,17 @@ class Feasible:
     high: Edge
     solvable: "Solvable"
     obstacle: str = ""  # why no target is feasible, if none is
+
+    def edge_at(self, target: float) -> Edge | None:
+        return next((e for e in (self.low, self.high) if abs(e.target - target) < _ROUNDING), None)
+
+    def within_resampled_edges(self, minima: Float[np.ndarray, " resample"]) -> np.ndarray:
+        """Each resample's minimum under its own edges. One that lies on an edge moves with it."""
+        moved = minima
+        for edge, nearer in ((self.low, np.maximum), (self.high, np.minimum)):
+            own = edge.target + edge.moves
+            moved = np.where(abs(minima - edge.target) < _ROUNDING, own, nearer(moved, own))
+        return moved
 
 
 def feasible_targets(case: Case) -> Feasible:
@@ -40,15 +54,15 @@ def feasible_targets(case: Case) -> Feasible:
         if case.over_draws
         else "beyond which the model has no unique stable solution"
     )
-    lowest, highest = np.median(np.where(np.isnan(ends), reach[::-1], ends), axis=0)
+    lowest, highest = np.where(np.isnan(ends), reach[::-1], ends).T
     lows = [
         Edge(welfare.lowest, "which welfare.lowest sets"),
         Edge(welfare.elb - case.r_star + _CLEARANCE, "where the steady-state rate meets the bound"),
-        Edge(float(lowest) + margin, unsolved),
+        _median_edge(case, lowest + margin, unsolved),
     ]
     highs = [
         Edge(welfare.highest, "which welfare.highest sets"),
-        Edge(float(highest) - margin, unsolved),
+        _median_edge(case, highest - margin, unsolved),
     ]
     low, high = max(lows, key=lambda e: e.target), min(highs, key=lambda e: e.target)
     obstacle = ""
@@ -64,6 +78,16 @@ def feasible_targets(case: Case) -> Feasible:
             f"{high.target:.2f}% ({high.reason})"
         )
     return Feasible(low, high, solvable, obstacle)
+
+
+def _median_edge(case: Case, ends: Float[np.ndarray, " row"], reason: str) -> Edge:
+    median = float(np.median(ends))
+    if not case.over_draws:
+        return Edge(median, reason)
+    order = np.argsort(ends)
+    below = case.resample_counts(len(ends))[:, order].cumsum(axis=1)
+    middle = (below >= below[:, -1:] / 2).argmax(axis=1)
+    return Edge(median, reason, ends[order][middle] - median)
 
 
 class Solvable:

@@ -17,7 +17,7 @@ from twostars.model.model import Model
 from twostars.policy import shocks as streams
 from twostars.policy.settings import Welfare
 from twostars.policy.sums import MAX_CAPS, sum_chunk
-from twostars.runtime.compiled import compiled, fused, map_first
+from twostars.runtime.compiled import compiled, fused, map_first, padded
 from twostars.runtime.seeds import stream
 from twostars.runtime.workers import Threads, side_by_side, stop_if_abandoned
 
@@ -75,7 +75,7 @@ def statuses(model: Model, rows: Float[np.ndarray, "*row parameter"]) -> Int[np.
     parts = [flat[start : start + _SOLVES] for start in range(0, len(flat), _SOLVES)]
 
     def solve(part: np.ndarray) -> np.ndarray:
-        return np.asarray(_statuses(model, _pad(part, _SOLVES), len(part)))[: len(part)]
+        return np.asarray(_statuses(model, padded(part, _SOLVES), len(part)))[: len(part)]
 
     found = (map if len(parts) < 2 else Threads().map)(solve, parts)
     return np.concatenate([np.empty(0, int), *found]).reshape(rows.shape[:-1])
@@ -101,8 +101,8 @@ def run_batch(batch: Batch) -> Averages:
         for start in range(0, len(points), _POINTS):
             rows, begun = points[start : start + _POINTS], states[start : start + _POINTS]
             settings = welfare.elb, welfare.iterations, caps, buffers, length
-            padded = _pad(rows, _POINTS), _pad(begun, _POINTS)
-            done = _advance(model, welfare.horizon, padded, len(rows), settings)
+            inputs = padded(rows, _POINTS), padded(begun, _POINTS)
+            done = _advance(model, welfare.horizon, inputs, len(rows), settings)
             parts.append([np.asarray(array)[: len(rows)] for array in done])
         return _ChunkResult(*map(np.concatenate, zip(*parts, strict=True)))
 
@@ -163,12 +163,6 @@ def _as_averages(
     at_bound, failed, inflation_gap = np.moveaxis(means[..., 2, :3], -1, 0)
     loss = loss + np.where(failed[..., None] > 0, caps, 0.0) * failed[..., None]
     return Averages(loss, capped, at_bound, failed, to_annual * (target + inflation_gap), surplus)
-
-
-def _pad(array: np.ndarray, size: int) -> np.ndarray:
-    padded = np.zeros((size, *array.shape[1:]), array.dtype)
-    padded[: len(array)] = array
-    return padded
 
 
 @compiled("model", kept=True)

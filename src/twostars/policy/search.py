@@ -110,14 +110,13 @@ def _estimate(fit: Fit | None, case: Case, feasible: Feasible, moves: np.ndarray
     if fit is None:
         return missing_estimate(f"Nearly all {unit} have a failed quarter, or no solution.")
     resampled, value, note = fit.resampled, fit.value, ""
-    edges = [edge for edge in (feasible.low, feasible.high) if abs(edge.target - value) < 1e-9]
-    if edges:
-        note = f"The minimum is on the edge of the feasible targets, {edges[0].reason}."
+    if edge := feasible.edge_at(value):
+        note = f"The minimum is on the edge of the feasible targets, {edge.reason}."
     elif np.isin(resampled, fit.window[[0, -1]]).mean() > _UNSTABLE_SHARE:
         note = f"Unstable: a few {unit} set it, and its standard error is a lower bound."
-    resampled = resampled + moves
+    resampled = feasible.within_resampled_edges(resampled) + moves
     left_out = float(np.average(~fit.kept, weights=fit.case.weights[: len(fit.kept)]))
-    return Estimate(value, standard_error(resampled), left_out, bool(edges), note, resampled)
+    return Estimate(value, standard_error(resampled), left_out, bool(edge), note, resampled)
 
 
 def _describe(grid: Grid, feasible: Feasible, fits: list[Fit | None], moves: np.ndarray) -> Optimum:

@@ -8,6 +8,7 @@ from jaxtyping import Float
 
 from twostars.linear import bound
 from twostars.linear.lookahead import Lookahead
+from twostars.linear.loops import take
 from twostars.policy.shocks import Chunk
 
 MAX_CAPS = 8  # Fewer are repeated, so that one compilation serves every request.
@@ -44,14 +45,14 @@ def sum_chunk(
         return (series[1:] ** 2).sum()
 
     def add_calm(sums: _Sums, t: Array, series: Array) -> _Sums:
-        weight, loss = bound.row(weights, t), loss_of(series)
+        weight, loss = take(weights, t), loss_of(series)
         return sums._replace(
             calm_loss=sums.calm_loss + weight * loss,
             inflation_gap=sums.inflation_gap + weight * (series[0] - target),
         )
 
     def add(sums: _Sums, t: Array, outcome: bound.Outcome) -> _Sums:
-        weight = bound.row(weights, t)
+        weight = take(weights, t)
         loss = jnp.where(outcome.failed, 0.0, loss_of(outcome.series))
         return _Sums(
             sums.loss + weight * jnp.minimum(loss, caps),

@@ -52,7 +52,7 @@ TABLES = {
     "sampling; the modified harmonic mean is the one that Dynare gives.",
 }
 
-_WIDTH = 9.5
+_INCHES_WIDE = 9.5
 # A figure shows at most this many series and shocks. The tables have them all.
 _MOST_SERIES, _MOST_SHOCKS = 8, 12
 _COLUMNS = 4
@@ -98,7 +98,7 @@ def response_grid(
     shocks = away.shock.unique()[:_MOST_SHOCKS]
     rows_each = -(-len(names) // _COLUMNS)
     columns = -(-len(names) // rows_each)
-    size = _WIDTH, 0.8 + 1.65 * rows_each * len(shocks)
+    size = _INCHES_WIDE, 0.8 + 1.65 * rows_each * len(shocks)
     figure, grid = new_figure(rows_each * len(shocks), columns, size, squeeze=False)
     for (row, column), axes in np.ndenumerate(grid.reshape(len(shocks), -1)):
         if column >= len(names):
@@ -173,7 +173,7 @@ def _forecast(table: pd.DataFrame, smoothed: pd.DataFrame) -> Figure:
 
 
 def _chance(table: pd.DataFrame) -> Figure:
-    figure, axes = new_figure(size=(_WIDTH, 4.0))
+    figure, axes = new_figure(size=(_INCHES_WIDE, 4.0))
     dates = years(table.period)
     for column, colour, dashes, name in (
         ("at_bound", BLUE, "-", "At the bound in the quarter"),
@@ -209,7 +209,7 @@ def _checks(table: pd.DataFrame) -> Figure:
 
 
 def _overlap(table: pd.DataFrame) -> Figure:
-    figure, axes = new_figure(size=(_WIDTH, 1.4 + 0.21 * len(table)))
+    figure, axes = new_figure(size=(_INCHES_WIDE, 1.4 + 0.21 * len(table)))
     places, unmoved = np.arange(len(table)), table.unmoved.to_numpy(bool)
     for rows, colour, name in ((unmoved, RED, "Not moved by the data"), (~unmoved, BLUE, "Moved")):
         if rows.any():
@@ -226,7 +226,7 @@ def _panels(
     """A titled panel for each value of the column `by`, with its rows."""
     groups = dict(iter(table.groupby(by, sort=False)))
     rows = -(-len(groups) // columns)
-    figure, grid = new_figure(rows, columns, (_WIDTH, 0.4 + height * rows), squeeze=False)
+    figure, grid = new_figure(rows, columns, (_INCHES_WIDE, 0.4 + height * rows), squeeze=False)
     for spare in grid.flat[len(groups) :]:
         spare.remove()
     for axes, name in zip(figure.axes, groups, strict=True):

@@ -11,6 +11,7 @@ from typing import TypeVar, cast
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.experimental.xla_metadata import set_xla_metadata
 from jax.tree_util import PyTreeDef
@@ -191,6 +192,13 @@ def fused(function: Function) -> Function:
         return jax.tree.unflatten(tree, leaves)
 
     return cast(Function, call)
+
+
+def padded(array: np.ndarray, rows: int, filler: float = 0) -> np.ndarray:
+    """The array filled out to a fixed number of rows, so that one compilation serves any length."""
+    whole = np.full((rows, *array.shape[1:]), filler, array.dtype)
+    whole[: len(array)] = array
+    return whole
 
 
 def map_first(function: Callable[[Rows], Result], rows: Rows, count: Array | int) -> Result:
