@@ -57,7 +57,7 @@ def test_calibrated_weights_cut_the_noise_and_their_bootstrap_shows_it():
         risk, noise = np.random.default_rng(seed).standard_normal((2, 1200))
         values = np.exp(0.8 * risk) + 0.3 * noise
         chosen = select(0.3 + np.exp(0.6 * risk), 200, seed)
-        own, resampled = values[chosen.places], chosen.resample_counts(0, 200) * chosen.weights
+        own, resampled = values[chosen.places], chosen.resample_counts(200) * chosen.weights
         means.append(np.average(own, weights=chosen.weights))
         plain.append(np.average(own, weights=chosen.inverse_chances))
         errors.append(np.std(resampled @ own / resampled.sum(axis=1)))

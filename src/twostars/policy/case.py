@@ -112,7 +112,7 @@ class Case:
     def resample_counts(self, units: int) -> Float[np.ndarray, "resample unit"]:
         """How often each resample of the bootstrap holds each of the first `units`."""
         if self.selection:
-            return self.selection.resample_counts(self.seed, units)
+            return self.selection.resample_counts(units)
         return resample_counts(self.seed, units)
 
     def mean(

@@ -8,7 +8,7 @@ from jaxtyping import Float
 from twostars.runtime.seeds import stream
 
 RESAMPLES = 400
-_FINE = 601
+_SCAN = np.linspace(0, 1, 21)  # Three such scans narrow a range 2,000 times.
 
 
 def smoother(
@@ -43,12 +43,16 @@ def minimum(
     Returns:
         Where each row's polynomial is lowest, between the neighbours of that row's lowest loss.
     """
-    fine = np.linspace(window[0], window[-1], _FINE)
-    lowest = losses.argmin(axis=-1)
+    lowest, centre = losses.argmin(axis=-1), window.mean()
     left, right = window[np.maximum(lowest - 1, 0)], window[np.minimum(lowest + 1, len(window) - 1)]
-    near = (left[..., None] <= fine) & (fine <= right[..., None])
-    fitted = np.einsum("...w,fw->...f", losses, smoother(window, fine, degree))
-    return fine[np.where(near, fitted, np.inf).argmin(axis=-1)]
+    fit = np.linalg.pinv(np.vander((window - centre) / np.ptp(window), degree + 1))
+    coefficients = np.einsum("...w,pw->p...", losses, fit)[..., None]
+    for _ in range(3):
+        tried = left[..., None] * (1 - _SCAN) + right[..., None] * _SCAN
+        best = np.polyval(coefficients, (tried - centre) / np.ptp(window)).argmin(axis=-1)
+        around = np.clip(best[..., None] + [-1, 0, 1], 0, len(_SCAN) - 1)
+        left, found, right = np.moveaxis(np.take_along_axis(tried, around, axis=-1), -1, 0)
+    return found
 
 
 def standard_error(resampled: Float[np.ndarray, " resample"]) -> float:

@@ -34,23 +34,30 @@ class Selection:
     places: Int[np.ndarray, " unit"]  # in the chains
     inverse_chances: Float[np.ndarray, " unit"]
     scores: Float[np.ndarray, " draw"]
+    seed: int
 
     @cached_property
     def weights(self) -> Float[np.ndarray, " unit"]:
         return self._calibrated(np.ones(len(self.scores)))
 
-    def resample_counts(self, seed: int, units: int) -> Float[np.ndarray, "resample unit"]:
+    def resample_counts(self, units: int) -> Float[np.ndarray, "resample unit"]:
         """Resample blocks of the chains, since neighbouring draws are alike and may both be here.
 
         Two selections from the same chains resample alike, which gives their difference an error.
         A resample of all the units is calibrated anew, so its counts are not whole numbers.
         """
+        if units < len(self.places):
+            return self._block_counts(self.places[:units])
+        return self._calibrated_counts
+
+    @cached_property
+    def _calibrated_counts(self) -> Float[np.ndarray, "resample unit"]:
+        return self._calibrated(self._block_counts(np.arange(len(self.scores)))) / self.weights
+
+    def _block_counts(self, places: np.ndarray) -> Float[np.ndarray, "resample place"]:
         population = len(self.scores)
         block = int(np.clip(population // 100, 1, _LONGEST_BLOCK))
-        counts = resample_counts(seed, -(-population // block))[:, np.arange(population) // block]
-        if units < len(self.places):
-            return counts[:, self.places[:units]]
-        return self._calibrated(counts) / self.weights
+        return resample_counts(self.seed, -(-population // block))[:, places // block]
 
     def _calibrated(self, counts: Float[np.ndarray, "*row draw"]) -> Float[np.ndarray, "*row unit"]:
         """Weights that give the number of draws, and the sums of their scores and log scores."""
@@ -74,7 +81,7 @@ def select(scores: Float[np.ndarray, " draw"], count: int, seed: int) -> Selecti
     ranked = np.argsort(-priorities)
     threshold = priorities[ranked[count]] if count < len(scores) else 0.0
     places = ranked[:count][np.argsort(order[ranked[:count]])]
-    return Selection(places, np.maximum(1.0, threshold / scores[places]), scores)
+    return Selection(places, np.maximum(1.0, threshold / scores[places]), scores, seed)
 
 
 def fitted_scores(

@@ -39,7 +39,7 @@ def empty_chunk(shock_count: int) -> Chunk:
 
     def aligned(kind: type, *shape: int) -> np.ndarray:
         size = math.prod(shape) * np.dtype(kind).itemsize
-        raw = np.zeros(size + 64, np.uint8)
+        raw = np.empty(size + 64, np.uint8)
         start = -raw.ctypes.data % 64
         return raw[start : start + size].view(kind).reshape(shape)
 
