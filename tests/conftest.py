@@ -1,5 +1,6 @@
 """Shared fixtures. The two full-size fits are made once, whichever test process asks first."""
 
+import gc
 import os
 
 import jax
@@ -18,6 +19,8 @@ from twostars.papers.andrade.model import Andrade
 from twostars.runtime import traces
 from twostars.runtime.files import shipped
 from twostars.runtime.workers import Threads, silent
+
+gc.set_threshold(20_000)  # as the command does
 
 
 @pytest.fixture(scope="session")

@@ -1,5 +1,6 @@
 """The `twostars` command."""
 
+import gc
 import os
 import sys
 import warnings
@@ -21,6 +22,8 @@ def main(arguments: list[str] | None = None) -> None:
         os.environ["JAX_PLATFORMS"] = "cpu"  # JAX would otherwise reserve most of a GPU's memory.
         # XLA would log a long compilation as a bug. Its real errors still come as exceptions.
         os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
+        # Importing, tracing and drawing make millions of objects, and few of them are garbage.
+        gc.set_threshold(20_000)
     from twostars.runtime.limits import memory_errors_explained
 
     for stream in (sys.stdout, sys.stderr):
