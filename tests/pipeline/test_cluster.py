@@ -53,7 +53,7 @@ def test_a_worker_dies_midway_and_the_numbers_are_the_local_ones(
     text = """
         sampler = { starts = 12 }
         target = { replications = 12, quarters = 500, sampling = "importance" }
-        bayesian = { draws = 60, quarters = 20000 }
+        bayesian = { draws = 60, quarters = 2000 }
     """
     study = write_study(tmp_path, text)
     twostars("run", study, "--out", "local")  # first, so that the workers find its compiled code

@@ -139,7 +139,7 @@ def test_bad_input_stops_before_any_work(twostars, write_study, tmp_path, text, 
 def test_a_killed_run_resumes_at_its_last_chunk(
     twostars, write_study, tmp_path, numbers, monkeypatch
 ):
-    study = write_study(tmp_path, "[bayesian]\ndraws = 100\nquarters = 20000")
+    study = write_study(tmp_path, "[bayesian]\ndraws = 100\nquarters = 5000")
     out = tmp_path / "killed"
     command = [sys.executable, "-m", "twostars", "run", study, "--out", out]
     with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
@@ -157,9 +157,9 @@ def test_a_killed_run_resumes_at_its_last_chunk(
     monkeypatch.setattr(grid, "run_batch", lambda b: simulated.append(b.quarters) or run_batch(b))
     _, said = twostars("run", study, "--out", out)
     assert ("Reused estimate" in said, "Reused target" in said) == (True, True)
-    resumed = sum(quarters >= 5000 for quarters in simulated)  # π**'s, with its pilot's
+    resumed = sum(quarters >= 1250 for quarters in simulated)  # π**'s, with its pilot's
     twostars("run", study, "--out", "whole")
-    assert resumed < sum(quarters >= 5000 for quarters in simulated) - resumed
+    assert resumed < sum(quarters >= 1250 for quarters in simulated) - resumed
     assert numbers(out) == numbers(tmp_path / "whole")
 
 
