@@ -140,7 +140,7 @@ def test_a_divergence_in_the_first_draws_shrinks_a_step_that_the_chains_chose(
     def diverging_at_first(segment):
         draws = run_segment(segment)
         if segment.tuned is None and segment.count:
-            sizes.append(segment.step_size)
+            sizes.append(segment.peaks.step_size[0])
         return draws._replace(diverging=np.full(segment.count, len(sizes) == 1))
 
     monkeypatch.setattr(nuts, "run_segment", diverging_at_first)

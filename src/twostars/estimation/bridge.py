@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, NamedTuple, Self, TypeAlias
 
 import numpy as np
 from jaxtyping import Float
@@ -30,6 +30,14 @@ class Normal:
 
     mean: Float[np.ndarray, " parameter"]
     root: Float[np.ndarray, "parameter parameter"]  # the lower Cholesky factor of its covariance
+
+    @classmethod
+    def fitted(cls, draws: Points, guess: Float[np.ndarray, "parameter parameter"]) -> Self:
+        """The draws' normal, with its covariance shrunk for full rank towards a guessed root's."""
+        mean, weight = draws.mean(axis=0), len(guess)
+        centred = draws - mean
+        squares = centred.T @ centred + weight * guess @ guess.T
+        return cls(mean, np.linalg.cholesky(squares / (len(draws) + weight)))
 
     @cached_property
     def _covariance(self) -> "Covariance":

@@ -12,6 +12,7 @@ import numpy as np
 from jaxtyping import Float
 
 from twostars.errors import TwostarsError
+from twostars.estimation.bridge import Normal
 from twostars.estimation.density import Density, digest
 from twostars.estimation.diagnostics import MAX_DIVERGENT_SHARE
 from twostars.estimation.maxima import LocalMaximum
@@ -62,8 +63,7 @@ class Segment:
 
     density: Density
     start: State
-    metric: Metric
-    step_size: float
+    peaks: Peaks  # the one that the chain is on
     tuned: int | None  # how many draws this window has tuned the step size on; None to keep it
     count: int
     stream: tuple[int, int, int]  # the seed, the chain, and how many draws it has made
@@ -71,9 +71,9 @@ class Segment:
 
     def key(self) -> str:
         """A hash that is equal for segments that must give equal draws."""
-        tuning = self.step_size, self.tuned, self.sampler.target_accept, self.sampler.max_tree_depth
+        tuning = self.tuned, self.sampler.target_accept, self.sampler.max_tree_depth
         settings = self.density.key(), tuning, self.count, self.stream
-        return digest(settings, [*self.start, *self.metric.bend, self.metric.root])
+        return digest(settings, [*self.start, *self.peaks])
 
 
 class Chains:
@@ -88,6 +88,7 @@ class Chains:
         self.metric = Metric.straight(maximum.root)
         self._sampler, self._seed, self._workers = sampler, seed, workers
         self._states = _scatter(density, maximum.centre, maximum.root, sampler.chains, seed)
+        self._bulk: Normal | None = None  # known after the warm-up
         self._kept: list[Draws] = []
         self._done = self._retried = 0
         self._guard = StepGuard(sampler)
@@ -131,15 +132,17 @@ class Chains:
                 late = join(visited[1:], np.hstack)
                 self.metric = refit(self.metric, late.z, late.gradient, bending=True)
         self.late_warm_up = join(visited[-2:], np.hstack).z
+        self._bulk = Normal.fitted(np.vstack(list(self.late_warm_up)), self.metric.root)
 
     def _segments(self, length: int, tuning: bool, report: Report) -> list[Draws]:
         segments, step_sizes = [], [self.step_size] * self._sampler.chains
         for begun in range(0, length, SEGMENT):
             count, tuned = min(SEGMENT, length - begun), begun if tuning else None
             keys = [(self._seed, chain, self._done) for chain in range(self._sampler.chains)]
+            peaks = [Peaks.lone(self.metric, size, self._bulk) for size in step_sizes]
             tasks = [
-                Segment(self.density, state, self.metric, size, tuned, count, key, self._sampler)
-                for state, size, key in zip(self._states, step_sizes, keys, strict=True)
+                Segment(self.density, state, own, tuned, count, key, self._sampler)
+                for state, own, key in zip(self._states, peaks, keys, strict=True)
             ]
             self._done += count
             chains = self._workers.map(
@@ -155,9 +158,8 @@ def compile_sampler(density: Density, sampler: Sampler) -> None:
     """Run a segment of no draws, so that compiling can overlap other work."""
     size = len(density.placement)
     start = State(np.zeros(size), np.zeros(()), np.zeros(size))
-    run_segment(
-        Segment(density, start, Metric.straight(np.eye(size)), 1.0, None, 0, (0, 0, 0), sampler)
-    )
+    peaks = Peaks.lone(Metric.straight(np.eye(size)), 1.0)
+    run_segment(Segment(density, start, peaks, None, 0, (0, 0, 0), sampler))
 
 
 def _scatter(
@@ -183,7 +185,7 @@ def run_segment(segment: Segment) -> Draws:
     return make_draws(
         segment.density,
         segment.start,
-        Peaks.lone(segment.metric, segment.step_size),
+        segment.peaks,
         segment.count,
         stream(seed, "chain", *place),
         sampler.max_tree_depth,

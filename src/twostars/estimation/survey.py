@@ -80,7 +80,7 @@ def survey_peaks(partition: Partition, runs: Sequence[Chains], seed: int) -> Sur
             once = np.exp(own[:, k]).clip(1e-300)
             log_mass, se = log_mass + np.log(once.mean()), math.hypot(se, relative_error(once))
         parameters = run.density.at(z, gradient=False).parameters
-        normal = _normal([*warm, *z], run.metric.root)
+        normal = Normal.fitted(np.vstack([warm, z]), run.metric.root)
         mass = log_mass, se, k == 0 and partition.has_nearest
         place = *_mode(run.density, maximum), parameters.mean(axis=0), parameters.std(axis=0)
         shape = run.density.boundaries, normal.mean, normal.root
@@ -98,7 +98,7 @@ def _weigh(run: Chains, z: np.ndarray, warm: np.ndarray, generator: np.random.Ge
     def log_density(w: np.ndarray) -> np.ndarray:
         return in_bent(place := bend.inverse(w), run.density.log_density(place))
 
-    proposal = Mixture([_normal(bend(warm)[0], root)], np.ones(1))
+    proposal = Mixture([Normal.fitted(bend(warm)[0], root)], np.ones(1))
     heights = in_bent(z, run.draws().log_density.ravel())
     count = _PROPOSALS * len(z)
     return bridge_sampling(bend(z)[0], heights, log_density, proposal, count, generator)
@@ -108,11 +108,3 @@ def _mode(confined: Density, maximum: LocalMaximum) -> tuple[np.ndarray, float]:
     """Where prior times likelihood is highest, which the Jacobian puts a little off the maximum."""
     top = confined.at(climb(replace(confined, jacobian=0.0), maximum.root, maximum.centre)[1])
     return top.parameters, float(top.log_posterior)
-
-
-def _normal(draws: np.ndarray | list[np.ndarray], metric_root: np.ndarray) -> Normal:
-    """A normal fitted to draws, with its covariance shrunk towards the metric for full rank."""
-    mean, weight = np.mean(draws, axis=0), len(metric_root)
-    centred = draws - mean
-    squares = centred.T @ centred + weight * metric_root @ metric_root.T
-    return Normal(mean, np.linalg.cholesky(squares / (len(centred) + weight)))

@@ -2,6 +2,11 @@
 
 A chain on one peak has no jumps, and runs the same code, so the density is compiled only once.
 `jumps` explains the method.
+
+A step that suits the bulk of a peak can diverge again and again in a narrow tail, and hold a chain
+there for hundreds of draws. So the further out a point is, the likelier it is to get a short step.
+As with the choice of a peak, the move is then accepted by the ratio of that choice's chances at its
+two ends, which leaves the posterior as it is.
 """
 
 from collections.abc import Sequence
@@ -15,6 +20,7 @@ from jaxtyping import Bool, Float, Int
 from numpyro.infer.hmc import HMCState, hmc
 from numpyro.infer.util import ParamInfo
 
+from twostars.estimation.bridge import Normal
 from twostars.estimation.density import MAX_BOUNDARIES, Density, Wanted, boundary_penalty, point
 from twostars.estimation.metric import Bend, Metric
 from twostars.estimation.valleys import MAX_PEAKS, SHARPNESS
@@ -24,6 +30,10 @@ from twostars.runtime.compiled import compiled, padded
 
 SEGMENT = 250  # the most draws that one call makes
 PROPOSALS = 3  # of a jump before each draw, for which NUTS evaluates the density 7 times or more
+_SHORT_STEP = 0.4  # of the tuned one
+# This many standard deviations beyond a typical draw, a short step has an even chance. Under one
+# draw in a hundred from a normal posterior takes it.
+_FAR = 5.0
 
 
 class State(NamedTuple):
@@ -44,11 +54,11 @@ class Draws(NamedTuple):
     n_steps: Int[np.ndarray, "*chain draw"]
     acceptance_rate: Float[np.ndarray, "*chain draw"]
     diverging: Bool[np.ndarray, "*chain draw"]
-    step_size: Float[np.ndarray, "*chain draw"]
+    step_size: Float[np.ndarray, "*chain draw"]  # as tuned, even where a short one was taken
 
 
 class Peaks(NamedTuple):
-    """How NUTS moves on each peak, and that peak's normal in the mixture that proposes jumps."""
+    """How NUTS moves on each peak, and the normal that stands for its bulk and proposes jumps."""
 
     bend: Float[np.ndarray, "peak 3 parameter"]  # with `root`, the peak's `Metric`
     root: Float[np.ndarray, "peak parameter parameter"]
@@ -59,10 +69,13 @@ class Peaks(NamedTuple):
     log_height: Float[np.ndarray, " peak"]  # of the weighted normal, at its centre
 
     @classmethod
-    def lone(cls, metric: Metric, step_size: float) -> Self:
+    def lone(cls, metric: Metric, step_size: float, bulk: Normal | None = None) -> Self:
+        """With no `bulk`, no point is far from it."""
         size = len(metric.root)
-        no_boundaries = np.zeros((MAX_BOUNDARIES, size + 1))
-        fields = *metric, step_size, no_boundaries, np.zeros(size), np.zeros((size, size)), 0.0
+        centre, whitener = np.zeros(size), np.zeros((size, size))
+        if bulk is not None:
+            centre, whitener = bulk.mean, np.linalg.inv(bulk.root).T
+        fields = *metric, step_size, np.zeros((MAX_BOUNDARIES, size + 1)), centre, whitener, 0.0
         return cls(*(np.array([field]) for field in fields))
 
 
@@ -74,6 +87,7 @@ class _Luck(NamedTuple):
     peak_noise: Float[np.ndarray, "*draw peak"]  # standard Gumbel, and -inf for the padding
     move_slack: Float[np.ndarray, "*draw"]  # standard exponential
     key: Int[np.ndarray, "*draw 2"]
+    step_noise: Float[np.ndarray, "*draw"]  # standard logistic
 
 
 def make_draws(
@@ -108,6 +122,7 @@ def make_draws(
         padded(generator.gumbel(size=(found, SEGMENT)), MAX_PEAKS, -np.inf).T.copy(),
         generator.exponential(size=SEGMENT),
         generator.integers(2**32, size=(SEGMENT, 2), dtype=np.uint32),
+        generator.logistic(size=SEGMENT),
     )
     inverses = padded(np.linalg.inv(peaks.root), MAX_PEAKS)
     peaks = Peaks(*map(padded, peaks, [MAX_PEAKS] * 7, [0.0] * 6 + [-np.inf]))
@@ -136,8 +151,13 @@ def _advance(
         peak = (membership + own.peak_noise).argmax()
         bend, root, step_size = row_at(peaks[:3], peak)
         metric, inverse_root = Metric(Bend(*bend), root), row_at(inverse_roots, peak)
-        moved, state = _nuts(density, here, metric, inverse_root, scale * step_size, own.key, depth)
-        change = row_at(_log_membership(peaks, moved.z) - membership, peak)
+        odds = _log_odds_of_short_step(peaks, peak, here.z)
+        short = odds > own.step_noise
+        size = scale * step_size * jnp.where(short, _SHORT_STEP, 1.0)
+        moved, state = _nuts(density, here, metric, inverse_root, size, own.key, depth)
+        both_odds = jnp.stack([odds, _log_odds_of_short_step(peaks, peak, moved.z)])
+        before, after = jax.nn.log_sigmoid(jnp.where(short, both_odds, -both_odds))
+        change = row_at(_log_membership(peaks, moved.z) - membership, peak) + after - before
         here = _either(change >= -own.move_slack, moved, here)
         tree = state.energy, state.num_steps, state.accept_prob, state.diverging
         # A Robbins-Monro step on the log step size moves the acceptance rate towards its target.
@@ -173,6 +193,11 @@ def _log_membership(peaks: Peaks, z: np.ndarray) -> Array:
     """As `valleys.log_membership`, in compiled code."""
     logs = -SHARPNESS * boundary_penalty(peaks.boundaries, z)
     return jax.nn.log_softmax(jnp.where(peaks.log_height > -jnp.inf, logs, -jnp.inf))
+
+
+def _log_odds_of_short_step(peaks: Peaks, peak: Array, z: np.ndarray) -> Array:
+    centre, whitener = row_at((peaks.centre, peaks.whitener), peak)
+    return jnp.sqrt((product(z - centre, whitener) ** 2).sum()) - len(z) ** 0.5 - _FAR
 
 
 def _nuts(
