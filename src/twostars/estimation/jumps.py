@@ -3,7 +3,8 @@
 Each draw has two steps, and each leaves the posterior as it is, so the draws are a true Markov
 chain. If the jumps fail, the chains stay on the peaks where they began, and R-hat shows it.
 
-1. A few independence proposals (Tierney 1994) come from a mixture with a normal for each peak.
+1. A few independence proposals (Tierney 1994) come from a mixture with a normal for each peak,
+   and one for each lesser maximum, which NUTS alone would be slow to reach and to leave.
 2. The point is given a peak at random, by its membership, and NUTS moves it with that peak's metric
    and step size. The move is accepted by the ratio of the two points' memberships, which is 1 away
    from the boundaries. This is the auxiliary variable of Pompe, Holmes and Łatuszyński (2020).
@@ -21,8 +22,11 @@ from twostars.estimation.nuts import Report, StepGuard, join
 from twostars.estimation.settings import Sampler
 from twostars.estimation.survey import Survey
 from twostars.estimation.transitions import PROPOSALS, SEGMENT, Draws, Peaks, State, make_draws
+from twostars.runtime.compiled import padded
 from twostars.runtime.seeds import stream
 from twostars.runtime.workers import Workers
+
+_LESSER_WEIGHT = 0.05  # of a lesser maximum among the proposals, beside 1 for all the peaks
 
 
 @dataclass(frozen=True)
@@ -81,6 +85,8 @@ def _run_jumping_segment(segment: _JumpingSegment) -> Draws:
     generator = stream(seed, "jumps", *place)
     # A light peak is proposed more often than its share, in case that share is too low.
     weights = (softmax(survey.log_mass) + 1 / len(survey.log_mass)) / 2
+    weights = padded(weights, len(survey.centre), _LESSER_WEIGHT)
+    weights /= weights.sum()
     mixture = Mixture(list(map(Normal, survey.centre, survey.root)), weights)
     # The proposals do not depend on the chain, so they are all evaluated at once.
     z = np.vstack([segment.start, mixture.draw(PROPOSALS * segment.count, generator)])

@@ -17,6 +17,7 @@ from twostars.estimation.valleys import Partition, log_membership, penalties
 from twostars.runtime.seeds import stream
 
 _PROPOSALS = 3  # for each draw of the run, which costs as much as 7 of them or more
+_WIDER = 1.2  # A maximum's curvature understates the spread around it.
 
 
 class Survey(NamedTuple):
@@ -32,17 +33,18 @@ class Survey(NamedTuple):
     sd: Float[np.ndarray, "peak parameter"]
     # The rest are in the sampler's coordinates.
     boundaries: Float[np.ndarray, "peak boundary parameter+1"]
-    centre: Float[np.ndarray, "peak parameter"]  # with `root`, a normal fitted to the draws
-    root: Float[np.ndarray, "peak parameter parameter"]
     bend: Float[np.ndarray, "peak 3 parameter"]  # with `metric_root`, the chains' `Metric`
     metric_root: Float[np.ndarray, "peak parameter parameter"]
     step_size: Float[np.ndarray, " peak"]
     ends: Float[np.ndarray, "peak chain parameter"]  # where each chain stopped
+    # A normal fitted to each peak's draws, and then one around each lesser maximum.
+    centre: Float[np.ndarray, "normal parameter"]
+    root: Float[np.ndarray, "normal parameter parameter"]
 
     def to_dataset(self) -> xr.Dataset:
         arrays = self._asdict().items()
         return xr.Dataset(
-            {_STORED_AS.get(k, k): (("surveyed", *_DIMENSIONS.get(k, ())), v) for k, v in arrays}
+            {_STORED_AS.get(k, k): (_DIMENSIONS.get(k, ("surveyed",)), v) for k, v in arrays}
         )
 
     @classmethod
@@ -52,11 +54,13 @@ class Survey(NamedTuple):
 
 _STORED_AS = {"boundaries": "fences"}  # Saved fits keep this name.
 _DIMENSIONS = {
-    **dict.fromkeys(("mode", "mean", "sd", "centre"), ("parameter",)),
-    **dict.fromkeys(("root", "metric_root"), ("parameter", "direction")),
-    "boundaries": ("fence", "coefficient"),
-    "bend": ("part", "parameter"),
-    "ends": ("run", "parameter"),
+    **dict.fromkeys(("mode", "mean", "sd"), ("surveyed", "parameter")),
+    "boundaries": ("surveyed", "fence", "coefficient"),
+    "bend": ("surveyed", "part", "parameter"),
+    "metric_root": ("surveyed", "parameter", "direction"),
+    "ends": ("surveyed", "run", "parameter"),
+    "centre": ("normal", "parameter"),
+    "root": ("normal", "parameter", "direction"),
 }
 
 
@@ -68,7 +72,7 @@ def survey_peaks(partition: Partition, runs: Sequence[Chains], seed: int) -> Sur
         runs: Each peak's chains, after warm-up and some draws within its boundaries.
         seed: The seed of the bridge's proposals.
     """
-    rows = []
+    rows, normals = [], []
     for k, (maximum, run) in enumerate(zip(partition.maxima, runs, strict=True)):
         size, draws = len(maximum.centre), run.draws()
         z, warm = draws.z.reshape(-1, size), run.late_warm_up.reshape(-1, size)
@@ -80,12 +84,17 @@ def survey_peaks(partition: Partition, runs: Sequence[Chains], seed: int) -> Sur
             once = np.exp(own[:, k]).clip(1e-300)
             log_mass, se = log_mass + np.log(once.mean()), math.hypot(se, relative_error(once))
         parameters = run.density.at(z, gradient=False).parameters
-        normal = Normal.fitted(np.vstack([warm, z]), run.metric.root)
+        normals.append(Normal.fitted(np.vstack([warm, z]), run.metric.root))
         mass = log_mass, se, k == 0 and partition.has_nearest
         place = *_mode(run.density, maximum), parameters.mean(axis=0), parameters.std(axis=0)
-        shape = run.density.boundaries, normal.mean, normal.root
-        rows.append((*mass, *place, *shape, *run.metric, run.step_size, draws.z[:, -1]))
-    return Survey(*map(np.array, zip(*rows, strict=True)))
+        tuning = run.density.boundaries, *run.metric, run.step_size
+        rows.append((*mass, *place, *tuning, draws.z[:, -1]))
+    for maximum in partition.lesser:
+        normals.append(
+            Normal(maximum.centre, _WIDER * np.linalg.cholesky(maximum.root @ maximum.root.T))
+        )
+    shapes = [normal.mean for normal in normals], [normal.root for normal in normals]
+    return Survey._make(map(np.array, (*zip(*rows, strict=True), *shapes)))
 
 
 def _weigh(run: Chains, z: np.ndarray, warm: np.ndarray, generator: np.random.Generator) -> LogMass:

@@ -23,7 +23,7 @@ from numpyro.infer.util import ParamInfo
 from twostars.estimation.bridge import Normal
 from twostars.estimation.density import MAX_BOUNDARIES, Density, Wanted, boundary_penalty, point
 from twostars.estimation.metric import Bend, Metric
-from twostars.estimation.valleys import MAX_PEAKS, SHARPNESS
+from twostars.estimation.valleys import MAX_LESSER, MAX_PEAKS, SHARPNESS
 from twostars.linear.loops import empty_table, row_at, with_row
 from twostars.linear.small import product
 from twostars.runtime.compiled import compiled, padded
@@ -58,15 +58,15 @@ class Draws(NamedTuple):
 
 
 class Peaks(NamedTuple):
-    """How NUTS moves on each peak, and the normal that stands for its bulk and proposes jumps."""
+    """How NUTS moves on each peak, and the normals that propose jumps: first each peak's bulk."""
 
     bend: Float[np.ndarray, "peak 3 parameter"]  # with `root`, the peak's `Metric`
     root: Float[np.ndarray, "peak parameter parameter"]
     step_size: Float[np.ndarray, " peak"]
     boundaries: Float[np.ndarray, "peak boundary parameter+1"]
-    centre: Float[np.ndarray, "peak parameter"]
-    whitener: Float[np.ndarray, "peak parameter parameter"]
-    log_height: Float[np.ndarray, " peak"]  # of the weighted normal, at its centre
+    centre: Float[np.ndarray, "normal parameter"]
+    whitener: Float[np.ndarray, "normal parameter parameter"]
+    log_height: Float[np.ndarray, " normal"]  # of the weighted normal, at its centre
 
     @classmethod
     def lone(cls, metric: Metric, step_size: float, bulk: Normal | None = None) -> Self:
@@ -125,7 +125,8 @@ def make_draws(
         generator.logistic(size=SEGMENT),
     )
     inverses = padded(np.linalg.inv(peaks.root), MAX_PEAKS)
-    peaks = Peaks(*map(padded, peaks, [MAX_PEAKS] * 7, [0.0] * 6 + [-np.inf]))
+    sizes = [MAX_PEAKS] * 4 + [MAX_PEAKS + MAX_LESSER] * 3
+    peaks = Peaks(*map(padded, peaks, sizes, [0.0] * 6 + [-np.inf]))
     settings = np.array([tuning is not None, *(tuning or (0, 0.0))], float)
     draws = _advance(density, State(*start), peaks, inverses, luck, settings, count, depth)
     return Draws(*(np.asarray(column)[:count] for column in draws))
@@ -192,7 +193,7 @@ def _after_jumps(peaks: Peaks, here: State, luck: _Luck) -> State:
 def _log_membership(peaks: Peaks, z: np.ndarray) -> Array:
     """As `valleys.log_membership`, in compiled code."""
     logs = -SHARPNESS * boundary_penalty(peaks.boundaries, z)
-    return jax.nn.log_softmax(jnp.where(peaks.log_height > -jnp.inf, logs, -jnp.inf))
+    return jax.nn.log_softmax(jnp.where(peaks.step_size > 0, logs, -jnp.inf))
 
 
 def _log_odds_of_short_step(peaks: Peaks, peak: Array, z: np.ndarray) -> Array:

@@ -19,6 +19,7 @@ from twostars.estimation.maxima import NEGLIGIBLE, LocalMaximum, climb
 from twostars.runtime.workers import side_by_side
 
 MAX_PEAKS = MAX_BOUNDARIES + 1
+MAX_LESSER = 8
 
 _VALLEY_POINTS = 12
 _FLAT = 0.02  # A climb that stops at this slope is within about 0.01 log points of its top.
@@ -37,6 +38,7 @@ class Partition(NamedTuple):
     boundaries: Float[np.ndarray, "peak boundary parameter+1"]  # for each peak's `Density`
     has_nearest: bool  # False if the peak above the starting point is too light to be among them
     surplus: int  # how many more peaks matter, beyond MAX_PEAKS
+    lesser: list[LocalMaximum]  # the heaviest of the other maxima, which lie within the peaks
 
 
 class _Valley(NamedTuple):
@@ -56,9 +58,8 @@ def partition_into_peaks(density: Density, maxima: list[LocalMaximum]) -> Partit
     has_nearest = maxima[0].log_mass >= by_mass[0].log_mass - NEGLIGIBLE
     first = maxima[0] if has_nearest else by_mass[0]
     peaks, surplus = [first], 0
-    for maximum in by_mass:
-        if maximum is first or maximum.log_mass <= first.log_mass - NEGLIGIBLE:
-            continue
+    others = [m for m in by_mass if m is not first and m.log_mass > first.log_mass - NEGLIGIBLE]
+    for maximum in others:
         host = next((k for k, peak in enumerate(peaks) if not valley(peak, maximum).deep), None)
         if host is not None:
             peaks[host] = max(peaks[host], maximum, key=lambda s: s.log_mass)
@@ -70,7 +71,8 @@ def partition_into_peaks(density: Density, maxima: list[LocalMaximum]) -> Partit
     for j, k in combinations(range(len(peaks)), 2):
         boundary = boundaries[j, k - 1] = valley(peaks[j], peaks[k]).boundary
         boundaries[k, j] = -boundary / np.linalg.norm(boundary[:-1] @ peaks[k].root)
-    return Partition(peaks, boundaries, has_nearest, surplus)
+    lesser = [maximum for maximum in [first, *others] if maximum not in peaks]
+    return Partition(peaks, boundaries, has_nearest, surplus, lesser[:MAX_LESSER])
 
 
 def log_membership(
