@@ -11,17 +11,21 @@ from scipy import stats
 
 from twostars.errors import TwostarsError
 from twostars.estimation import arviz_compat, jumps, nuts
+from twostars.estimation.bridge import Normal
 from twostars.estimation.contrast import contrast_peaks
 from twostars.estimation.density import build_density
 from twostars.estimation.diagnostics import diagnose, summarise
 from twostars.estimation.fit import fit_model
 from twostars.estimation.maxima import LocalMaximum, _finish, find_maxima
+from twostars.estimation.metric import Bend, Metric
 from twostars.estimation.posterior import as_posterior, load_fit
 from twostars.estimation.settings import Sampler
+from twostars.estimation.transitions import Peaks, State, make_draws
 from twostars.estimation.valleys import partition_into_peaks
 from twostars.inspection.evidence import marginal_likelihood
 from twostars.model.priors import Prior
 from twostars.papers.andrade.model import Andrade
+from twostars.pipeline.parameters import Priors
 from twostars.runtime.workers import Threads, silent
 
 SAMPLER = Sampler(chains=4, draws=250, warmup=150, starts=8)
@@ -166,6 +170,27 @@ def test_jumps_are_exact_where_a_boundary_runs_through_the_mass(autoregression, 
     assert found == pytest.approx([weights[draw < edge].sum() for edge in edges], abs=0.035)
 
 
+def test_short_steps_are_exact_where_their_chance_changes_within_the_mass(
+    autoregression, series, nearest
+):
+    """The bulk is made so narrow that many draws are far from it, and the full step too long."""
+    survey = jumps.Survey.from_dataset(arviz_compat.group(nearest, "peak_survey"))
+    density = build_density(autoregression, series.to_numpy(), priors(-0.6), {})
+    root = 1e3 * np.eye(4)
+    root[2, 2] = np.linalg.norm(survey.root[1, 2]) / 10
+    metric = Metric(Bend(*survey.bend[1]), survey.metric_root[1])
+    peaks = Peaks.lone(metric, 1.6, Normal(survey.centre[1], root))
+    z, generator, found = survey.centre[1], np.random.default_rng(0), []
+    for _ in range(24):
+        here = density.at(z)
+        start = State(z, here.log_density, here.gradient)
+        found += list(make_draws(density, start, peaks, 250, generator, SAMPLER.max_tree_depth).z)
+        z = found[-1]
+    draw, weights, _ = quadrature(series)
+    variance = np.cov(draw[draw < 0], aweights=weights[draw < 0], ddof=0)
+    assert np.var(np.array(found)[:, 2]) == pytest.approx(variance, rel=0.15)
+
+
 def test_a_saddle_and_an_unfinished_climb_are_not_peaks(autoregression, series):
     density = build_density(autoregression, series.to_numpy(), priors(0.0), {})
     # By symmetry a climb from draw = 0 never leaves that plane, and ends on a saddle.
@@ -187,6 +212,16 @@ def test_the_us_shares(us_fit):
     assert [heavy.share, paper.share] == pytest.approx([0.93, 0.07], abs=0.02)
     assert [heavy.log_mass, paper.log_mass] == pytest.approx([-102.00, -104.58], abs=0.15)
     assert (paper.sampled, paper.nearest, heavy.sampled) == (True, True, False)
+
+
+def test_chains_visit_the_narrow_us_tail_often_and_briefly(us_fit, us_data):
+    """A lesser maximum at sigma_z = 0.19 has about 0.2% of the mass, by Laplace's approximation."""
+    model, sampler = Andrade(), Sampler(peak="all")
+    us_priors = Priors(base="us").resolved(model, {})
+    fit = fit_model(model, us_data, us_priors, {}, sampler, 0, Threads(), silent, known=us_fit)
+    in_tail = arviz_compat.group(fit, "posterior")["sigma_z"].to_numpy() < 0.4
+    visits = (np.diff(in_tail * 1, axis=1) > 0).sum()
+    assert visits >= 3 and in_tail.sum() < 5 * visits
 
 
 def test_what_tells_the_us_peaks_apart(us_fit, us_data):
