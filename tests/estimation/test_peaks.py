@@ -191,6 +191,12 @@ def test_short_steps_are_exact_where_their_chance_changes_within_the_mass(
     assert np.var(np.array(found)[:, 2]) == pytest.approx(variance, rel=0.15)
 
 
+def test_a_normal_from_a_root_too_lopsided_to_square():
+    turn = stats.ortho_group.rvs(5, random_state=0)
+    normal = Normal.from_root(np.zeros(5), root := turn * np.geomspace(1e-9, 3, 5))
+    assert normal.distance(root.T) == pytest.approx(np.ones(5), rel=1e-4)
+
+
 def test_a_saddle_and_an_unfinished_climb_are_not_peaks(autoregression, series):
     density = build_density(autoregression, series.to_numpy(), priors(0.0), {})
     # By symmetry a climb from draw = 0 never leaves that plane, and ends on a saddle.

@@ -32,6 +32,12 @@ class Normal:
     root: Float[np.ndarray, "parameter parameter"]  # the lower Cholesky factor of its covariance
 
     @classmethod
+    def from_root(cls, mean: np.ndarray, root: np.ndarray) -> Self:
+        """From any square root of the covariance, which may be too ill-conditioned to square."""
+        lower = np.linalg.qr(root.T).R.T
+        return cls(mean, lower * np.sign(np.diag(lower)))
+
+    @classmethod
     def fitted(cls, draws: Points, guess: Float[np.ndarray, "parameter parameter"]) -> Self:
         """The draws' normal, with its covariance shrunk for full rank towards a guessed root's."""
         mean, weight = draws.mean(axis=0), len(guess)

@@ -89,10 +89,7 @@ def survey_peaks(partition: Partition, runs: Sequence[Chains], seed: int) -> Sur
         place = *_mode(run.density, maximum), parameters.mean(axis=0), parameters.std(axis=0)
         tuning = run.density.boundaries, *run.metric, run.step_size
         rows.append((*mass, *place, *tuning, draws.z[:, -1]))
-    for maximum in partition.lesser:
-        normals.append(
-            Normal(maximum.centre, _WIDER * np.linalg.cholesky(maximum.root @ maximum.root.T))
-        )
+    normals += [Normal.from_root(m.centre, _WIDER * m.root) for m in partition.lesser]
     shapes = [normal.mean for normal in normals], [normal.root for normal in normals]
     return Survey._make(map(np.array, (*zip(*rows, strict=True), *shapes)))
 
