@@ -65,10 +65,8 @@ def bound(ours: list[Side]) -> Iterator[Row]:
             gaps = (pd.DataFrame(found["path"])[peer.path.columns] - peer.path).abs().to_numpy()
             off = np.mean(~(gaps.max(axis=1) < _EXACT))
             require(off <= _SHARE_OFF.get(name, 0), f"{name} differs in {off:.2%} of quarters")
-            theirs, own = (
-                (peer.setup_seconds + peer.seconds) / quarters,
-                found["seconds"] / quarters,
-            )
+            theirs = (peer.setup_seconds + peer.seconds) / quarters
+            own = found["seconds"] / quarters
             row = {"peer": peer.version, "on": side.name}
             row |= {"peer µs": 1e6 * theirs, "our µs": 1e6 * own, "ratio": theirs / own}
             yield row | {"% of quarters off": 100 * off}

@@ -80,10 +80,8 @@ def test_a_linear_fit_has_no_years_at_the_bound(at_table):
 
 def test_a_study_puts_the_rates_near_a_dated_bound_on_it():
     dataset = load_study("ea-bound").dataset()
-    rate, elb = (
-        4 * dataset.observables["policy_rate"],
-        pd.Series(dataset.elb, dataset.observables.index),
-    )
+    rate = 4 * dataset.observables["policy_rate"]
+    elb = pd.Series(dataset.elb, dataset.observables.index)
     assert elb[["2014Q2", "2014Q3", "2015Q4", "2017Q4"]].tolist() == [0, -0.1, -0.2, -0.4]
     assert (rate == elb)["2012Q4":].all() and (rate > elb + 0.35)[:"2012Q3"].all()
     assert dataset.observables.notna().all(axis=None)

@@ -73,10 +73,8 @@ def test_what_it_calls_precise_is_so(periods):
         for apart in (1, 1e-2, 1e-5):
             space = space_with_root(generator, root)
             space.impact[1] = apart * space.impact[1] + (1 - apart) * space.impact[0]
-            data, noise = (
-                generator.standard_normal((periods, OBSERVED)),
-                space.impact @ space.impact.T,
-            )
+            data = generator.standard_normal((periods, OBSERVED))
+            noise = space.impact @ space.impact.T
             stationary = linalg.solve_discrete_lyapunov(
                 space.transition[OBSERVED:], noise[OBSERVED:, OBSERVED:], "direct"
             )

@@ -48,10 +48,8 @@ def test_a_point_does_not_depend_on_its_company(us_table):
 @pytest.mark.parametrize("region", ["us", "ea"])
 def test_importance_sampling_has_the_mean_of_plain_sampling(request, region):
     values, targets = request.getfixturevalue(f"{region}_table"), [1.5, 2.5]
-    plain, tilted = (
-        averages(values, targets, 30_000, 150),
-        averages(values, targets, 5000, 100, True),
-    )
+    plain = averages(values, targets, 30_000, 150)
+    tilted = averages(values, targets, 5000, 100, True)
     for statistic in (
         lambda t: t.loss[:, 0, 0],
         lambda t: t.loss[:, 0, 0] - t.loss[:, 1, 0],

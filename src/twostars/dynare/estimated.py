@@ -153,10 +153,8 @@ def _declared(
     """name[, initial[, low, high]][, family, mean, sd[, third, fourth[, scale]]]"""
     families = [_FAMILIES.get(piece[0].text.lower()) if piece else None for piece in pieces]
     at = next((index for index, family in enumerate(families) if family), len(pieces))
-    before, after = (
-        _numbers(values[:at], entry.place),
-        _numbers(values[at + 1 : at + 5], entry.place),
-    )
+    before = _numbers(values[:at], entry.place)
+    after = _numbers(values[at + 1 : at + 5], entry.place)
     if len(before) not in (0, 1, 3):
         raise refusal(entry.place, "give an initial value alone, or with both of its bounds.")
     initial, low, high = [*before, None, None, None][:3]

@@ -96,9 +96,10 @@ class BoundedDraw:
             length = np.inf if path.failed.any() else path.at_bound.sum()
             if length == spell:
                 return multiple * touching, int(path.at_bound.argmax())
-            too_small, too_large = (
-                (multiple, too_large) if length < spell else (too_small, multiple)
-            )
+            if length < spell:
+                too_small = multiple
+            else:
+                too_large = multiple
         return None
 
     def responses(

@@ -114,10 +114,8 @@ def _pencil(
         raise NoUniqueSolution(_SINGULAR)
     lead, now, lag = (rotation[:, len(static) :].T @ matrix for matrix in (lead, now, lag))
     is_state = np.isin(forwards, states)
-    present, future = (
-        -np.hstack([lag, now[:, forwards] * ~is_state]),
-        np.hstack([now[:, states], lead]),
-    )
+    present = -np.hstack([lag, now[:, forwards] * ~is_state])
+    future = np.hstack([now[:, states], lead])
     # A variable with both a lag and a lead is in s and in f, and an identity ties the two.
     identity = np.eye(present.shape[1])
     in_states = [states.index(place) for place in forwards if place in states]
@@ -134,11 +132,10 @@ def _counted(explosive: int, forwards: int) -> str:
 
 def _check_count(explosive: int, forwards: int) -> None:
     if explosive != forwards:
-        verdict, suspect = (
-            ("is indeterminate", "a passive policy rule")
-            if explosive < forwards
-            else ("has no stable solution", "an explosive process")
-        )
+        if explosive < forwards:
+            verdict, suspect = "is indeterminate", "a passive policy rule"
+        else:
+            verdict, suspect = "has no stable solution", "an explosive process"
         raise NoUniqueSolution(
             f"it {verdict}, with {_counted(explosive, forwards)}. Blanchard and Kahn's conditions "
             f"need as many of each. Check the variables' timing, and look for {suspect}."
