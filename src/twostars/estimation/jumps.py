@@ -66,6 +66,8 @@ def sample_all_peaks(
     starts = [survey.ends[by_mass[c % len(by_mass)], c] for c in range(sampler.chains)]
     counts = [min(SEGMENT, sampler.draws - begun) for begun in range(0, sampler.draws, SEGMENT)]
     segments, done, guard = [], 0, StepGuard(sampler)
+    # Jumps reach the tails more often than the runs that tuned the step did.
+    survey = survey._replace(step_size=guard.retreat() * survey.step_size)
     for count in [burn_in(sampler), *counts]:
         tasks = [
             _JumpingSegment(density, survey, start, count, (seed, chain, done), sampler)

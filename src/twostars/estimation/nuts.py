@@ -50,7 +50,10 @@ class StepGuard:
         """What to multiply the step by."""
         self._divergences += int(segment.diverging.sum())
         self._draws += segment.diverging.size
-        if not self._retreats_left or self._divergences <= MAX_DIVERGENT_SHARE / 2 * self._draws:
+        return self.retreat() if self._divergences > MAX_DIVERGENT_SHARE / 2 * self._draws else 1.0
+
+    def retreat(self) -> float:
+        if not self._retreats_left:
             return 1.0
         self._retreats_left -= 1
         self._divergences = self._draws = 0

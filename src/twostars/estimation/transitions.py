@@ -31,8 +31,10 @@ from twostars.runtime.compiled import compiled, padded
 SEGMENT = 250  # the most draws that one call makes
 PROPOSALS = 3  # of a jump before each draw, for which NUTS evaluates the density 7 times or more
 _SHORT_STEP = 0.4  # of the tuned one
-# This many standard deviations beyond a typical draw, a short step has an even chance. Under one
-# draw in a hundred from a normal posterior takes it.
+# A short step back to the bulk is seldom accepted, so even the furthest point must get full ones.
+_MOST_SHORT = 0.9
+# This many standard deviations beyond a typical draw, the chance is half of that. Under one draw in
+# a hundred from a normal posterior takes a short step.
 _FAR = 5.0
 
 
@@ -87,7 +89,7 @@ class _Luck(NamedTuple):
     peak_noise: Float[np.ndarray, "*draw peak"]  # standard Gumbel, and -inf for the padding
     move_slack: Float[np.ndarray, "*draw"]  # standard exponential
     key: Int[np.ndarray, "*draw 2"]
-    step_noise: Float[np.ndarray, "*draw"]  # standard logistic
+    step_noise: Float[np.ndarray, "*draw"]  # uniform
 
 
 def make_draws(
@@ -122,7 +124,7 @@ def make_draws(
         padded(generator.gumbel(size=(found, SEGMENT)), MAX_PEAKS, -np.inf).T.copy(),
         generator.exponential(size=SEGMENT),
         generator.integers(2**32, size=(SEGMENT, 2), dtype=np.uint32),
-        generator.logistic(size=SEGMENT),
+        generator.random(SEGMENT),
     )
     inverses = padded(np.linalg.inv(peaks.root), MAX_PEAKS)
     sizes = [MAX_PEAKS] * 4 + [MAX_PEAKS + MAX_LESSER] * 3
@@ -152,12 +154,12 @@ def _advance(
         peak = (membership + own.peak_noise).argmax()
         bend, root, step_size = row_at(peaks[:3], peak)
         metric, inverse_root = Metric(Bend(*bend), root), row_at(inverse_roots, peak)
-        odds = _log_odds_of_short_step(peaks, peak, here.z)
-        short = odds > own.step_noise
+        chance = _chance_of_short_step(peaks, peak, here.z)
+        short = own.step_noise < chance
         size = scale * step_size * jnp.where(short, _SHORT_STEP, 1.0)
         moved, state = _nuts(density, here, metric, inverse_root, size, own.key, depth)
-        both_odds = jnp.stack([odds, _log_odds_of_short_step(peaks, peak, moved.z)])
-        before, after = jax.nn.log_sigmoid(jnp.where(short, both_odds, -both_odds))
+        chances = jnp.stack([chance, _chance_of_short_step(peaks, peak, moved.z)])
+        before, after = jnp.log(jnp.where(short, chances, 1 - chances))
         change = row_at(_log_membership(peaks, moved.z) - membership, peak) + after - before
         here = _either(change >= -own.move_slack, moved, here)
         tree = state.energy, state.num_steps, state.accept_prob, state.diverging
@@ -196,9 +198,10 @@ def _log_membership(peaks: Peaks, z: np.ndarray) -> Array:
     return jax.nn.log_softmax(jnp.where(peaks.step_size > 0, logs, -jnp.inf))
 
 
-def _log_odds_of_short_step(peaks: Peaks, peak: Array, z: np.ndarray) -> Array:
+def _chance_of_short_step(peaks: Peaks, peak: Array, z: np.ndarray) -> Array:
     centre, whitener = row_at((peaks.centre, peaks.whitener), peak)
-    return jnp.sqrt((product(z - centre, whitener) ** 2).sum()) - len(z) ** 0.5 - _FAR
+    distance = jnp.sqrt((product(z - centre, whitener) ** 2).sum())
+    return _MOST_SHORT * jax.nn.sigmoid(distance - len(z) ** 0.5 - _FAR)
 
 
 def _nuts(
