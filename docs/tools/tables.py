@@ -145,14 +145,16 @@ def years_at_the_bound(us_bound: SavedRun) -> str:
 
 
 def horizon(paper_us: SavedRun, paper_ea: SavedRun) -> str:
-    moves = []
+    moves, errors = [], []
     for run in (paper_us, paper_ea):
         targets = run.tables("exercises/horizon")["targets"]
+        errors += list(targets.loc[targets["case"] == BEFORE, "se"])
         short, long = targets.loc[targets["case"] == BEFORE, "value"]
         moves.append(f"{long - short:+z.2f}")
     return escaped(
         f"A horizon of 200 quarters in place of 80 moves π** by {moves[0]} points in the US, and "
-        f"by {moves[1]} in the euro area."
+        f"by {moves[1]} in the euro area. These are rough: each π** has an error of up to "
+        f"{max(errors):.2f}."
     )
 
 
