@@ -33,8 +33,8 @@ PROPOSALS = 3  # of a jump before each draw, for which NUTS evaluates the densit
 _SHORT_STEP = 0.4  # of the tuned one
 # A short step back to the bulk is seldom accepted, so even the furthest point must get full ones.
 _MOST_SHORT = 0.9
-# This many standard deviations beyond a typical draw, the chance is half of that. Under one draw in
-# a hundred from a normal posterior takes a short step.
+# The chance of a short step is half its most this many standard deviations beyond a typical draw.
+# Under one draw in a hundred from a normal posterior then takes one.
 _FAR = 5.0
 
 
