@@ -24,7 +24,7 @@ def test_the_us_run_shows_both_peaks(twostars, write_study, tmp_path, numbers):
     assert heaviest["pi_star"]["value"] < papers["pi_star"]["value"] - 0.5
     whole = results["whole_posterior"]
     assert whole["pi_double_star"]["value"] < papers["pi_star"]["value"]
-    assert results["over"]["draws"].startswith("the paper's peak (")
+    assert results["over"]["draws"] == f"the paper's peak ({papers['share']:.0%} of the posterior)"
     assert set(read_table(out / "tables" / "peak_curves.csv")["peak"]) == {"the heaviest peak"}
 
     page = (out / "report.html").read_text(encoding="utf-8")

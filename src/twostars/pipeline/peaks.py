@@ -51,12 +51,18 @@ def whole_file(posterior: Posterior, own: Path) -> Path:
     return own.with_name(WHOLE_POSTERIOR) if posterior.left_out > _WORTH_SAMPLING else own
 
 
-def describe_scope(posterior: Posterior, follows_paper: bool) -> dict[str, str]:
-    """In words, which part of the posterior π* is taken at, and which part the draws cover."""
+def describe_scope(
+    posterior: Posterior, follows_paper: bool, share: float | None = None
+) -> dict[str, str]:
+    """In words, which part of the posterior π* is taken at, and which part the draws cover.
+
+    Give the `share` of π*'s peak if a later fit has counted it, so that a run shows one figure.
+    """
     if len(posterior.peaks) < 2 or posterior.peaks[own_peak(posterior)].share > 0.995:
         return {"point": "the whole posterior", "draws": "the whole posterior"}
-    peak = posterior.peaks[place := own_peak(posterior)]
-    point = f"{peak_name(posterior, place, follows_paper)} ({peak.share:.0%} of the posterior)"
+    place = own_peak(posterior)
+    share = posterior.peaks[place].share if share is None else share
+    point = f"{peak_name(posterior, place, follows_paper)} ({share:.0%} of the posterior)"
     if posterior.is_whole:
         return {"point": point, "draws": "the whole posterior"}
     count = sum(peak.sampled for peak in posterior.peaks)
@@ -116,6 +122,8 @@ def sample_peaks(model: Model, file: Path, follows_paper: bool, simulator: Simul
     )
     tables["peak_contrast"] = contrast_peaks(model, whole)
     tables["peaks"] = pd.DataFrame(rows)
+    (counted,) = (row["share"] for row in rows if row["headline"])
+    summary["over"] = describe_scope(first, follows_paper, counted)
     return Output(tables, summary | {"peaks": rows}, files=files)
 
 
