@@ -56,7 +56,7 @@ def test_no_draw_is_higher_than_the_mode(us_fit):
 def test_the_other_peak_of_the_us_posterior_is_reported(us_fit, ea_fit):
     (note,) = diagnose(us_fit, summarise(us_fit)).notes
     assert "another peak, at rho_g" in note
-    assert re.search(r"about 1[2-5] times .* leave out 9[2-4]%", note)  # 13.2, with an error of 0.6
+    assert re.search(r"about 1[2-5] times .* leave out 9[2-4]%", note)  # 13.9, with an error of 0.6
     assert 'sampler.peak = "all"' in note
     assert diagnose(ea_fit, summarise(ea_fit)).notes == []
 

@@ -213,10 +213,10 @@ def test_a_saddle_and_an_unfinished_climb_are_not_peaks(autoregression, series):
 
 
 def test_the_us_shares(us_fit):
-    """The masses are from importance sampling with a t fitted to long runs within each peak."""
+    """The masses are from importance sampling, by benchmarks/peak_masses.py."""
     heavy, paper = as_posterior(us_fit).peaks[:2]
     assert [heavy.share, paper.share] == pytest.approx([0.93, 0.07], abs=0.02)
-    assert [heavy.log_mass, paper.log_mass] == pytest.approx([-102.00, -104.58], abs=0.15)
+    assert [heavy.log_mass, paper.log_mass] == pytest.approx([-101.95, -104.58], abs=0.15)
     assert (paper.sampled, paper.nearest, heavy.sampled) == (True, True, False)
 
 

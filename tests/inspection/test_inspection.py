@@ -32,9 +32,8 @@ def test_every_table_of_the_us_fit(us_fit):
     unmoved = set(tables["prior_overlap"].query("unmoved").parameter)
     assert {"sigma_u", "rho_u", "gamma_z"} <= unmoved and not {"eta", "sigma_R"} & unmoved
     bridge, geweke = tables["marginal_likelihood"].log_marginal_likelihood
-    # Importance sampling from a t fitted to each peak's draws gives these two masses.
-    both_peaks = np.logaddexp(-104.58, -102.00)
-    error = np.hypot(tables["marginal_likelihood"].se[0], 0.02)  # ours, and that of those masses
+    both_peaks = np.logaddexp(-104.58, -101.95)  # from benchmarks/peak_masses.py
+    error = tables["marginal_likelihood"].se[0]
     assert error < 0.06
     assert bridge == pytest.approx(both_peaks, abs=3 * error)
     assert geweke == pytest.approx(both_peaks, abs=0.5)

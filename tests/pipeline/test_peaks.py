@@ -18,8 +18,8 @@ def test_the_us_run_shows_both_peaks(twostars, write_study, tmp_path, numbers):
     out, results = tmp_path / "out", numbers(tmp_path / "out")
     heaviest, papers = results["peaks"]
     assert (papers["name"], papers["headline"]) == ("the paper's peak", True)
-    # By importance sampling from a t fitted to each peak's draws, the paper's holds 7.0%.
-    assert papers["share"] == pytest.approx(0.07, abs=4 * papers["share_se"])
+    # By the importance sampling of benchmarks/peak_masses.py, the paper's holds 6.7%.
+    assert papers["share"] == pytest.approx(0.067, abs=4 * papers["share_se"])
     assert papers["pi_star"] == results["pi_star"]
     assert heaviest["pi_star"]["value"] < papers["pi_star"]["value"] - 0.5
     whole = results["whole_posterior"]
