@@ -113,7 +113,7 @@ def bayesian_target(
     step: float = 0.25,
     lowest: float = -10.0,
     highest: float = 20.0,
-    draws: int = 1000,
+    draws: int = 1250,
     quarters: int = 5000,
     sampling: Literal["plain", "importance"] = "importance",
 ) -> Optimum:

@@ -90,7 +90,7 @@ class CurveEffort(Effort):
 class DrawEffort(Settings):
     """The simulation behind one π**. Importance sampling here chooses the draws, not the shocks."""
 
-    draws: int = Field(1000, ge=2)
+    draws: int = Field(1250, ge=2)
     quarters: int = Field(5000, ge=1, le=MAX_QUARTERS)  # for each, after the burn-in
     sampling: Sampling = "importance"
 
