@@ -21,13 +21,20 @@ def smoother(
 
     `weights` multiply each target's residual.
     """
+    return _scaled(window, at)[..., None] ** np.arange(degree + 1) @ _fit(window, degree, weights)
 
-    def powers(targets: np.ndarray | float) -> np.ndarray:
-        scaled = (np.asarray(targets) - window.mean()) / np.ptp(window)
-        return scaled[..., None] ** np.arange(degree + 1)
 
+def _scaled(window: np.ndarray, targets: np.ndarray | float) -> np.ndarray:
+    return (np.asarray(targets) - window.mean()) / np.ptp(window)
+
+
+def _fit(
+    window: np.ndarray, degree: int, weights: np.ndarray | None = None
+) -> Float[np.ndarray, "power target"]:
+    """The map from values on `window` to the coefficients of a polynomial in the scaled target."""
     weights = np.ones(len(window)) if weights is None else weights
-    return powers(at) @ np.linalg.pinv(weights[:, None] * powers(window)) * weights
+    powers = _scaled(window, window)[:, None] ** np.arange(degree + 1)
+    return np.linalg.pinv(weights[:, None] * powers) * weights
 
 
 def minimum(
@@ -43,13 +50,12 @@ def minimum(
     Returns:
         Where each row's polynomial is lowest, between the neighbours of that row's lowest loss.
     """
-    lowest, centre = losses.argmin(axis=-1), window.mean()
+    lowest = losses.argmin(axis=-1)
     left, right = window[np.maximum(lowest - 1, 0)], window[np.minimum(lowest + 1, len(window) - 1)]
-    fit = np.linalg.pinv(np.vander((window - centre) / np.ptp(window), degree + 1))
-    coefficients = np.einsum("...w,pw->p...", losses, fit)[..., None]
+    coefficients = np.einsum("...w,pw->p...", losses, _fit(window, degree))[..., None]
     for _ in range(3):
         tried = left[..., None] * (1 - _SCAN) + right[..., None] * _SCAN
-        best = np.polyval(coefficients, (tried - centre) / np.ptp(window)).argmin(axis=-1)
+        best = np.polyval(coefficients[::-1], _scaled(window, tried)).argmin(axis=-1)
         around = np.clip(best[..., None] + [-1, 0, 1], 0, len(_SCAN) - 1)
         left, found, right = np.moveaxis(np.take_along_axis(tried, around, axis=-1), -1, 0)
     return found
