@@ -18,14 +18,14 @@ from benchmarks.peers import CannotRun
 Row = dict[str, Any]
 
 FIRST_RELEASE = "abefe25"
-_ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[1]
 _ONE_THREAD = dict.fromkeys(("TWOSTARS_CORES", "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), "1")
 
 
 class Side:
-    def __init__(self, python: str, scratch: Path, source: Path = _ROOT / "src") -> None:
+    def __init__(self, python: str, scratch: Path, source: Path = ROOT / "src") -> None:
         self.python, self.scratch = python, scratch
-        self._environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, (source, _ROOT)))}
+        self._environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, (source, ROOT)))}
         scratch.mkdir(parents=True)
 
     @cached_property
@@ -36,13 +36,9 @@ class Side:
     @cached_property
     def first_release(self) -> "Side":
         """It runs on the same libraries, from this repository's history."""
-        archive = subprocess.run(["git", "archive", FIRST_RELEASE], cwd=_ROOT, capture_output=True)
-        if archive.returncode:
-            raise CannotRun(f"Commit {FIRST_RELEASE} is not here. Use a clone with its history.")
         folder = self.scratch / "first-release"
         side = Side(self.python, folder, folder / "checkout" / "src")
-        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-            files.extractall(folder / "checkout", filter="data")
+        unpack(FIRST_RELEASE, folder / "checkout")
         return side
 
     def job(self, name: str, *arguments: Any) -> Any:
@@ -63,6 +59,16 @@ class Side:
         _, status, usage = os.wait4(process.pid, 0)
         require(status == 0, f"twostars {' '.join(arguments)} failed")
         return {"seconds": time.perf_counter() - started, "peak MB": usage.ru_maxrss / 1e3}
+
+
+def unpack(commit: str, folder: Path) -> Path:
+    """Write the files of one of this repository's commits into a folder, and return it."""
+    archive = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True)
+    if archive.returncode:
+        raise CannotRun(f"Commit {commit} is not here. Use a clone with its history.")
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(folder, filter="data")
+    return folder
 
 
 def at_once(*jobs: Callable[[], Any]) -> list[Any]:
