@@ -121,6 +121,21 @@ def test_pi_double_star_along_the_curve(exercise):
     assert (curve["pi_star_low"] <= curve["pi_star_high"]).all()
 
 
+def test_a_choice_over_the_posterior_is_judged_on_its_draws(exercise, us_fit):
+    tables = exercise("""
+        kind = "keep_target"
+        over = "posterior"
+        shifts = [-1]
+        keep = 1.5
+        tools = { unconventional = [0, 0.6] }
+    """)
+    (row,) = tables["amounts"].to_dict("records")
+    draws = as_posterior(us_fit).thinned(20)
+    assert row["r_star"] == pytest.approx(4 * (draws["rho"] + draws["mu_z"]).mean() - 1)
+    assert row["r_star"] != pytest.approx(ts.optimal_target(us_fit, shift=-1, **EFFORT).r_star)
+    assert 0 < row["amount"] < 0.6 and abs(row["excess"]) < 2 * row["excess_se"]
+
+
 def test_what_needs_a_posterior_is_skipped_aloud_on_the_table(exercise):
     tables = exercise('kind = "bayesian"', posterior=False)
     assert tables == {"skipped": ["Variant 'baseline' needs a posterior, and was skipped."]}

@@ -49,3 +49,18 @@ def test_a_fit_that_leaves_out_most_of_the_mass_warns(us_data):
     with pytest.warns(ts.TwostarsWarning) as caught:
         ts.estimate(us_data, "us", progress=False, draws=20, warmup=100)
     assert any("leave out 9" in str(warning.message) for warning in caught)
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_chains_that_may_roam_label_each_draws_peak(twostars, write_study, tmp_path, numbers):
+    study = write_study(tmp_path, '[sampler]\npeak = "any"\nstarts = 12\nwarmup = 100')
+    code, said = twostars("target", study, "--out", "out")
+    assert code == 0, said
+    fit = ts.load_fit(tmp_path / "out")
+    posterior = as_posterior(fit)
+    # The valley between the US peaks lies near habits of 0.9.
+    on_strong_habits = (posterior.draws["eta"] > 0.92).to_numpy()
+    assert "peak" in fit["posterior"] and len(posterior.peaks) == 2
+    assert ((posterior.peak_of_draw == 0) == on_strong_habits).mean() > 0.95
+    best = ts.optimal_target(fit, **EFFORT)
+    assert numbers(tmp_path / "out")["pi_star"]["value"] == pytest.approx(best.value)
