@@ -13,8 +13,8 @@ from benchmarks.peers import CannotRun, dynare_piecewise
 from benchmarks.peers.chosen import PEERS
 from benchmarks.sides import Row, Side, at_once, require
 from twostars.papers.andrade.model import Andrade
-from twostars.policy.kernel import Batch, run_batch
 from twostars.policy.settings import Welfare
+from twostars.policy.simulation.piecewise import Batch, run_batch
 from twostars.runtime.seeds import stream
 
 MODEL = Andrade()

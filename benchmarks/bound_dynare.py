@@ -14,7 +14,7 @@ from benchmarks.peers.dynare_piecewise import PARAMETERS, SETUPS
 from twostars.model import bounded_likelihood
 from twostars.model.model import Model
 from twostars.papers.andrade.model import Andrade
-from twostars.pipeline.models import model_of, posterior_of
+from twostars.pipeline.study.models import model_of, posterior_of
 
 Likelihood = Callable[[dict, np.ndarray], float]
 EARLY_QUARTERS = 60  # the US rate is far above the bound throughout these

@@ -24,8 +24,8 @@ from twostars.estimation.density import build_density, draw_priors
 from twostars.estimation.diagnostics import summarise
 from twostars.estimation.fit import fit_model
 from twostars.estimation.posterior import as_posterior, evenly_spaced
-from twostars.estimation.replicates import replicate
-from twostars.estimation.settings import Sampler
+from twostars.estimation.predictive import replicate
+from twostars.estimation.sampler.settings import Sampler
 from twostars.papers.andrade import paper
 from twostars.papers.andrade.model import Andrade
 from twostars.runtime.compile_cache import keep_compiled_code

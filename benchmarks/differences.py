@@ -12,11 +12,10 @@ import pandas as pd
 
 import twostars as ts
 from twostars.papers.andrade import paper
-from twostars.papers.andrade.model import Andrade
-from twostars.papers.andrade.rules import Rule
+from twostars.papers.andrade.model import Andrade, Rule
 from twostars.policy.economy import Economy
-from twostars.policy.grid import Simulator
-from twostars.policy.profile import profile
+from twostars.policy.search.grid import Runner
+from twostars.policy.search.profile import profile
 from twostars.policy.settings import Effort, Welfare
 
 MODEL = Andrade()
@@ -42,7 +41,7 @@ def changed(economy: Economy, **values: float) -> Economy:
 
 def measure(economies: list[Economy], targets: list[float], effort: Effort) -> pd.DataFrame:
     searches = [profile(e.case(effort), [t]) for e, t in zip(economies, targets, strict=True)]
-    table = pd.concat(Simulator().run(searches), ignore_index=True)
+    table = pd.concat(Runner().run(searches), ignore_index=True)
     return table.assign(at_bound=100 * table["at_bound"], at_bound_se=100 * table["at_bound_se"])
 
 

@@ -22,7 +22,7 @@ import numpy as np
 
 from twostars.dynare.load import load
 from twostars.errors import TwostarsError
-from twostars.linear.qz import NoUniqueSolution
+from twostars.linear.solve.qz import NoUniqueSolution
 from twostars.model.likelihood import compiled_log_likelihood
 from twostars.model.solution import solve
 

@@ -14,12 +14,12 @@ from benchmarks.job import timed
 from benchmarks.sides import Row, Side
 from twostars.estimation import arviz_compat
 from twostars.estimation.density import build_density
-from twostars.estimation.jumps import sample_all_peaks
-from twostars.estimation.settings import Sampler
-from twostars.estimation.survey import Survey
+from twostars.estimation.sampler.sampling import sample_all_peaks
+from twostars.estimation.sampler.settings import Sampler
+from twostars.estimation.sampler.survey import Survey
 from twostars.model import bounded_likelihood
 from twostars.policy.economy import Economy
-from twostars.policy.grid import Simulator
+from twostars.policy.search.grid import Runner
 from twostars.policy.settings import DrawEffort, Effort, Welfare
 from twostars.runtime.workers import Threads
 
@@ -27,7 +27,7 @@ Work = Callable[[], object]
 
 
 def _search(effort: Effort | DrawEffort, values: dict = TABLE) -> Work:
-    return lambda: Simulator().run([Economy(MODEL, values, Welfare(), 0).optimum(effort)])
+    return lambda: Runner().run([Economy(MODEL, values, Welfare(), 0).optimum(effort)])
 
 
 def _chosen_draws(scale: int) -> Work:

@@ -21,12 +21,12 @@ import numpy as np
 
 from benchmarks.job import timed
 from benchmarks.sides import Row, Side, at_once
-from twostars.linear import kalman, small
+from twostars.linear import algebra
 from twostars.linear.equations import Readout, System
+from twostars.linear.filters import kalman
 from twostars.model import likelihood
 from twostars.model.model import Linearised, Model
-from twostars.model.parameter import Parameter
-from twostars.model.parts import Values
+from twostars.model.parts import Parameter, Values
 from twostars.runtime.compiled import compiled, fused
 
 SERIES, GROWTH_RATES, PERIODS = 7, 4, 230
@@ -78,7 +78,7 @@ class RandomModel(Model):
 def plain_products() -> Iterator[None]:
     with (
         patch.object(kalman, "_BLOCK_STATES", sys.maxsize),
-        patch.multiple(small, prefers_panels=lambda *_: True, panel_product=jnp.matmul),
+        patch.multiple(algebra, prefers_panels=lambda *_: True, panel_product=jnp.matmul),
     ):
         jax.clear_caches()
         yield

@@ -17,9 +17,9 @@ from twostars import load_data
 from twostars.estimation.density import Density, build_density
 from twostars.estimation.fit import fit_model
 from twostars.estimation.posterior import as_posterior
-from twostars.estimation.settings import Sampler
+from twostars.estimation.sampler.settings import Sampler
 from twostars.papers.andrade.model import Andrade
-from twostars.pipeline.parameters import Priors
+from twostars.pipeline.study.priors import Priors
 from twostars.runtime.compile_cache import keep_compiled_code
 from twostars.runtime.workers import Threads, silent
 

@@ -26,7 +26,7 @@ from twostars.estimation.coordinates import Coordinates
 from twostars.estimation.density import build_density
 from twostars.estimation.diagnostics import summarise
 from twostars.estimation.posterior import as_posterior
-from twostars.estimation.replicates import replicate
+from twostars.estimation.predictive import replicate
 from twostars.model.model import Model
 from twostars.papers.andrade import paper
 from twostars.papers.andrade.model import Andrade

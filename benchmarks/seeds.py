@@ -14,8 +14,8 @@ from pathlib import Path
 import pandas as pd
 from scipy import stats
 
-from twostars.pipeline.run import Options, run_study
-from twostars.pipeline.study_file import load_study
+from twostars.pipeline.run import RunOptions, run_study
+from twostars.pipeline.study.reading import load_study
 from twostars.runtime.compile_cache import keep_compiled_code
 
 _STAGES = ["target", "bayesian", "peaks", "peak targets"]
@@ -49,7 +49,7 @@ def main() -> None:
     for seed in range(given.seeds):
         out = given.out / f"{study.name}-{seed}"
         run_study(
-            study.model_copy(update={"seed": seed}), out, _STAGES, Options(say=lambda _: None)
+            study.model_copy(update={"seed": seed}), out, _STAGES, RunOptions(say=lambda _: None)
         )
         rows += answers(json.loads((out / "results.json").read_text(encoding="utf-8")))
         print(f"Seed {seed} is done.", flush=True)

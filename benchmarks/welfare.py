@@ -10,9 +10,9 @@ from twostars.papers.andrade import paper
 from twostars.papers.andrade.model import Andrade
 from twostars.papers.andrade.utility import quadratic_cost, solve_nonlinear, utility_cost
 from twostars.policy.economy import Economy
-from twostars.policy.grid import Simulator
-from twostars.policy.minimum import minimum
-from twostars.policy.profile import profile
+from twostars.policy.search.grid import Runner
+from twostars.policy.search.minimum import minimum
+from twostars.policy.search.profile import profile
 from twostars.policy.settings import Effort, Welfare
 
 MODEL = Andrade()
@@ -36,9 +36,9 @@ def costs(economy: Economy, target: float) -> dict[str, float]:
 
 def best_targets(economy: Economy) -> dict[str, float]:
     """π* under the bound, and with what the loss misses away from the bound added to it."""
-    (best,) = Simulator().run([economy.optimum(EFFORT)])
+    (best,) = Runner().run([economy.optimum(EFFORT)])
     window = best.value + np.linspace(-0.6, 0.2, 5)
-    (table,) = Simulator().run([profile(economy.case(EFFORT), window.tolist())])
+    (table,) = Runner().run([profile(economy.case(EFFORT), window.tolist())])
     both = pd.DataFrame([costs(economy, target) for target in window])
     steady = table["loss"] + both["steady, utility"] - both["steady, loss"]
     whole = steady + both["fluctuations, utility"] - both["fluctuations, loss"]

@@ -12,11 +12,11 @@ from filelock import FileLock
 from twostars import load_data
 from twostars.estimation import arviz_compat
 from twostars.estimation.fit import fit_model
-from twostars.estimation.settings import Sampler
+from twostars.estimation.sampler.settings import Sampler
 from twostars.model.priors import Prior
 from twostars.papers.andrade import paper
 from twostars.papers.andrade.model import Andrade
-from twostars.runtime import traces
+from twostars.runtime import compile_cache
 from twostars.runtime.files import shipped
 from twostars.runtime.workers import Threads, silent
 
@@ -31,14 +31,14 @@ def shared_folder(tmp_path_factory):
 
 
 @pytest.fixture(scope="session", autouse=True)
-def compile_cache(request):
+def shared_compile_cache(request):
     """Test processes and the commands that they start compile each kernel once between them."""
     folder = request.config.rootpath / ".pytest_cache" / "twostars"
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("TWOSTARS_CACHE", str(folder))
         jax.config.update("jax_compilation_cache_dir", str(folder / "compiled"))
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
-        patch.setattr(traces, "folder", folder / "traced")
+        patch.setattr(compile_cache, "trace_folder", folder / "traced")
         yield
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg
 
 from twostars.linear.equations import linearise
-from twostars.linear.solve import Status
+from twostars.linear.solve.doubling import Status
 
 REFERENCE = Path(__file__).parent / "reference"
 

@@ -10,15 +10,14 @@ import numpy as np
 from scipy.linalg import solve_discrete_lyapunov
 from scipy.stats import norm
 
-from twostars.linear import bound
-from twostars.linear.kalman import FilterOptions
-from twostars.linear.lookahead import Channels
+from twostars.linear.bound import occbin
+from twostars.linear.bound.lookahead import Channels
+from twostars.linear.filters.kalman import FilterOptions
 from twostars.model.bounded import BoundSettings, path_plan
-from twostars.model.model import Series
-from twostars.model.parameter import SHARED_PARAMETERS, Parameter
-from twostars.model.parts import LowerBound
+from twostars.model.model import SeriesUnit
+from twostars.model.parts import SHARED_PARAMETERS, LowerBound, Parameter
 from twostars.model.written import WrittenModel
-from twostars.policy.path import simulate_path
+from twostars.policy.simulation.piecewise import simulate_path
 from twostars.runtime.compiled import compiled, fused
 
 SMALL = {"steady": 0.25, "inertia": 0.8, "persistence": 0.8, "demand": 0.4, "error": 0.3}
@@ -43,7 +42,7 @@ class Small(WrittenModel):
     parameters: ClassVar = {name: SHARED_PARAMETERS.get(name, Parameter(name, 0)) for name in SMALL}
     shocks: ClassVar = {"d": "demand", "u": "supply", "r": "policy"}
     # The first two are the states, the notional rate less its steady state and demand.
-    series: ClassVar = dict.fromkeys(("stance", "demand", "gap", "prices", "rate"), Series())
+    series: ClassVar = dict.fromkeys(("stance", "demand", "gap", "prices", "rate"), SeriesUnit())
     observed = ("gap", "prices", "rate")
     variables = ("i_n", "d", "x", "p", "i")
     bound = Bound()
@@ -92,7 +91,7 @@ def samples(model, values, count, periods, generator):
         yield path[list(model.observed)].to_numpy() + noise, path
 
 
-_trace = compiled()(fused(bound.trace))
+_trace = compiled()(fused(occbin.trace))
 
 
 def particle_terms(values, data, count, generator):

@@ -11,7 +11,7 @@ from independent import REFERENCE
 
 import twostars as ts
 from twostars.cli import _build_app
-from twostars.estimation.settings import Sampler
+from twostars.estimation.sampler.settings import Sampler
 from twostars.inspection.inspection import Inspection
 from twostars.model.solution import Solution
 from twostars.policy.settings import CurveEffort, DrawEffort, Effort, Span, Welfare

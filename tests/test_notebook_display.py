@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import twostars as ts
-from twostars.policy.optimum import Estimate
+from twostars.policy.search.optimum import Estimate
 
 MARKUP = "<script>$x$</script>"
 

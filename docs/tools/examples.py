@@ -87,7 +87,7 @@ def run_shell(code: str, check_only: bool) -> None:
 
 def run_study_file(code: str, check_only: bool) -> None:
     """Load it, and read its data. A first line such as `# mine.toml` gives it that name."""
-    from twostars.pipeline.study_file import load_study
+    from twostars.pipeline.study.reading import load_study
 
     named = re.match(r"# (\S+\.toml)\n", code)
     path = Path(named[1] if named else "example.toml")
@@ -95,7 +95,7 @@ def run_study_file(code: str, check_only: bool) -> None:
     if check_only:
         import tomllib
 
-        from twostars.pipeline.study import Study
+        from twostars.pipeline.study.study import Study
 
         Study.parse({"name": "example", **tomllib.loads(code)}, str(path))
         return

@@ -19,7 +19,7 @@ import pandas as pd
 from docs.tools import PUBLISHED, keep_tables, reference, tables
 from docs.tools.blocks import fill_pages
 from twostars.errors import TwostarsError
-from twostars.pipeline.migrations import open_run
+from twostars.pipeline.folder.migrations import open_run
 from twostars.pipeline.stage import fingerprint
 from twostars.reporting.saved import SavedRun
 from twostars.reporting.tables import read_table

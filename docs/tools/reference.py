@@ -20,8 +20,8 @@ KEYS = Path(__file__).with_name("keys.toml")
 
 def study_keys() -> str:
     """Keys and defaults come from the schema. So do meanings, where keys.toml gives none."""
-    from twostars.papers.andrade.rules import Rule
-    from twostars.pipeline.study import Study
+    from twostars.papers.andrade.model import Rule
+    from twostars.pipeline.study.study import Study
     from twostars.tables.options import ReadOptions
 
     schemas = {kind.__name__: kind for kind in (*_nested(Study), Rule, ReadOptions)}

@@ -6,10 +6,10 @@ from importlib import import_module
 import pandas as pd
 
 from docs.tools.markdown import captioned, escaped, table
-from twostars.papers.andrade import claims
-from twostars.reporting.bound_history import findings
+from twostars.papers.andrade.scorecard import TABLE_3, TEXT
+from twostars.reporting.pages.answer import findings
+from twostars.reporting.pages.scorecard import POOLED
 from twostars.reporting.saved import SavedRun
-from twostars.reporting.scorecard import POOLED
 from twostars.reporting.wording import AFTER, BEFORE, known, number, percent, with_error
 
 REGIONS = {"us": "US", "ea": "Euro area"}
@@ -185,7 +185,7 @@ def rules(paper_us: SavedRun, paper_ea: SavedRun) -> str:
 
 def scorecard(scores: pd.DataFrame) -> str:
     simulated = scores[scores["part"].isin(["Table 3", "Text"])]
-    printed = {claim.quantity: claim.printed for claim in (*claims.TABLE_3, *claims.TEXT)}
+    printed = {claim.quantity: claim.printed for claim in (*TABLE_3, *TEXT)}
     cells = {}
     for row in simulated.itertuples():
         # The paper's own digits, where we have them, show how roughly it states a number.

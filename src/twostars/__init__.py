@@ -33,7 +33,7 @@ if TYPE_CHECKING:
         solve,
     )
     from twostars.papers import giovanardi_kaldorf, kranz, muller, vanderploeg_rezai
-    from twostars.policy.optimum import Optimum
+    from twostars.policy.search.optimum import Optimum
 
 __all__ = [
     "Optimum",

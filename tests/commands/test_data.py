@@ -10,7 +10,7 @@ from twostars import load_data
 from twostars.commands.data import data
 from twostars.commands.init import init
 from twostars.errors import TwostarsError
-from twostars.pipeline.study_file import load_study
+from twostars.pipeline.study.reading import load_study
 from twostars.runtime.files import shipped
 from twostars.tables.read import read_series
 

@@ -6,7 +6,7 @@ from urllib.parse import parse_qsl, urlsplit
 import pandas as pd
 import pytest
 
-from twostars.data import fred_client
+from twostars.data import fred as fred_client
 from twostars.runtime.files import shipped
 
 KEY = "0123456789abcdef0123456789abcdef"

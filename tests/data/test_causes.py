@@ -8,7 +8,7 @@ import pytest
 from andrade_data import check_observables
 
 from twostars.cli import main
-from twostars.pipeline.study_file import load_study
+from twostars.pipeline.study.reading import load_study
 
 CASES = Path(__file__).parent / "cases"
 FILES = Path(__file__).parents[1] / "tables" / "cases"

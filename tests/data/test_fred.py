@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 from andrade_data import build_dataset
 
-from twostars.data import fred_client
-from twostars.data.fred_client import fetch
+from twostars.data import fred as fred_client
+from twostars.data.fred import fetch
 from twostars.data.spec import DataSpec
 from twostars.errors import TwostarsError
 

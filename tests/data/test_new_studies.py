@@ -11,7 +11,7 @@ from twostars import load_data
 from twostars.commands.data import data
 from twostars.commands.init import init
 from twostars.errors import TwostarsError
-from twostars.pipeline.study_file import load_study
+from twostars.pipeline.study.reading import load_study
 
 app = typer.Typer()
 app.command()(data)

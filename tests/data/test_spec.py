@@ -6,7 +6,7 @@ from andrade_data import MEASUREMENT
 
 from twostars.data.spec import DataSpec
 from twostars.errors import TwostarsError
-from twostars.pipeline.study_file import anchored
+from twostars.pipeline.study.reading import anchored
 
 FULL = """
 source = "levels.csv"

@@ -9,12 +9,12 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.io import savemat
 
-from twostars.dynare.derivatives import derivative
-from twostars.dynare.expressions import evaluate
 from twostars.dynare.load import load, restore
+from twostars.dynare.symbolic.derivatives import derivative
+from twostars.dynare.symbolic.expressions import evaluate
 from twostars.errors import TwostarsError
-from twostars.linear.solve import Status
-from twostars.model.model import Series
+from twostars.linear.solve.doubling import Status
+from twostars.model.model import SeriesUnit
 from twostars.model.solution import solve
 
 pytestmark = pytest.mark.usefixtures("quick_compilation")
@@ -87,7 +87,9 @@ def test_more_series_keep_the_lags_that_they_need(ar):
     growth = model.parse("100*log(y/y(-2)) + e")
     with pytest.raises(TwostarsError, match=r"growth uses y\(-2\)"):
         model.readout_of(model.economy.reference, {"growth": growth})
-    longer = pickle.loads(pickle.dumps(model.extended("a", series={"growth": (growth, Series())})))
+    longer = pickle.loads(
+        pickle.dumps(model.extended("a", series={"growth": (growth, SeriesUnit())}))
+    )
     assert longer != model and list(longer.series) == ["y", "growth"]
     responses = solve(longer).impulse_responses(3, unit=True).query("series == 'growth'")
     assert_allclose(responses.value, [51, 25, 50 * (0.25 - 1)])

@@ -10,7 +10,7 @@ from scipy.stats import norm
 
 from twostars.dynare.load import load
 from twostars.errors import TwostarsError
-from twostars.linear.kalman import FilterOptions
+from twostars.linear.filters.kalman import FilterOptions
 from twostars.model.likelihood import compiled_log_likelihood
 from twostars.model.priors import Prior
 from twostars.model.solution import solve

@@ -4,7 +4,7 @@ from scipy.io import savemat
 
 from twostars.dynare.files import Files
 from twostars.dynare.load import load
-from twostars.dynare.macros import Expansion
+from twostars.dynare.macros.processor import ExpandedText
 from twostars.errors import TwostarsError
 from twostars.model.solution import solve
 
@@ -12,7 +12,7 @@ pytestmark = pytest.mark.usefixtures("quick_compilation")
 
 
 def expanded(text, **defines):
-    lines = Expansion(Files(None, {"m.mod": text.encode()}), "m.mod", defines).lines
+    lines = ExpandedText(Files(None, {"m.mod": text.encode()}), "m.mod", defines).lines
     return " ".join(line for line, _ in lines).strip()
 
 

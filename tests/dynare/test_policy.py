@@ -9,7 +9,7 @@ import pytest
 from independent import REFERENCE
 
 import twostars as ts
-from twostars.pipeline.models import restore
+from twostars.pipeline.study.models import restore
 from twostars.runtime.files import shipped
 
 EFFORT = {"replications": 8, "quarters": 5000}

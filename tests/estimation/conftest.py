@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 from scipy.signal import lfilter
 
-from twostars.model.model import Series
-from twostars.model.parameter import Parameter
+from twostars.model.model import SeriesUnit
+from twostars.model.parts import Parameter
 from twostars.model.written import WrittenModel
 
 
@@ -21,7 +21,7 @@ class Autoregression(WrittenModel):
     observed = ("y",)
 
     def __init__(self):
-        self.shocks, self.series = {"e": "e"}, {"y": Series()}
+        self.shocks, self.series = {"e": "e"}, {"y": SeriesUnit()}
         self.parameters = {
             "self": Parameter("persistence", -0.99, 0.9, (True, True), initial=0.2),
             "stderr e/1": Parameter("", 0, initial=2.0),

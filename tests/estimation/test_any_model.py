@@ -13,8 +13,8 @@ from twostars.estimation.diagnostics import summarise
 from twostars.estimation.fit import fit_model
 from twostars.estimation.maximum_likelihood import maximise
 from twostars.estimation.posterior import about, as_posterior, load_fit
-from twostars.estimation.replicates import replicate
-from twostars.estimation.settings import Sampler
+from twostars.estimation.predictive import replicate
+from twostars.estimation.sampler.settings import Sampler
 from twostars.model.priors import Prior
 from twostars.runtime.workers import Threads, silent
 

@@ -11,7 +11,7 @@ from twostars.estimation.density import build_density
 from twostars.estimation.diagnostics import diagnose, summarise
 from twostars.estimation.posterior import about, as_posterior
 from twostars.papers.andrade.model import Andrade
-from twostars.pipeline.parameters import Priors
+from twostars.pipeline.study.priors import Priors
 
 MODEL = Andrade()
 

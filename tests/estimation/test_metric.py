@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from twostars.estimation.metric import Bend, Metric, refit
-from twostars.estimation.nuts import StepGuard
-from twostars.estimation.settings import Sampler
-from twostars.estimation.transitions import Draws
+from twostars.estimation.sampler.metric import Bend, Metric, refit
+from twostars.estimation.sampler.nuts import StepGuard
+from twostars.estimation.sampler.settings import Sampler
+from twostars.estimation.sampler.transitions import Draws
 
 BEND = Bend(np.array([1.0, -2.0, 0.0]), np.array([2.0, 0.5, 4.0]), np.array([0.5, -0.4, 0.0]))
 ROOT = np.array([[1.0, 0, 0], [0.15, 0.2, 0], [-1.0, 0.5, 1.7]])

@@ -10,22 +10,27 @@ from independent import REFERENCE
 from scipy import stats
 
 from twostars.errors import TwostarsError
-from twostars.estimation import arviz_compat, jumps, nuts
-from twostars.estimation.bridge import Normal
-from twostars.estimation.contrast import contrast_peaks
+from twostars.estimation import arviz_compat
 from twostars.estimation.density import build_density
 from twostars.estimation.diagnostics import diagnose, summarise
 from twostars.estimation.fit import fit_model
-from twostars.estimation.maxima import LocalMaximum, _finish, find_maxima
-from twostars.estimation.metric import Bend, Metric
+from twostars.estimation.peaks.bridge import Normal
+from twostars.estimation.peaks.contrast import contrast_peaks
+from twostars.estimation.peaks.maxima import (
+    LocalMaximum,
+    _finish,
+    find_maxima,
+    partition_into_peaks,
+)
 from twostars.estimation.posterior import as_posterior, load_fit
-from twostars.estimation.settings import Sampler
-from twostars.estimation.transitions import Peaks, State, make_draws
-from twostars.estimation.valleys import partition_into_peaks
+from twostars.estimation.sampler import nuts, sampling
+from twostars.estimation.sampler.metric import Bend, Metric
+from twostars.estimation.sampler.settings import Sampler
+from twostars.estimation.sampler.transitions import PeakMap, State, make_draws
 from twostars.inspection.evidence import marginal_likelihood
 from twostars.model.priors import Prior
 from twostars.papers.andrade.model import Andrade
-from twostars.pipeline.parameters import Priors
+from twostars.pipeline.study.priors import Priors
 from twostars.runtime.workers import Threads, silent
 
 SAMPLER = Sampler(chains=4, draws=250, warmup=150, starts=8)
@@ -118,14 +123,14 @@ def test_a_known_fit_saves_work_and_changes_nothing(
         as_posterior(fit_of(autoregression, series, "all", known=nearest, **short)).draws
     )
     arviz_compat.save(fit_of(autoregression, series, "nearest", **short), tmp_path / "posterior.nc")
-    monkeypatch.delattr("twostars.estimation.sampling.find_maxima")
+    monkeypatch.delattr("twostars.estimation.sampler.sampling.find_maxima")
     reused = fit_of(autoregression, series, "all", known=load_fit(tmp_path), **short)
     assert alone.equals(as_posterior(reused).draws)
 
 
 @pytest.mark.parametrize("chains", [1, 2])
 def test_chains_that_cannot_jump_fail_the_checks(autoregression, series, monkeypatch, chains):
-    monkeypatch.setattr(jumps, "PROPOSALS", 0)
+    monkeypatch.setattr(sampling, "PROPOSALS", 0)
     fit = fit_of(autoregression, series, "all", chains=chains, draws=100)
     assert "shares are not settled" in said(fit)
     if chains > 1:
@@ -157,13 +162,13 @@ def test_a_divergence_in_the_first_draws_shrinks_a_step_that_the_chains_chose(
 
 def test_jumps_are_exact_where_a_boundary_runs_through_the_mass(autoregression, series, nearest):
     """The boundary is moved onto the heavy peak, and one side of it is given a bad step size."""
-    survey = jumps.Survey.from_dataset(arviz_compat.group(nearest, "peak_survey"))
+    survey = sampling.Survey.from_dataset(arviz_compat.group(nearest, "peak_survey"))
     boundaries = np.zeros_like(survey.boundaries)
     boundaries[:, 0] = np.outer([30, -30], [0, 0, 1, 0, survey.centre[1, 2]])
     survey = survey._replace(boundaries=boundaries, step_size=survey.step_size * [1, 0.2])
     density = build_density(autoregression, series.to_numpy(), priors(-0.6), {})
     sampler = SAMPLER.changed(draws=500)
-    z = jumps.sample_all_peaks(density, survey, sampler, 0, Threads(), lambda *_: None).z
+    z = sampling.sample_all_peaks(density, survey, sampler, 0, Threads(), lambda *_: None).z
     draw, weights, _ = quadrature(series)
     edges = draw[np.searchsorted(weights.cumsum(), [0.2, 0.4, 0.6, 0.9])] + (draw[1] - draw[0]) / 2
     found = [(z[..., 2] - 0.6 < edge).mean() for edge in edges]
@@ -174,12 +179,12 @@ def test_short_steps_are_exact_where_their_chance_changes_within_the_mass(
     autoregression, series, nearest
 ):
     """The bulk is made so narrow that many draws are far from it, and the full step too long."""
-    survey = jumps.Survey.from_dataset(arviz_compat.group(nearest, "peak_survey"))
+    survey = sampling.Survey.from_dataset(arviz_compat.group(nearest, "peak_survey"))
     density = build_density(autoregression, series.to_numpy(), priors(-0.6), {})
     root = 1e3 * np.eye(4)
     root[2, 2] = np.linalg.norm(survey.root[1, 2]) / 10
     metric = Metric(Bend(*survey.bend[1]), survey.metric_root[1])
-    peaks = Peaks.lone(metric, 1.6, Normal(survey.centre[1], root))
+    peaks = PeakMap.lone(metric, 1.6, Normal(survey.centre[1], root))
     z, generator, found = survey.centre[1], np.random.default_rng(0), []
     for _ in range(24):
         here = density.at(z)

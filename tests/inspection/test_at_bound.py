@@ -7,15 +7,15 @@ from andrade_data import build_dataset
 from particles import SMALL, Small, samples
 
 import twostars as ts
-from twostars.data.bound_dates import bound_by_period
+from twostars.data.periods import bound_by_period
 from twostars.data.spec import DataSpec
 from twostars.estimation.density import likelihood_density
 from twostars.estimation.posterior import Posterior
 from twostars.inspection.inspection import Inspection
 from twostars.model.bounded import BoundSettings
-from twostars.pipeline.study_file import load_study
-from twostars.reporting import bound_history
-from twostars.reporting.style import styled
+from twostars.pipeline.study.reading import load_study
+from twostars.reporting.figures import inspection
+from twostars.reporting.figures.drawing import styled
 
 MODEL, QUARTERS = Small(), pd.period_range("2000Q1", periods=40, freq="Q", name="quarter")
 
@@ -30,7 +30,7 @@ def data():
     return pd.DataFrame(table, QUARTERS, MODEL.observed)
 
 
-def inspection(data, elb):
+def inspect_at(data, elb):
     posterior = Posterior(pd.DataFrame([SMALL] * 2), {}, SMALL, SMALL, data, elb=elb)
     return Inspection(MODEL, posterior, settings=BoundSettings())
 
@@ -45,7 +45,7 @@ def test_the_sampler_and_the_api_see_the_same_likelihood(data):
 
 
 def test_the_inspection_uses_the_bound(data):
-    inspected = inspection(data, np.zeros(len(data)))
+    inspected = inspect_at(data, np.zeros(len(data)))
     tables, at_bound = {}, data["rate"].to_numpy() == 0
     for name in ("smoothed_series", "history_at_bound", "cost_of_bound", "spell_check"):
         tables[name] = getattr(inspected, name)()
@@ -69,8 +69,8 @@ def test_the_inspection_uses_the_bound(data):
     assert ahead[0] == pytest.approx(0.8 * means(smoothed, "series", "demand")[-1], abs=0.03)
 
     with styled():
-        assert len(bound_history.figure(tables, MODEL.observed).axes) == 5
-    assert "is not rare in the fitted model" in bound_history.findings(tables, ["gap"])[1]
+        assert len(inspection.figure(tables, MODEL.observed).axes) == 5
+    assert "is not rare in the fitted model" in inspection.findings(tables, ["gap"])[1]
 
 
 def test_a_linear_fit_has_no_years_at_the_bound(at_table):

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from twostars.estimation.posterior import Posterior
-from twostars.inspection.overlap import prior_overlap
+from twostars.inspection.checks import prior_overlap
 from twostars.model.priors import Prior
 from twostars.papers.andrade.model import Andrade
 

@@ -8,8 +8,8 @@ from scipy import signal, special, stats
 from scipy.integrate import cumulative_trapezoid
 
 from twostars.errors import TwostarsError
-from twostars.estimation.bridge import bridge_sampling
 from twostars.estimation.density import build_density
+from twostars.estimation.peaks.bridge import bridge_sampling
 from twostars.estimation.posterior import Posterior
 from twostars.inspection import evidence
 from twostars.model.priors import Prior

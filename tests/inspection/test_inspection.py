@@ -7,8 +7,7 @@ import pytest
 
 from twostars.errors import TwostarsError
 from twostars.estimation.posterior import as_posterior
-from twostars.inspection.inspection import Inspection
-from twostars.inspection.tables import inspection_tables
+from twostars.inspection.inspection import Inspection, inspection_tables
 from twostars.model.bounded import BoundSettings
 from twostars.papers.andrade.model import Andrade
 

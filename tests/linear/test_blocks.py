@@ -6,11 +6,11 @@ import pytest
 from scipy import linalg
 from statsmodels.tsa.statespace.kalman_filter import KalmanFilter
 
-from twostars.linear import blocks, kalman, starts
+from twostars.linear.algebra import product
+from twostars.linear.filters import blocks, initialisation, kalman
+from twostars.linear.filters.recursions import Belief, Dynamics
 from twostars.linear.loops import row_at
-from twostars.linear.recursions import Belief, Dynamics
-from twostars.linear.small import product
-from twostars.linear.solve import StateSpace
+from twostars.linear.solve.doubling import StateSpace
 from twostars.runtime.compiled import compiled, fused
 
 pytestmark = pytest.mark.usefixtures("quick_compilation")
@@ -97,6 +97,8 @@ def test_a_twice_integrated_trend_agrees_with_the_density_of_its_second_differen
     # y = 2 y_ - y__ + e. Its first two values carry no information, and their term is a constant.
     space = StateSpace(np.zeros(1), np.array([[2.0, -1], [2, -1], [1, 0]]), np.c_[[0.5, 0.5, 0]])
     data = np.random.default_rng(4).standard_normal((9, 1))
-    total, _ = jax.jit(lambda s: kalman.log_likelihood(s, data, starts.diffuse_start(s)))(space)
+    total, _ = jax.jit(lambda s: kalman.log_likelihood(s, data, initialisation.diffuse_start(s)))(
+        space
+    )
     expected = -4.5 * np.log(2 * np.pi) - 7 * np.log(0.5) - 2 * (np.diff(data, 2, 0) ** 2).sum()
     assert float(total) == pytest.approx(expected, abs=1e-8)

@@ -3,12 +3,11 @@ import pandas as pd
 import pytest
 from independent import REFERENCE, backward_induction
 
-from twostars.linear.spell_lengths import spell_lengths
+from twostars.linear.bound.occbin import spell_lengths
 from twostars.model.bounded import path_plan
-from twostars.papers.andrade.model import Andrade
-from twostars.papers.andrade.rules import Rule
-from twostars.policy.path import simulate_path
+from twostars.papers.andrade.model import Andrade, Rule
 from twostars.policy.settings import Welfare
+from twostars.policy.simulation.piecewise import simulate_path
 
 MODEL = Andrade()
 

@@ -8,7 +8,7 @@ import pytest
 from scipy import linalg
 
 from twostars.linear.equations import System
-from twostars.linear.solve import Status, solve
+from twostars.linear.solve.doubling import Status, solve
 
 pytestmark = pytest.mark.usefixtures("quick_compilation")
 

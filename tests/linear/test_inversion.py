@@ -8,10 +8,10 @@ import pytest
 from scipy import linalg
 from statsmodels.tsa.statespace.kalman_filter import KalmanFilter
 
-from twostars.linear import kalman
-from twostars.linear.inversion import invert
-from twostars.linear.recursions import Belief, Dynamics
-from twostars.linear.solve import StateSpace
+from twostars.linear.filters import kalman
+from twostars.linear.filters.inversion import invert
+from twostars.linear.filters.recursions import Belief, Dynamics
+from twostars.linear.solve.doubling import StateSpace
 from twostars.runtime.compiled import compiled, fused
 
 pytestmark = pytest.mark.usefixtures("quick_compilation")

@@ -5,8 +5,8 @@ from jax.test_util import check_grads
 from scipy import linalg, stats
 from statsmodels.tsa.statespace.kalman_filter import KalmanFilter
 
-from twostars.linear import kalman
-from twostars.linear.solve import StateSpace
+from twostars.linear.filters import kalman
+from twostars.linear.solve.doubling import StateSpace
 
 OBSERVED, STATES, SHOCKS, QUARTERS = 3, 4, 5, 12
 log_likelihood = jax.jit(kalman.log_likelihood)

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from twostars.linear.equations import System
-from twostars.linear.qz import NoUniqueSolution, solve_qz
+from twostars.linear.solve.qz import NoUniqueSolution, solve_qz
 
 
 def system_of(lead, now, lag, shock):

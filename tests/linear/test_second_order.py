@@ -5,7 +5,7 @@ from jax.numpy import exp, sqrt
 from numpy.testing import assert_allclose
 
 from twostars.errors import TwostarsError
-from twostars.linear.second_order import Model, expand, solve
+from twostars.nonlinear.second_order import NonlinearEquations, expand, solve
 
 pytestmark = pytest.mark.usefixtures("quick_compilation")
 
@@ -30,8 +30,8 @@ def price_residuals(p, lag, now, lead, shock):
     }
 
 
-GROWTH = Model(("c", "k", "a"), ("e",), growth_residuals)
-PRICE = Model(("q", "u", "v"), ("e", "f"), price_residuals)
+GROWTH = NonlinearEquations(("c", "k", "a"), ("e",), growth_residuals)
+PRICE = NonlinearEquations(("q", "u", "v"), ("e", "f"), price_residuals)
 
 
 def growth(alpha=0.33, beta=0.96, rho=0.8, sd=0.02, error=0.0):
@@ -111,7 +111,7 @@ def test_a_model_needs_no_state():
     def residuals(sd, lag, now, lead, shock):
         return {"x": now.x - exp(sd * shock.e) - lead.x / 2}
 
-    solved = solve(expand(Model(("x",), ("e",), residuals), 0.2, np.array([2.0])))
+    solved = solve(expand(NonlinearEquations(("x",), ("e",), residuals), 0.2, np.array([2.0])))
     assert solved.mean() == pytest.approx([2 * (1 + 0.2**2 / 2)])
 
 
@@ -128,6 +128,8 @@ def test_failures_are_named():
         growth(rho=1.1)
     with pytest.raises(TwostarsError, match="indeterminate"):
         price(1.25, 0.5 * np.eye(2), np.eye(2))
-    kinked = Model(("x",), ("e",), lambda p, lag, now, lead, shock: {"x": now.x - sqrt(shock.e)})
+    kinked = NonlinearEquations(
+        ("x",), ("e",), lambda p, lag, now, lead, shock: {"x": now.x - sqrt(shock.e)}
+    )
     with pytest.raises(TwostarsError, match="'x' has no finite derivatives"):
         solve(expand(kinked, (), np.zeros(1)))

@@ -6,12 +6,12 @@ from independent import qz_solution, square_matrices
 from scipy import linalg
 
 from twostars.estimation.density import draw_priors
+from twostars.linear.algebra import linear_solve, stein
 from twostars.linear.equations import linearise
-from twostars.linear.small import linear_solve, stein
-from twostars.linear.solve import Status, solve
+from twostars.linear.solve.doubling import Status, solve
 from twostars.papers.andrade.model import Andrade
-from twostars.pipeline.parameters import Priors
-from twostars.policy.kernel import statuses
+from twostars.pipeline.study.priors import Priors
+from twostars.policy.simulation.piecewise import statuses
 
 
 @jax.jit

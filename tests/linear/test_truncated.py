@@ -4,7 +4,7 @@ import jax
 import numpy as np
 from scipy import special, stats
 
-from twostars.linear.truncated import all_positive, both_positive, mills_ratio
+from twostars.linear.bound.truncated_normal import all_positive, both_positive, mills_ratio
 from twostars.runtime import compiled as _float64  # noqa: F401
 
 

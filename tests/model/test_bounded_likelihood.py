@@ -6,10 +6,10 @@ import pytest
 from particles import SMALL, Small, particle_terms, samples
 
 from twostars.errors import TwostarsError
-from twostars.linear.kalman import FilterOptions
+from twostars.linear.filters.kalman import FilterOptions
 from twostars.model import bounded_likelihood, likelihood
 from twostars.model.bounded import BoundSettings
-from twostars.policy.path import simulate_path
+from twostars.policy.simulation.piecewise import simulate_path
 
 MODEL, PERIODS = Small(), 40
 ROW, ZERO = MODEL.as_rows(SMALL), np.zeros(PERIODS)

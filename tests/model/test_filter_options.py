@@ -10,10 +10,10 @@ import pandas as pd
 import pytest
 from independent import REFERENCE
 
-from twostars.linear.kalman import FilterOptions
-from twostars.linear.solve import Status
+from twostars.linear.filters.kalman import FilterOptions
+from twostars.linear.solve.doubling import Status
 from twostars.model import likelihood
-from twostars.model.parameter import Parameter
+from twostars.model.parts import Parameter
 from twostars.model.written import WrittenModel
 from twostars.runtime.compiled import compiled, fused
 

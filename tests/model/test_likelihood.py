@@ -7,7 +7,7 @@ from independent import REFERENCE
 import twostars as ts
 from twostars.estimation.density import build_density, draw_priors
 from twostars.papers.andrade.model import Andrade
-from twostars.pipeline.parameters import Priors
+from twostars.pipeline.study.priors import Priors
 
 MODEL = Andrade()
 DYNARE = pd.read_csv(REFERENCE / "densities.csv", index_col=0)["log_likelihood"]

@@ -12,7 +12,7 @@ from twostars.estimation.density import draw_priors, log_priors
 from twostars.model.priors import Family, Prior
 from twostars.papers.andrade import paper
 from twostars.papers.andrade.model import Andrade
-from twostars.pipeline.parameters import Priors
+from twostars.pipeline.study.priors import Priors
 
 MODEL = Andrade()
 

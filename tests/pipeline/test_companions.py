@@ -3,7 +3,7 @@ import re
 import pytest
 
 from twostars.errors import TwostarsWarning
-from twostars.pipeline.companions import replicate_companion
+from twostars.pipeline.replicate import replicate_companion
 
 
 @pytest.fixture

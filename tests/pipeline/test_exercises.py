@@ -6,9 +6,9 @@ import twostars as ts
 from twostars.estimation import arviz_compat
 from twostars.estimation.posterior import as_posterior
 from twostars.pipeline.exercises import prepare, run_exercise
-from twostars.pipeline.source import Source
-from twostars.pipeline.study_file import load_study
-from twostars.policy.grid import Simulator
+from twostars.pipeline.stage import ParameterSource
+from twostars.pipeline.study.reading import load_study
+from twostars.policy.search.grid import Runner
 from twostars.reporting.tables import read_table
 
 EFFORT = {"replications": 4, "quarters": 2000}
@@ -19,9 +19,11 @@ pytestmark = pytest.mark.filterwarnings("ignore:Unstable:twostars.errors.Twostar
 def exercise(write_study, tmp_path, us_fit, us_table):
     def run(text, posterior=True):
         study = load_study(write_study(tmp_path, f'[[exercise]]\nname = "x"\n{text}'))
-        source = Source(study.model, "", us_table, as_posterior(us_fit) if posterior else None)
+        source = ParameterSource(
+            study.model, "", us_table, as_posterior(us_fit) if posterior else None
+        )
         runnable, skipped = prepare(study.exercise[0], study, 0, source)
-        tables = run_exercise(study.exercise[0], runnable, Simulator())
+        tables = run_exercise(study.exercise[0], runnable, Runner())
         return tables | {"skipped": skipped}
 
     return run

@@ -6,7 +6,7 @@ import pytest
 from independent import REFERENCE
 
 import twostars as ts
-from twostars.pipeline.study_file import load_study
+from twostars.pipeline.study.reading import load_study
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import twostars as ts
-from twostars.pipeline.study_file import load_study
+from twostars.pipeline.study.reading import load_study
 from twostars.reporting.tables import read_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::twostars.errors.TwostarsWarning")

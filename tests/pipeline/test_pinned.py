@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 from independent import REFERENCE
 
-from twostars.pipeline.run import Options, run_study
+from twostars.pipeline.run import RunOptions, run_study
 from twostars.pipeline.stages import default_stages
-from twostars.pipeline.study_file import load_study
-from twostars.policy.experiments import KINDS
+from twostars.pipeline.study.reading import load_study
+from twostars.policy.exercises.exercise import KINDS
 from twostars.reporting.tables import read_table
 
 SAMPLE = REFERENCE / "run_every_kind"
@@ -29,7 +29,7 @@ def approximately(value):
 def test_every_table_and_result_is_as_released(tmp_path, numbers):
     study = load_study(SAMPLE / "study.toml")
     assert {exercise.kind for exercise in study.exercise} == set(KINDS)
-    run_study(study, tmp_path, default_stages(study), Options(SAMPLE / "posterior.nc"))
+    run_study(study, tmp_path, default_stages(study), RunOptions(SAMPLE / "posterior.nc"))
 
     files = {file.relative_to(SAMPLE) for file in SAMPLE.rglob("*.csv")}
     assert {file.relative_to(tmp_path) for file in tmp_path.rglob("*.csv")} == files

@@ -3,14 +3,14 @@ import json
 import numpy as np
 import pytest
 
-from twostars.papers.andrade import claims
+from twostars.papers.andrade import scorecard
 from twostars.pipeline import replicate
-from twostars.pipeline.migrations import open_run
-from twostars.pipeline.study_file import load_study
-from twostars.reporting.range_figures import one_path_ranges
+from twostars.pipeline.folder.migrations import open_run
+from twostars.pipeline.study.reading import load_study
+from twostars.reporting.figures.exercises import one_path_ranges
 from twostars.reporting.tables import read_table
 
-SCORED = {claim.exercise for claim in claims.TABLE_3 + claims.TEXT}
+SCORED = {claim.exercise for claim in scorecard.TABLE_3 + scorecard.TEXT}
 RELEASED = [
     "region",
     "part",
@@ -47,7 +47,7 @@ def test_every_printed_number_gets_ours_beside_it(twostars, write_study, tmp_pat
     code, said = twostars("replicate", "ea", "--out", "out")
     assert code == 0, said
     scores = read_table(tmp_path / "out" / "scorecard.csv").set_index("quantity")
-    printed = [claim.quantity for claim in claims.TABLE_3 + claims.TEXT if claim.printed[1]]
+    printed = [claim.quantity for claim in scorecard.TABLE_3 + scorecard.TEXT if claim.printed[1]]
     assert len(scores) == 4 * 23 + len(printed) + 1
     assert scores.loc[printed, "ours"].notna().all()
 

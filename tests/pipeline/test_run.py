@@ -10,8 +10,8 @@ from andrade_data import build_dataset
 from independent import REFERENCE
 
 from twostars.estimation import arviz_compat
-from twostars.pipeline.study_file import load_study
-from twostars.policy import grid
+from twostars.pipeline.study.reading import load_study
+from twostars.policy.search import grid
 from twostars.reporting.tables import read_table
 from twostars.runtime.locks import locked
 

@@ -2,8 +2,8 @@ import pytest
 from independent import REFERENCE
 
 from twostars.errors import TwostarsError
-from twostars.pipeline.inputs import gather_inputs
-from twostars.pipeline.study_file import load_study
+from twostars.pipeline.folder.inputs import gather_inputs
+from twostars.pipeline.study.reading import load_study
 from twostars.runtime.files import shipped
 
 SHIPPED = sorted(file.stem for file in shipped("pipelines").glob("*.toml"))

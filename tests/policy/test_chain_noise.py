@@ -8,7 +8,7 @@ from twostars.estimation.posterior import Posterior
 from twostars.papers.andrade.model import Andrade
 from twostars.policy.curves import response
 from twostars.policy.economy import Economy
-from twostars.policy.grid import Simulator
+from twostars.policy.search.grid import Runner
 from twostars.policy.settings import CurveEffort, Welfare
 
 EFFORT = CurveEffort(replications=16, quarters=2400)
@@ -28,13 +28,11 @@ def economy(us_table):
 
 def test_the_chains_noise_is_the_slope_times_the_error_of_the_mean(economy):
     exact = replace(economy, batches=None)
-    noisy, known = Simulator().run([response(e, EFFORT, 1.0, "mu_z") for e in (economy, exact)])
+    noisy, known = Runner().run([response(e, EFFORT, 1.0, "mu_z") for e in (economy, exact)])
     assert noisy.before.value == known.before.value
     # One seed measures it to about a sixth, so several are pooled.
     seeds = [replace(e, seed=seed) for e in (economy, exact) for seed in range(6)]
-    errors = [
-        found.se for found in Simulator().run([e.optimum(EFFORT, caps=(100.0,)) for e in seeds])
-    ]
+    errors = [found.se for found in Runner().run([e.optimum(EFFORT, caps=(100.0,)) for e in seeds])]
     added = np.subtract(*np.square(errors).reshape(2, -1).mean(axis=1)) ** 0.5
     assert added == pytest.approx(-known.slopes()["slope"] * 4 * 0.05 / 24**0.5, rel=0.2)
     # It moves both targets alike, so little of it reaches their difference.
@@ -44,5 +42,5 @@ def test_the_chains_noise_is_the_slope_times_the_error_of_the_mean(economy):
 def test_at_a_given_r_star_its_own_noise_drops_out(economy):
     pinned = economy.at_r_star(2.0, "mu_z")
     searches = [e.optimum(EFFORT) for e in (pinned, replace(pinned, batches=None))]
-    noisy, known = Simulator().run(searches)
+    noisy, known = Runner().run(searches)
     assert noisy.se == pytest.approx(known.se, rel=1e-6)

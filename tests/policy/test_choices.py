@@ -6,17 +6,16 @@ import pytest
 from scipy.optimize import brentq
 
 import twostars as ts
-from twostars.policy.best_rule import best_rule, choose
-from twostars.policy.choices import KEEP, RAISE, Limits, Option
 from twostars.policy.economy import Economy
-from twostars.policy.grid import Simulator, together
-from twostars.policy.keep_target import what_it_takes
-from twostars.policy.levers import adjusted
-from twostars.policy.options import compare
-from twostars.policy.profile import profile
-from twostars.policy.response_surface import minimise
+from twostars.policy.exercises.best_rule import best_rule, choose
+from twostars.policy.exercises.choices import KEEP, RAISE, Limits, Option
+from twostars.policy.exercises.keep_target import what_it_takes
+from twostars.policy.exercises.options import compare
+from twostars.policy.instruments import adjusted, rate_sd
+from twostars.policy.search.grid import Runner, together
+from twostars.policy.search.profile import profile
+from twostars.policy.search.response_surface import minimise
 from twostars.policy.settings import DrawEffort, Effort, Welfare
-from twostars.policy.volatility import rate_sd
 
 TEXT = """
 var x p i u d; varexo e_u e_d; parameters real aim phi weight demand;
@@ -46,7 +45,7 @@ def economy(tmp_path_factory):
 
 
 def run(search):
-    return Simulator().run([search])[0]
+    return Runner().run([search])[0]
 
 
 def exact(phi, weight=0.04):

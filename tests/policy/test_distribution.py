@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from twostars.policy.distribution import influence, summarise_draws
+from twostars.policy.exercises.distribution import influence, summarise_draws
 
 
 def test_influence_recovers_known_shares_and_effects():

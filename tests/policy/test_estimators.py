@@ -7,14 +7,12 @@ import pytest
 from scipy import stats
 
 from twostars.papers.andrade.model import Andrade
-from twostars.policy.case import Case
 from twostars.policy.economy import Economy
-from twostars.policy.feasible import Solvable, feasible_targets
-from twostars.policy.filling import anchors, filled, through_anchors
-from twostars.policy.grid import Simulator
-from twostars.policy.minimum import minimum
-from twostars.policy.optimum import difference
-from twostars.policy.selection import fitted_scores, select
+from twostars.policy.search.design import Design, fitted_scores, select
+from twostars.policy.search.feasible import Solvable, feasible_targets
+from twostars.policy.search.grid import Runner, filled
+from twostars.policy.search.minimum import anchors, minimum, through_anchors
+from twostars.policy.search.optimum import difference
 from twostars.policy.settings import DrawEffort, Effort, Welfare
 
 MODEL = Andrade()
@@ -122,7 +120,7 @@ def test_the_default_search_agrees_with_brute_force_within_its_error(us_table, o
     def found(effort, seed):
         return Economy(MODEL, values, Welfare(), seed).optimum(effort, caps=(100.0,))
 
-    truth, *tries = Simulator().run([found(brute, 99), *(found(quick, s) for s in range(8))])
+    truth, *tries = Runner().run([found(brute, 99), *(found(quick, s) for s in range(8))])
     for name, error in {"value": "se", "loss": "loss_se", "at_bound": "at_bound_se"}.items():
         estimates = [getattr(one, name) for one in tries]
         typical = np.sqrt(np.mean([getattr(one, error) ** 2 for one in tries]))
@@ -136,7 +134,7 @@ def test_a_difference_between_two_choices_of_draws_has_a_smaller_error_than_eith
     economy = Economy(MODEL, us_table | {"sigma_q": 0.3 * np.exp(0.3 * spread)}, Welfare(), 0)
     effort = DrawEffort(draws=200, quarters=2000)
     searches = [e.optimum(effort, caps=(100.0,)) for e in (economy, economy.shifted(-0.1, "mu_z"))]
-    before, after = Simulator().run(searches)
+    before, after = Runner().run(searches)
     assert after.r_star == pytest.approx(before.r_star - 0.1)
     assert 0 < difference(after, before)[1] < math.hypot(before.se, after.se) / 1.5
 
@@ -146,7 +144,7 @@ def test_an_answer_on_the_edge_is_that_of_plain_sampling(us_table):
     values = us_table | {"theta_p": np.random.default_rng(5).uniform(9, 15, 900)}
     economy = Economy(MODEL, values, Welfare(), 0).shifted(-1.5, "mu_z")
     efforts = [DrawEffort(draws=300, quarters=1000, sampling=s) for s in ("plain", "importance")]
-    plain, chosen = Simulator().run([economy.optimum(e, caps=(100.0,)) for e in efforts])
+    plain, chosen = Runner().run([economy.optimum(e, caps=(100.0,)) for e in efforts])
     assert plain.on_edge and chosen.on_edge
     assert chosen.value == plain.value
     assert chosen.se == pytest.approx(plain.se, rel=0.2) and plain.se > 0.02
@@ -155,7 +153,9 @@ def test_an_answer_on_the_edge_is_that_of_plain_sampling(us_table):
 def test_the_error_of_an_edge_is_its_spread_over_other_draws(us_table):
     def ceiling(seed):
         values = us_table | {"theta_p": np.random.default_rng(seed).uniform(9, 15, 40)}
-        return feasible_targets(Case(MODEL, values, Welfare(lowest=0, highest=8), 40, 1, seed)).high
+        return feasible_targets(
+            Design(MODEL, values, Welfare(lowest=0, highest=8), 40, 1, seed)
+        ).high
 
     edges = [ceiling(seed) for seed in range(30)]
     spread = np.std([edge.target for edge in edges], ddof=1)

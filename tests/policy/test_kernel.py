@@ -5,10 +5,9 @@ import pytest
 from scipy import signal, stats
 
 from twostars.papers.andrade.model import Andrade
-from twostars.policy import shocks
-from twostars.policy.kernel import Batch, run_batch
-from twostars.policy.path import simulate_path
 from twostars.policy.settings import Welfare
+from twostars.policy.simulation import shocks
+from twostars.policy.simulation.piecewise import Batch, run_batch, simulate_path
 from twostars.runtime.seeds import stream
 
 MODEL, CAPS = Andrade(), (100.0, 25.0, math.inf)

@@ -3,19 +3,19 @@ import pandas as pd
 import pytest
 
 from twostars.papers.andrade.model import Andrade
-from twostars.policy import one_path, one_path_draws, tail
 from twostars.policy.economy import Economy
-from twostars.policy.grid import Grid, Need, Simulator
-from twostars.policy.one_path_draws import TARGETS, Pool, Seeds
-from twostars.policy.path import simulate_path
+from twostars.policy.exercises import one_path, one_path_bayesian, tail
+from twostars.policy.exercises.one_path_bayesian import TARGETS, Pool, Seeds
+from twostars.policy.search.grid import Request, Runner, TargetGrid
 from twostars.policy.settings import Welfare
+from twostars.policy.simulation.piecewise import simulate_path
 from twostars.runtime.seeds import stream
 
 MODEL = Andrade()
 
 
 def run(search):
-    return Simulator().run([search])[0]
+    return Runner().run([search])[0]
 
 
 def over_seeds(values, paths=6, quarters=3000, targets=(), **welfare):
@@ -79,7 +79,7 @@ def test_a_draw_is_left_out_only_if_it_fails_near_the_answer_on_that_path():
     losses[1, :, 0] = np.inf  # far from the answer
     losses[2, 1, TARGETS <= 1.5] = np.inf  # near it, in the second block alone
     seeds = Seeds(np.array([[1, 1, 2]] * 2), np.array([[5, 0], [4, 1]]))
-    found = one_path_draws.estimates(Pool(losses, 0, 4.0), seeds)
+    found = one_path_bayesian.estimates(Pool(losses, 0, 4.0), seeds)
     np.testing.assert_allclose(found["pi_double_star"], [2.5, 2.0], atol=0.003)
     np.testing.assert_allclose(found["left_out"], [0, 0.5])
     np.testing.assert_allclose(found["mean_pi_star"], 2.5, atol=0.03)
@@ -87,7 +87,7 @@ def test_a_draw_is_left_out_only_if_it_fails_near_the_answer_on_that_path():
 
 def test_imitated_seeds_allow_for_the_pools_own_error():
     """A new mean of n members differs from the mean of a pool of m by σ √(1/n + 1/m)."""
-    seeds = one_path_draws.imitated_seeds(0, 100, 40)
+    seeds = one_path_bayesian.imitated_seeds(0, 100, 40)
     for counts, taken in zip(seeds, (500, 5), strict=True):
         members = np.linspace(0, 1, counts.shape[1])
         expected = members.std() * np.sqrt(1 / taken + 1 / len(members))
@@ -97,18 +97,18 @@ def test_imitated_seeds_allow_for_the_pools_own_error():
 def test_the_low_targets_that_are_skipped_do_not_matter(us_table):
     changes = {"rho_i": 0.92}, {}, {"sigma_q": 0.5}, {"theta_p": 12}, {"sigma_g": 0.3}
     draws = [Economy(MODEL, us_table | c, Welfare(), 0).shifted(-1, "mu_z") for c in changes]
-    seeds = Seeds(*(counts[:30] for counts in one_path_draws.imitated_seeds(0, len(draws), 6)))
-    pool = run(one_path_draws.simulate(draws, seeds, 600))
+    seeds = Seeds(*(counts[:30] for counts in one_path_bayesian.imitated_seeds(0, len(draws), 6)))
+    pool = run(one_path_bayesian.simulate(draws, seeds, 600))
 
     def everywhere(draw):
-        grid = Grid(one_path.uncapped_case(draw, 6, 600))
-        yield [Need(grid, target, 6) for target in TARGETS.tolist()]
+        grid = TargetGrid(one_path.uncapped_case(draw, 6, 600))
+        yield [Request(grid, target, 6) for target in TARGETS.tolist()]
         return grid.averages(TARGETS.tolist(), 6).loss[..., 0]
 
-    whole = np.nan_to_num(Simulator().run(list(map(everywhere, draws))), nan=np.inf, posinf=np.inf)
+    whole = np.nan_to_num(Runner().run(list(map(everywhere, draws))), nan=np.inf, posinf=np.inf)
     assert np.isfinite(whole).sum() > np.isfinite(pool.losses).sum()
     found, expected = (
-        one_path_draws.estimates(each, seeds) for each in (pool, Pool(whole, 0, pool.start))
+        one_path_bayesian.estimates(each, seeds) for each in (pool, Pool(whole, 0, pool.start))
     )
     # A draw's own minimum may be interpolated from one target fewer.
     pd.testing.assert_frame_equal(found, expected, atol=(TARGETS[1] - TARGETS[0]) / 10)

@@ -9,14 +9,13 @@ from independent import backward_induction
 
 from twostars.errors import TwostarsError
 from twostars.linear.equations import readout
-from twostars.model.model import Series
-from twostars.model.parameter import Parameter
-from twostars.model.parts import Loss, LowerBound
+from twostars.model.model import SeriesUnit
+from twostars.model.parts import Loss, LowerBound, Parameter
 from twostars.model.written import WrittenModel
 from twostars.policy.economy import Economy
-from twostars.policy.grid import Simulator
-from twostars.policy.path import simulate_path
+from twostars.policy.search.grid import Runner
 from twostars.policy.settings import Effort, Welfare
+from twostars.policy.simulation.piecewise import simulate_path
 
 
 class Bound(LowerBound):
@@ -50,7 +49,11 @@ class Textbook(WrittenModel):
     name = hash = "textbook"
     parameters: ClassVar = {name: Parameter(name) for name in ("real", "aim", "size")}
     shocks: ClassVar = {"d": "demand"}
-    series: ClassVar = {"prices": Series(scale=4), "rate": Series(scale=4), "gap": Series()}
+    series: ClassVar = {
+        "prices": SeriesUnit(scale=4),
+        "rate": SeriesUnit(scale=4),
+        "gap": SeriesUnit(),
+    }
     observed = ("prices",)
     variables = ("x", "p", "i", "i_n", "d")
     bound, loss = Bound(), Quadratic()
@@ -95,6 +98,6 @@ def test_a_constant_in_an_equation_is_not_dropped():
 def test_its_best_target_is_zero_far_from_the_bound_and_positive_near_it():
     near = Economy(Textbook(), VALUES, Welfare(), 0)
     searches = [e.optimum(Effort(replications=16)) for e in (near, near.shifted(20, "real"))]
-    close, far = Simulator().run(searches)
+    close, far = Runner().run(searches)
     assert close.value > 10 * close.se > 0
     assert far.value == pytest.approx(0, abs=0.01)

@@ -9,9 +9,9 @@ from twostars.estimation.posterior import as_posterior
 from twostars.papers.andrade.model import Andrade
 from twostars.papers.andrade.parameters import coefficients, loss_weights
 from twostars.policy.economy import Economy
-from twostars.policy.grid import Simulator
-from twostars.policy.minimum import minimum
-from twostars.policy.profile import profile
+from twostars.policy.search.grid import Runner
+from twostars.policy.search.minimum import minimum
+from twostars.policy.search.profile import profile
 from twostars.policy.settings import DrawEffort, Effort, Welfare
 from twostars.runtime.workers import Threads
 
@@ -65,7 +65,7 @@ def test_a_kink_is_found_by_refining_the_grid(us_table):
     values = us_table | {name: 0.02 * us_table[name] for name in NO_SHOCKS} | {"mu_z": -0.69}
     economy, effort = Economy(MODEL, values, Welfare(), 0), Effort(replications=4, quarters=2000)
     fine = np.arange(2.02, 2.4, 0.005)
-    found, losses = Simulator().run([economy.optimum(effort), profile(economy.case(effort), fine)])
+    found, losses = Runner().run([economy.optimum(effort), profile(economy.case(effort), fine)])
     assert found.value == pytest.approx(fine[losses["loss"].argmin()], abs=0.02)
 
 
@@ -109,7 +109,7 @@ def test_the_standard_error_is_the_spread_over_seeds(ea_table, sampling):
     quarters = 10_000 if sampling == "plain" else 1500
     effort = Effort(replications=16, quarters=quarters, sampling=sampling)
     economies = [Economy(MODEL, ea_table, Welfare(), seed) for seed in range(30)]
-    found = Simulator().run([economy.optimum(effort, caps=(100.0,)) for economy in economies])
+    found = Runner().run([economy.optimum(effort, caps=(100.0,)) for economy in economies])
     typical = np.sqrt(np.mean([optimum.se**2 for optimum in found]))
     # The sd of 30 values is within 35% of the truth 99 times in 100.
     assert np.std([optimum.value for optimum in found], ddof=1) == pytest.approx(typical, rel=0.35)
@@ -127,14 +127,14 @@ def test_an_answer_that_the_cap_sets_says_so(us_table):
 
 def test_the_number_of_threads_changes_nothing(us_table):
     economy, effort = Economy(MODEL, us_table, Welfare(), 3), Effort(replications=40, quarters=9000)
-    one, three = (Simulator(Threads(n)).run([economy.optimum(effort)])[0] for n in (1, 3))
+    one, three = (Runner(Threads(n)).run([economy.optimum(effort)])[0] for n in (1, 3))
     assert one == three
 
 
 def test_draws_without_a_solution_nearby_are_left_out_and_counted(us_table):
     theta_p = np.where(np.arange(40) % 4 == 0, 12.0, 6.0)  # indeterminate from about 2.2%
     economy = Economy(MODEL, us_table | {"theta_p": theta_p}, Welfare(), 0)
-    (found,) = Simulator().run([economy.optimum(DrawEffort(draws=40, quarters=20_000))])
+    (found,) = Runner().run([economy.optimum(DrawEffort(draws=40, quarters=20_000))])
     assert found.left_out == 0.25
     # The draws that remain are the US table, whose π* is in this file's first test.
     assert found.value == pytest.approx(2.24, abs=3 * found.se + 0.05)

@@ -1,7 +1,6 @@
 import pandas as pd
 
-from twostars.reporting.columns import standard_names
-from twostars.reporting.tables import read_table, save_table
+from twostars.reporting.tables import read_table, save_table, standard_names
 
 
 def test_a_renamed_column_keeps_its_released_name_and_place_in_the_csv(tmp_path):

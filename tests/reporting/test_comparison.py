@@ -3,9 +3,9 @@ from pathlib import Path
 import pytest
 
 from twostars.errors import TwostarsError
-from twostars.pipeline.migrations import open_run
+from twostars.pipeline.folder.migrations import open_run
 from twostars.pipeline.reports import compare
-from twostars.reporting.comparison import differences
+from twostars.reporting.pages.comparison import differences
 from twostars.reporting.tables import read_table
 
 

@@ -4,13 +4,12 @@ import pytest
 from numpy.testing import assert_allclose
 
 from twostars.estimation.posterior import Posterior
-from twostars.inspection.inspection import Inspection
-from twostars.inspection.tables import inspection_tables
+from twostars.inspection.inspection import Inspection, inspection_tables
 from twostars.model.bounded import BoundSettings
 from twostars.model.priors import Prior
 from twostars.papers.andrade.model import Andrade
-from twostars.reporting.inspection_figures import CAPTIONS, TABLES, figures
-from twostars.reporting.style import styled
+from twostars.reporting.figures.drawing import styled
+from twostars.reporting.figures.inspection import CAPTIONS, TABLES, figures
 from twostars.reporting.tables import read_table, save_table
 
 

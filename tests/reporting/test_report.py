@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from twostars.errors import TwostarsError
-from twostars.pipeline.migrations import open_run
+from twostars.pipeline.folder.migrations import open_run
 from twostars.pipeline.reports import write_report
-from twostars.reporting import inspection_figures
-from twostars.reporting.explorer import explorer
+from twostars.reporting.figures import inspection
+from twostars.reporting.pages.report import explorer
 from twostars.runtime.locks import locked
 
 
@@ -27,7 +27,7 @@ def test_a_folder_of_format_1_gets_every_figure_and_section(whole_report):
     own |= {"centres", "exercise-loss", "exercise-curve", "fixed-target", "uncertainty"}
     own |= {"distribution", "spells", "bayesian-curve", "tail", "rules"}
     figures, page = whole_report.parent / "figures", whole_report.read_text(encoding="utf-8")
-    for name in (names := own | set(inspection_figures.CAPTIONS) - {"years_at_the_bound"}):
+    for name in (names := own | set(inspection.CAPTIONS) - {"years_at_the_bound"}):
         assert (figures / f"{name}.pdf").read_bytes().startswith(b"%PDF")
         assert base64.b64encode((figures / f"{name}.png").read_bytes()).decode() in page
     assert {file.stem for file in figures.iterdir()} == names

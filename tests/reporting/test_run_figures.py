@@ -4,10 +4,10 @@ import pytest
 from scipy import stats
 
 from twostars.model.priors import Prior
-from twostars.pipeline.migrations import open_run
-from twostars.policy.experiments import KINDS
-from twostars.reporting import drawing, exercise_figures, figures, policy_figures
-from twostars.reporting.posterior_figures import _prior_line
+from twostars.pipeline.folder.migrations import open_run
+from twostars.policy.exercises.exercise import KINDS
+from twostars.reporting.figures import catalogue, drawing, exercises, targets
+from twostars.reporting.figures.posterior import _prior_line
 
 
 def drawn(axes, label):
@@ -26,7 +26,7 @@ def test_the_sample_has_every_kind_of_exercise(sample):
 
 def test_the_curve_draws_its_table_its_extension_and_the_scenarios(sample):
     run = open_run(sample)
-    tables, (axes,) = run.tables(), policy_figures.curve(run).figure.axes
+    tables, (axes,) = run.tables(), targets.curve(run).figure.axes
     rows = pd.concat([tables["curve_extension"], tables["curve"]]).query("driver == 'mu_z'")
     line = drawn(axes, "r* moves with trend growth (mu_z)")
     np.testing.assert_array_equal(line.get_xydata(), rows[["r_star", "pi_star"]])
@@ -42,7 +42,7 @@ def test_a_curve_marks_constraints_failures_gaps_and_wild_inflation(sample):
     table.loc[0, "pi_star"], table.loc[1, "on_edge"] = np.nan, True
     table.loc[2, ["inflation", "inflation_se"]] = -1750, 900
     table = table.replace({"variant": {"the paper's rule": "_mine"}})
-    figure = exercise_figures.curve({"curve": table}, {}).figure
+    figure = exercises.curve({"curve": table}, {}).figure
     best, inflation = figure.axes[0], figure.axes[3]
     assert list(drawn(best, "No solution").get_xdata()) == [table["r_star"][0]]
     assert list(drawn(best, "A constraint sets the answer").get_xdata()) == [table["r_star"][1]]
@@ -66,7 +66,7 @@ def test_every_kind_is_drawn_when_no_target_is_feasible(sample):
         tables = {
             n: blank(t) for n, t in saved.items() if n not in ("bound", "spells", "influence")
         }
-        figure = figures._kinds(run.results)[exercise["kind"]](tables).figure
+        figure = catalogue._kinds(run.results)[exercise["kind"]](tables).figure
         said = [text.get_text().lower() for axes in figure.axes for text in axes.texts]
         said += [line.get_label().lower() for axes in figure.axes for line in axes.lines]
         assert any(w in line for line in said for w in ("no target", "no answer", "no solution"))
@@ -75,7 +75,7 @@ def test_every_kind_is_drawn_when_no_target_is_feasible(sample):
 def test_an_exercise_never_takes_another_figures_name(run_with):
     run, names = run_with(), ["tail", "Curve", "exercise-curve", "forecast"]
     run.set_results(exercises=[{"name": name} for name in names])
-    given = [figures.figure_name(name, open_run(run.folder)) for name in names]
+    given = [catalogue.figure_name(name, open_run(run.folder)) for name in names]
     assert given == ["tail", "exercise-exercise-Curve", "exercise-curve", "exercise-forecast"]
 
 
@@ -94,6 +94,6 @@ def test_a_loss_with_one_answer_missing_and_a_wild_point_says_both_apart(run_wit
     run = run_with("target")
     run.change_table("tables/pi_star", lambda t: t.assign(value=[1.8, np.nan]))
     run.change_table("tables/pi_star_losses", lambda t: t.assign(loss=[466, *t["loss"][1:]]))
-    (axes,) = policy_figures.loss(open_run(run.folder)).figure.axes
+    (axes,) = targets.loss(open_run(run.folder)).figure.axes
     places = {text.get_text(): text.get_position() for text in axes.texts}
     assert places["Lower r*: no answer"] != places["1 off the scale, as far as 466"]

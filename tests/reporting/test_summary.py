@@ -3,9 +3,9 @@ import pytest
 from twostars.papers.andrade.scorecard import scorecard
 from twostars.papers.companion import Score
 from twostars.papers.companion import scorecard as companion_scorecard
-from twostars.pipeline.migrations import open_run
-from twostars.reporting.scorecard import print_scorecard
-from twostars.reporting.summary import print_summary
+from twostars.pipeline.folder.migrations import open_run
+from twostars.reporting.pages.scorecard import print_scorecard
+from twostars.reporting.pages.terminal import print_summary
 from twostars.reporting.wording import percent, with_error
 
 

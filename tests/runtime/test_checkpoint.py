@@ -4,7 +4,7 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
-from twostars.pipeline.checkpoint import Checkpointed
+from twostars.pipeline.folder.checkpoint import Checkpointed
 from twostars.runtime.workers import Threads
 
 

@@ -3,10 +3,10 @@ from types import SimpleNamespace
 import pytest
 
 from twostars.papers.andrade.model import Andrade
-from twostars.pipeline.checkpoint import Checkpointed
-from twostars.policy import grid
+from twostars.pipeline.folder.checkpoint import Checkpointed
+from twostars.policy.search import grid
 from twostars.policy.settings import Welfare
-from twostars.runtime.duration import in_words
+from twostars.runtime.console import in_words
 from twostars.runtime.workers import Threads
 
 
@@ -34,11 +34,11 @@ def test_a_long_request_says_how_long_before_it_starts(
         clock[0] += batch.points.shape[1] * (batch.quarters + batch.welfare.burn_in) / rate
 
     def search():
-        some = grid.Grid(grid.Case(Andrade(), us_table, Welfare(), 16, quarters, seed=0))
-        yield [grid.Need(some, target, 2) for target in (2.0, 3.0)]
+        some = grid.TargetGrid(grid.Case(Andrade(), us_table, Welfare(), 16, quarters, seed=0))
+        yield [grid.Request(some, target, 2) for target in (2.0, 3.0)]
 
     monkeypatch.setattr(grid, "run_batch", run_batch)
     monkeypatch.setattr(grid, "time", SimpleNamespace(perf_counter=lambda: clock[0]))
     with pytest.raises(InterruptedError):
-        grid.Simulator(Checkpointed(Threads(1), tmp_path), say=said.append).run([search()])
+        grid.Runner(Checkpointed(Threads(1), tmp_path), say=said.append).run([search()])
     assert [f"about {says} " in line for line in said] == [True] * bool(says)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from twostars.papers.andrade.model import Andrade
-from twostars.runtime import traces
+from twostars.runtime import compile_cache
 from twostars.runtime.compiled import compiled, fused
 
 
@@ -23,7 +23,7 @@ class Foreign:
 @pytest.fixture
 def fresh(tmp_path, monkeypatch):
     """Makes the function as a new process would, and lists the times that it is traced."""
-    monkeypatch.setattr(traces, "folder", tmp_path)
+    monkeypatch.setattr(compile_cache, "trace_folder", tmp_path)
     traced = []
 
     def function(model, values, count):

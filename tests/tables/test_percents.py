@@ -6,7 +6,7 @@ import openpyxl
 import pytest
 
 from twostars.errors import TwostarsError
-from twostars.pipeline.scenarios import ScenarioSpec
+from twostars.pipeline.study.scenarios import ScenarioSpec
 from twostars.tables.read import read_series
 
 YEARS = "year,r\n2017,{}\n2018,{}\n2019,{}\n"

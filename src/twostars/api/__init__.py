@@ -2,10 +2,9 @@
 
 from twostars.api.fits import estimate, inspect, load_fit, log_likelihood, maximum_likelihood
 from twostars.api.models import load_data, load_model, paper_table, solve
-from twostars.api.paths import simulate
 from twostars.api.plots import plot_curve, plot_loss
-from twostars.api.targets import bayesian_target, curve, optimal_target
-from twostars.policy.optimum import Optimum
+from twostars.api.welfare import bayesian_target, curve, optimal_target, simulate
+from twostars.policy.search.optimum import Optimum
 
 __all__ = [
     "Optimum",

@@ -1,29 +1,64 @@
-"""What users pass to the public functions, checked and converted."""
+"""What users pass to the public functions, checked and converted.
+
+What surrounds each call of a public function: its keywords, its device and its warnings.
+"""
 
 import datetime
+import functools
+import inspect
 import os
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, ParamSpec, TypeAlias, TypeVar
 
 import jax
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from twostars.data.bound_dates import bound_by_period
+from twostars.data.periods import bound_by_period
 from twostars.dynare.model import DynareModel
-from twostars.errors import TwostarsError
+from twostars.errors import TwostarsError, TwostarsWarning
 from twostars.estimation import arviz_compat
 from twostars.estimation.arviz_compat import Fit
 from twostars.model.model import Model
 from twostars.model.parts import Values
-from twostars.pipeline.models import ModelKeys, check_same_estimation, model_of, posterior_of
 from twostars.pipeline.peaks import describe_scope
+from twostars.pipeline.study.models import ModelKeys, check_same_estimation, model_of, posterior_of
 from twostars.policy.economy import Economy
 from twostars.policy.settings import Welfare
-from twostars.runtime.schema import Settings
+from twostars.runtime.device import on_cpu
+from twostars.runtime.schema import Settings, unknown
 from twostars.runtime.seeds import check_seed
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
+
+
+def explains_keywords(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """Answer a mistyped keyword with the nearest right one, in place of Python's TypeError."""
+    allowed = list(inspect.signature(function).parameters)
+
+    @functools.wraps(function)
+    def checked(*args: _Arguments.args, **keywords: _Arguments.kwargs) -> _Result:
+        if wrong := [key for key in keywords if key not in allowed]:
+            raise TwostarsError(f"{function.__name__}: {unknown('keyword', wrong[0], allowed)}")
+        return function(*args, **keywords)
+
+    return checked
+
+
+def public(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """Make a public function explain its keywords, and compute on the CPU in float64."""
+    return explains_keywords(on_cpu()(function))
+
+
+def warn(messages: Sequence[str], stacklevel: int = 5) -> None:
+    """Warn at the line of the user's call, beyond the public function and its two wrappers."""
+    for message in messages:
+        warnings.warn(message, TwostarsWarning, stacklevel=stacklevel)
+
 
 ModelOrName: TypeAlias = Model | str | Path
 Params: TypeAlias = Mapping[str, float | jax.Array] | pd.Series | Fit

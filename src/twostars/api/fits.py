@@ -9,24 +9,27 @@ import jax
 import pandas as pd
 
 from twostars.api import arguments
-from twostars.api.arguments import Bound, ModelOrName, Params, as_path
-from twostars.api.calls import explains_keywords, public, warn
+from twostars.api.arguments import (
+    Bound,
+    ModelOrName,
+    Params,
+    as_path,
+    explains_keywords,
+    public,
+    warn,
+)
 from twostars.data.means import mean_warnings
 from twostars.errors import TwostarsError
 from twostars.estimation import posterior
 from twostars.estimation.arviz_compat import Fit
-from twostars.estimation.settings import Sampler
+from twostars.estimation.sampler.settings import Sampler
 from twostars.model import likelihood
 from twostars.model.bounded import BoundSettings
 from twostars.model.model import Model
 from twostars.model.priors import Prior
 from twostars.papers.andrade.model import Andrade
-from twostars.pipeline.models import (
-    measurement_for,
-    model_of,
-    posterior_of,
-)
-from twostars.pipeline.parameters import Priors
+from twostars.pipeline.study.models import measurement_for, model_of, posterior_of
+from twostars.pipeline.study.priors import Priors
 from twostars.runtime.seeds import DEFAULT_SEED, check_seed
 from twostars.runtime.workers import Threads, silent
 

@@ -6,19 +6,26 @@ from pathlib import Path
 import pandas as pd
 
 from twostars.api import arguments
-from twostars.api.arguments import Date, ModelOrName, Params, as_path
-from twostars.api.calls import explains_keywords, public, warn
+from twostars.api.arguments import (
+    Date,
+    ModelOrName,
+    Params,
+    as_path,
+    explains_keywords,
+    public,
+    warn,
+)
 from twostars.data.build import build_dataset
 from twostars.data.spec import SHIPPED, DataSpec
 from twostars.errors import TwostarsError
 from twostars.model import solution
 from twostars.model.model import Model
-from twostars.model.parameter import SHARED_PARAMETERS
+from twostars.model.parts import SHARED_PARAMETERS
 from twostars.model.solution import Solution
 from twostars.papers.andrade import paper
 from twostars.papers.andrade.data import AndradeData
 from twostars.papers.andrade.model import Andrade
-from twostars.pipeline.models import BUILT_IN, Define, ModelKeys, measurement_for, names_model
+from twostars.pipeline.study.models import BUILT_IN, Define, ModelKeys, measurement_for, names_model
 from twostars.runtime.files import shipped_studies
 
 
@@ -49,7 +56,7 @@ def load_model(
     keys = {key: value for key, value in (given | {"policy": policy}).items() if value is not None}
     if not _is_study(source, with_regions=True):
         return ModelKeys.parse(keys | {"model": str(as_path(source))}, "load_model").load()
-    from twostars.pipeline.study_file import load_for_data
+    from twostars.pipeline.study.reading import load_for_data
 
     if keys:
         raise TwostarsError(f"{source} is a study. Set {', '.join(keys)} in it.")
@@ -98,7 +105,7 @@ def load_data(
     if isinstance(source, Model) or names_model(as_path(source)):
         return arguments.data_of(arguments.as_model(source), sample)
     if _is_study(source, with_regions=False):
-        from twostars.pipeline.study_file import load_for_data
+        from twostars.pipeline.study.reading import load_for_data
 
         study = load_for_data(source)[0]
         if study.has_models_data:

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from twostars.api.calls import explains_keywords
+from twostars.api.arguments import explains_keywords
 from twostars.errors import TwostarsError
-from twostars.policy.optimum import Optimum, as_row
+from twostars.policy.search.optimum import Optimum, as_row
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,8 +28,8 @@ def plot_curve(
     Returns:
         The matplotlib axes.
     """
-    from twostars.reporting import drawing as draw
-    from twostars.reporting.policy_figures import PI_STAR
+    from twostars.reporting.figures import drawing as draw
+    from twostars.reporting.figures.targets import PI_STAR
 
     if not isinstance(curve, pd.DataFrame) or not {"driver", "r_star", "pi_star"} <= set(curve):
         raise TwostarsError("plot_curve takes the table that twostars.curve returns.")
@@ -57,7 +57,7 @@ def plot_loss(optimum: Optimum, *, ax: "Axes | None" = None, label: str | None =
     Returns:
         The matplotlib axes.
     """
-    from twostars.reporting import drawing as draw
+    from twostars.reporting.figures import drawing as draw
 
     if not isinstance(optimum, Optimum):
         raise TwostarsError(
@@ -78,8 +78,7 @@ def _drawing(axes: "Axes | None") -> Iterator[tuple["Axes", int]]:
     """The axes, and how many results they show already, so that the next has its own colour."""
     import matplotlib.pyplot as plt
 
-    from twostars.reporting.drawing import DATA
-    from twostars.reporting.style import styled
+    from twostars.reporting.figures.drawing import DATA, styled
 
     if not isinstance(axes, plt.Axes | None):
         raise TwostarsError(f"ax takes one matplotlib Axes, not a {type(axes).__name__}.")

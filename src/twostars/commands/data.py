@@ -60,8 +60,7 @@ def _show_study(name: str, refresh: bool, out: Path | None) -> None:
     from twostars.data.describe import describe_dataset, describe_scenarios
     from twostars.papers.andrade.model import Andrade
     from twostars.papers.andrade.starter import advice_on_priors
-    from twostars.pipeline.inputs import data_files
-    from twostars.pipeline.study_file import load_for_data
+    from twostars.pipeline.study.reading import data_files, load_for_data
 
     study, warnings = load_for_data(name)
     # A study that has no priors yet has none for its means to be far from.

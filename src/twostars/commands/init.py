@@ -1,15 +1,64 @@
-"""`twostars init`. Imports wait until the command runs, to start quickly."""
+"""`twostars init`. Imports wait until the command runs, to start quickly.
+
+The text of a new study of a user's own model.
+"""
 
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated
 
+import tomli_w
 import typer
 
 from twostars.commands.reading import given, option, warn, with_reading_flags, write
 from twostars.errors import TwostarsError
+from twostars.model.model import Model
 from twostars.runtime.files import shipped
+from twostars.runtime.versions import FORMAT_VERSION
+
+_TEXT = """\
+# A twostars study. Check its data with `twostars data FILE`; run it with `twostars run FILE`.
+{head}
+# The data are those of the file's estimation command, unless a [data] table names others. Its
+# source needs a column for each observable ({observed}), or a recipe like the one below.
+{data}\
+# [data.{first}]
+# series = "GDP"
+# transform = "log_difference"
+
+# For what the file leaves open: its macro variables, and values that it takes from MATLAB.
+# [defines]
+# [calibration]
+# [steady_state]
+
+[sampler]
+chains = 4
+draws = 1500  # for each chain
+peak = "all"  # the whole posterior, each peak in its share
+
+# To find the best inflation target, fill this in with the model's own names. The first four
+# expressions give percent a year, and the loss gives percent of consumption.
+# [policy]
+# target = "400 * log(pi_bar)"  # it holds one parameter, which the search moves
+# r_star = "400 * log(gamma / beta)"
+# inflation = "400 * log(pi)"
+# rate = "400 * log(R)"
+# drivers = ["gamma", "beta"]   # the parameters that can move r*
+# rule = "taylor"               # its equation's tag or number, unless occbin_constraints gives it
+# loss = "w_pi * (100 * log(pi))^2 + w_y * (100 * log(y / y_natural))^2"
+"""
+
+
+def own_model_study(file: str, model: Model, data: Mapping[str, object]) -> str:
+    """The text of a commented study for the model in `file`, with `data` as its [data] table."""
+    return _TEXT.format(
+        head=tomli_w.dumps({"format_version": FORMAT_VERSION, "model": file}),
+        observed=", ".join(model.observed) or "the file has no varobs",
+        data=tomli_w.dumps({"data": data}) if data else '# [data]\n# source = "data.csv"\n',
+        first=next(iter(model.observed), "NAME"),
+    )
+
 
 _SERIES = "Series: columns of --data, FRED ids, or other files (FILE or FILE:COLUMN)"
 
@@ -76,12 +125,12 @@ def _built_in_study(
 ) -> None:
     from twostars.data.build import build_dataset, find_sample
     from twostars.data.spec import FRED, SHIPPED, UNNAMED, DataSpec
-    from twostars.papers.andrade import roles, starter
+    from twostars.papers.andrade import starter
     from twostars.papers.andrade.data import AndradeData
-    from twostars.pipeline.study_file import anchored
+    from twostars.pipeline.study.reading import anchored
     from twostars.tables.read import read_series
 
-    has_files = any(map(roles.names_file, named.values()))
+    has_files = any(map(starter.names_file, named.values()))
     if source is None and not has_files:
         source = "us"
     base = (priors or ("ea" if source and source.lower() == "ea" else "us")).lower()
@@ -90,11 +139,11 @@ def _built_in_study(
     table = None
     if source is not None:
         table = None if source.lower() in (*SHIPPED, FRED) else read_series(source, **options)
-        source = source.lower() if table is None else roles.seen_from(path.parent, Path(source))
+        source = source.lower() if table is None else starter.seen_from(path.parent, Path(source))
     if options and table is None and not has_files:
         raise TwostarsError(f"--{next(iter(options)).replace('_', '-')} needs a file to read.")
     of_source, of_series = (options, {}) if table else ({}, options)
-    series = roles.choose_series(source, table, named, path.parent, of_series)
+    series = starter.choose_series(source, table, named, path.parent, of_series)
     unnamed = ", ".join(f"--{role}" for role, name in series.items() if name == UNNAMED)
     if unnamed and (centre or table is None):
         raise TwostarsError(f"Name every series: {unnamed} is missing.")
@@ -120,9 +169,8 @@ def _built_in_study(
 
 def _own_model_study(path: Path, file: str, source: str | None, keys: Mapping[str, object]) -> None:
     from twostars.data.spec import FRED, SHIPPED
-    from twostars.papers.andrade.roles import seen_from
-    from twostars.pipeline.models import ModelKeys
-    from twostars.pipeline.starter import own_model_study
+    from twostars.papers.andrade.starter import seen_from
+    from twostars.pipeline.study.models import ModelKeys
 
     if keys and source is None:
         raise TwostarsError(f"--{next(iter(keys)).replace('_', '-')} needs --data beside it.")

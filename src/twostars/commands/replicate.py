@@ -52,7 +52,7 @@ def replicate(
         with running(None, overwrite, scheduler) as options:
             scores = replicate_andrade(_MAIN[paper], out, table, options)
     else:
-        from twostars.pipeline.companions import replicate_companion
+        from twostars.pipeline.replicate import replicate_companion
         from twostars.runtime.compile_cache import keep_compiled_code
         from twostars.runtime.console import say
 
@@ -61,7 +61,7 @@ def replicate(
         keep_compiled_code()
         out = out or Path(f"reports/replicate-{paper}")
         scores, notes = replicate_companion(paper, changes or [], data, out, overwrite, say)
-    from twostars.reporting.scorecard import print_scorecard
+    from twostars.reporting.pages.scorecard import print_scorecard
 
     print_scorecard(scores)
     typer.echo("\n".join([*notes, f"Wrote {out}"]))

@@ -10,7 +10,7 @@ import typer
 from twostars.errors import TwostarsError
 
 if TYPE_CHECKING:
-    from twostars.pipeline.run import Options
+    from twostars.pipeline.run import RunOptions
 
 StudyName = Annotated[
     str | None,
@@ -99,8 +99,10 @@ def report(
 
 
 @contextmanager
-def running(posterior: Path | None, overwrite: bool, scheduler: str | None) -> Iterator["Options"]:
-    from twostars.pipeline.run import Options
+def running(
+    posterior: Path | None, overwrite: bool, scheduler: str | None
+) -> Iterator["RunOptions"]:
+    from twostars.pipeline.run import RunOptions
     from twostars.runtime.cluster import connect
     from twostars.runtime.compile_cache import keep_compiled_code
     from twostars.runtime.console import progress_bars, say
@@ -112,7 +114,7 @@ def running(posterior: Path | None, overwrite: bool, scheduler: str | None) -> I
         if scheduler is not None:
             workers = stack.enter_context(connect(scheduler, say))
         progress = stack.enter_context(progress_bars())
-        yield Options(posterior, overwrite, workers, progress, say)
+        yield RunOptions(posterior, overwrite, workers, progress, say)
 
 
 def _run(
@@ -124,13 +126,13 @@ def _run(
     overwrite: bool,
     scheduler: str | None,
 ) -> None:
-    from twostars.pipeline.adopt import study_for_posterior
-    from twostars.pipeline.migrations import open_run
+    from twostars.pipeline.folder.migrations import open_run
     from twostars.pipeline.reports import write_report
     from twostars.pipeline.run import run_study
     from twostars.pipeline.stages import WELFARE_PARTS, default_stages
-    from twostars.pipeline.study_file import load_study
-    from twostars.reporting.summary import print_summary
+    from twostars.pipeline.study.from_posterior import study_for_posterior
+    from twostars.pipeline.study.reading import load_study
+    from twostars.reporting.pages.terminal import print_summary
     from twostars.runtime.console import say
 
     if posterior and table:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from twostars.data.checks import as_observables, check_values, missing_warnings
-from twostars.data.masks import bound_warnings
+from twostars.data.periods import bound_warnings
 from twostars.data.spec import BOUND_THRESHOLD, FRED, DataSpec, Frequency, Recipe
 from twostars.errors import TwostarsError
 from twostars.model.model import Model

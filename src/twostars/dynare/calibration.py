@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
-from twostars.dynare.expressions import Expression, evaluate
-from twostars.dynare.matlab_values import Unknown
+from twostars.dynare.matlab.calculator import Unknown
 from twostars.dynare.refusals import Place
+from twostars.dynare.symbolic.expressions import Expression, evaluate
 
 Number: TypeAlias = float | Unknown
 

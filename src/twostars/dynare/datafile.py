@@ -11,13 +11,13 @@ import pandas as pd
 
 from twostars.dynare.estimated import DataOptions
 from twostars.dynare.files import Files, decode
-from twostars.dynare.matlab_files import loaded
-from twostars.dynare.matlab_values import Unknown
+from twostars.dynare.matlab.calculator import Unknown
+from twostars.dynare.matlab.loading import loaded
+from twostars.dynare.matlab.script import Script
 from twostars.dynare.refusals import listed, refusal
-from twostars.dynare.script import Script
 from twostars.errors import TwostarsError
 from twostars.tables.formats import grids_of
-from twostars.tables.grids import Grid
+from twostars.tables.grids import CellGrid
 from twostars.tables.options import ReadOptions
 from twostars.tables.percents import Percent
 from twostars.tables.spellings import Cell
@@ -150,7 +150,7 @@ def _from_table(
     return columns, None if names[0] in observed else _start([row[0] for row in rows[1:]])
 
 
-def _with_blank_rows(sheet: Grid) -> list[list[Cell]]:
+def _with_blank_rows(sheet: CellGrid) -> list[list[Cell]]:
     """An empty row among the others is a period with no data."""
     rows = {
         int(place.split()[-1]): row for place, row in zip(sheet.places, sheet.rows, strict=True)

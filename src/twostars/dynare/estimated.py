@@ -9,12 +9,11 @@ from pydantic import ValidationError
 
 from twostars.dynare.calibration import Calibration, Number
 from twostars.dynare.equations import Equations
-from twostars.dynare.matlab_values import Unknown
+from twostars.dynare.matlab.calculator import Unknown
 from twostars.dynare.refusals import Place, refusal
 from twostars.dynare.shocks import corr_name, stderr_name
-from twostars.dynare.statements import Statement
-from twostars.dynare.tokens import Token, split
-from twostars.linear.kalman import FilterOptions
+from twostars.dynare.syntax.statements import Statement, Token, split
+from twostars.linear.filters.kalman import FilterOptions
 from twostars.model.priors import Prior
 
 _FAMILIES = {

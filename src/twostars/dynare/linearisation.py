@@ -5,12 +5,11 @@ from types import ModuleType
 
 import numpy as np
 
-from twostars.dynare.derivatives import gradient
 from twostars.dynare.equations import Equations
-from twostars.dynare.expressions import DYNAMIC, ONE, Expression, leaves, symbol
-from twostars.dynare.operations import Numeric
 from twostars.dynare.refusals import MAX_VARIABLES, refusal
-from twostars.dynare.sparse import SparseMatrix
+from twostars.dynare.symbolic.derivatives import gradient
+from twostars.dynare.symbolic.expressions import DYNAMIC, ONE, Expression, Numeric, leaves, symbol
+from twostars.dynare.symbolic.sparse import SparseMatrix
 from twostars.errors import TwostarsError
 from twostars.linear.equations import Readout, System
 

@@ -1,4 +1,7 @@
-"""Reads a Dynare .mod file as a model."""
+"""Reads a Dynare .mod file as a model.
+
+What a reader of the results should know about how a file was read.
+"""
 
 import math
 import numbers
@@ -6,31 +9,116 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from twostars.dynare.assembly import Assembly
+from twostars.dynare.bound import find_bound
+from twostars.dynare.calibrated import Assembly, CalibratedEquations
 from twostars.dynare.calibration import Calibration
-from twostars.dynare.economy import Economy
 from twostars.dynare.equations import Equations
 from twostars.dynare.estimated import DataOptions, read_estimated, read_observed, read_options
-from twostars.dynare.expressions import Expression, apply, limited_work, symbol
 from twostars.dynare.files import Files
-from twostars.dynare.macros import Expansion
-from twostars.dynare.model import DynareModel, Source
-from twostars.dynare.occbin import find_bound
-from twostars.dynare.refusals import Place, refusal
-from twostars.dynare.remarks import notes_on, skipped_in
+from twostars.dynare.macros.processor import ExpandedText
+from twostars.dynare.model import DynareModel, SourceFiles
+from twostars.dynare.refusals import Place, listed, refusal
 from twostars.dynare.session import Session
 from twostars.dynare.shocks import corr_name, stderr_name
-from twostars.dynare.statements import read_statements
-from twostars.dynare.steady_sources import SteadySources
-from twostars.dynare.tokens import Scanner
+from twostars.dynare.steady_state import SteadySources
+from twostars.dynare.symbolic.expressions import (
+    DYNAMIC,
+    ZERO,
+    Expression,
+    apply,
+    leaves,
+    limited_work,
+    symbol,
+    walk,
+)
+from twostars.dynare.syntax.statements import DECLARATIONS, Scanner, Statement, read_statements
 from twostars.errors import TwostarsError
-from twostars.linear.kalman import FilterOptions
-from twostars.linear.qz import STABLE_BELOW
-from twostars.model.model import Series
-from twostars.model.parameter import SHARED_PARAMETERS
+from twostars.linear.filters.kalman import FilterOptions
+from twostars.linear.solve.qz import STABLE_BELOW
+from twostars.model.model import SeriesUnit
+from twostars.model.parts import SHARED_PARAMETERS
 from twostars.model.priors import Prior
 from twostars.runtime.records import Record
 from twostars.runtime.schema import unknown
+
+# These choose how Dynare finds the mode and samples, which twostars does in its own way.
+_SAMPLER_OPTIONS = ("mode_", "mh_", "optim", "posterior_sampl", "load_mh", "mcmc_")
+
+
+def skipped_in(statements: Sequence[Statement], session: Session) -> tuple[str, ...]:
+    """A line for each statement that cannot change the answer, and was not followed."""
+    skipped = [f"{place}: {place.excerpt}" for place in session.skipped]
+    if session.estimation:
+        unused = [name for name in session.estimation.options if name.startswith(_SAMPLER_OPTIONS)]
+        if unused:
+            skipped.append(f"{session.estimation.place}: the options {', '.join(unused)}")
+    last = session.estimation or session.solver
+    if last and session.stopped:
+        after = statements[next(i for i, s in enumerate(statements) if s is last) + 1 :]
+        places = (s.place for s in after if s.keyword not in DECLARATIONS)
+        skipped += [f"{place}: {place.excerpt}" for place in places]
+    return tuple(dict.fromkeys(skipped))
+
+
+def notes_on(
+    session: Session,
+    equations: Equations,
+    economy: CalibratedEquations,
+    first_solved: CalibratedEquations,
+) -> list[str]:
+    """Notes on where the results will differ from what Dynare would print for this file."""
+    notes = []
+    commands = [session.solver] + [session.estimation] * (session.estimation is not session.solver)
+    for command in filter(None, commands):
+        keyword, place = command.keyword, command.place
+        written = "".join(token.text for token in command.options.get("order", []))
+        if written not in ("", "1"):
+            notes.append(f"{place}: order={written} is read at first order.")
+        elif keyword == "stoch_simul" and not written and not equations.linear:
+            notes.append(
+                f"{place}: Dynare's default here is order=2, which is read at first order."
+            )
+        if keyword == "stoch_simul" and "loglinear" in command.options:
+            notes.append(f"{place}: despite loglinear, responses are in the variables' own units.")
+        if filters := [
+            name for name in command.options if name.endswith(("hp_filter", "pass_filter"))
+        ]:
+            notes.append(
+                f"{place}: despite {filters[0]}, moments are those of the unfiltered series."
+            )
+        if keyword not in ("stoch_simul", "estimation"):
+            notes.append(
+                f"{place}: {keyword} is not carried out. The model is solved to first order, at "
+                "the parameters set by then, and at the steady state from before any endval."
+            )
+    before = first_solved.defaults
+    if changed := [n for n, value in economy.defaults.items() if before.get(n, value) != value]:
+        notes.append(
+            f"The file changes {listed(changed)} between solving and estimating. The solution uses "
+            "the earlier values, and estimation the later ones."
+        )
+    if unset := [name for name, p in first_solved.parameters.items() if p.calibrated is None]:
+        notes.append(
+            f"With no calibration, the solution uses the initial value of {listed(unset)}."
+        )
+    if first_solved.steady.is_one_of_many(before):
+        notes.append(
+            "The equations have many steady states, and the responses may depend on which. This "
+            "one was found from initval. To choose one, write a steady_state_model block."
+        )
+    if not economy.steady.checked:
+        notes.append("As the file asks, its steady state is not checked against the equations.")
+    nodes = walk(equation.residual for equation in equations.dynamic)
+    if leaves((node for node in nodes if node.kind in ("max", "min", "abs")), DYNAMIC):
+        notes.append(
+            "At first order, max, min and abs keep the branch that holds in the steady state."
+        )
+    if first_solved.shocks.names and all(
+        size is ZERO for size in first_solved.shocks.sizes.values()
+    ):
+        notes.append("No shock has a size, so only responses with unit=True differ from zero.")
+    return notes
+
 
 _ARGUMENTS = ("defines", "calibration", "steady_state")
 
@@ -108,7 +196,7 @@ def _read(files: Files, main: str, arguments: dict[str, Record]) -> DynareModel:
 
 def _assemble(files: Files, main: str, arguments: dict[str, Record]) -> DynareModel:
     supplied = arguments["calibration"]
-    expansion = Expansion(files, main, arguments["defines"])
+    expansion = ExpandedText(files, main, arguments["defines"])
     statements = read_statements(Scanner(expansion.lines))
     equations = Equations(statements, main)
     sources = SteadySources(statements, equations, files, main, arguments["steady_state"], supplied)
@@ -140,7 +228,7 @@ def _assemble(files: Files, main: str, arguments: dict[str, Record]) -> DynareMo
     shared = {name: p for name, p in SHARED_PARAMETERS.items() if name not in equations.names}
     model = DynareModel(
         name=main,
-        source=Source(main, dict(files.contents), arguments, files.folder),
+        source=SourceFiles(main, dict(files.contents), arguments, files.folder),
         equations=equations,
         economy=economy,
         first_solved=first_solved,
@@ -163,7 +251,7 @@ def _assemble(files: Files, main: str, arguments: dict[str, Record]) -> DynareMo
     if bound and formulas[bound.variable] is not equations.names[bound.variable]:
         # The bound is on the variable itself, which the data hold in logs or less its mean.
         level = f"{bound.variable} in levels"
-        more = {level: (equations.names[bound.variable], Series())}
+        more = {level: (equations.names[bound.variable], SeriesUnit())}
         model = model.extended("", series=more, bound=replace(bound, series=level))
     model.linearisation  # noqa: B018 (this checks the limits on its size)
     return model
@@ -175,7 +263,7 @@ def _economies(
     equations: Equations,
     first: Calibration,
     observed: tuple[str, ...],
-) -> tuple[Economy, Economy, dict[str, Prior | None], str]:
+) -> tuple[CalibratedEquations, CalibratedEquations, dict[str, Prior | None], str]:
     """The economy as estimated and as first solved, the priors, and any fault in the estimation.
 
     Such a fault must not stop the model from being solved, so it is kept for later.
@@ -220,17 +308,17 @@ def _check_names(supplied: Mapping[str, float], equations: Equations, session: S
 
 def _series(
     equations: Equations, observed: tuple[str, ...], state: Calibration | None
-) -> tuple[dict[str, Expression], dict[str, Series]]:
+) -> tuple[dict[str, Expression], dict[str, SeriesUnit]]:
     """Each variable. An observed one is as the data hold it: perhaps in logs, or less its mean."""
     formulas = {name: equations.names[name] for name in equations.of_kind("variable")}
-    series = dict.fromkeys(formulas, Series())
+    series = dict.fromkeys(formulas, SeriesUnit())
     for name in observed:
         level, steady, units = formulas[name], symbol("steady", name), []
         if state and state.is_set("loglinear"):
             level, steady, units = apply("log", level), apply("log", steady), ["log"]
         if state and (state.is_set("prefilter") or state.is_set("noconstant")):
             level, units = level - steady, [*units, "deviation from the steady state"]
-        formulas[name], series[name] = level, Series(" ".join(units))
+        formulas[name], series[name] = level, SeriesUnit(" ".join(units))
     return formulas, series
 
 

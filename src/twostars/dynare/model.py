@@ -14,29 +14,26 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
+from twostars.dynare.calibrated import CalibratedEquations
 from twostars.dynare.datafile import find_data, read_data
-from twostars.dynare.economy import Economy
-from twostars.dynare.equations import Equations
+from twostars.dynare.equations import Equations, parse_text
 from twostars.dynare.estimated import DataOptions
-from twostars.dynare.expressions import ZERO, Expression, leaves, symbol
 from twostars.dynare.files import Files
 from twostars.dynare.linearisation import Linearisation
-from twostars.dynare.meaning import parse_text
-from twostars.dynare.operations import Numeric
 from twostars.dynare.refusals import listed, refusal
+from twostars.dynare.symbolic.expressions import ZERO, Expression, Numeric, leaves, symbol
 from twostars.errors import TwostarsError
+from twostars.linear.algebra import product
 from twostars.linear.equations import Readout, System, rows
-from twostars.linear.kalman import FilterOptions
-from twostars.linear.small import product
-from twostars.model.model import FirstOrder, Linearised, Model, Series
-from twostars.model.parameter import Parameter
-from twostars.model.parts import Coefficients, Loss, LowerBound, Values
+from twostars.linear.filters.kalman import FilterOptions
+from twostars.model.model import FirstOrder, Linearised, Model, SeriesUnit
+from twostars.model.parts import Coefficients, Loss, LowerBound, Parameter, Values
 from twostars.model.priors import Prior
 from twostars.runtime.records import Record
 
 
 @dataclass(frozen=True)
-class Source:
+class SourceFiles:
     """All that decides a model: the files that it read, and the arguments of `load`."""
 
     main: str
@@ -50,13 +47,15 @@ class DynareModel(Model):
     """A model read from a .mod file. Its coefficients are its parameters and its steady state."""
 
     name: str
-    source: Source
+    source: SourceFiles
     equations: Equations
-    economy: Economy  # as the file estimates it
-    first_solved: Economy  # as the file first solves it, which may be before it sets more values
+    economy: CalibratedEquations  # as the file estimates it
+    first_solved: (
+        CalibratedEquations  # as the file first solves it, which may be before it sets more values
+    )
     parameters: Mapping[str, Parameter]
     shocks: Mapping[str, str]
-    series: Mapping[str, Series]
+    series: Mapping[str, SeriesUnit]
     formulas: Mapping[str, Expression]  # of each series
     observed: tuple[str, ...]
     priors: Mapping[str, Prior | None] = field(default_factory=dict)
@@ -174,7 +173,7 @@ class DynareModel(Model):
         self,
         key: str,
         *,
-        series: Mapping[str, tuple[Expression, Series]] | None = None,
+        series: Mapping[str, tuple[Expression, SeriesUnit]] | None = None,
         uses: Sequence[Expression] = (),
         **parts: Any,
     ) -> "DynareModel":

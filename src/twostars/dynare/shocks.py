@@ -8,9 +8,8 @@ from types import ModuleType
 import numpy as np
 from jaxtyping import Bool, Float
 
-from twostars.dynare.expressions import ONE, Expression, apply
-from twostars.dynare.operations import Numeric
-from twostars.dynare.sparse import SparseMatrix
+from twostars.dynare.symbolic.expressions import ONE, Expression, Numeric, apply
+from twostars.dynare.symbolic.sparse import SparseMatrix
 
 _ROUNDING = 1e-12
 

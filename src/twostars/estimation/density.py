@@ -1,7 +1,13 @@
-"""The posterior density in the sampler's coordinates, compiled once for any priors."""
+"""The posterior density in the sampler's coordinates, compiled once for any priors.
+
+Why a model and its data cannot be estimated, in terms that a .mod file's author can act on.
+
+Keep NumPy's and SciPy's own threads out of estimation.
+"""
 
 import hashlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import NamedTuple, TypeVar
@@ -9,8 +15,10 @@ from typing import NamedTuple, TypeVar
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 from jax import Array, lax
 from jaxtyping import Bool, Float, Int
+from threadpoolctl import threadpool_limits
 
 from twostars.errors import TwostarsError
 from twostars.estimation.coordinates import (
@@ -19,12 +27,50 @@ from twostars.estimation.coordinates import (
     coordinates,
     kept_probabilities,
 )
-from twostars.linear.small import product
+from twostars.linear.algebra import product
+from twostars.linear.solve.doubling import Status
 from twostars.model import likelihood
 from twostars.model.model import Model
 from twostars.model.priors import Prior, Terms
 from twostars.runtime.compiled import compiled, fused, map_first, padded
 from twostars.runtime.workers import Threads
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """For code that alternates the density with small matrix operations; also a decorator.
+
+    OpenBLAS's threads spin while they wait for each other. Where the cores are busy, that made each
+    step of L-BFGS 60 times slower.
+    """
+    with threadpool_limits(1, "blas"):
+        yield
+
+
+def observations(model: Model, data: pd.DataFrame) -> pd.DataFrame:
+    """The data's columns that the model observes, in its order."""
+    if not model.observed:
+        raise TwostarsError(
+            f"{model.name} observes no series, so it cannot be estimated. Name them in a varobs "
+            "statement."
+        )
+    if lacking := [name for name in model.observed if name not in data.columns]:
+        raise TwostarsError(
+            f"The data have no column for {', '.join(lacking)}, which {model.name} observes. "
+            "Add or rename the columns, or change varobs."
+        )
+    return data[list(model.observed)].astype(float)
+
+
+def why_rejected(status: int) -> str:
+    """What is wrong with a model that has this status and no likelihood; it follows "the model"."""
+    if status != Status.SOLVED:
+        return Status(status).meaning
+    return (
+        "cannot produce the observed series (it needs as many shocks and measurement errors of "
+        "positive size as it has observed series)"
+    )
+
 
 _BATCH = 64
 _HUGE = 1e300  # stands for infinity where a gradient passes through

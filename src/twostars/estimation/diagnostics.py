@@ -9,8 +9,14 @@ from jaxtyping import Float, Int
 
 from twostars.estimation import arviz_compat
 from twostars.estimation.arviz_compat import Fit
-from twostars.estimation.peaks import Peak, counted_share, weighed_shares
-from twostars.estimation.posterior import about, chains_of, peaks_of
+from twostars.estimation.posterior import (
+    Peak,
+    about,
+    chains_of,
+    counted_share,
+    peaks_of,
+    weighed_shares,
+)
 
 MAX_R_HAT = 1.01
 MIN_BULK_ESS = 1000

@@ -9,11 +9,15 @@ from jaxtyping import Bool, Float
 from scipy.optimize import Bounds, minimize
 
 from twostars.errors import TwostarsError
-from twostars.estimation.blas import one_blas_thread
-from twostars.estimation.density import Density, likelihood_density
-from twostars.estimation.refusals import observations, why_rejected
+from twostars.estimation.density import (
+    Density,
+    likelihood_density,
+    observations,
+    one_blas_thread,
+    why_rejected,
+)
 from twostars.model.model import Model
-from twostars.model.parameter import Parameter
+from twostars.model.parts import Parameter
 from twostars.runtime.schema import unknown
 from twostars.runtime.workers import Progress, silent
 

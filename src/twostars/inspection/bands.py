@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from twostars.model.model import Series
+from twostars.model.model import SeriesUnit
 
 QUANTILES = {"median": 0.5, "q05": 0.05, "q95": 0.95}
 
 
 def in_units(
-    values: Float[np.ndarray, "*cell series"], series: Mapping[str, Series]
+    values: Float[np.ndarray, "*cell series"], series: Mapping[str, SeriesUnit]
 ) -> Float[np.ndarray, "*cell series"]:
     """Convert from the model's own units to those that users read."""
     return values * np.array([shown.scale for shown in series.values()])
@@ -50,7 +50,7 @@ def bands(
 
 def series_bands(
     samples: np.ndarray,
-    series: Mapping[str, Series],
+    series: Mapping[str, SeriesUnit],
     axes: Mapping[str, Iterable[object]],
     *,
     failures: bool = False,

@@ -6,7 +6,9 @@ from jaxtyping import Float, Int
 from scipy.special import logsumexp
 
 from twostars.errors import TwostarsError
-from twostars.estimation.bridge import (
+from twostars.estimation.coordinates import kept_probabilities
+from twostars.estimation.density import build_density
+from twostars.estimation.peaks.bridge import (
     LogMass,
     Mixture,
     Normal,
@@ -14,8 +16,6 @@ from twostars.estimation.bridge import (
     relative_error,
     total,
 )
-from twostars.estimation.coordinates import kept_probabilities
-from twostars.estimation.density import build_density
 from twostars.estimation.posterior import Posterior
 from twostars.model.model import Model
 

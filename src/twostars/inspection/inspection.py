@@ -1,4 +1,7 @@
-"""The object that `twostars.inspect` returns. Its methods are public; its constructor is not."""
+"""Every table of an inspection, as a run saves them.
+
+The object that `twostars.inspect` returns. Its methods are public; its constructor is not.
+"""
 
 import math
 from collections.abc import Sequence
@@ -9,13 +12,14 @@ import pandas as pd
 from jaxtyping import Float
 
 from twostars.errors import TwostarsError
-from twostars.inspection import at_bound, evidence, overlap, predictive, responses, smoother
+from twostars.inspection import at_bound, checks, evidence, linear
 from twostars.inspection.arguments import horizon_list, quarter_count, shock_size, whole
+from twostars.inspection.at_bound import BoundedDraw
 from twostars.inspection.bands import bands, in_units, series_bands
-from twostars.inspection.bounded import BoundedDraw
 from twostars.inspection.solved_fit import SolvedFit
 from twostars.runtime.schema import unknown
 from twostars.runtime.seeds import stream
+from twostars.runtime.workers import Progress, silent
 
 
 class Inspection(SolvedFit):
@@ -43,7 +47,7 @@ class Inspection(SolvedFit):
         """
         quarters, size = quarter_count(quarters), shock_size(size)
         self._require_memory(len(self._shocks) * quarters)
-        samples = size * responses.impulse_responses(self._linear, quarters)
+        samples = size * linear.impulse_responses(self._linear, quarters)
         axes = {"shock": self._shocks, "horizon": range(quarters)}
         return series_bands(samples, self._linear.series, axes)
 
@@ -96,7 +100,7 @@ class Inspection(SolvedFit):
         horizons = horizon_list(horizons)
         self._require_memory(len(self._shocks) * max([1, *filter(math.isfinite, horizons)]))
         return bands(
-            responses.variance_shares(self._linear, horizons),
+            linear.variance_shares(self._linear, horizons),
             {"series": list(self._linear.series), "horizon": horizons, "shock": self._shocks},
         )
 
@@ -130,7 +134,7 @@ class Inspection(SolvedFit):
             likelihood had the lower bound, that is a component too.
         """
         components = [*self._shocks, "initial state", "steady state"]
-        parts = smoother.contributions(self._smoothed, self._histories)
+        parts = linear.contributions(self._smoothed, self._histories)
         if self._with_bound:
             components.append("lower bound")
             parts = chain(parts, [self._with_bound.series - self._without_bound])
@@ -258,7 +262,7 @@ class Inspection(SolvedFit):
         generator = stream(self._seed, "predictive checks")
         causes = self._observed.random_causes(self._paths_each, len(self._data), generator)
         samples = self._observed.steady[:, None] + self._observed.run(*causes)[0]
-        return predictive.predictive_checks(self._data, _pooled(samples), self._observed.series)
+        return checks.predictive_checks(self._data, _pooled(samples), self._observed.series)
 
     def means(self) -> pd.DataFrame:
         """Compare each observed series' mean with the model's, which is its steady state.
@@ -279,7 +283,7 @@ class Inspection(SolvedFit):
             `overlap` is the mass that the two share over the prior's deciles, from 0.1 to 1. At 0.9
             or more the parameter is `unmoved`: its estimate is the prior's, not the data's.
         """
-        return overlap.prior_overlap(self._model, self._posterior)
+        return checks.prior_overlap(self._model, self._posterior)
 
     def marginal_likelihood(self) -> pd.DataFrame:
         """Estimate the log marginal likelihood from all draws, by two methods.
@@ -298,3 +302,48 @@ class Inspection(SolvedFit):
 def _pooled(samples: Float[np.ndarray, "draw path ..."]) -> Float[np.ndarray, "draw*path ..."]:
     """The draws' paths, one after another."""
     return samples.reshape(-1, *samples.shape[2:])
+
+
+def inspection_tables(
+    inspection: Inspection,
+    progress: Progress = silent,
+    *,
+    bounded: bool = True,
+    in_sample: bool = False,
+) -> dict[str, pd.DataFrame]:
+    """Each method's table at its default arguments, by the method's name.
+
+    Unless the model is `bounded`, those about the lower bound are left out, and so are those
+    about the years at the bound unless the likelihood had it `in_sample`.
+    """
+
+    def marginal_likelihood() -> pd.DataFrame:
+        try:
+            return inspection.marginal_likelihood()
+        except TwostarsError as error:  # chains too short for it still give the other tables
+            return pd.DataFrame({"not_computed": [str(error)]})
+
+    at_bound = inspection.impulse_responses_at_bound, inspection.chance_of_bound
+    every = (
+        inspection.impulse_responses,
+        inspection.impulse_responses_at_bound,
+        inspection.variance_decomposition,
+        inspection.smoothed_shocks,
+        inspection.smoothed_series,
+        inspection.historical_decomposition,
+        inspection.forecast,
+        inspection.chance_of_bound,
+        inspection.predictive_checks,
+        inspection.means,
+        inspection.prior_overlap,
+        marginal_likelihood,
+    )
+    methods = [method for method in every if bounded or method not in at_bound]
+    if in_sample:
+        methods += [inspection.history_at_bound, inspection.cost_of_bound, inspection.spell_check]
+    tables: dict[str, pd.DataFrame] = {}
+    progress("Inspection", 0, len(methods))
+    for method in methods:
+        tables[method.__name__] = method()
+        progress("Inspection", len(tables), len(methods))
+    return tables

@@ -10,10 +10,10 @@ from jaxtyping import Float
 
 from twostars.errors import TwostarsError
 from twostars.estimation.posterior import Posterior
-from twostars.inspection import at_bound, responses, smoother
+from twostars.inspection import at_bound, linear
 from twostars.inspection.arguments import quarter_count, whole
-from twostars.inspection.bounded import BoundedDraw, Paths
-from twostars.inspection.spaces import Spaces, solve_draws
+from twostars.inspection.at_bound import BoundedDraw, Paths
+from twostars.inspection.linear import Spaces, solve_draws
 from twostars.model.bounded import BoundSettings
 from twostars.model.model import Model
 from twostars.runtime.limits import require_memory
@@ -97,20 +97,20 @@ class SolvedFit:
         return self._smoothed.steady[:, None] + self._smoothed.run(*self._histories)[0]
 
     @cached_property
-    def _histories(self) -> smoother.History:
+    def _histories(self) -> linear.SmoothedShocks:
         if self._with_bound:
             return self._with_bound.causes
         start, shocks = self._draw_histories(self._paths_each, "smoother")
-        return smoother.History(start, shocks[..., : len(self._shocks)])
+        return linear.SmoothedShocks(start, shocks[..., : len(self._shocks)])
 
-    def _draw_histories(self, paths: int, use: str) -> smoother.History:
+    def _draw_histories(self, paths: int, use: str) -> linear.SmoothedShocks:
         pairs = math.ceil(paths / 2)
         self._require_memory((2 * pairs + 2) * len(self._data))
-        return smoother.draw_histories(self._observed, self._data, pairs, stream(self._seed, use))
+        return linear.draw_histories(self._observed, self._data, pairs, stream(self._seed, use))
 
     def _main_rate_shock(self) -> int:
         rate = self._spaces.only([self._model.require_bound().series])
-        return int(responses.variance_shares(rate, [_CYCLE]).mean(axis=0).argmax())
+        return int(linear.variance_shares(rate, [_CYCLE]).mean(axis=0).argmax())
 
     def _bounded_draws(self) -> Iterator[BoundedDraw]:
         bound, elb = self._model.require_bound(), self._settings.elb

@@ -5,8 +5,8 @@ from functools import partial
 from jax import Array
 from pydantic import Field
 
+from twostars.linear.bound.lookahead import Lookahead, look_ahead
 from twostars.linear.equations import joined
-from twostars.linear.lookahead import Lookahead, look_ahead
 from twostars.model.model import Model
 from twostars.runtime.compiled import compiled, fused
 from twostars.runtime.schema import Settings

@@ -12,14 +12,15 @@ from jax.typing import ArrayLike
 from jaxtyping import Float
 
 from twostars.errors import TwostarsError
-from twostars.linear import bound_filter, bound_history, spells, starts
+from twostars.linear.algebra import product
+from twostars.linear.bound import gaussian_sum, smoother, spells
+from twostars.linear.bound.gaussian_sum import Observation
+from twostars.linear.bound.lookahead import look_ahead
 from twostars.linear.equations import System, rows
-from twostars.linear.lookahead import look_ahead
-from twostars.linear.opening import Opening, filter_opening
-from twostars.linear.recursions import Belief, Dynamics
-from twostars.linear.small import product
-from twostars.linear.solve import Solution, StateSpace, Status, state_space
-from twostars.linear.spell_update import Period
+from twostars.linear.filters import initialisation
+from twostars.linear.filters.initialisation import Opening, filter_opening
+from twostars.linear.filters.recursions import Belief, Dynamics
+from twostars.linear.solve.doubling import SaddlePath, StateSpace, Status, state_space
 from twostars.model.bounded import BoundSettings, path_plan
 from twostars.model.model import Model
 from twostars.model.parts import Values
@@ -28,17 +29,17 @@ from twostars.runtime.compiled import compiled, fused
 _ROUNDING = 1e-10  # a rate this close to its floor is on it
 
 
-class _Problem(NamedTuple):
+class _FilterInputs(NamedTuple):
     """The filter's arguments at one parameter vector, and what else its callers need."""
 
     tables: spells.Spells
     opening: Opening
-    periods: Period
+    periods: Observation
     errors: Float[Array, "observed error"]
     status: Array
 
     @property
-    def arguments(self) -> tuple[spells.Spells, Belief, Period, Array]:
+    def arguments(self) -> tuple[spells.Spells, Belief, Observation, Array]:
         return self.tables, self.opening.belief, self.periods, self.opening.periods
 
     @property
@@ -47,7 +48,7 @@ class _Problem(NamedTuple):
         return self.periods.drivers[:, 1]
 
 
-class History(NamedTuple):
+class BoundHistory(NamedTuple):
     """A path of the piecewise-linear model through the data. Its rows start at `first_period`."""
 
     first_period: int  # 0, unless a wide or diffuse start uses up the first periods
@@ -80,7 +81,7 @@ def evaluate(
             current bound to last.
     """
     problem = _set_up(model, values, data, elb)
-    terms = problem.opening.terms + bound_filter.log_densities(*problem.arguments)
+    terms = problem.opening.terms + gaussian_sum.log_densities(*problem.arguments)
     terms = jnp.where(np.arange(len(terms)) < model.filter.presample, 0.0, terms)
     total, solved = terms.sum(), problem.status == Status.SOLVED
     allowed = jnp.array([p.allows(values[name]) for name, p in model.parameters.items()]).all()
@@ -109,7 +110,7 @@ def history(
     data: ArrayLike,
     elb: ArrayLike,
     settings: BoundSettings | None = None,
-) -> History:
+) -> BoundHistory:
     """The smoothed history under the bound, at one parameter vector.
 
     The model is not linear, so the smoothed means of the shocks do not quite give the data. They
@@ -137,12 +138,12 @@ def history(
     plan = jax.device_get(path_plan(model, row, bound.elb, settings.horizon)[0])
     rate = plan.state_count + names.index(bound.series)
     observed = np.array([plan.state_count + names.index(name) for name in model.observed])
-    sample = bound_history.Sample(periods, observed, rate, problem.errors)
-    path = bound_history.fit_path(
+    sample = smoother.DataToFit(periods, observed, rate, problem.errors)
+    path = smoother.fit_path(
         plan, sample, start, problem.opening.belief.covariance, shocks[first:], settings.iterations
     )
     count, floor = len(model.shocks), plan.free.steady[rate] - problem.room[first:]
-    return History(
+    return BoundHistory(
         first,
         path.start,
         path.outcomes[-1, : plan.state_count],
@@ -159,17 +160,17 @@ def history(
 
 
 @compiled("model")
-def _smoothed(model: Model, row: Array, data: Array, elb: Array) -> tuple[_Problem, tuple]:
+def _smoothed(model: Model, row: Array, data: Array, elb: Array) -> tuple[_FilterInputs, tuple]:
     # Speed does not call for one kernel here, but compiling many small ones takes far more memory.
     @fused
-    def smooth(row: Array, data: Array, elb: Array) -> tuple[_Problem, tuple]:
+    def smooth(row: Array, data: Array, elb: Array) -> tuple[_FilterInputs, tuple]:
         problem = _set_up(model, model.as_values(row), data, elb)
-        return problem, bound_filter.smoothed(*problem.arguments)
+        return problem, gaussian_sum.smoothed(*problem.arguments)
 
     return smooth(row, data, elb)
 
 
-def _set_up(model: Model, values: Values, data: ArrayLike, elb: ArrayLike) -> _Problem:
+def _set_up(model: Model, values: Values, data: ArrayLike, elb: ArrayLike) -> _FilterInputs:
     bound, data, elb = model.require_bound(), jnp.asarray(data), jnp.asarray(elb, float)
     if elb.shape not in ((), (len(data),)):
         raise TwostarsError(
@@ -199,15 +200,15 @@ def _set_up(model: Model, values: Values, data: ArrayLike, elb: ArrayLike) -> _P
     side = (seen & is_rate).sum(axis=1) - at_bound.sum(axis=1)
     shock_means = jnp.zeros((len(data), len(model.shocks) + errors.shape[1]))
     drivers = jnp.hstack([jnp.ones((len(data), 1)), room[:, None], shock_means])
-    periods = Period(jnp.where(seen, data, 0.0), seen, side, drivers, jnp.zeros(len(data)))
+    periods = Observation(jnp.where(seen, data, 0.0), seen, side, drivers, jnp.zeros(len(data)))
     opening, integrated = _opening(model, system, state_space(solution, observed), errors, periods)
     no_start = (integrated & seen).any() & (solution.status == Status.SOLVED)
     status = jnp.where(no_start, Status.UNIT_ROOT_OBSERVED.value, solution.status)
-    return _Problem(spells.tabulate(plan, errors), opening, periods, errors, status)
+    return _FilterInputs(spells.tabulate(plan, errors), opening, periods, errors, status)
 
 
 def _opening(
-    model: Model, system: System, space: StateSpace, errors: Array, periods: Period
+    model: Model, system: System, space: StateSpace, errors: Array, periods: Observation
 ) -> tuple[Opening, Array]:
     """Where this filter takes over, and the series whose unit root leaves it no start.
 
@@ -216,22 +217,22 @@ def _opening(
     """
     count = len(system.states)
     if model.filter.start == "stationary":
-        space, integrated = starts.stationary_part(space, model.may_have_unit_roots)
-        belief = Belief(jnp.zeros(count), starts.stationary_covariance(space))
+        space, integrated = initialisation.stationary_part(space, model.may_have_unit_roots)
+        belief = Belief(jnp.zeros(count), initialisation.stationary_covariance(space))
         return Opening(jnp.array(0), belief, jnp.zeros(len(periods.side))), integrated
     errors = jnp.pad(errors, ((0, count), (0, 0)))
     space = space._replace(impact=jnp.hstack([space.impact, errors]))
     if model.filter.start == "wide":
         states = [system.variables[place] for place in system.states]
-        first = starts.wide_start([*model.observed, *states], errors)
+        first = initialisation.wide_start([*model.observed, *states], errors)
     else:
-        first = starts.diffuse_start(space)
+        first = initialisation.diffuse_start(space)
     dynamics = Dynamics(space.transition, product(space.impact, space.impact.T))
     opening = filter_opening(dynamics, first, periods.values - space.constant, periods.seen, 0)
     return opening, jnp.zeros(len(model.observed), bool)
 
 
-def _with_news_gradients(system: System, solution: Solution) -> Solution:
+def _with_news_gradients(system: System, solution: SaddlePath) -> SaddlePath:
     """The same solution, with gradients for the responses to news, which the solver leaves out.
 
     The multiplier is the inverse of B + A X, so its change is -multiplier d(B + A X) multiplier.

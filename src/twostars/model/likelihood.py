@@ -11,9 +11,9 @@ from jax.custom_derivatives import SymbolicZero
 from jax.typing import ArrayLike
 from jaxtyping import Float, Int
 
-from twostars.linear import kalman, starts
 from twostars.linear.equations import System
-from twostars.linear.solve import StateSpace, Status, state_space
+from twostars.linear.filters import initialisation, kalman
+from twostars.linear.solve.doubling import StateSpace, Status, state_space
 from twostars.model import bounded_likelihood
 from twostars.model.model import Model
 from twostars.model.parts import Values
@@ -70,11 +70,11 @@ def evaluate(
     first = None
     if model.filter.start == "wide":
         states = [system.variables[place] for place in system.states]
-        first = starts.wide_start([*model.observed, *states], errors)
+        first = initialisation.wide_start([*model.observed, *states], errors)
     elif model.filter.start == "diffuse":
-        first = starts.diffuse_start(space)
+        first = initialisation.diffuse_start(space)
     else:
-        space, integrated = starts.stationary_part(space, model.may_have_unit_roots)
+        space, integrated = initialisation.stationary_part(space, model.may_have_unit_roots)
         observed = (integrated & ~jnp.isnan(data)).any() & (status == Status.SOLVED)
         status = jnp.where(observed, Status.UNIT_ROOT_OBSERVED.value, status)
 

@@ -16,11 +16,17 @@ from pydantic import Field
 
 from twostars.errors import TwostarsError
 from twostars.linear.equations import Readout, System
-from twostars.linear.kalman import FilterOptions
-from twostars.linear.qz import STABLE_BELOW
-from twostars.linear.solve import Solution, Status, solve
-from twostars.model.parameter import SHARED_PARAMETERS, Parameter
-from twostars.model.parts import Coefficients, Loss, LowerBound, Values
+from twostars.linear.filters.kalman import FilterOptions
+from twostars.linear.solve.doubling import SaddlePath, Status, solve
+from twostars.linear.solve.qz import STABLE_BELOW
+from twostars.model.parts import (
+    SHARED_PARAMETERS,
+    Coefficients,
+    Loss,
+    LowerBound,
+    Parameter,
+    Values,
+)
 from twostars.model.priors import Prior
 from twostars.runtime.compiled import compiled
 from twostars.runtime.records import Record
@@ -34,7 +40,7 @@ class AnyRule(Settings):
 
 
 @dataclass(frozen=True)
-class Series:
+class SeriesUnit:
     """How a series is shown: its values in the model, times `scale`, are in `unit`."""
 
     unit: str = ""
@@ -73,7 +79,7 @@ class Model(ABC):
     # By name, with the label that tables give each. In `System` they are independent standard
     # normals: their sizes and correlations are part of the equations.
     shocks: Mapping[str, str]
-    series: Mapping[str, Series]  # what users see, in levels
+    series: Mapping[str, SeriesUnit]  # what users see, in levels
     observed: tuple[str, ...] = ()  # those of the series that data hold
     featured: tuple[str, ...] = ()  # those that figures show first, if not the observed ones
     # The parameters that the model itself asks to estimate. One with no prior is estimated by
@@ -206,7 +212,7 @@ class Model(ABC):
         missing = [part for part in parts if getattr(self, part) is None]
         return f"{self.name} has {advice[missing[0]]} a study's [policy] table." if missing else ""
 
-    def solved(self, values: Values) -> tuple[Coefficients, System, Solution]:
+    def solved(self, values: Values) -> tuple[Coefficients, System, SaddlePath]:
         """The coefficients, the linear system and its stable solution, at these parameters."""
         coefficients, system, has_steady_state = self.linearised(values)
         system = self.with_attention(system, values)

@@ -9,8 +9,8 @@ import pandas as pd
 from jaxtyping import Float
 
 from twostars.errors import TwostarsError
-from twostars.linear.normal import lyapunov
-from twostars.linear.qz import STABLE_BELOW, NoUniqueSolution, Policy, solve_qz
+from twostars.linear.covariance import lyapunov
+from twostars.linear.solve.qz import STABLE_BELOW, DecisionRule, NoUniqueSolution, solve_qz
 from twostars.model.model import FirstOrder, Model
 from twostars.model.parts import Values
 from twostars.runtime.display import html_table
@@ -31,7 +31,7 @@ class Solution:
         unit_roots: How many of them are 1.
     """
 
-    def __init__(self, model: Model, first_order: FirstOrder, policy: Policy) -> None:
+    def __init__(self, model: Model, first_order: FirstOrder, policy: DecisionRule) -> None:
         series, states = first_order.series, list(first_order.system.states)
         self.model, self.params, self.roots = model, first_order.params, policy.roots
         self.unit_roots = int((np.abs(self.roots - 1) < STABLE_BELOW - 1).sum())

@@ -1,9 +1,75 @@
-"""What a companion paper hands to the rest of the package."""
+"""What a companion paper hands to the rest of the package.
 
+A companion model's settings, and the forms in which its functions take them.
+"""
+
+import reprlib
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal
+from numbers import Integral
+from typing import Literal, Self, TypeAlias, TypeVar
 
 import pandas as pd
+
+from twostars.errors import TwostarsError
+from twostars.runtime.schema import Settings
+
+
+class CompanionParameters(Settings):
+    """Settings that users hold and vary, so that no copy may skip the checks."""
+
+    def model_copy(self, *, update: Mapping[str, object] | None = None, deep: bool = False) -> Self:
+        """The same as `changed`. Pydantic's own would take any value."""
+        return self.changed(update)
+
+
+C = TypeVar("C", bound=CompanionParameters)
+# The settings themselves, or changes to their defaults.
+Given: TypeAlias = C | Mapping[str, object]
+
+
+def as_settings(kind: type[C], given: object, argument: str, advice: str = "") -> C:
+    """`given` as a checked `kind`. Errors name `argument`, and a wrong type's ends in `advice`."""
+    if isinstance(given, kind):
+        return given
+    if isinstance(given, Mapping):
+        return kind.parse(given, argument)
+    key, field = next(iter(kind.model_fields.items()))
+    raise TwostarsError(
+        f"{argument} is {_described(given)}. Give {_public_name(kind)}(...), or a dict of changes "
+        f"to its defaults, such as { {key: field.default} }. {advice}".rstrip()
+    )
+
+
+def as_parameters(kind: type[C], given: object, before: str | None = None) -> C:
+    """The paper's calibration if None. `before` is the next argument, often put in its place."""
+    if given is None:
+        return kind()
+    advice = "Leave it out for the paper's calibration"
+    if before:
+        advice += f", and pass what follows by name: {before}=..."
+    return as_settings(kind, given, "parameters", advice if before else f"{advice}.")
+
+
+def check_quarters(quarters: object) -> None:
+    if isinstance(quarters, bool) or not isinstance(quarters, Integral) or int(quarters) < 1:
+        raise TwostarsError(f"quarters must be a whole number of at least 1, not {quarters!r}.")
+
+
+def _described(given: object) -> str:
+    if isinstance(given, CompanionParameters):
+        return f"a {_public_name(type(given))}"
+    if isinstance(given, type):
+        return f"the class {given.__name__}"
+    if given is None or isinstance(given, str | int | float):
+        return reprlib.repr(given)
+    return f"of type {type(given).__name__}"
+
+
+def _public_name(kind: type) -> str:
+    """Such as kranz.Parameters: all four models use the same class name."""
+    model = kind.__module__.removeprefix("twostars.papers.").partition(".")[0]
+    return f"{model}.{kind.__name__}"
 
 
 @dataclass(frozen=True)

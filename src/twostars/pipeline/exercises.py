@@ -1,8 +1,11 @@
-"""A study's `[[exercise]]` tables: a kind of experiment, run on each variant of the economy."""
+"""A study's `[[exercise]]` tables: a kind of experiment, run on each variant of the economy.
+
+Each kind of exercise: its own defaults, the key that it needs, and the keys that it reads.
+"""
 
 from collections.abc import Callable, Sequence
 from functools import cache
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -10,24 +13,63 @@ from pydantic import Field, model_validator
 from twostars.errors import TwostarsError
 from twostars.model.model import Model
 from twostars.model.parts import Values
-from twostars.pipeline.exercise_keys import NEEDS, OWN_DEFAULTS, USES, USES_OVER
 from twostars.pipeline.settings import WelfareTables
-from twostars.pipeline.source import Source
-from twostars.policy.choices import Choices
+from twostars.pipeline.stage import ParameterSource
 from twostars.policy.curves import stack
 from twostars.policy.economy import Economy
-from twostars.policy.experiments import KINDS, NEED_DRAWS, Experiment, Tables
-from twostars.policy.grid import Simulator
-from twostars.policy.levers import check_lever, refuse_targets_parameter
-from twostars.policy.options import World, attention_world
-from twostars.policy.settings import MAX_QUARTERS
+from twostars.policy.exercises import one_path
+from twostars.policy.exercises.choices import USUAL_TARGET, Choices
+from twostars.policy.exercises.exercise import KINDS, NEED_DRAWS, Experiment, Tables
+from twostars.policy.exercises.options import Alternative, attention_world
+from twostars.policy.instruments import check_lever, refuse_targets_parameter
+from twostars.policy.search.grid import Runner
+from twostars.policy.settings import MAX_QUARTERS, Effort, Span
 from twostars.runtime.records import Record
 from twostars.runtime.schema import Settings, checking, folder_name, one_of
+
+OWN_DEFAULTS: dict[str, dict[str, Any]] = {
+    "loss": {"targets": np.arange(0.5, 5.01, 0.25).tolist()},
+    "tail": {"paths": 40},
+    "one_path": {"paths": 39, "quarters": one_path.QUARTERS},
+    "one_path_bayesian": {"paths": 2, "quarters": one_path.QUARTERS},
+    "best_rule": {"over": "point", "shifts": [0.0]},
+    "keep_target": {"over": "point", "shifts": [0.0, -0.5, -1.0, -1.5], "keep": USUAL_TARGET},
+    "options": {"keep": USUAL_TARGET, "attention": [0.95, 0.85]},
+}
+# The key that a kind cannot do without, and an example of it.
+NEEDS = {
+    "best_rule": ("choose", "{ a_pi = [1.5, 4] }"),
+    "keep_target": ("tools", "{ unconventional = [0, 0.9] }"),
+    "options": ("options", '[{ label = "Purchases", use = { unconventional = 0.25 } }]'),
+}
+
+# The keys that each kind reads, beside `set`, `scale`, `rule` and `welfare`.
+_POINT = ("at", *(f"target.{key}" for key in Effort.model_fields))
+_FALL = ("target.fall", "target.driver")
+_SPAN = tuple(f"curve.{key}" for key in Span.model_fields)
+USES = {
+    "target": (*_POINT, *_FALL),
+    "loss": (*_POINT, "targets"),
+    "curve": (*_POINT, *_FALL, "curve"),
+    "fixed_target": (*_POINT, *_FALL, *_SPAN, *(f"curve.{key}" for key in Effort.model_fields)),
+    "spells": _POINT,
+    "tail": (*_POINT, "paths", "known", "bayesian"),
+    "bayesian": (*_FALL, "known", "bayesian"),
+    "distribution": (*_FALL, "known", "spread"),
+    "bayesian_curve": (*_SPAN, "curve.drivers", "known", "bayesian", "spread"),
+    "one_path": ("at", *_FALL, "paths", "quarters", "targets"),
+    "one_path_bayesian": (*_FALL, "paths", "quarters", "known", "bayesian.draws"),
+    "best_rule": ("target.driver", "over", "shifts", "choose", "limits"),
+    "keep_target": ("target.driver", "over", "shifts", "keep", "tools"),
+    "options": (*_POINT, *_FALL, "keep", "options", "limits", "attention"),
+}
+USES_OVER = {None: (), "point": _POINT, "posterior": ("known", "bayesian")}
+
 
 _Percent = Annotated[float, Field(ge=-100, le=100)]
 
 # From levels of attention to the other economies that the data allow, by name.
-Worlds = Callable[[Sequence[float]], dict[str, World]]
+Worlds = Callable[[Sequence[float]], dict[str, Alternative]]
 
 
 class Changes(Settings):
@@ -133,7 +175,7 @@ def prepare(
     exercise: Exercise,
     study: WelfareTables,
     seed: int,
-    source: Source,
+    source: ParameterSource,
     worlds: Worlds = lambda _: {},
 ) -> tuple[dict[str, Experiment], list[str]]:
     """Each variant's experiment, by its label, and a note for each that cannot be run."""
@@ -149,9 +191,7 @@ def prepare(
     return runnable, skipped
 
 
-def run_exercise(
-    exercise: Exercise, runnable: dict[str, Experiment], simulator: Simulator
-) -> Tables:
+def run_exercise(exercise: Exercise, runnable: dict[str, Experiment], simulator: Runner) -> Tables:
     """Each table has a first column that names the variant."""
     searches = [KINDS[exercise.kind](experiment) for experiment in runnable.values()]
     found = dict(zip(runnable, simulator.run(searches, exercise.name), strict=True))
@@ -166,7 +206,7 @@ def _experiment(
     at: str,
     study: WelfareTables,
     seed: int,
-    source: Source,
+    source: ParameterSource,
     worlds: Worlds,
 ) -> Experiment:
     tables = exercise.tables_for(variant, study)
@@ -191,12 +231,12 @@ def _experiment(
                 )
         return Economy(model, values, tables.welfare, seed, batches=batches and changed(batches))
 
-    def other_worlds() -> dict[str, World]:
+    def other_worlds() -> dict[str, Alternative]:
         levels = exercise.attention or ()
         found = {} if at == "table" else worlds(levels)
         others = {name: w._replace(values=economy(w.values).values) for name, w in found.items()}
         for name, level in zip(map(attention_world, levels), levels, strict=True):
-            world = others.get(name, World(point.values, fitted=False))
+            world = others.get(name, Alternative(point.values, fitted=False))
             others[name] = world._replace(values={**world.values, "attention": level})
         return others
 

@@ -10,14 +10,14 @@ from twostars.model.bounded import BoundSettings
 from twostars.model.model import Model
 from twostars.model.solution import solve
 from twostars.pipeline.exercises import Exercise, run_exercise
-from twostars.pipeline.scenarios import with_standard_scenarios
 from twostars.pipeline.stage import Output
+from twostars.pipeline.study.scenarios import with_standard_scenarios
 from twostars.policy import scenarios
 from twostars.policy.curves import Response, curve, response
 from twostars.policy.economy import Economy
-from twostars.policy.experiments import Experiment
-from twostars.policy.grid import Simulator
-from twostars.policy.optimum import as_row
+from twostars.policy.exercises.exercise import Experiment
+from twostars.policy.search.grid import Runner
+from twostars.policy.search.optimum import as_row
 from twostars.policy.settings import DrawEffort, Effort
 from twostars.runtime.records import Record
 
@@ -26,7 +26,7 @@ Drawn = dict[str, list[float]]
 _HORIZONS = 40
 
 
-def solution(model: Model, values: Mapping[str, float], simulator: Simulator) -> Output:
+def solution(model: Model, values: Mapping[str, float], simulator: Runner) -> Output:
     """The steady state, moments, variance shares and responses at one set of parameters."""
     solved = solve(model, values)
     tables = {
@@ -39,7 +39,7 @@ def solution(model: Model, values: Mapping[str, float], simulator: Simulator) ->
 
 
 def targets(
-    economy: Economy, effort: Effort | DrawEffort, fall: float, driver: str, simulator: Simulator
+    economy: Economy, effort: Effort | DrawEffort, fall: float, driver: str, simulator: Runner
 ) -> Output:
     """Find the best target before and after the fall in r*.
 
@@ -69,7 +69,7 @@ def answer(name: str, found: Response) -> Record:
     return {name: as_row(found.before), f"{name}_lower_r": as_row(found.after), **slopes}
 
 
-def curves(point: Economy, effort: Effort, drawn: Drawn, simulator: Simulator) -> Output:
+def curves(point: Economy, effort: Effort, drawn: Drawn, simulator: Runner) -> Output:
     """Trace π* over the values of r* that `drawn` lists for each driver."""
     lines = [curve(point, effort, driver, r_stars) for driver, r_stars in drawn.items()]
     table = pd.concat(simulator.run(lines, "Curve"), ignore_index=True)
@@ -82,7 +82,7 @@ def scenario_tables(
     economies: tuple[Economy, Economy | None],
     efforts: tuple[Effort, DrawEffort],
     drawn: Drawn,
-    simulator: Simulator,
+    simulator: Runner,
 ) -> Output:
     """Find π* and π** under each scenario for r*.
 
@@ -105,11 +105,10 @@ def inspection(
     settings: BoundSettings,
     draws: int,
     seed: int,
-    simulator: Simulator,
+    simulator: Runner,
 ) -> Output:
     """Every table of an inspection that the model and its fit allow."""
-    from twostars.inspection.inspection import Inspection
-    from twostars.inspection.tables import inspection_tables
+    from twostars.inspection.inspection import Inspection, inspection_tables
 
     inspected = Inspection(model, posterior, settings=settings, draws=draws, seed=seed)
     parts = {"bounded": model.bound is not None, "in_sample": posterior.elb is not None}
@@ -118,7 +117,7 @@ def inspection(
 
 
 def exercise(
-    spec: Exercise, runnable: dict[str, Experiment], skipped: list[str], simulator: Simulator
+    spec: Exercise, runnable: dict[str, Experiment], skipped: list[str], simulator: Runner
 ) -> Output:
     """Run one of a study's exercises.
 

@@ -8,17 +8,17 @@ from pathlib import Path
 import pandas as pd
 
 from twostars.estimation import arviz_compat
-from twostars.estimation.contrast import contrast_peaks
 from twostars.estimation.diagnostics import diagnose, summarise
 from twostars.estimation.fit import fit_model
+from twostars.estimation.peaks.contrast import contrast_peaks
 from twostars.estimation.posterior import Posterior, about, as_posterior, load_fit
-from twostars.estimation.settings import Sampler
+from twostars.estimation.sampler.settings import Sampler
 from twostars.model.model import Model
 from twostars.pipeline.outputs import Drawn, answer
 from twostars.pipeline.stage import Output
 from twostars.policy.curves import curve, response, stack
 from twostars.policy.economy import Economy
-from twostars.policy.grid import Simulator
+from twostars.policy.search.grid import Runner
 from twostars.policy.settings import DrawEffort, Effort
 from twostars.runtime.records import Record
 
@@ -83,7 +83,7 @@ def peak_name(posterior: Posterior, place: int, follows_paper: bool) -> str:
     return "the peak nearest the priors" if posterior.peaks[place].nearest else f"peak {place + 1}"
 
 
-def sample_peaks(model: Model, file: Path, follows_paper: bool, simulator: Simulator) -> Output:
+def sample_peaks(model: Model, file: Path, follows_paper: bool, simulator: Runner) -> Output:
     """Draw from the whole posterior unless the fit in `file` did, and compare its peaks."""
     fit = load_fit(file)
     first = whole = as_posterior(fit)
@@ -133,7 +133,7 @@ def peak_targets(
     file: Path,
     follows_paper: bool,
     searches: PeakSearches,
-    simulator: Simulator,
+    simulator: Runner,
 ) -> Output:
     """Find π* on each peak, the other peaks' curves, and π** over the whole posterior.
 

@@ -6,14 +6,14 @@ from pathlib import Path
 
 from twostars.errors import TwostarsError
 from twostars.inspection.evidence import marginal_likelihood
-from twostars.pipeline.folder import MANIFEST, file_hash
-from twostars.pipeline.migrations import open_run
-from twostars.pipeline.models import model_of, posterior_of
-from twostars.reporting import comparison
-from twostars.reporting.figures import save_figures
-from twostars.reporting.page import report_page
+from twostars.pipeline.folder.migrations import open_run
+from twostars.pipeline.folder.run_folder import MANIFEST, file_hash
+from twostars.pipeline.study.models import model_of, posterior_of
+from twostars.reporting.figures.catalogue import save_figures
+from twostars.reporting.figures.drawing import save_figure, styled
+from twostars.reporting.pages import comparison
+from twostars.reporting.pages.report import report_page
 from twostars.reporting.saved import SavedRun
-from twostars.reporting.style import save_figure, styled
 from twostars.reporting.tables import save_table
 from twostars.runtime.files import write_text
 from twostars.runtime.locks import locked

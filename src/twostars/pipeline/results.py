@@ -3,11 +3,11 @@
 from twostars.dynare.model import DynareModel
 from twostars.estimation.posterior import Posterior
 from twostars.model.model import Model
-from twostars.papers.andrade import claims, paper
-from twostars.pipeline.folder import RunFolder
+from twostars.papers.andrade import paper, scorecard
+from twostars.pipeline.folder.run_folder import RunFolder
 from twostars.pipeline.peaks import describe_scope
 from twostars.pipeline.stages import WELFARE_PARTS
-from twostars.pipeline.study import Study
+from twostars.pipeline.study.study import Study
 from twostars.runtime.records import Record, write_json
 from twostars.runtime.versions import FORMAT_VERSION, library_versions
 
@@ -74,7 +74,9 @@ def describe_paper(region: str | None, followed: bool) -> Record | None:
     if region is None:
         return None
     side = list(paper.REGIONS).index(region)
-    printed = {claim.quantity: claim.printed[side] for claim in (*claims.TABLE_3, *claims.TEXT)}
+    printed = {
+        claim.quantity: claim.printed[side] for claim in (*scorecard.TABLE_3, *scorecard.TEXT)
+    }
     pairs = ("π* at the posterior mean", "π**", "Quarters at the bound at π*, %")
     shown = (*pairs, *(f"{name}, lower r*" for name in pairs), "Slope, π*", "Slope, π**")
     return {

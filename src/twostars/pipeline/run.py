@@ -12,21 +12,19 @@ from twostars.estimation import arviz_compat
 from twostars.estimation.fit import check_size, fit_model
 from twostars.estimation.posterior import load_fit
 from twostars.papers.andrade import paper
-from twostars.pipeline.checkpoint import Checkpointed
 from twostars.pipeline.estimates import POSTERIOR, describe_fit, maximum_likelihood
-from twostars.pipeline.folder import CHUNKS, RunFolder, file_hash
-from twostars.pipeline.inputs import Inputs, gather_inputs
-from twostars.pipeline.models import posterior_of
+from twostars.pipeline.folder.checkpoint import Checkpointed
+from twostars.pipeline.folder.inputs import Inputs, gather_inputs
+from twostars.pipeline.folder.run_folder import CHUNKS, RunFolder, file_hash
 from twostars.pipeline.results import write_results
-from twostars.pipeline.scenarios import with_standard_scenarios
-from twostars.pipeline.source import Source
-from twostars.pipeline.stage import Output, Stage, fingerprint
+from twostars.pipeline.stage import Output, ParameterSource, Stage, fingerprint
 from twostars.pipeline.stages import default_stages, later_stages
-from twostars.pipeline.study import Study
-from twostars.policy.case import check_units
-from twostars.policy.grid import Simulator
-from twostars.reporting.columns import standard_names
-from twostars.reporting.tables import save_table
+from twostars.pipeline.study.models import posterior_of
+from twostars.pipeline.study.scenarios import with_standard_scenarios
+from twostars.pipeline.study.study import Study
+from twostars.policy.search.design import check_units
+from twostars.policy.search.grid import Runner
+from twostars.reporting.tables import save_table, standard_names
 from twostars.runtime.files import write_bytes
 from twostars.runtime.locks import locked
 from twostars.runtime.records import Record
@@ -37,7 +35,7 @@ _REPORT_BYTES = 2**22
 
 
 @dataclass(frozen=True)
-class Options:
+class RunOptions:
     posterior: Path | None = None  # a saved one, in place of estimation
     overwrite: bool = False
     workers: Workers = field(default_factory=Threads)
@@ -45,7 +43,7 @@ class Options:
     say: Callable[[str], None] = print
 
 
-def run_study(study: Study, out: Path, wanted: Sequence[str], options: Options) -> None:
+def run_study(study: Study, out: Path, wanted: Sequence[str], options: RunOptions) -> None:
     """Estimate a study if need be, and run its later stages. Input is checked before any work.
 
     Args:
@@ -72,7 +70,7 @@ def run_study(study: Study, out: Path, wanted: Sequence[str], options: Options) 
     with locked(out, _room(study, dataset, inputs)):
         folder = RunFolder(out, study.name, options.overwrite, options.say)
         workers = Checkpointed(options.workers, out / CHUNKS)
-        simulator = Simulator(workers, options.progress)
+        simulator = Runner(workers, options.progress)
 
         def finish(name: str, stage: Stage) -> None:
             if name in folder.stages:
@@ -110,7 +108,7 @@ def _estimation(study: Study, dataset: Dataset | None, saved: Path | None) -> St
     if saved:
         fit, content = load_fit(saved), saved.read_bytes()
 
-        def adopt(_: Simulator) -> Output:
+        def adopt(_: Runner) -> Output:
             output = describe_fit(fit, partial(write_bytes, content=content), region)
             output.summary["estimation"]["file"] = str(saved)
             return output
@@ -126,7 +124,7 @@ def _estimation(study: Study, dataset: Dataset | None, saved: Path | None) -> St
         )
     sampler, seed = study.sampler, study.seed
 
-    def sample(simulator: Simulator) -> Output:
+    def sample(simulator: Runner) -> Output:
         fit = fit_model(
             model,
             dataset.observables,
@@ -157,7 +155,7 @@ def _make_way(folder: RunFolder, estimation: Stage, inputs: Inputs) -> str:
     return key
 
 
-def _unestimated(study: Study) -> Source:
+def _unestimated(study: Study) -> ParameterSource:
     table: dict[str, float] | None = dict(study.fixed)
     if study.region:
         table = paper.table(study.region) | study.fixed
@@ -165,10 +163,10 @@ def _unestimated(study: Study) -> Source:
         p.calibrated is None and n not in study.fixed for n, p in study.model.parameters.items()
     ):
         table = None
-    return Source(study.model, fingerprint(table), table)
+    return ParameterSource(study.model, fingerprint(table), table)
 
 
-def _estimated(source: Source, folder: RunFolder) -> Source:
+def _estimated(source: ParameterSource, folder: RunFolder) -> ParameterSource:
     record: Record = folder.stages[ESTIMATE]
     if POSTERIOR in record["files"]:
         file, digest = folder.path / POSTERIOR, record["files"][POSTERIOR]

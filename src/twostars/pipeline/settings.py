@@ -9,16 +9,16 @@ from twostars.policy.settings import MAX_QUARTERS, CurveEffort, DrawEffort, Effo
 from twostars.runtime.schema import Settings, checking
 
 
-class Target(Effort):
+class TargetSettings(Effort):
     fall: float = Field(1.0, gt=0, le=20)  # in r*, in points a year
     driver: str | None = None  # the model's first
 
 
-class Curve(CurveEffort, Span):
+class CurveSettings(CurveEffort, Span):
     drivers: tuple[str, ...] | None = Field(None, min_length=1)  # the model's own
 
 
-class Spread(CurveEffort):
+class SpreadSettings(CurveEffort):
     """The simulation behind the distribution of π* over posterior draws."""
 
     draws: int = Field(300, ge=2)
@@ -26,21 +26,21 @@ class Spread(CurveEffort):
     quarters: int = Field(2400, ge=1, le=MAX_QUARTERS)
 
 
-class Scenarios(Settings):
+class ScenarioSettings(Settings):
     papers: bool = True  # whether to add the scenarios drawn from the companion papers
 
 
-class Report(Settings):
+class ReportSettings(Settings):
     extras: tuple[Literal["inspection", "scenarios"], ...] = ()
     draws: int = Field(200, ge=20, le=10_000)  # behind the inspection's bands
 
 
 class WelfareTables(Settings):
     welfare: Welfare = Welfare()
-    target: Target = Target()
+    target: TargetSettings = TargetSettings()
     bayesian: DrawEffort = DrawEffort()
-    curve: Curve = Curve()
-    spread: Spread = Spread()
+    curve: CurveSettings = CurveSettings()
+    spread: SpreadSettings = SpreadSettings()
 
     def drivers_checked(self, loss: Loss, where: str) -> dict[str, Settings]:
         """The tables that name drivers of r*, with the model's own where they name none."""

@@ -1,4 +1,7 @@
-"""What a stage of a run is: what it depends on, and what it makes."""
+"""What a stage of a run is: what it depends on, and what it makes.
+
+Where the later stages get their parameters: a posterior, or one set of values.
+"""
 
 import hashlib
 import json
@@ -9,9 +12,38 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from twostars.policy.grid import Simulator
+from twostars.errors import TwostarsError
+from twostars.estimation.posterior import Posterior
+from twostars.model.model import Model
+from twostars.model.parts import Values
+from twostars.policy.economy import batch_centres
+from twostars.policy.search.grid import Runner
 from twostars.runtime.records import Record
 from twostars.runtime.versions import build_hash
+
+
+@dataclass(frozen=True)
+class ParameterSource:
+    model: Model
+    fingerprint: str
+    # What `at = "table"` means: the paper's posterior means, or the file's calibration.
+    table: dict[str, float] | None
+    posterior: Posterior | None = None
+    file: Path | None = None  # of the posterior
+    estimate: dict[str, float] | None = None  # by maximum likelihood
+
+    def point(self, at: str = "mean") -> dict[str, float]:
+        if self.posterior is not None and at != "table":
+            return self.model.complete(self.posterior.centre(at))
+        if self.estimate is not None and at != "table":
+            return self.model.complete(self.estimate, ranged=False)
+        if self.table is None:
+            raise TwostarsError('To use the paper\'s table, set base to "us" or "ea" in [priors].')
+        return self.model.complete(self.table, ranged=False)
+
+    def batches(self, at: str = "mean") -> Values | None:
+        """The `point` of each batch of the draws, from which the chains' noise is measured."""
+        return batch_centres(self.posterior, at) if self.posterior and at != "table" else None
 
 
 @dataclass(frozen=True)
@@ -37,7 +69,7 @@ class Output:
 @dataclass(frozen=True)
 class Stage:
     fingerprint: str
-    run: Callable[[Simulator], Output]
+    run: Callable[[Runner], Output]
 
 
 def fingerprint(*inputs: object) -> str:

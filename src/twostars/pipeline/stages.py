@@ -6,13 +6,12 @@ from functools import partial
 
 from twostars.pipeline import outputs, peaks
 from twostars.pipeline.exercises import prepare
-from twostars.pipeline.source import Source
-from twostars.pipeline.stage import Output, Stage, fingerprint
-from twostars.pipeline.study import Study
+from twostars.pipeline.stage import Output, ParameterSource, Stage, fingerprint
+from twostars.pipeline.study.study import Study
 from twostars.pipeline.worlds import estimated_worlds
 from twostars.policy.economy import Economy
-from twostars.policy.grid import Simulator
 from twostars.policy.scenarios import Scenario
+from twostars.policy.search.grid import Runner
 
 # The parts that a model needs for π*, π**, curves and scenarios. Other stages need only its core.
 WELFARE_PARTS = ("loss", "bound")
@@ -24,7 +23,9 @@ def default_stages(study: Study) -> list[str]:
     return ["solution", "target", "bayesian", "curve", "peaks", "peak targets", *extras, *exercises]
 
 
-def later_stages(study: Study, source: Source, own: Sequence[Scenario]) -> dict[str, Stage]:
+def later_stages(
+    study: Study, source: ParameterSource, own: Sequence[Scenario]
+) -> dict[str, Stage]:
     """Every stage after estimation that the model's parts allow, by name and in order.
 
     Args:
@@ -34,7 +35,7 @@ def later_stages(study: Study, source: Source, own: Sequence[Scenario]) -> dict[
     """
     model, posterior = source.model, source.posterior
 
-    def stage(run: Callable[[Simulator], Output], *inputs: object) -> Stage:
+    def stage(run: Callable[[Runner], Output], *inputs: object) -> Stage:
         shared = source.fingerprint, model.hash, study.seed, study.welfare
         return Stage(fingerprint(*shared, *inputs), run)
 
@@ -61,7 +62,7 @@ def later_stages(study: Study, source: Source, own: Sequence[Scenario]) -> dict[
 
 
 def _welfare_stages(
-    study: Study, source: Source, own: Sequence[Scenario], stage: Callable[..., Stage]
+    study: Study, source: ParameterSource, own: Sequence[Scenario], stage: Callable[..., Stage]
 ) -> dict[str, Stage]:
     model, posterior = source.model, source.posterior
     point = Economy(model, source.point(), study.welfare, study.seed, batches=source.batches())

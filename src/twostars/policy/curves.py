@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import pandas as pd
 
 from twostars.policy.economy import Economy
-from twostars.policy.grid import Search, together
-from twostars.policy.optimum import Optimum, as_row, cap_name, difference
-from twostars.policy.profile import profile
+from twostars.policy.search.grid import Search, together
+from twostars.policy.search.optimum import Optimum, as_row, cap_name, difference
+from twostars.policy.search.profile import profile
 from twostars.policy.settings import DrawEffort, Effort
 
 BEFORE, AFTER = "baseline", "lower r*"

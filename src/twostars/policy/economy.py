@@ -8,10 +8,10 @@ import numpy as np
 from twostars.estimation.posterior import Posterior, evenly_spaced
 from twostars.model.model import Model
 from twostars.model.parts import Loss, Values
-from twostars.policy.case import Case, take
-from twostars.policy.grid import Search
-from twostars.policy.optimum import Optimum
-from twostars.policy.search import search, search_chosen_draws
+from twostars.policy.search.best_target import search, search_chosen_draws
+from twostars.policy.search.design import Design, take
+from twostars.policy.search.grid import Search
+from twostars.policy.search.optimum import Optimum
 from twostars.policy.settings import DrawEffort, Effort, Welfare
 
 _BATCHES = 24
@@ -83,7 +83,7 @@ class Economy:
     def draw(self, index: int) -> Self:
         return self._select(index)
 
-    def case(self, effort: Effort | DrawEffort, **options: Any) -> Case:
+    def case(self, effort: Effort | DrawEffort, **options: Any) -> Design:
         """The simulation that `effort` asks for. Over draws, it takes them evenly."""
         if isinstance(effort, DrawEffort):
             economy = self.thinned(effort.draws)
@@ -93,7 +93,7 @@ class Economy:
             if effort.importance and self._has_cap(options):
                 options |= {"importance": True, "plain_quarters": quarters}
                 quarters = effort.length
-        return Case(self.model, values, self.welfare, units, quarters, self.seed, **options)
+        return Design(self.model, values, self.welfare, units, quarters, self.seed, **options)
 
     def optimum(self, effort: Effort | DrawEffort, **options: Any) -> Search[Optimum]:
         if isinstance(effort, DrawEffort) and self._chooses(effort, options):

@@ -10,9 +10,9 @@ from scipy.interpolate import PchipInterpolator
 from twostars.model.priors import Prior
 from twostars.policy.curves import curve, stack
 from twostars.policy.economy import Economy
-from twostars.policy.experiments import Tables
-from twostars.policy.grid import Search, together
-from twostars.policy.optimum import Optimum, as_row, difference
+from twostars.policy.exercises.exercise import Tables
+from twostars.policy.search.grid import Search, together
+from twostars.policy.search.optimum import Optimum, as_row, difference
 from twostars.policy.settings import DrawEffort, Effort
 from twostars.runtime.records import Record
 from twostars.runtime.seeds import stream

@@ -1,5 +1,6 @@
 """A run folder, read. `pipeline.migrations.open_run` opens one of any format."""
 
+import tomllib
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -8,7 +9,7 @@ import pandas as pd
 
 from twostars.errors import TwostarsError
 from twostars.reporting.tables import read_table
-from twostars.runtime.records import read_versioned
+from twostars.runtime.records import Record, read_versioned
 
 if TYPE_CHECKING:
     from twostars.estimation.arviz_compat import Fit
@@ -42,3 +43,31 @@ class SavedRun:
         from twostars.estimation.posterior import load_fit
 
         return load_fit(self.folder) if self.results["parameters"] == "posterior" else None
+
+
+def study_text(run: SavedRun) -> str:
+    """As the run recorded it: study.toml may have been edited since, for the next run."""
+    file = run.folder / "stages.json"
+    try:
+        tomllib.loads(content := read_versioned(file)["study"])
+    except (OSError, ValueError, KeyError, TypeError):
+        raise TwostarsError(f"{file} is missing or damaged. Run the study again.") from None
+    return content
+
+
+def read_study(run: SavedRun) -> Record:
+    return tomllib.loads(study_text(run))
+
+
+def whole_curve(run: SavedRun) -> pd.DataFrame:
+    """The curve, with the points that extend it to the scenarios."""
+    tables = run.tables()
+    table = pd.concat([tables[name] for name in ("curve", "curve_extension") if name in tables])
+    lines = [rows.sort_values("r_star") for _, rows in table.groupby("driver", sort=False)]
+    return pd.concat(lines, ignore_index=True)
+
+
+def baseline_r_star(run: SavedRun) -> float | None:
+    if "pi_star" in run.results:
+        return run.results["pi_star"]["r_star"]
+    return run.results.get("baseline_r_star")

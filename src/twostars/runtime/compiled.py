@@ -17,7 +17,7 @@ from jax.experimental.xla_metadata import set_xla_metadata
 from jax.tree_util import PyTreeDef
 
 from twostars.errors import TwostarsWarning
-from twostars.runtime import traces
+from twostars.runtime import compile_cache
 from twostars.runtime.device import cpu, on_cpu
 from twostars.runtime.interrupts import repeat_lost_interrupts
 from twostars.runtime.limits import return_freed_memory
@@ -118,12 +118,14 @@ def _from_kept_trace(
             return function(*(fixed.get(place, arg) for place, arg in args))
 
         name, options = f"{function.__module__}.{function.__qualname__}", _accepted_options()
-        if file := traces.trace_file(name, tree, (*key, *options)):
-            return jax.jit(traces.traced_once(of_leaves, leaves, file), compiler_options=options)
+        if file := compile_cache.trace_file(name, tree, (*key, *options)):
+            return jax.jit(
+                compile_cache.traced_once(of_leaves, leaves, file), compiler_options=options
+            )
         return None
 
     def prepare(args: tuple) -> Callable[[], Result] | None:
-        if traces.folder is None:
+        if compile_cache.trace_folder is None:
             return None
         fixed = {place: args[place] for place in places}
         leaves, tree = jax.tree.flatten([None if k in fixed else a for k, a in enumerate(args)])

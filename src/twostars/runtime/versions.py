@@ -10,8 +10,8 @@ FORMAT_VERSION = 2  # of study files and run folders
 
 _LIBRARIES = ("jax", "numpyro", "arviz", "numpy", "scipy", "pandas")
 _COMPUTING = (
-    "runtime/seeds.py", "linear", "model", "dynare", "estimation", "inspection", "policy", "papers",
-    "pipeline",
+    "runtime/seeds.py", "linear", "nonlinear", "model", "dynare", "estimation", "inspection",
+    "policy", "papers", "pipeline",
 )  # fmt: skip
 
 

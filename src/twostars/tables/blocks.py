@@ -1,14 +1,23 @@
-"""The block of dates and numbers in a grid. What is above it is labels, and the rest is checked."""
+"""A block's cells as columns of numbers, with the reason for each column that is not one.
+
+The block of dates and numbers in a grid. What is above it is labels, and the rest is checked.
+"""
 
 import re
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import pandas as pd
+
 from twostars.errors import TwostarsError
+from twostars.tables import numbers
 from twostars.tables.dates import as_number, is_date
-from twostars.tables.grids import SEARCHED, Grid, NoTable
+from twostars.tables.grids import SEARCHED, CellGrid, NoTable
 from twostars.tables.headers import DATE_NAME, name_columns
 from twostars.tables.numbers import is_missing, is_number, without_flag
+from twostars.tables.percents import Percent
 from twostars.tables.spellings import Cell, label, spell
 from twostars.tables.split_dates import whole_date
 
@@ -20,24 +29,24 @@ _NOT_DATA = re.compile(
 )
 
 
-class Series(NamedTuple):
+class DataColumn(NamedTuple):
     name: str
     labels: tuple[str, ...]  # every name by which it can be asked for
     cells: list[Cell]
 
 
 @dataclass(frozen=True)
-class Block:
+class DataBlock:
     """Series that share one column of dates. Each has a cell for each of the rows in `places`."""
 
     dates: list[Cell]
     places: list[str]
-    series: list[Series]
+    series: list[DataColumn]
     notes: list[str]
     heading: str = ""  # of the dates
 
 
-def dated_blocks(grid: Grid, starts: list[int]) -> list[Block]:
+def dated_blocks(grid: CellGrid, starts: list[int]) -> list[DataBlock]:
     """A block for each column of dates in `starts`, with the columns as far as the next one."""
     side = 1 if any(_has_numbers(row[starts[-1] :]) for row in grid.rows) else -1
     inner = starts[1:] if side == 1 else [at + 1 for at in starts[:-1]]
@@ -56,7 +65,7 @@ def dated_blocks(grid: Grid, starts: list[int]) -> list[Block]:
                 row[at], row[at + side] = "", row[at]
     series, notes = _labelled(grid, above, starts, owned)
     return [
-        Block(
+        DataBlock(
             [grid.rows[n][at] for n in body],
             [grid.places[n] for n in body],
             [series[c] for c in beside[at] if c in series],
@@ -67,7 +76,7 @@ def dated_blocks(grid: Grid, starts: list[int]) -> list[Block]:
     ]
 
 
-def undated_block(grid: Grid) -> Block:
+def undated_block(grid: CellGrid) -> DataBlock:
     """Every row from the first with numbers to the last. Their order is all that dates them."""
     if any(spell(cell) and not is_number(cell) for row in grid.rows[-3:] for cell in row):
         raise TwostarsError("this file has dates, and first_quarter is for one with none.")
@@ -86,12 +95,12 @@ def undated_block(grid: Grid) -> Block:
     above = [[*map(label, row), ""] for row in grid.rows[: body[0]]]
     owned = dict.fromkeys(range(len(grid.column_places)), body)
     series, notes = _labelled(grid, above, [-1], owned)
-    return Block([], [grid.places[n] for n in body], list(series.values()), notes)
+    return DataBlock([], [grid.places[n] for n in body], list(series.values()), notes)
 
 
 def _labelled(
-    grid: Grid, above: list[list[str]], dated: list[int], owned: dict[int, list[int]]
-) -> tuple[dict[int, Series], list[str]]:
+    grid: CellGrid, above: list[list[str]], dated: list[int], owned: dict[int, list[int]]
+) -> tuple[dict[int, DataColumn], list[str]]:
     """The series by column, and notes. `owned` gives each column's rows of values."""
     cells = {c: [grid.rows[n][c] for n in body] for c, body in owned.items()}
     used = [c for c in cells if any(cell != "" for cell in cells[c])]
@@ -109,13 +118,13 @@ def _labelled(
     for c in sorted({*used, *names}):
         name, labels = names.get(c, (grid.column_places[c], ()))
         title = legend.get(name) or grid.titles.get(name)
-        series[c] = Series(name, (*labels, title) if title else labels, cells[c])
+        series[c] = DataColumn(name, (*labels, title) if title else labels, cells[c])
     if not names:
         return series, ["There is no header, so columns are named by their position."]
     return series, _check_widths(grid, sorted(set(owned[used[0]])), max(*dated, *names) + 1)
 
 
-def _dated_rows(grid: Grid, at: int, beside: list[int]) -> tuple[int, list[int], list[str]]:
+def _dated_rows(grid: CellGrid, at: int, beside: list[int]) -> tuple[int, list[int], list[str]]:
     """Where the labels end, the rows of observations, and notes on the rows left out."""
     rows = [[row[at], *(row[c] for c in beside)] for row in grid.rows]
     # A title may hold a date of its own, so the data start below the header.
@@ -155,7 +164,7 @@ def _dated_rows(grid: Grid, at: int, beside: list[int]) -> tuple[int, list[int],
     return top, body, notes
 
 
-def _lost_its_date(grid: Grid, row: list[Cell], example: Cell) -> bool:
+def _lost_its_date(grid: CellGrid, row: list[Cell], example: Cell) -> bool:
     """Whether a row just outside the dates is an observation, and not weights or codes."""
     text, values = label(row[0]), [label(cell) for cell in row[1:] if not is_missing(cell)]
     counting = [str(n) for n in range(len(values) + 2)]
@@ -196,7 +205,7 @@ def _quarters_alone(dates: dict[int, Cell], word: str) -> tuple[list[int], list[
     ]
 
 
-def _check_widths(grid: Grid, dated: list[int], width: int) -> list[str]:
+def _check_widths(grid: CellGrid, dated: list[int], width: int) -> list[str]:
     """In text, a row of another length may have its values under the wrong names."""
     if grid.separator is None:
         return []
@@ -216,3 +225,96 @@ def _check_widths(grid: Grid, dated: list[int], width: int) -> list[str]:
                 "is missing. Write NA in its place."
             )
     return [f"Short rows, as on {grid.places[short[0]]}, end in missing values."] if short else []
+
+
+class NumberColumns(NamedTuple):
+    frame: pd.DataFrame
+    unreadable: dict[str, str]
+    text: list[str]  # the unreadable columns that hold no number at all
+    notes: list[str]
+
+
+def read_values(
+    block: DataBlock, index: pd.Index, grid: CellGrid, decimal: str | None, beside: list[DataBlock]
+) -> NumberColumns:
+    """Turn a block's cells into numbers.
+
+    Args:
+        block: The cells of some series.
+        index: An entry for each of its rows.
+        grid: The grid that it came from.
+        decimal: The decimal mark, if the user gave one.
+        beside: The file's other blocks, which may show what the decimal mark is.
+    """
+    columns = [(name, cells) for name, _, cells in block.series if not _holds_dates(cells)]
+    marks = [decimal or numbers.proven_mark(cells) for _, cells in columns]
+    others = [numbers.proven_mark(series.cells) for other in beside for series in other.series]
+    file_mark = next(iter(proven)) if len(proven := {*marks, *others} - {None}) == 1 else None
+    counts = Counter(name for name, _ in columns)
+    values, unreadable, words, notes = {}, {}, [], []
+    for (name, cells), mark in zip(columns, marks, strict=True):
+        try:
+            if counts[name] > 1:
+                raise TwostarsError("is the name of more than one column. Rename the others.")
+            if not any(map(numbers.is_number, cells)) and not all(map(numbers.is_missing, cells)):
+                words.append(name)
+            mark = (
+                mark
+                or file_mark
+                or numbers.unproven_mark(cells, commas_likely=grid.separator == ";")
+            )
+            values[name] = _numbers(cells, mark, index, block.places)
+        except TwostarsError as problem:
+            unreadable[name] = f"column {name!r} {problem}"
+    frame = pd.DataFrame(values, index=index, dtype=float).sort_index()
+    if words:
+        notes.append(f"Not numbers: {some(words)}.")
+    if "," in marks:
+        notes.append("Numbers have decimal commas.")
+    if percents := [name for name, cells in columns if any(map(_in_percent, cells))]:
+        notes.append(f"Percentages are read as shown, 2% as 2: {some(percents)}.")
+    if grid.formats_unread and (small := [name for name in frame if frame[name].abs().max() < 1]):
+        notes.append(
+            f"Only xlsx has its formats read, so a cell shown as 2% is 0.02. Check {some(small)}."
+        )
+    return NumberColumns(frame, unreadable, words, notes)
+
+
+def some(names: Sequence[str]) -> str:
+    more = f" and {len(names) - 12} more" if len(names) > 12 else ""
+    return ", ".join(map(repr, names[:12])) + more
+
+
+def _holds_dates(cells: list[Cell]) -> bool:
+    return all(spell(cell) and not numbers.is_number(cell) for cell in cells)
+
+
+def _in_percent(cell: Cell) -> bool:
+    return isinstance(cell, Percent) or (str(cell).endswith("%") and numbers.is_number(cell))
+
+
+def _numbers(
+    cells: list[Cell], mark: str, index: pd.Index, places: list[str]
+) -> list[float | None]:
+    def shown(n: int) -> str:
+        return (
+            f"in {index[n]} ({places[n]})"
+            if isinstance(index, pd.PeriodIndex)
+            else f"on {places[n]}"
+        )
+
+    values = [numbers.to_number(cell, mark) for cell in cells]
+    if None in values:
+        n = values.index(None)
+        raise TwostarsError(
+            f"has {label(cells[n])!r} {shown(n)}, which is not a number "
+            f"with a decimal {'point' if mark == '.' else 'comma'}. Correct it or leave it empty."
+        )
+    if any(map(_in_percent, cells)):
+        for n, cell in enumerate(cells):
+            if not _in_percent(cell) and numbers.is_number(cell) and values[n] != 0:
+                raise TwostarsError(
+                    f"has % signs, but none on {label(cell)} {shown(n)}. "
+                    "Write or format all its values one way."
+                )
+    return values

@@ -25,7 +25,7 @@ class NoTable(TwostarsError):
 
 
 @dataclass(frozen=True)
-class Grid:
+class CellGrid:
     """The rows that are not empty, padded to one width. An empty cell is ""."""
 
     rows: list[list[Cell]]
@@ -40,7 +40,7 @@ class Grid:
     titles: dict[str, str] = field(default_factory=dict)  # of series, by their codes
     across: bool = False  # whether the rows are the file's columns
 
-    def transposed(self) -> "Grid":
+    def transposed(self) -> "CellGrid":
         rows = [list(column) for column in zip(*self.rows, strict=True)]
         turned = replace(self, places=self.column_places, column_places=self.places)
         return replace(turned, rows=rows, header=None, separator=None, across=True)
@@ -48,7 +48,7 @@ class Grid:
 
 def make_grid(
     rows: Iterable[tuple[int, Sequence[object]]], word: str, options: ReadOptions
-) -> Grid:
+) -> CellGrid:
     """A grid of the cells within the option `range`. A row is called a `word`: line or row."""
     top, bottom, left, right = parse_range(options.range or "A1")
     within = ((n, row[left - 1 : right]) for n, row in rows if top <= n <= (bottom or n))
@@ -56,7 +56,7 @@ def make_grid(
     kept = {n: row for n, row in cleaned if any(cell != "" for cell in row)}
     width = max(map(len, kept.values()), default=0)
     check_size(width * len(kept))
-    return Grid(
+    return CellGrid(
         [row + [""] * (width - len(row)) for row in kept.values()],
         [f"{word} {n}" for n in kept],
         [f"column {left + c}" for c in range(width)],
@@ -70,7 +70,7 @@ def check_size(cells: int) -> None:
         raise TwostarsError(f"the table spans over {MAX_CELLS:,} cells. {SMALLER}")
 
 
-def corner(grid: Grid) -> str:
+def corner(grid: CellGrid) -> str:
     """The first rows and columns, with what each row's cells were taken for."""
     lines = [["", *grid.column_places[:5], "read as"]]
     for place, row in zip(grid.places[:12], grid.rows, strict=False):

@@ -1,23 +1,28 @@
-"""Where a grid's dates are. Dates along a row are those down a column of the transposed grid."""
+"""Blocks whose columns are not yet series: years by months, and long tables.
+
+Where a grid's dates are. Dates along a row are those down a column of the transposed grid.
+"""
 
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import count
 
 from twostars.errors import TwostarsError
+from twostars.tables.blocks import DataBlock, DataColumn
 from twostars.tables.dates import advance_evenly, as_number, is_date, read_dates
-from twostars.tables.grids import SEARCHED, Grid, NoTable
-from twostars.tables.headers import DATE_NAME
+from twostars.tables.grids import SEARCHED, CellGrid, NoTable
+from twostars.tables.headers import DATE_NAME, VALUE_NAME
 from twostars.tables.numbers import is_missing, is_number, without_flag
 from twostars.tables.options import ReadOptions
-from twostars.tables.spellings import Cell, label, spell
-from twostars.tables.split_dates import join_dates
+from twostars.tables.spellings import Cell, Spelling, label, spell
+from twostars.tables.split_dates import join_dates, whole_date
 
 Column = Sequence[Cell]
 _RELEASE = re.compile("releas|publi|updat|vintage|revis|start|end")
 
 
-def find_dates(given: Grid, options: ReadOptions) -> tuple[Grid, list[int]]:
+def find_dates(given: CellGrid, options: ReadOptions) -> tuple[CellGrid, list[int]]:
     """The grid turned so that dates run down, and the column of dates of each table in it."""
     grid = given if options.date_column else join_dates(given)
     columns = list(zip(*grid.rows, strict=True))
@@ -48,7 +53,7 @@ def find_dates(given: Grid, options: ReadOptions) -> tuple[Grid, list[int]]:
     return grid, starts
 
 
-def _along_a_row(given: Grid, to_beat: int) -> tuple[Grid, list[int]] | None:
+def _along_a_row(given: CellGrid, to_beat: int) -> tuple[CellGrid, list[int]] | None:
     top = replace(given, rows=given.rows[:SEARCHED], places=given.places[:SEARCHED])
     turned = join_dates(top.transposed())
     scores = []
@@ -78,7 +83,7 @@ def _is_named(column: Column) -> bool:
     return any(map(DATE_NAME.fullmatch, _top(column)))
 
 
-def _count_dates(grid: Grid) -> list[int]:
+def _count_dates(grid: CellGrid) -> list[int]:
     """How many different dates each column has beside numbers. Bare numbers need more evidence."""
     valued = [
         row for row in grid.rows[grid.header :] if any(map(is_number, map(without_flag, row)))
@@ -143,7 +148,9 @@ def _side_by_side(columns: list[tuple[Cell, ...]], counts: list[int], at: int) -
     return starts if paired else [at]
 
 
-def _check_same_dates(grid: Grid, columns: list[tuple[Cell, ...]], first: int, other: int) -> None:
+def _check_same_dates(
+    grid: CellGrid, columns: list[tuple[Cell, ...]], first: int, other: int
+) -> None:
     pairs = [p for p in zip(columns[first], columns[other], strict=True) if all(map(spell, p))]
     try:
         left, right = (read_dates([p[n] for p in pairs]).periods.asfreq("Q") for n in (0, 1))
@@ -154,3 +161,108 @@ def _check_same_dates(grid: Grid, columns: list[tuple[Cell, ...]], first: int, o
             f"{grid.column_places[first]} and {grid.column_places[other]} hold different dates, "
             f"such as {label(pairs[0][0])} and {label(pairs[0][1])}. Name one with date_column."
         )
+
+
+# What a long table says of one observation, and not of its series.
+_ATTRIBUTE = re.compile(r"obs|conf|last update|flag|status|decimals", re.IGNORECASE)
+
+
+def as_series(block: DataBlock) -> DataBlock:
+    return _unstacked(_unfolded(block))
+
+
+def _unfolded(block: DataBlock) -> DataBlock:
+    """Make one series of a row for each year and a column for each month or quarter."""
+    years = [label(cell) for cell in block.dates]
+    if not all(re.fullmatch(r"\d{4}", year) for year in years):
+        return block
+    # Series may happen to be called 1, 2 and 3, or M1, M2 and M3, but hardly a full dozen.
+    dozen = {str(n) for n in range(1, 13)} <= {s.name.lstrip("M0") for s in block.series}
+    groups: dict[tuple[bool, str], dict[Spelling, tuple[str, DataColumn]]] = {}
+    for series in block.series:
+        for text in reversed(series.labels):
+            numbered = re.fullmatch(r"M?(\d\d?)", text, re.IGNORECASE)
+            within = f"M{numbered[1]}" * dozen if numbered else text
+            if period := spell(whole_date("2000", within) or ""):
+                name = ", ".join(part for part in re.split(", ?", series.name) if part != text)
+                group = groups.setdefault((period.kind == "quarter", name or "value"), {})
+                if group.setdefault(period, (within, series))[1] is not series:
+                    return block
+                break
+    periods = max(groups.values(), key=len, default={})
+    if len(periods) < 4:
+        return block
+    if sorted(periods) not in (list(periods), list(periods)[::-1]):
+        raise TwostarsError(
+            "the months or quarters beside each year are out of calendar order, as in a fiscal "
+            "year, so their own years are in doubt. Give each value a date such as 1985Q2."
+        )
+    columns = {
+        name: [group[period][1] for period in periods]
+        for (_, name), group in groups.items()
+        if group.keys() == periods.keys()
+    }
+    rest = [s for s in block.series if not any(s in group for group in columns.values())]
+    texts = {s.name: [s] * len(periods) for s in rest if not any(map(is_number, s.cells))}
+    notes = ["Each row of months or quarters was read as one year of a series."]
+    if others := [s.name for s in rest if s.name not in texts]:
+        notes.append(f"Left out, beside them: {', '.join(others)}.")
+    return DataBlock(
+        [whole_date(year, within) or "" for year in years for within, _ in periods.values()],
+        [place for place in block.places for _ in periods],
+        [
+            DataColumn(
+                name,
+                tuple(text for text in group[0].labels if text in group[1].labels),
+                [cell for year in zip(*(s.cells for s in group), strict=True) for cell in year],
+            )
+            for name, group in (columns | texts).items()
+            if any(cell != "" for series in group for cell in series.cells)
+        ],
+        block.notes + notes,
+    )
+
+
+def _unstacked(block: DataBlock) -> DataBlock:
+    """A column for each series of a long table, which repeats its dates (SDMX-CSV, panels)."""
+    values = [s for s in block.series if s.name.upper().partition(":")[0] == "OBS_VALUE"]
+    values = values or [s for s in block.series if any(map(is_number, s.cells))]
+    described = [
+        list(map(label, s.cells))
+        for s in block.series
+        if s not in values and not _ATTRIBUTE.match(s.name)
+        if not any(spell(cell) or cell == "" for cell in s.cells)
+    ]
+    common = tuple(texts[0] for texts in described if len(set(texts)) == 1)
+    keys = list(zip(*(texts for texts in described if len(set(texts)) > 1), strict=True))
+    distinct = dict.fromkeys(keys)
+    named = [s for s in values if VALUE_NAME.fullmatch(s.name)]
+    if len(set(block.dates)) > 0.75 * len(block.dates) or len(distinct) == len(keys):
+        series = [s._replace(labels=s.labels + common) if s in named else s for s in block.series]
+        return replace(block, series=series)
+    rows: dict[tuple[tuple[str, ...], Cell], int] = {}
+    for n, (key, day) in enumerate(zip(keys, block.dates, strict=True)):
+        if rows.setdefault((key, day), n) != n:
+            raise TwostarsError(
+                f"{label(day)} is repeated for {','.join(key)}, on {block.places[rows[key, day]]} "
+                f"and {block.places[n]}. Keep one of them."
+            )
+    if named:  # Numbers that never change within a series, such as a unit's code, only describe it.
+        varying = [s for s in values if len(set(zip(keys, s.cells, strict=True))) > len(distinct)]
+        values = named + [s for s in varying if s not in named and not _ATTRIBUTE.match(s.name)]
+    # A name takes only as many labels as tell the series apart.
+    needed = next(n for n in count(1) if len({key[:n] for key in distinct}) == len(distinct))
+    places = dict(zip(block.dates, block.places, strict=True))
+    series = [
+        DataColumn(
+            ",".join(key[:needed] if len(values) == 1 else (name, *key[:needed])),
+            (*labels, *key, *common),
+            [cells[rows[key, day]] if (key, day) in rows else "" for day in places],
+        )
+        for name, labels, cells in values
+        for key in distinct
+    ]
+    note = "The table is long: each combination of its labels became a series."
+    return DataBlock(
+        list(places), list(places.values()), series, [*block.notes, note], block.heading
+    )

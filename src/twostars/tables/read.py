@@ -13,17 +13,15 @@ import pandas as pd
 
 from twostars.errors import TwostarsError
 from twostars.runtime.records import Record
-from twostars.tables.blocks import Block, dated_blocks, undated_block
+from twostars.tables.blocks import DataBlock, dated_blocks, read_values, some, undated_block
 from twostars.tables.dates import Dates, read_dates
 from twostars.tables.formats import grids_of, read_bytes
-from twostars.tables.grids import SEARCHED, Grid, NoTable, corner
+from twostars.tables.grids import SEARCHED, CellGrid, NoTable, corner
 from twostars.tables.headers import matching
-from twostars.tables.layout import find_dates
+from twostars.tables.layout import as_series, find_dates
 from twostars.tables.options import ReadOptions
 from twostars.tables.quarters import in_words, quarterly_means, skipped
-from twostars.tables.reshape import as_series
 from twostars.tables.spellings import label
-from twostars.tables.values import read_values, some
 
 
 @dataclass(frozen=True)
@@ -101,16 +99,16 @@ def _read(path: str | Path, given: Record, *, dated: bool) -> Table:
 
 
 class _Found(NamedTuple):
-    grid: Grid  # as in the file
-    turned: Grid  # so that dates run down
-    blocks: list[Block]
+    grid: CellGrid  # as in the file
+    turned: CellGrid  # so that dates run down
+    blocks: list[DataBlock]
     how: str
 
     def names(self) -> set[str]:
         return {series.name for block in self.blocks for series in block.series}
 
 
-def _first_table(grids: Iterator[Grid], options: ReadOptions, dated: bool) -> Table:
+def _first_table(grids: Iterator[CellGrid], options: ReadOptions, dated: bool) -> Table:
     """The first way to split a text that gives a table, or the first sheet that holds one."""
     found: list[_Found] = []
     failures: list[tuple[int, TwostarsError]] = []
@@ -143,7 +141,7 @@ def _first_table(grids: Iterator[Grid], options: ReadOptions, dated: bool) -> Ta
     return replace(table, other_sheets=others, notes=table.notes + note)
 
 
-def _find(grid: Grid, options: ReadOptions, dated: bool) -> _Found:
+def _find(grid: CellGrid, options: ReadOptions, dated: bool) -> _Found:
     with _showing(grid):
         if options.first_quarter or not dated:
             return _Found(grid, grid, [undated_block(grid)], "")
@@ -155,7 +153,7 @@ def _find(grid: Grid, options: ReadOptions, dated: bool) -> _Found:
 
 
 @contextmanager
-def _showing(grid: Grid, how: str = "") -> Iterator[None]:
+def _showing(grid: CellGrid, how: str = "") -> Iterator[None]:
     """Add the grid's corner to an error, with what was made of it and the way past."""
     try:
         yield
@@ -168,7 +166,7 @@ def _showing(grid: Grid, how: str = "") -> Iterator[None]:
         ) from None
 
 
-def _table(found: _Found, block: Block, options: ReadOptions) -> Table:
+def _table(found: _Found, block: DataBlock, options: ReadOptions) -> Table:
     grid, beside = found.turned, [other for other in found.blocks if other is not block]
     notes, changes = [*grid.notes, *block.notes], False
     if block.dates:
@@ -219,7 +217,7 @@ def _merged(tables: list[Table]) -> Table:
     )
 
 
-def _check_order(dates: Dates, block: Block) -> list[str]:
+def _check_order(dates: Dates, block: DataBlock) -> list[str]:
     periods = dates.periods
     if periods.has_duplicates:
         repeated = periods[periods.duplicated()][0]

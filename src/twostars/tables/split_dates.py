@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 
 from twostars.tables.dates import advance_evenly
-from twostars.tables.grids import SEARCHED, Grid
+from twostars.tables.grids import SEARCHED, CellGrid
 from twostars.tables.spellings import Cell, label, month_number, spell
 
 _HEADINGS = {
@@ -23,7 +23,7 @@ def whole_date(year: str, within: str) -> str | None:
     return next(filter(spell, texts), None) if re.search(r"[^\d.,]", within.lstrip("-")) else None
 
 
-def join_dates(grid: Grid) -> Grid:
+def join_dates(grid: CellGrid) -> CellGrid:
     """The grid with whole dates in place of the years, or as it is if its dates are not split."""
     columns = [
         [label(row[c]) for row in grid.rows] for c in range(len(grid.column_places))[:SEARCHED]

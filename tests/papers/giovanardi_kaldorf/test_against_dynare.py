@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from twostars.papers.giovanardi_kaldorf import Parameters, welfare_gain
-from twostars.papers.giovanardi_kaldorf.policies import solution
+from twostars.papers.giovanardi_kaldorf.equations import solution
 
 pytestmark = pytest.mark.usefixtures("quick_compilation")
 

@@ -5,8 +5,7 @@ from numpy.testing import assert_allclose
 from twostars.errors import TwostarsError
 from twostars.papers import giovanardi_kaldorf as gk
 from twostars.papers.giovanardi_kaldorf.analytic import efficient_share
-from twostars.papers.giovanardi_kaldorf.propositions import checks
-from twostars.papers.giovanardi_kaldorf.replication import tables
+from twostars.papers.giovanardi_kaldorf.replication import checks, tables
 
 pytestmark = pytest.mark.usefixtures("quick_compilation")
 

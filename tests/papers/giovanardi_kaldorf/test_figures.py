@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from twostars.papers.giovanardi_kaldorf import Parameters, impulse_responses
 from twostars.papers.giovanardi_kaldorf.figures import figures
 from twostars.papers.giovanardi_kaldorf.replication import tables
-from twostars.reporting.style import styled
+from twostars.reporting.figures.drawing import styled
 from twostars.reporting.tables import read_table, save_table
 
 

@@ -3,7 +3,7 @@ from numpy.testing import assert_allclose
 from twostars.papers.kranz import Parameters
 from twostars.papers.kranz.figures import figures
 from twostars.papers.kranz.replication import tables
-from twostars.reporting.style import styled
+from twostars.reporting.figures.drawing import styled
 from twostars.reporting.tables import read_table, save_table
 
 

@@ -5,7 +5,7 @@ import pytest
 from twostars.papers.muller import Parameters, green_rate
 from twostars.papers.muller.figures import figures
 from twostars.papers.muller.replication import tables
-from twostars.reporting.style import styled
+from twostars.reporting.figures.drawing import styled
 
 YEARS = np.arange(12)
 BARE = {"gdp": 100 * 1.02**YEARS, "damage": 20 * 0.97**YEARS}

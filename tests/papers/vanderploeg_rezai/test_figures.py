@@ -3,7 +3,7 @@ import numpy as np
 from twostars.papers.vanderploeg_rezai import Parameters
 from twostars.papers.vanderploeg_rezai.figures import figures
 from twostars.papers.vanderploeg_rezai.replication import tables
-from twostars.reporting.style import styled
+from twostars.reporting.figures.drawing import styled
 from twostars.reporting.tables import read_table, save_table
 
 

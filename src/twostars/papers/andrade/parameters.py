@@ -6,8 +6,7 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from twostars.model.parameter import SHARED_PARAMETERS, Parameter
-from twostars.model.parts import Values
+from twostars.model.parts import SHARED_PARAMETERS, Parameter, Values
 
 _FROM_ZERO = (True, False)
 _RATE = "% a quarter"

@@ -13,10 +13,10 @@ from jax import Array
 from scipy.linalg import solve_discrete_lyapunov
 
 from twostars.errors import TwostarsError
-from twostars.linear import second_order
 from twostars.linear.equations import Quarter
-from twostars.linear.solve import StateSpace, Status, state_space
+from twostars.linear.solve.doubling import StateSpace, Status, state_space
 from twostars.model.parts import Values
+from twostars.nonlinear import second_order
 from twostars.papers.andrade.model import Andrade
 from twostars.runtime.compiled import compiled
 
@@ -129,7 +129,7 @@ _VARIABLES = (
     *("p_star", "kp", "fp", "price_dispersion", "w_star", "kw", "fw", "wage_dispersion"),
     *(f"zeta_{k}" for k in _SHOCKS),
 )
-_MODEL = second_order.Model(_VARIABLES, _SHOCKS, _residuals)
+_MODEL = second_order.NonlinearEquations(_VARIABLES, _SHOCKS, _residuals)
 
 
 def solve_nonlinear(values: Values) -> second_order.SecondOrder:

@@ -3,8 +3,12 @@
 `delta=1` is the paper's three-equation model, and any lower value its four-equation model.
 """
 
-from twostars.papers.giovanardi_kaldorf.analytic import ClosedForms, closed_forms, efficient_tax
-from twostars.papers.giovanardi_kaldorf.parameters import Parameters
+from twostars.papers.giovanardi_kaldorf.analytic import (
+    ClosedForms,
+    Parameters,
+    closed_forms,
+    efficient_tax,
+)
 from twostars.papers.giovanardi_kaldorf.results import (
     impulse_responses,
     volatilities,

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from twostars.reporting.style import BLACK, BLUE, GREEN, GREY, ORANGE, RED, new_figure
+from twostars.reporting.figures.drawing import BLACK, BLUE, GREEN, GREY, ORANGE, RED, new_figure
 
 _SHOCK = "a rise in productivity of one standard deviation"
 _PANELS = {

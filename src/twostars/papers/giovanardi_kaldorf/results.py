@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 
 from twostars.errors import TwostarsError
-from twostars.linear.second_order import Floats, SecondOrder
-from twostars.papers.calibration import Given, as_parameters, check_quarters
-from twostars.papers.giovanardi_kaldorf.equations import SHOCKS, WELFARE
-from twostars.papers.giovanardi_kaldorf.parameters import Parameters
-from twostars.papers.giovanardi_kaldorf.policies import Policy, solution
+from twostars.nonlinear.second_order import Floats, SecondOrder
+from twostars.papers.companion import Given, as_parameters, check_quarters
+from twostars.papers.giovanardi_kaldorf.analytic import Parameters
+from twostars.papers.giovanardi_kaldorf.equations import SHOCKS, WELFARE, Policy, solution
 from twostars.runtime.schema import unknown
 
 _PERCENT, _PERCENT_A_YEAR, _BP_A_YEAR = 100, 400, 40_000

@@ -3,7 +3,12 @@
 The period is a quarter, and so is the unit of every rate. Nothing here is annualised.
 """
 
-from twostars.papers.kranz.model import equilibrium, impulse_responses, mean_gap, surface
-from twostars.papers.kranz.parameters import Parameters
+from twostars.papers.kranz.model import (
+    Parameters,
+    equilibrium,
+    impulse_responses,
+    mean_gap,
+    surface,
+)
 
 __all__ = ["Parameters", "equilibrium", "impulse_responses", "mean_gap", "surface"]

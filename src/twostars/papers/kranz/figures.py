@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import pandas as pd
 from matplotlib.figure import Figure
 
-from twostars.reporting.style import BLACK, new_figure
+from twostars.reporting.figures.drawing import BLACK, new_figure
 
 _GAP = "Gap (basis points a quarter)"
 _SHOCK = "Cost shock (%)"

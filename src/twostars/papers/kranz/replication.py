@@ -8,12 +8,12 @@ from twostars.papers.kranz.model import (
     COST_SHOCKS,
     PERCENT,
     PERSISTENCES,
+    Parameters,
     equilibrium,
     impulse_responses,
     mean_gap,
     surface,
 )
-from twostars.papers.kranz.parameters import Parameters
 
 # Figure 6 moves one parameter at a time to each end of its range in Table 1, around μ = 0.75.
 _SENSITIVITY_MU = 0.75

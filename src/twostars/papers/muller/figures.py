@@ -8,7 +8,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from twostars.reporting.style import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, RED, new_figure
+from twostars.reporting.figures.drawing import (
+    BLACK,
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PURPLE,
+    RED,
+    new_figure,
+)
 
 _LINES = {
     "gdp": ("GDP", BLUE, "-"),

@@ -7,7 +7,7 @@ import pandas as pd
 
 from twostars.papers.companion import Score
 from twostars.papers.muller import theory
-from twostars.papers.muller.parameters import Parameters
+from twostars.papers.muller.theory import Parameters
 
 WHOLE_SAMPLE = "1957-2016"
 

@@ -1,26 +1,267 @@
-"""The whole equilibrium: energy first, then the climate, then capital and output (Corollary 3)."""
+"""The whole equilibrium: energy first, then the climate, then capital and output (Corollary 3).
+
+The market for oil, coal and renewables (Propositions 2 and 7).
+
+Every price in eq. 7 is proportional to output, so this market clears without the rest of the
+economy. Prices here are shares of output, and are kept in logs because they compound for
+centuries; a price of zero is -inf.
+
+From emissions to carbon stocks, temperature and lost productivity (eqs. 4, 5, 4' and 5').
+
+The closed forms: saving, the capital subsidy and the carbon price (Propositions 1 to 6).
+"""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import accumulate
+from typing import Literal, get_args
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
+from numpy.typing import NDArray
+from scipy.optimize import brentq
 
 from twostars.errors import TwostarsError
-from twostars.papers.calibration import Given, as_parameters
-from twostars.papers.vanderploeg_rezai.climate import respond
-from twostars.papers.vanderploeg_rezai.energy import (
-    COAL,
-    OIL,
-    RENEWABLES,
-    Array,
-    Energy,
-    clear_market,
-    log_composite,
-)
+from twostars.papers.companion import Given, as_parameters
 from twostars.papers.vanderploeg_rezai.parameters import Parameters
-from twostars.papers.vanderploeg_rezai.pricing import DOLLARS_PER_TON, Policy, instruments
 from twostars.runtime.display import ShownAsTables
+from twostars.runtime.schema import unknown
+
+Policy = Literal["first_best", "second_best", "business_as_usual"]
+
+# Trillions of dollars per GtC, in dollars per ton of carbon.
+DOLLARS_PER_TON = 1000.0
+
+
+@dataclass(frozen=True)
+class Instruments:
+    """What a policy sets, and how households then behave."""
+
+    subsidy: float
+    patience: float  # households' discount factor, after the subsidy and population growth
+    consumption_share: float
+    price_share: float  # the carbon price over output, per GtC, before any cap
+    budget: float | None
+
+
+def consumption_share(p: Parameters, patience: float) -> float:
+    """c = 1 - αβγκ / (1 - βγ(1 - κ)), eq. 6, where `patience` is βγ."""
+    return 1 - p.alpha * patience * p.kappa / (1 - patience * (1 - p.kappa))
+
+
+def social_cost_share(p: Parameters) -> float:
+    """φ = (φ_L/(1 - βγ) + φ_0(1 - φ_L)/(1 - βγε)) (ψc + χ/(1 - βγδ)), eqs. 9 and 9''."""
+    patience = p.beta * p.gamma
+    permanent = 1.0 if p.climate == "cumulative" else p.phi_l
+    discounted_stay = permanent / (1 - patience)
+    discounted_stay += p.phi_0 * (1 - permanent) / (1 - patience * p.epsilon)
+    damage = p.psi * consumption_share(p, patience) + p.chi / (1 - patience * p.delta)
+    return discounted_stay * damage
+
+
+def instruments(p: Parameters, policy: Policy) -> Instruments:
+    if policy not in get_args(Policy):
+        raise TwostarsError(unknown("policy", str(policy), list(get_args(Policy))))
+    private = p.private_beta or p.beta
+    subsidy = {"first_best": p.beta / private - 1, "second_best": p.subsidy}.get(policy, 0.0)
+    patience = private * (1 + subsidy) * p.gamma
+    consumed = consumption_share(p, patience)
+    if policy == "business_as_usual":
+        return Instruments(subsidy, patience, consumed, price_share=0.0, budget=None)
+    # Proposition 5. Under the first best the ratio is one.
+    price_share = social_cost_share(p) * consumed / consumption_share(p, p.beta * p.gamma)
+    return Instruments(subsidy, patience, consumed, price_share, _budget(p))
+
+
+def _budget(p: Parameters) -> float | None:
+    if p.temperature_cap is None:
+        return p.carbon_budget
+    return (p.temperature_cap - p.initial_temperature) / p.zeta_1
+
+
+@dataclass(frozen=True)
+class Climate:
+    carbon: Float[np.ndarray, " year"]
+    temperature: Float[np.ndarray, " year"]
+    forcing_temperature: Float[np.ndarray, " year"]
+    damage: Float[np.ndarray, " year"]  # log(Ā / A)
+
+
+def respond(p: Parameters, emissions: Float[np.ndarray, " year"]) -> Climate:
+    """The climate's path. A year's emissions count in its own stock, as the price rule assumes."""
+    emitted = emissions.cumsum()
+    if p.climate == "cumulative":
+        carbon = p.permanent_carbon + p.transient_carbon + emitted
+        temperature = p.initial_temperature + p.zeta_1 * emitted
+        harmful = temperature / p.zeta_1  # so that χ × harmful is ζ2 T
+    else:
+        inflow = p.phi_0 * (1 - p.phi_l) * emissions
+        transient = _stock(inflow, p.epsilon, inherited=p.transient_carbon)
+        carbon = p.permanent_carbon + p.phi_l * emitted + transient
+        temperature = _forcing_temperature(p, carbon)
+        harmful = carbon - p.preindustrial_carbon
+    damage = _stock(p.chi * harmful, p.delta, inherited=0.0)
+    return Climate(carbon, temperature, _forcing_temperature(p, carbon), damage)
+
+
+def _forcing_temperature(
+    p: Parameters, carbon: Float[np.ndarray, " year"]
+) -> Float[np.ndarray, " year"]:
+    return p.sensitivity * np.log2(carbon / p.preindustrial_carbon)
+
+
+def _stock(
+    inflow: Float[np.ndarray, " year"], survival: float, inherited: float
+) -> Float[np.ndarray, " year"]:
+    levels = accumulate(inflow, lambda stock, added: survival * stock + added, initial=inherited)
+    return np.array(list(levels)[1:])
+
+
+Array = NDArray[np.float64]
+OIL, COAL, RENEWABLES = range(3)
+
+_TOLERANCE = 1e-12
+_NEWTON_STEPS = 8
+_BISECTIONS = 60
+
+
+@dataclass(frozen=True)
+class Energy:
+    log_use: Float[np.ndarray, "fuel year"]
+    log_labour: Float[np.ndarray, " year"]  # in final goods, in efficiency units
+    log_carbon_price: Float[np.ndarray, " year"]
+    log_rent: Float[np.ndarray, " year"]
+
+    @property
+    def use(self) -> Float[np.ndarray, "fuel year"]:
+        return np.exp(self.log_use)
+
+    @property
+    def emissions(self) -> Float[np.ndarray, " year"]:
+        return self.use[OIL] + self.use[COAL]
+
+
+def clear_market(p: Parameters, policy: Instruments) -> Energy:
+    """Find the scarcity rent that the reserves need, and the surcharge that any cap needs.
+
+    Each follows a Hotelling path, so only its first value is unknown. Brent's method finds the
+    surcharge, and for each guess of it the rent.
+
+    Args:
+        p: The calibration.
+        policy: The carbon price, the cap and households' patience.
+    """
+    years = np.arange(p.horizon + 1)
+    # Hotelling paths: owners discount the rent (eq. 8), the planner the surcharge (eq. 10).
+    rent_trend = -years * math.log(policy.patience)
+    surcharge_trend = -years * math.log(p.beta * p.gamma)
+    log_social_cost = math.log(policy.price_share) if policy.price_share else -math.inf
+
+    def with_surcharge(log_surcharge: float) -> Energy:
+        log_price = np.logaddexp(log_social_cost, log_surcharge + surcharge_trend)
+
+        def with_rent(log_rent: float) -> Energy:
+            return _demand(p, log_price, log_rent + rent_trend)
+
+        log_rent = _shadow_price(
+            lambda guess: np.logaddexp.reduce(with_rent(guess).log_use[OIL]),
+            limit=p.reserves,
+            spending=p.nu / (1 - policy.patience),
+            may_be_zero=bool(np.isfinite(log_price[0])),
+        )
+        return with_rent(log_rent)
+
+    if policy.budget is None:
+        return with_surcharge(-math.inf)
+    log_surcharge = _shadow_price(
+        lambda guess: np.logaddexp.reduce(with_surcharge(guess).log_use[[OIL, COAL]], axis=None),
+        limit=policy.budget,
+        spending=p.nu / (1 - p.beta * p.gamma),
+        may_be_zero=True,
+    )
+    return with_surcharge(log_surcharge)
+
+
+def log_composite(
+    p: Parameters, log_use: Float[np.ndarray, "fuel year"]
+) -> Float[np.ndarray, " year"]:
+    """The log of (Σ κ_i E_i^ρ)^(1/ρ), which is Cobb-Douglas at ρ = 0."""
+    if abs(p.rho) < 1e-8:
+        return (_weights(p) * log_use).sum(axis=0)
+    return np.logaddexp.reduce(np.log(_weights(p)) + p.rho * log_use) / p.rho
+
+
+def _weights(p: Parameters) -> Float[np.ndarray, "fuel 1"]:
+    return np.array([[p.oil_weight], [p.coal_weight], [1 - p.oil_weight - p.coal_weight]])
+
+
+def _shadow_price(
+    log_total: Callable[[float], float], limit: float, spending: float, may_be_zero: bool
+) -> float:
+    """The least log price at which total use is within `limit`.
+
+    `spending` bounds the present value of what is spent on energy, and so bounds the price.
+    """
+
+    def excess(log_price: float) -> float:
+        return log_total(log_price) - math.log(limit)
+
+    if may_be_zero and excess(-math.inf) <= 0:
+        return -math.inf
+    high, step = math.log(2 * spending / limit), 2.0
+    while excess(high - step) < 0:
+        high, step = high - step, 2 * step
+    return brentq(excess, high - step, high, xtol=_TOLERANCE)
+
+
+def _demand(
+    p: Parameters,
+    log_carbon_price: Float[np.ndarray, " year"],
+    log_rent: Float[np.ndarray, " year"],
+) -> Energy:
+    """Eq. 7 in every year, at the wage that clears the labour market, by Newton and bisection."""
+    years = np.arange(p.horizon + 1)
+    elasticity = 1 / (1 - p.rho)
+    labour_share = 1 - p.alpha - p.nu
+    energy_to_wages = p.nu / labour_share
+    log_workforce = years * math.log(p.gamma * p.omega)
+    log_weights = elasticity * np.log(_weights(p))
+    log_productivity = np.array([
+        np.full(years.size, np.inf),  # oil takes no labour
+        math.log(p.coal_productivity) + years * math.log(p.coal_progress),
+        math.log(p.renewable_productivity) + years * math.log(p.renewable_progress),
+    ])  # fmt: skip
+    log_charges = np.array(
+        [np.logaddexp(log_rent, log_carbon_price), log_carbon_price, np.full(years.size, -np.inf)]
+    )
+
+    # The unknown is x = log(workforce / labour in final goods). Energy's wage bill, over that of
+    # final goods, is exp(x) - 1, and lies between nothing and all that is spent on energy.
+    low, high = np.zeros(years.size), np.full(years.size, math.log1p(energy_to_wages))
+    x = high / 2
+    for step in range(_NEWTON_STEPS + _BISECTIONS):
+        log_wage_cost = math.log(labour_share) + x - log_workforce - log_productivity
+        log_price = np.logaddexp(log_wage_cost, log_charges)
+        log_spent = log_weights + (1 - elasticity) * log_price
+        log_spent -= np.logaddexp.reduce(log_spent)
+        spent, wage_part = np.exp(log_spent), np.exp(log_wage_cost - log_price)
+        wages = (spent * wage_part).sum(axis=0)
+
+        gap = x - np.log1p(energy_to_wages * wages)
+        settled = np.minimum(np.abs(gap), high - low) < _TOLERANCE
+        if settled.all():
+            log_use = math.log(p.nu) + log_spent - log_price
+            return Energy(log_use, log_workforce - x, log_carbon_price, log_rent)
+
+        low, high = np.where(gap < 0, x, low), np.where(gap > 0, x, high)
+        variance = (spent * wage_part**2).sum(axis=0) - wages**2
+        wages_slope = wages * (1 - wages) - elasticity * variance
+        newton = x - gap / (1 - energy_to_wages * wages_slope / (1 + energy_to_wages * wages))
+        trusted = (low <= newton) & (newton <= high) & (step < _NEWTON_STEPS)
+        x = np.where(settled, x, np.where(trusted, newton, (low + high) / 2))
+    raise TwostarsError("No wage clears the labour market. Move rho away from its extremes.")
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from twostars.reporting.style import BLUE, GREEN, ORANGE, new_figure
+from twostars.reporting.figures.drawing import BLUE, GREEN, ORANGE, new_figure
 
 # The paper's colours.
 _POLICIES = {

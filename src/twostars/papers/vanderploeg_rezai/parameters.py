@@ -4,10 +4,10 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from twostars.papers.calibration import Calibration
+from twostars.papers.companion import CompanionParameters
 
 
-class Parameters(Calibration):
+class Parameters(CompanionParameters):
     """The calibration. Factors are gross and annual, carbon in GtC, money in trillions of dollars.
 
     Dollars are those of 2010. Give at most one of `carbon_budget` and `temperature_cap`.

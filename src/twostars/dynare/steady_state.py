@@ -1,0 +1,377 @@
+"""Where a steady state comes from: initval, steady_state_model, or the study's own values.
+
+A model's steady state at any parameters: in NumPy, or traced by JAX with its gradient.
+"""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from graphlib import CycleError, TopologicalSorter
+from itertools import pairwise
+from types import ModuleType
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jaxtyping import Float
+
+from twostars.dynare.calibration import Calibration
+from twostars.dynare.equations import Equation, Equations, is_function, meaning, parse_text
+from twostars.dynare.files import Files
+from twostars.dynare.matlab.calculator import Unknown
+from twostars.dynare.refusals import Place, listed, refusal
+from twostars.dynare.symbolic.expressions import (
+    ZERO,
+    Expression,
+    Numeric,
+    Program,
+    leaves,
+    number,
+    substitute,
+)
+from twostars.dynare.symbolic.roots import TOLERANCE, StaticSystem, independent
+from twostars.dynare.symbolic.sparse import SparseMatrix
+from twostars.dynare.syntax.parser import parse
+from twostars.dynare.syntax.statements import Statement, Token
+from twostars.errors import TwostarsError
+from twostars.linear.algebra import linear_solve, product
+from twostars.runtime.schema import unknown
+
+_MAX_EVALUATIONS = 100
+
+
+@dataclass(frozen=True)
+class SteadyState:
+    """How to find a model's steady state at any parameters.
+
+    Attributes:
+        equations: The model's static equations.
+        variables: Their unknowns.
+        formulas: An expression in the parameters for each variable, each shock, and any parameter
+            that follows from the others.
+        exact: Whether the formulas are the steady state, or only where the search for it starts.
+        checked: Whether to check exact formulas against the equations, which Dynare's nocheck
+            skips.
+        place: The line that errors point to.
+    """
+
+    equations: tuple[Equation, ...]
+    variables: tuple[str, ...]
+    formulas: Mapping[str, Expression]
+    exact: bool
+    checked: bool
+    place: Place
+
+    @cached_property
+    def system(self) -> StaticSystem:
+        return StaticSystem([equation.residual for equation in self.equations], self.variables)
+
+    @cached_property
+    def _formulas(self) -> Program:
+        return Program(self.formulas.values())
+
+    def start(self, parameters: Mapping[str, Numeric], xp: ModuleType = np) -> dict[str, Numeric]:
+        computed = self._formulas(parameters, xp)
+        return {**parameters, **dict(zip(self.formulas, computed, strict=True))}
+
+    def solve(
+        self, parameters: Mapping[str, float], near: Mapping[str, float] | None = None
+    ) -> dict[str, float]:
+        """The parameters, with the steady state of each variable and shock.
+
+        `near` is a steady state at other parameters, which is a better start than the file's.
+        """
+        values = {name: float(value) for name, value in self.start(parameters).items()}
+        x = np.array([values[name] for name in self.variables])
+        if lacking := [name for name in self.formulas if not np.isfinite(values[name])]:
+            raise refusal(
+                self.place,
+                f"the steady state's formulas give no real number for {listed(lacking)}. Check "
+                "them and the parameters for a division by zero or a root of a negative number.",
+            )
+        if self.exact:
+            if self.checked and self.system.errors(values, x).max() > TOLERANCE:
+                raise refusal(
+                    self.place,
+                    f"steady_state_model does not solve {self.failing(values, x)}. "
+                    "Correct it, or the equations.",
+                )
+            return values
+        x = x if near is None else np.array([near[name] for name in self.variables])
+        x, found = self.system.solve(values, x)
+        if not found:
+            raise refusal(
+                self.place,
+                f"no steady state was found: the closest point misses {self.failing(values, x)}. "
+                "Give initval values nearer to it, or write a steady_state_model block.",
+            )
+        return values | dict(zip(self.variables, x.tolist(), strict=True))
+
+    def failing(self, values: Mapping[str, float], x: np.ndarray) -> str:
+        """The equations that a point misses most, in words."""
+        errors, residuals = self.system.errors(values, x), self.system.residuals(values, x)
+        order = np.argsort(-errors, kind="stable")
+        worst = [row for row in order[:3] if errors[row] > TOLERANCE] or order[:1]
+        return ", ".join(
+            f"equation {self.equations[row].name} ({self.equations[row].place}, residual "
+            f"{residuals[row]:.3g})"
+            for row in worst
+        )
+
+    @cached_property
+    def is_zero(self) -> bool:
+        """Whether the search starts at zero, and zero solves the equations at any parameters."""
+
+        def at_zero(leaf: Expression) -> Expression:
+            return self.formulas.get(leaf.name, leaf)
+
+        starts = [self.formulas[name] for name in self.variables]
+        return all(e is ZERO for e in (*starts, *substitute(self.system.expressions, at_zero)))
+
+    def is_one_of_many(self, parameters: Mapping[str, float]) -> bool:
+        """Whether the search starts at a steady state of a nonlinear model that is not isolated."""
+        if self.exact or self.system.is_linear:
+            return False
+        values = {name: float(value) for name, value in self.start(parameters).items()}
+        x = np.array([values[name] for name in self.variables])
+        solved = self.system.errors(values, x).max() < TOLERANCE
+        return bool(solved) and len(self._determined(values)[0]) < len(x)
+
+    def _determined(self, solved: Mapping[str, float]) -> tuple[list[int], list[int]]:
+        x = np.array([solved[name] for name in self.variables])
+        return independent(self.system.jacobian(solved, x))
+
+    def traced(
+        self, parameters: Mapping[str, Numeric], reference: Mapping[str, float]
+    ) -> tuple[dict[str, Numeric], Array]:
+        """`solve` under JAX, and whether it succeeded. `reference` is its result at the start.
+
+        With a unit root, the variables that the equations leave free stay where they start.
+        """
+        values = self.start(parameters, jnp)
+        if self.is_zero or not self.checked:
+            return values, jnp.asarray(True)
+        x = np.array([reference[name] for name in self.variables])
+        terms = np.nan_to_num(np.abs(self.system.jacobian(reference, x) * x), posinf=0).max(axis=1)
+        scaled = [
+            e / max(size, 1.0) for e, size in zip(self.system.expressions, terms, strict=True)
+        ]
+        rows, columns = ([], []) if self.exact else self._determined(reference)
+        residuals: list[Numeric] = []
+        if rows:
+            origin = self.start({name: reference[name] for name in parameters})
+            for name in self.variables:
+                values[name] = reference[name] + (values[name] - origin[name])
+            unknowns = [self.variables[column] for column in columns]
+            root, left = _root(StaticSystem([scaled[row] for row in rows], unknowns), values)
+            values, residuals = values | root, [jnp.abs(left).sum()]
+        residuals += Program(e for row, e in enumerate(scaled) if row not in rows)(values, jnp)
+        return values, (jnp.abs(jnp.stack(residuals)) < TOLERANCE).all()
+
+
+class _Search(NamedTuple):
+    best: Float[Array, " unknown"]  # the point with the smallest residuals so far
+    size: Float[Array, ""]  # their sum of squares
+    jacobian: Float[Array, "equation unknown"]  # at that point
+    step: Float[Array, " unknown"]  # from it, to be tried next
+    evaluations: int
+
+
+def _root(
+    system: StaticSystem, values: Mapping[str, Numeric]
+) -> tuple[dict[str, Numeric], Float[Array, " equation"]]:
+    """The root and its residuals, by Newton's method with step halving.
+
+    The search carries no gradient. One last step from its end does, and that step's derivative,
+    -J⁻¹ ∂f/∂θ, is the root's by the implicit function theorem. Unlike `lax.custom_root`, this uses
+    the search's last Jacobian again, and so has less to compile.
+    """
+    size = len(system.unknowns)
+    program, jacobian = Program(system.expressions), SparseMatrix((size, size), system.slopes)
+    fixed = lax.stop_gradient({name: jnp.asarray(value, float) for name, value in values.items()})
+
+    def at(known: Mapping[str, Numeric], x: Array) -> dict[str, Numeric]:
+        return {**known, **_unstacked(system.unknowns, x)}
+
+    def unfinished(search: _Search) -> Array:
+        moving = (jnp.abs(search.step) > 1e-9 * (1 + jnp.abs(search.best))).any()
+        return (search.evaluations == 0) | (moving & (search.evaluations < _MAX_EVALUATIONS))
+
+    def advance(search: _Search) -> _Search:
+        x = search.best + search.step
+        point = at(fixed, x)
+        residuals, slopes = jnp.stack(program(point, jnp)), jacobian(point, jnp)
+        step = -linear_solve(slopes, residuals[:, None])[:, 0]  # type: ignore[arg-type]
+        total = (residuals**2).sum()
+        better = (total < search.size) & jnp.isfinite(step).all()
+        taken = _Search(x, total, jnp.asarray(slopes), step, search.evaluations + 1)
+        halved = search._replace(step=search.step / 2, evaluations=taken.evaluations)
+        return jax.tree.map(partial(jnp.where, better), taken, halved)
+
+    x = jnp.stack([fixed[name] for name in system.unknowns])
+    if not system.is_linear:
+        first = _Search(x, jnp.asarray(jnp.inf), jnp.eye(size), jnp.zeros(size), 0)
+        x, _, slopes, *_ = lax.while_loop(unfinished, advance, first)
+        inverse = linear_solve(slopes, jnp.eye(size))
+    else:  # Linear equations are solved by a single step.
+        inverse = linear_solve(jacobian(fixed, jnp), jnp.eye(size))  # type: ignore[arg-type]
+        x = x - product(inverse, jnp.stack(program(fixed, jnp)))
+    residuals = jnp.stack(program(at(values, x), jnp))
+    return _unstacked(system.unknowns, x - product(inverse, residuals)), residuals
+
+
+def _unstacked(names: Sequence[str], x: Array) -> dict[str, Numeric]:
+    return dict(zip(names, jnp.unstack(x), strict=True))
+
+
+# A supplied value may be rounded, as in Dynare's printout, but must be this near to the root.
+_ROUNDED = 1e-4
+_ASSIGNMENT = re.compile(r"(?:^|[;,])\s*(\[[^\]=\n]*\]|\w+)\s*=(?!=)([^;\n]*)", re.MULTILINE)
+_READS_PARAMETER = re.compile(r"\s*(M_\.params\s*\(|params\s*\(|get_param_by_name\s*\()[^-+*/^]*")
+
+
+class SteadySources:
+    """`supplied` is the study's [steady_state]: a number or an expression for each variable."""
+
+    def __init__(
+        self,
+        statements: Sequence[Statement],
+        equations: Equations,
+        files: Files,
+        main: str,
+        supplied: Mapping[str, float | str],
+        calibrated: Mapping[str, float],
+    ) -> None:
+        self._equations, self._calibrated = equations, calibrated
+        self._place = equations.place
+        self._formulas: dict[str, Expression] = {}
+        # The names whose values come from MATLAB code, with the reason that they are unknown.
+        self.set_outside: dict[str, Unknown] = {}
+        blocks = [s for s in statements if s.keyword == "steady_state_model"]
+        self._exact = bool(blocks) and not supplied
+        external = f"{main.rsplit('.', 1)[0]}_steadystate.m"
+        if (text := files.text(external)) is not None:
+            self._note_external(external, text)
+        elif blocks:
+            self._place = blocks[0].place
+            self._read_block([row for block in blocks for row in block.rows])
+        self._supplied = self._read_supplied(supplied)
+
+    def _note_external(self, name: str, text: str) -> None:
+        cause = Unknown(
+            Place(name, 1), "this MATLAB file computes the steady state, and is never run"
+        )
+        self.set_outside = dict.fromkeys(self._equations.of_kind("variable"), cause)
+        code = re.sub(r"%[^\n]*", "", text)
+        targets = [
+            left
+            for left, right in _ASSIGNMENT.findall(code)
+            if not _READS_PARAMETER.fullmatch(right)
+        ]
+        targets += re.findall(r"set_param_value\s*\(\s*'(\w+)'", code)
+        for word in re.findall(r"\w+", " ".join(targets)):
+            if self._equations.kind(word) == "parameter":
+                self.set_outside[word] = cause
+
+    def _read_block(self, rows: list[list[Token]]) -> None:
+        """Each variable and parameter of steady_state_model, with its temporaries put in."""
+        equations = self._equations
+        names = equations.steady_names
+        lost: dict[str, Unknown] = {}
+        for row in rows:
+            place, texts = row[0].place, [token.text for token in row]
+            if "=" not in texts or not (texts[0] == "[" or texts.index("=") == 1):
+                raise refusal(place, "each line of steady_state_model must read: name = formula;")
+            left, right = row[: texts.index("=")], row[texts.index("=") + 1 :]
+            tree = parse(right, place)
+            cause = next((lost[token.text] for token in right if token.text in lost), None)
+            for token, following in pairwise(right):
+                if (
+                    following.text == "("
+                    and token.kind == "name"
+                    and not is_function(token.text, names)
+                ):
+                    cause = Unknown(
+                        place, f"{token.text} is MATLAB code that twostars does not run"
+                    )
+            for name in (token.text for token in left if token.kind == "name"):
+                if name in self._calibrated and equations.kind(name) == "parameter":
+                    continue
+                if cause or len(left) > 1:
+                    lost[name] = cause or Unknown(place, "this formula has one result, not several")
+                    self._formulas.pop(name, None)
+                    continue
+                lost.pop(name, None)
+                names[name] = meaning(tree, names)
+                if equations.kind(name) in ("variable", "parameter"):
+                    self._formulas[name] = names[name]
+        self.set_outside = {name: cause for name, cause in lost.items() if equations.kind(name)}
+
+    def _read_supplied(self, supplied: Mapping[str, float | str]) -> dict[str, Expression]:
+        equations = self._equations
+        allowed = equations.of_kind("variable", "shock", "deterministic")
+        names = equations.steady_names
+        written = {}
+        for name, value in supplied.items():
+            if name not in allowed:
+                raise TwostarsError(f"steady_state: {unknown('variable', name, list(allowed))}")
+            where = f"steady_state.{name}"
+            written[name] = (
+                parse_text(value, names, where) if isinstance(value, str) else number(value)
+            )
+        needs = {n: [x.name for x in leaves([e]) if x.name in written] for n, e in written.items()}
+        try:
+            return {name: written[name] for name in TopologicalSorter(needs).static_order()}
+        except CycleError as cycle:
+            raise TwostarsError(
+                f"steady_state: {listed(dict.fromkeys(cycle.args[1]))} depend on one another in a "
+                "circle. Give one of them in terms of the parameters."
+            ) from None
+
+    def at(self, state: Calibration) -> tuple[SteadyState, dict[str, Unknown]]:
+        """The steady state from these starting values, and the names that it still lacks."""
+        equations = self._equations
+        lacking: dict[str, Unknown] = {}
+        levels: dict[str, Expression] = {}
+        for name in equations.of_kind("variable", "shock", "deterministic"):
+            level = self.set_outside.get(name, state.levels.get(name, 0.0))
+            if isinstance(level, float) and not math.isfinite(level):
+                level = Unknown(state.place, f"initval computes {level} for {name}")
+            if isinstance(level, Unknown) and name not in (*self._formulas, *self._supplied):
+                lacking[name] = level
+            levels[name] = ZERO if isinstance(level, Unknown) else number(level)
+        levels |= {n: e for n, e in self._supplied.items() if not leaves([e])}
+        filled = substitute(self._formulas.values(), lambda leaf: levels.get(leaf.name, leaf))
+        formulas = levels | dict(zip(self._formulas, filled, strict=True))
+        for name, written in self._supplied.items():
+            formulas[name] = substitute([written], lambda leaf: formulas.get(leaf.name, leaf))[0]
+        unchecked = self._exact and (state.is_set("nocheck") or state.is_set("diffuse_filter"))
+        variables = equations.of_kind("variable")
+        steady = SteadyState(
+            tuple(equations.static), variables, formulas, self._exact, not unchecked, self._place
+        )
+        return steady, lacking
+
+    def check_supplied(self, steady: SteadyState, parameters: Mapping[str, float]) -> None:
+        """Refuse a supplied steady state unless the equations have a root right beside it."""
+        if not self._supplied:
+            return
+        given = {name: float(value) for name, value in steady.start(parameters).items()}
+        start = np.array([given[name] for name in steady.variables])
+        root, found = steady.system.solve(given, start)
+        far = [
+            f"{name} is {value:.6g} and not {given[name]:.6g}"
+            for name, value in zip(steady.variables, root, strict=True)
+            if name in self._supplied
+            and not abs(value - given[name]) <= _ROUNDED * (1e-2 + abs(value))
+        ]
+        if far or not found:
+            nearest = f" In the steady state found from it, {listed(far, 4)}." if found else ""
+            raise TwostarsError(
+                f"steady_state: these values do not solve {steady.failing(given, start)}.{nearest} "
+                "Correct them, or the parameters under [calibration]."
+            )

@@ -1,0 +1,1 @@
+"""Expression trees, their derivatives, and the roots of systems of them."""

@@ -1,0 +1,1 @@
+"""From a .mod file's text to tokens, statements and syntax trees."""

@@ -1,0 +1,1 @@
+"""NUTS within each peak of a posterior, with jumps between the peaks."""

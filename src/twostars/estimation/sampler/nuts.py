@@ -1,0 +1,196 @@
+"""NumPyro's NUTS, run in short segments so that chains share any workers and pool their warm-up.
+
+The metric starts as the curvature at the mode. After each warm-up window it is refitted to all
+chains together.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+from jaxtyping import Float
+
+from twostars.errors import TwostarsError
+from twostars.estimation.density import Density, digest
+from twostars.estimation.diagnostics import MAX_DIVERGENT_SHARE
+from twostars.estimation.peaks.bridge import Normal
+from twostars.estimation.peaks.maxima import LocalMaximum
+from twostars.estimation.sampler.metric import Metric, refit
+from twostars.estimation.sampler.settings import Sampler
+from twostars.estimation.sampler.transitions import SEGMENT, Draws, PeakMap, State, make_draws
+from twostars.runtime.seeds import stream
+from twostars.runtime.workers import Workers
+
+_WINDOWS = (0.15, 0.25, 0.35, 0.25)  # shares of the warm-up; the last tunes the step size alone
+_FIRST_STEP_SIZE = 0.3
+_BOLD_ACCEPT = 0.8  # what chains aim at if left to choose, with a `StepGuard` behind them
+_RETREAT, _MOST_RETREATS = 0.85, 3
+
+# A progress report is called with a chain's number, and how many draws it has made in all.
+Report: TypeAlias = Callable[[int, int], None]
+
+
+def join(parts: Sequence[Draws], how: Callable[[Sequence[np.ndarray]], np.ndarray]) -> Draws:
+    """`np.stack` adds a first axis, and `np.hstack` puts each chain's segments end to end."""
+    return Draws(*map(how, zip(*parts, strict=True)))
+
+
+class StepGuard:
+    """Shrinks a step that the chains chose, if over half as many draws diverge as bring a warning.
+
+    It does so only a few times, so the chains still converge to the posterior.
+    """
+
+    def __init__(self, sampler: Sampler) -> None:
+        self._retreats_left = _MOST_RETREATS if sampler.target_accept is None else 0
+        self._divergences = self._draws = 0  # since the last retreat
+
+    def factor_after(self, segment: Draws) -> float:
+        """What to multiply the step by."""
+        self._divergences += int(segment.diverging.sum())
+        self._draws += segment.diverging.size
+        return self.retreat() if self._divergences > MAX_DIVERGENT_SHARE / 2 * self._draws else 1.0
+
+    def retreat(self) -> float:
+        if not self._retreats_left:
+            return 1.0
+        self._retreats_left -= 1
+        self._divergences = self._draws = 0
+        return _RETREAT
+
+
+@dataclass(frozen=True)
+class Segment:
+    """Some draws of one chain, as a task for any worker."""
+
+    density: Density
+    start: State
+    peaks: PeakMap  # the one that the chain is on
+    tuned: int | None  # how many draws this window has tuned the step size on; None to keep it
+    count: int
+    stream: tuple[int, int, int]  # the seed, the chain, and how many draws it has made
+    sampler: Sampler
+
+    def key(self) -> str:
+        """A hash that is equal for segments that must give equal draws."""
+        tuning = self.tuned, self.sampler.target_accept, self.sampler.max_tree_depth
+        settings = self.density.key(), tuning, self.count, self.stream
+        return digest(settings, [*self.start, *self.peaks])
+
+
+class Chains:
+    """Chains that start around one maximum, and can be run on for as long as is wanted."""
+
+    late_warm_up: Float[np.ndarray, "chain draw parameter"]  # the last two windows' points
+
+    def __init__(
+        self, density: Density, maximum: LocalMaximum, sampler: Sampler, seed: int, workers: Workers
+    ) -> None:
+        self.density, self.step_size = density, _FIRST_STEP_SIZE
+        self.metric = Metric.straight(maximum.root)
+        self._sampler, self._seed, self._workers = sampler, seed, workers
+        self._states = _scatter(density, maximum.centre, maximum.root, sampler.chains, seed)
+        self._bulk: Normal | None = None  # known after the warm-up
+        self._kept: list[Draws] = []
+        self._done = self._retried = 0
+        self._guard = StepGuard(sampler)
+
+    def run(self, count: int, report: Report) -> None:
+        """Add `count` draws to each chain, after the warm-up if that is still to do."""
+        if count:
+            self._report_all(report)
+        if not self._done:
+            self._warm_up(report)
+        for begun in range(0, count, SEGMENT):
+            self._kept.append(self._next_segment(min(SEGMENT, count - begun)))
+            self._report_all(report)
+
+    def draws(self) -> Draws:
+        return join(self._kept, np.hstack)
+
+    def _report_all(self, report: Report) -> None:
+        for chain in range(self._sampler.chains):
+            report(chain, self._done - self._retried)
+
+    def _next_segment(self, count: int) -> Draws:
+        (segment,) = self._segments(count, False, lambda *_: None)
+        self.step_size *= (factor := self._guard.factor_after(segment))
+        allowed = MAX_DIVERGENT_SHARE * self._sampler.chains * self._sampler.draws
+        if factor == 1 or self._kept or segment.diverging.sum() < allowed / 2:
+            return segment
+        # First draws that alone come near to a warning show a wrong step, and count as warm-up.
+        self._retried += count
+        return self._next_segment(count)
+
+    def _warm_up(self, report: Report) -> None:
+        ends, visited = np.round(self._sampler.warmup * np.cumsum([0, *_WINDOWS])), []
+        for index, length in enumerate(np.diff(ends).astype(int).tolist()):
+            warm = join(self._segments(length, True, report), np.hstack)
+            self.step_size = float(np.exp(np.log(warm.step_size[:, length // 2 :]).mean()))
+            visited.append(warm)
+            if index < len(_WINDOWS) - 2:
+                self.metric = refit(self.metric, warm.z, warm.gradient, bending=False)
+            elif index == len(_WINDOWS) - 2:
+                late = join(visited[1:], np.hstack)
+                self.metric = refit(self.metric, late.z, late.gradient, bending=True)
+        self.late_warm_up = join(visited[-2:], np.hstack).z
+        self._bulk = Normal.fitted(np.vstack(list(self.late_warm_up)), self.metric.root)
+
+    def _segments(self, length: int, tuning: bool, report: Report) -> list[Draws]:
+        segments, step_sizes = [], [self.step_size] * self._sampler.chains
+        for begun in range(0, length, SEGMENT):
+            count, tuned = min(SEGMENT, length - begun), begun if tuning else None
+            keys = [(self._seed, chain, self._done) for chain in range(self._sampler.chains)]
+            peaks = [PeakMap.lone(self.metric, size, self._bulk) for size in step_sizes]
+            tasks = [
+                Segment(self.density, state, own, tuned, count, key, self._sampler)
+                for state, own, key in zip(self._states, peaks, keys, strict=True)
+            ]
+            self._done += count
+            chains = self._workers.map(
+                run_segment, tasks, lambda chain, _: report(chain, self._done - self._retried)
+            )
+            self._states = [State(c.z[-1], c.log_density[-1], c.gradient[-1]) for c in chains]
+            step_sizes = [float(c.step_size[-1]) for c in chains] if tuning else step_sizes
+            segments.append(join(chains, np.stack))
+        return segments
+
+
+def compile_sampler(density: Density, sampler: Sampler) -> None:
+    """Run a segment of no draws, so that compiling can overlap other work."""
+    size = len(density.placement)
+    start = State(np.zeros(size), np.zeros(()), np.zeros(size))
+    peaks = PeakMap.lone(Metric.straight(np.eye(size)), 1.0)
+    run_segment(Segment(density, start, peaks, None, 0, (0, 0, 0), sampler))
+
+
+def _scatter(
+    density: Density, centre: np.ndarray, root: np.ndarray, chains: int, seed: int
+) -> list[State]:
+    """Starts spread wider than the posterior, so that R-hat can show chains that do not meet."""
+    generator, starts = stream(seed, "chain starts"), []
+    for scale in (1.5, 1.0, 0.3, 0.03):
+        z = centre + scale * generator.standard_normal((4 * chains, len(centre))) @ root.T
+        tried = density.at(z)
+        found = map(State, z, tried.log_density, tried.gradient)
+        starts += [start for start in found if np.isfinite(start.log_density)]
+        if len(starts) >= chains:
+            return starts[:chains]
+    raise TwostarsError(
+        "The model has no unique stable solution almost anywhere near the posterior mode, so the "
+        "chains cannot start. Check the data's units, the priors and their initial values."
+    )
+
+
+def run_segment(segment: Segment) -> Draws:
+    sampler, (seed, *place) = segment.sampler, segment.stream
+    return make_draws(
+        segment.density,
+        segment.start,
+        segment.peaks,
+        segment.count,
+        stream(seed, "chain", *place),
+        sampler.max_tree_depth,
+        None if segment.tuned is None else (segment.tuned, sampler.target_accept or _BOLD_ACCEPT),
+    )

@@ -1,0 +1,211 @@
+"""From a density to draws: find the peaks, weigh them, and sample those that were asked for.
+
+Chains over the whole posterior: NUTS within a peak, and Metropolis jumps between peaks.
+
+Each draw has two steps, and each leaves the posterior as it is, so the draws are a true Markov
+chain. If the jumps fail, the chains stay on the peaks where they began, and R-hat shows it.
+
+1. A few independence proposals (Tierney 1994) come from a mixture with a normal for each peak,
+   and one for each lesser maximum, which NUTS alone would be slow to reach and to leave.
+2. The point is given a peak at random, by its membership, and NUTS moves it with that peak's metric
+   and step size. The move is accepted by the ratio of the two points' memberships, which is 1 away
+   from the boundaries. This is the auxiliary variable of Pompe, Holmes and Łatuszyński (2020).
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+from scipy.special import softmax
+
+from twostars.estimation.density import Density, digest
+from twostars.estimation.peaks.bridge import Mixture, Normal
+from twostars.estimation.peaks.maxima import find_maxima, log_membership, partition_into_peaks
+from twostars.estimation.sampler.nuts import Chains, Report, StepGuard, compile_sampler, join
+from twostars.estimation.sampler.settings import Sampler
+from twostars.estimation.sampler.survey import Survey, survey_peaks
+from twostars.estimation.sampler.transitions import (
+    PROPOSALS,
+    SEGMENT,
+    Draws,
+    PeakMap,
+    State,
+    make_draws,
+)
+from twostars.runtime.compiled import COMPILES_HEAVILY, padded
+from twostars.runtime.seeds import stream
+from twostars.runtime.workers import Progress, Workers, side_by_side
+
+_LESSER_WEIGHT = 0.05  # of a lesser maximum among the proposals, beside 1 for all the peaks
+
+
+@dataclass(frozen=True)
+class _JumpingSegment:
+    density: Density
+    survey: Survey
+    start: Float[np.ndarray, " parameter"]
+    count: int
+    stream: tuple[int, int, int]  # the seed, the chain, and how many draws it has made
+    sampler: Sampler
+
+    def key(self) -> str:
+        """A hash that is equal for segments that must give equal draws."""
+        tuning = self.sampler.max_tree_depth, self.count, self.stream
+        return digest(("jumps", self.density.key(), tuning), [*self.survey, self.start])
+
+
+def burn_in(sampler: Sampler) -> int:
+    """The draws to discard. NUTS is tuned already, so they only let a chain forget its start."""
+    return sampler.warmup // 6
+
+
+def sample_all_peaks(
+    density: Density, survey: Survey, sampler: Sampler, seed: int, workers: Workers, report: Report
+) -> Draws:
+    """Sample the whole posterior. The chains begin on different peaks, the heaviest first.
+
+    Args:
+        density: The posterior density, with no boundaries.
+        survey: Each peak's mass, shape and tuning.
+        sampler: The numbers of chains and draws.
+        seed: The seed of the chains.
+        workers: They run the chains' segments.
+        report: It is told of each chain's progress.
+    """
+    by_mass = np.argsort(-survey.log_mass)
+    starts = [survey.ends[by_mass[c % len(by_mass)], c] for c in range(sampler.chains)]
+    counts = [min(SEGMENT, sampler.draws - begun) for begun in range(0, sampler.draws, SEGMENT)]
+    segments, done, guard = [], 0, StepGuard(sampler)
+    # Jumps reach the tails more often than the runs that tuned the step did.
+    survey = survey._replace(step_size=guard.retreat() * survey.step_size)
+    for count in [burn_in(sampler), *counts]:
+        tasks = [
+            _JumpingSegment(density, survey, start, count, (seed, chain, done), sampler)
+            for chain, start in enumerate(starts)
+        ]
+        done += count
+        chains = workers.map(_run_jumping_segment, tasks, lambda chain, _: report(chain, done))  # noqa: B023
+        starts = [chain.z[-1] for chain in chains]
+        segments.append(join(chains, np.stack))
+        if len(segments) > 1:
+            survey = survey._replace(step_size=guard.factor_after(segments[-1]) * survey.step_size)
+    return join(segments[1:], np.hstack)
+
+
+def _run_jumping_segment(segment: _JumpingSegment) -> Draws:
+    (seed, *place), survey = segment.stream, segment.survey
+    generator = stream(seed, "jumps", *place)
+    # A light peak is proposed more often than its share, in case that share is too low.
+    weights = (softmax(survey.log_mass) + 1 / len(survey.log_mass)) / 2
+    weights = padded(weights, len(survey.centre), _LESSER_WEIGHT)
+    weights /= weights.sum()
+    mixture = Mixture(list(map(Normal, survey.centre, survey.root)), weights)
+    # The proposals do not depend on the chain, so they are all evaluated at once.
+    z = np.vstack([segment.start, mixture.draw(PROPOSALS * segment.count, generator)])
+    points = segment.density.at(z)
+    start, proposals = (
+        State(z[k], points.log_density[k], points.gradient[k]) for k in np.s_[0, 1:]
+    )
+    peaks = PeakMap(
+        survey.bend,
+        survey.metric_root,
+        survey.step_size,
+        survey.boundaries,
+        survey.centre,
+        np.linalg.inv(survey.root).mT,
+        np.log(weights) - np.linalg.slogdet(survey.root)[1],
+    )
+    depth = segment.sampler.max_tree_depth
+    return make_draws(
+        segment.density, start, peaks, segment.count, generator, depth, None, proposals
+    )
+
+
+class SamplerOutput(NamedTuple):
+    draws: Draws
+    peak_of_draw: Int[np.ndarray, "chain draw"]  # rows of `survey`
+    survey: Survey
+    surplus: int  # peaks that matter and are not in the survey, because there were too many
+
+
+def _weighing_draws(sampler: Sampler) -> int:
+    """How many draws weigh a peak: a sixth of them, in whole segments so that the run can go on."""
+    return min(sampler.draws, SEGMENT * -(-sampler.draws // (6 * SEGMENT)))
+
+
+def sample(
+    density: Density,
+    starts: Iterable[np.ndarray],
+    sampler: Sampler,
+    seed: int,
+    workers: Workers,
+    progress: Progress,
+    known: tuple[Survey, int] | None = None,
+) -> SamplerOutput:
+    """Find the posterior's peaks, weigh them, and sample those that `sampler.peak` asks for.
+
+    Args:
+        density: The posterior density.
+        starts: Rounds of candidate starting points for the search for peaks.
+        sampler: The sampler's settings.
+        seed: The seed of the chains.
+        workers: They run the chains.
+        progress: It is told of each step.
+        known: The survey and surplus of an earlier call that would have made the same ones. It
+            spares "all" the search and the warm-up, and does not change the draws.
+    """
+
+    def by_chain(total: int) -> Report:
+        return lambda chain, done: progress(f"Chain {chain + 1}", done, total)
+
+    def classified(draws: Draws, survey: Survey, surplus: int) -> SamplerOutput:
+        return SamplerOutput(
+            draws, log_membership(survey.boundaries, draws.z).argmax(-1), survey, surplus
+        )
+
+    def all_peaks(survey: Survey, surplus: int) -> SamplerOutput:
+        report = by_chain(burn_in(sampler) + sampler.draws)
+        draws = sample_all_peaks(density, survey, sampler, seed, workers, report)
+        return classified(draws, survey, surplus)
+
+    if known and sampler.peak == "all":
+        return all_peaks(*known)
+
+    progress("Mode", 0, 1)
+    if COMPILES_HEAVILY:  # The density is then compiled before the sampler, and not beside it.
+        density.log_density(np.zeros(len(density.placement)))
+    partition, _ = side_by_side(
+        lambda: partition_into_peaks(density, find_maxima(density, starts, sampler.starts)),
+        lambda: compile_sampler(density, sampler),
+    )
+    assert partition is not None
+    progress("Mode", 1, 1)
+
+    count, report = len(partition.maxima), by_chain(sampler.warmup + sampler.draws)
+    trial = _weighing_draws(sampler)
+    runs: list[Chains] = []
+    made = np.zeros((count, sampler.chains))
+
+    def weighing(chain: int, done: int) -> None:
+        made[len(runs) - 1, chain] = done
+        progress(f"Weighing {count} peaks", made.mean(), sampler.warmup + trial)
+
+    for maximum, boundaries in zip(partition.maxima, partition.boundaries, strict=True):
+        runs.append(
+            Chains(replace(density, boundaries=boundaries), maximum, sampler, seed, workers)
+        )
+        runs[-1].run(trial, weighing if count > 1 else report)
+    survey = survey_peaks(partition, runs, seed)
+
+    if count > 1 and sampler.peak == "all":
+        return all_peaks(survey, partition.surplus)
+    if count > 1 and sampler.peak == "any":
+        roaming = Chains(density, partition.maxima[0], sampler, seed, workers)
+        roaming.run(sampler.draws, report)
+        return classified(roaming.draws(), survey, partition.surplus)
+    chosen = int(survey.log_mass.argmax()) if sampler.peak == "heaviest" else 0
+    runs[chosen].run(sampler.draws - trial, report)
+    draws = runs[chosen].draws()
+    return SamplerOutput(draws, np.full(draws.energy.shape, chosen), survey, partition.surplus)

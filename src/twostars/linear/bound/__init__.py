@@ -1,0 +1,1 @@
+"""A linear model under a lower bound: its paths, its likelihood and its history."""

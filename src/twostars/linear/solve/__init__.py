@@ -1,0 +1,1 @@
+"""The stable solution of a linear rational-expectations model."""

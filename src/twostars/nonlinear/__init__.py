@@ -1,0 +1,1 @@
+"""Private. Nonlinear equations and their solvers, with no economics."""

@@ -1,0 +1,240 @@
+"""Second-order perturbation of E f(lag, now, lead, shock) = 0 about its steady state.
+
+The shocks are independent and standard normal. The method is that of Schmitt-Grohé and Uribe
+(2004). Paths and means are pruned as in Kim, Kim, Schaumburg and Sims (2008): the quadratic term is
+fed by the first-order state alone.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from itertools import pairwise, product
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jaxtyping import Float, Shaped
+from numpy.typing import NDArray
+from scipy.linalg import schur, solve_discrete_lyapunov
+
+from twostars.errors import TwostarsError
+from twostars.linear.equations import Quarter, System, rows
+from twostars.linear.solve import doubling as first_order
+from twostars.linear.solve.doubling import Status
+from twostars.linear.solve.unit_roots import UNIT_ROOT
+from twostars.runtime.compiled import compiled
+
+Floats = NDArray[np.float64]
+
+
+_STEADY_TOLERANCE = 1e-8
+
+
+@dataclass(frozen=True)
+class NonlinearEquations:
+    """`residuals(parameters, lag, now, lead, shock)` gives each left side minus its right side."""
+
+    variables: tuple[str, ...]
+    shocks: tuple[str, ...]
+    residuals: Callable[
+        [Mapping[str, Array], Quarter, Quarter, Quarter, Quarter], Mapping[str, Array]
+    ]
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class TaylorExpansion:
+    """The residuals at a point, with their derivatives in [states_, now, forwards', shocks]."""
+
+    point: Float[Array, " variable"]
+    value: Float[Array, " equation"]
+    system: System
+    hessian: Float[Array, "equation argument argument"]
+    shocks: tuple[str, ...] = field(metadata={"static": True})
+
+
+@dataclass(frozen=True)
+class SecondOrder:
+    """x = steady + linear z + (quadratic(z, z) + risk) / 2, with z = [s_ − steady s; ε]."""
+
+    variables: tuple[str, ...]
+    shocks: tuple[str, ...]
+    states: list[int]
+    steady: Float[np.ndarray, " variable"]
+    linear: Float[np.ndarray, "variable z"]
+    quadratic: Float[np.ndarray, "variable z z"]
+    risk: Float[np.ndarray, " variable"]
+
+    def covariance(
+        self, weights: Float[np.ndarray, "series variable"]
+    ) -> Float[np.ndarray, "series series"]:
+        """The stationary covariance of `weights` x. At second order only the linear term counts."""
+        loadings = weights @ self.linear
+        return loadings @ self._input_covariance() @ loadings.T
+
+    def mean(self) -> Float[np.ndarray, " variable"]:
+        """The stationary mean of x."""
+        drift = (np.tensordot(self.quadratic, self._input_covariance()) + self.risk) / 2
+        settled = np.eye(len(self.states)) - self._transition[self.states]
+        return self.steady + drift + self._transition @ np.linalg.solve(settled, drift[self.states])
+
+    def simulate(
+        self, shocks: Float[np.ndarray, "quarter shock"]
+    ) -> Float[np.ndarray, "quarter variable"]:
+        """The path of x from the steady state, a row for each row of `shocks`."""
+        first = second = np.zeros(len(self.variables))
+        path = np.empty((len(shocks), len(self.variables)))
+        for quarter, shock in enumerate(shocks):
+            z = np.concatenate([first[self.states], shock])
+            first = self.linear @ z
+            curvature = self.quadratic @ z @ z + self.risk
+            second = self._transition @ second[self.states] + curvature / 2
+            path[quarter] = self.steady + first + second
+        return path
+
+    def impulse_response(self, shock: str, quarters: int) -> Float[np.ndarray, "quarter variable"]:
+        """What adding one standard deviation to `shock` does to the expected path of x."""
+        calm, struck = np.zeros((2, quarters, len(self.shocks)))
+        struck[0, self.shocks.index(shock)] = 1.0
+        return self.simulate(struck) - self.simulate(calm)
+
+    @property
+    def _transition(self) -> Floats:
+        return self.linear[:, : len(self.states)]
+
+    def _input_covariance(self) -> Floats:
+        count = len(self.states)
+        transition, impact = np.hsplit(self.linear[self.states], [count])
+        covariance = np.eye(self.linear.shape[1])
+        if count:
+            covariance[:count, :count] = solve_discrete_lyapunov(transition, impact @ impact.T)
+        return covariance
+
+
+@compiled("model")
+def expand(
+    model: NonlinearEquations,
+    parameters: Mapping[str, Array],
+    point: Float[np.ndarray, " variable"],
+) -> TaylorExpansion:
+    """Differentiate a model's equations twice. Each model is compiled once.
+
+    Args:
+        model: The equations, with the names of their variables and shocks.
+        parameters: Values by name, which are passed to the equations.
+        point: The value of each variable, in the last period, this one and the next.
+    """
+    groups = [model.variables] * 3 + [model.shocks]
+    edges = np.cumsum([0, *map(len, groups)])
+    equations: list[str] = []
+    quarters: list[Quarter] = []
+
+    def stacked(inputs: Array) -> tuple[Array, Array]:
+        spans = zip(groups, pairwise(edges), strict=True)
+        quarters.extend(Quarter(names, inputs[start:end]) for names, (start, end) in spans)
+        values = model.residuals(parameters, *quarters)
+        equations.extend(values)
+        return (jnp.stack(list(values.values())),) * 2
+
+    def sloped(inputs: Array) -> tuple[Array, tuple[Array, Array]]:
+        jacobian, value = jax.jacfwd(stacked, has_aux=True)(inputs)
+        return jacobian, (jacobian, value)
+
+    inputs = jnp.concatenate([point, point, point, jnp.zeros(len(model.shocks))])
+    hessian, (jacobian, value) = jax.jacfwd(sloped, has_aux=True)(inputs)
+    if len(equations) != len(model.variables):
+        raise ValueError(f"{len(equations)} equations cannot determine {len(point)} variables")
+
+    states, forwards = quarters[0].places_read(), quarters[2].places_read()
+    lag, now, lead, shock = jnp.split(jacobian, edges[1:-1], axis=1)
+    lead, lag = rows(lead.T, forwards).T, rows(lag.T, states).T
+    system = System(lead, now, lag, shock, tuple(equations), model.variables, states, forwards)
+    kept = np.r_[states, edges[1] : edges[2], edges[2] + np.array(forwards), edges[3] : edges[4]]
+    kept = kept.astype(int)
+    return TaylorExpansion(
+        jnp.asarray(point), value, system, hessian[:, kept][:, :, kept], model.shocks
+    )
+
+
+_solve_first_order = compiled()(first_order.solve)
+
+
+def solve(expansion: TaylorExpansion) -> SecondOrder:
+    """Find the second-order solution, given the equations' first and second derivatives.
+
+    The linear term is the first-order solution. The quadratic term then solves a generalised
+    Sylvester equation, and the correction for risk a linear system.
+
+    Args:
+        expansion: The derivatives, at a point that must be a steady state.
+
+    Raises:
+        TwostarsError: If it is not one, or the model has no unique stable solution.
+    """
+    _check_steady(expansion)
+    first = jax.device_get(_solve_first_order(expansion.system))
+    if (status := Status(int(first.status))) != Status.SOLVED:
+        raise TwostarsError(f"The model {status.meaning}.")
+
+    states, forwards = list(expansion.system.states), list(expansion.system.forwards)
+    if np.abs(np.linalg.eigvals(first.transition[states])).max(initial=0) > UNIT_ROOT:
+        raise TwostarsError("The model has a unit root, so it has no moments to expand about.")
+    count, size = len(states), len(expansion.system.variables)
+    hessian = np.asarray(expansion.hessian)
+    linear = np.hstack([first.transition, first.impact])
+    next_states, identity = linear[states], np.eye(linear.shape[1])
+
+    # How the equations' arguments move with z, and so what their curvature does to x.
+    expected = first.transition[forwards] @ next_states
+    arguments = np.vstack([identity[:count], linear, expected, identity[count:]])
+    direct = -np.tensordot(first.multiplier, _bilinear(hessian, arguments), 1)
+    # Next quarter's curvature in the states feeds back through expectations.
+    curvature = _quadratic_stein(
+        first.foresight[forwards], next_states[:, :count], direct[forwards, :count, :count]
+    )
+    quadratic = direct + np.tensordot(first.foresight, _bilinear(curvature, next_states), 1)
+
+    # Next quarter's shocks shift x through the curvature of the equations and of the solution.
+    leads = slice(count + size, count + size + len(forwards))
+    surprise = first.impact[forwards]
+    push = -first.multiplier @ np.tensordot(hessian[:, leads, leads], surprise @ surprise.T)
+    push += first.foresight @ np.einsum("fkk->f", quadratic[forwards, count:, count:])
+    risk = np.linalg.solve(np.eye(size) - first.foresight @ np.eye(size)[forwards], push)
+
+    names, steady = expansion.system.variables, np.asarray(expansion.point)
+    return SecondOrder(names, expansion.shocks, states, steady, linear, quadratic, risk)
+
+
+def _check_steady(expansion: TaylorExpansion) -> None:
+    system = expansion.system
+    value, now, hessian = jax.device_get((expansion.value, system.now, expansion.hessian))
+    for name, residual, slope, curvature in zip(system.equations, value, now, hessian, strict=True):
+        if not (np.isfinite(slope).all() and np.isfinite(curvature).all()):
+            raise TwostarsError(f"Equation {name!r} has no finite derivatives at the steady state.")
+        if not abs(residual) <= _STEADY_TOLERANCE * max(1.0, np.abs(slope).max()):
+            raise TwostarsError(f"Equation {name!r} is off by {residual:.3g} at the steady state.")
+
+
+def _bilinear(
+    forms: Shaped[np.ndarray, "form v v"], change: Shaped[np.ndarray, "v z"]
+) -> Shaped[np.ndarray, "form z z"]:
+    """Each quadratic form in v, restated in the z with v = change z."""
+    return change.T @ forms @ change
+
+
+def _quadratic_stein(
+    left: Float[np.ndarray, "m m"],
+    right: Float[np.ndarray, "n n"],
+    constant: Float[np.ndarray, "m n n"],
+) -> Float[np.ndarray, "m n n"]:
+    """The X with X = constant + left X(right, right), entry by entry in right's Schur basis."""
+    if constant.size == 0:
+        return constant
+    triangle, basis = schur(right, output="complex")
+    target = _bilinear(constant, basis)
+    solved = np.zeros_like(target)
+    for i, j in product(range(len(right)), repeat=2):
+        known = left @ (solved @ triangle[:, j] @ triangle[:, i])
+        pencil = np.eye(len(left)) - triangle[i, i] * triangle[j, j] * left
+        solved[:, i, j] = np.linalg.solve(pencil, target[:, i, j] + known)
+    return _bilinear(solved, basis.conj().T).real

@@ -1,0 +1,105 @@
+"""From a name, a file or a fit to the model that it stands for."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from pydantic import ConfigDict, Field
+
+from twostars.data.measurement import Measurement
+from twostars.dynare import load as dynare
+from twostars.dynare.policy import PolicyTable, with_policy
+from twostars.errors import TwostarsError
+from twostars.estimation.arviz_compat import Fit
+from twostars.estimation.posterior import Posterior, about, as_posterior
+from twostars.model.model import Model
+from twostars.model.parts import SHARED_PARAMETERS
+from twostars.papers.andrade.data import AndradeData
+from twostars.papers.andrade.model import Andrade
+from twostars.runtime.files import shipped_models
+from twostars.runtime.records import Record
+from twostars.runtime.schema import Settings
+
+BUILT_IN = Andrade.name
+SUFFIXES = (".mod", ".dyn")
+
+Define = bool | int | float | str | list[int | float | str]
+
+
+class ModelKeys(Settings):
+    """The keys of a study that say what its model is."""
+
+    model_config = ConfigDict(protected_namespaces=())
+
+    model_file: str = Field(BUILT_IN, alias="model", min_length=1)
+    defines: dict[str, Define] | None = None  # for Dynare's macro processor
+    # What the file leaves to MATLAB code, which is never run.
+    calibration: dict[str, float] | None = None
+    steady_state: dict[str, float | str] | None = None
+    policy: PolicyTable | None = None
+
+    def load(self) -> Model:
+        supplied = {key: getattr(self, key) for key in ("defines", "calibration", "steady_state")}
+        if self.model_file.lower() != BUILT_IN:
+            model = dynare.load(locate_model(self.model_file, Path()), **supplied)
+            return with_policy(model, self.policy) if self.policy else model
+        if given := [key for key, value in (supplied | {"policy": self.policy}).items() if value]:
+            raise TwostarsError(
+                f"{given[0]} is for a .mod file, and this is the built-in model. Name the file, "
+                'as in model = "mine.mod", or remove it.'
+            )
+        return Andrade()
+
+
+def names_model(name: str | Path) -> bool:
+    return Path(name).suffix.lower() in SUFFIXES
+
+
+def locate_model(name: str, folder: Path) -> Path:
+    """A file in `folder`, or else the shipped example of that name."""
+    path = folder / Path(name).expanduser()
+    if not names_model(path):
+        raise TwostarsError(
+            f'model is {name!r}. Give "{BUILT_IN}", or a Dynare file whose name ends in .mod.'
+        )
+    return path if path.exists() else shipped_models().get(name, path)
+
+
+def model_of(fit: Fit) -> Model:
+    """Fits of format 1 do not name their model, as there was only one."""
+    return restore(about(fit).get("model", {"name": BUILT_IN}))
+
+
+def posterior_of(fit: Fit) -> Posterior:
+    """With each parameter that the model has gained since, at its default."""
+    posterior = as_posterior(fit)
+    is_built_in = about(fit).get("model", Andrade().record()) == Andrade().record()
+    if not is_built_in and set(SHARED_PARAMETERS) <= set(posterior.draws):
+        return posterior  # Its file need not be read.
+    values = model_of(fit).complete(posterior.mode, ranged=False)
+    gained = {name: value for name, value in values.items() if name not in posterior.draws}
+    return replace(
+        posterior, draws=posterior.draws.assign(**gained), fixed=posterior.fixed | gained
+    )
+
+
+def restore(record: Record) -> Model:
+    """The inverse of `Model.record`."""
+    if record == Andrade().record():
+        return Andrade()
+    model = dynare.restore({key: value for key, value in record.items() if key != "policy"})
+    if policy := record.get("policy"):
+        return with_policy(model, PolicyTable.parse(policy, "The fit's model"))
+    return model
+
+
+def check_same_estimation(model: Model, estimated: Model, fit: str) -> None:
+    """A model may add a bound and a loss to a fit, since the likelihood uses neither."""
+    if {**model.record(), "policy": None} != {**estimated.record(), "policy": None}:
+        raise TwostarsError(
+            f"{fit} is a posterior of {estimated.name}, and {model.name} is another model or has "
+            "been edited since. Estimate it again, or give the model as it was."
+        )
+
+
+def measurement_for(model: Model) -> Measurement:
+    return AndradeData() if isinstance(model, Andrade) else Measurement(model)

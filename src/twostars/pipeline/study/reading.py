@@ -1,0 +1,166 @@
+"""Find a study, read its file and those that it extends, and anchor their paths."""
+
+import re
+import tomllib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from twostars.data.spec import FRED, SHIPPED
+from twostars.errors import TwostarsError
+from twostars.pipeline.study.models import locate_model, names_model
+from twostars.pipeline.study.study import LISTS, Study
+from twostars.runtime.files import shipped_models, shipped_studies
+from twostars.runtime.records import Record
+from twostars.runtime.schema import unknown
+from twostars.runtime.versions import FORMAT_VERSION
+
+_LARGEST_FILE = 2**20
+
+
+def load_study(name_or_path: str | Path) -> Study:
+    """A shipped study by name, a TOML file, or a .mod file as a study of its own.
+
+    Relative paths start from the folder of the file that has them.
+    """
+    path = _locate(str(name_or_path), Path())
+    tables = _read_with_parents(path, [])
+    tables.setdefault("name", re.sub(r"[^\w-]+", "-", path.stem).strip("-")[:80] or "study")
+    return Study.checked(tables, f"The study file {name_or_path}")
+
+
+def load_for_data(name_or_path: str | Path) -> tuple[Study, list[str]]:
+    """The study, and a warning if it lacks priors, which its data do not need."""
+    try:
+        return load_study(name_or_path), []
+    except TwostarsError:
+        tables = _read_with_parents(_locate(str(name_or_path), Path()), [])
+        if "model" in tables or not isinstance(priors := tables.get("priors", {}), dict):
+            raise
+    # Any other fault of the study is raised again here.
+    tables = {"name": "study", **tables, "priors": {"base": "us", **priors}}
+    return Study.checked(tables, f"The study file {name_or_path}"), [
+        'To run this study, give it priors: a [priors] table with base = "us" or "ea" starts '
+        "from the paper's."
+    ]
+
+
+def parse_study(resolved: str, path: Path) -> Study:
+    """Read a study from the text that a run wrote to `path`."""
+    return Study.checked(anchored(tomllib.loads(resolved), path), f"The study file {path}")
+
+
+def _locate(name: str, folder: Path) -> Path:
+    studies = shipped_studies()
+    if name.lower() in studies:
+        return studies[name.lower()]
+    path = folder / Path(name).expanduser()
+    if path.is_dir():
+        raise TwostarsError(
+            f"{path} is a folder. Give a study file, such as {path / 'study.toml'}."
+        )
+    if path.is_file():
+        return path
+    if name in shipped_models():
+        return shipped_models()[name]
+    if names_model(path):
+        raise TwostarsError(f"There is no model file {path}. Check its name and folder.")
+    if path.suffix:
+        raise TwostarsError(f"There is no study file {path}. `twostars init` writes one.")
+    raise TwostarsError(
+        f"{unknown('study', name, list(studies))}, or the path of a TOML or .mod file."
+    )
+
+
+def _read_with_parents(path: Path, children: list[Path]) -> Record:
+    """Read a study on top of the one that it `extends`, whose keys hold unless it gives its own."""
+    if path.resolve() in children:
+        raise TwostarsError(f"{path} extends itself. Remove one of the extends keys.")
+    tables = anchored({"model": path.name} if names_model(path) else _read(path), path)
+    if (parent := tables.pop("extends", None)) is None:
+        return tables
+    if not isinstance(parent, str):
+        raise TwostarsError(f"{path}: extends is one study's name or path, not {parent!r}.")
+    merged = _read_with_parents(_locate(parent, path.parent), [*children, path.resolve()])
+    for own in ("name", "title"):
+        merged.pop(own, None)
+    for key, value in tables.items():
+        inherited = merged.get(key)
+        if key in LISTS and isinstance(value, list) and isinstance(inherited, list):
+            names = [entry.get("name") for entry in value if isinstance(entry, dict)]
+            kept = [e for e in inherited if not isinstance(e, dict) or e.get("name") not in names]
+            merged[key] = kept + value
+        elif isinstance(value, dict) and isinstance(inherited, dict):
+            merged[key] = inherited | value
+        else:
+            merged[key] = value
+    return merged
+
+
+def _read(path: Path) -> Record:
+    try:
+        if path.stat().st_size > _LARGEST_FILE:
+            raise TwostarsError(f"{path} is over 1 MB, so it is no study file. Give a TOML file.")
+        content = path.read_bytes()
+        wide = content.startswith((b"\xff\xfe", b"\xfe\xff"))
+        tables = tomllib.loads(content.decode("utf-16" if wide else "utf-8-sig"))
+    except OSError as error:
+        raise TwostarsError(f"{path} cannot be read: {error.strerror}.") from None
+    except UnicodeDecodeError:
+        raise TwostarsError(f"{path} is not UTF-8 text. Save it as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise TwostarsError(
+            f"{path} is not valid TOML: {error}. Correct that line; `twostars init` writes an "
+            "example, and a data file is named in its [data] table."
+        ) from None
+    version = tables.get("format_version", FORMAT_VERSION)
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise TwostarsError(
+            f"{path} has format_version {version}, and this release reads up to "
+            f"{FORMAT_VERSION}. Upgrade twostars."
+        )
+    return tables
+
+
+def anchored(tables: Record, path: Path) -> Record:
+    """The tables with each file's path made absolute, so that several folders' can be merged."""
+    if isinstance(tables.get("scenarios"), list):
+        raise TwostarsError(f"{path}: write [[scenario]] for each one. [scenarios] holds settings.")
+    folder = path.parent.absolute()
+    if isinstance(model := tables.get("model"), str) and names_model(model):
+        tables = tables | {"model": str(locate_model(model, folder))}
+
+    def anchor(name: str) -> str:
+        file = folder / Path(name).expanduser()
+        return str(file.parent.resolve() / file.name)
+
+    return with_paths(tables, anchor)
+
+
+def data_files(study: Study) -> list[str]:
+    """The paths of the data files that a study names."""
+    files: list[str] = []
+
+    def note(name: str) -> str:
+        files.append(name)
+        return name
+
+    with_paths(study.model_dump(mode="json", exclude_none=True), note)
+    return files
+
+
+def with_paths(tables: Record, change: Callable[[str], str]) -> Record:
+    """A study's tables, with the path of each data file changed."""
+
+    def visit(value: Any, key: str) -> Any:
+        if isinstance(value, dict):
+            return {name: visit(inner, name) for name, inner in value.items()}
+        if isinstance(value, list):
+            return [visit(inner, key) for inner in value]
+        return change(value) if key == "file" and isinstance(value, str) and value else value
+
+    tables = tables | {key: visit(tables[key], "") for key in ("data", "scenario") if key in tables}
+    source = tables["data"].get("source") if isinstance(tables.get("data"), dict) else None
+    if isinstance(source, str) and source.lower() not in (*SHIPPED, FRED):
+        tables["data"]["source"] = visit(source, "file")
+    return tables

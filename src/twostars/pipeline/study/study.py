@@ -1,0 +1,201 @@
+"""A study: everything that decides a run's numbers, checked against its model."""
+
+from collections.abc import Mapping
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, PrivateAttr, model_validator
+
+from twostars.data.build import Dataset, build_dataset, ready_dataset
+from twostars.data.means import mean_warnings
+from twostars.data.spec import SHIPPED, DataSpec
+from twostars.dynare.model import DynareModel
+from twostars.errors import TwostarsError
+from twostars.estimation.sampler.settings import Sampler
+from twostars.model.model import Model
+from twostars.model.priors import Prior
+from twostars.papers.andrade import paper
+from twostars.papers.andrade.data import PAPER_SAMPLE
+from twostars.papers.andrade.model import Andrade
+from twostars.pipeline.exercises import Exercise
+from twostars.pipeline.settings import ReportSettings, ScenarioSettings, WelfareTables
+from twostars.pipeline.study.models import ModelKeys, measurement_for
+from twostars.pipeline.study.priors import Priors
+from twostars.pipeline.study.scenarios import ScenarioSpec
+from twostars.runtime.records import Record
+from twostars.runtime.schema import checking, folder_name
+from twostars.runtime.seeds import DEFAULT_SEED
+from twostars.runtime.versions import FORMAT_VERSION
+
+LISTS = ("exercise", "scenario")  # the keys written as [[tables]]
+ParameterOrigin = Literal["posterior", "maximum_likelihood", "calibration", "table"]
+
+
+class Study(WelfareTables, ModelKeys):
+    """A whole study. Make one with `checked`, which loads the model and fills in its defaults."""
+
+    format_version: int = Field(FORMAT_VERSION, ge=1)
+    name: Annotated[str, folder_name]
+    title: str = ""
+    seed: int = Field(DEFAULT_SEED, ge=0, lt=2**63)
+    parameters: ParameterOrigin | None = None
+    data: DataSpec = DataSpec()
+    priors: Priors = Priors()
+    fixed: dict[str, float] = Field({})
+    sampler: Sampler = Sampler()
+    scenarios: ScenarioSettings = ScenarioSettings()
+    report: ReportSettings = ReportSettings()
+    exercise: tuple[Exercise, ...] = ()
+    scenario: tuple[ScenarioSpec, ...] = ()
+
+    _model: Model = PrivateAttr()
+
+    @model_validator(mode="after")
+    def _distinct_names(self) -> Self:
+        for key in LISTS:
+            names = [entry.name.lower() for entry in getattr(self, key)]
+            if repeated := [name for name in names if names.count(name) > 1]:
+                raise ValueError(f"two [[{key}]] tables are named {repeated[0]!r}; rename one")
+        return self
+
+    @classmethod
+    def checked(cls, tables: Mapping[str, object], where: str, model: Model | None = None) -> Self:
+        """Check a study's tables, and complete them with its model's defaults.
+
+        Args:
+            tables: The study file's content.
+            where: What errors call the study.
+            model: The model that the tables name, if it is loaded already.
+        """
+        study = cls.parse(tables, where)
+        study._model = model = model or study.load()
+        study = study._with_defaults(where)
+        with checking(where, "fixed"):
+            for name, value in study.fixed.items():
+                model.check_value(name, value)
+        with checking(where, "priors"):
+            priors = study.estimated()
+        with checking(where, "parameters"):
+            study = study.model_copy(update={"parameters": study._parameters(priors)})
+        if not study.has_models_data and study.estimates:
+            with checking(where, "data"):
+                measurement_for(model).complete(study.data)
+        for key in LISTS:
+            if getattr(study, key) and (lack := model.lacks("loss", "bound")):
+                raise TwostarsError(f"{where}: [[{key}]] is about the best target, and {lack}")
+        for exercise in study.exercise:
+            exercise.check(model, study, where)
+        return study
+
+    @property
+    def model(self) -> Model:
+        return self._model
+
+    @property
+    def estimates(self) -> bool:
+        return self.parameters in ("posterior", "maximum_likelihood")
+
+    @property
+    def has_models_data(self) -> bool:
+        """Whether the data are those that the model's own file selects."""
+        return isinstance(self.model, DynareModel) and self.data == DataSpec()
+
+    @property
+    def region(self) -> str | None:
+        """The paper's region that applies: the shipped data's, unless `priors.base` differs."""
+        if not isinstance(self.model, Andrade):
+            return None
+        return self.priors.base or (self.data.source if self.data.source in SHIPPED else None)
+
+    @property
+    def follows_paper(self) -> bool:
+        """Whether the paper's results answer the same question as this study's."""
+        sample = self.data.start or PAPER_SAMPLE[0], self.data.end or PAPER_SAMPLE[1]
+        plain_data = {"source": self.region, "start": self.data.start, "end": self.data.end}
+        return (
+            self.region is not None
+            and self.data == DataSpec.model_validate(plain_data)
+            and sample == PAPER_SAMPLE
+            and self.estimated() == paper.priors(self.region)
+            and not self.fixed
+            and (self.welfare.elb, self.target.fall, self.target.driver) == (0, 1, "mu_z")
+        )
+
+    @property
+    def notes(self) -> list[str]:
+        if isinstance(self.model, DynareModel):
+            return list(self.model.notes)
+        if self.data.source not in SHIPPED or self.data.source == self.region:
+            return []
+        own = f'"{self.data.source}"'
+        return [
+            f"The data are those of {own}, but the priors and the paper's table are those of "
+            f'"{self.region}". To match the data, set priors.base = {own}.'
+        ]
+
+    def on_table(self) -> Self:
+        """The same study with no estimation, under a name that keeps its results apart."""
+        if not self.estimates:
+            return self
+        kind = "table" if isinstance(self.model, Andrade) else "calibration"
+        name = self.name.removesuffix(f"-{kind}") + f"-{kind}"
+        return self.model_copy(update={"name": name, "parameters": kind})
+
+    def estimated(self) -> dict[str, Prior | None]:
+        priors = self.priors.model_copy(update={"base": self.priors.base or self.region})
+        return priors.resolved(self.model, self.fixed)
+
+    def dataset(self, *, refresh: bool = False, against_priors: bool = True) -> Dataset:
+        """The observables, with a warning for each whose mean the priors do not expect."""
+        model, measurement = self.model, measurement_for(self.model)
+        if isinstance(model, DynareModel) and self.has_models_data:
+            dataset = ready_dataset(model.load_data(), measurement, f"the data of {model.name}")
+        else:
+            dataset = build_dataset(self.data, measurement, refresh=refresh)
+            if isinstance(model, DynareModel):
+                dataset = dataset.warned(model.data.unmet_by(dataset.observables))
+        if not against_priors:
+            return dataset
+        doubts = mean_warnings(model, dataset.observables, self.estimated(), self.fixed)
+        return dataset.warned(doubts)
+
+    def _with_defaults(self, where: str) -> Self:
+        """With the defaults that differ from model to model."""
+        model, update = self.model, Record()
+        update["data"] = measurement_for(model).with_defaults(self.data)
+        if not isinstance(model, Andrade):
+            # The built-in model's defaults are those that its first users' studies rely on.
+            update["sampler"] = self.sampler.unless_given(peak="all")
+            update["report"] = self.report.unless_given(extras=("inspection",))
+            update["scenarios"] = self.scenarios.unless_given(papers=False)
+            if update["scenarios"].papers:
+                raise TwostarsError(
+                    f"{where}: the companion papers' scenarios move the built-in model's "
+                    "parameters. Remove scenarios.papers, and write your own [[scenario]]."
+                )
+        if model.bound:
+            update["welfare"] = self.welfare.unless_given(elb=model.bound.elb)
+            with checking(where, "welfare.elb"):
+                model.bound.chosen(update["welfare"].elb)
+            if self.data.at_bound == "model" and self.data.elb is None:
+                update["data"] = update["data"].model_copy(update={"elb": update["welfare"].elb})
+        if model.loss:
+            update |= self.drivers_checked(model.loss, where)
+            with checking(where, "scenario.driver"):
+                update["scenario"] = tuple(
+                    spec.changed(driver=model.loss.driver(spec.driver)) for spec in self.scenario
+                )
+        return self.model_copy(update=update)
+
+    def _parameters(self, priors: Mapping[str, Prior | None]) -> ParameterOrigin:
+        """Where the parameters come from: by default, the most that the priors and data allow."""
+        model = self.model
+        allowed: list[ParameterOrigin] = ["table" if isinstance(model, Andrade) else "calibration"]
+        has_data = not (isinstance(model, DynareModel) and self.has_models_data) or model.estimates
+        if isinstance(model, Andrade) or (priors and has_data):
+            allowed.insert(0, "posterior" if all(priors.values()) else "maximum_likelihood")
+        if self.parameters not in (None, *allowed):
+            names = " or ".join(f'"{kind}"' for kind in allowed)
+            raise TwostarsError(
+                f"with this model, its priors and its data, give {names}, not {self.parameters!r}"
+            )
+        return self.parameters or allowed[0]

@@ -1,0 +1,1 @@
+"""The kinds of exercise, one to a file."""

@@ -1,0 +1,145 @@
+"""How much of one tool makes a given target as good as moving to the best one."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from twostars.policy.economy import Economy
+from twostars.policy.instruments import (
+    TARGET,
+    AnyEffort,
+    PolicyOutcome,
+    best_target,
+    is_whole,
+    mean_and_error,
+    trial,
+)
+from twostars.policy.search.grid import Search, together
+from twostars.runtime.records import Record
+
+# Shares of a tool's range. A little of a make-up rule goes far, so the first rungs are close.
+_LADDER = np.array([0, 1 / 256, 1 / 64, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4, 1])
+_DIP_ROUNDS = 4
+# Bisection stops once the bracket is this share of the distance from the tool's first amount.
+_NARROW, _MOST_HALVINGS = 1 / 16, 16
+# The slope behind an amount's error is taken this many halvings before the last, as the slope over
+# the last bracket is mostly noise.
+_SLOPE_BEFORE = 2
+
+
+@dataclass
+class _Tool:
+    """The amounts of a tool that were tried with the target kept, against the best target alone."""
+
+    economy: Economy
+    effort: AnyEffort
+    name: str
+    keep: float
+    moved: PolicyOutcome
+    tried: dict[float, PolicyOutcome] = field(default_factory=dict)
+
+    @property
+    def whole(self) -> bool:
+        return is_whole(self.economy.model, self.name)
+
+    def attempt(self, amount: float) -> Search[float]:
+        """Try the nearest amount that the tool can take, and return that."""
+        amount = float(round(amount) if self.whole else amount)
+        if amount not in self.tried:
+            levers = {TARGET: self.keep, self.name: amount}
+            self.tried[amount] = yield from trial(self.economy, levers, self.effort)
+        return amount
+
+    def excess(self, amount: float) -> tuple[float, float]:
+        """The loss over that at the best target, and its error.
+
+        It is infinite unless each draw or replication that has a loss there has one here too.
+        """
+        if not self.tried[amount].usable[self.moved.usable].all():
+            return np.inf, np.nan
+        return mean_and_error(self.moved.gain_over(self.tried[amount]))
+
+    def suffices(self, amount: float) -> bool:
+        return self.excess(amount)[0] <= 0
+
+    def row(self, shown: float, amount: float, error: float, note: str) -> Record:
+        """`shown` is the amount whose trial fills the other columns."""
+        excess, excess_se = self.excess(shown)
+        return (
+            {"amount": amount, "amount_se": error, **self.tried[shown].row()}
+            | {"excess": excess if np.isfinite(excess) else np.nan, "excess_se": excess_se}
+            | {"note": note}
+        )
+
+
+def what_it_takes(
+    economy: Economy, keep: float, tools: Mapping[str, tuple[float, float]], effort: AnyEffort
+) -> Search[pd.DataFrame]:
+    """A row for each tool. All amounts, and the best target, are tried on the same shocks."""
+    best = yield from best_target(economy, effort)
+    shared = {"r_star": economy.r_star, "keep": keep, "best_target": best.value}
+    if np.isnan(best.value):
+        nothing = {"amount": np.nan, "note": f"There is no best target to match. {best.note}"}
+        return pd.DataFrame([{"tool": name, **shared, **nothing} for name in tools])
+    moved = yield from trial(economy, {TARGET: best.value}, effort)
+    searches = [
+        _least_amount(_Tool(economy, effort, name, keep, moved), *ends)
+        for name, ends in tools.items()
+    ]
+    rows = zip(tools, (yield from together(searches)), strict=True)
+    table = pd.DataFrame([{"tool": name, **shared, **row} for name, row in rows])
+    return table.assign(note=[f"{note} {best.note}".strip() for note in table["note"]])
+
+
+def _least_amount(tool: _Tool, start: float, most: float) -> Search[Record]:
+    """Climb the ladder to the first amount that suffices, since more need not be better."""
+    for share in _LADDER:
+        if tool.suffices((yield from tool.attempt(start + share * (most - start)))):
+            break
+
+    def in_order() -> list[float]:
+        return sorted(tool.tried, key=lambda amount: abs(amount - start))
+
+    # If no rung will do, a dip beside the best one still might.
+    for _ in range(_DIP_ROUNDS):
+        if any(map(tool.suffices, amounts := in_order())):
+            break
+        place = int(np.argmin([tool.excess(amount)[0] for amount in amounts]))
+        for neighbour in amounts[max(place - 1, 0) : place + 2]:
+            yield from tool.attempt((neighbour + amounts[place]) / 2)
+
+    amounts = in_order()
+    first = next((k for k, amount in enumerate(amounts) if tool.suffices(amount)), None)
+    if first is None:
+        nearest = min(amounts, key=lambda amount: tool.excess(amount)[0])
+        note = f"No amount from {start:g} to {most:g} is enough. "
+        if np.isfinite(tool.excess(nearest)[0]):
+            note += f"The other columns are for {nearest:.3g}, which comes nearest."
+        else:
+            note += tool.tried[nearest].obstacle or "Each leaves some draws with no finite loss."
+        return tool.row(nearest, np.nan, np.nan, note)
+    if first == 0:
+        return tool.row(start, start, np.nan, "The target is as good already.")
+    return (yield from _crossing(tool, start, amounts[first - 1], amounts[first]))
+
+
+def _crossing(tool: _Tool, start: float, short: float, enough: float) -> Search[Record]:
+    """Bisect between an amount that falls short and one that is enough, and then interpolate."""
+    slopes = []
+    for _ in range(_MOST_HALVINGS):
+        slopes.append((tool.excess(enough)[0] - tool.excess(short)[0]) / (enough - short))
+        if abs(enough - short) <= (1 if tool.whole else _NARROW * abs(enough - start)):
+            break
+        middle = yield from tool.attempt((short + enough) / 2)
+        short, enough = (short, middle) if tool.suffices(middle) else (middle, enough)
+    over, under = tool.excess(short)[0], tool.excess(enough)[0]
+    if np.isinf(over):
+        note = "With less, the model has no solution or no finite loss."
+        return tool.row(enough, enough, np.nan, note)
+    amount = enough
+    if not tool.whole:
+        amount = yield from tool.attempt(short + (enough - short) * over / (over - under))
+    slope = next((s for s in slopes[-1 - _SLOPE_BEFORE :] if np.isfinite(s)), np.nan)
+    return tool.row(amount, amount, tool.excess(amount)[1] / abs(slope), "")

@@ -1,0 +1,256 @@
+"""The standard deviation of the policy rate under the bound.
+
+The welfare simulation keeps no path, only the means of a loss and of one series. So it is run on
+a copy of the model whose series is the rate's deviation from its steady state, and whose loss is
+the square of that.
+
+One policy tried in one economy. Trials with the same effort share their shocks.
+
+What a search may move, by name: the target, the bound, a key of the rule or a parameter.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+
+from twostars.errors import TwostarsError
+from twostars.linear.equations import Readout, System
+from twostars.model.model import Linearised, Model, SeriesUnit
+from twostars.model.parts import Coefficients, Loss, Values
+from twostars.policy.economy import Economy
+from twostars.policy.search.design import Design
+from twostars.policy.search.grid import Request, Search, TargetGrid
+from twostars.policy.search.optimum import Optimum
+from twostars.policy.settings import DrawEffort, Effort
+from twostars.runtime.schema import unknown
+
+TARGET, ELB = "target", "elb"
+Levers = Mapping[str, float]
+
+
+def adjusted(economy: Economy, levers: Levers) -> Economy:
+    """The economy with these levers set. A parameter is set in every draw."""
+    model, values, welfare = economy.model, dict(economy.values), economy.welfare
+    for name, value in levers.items():
+        if name == TARGET:
+            continue
+        if name == ELB:
+            welfare = welfare.changed(elb=value)
+        elif name in _rule_keys(model):
+            model = model.with_rule({name: value})
+        else:
+            values[name] = value
+    if TARGET in levers:
+        values = economy.loss.with_target(values, levers[TARGET])
+    return replace(economy, model=model, values=values, welfare=welfare, batches=None)
+
+
+def position(economy: Economy, name: str) -> float:
+    """Where a lever stands, on average over any draws."""
+    model = economy.model
+    if name == TARGET:
+        return float(np.mean(economy.loss.target(economy.values)))
+    if name == ELB:
+        return economy.welfare.elb
+    values = {**economy.values, **model.rule_values}
+    return float(np.mean(values[name] if name in values else _rule_default(model, name)))
+
+
+def is_whole(model: Model, name: str) -> bool:
+    """Whether the lever takes whole numbers only."""
+    return name in _rule_keys(model) and model.rule_keys.model_fields[name].annotation is int
+
+
+def check_lever(model: Model, name: str, value: float) -> None:
+    allowed = list(dict.fromkeys([TARGET, ELB, *_rule_keys(model), *model.parameters]))
+    if name not in allowed:
+        raise TwostarsError(unknown("name", name, allowed))
+    if name in (TARGET, ELB):
+        if abs(value) > 100:
+            raise TwostarsError(f"{name} is {value:g}. Give it in percent a year, within ±100.")
+    elif name in _rule_keys(model):
+        model.with_rule({name: value}, "The rule")
+    else:
+        model.check_value(name, value)
+
+
+def refuse_targets_parameter(economy: Economy, names: Iterable[str]) -> None:
+    """The target is set last, so it would silently undo a change to its own parameter."""
+    for name in set(names) & set(economy.values) - {TARGET}:
+        moved = economy.loss.with_target(economy.values, position(economy, TARGET) + 1)
+        if np.any(moved[name] != economy.values[name]):
+            raise TwostarsError(
+                f"{name} is the target's own parameter. Give the target itself, in percent a year."
+            )
+
+
+def describe(levers: Levers) -> str:
+    return ", ".join(f"{name} = {value:.3g}" for name, value in levers.items())
+
+
+def _rule_keys(model: Model) -> list[str]:
+    """Those that are numbers. A .mod file's own `unconventional` is a parameter like any other."""
+    return [
+        name
+        for name, field in model.rule_keys.model_fields.items()
+        if not isinstance(field.default, str) and (name != "unconventional" or model.shares(name))
+    ]
+
+
+def _rule_default(model: Model, name: str) -> float:
+    return model.rule_keys.model_fields[name].default or 0.0
+
+
+AnyEffort = Effort | DrawEffort
+
+_FRESH_STREAM = 10**9  # beyond the streams of any search
+
+
+@dataclass(frozen=True)
+class PolicyOutcome:
+    """Means per quarter, for each replication or draw. They are NaN where it has no solution."""
+
+    loss: np.ndarray  # with no cap, infinite if a quarter failed
+    at_bound: np.ndarray
+    capped: np.ndarray
+    failed: np.ndarray
+    obstacle: str = ""  # why none has a loss, if none has
+
+    @property
+    def usable(self) -> np.ndarray:
+        return np.isfinite(self.loss)
+
+    def row(self) -> dict[str, float]:
+        """The columns of a table, over the replications or draws that have a loss."""
+        solved = ~np.isnan(self.failed)
+        return {
+            **mean_columns("loss", self.loss),
+            **mean_columns("at_bound", self.at_bound[self.usable]),
+            "capped": mean_and_error(self.capped[self.usable])[0],
+            "failed": mean_and_error(self.failed[solved])[0],
+            "left_out": float(1 - self.usable.mean()),
+        }
+
+    def gain_over(self, other: "PolicyOutcome") -> np.ndarray:
+        """How much lower the loss is, in each replication or draw. NaN unless both have one."""
+        both = self.usable & other.usable
+        return np.subtract(other.loss, self.loss, out=np.full(len(both), np.nan), where=both)
+
+
+def case_for(economy: Economy, levers: Levers, effort: AnyEffort, fresh: bool) -> Design:
+    moved = adjusted(economy, levers)
+    return moved.case(effort, caps=moved.welfare.caps[:1], first_stream=fresh * _FRESH_STREAM)
+
+
+def trial(
+    economy: Economy, levers: Levers, effort: AnyEffort, fresh: bool = False
+) -> Search[PolicyOutcome]:
+    """`levers` must name the target. `fresh` shocks are ones that no search has seen."""
+    case, target = case_for(economy, levers, effort, fresh), levers[TARGET]
+    if case.r_star + target <= case.welfare.elb:
+        nothing = np.full(case.units, np.nan)
+        obstacle = "The steady-state rate is at or under the bound."
+        return PolicyOutcome(nothing, nothing, nothing, nothing, obstacle)
+    grid = TargetGrid(case, target)
+    yield [Request(grid, target, case.units)]
+    means = grid.averages([target], case.units)
+    found = PolicyOutcome(
+        means.loss[:, 0, 0], means.at_bound[:, 0], means.capped[:, 0, 0], means.failed[:, 0]
+    )
+    if found.usable.sum() > 1:
+        return found
+    if np.isinf(found.loss).any():
+        return replace(found, obstacle="With no cap, its failed quarters leave it no loss.")
+    return replace(found, obstacle="The model has no unique stable solution.")
+
+
+def best_target(economy: Economy, effort: AnyEffort) -> Search[Optimum]:
+    """π*, or π** over draws, under the cap in force alone."""
+    return replace(economy, batches=None).optimum(effort, caps=economy.welfare.caps[:1])
+
+
+def mean_and_error(values: np.ndarray) -> tuple[float, float]:
+    """Over the finite values, and NaN with fewer than two."""
+    finite = values[np.isfinite(values)]
+    if len(finite) < 2:
+        return np.nan, np.nan
+    return float(finite.mean()), float(finite.std(ddof=1) / np.sqrt(len(finite)))
+
+
+def mean_columns(name: str, values: np.ndarray) -> dict[str, float]:
+    return dict(zip((name, f"{name}_se"), mean_and_error(values), strict=True))
+
+
+_DEVIATION = "the rate's deviation"
+_CAP = 1e6  # No squared deviation comes near it, and with no cap a failed quarter would count.
+
+
+def rate_sd(
+    economy: Economy, levers: Levers, effort: AnyEffort, fresh: bool = False
+) -> Search[tuple[float, float]]:
+    """In points a year, with its standard error, on the plain shocks of the same `trial`."""
+    case, target = case_for(economy, levers, effort, fresh), levers[TARGET]
+    grid = TargetGrid(replace(case, model=_RateGauge(case.model), caps=(_CAP,), importance=False))
+    yield [Request(grid, target, case.units)]
+    means = grid.averages([target], case.units)
+    floor, steady = case.model.require_bound().floor, case.r_star + target
+    a_point = floor(case.values, steady + 0.5) - floor(case.values, steady - 0.5)
+    squares = (means.loss[:, 0, 0] - _CAP * means.failed[:, 0]) / a_point**2
+    centre = mean_and_error(means.inflation[:, 0] / a_point)[0]
+    variance, error = mean_and_error(squares - centre**2)
+    sd = float(np.sqrt(np.maximum(variance, 0)))
+    return sd, error / (2 * sd) if sd else 0.0
+
+
+class _RateGauge(Model):
+    def __init__(self, model: Model) -> None:
+        self._model, self.name, self.bound = model, model.name, model.bound
+        self.parameters, self.shocks = dict(model.parameters), dict(model.shocks)
+        self.series = {**model.series, _DEVIATION: SeriesUnit()}
+        self.rule_values, self.loss = dict(model.rule_values), _SquaredDeviation(model)
+
+    @property
+    def hash(self) -> str:
+        return f"{_DEVIATION} in {self._model.hash}"
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return self._model.variables
+
+    def linearised(self, values: Values) -> Linearised:
+        return self._model.linearised(values)
+
+    def readout(self, coefficients: Coefficients, system: System, names: Sequence[str]) -> Readout:
+        if tuple(names) == (_DEVIATION,):
+            return self.require_loss().terms(coefficients, system)
+        return self._model.readout(coefficients, system, names)
+
+
+class _SquaredDeviation(Loss):
+    """The target and r* are those of the model's own loss."""
+
+    inflation_series = _DEVIATION
+
+    def __init__(self, model: Model) -> None:
+        self._model, self._own = model, model.require_loss()
+
+    def terms(self, coefficients: Coefficients, system: System) -> Readout:
+        rate = self._model.readout(coefficients, system, [self._model.require_bound().series])
+        return replace(rate, constant=jnp.zeros(1), names=(_DEVIATION,))
+
+    def r_star(self, values: Values) -> Any:
+        return self._own.r_star(values)
+
+    def target(self, values: Values) -> Any:
+        return self._own.target(values)
+
+    def with_target(self, values: Values, target: float | np.ndarray) -> dict[str, Any]:
+        return self._own.with_target(values, target)
+
+    def shift_r_star(
+        self, values: Values, shift: float | np.ndarray, driver: str
+    ) -> tuple[dict[str, Any], str]:
+        return self._own.shift_r_star(values, shift, driver)

@@ -1,0 +1,264 @@
+"""Tallies of welfare by target, simulated on demand and never twice.
+
+A search is a generator that yields what it needs next. Many run side by side, so that each round
+hands the workers all their needs at once.
+
+Means at many targets, from all units at two of them and a few units at the others.
+
+A unit's loss is smooth in the target, so a line through two targets holds nearly all of its noise.
+The few measure what the line misses. This is a two-level estimator (Giles, 2015, "Multilevel Monte
+Carlo methods"), and its mean is unbiased whatever the shape of the loss.
+
+A control variate: take out of each replication the noise that a known quantity explains.
+"""
+
+import time
+from collections import defaultdict
+from collections.abc import Callable, Generator, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, TypeVar
+from weakref import WeakSet
+
+import numpy as np
+from jaxtyping import Float
+
+from twostars.policy.search.design import Design
+from twostars.policy.simulation.piecewise import Averages, Batch, run_batch
+from twostars.policy.simulation.shocks import TILTED_COST
+from twostars.runtime import console
+from twostars.runtime.console import LONG_SECONDS, in_words
+from twostars.runtime.device import on_cpu
+from twostars.runtime.workers import Progress, Threads, Workers, silent
+
+# With fewer replications, the error in the slope adds about as much noise as it takes away.
+_FEWEST = 8
+_ROUNDING = 1e-12  # a control that varies less than this explains nothing
+
+
+def controlled(
+    values: Float[np.ndarray, "replication ..."], control: Float[np.ndarray, "replication ..."]
+) -> Float[np.ndarray, "replication ..."]:
+    """Reduce the noise of estimates by a control variate, with a leave-one-out slope.
+
+    Each replication's slope is fitted to all the others. It is therefore independent of that
+    replication's control, and the mean stays unbiased.
+
+    Args:
+        values: The estimates.
+        control: A quantity that is correlated with them, and whose expectation is zero.
+    """
+    count = len(values)
+    if count < _FEWEST:
+        return values
+
+    def over_others(products: np.ndarray) -> np.ndarray:
+        return products.sum(axis=0) - count / (count - 1) * products
+
+    centred, gaps = control - control.mean(axis=0), values - values.mean(axis=0)
+    return values - control * over_others(centred * gaps) / (over_others(centred**2) + _ROUNDING)
+
+
+def filled(
+    few: Float[np.ndarray, "few ..."],
+    line: Float[np.ndarray, "unit ..."],
+    weights: Float[np.ndarray, " unit"],
+) -> Float[np.ndarray, "unit ..."]:
+    """A value for every unit, whose weighted mean and spread are the estimate and its noise.
+
+    Args:
+        few: The values of the first units, which were simulated at this target.
+        line: Every unit's value as the line gives it.
+        weights: The units' weights.
+    """
+    misses, own = few - line[: len(few)], weights[: len(few)]
+    known = np.isfinite(misses)
+    usual = np.einsum("u,u...->...", own, np.where(known, misses, 0.0))
+    usual = usual / np.einsum("u,u...->...", own, known)
+    values = line + usual
+    values[: len(few)] += (misses - usual) * weights.sum() / own.sum()
+    return values
+
+
+Found = TypeVar("Found")
+
+_QUARTERS_A_BATCH = 1_000_000  # a fifth of a second: small enough to share out and to lose
+# Even a small round is cut into a few batches, so that no core waits.
+_FEW_BATCHES, _LEAST_QUARTERS = 4, 100_000
+_TIMED_FROM_QUARTERS = 50_000_000  # Less than this is too little to be worth timing first.
+_TRIAL_QUARTERS = 40_000
+
+
+class TargetGrid:
+    def __init__(self, case: Design, guide_target: float | None = None) -> None:
+        self.case = case
+        self._averages: dict[float, Averages] = {}
+        # One tilt for all targets, so that they share their shocks.
+        tilted = case.importance and np.isfinite(case.caps[0])
+        guide_target = case.first_guess if guide_target is None else guide_target
+        self._guide = case.rows(guide_target)[0] if tilted else None
+
+    def rows(self, target: float) -> np.ndarray:
+        return self.case.rows(target)
+
+    def done(self, target: float) -> int:
+        return len(self._averages[target].failed) if target in self._averages else 0
+
+    def targets_with(self, units: int) -> list[float]:
+        return sorted(t for t in self._averages if self.done(t) >= units)
+
+    def averages(self, targets: Iterable[float], units: int) -> Averages:
+        """Those of the first `units`. Where only the case's detailed ones ran, it fills in."""
+        columns = zip(*(self._at(target, units) for target in targets), strict=True)
+        averages = Averages(*(np.stack(parts, axis=1) for parts in columns))
+        if self._guide is not None:
+            # Weights run high when the path is calm, so their surplus explains much of the loss.
+            weighted = np.isfinite(self.case.caps)
+            losses = averages.loss[..., weighted]
+            averages.loss[..., weighted] = controlled(losses, averages.surplus[..., None])
+        return averages
+
+    @np.errstate(invalid="ignore")  # With no cap, a loss may be infinite.
+    def _at(self, target: float, units: int) -> list[np.ndarray]:
+        if self.done(target) >= units:
+            return [part[:units] for part in self._averages[target]]
+        near, far = sorted(self.targets_with(units), key=lambda t: abs(t - target))[:2]
+        share, parts = (target - near) / (far - near), map(self._averages.get, (target, near, far))
+        return [
+            filled(few[: self.case.detailed], first + share * (second - first), self.case.weights)
+            for few, first, second in zip(*parts, strict=True)  # type: ignore[arg-type]
+        ]
+
+    def batches(self, targets: Sequence[float], begin: int, end: int) -> list[Batch]:
+        case = self.case
+        points = np.stack([self.rows(target) for target in targets], axis=1)
+        points = np.broadcast_to(points, (case.units, *points.shape[1:]))
+        cost = len(targets) * (case.quarters * (1 if self._guide is None else TILTED_COST) + 2000)
+        total = (end - begin) * cost
+        count = max(-(-total // _QUARTERS_A_BATCH), min(_FEW_BATCHES, total // _LEAST_QUARTERS))
+        count = min(end - begin, count)
+        shared = case.model, case.welfare, case.caps, case.seed, case.quarters
+        return [
+            Batch(*shared, case.streams[units], points[units], self._guide)
+            for units in np.array_split(np.arange(begin, end), count)
+        ]
+
+    def add(self, targets: Sequence[float], parts: Sequence[Averages]) -> None:
+        for column, target in enumerate(targets):
+            pieces = [self._averages[target]] if target in self._averages else []
+            pieces += [Averages(*(array[:, column] for array in part)) for part in parts]
+            self._averages[target] = Averages(*map(np.concatenate, zip(*pieces, strict=True)))
+
+
+class Request(NamedTuple):
+    grid: TargetGrid
+    target: float
+    units: int
+
+
+Search = Generator[list[Request], None, Found]
+
+
+def together(searches: Sequence[Search[Found]]) -> Search[list[Found]]:
+    """Run searches side by side."""
+    found: dict[int, Found] = {}
+    while len(found) < len(searches):
+        needs = []
+        for place, search in enumerate(searches):
+            if place not in found:
+                try:
+                    needs += next(search)
+                except StopIteration as stop:
+                    found[place] = stop.value
+        yield needs
+    return [found[place] for place in range(len(searches))]
+
+
+@dataclass(frozen=True)
+class Runner:
+    """Runs searches on some workers, and tells of the progress."""
+
+    workers: Workers = field(default_factory=Threads)
+    progress: Progress = silent
+    say: Callable[[str], None] = console.say
+
+    @on_cpu()
+    def run(self, searches: Sequence[Search[Found]], label: str = "Welfare") -> list[Found]:
+        everything, done, total = together(searches), 0, 0
+        begun: WeakSet[TargetGrid] = WeakSet()
+
+        def count_one(place: int, averages: Averages) -> None:
+            nonlocal done
+            done += 1
+            self.progress(label, done, total)
+
+        while True:
+            try:
+                orders = _orders(next(everything))
+            except StopIteration as stop:
+                self.progress(label, 1, 1)
+                return stop.value
+            new = {grid: targets for (grid, _), targets in orders.items() if grid not in begun}
+            self._say_how_long(new, label)
+            begun.update(new)
+            batches = [grid.batches(targets, *span) for (grid, span), targets in orders.items()]
+            flat = [batch for some in batches for batch in some]
+            # No search knows how far it will walk, so the total grows from round to round.
+            total = done + len(flat) + 1
+            results = iter(self.workers.map(run_batch, flat, count_one))
+            for ((grid, _), targets), some in zip(orders.items(), batches, strict=True):
+                grid.add(targets, [next(results) for _ in some])
+
+    def _say_how_long(self, plans: dict[TargetGrid, list[float]], label: str) -> None:
+        """Time a short trial on the workers, and speak up if the whole will be long.
+
+        Each grid is taken to need its detailed units at as many targets as it first asks for, and
+        the others at two. A search that walks far, or has several caps to settle, needs more.
+        """
+
+        def quarters(grid: TargetGrid) -> int:
+            case = grid.case
+            runs = case.detailed * len(plans[grid]) + 2 * (case.units - case.detailed)
+            return runs * (case.quarters + case.welfare.burn_in)
+
+        planned = sum(map(quarters, plans))
+        if planned < _TIMED_FROM_QUARTERS:
+            return
+        largest = max(plans, key=quarters)
+        (batch,) = largest.batches(plans[largest], 0, 1)
+        trial = _Trial(replace(batch, quarters=min(batch.quarters, _TRIAL_QUARTERS)))
+        at_once = min(self.workers.count(), sum(grid.case.units for grid in plans))
+        rate = at_once * np.median(self.workers.map(_quarters_a_second, [trial] * at_once))
+        if planned / rate >= LONG_SECONDS:
+            self.say(
+                f"Note: {label} will take about {in_words(planned / rate)} or more: it simulates "
+                f"at least {planned:,} quarters over all targets, at a measured {rate:,.0f} a "
+                "second. To shorten it, ask for fewer quarters, replications or draws."
+            )
+
+
+@dataclass(frozen=True)
+class _Trial:
+    """A batch to be timed. It has no key, so its result is never saved."""
+
+    batch: Batch
+
+
+def _quarters_a_second(trial: _Trial) -> float:
+    batch = trial.batch
+    run_batch(replace(batch, quarters=min(batch.quarters, 100)))  # Compiling is not timed.
+    started = time.perf_counter()
+    run_batch(batch)
+    quarters = batch.points.shape[1] * (batch.quarters + batch.welfare.burn_in)
+    return quarters / (time.perf_counter() - started)
+
+
+def _orders(needs: list[Request]) -> dict[tuple[TargetGrid, tuple[int, int]], list[float]]:
+    """The targets still to simulate, by grid and by the span of units that they lack."""
+    wanted: dict[tuple[TargetGrid, float], int] = defaultdict(int)
+    for grid, target, units in needs:
+        wanted[grid, target] = max(wanted[grid, target], units)
+    orders = defaultdict(list)
+    for (grid, target), units in wanted.items():
+        if grid.done(target) < units:
+            orders[grid, (grid.done(target), units)].append(target)
+    return orders

@@ -1,0 +1,294 @@
+"""What figures of series over time share: posterior bands, a time axis, and titles.
+
+What the figures of a run share: lines with error bands, marks, and axes that stay readable.
+
+One look for every figure, in the colour-blind-safe palette of Okabe and Ito.
+"""
+
+import math
+import textwrap
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple, TypeAlias
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+from cycler import cycler
+from jaxtyping import Float
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from numpy.typing import ArrayLike
+from scipy.ndimage import gaussian_filter1d
+
+from twostars.reporting.wording import number, text
+from twostars.runtime.files import atomic
+
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+BLUE, RED, GREEN, PURPLE, ORANGE, SKY, BLACK = COLOURS
+GREY = "#6B6B6B"
+DASHES = ("-", "--", "-.", ":", (0, (5, 1)), (0, (3, 1, 1, 1)), (0, (1, 3)))
+
+_STYLE: dict[Any, Any] = {
+    "axes.prop_cycle": cycler(color=COLOURS) + cycler(linestyle=DASHES),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.titlesize": 10.5,
+    "axes.titlelocation": "left",
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
+    "grid.color": "#E6E6E6",
+    "font.size": 10,
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+    "lines.linewidth": 1.8,
+    "pdf.fonttype": 42,
+    # A dollar sign in a user's label is a dollar sign.
+    "text.parse_math": False,
+    "text.usetex": False,
+}
+
+
+# Keywords for one of matplotlib's drawing calls.
+Style: TypeAlias = dict[str, Any]
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    """Draw and save inside this block; the caller's own matplotlib settings stay as they were."""
+    with mpl.rc_context(_STYLE):
+        yield
+
+
+def new_figure(
+    rows: int = 1, columns: int = 1, size: tuple[float, float] = (7.0, 4.4), **subplots: Any
+) -> tuple[Figure, Any]:
+    """A figure and its axes, outside pyplot so that no window opens and nothing leaks."""
+    figure = Figure(figsize=size, layout="constrained")
+    return figure, figure.subplots(rows, columns, **subplots)
+
+
+def save_figure(figure: Figure, folder: Path, name: str) -> None:
+    """Write `name`.png and `name`.pdf."""
+    with atomic(folder / f"{name}.png") as scratch:
+        figure.savefig(scratch, dpi=130)
+    figure.set_layout_engine(None)  # the layout is done, and costs as much as the drawing
+    with atomic(folder / f"{name}.pdf") as scratch:
+        figure.savefig(scratch, metadata={"CreationDate": None})
+
+
+def two_abreast(panels: int, width: float, row_height: float) -> Figure:
+    """A figure with this many panels, two to a row. Sizes are in inches."""
+    columns = min(2, panels)
+    rows = -(-panels // columns)
+    figure, grid = new_figure(rows, columns, (width, 0.7 + row_height * rows), squeeze=False)
+    for spare in grid.flat[panels:]:
+        spare.remove()
+    return figure
+
+
+WIDTH = 9.5
+R_STAR = "r* (% a year)"
+TARGET = "Inflation target (% a year)"
+LOSS = "Loss (% of consumption)"
+AT_BOUND = "Quarters at the bound (%)"
+MANY_FAILED = 1e-4  # of quarters: at a cap of 100, they add 0.01 to the loss
+BANDS = "Bands are two Monte Carlo standard errors either side."
+DATA = "data"  # the gid of a line that `keep_readable` fits the axis to
+
+_REMARK = "remark"
+_MOVE_WITH_TARGET = ("value", "pi_star", "pi_double_star", "nominal_rate")  # and share its error
+_MARKS: dict[str, Style] = {
+    "A constraint sets the answer": {"marker": "s", "markersize": 9},
+    f"Over {100 * MANY_FAILED:g}% of quarters fail": {"marker": "D", "markersize": 7},
+    "No solution": {"marker": "x", "markersize": 7},
+}
+_CONSTRAINED, _FAILING, _UNSOLVED = _MARKS
+
+
+class Chart(NamedTuple):
+    figure: Figure
+    caption: str
+
+
+def colour(place: int) -> str:
+    return COLOURS[place % len(COLOURS)]
+
+
+def label(name: object, width: int = 44) -> str:
+    """A user's words, short enough to draw. Legends skip a label that starts with _."""
+    line = " ".join(str(name).split())
+    line = line if len(line) <= width else line[: width - 1] + "…"
+    return f" {line}" if line.startswith("_") else line
+
+
+def groups(table: pd.DataFrame, by: str | list[str]) -> dict[Any, pd.DataFrame]:
+    return dict(iter(table.groupby(by, sort=False)))
+
+
+def column(rows: pd.DataFrame, name: str) -> np.ndarray:
+    """A search that found nothing saves no such column."""
+    return rows[name].to_numpy(float) if name in rows else np.full(len(rows), np.nan)
+
+
+def line(
+    axes: Axes, rows: pd.DataFrame, x: str, y: str, place: int, name: str = "", scale: float = 1
+) -> None:
+    """Draw one column against another, with a band of two standard errors either side.
+
+    Args:
+        axes: Where to draw.
+        rows: The table.
+        x: The column along the horizontal axis.
+        y: The column along the vertical axis.
+        place: The line's number, which sets its colour and dashes.
+        name: Its label in the legend.
+        scale: A factor for `y`, such as 100 for a share shown in percent.
+    """
+    xs, ys = column(rows, x), scale * column(rows, y)
+    errors = scale * column(rows, "se" if y in _MOVE_WITH_TARGET else f"{y}_se")
+    axes.fill_between(xs, ys - 2 * errors, ys + 2 * errors, color=colour(place), alpha=0.18, lw=0)
+    style: Style = {
+        "color": colour(place),
+        "linestyle": DASHES[(place + place // 7) % len(DASHES)],
+    }
+    axes.plot(xs, ys, marker="o", markersize=3, label=label(name, 60), gid=DATA, **style)
+
+
+def mark_trouble(axes: Axes, rows: pd.DataFrame, x: str, y: str, place: int) -> None:
+    """Mark points that a constraint sets or where quarters fail, and those with no answer."""
+    xs, ys = column(rows, x), column(rows, y)
+    solved = np.isfinite(ys)
+    flagged = {
+        _CONSTRAINED: solved & (column(rows, "on_edge") == 1),
+        _FAILING: solved & (column(rows, "failed") > MANY_FAILED),
+    }
+    style: Style = {"linestyle": "", "color": colour(place), "markerfacecolor": "none"}
+    for name, chosen in flagged.items():
+        if chosen.any():
+            axes.plot(xs[chosen], ys[chosen], label=name, **_MARKS[name], **style)
+    if not solved.all():
+        foot = np.full((~solved).sum(), 0.03 + 0.04 * (place % 7))
+        style |= {"transform": axes.get_xaxis_transform(), "markeredgewidth": 1.8}
+        axes.plot(xs[~solved], foot, label=_UNSOLVED, **_MARKS[_UNSOLVED], **style)
+
+
+def keep_readable(axes: Axes, low: float = -math.inf, high: float = math.inf) -> None:
+    """Fit the axis to the lines, not to their bands, and point to values beyond `low` or `high`."""
+    lines = [each for each in axes.lines if each.get_gid() == DATA]
+    values = np.concatenate([[], *(np.asarray(each.get_ydata(), float) for each in lines)])
+    values = values[np.isfinite(values)]
+    if not values.size:
+        return
+    bottom, top = np.clip([values.min(), values.max()], low, high)
+    margin = 0.1 * (top - bottom) or 0.1
+    bottom, top = bottom - margin, top + margin
+    axes.set_ylim(bottom, top)
+    for each in lines:
+        xs, ys = np.asarray(each.get_xydata(), float).T
+        for beyond, edge, marker in ((ys < bottom, bottom, "v"), (ys > top, top, "^")):
+            if beyond.any():
+                style: Style = {
+                    "color": each.get_color(),
+                    "linestyle": "",
+                    "clip_on": False,
+                }
+                axes.plot(xs[beyond], np.full(beyond.sum(), edge), marker=marker, **style)
+    if (off := values[(values < bottom) | (values > top)]).size:
+        furthest = off[np.abs(off).argmax()]
+        digits = 0 if abs(furthest) >= 100 else 1
+        remark(axes, f"{off.size} off the scale, as far as {number(furthest, digits)}")
+
+
+def remark(axes: Axes, message: str) -> None:
+    box = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1.5}
+    place: Style = {"ha": "right", "va": "top", "transform": axes.transAxes}
+    height = 0.95 - 0.08 * sum(earlier.get_gid() == _REMARK for earlier in axes.texts)
+    axes.text(0.98, height, message, color=GREY, fontsize=8.5, bbox=box, gid=_REMARK, **place)
+
+
+def nothing(axes: Axes, reason: str) -> None:
+    """Say why a panel is empty."""
+    place: Style = {"ha": "center", "va": "center", "transform": axes.transAxes}
+    axes.text(0.5, 0.5, textwrap.fill(reason, 44), color=GREY, **place)
+    axes.set(xticks=[], yticks=[])
+
+
+def legend(figure: Figure, columns: int = 4) -> None:
+    """One legend under all the panels, with the marks of trouble last and in no series' colour."""
+    entries: dict[str, Any] = {}
+    for axes in figure.axes:
+        handles, names = axes.get_legend_handles_labels()
+        entries = entries | dict(zip(names, handles, strict=True)) | entries
+    for name, mark in _MARKS.items():
+        if entries.pop(name, None):
+            entries[name] = Line2D([], [], linestyle="", color=BLACK, mfc="none", **mark)
+    if entries:
+        fitting = int(14 * figure.get_figwidth() / (max(map(len, entries)) + 9))
+        columns = max(1, min(columns, fitting, len(entries)))
+        figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
+
+
+def density(
+    values: Float[np.ndarray, " draw"],
+    support: tuple[float, float] = (-math.inf, math.inf),
+    bins: int = 120,
+) -> tuple[Float[np.ndarray, " bin"], Float[np.ndarray, " bin"]]:
+    """A binned Gaussian kernel density estimate, reflected at the ends of the support.
+
+    The bandwidth is Silverman's (1986) rule of thumb.
+
+    Args:
+        values: The draws.
+        support: The least and the most that a draw can be.
+        bins: How many points the estimate has.
+
+    Returns:
+        The points, and the density at each.
+    """
+    low, first, third, high = np.quantile(values, [0.002, 0.25, 0.75, 0.998])
+    scale = min(values.std(), (third - first) / 1.34) or values.std() or 0.01
+    width = 0.9 * scale * len(values) ** -0.2
+    ends = max(low - 3 * width, support[0]), min(high + 3 * width, support[1])
+    counts, edges = np.histogram(values, bins, ends)
+    step = edges[1] - edges[0]
+    smooth = gaussian_filter1d(counts.astype(float), width / step, mode="reflect", radius=bins)
+    return edges[:-1] + step / 2, smooth / (len(values) * step)
+
+
+def band(
+    axes: Axes,
+    x: ArrayLike,
+    rows: pd.DataFrame,
+    colour: str = BLUE,
+    dashes: str = "-",
+    label: str = "",
+) -> None:
+    axes.fill_between(x, rows.q05, rows.q95, color=colour, alpha=0.2, linewidth=0)
+    axes.plot(x, rows["median"], color=colour, linestyle=dashes, linewidth=1.5, label=label)
+
+
+def time_axis(axes: Axes, unit: str) -> None:
+    axes.set_ylabel(text(unit))
+    axes.margins(x=0.01)
+    axes.locator_params(axis="x", integer=True, steps=[1, 2, 5])
+    axes.ticklabel_format(axis="x", useOffset=False)
+
+
+def years(dates: pd.Series | pd.Index) -> np.ndarray:
+    """Where each period starts, in years. The numbers of undated rows stay as they are."""
+    dates = pd.Index(dates)
+    if dates.dtype.kind in "iuf":
+        return dates.to_numpy(float)
+    periods = pd.PeriodIndex([pd.Period(str(date)) for date in dates]).asfreq("M", "start")
+    return np.asarray(periods.year + (periods.month - 1) / 12)
+
+
+def series_title(name: object) -> str:
+    """A series' name as a title. Its case stays, since a model may have both y and Y."""
+    parts = str(name).split("_")
+    return label(" ".join(parts) if min(map(len, parts)) > 2 else name, 60)

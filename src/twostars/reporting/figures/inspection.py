@@ -1,0 +1,336 @@
+"""The figures of an inspection, drawn from its saved tables, and what to say under them.
+
+The years at the lower bound, for a fit whose likelihood had it.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
+
+from twostars.reporting.figures import drawing
+from twostars.reporting.figures.drawing import (
+    BLACK,
+    BLUE,
+    COLOURS,
+    GREY,
+    RED,
+    Chart,
+    band,
+    label,
+    new_figure,
+    series_title,
+    time_axis,
+    years,
+)
+from twostars.reporting.saved import SavedRun
+from twostars.reporting.wording import text
+
+Tables = Mapping[str, pd.DataFrame]
+_LEAD_IN = 24  # periods shown before the first at the bound
+
+
+def figure(tables: Tables, featured: Sequence[str]) -> Figure:
+    tables = _around_the_bound(tables)
+    spells, cost = tables["history_at_bound"], tables["cost_of_bound"]
+    names = [name for name in featured if name in set(cost["series"])][:4]
+    rows = 1 + -(-len(names) // 2)
+    whole, grid = new_figure(rows, 2, (9.5, 0.5 + 2.5 * rows), squeeze=False)
+    titles = {
+        "notional rate": "The rate that the rule asked for",
+        "expected spell": "Expected spell",
+    }
+    for axes, (name, title) in zip(grid[0], titles.items(), strict=True):
+        path = spells[spells["quantity"] == name]
+        drawing.band(axes, drawing.years(path["period"]), path)
+        drawing.time_axis(axes, path["unit"].iloc[0])
+        axes.set_title(title)
+    rate = spells[spells["quantity"] == "notional rate"]
+    grid[0, 0].step(drawing.years(rate["period"]), rate["floor"], color=BLACK, lw=0.8, where="post")
+    for axes, name in zip(grid[1:].flat, names, strict=False):
+        actual = tables["smoothed_series"].query("series == @name")
+        unbounded = cost[cost["series"] == name]
+        dates = drawing.years(actual["period"])
+        drawing.band(axes, dates, actual, BLUE, "-", "With the bound")
+        drawing.band(axes, dates, unbounded, RED, "--", "Without it, on the same shocks")
+        drawing.time_axis(axes, actual["unit"].iloc[0])
+        axes.set_title(drawing.series_title(name))
+    for spare in grid[1:].flat[len(names) :]:
+        spare.remove()
+    whole.legend(*grid[1, 0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
+    return whole
+
+
+def _around_the_bound(tables: Tables) -> Tables:
+    """The figure's tables without the early periods, which would dwarf what the bound did."""
+    names = "history_at_bound", "cost_of_bound", "smoothed_series"
+    dated = {name: tables[name].rename(columns={"quarter": "period"}) for name in names}
+    spells = dated["history_at_bound"].query("quantity == 'expected spell'")
+    first = int((spells["median"] >= 1).to_numpy().argmax())
+    shown = spells["period"].iloc[max(first - _LEAD_IN, 0) :]
+    return {name: table[table["period"].isin(shown)] for name, table in dated.items()}
+
+
+CAPTIONS = {
+    "years_at_the_bound": "Top: the notional rate against the bound, and how long agents expected "
+    "the bound to bind. Below: history, and what the same shocks would have done with no bound. "
+    "The 90% bands allow for the parameters alone.",
+    "impulse_responses": "How the economy responds to a shock of one standard deviation, away from "
+    "the lower bound: posterior medians and 90% bands.",
+    "impulse_responses_at_bound": "The same shocks, arriving just as a recession takes the policy "
+    "rate to the bound. The gap between the two lines is the effect of a policy rate that cannot "
+    "move.",
+    "variance_decomposition": "Which shocks account for the errors in forecasting each series, "
+    "from one period ahead to the long run: posterior mean shares, away from the bound.",
+    "smoothed_shocks": "The shocks that the model reads from the data, with 90% bands. They should "
+    "look like noise; a band that stays near ±1.6 means that the data say little about that shock.",
+    "smoothed_series": "The series that the data do not show, as the model infers them. The 90% "
+    "bands allow for uncertainty about both the parameters and the state of the economy.",
+    "historical_decomposition": "What each shock contributed to each series' distance from its "
+    "steady state: posterior means. The bars add up to the line.",
+    "forecast": "Forecasts from the end of the sample, with any lower bound imposed. The 90% bands "
+    "allow for the parameters, the starting point and the shocks to come.",
+    "chance_of_bound": "The chance that the policy rate is at the lower bound in each quarter of "
+    "the forecast, and that it has been there by then, with two Monte Carlo standard errors.",
+    "predictive_checks": "Statistics of the data beside the range that 90% of the model's own "
+    "samples give. A cross outside its bar is a feature of the data that the model misses.",
+    "prior_overlap": "How much of each parameter's posterior is still its prior. Where the two "
+    "overlap by 90% or more, the estimate is an assumption and not a finding.",
+}
+TABLES = {
+    "spell_check": "Time at the bound in the data, and in samples simulated from the posterior. A "
+    "p-value near 0 means that the model rarely stays at the bound so long.",
+    "means": "Each series' mean in the data, beside the model's steady state and its 90% band.",
+    "prior_overlap": "Priors and posteriors, the least moved first. The data say next to nothing "
+    "about a parameter marked as unmoved.",
+    "predictive_checks": "Statistics of the data, and of samples simulated from the posterior. A "
+    "p-value near 0 or 1 marks a misfit.",
+    "marginal_likelihood": "The log marginal likelihood, with its Monte Carlo error. Prefer bridge "
+    "sampling; the modified harmonic mean is the one that Dynare gives.",
+}
+
+_INCHES_WIDE = 9.5
+# A figure shows at most this many series and shocks. The tables have them all.
+_MOST_SERIES, _MOST_SHOCKS = 8, 12
+_COLUMNS = 4
+_HISTORY = 12  # periods shown before a forecast
+
+
+def figures(tables: Mapping[str, pd.DataFrame], featured: Sequence[str]) -> dict[str, Figure]:
+    """Every figure of an inspection. Of a model with many series, only the `featured` are drawn."""
+    tables = {name: table.rename(columns={"quarter": "period"}) for name, table in tables.items()}
+    away, smoothed = tables["impulse_responses"], tables["smoothed_series"]
+    names = list(smoothed.series.unique())
+    shown = names if len(names) <= _MOST_SERIES else featured[:_MOST_SERIES]
+    hidden = [name for name in names if name not in set(tables["means"].series)] or names
+    hidden = sorted(hidden, key=lambda name: name not in shown)[:_MOST_SERIES]
+
+    def only(name: str, series: Sequence[str] = shown) -> pd.DataFrame:
+        return tables[name][tables[name].series.isin(series)]
+
+    drawn = {"impulse_responses": response_grid(away, featured)}
+    if "impulse_responses_at_bound" in tables:
+        at_bound = tables["impulse_responses_at_bound"]
+        drawn["impulse_responses_at_bound"] = response_grid(away, featured, at_bound)
+    drawn |= {
+        "variance_decomposition": _variance(only("variance_decomposition")),
+        "smoothed_shocks": _over_time(tables["smoothed_shocks"].assign(unit="Std. dev."), "shock"),
+        "smoothed_series": _over_time(only("smoothed_series", hidden), "series"),
+        "historical_decomposition": _history(only("historical_decomposition")),
+        "forecast": _forecast(only("forecast"), smoothed),
+    }
+    if "chance_of_bound" in tables:
+        drawn["chance_of_bound"] = _chance(tables["chance_of_bound"])
+    return drawn | {
+        "predictive_checks": _checks(tables["predictive_checks"]),
+        "prior_overlap": _overlap(tables["prior_overlap"]),
+    }
+
+
+def response_grid(
+    away: pd.DataFrame, featured: Sequence[str], at_bound: pd.DataFrame | None = None
+) -> Figure:
+    """A panel for each featured series, and a row or two of them for each shock."""
+    names = [name for name in featured if name in set(away.series)][:_MOST_SERIES]
+    shocks = away.shock.unique()[:_MOST_SHOCKS]
+    rows_each = -(-len(names) // _COLUMNS)
+    columns = -(-len(names) // rows_each)
+    size = _INCHES_WIDE, 0.8 + 1.65 * rows_each * len(shocks)
+    figure, grid = new_figure(rows_each * len(shocks), columns, size, squeeze=False)
+    for (row, column), axes in np.ndenumerate(grid.reshape(len(shocks), -1)):
+        if column >= len(names):
+            axes.remove()
+            continue
+        shock, name = shocks[row], names[column]
+        path = away[(away.shock == shock) & (away.series == name)]
+        axes.axhline(0, color=GREY, linewidth=0.8)
+        axes.set_title(f"{series_title(shock)} shock: {series_title(name)}", fontsize=9.5)
+        axes.set_ylabel(text(path.unit.iloc[0]))
+        axes.locator_params(axis="x", integer=True, nbins=5, steps=[1, 2, 5])
+        # A series that the shock does not move would otherwise be drawn at the scale of rounding.
+        path = path.round(12)
+        band(axes, path.horizon, path, label="Away from the bound")
+        if at_bound is not None:
+            path = at_bound[(at_bound.shock == shock) & (at_bound.series == name)]
+            spell, cause = path.spell.iloc[0], path.cause.iloc[0]
+            named = f"At the bound for {spell} periods, after a shock to {cause}"
+            band(axes, path.horizon, path.round(12), RED, "--", label(named, 80))
+    figure.axes[-columns].set_xlabel("Periods after the shock")
+    if at_bound is not None:
+        _legend(figure)
+        _note_failures(figure, at_bound, "draws have no solution; the bands omit them")
+    return figure
+
+
+def _variance(table: pd.DataFrame) -> Figure:
+    figure, panels = _panels(table, "series", columns=3, height=2.7)
+    for axes, rows in panels:
+        shares = 100 * _wide(rows, "horizon", "shock").fillna(0)
+        labels = ["∞" if np.isinf(float(h)) else f"{float(h):g}" for h in shares.index]
+        _stack(axes, np.arange(len(labels)), shares, width=0.8, edgecolor="white", linewidth=0.5)
+        axes.set_xticks(range(len(labels)), labels)
+        axes.set(xlabel="Periods ahead", ylabel="% of variance", ylim=(0, 100))
+    _legend(figure)
+    return figure
+
+
+def _over_time(table: pd.DataFrame, by: str) -> Figure:
+    columns = 1 if table[by].nunique() <= 5 else 2
+    figure, panels = _panels(table, by, columns, height=1.6 if by == "shock" else 2.6)
+    for axes, rows in panels:
+        if rows.q05.min() < 0 < rows.q95.max():
+            axes.axhline(0, color=GREY, linewidth=0.8)
+        band(axes, years(rows.period), rows)
+        time_axis(axes, rows.unit.iloc[0])
+    return figure
+
+
+def _history(table: pd.DataFrame) -> Figure:
+    figure, panels = _panels(table[table.component != "steady state"], "series", 1, height=1.9)
+    for axes, rows in panels:
+        parts = _wide(rows, "period", "component")
+        dates = years(parts.index)
+        axes.plot(dates, parts.sum(axis=1), color=BLACK, linewidth=1.1, label="Total")
+        _stack(axes, dates, parts, width=0.88 * (dates[1] - dates[0]))
+        time_axis(axes, rows.unit.iloc[0])
+    _legend(figure)
+    return figure
+
+
+def _forecast(table: pd.DataFrame, smoothed: pd.DataFrame) -> Figure:
+    figure, panels = _panels(table[table.series.isin(smoothed.series)], "series", 2, height=2.4)
+    for axes, rows in panels:
+        past = smoothed[smoothed.series == rows.series.iloc[0]].tail(_HISTORY)
+        band(axes, years(past.period), past, BLACK, label="In the sample")
+        band(axes, years(rows.period), rows, BLUE, "--", "Median forecast")
+        time_axis(axes, rows.unit.iloc[0])
+    _legend(figure)
+    _note_failures(figure, table, "paths have no solution; the bands omit them")
+    return figure
+
+
+def _chance(table: pd.DataFrame) -> Figure:
+    figure, axes = new_figure(size=(_INCHES_WIDE, 4.0))
+    dates = years(table.period)
+    for column, colour, dashes, name in (
+        ("at_bound", BLUE, "-", "At the bound in the quarter"),
+        ("reached", RED, "--", "Has reached it by then"),
+    ):
+        chance, error = 100 * table[column], 200 * table[f"{column}_se"]
+        ends = {"q05": (chance - error).clip(lower=0), "q95": (chance + error).clip(upper=100)}
+        band(axes, dates, pd.DataFrame({"median": chance, **ends}), colour, dashes, name)
+    time_axis(axes, "Chance (%)")
+    axes.set(title="The policy rate and the lower bound", ylim=(0, None))
+    axes.legend()
+    _note_failures(figure, table, "paths have no solution; they count as at the bound")
+    return figure
+
+
+def _checks(table: pd.DataFrame) -> Figure:
+    tallest = table.groupby("statistic").size().max()
+    figure, panels = _panels(table, "statistic", columns=2, height=max(2.3, 0.26 * tallest))
+    for axes, rows in panels:
+        places = np.arange(len(rows))
+        axes.hlines(places, rows.q05, rows.q95, BLUE, linewidth=7, alpha=0.35, label="Model, 90%")
+        axes.plot(rows["median"], places, "|", color=BLUE, markersize=10, label="Model, median")
+        axes.plot(rows["data"], places, "x", color=RED, markeredgewidth=2, label="Data")
+        axes.set_yticks(
+            places, [series_title(name).replace(" and ", ",\n") for name in rows.series]
+        )
+        units = " or ".join(map(text, rows.unit.unique())).replace("-1 to 1", "Correlation")
+        axes.set(xlabel=units, ylim=(len(rows) - 0.5, -0.5))
+        axes.tick_params(axis="y", labelsize=8.5)
+    figure.set_figheight(figure.get_figheight() * 1.25)
+    _legend(figure)
+    return figure
+
+
+def _overlap(table: pd.DataFrame) -> Figure:
+    figure, axes = new_figure(size=(_INCHES_WIDE, 1.4 + 0.21 * len(table)))
+    places, unmoved = np.arange(len(table)), table.unmoved.to_numpy(bool)
+    for rows, colour, name in ((unmoved, RED, "Not moved by the data"), (~unmoved, BLUE, "Moved")):
+        if rows.any():
+            axes.barh(places[rows], 100 * table.overlap[rows], color=colour, label=name)
+    axes.set_yticks(places, table.parameter)
+    axes.set(xlabel="Overlap of prior and posterior (%)", xlim=(0, 100), ylim=(len(table), -1))
+    _legend(figure)
+    return figure
+
+
+def _panels(
+    table: pd.DataFrame, by: str, columns: int, height: float
+) -> tuple[Figure, Iterator[tuple[Axes, pd.DataFrame]]]:
+    """A titled panel for each value of the column `by`, with its rows."""
+    groups = dict(iter(table.groupby(by, sort=False)))
+    rows = -(-len(groups) // columns)
+    figure, grid = new_figure(rows, columns, (_INCHES_WIDE, 0.4 + height * rows), squeeze=False)
+    for spare in grid.flat[len(groups) :]:
+        spare.remove()
+    for axes, name in zip(figure.axes, groups, strict=True):
+        axes.set_title(series_title(name))
+    return figure, zip(figure.axes, groups.values(), strict=True)
+
+
+def _stack(axes: Axes, x: np.ndarray, parts: pd.DataFrame, width: float, **style: Any) -> None:
+    """Bars whose positive parts go up from zero, and whose negative parts go down."""
+    above = below = np.zeros(len(parts))
+    sides = x[:, None] + width / 2 * np.array([-1, -1, 1, 1])
+    for place, (name, part) in enumerate(zip(parts, parts.to_numpy().T, strict=True)):
+        colour = "#B5B5B5" if name == "initial state" else COLOURS[place % len(COLOURS)]
+        foot = np.where(part >= 0, above, below)
+        corners = np.dstack([sides, foot[:, None] + np.outer(part, [0, 1, 1, 0])])
+        # One collection draws many times faster than hundreds of bars.
+        bars = PolyCollection(list(corners), facecolor=colour, label=series_title(name), **style)
+        axes.add_collection(bars)
+        above, below = above + np.maximum(part, 0), below + np.minimum(part, 0)
+    axes.autoscale_view()
+
+
+def _wide(rows: pd.DataFrame, index: str, columns: str) -> pd.DataFrame:
+    """The posterior means, in the order in which the table has them."""
+    wide = rows.pivot(index=index, columns=columns, values="mean")
+    return wide.loc[rows[index].unique(), rows[columns].unique()]
+
+
+def _legend(figure: Figure) -> None:
+    handles, labels = figure.axes[0].get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside lower center", ncols=min(len(labels), 7))
+
+
+def _note_failures(figure: Figure, table: pd.DataFrame, what: str) -> None:
+    if (share := table.failed_share.max()) > 0:
+        figure.suptitle(f"Up to {100 * share:.3g}% of {what}.", color=RED, fontsize="medium")
+
+
+def responses(run: SavedRun) -> Chart:
+    table = run.tables("solution")["impulse_responses"]
+    lines = table.assign(median=table["value"], q05=table["value"], q95=table["value"], unit="")
+    caption = (
+        "Deviations from the steady state, in each variable's own units, after a shock of one "
+        "standard deviation. solution/impulse_responses.csv has every variable and shock."
+    )
+    return Chart(response_grid(lines, run.results["model"]["featured"]), caption)

@@ -1,0 +1,237 @@
+"""Several runs side by side: where they differ, their answers, and the page that shows both.
+
+Marginal likelihoods of several runs, set against each other only where the data are the same.
+"""
+
+import json
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from twostars.reporting.figures.drawing import Chart
+from twostars.reporting.figures.posterior import compared_posteriors
+from twostars.reporting.figures.targets import compared_answers, compared_curves
+from twostars.reporting.pages import answer, views
+from twostars.reporting.pages.report import pictures, render
+from twostars.reporting.pages.views import View
+from twostars.reporting.saved import SavedRun, read_study, whole_curve
+from twostars.reporting.wording import (
+    ANSWERS,
+    cap_name,
+    digits_for,
+    known,
+    scope_statement,
+    with_error,
+)
+from twostars.runtime.records import Record
+
+
+def marginal_likelihoods(runs: Mapping[str, SavedRun]) -> pd.DataFrame:
+    """A row for each run that has one. The Bayes factor is against the first run on its data."""
+    rows: list[Record] = []
+    for label, run in runs.items():
+        if found := run.results.get("marginal_likelihood"):
+            row = {"run": label, "model": run.results["model"]["name"]}
+            row |= {"log_marginal_likelihood": found["value"], "se": found["se"]}
+            if first := next((r for r in rows if _same_data(runs[r["run"]], run)), None):
+                row["against"] = first["run"]
+                row["log_bayes_factor"] = found["value"] - first["log_marginal_likelihood"]
+                row["log_bayes_factor_se"] = np.hypot(found["se"], first["se"])
+            rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def evidence_view(table: pd.DataFrame) -> View:
+    rows = []
+    for row in table.to_dict("records"):
+        factor = row.get("log_bayes_factor")
+        shown = with_error(factor, row.get("log_bayes_factor_se"))
+        own = with_error(row["log_marginal_likelihood"], row["se"])
+        rows.append(
+            [
+                row["run"],
+                row["model"],
+                own,
+                f"{shown} against {row['against']}" if known(factor) else "",
+            ]
+        )
+    notes = []
+    if len(table) > 1 and ("against" not in table or table["against"].isna().sum() > 1):
+        notes.append(
+            "Runs with no Bayes factor between them cannot be compared: they differ in their data, "
+            "or in how the filter starts and which periods it counts."
+        )
+    headings = ["Run", "Model", "Log marginal likelihood", "Log Bayes factor"]
+    return View(headings, rows, frozenset({0, 1}), notes)
+
+
+def _same_data(first: SavedRun, second: SavedRun) -> bool:
+    """Whether two runs' likelihoods count the same numbers, under any names and in any order."""
+    counted = [
+        (model["presample"], model["filter_start"] == "diffuse")
+        for model in (first.results["model"], second.results["model"])
+    ]
+    ours, theirs = (run.tables()["data"].iloc[:, 1:].to_numpy(float).T for run in (first, second))
+    return (
+        counted[0] == counted[1]
+        and ours.shape == theirs.shape
+        and all(any(np.allclose(a, b, 0, 1e-8, equal_nan=True) for b in theirs) for a in ours)
+    )
+
+
+Runs = Mapping[str, SavedRun]
+
+_KINDS = {"model": "model", "data": "data", "seed": "seed", "versions": "software"}
+_UNSET = "not set"
+_APART = ("name", "title", "parameters", "model", "format_version")
+_LISTS = ("exercise", "scenario")
+
+
+def tables(runs: Runs) -> dict[str, pd.DataFrame]:
+    """The comparison's tables that any run has rows for. Each has a first column for the run."""
+    found = {"answers": pd.DataFrame([r for n, run in runs.items() for r in _answers(n, run)])}
+    found["marginal_likelihood"] = marginal_likelihoods(runs)
+    for name in ("posterior", "estimates", "curve", "scenarios"):
+        parts = {
+            label: whole_curve(run) if name == "curve" else run.tables()[name]
+            for label, run in runs.items()
+            if name in run.tables()
+        }
+        if parts:
+            found[name] = pd.concat(parts, names=["run"]).reset_index(level=0)
+    return {"differences": differences(runs)} | {n: t for n, t in found.items() if len(t)}
+
+
+def charts(runs: Runs, found: Mapping[str, pd.DataFrame]) -> dict[str, Chart]:
+    drawn = {}
+    if "answers" in found:
+        targets = found["answers"][found["answers"]["quantity"].str.startswith("π")]
+        drawn["answers"] = compared_answers(targets, list(runs))
+    if "curve" in found:
+        drawn["curve"] = compared_curves(runs)
+    if "posterior" in found:
+        drawn["posteriors"] = compared_posteriors(runs)
+    return drawn
+
+
+def comparison_page(
+    runs: Runs, found: Mapping[str, pd.DataFrame], folder: Path, captions: Mapping[str, str]
+) -> str:
+    def beside(name: str, by: str, value: str, error: str) -> View | None:
+        return _side_by_side(found[name], list(runs), by, value, error) if name in found else None
+
+    settings = found["differences"].pivot(index=["kind", "setting"], columns="run", values="value")
+    order = found["differences"][["kind", "setting"]].drop_duplicates().itertuples(index=False)
+    rows = [[setting, *settings.loc[(kind, setting), list(runs)]] for kind, setting in order]
+    return render(
+        "comparison.html",
+        names=list(runs),
+        runs=[
+            {"label": label, "headline": answer.headline(run)}
+            | {"scope": scope_statement(run.results)}
+            | {"cap": cap_name(run.results["cap"]) * run.results["model"]["has_loss"]}
+            | {key: run.results[key] for key in ("title", "warnings", "notes")}
+            | {"remarks": views.answers(run.results).notes}
+            for label, run in runs.items()
+        ],
+        verdict=_verdict(found["differences"]),
+        differences=View(["Setting", *runs], rows, frozenset(range(len(runs) + 1))),
+        answers=beside("answers", "quantity", "value", "se"),
+        posterior=beside("posterior", "parameter", "mean", "sd"),
+        scenarios=beside("scenarios", "scenario", "pi_star", "pi_star_se"),
+        estimates=beside("estimates", "parameter", "estimate", "se"),
+        evidence=evidence_view(found["marginal_likelihood"])
+        if "marginal_likelihood" in found
+        else None,
+        credits=[run.results["model"]["credit"] for run in runs.values()],
+        pictures=pictures(folder, captions),
+    )
+
+
+def differences(runs: Runs) -> pd.DataFrame:
+    """A row for each run and each thing that is not the same in all of them."""
+    settings = {label: dict(_settings(run)) for label, run in runs.items()}
+    rows = []
+    for name in dict.fromkeys(name for own in settings.values() for name in own):
+        # An exercise or scenario that a run lacks is one difference, not one for each of its keys.
+        entry = name[:2] if name[0] in _LISTS and len(name) > 2 else None
+        values = {label: own.get(name, _UNSET) for label, own in settings.items()}
+        compared = {v for label, v in values.items() if entry is None or entry in settings[label]}
+        if len(compared) > 1:
+            kind = _KINDS.get(name[0], "settings")
+            rows += [(label, kind, ".".join(name), value) for label, value in values.items()]
+    return pd.DataFrame(rows, columns=["run", "kind", "setting", "value"])
+
+
+def _settings(run: SavedRun) -> Iterator[tuple[tuple[str, ...], str]]:
+    results, study = run.results, read_study(run)
+    yield ("model", "name"), results["model"]["name"]
+    yield ("model", "hash"), results["model"]["hash"]
+    yield ("parameters",), results["parameters"]
+    yield ("data", "hash"), results["data_hash"] or "no data"
+    yield ("data", "sample"), " to ".join(results.get("sample", ["no data"]))
+    for key in _LISTS:
+        for entry in study.pop(key, []):
+            name = key, entry.pop("name")
+            yield name, "present"
+            yield from _flatten(entry, name)
+    for name, prior in study.pop("priors", {}).items():
+        shown = prior
+        if isinstance(prior, dict):
+            shown = f"{prior.pop('family')} ({', '.join(map(str, prior.values()))})"
+        yield ("priors", name), shown
+    described = {k: v for k, v in study.items() if k not in _APART}
+    yield from _flatten(described | {"versions": results["versions"]}, ())
+
+
+def _flatten(value: object, name: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], str]]:
+    if isinstance(value, list) and value and isinstance(value[0], dict):
+        value = {str(place): inner for place, inner in enumerate(value, start=1)}
+    if isinstance(value, dict):
+        for key, inner in value.items():
+            yield from _flatten(inner, (*name, key))
+    else:
+        yield name, value if isinstance(value, str) else json.dumps(value, default=str)
+
+
+def _verdict(table: pd.DataFrame) -> str:
+    kinds = ("model", "data", "seed", "settings", "software")
+    differing = [kind for kind in kinds if kind in set(table["kind"])]
+    same = [kind for kind in kinds if kind not in differing]
+    sentences = [f"The runs differ in their {_listed(differing)}."] if differing else []
+    return " ".join(sentences + [f"They have the same {_listed(same)}."] * bool(same))
+
+
+def _listed(names: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def _answers(label: str, run: SavedRun) -> Iterator[Record]:
+    results = run.results
+
+    def row(quantity: str, value: float | None, error: float | None, scale: float = 1.0) -> Record:
+        value, error = (scale * x if known(x) else float("nan") for x in (value, error))
+        return {"run": label, "quantity": quantity, "value": value, "se": error}
+
+    optima = views.optima(results)
+    yield from (row(name, o["value"], o["se"]) for name, o in optima.items())
+    for symbol, (_, key) in ANSWERS.items():
+        if key in results:
+            yield row(f"Slope of {symbol}", results[key], results[f"{key}_se"])
+    for name, o in optima.items():
+        yield row(f"r* behind {name}", o["r_star"], None)
+    for title, key in (("Cap 25", "cap_25"), ("No cap", "uncapped")):
+        yield from (row(f"{title}: {name}", o[key], o[f"{key}_se"]) for name, o in optima.items())
+    for name, o in optima.items():
+        yield row(f"At the bound, %: {name}", o["at_bound"], o["at_bound_se"], 100)
+
+
+def _side_by_side(table: pd.DataFrame, runs: list[str], by: str, value: str, error: str) -> View:
+    cells = {
+        (r[by], r["run"]): with_error(r[value], r[error], digits_for(r[error]))
+        for r in table.to_dict("records")
+    }
+    rows = [[name, *(cells.get((name, run), "") for run in runs)] for name in table[by].unique()]
+    return View([by.capitalize(), *runs], rows)

@@ -1,0 +1,140 @@
+"""The policy maker's table: each answer to a fall in r*, from an options exercise's saved rows.
+
+The rows run through the worlds, the first of which is the economy as estimated. In each, the first
+option keeps the target and changes nothing, and the second moves the target.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from twostars.reporting.figures.exercises import by_world, is_unranked, world_name
+from twostars.reporting.pages import views
+from twostars.reporting.pages.views import View
+from twostars.reporting.wording import (
+    cap_statement,
+    is_partial,
+    known,
+    number,
+    percent,
+    points,
+    scope,
+    text,
+)
+
+Row = Mapping[str, Any]
+
+LEFT_OUT = (
+    "Other tools have no cost here: asset purchases, negative rates and a new rule are free, and "
+    "are understood and believed at once. The move to a new target has no cost either, since only "
+    "the long run under each policy is compared."
+)
+_UNRANKED = "†"
+_INATTENTIVE = "attention "
+
+
+@dataclass(frozen=True)
+class Comparison:
+    headline: str
+    reading: str  # how to read the table
+    table: View
+    left_out: str
+    details: dict[str, View]  # by title
+
+
+def comparison(table: pd.DataFrame, results: Row) -> Comparison:
+    (_, own), *others = by_world(table).items()
+    marks, notes = views.footnotes(row["note"] for row in own)
+    rows = []
+    for row, mark in zip(own, marks, strict=True):
+        elsewhere = [{other["option"]: other for other in theirs} for _, theirs in others]
+        settings = f" ({row['settings']})" if text(row["settings"]) else ""
+        rows.append(
+            [row["option"] + settings + mark, number(row["target"]), _loss(row)]
+            + [views.estimate(row, "at_bound"), _rank(row)]
+            + [_loss(world.get(row["option"])) for world in elsewhere]
+        )
+    headings = ["Option", "Target, %", "Loss, %", "At the bound, %", "Rank"]
+    headings += [f"{world_name(world)}, loss" for world, _ in others]
+    if table["rank"].isna().any():
+        notes.append(
+            f"{_UNRANKED} The model has no solution in some quarters, or in any, so this case is "
+            "not ranked. Where a loss is shown, each such quarter is charged the cap."
+        )
+    notes += filter(None, map(text, table["world_note"].unique()))
+    columns = ["variant", "world", "option", "loss", "gain", "gain_left", "at_bound", "capped"]
+    details = {"Each option's gain, and how much of it is left elsewhere": [*columns, "failed"]}
+    return Comparison(
+        _headline([row for row in own if row["variant"] == own[0]["variant"]]),
+        _reading(own[0], [world for world, _ in others], table["fitted"].all(), results),
+        View(headings, rows, notes=notes),
+        LEFT_OUT,
+        {title: views.readable(table, shown) for title, shown in details.items()},
+    )
+
+
+def brief(table: pd.DataFrame) -> View:
+    """For the terminal: the economy as estimated."""
+    own = next(iter(by_world(table).values()))
+    rows = [
+        [r["option"], number(r["target"]), _loss(r), percent(r["at_bound"]), _rank(r)] for r in own
+    ]
+    notes = [f"{_UNRANKED} Not ranked: some quarters have no solution."] * any(
+        map(is_unranked, own)
+    )
+    return View(["Option", "Target", "Loss, %", "Bound, %", "Rank"], rows, notes=notes)
+
+
+def _loss(row: Row | None) -> str:
+    if row is None:
+        return ""
+    return views.estimate(row, "loss") + f" {_UNRANKED}" * is_unranked(row)
+
+
+def _rank(row: Row) -> str:
+    return "not ranked" if is_unranked(row) else number(row["rank"], 0)
+
+
+def _headline(rows: list[Row]) -> str:
+    kept, moved, *_ = rows
+    said = f"With r* {points(kept['fall'])} lower, at {number(kept['r_star'], 1)}%, "
+    if known(kept["loss"]):
+        said += f"a {kept['target']:g}% target loses {number(kept['loss'])}% of consumption"
+    else:
+        said += f"the model has no solution at a {kept['target']:g}% target"
+    if known(moved["loss"]):
+        said += f". Moving it to {number(moved['target'], 1)}% loses {number(moved['loss'])}%"
+    if ranked := [row for row in rows if not is_unranked(row)]:
+        among = ", among the options that can be ranked" * (len(ranked) < len(rows))
+        first = min(ranked, key=lambda row: row["rank"])
+        return (
+            f"{said}. The least loss, {number(first['loss'])}%, is with “{first['option']}”{among}."
+        )
+    return f"{said}. No option can be ranked."
+
+
+def _reading(first: Row, worlds: list[str], fitted: bool, results: Row) -> str:
+    said = [
+        "Losses are in percent of consumption, every quarter, with the simulation's standard error "
+        "in brackets. Lower is better.",
+        cap_statement(first["cap"]),
+    ]
+    if worlds:
+        said.append("The last columns hold each option and r* as they are, and change the economy.")
+    if any(not world.startswith(_INATTENTIVE) for world in worlds):
+        said.append(
+            "More than one set of parameters, or peak, fits the data. The first columns are for "
+            f"{scope(results, 'π*')}."
+        )
+    elif results["parameters"] == "posterior" and not is_partial(results):
+        said.append("No other peak of the posterior has enough weight to try.")
+    if any(world.startswith(_INATTENTIVE) for world in worlds):
+        said.append("With less foresight, people give that weight, and not 1, to what they expect.")
+        said.append(
+            "The other parameters are then estimated again, so the whole economy differs."
+            if fitted
+            else "The other parameters stay as they are, so the model may no longer fit the data."
+        )
+    return " ".join(said)
