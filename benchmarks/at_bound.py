@@ -13,8 +13,7 @@ from benchmarks.peers import CannotRun, dynare_piecewise
 from benchmarks.peers.chosen import PEERS
 from benchmarks.sides import Row, Side, at_once, require
 from twostars.papers.andrade.model import Andrade
-from twostars.policy.settings import Welfare
-from twostars.policy.simulation.piecewise import Batch, run_batch
+from twostars.policy.simulation.simulator import Batch, Welfare, run_batch
 from twostars.runtime.seeds import stream
 
 MODEL = Andrade()
@@ -32,7 +31,7 @@ _DRAWS = 10
 
 def _inputs(quarters: int) -> tuple[dict[str, float], np.ndarray]:
     shocks = stream(0, "shocks", 0).standard_normal((quarters, len(MODEL.shocks)))
-    return MODEL.loss.with_target(TABLE, TARGET), shocks
+    return MODEL.stars.with_target(TABLE, TARGET), shocks
 
 
 def simulate(quarters: int) -> dict:

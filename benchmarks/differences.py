@@ -16,7 +16,8 @@ from twostars.papers.andrade.model import Andrade, Rule
 from twostars.policy.economy import Economy
 from twostars.policy.search.grid import Runner
 from twostars.policy.search.profile import profile
-from twostars.policy.settings import Effort, Welfare
+from twostars.policy.settings import Effort
+from twostars.policy.simulation.simulator import Welfare
 
 MODEL = Andrade()
 # The printed target and percent of quarters at the bound, in each of the cases of `cases`.
@@ -40,7 +41,7 @@ def changed(economy: Economy, **values: float) -> Economy:
 
 
 def measure(economies: list[Economy], targets: list[float], effort: Effort) -> pd.DataFrame:
-    searches = [profile(e.case(effort), [t]) for e, t in zip(economies, targets, strict=True)]
+    searches = [profile(e.design(effort), [t]) for e, t in zip(economies, targets, strict=True)]
     table = pd.concat(Runner().run(searches), ignore_index=True)
     return table.assign(at_bound=100 * table["at_bound"], at_bound_se=100 * table["at_bound_se"])
 
@@ -111,7 +112,7 @@ def describe(economy: Economy, region: str) -> dict[str, float]:
 
 def frozen_coefficients(economy: Economy, region: str) -> dict[str, float]:
     """The frequencies if a target changed only the room over the bound, and not the equations."""
-    own = MODEL.loss.target(economy.values)
+    own = MODEL.stars.target(economy.values)
     economies = [
         replace(each, welfare=Welfare(elb=own - target))
         for each, (target, _) in zip(cases(economy).values(), PRINTED[region], strict=True)
@@ -124,7 +125,7 @@ def without_feedback(economy: Economy, region: str) -> dict[str, float]:
     """The frequencies if they counted the quarters in which the linear model's rate is negative."""
     shocks, found = np.random.default_rng(0).standard_normal((1_000_000, len(MODEL.shocks))), {}
     for (name, each), (target, _) in zip(cases(economy).items(), PRINTED[region], strict=True):
-        path = ts.simulate(MODEL.loss.with_target(each.values, target), shocks, elb=-1000)
+        path = ts.simulate(MODEL.stars.with_target(each.values, target), shocks, elb=-1000)
         found[name] = 100 * (path["policy_rate"] < 0).mean()
     return found
 

@@ -20,7 +20,8 @@ from twostars.estimation.sampler.survey import Survey
 from twostars.model import bounded_likelihood
 from twostars.policy.economy import Economy
 from twostars.policy.search.grid import Runner
-from twostars.policy.settings import DrawEffort, Effort, Welfare
+from twostars.policy.settings import DrawEffort, Effort
+from twostars.policy.simulation.simulator import Welfare
 from twostars.runtime.workers import Threads
 
 Work = Callable[[], object]

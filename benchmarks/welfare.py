@@ -6,14 +6,15 @@ It prints the tables of docs/checks.md, at the paper's Tables 1 and 2, in about 
 import numpy as np
 import pandas as pd
 
+from tests.utility import quadratic_cost, solve_nonlinear, utility_cost
 from twostars.papers.andrade import paper
 from twostars.papers.andrade.model import Andrade
-from twostars.papers.andrade.utility import quadratic_cost, solve_nonlinear, utility_cost
 from twostars.policy.economy import Economy
 from twostars.policy.search.grid import Runner
 from twostars.policy.search.minimum import minimum
 from twostars.policy.search.profile import profile
-from twostars.policy.settings import Effort, Welfare
+from twostars.policy.settings import Effort
+from twostars.policy.simulation.simulator import Welfare
 
 MODEL = Andrade()
 TARGETS = (0, 1, 2, 3, 4, 5)
@@ -22,7 +23,7 @@ EFFORT = Effort(replications=32, quarters=9600, sampling="importance")
 
 def costs(economy: Economy, target: float) -> dict[str, float]:
     """Without the bound, in percent of consumption a quarter."""
-    values = MODEL.loss.with_target(economy.values, target)
+    values = MODEL.stars.with_target(economy.values, target)
     loss, utility, solution = quadratic_cost(values), utility_cost(values), solve_nonlinear(values)
     return {
         "target": target,
@@ -38,7 +39,7 @@ def best_targets(economy: Economy) -> dict[str, float]:
     """π* under the bound, and with what the loss misses away from the bound added to it."""
     (best,) = Runner().run([economy.optimum(EFFORT)])
     window = best.value + np.linspace(-0.6, 0.2, 5)
-    (table,) = Runner().run([profile(economy.case(EFFORT), window.tolist())])
+    (table,) = Runner().run([profile(economy.design(EFFORT), window.tolist())])
     both = pd.DataFrame([costs(economy, target) for target in window])
     steady = table["loss"] + both["steady, utility"] - both["steady, loss"]
     whole = steady + both["fluctuations, utility"] - both["fluctuations, loss"]

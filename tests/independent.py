@@ -49,7 +49,7 @@ def backward_induction(model, values, shocks, elb=0.0, horizon=80, iterations=60
     P = qz_solution(A, B, C)[1]
     row, rate = system.equations.index(model.bound.equation), system.variables.index("i")
     notional = system.variables.index("i_n")
-    floor = (elb - model.loss.r_star(values) - model.loss.target(values)) / 4
+    floor = (elb - model.stars.r_star(values) - model.stars.target(values)) / 4
     pegged, constant = B.copy(), np.zeros(len(B))
     pegged[row], constant[row] = np.eye(len(B))[rate], -floor
 

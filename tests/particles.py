@@ -17,7 +17,8 @@ from twostars.model.bounded import BoundSettings, path_plan
 from twostars.model.model import SeriesUnit
 from twostars.model.parts import SHARED_PARAMETERS, LowerBound, Parameter
 from twostars.model.written import WrittenModel
-from twostars.policy.simulation.piecewise import simulate_path
+from twostars.policy.simulation.piecewise import Piecewise
+from twostars.policy.simulation.simulator import Welfare
 from twostars.runtime.compiled import compiled, fused
 
 SMALL = {"steady": 0.25, "inertia": 0.8, "persistence": 0.8, "demand": 0.4, "error": 0.3}
@@ -86,7 +87,7 @@ def samples(model, values, count, periods, generator):
     errors = np.asarray(model.measurement_errors(model.coefficients(values)))
     for start in first_states(plan, count, generator):
         shocks = generator.standard_normal((periods, len(model.shocks)))
-        path = simulate_path(model, values, shocks, BoundSettings(), start)
+        path = Piecewise(model, Welfare()).path(values, shocks, start)
         noise = generator.standard_normal((periods, errors.shape[1])) @ errors.T
         yield path[list(model.observed)].to_numpy() + noise, path
 

@@ -14,7 +14,8 @@ from twostars.cli import _build_app
 from twostars.estimation.sampler.settings import Sampler
 from twostars.inspection.inspection import Inspection
 from twostars.model.solution import Solution
-from twostars.policy.settings import CurveEffort, DrawEffort, Effort, Span, Welfare
+from twostars.policy.settings import CurveEffort, DrawEffort, Effort, Span
+from twostars.policy.simulation.simulator import Welfare
 
 # Released names. These lists may grow, and must never lose or reorder anything.
 NAMES = ("Optimum", "TwostarsError", "TwostarsWarning", "__version__")

@@ -114,7 +114,7 @@ def test_priors_are_centred_where_the_real_rate_is_under_growth():
     centre = {name: prior.mean for name, prior in study.estimated().items()}
     real_rate = 4 * (means["policy_rate"] - means["inflation"])
     assert real_rate < 0 < centre["rho"] < centre["convenience"]
-    assert study.model.loss.r_star(centre) == pytest.approx(real_rate, abs=0.006)
+    assert study.model.stars.r_star(centre) == pytest.approx(real_rate, abs=0.006)
 
 
 def test_init_from_ready_made_observables():

@@ -89,7 +89,7 @@ def test_the_floor_and_the_parameters_invert_their_expressions():
     values = model.complete({})
     assert model.bound.floor(values, -0.5) == pytest.approx(0.995**0.25, abs=1e-14)
     draws = values | {"growth": np.array([1.0, 2.0])}
-    moved = model.loss.shift_r_star(model.loss.with_target(draws, 4.0), -1.0, "growth")[0]
+    moved = model.stars.shift_r_star(model.stars.with_target(draws, 4.0), -1.0, "growth")[0]
     np.testing.assert_allclose([*moved["growth"], moved["pi_bar"]], [0, 1, 4], atol=1e-9)
 
 

@@ -6,8 +6,8 @@ from independent import REFERENCE, backward_induction
 from twostars.linear.bound.occbin import spell_lengths
 from twostars.model.bounded import path_plan
 from twostars.papers.andrade.model import Andrade, Rule
-from twostars.policy.settings import Welfare
-from twostars.policy.simulation.piecewise import simulate_path
+from twostars.policy.simulation.piecewise import Piecewise
+from twostars.policy.simulation.simulator import Welfare
 
 MODEL = Andrade()
 
@@ -27,7 +27,7 @@ MODEL = Andrade()
 def test_paths_agree_with_dynare(us_table, file, rule):
     expected = pd.read_csv(REFERENCE / f"occbin_{file}.csv")
     values = us_table | {"attention": 0.95 if file == "attention" else 1.0}
-    path = simulate_path(Andrade(Rule(**rule)), values, expected.to_numpy()[:, :5], Welfare())
+    path = Piecewise(Andrade(Rule(**rule)), Welfare()).path(values, expected.to_numpy()[:, :5])
     series = expected.columns[5:]
     np.testing.assert_allclose(path[series], expected[series], atol=1e-8, rtol=0)
     assert list(path["failed"]) == list(expected["inflation"].isna())
@@ -35,7 +35,7 @@ def test_paths_agree_with_dynare(us_table, file, rule):
 
 def compare(values, shocks, **settings):
     """Assert that the path is that of backward induction, and return it with the sets held."""
-    path = simulate_path(MODEL, values, shocks, Welfare(**settings))
+    path = Piecewise(MODEL, Welfare(**settings)).path(values, shocks)
     expected, held = backward_induction(MODEL, values, shocks, **settings)
     assert list(path["failed"]) == list(np.isnan(expected["x"]))
     pairs = (("output_gap", "x", 0), ("inflation", "pi", values["pi_bar"]))
@@ -52,7 +52,7 @@ def pushed(seed, quarters, shock, size, dates):
 
 def test_deep_and_long_spells(us_table):
     path, held = compare(
-        MODEL.loss.with_target(us_table, 1.0), pushed(0, 150, "g", -0.9, slice(0, 45))
+        MODEL.stars.with_target(us_table, 1.0), pushed(0, 150, "g", -0.9, slice(0, 45))
     )
     assert held.sum(axis=1).max() > 48
     assert path["inflation"].min() < -25
@@ -70,7 +70,7 @@ def test_late_spells(us_table):
 
 
 def test_spells_in_two_pieces(us_table):
-    _, held = compare(MODEL.loss.with_target(us_table, 0.5), 1.2 * pushed(3, 400, "R", 0, []))
+    _, held = compare(MODEL.stars.with_target(us_table, 0.5), 1.2 * pushed(3, 400, "R", 0, []))
     assert max(len(spell_lengths(row)) for row in held) > 1
 
 
@@ -115,8 +115,8 @@ def test_the_screen_never_clears_a_quarter_that_is_under_the_bound(ea_table):
 
 def test_a_long_path_carries_its_states_between_chunks(us_table):
     shocks = pushed(1, 4300, "q", 0, [])
-    whole = simulate_path(MODEL, us_table, shocks, Welfare())
-    late_start = simulate_path(MODEL, us_table, shocks[1500:], Welfare())
+    whole = Piecewise(MODEL, Welfare()).path(us_table, shocks)
+    late_start = Piecewise(MODEL, Welfare()).path(us_table, shocks[1500:])
     np.testing.assert_allclose(whole["loss"][-300:], late_start["loss"][-300:], atol=1e-9)
 
 

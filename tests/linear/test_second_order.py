@@ -5,7 +5,8 @@ from jax.numpy import exp, sqrt
 from numpy.testing import assert_allclose
 
 from twostars.errors import TwostarsError
-from twostars.nonlinear.second_order import NonlinearEquations, expand, solve
+from twostars.nonlinear.equations import NonlinearEquations
+from twostars.nonlinear.second_order import expand, solve
 
 pytestmark = pytest.mark.usefixtures("quick_compilation")
 

@@ -11,7 +11,7 @@ from twostars.linear.equations import linearise
 from twostars.linear.solve.doubling import Status, solve
 from twostars.papers.andrade.model import Andrade
 from twostars.pipeline.study.priors import Priors
-from twostars.policy.simulation.piecewise import statuses
+from twostars.policy.simulation.simulator import statuses
 
 
 @jax.jit

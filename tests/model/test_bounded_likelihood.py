@@ -8,8 +8,8 @@ from particles import SMALL, Small, particle_terms, samples
 from twostars.errors import TwostarsError
 from twostars.linear.filters.kalman import FilterOptions
 from twostars.model import bounded_likelihood, likelihood
-from twostars.model.bounded import BoundSettings
-from twostars.policy.simulation.piecewise import simulate_path
+from twostars.policy.simulation.piecewise import Piecewise
+from twostars.policy.simulation.simulator import Welfare
 
 MODEL, PERIODS = Small(), 40
 ROW, ZERO = MODEL.as_rows(SMALL), np.zeros(PERIODS)
@@ -110,7 +110,7 @@ def test_a_steady_state_under_the_bound_is_rejected(data):
 def test_the_history_gives_the_data_when_simulated(data):
     data = with_holes(data)
     history = bounded_likelihood.history(MODEL, SMALL, data, ZERO)
-    path = simulate_path(MODEL, SMALL, history.shocks, BoundSettings(), history.start)
+    path = Piecewise(MODEL, Welfare()).path(SMALL, history.shocks, history.start)
     seen = ~np.isnan(data)
     fitted = path[list(MODEL.observed)].to_numpy() + history.errors
     np.testing.assert_allclose(fitted[seen], data[seen], atol=1e-8)

@@ -9,7 +9,8 @@ from twostars.papers.andrade.model import Andrade
 from twostars.policy.curves import response
 from twostars.policy.economy import Economy
 from twostars.policy.search.grid import Runner
-from twostars.policy.settings import CurveEffort, Welfare
+from twostars.policy.settings import CurveEffort
+from twostars.policy.simulation.simulator import Welfare
 
 EFFORT = CurveEffort(replications=16, quarters=2400)
 

@@ -15,7 +15,8 @@ from twostars.policy.instruments import adjusted, rate_sd
 from twostars.policy.search.grid import Runner, together
 from twostars.policy.search.profile import profile
 from twostars.policy.search.response_surface import minimise
-from twostars.policy.settings import DrawEffort, Effort, Welfare
+from twostars.policy.settings import DrawEffort, Effort
+from twostars.policy.simulation.simulator import Welfare
 
 TEXT = """
 var x p i u d; varexo e_u e_d; parameters real aim phi weight demand;
@@ -108,7 +109,7 @@ def test_with_the_bound_no_point_of_a_grid_does_better(economy, most):
     searched = EFFORT.changed(quarters=2000)  # the shocks that the search saw
 
     def losses(phi, targets):
-        return profile(economy(**NEAR_THE_BOUND, phi=phi).case(searched), targets)
+        return profile(economy(**NEAR_THE_BOUND, phi=phi).design(searched), targets)
 
     lines = [losses(phi, np.linspace(0.25, 6, 24)) for phi in np.linspace(1.2, 8, 12)]
     grid = pd.concat(run(together(lines)))
@@ -135,7 +136,7 @@ def test_the_amount_of_a_tool_matches_the_best_target(economy):
     for tool, row in table[:3].iterrows():
 
         def loss(amount, tool=tool):
-            return run(profile(adjusted(near, {tool: amount}).case(EFFORT), [0.5]))["loss"][0]
+            return run(profile(adjusted(near, {tool: amount}).design(EFFORT), [0.5]))["loss"][0]
 
         assert loss(row["amount"]) == pytest.approx(best.loss, rel=0.002)
         assert loss((row["amount"] + tools[tool][0]) / 2) > 1.005 * best.loss

@@ -6,8 +6,8 @@ import twostars as ts
 from twostars.papers.andrade.model import Andrade
 from twostars.policy.economy import Economy
 from twostars.policy.search.grid import TargetGrid, controlled
-from twostars.policy.settings import Effort, Welfare
-from twostars.policy.simulation.piecewise import run_batch
+from twostars.policy.settings import Effort
+from twostars.policy.simulation.simulator import Welfare, run_batch
 
 TARGETS = [1.75, 2.75]
 
@@ -35,7 +35,7 @@ def test_a_control_that_is_only_rounding_changes_nothing():
 def simulated(effort):
     """The averages as the search sees them, and as the kernel gave them."""
     grid = TargetGrid(
-        Economy(Andrade(), Andrade().complete(ts.paper_table("us")), Welfare(), 0).case(effort)
+        Economy(Andrade(), Andrade().complete(ts.paper_table("us")), Welfare(), 0).design(effort)
     )
     parts = [run_batch(batch) for batch in grid.batches(TARGETS, 0, effort.replications)]
     grid.add(TARGETS, parts)

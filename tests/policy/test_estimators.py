@@ -13,7 +13,8 @@ from twostars.policy.search.feasible import Solvable, feasible_targets
 from twostars.policy.search.grid import Runner, filled
 from twostars.policy.search.minimum import anchors, minimum, through_anchors
 from twostars.policy.search.optimum import difference
-from twostars.policy.settings import DrawEffort, Effort, Welfare
+from twostars.policy.settings import DrawEffort, Effort
+from twostars.policy.simulation.simulator import Welfare
 
 MODEL = Andrade()
 
@@ -97,7 +98,7 @@ def test_a_parabola_through_the_anchors_finds_a_skewed_minimum(best):
 
 def test_ends_found_bit_by_bit_are_those_found_at_once(us_table):
     values = us_table | {"theta_p": np.array([6.0, 9.0, 12.0, 15.0])}
-    case = Economy(MODEL, values, Welfare(), 0).case(DrawEffort())
+    case = Economy(MODEL, values, Welfare(), 0).design(DrawEffort())
     lazy, whole = Solvable(case), Solvable(case).ends(-12, 22)
     near = lazy.ends(1, 3)
     np.testing.assert_allclose(near[:, 1].clip(max=3), whole[:, 1].clip(max=3), atol=0.008)

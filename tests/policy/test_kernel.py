@@ -5,16 +5,16 @@ import pytest
 from scipy import signal, stats
 
 from twostars.papers.andrade.model import Andrade
-from twostars.policy.settings import Welfare
 from twostars.policy.simulation import shocks
-from twostars.policy.simulation.piecewise import Batch, run_batch, simulate_path
+from twostars.policy.simulation.piecewise import Piecewise
+from twostars.policy.simulation.simulator import Batch, Welfare, run_batch
 from twostars.runtime.seeds import stream
 
 MODEL, CAPS = Andrade(), (100.0, 25.0, math.inf)
 
 
 def averages(values, targets, quarters, replications=1, tilted=False, **settings):
-    points = MODEL.as_rows(MODEL.loss.with_target(values, np.array(targets)))
+    points = MODEL.as_rows(MODEL.stars.with_target(values, np.array(targets)))
     tiled, guide = np.tile(points, (replications, 1, 1)), points[0] if tilted else None
     welfare, indices = Welfare(**settings), np.arange(replications)
     return run_batch(Batch(MODEL, welfare, CAPS, 5, quarters, indices, tiled, guide))
@@ -26,8 +26,8 @@ def test_the_averages_are_the_mean_over_the_path(us_table, iterations):
     quarters = shocks.CHUNK + 5000
     found = averages(us_table, [0.5], quarters, iterations=iterations)
     innovations = stream(5, "shocks", 0).standard_normal((200 + quarters, 5))
-    values, welfare = MODEL.loss.with_target(us_table, 0.5), Welfare(iterations=iterations)
-    path = simulate_path(MODEL, values, innovations, welfare)[200:]
+    values, welfare = MODEL.stars.with_target(us_table, 0.5), Welfare(iterations=iterations)
+    path = Piecewise(MODEL, welfare).path(values, innovations)[200:]
     assert path["failed"].any() == (iterations == 3)
     assert (path["loss"] > 25).any()
     losses = [path["loss"].fillna(cap).clip(upper=cap).mean() for cap in CAPS]

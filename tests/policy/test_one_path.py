@@ -7,8 +7,8 @@ from twostars.policy.economy import Economy
 from twostars.policy.exercises import one_path, one_path_bayesian, tail
 from twostars.policy.exercises.one_path_bayesian import TARGETS, Pool, Seeds
 from twostars.policy.search.grid import Request, Runner, TargetGrid
-from twostars.policy.settings import Welfare
-from twostars.policy.simulation.piecewise import simulate_path
+from twostars.policy.simulation.piecewise import Piecewise
+from twostars.policy.simulation.simulator import Welfare
 from twostars.runtime.seeds import stream
 
 MODEL = Andrade()
@@ -42,8 +42,8 @@ def test_a_seeds_results_are_those_of_its_own_path(us_table):
     row, shocks = seeds.iloc[1], stream(0, "shocks", 1).standard_normal((3200, 5))
 
     def means(each, target):
-        values = MODEL.loss.with_target(each.values, target)
-        return simulate_path(MODEL, values, shocks, Welfare())[200:].mean()
+        values = MODEL.stars.with_target(each.values, target)
+        return Piecewise(MODEL, Welfare()).path(values, shocks)[200:].mean()
 
     best = means(economy, row["pi_star"])
     assert (row["at_bound"], row["inflation"]) == pytest.approx((best.at_bound, 4 * best.inflation))
@@ -101,7 +101,7 @@ def test_the_low_targets_that_are_skipped_do_not_matter(us_table):
     pool = run(one_path_bayesian.simulate(draws, seeds, 600))
 
     def everywhere(draw):
-        grid = TargetGrid(one_path.uncapped_case(draw, 6, 600))
+        grid = TargetGrid(one_path.uncapped_design(draw, 6, 600))
         yield [Request(grid, target, 6) for target in TARGETS.tolist()]
         return grid.averages(TARGETS.tolist(), 6).loss[..., 0]
 

@@ -10,12 +10,13 @@ from independent import backward_induction
 from twostars.errors import TwostarsError
 from twostars.linear.equations import readout
 from twostars.model.model import SeriesUnit
-from twostars.model.parts import Loss, LowerBound, Parameter
+from twostars.model.parts import LowerBound, Parameter, QuadraticLoss, Stars
 from twostars.model.written import WrittenModel
 from twostars.policy.economy import Economy
 from twostars.policy.search.grid import Runner
-from twostars.policy.settings import Effort, Welfare
-from twostars.policy.simulation.piecewise import simulate_path
+from twostars.policy.settings import Effort
+from twostars.policy.simulation.piecewise import Piecewise
+from twostars.policy.simulation.simulator import Welfare
 
 
 class Bound(LowerBound):
@@ -25,12 +26,14 @@ class Bound(LowerBound):
         return elb / 4
 
 
-class Quadratic(Loss):
-    drivers: ClassVar = {"real": "the real rate"}
-    inflation_series = "prices"
-
+class Quadratic(QuadraticLoss):
     def terms(self, c, system):
         return readout(lambda lag, now: {"prices": c.aim + now.p, "gap": 0.2 * now.x}, system)
+
+
+class Rates(Stars):
+    drivers: ClassVar = {"real": "the real rate"}
+    inflation_series = "prices"
 
     def r_star(self, values):
         return 4 * values["real"]
@@ -56,7 +59,7 @@ class Textbook(WrittenModel):
     }
     observed = ("prices",)
     variables = ("x", "p", "i", "i_n", "d")
-    bound, loss = Bound(), Quadratic()
+    bound, stars, loss = Bound(), Rates(), Quadratic()
 
     def coefficients(self, values):
         return SimpleNamespace(**values)
@@ -79,7 +82,7 @@ VALUES = {"real": 0.25, "aim": 0.25, "size": 0.4}
 
 def test_its_path_agrees_with_backward_induction():
     shocks = np.random.default_rng(0).standard_normal((200, 1))
-    path = simulate_path(Textbook(), VALUES, shocks, Welfare())
+    path = Piecewise(Textbook(), Welfare()).path(VALUES, shocks)
     assert path["at_bound"].sum() > 10
     np.testing.assert_allclose(path["gap"], backward_induction(Textbook(), VALUES, shocks)[0]["x"])
 
@@ -92,7 +95,7 @@ def test_a_constant_in_an_equation_is_not_dropped():
             return super().equations(c, lag, now, lead, shock) | {"rate": now.i - now.i_n - 0.43}
 
     with pytest.raises(TwostarsError, match="has no steady state"):
-        simulate_path(Drifting(), VALUES, np.zeros((1, 1)), Welfare())
+        Piecewise(Drifting(), Welfare()).path(VALUES, np.zeros((1, 1)))
 
 
 def test_its_best_target_is_zero_far_from_the_bound_and_positive_near_it():

@@ -12,7 +12,8 @@ from twostars.policy.economy import Economy
 from twostars.policy.search.grid import Runner
 from twostars.policy.search.minimum import minimum
 from twostars.policy.search.profile import profile
-from twostars.policy.settings import DrawEffort, Effort, Welfare
+from twostars.policy.settings import DrawEffort, Effort
+from twostars.policy.simulation.simulator import Welfare
 from twostars.runtime.workers import Threads
 
 MODEL = Andrade()
@@ -45,7 +46,7 @@ def test_pi_double_star_on_our_posterior(request, region, expected):
 
 
 def steady_state_loss(values, target):
-    c = coefficients(MODEL.loss.with_target(values, target))
+    c = coefficients(MODEL.stars.with_target(values, target))
     w = loss_weights(c)
     terms = w.lambda_y * ((1 - w.delta) * w.x_bar) ** 2, w.lambda_p * c.price_drift**2
     return float(w.scale * (sum(terms) + w.lambda_w * c.wage_drift**2))
@@ -65,7 +66,7 @@ def test_a_kink_is_found_by_refining_the_grid(us_table):
     values = us_table | {name: 0.02 * us_table[name] for name in NO_SHOCKS} | {"mu_z": -0.69}
     economy, effort = Economy(MODEL, values, Welfare(), 0), Effort(replications=4, quarters=2000)
     fine = np.arange(2.02, 2.4, 0.005)
-    found, losses = Runner().run([economy.optimum(effort), profile(economy.case(effort), fine)])
+    found, losses = Runner().run([economy.optimum(effort), profile(economy.design(effort), fine)])
     assert found.value == pytest.approx(fine[losses["loss"].argmin()], abs=0.02)
 
 

@@ -5,7 +5,7 @@ import pytest
 from twostars.papers.andrade.model import Andrade
 from twostars.pipeline.folder.checkpoint import Checkpointed
 from twostars.policy.search import grid
-from twostars.policy.settings import Welfare
+from twostars.policy.simulation.simulator import Welfare
 from twostars.runtime.console import in_words
 from twostars.runtime.workers import Threads
 
@@ -34,7 +34,7 @@ def test_a_long_request_says_how_long_before_it_starts(
         clock[0] += batch.points.shape[1] * (batch.quarters + batch.welfare.burn_in) / rate
 
     def search():
-        some = grid.TargetGrid(grid.Case(Andrade(), us_table, Welfare(), 16, quarters, seed=0))
+        some = grid.TargetGrid(grid.Design(Andrade(), us_table, Welfare(), 16, quarters, seed=0))
         yield [grid.Request(some, target, 2) for target in (2.0, 3.0)]
 
     monkeypatch.setattr(grid, "run_batch", run_batch)

@@ -27,7 +27,7 @@ from twostars.model.parts import Values
 from twostars.pipeline.peaks import describe_scope
 from twostars.pipeline.study.models import ModelKeys, check_same_estimation, model_of, posterior_of
 from twostars.policy.economy import Economy
-from twostars.policy.settings import Welfare
+from twostars.policy.simulation.simulator import Welfare
 from twostars.runtime.device import on_cpu
 from twostars.runtime.schema import Settings, unknown
 from twostars.runtime.seeds import check_seed

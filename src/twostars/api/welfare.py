@@ -26,7 +26,6 @@ from twostars.api.arguments import (
 )
 from twostars.errors import TwostarsError
 from twostars.estimation.arviz_compat import Fit
-from twostars.model.bounded import BoundSettings
 from twostars.papers.andrade.model import Andrade
 from twostars.pipeline.study.models import posterior_of
 from twostars.policy import curves
@@ -34,7 +33,7 @@ from twostars.policy.economy import Economy
 from twostars.policy.search.grid import Runner
 from twostars.policy.search.optimum import Optimum
 from twostars.policy.settings import CurveEffort, DrawEffort, Effort, Span
-from twostars.policy.simulation.piecewise import simulate_path
+from twostars.policy.simulation.simulator import Welfare
 from twostars.runtime.seeds import DEFAULT_SEED
 
 
@@ -78,13 +77,11 @@ def simulate(
     model, given = arguments.as_model_and_values(params, model)
     model, values = model.with_rule({} if rule is None else rule), model.complete(given)
     if target is not None:
-        values = model.require_loss().with_target(values, as_percent("target", target))
+        values |= model.require_stars().with_target(values, as_percent("target", target))
     elb = model.require_bound().chosen(elb)
     keys = {"elb": elb, "horizon": horizon, "iterations": iterations}
     innovations = arguments.as_shocks(shocks, model)
-    path = simulate_path(
-        model, values, innovations.to_numpy(), BoundSettings.parse(keys, "simulate")
-    )
+    path = Welfare.parse(keys, "simulate").simulator(model).path(values, innovations.to_numpy())
     if failures := int(path["failed"].sum()):
         warn([f"{failures} quarters have no solution at the bound: see the column 'failed'."])
     if isinstance(model, Andrade):  # the released columns, in the released order
@@ -301,7 +298,7 @@ def curve(
     economy = as_economy(model, model.complete(given), rule, seed, keywords, "curve")
     effort, span = as_settings(CurveEffort, keywords, "curve"), as_settings(Span, keywords, "curve")
     economy, over = arguments.over_fit(economy, params)
-    driver = economy.loss.driver(driver)
+    driver = economy.stars.driver(driver)
     if r_star is None:
         r_stars = [economy.r_star_at(driver, level) for level in span.levels]
     elif idle := [key for key in Span.model_fields if key in span.model_fields_set]:
@@ -321,7 +318,7 @@ def curve(
 def _optimum(
     economy: Economy, effort: Effort | DrawEffort, shift: float, driver: str | None
 ) -> Optimum:
-    shifted = economy.shifted(as_percent("shift", shift), economy.loss.driver(driver))
+    shifted = economy.shifted(as_percent("shift", shift), economy.stars.driver(driver))
     (found,) = Runner().run([shifted.optimum(effort)])
     if np.isnan(found.value):
         raise TwostarsError(f"{found.note} Change the parameters, the rule or the bound.")

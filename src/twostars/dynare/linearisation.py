@@ -3,15 +3,27 @@
 from collections.abc import Mapping, Sequence
 from types import ModuleType
 
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from twostars.dynare.equations import Equations
 from twostars.dynare.refusals import MAX_VARIABLES, refusal
 from twostars.dynare.symbolic.derivatives import gradient
-from twostars.dynare.symbolic.expressions import DYNAMIC, ONE, Expression, Numeric, leaves, symbol
+from twostars.dynare.symbolic.expressions import (
+    DYNAMIC,
+    ONE,
+    Expression,
+    Numeric,
+    Program,
+    evaluate,
+    leaves,
+    substitute,
+    symbol,
+)
 from twostars.dynare.symbolic.sparse import SparseMatrix
 from twostars.errors import TwostarsError
-from twostars.linear.equations import Readout, System
+from twostars.linear.equations import Quarter, Readout, System
 
 # A variable of the system, and -1, 0 or 1; or a shock, and None.
 Term = tuple[str, int | None]
@@ -31,6 +43,7 @@ class Linearisation:
         self._auxiliary: dict[str, dict[Term, Expression]] = {}
         residuals = {equation.name: equation.residual for equation in equations.dynamic}
         residuals |= {n: symbol("variable", n) - e for n, e in equations.expectations.items()}
+        self._residuals = residuals
         rows = {name: self._slopes(residual) for name, residual in residuals.items()}
         kept = [self._term(leaf) for leaf in self._moving(leaves(also, DYNAMIC)) if leaf.shift < 0]
         kept += [self._carried(leaf.name) for leaf in self._moving(leaves(also, ["shock"]))]
@@ -87,6 +100,45 @@ class Linearisation:
         lead, now, lag, shock = xp.split(self._matrix(values, xp), self._edges, axis=1)
         names = self.equation_names, self.variables
         return System(lead, now, lag, shock, *names, self.states, self.forwards)
+
+    def steady_state(self, values: Mapping[str, Numeric]) -> np.ndarray:
+        """That of every variable, from the file's own in `values`."""
+        levels = dict(values)
+        for name, expected in self._equations.expectations.items():
+            levels[name] = evaluate(self._equations.at_rest([expected])[0], values)
+        for name, (_, (source, _)) in self._auxiliary.items():
+            levels[name] = levels[source]
+        return np.array([levels[name] for name in self.variables], float)
+
+    def residuals(
+        self,
+        values: Mapping[str, Numeric],
+        lag: Quarter,
+        now: Quarter,
+        lead: Quarter,
+        shocks: Array,
+    ) -> dict[str, Numeric]:
+        """The equations before they are linearised, in the levels of the same variables.
+
+        An auxiliary lead stands for its expectation, which is exact with perfect foresight and to
+        first order. `shocks` are in their own units, as deviations from their steady states.
+        """
+
+        def at(term: Term) -> Numeric:
+            name, shift = term
+            if shift is None:
+                return values[name] + shocks[self.shocks.index(name)]
+            return getattr((lag, now, lead)[shift + 1], name)
+
+        moving = self._moving(leaves(self._residuals.values(), DYNAMIC))
+        known = {**values, **{f"at {leaf}": at(self._term(leaf)) for leaf in moving}}
+        dated = {leaf: symbol("parameter", f"at {leaf}") for leaf in moving}
+        program = Program(substitute(self._residuals.values(), lambda leaf: dated.get(leaf, leaf)))
+        own = dict(zip(self._residuals, program(known, jnp), strict=True))
+        return own | {
+            f"definition of {name}": at(term) - at(source)
+            for name, (term, source) in self._auxiliary.items()
+        }
 
     def readout(
         self, series: Mapping[str, Expression], values: Mapping[str, Numeric], xp: ModuleType

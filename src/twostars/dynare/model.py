@@ -24,11 +24,12 @@ from twostars.dynare.refusals import listed, refusal
 from twostars.dynare.symbolic.expressions import ZERO, Expression, Numeric, leaves, symbol
 from twostars.errors import TwostarsError
 from twostars.linear.algebra import product
-from twostars.linear.equations import Readout, System, rows
+from twostars.linear.equations import Quarter, Readout, System, rows
 from twostars.linear.filters.kalman import FilterOptions
 from twostars.model.model import FirstOrder, Linearised, Model, SeriesUnit
-from twostars.model.parts import Coefficients, Loss, LowerBound, Parameter, Values
+from twostars.model.parts import Coefficients, Loss, LowerBound, Parameter, Stars, Values
 from twostars.model.priors import Prior
+from twostars.nonlinear.equations import NonlinearEquations, NonlinearModel
 from twostars.runtime.records import Record
 
 
@@ -67,6 +68,7 @@ class DynareModel(Model):
     skipped: tuple[str, ...]
     notes: tuple[str, ...]
     bound: LowerBound | None = None
+    stars: Stars | None = None
     loss: Loss | None = None
     periods_a_year: int | None = None
     uses: tuple[Expression, ...] = ()  # other expressions whose lags the system keeps
@@ -109,6 +111,19 @@ class DynareModel(Model):
 
     def readout(self, coefficients: Coefficients, system: System, names: Sequence[str]) -> Readout:
         return self.readout_of(coefficients, {name: self.formulas[name] for name in names})
+
+    def nonlinear(self, values: Values) -> NonlinearModel:
+        complete = self.complete(values, ranged=False)
+        solved = self.economy.steady.solve(complete, self.economy.reference)
+        equations = NonlinearEquations(self.variables, self.linearisation.shocks, self._residuals)
+        return NonlinearModel(equations, solved, self.linearisation.steady_state(solved))
+
+    def _residuals(
+        self, values: Values, lag: Quarter, now: Quarter, lead: Quarter, shock: Quarter
+    ) -> dict[str, Any]:
+        standard = jnp.stack([getattr(shock, name) for name in self.linearisation.shocks])
+        sized = self.economy.shocks.factor(values, jnp)[0] @ standard
+        return self.linearisation.residuals(values, lag, now, lead, sized)
 
     def measurement_errors(self, coefficients: Coefficients) -> Array | np.ndarray:
         self._require_estimable()

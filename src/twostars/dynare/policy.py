@@ -32,7 +32,7 @@ from twostars.errors import TwostarsError
 from twostars.linear.bound.lookahead import Channels
 from twostars.linear.equations import Readout, System
 from twostars.model.model import SeriesUnit
-from twostars.model.parts import Coefficients, Loss, LowerBound, Values
+from twostars.model.parts import Coefficients, LowerBound, QuadraticLoss, Stars, Values
 from twostars.runtime.schema import Settings, unknown
 
 _STEPS = 40
@@ -40,17 +40,22 @@ _SETTLED = 1e-11  # points a year
 
 
 @dataclass(frozen=True)
-class StatedLoss(Loss):
+class StatedLoss(QuadraticLoss):
     model: DynareModel
     roots: Mapping[str, Expression]  # their squares add up to the loss
+
+    def terms(self, coefficients: Coefficients, system: System) -> Readout:
+        return self.model.readout_of(coefficients, self.roots)
+
+
+@dataclass(frozen=True)
+class StatedStars(Stars):
+    model: DynareModel
     target_parameter: str
     target_formula: Expression
     r_star_formula: Expression
     drivers: Mapping[str, str]
     inflation_series: str = "annual inflation"  # no variable's name has a space
-
-    def terms(self, coefficients: Coefficients, system: System) -> Readout:
-        return self.model.readout_of(coefficients, self.roots)
 
     def r_star(self, values: Values) -> Any:
         return self.model.evaluate(self.r_star_formula, values)
@@ -58,12 +63,12 @@ class StatedLoss(Loss):
     def target(self, values: Values) -> Any:
         return self.model.evaluate(self.target_formula, values)
 
-    def with_target(self, values: Values, target: float | np.ndarray) -> dict[str, Any]:
+    def with_target(self, values: Values, target: float | np.ndarray) -> Values:
         return self._moved(values, self.target_parameter, self.target_formula, target, "the target")
 
     def shift_r_star(
         self, values: Values, shift: float | np.ndarray, driver: str
-    ) -> tuple[dict[str, Any], str]:
+    ) -> tuple[Values, str]:
         wanted = self.r_star(values) + shift
         return self._moved(values, self.driver(driver), self.r_star_formula, wanted, "r*"), ""
 
@@ -74,7 +79,7 @@ class StatedLoss(Loss):
         formula: Expression,
         wanted: float | np.ndarray,
         meaning: str,
-    ) -> dict[str, Any]:
+    ) -> Values:
         """The values with `parameter` where `formula` equals `wanted`, by Newton's method.
 
         The slope is a difference, since the formula may pass through a numerical steady state.
@@ -96,10 +101,13 @@ class StatedLoss(Loss):
         )
 
 
-def state_loss(model: DynareModel, table: Mapping[str, Any]) -> tuple[StatedLoss, Expression]:
-    """The loss of a `[policy]` table, and its expression for inflation."""
+def _stars_and_loss(
+    model: DynareModel, table: "PolicyTable"
+) -> tuple[StatedStars, StatedLoss, Expression]:
+    """The stars and the loss of a `[policy]` table, and its expression for inflation."""
+    moving = table.drivers or ()
     target, r_star, inflation, loss = (
-        model.parse(table[key], f"policy.{key}")
+        model.parse(getattr(table, key), f"policy.{key}")
         for key in ("target", "r_star", "inflation", "loss")
     )
     named = leaves([target])
@@ -108,17 +116,18 @@ def state_loss(model: DynareModel, table: Mapping[str, Any]) -> tuple[StatedLoss
             f"policy.target holds {', '.join(map(repr, named)) or 'no name'}. It must hold just "
             'the parameter that is the target, as in "400 * log(pi_bar)".'
         )
-    for driver in table["drivers"]:
+    for driver in moving:
         if driver not in model.parameters:
             raise TwostarsError(
                 f"policy.drivers: {unknown('parameter', driver, list(model.parameters))}"
             )
-    if named[0].name in table["drivers"] or named[0] in leaves([r_star]):
+    if named[0].name in moving or named[0] in leaves([r_star]):
         raise TwostarsError(f"policy: r* cannot move with the target's parameter, {named[0]}.")
     if not leaves([inflation], DYNAMIC):
         raise TwostarsError('policy.inflation must hold a variable, as in "400 * log(pi)".')
-    drivers = {name: model.parameters[name].meaning for name in table["drivers"]}
-    return StatedLoss(model, _roots(model, loss), named[0].name, target, r_star, drivers), inflation
+    drivers = {name: model.parameters[name].meaning for name in moving}
+    stars = StatedStars(model, named[0].name, target, r_star, drivers)
+    return stars, StatedLoss(model, _roots(model, loss)), inflation
 
 
 def _roots(model: DynareModel, loss: Expression) -> dict[str, Expression]:
@@ -237,16 +246,16 @@ def with_policy(model: DynareModel, policy: PolicyTable) -> DynareModel:
     if model.formulas[bound.variable] is not own:  # the data hold it in logs, or less its mean
         bound = replace(bound, series=f"{bound.variable} in levels")
         series[bound.series] = own, SeriesUnit()
-    loss = None
+    stars = loss = None
     if policy.loss is not None:
-        loss, inflation = state_loss(model, table)
-        series[loss.inflation_series] = inflation, SeriesUnit("% a year")
-        _check_fisher(model, loss, bound.rate, inflation)
+        stars, loss, inflation = _stars_and_loss(model, policy)
+        series[stars.inflation_series] = inflation, SeriesUnit("% a year")
+        _check_fisher(model, stars, bound.rate, inflation)
     uses = tuple(loss.roots.values()) if loss else ()
     key = policy.model_dump_json()
     extended = model.extended(key, series=series, uses=uses, bound=bound, policy=table)
     # The loss reads lags that only the extended model keeps as states.
-    return replace(extended, loss=loss and replace(loss, model=extended))
+    return replace(extended, stars=stars, loss=loss and replace(loss, model=extended))
 
 
 def _bound(model: DynareModel, policy: PolicyTable) -> StatedBound:
@@ -312,17 +321,17 @@ def _equation(model: DynareModel, key: str, name: str) -> Equation:
 
 
 def _check_fisher(
-    model: DynareModel, loss: StatedLoss, rate: Expression, inflation: Expression
+    model: DynareModel, stars: StatedStars, rate: Expression, inflation: Expression
 ) -> None:
     """The steady state must follow the target and r*, or the search would be of another model."""
     start = model.economy.defaults
-    cases = {"At the calibration": start}
-    cases["With the target a point higher"] = loss.with_target(start, loss.target(start) + 1)
-    for driver in loss.drivers:
-        lower = loss.shift_r_star(start, -1.0, driver)[0]
+    cases: dict[str, Values] = {"At the calibration": start}
+    cases["With the target a point higher"] = stars.with_target(start, stars.target(start) + 1)
+    for driver in stars.drivers:
+        lower = stars.shift_r_star(start, -1.0, driver)[0]
         cases[f"With r* a point lower through {driver}"] = lower
     for case, values in cases.items():
-        target, r_star = loss.target(values), loss.r_star(values)
+        target, r_star = stars.target(values), stars.r_star(values)
         expected = {
             "inflation": (target, "the target"),
             "rate": (target + r_star, "r* plus the target"),

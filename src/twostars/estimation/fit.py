@@ -48,9 +48,9 @@ class Layout:
         fixed: dict[str, float],
         data: pd.DataFrame,
     ) -> None:
-        self._loss, self._priors, self.fixed, self._data = model.loss, priors, fixed, data
+        self._stars, self._priors, self.fixed, self._data = model.stars, priors, fixed, data
         self._r_star = _unused("r_star", priors)
-        names = [*priors, *([self._r_star] if model.loss else [])]
+        names = [*priors, *([self._r_star] if model.stars else [])]
         self.variables = {name: _variable_name(name, names) for name in names}
         self.peak_variable = _unused("peak", self.variables.values())
         self.index = describe_index(data.index)
@@ -63,13 +63,13 @@ class Layout:
         table: Float[np.ndarray, "chain draw parameter"],
         peaks: Int[np.ndarray, "chain draw"] | None = None,
     ) -> xr.Dataset:
-        """The draws, with r* if the model has a loss, and each draw's peak if `peaks` is given."""
+        """The draws, with r* if the model defines it, and each draw's peak if `peaks` is given."""
         columns = dict(zip(self._priors, np.moveaxis(table, -1, 0), strict=True))
-        if self._loss:
-            r_star = self._loss.r_star({**self.fixed, **columns})
+        if self._stars:
+            r_star = self._stars.r_star({**self.fixed, **columns})
             columns[self._r_star] = np.broadcast_to(r_star, table.shape[:2]).copy()
         dataset = _by_draw({self.variables[name]: column for name, column in columns.items()})
-        if self._loss:
+        if self._stars:
             dataset[self._r_star].attrs["units"] = "percent a year"
         if peaks is not None:
             dataset[self.peak_variable] = ("chain", "draw"), peaks

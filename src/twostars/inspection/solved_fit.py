@@ -117,8 +117,8 @@ class SolvedFit:
         steady = self._spaces.only([bound.series]).steady.ravel()
         if np.all(steady <= bound.floor(self._model.as_values(self._rows.T), elb)):
             rate = "The policy rate's steady state is"
-            if loss := self._model.loss:
-                highest = np.max(loss.r_star(self._draws) + loss.target(self._draws))
+            if stars := self._model.stars:
+                highest = np.max(stars.r_star(self._draws) + stars.target(self._draws))
                 rate = f"r* plus the target is at most {highest:.2f}%, which is"
             raise TwostarsError(
                 f"{rate} at or under the bound ({elb:g}%) in every draw. Lower the bound."

@@ -25,9 +25,11 @@ from twostars.model.parts import (
     Loss,
     LowerBound,
     Parameter,
+    Stars,
     Values,
 )
 from twostars.model.priors import Prior
+from twostars.nonlinear.equations import NonlinearModel
 from twostars.runtime.compiled import compiled
 from twostars.runtime.records import Record
 from twostars.runtime.schema import Settings, checking, unknown
@@ -88,6 +90,7 @@ class Model(ABC):
     filter: FilterOptions = FilterOptions()
     periods_a_year: int | None = None  # None if the model does not say
     bound: LowerBound | None = None
+    stars: Stars | None = None  # A model has both of these two, or neither.
     loss: Loss | None = None
     rule_keys: ClassVar[type[AnyRule]] = AnyRule
     # The parameters that `with_rule` has set, which take the place of any values given for them.
@@ -117,6 +120,13 @@ class Model(ABC):
     @abstractmethod
     def readout(self, coefficients: Coefficients, system: System, names: Sequence[str]) -> Readout:
         """The named series, in that order."""
+
+    @abstractmethod
+    def nonlinear(self, values: Values) -> NonlinearModel:
+        """The equations as they are before any approximation, with their steady state.
+
+        They leave out the lower bound and `attention`. Unlike `linearised`, this takes numbers.
+        """
 
     def measurement_errors(self, coefficients: Coefficients) -> Array | np.ndarray:
         """(observed, error): what independent standard normal errors add to the observed series."""
@@ -202,6 +212,11 @@ class Model(ABC):
         if self.loss is None:
             raise TwostarsError(f"This needs a welfare loss. {self.lacks('loss')}")
         return self.loss
+
+    def require_stars(self) -> Stars:
+        if self.stars is None:
+            raise TwostarsError(f"This needs a welfare loss. {self.lacks('loss')}")
+        return self.stars
 
     def lacks(self, *parts: str) -> str:
         """Which of "bound" and "loss" the model lacks, and how to add it. Empty if it has them."""

@@ -1,8 +1,6 @@
-"""A model's optional parts: a lower bound on its policy rate, and a welfare loss.
+"""The parts of a model: its parameters and, if it has them, its bound, its stars and its loss.
 
 Targets, r* and the bound are in percent a year here, whatever the model's own units.
-
-A model's parameter, and the two that twostars adds to a model's own.
 """
 
 import math
@@ -13,6 +11,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from jax import Array
+from jaxtyping import Float
 
 from twostars.errors import TwostarsError
 from twostars.linear.bound.lookahead import Channels
@@ -87,17 +86,13 @@ class LowerBound(ABC):
         return self.elb if elb is None else elb
 
 
-class Loss(ABC):
-    """The welfare loss of a period, and how the parameters set the target and r*."""
+class Stars(ABC):
+    """How a model's parameters set the inflation target and the natural rate r*."""
 
     # The parameters that can move r*, each with its meaning. The first is the default.
     drivers: Mapping[str, str]
     curve_drivers: tuple[str, ...] = ()  # those that get a curve by default, if not all
-    inflation_series: str
-
-    @abstractmethod
-    def terms(self, coefficients: Coefficients, system: System) -> Readout:
-        """Affine terms whose squares add up to the loss, in percent of consumption."""
+    inflation_series: str  # the series whose steady state is the target
 
     @abstractmethod
     def r_star(self, values: Values) -> Any: ...
@@ -106,12 +101,12 @@ class Loss(ABC):
     def target(self, values: Values) -> Any: ...
 
     @abstractmethod
-    def with_target(self, values: Values, target: float | np.ndarray) -> dict[str, Any]: ...
+    def with_target(self, values: Values, target: float | np.ndarray) -> Values: ...
 
     @abstractmethod
     def shift_r_star(
         self, values: Values, shift: float | np.ndarray, driver: str
-    ) -> tuple[dict[str, Any], str]:
+    ) -> tuple[Values, str]:
         """The values with r* moved through `driver`, and a note if it could not take it all."""
 
     def r_star_at(self, values: Values, driver: str, level: float) -> float:
@@ -123,3 +118,22 @@ class Loss(ABC):
         if name is not None and name not in self.drivers:
             raise TwostarsError(unknown("driver of r*", str(name), list(self.drivers)))
         return next(iter(self.drivers)) if name is None else name
+
+
+class Loss(ABC):
+    """A period's welfare loss, as a function of a few series, which are called its terms."""
+
+    @abstractmethod
+    def terms(self, coefficients: Coefficients, system: System) -> Readout:
+        """The terms, to first order."""
+
+    @abstractmethod
+    def total(self, terms: Float[Any, "*period term"]) -> Float[Any, "*period"]:
+        """The loss in percent of consumption. The terms may be NumPy's, or traced by JAX."""
+
+
+class QuadraticLoss(Loss):
+    """A loss that is the sum of the squares of its terms."""
+
+    def total(self, terms: Float[Any, "*period term"]) -> Float[Any, "*period"]:
+        return (terms**2).sum(axis=-1)

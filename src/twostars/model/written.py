@@ -5,11 +5,13 @@ from collections.abc import Sequence
 from functools import partial
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from twostars.linear.equations import Quarter, Readout, System, linearise, readout
 from twostars.model.model import Linearised, Model
 from twostars.model.parts import Coefficients, Values
+from twostars.nonlinear.equations import NonlinearEquations, NonlinearModel
 
 _ROUNDING = 1e-10
 
@@ -40,6 +42,14 @@ class WrittenModel(Model):
         # An equation with a constant has its steady state elsewhere than at zero.
         steady = (jnp.abs(at_zero) < _ROUNDING).all()
         return Linearised(c, system, steady & self.has_steady_state(c))
+
+    def nonlinear(self, values: Values) -> NonlinearModel:
+        """The same linear equations, unless a subclass knows those that they approximate."""
+        equations = NonlinearEquations(self.variables, tuple(self.shocks), self._residuals)
+        return NonlinearModel(equations, self.complete(values), np.zeros(len(self.variables)))
+
+    def _residuals(self, values: Values, *quarters: Quarter) -> dict[str, Array]:
+        return self.equations(self.coefficients(values), *quarters)
 
     def readout(self, coefficients: Coefficients, system: System, names: Sequence[str]) -> Readout:
         def chosen(lag: Quarter, now: Quarter) -> dict[str, Array]:

@@ -5,7 +5,7 @@ The shocks are independent and standard normal. The method is that of Schmitt-Gr
 fed by the first-order state alone.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import pairwise, product
 
@@ -22,23 +22,13 @@ from twostars.linear.equations import Quarter, System, rows
 from twostars.linear.solve import doubling as first_order
 from twostars.linear.solve.doubling import Status
 from twostars.linear.solve.unit_roots import UNIT_ROOT
+from twostars.nonlinear.equations import NonlinearEquations
 from twostars.runtime.compiled import compiled
 
 Floats = NDArray[np.float64]
 
 
 _STEADY_TOLERANCE = 1e-8
-
-
-@dataclass(frozen=True)
-class NonlinearEquations:
-    """`residuals(parameters, lag, now, lead, shock)` gives each left side minus its right side."""
-
-    variables: tuple[str, ...]
-    shocks: tuple[str, ...]
-    residuals: Callable[
-        [Mapping[str, Array], Quarter, Quarter, Quarter, Quarter], Mapping[str, Array]
-    ]
 
 
 @jax.tree_util.register_dataclass

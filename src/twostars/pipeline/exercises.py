@@ -23,7 +23,8 @@ from twostars.policy.exercises.exercise import KINDS, NEED_DRAWS, Experiment, Ta
 from twostars.policy.exercises.options import Alternative, attention_world
 from twostars.policy.instruments import check_lever, refuse_targets_parameter
 from twostars.policy.search.grid import Runner
-from twostars.policy.settings import MAX_QUARTERS, Effort, Span
+from twostars.policy.settings import Effort, Span
+from twostars.policy.simulation.simulator import MAX_QUARTERS
 from twostars.runtime.records import Record
 from twostars.runtime.schema import Settings, checking, folder_name, one_of
 
@@ -146,7 +147,7 @@ class Exercise(Choices, Changes):
     def check(self, model: Model, study: WelfareTables, where: str) -> None:
         """Raise unless every variant makes sense for this model."""
         for variant in self.variants:
-            self.tables_for(variant, study).drivers_checked(model.require_loss(), where)
+            self.tables_for(variant, study).drivers_checked(model.require_stars(), where)
             self.model_for(variant, model)
             with checking(where, f"exercise {self.name!r}"):
                 for changes in (self, variant):
@@ -254,7 +255,7 @@ def _experiment(
         paths=exercise.paths or 0,
         path_quarters=exercise.quarters or 0,
         fall=tables.target.fall,
-        driver=model.require_loss().driver(tables.target.driver),
+        driver=model.require_stars().driver(tables.target.driver),
         drivers=tuple(dict.fromkeys(tables.curve.drivers or ())),
         span=tables.curve,
         targets=exercise.targets or (),

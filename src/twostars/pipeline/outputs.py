@@ -94,7 +94,7 @@ def scenario_tables(
         drawn: The values of r* that each driver's curve has already.
         simulator: It runs the searches.
     """
-    everything = with_standard_scenarios(own, papers, economies[0].loss.driver(None))
+    everything = with_standard_scenarios(own, papers, economies[0].stars.driver(None))
     search = scenarios.evaluate(everything, *economies, *efforts, drawn)
     return Output(simulator.run([search], "Scenarios")[0])
 

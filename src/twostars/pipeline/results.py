@@ -61,7 +61,7 @@ def describe_model(model: Model) -> Record:
         "has_bound": model.bound is not None,
         "has_loss": model.loss is not None,
         "featured": list(model.featured or model.observed or model.series),
-        "drivers": dict(model.loss.drivers) if model.loss else {},
+        "drivers": dict(model.stars.drivers) if model.stars else {},
         "units": {name: p.unit for name, p in model.parameters.items() if p.unit},
         "presample": model.filter.presample,
         "filter_start": model.filter.start,

@@ -4,8 +4,9 @@ from typing import Literal
 
 from pydantic import Field
 
-from twostars.model.parts import Loss
-from twostars.policy.settings import MAX_QUARTERS, CurveEffort, DrawEffort, Effort, Span, Welfare
+from twostars.model.parts import Stars
+from twostars.policy.settings import CurveEffort, DrawEffort, Effort, Span
+from twostars.policy.simulation.simulator import MAX_QUARTERS, Welfare
 from twostars.runtime.schema import Settings, checking
 
 
@@ -42,13 +43,13 @@ class WelfareTables(Settings):
     curve: CurveSettings = CurveSettings()
     spread: SpreadSettings = SpreadSettings()
 
-    def drivers_checked(self, loss: Loss, where: str) -> dict[str, Settings]:
+    def drivers_checked(self, stars: Stars, where: str) -> dict[str, Settings]:
         """The tables that name drivers of r*, with the model's own where they name none."""
         with checking(where, "target.driver"):
-            driver = loss.driver(self.target.driver)
+            driver = stars.driver(self.target.driver)
         with checking(where, "curve.drivers"):
-            named = self.curve.drivers or loss.curve_drivers or loss.drivers
-            drivers = tuple(dict.fromkeys(map(loss.driver, named)))
+            named = self.curve.drivers or stars.curve_drivers or stars.drivers
+            drivers = tuple(dict.fromkeys(map(stars.driver, named)))
         return {
             "target": self.target.changed(driver=driver),
             "curve": self.curve.changed(drivers=drivers),

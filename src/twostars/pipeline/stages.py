@@ -67,7 +67,7 @@ def _welfare_stages(
     model, posterior = source.model, source.posterior
     point = Economy(model, source.point(), study.welfare, study.seed, batches=source.batches())
     draws = Economy(model, posterior.columns(), study.welfare, study.seed) if posterior else None
-    levels, fall = study.curve.levels, (study.target.fall, point.loss.driver(study.target.driver))
+    levels, fall = study.curve.levels, (study.target.fall, point.stars.driver(study.target.driver))
     drawn = {d: [point.r_star_at(d, level) for level in levels] for d in study.curve.drivers or ()}
 
     stages = {"target": stage(partial(outputs.targets, point, study.target, *fall), study.target)}

@@ -62,7 +62,7 @@ def bound_along_curve(
     economy: Economy, effort: Effort, driver: str, r_stars: Sequence[float], target: float
 ) -> Search[pd.DataFrame]:
     """The economy at each r*, with the target held."""
-    cases = [economy.at_r_star(r, driver).case(effort) for r in r_stars]
+    cases = [economy.at_r_star(r, driver).design(effort) for r in r_stars]
     rows = yield from together([profile(case, [target]) for case in cases])
     table = pd.concat(rows, ignore_index=True).drop(columns=["cost", "cost_se"])
     table.insert(0, "r_star", list(r_stars))

@@ -7,12 +7,13 @@ import numpy as np
 
 from twostars.estimation.posterior import Posterior, evenly_spaced
 from twostars.model.model import Model
-from twostars.model.parts import Loss, Values
+from twostars.model.parts import Stars, Values
 from twostars.policy.search.best_target import search, search_chosen_draws
 from twostars.policy.search.design import Design, take
 from twostars.policy.search.grid import Search
 from twostars.policy.search.optimum import Optimum
-from twostars.policy.settings import DrawEffort, Effort, Welfare
+from twostars.policy.settings import DrawEffort, Effort
+from twostars.policy.simulation.simulator import Simulator, Welfare
 
 _BATCHES = 24
 _POOL = 10  # π** chooses its draws among at most this many times as many
@@ -44,12 +45,16 @@ class Economy:
         return replace(self, values=values, batches=batch_centres(posterior))
 
     @property
-    def loss(self) -> Loss:
-        return self.model.require_loss()
+    def stars(self) -> Stars:
+        return self.model.require_stars()
+
+    @property
+    def simulator(self) -> Simulator:
+        return self.welfare.simulator(self.model)
 
     @property
     def r_star(self) -> float:
-        return float(np.mean(self.loss.r_star(self.values)))
+        return float(np.mean(self.stars.r_star(self.values)))
 
     @property
     def draw_count(self) -> int:
@@ -57,8 +62,8 @@ class Economy:
 
     def shifted(self, shift: float | np.ndarray, driver: str) -> Self:
         """With r* higher by `shift` points a year: one number, or one for each draw."""
-        values, note = self.loss.shift_r_star(self.values, shift, driver)
-        batches = self.batches and self.loss.shift_r_star(self.batches, shift, driver)[0]
+        values, note = self.stars.shift_r_star(self.values, shift, driver)
+        batches = self.batches and self.stars.shift_r_star(self.batches, shift, driver)[0]
         return replace(self, values=values, note=note and f"{note}.", batches=batches)
 
     def at_r_star(self, level: float, driver: str) -> Self:
@@ -66,12 +71,12 @@ class Economy:
         if self.batches is None:
             return moved
         # At a given r*, the chains' noise in r* itself no longer counts.
-        shifts = level - self.loss.r_star(self.batches)
-        return replace(moved, batches=self.loss.shift_r_star(self.batches, shifts, driver)[0])
+        shifts = level - self.stars.r_star(self.batches)
+        return replace(moved, batches=self.stars.shift_r_star(self.batches, shifts, driver)[0])
 
     def r_star_at(self, driver: str, level: float) -> float:
         """r* at one of a curve's levels, in annual percent."""
-        return self.loss.r_star_at(self.values, driver, level)
+        return self.stars.r_star_at(self.values, driver, level)
 
     def thinned(self, count: int) -> Self:
         return self._select(evenly_spaced(count, self.draw_count))
@@ -83,24 +88,24 @@ class Economy:
     def draw(self, index: int) -> Self:
         return self._select(index)
 
-    def case(self, effort: Effort | DrawEffort, **options: Any) -> Design:
+    def design(self, effort: Effort | DrawEffort, **options: Any) -> Design:
         """The simulation that `effort` asks for. Over draws, it takes them evenly."""
         if isinstance(effort, DrawEffort):
             economy = self.thinned(effort.draws)
             values, units, quarters = economy.values, economy.draw_count, effort.quarters
         else:
             values, units, quarters = self.values, effort.replications, effort.plain_length
-            if effort.importance and self._has_cap(options):
+            if effort.importance and self._has_cap(options) and self.simulator.tilts_shocks:
                 options |= {"importance": True, "plain_quarters": quarters}
                 quarters = effort.length
         return Design(self.model, values, self.welfare, units, quarters, self.seed, **options)
 
     def optimum(self, effort: Effort | DrawEffort, **options: Any) -> Search[Optimum]:
         if isinstance(effort, DrawEffort) and self._chooses(effort, options):
-            pool = self.case(effort.changed(draws=_POOL * effort.draws), **options)
+            pool = self.design(effort.changed(draws=_POOL * effort.draws), **options)
             found = yield from search_chosen_draws(pool, effort.draws)
         else:
-            found = yield from search(self.case(effort, **options), self.batches)
+            found = yield from search(self.design(effort, **options), self.batches)
         return replace(found, note=f"{found.note} {self.note}".strip())
 
     def _chooses(self, effort: DrawEffort, options: dict[str, Any]) -> bool:

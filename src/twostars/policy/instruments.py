@@ -9,17 +9,13 @@ One policy tried in one economy. Trials with the same effort share their shocks.
 What a search may move, by name: the target, the bound, a key of the rule or a parameter.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
 
 from twostars.errors import TwostarsError
-from twostars.linear.equations import Readout, System
-from twostars.model.model import Linearised, Model, SeriesUnit
-from twostars.model.parts import Coefficients, Loss, Values
+from twostars.model.model import Model
 from twostars.policy.economy import Economy
 from twostars.policy.search.design import Design
 from twostars.policy.search.grid import Request, Search, TargetGrid
@@ -44,7 +40,7 @@ def adjusted(economy: Economy, levers: Levers) -> Economy:
         else:
             values[name] = value
     if TARGET in levers:
-        values = economy.loss.with_target(values, levers[TARGET])
+        values |= economy.stars.with_target(values, levers[TARGET])
     return replace(economy, model=model, values=values, welfare=welfare, batches=None)
 
 
@@ -52,7 +48,7 @@ def position(economy: Economy, name: str) -> float:
     """Where a lever stands, on average over any draws."""
     model = economy.model
     if name == TARGET:
-        return float(np.mean(economy.loss.target(economy.values)))
+        return float(np.mean(economy.stars.target(economy.values)))
     if name == ELB:
         return economy.welfare.elb
     values = {**economy.values, **model.rule_values}
@@ -80,7 +76,7 @@ def check_lever(model: Model, name: str, value: float) -> None:
 def refuse_targets_parameter(economy: Economy, names: Iterable[str]) -> None:
     """The target is set last, so it would silently undo a change to its own parameter."""
     for name in set(names) & set(economy.values) - {TARGET}:
-        moved = economy.loss.with_target(economy.values, position(economy, TARGET) + 1)
+        moved = economy.stars.with_target(economy.values, position(economy, TARGET) + 1)
         if np.any(moved[name] != economy.values[name]):
             raise TwostarsError(
                 f"{name} is the target's own parameter. Give the target itself, in percent a year."
@@ -140,23 +136,23 @@ class PolicyOutcome:
         return np.subtract(other.loss, self.loss, out=np.full(len(both), np.nan), where=both)
 
 
-def case_for(economy: Economy, levers: Levers, effort: AnyEffort, fresh: bool) -> Design:
+def design_for(economy: Economy, levers: Levers, effort: AnyEffort, fresh: bool) -> Design:
     moved = adjusted(economy, levers)
-    return moved.case(effort, caps=moved.welfare.caps[:1], first_stream=fresh * _FRESH_STREAM)
+    return moved.design(effort, caps=moved.welfare.caps[:1], first_stream=fresh * _FRESH_STREAM)
 
 
 def trial(
     economy: Economy, levers: Levers, effort: AnyEffort, fresh: bool = False
 ) -> Search[PolicyOutcome]:
     """`levers` must name the target. `fresh` shocks are ones that no search has seen."""
-    case, target = case_for(economy, levers, effort, fresh), levers[TARGET]
-    if case.r_star + target <= case.welfare.elb:
-        nothing = np.full(case.units, np.nan)
+    design, target = design_for(economy, levers, effort, fresh), levers[TARGET]
+    if design.r_star + target <= design.welfare.elb:
+        nothing = np.full(design.units, np.nan)
         obstacle = "The steady-state rate is at or under the bound."
         return PolicyOutcome(nothing, nothing, nothing, nothing, obstacle)
-    grid = TargetGrid(case, target)
-    yield [Request(grid, target, case.units)]
-    means = grid.averages([target], case.units)
+    grid = TargetGrid(design, target)
+    yield [Request(grid, target, design.units)]
+    means = grid.averages([target], design.units)
     found = PolicyOutcome(
         means.loss[:, 0, 0], means.at_bound[:, 0], means.capped[:, 0, 0], means.failed[:, 0]
     )
@@ -164,7 +160,7 @@ def trial(
         return found
     if np.isinf(found.loss).any():
         return replace(found, obstacle="With no cap, its failed quarters leave it no loss.")
-    return replace(found, obstacle="The model has no unique stable solution.")
+    return replace(found, obstacle=f"The model has no {economy.simulator.solution_name}.")
 
 
 def best_target(economy: Economy, effort: AnyEffort) -> Search[Optimum]:
@@ -184,73 +180,18 @@ def mean_columns(name: str, values: np.ndarray) -> dict[str, float]:
     return dict(zip((name, f"{name}_se"), mean_and_error(values), strict=True))
 
 
-_DEVIATION = "the rate's deviation"
-_CAP = 1e6  # No squared deviation comes near it, and with no cap a failed quarter would count.
-
-
 def rate_sd(
     economy: Economy, levers: Levers, effort: AnyEffort, fresh: bool = False
 ) -> Search[tuple[float, float]]:
     """In points a year, with its standard error, on the plain shocks of the same `trial`."""
-    case, target = case_for(economy, levers, effort, fresh), levers[TARGET]
-    grid = TargetGrid(replace(case, model=_RateGauge(case.model), caps=(_CAP,), importance=False))
-    yield [Request(grid, target, case.units)]
-    means = grid.averages([target], case.units)
-    floor, steady = case.model.require_bound().floor, case.r_star + target
-    a_point = floor(case.values, steady + 0.5) - floor(case.values, steady - 0.5)
-    squares = (means.loss[:, 0, 0] - _CAP * means.failed[:, 0]) / a_point**2
-    centre = mean_and_error(means.inflation[:, 0] / a_point)[0]
+    design, target = design_for(economy, levers, effort, fresh), levers[TARGET]
+    grid = TargetGrid(replace(design, importance=False))
+    yield [Request(grid, target, design.units)]
+    means = grid.averages([target], design.units)
+    floor, steady = design.model.require_bound().floor, design.r_star + target
+    a_point = floor(design.values, steady + 0.5) - floor(design.values, steady - 0.5)
+    squares = means.rate_square[:, 0] / a_point**2
+    centre = mean_and_error(means.rate_gap[:, 0] / a_point)[0]
     variance, error = mean_and_error(squares - centre**2)
     sd = float(np.sqrt(np.maximum(variance, 0)))
     return sd, error / (2 * sd) if sd else 0.0
-
-
-class _RateGauge(Model):
-    def __init__(self, model: Model) -> None:
-        self._model, self.name, self.bound = model, model.name, model.bound
-        self.parameters, self.shocks = dict(model.parameters), dict(model.shocks)
-        self.series = {**model.series, _DEVIATION: SeriesUnit()}
-        self.rule_values, self.loss = dict(model.rule_values), _SquaredDeviation(model)
-
-    @property
-    def hash(self) -> str:
-        return f"{_DEVIATION} in {self._model.hash}"
-
-    @property
-    def variables(self) -> tuple[str, ...]:
-        return self._model.variables
-
-    def linearised(self, values: Values) -> Linearised:
-        return self._model.linearised(values)
-
-    def readout(self, coefficients: Coefficients, system: System, names: Sequence[str]) -> Readout:
-        if tuple(names) == (_DEVIATION,):
-            return self.require_loss().terms(coefficients, system)
-        return self._model.readout(coefficients, system, names)
-
-
-class _SquaredDeviation(Loss):
-    """The target and r* are those of the model's own loss."""
-
-    inflation_series = _DEVIATION
-
-    def __init__(self, model: Model) -> None:
-        self._model, self._own = model, model.require_loss()
-
-    def terms(self, coefficients: Coefficients, system: System) -> Readout:
-        rate = self._model.readout(coefficients, system, [self._model.require_bound().series])
-        return replace(rate, constant=jnp.zeros(1), names=(_DEVIATION,))
-
-    def r_star(self, values: Values) -> Any:
-        return self._own.r_star(values)
-
-    def target(self, values: Values) -> Any:
-        return self._own.target(values)
-
-    def with_target(self, values: Values, target: float | np.ndarray) -> dict[str, Any]:
-        return self._own.with_target(values, target)
-
-    def shift_r_star(
-        self, values: Values, shift: float | np.ndarray, driver: str
-    ) -> tuple[dict[str, Any], str]:
-        return self._own.shift_r_star(values, shift, driver)

@@ -51,7 +51,7 @@ class Scenario:
             return economy.shifted(self.r_star(baseline) - baseline, self.driver)
         ranks = stream(economy.seed, "scenario").permutation(economy.draw_count)
         levels = self.distribution.quantile((ranks + 0.5) / economy.draw_count)
-        return economy.shifted(levels - economy.loss.r_star(economy.values), self.driver)
+        return economy.shifted(levels - economy.stars.r_star(economy.values), self.driver)
 
 
 def evaluate(

@@ -1,53 +1,16 @@
 """How welfare is measured, and how hard to work at it. Rates are in annual percent."""
 
-import math
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
-from twostars.model.bounded import BoundSettings
+from twostars.policy.simulation.simulator import MAX_QUARTERS
 from twostars.runtime.schema import Settings
 
-# Every result shows these beside the answer at its own cap.
-COMPARISON_CAPS = (25.0, math.inf)
-# One replication this long takes minutes for each target, and cannot be shared out or resumed.
-MAX_QUARTERS = 10**9
 _SHORT_PATH, _LONG_PATH = 1600, 25_000
 
 Sampling = Literal["importance", "plain"]
-
-
-class Welfare(BoundSettings):
-    cap: float | Literal["none"] = 100.0
-    burn_in: int = Field(200, ge=0, le=MAX_QUARTERS)
-    # The grid of targets starts with this spacing, and never leaves these limits.
-    step: float = Field(0.25, ge=0.01, le=2)
-    lowest: float = Field(-10.0, ge=-100)
-    highest: float = Field(20.0, le=100)
-
-    @field_validator("cap", mode="before")
-    @classmethod
-    def _read_cap(cls, cap: Any) -> Any:
-        if cap is None or cap == math.inf or (isinstance(cap, str) and cap.lower() == "none"):
-            return "none"
-        if isinstance(cap, str) or not hasattr(cap, "__float__") or not cap > 0:
-            raise ValueError(
-                f'give a positive number (percent of consumption) or "none", not {cap!r}'
-            )
-        return cap
-
-    @model_validator(mode="after")
-    def _check_limits(self) -> Self:
-        if self.lowest >= self.highest:
-            raise ValueError(f"lowest ({self.lowest:g}) must be under highest ({self.highest:g})")
-        return self
-
-    @property
-    def caps(self) -> tuple[float, ...]:
-        """The cap in force, then those shown beside it."""
-        own = math.inf if self.cap == "none" else self.cap
-        return tuple(dict.fromkeys((own, *COMPARISON_CAPS)))
 
 
 class Effort(Settings):

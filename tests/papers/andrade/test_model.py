@@ -38,19 +38,19 @@ def test_loss_weights(region, expected):
     assert found == pytest.approx(expected, abs=1e-6)
 
 
-@pytest.mark.parametrize("driver", MODEL.loss.drivers)
+@pytest.mark.parametrize("driver", MODEL.stars.drivers)
 @pytest.mark.parametrize("shift", [-3.0, -0.5, 2.0])
 def test_r_star_moves_by_the_whole_shift(us_table, driver, shift):
-    shifted, note = MODEL.loss.shift_r_star(us_table, shift, driver)
+    shifted, note = MODEL.stars.shift_r_star(us_table, shift, driver)
     # r* is 4 (0.19 + 0.43) at the US table.
-    assert MODEL.loss.r_star(shifted) == pytest.approx(2.48 + shift)
+    assert MODEL.stars.r_star(shifted) == pytest.approx(2.48 + shift)
     spills = driver == "rho" and shift == -3
     assert ("mu_z takes the rest" in note) == spills
     assert (shifted["rho"] == 0.025) == spills
 
 
 def test_a_rho_already_under_its_floor_is_not_raised(us_table):
-    shifted, _ = MODEL.loss.shift_r_star(us_table | {"rho": 0.01}, -1.0, "rho")
+    shifted, _ = MODEL.stars.shift_r_star(us_table | {"rho": 0.01}, -1.0, "rho")
     # mu_z takes the whole fall: 0.43 - 1/4.
     assert (shifted["rho"], shifted["mu_z"]) == pytest.approx((0.01, 0.18))
 

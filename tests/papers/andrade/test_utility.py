@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from independent import REFERENCE, qz_solution, square_matrices
+from utility import quadratic_cost, solve_nonlinear, utility_cost
 
 from twostars.errors import TwostarsError
 from twostars.papers.andrade.model import Andrade
 from twostars.papers.andrade.parameters import coefficients, loss_weights
-from twostars.papers.andrade.utility import quadratic_cost, solve_nonlinear, utility_cost
 
 MODEL = Andrade()
 
@@ -44,7 +44,7 @@ def test_the_steady_state_loss_errs_only_at_third_order_in_the_drift(us_table, s
 @pytest.mark.parametrize("region", ["us", "ea"])
 @pytest.mark.parametrize("target", [-1.0, 4.0])
 def test_the_linear_model_is_the_nonlinear_one_to_first_order(request, region, target):
-    values = MODEL.loss.with_target(request.getfixturevalue(f"{region}_table"), target)
+    values = MODEL.stars.with_target(request.getfixturevalue(f"{region}_table"), target)
     nonlinear = solve_nonlinear(values)
     A, B, C, D, system = square_matrices(MODEL, values)
     impact = -np.linalg.solve(A @ qz_solution(A, B, C)[1] + B, D)
@@ -56,7 +56,7 @@ def test_the_linear_model_is_the_nonlinear_one_to_first_order(request, region, t
 
 
 def test_trend_inflation_makes_the_loss_understate_both_costs(us_table):
-    targets = [MODEL.loss.with_target(us_table, target) for target in (1, 2, 3, 4)]
+    targets = [MODEL.stars.with_target(us_table, target) for target in (1, 2, 3, 4)]
     shares = np.array([np.divide(quadratic_cost(v), utility_cost(v)) for v in targets])
     assert (shares < 1).all()
     assert (np.diff(shares, axis=0) < 0).all()
@@ -65,7 +65,7 @@ def test_trend_inflation_makes_the_loss_understate_both_costs(us_table):
 @pytest.mark.parametrize("cost", [utility_cost, quadratic_cost])
 def test_a_target_with_no_steady_state_is_refused(us_table, cost):
     with pytest.raises(TwostarsError, match=r"no steady state.*Give a lower target"):
-        cost(MODEL.loss.with_target(us_table, 40.0))
+        cost(MODEL.stars.with_target(us_table, 40.0))
 
 
 def test_the_mean_loss_that_test_api_expects_follows_from_dynares_path(us_table):

@@ -8,19 +8,15 @@ import numpy as np
 from jax import Array
 
 from twostars.linear.equations import Quarter, Readout, System, readout
-from twostars.model.parts import Coefficients, Loss, Values
+from twostars.model.parts import Coefficients, QuadraticLoss, Stars, Values
 from twostars.papers.andrade.parameters import loss_weights, real_rate
 
 # In quarterly percent. Welfare needs β < 1, so a fall in r* takes rho no lower than this.
 LOWEST_RHO = 0.025
 
 
-class AndradeLoss(Loss):
-    drivers = MappingProxyType(
-        {"mu_z": "trend growth", "rho": "the discount rate", "convenience": "the convenience yield"}
-    )
-    curve_drivers = ("mu_z", "rho")
-    inflation_series = "inflation"
+class AndradeLoss(QuadraticLoss):
+    """The paper's second-order approximation to utility."""
 
     def terms(self, coefficients: Coefficients, system: System) -> Readout:
         c, w = coefficients, loss_weights(coefficients)
@@ -37,18 +33,26 @@ class AndradeLoss(Loss):
 
         return readout(terms, system)
 
+
+class AndradeStars(Stars):
+    drivers = MappingProxyType(
+        {"mu_z": "trend growth", "rho": "the discount rate", "convenience": "the convenience yield"}
+    )
+    curve_drivers = ("mu_z", "rho")
+    inflation_series = "inflation"
+
     def r_star(self, values: Values) -> Any:
         return 4 * real_rate(values)
 
     def target(self, values: Values) -> Any:
         return 4 * values["pi_bar"]
 
-    def with_target(self, values: Values, target: float | np.ndarray) -> dict[str, Any]:
+    def with_target(self, values: Values, target: float | np.ndarray) -> Values:
         return {**values, "pi_bar": target / 4}
 
     def shift_r_star(
         self, values: Values, shift: float | np.ndarray, driver: str
-    ) -> tuple[dict[str, Any], str]:
+    ) -> tuple[Values, str]:
         rho, change = values["rho"], shift / 4
         if self.driver(driver) == "mu_z":
             return {**values, "mu_z": values["mu_z"] + change}, ""

@@ -14,12 +14,15 @@ import jax.numpy as jnp
 from jax import Array
 from pydantic import Field
 
+from twostars.errors import TwostarsError
 from twostars.linear.bound.lookahead import Channels
 from twostars.linear.equations import Quarter
 from twostars.model.model import AnyRule, SeriesUnit
 from twostars.model.parts import Coefficients, LowerBound, Parameter, Values
 from twostars.model.written import WrittenModel
-from twostars.papers.andrade.loss import AndradeLoss
+from twostars.nonlinear.equations import NonlinearModel
+from twostars.papers.andrade.loss import AndradeLoss, AndradeStars
+from twostars.papers.andrade.nonlinear import nonlinear_model
 from twostars.papers.andrade.parameters import PARAMETERS, coefficients, long_run_slope
 from twostars.runtime.records import Record
 
@@ -129,7 +132,7 @@ class Andrade(WrittenModel):
     featured = ("output_gap", "inflation", "policy_rate")
     periods_a_year = 4
     bound = _Bound()
-    loss = AndradeLoss()
+    stars, loss = AndradeStars(), AndradeLoss()
     rule_keys = Rule
 
     @cached_property
@@ -235,6 +238,14 @@ class Andrade(WrittenModel):
             "notional_rate": c.real_rate + c.pi_bar + now.i_n,
             "natural_rate": c.real_rate + now.r_n,
         }
+
+    def nonlinear(self, values: Values) -> NonlinearModel:
+        if self.rule.form != Rule().form:
+            raise TwostarsError(
+                "The built-in model's nonlinear equations have the paper's rule. Remove window, "
+                "price_level_weight and lags from the rule."
+            )
+        return nonlinear_model(self.complete(values))
 
     def floors(self, values: Values) -> dict[str, Array]:
         """The Taylor principle in the long run: a_pi + a_y dx/dπ > 1.

@@ -19,7 +19,8 @@ from jax import Array
 from jax.numpy import exp, log
 
 from twostars.errors import TwostarsError
-from twostars.nonlinear.second_order import Floats, NonlinearEquations, SecondOrder, expand, solve
+from twostars.nonlinear.equations import NonlinearEquations
+from twostars.nonlinear.second_order import Floats, SecondOrder, expand, solve
 from twostars.papers.giovanardi_kaldorf.analytic import Parameters, closed_forms, efficient_share
 from twostars.runtime.schema import unknown
 

@@ -47,5 +47,5 @@ def _from_format_1(run: SavedRun) -> Record:
         added["baseline_r_star"] = float(means["r_star"])
     elif results["region"]:
         values = paper.table(results["region"]) | tomllib.loads(study_text(run))["fixed"]
-        added["baseline_r_star"] = model.require_loss().r_star(model.complete(values))
+        added["baseline_r_star"] = model.require_stars().r_star(model.complete(values))
     return results | added

@@ -178,11 +178,11 @@ class Study(WelfareTables, ModelKeys):
                 model.bound.chosen(update["welfare"].elb)
             if self.data.at_bound == "model" and self.data.elb is None:
                 update["data"] = update["data"].model_copy(update={"elb": update["welfare"].elb})
-        if model.loss:
-            update |= self.drivers_checked(model.loss, where)
+        if model.stars:
+            update |= self.drivers_checked(model.stars, where)
             with checking(where, "scenario.driver"):
                 update["scenario"] = tuple(
-                    spec.changed(driver=model.loss.driver(spec.driver)) for spec in self.scenario
+                    spec.changed(driver=model.stars.driver(spec.driver)) for spec in self.scenario
                 )
         return self.model_copy(update=update)
 

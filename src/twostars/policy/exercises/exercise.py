@@ -77,7 +77,7 @@ def target(e: Experiment) -> Search[Tables]:
 def bayesian(e: Experiment) -> Search[Tables]:
     """π** before and after the fall, and the draws of r* behind each."""
     tables = yield from _responses(e, e.draws, e.draw_effort)
-    r_star = e.draws.loss.r_star(e.draws.thinned(e.draw_effort.draws).values)
+    r_star = e.draws.stars.r_star(e.draws.thinned(e.draw_effort.draws).values)
     both = {BEFORE: r_star, AFTER: r_star - e.fall}
     return tables | {
         "r_star": stack({k: pd.DataFrame({"r_star": v}) for k, v in both.items()}, "case")
@@ -88,7 +88,7 @@ def loss(e: Experiment) -> Search[Tables]:
     """The loss, its cost against π* and the bound's frequency, at each target."""
     best = yield from e.point.optimum(e.effort)
     at_best = [] if np.isnan(best.value) else [best.value]
-    table = yield from profile(e.point.case(e.effort), sorted({*e.targets, *at_best}))
+    table = yield from profile(e.point.design(e.effort), sorted({*e.targets, *at_best}))
     return {"losses": table.assign(optimal=table["target"] == best.value)}
 
 
@@ -153,9 +153,9 @@ def bayesian_curve(e: Experiment) -> Search[Tables]:
 def spells(e: Experiment) -> Search[Tables]:
     """Spell lengths at the economy's own target, and at π*."""
     best = yield from e.point.optimum(e.effort)
-    targets = {"estimated target": e.point.loss.target(e.point.values), "π*": best.value}
+    targets = {"estimated target": e.point.stars.target(e.point.values), "π*": best.value}
     finite = [target for target in targets.values() if np.isfinite(target)]
-    rows = yield from profile(e.point.case(e.effort), finite)
+    rows = yield from profile(e.point.design(e.effort), finite)
     usable = set(rows.dropna(subset="loss")["target"])
     tables = {
         case: tail.spells(e.point, target, _SPELL_QUARTERS).assign(target=target)

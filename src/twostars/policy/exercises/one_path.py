@@ -42,12 +42,12 @@ def over_seeds(
     fall in r*; the slope; the bound's frequency after the fall at the old π*; and before the fall,
     the cost and mean inflation at each of `targets`.
     """
-    cases = [uncapped_case(economy, 1, quarters) for economy in (before, after)]
-    places = [_feasible_places(case) for case in cases]
+    designs = [uncapped_design(economy, 1, quarters) for economy in (before, after)]
+    places = [_feasible_places(design) for design in designs]
     fall = before.r_star - after.r_star
 
     def on_path(path: int, guesses: Sequence[float]) -> Search[dict[str, float]]:
-        old, new = grids = [TargetGrid(replace(case, first_stream=path)) for case in cases]
+        old, new = grids = [TargetGrid(replace(design, first_stream=path)) for design in designs]
         first, second = yield from together(list(map(_best, grids, places, guesses)))
         row = first | {name + LOWER: value for name, value in second.items()}
         for name in ("", "refined_"):
@@ -66,9 +66,9 @@ def over_seeds(
         return row
 
     # The other walks are shorter if they start where the first one ends.
-    pilot = yield from on_path(0, [case.first_guess for case in cases])
+    pilot = yield from on_path(0, [design.first_guess for design in designs])
     ends = [pilot["refined_pi_star"], pilot[f"refined_pi_star{LOWER}"]]
-    guesses = np.where(np.isnan(ends), [case.first_guess for case in cases], ends).tolist()
+    guesses = np.where(np.isnan(ends), [design.first_guess for design in designs], ends).tolist()
     rest = yield from together([on_path(path, guesses) for path in range(1, paths)])
     return pd.DataFrame([pilot, *rest])
 
@@ -91,7 +91,7 @@ def ranges(seeds: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["quantity", "lowest", "median", "highest", "seeds"])
 
 
-def uncapped_case(economy: Economy, paths: int, quarters: int) -> Design:
+def uncapped_design(economy: Economy, paths: int, quarters: int) -> Design:
     shared = economy.model, economy.values, economy.welfare
     return Design(*shared, paths, quarters, economy.seed, caps=(math.inf,))
 
@@ -119,8 +119,8 @@ def interpolated_minimum(targets: np.ndarray, losses: np.ndarray) -> np.ndarray:
     return found
 
 
-def _feasible_places(case: Design) -> range:
-    feasible = feasible_targets(case)
+def _feasible_places(design: Design) -> range:
+    feasible = feasible_targets(design)
     if feasible.obstacle:
         return range(0)
     low, high = ((edge.target - LOWEST) / _STEP for edge in (feasible.low, feasible.high))
@@ -129,8 +129,8 @@ def _feasible_places(case: Design) -> range:
 
 def _measure(grid: TargetGrid, targets: Iterable[float]) -> Search[np.ndarray]:
     """The loss, the bound's frequency and mean inflation, as (target, 3); NaN if the path fails."""
-    case, wanted = grid.case, np.array(list(targets))
-    usable, found = case.r_star + wanted > case.welfare.elb, np.full((len(wanted), 3), np.nan)
+    design, wanted = grid.design, np.array(list(targets))
+    usable, found = design.r_star + wanted > design.welfare.elb, np.full((len(wanted), 3), np.nan)
     if usable.any():
         yield [Request(grid, target, 1) for target in wanted[usable].tolist()]
         averages = grid.averages(wanted[usable].tolist(), 1)

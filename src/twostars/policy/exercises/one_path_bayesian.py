@@ -20,7 +20,7 @@ from twostars.policy.exercises.one_path import (
     LOWER,
     LOWEST,
     interpolated_minimum,
-    uncapped_case,
+    uncapped_design,
 )
 from twostars.policy.search.feasible import MARGIN
 from twostars.policy.search.grid import Request, Search, TargetGrid, together
@@ -125,10 +125,10 @@ def simulate(draws: list[Economy], seeds: Seeds, quarters: int) -> Search[Pool]:
     some seed's π** needs them, and after that for the draws whose own minimum may lie lower.
     """
     blocks = seeds.blocks.shape[1]
-    grids = [TargetGrid(uncapped_case(draw, blocks, quarters)) for draw in draws]
+    grids = [TargetGrid(uncapped_design(draw, blocks, quarters)) for draw in draws]
     losses = np.full((len(draws), blocks, len(TARGETS)), np.inf)
     unsolved = np.zeros(losses.shape, bool)
-    start = float(np.mean([grid.case.first_guess for grid in grids]))
+    start = float(np.mean([grid.design.first_guess for grid in grids]))
     floor = max(int(np.abs(TARGETS - start).argmin()) - 1, 0)
     places, wanted = range(floor, len(TARGETS)), np.ones(len(draws), bool)
     pool = Pool(losses, floor, start)

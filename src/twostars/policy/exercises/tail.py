@@ -10,7 +10,6 @@ from twostars.linear.bound.occbin import spell_lengths
 from twostars.policy.economy import Economy
 from twostars.policy.search.grid import Request, Search, TargetGrid
 from twostars.policy.settings import DrawEffort, Effort
-from twostars.policy.simulation.piecewise import simulate_path
 from twostars.runtime.seeds import stream
 
 CAPS = (100.0, 5.0, 10.0, 25.0, 50.0, 250.0, 1000.0, math.inf)
@@ -21,7 +20,7 @@ def one_path_estimates(
 ) -> Search[pd.DataFrame]:
     """The best target on each path alone, under the cap in force and, as in the paper, none."""
     caps = economy.welfare.caps[0], math.inf
-    grid = TargetGrid(economy.case(Effort(replications=paths, quarters=quarters), caps=caps))
+    grid = TargetGrid(economy.design(Effort(replications=paths, quarters=quarters), caps=caps))
     above = [float(t) for t in targets if economy.r_star + t > economy.welfare.elb]
     yield [Request(grid, target, paths) for target in above]
     columns = {"path": np.arange(paths), "value": np.nan, "uncapped": np.nan}
@@ -43,10 +42,10 @@ def against_cap(economy: Economy, effort: Effort | DrawEffort) -> Search[pd.Data
 
 def spells(economy: Economy, target: float, quarters: int) -> pd.DataFrame:
     """How many spells at the bound last each number of quarters, on one path."""
-    values, burn_in = economy.loss.with_target(economy.values, target), economy.welfare.burn_in
+    values, burn_in = economy.stars.with_target(economy.values, target), economy.welfare.burn_in
     size = burn_in + quarters, len(economy.model.shocks)
     shocks = stream(economy.seed, "spells", 0).standard_normal(size)
-    path = simulate_path(economy.model, values, shocks, economy.welfare)
+    path = economy.simulator.path(values, shocks)
     lengths = spell_lengths(path["at_bound"].to_numpy()[burn_in:])
     length, count = np.unique(lengths, return_counts=True)
     return pd.DataFrame({"quarters": length, "spells": count, "share": count / max(count.sum(), 1)})

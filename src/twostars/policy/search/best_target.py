@@ -34,8 +34,8 @@ _QUARTERS = 2400
 class _RowGrid(TargetGrid):
     """A grid over given rows of parameters, which it knows by their places in place of targets."""
 
-    def __init__(self, case: Design, guide_target: float, rows: np.ndarray) -> None:
-        super().__init__(case, guide_target)
+    def __init__(self, design: Design, guide_target: float, rows: np.ndarray) -> None:
+        super().__init__(design, guide_target)
         self._rows = rows
 
     def rows(self, target: float) -> np.ndarray:
@@ -43,7 +43,7 @@ class _RowGrid(TargetGrid):
 
 
 def chain_moves(
-    case: Design,
+    design: Design,
     batches: Values,
     cap: float,
     window: Float[np.ndarray, " target"],
@@ -52,19 +52,23 @@ def chain_moves(
     """Moves of π* that other chains might give, to add to its bootstrap.
 
     Args:
-        case: The search at the mean of all the draws.
+        design: The search at the mean of all the draws.
         batches: A column for each parameter, with a row for each batch's mean.
         cap: A finite cap on the loss.
         window: Five targets around the minimum under that cap.
         losses: The mean loss at each.
     """
-    effort = case.units * case.quarters * (TILTED_COST if case.importance else 1)
+    effort = design.units * design.quarters * (TILTED_COST if design.importance else 1)
     units = int(np.clip(_SHARE * effort / _QUARTERS, *_REPLICATIONS))
     short = replace(
-        case, units=units, quarters=min(_QUARTERS, case.quarters), importance=True, caps=(cap,)
+        design,
+        units=units,
+        quarters=min(_QUARTERS, design.quarters),
+        importance=design.simulator.tilts_shocks,
+        caps=(cap,),
     )
-    loss, sides = case.model.require_loss(), window[[1, -2]]
-    rows = np.array([case.model.as_rows(loss.with_target(batches, target)) for target in sides])
+    loss, sides = design.model.require_stars(), window[[1, -2]]
+    rows = np.array([design.model.as_rows(loss.with_target(batches, target)) for target in sides])
     grid = _RowGrid(short, float(sides.mean()), rows.reshape(-1, rows.shape[-1]))
     places = list(range(rows.shape[0] * rows.shape[1]))
     yield [Request(grid, place, units) for place in places]
@@ -78,7 +82,9 @@ def chain_moves(
     tilts = tilts[solved] - tilts[solved].mean()
     moves = minimum(window, losses + np.outer(tilts, window - window.mean()))
     # All searches weigh the batches alike, so that the error of a difference comes out right too.
-    weights = stream(case.seed, "chain noise").standard_normal((RESAMPLES, len(solved)))[:, solved]
+    weights = stream(design.seed, "chain noise").standard_normal((RESAMPLES, len(solved)))[
+        :, solved
+    ]
     return weights @ (moves - moves.mean()) / np.sqrt(len(moves) * (len(moves) - 1))
 
 
@@ -91,21 +97,21 @@ _UNSTABLE_SHARE = 0.1  # of resamples whose minimum runs off the window
 _SPIRALLING_SHARE = 0.01  # of quarters that are capped or fail
 
 
-def search(case: Design, batches: Values | None = None) -> Search[Optimum]:
+def search(design: Design, batches: Values | None = None) -> Search[Optimum]:
     """Find the target with the least mean loss under each cap, with its bootstrap error.
 
     A window of five targets walks to the minimum, first on a few replications or draws and then on
     all of them. A cubic through their losses, on common random numbers, then locates it.
 
     Args:
-        case: The economy, and the size of its simulation.
+        design: The economy, and the size of its simulation.
         batches: If the parameters are a mean of draws, the means of batches of those draws. The
             errors then include the chains' noise.
     """
-    feasible = feasible_targets(case)
+    feasible = feasible_targets(design)
     if feasible.obstacle:
-        return missing_optimum(case, f"No target is feasible: {feasible.obstacle}.")
-    return (yield from _search_from(_start(case, feasible), case, feasible, batches))
+        return missing_optimum(design, f"No target is feasible: {feasible.obstacle}.")
+    return (yield from _search_from(_start(design, feasible), design, feasible, batches))
 
 
 def search_chosen_draws(pool: Design, count: int) -> Search[Optimum]:
@@ -131,49 +137,53 @@ def search_chosen_draws(pool: Design, count: int) -> Search[Optimum]:
         if feasible.obstacle:
             return missing_optimum(pool, f"No target is feasible: {feasible.obstacle}.")
     selection = select(scores, count, pool.seed)
-    case = pool.of_draws(selection.places, selection)
-    found = yield from _search_from(start, case, replace(feasible, solvable=Solvable(case)), None)
+    design = pool.of_draws(selection.places, selection)
+    found = yield from _search_from(
+        start, design, replace(feasible, solvable=Solvable(design)), None
+    )
     return replace(found, r_star=pool.r_star)
 
 
-def _start(case: Design, feasible: Feasible) -> float:
-    return float(np.clip(case.first_guess, feasible.low.target, feasible.high.target))
+def _start(design: Design, feasible: Feasible) -> float:
+    return float(np.clip(design.first_guess, feasible.low.target, feasible.high.target))
 
 
 def _search_from(
-    start: float, case: Design, feasible: Feasible, batches: Values | None
+    start: float, design: Design, feasible: Feasible, batches: Values | None
 ) -> Search[Optimum]:
-    grid = TargetGrid(case, start)
+    grid = TargetGrid(design, start)
 
     def on_detailed_units(k: int) -> Search[WindowFit | None]:
-        apart = case.importance and math.isinf(case.caps[k])
-        used, place = (TargetGrid(case.uncapped()), 0) if apart else (grid, k)
-        pilot = max(2, min(case.detailed, case.units // 3) // _PILOT_SHARE)
+        apart = design.importance and math.isinf(design.caps[k])
+        used, place = (TargetGrid(design.uncapped()), 0) if apart else (grid, k)
+        pilot = max(2, min(design.detailed, design.units // 3) // _PILOT_SHARE)
         fit = yield from walk(used, feasible, place, pilot, start, own=k == 0)
         guess = fit.value if fit else start
-        return (yield from walk(used, feasible, place, case.detailed, guess, own=k == 0))
+        return (yield from walk(used, feasible, place, design.detailed, guess, own=k == 0))
 
-    fits = yield from together([on_detailed_units(k) for k in range(len(case.caps))])
-    if case.detailed < case.units and fits[0]:
+    fits = yield from together([on_detailed_units(k) for k in range(len(design.caps))])
+    if design.detailed < design.units and fits[0]:
         fits[0] = yield from anchor(grid, feasible, fits[0])
         for k, fit in enumerate(fits):
-            if k and fit and math.isfinite(case.caps[k]):  # The same anchors steady these too.
-                fits[k] = yield from walk(grid, feasible, k, case.units, fit.value, own=False)
+            if k and fit and math.isfinite(design.caps[k]):  # The same anchors steady these too.
+                fits[k] = yield from walk(grid, feasible, k, design.units, fit.value, own=False)
     moves = np.zeros(RESAMPLES)
     capped = [
-        (cap, fit) for cap, fit in zip(case.caps, fits, strict=True) if fit and cap < math.inf
+        (cap, fit) for cap, fit in zip(design.caps, fits, strict=True) if fit and cap < math.inf
     ]
     if batches is not None and capped:
         # The noise is measured under the first finite cap, and stands for that under the others.
         cap, fit = capped[0]
-        moves = yield from chain_moves(case, batches, cap, fit.window, fit.losses[fit.kept].mean(0))
+        moves = yield from chain_moves(
+            design, batches, cap, fit.window, fit.losses[fit.kept].mean(0)
+        )
     return _describe(grid, feasible, fits, moves)
 
 
 def _estimate(
-    fit: WindowFit | None, case: Design, feasible: Feasible, moves: np.ndarray
+    fit: WindowFit | None, design: Design, feasible: Feasible, moves: np.ndarray
 ) -> Estimate:
-    unit = "draws" if case.over_draws else "replications"
+    unit = "draws" if design.over_draws else "replications"
     if fit is None:
         return missing_estimate(f"Nearly all {unit} have a failed quarter, or no solution.")
     resampled, value, note = fit.resampled, fit.value, ""
@@ -182,29 +192,29 @@ def _estimate(
     elif np.isin(resampled, fit.window[[0, -1]]).mean() > _UNSTABLE_SHARE:
         note = f"Unstable: a few {unit} set it, and its standard error is a lower bound."
     resampled = feasible.within_resampled_edges(resampled) + moves
-    left_out = float(np.average(~fit.kept, weights=fit.case.weights[: len(fit.kept)]))
+    left_out = float(np.average(~fit.kept, weights=fit.design.weights[: len(fit.kept)]))
     return Estimate(value, standard_error(resampled), left_out, bool(edge), note, resampled)
 
 
 def _describe(
     grid: TargetGrid, feasible: Feasible, fits: list[WindowFit | None], moves: np.ndarray
 ) -> Optimum:
-    case, own = grid.case, fits[0]
+    design, own = grid.design, fits[0]
     by_cap = {
-        cap: _estimate(f, case, feasible, moves) for cap, f in zip(case.caps, fits, strict=True)
+        cap: _estimate(f, design, feasible, moves) for cap, f in zip(design.caps, fits, strict=True)
     }
-    best = by_cap[case.caps[0]]
+    best = by_cap[design.caps[0]]
     if own is None:
-        return replace(missing_optimum(case, best.note), by_cap=by_cap)
-    averages, weights = grid.averages(own.window, case.units), smoother(own.window, best.value)
+        return replace(missing_optimum(design, best.note), by_cap=by_cap)
+    averages, weights = grid.averages(own.window, design.units), smoother(own.window, best.value)
 
     def smooth(values: np.ndarray) -> tuple[float, float]:
         at_best = np.where(own.kept[:, None], values, 0.0) @ weights
-        mean, error = case.mean(at_best, own.kept)
+        mean, error = design.mean(at_best, own.kept)
         return float(mean), float(error)
 
     def between(values: np.ndarray) -> float:
-        return max(0.0, float(np.interp(best.value, own.window, case.mean(values, own.kept)[0])))
+        return max(0.0, float(np.interp(best.value, own.window, design.mean(values, own.kept)[0])))
 
     (loss, loss_se), (at_bound, at_bound_se) = smooth(own.losses), smooth(averages.at_bound)
     inflation, inflation_se = smooth(averages.inflation)
@@ -217,8 +227,8 @@ def _describe(
         best = replace(best, note=f"{best.note} {doubt}".strip())
     return Optimum(
         **vars(best),
-        r_star=case.r_star,
-        cap=case.caps[0],
+        r_star=design.r_star,
+        cap=design.caps[0],
         by_cap=by_cap,
         loss=max(0.0, loss),
         loss_se=loss_se,
@@ -234,6 +244,6 @@ def _describe(
 
 def _solved_for(grid: TargetGrid, kept: np.ndarray) -> list[float]:
     """The searched targets at which every kept unit has a finite loss."""
-    targets = grid.targets_with(grid.case.detailed)
-    finite = np.isfinite(grid.averages(targets, grid.case.units).loss[kept, :, 0]).all(axis=0)
+    targets = grid.targets_with(grid.design.detailed)
+    finite = np.isfinite(grid.averages(targets, grid.design.units).loss[kept, :, 0]).all(axis=0)
     return [target for target, usable in zip(targets, finite, strict=True) if usable]

@@ -20,7 +20,7 @@ from scipy.special import ndtri
 
 from twostars.model.model import Model
 from twostars.model.parts import Values
-from twostars.policy.settings import Welfare
+from twostars.policy.simulation.simulator import Simulator, Welfare
 from twostars.runtime.limits import require_memory
 from twostars.runtime.seeds import stream
 
@@ -157,12 +157,16 @@ class Design:
         check_units(self.units)
 
     @cached_property
+    def simulator(self) -> Simulator:
+        return self.welfare.simulator(self.model)
+
+    @cached_property
     def over_draws(self) -> bool:
         return self.model.as_rows(self.values).ndim > 1
 
     @cached_property
     def r_star(self) -> float:
-        return float(np.mean(self.model.require_loss().r_star(self.values)))
+        return float(np.mean(self.model.require_stars().r_star(self.values)))
 
     @property
     def first_guess(self) -> float:
@@ -187,7 +191,7 @@ class Design:
 
     def rows(self, target: float | np.ndarray) -> np.ndarray:
         """The parameters at this target: one row, or one for each draw."""
-        values = self.model.require_loss().with_target(self.values, target)
+        values = self.model.require_stars().with_target(self.values, target)
         return np.atleast_2d(self.model.as_rows(values))
 
     def of_draws(
@@ -232,7 +236,7 @@ def standard_error(resampled: Float[np.ndarray, " resample"]) -> float:
 def resample_counts(seed: int, units: int) -> Float[np.ndarray, "resample unit"]:
     """How often each resample holds each unit.
 
-    Cases with the same seed and size resample alike, so their differences can be resampled too.
+    Designs with the same seed and size resample alike, so their differences can be resampled too.
     """
     chances = np.full(units, 1 / units)
     # Resamples of one unit fewer give a mean its unbiased variance.

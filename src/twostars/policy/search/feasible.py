@@ -1,13 +1,11 @@
-"""The targets at which a model has a unique stable solution and room above the bound."""
+"""The targets at which a model has a solution, and its policy rate room above the bound."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from jaxtyping import Float
 
-from twostars.linear.solve.doubling import Status
 from twostars.policy.search.design import Design
-from twostars.policy.simulation.piecewise import compile_kernels, statuses
 
 # A draw counts towards π** only if it can be solved this far on both sides of it.
 MARGIN = 1.0
@@ -43,34 +41,36 @@ class Feasible:
         return moved
 
 
-def feasible_targets(case: Design) -> Feasible:
-    welfare = case.welfare
-    compile_kernels(case.model, welfare.horizon)
-    margin = MARGIN if case.over_draws else 0.0
-    solvable, reach = Solvable(case), _reach(case)
+def feasible_targets(design: Design) -> Feasible:
+    welfare, simulator = design.welfare, design.simulator
+    simulator.warm_up()
+    margin = MARGIN if design.over_draws else 0.0
+    solvable, reach = Solvable(design), _reach(design)
     ends = solvable.ends(*reach)
     unsolved = (
-        f"beyond which half the draws have no unique stable solution within {MARGIN:g} point"
-        if case.over_draws
-        else "beyond which the model has no unique stable solution"
+        f"beyond which half the draws have no {simulator.solution_name} within {MARGIN:g} point"
+        if design.over_draws
+        else f"beyond which the model has no {simulator.solution_name}"
     )
     lowest, highest = np.where(np.isnan(ends), reach[::-1], ends).T
     lows = [
         Edge(welfare.lowest, "which welfare.lowest sets"),
-        Edge(welfare.elb - case.r_star + _CLEARANCE, "where the steady-state rate meets the bound"),
-        _median_edge(case, lowest + margin, unsolved),
+        Edge(
+            welfare.elb - design.r_star + _CLEARANCE, "where the steady-state rate meets the bound"
+        ),
+        _median_edge(design, lowest + margin, unsolved),
     ]
     highs = [
         Edge(welfare.highest, "which welfare.highest sets"),
-        _median_edge(case, highest - margin, unsolved),
+        _median_edge(design, highest - margin, unsolved),
     ]
     low, high = max(lows, key=lambda e: e.target), min(highs, key=lambda e: e.target)
     obstacle = ""
     if np.isnan(ends).all():
-        status = Status(int(statuses(case.model, case.rows(case.first_guess))[0]))
+        why = simulator.obstacles(design.rows(design.first_guess))[0]
         obstacle = (
-            f"at a target of {case.first_guess:.2f}% the model {status.meaning}, and no target "
-            f"from {welfare.lowest:g}% to {welfare.highest:g}% has a unique stable solution"
+            f"at a target of {design.first_guess:.2f}% the model {why}, and no target "
+            f"from {welfare.lowest:g}% to {welfare.highest:g}% has a {simulator.solution_name}"
         )
     elif low.target + _CLEARANCE >= high.target:
         obstacle = (
@@ -80,12 +80,12 @@ def feasible_targets(case: Design) -> Feasible:
     return Feasible(low, high, solvable, obstacle)
 
 
-def _median_edge(case: Design, ends: Float[np.ndarray, " row"], reason: str) -> Edge:
+def _median_edge(design: Design, ends: Float[np.ndarray, " row"], reason: str) -> Edge:
     median = float(np.median(ends))
-    if not case.over_draws:
+    if not design.over_draws:
         return Edge(median, reason)
     order = np.argsort(ends)
-    below = case.resample_counts(len(ends))[:, order].cumsum(axis=1)
+    below = design.resample_counts(len(ends))[:, order].cumsum(axis=1)
     middle = (below >= below[:, -1:] / 2).argmax(axis=1)
     return Edge(median, reason, ends[order][middle] - median)
 
@@ -93,10 +93,10 @@ def _median_edge(case: Design, ends: Float[np.ndarray, " row"], reason: str) -> 
 class Solvable:
     """Each row's run of solvable targets around the first guess, found only as far as is asked."""
 
-    def __init__(self, case: Design) -> None:
-        self._case, self._reach = case, _reach(case)
-        count = len(case.rows(0.0))
-        inside, guess = np.full(count, np.nan), float(np.clip(case.first_guess, *self._reach))
+    def __init__(self, design: Design) -> None:
+        self._design, self._reach = design, _reach(design)
+        count = len(design.rows(0.0))
+        inside, guess = np.full(count, np.nan), float(np.clip(design.first_guess, *self._reach))
         for target in sorted([guess, *np.arange(*self._reach, 0.5)], key=lambda t: abs(t - guess)):
             if not np.isnan(inside).any():
                 break
@@ -123,10 +123,10 @@ class Solvable:
 
     def _solved(self, targets: np.ndarray, which: np.ndarray) -> np.ndarray:
         found = np.zeros(len(which), bool)
-        found[which] = statuses(self._case.model, self._case.rows(targets)[which]) == Status.SOLVED
+        found[which] = self._design.simulator.obstacles(self._design.rows(targets)[which]) == ""
         return found
 
 
-def _reach(case: Design) -> tuple[float, float]:
-    margin = MARGIN if case.over_draws else 0.0
-    return case.welfare.lowest - 2 * margin, case.welfare.highest + 2 * margin
+def _reach(design: Design) -> tuple[float, float]:
+    margin = MARGIN if design.over_draws else 0.0
+    return design.welfare.lowest - 2 * margin, design.welfare.highest + 2 * margin

@@ -23,8 +23,8 @@ import numpy as np
 from jaxtyping import Float
 
 from twostars.policy.search.design import Design
-from twostars.policy.simulation.piecewise import Averages, Batch, run_batch
 from twostars.policy.simulation.shocks import TILTED_COST
+from twostars.policy.simulation.simulator import Averages, Batch, run_batch
 from twostars.runtime import console
 from twostars.runtime.console import LONG_SECONDS, in_words
 from twostars.runtime.device import on_cpu
@@ -89,16 +89,16 @@ _TRIAL_QUARTERS = 40_000
 
 
 class TargetGrid:
-    def __init__(self, case: Design, guide_target: float | None = None) -> None:
-        self.case = case
+    def __init__(self, design: Design, guide_target: float | None = None) -> None:
+        self.design = design
         self._averages: dict[float, Averages] = {}
         # One tilt for all targets, so that they share their shocks.
-        tilted = case.importance and np.isfinite(case.caps[0])
-        guide_target = case.first_guess if guide_target is None else guide_target
-        self._guide = case.rows(guide_target)[0] if tilted else None
+        tilted = design.importance and np.isfinite(design.caps[0])
+        guide_target = design.first_guess if guide_target is None else guide_target
+        self._guide = design.rows(guide_target)[0] if tilted else None
 
     def rows(self, target: float) -> np.ndarray:
-        return self.case.rows(target)
+        return self.design.rows(target)
 
     def done(self, target: float) -> int:
         return len(self._averages[target].failed) if target in self._averages else 0
@@ -107,12 +107,12 @@ class TargetGrid:
         return sorted(t for t in self._averages if self.done(t) >= units)
 
     def averages(self, targets: Iterable[float], units: int) -> Averages:
-        """Those of the first `units`. Where only the case's detailed ones ran, it fills in."""
+        """Those of the first `units`. Where only the design's detailed ones ran, it fills in."""
         columns = zip(*(self._at(target, units) for target in targets), strict=True)
         averages = Averages(*(np.stack(parts, axis=1) for parts in columns))
         if self._guide is not None:
             # Weights run high when the path is calm, so their surplus explains much of the loss.
-            weighted = np.isfinite(self.case.caps)
+            weighted = np.isfinite(self.design.caps)
             losses = averages.loss[..., weighted]
             averages.loss[..., weighted] = controlled(losses, averages.surplus[..., None])
         return averages
@@ -124,21 +124,23 @@ class TargetGrid:
         near, far = sorted(self.targets_with(units), key=lambda t: abs(t - target))[:2]
         share, parts = (target - near) / (far - near), map(self._averages.get, (target, near, far))
         return [
-            filled(few[: self.case.detailed], first + share * (second - first), self.case.weights)
+            filled(
+                few[: self.design.detailed], first + share * (second - first), self.design.weights
+            )
             for few, first, second in zip(*parts, strict=True)  # type: ignore[arg-type]
         ]
 
     def batches(self, targets: Sequence[float], begin: int, end: int) -> list[Batch]:
-        case = self.case
+        design = self.design
         points = np.stack([self.rows(target) for target in targets], axis=1)
-        points = np.broadcast_to(points, (case.units, *points.shape[1:]))
-        cost = len(targets) * (case.quarters * (1 if self._guide is None else TILTED_COST) + 2000)
+        points = np.broadcast_to(points, (design.units, *points.shape[1:]))
+        cost = len(targets) * (design.quarters * (1 if self._guide is None else TILTED_COST) + 2000)
         total = (end - begin) * cost
         count = max(-(-total // _QUARTERS_A_BATCH), min(_FEW_BATCHES, total // _LEAST_QUARTERS))
         count = min(end - begin, count)
-        shared = case.model, case.welfare, case.caps, case.seed, case.quarters
+        shared = design.model, design.welfare, design.caps, design.seed, design.quarters
         return [
-            Batch(*shared, case.streams[units], points[units], self._guide)
+            Batch(*shared, design.streams[units], points[units], self._guide)
             for units in np.array_split(np.arange(begin, end), count)
         ]
 
@@ -216,9 +218,9 @@ class Runner:
         """
 
         def quarters(grid: TargetGrid) -> int:
-            case = grid.case
-            runs = case.detailed * len(plans[grid]) + 2 * (case.units - case.detailed)
-            return runs * (case.quarters + case.welfare.burn_in)
+            design = grid.design
+            runs = design.detailed * len(plans[grid]) + 2 * (design.units - design.detailed)
+            return runs * (design.quarters + design.welfare.burn_in)
 
         planned = sum(map(quarters, plans))
         if planned < _TIMED_FROM_QUARTERS:
@@ -226,7 +228,7 @@ class Runner:
         largest = max(plans, key=quarters)
         (batch,) = largest.batches(plans[largest], 0, 1)
         trial = _Trial(replace(batch, quarters=min(batch.quarters, _TRIAL_QUARTERS)))
-        at_once = min(self.workers.count(), sum(grid.case.units for grid in plans))
+        at_once = min(self.workers.count(), sum(grid.design.units for grid in plans))
         rate = at_once * np.median(self.workers.map(_quarters_a_second, [trial] * at_once))
         if planned / rate >= LONG_SECONDS:
             self.say(

@@ -78,7 +78,7 @@ _INWARDS = np.array([MARGIN, -MARGIN])
 class WindowFit:
     """The losses around a minimum, under one cap."""
 
-    case: Design
+    design: Design
     step: float
     window: Float[np.ndarray, " target"]
     losses: Float[np.ndarray, "unit target"]
@@ -98,7 +98,7 @@ class WindowFit:
 
         Which draws count depends on the answer, so the two are settled together.
         """
-        weights = counts * self.case.weights[: len(self.losses)]
+        weights = counts * self.design.weights[: len(self.losses)]
         value = np.full(weights.shape[:-1], self.guess)
         losses = np.where(np.isfinite(self.losses), self.losses, 0.0)
         kept = np.empty(0)
@@ -126,7 +126,7 @@ class WindowFit:
 
     @cached_property
     def resampled(self) -> np.ndarray:
-        return self.locate(self.case.resample_counts(len(self.losses)))[0]
+        return self.locate(self.design.resample_counts(len(self.losses)))[0]
 
 
 def walk(
@@ -137,27 +137,27 @@ def walk(
     Args:
         grid: The simulations so far.
         feasible: The targets that may be tried.
-        k: The place of the cap among the case's.
+        k: The place of the cap among the design's.
         units: How many replications or draws to use. Beyond the detailed ones, the grid fills in.
         guess: Where to start.
         own: Whether it is the cap in force, which alone is refined.
     """
-    case, step, seen = grid.case, grid.case.welfare.step, set()
-    if units >= case.detailed:
+    design, step, seen = grid.design, grid.design.welfare.step, set()
+    if units >= design.detailed:
         step = min(step, _WIDEST_FINAL_STEP)
-    if not own and case.over_draws and math.isinf(case.caps[k]):
+    if not own and design.over_draws and math.isinf(design.caps[k]):
         step *= 2  # it lies far off, and a few draws set it, so finer steps would be wasted
     while True:
         window = _window(guess, step, feasible)
         seen.add((step, *window))
-        yield [Request(grid, target, min(units, case.detailed)) for target in window.tolist()]
+        yield [Request(grid, target, min(units, design.detailed)) for target in window.tolist()]
         losses = grid.averages(window, units).loss[..., k]
-        fit = _fit_window(case, feasible, k, step, window, losses, guess)
+        fit = _fit_window(design, feasible, k, step, window, losses, guess)
         guess = fit.value if fit else window[-1]  # failures grow rarer as the target rises
         off_centre = abs(guess - window[_WINDOW // 2]) > 0.75 * step
         if off_centre and (step, *_window(guess, step, feasible)) not in seen:
             continue
-        if fit and own and units == case.detailed and step > _FINEST_STEP and _rough(fit):
+        if fit and own and units == design.detailed and step > _FINEST_STEP and _rough(fit):
             step /= 2
             continue
         return fit
@@ -165,15 +165,15 @@ def walk(
 
 def anchor(grid: TargetGrid, feasible: Feasible, fit: WindowFit) -> Search[WindowFit | None]:
     """Improve the detailed units' fit, by running all units on each side of its minimum."""
-    case, step, guess = grid.case, fit.step, fit.value
+    design, step, guess = grid.design, fit.step, fit.value
     while True:
         window = _window(guess, step, feasible, _WINDOW + 1)  # even, to lie evenly around the two
-        needs = [Request(grid, target, case.detailed) for target in window.tolist()]
-        yield needs + [Request(grid, target, case.units) for target in anchors(window, guess)]
-        anchored = np.array(grid.targets_with(case.units))
-        losses = grid.averages(window, case.units).loss[..., 0]
+        needs = [Request(grid, target, design.detailed) for target in window.tolist()]
+        yield needs + [Request(grid, target, design.units) for target in anchors(window, guess)]
+        anchored = np.array(grid.targets_with(design.units))
+        losses = grid.averages(window, design.units).loss[..., 0]
         losses = through_anchors(window, losses, np.isin(window, anchored))
-        found = _fit_window(case, feasible, 0, step, window, losses, guess)
+        found = _fit_window(design, feasible, 0, step, window, losses, guess)
         if not found or np.abs(anchored - found.value).min() <= 0.5 * step:
             return found
         if np.isin(anchors(window, guess := found.value), anchored).all():
@@ -181,7 +181,7 @@ def anchor(grid: TargetGrid, feasible: Feasible, fit: WindowFit) -> Search[Windo
 
 
 def _fit_window(
-    case: Design,
+    design: Design,
     feasible: Feasible,
     k: int,
     step: float,
@@ -190,11 +190,11 @@ def _fit_window(
     guess: float,
 ) -> WindowFit | None:
     between = None
-    if case.over_draws:
+    if design.over_draws:
         # Ends in whole points spare most later windows a new look.
         span = math.floor(window[0] - MARGIN), math.ceil(window[-1] + MARGIN)
         between = feasible.solvable.ends(*span, len(losses)) + _INWARDS
-    fit = WindowFit(case, step, window, losses, math.isinf(case.caps[k]), guess, between)
+    fit = WindowFit(design, step, window, losses, math.isinf(design.caps[k]), guess, between)
     return fit if fit.kept.sum() > 1 else None
 
 

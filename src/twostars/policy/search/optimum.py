@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from twostars.policy.search.design import RESAMPLES, Design, standard_error
-from twostars.policy.settings import COMPARISON_CAPS
+from twostars.policy.simulation.simulator import COMPARISON_CAPS
 from twostars.runtime.display import html_table
 from twostars.runtime.records import Record
 
@@ -78,10 +78,10 @@ def missing_estimate(note: str) -> Estimate:
     return Estimate(math.nan, math.nan, 1.0, False, note, np.full(RESAMPLES, np.nan))
 
 
-def missing_optimum(case: Design, note: str) -> Optimum:
+def missing_optimum(design: Design, note: str) -> Optimum:
     nothing = missing_estimate(note)
-    by_cap = dict.fromkeys(case.caps, nothing)
-    return Optimum(**vars(nothing), r_star=case.r_star, cap=case.caps[0], by_cap=by_cap)
+    by_cap = dict.fromkeys(design.caps, nothing)
+    return Optimum(**vars(nothing), r_star=design.r_star, cap=design.caps[0], by_cap=by_cap)
 
 
 def difference(first: Estimate, second: Estimate) -> tuple[float, float]:

@@ -6,26 +6,24 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from twostars.linear.solve.doubling import Status
 from twostars.policy.search.design import Design
 from twostars.policy.search.grid import Request, Search, TargetGrid
-from twostars.policy.simulation.piecewise import statuses
 
 _MEANS = ("loss", "cost", "at_bound", "inflation")
 _COLUMNS = [*(name + suffix for name in _MEANS for suffix in ("", "_se")), "failed"]
 
 
-def profile(case: Design, targets: Sequence[float]) -> Search[pd.DataFrame]:
+def profile(design: Design, targets: Sequence[float]) -> Search[pd.DataFrame]:
     """A row for each target of known parameters. One that is infeasible has a note, and no loss."""
-    notes = {float(target): _obstacle(case, target) for target in targets}
+    notes = {float(target): _obstacle(design, target) for target in targets}
     usable = [target for target, note in notes.items() if not note]
     table = pd.DataFrame(columns=["target", *_COLUMNS], dtype=float)
     if usable:
-        grid = TargetGrid(case, min(usable, key=lambda target: abs(target - case.first_guess)))
-        yield [Request(grid, target, case.units) for target in usable]
-        finite = np.isfinite(grid.averages(usable, case.units).loss[..., 0])
+        grid = TargetGrid(design, min(usable, key=lambda target: abs(target - design.first_guess)))
+        yield [Request(grid, target, design.units) for target in usable]
+        finite = np.isfinite(grid.averages(usable, design.units).loss[..., 0])
         # With no cap, a replication with a failed quarter is left out at every target shown.
-        shown = 2 * finite.sum(axis=0) > case.units
+        shown = 2 * finite.sum(axis=0) > design.units
         while shown.any() and finite[:, shown].all(axis=1).sum() < 2:
             shown[shown.argmax()] = False
         failing = [target for target, ok in zip(usable, shown, strict=True) if not ok]
@@ -38,8 +36,8 @@ def profile(case: Design, targets: Sequence[float]) -> Search[pd.DataFrame]:
 
 def loss_table(grid: TargetGrid, targets: Sequence[float], kept: np.ndarray) -> pd.DataFrame:
     """`cost` is the loss over that of the best of these targets, in percent of consumption."""
-    averages = grid.averages(targets, grid.case.units)
-    losses, mean = averages.loss[..., 0], partial(grid.case.mean, kept=kept)
+    averages = grid.averages(targets, grid.design.units)
+    losses, mean = averages.loss[..., 0], partial(grid.design.mean, kept=kept)
     with np.errstate(invalid="ignore"):  # Units that are not kept may have an infinite loss.
         costs = losses - losses[:, [mean(losses)[0].argmin()]]
     columns = {"target": np.array(targets)}
@@ -52,8 +50,8 @@ def loss_table(grid: TargetGrid, targets: Sequence[float], kept: np.ndarray) -> 
     return pd.DataFrame(columns)
 
 
-def _obstacle(case: Design, target: float) -> str:
-    if case.r_star + target <= case.welfare.elb:
+def _obstacle(design: Design, target: float) -> str:
+    if design.r_star + target <= design.welfare.elb:
         return "the steady-state rate is at or under the bound"
-    status = Status(int(statuses(case.model, case.rows(target))[0]))
-    return "" if status == Status.SOLVED else f"the model {status.meaning}"
+    why = design.simulator.obstacles(design.rows(target))[0]
+    return f"the model {why}" if why else ""

@@ -1,36 +1,24 @@
-"""The household's own utility in the nonlinear model, which the quadratic loss approximates.
+"""The nonlinear model, with the household's own utility, which the quadratic loss approximates.
 
-No answer uses this module: it is the check on the loss. The nonlinear model is that of the paper's
-section 2 and appendix J, without the bound, and takes nothing from the linear model's code.
+It is that of the paper's section 2 and appendix J, and takes nothing from the linear model's code,
+so that each checks the other.
 """
 
 from types import SimpleNamespace
-from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from scipy.linalg import solve_discrete_lyapunov
 
 from twostars.errors import TwostarsError
 from twostars.linear.equations import Quarter
-from twostars.linear.solve.doubling import StateSpace, Status, state_space
 from twostars.model.parts import Values
 from twostars.nonlinear import second_order
-from twostars.papers.andrade.model import Andrade
-from twostars.runtime.compiled import compiled
+from twostars.nonlinear.equations import NonlinearEquations, NonlinearModel
 
 _SHOCKS = ("R", "g", "u", "q", "z")
 _NEWTON_STEPS = 30
 _NEWTON_TOLERANCE = 1e-13
-
-
-class Cost(NamedTuple):
-    """How far utility falls short of the flexible-price economy's, in percent of consumption."""
-
-    steady: float  # with no shocks; exact
-    fluctuations: float  # what shocks add to its stationary mean, to second order
-    discounted: float  # what they add to its discounted mean, starting from the steady state
 
 
 def _residuals(
@@ -129,11 +117,11 @@ _VARIABLES = (
     *("p_star", "kp", "fp", "price_dispersion", "w_star", "kw", "fw", "wage_dispersion"),
     *(f"zeta_{k}" for k in _SHOCKS),
 )
-_MODEL = second_order.NonlinearEquations(_VARIABLES, _SHOCKS, _residuals)
+_EQUATIONS = NonlinearEquations(_VARIABLES, _SHOCKS, _residuals)
 
 
-def solve_nonlinear(values: Values) -> second_order.SecondOrder:
-    """The second-order solution about the steady state, which Newton's method finds.
+def nonlinear_model(values: Values) -> NonlinearModel:
+    """The equations and their steady state, which Newton's method finds.
 
     The rule responds to the output gap less its steady state, which is not known beforehand. So
     the steady state is found under a rule that ignores output, and hence delivers the target.
@@ -141,11 +129,11 @@ def solve_nonlinear(values: Values) -> second_order.SecondOrder:
     floats = {name: float(value) for name, value in values.items()}
     point = np.zeros(len(_VARIABLES))
     for _ in range(_NEWTON_STEPS):
-        expansion = second_order.expand(_MODEL, floats | {"a_y": 0.0, "steady_gap": 0.0}, point)
+        expansion = second_order.expand(_EQUATIONS, floats | {"a_y": 0.0, "steady_gap": 0.0}, point)
         system, residual = expansion.system, np.asarray(expansion.value)
         if np.abs(residual).max() < _NEWTON_TOLERANCE:
             gap = {"steady_gap": float(point[_VARIABLES.index("y")])}
-            return second_order.solve(second_order.expand(_MODEL, floats | gap, point))
+            return NonlinearModel(_EQUATIONS, floats | gap, point)
         jacobian = np.array(system.now)
         jacobian[:, list(system.states)] += np.asarray(system.lag)
         jacobian[:, list(system.forwards)] += np.asarray(system.lead)
@@ -153,37 +141,3 @@ def solve_nonlinear(values: Values) -> second_order.SecondOrder:
     raise TwostarsError(
         f"Found no steady state at a target of {4 * floats['pi_bar']:g}%. Give a lower target."
     )
-
-
-def utility_cost(values: Values) -> Cost:
-    """What sticky prices and wages cost the household, at a full set of the model's parameters."""
-    solution = solve_nonlinear(values)
-    cost, discounted = _VARIABLES.index("cost"), _VARIABLES.index("discounted")
-    steady = float(solution.steady[cost])
-    fluctuations = float(solution.mean()[cost]) - steady
-    return Cost(steady, fluctuations, float(solution.risk[discounted]) / 2)
-
-
-def quadratic_cost(values: Values) -> Cost:
-    """The same three costs by the quadratic loss, in the linear model without the bound."""
-    space, status = _loss_terms({name: float(value) for name, value in values.items()})
-    if Status(int(status)) != Status.SOLVED:
-        raise TwostarsError(f"The model {Status(int(status)).meaning}. Give a lower target.")
-    count = len(space.constant)
-    on_states, transition = np.vsplit(np.asarray(space.transition), [count])
-    on_shocks, impact = np.vsplit(np.asarray(space.impact), [count])
-
-    def mean_square(discount: float) -> float:
-        """The terms' variance, averaged over future quarters with these geometric weights."""
-        states = solve_discrete_lyapunov(discount**0.5 * transition, discount * impact @ impact.T)
-        return discount * float(np.trace(on_states @ states @ on_states.T) + (on_shocks**2).sum())
-
-    steady = float((np.asarray(space.constant) ** 2).sum())
-    return Cost(steady, mean_square(1.0), mean_square(np.exp(-values["rho"] / 100)))
-
-
-@compiled()
-def _loss_terms(values: Values) -> tuple[StateSpace, Array]:
-    model = Andrade()
-    c, system, solution = model.solved(values)
-    return state_space(solution, model.loss.terms(c, system)), solution.status
