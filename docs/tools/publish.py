@@ -118,7 +118,7 @@ def _read(path: Path) -> SavedRun | pd.DataFrame:
     if not path.is_dir():
         return read_table(path)
     run = open_run(path)
-    for warning in run.results["warnings"]:
+    for warning in run.results.warnings:
         print(f"Warning: {path}: {warning}", file=sys.stderr)
     return run
 

@@ -7,10 +7,12 @@ import pandas as pd
 
 from docs.tools.markdown import captioned, escaped, table
 from twostars.papers.andrade.scorecard import TABLE_3, TEXT
+from twostars.policy.curves import AFTER, BEFORE
 from twostars.reporting.pages.answer import findings
 from twostars.reporting.pages.scorecard import POOLED
+from twostars.reporting.results import Answer
 from twostars.reporting.saved import SavedRun
-from twostars.reporting.wording import AFTER, BEFORE, known, number, percent, with_error
+from twostars.reporting.wording import known, number, percent, with_error
 
 REGIONS = {"us": "US", "ea": "Euro area"}
 COMPANIONS = {
@@ -25,13 +27,12 @@ ERRORS = "Monte Carlo standard errors are in parentheses."
 def answer(us: SavedRun, us_bound: SavedRun, ea: SavedRun, ea_bound: SavedRun) -> str:
     rows, rises = [], []
     for run in (us, us_bound, ea, ea_bound):
-        for place, (label, found, key, printed) in enumerate(_answers(run)):
-            before, after = found[key], found[f"{key}_lower_r"]
-            rises.append(after["value"] - before["value"])
-            paper = run.results["paper"]["printed"]
-            pair = [paper[k] for k in (printed, f"{printed}, lower r*") if k in paper]
-            cells = [with_error(each["value"], each["se"]) for each in (before, after)]
-            sample = f"{_sample(run)}; r* {before['r_star']:z.1f}" if place == 0 else ""
+        for place, (label, found, is_papers) in enumerate(_answers(run)):
+            before, after = found.before, found.after
+            rises.append(after.value - before.value)
+            pair = filter(None, run.results.printed.of(found.estimand)[:2] * is_papers)
+            cells = [with_error(each.value, each.se) for each in (before, after)]
+            sample = f"{_sample(run)}; r* {before.r_star:z.1f}" if place == 0 else ""
             rows.append([sample, label, *cells, ", ".join(pair)])
     caption = (
         f"A one-point fall in r* raises the best target by {min(rises):.1f} to {max(rises):.1f} "
@@ -41,26 +42,24 @@ def answer(us: SavedRun, us_bound: SavedRun, ea: SavedRun, ea_bound: SavedRun) -
     return captioned(caption, table(head, rows, labels=2))
 
 
-def _answers(run: SavedRun) -> Iterator[tuple[str, dict, str, str]]:
-    """Each one's label, the results that hold it, its key there, and the paper's name for it."""
-    results, at_mean = run.results, "π* at the posterior mean"
-    for peak in results.get("peaks", []):
-        if "pi_star" in peak:
-            label = f"π* on {peak['name']} ({peak['share']:.0%} of the posterior)"
-            yield label, peak, "pi_star", at_mean * peak["headline"]
-    if "peaks" not in results:
-        yield "π*", results, "pi_star", at_mean
-    whole = results.get("whole_posterior", {})
-    own = results["over"]["draws"].partition(" (")[0]
-    yield f"π** over {own}", results, "pi_double_star", "π**"
-    if "pi_double_star" in whole:
-        yield "π** over the whole posterior", whole, "pi_double_star", ""
+def _answers(run: SavedRun) -> Iterator[tuple[str, Answer, bool]]:
+    """Each one with its label, and whether it answers the paper's own question."""
+    results = run.results
+    for peak in results.peaks:
+        for found in peak.answers:
+            yield f"π* on {peak.name} ({peak.share:.0%} of the posterior)", found, peak.headline
+    known, uncertain = results.answers
+    if not results.peaks:
+        yield "π*", known, True
+    yield f"π** over {results.over.draws.partition(' (')[0]}", uncertain, True
+    for found in results.whole_posterior.answers:
+        yield "π** over the whole posterior", found, False
 
 
 def _sample(run: SavedRun) -> str:
-    first, last = (quarter[:4] for quarter in run.results["sample"])
-    bound = ", with the bound" * run.results["bound_in_sample"]
-    return f"{REGIONS[run.results['region']]}, {first}-{last}{bound}"
+    first, last = (quarter[:4] for quarter in run.results.sample)
+    bound = ", with the bound" * run.results.bound_in_sample
+    return f"{REGIONS[run.results.region]}, {first}-{last}{bound}"
 
 
 def peaks(us: SavedRun) -> str:
@@ -72,16 +71,11 @@ def peaks(us: SavedRun) -> str:
 def caps(us: SavedRun, ea: SavedRun) -> str:
     rows = []
     for run in (us, ea):
-        results = run.results
-        for label, key, slope in (
-            ("π*", "pi_star", "slope"),
-            ("π**", "pi_double_star", "slope_double_star"),
-        ):
-            others = "cap_25", "uncapped"
-            moves = [results[key][cap] - results[key]["value"] for cap in others]
-            slopes = [results[f"{slope}_{cap}"] for cap in others]
-            cells = [f"{move:+z.2f}" for move in moves] + [number(each) for each in slopes]
-            rows.append([f"{REGIONS[results['region']]} {label}", *cells])
+        for found in run.results.answers:
+            best = found.before
+            cells = [f"{other - best.value:+z.2f}" for other in (best.cap_25, best.uncapped)]
+            cells += [number(slope) for slope, _ in (found.slope_cap_25, found.slope_uncapped)]
+            rows.append([f"{REGIONS[run.results.region]} {found.estimand.symbol}", *cells])
     caption = (
         "How far another cap moves the answer, in points, and its slope against r* under that cap. "
         "The US rows are for the paper's peak. Those of π** are rough, with errors of up to 0.3."
@@ -93,15 +87,15 @@ def caps(us: SavedRun, ea: SavedRun) -> str:
 def convergence(us: SavedRun, us_bound: SavedRun, ea: SavedRun, ea_bound: SavedRun) -> str:
     rows = []
     for run in (us, us_bound, ea, ea_bound):
-        name = f"`{run.results['name']}`"
-        fits = {name: run.results, f"{name}, all peaks": run.results.get("whole_posterior", {})}
+        name = f"`{run.results.name}`"
+        fits = {name: run.results, f"{name}, all peaks": run.results.whole_posterior}
         for label, fit in fits.items():
-            if found := fit.get("diagnostics"):
-                counts = [number(found[key], 0) for key in ("draws", "ess_bulk_min", "divergences")]
-                rows.append([label, *counts, number(found["r_hat_max"], 3)])
-    caption = (
-        f"From `twostars run` at seed {us.results['seed']}, on JAX {us.results['versions']['jax']}."
-    )
+            if found := fit.diagnostics:
+                counts = [
+                    number(x, 0) for x in (found.draws, found.ess_bulk_min, found.divergences)
+                ]
+                rows.append([label, *counts, number(found.r_hat_max, 3)])
+    caption = f"From `twostars run` at seed {us.results.seed}, on JAX {us.results.versions['jax']}."
     head = [
         "Study",
         "Draws",
@@ -139,7 +133,7 @@ def fit(paper_us: SavedRun, paper_ea: SavedRun) -> str:
 
 
 def years_at_the_bound(us_bound: SavedRun) -> str:
-    said = findings(us_bound.tables("inspection"), us_bound.results["model"]["featured"])
+    said = findings(us_bound.tables("inspection"), us_bound.results.model.featured)
     figure = "![The US years at the lower bound](../reports/published/years-at-the-bound.png)"
     return f"{figure}\n\nThis is the study `us-bound`. {escaped(' '.join(said))}"
 

@@ -16,6 +16,7 @@ from twostars.model.bounded import BoundSettings
 from twostars.pipeline.study.reading import load_study
 from twostars.reporting.figures import inspection
 from twostars.reporting.figures.drawing import styled
+from twostars.reporting.pages.answer import findings
 
 MODEL, QUARTERS = Small(), pd.period_range("2000Q1", periods=40, freq="Q", name="quarter")
 
@@ -69,8 +70,8 @@ def test_the_inspection_uses_the_bound(data):
     assert ahead[0] == pytest.approx(0.8 * means(smoothed, "series", "demand")[-1], abs=0.03)
 
     with styled():
-        assert len(inspection.figure(tables, MODEL.observed).axes) == 5
-    assert "is not rare in the fitted model" in inspection.findings(tables, ["gap"])[1]
+        assert len(inspection.years_at_the_bound(tables, MODEL.observed).axes) == 5
+    assert "is not rare in the fitted model" in findings(tables, ["gap"])[1]
 
 
 def test_a_linear_fit_has_no_years_at_the_bound(at_table):

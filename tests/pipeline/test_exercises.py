@@ -5,7 +5,7 @@ import pytest
 import twostars as ts
 from twostars.estimation import arviz_compat
 from twostars.estimation.posterior import as_posterior
-from twostars.pipeline.exercises import prepare, run_exercise
+from twostars.pipeline.exercises import exercise_work
 from twostars.pipeline.stage import ParameterSource
 from twostars.pipeline.study.reading import load_study
 from twostars.policy.search.grid import Runner
@@ -22,9 +22,8 @@ def exercise(write_study, tmp_path, us_fit, us_table):
         source = ParameterSource(
             study.model, "", us_table, as_posterior(us_fit) if posterior else None
         )
-        runnable, skipped = prepare(study.exercise[0], study, 0, source)
-        tables = run_exercise(study.exercise[0], runnable, Runner())
-        return tables | {"skipped": skipped}
+        output = exercise_work(study.exercise[0], study, 0, source, True)(Runner())
+        return output.tables | {"skipped": output.summary.exercises[0].notes}
 
     return run
 

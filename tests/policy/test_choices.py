@@ -7,11 +7,10 @@ from scipy.optimize import brentq
 
 import twostars as ts
 from twostars.policy.economy import Economy
-from twostars.policy.exercises.best_rule import best_rule, choose
-from twostars.policy.exercises.choices import KEEP, RAISE, Limits, Option
+from twostars.policy.exercises.best_rule import Limits, best_rule, choose
 from twostars.policy.exercises.keep_target import what_it_takes
-from twostars.policy.exercises.options import compare
-from twostars.policy.instruments import adjusted, rate_sd
+from twostars.policy.exercises.options import KEEP, RAISE, Option, compare
+from twostars.policy.instruments import rate_sd, with_instruments
 from twostars.policy.search.grid import Runner, together
 from twostars.policy.search.profile import profile
 from twostars.policy.search.response_surface import minimise
@@ -136,7 +135,9 @@ def test_the_amount_of_a_tool_matches_the_best_target(economy):
     for tool, row in table[:3].iterrows():
 
         def loss(amount, tool=tool):
-            return run(profile(adjusted(near, {tool: amount}).design(EFFORT), [0.5]))["loss"][0]
+            return run(profile(with_instruments(near, {tool: amount}).design(EFFORT), [0.5]))[
+                "loss"
+            ][0]
 
         assert loss(row["amount"]) == pytest.approx(best.loss, rel=0.002)
         assert loss((row["amount"] + tools[tool][0]) / 2) > 1.005 * best.loss
@@ -152,7 +153,7 @@ def test_options_with_failed_quarters_are_not_ranked(economy):
         Option(label="cramped", use={"target": 0.00001}),  # Its spells outlast the horizon.
         Option(label="passive", use={"phi": 0.5}),
     ]
-    worlds = {"attention 0.8": adjusted(near, {"attention": 0.8})}
+    worlds = {"attention 0.8": with_instruments(near, {"attention": 0.8})}
     table = run(compare(near, worlds, 0.5, options, Limits(), EFFORT)).set_index(
         ["world", "option"]
     )

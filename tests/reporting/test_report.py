@@ -9,7 +9,7 @@ from twostars.errors import TwostarsError
 from twostars.pipeline.folder.migrations import open_run
 from twostars.pipeline.reports import write_report
 from twostars.reporting.figures import inspection
-from twostars.reporting.pages.report import explorer
+from twostars.reporting.pages.explorer import explorer
 from twostars.runtime.locks import locked
 
 

@@ -7,6 +7,7 @@ from twostars.model.priors import Prior
 from twostars.pipeline.folder.migrations import open_run
 from twostars.policy.exercises.exercise import KINDS
 from twostars.reporting.figures import catalogue, drawing, exercises, targets
+from twostars.reporting.figures.exercises import FIGURES
 from twostars.reporting.figures.posterior import _prior_line
 
 
@@ -21,7 +22,7 @@ def legend(figure):
 def test_the_sample_has_every_kind_of_exercise(sample):
     # The pipeline's tests draw the kinds that came after format 1.
     later = {"one_path", "one_path_bayesian", "best_rule", "keep_target", "options"}
-    assert {each["kind"] for each in open_run(sample).results["exercises"]} == set(KINDS) - later
+    assert {each.kind for each in open_run(sample).results.exercises} == set(KINDS) - later
 
 
 def test_the_curve_draws_its_table_its_extension_and_the_scenarios(sample):
@@ -61,12 +62,12 @@ def test_every_kind_is_drawn_when_no_target_is_feasible(sample):
         lost = {c: False if table[c].dtype == bool else np.nan for c in table if c not in kept}
         return table.assign(**lost | {"note": "No target is feasible."})
 
-    for exercise in run.results["exercises"]:
-        saved = run.tables(f"exercises/{exercise['name']}")
+    for exercise in run.results.exercises:
+        saved = run.tables(f"exercises/{exercise.name}")
         tables = {
             n: blank(t) for n, t in saved.items() if n not in ("bound", "spells", "influence")
         }
-        figure = catalogue._kinds(run.results)[exercise["kind"]](tables).figure
+        figure = FIGURES[KINDS[exercise.kind].figure](tables, run.results).figure
         said = [text.get_text().lower() for axes in figure.axes for text in axes.texts]
         said += [line.get_label().lower() for axes in figure.axes for line in axes.lines]
         assert any(w in line for line in said for w in ("no target", "no answer", "no solution"))
@@ -74,7 +75,8 @@ def test_every_kind_is_drawn_when_no_target_is_feasible(sample):
 
 def test_an_exercise_never_takes_another_figures_name(run_with):
     run, names = run_with(), ["tail", "Curve", "exercise-curve", "forecast"]
-    run.set_results(exercises=[{"name": name} for name in names])
+    about = {"title": "", "kind": "loss", "tables": [], "notes": []}
+    run.set_results(exercises=[about | {"name": name} for name in names])
     given = [catalogue.figure_name(name, open_run(run.folder)) for name in names]
     assert given == ["tail", "exercise-exercise-Curve", "exercise-curve", "exercise-forecast"]
 

@@ -28,6 +28,7 @@ from twostars.pipeline.peaks import describe_scope
 from twostars.pipeline.study.models import ModelKeys, check_same_estimation, model_of, posterior_of
 from twostars.policy.economy import Economy
 from twostars.policy.simulation.simulator import Welfare
+from twostars.reporting.results import Scope
 from twostars.runtime.device import on_cpu
 from twostars.runtime.schema import Settings, unknown
 from twostars.runtime.seeds import check_seed
@@ -105,14 +106,10 @@ def as_model_and_values(params: Params, model: ModelOrName | None) -> tuple[Mode
     return as_model(model), dict(params)
 
 
-def over_fit(economy: Economy, params: Params) -> tuple[Economy, dict[str, str]]:
-    """If `params` is a fit, the economy with its chains' noise, and which peaks it covers.
-
-    The second result says in words what part of the posterior its "point" and its "draws" stand
-    for.
-    """
+def over_fit(economy: Economy, params: Params) -> tuple[Economy, Scope]:
+    """If `params` is a fit, the economy with its chains' noise, and which peaks it covers."""
     if not arviz_compat.is_fit(params):
-        return economy, {"point": "", "draws": ""}
+        return economy, Scope(point="", draws="")
     found = posterior_of(params)
     return economy.at_centre(found), describe_scope(found, follows_paper=False)
 

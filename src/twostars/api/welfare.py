@@ -157,8 +157,8 @@ def optimal_target(
     effort = as_settings(Effort, keywords, "optimal_target")
     economy, over = arguments.over_fit(economy, params)
     found = _optimum(economy, effort, shift, driver)
-    said = f"At the mean of {over['point']}." if over["point"] != over["draws"] else ""
-    return replace(found, over=over["point"], note=f"{found.note} {said}".strip())
+    said = f"At the mean of {over.point}." if over.point != over.draws else ""
+    return replace(found, over=over.point, note=f"{found.note} {said}".strip())
 
 
 @public
@@ -225,7 +225,7 @@ def bayesian_target(
     model = arguments.model_for_fit(fit, model)
     economy = as_economy(model, columns, rule, seed, keywords, "bayesian_target")
     effort = as_settings(DrawEffort, keywords, "bayesian_target")
-    over = arguments.over_fit(economy, fit)[1]["draws"]
+    over = arguments.over_fit(economy, fit)[1].draws
     return replace(_optimum(economy, effort, shift, driver), over=over)
 
 
@@ -312,7 +312,7 @@ def curve(
     (table,) = Runner().run([curves.curve(economy, effort, driver, r_stars)])
     if flagged := int((table["pi_star"].isna() | table["on_edge"]).sum()):
         warn([f"A constraint sets or rules out π* at {flagged} values of r*: see 'note'."])
-    return table.assign(over=over["point"]) if over["point"] else table
+    return table.assign(over=over.point) if over.point else table
 
 
 def _optimum(

@@ -4,18 +4,20 @@ An observable as a sum of transformed series: its terms, its formula and their c
 """
 
 import hashlib
-from collections.abc import Container
+from collections.abc import Container, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TypedDict
 
 import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
 from twostars.data.checks import period_name, refuse_rates
+from twostars.data.fred import FredSource
 from twostars.data.measurement import Measurement
 from twostars.data.periods import bound_by_period, within
-from twostars.data.sources import Input, Sources
+from twostars.data.sources import FileSource, Input, Sources
 from twostars.data.spec import (
     CODES,
     INFLATION,
@@ -26,7 +28,6 @@ from twostars.data.spec import (
     SeriesSpec,
 )
 from twostars.errors import TwostarsError
-from twostars.runtime.records import Record
 from twostars.tables.percents import refuse_fractions
 from twostars.tables.quarters import in_words, spans
 from twostars.tables.read import read_undated
@@ -128,6 +129,28 @@ def check_term(name: str, term: Term, quarters: pd.PeriodIndex) -> list[str]:
     ]
 
 
+class Masks(TypedDict):
+    """The spans of quarters that were treated apart, and what was done at the bound."""
+
+    masked: list[str]
+    kept: list[str]
+    at_bound: list[str]
+    bound_threshold: float
+    bound_treatment: str | None
+
+
+class Provenance(TypedDict, total=False):
+    """Where observables came from, and how they were made."""
+
+    source: str | None
+    sources: list[FredSource | FileSource]
+    vintage: str | None
+    observables: dict[str, str]  # each one's formula
+    masks: Masks
+    sample: Mapping[str, object]  # its start, its end and its length
+    hash: str
+
+
 @dataclass(frozen=True)
 class Dataset:
     """A model's checked observables.
@@ -142,7 +165,7 @@ class Dataset:
     """
 
     observables: pd.DataFrame
-    provenance: Record
+    provenance: Provenance
     warnings: list[str]
     hash: str
     fetched: dict[str, pd.Series]
@@ -196,7 +219,7 @@ def build_dataset(spec: DataSpec, measurement: Measurement, *, refresh: bool = F
     treatment = "shadow_rate" if spec.shadow_rate else spec.at_bound
     warnings += measurement.check(observables, kept, None if treatment else spec.bound_threshold)
 
-    provenance = {
+    provenance: Provenance = {
         "source": Path(spec.source).name if spec.source else None,
         "sources": sources.records(),
         "vintage": spec.vintage.isoformat() if spec.vintage else None,
@@ -234,7 +257,7 @@ def hash_observables(observables: pd.DataFrame) -> str:
 
 def _dataset(
     observables: pd.DataFrame,
-    provenance: Record,
+    provenance: Provenance,
     warnings: list[str],
     fetched: dict[str, pd.Series],
 ) -> Dataset:

@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from twostars.data.checks import period_name
-from twostars.runtime.records import Record
 from twostars.tables.quarters import in_words
 from twostars.tables.read import Table
 
 if TYPE_CHECKING:  # it imports JAX, which showing a file must not wait for
     from twostars.data.build import Dataset
+    from twostars.data.fred import FredSource
+    from twostars.data.sources import FileSource
 
 _LISTED_SERIES = 60
 
@@ -31,10 +32,9 @@ def describe_dataset(dataset: "Dataset") -> str:
     lines = [f"{in_words(index)}: {len(index)} {period_name(index)}s, in the model's units"]
     lines += [f"  {name} = {formula}" for name, formula in record.get("observables", {}).items()]
     lines += ["", "Sources", *(f"  {_source(source)}" for source in record["sources"])]
-    masks = record.get("masks", {})
-    if masks.get("masked"):
+    if (masks := record.get("masks")) and masks["masked"]:
         lines.append(f"Masked: {', '.join(masks['masked'])}")
-    if masks.get("at_bound") and masks["bound_treatment"]:
+    if masks and masks["at_bound"] and masks["bound_treatment"]:
         done = {
             "mask": "masked",
             "keep": "kept",
@@ -53,10 +53,10 @@ def describe_scenarios(series: Mapping[str, pd.Series]) -> str:
     return _printable("\n".join(["", "Dated scenarios: r* in % a year", *tables]))
 
 
-def _source(record: Record) -> str:
-    if set(record) == {"file"}:
-        return record["file"]
+def _source(record: "FredSource | FileSource") -> str:
     if "file" in record:
+        if "notes" not in record:
+            return record["file"]
         notes = "".join(f"\n    {note}" for note in record["notes"])
         return f"{record['file']} ({record['frequency']}){notes}"
     vintage = f"as of {record['vintage']}" if record["vintage"] else "latest vintage"

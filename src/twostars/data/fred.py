@@ -14,6 +14,7 @@ from datetime import UTC, date, datetime, timedelta
 from email.message import Message
 from http.client import HTTPException, HTTPResponse, IncompleteRead
 from pathlib import Path
+from typing import TypedDict, final
 from urllib.error import HTTPError, URLError
 from urllib.request import build_opener
 from xml.etree import ElementTree
@@ -23,7 +24,6 @@ from fredapi import Fred
 
 from twostars.errors import TwostarsError
 from twostars.runtime.files import cache_folder, write_text
-from twostars.runtime.records import Record
 from twostars.tables.dates import read_dates
 
 FRED_URL: str = Fred.root_url
@@ -200,6 +200,17 @@ STALE_DAYS = 90
 _FRED_DAY_ENDS = timedelta(days=1, hours=6)  # Midnight in St. Louis is 06:00 UTC at the latest.
 
 
+@final
+class FredSource(TypedDict):
+    """Where one of FRED's series came from, as a run records it."""
+
+    fred: str
+    vintage: str | None
+    fetched: str
+    from_cache: bool
+    sha256: str
+
+
 @dataclass(frozen=True)
 class Download:
     id: str
@@ -232,7 +243,7 @@ class Download:
         series = pd.Series(list(self.values.values()), dates.periods, float, name=self.id)
         return series.sort_index(), dates.frequency
 
-    def record(self) -> Record:
+    def record(self) -> FredSource:
         return {
             "fred": self.id,
             "vintage": self.vintage,

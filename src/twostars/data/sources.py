@@ -5,6 +5,7 @@ The smooth trend of a level, such as population, that jumps when it is revised.
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Required, TypedDict, final
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,6 @@ from twostars.data import fred
 from twostars.data.spec import CODES, PERIODS_A_YEAR, SHIPPED, DataSpec, SeriesSpec
 from twostars.errors import TwostarsError
 from twostars.runtime.files import shipped
-from twostars.runtime.records import Record
 from twostars.tables.quarters import interpolate_years, quarterly_means
 from twostars.tables.read import Table, read_series
 
@@ -61,20 +61,29 @@ class Input:
         return f"{self.name} ({self.origin})"
 
 
+@final
+class FileSource(TypedDict, total=False):
+    """A file that was read, as a run records it. That of a .mod file's data has only its name."""
+
+    file: Required[str]
+    sha256: str
+    frequency: str
+    columns: list[str]
+    notes: list[str]
+
+
 class Sources:
     def __init__(self, spec: DataSpec, *, refresh: bool) -> None:
         self._spec = spec
         ids = list(dict.fromkeys(filter(None, map(spec.fred_id, spec.inputs()))))
         self._downloads = fred.load(ids, spec.vintage, refresh=refresh)
         self._tables: dict[str, Table] = {}
-        self._records: dict[str, Record] = {}
+        self._records: dict[str, FileSource] = {}
         self.warnings = fred.age_warnings(list(self._downloads.values()))
 
-    def records(self) -> list[Record]:
+    def records(self) -> list[fred.FredSource | FileSource]:
         """Where everything read so far came from."""
-        return [download.record() for download in self._downloads.values()] + list(
-            self._records.values()
-        )
+        return [*(each.record() for each in self._downloads.values()), *self._records.values()]
 
     @property
     def fetched(self) -> dict[str, pd.Series]:
@@ -117,7 +126,7 @@ class Sources:
     def source_table(self) -> Table:
         return self._table(SeriesSpec.model_validate({"column": "any"}))[0]
 
-    def _table(self, series: SeriesSpec) -> tuple[Table, Record]:
+    def _table(self, series: SeriesSpec) -> tuple[Table, FileSource]:
         path = series.file or str(self._spec.source)
         name = Path(path).name  # a run folder may be moved or mailed, and so keeps no path
         options = series.read_options()

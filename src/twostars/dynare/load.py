@@ -8,6 +8,7 @@ import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from twostars.dynare.bound import find_bound
 from twostars.dynare.calibrated import Assembly, CalibratedEquations
@@ -35,10 +36,9 @@ from twostars.dynare.syntax.statements import DECLARATIONS, Scanner, Statement, 
 from twostars.errors import TwostarsError
 from twostars.linear.filters.kalman import FilterOptions
 from twostars.linear.solve.qz import STABLE_BELOW
-from twostars.model.model import SeriesUnit
+from twostars.model.model import ModelRecord, SeriesUnit
 from twostars.model.parts import SHARED_PARAMETERS
 from twostars.model.priors import Prior
-from twostars.runtime.records import Record
 from twostars.runtime.schema import unknown
 
 # These choose how Dynare finds the mode and samples, which twostars does in its own way.
@@ -146,17 +146,18 @@ def load(
     return _read(files, file.name, _checked([defines, calibration, steady_state]))
 
 
-def restore(record: Record) -> DynareModel:
+def restore(record: ModelRecord) -> DynareModel:
     """The model whose `record()` this is."""
     try:
         files, main = Files.restore(record["files"]), record["file"]
         files.contents[main]
     except (KeyError, TypeError, AttributeError, ValueError):
         raise TwostarsError("This record of a model is damaged. Load its .mod file.") from None
-    return _read(files, main, _checked([record.get(name) for name in _ARGUMENTS]))
+    tables = record.get("defines"), record.get("calibration"), record.get("steady_state")
+    return _read(files, main, _checked(tables))
 
 
-def _checked(tables: Sequence[Mapping[str, object] | None]) -> dict[str, Record]:
+def _checked(tables: Sequence[Mapping[str, object] | None]) -> dict[str, dict[str, Any]]:
     """The arguments as plain JSON, with every number a float so that 1 and 1.0 hash alike."""
 
     def plain(argument: str, name: str, value: object, depth: int = 0) -> object:
@@ -186,7 +187,7 @@ def _checked(tables: Sequence[Mapping[str, object] | None]) -> dict[str, Record]
     return checked
 
 
-def _read(files: Files, main: str, arguments: dict[str, Record]) -> DynareModel:
+def _read(files: Files, main: str, arguments: dict[str, dict[str, Any]]) -> DynareModel:
     try:
         with limited_work(Place(main)):
             return _assemble(files, main, arguments)
@@ -194,7 +195,7 @@ def _read(files: Files, main: str, arguments: dict[str, Record]) -> DynareModel:
         raise refusal(Place(main), "the file nests too deeply. Give its parts names.") from None
 
 
-def _assemble(files: Files, main: str, arguments: dict[str, Record]) -> DynareModel:
+def _assemble(files: Files, main: str, arguments: dict[str, dict[str, Any]]) -> DynareModel:
     supplied = arguments["calibration"]
     expansion = ExpandedText(files, main, arguments["defines"])
     statements = read_statements(Scanner(expansion.lines))

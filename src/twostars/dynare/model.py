@@ -26,11 +26,10 @@ from twostars.errors import TwostarsError
 from twostars.linear.algebra import product
 from twostars.linear.equations import Quarter, Readout, System, rows
 from twostars.linear.filters.kalman import FilterOptions
-from twostars.model.model import FirstOrder, Linearised, Model, SeriesUnit
+from twostars.model.model import FirstOrder, Linearised, Model, ModelRecord, SeriesUnit
 from twostars.model.parts import Coefficients, Loss, LowerBound, Parameter, Stars, Values
 from twostars.model.priors import Prior
 from twostars.nonlinear.equations import NonlinearEquations, NonlinearModel
-from twostars.runtime.records import Record
 
 
 @dataclass(frozen=True)
@@ -39,7 +38,7 @@ class SourceFiles:
 
     main: str
     contents: Mapping[str, bytes]
-    arguments: Mapping[str, Record]
+    arguments: Mapping[str, Mapping[str, object]]
     folder: Path | None  # where its data are; None for a model restored from a record
 
 
@@ -65,7 +64,7 @@ class DynareModel(Model):
     estimates: bool  # whether the file has an estimation command
     not_estimable: str  # why the likelihood would not be Dynare's; empty if it would
     stable_below: float  # Dynare's qz_criterium
-    skipped: tuple[str, ...]
+    skipped: tuple[str, ...] = ()
     notes: tuple[str, ...]
     bound: LowerBound | None = None
     stars: Stars | None = None
@@ -73,7 +72,7 @@ class DynareModel(Model):
     periods_a_year: int | None = None
     uses: tuple[Expression, ...] = ()  # other expressions whose lags the system keeps
     additions: tuple[str, ...] = ()  # the key of each call of `extended`
-    policy: Record | None = None  # the study's table that gave it its bound and loss
+    policy: Mapping[str, object] | None = None  # the study's table that gave it its bound and loss
 
     @cached_property
     def hash(self) -> str:
@@ -85,7 +84,7 @@ class DynareModel(Model):
     def linearisation(self) -> Linearisation:
         return Linearisation(self.equations, (*self.formulas.values(), *self.uses))
 
-    def __getstate__(self) -> Record:
+    def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name != "linearisation"}
 
     @property
@@ -207,11 +206,17 @@ class DynareModel(Model):
             **parts,
         )
 
-    def record(self) -> Record:
-        files = Files(None, self.source.contents).record()
-        arguments = {name: dict(table) for name, table in self.source.arguments.items()}
-        arguments |= {"policy": dict(self.policy)} if self.policy else {}
-        return {"name": self.name, "file": self.source.main, "files": files, **arguments}
+    def record(self) -> ModelRecord:
+        arguments = self.source.arguments
+        record = ModelRecord(
+            name=self.name,
+            file=self.source.main,
+            files=Files(None, self.source.contents).record(),
+            defines=arguments["defines"],
+            calibration=arguments["calibration"],
+            steady_state=arguments["steady_state"],
+        )
+        return record | {"policy": self.policy} if self.policy else record
 
     def write_source(self, folder: str | Path) -> Path:
         """Copy the model's files and its data into `folder`, and return the copied .mod file."""

@@ -1,7 +1,7 @@
 """Summaries of a fit, and whether its chains can be trusted."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,7 @@ from twostars.estimation.posterior import (
     peaks_of,
     weighed_shares,
 )
+from twostars.runtime.records import MaybeFloat, Record
 
 MAX_R_HAT = 1.01
 MIN_BULK_ESS = 1000
@@ -31,18 +32,22 @@ _SAMPLE_ALL = 'Set sampler.peak = "all" to sample every peak in its true share'
 _INTERVAL = 0.9
 
 
-@dataclass(frozen=True)
-class Diagnostics:
-    r_hat_max: float
-    ess_bulk_min: float
+class ChainStatistics(Record):
+    """The worst of each statistic over the parameters. Format 1 has only the first four."""
+
+    r_hat_max: MaybeFloat
+    ess_bulk_min: MaybeFloat
     divergences: int
     draws: int
+    ess_tail_min: MaybeFloat = math.nan
+    saturated: int = 0  # draws whose tree reached sampler.max_tree_depth
+    bfmi_min: MaybeFloat = math.nan
+    left_out: float = 0.0  # the share of the posterior's mass that lies on peaks with no draws
+
+
+class Diagnostics(ChainStatistics):
     warnings: list[str]  # reasons not to trust the draws
     notes: list[str]  # what they leave out
-    ess_tail_min: float
-    saturated: int  # draws whose tree reached sampler.max_tree_depth
-    bfmi_min: float
-    left_out: float  # the share of the posterior's mass that lies on peaks with no draws
 
 
 def summarise(fit: Fit) -> pd.DataFrame:

@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 from jaxtyping import Float, Int
 
+from twostars.data.build import Provenance
 from twostars.estimation import arviz_compat
 from twostars.estimation.arviz_compat import Fit
 from twostars.estimation.coordinates import starting_point
@@ -22,7 +23,7 @@ from twostars.estimation.density import (
     observations,
     one_blas_thread,
 )
-from twostars.estimation.posterior import about, describe_index, evenly_spaced
+from twostars.estimation.posterior import FitNotes, PeakRecord, about, describe_index, evenly_spaced
 from twostars.estimation.predictive import replicate
 from twostars.estimation.sampler.sampling import SamplerOutput, sample
 from twostars.estimation.sampler.settings import Sampler
@@ -32,7 +33,6 @@ from twostars.linear.solve.doubling import Status
 from twostars.model.model import Model
 from twostars.model.priors import Prior
 from twostars.runtime.limits import require_memory
-from twostars.runtime.records import Record
 from twostars.runtime.seeds import stream
 from twostars.runtime.versions import library_versions
 from twostars.runtime.workers import Progress, Workers
@@ -149,7 +149,7 @@ def fit_model(
     workers: Workers,
     progress: Progress,
     *,
-    provenance: Record | None = None,
+    provenance: Provenance | None = None,
     data_warnings: Sequence[str] = (),
     known: Fit | None = None,
     elb: Float[np.ndarray, " period"] | None = None,
@@ -197,7 +197,7 @@ def fit_model(
     peaks = [_describe_peak(list(priors), found, draws, k) for k in order]
     moves = several and sampler.peak in ("all", "any")
     prior_statuses = plain.at(plain.coordinates.from_parameters(prior_draws), gradient=False).status
-    notes = {
+    notes: FitNotes = {
         "model": model.record(),
         "model_hash": model.hash,
         "variables": layout.variables,
@@ -215,7 +215,7 @@ def fit_model(
         "sampler": sampler.model_dump(),
         "seed": seed,
         "versions": library_versions(),
-        "data": dict(provenance or {}),
+        "data": provenance or {},
         "data_warnings": list(data_warnings),
     }
     posterior = layout.parameters(draws, np.argsort(order)[found.peak_of_draw] if moves else None)
@@ -261,17 +261,19 @@ def check_size(sampler: Sampler, parameters: int, quarters: int) -> None:
 
 def _describe_peak(
     names: list[str], found: SamplerOutput, draws: Float[np.ndarray, "chain draw parameter"], k: int
-) -> Record:
+) -> PeakRecord:
     """The record from which `read_peaks` makes a `Peak`."""
     survey, own = found.survey, draws[found.peak_of_draw == k]
     # The survey's short run describes a peak better than a few of the fit's own draws do.
     mean, sd = survey.mean[k], survey.sd[k]
     if len(own) >= found.peak_of_draw.size / 6:
         mean, sd = own.mean(axis=0), own.std(axis=0)
-    vectors = {"parameters": survey.mode[k], "mean": mean, "sd": sd}
+    mode, mean, sd = (dict(zip(names, v.tolist(), strict=True)) for v in (survey.mode[k], mean, sd))
     return {
         "log_mass": float(survey.log_mass[k]),
         "log_mass_se": None if np.isnan(se := survey.log_mass_se[k]) else float(se),
         "nearest": bool(survey.nearest[k]),
-        **{key: dict(zip(names, v.tolist(), strict=True)) for key, v in vectors.items()},
+        "parameters": mode,
+        "mean": mean,
+        "sd": sd,
     }

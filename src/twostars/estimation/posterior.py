@@ -8,17 +8,20 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import NotRequired, TypedDict
 
 import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Float, Int
 from scipy.special import softmax
 
+from twostars.data.build import Provenance
 from twostars.errors import TwostarsError
 from twostars.estimation import arviz_compat
 from twostars.estimation.arviz_compat import Fit
+from twostars.model.model import ModelRecord
 from twostars.model.priors import Prior
-from twostars.runtime.records import Record
+from twostars.runtime.records import Parsed
 
 
 @dataclass(frozen=True)
@@ -41,8 +44,43 @@ class Peak:
     log_mass_se: float  # NaN for a lone peak, which is not worth weighing
 
 
+class PeakRecord(TypedDict):
+    """What a fit saves of a `Peak`. The first release saved only its mass and its mode."""
+
+    log_mass: float
+    parameters: dict[str, float]
+    log_mass_se: NotRequired[float | None]
+    nearest: NotRequired[bool]
+    mean: NotRequired[dict[str, float]]
+    sd: NotRequired[dict[str, float]]
+
+
+class FitNotes(TypedDict):
+    """What a fit saves beside its draws, as JSON. The first release lacks the optional keys."""
+
+    priors: dict[str, Parsed]
+    fixed: dict[str, float]
+    mode: dict[str, float]
+    log_posterior_at_mode: float
+    peaks: list[PeakRecord]
+    prior_share_solved: float
+    sampler: Parsed
+    seed: int
+    versions: dict[str, str]
+    data: Provenance
+    data_warnings: list[str]
+    model: NotRequired[ModelRecord]
+    model_hash: NotRequired[str]
+    variables: NotRequired[dict[str, str]]  # each parameter's name in the posterior
+    index: NotRequired[dict[str, str | None]]
+    elb: NotRequired[list[float] | None]
+    peak_variable: NotRequired[str | None]  # the name of each draw's peak, if the chains move
+    surplus_peaks: NotRequired[int]  # found, and not weighed
+    survey_key: NotRequired[str | None]
+
+
 def read_peaks(
-    records: Sequence[Record], labels: Int[np.ndarray, "chain draw"], nearest_first: bool
+    records: Sequence[PeakRecord], labels: Int[np.ndarray, "chain draw"], nearest_first: bool
 ) -> tuple[tuple[Peak, ...], Int[np.ndarray, "chain draw"]]:
     """Read the peaks that a fit recorded, and order them by their mass.
 
@@ -176,7 +214,7 @@ def evenly_spaced(count: int, total: int) -> np.ndarray:
     return np.arange(count) * total // count
 
 
-def about(fit: Fit) -> Record:
+def about(fit: Fit) -> FitNotes:
     """What `fit_model` noted beside the draws."""
     is_ours = (
         arviz_compat.is_fit(fit)

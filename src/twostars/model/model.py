@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from types import MappingProxyType
-from typing import Any, ClassVar, NamedTuple, SupportsFloat
+from typing import Any, ClassVar, NamedTuple, Required, SupportsFloat, TypedDict
 
 import jax
 import jax.numpy as jnp
@@ -31,7 +31,6 @@ from twostars.model.parts import (
 from twostars.model.priors import Prior
 from twostars.nonlinear.equations import NonlinearModel
 from twostars.runtime.compiled import compiled
-from twostars.runtime.records import Record
 from twostars.runtime.schema import Settings, checking, unknown
 
 
@@ -47,6 +46,18 @@ class SeriesUnit:
 
     unit: str = ""
     scale: float = 1.0
+
+
+class ModelRecord(TypedDict, total=False):
+    """JSON from which a model can be made again. All but the name are those of a .mod file."""
+
+    name: Required[str]
+    file: str
+    files: Mapping[str, Mapping[str, str]]  # the contents of all that it read
+    defines: Mapping[str, object]
+    calibration: Mapping[str, object]
+    steady_state: Mapping[str, object]
+    policy: Mapping[str, object]
 
 
 class Linearised(NamedTuple):
@@ -77,6 +88,8 @@ class Model(ABC):
     """
 
     name: str
+    credit: str = ""  # whose model it is, for the foot of a report
+    skipped: tuple[str, ...] = ()  # statements of its source that cannot change a result
     parameters: Mapping[str, Parameter]
     # By name, with the label that tables give each. In `System` they are independent standard
     # normals: their sizes and correlations are part of the equations.
@@ -172,8 +185,8 @@ class Model(ABC):
         """
         return {}
 
-    def record(self) -> Record:
-        """JSON from which the model can be made again. A fit keeps it, and so knows its model."""
+    def record(self) -> ModelRecord:
+        """A fit keeps this, and so knows its model."""
         return {"name": self.name}
 
     def with_rule(self, rule: Mapping[str, object], where: str = "rule") -> "Model":

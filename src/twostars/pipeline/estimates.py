@@ -1,7 +1,6 @@
 """The first stage of a run, which estimates the parameters, and what it reports."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import asdict
 from pathlib import Path
 
 import pandas as pd
@@ -15,36 +14,41 @@ from twostars.estimation.posterior import about, as_posterior
 from twostars.model.model import Model
 from twostars.papers.andrade import paper
 from twostars.pipeline.stage import Output
-from twostars.runtime.records import Record
+from twostars.reporting.results import Estimation, Findings
 
 POSTERIOR = "posterior.nc"
 _MOSTLY_PRIOR = 0.5  # the share of its prior variance that the posterior keeps
 
 
-def describe_fit(fit: Fit, write: Callable[[Path], None], region: str | None) -> Output:
+def describe_fit(
+    fit: Fit, write: Callable[[Path], None], region: str | None, saved: Path | None = None
+) -> Output:
     """The tables and the summary that a run saves for a fit.
 
     Args:
         fit: The fit.
         write: It saves the fit to a path.
         region: The region whose estimates in the paper stand beside ours, if any.
+        saved: The file that the fit came from, if this run did not draw it.
     """
     table = summarise(fit)
-    diagnostics = asdict(diagnose(fit, table))
-    summary, noted = {key: diagnostics.pop(key) for key in ("warnings", "notes")}, about(fit)
-    summary["warnings"] += noted["data_warnings"]
+    diagnostics, noted, data = diagnose(fit, table), about(fit), as_posterior(fit).data
     if region:
         columns = ["paper_mean", "paper_sd", "paper_low", "paper_high"]
         printed = pd.DataFrame(paper.POSTERIORS[region], index=columns).T
         table = table.join(printed, on="parameter")
-    data = as_posterior(fit).data
-    summary |= _data_summary(data, noted["data"]) | {
-        "diagnostics": diagnostics,
-        "bound_in_sample": bool(noted.get("elb")),
-        "prior_share_solved": noted["prior_share_solved"],
-        "estimation": {"seed": noted["seed"], "versions": noted["versions"]},
-    }
-    summary["notes"] += _r_star_notes(fit)
+    estimation = Estimation(seed=noted["seed"], versions=noted["versions"])
+    summary = Findings(
+        warnings=diagnostics.warnings + noted["data_warnings"],
+        notes=diagnostics.notes + _r_star_notes(fit),
+        sample=_sample(data),
+        data=dict(noted["data"]),
+        data_hash=hash_observables(data),
+        diagnostics=diagnostics,
+        bound_in_sample=bool(noted.get("elb")),
+        prior_share_solved=noted["prior_share_solved"],
+        estimation=estimation.model_copy(update={"file": str(saved)}) if saved else estimation,
+    )
     tables = {"posterior": table, "data": _data_table(data)}
     return Output(tables, summary, files={POSTERIOR: write})
 
@@ -55,11 +59,14 @@ def maximum_likelihood(
     """Estimate the named parameters by maximum likelihood, as a run's first stage."""
     found = maximise(model, dataset.observables, names, fixed, elb=dataset.elb)
     estimates = dict(zip(found.table["parameter"], found.table["estimate"], strict=True))
-    summary = _data_summary(dataset.observables, dataset.provenance) | {
-        "estimates": estimates,
-        "log_likelihood": found.log_likelihood,
-        "warnings": [*found.warnings, *dataset.warnings],
-    }
+    summary = Findings(
+        sample=_sample(dataset.observables),
+        data=dict(dataset.provenance),
+        data_hash=hash_observables(dataset.observables),
+        estimates=estimates,
+        log_likelihood=found.log_likelihood,
+        warnings=[*found.warnings, *dataset.warnings],
+    )
     return Output({"estimates": found.table, "data": _data_table(dataset.observables)}, summary)
 
 
@@ -78,9 +85,8 @@ def _r_star_notes(fit: Fit) -> list[str]:
     ]
 
 
-def _data_summary(data: pd.DataFrame, provenance: Record) -> Record:
-    sample = [str(data.index[0]), str(data.index[-1])]
-    return {"sample": sample, "data": provenance, "data_hash": hash_observables(data)}
+def _sample(data: pd.DataFrame) -> list[str]:
+    return [str(data.index[0]), str(data.index[-1])]
 
 
 def _data_table(data: pd.DataFrame) -> pd.DataFrame:

@@ -1,7 +1,7 @@
 """The stages for a posterior with several peaks: their shares, and the best target on each."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -14,15 +14,22 @@ from twostars.estimation.peaks.contrast import contrast_peaks
 from twostars.estimation.posterior import Posterior, about, as_posterior, load_fit
 from twostars.estimation.sampler.settings import Sampler
 from twostars.model.model import Model
-from twostars.pipeline.outputs import Drawn, answer
+from twostars.pipeline.outputs import Drawn
 from twostars.pipeline.stage import Output
 from twostars.policy.curves import curve, response, stack
 from twostars.policy.economy import Economy
 from twostars.policy.search.grid import Runner
 from twostars.policy.settings import DrawEffort, Effort
-from twostars.runtime.records import Record
+from twostars.reporting.results import (
+    WHOLE_POSTERIOR,
+    Estimand,
+    Findings,
+    PeakResults,
+    Scope,
+    WholePosterior,
+)
 
-WHOLE_POSTERIOR = "whole_posterior.nc"
+WHOLE_FILE = "whole_posterior.nc"
 _WORTH_SAMPLING = 0.05  # If a fit leaves out more of the mass, a run samples it all.
 _WORTH_SHOWING = 0.01
 _MOST_SHOWN = 4
@@ -48,26 +55,24 @@ def has_other_peaks(posterior: Posterior) -> bool:
 
 def whole_file(posterior: Posterior, own: Path) -> Path:
     """Where the draws from the whole posterior are, beside or in the run's `own` posterior.nc."""
-    return own.with_name(WHOLE_POSTERIOR) if posterior.left_out > _WORTH_SAMPLING else own
+    return own.with_name(WHOLE_FILE) if posterior.left_out > _WORTH_SAMPLING else own
 
 
-def describe_scope(
-    posterior: Posterior, follows_paper: bool, share: float | None = None
-) -> dict[str, str]:
+def describe_scope(posterior: Posterior, follows_paper: bool, share: float | None = None) -> Scope:
     """In words, which part of the posterior π* is taken at, and which part the draws cover.
 
     Give the `share` of π*'s peak if a later fit has counted it, so that a run shows one figure.
     """
     if len(posterior.peaks) < 2 or posterior.peaks[own_peak(posterior)].share > 0.995:
-        return {"point": "the whole posterior", "draws": "the whole posterior"}
+        return Scope(point=WHOLE_POSTERIOR, draws=WHOLE_POSTERIOR)
     place = own_peak(posterior)
     share = posterior.peaks[place].share if share is None else share
     point = f"{peak_name(posterior, place, follows_paper)} ({share:.0%} of the posterior)"
     if posterior.is_whole:
-        return {"point": point, "draws": "the whole posterior"}
+        return Scope(point=point, draws=WHOLE_POSTERIOR)
     count = sum(peak.sampled for peak in posterior.peaks)
     several = f"{count} peaks ({1 - posterior.left_out:.0%} of the posterior)"
-    return {"point": point, "draws": point if count == 1 else several}
+    return Scope(point=point, draws=point if count == 1 else several)
 
 
 def own_peak(posterior: Posterior) -> int:
@@ -83,17 +88,17 @@ def peak_name(posterior: Posterior, place: int, follows_paper: bool) -> str:
     return "the peak nearest the priors" if posterior.peaks[place].nearest else f"peak {place + 1}"
 
 
-def sample_peaks(model: Model, file: Path, follows_paper: bool, simulator: Runner) -> Output:
+def sample_peaks(model: Model, file: Path, follows_paper: bool, runner: Runner) -> Output:
     """Draw from the whole posterior unless the fit in `file` did, and compare its peaks."""
     fit = load_fit(file)
     first = whole = as_posterior(fit)
     tables, files = {}, {}
-    summary: Record = {"whole_posterior": {"file": whole_file(first, file).name}}
+    summary = Findings(whole_posterior=WholePosterior(file=file.name))
     if whole_file(first, file) != file:
         noted = about(fit)
 
         def progress(label: str, done: float, total: float) -> None:
-            simulator.progress(f"Whole posterior: {label.lower()}", done, total)
+            runner.progress(f"Whole posterior: {label.lower()}", done, total)
 
         fit = fit_model(
             model,
@@ -102,7 +107,7 @@ def sample_peaks(model: Model, file: Path, follows_paper: bool, simulator: Runne
             first.fixed,
             Sampler.parse(noted["sampler"] | {"peak": "all"}, str(file)),
             noted["seed"],
-            simulator.workers,
+            runner.workers,
             progress,
             provenance=noted["data"],
             data_warnings=noted["data_warnings"],
@@ -110,21 +115,23 @@ def sample_peaks(model: Model, file: Path, follows_paper: bool, simulator: Runne
             elb=first.elb,
         )
         whole, tables["whole_posterior"] = as_posterior(fit), summarise(fit)
-        files[WHOLE_POSTERIOR] = partial(arviz_compat.save, fit)
-        diagnostics = asdict(diagnose(fit, tables["whole_posterior"]))
-        for key in ("warnings", "notes"):
-            summary[key] = [f"Over the whole posterior: {line}" for line in diagnostics.pop(key)]
-        summary["whole_posterior"]["diagnostics"] = diagnostics
+        files[WHOLE_FILE] = partial(arviz_compat.save, fit)
+        diagnostics = diagnose(fit, tables["whole_posterior"])
+        summary = Findings(
+            whole_posterior=WholePosterior(file=WHOLE_FILE, diagnostics=diagnostics),
+            warnings=[f"Over the whole posterior: {line}" for line in diagnostics.warnings],
+            notes=[f"Over the whole posterior: {line}" for line in diagnostics.notes],
+        )
     rows = _peak_rows(first, whole, follows_paper)
-    means = [whole.peaks[row["peak"]].mean for row in rows]
-    tables["peak_means"] = pd.DataFrame(means, [row["name"] for row in rows]).T.reset_index(
+    means = [whole.peaks[row.peak].mean for row in rows]
+    tables["peak_means"] = pd.DataFrame(means, [row.name for row in rows]).T.reset_index(
         names="parameter"
     )
     tables["peak_contrast"] = contrast_peaks(model, whole)
-    tables["peaks"] = pd.DataFrame(rows)
-    (counted,) = (row["share"] for row in rows if row["headline"])
-    summary["over"] = describe_scope(first, follows_paper, counted)
-    return Output(tables, summary | {"peaks": rows}, files=files)
+    tables["peaks"] = pd.DataFrame([row.as_json() for row in rows])
+    (counted,) = (row.share for row in rows if row.headline)
+    over = describe_scope(first, follows_paper, counted)
+    return Output(tables, summary.model_copy(update={"over": over, "peaks": rows}), files=files)
 
 
 def peak_targets(
@@ -133,7 +140,7 @@ def peak_targets(
     file: Path,
     follows_paper: bool,
     searches: PeakSearches,
-    simulator: Runner,
+    runner: Runner,
 ) -> Output:
     """Find π* on each peak, the other peaks' curves, and π** over the whole posterior.
 
@@ -143,34 +150,35 @@ def peak_targets(
         file: Where that fit is saved.
         follows_paper: Whether the study asks the paper's question, so that a peak is the paper's.
         searches: The settings of the searches.
-        simulator: It runs them.
+        runner: It runs them.
     """
     is_new = whole_file(first, file) != file
     whole = as_posterior(load_fit(whole_file(first, file))) if is_new else first
     rows, fall = _peak_rows(first, whole, follows_paper), (searches.fall, searches.driver)
     economies = {
-        row["name"]: point if row["headline"] else point.at_centre(whole.at_peak(row["peak"]))
+        row.name: point if row.headline else point.at_centre(whole.at_peak(row.peak))
         for row in rows
-        if row["headline"] or whole.peaks[row["peak"]].sampled
+        if row.headline or whole.peaks[row.peak].sampled
     }
     responses = [response(economy, searches.effort, *fall) for economy in economies.values()]
-    found = dict(zip(economies, simulator.run(responses, "π* on each peak"), strict=True))
+    found = dict(zip(economies, runner.run(responses, "π* on each peak"), strict=True))
     tables = {"peak_targets": stack({name: r.table() for name, r in found.items()}, "peak")}
-    answered = [r | answer("pi_star", found[r["name"]]) if r["name"] in found else r for r in rows]
-    summary: Record = {"peaks": answered}
+    peaks = [r.with_answer(Estimand.PI_STAR, found[r.name]) if r.name in found else r for r in rows]
+    summary = Findings(peaks=peaks)
 
     driver, r_stars = next(iter(searches.drawn.items()))
     if others := {name: economy for name, economy in economies.items() if economy is not point}:
         lines = [curve(e, searches.curve_effort, driver, r_stars) for e in others.values()]
-        curves = dict(zip(others, simulator.run(lines, "Other peaks' curves"), strict=True))
+        curves = dict(zip(others, runner.run(lines, "Other peaks' curves"), strict=True))
         tables["peak_curves"] = stack(curves, "peak")
     if is_new:
         draws = replace(point, values=whole.columns(), batches=None)
         label = "π** over the whole posterior"
-        (over_all,) = simulator.run([response(draws, searches.draw_effort, *fall)], label)
+        (over_all,) = runner.run([response(draws, searches.draw_effort, *fall)], label)
         tables["whole_pi_double_star"] = over_all.table()
         tables["whole_pi_double_star_losses"] = over_all.losses()
-        summary["whole_posterior"] = answer("pi_double_star", over_all)
+        answered = WholePosterior().with_answer(Estimand.PI_DOUBLE_STAR, over_all)
+        summary = Findings(peaks=peaks, whole_posterior=answered)
     targets = {"peak_targets": "pi_star", "whole_pi_double_star": "pi_double_star"}
     return Output(tables, summary, targets=targets)
 
@@ -181,19 +189,24 @@ def other_means(first: Posterior, file: Path, follows_paper: bool) -> dict[str, 
         return {}
     whole = as_posterior(load_fit(whole_file(first, file)))
     return {
-        row["name"]: whole.at_peak(row["peak"]).centre()
+        row.name: whole.at_peak(row.peak).centre()
         for row in _peak_rows(first, whole, follows_paper)
-        if not row["headline"] and whole.peaks[row["peak"]].sampled
+        if not row.headline and whole.peaks[row.peak].sampled
     }
 
 
-def _peak_rows(first: Posterior, whole: Posterior, follows_paper: bool) -> list[Record]:
+def _peak_rows(first: Posterior, whole: Posterior, follows_paper: bool) -> list[PeakResults]:
     """The peaks worth showing. The `headline` one is that of the run's own π*."""
     own = first.peaks[own_peak(first)].parameters
     headline = min(range(len(whole.peaks)), key=lambda k: _distance(whole.peaks[k].parameters, own))
     return [
-        {"peak": place, "name": peak_name(whole, place, follows_paper)}
-        | {"share": peak.share, "share_se": peak.share_se, "headline": place == headline}
+        PeakResults(
+            peak=place,
+            name=peak_name(whole, place, follows_paper),
+            share=peak.share,
+            share_se=peak.share_se,
+            headline=place == headline,
+        )
         for place, peak in enumerate(whole.peaks)
         if place in (0, 1, headline) or (place < _MOST_SHOWN and peak.share >= _WORTH_SHOWING)
     ]

@@ -102,7 +102,7 @@ def replicate_andrade(
         write_report(out / region)
     finished = {r: open_run(out / r) for r in REGIONS if (out / r / "report.html").is_file()}
     names = {region: f"paper-{region}" + "-table" * on_table for region in REGIONS}
-    runs = {region: run for region, run in finished.items() if run.results["name"] == names[region]}
+    runs = {region: run for region, run in finished.items() if run.results.name == names[region]}
     scores = scorecard(runs)
     with locked(out):
         for name, table in {"scorecard": scores, **paper_tables(runs, scores)}.items():

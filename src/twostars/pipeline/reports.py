@@ -17,7 +17,7 @@ from twostars.reporting.saved import SavedRun
 from twostars.reporting.tables import save_table
 from twostars.runtime.files import write_text
 from twostars.runtime.locks import locked
-from twostars.runtime.records import Record, read_versioned, write_json
+from twostars.runtime.records import read_versioned, write_json
 from twostars.runtime.seeds import stream
 from twostars.runtime.versions import FORMAT_VERSION
 
@@ -28,7 +28,7 @@ _LONGEST_NAME = 120
 
 def write_report(folder: Path) -> Path:
     """Draw the figures and write report.html, from whichever stages the folder holds."""
-    SavedRun(folder)  # Check it first, because taking the lock would create the folder.
+    open_run(folder)  # Check it first, because taking the lock would create the folder.
     with locked(folder), _naming_damage([folder]):
         run = _open(folder)
         write_text(folder / _PAGE, report_page(run, save_figures(run)))
@@ -41,9 +41,7 @@ def compare(folders: list[Path], out: Path | None) -> Path:
     out = out or Path("reports") / "-vs-".join(labels).replace("/", "-")[:_LONGEST_NAME]
     _own_files(out)  # Check it first, because the lock would leave a file there.
     with _naming_damage(folders), styled():
-        for run in runs.values():
-            run.results |= _evidence(run)
-        tables = comparison.tables(runs)
+        tables = comparison.tables(runs, {label: _evidence(run) for label, run in runs.items()})
         charts = comparison.charts(runs, tables)
         files = {_PAGE}
         files |= {f"tables/{name}.{kind}" for name in tables for kind in ("csv", "tex")}
@@ -59,21 +57,19 @@ def compare(folders: list[Path], out: Path | None) -> Path:
     return out / _PAGE
 
 
-def _evidence(run: SavedRun) -> Record:
-    """The log marginal likelihood by bridge sampling, which a run need not have saved."""
+def _evidence(run: SavedRun) -> tuple[float, float] | None:
+    """The log marginal likelihood by bridge sampling, and its error. Doubts go in the notes."""
     if run.fit is None:
-        return {}
-    generator = stream(run.results["seed"], "bridge sampling")
+        return None
+    generator = stream(run.results.seed, "bridge sampling")
     try:
         table = marginal_likelihood(model_of(run.fit), posterior_of(run.fit), generator)
     except TwostarsError as error:
-        return {"notes": [*run.results["notes"], f"It has no marginal likelihood. {error}"]}
-    value, se = table.loc[0, ["log_marginal_likelihood", "se"]]
-    partial = ["Its marginal likelihood leaves out its other peaks."] * (not table["all_peaks"][0])
-    return {
-        "marginal_likelihood": {"value": value, "se": se},
-        "notes": run.results["notes"] + partial,
-    }
+        run.results.notes.append(f"It has no marginal likelihood. {error}")
+        return None
+    if not table["all_peaks"][0]:
+        run.results.notes.append("Its marginal likelihood leaves out its other peaks.")
+    return table["log_marginal_likelihood"][0], table["se"][0]
 
 
 def _open(folder: Path) -> SavedRun:

@@ -24,10 +24,10 @@ from twostars.pipeline.study.scenarios import with_standard_scenarios
 from twostars.pipeline.study.study import Study
 from twostars.policy.search.design import check_units
 from twostars.policy.search.grid import Runner
+from twostars.reporting.results import Findings
 from twostars.reporting.tables import save_table, standard_names
 from twostars.runtime.files import write_bytes
 from twostars.runtime.locks import locked
-from twostars.runtime.records import Record
 from twostars.runtime.workers import Progress, Threads, Workers, silent
 
 ESTIMATE = "estimate"
@@ -70,18 +70,16 @@ def run_study(study: Study, out: Path, wanted: Sequence[str], options: RunOption
     with locked(out, _room(study, dataset, inputs)):
         folder = RunFolder(out, study.name, options.overwrite, options.say)
         workers = Checkpointed(options.workers, out / CHUNKS)
-        simulator = Runner(workers, options.progress)
+        runner = Runner(workers, options.progress)
 
         def finish(name: str, stage: Stage) -> None:
             if name in folder.stages:
                 options.say(f"Reused {name}: its inputs are unchanged.")
                 return
             started = time.perf_counter()
-            output = stage.run(simulator)
-            files = _save(output, out)
-            folder.record(
-                name, stage.fingerprint, files, time.perf_counter() - started, output.summary
-            )
+            output = stage.run(runner)
+            files, seconds = _save(output, out), time.perf_counter() - started
+            folder.record(name, stage.fingerprint, files, seconds, output.summary.as_json())
             write_results(folder, study, source.posterior)
 
         current = {}
@@ -106,14 +104,8 @@ def _estimation(study: Study, dataset: Dataset | None, saved: Path | None) -> St
     # On other data the paper's estimates answer another question, so they are not shown.
     region = study.region if study.data.source == study.region else None
     if saved:
-        fit, content = load_fit(saved), saved.read_bytes()
-
-        def adopt(_: Runner) -> Output:
-            output = describe_fit(fit, partial(write_bytes, content=content), region)
-            output.summary["estimation"]["file"] = str(saved)
-            return output
-
-        return Stage(file_hash(saved), adopt)
+        fit, copy = load_fit(saved), partial(write_bytes, content=saved.read_bytes())
+        return Stage(file_hash(saved), lambda _: describe_fit(fit, copy, region, saved))
     if dataset is None:
         return None
     model, priors, fixed = study.model, study.estimated(), study.fixed
@@ -124,7 +116,7 @@ def _estimation(study: Study, dataset: Dataset | None, saved: Path | None) -> St
         )
     sampler, seed = study.sampler, study.seed
 
-    def sample(simulator: Runner) -> Output:
+    def sample(runner: Runner) -> Output:
         fit = fit_model(
             model,
             dataset.observables,
@@ -132,8 +124,8 @@ def _estimation(study: Study, dataset: Dataset | None, saved: Path | None) -> St
             fixed,
             sampler,
             seed,
-            simulator.workers,
-            simulator.progress,
+            runner.workers,
+            runner.progress,
             provenance=dataset.provenance,
             data_warnings=dataset.warnings,
             elb=dataset.elb,
@@ -167,12 +159,12 @@ def _unestimated(study: Study) -> ParameterSource:
 
 
 def _estimated(source: ParameterSource, folder: RunFolder) -> ParameterSource:
-    record: Record = folder.stages[ESTIMATE]
+    record = folder.stages[ESTIMATE]
     if POSTERIOR in record["files"]:
         file, digest = folder.path / POSTERIOR, record["files"][POSTERIOR]
         posterior = posterior_of(load_fit(file))
         return replace(source, fingerprint=digest, posterior=posterior, file=file)
-    estimate = (source.table or {}) | record["summary"]["estimates"]
+    estimate = (source.table or {}) | Findings.model_validate(record["summary"]).estimates
     return replace(source, fingerprint=record["fingerprint"], estimate=estimate)
 
 
@@ -206,4 +198,4 @@ def _check_sizes(study: Study) -> None:
         draws = min(tables.spread.draws, study.sampler.chains * study.sampler.draws)
         check_units(tables.curve.points * draws * tables.spread.replications)
     for exercise in study.exercise:
-        check_units(5 * (exercise.paths or 0))  # on the paper's fine grid of targets
+        check_units(5 * getattr(exercise, "paths", 0))  # on the paper's fine grid of targets

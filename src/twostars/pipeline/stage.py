@@ -18,7 +18,7 @@ from twostars.model.model import Model
 from twostars.model.parts import Values
 from twostars.policy.economy import batch_centres
 from twostars.policy.search.grid import Runner
-from twostars.runtime.records import Record
+from twostars.reporting.results import Findings
 from twostars.runtime.versions import build_hash
 
 
@@ -60,10 +60,10 @@ class Output:
     """
 
     tables: dict[str, pd.DataFrame]
-    summary: Record = field(default_factory=dict)
+    summary: Findings = field(default_factory=Findings)
     folder: str = "tables"
     files: Mapping[str, Callable[[Path], None]] = field(default_factory=dict)
-    targets: Mapping[str, str] = field(default_factory=dict)
+    targets: Mapping[str, str | None] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,9 @@ from dataclasses import astuple
 from functools import partial
 
 from twostars.pipeline import outputs, peaks
-from twostars.pipeline.exercises import prepare
+from twostars.pipeline.exercises import exercise_work
 from twostars.pipeline.stage import Output, ParameterSource, Stage, fingerprint
 from twostars.pipeline.study.study import Study
-from twostars.pipeline.worlds import estimated_worlds
 from twostars.policy.economy import Economy
 from twostars.policy.scenarios import Scenario
 from twostars.policy.search.grid import Runner
@@ -53,11 +52,10 @@ def later_stages(
         settings = study.welfare, study.report.draws, study.seed
         run = partial(outputs.inspection, model, posterior, *settings)
         stages["inspection"] = stage(run, study.report.draws)
-    worlds = partial(estimated_worlds, source, study.follows_paper)
     for spec in study.exercise:
         tables = [spec.tables_for(variant, study) for variant in spec.variants]
-        run = partial(outputs.exercise, spec, *prepare(spec, study, study.seed, source, worlds))
-        stages[f"exercise {spec.name}"] = stage(run, spec, tables, source.table)
+        work = exercise_work(spec, study, study.seed, source, study.follows_paper)
+        stages[f"exercise {spec.name}"] = stage(work, spec, tables, source.table)
     return stages
 
 

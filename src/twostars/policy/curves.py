@@ -8,8 +8,7 @@ import pandas as pd
 from twostars.policy.economy import Economy
 from twostars.policy.search.grid import Search, together
 from twostars.policy.search.optimum import Optimum, as_row, cap_name, difference
-from twostars.policy.search.profile import profile
-from twostars.policy.settings import DrawEffort, Effort
+from twostars.policy.settings import AnyEffort
 
 BEFORE, AFTER = "baseline", "lower r*"
 
@@ -39,16 +38,14 @@ class Response:
         return stack({BEFORE: self.before.losses, AFTER: self.after.losses}, "case")
 
 
-def response(
-    economy: Economy, effort: Effort | DrawEffort, fall: float, driver: str
-) -> Search[Response]:
+def response(economy: Economy, effort: AnyEffort, fall: float, driver: str) -> Search[Response]:
     economies = economy, economy.shifted(-fall, driver)
     before, after = yield from together([each.optimum(effort) for each in economies])
     return Response(before, after, fall)
 
 
 def curve(
-    economy: Economy, effort: Effort | DrawEffort, driver: str, r_stars: Sequence[float]
+    economy: Economy, effort: AnyEffort, driver: str, r_stars: Sequence[float]
 ) -> Search[pd.DataFrame]:
     """A row for each r*. All rows share their shocks."""
     found = yield from together([economy.at_r_star(r, driver).optimum(effort) for r in r_stars])
@@ -56,17 +53,6 @@ def curve(
     table.insert(0, "driver", driver)
     table.insert(4, "nominal_rate", table["r_star"] + table["value"])
     return table.rename(columns={"value": "pi_star"})
-
-
-def bound_along_curve(
-    economy: Economy, effort: Effort, driver: str, r_stars: Sequence[float], target: float
-) -> Search[pd.DataFrame]:
-    """The economy at each r*, with the target held."""
-    cases = [economy.at_r_star(r, driver).design(effort) for r in r_stars]
-    rows = yield from together([profile(case, [target]) for case in cases])
-    table = pd.concat(rows, ignore_index=True).drop(columns=["cost", "cost_se"])
-    table.insert(0, "r_star", list(r_stars))
-    return table
 
 
 def stack(tables: dict[str, pd.DataFrame], column: str) -> pd.DataFrame:

@@ -12,7 +12,7 @@ from twostars.policy.search.best_target import search, search_chosen_draws
 from twostars.policy.search.design import Design, take
 from twostars.policy.search.grid import Search
 from twostars.policy.search.optimum import Optimum
-from twostars.policy.settings import DrawEffort, Effort
+from twostars.policy.settings import AnyEffort, DrawEffort
 from twostars.policy.simulation.simulator import Simulator, Welfare
 
 _BATCHES = 24
@@ -88,7 +88,7 @@ class Economy:
     def draw(self, index: int) -> Self:
         return self._select(index)
 
-    def design(self, effort: Effort | DrawEffort, **options: Any) -> Design:
+    def design(self, effort: AnyEffort, **options: Any) -> Design:
         """The simulation that `effort` asks for. Over draws, it takes them evenly."""
         if isinstance(effort, DrawEffort):
             economy = self.thinned(effort.draws)
@@ -100,7 +100,7 @@ class Economy:
                 quarters = effort.length
         return Design(self.model, values, self.welfare, units, quarters, self.seed, **options)
 
-    def optimum(self, effort: Effort | DrawEffort, **options: Any) -> Search[Optimum]:
+    def optimum(self, effort: AnyEffort, **options: Any) -> Search[Optimum]:
         if isinstance(effort, DrawEffort) and self._chooses(effort, options):
             pool = self.design(effort.changed(draws=_POOL * effort.draws), **options)
             found = yield from search_chosen_draws(pool, effort.draws)

@@ -9,10 +9,12 @@ One policy tried in one economy. Trials with the same effort share their shocks.
 What a search may move, by name: the target, the bound, a key of the rule or a parameter.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from typing import Annotated
 
 import numpy as np
+from pydantic import AfterValidator, Field
 
 from twostars.errors import TwostarsError
 from twostars.model.model import Model
@@ -20,17 +22,17 @@ from twostars.policy.economy import Economy
 from twostars.policy.search.design import Design
 from twostars.policy.search.grid import Request, Search, TargetGrid
 from twostars.policy.search.optimum import Optimum
-from twostars.policy.settings import DrawEffort, Effort
+from twostars.policy.settings import AnyEffort
 from twostars.runtime.schema import unknown
 
 TARGET, ELB = "target", "elb"
-Levers = Mapping[str, float]
+Instruments = Mapping[str, float]
 
 
-def adjusted(economy: Economy, levers: Levers) -> Economy:
-    """The economy with these levers set. A parameter is set in every draw."""
+def with_instruments(economy: Economy, instruments: Instruments) -> Economy:
+    """The economy with these instruments set. A parameter is set in every draw."""
     model, values, welfare = economy.model, dict(economy.values), economy.welfare
-    for name, value in levers.items():
+    for name, value in instruments.items():
         if name == TARGET:
             continue
         if name == ELB:
@@ -39,13 +41,13 @@ def adjusted(economy: Economy, levers: Levers) -> Economy:
             model = model.with_rule({name: value})
         else:
             values[name] = value
-    if TARGET in levers:
-        values |= economy.stars.with_target(values, levers[TARGET])
+    if TARGET in instruments:
+        values |= economy.stars.with_target(values, instruments[TARGET])
     return replace(economy, model=model, values=values, welfare=welfare, batches=None)
 
 
-def position(economy: Economy, name: str) -> float:
-    """Where a lever stands, on average over any draws."""
+def current_value(economy: Economy, name: str) -> float:
+    """Where an instrument stands, on average over any draws."""
     model = economy.model
     if name == TARGET:
         return float(np.mean(economy.stars.target(economy.values)))
@@ -56,11 +58,11 @@ def position(economy: Economy, name: str) -> float:
 
 
 def is_whole(model: Model, name: str) -> bool:
-    """Whether the lever takes whole numbers only."""
+    """Whether the instrument takes whole numbers only."""
     return name in _rule_keys(model) and model.rule_keys.model_fields[name].annotation is int
 
 
-def check_lever(model: Model, name: str, value: float) -> None:
+def check_instrument(model: Model, name: str, value: float) -> None:
     allowed = list(dict.fromkeys([TARGET, ELB, *_rule_keys(model), *model.parameters]))
     if name not in allowed:
         raise TwostarsError(unknown("name", name, allowed))
@@ -76,15 +78,15 @@ def check_lever(model: Model, name: str, value: float) -> None:
 def refuse_targets_parameter(economy: Economy, names: Iterable[str]) -> None:
     """The target is set last, so it would silently undo a change to its own parameter."""
     for name in set(names) & set(economy.values) - {TARGET}:
-        moved = economy.stars.with_target(economy.values, position(economy, TARGET) + 1)
+        moved = economy.stars.with_target(economy.values, current_value(economy, TARGET) + 1)
         if np.any(moved[name] != economy.values[name]):
             raise TwostarsError(
                 f"{name} is the target's own parameter. Give the target itself, in percent a year."
             )
 
 
-def describe(levers: Levers) -> str:
-    return ", ".join(f"{name} = {value:.3g}" for name, value in levers.items())
+def describe_instruments(instruments: Instruments) -> str:
+    return ", ".join(f"{name} = {value:.3g}" for name, value in instruments.items())
 
 
 def _rule_keys(model: Model) -> list[str]:
@@ -99,8 +101,6 @@ def _rule_keys(model: Model) -> list[str]:
 def _rule_default(model: Model, name: str) -> float:
     return model.rule_keys.model_fields[name].default or 0.0
 
-
-AnyEffort = Effort | DrawEffort
 
 _FRESH_STREAM = 10**9  # beyond the streams of any search
 
@@ -136,16 +136,18 @@ class PolicyOutcome:
         return np.subtract(other.loss, self.loss, out=np.full(len(both), np.nan), where=both)
 
 
-def design_for(economy: Economy, levers: Levers, effort: AnyEffort, fresh: bool) -> Design:
-    moved = adjusted(economy, levers)
+def design_for(
+    economy: Economy, instruments: Instruments, effort: AnyEffort, fresh: bool
+) -> Design:
+    moved = with_instruments(economy, instruments)
     return moved.design(effort, caps=moved.welfare.caps[:1], first_stream=fresh * _FRESH_STREAM)
 
 
-def trial(
-    economy: Economy, levers: Levers, effort: AnyEffort, fresh: bool = False
+def evaluate_policy(
+    economy: Economy, instruments: Instruments, effort: AnyEffort, fresh: bool = False
 ) -> Search[PolicyOutcome]:
-    """`levers` must name the target. `fresh` shocks are ones that no search has seen."""
-    design, target = design_for(economy, levers, effort, fresh), levers[TARGET]
+    """`instruments` must name the target. `fresh` shocks are ones that no search has seen."""
+    design, target = design_for(economy, instruments, effort, fresh), instruments[TARGET]
     if design.r_star + target <= design.welfare.elb:
         nothing = np.full(design.units, np.nan)
         obstacle = "The steady-state rate is at or under the bound."
@@ -181,10 +183,10 @@ def mean_columns(name: str, values: np.ndarray) -> dict[str, float]:
 
 
 def rate_sd(
-    economy: Economy, levers: Levers, effort: AnyEffort, fresh: bool = False
+    economy: Economy, instruments: Instruments, effort: AnyEffort, fresh: bool = False
 ) -> Search[tuple[float, float]]:
     """In points a year, with its standard error, on the plain shocks of the same `trial`."""
-    design, target = design_for(economy, levers, effort, fresh), levers[TARGET]
+    design, target = design_for(economy, instruments, effort, fresh), instruments[TARGET]
     grid = TargetGrid(replace(design, importance=False))
     yield [Request(grid, target, design.units)]
     means = grid.averages([target], design.units)
@@ -195,3 +197,18 @@ def rate_sd(
     variance, error = mean_and_error(squares - centre**2)
     sd = float(np.sqrt(np.maximum(variance, 0)))
     return sd, error / (2 * sd) if sd else 0.0
+
+
+def _check_order(ends: tuple[float, float]) -> tuple[float, float]:
+    if ends[0] > ends[1]:
+        raise ValueError(f"give the lower bound first, as in [{ends[1]:g}, {ends[0]:g}]")
+    return ends
+
+
+Number = Annotated[float, Field(strict=True)]  # or true would be read as 1
+# In a study: the least and the most that each instrument may be.
+Ranges = dict[str, Annotated[tuple[Number, Number], AfterValidator(_check_order)]]
+
+
+def ends_of(ranges: Ranges) -> Iterator[tuple[str, float]]:
+    return ((name, end) for name, ends in ranges.items() for end in ends)

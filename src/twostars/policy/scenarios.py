@@ -10,11 +10,9 @@ from scipy.interpolate import PchipInterpolator
 from twostars.model.priors import Prior
 from twostars.policy.curves import curve, stack
 from twostars.policy.economy import Economy
-from twostars.policy.exercises.exercise import Tables
 from twostars.policy.search.grid import Search, together
 from twostars.policy.search.optimum import Optimum, as_row, difference
 from twostars.policy.settings import DrawEffort, Effort
-from twostars.runtime.records import Record
 from twostars.runtime.seeds import stream
 
 _NODE_SPACING = 0.25  # of r*, for a dated series
@@ -61,7 +59,7 @@ def evaluate(
     effort: Effort,
     draw_effort: DrawEffort,
     drawn: dict[str, list[float]],
-) -> Search[Tables]:
+) -> Search[dict[str, pd.DataFrame]]:
     """The scenarios' table, each dated series, and the points that extend the curve to them all.
 
     The first scenario is the baseline for changes. `drawn` is the r* of each driver's curve.
@@ -75,8 +73,8 @@ def evaluate(
     known, uncertain = found[: len(scenarios)], found[len(scenarios) :]
     rows = []
     for place, scenario in enumerate(scenarios):
-        row = {"scenario": scenario.name, "source": scenario.source, "driver": scenario.driver}
-        row |= _columns("pi_star", known[place], known[0])
+        named = {"scenario": scenario.name, "source": scenario.source, "driver": scenario.driver}
+        row = named | _columns("pi_star", known[place], known[0])
         if uncertain:
             row |= _columns("pi_double_star", uncertain[place], uncertain[0])
         rows.append(row)
@@ -96,7 +94,7 @@ def evaluate(
     return tables
 
 
-def _columns(name: str, optimum: Optimum, baseline: Optimum) -> Record:
+def _columns(name: str, optimum: Optimum, baseline: Optimum) -> dict[str, object]:
     row = as_row(optimum)
     row["change"], row["change_se"] = difference(optimum, baseline)
     shown = ["se", "change", "change_se", "cap_25", "cap_25_se", "uncapped", "uncapped_se"]

@@ -1,12 +1,13 @@
-"""How welfare is measured, and how hard to work at it. Rates are in annual percent."""
+"""How much simulation each answer gets, and where r* goes. Rates are in annual percent."""
 
 from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from twostars.policy.simulation.simulator import MAX_QUARTERS
-from twostars.runtime.schema import Settings
+from twostars.model.parts import Stars
+from twostars.policy.simulation.simulator import MAX_QUARTERS, Welfare
+from twostars.runtime.schema import Settings, checking
 
 _SHORT_PATH, _LONG_PATH = 1600, 25_000
 
@@ -78,3 +79,45 @@ class Span(Settings):
     def levels(self) -> list[float]:
         stretched = np.geomspace(1, 5, self.points) - 1
         return np.round(self.low + (self.high - self.low) * stretched / 4, 6).tolist()
+
+
+class TargetSettings(Effort):
+    fall: float = Field(1.0, gt=0, le=20)  # in r*, in points a year
+    driver: str | None = None  # the model's first
+
+
+class CurveSettings(CurveEffort, Span):
+    drivers: tuple[str, ...] | None = Field(None, min_length=1)  # the model's own
+
+
+class SpreadSettings(CurveEffort):
+    """The simulation behind the distribution of π* over posterior draws."""
+
+    draws: int = Field(300, ge=2)
+    replications: int = Field(4, ge=2)
+    quarters: int = Field(2400, ge=1, le=MAX_QUARTERS)
+
+
+class WelfareTables(Settings):
+    """A study's tables for the best target. An exercise can change any of them."""
+
+    welfare: Welfare = Welfare()
+    target: TargetSettings = TargetSettings()
+    bayesian: DrawEffort = DrawEffort()
+    curve: CurveSettings = CurveSettings()
+    spread: SpreadSettings = SpreadSettings()
+
+    def drivers_checked(self, stars: Stars, where: str) -> dict[str, Settings]:
+        """The tables that name drivers of r*, with the model's own where they name none."""
+        with checking(where, "target.driver"):
+            driver = stars.driver(self.target.driver)
+        with checking(where, "curve.drivers"):
+            named = self.curve.drivers or stars.curve_drivers or stars.drivers
+            drivers = tuple(dict.fromkeys(map(stars.driver, named)))
+        return {
+            "target": self.target.changed(driver=driver),
+            "curve": self.curve.changed(drivers=drivers),
+        }
+
+
+AnyEffort = Effort | DrawEffort

@@ -3,32 +3,31 @@
 import tomllib
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from twostars.errors import TwostarsError
+from twostars.estimation.arviz_compat import Fit
+from twostars.estimation.posterior import load_fit
+from twostars.reporting.results import Results
 from twostars.reporting.tables import read_table
-from twostars.runtime.records import Record, read_versioned
-
-if TYPE_CHECKING:
-    from twostars.estimation.arviz_compat import Fit
+from twostars.runtime.records import Parsed, read_versioned
 
 
 class SavedRun:
-    def __init__(self, folder: Path) -> None:
-        if not (folder / "results.json").is_file():
-            raise TwostarsError(
-                f"{folder} is not a run folder: it has no results.json. `twostars run` makes one."
-            )
-        self.folder = folder
-        self.results = read_versioned(folder / "results.json")
+    def __init__(self, folder: Path, results: Results) -> None:
+        self.folder, self.results = folder, results
         self._tables: dict[str, dict[str, pd.DataFrame]] = {}
 
     @property
     def drivers(self) -> dict[str, str]:
         """The meaning of each parameter that can move r*."""
-        return self.results["model"]["drivers"]
+        return self.results.model.drivers
+
+    @property
+    def baseline_r_star(self) -> float:
+        """NaN if the run has neither a target nor a curve."""
+        return self.results.pi_star.r_star if self.results.pi_star else self.results.baseline_r_star
 
     def tables(self, place: str = "tables") -> dict[str, pd.DataFrame]:
         """The tables in "tables", "solution", "inspection" or "exercises/NAME", by name."""
@@ -38,16 +37,14 @@ class SavedRun:
         return self._tables[place]
 
     @cached_property
-    def fit(self) -> "Fit | None":
+    def fit(self) -> Fit | None:
         """The run's fit, or None if it has no posterior."""
-        from twostars.estimation.posterior import load_fit
-
-        return load_fit(self.folder) if self.results["parameters"] == "posterior" else None
+        return load_fit(self.folder) if self.results.parameters == "posterior" else None
 
 
-def study_text(run: SavedRun) -> str:
+def study_text(folder: Path) -> str:
     """As the run recorded it: study.toml may have been edited since, for the next run."""
-    file = run.folder / "stages.json"
+    file = folder / "stages.json"
     try:
         tomllib.loads(content := read_versioned(file)["study"])
     except (OSError, ValueError, KeyError, TypeError):
@@ -55,8 +52,8 @@ def study_text(run: SavedRun) -> str:
     return content
 
 
-def read_study(run: SavedRun) -> Record:
-    return tomllib.loads(study_text(run))
+def read_study(run: SavedRun) -> Parsed:
+    return tomllib.loads(study_text(run.folder))
 
 
 def whole_curve(run: SavedRun) -> pd.DataFrame:
@@ -65,9 +62,3 @@ def whole_curve(run: SavedRun) -> pd.DataFrame:
     table = pd.concat([tables[name] for name in ("curve", "curve_extension") if name in tables])
     lines = [rows.sort_values("r_star") for _, rows in table.groupby("driver", sort=False)]
     return pd.concat(lines, ignore_index=True)
-
-
-def baseline_r_star(run: SavedRun) -> float | None:
-    if "pi_star" in run.results:
-        return run.results["pi_star"]["r_star"]
-    return run.results.get("baseline_r_star")

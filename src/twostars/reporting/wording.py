@@ -2,20 +2,19 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any, TypeAlias, TypeGuard
+from typing import TYPE_CHECKING, TypeGuard
 
 import pandas as pd
 
-Results: TypeAlias = Mapping[str, Any]  # results.json, or a part of it
+if TYPE_CHECKING:  # It imports JAX, which a companion paper's figures do not need.
+    from twostars.reporting.results import Results
+
 
 MISSING = "n/a"
-BEFORE, AFTER = "baseline", "lower r*"  # the saved tables' `case`
-# Each answer's symbol, with its key and its slope's key in results.json.
-ANSWERS = {"π*": ("pi_star", "slope"), "π**": ("pi_double_star", "slope_double_star")}
 
 
 def known(value: float | None) -> TypeGuard[float]:
-    """Whether there is a finite number. results.json has null where a table has NaN."""
+    """Whether there is a finite number."""
     return value is not None and math.isfinite(value)
 
 
@@ -75,25 +74,14 @@ def cap_statement(cap: float | None) -> str:
     )
 
 
-def scope(results: Results, symbol: str) -> str:
-    """The part of the posterior that "π*" or "π**" is for. Empty for a run with no posterior."""
-    over = results["over"]
-    return over["point" if symbol == "π*" else "draws"] if over else ""
-
-
-def scope_statement(results: Results) -> str:
-    if not results["over"]:
+def scope_statement(results: "Results") -> str:
+    if results.over is None:
         return ""
-    point, draws = scope(results, "π*"), scope(results, "π**")
+    point, draws = results.over.point, results.over.draws
     return (
         f"π* is the best target if the parameters are known to be at the mean of {point}. π** is "
         f"the best target on average over {'the same draws' if draws == point else draws}."
     )
-
-
-def is_partial(results: Results) -> bool:
-    """Whether π* is for one peak among several."""
-    return scope(results, "π*") not in ("", "the whole posterior")
 
 
 def driver_name(driver: str, meanings: Mapping[str, str]) -> str:

@@ -6,7 +6,6 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field, field_validator
 
-from twostars.runtime.records import Record
 from twostars.runtime.schema import Settings
 from twostars.tables.quarters import parse_quarter
 
@@ -83,6 +82,6 @@ class ReadOptions(Settings):
             raise ValueError(f"{given!r} cannot separate cells; use , ; | tab or space")
         return "\t" if given in ("tab", r"\t") else " " if given == "space" else given
 
-    def read_options(self) -> Record:
+    def read_options(self) -> dict[str, object]:
         chosen = {key: getattr(self, key) for key in ReadOptions.model_fields}
         return {key: value for key, value in chosen.items() if value is not None}

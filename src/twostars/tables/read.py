@@ -2,7 +2,7 @@
 
 import difflib
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 
 from twostars.errors import TwostarsError
-from twostars.runtime.records import Record
 from twostars.tables.blocks import DataBlock, dated_blocks, read_values, some, undated_block
 from twostars.tables.dates import Dates, read_dates
 from twostars.tables.formats import grids_of, read_bytes
@@ -88,7 +87,7 @@ def read_undated(path: str | Path, **options: object) -> pd.DataFrame:
     return table.frame.reset_index(drop=True)
 
 
-def _read(path: str | Path, given: Record, *, dated: bool) -> Table:
+def _read(path: str | Path, given: Mapping[str, object], *, dated: bool) -> Table:
     options = ReadOptions.parse(given, f"Reading {path}")
     try:
         content = read_bytes(Path(path).expanduser())

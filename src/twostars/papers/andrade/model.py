@@ -23,8 +23,8 @@ from twostars.model.written import WrittenModel
 from twostars.nonlinear.equations import NonlinearModel
 from twostars.papers.andrade.loss import AndradeLoss, AndradeStars
 from twostars.papers.andrade.nonlinear import nonlinear_model
+from twostars.papers.andrade.paper import CREDIT
 from twostars.papers.andrade.parameters import PARAMETERS, coefficients, long_run_slope
-from twostars.runtime.records import Record
 
 # A window is kept in the shortest of these that holds it, so that few models need compiling.
 _MEMORIES = (1, 8, 16, 24, 40)
@@ -49,7 +49,7 @@ class Rule(AnyRule):
         return next(length for length in _MEMORIES if length >= self.window)
 
     @property
-    def form(self) -> Record:
+    def form(self) -> dict[str, object]:
         """What decides the equations. Rules of one form differ only in their `values`."""
         weight = float(self.price_level_weight > 0)
         return {"window": self.memory, "price_level_weight": weight, "lags": self.lags}
@@ -125,7 +125,7 @@ class Andrade(WrittenModel):
 
     rule: Rule = field(default_factory=Rule)
 
-    name = "andrade"
+    name, credit = "andrade", CREDIT
     shocks = _SHOCKS
     series = _SERIES
     observed = ("output_growth", "inflation", "wage_inflation", "policy_rate")

@@ -67,7 +67,10 @@ POSTERIORS = {
 
 def priors(region: str) -> dict[str, Prior]:
     keys = "family", "mean", "sd"
-    return {n: Prior(**dict(zip(keys, row, strict=True))) for n, row in PRIORS[region].items()}
+    return {
+        n: Prior.model_validate(dict(zip(keys, row, strict=True)))
+        for n, row in PRIORS[region].items()
+    }
 
 
 def table(region: str) -> dict[str, float]:

@@ -6,14 +6,15 @@ Every result that the paper prints in its text and Table 3, and which exercise g
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import pandas as pd
 
 from twostars.papers.andrade import paper
 from twostars.policy.exercises.one_path import LOWER
 from twostars.reporting.pages.scorecard import POOLED
+from twostars.reporting.results import BestTarget
 from twostars.reporting.saved import SavedRun
-from twostars.runtime.records import Record
 
 # The kinds of exercise that repeat the paper's own method over seeds.
 AT_A_POINT, OVER_DRAWS = "one_path", "one_path_bayesian"
@@ -136,7 +137,7 @@ SPREAD = ("0.19", "0.62")
 SPREAD_BY_PAPERS_METHOD = OVER_DRAWS, "baseline", "spread"
 
 
-Row = Record
+Row = dict[str, Any]  # of a table
 Key = tuple[str, str, str]  # a kind of exercise, a variant and a quantity
 
 _COLUMNS = [
@@ -176,7 +177,7 @@ def scorecard(runs: Mapping[str, SavedRun]) -> pd.DataFrame:
             error = 0.0 if math.isnan(ours["se"]) else ours["se"]
             differs = not abs(ours["ours"] - float(printed)) <= 2 * error + rounding
             row = {"region": region, "part": part, "quantity": quantity, "paper": float(printed)}
-            on_table = run.results["parameters"] == "table" or _ON_TABLE in quantity
+            on_table = run.results.parameters == "table" or _ON_TABLE in quantity
             row |= {"differs": differs, "parameters": _ON_TABLE if on_table else _ON_PEAK}
             low, high = ours.get("method_low", math.nan), ours.get("method_high", math.nan)
             if not math.isnan(low):
@@ -215,18 +216,20 @@ def _entries(region: str, run: SavedRun) -> Iterator[tuple[str, str, str, Row]]:
             if claim.printed[side] and (found := _look_up(run, claim)):
                 found |= _range(ranges, claim.by_papers_method, claim.scale)
                 yield part, claim.quantity, claim.printed[side], found
-    if "pi_double_star" in run.results:
-        found = _gap(run.results) | _range(ranges, SPREAD_BY_PAPERS_METHOD)
+    if run.results.pi_double_star and run.results.pi_star:
+        found = _gap(run.results.pi_double_star, run.results.pi_star) | _range(
+            ranges, SPREAD_BY_PAPERS_METHOD
+        )
         yield "Text", "π** less π*", SPREAD[side], found
 
 
 def _ranges(run: SavedRun) -> dict[Key, Row]:
     """What the paper's method gives over seeds, from every exercise that repeats it."""
     return {
-        (exercise["kind"], row["variant"], row["quantity"]): row
-        for exercise in run.results["exercises"]
-        if "ranges" in exercise["tables"]
-        for row in run.tables(f"exercises/{exercise['name']}")["ranges"].to_dict("records")
+        (exercise.kind, row["variant"], row["quantity"]): row
+        for exercise in run.results.exercises
+        if "ranges" in exercise.tables
+        for row in run.tables(f"exercises/{exercise.name}")["ranges"].to_dict("records")
     }
 
 
@@ -259,10 +262,10 @@ def _look_up(run: SavedRun, claim: Claim) -> Row | None:
     return {k: claim.scale * v for k, v in zip(_COLUMNS[4:8], (*ours, *uncapped), strict=True)}
 
 
-def _gap(results: Row) -> Row:
-    both = pd.DataFrame([results["pi_double_star"], results["pi_star"]])
-    gap: Row = {}
-    for name, value, error in (("ours", "value", "se"), ("uncapped", "uncapped", "uncapped_se")):
-        first, second = both[value].astype(float)
-        gap |= {name: first - second, error: math.hypot(*both[error].astype(float))}
-    return gap
+def _gap(first: BestTarget, second: BestTarget) -> Row:
+    return {
+        "ours": first.value - second.value,
+        "se": math.hypot(first.se, second.se),
+        "uncapped": first.uncapped - second.uncapped,
+        "uncapped_se": math.hypot(first.uncapped_se, second.uncapped_se),
+    }

@@ -21,7 +21,6 @@ from twostars.papers.muller.annual import (
     per_head,
 )
 from twostars.papers.muller.theory import Parameters
-from twostars.runtime.records import Record
 
 _LEPEULE_RISK = 1.14  # per 10 µg/m³, from Lepeule et al. (2012)
 _RATES = ["real_rate", "r_star", "green_rate", "spread"]
@@ -80,7 +79,7 @@ def sensitivity(series: pd.DataFrame, p: Parameters) -> pd.DataFrame:
 
 def _describe(groups: dict[str, pd.DataFrame]) -> pd.DataFrame:
     """Each variable over the years in which it is known. One year has no standard deviation."""
-    rows: list[Record] = []
+    rows: list[dict[str, object]] = []
     for variable in groups["All years"].columns:
         for period, group in groups.items():
             if len(known := group[variable].dropna()):

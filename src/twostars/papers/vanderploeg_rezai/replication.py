@@ -6,7 +6,7 @@ The paper's experiments, each as a change to the parameters that it is given.
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 
 import pandas as pd
@@ -20,19 +20,18 @@ from twostars.papers.vanderploeg_rezai.economy import (
     simulate,
 )
 from twostars.papers.vanderploeg_rezai.parameters import Parameters
-from twostars.runtime.records import Record
 
 
 @dataclass(frozen=True)
 class Case:
     name: str
-    changes: Record
+    changes: Mapping[str, object]
     policy: Policy = "first_best"
 
     def apply(self, base: Parameters) -> Parameters:
         # A more patient planner leaves households as they were.
         households = {"private_beta": base.private_beta or base.beta}
-        return base.changed(households | self.changes, f"The case {self.name!r}")
+        return base.changed({**households, **self.changes}, f"The case {self.name!r}")
 
 
 def cap(name: str, budget: float) -> Case:
@@ -330,7 +329,7 @@ def _by_case(
     measure: Callable[[Parameters, Policy], dict[str, float]],
 ) -> pd.DataFrame:
     """A row a case. One that the user's parameters rule out keeps its row, which says why."""
-    rows: list[Record] = []
+    rows: list[dict[str, object]] = []
     for case in experiments:
         try:
             rows.append({"case": case.name, **measure(case.apply(base), case.policy), "note": ""})

@@ -14,7 +14,7 @@ from twostars.dynare.model import DynareModel
 from twostars.pipeline.study.models import measurement_for
 from twostars.pipeline.study.reading import with_paths
 from twostars.pipeline.study.study import Study
-from twostars.runtime.records import Record
+from twostars.runtime.records import Parsed
 from twostars.runtime.versions import FORMAT_VERSION
 
 INPUTS = "study_files"
@@ -67,8 +67,8 @@ def gather_inputs(study: Study, fetched: Mapping[str, pd.Series] | None = None) 
 
 
 def _from_copies(
-    data: Record, fetched: Mapping[str, pd.Series], keep: Callable[[str, bytes], str]
-) -> Record:
+    data: Parsed, fetched: Mapping[str, pd.Series], keep: Callable[[str, bytes], str]
+) -> Parsed:
     """A `[data]` table that reads each of FRED's series from a copy."""
     by_id = data.get("source") == FRED
 

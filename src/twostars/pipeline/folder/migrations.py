@@ -6,46 +6,52 @@ Study files need no migration: format 2 only adds keys.
 import tomllib
 from pathlib import Path
 
+from pydantic import ValidationError
+
 from twostars.errors import TwostarsError
 from twostars.papers.andrade import paper
 from twostars.papers.andrade.model import Andrade
 from twostars.pipeline.results import describe_model, describe_paper
+from twostars.policy.exercises.exercise import KINDS
+from twostars.reporting.results import WHOLE_POSTERIOR, Results, Scope
 from twostars.reporting.saved import SavedRun, study_text
-from twostars.runtime.records import Record
-
-_NEEDED = ("name", "title", "parameters", "cap", "warnings", "notes", "exercises", "versions")
+from twostars.reporting.tables import read_table
+from twostars.runtime.records import Parsed, read_versioned
 
 
 def open_run(folder: Path) -> SavedRun:
-    run = SavedRun(folder)
+    if not (file := folder / "results.json").is_file():
+        raise TwostarsError(
+            f"{folder} is not a run folder: it has no results.json. `twostars run` makes one."
+        )
+    saved = read_versioned(file)
     try:
-        if run.results["format_version"] == 1:
-            run.results = _from_format_1(run)
-        whole = {*_NEEDED, "model", "paper", "omitted", "over"} <= set(run.results)
-    except (KeyError, TypeError):
-        whole = False
-    if not whole:
-        raise TwostarsError(f"{folder / 'results.json'} is damaged. Run the study again.")
-    return run
+        saved = _from_format_1(saved, folder) if saved["format_version"] == 1 else saved
+        results = Results.model_validate(saved)
+    except (KeyError, TypeError, ValidationError):
+        raise TwostarsError(f"{file} is damaged. Run the study again.") from None
+    if strangers := [each.kind for each in results.exercises if each.kind not in KINDS]:
+        raise TwostarsError(
+            f"{file} has an exercise of the unknown kind {strangers[0]!r}. Upgrade twostars."
+        )
+    return SavedRun(folder, results)
 
 
-def _from_format_1(run: SavedRun) -> Record:
+def _from_format_1(results: Parsed, folder: Path) -> Parsed:
     """Add to the results of format 1 what it left the report to look up: its model and paper."""
-    results, model = run.results, Andrade()
-    added: Record = {
+    model, has_posterior = Andrade(), results["parameters"] == "posterior"
+    added: Parsed = {
         "model": describe_model(model),
         "paper": describe_paper(results["region"], results["follows_paper"]),
         "omitted": [],
-        "over": None,
     }
-    if results["parameters"] == "posterior":
+    if has_posterior:
         partial = any("another peak" in line for line in results["notes"] + results["warnings"])
-        scope = "one peak of the posterior" if partial else "the whole posterior"
-        added["over"] = {"point": scope, "draws": scope}
-    if results["parameters"] == "posterior" and "posterior" in run.tables():
-        means = run.tables()["posterior"].set_index("parameter")["mean"]
-        added["baseline_r_star"] = float(means["r_star"])
+        scope = "one peak of the posterior" if partial else WHOLE_POSTERIOR
+        added["over"] = Scope(point=scope, draws=scope)
+    if has_posterior and (table := folder / "tables" / "posterior.csv").is_file():
+        added["baseline_r_star"] = read_table(table).set_index("parameter")["mean"]["r_star"]
     elif results["region"]:
-        values = paper.table(results["region"]) | tomllib.loads(study_text(run))["fixed"]
+        values = paper.table(results["region"]) | tomllib.loads(study_text(folder))["fixed"]
         added["baseline_r_star"] = model.require_stars().r_star(model.complete(values))
     return results | added

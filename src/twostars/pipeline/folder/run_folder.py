@@ -4,10 +4,11 @@ import hashlib
 import shutil
 from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import TypedDict
 
 from twostars.errors import TwostarsError
 from twostars.runtime.files import write_bytes, write_text
-from twostars.runtime.records import Record, read_versioned, write_json
+from twostars.runtime.records import Parsed, read_versioned, write_json
 from twostars.runtime.versions import FORMAT_VERSION
 
 MANIFEST = "stages.json"
@@ -27,6 +28,15 @@ _OURS = (
 )
 
 
+class StageRecord(TypedDict):
+    """A finished stage, as stages.json records it."""
+
+    fingerprint: str
+    files: dict[str, str]  # each one's hash
+    seconds: float
+    summary: Parsed  # its `Findings`, or the parameters of a companion paper
+
+
 def file_hash(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
@@ -38,7 +48,7 @@ class RunFolder:
     def __init__(self, path: Path, name: str, overwrite: bool, say: Callable[[str], None]) -> None:
         self.path, self._name, self._say = path, name, say
         self._set_aside = False
-        self.stages: dict[str, Record] = {}
+        self.stages: dict[str, StageRecord] = {}
         manifest = _read_manifest(path)
         self._study = manifest.get("study", "") if manifest else ""
         self._inputs: list[str] = manifest.get("inputs", []) if manifest else []
@@ -106,7 +116,7 @@ class RunFolder:
         self._delete(stale)
 
     def record(
-        self, stage: str, fingerprint: str, files: list[Path], seconds: float, summary: Record
+        self, stage: str, fingerprint: str, files: list[Path], seconds: float, summary: Parsed
     ) -> None:
         hashes = {file.relative_to(self.path).as_posix(): file_hash(file) for file in files}
         self.stages[stage] = {
@@ -149,13 +159,13 @@ def recorded_study(path: Path) -> str:
     return (path / "study.toml").read_text(encoding="utf-8")
 
 
-def _read_manifest(path: Path) -> Record | None:
+def _read_manifest(path: Path) -> Parsed | None:
     file = path / MANIFEST
     if not file.exists():
         return None
     manifest = read_versioned(file)
     stages = manifest.get("stages")
-    keys = {"fingerprint", "files", "seconds", "summary"}
+    keys = StageRecord.__required_keys__
     if (
         "name" not in manifest
         or not isinstance(stages, dict)

@@ -19,7 +19,7 @@ from twostars.pipeline.study.models import ModelKeys, check_same_estimation, mod
 from twostars.pipeline.study.priors import Priors
 from twostars.pipeline.study.reading import load_study, parse_study, with_paths
 from twostars.pipeline.study.study import Study
-from twostars.runtime.records import Record
+from twostars.runtime.records import Parsed
 
 
 def study_for_posterior(name: str | None, path: Path, say: Callable[[str], None]) -> Study:
@@ -48,7 +48,9 @@ def study_for_posterior(name: str | None, path: Path, say: Callable[[str], None]
     if name and not (same_data and study.estimated() == posterior.priors):
         say(f"Note: the data and priors are those of {path}, and not the study's.")
     base = origin.region if is_known else None
-    inherited = Priors(base=base).resolved(model, {}) if base else model.priors
+    inherited = (
+        Priors.parse({"base": base}, str(path)).resolved(model, {}) if base else model.priors
+    )
     stated = {key: prior for key, prior in posterior.priors.items() if inherited.get(key) != prior}
     fixed = {
         key: value
@@ -76,7 +78,7 @@ def _origin(path: Path, model: Model, data: pd.DataFrame) -> tuple[Study, bool]:
             if build_dataset(DataSpec(source=region), AndradeData()).hash == hash_observables(data):
                 return load_study(region), True
     # Relative to the new run folder, which holds the observables.
-    table: Record = {"source": "tables/data.csv"}
+    table: Parsed = {"source": "tables/data.csv"}
     table |= {} if isinstance(data.index, pd.PeriodIndex) else {"frequency": "undated"}
     keys = {k: v for k, v in model.record().items() if k in ModelKeys.model_fields and v}
     keys |= {"priors": {"base": "us"}} if isinstance(model, Andrade) else {}
@@ -84,7 +86,7 @@ def _origin(path: Path, model: Model, data: pd.DataFrame) -> tuple[Study, bool]:
     return Study.checked(tables, str(path), model), False
 
 
-def _by_name(data: DataSpec) -> Record:
+def _by_name(data: DataSpec) -> Parsed:
     """The table with no folders in its paths, since a run folder holds copies of the files."""
     tables = {"data": data.model_dump(mode="json", exclude_none=True)}
     return with_paths(tables, lambda file: Path(file).name)

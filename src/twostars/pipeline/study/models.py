@@ -11,12 +11,11 @@ from twostars.dynare.policy import PolicyTable, with_policy
 from twostars.errors import TwostarsError
 from twostars.estimation.arviz_compat import Fit
 from twostars.estimation.posterior import Posterior, about, as_posterior
-from twostars.model.model import Model
+from twostars.model.model import Model, ModelRecord
 from twostars.model.parts import SHARED_PARAMETERS
 from twostars.papers.andrade.data import AndradeData
 from twostars.papers.andrade.model import Andrade
 from twostars.runtime.files import shipped_models
-from twostars.runtime.records import Record
 from twostars.runtime.schema import Settings
 
 BUILT_IN = Andrade.name
@@ -66,7 +65,7 @@ def locate_model(name: str, folder: Path) -> Path:
 
 def model_of(fit: Fit) -> Model:
     """Fits of format 1 do not name their model, as there was only one."""
-    return restore(about(fit).get("model", {"name": BUILT_IN}))
+    return restore(about(fit).get("model", Andrade().record()))
 
 
 def posterior_of(fit: Fit) -> Posterior:
@@ -82,11 +81,11 @@ def posterior_of(fit: Fit) -> Posterior:
     )
 
 
-def restore(record: Record) -> Model:
+def restore(record: ModelRecord) -> Model:
     """The inverse of `Model.record`."""
     if record == Andrade().record():
         return Andrade()
-    model = dynare.restore({key: value for key, value in record.items() if key != "policy"})
+    model = dynare.restore(record)
     if policy := record.get("policy"):
         return with_policy(model, PolicyTable.parse(policy, "The fit's model"))
     return model

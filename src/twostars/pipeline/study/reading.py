@@ -11,7 +11,7 @@ from twostars.errors import TwostarsError
 from twostars.pipeline.study.models import locate_model, names_model
 from twostars.pipeline.study.study import LISTS, Study
 from twostars.runtime.files import shipped_models, shipped_studies
-from twostars.runtime.records import Record
+from twostars.runtime.records import Parsed
 from twostars.runtime.schema import unknown
 from twostars.runtime.versions import FORMAT_VERSION
 
@@ -72,7 +72,7 @@ def _locate(name: str, folder: Path) -> Path:
     )
 
 
-def _read_with_parents(path: Path, children: list[Path]) -> Record:
+def _read_with_parents(path: Path, children: list[Path]) -> Parsed:
     """Read a study on top of the one that it `extends`, whose keys hold unless it gives its own."""
     if path.resolve() in children:
         raise TwostarsError(f"{path} extends itself. Remove one of the extends keys.")
@@ -97,7 +97,7 @@ def _read_with_parents(path: Path, children: list[Path]) -> Record:
     return merged
 
 
-def _read(path: Path) -> Record:
+def _read(path: Path) -> Parsed:
     try:
         if path.stat().st_size > _LARGEST_FILE:
             raise TwostarsError(f"{path} is over 1 MB, so it is no study file. Give a TOML file.")
@@ -122,7 +122,7 @@ def _read(path: Path) -> Record:
     return tables
 
 
-def anchored(tables: Record, path: Path) -> Record:
+def anchored(tables: Parsed, path: Path) -> Parsed:
     """The tables with each file's path made absolute, so that several folders' can be merged."""
     if isinstance(tables.get("scenarios"), list):
         raise TwostarsError(f"{path}: write [[scenario]] for each one. [scenarios] holds settings.")
@@ -149,7 +149,7 @@ def data_files(study: Study) -> list[str]:
     return files
 
 
-def with_paths(tables: Record, change: Callable[[str], str]) -> Record:
+def with_paths(tables: Parsed, change: Callable[[str], str]) -> Parsed:
     """A study's tables, with the path of each data file changed."""
 
     def visit(value: Any, key: str) -> Any:

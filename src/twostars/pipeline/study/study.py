@@ -16,18 +16,27 @@ from twostars.model.priors import Prior
 from twostars.papers.andrade import paper
 from twostars.papers.andrade.data import PAPER_SAMPLE
 from twostars.papers.andrade.model import Andrade
-from twostars.pipeline.exercises import Exercise
-from twostars.pipeline.settings import ReportSettings, ScenarioSettings, WelfareTables
 from twostars.pipeline.study.models import ModelKeys, measurement_for
 from twostars.pipeline.study.priors import Priors
 from twostars.pipeline.study.scenarios import ScenarioSpec
-from twostars.runtime.records import Record
-from twostars.runtime.schema import checking, folder_name
+from twostars.policy.exercises.exercise import AnyExercise
+from twostars.policy.settings import WelfareTables
+from twostars.reporting.results import ParameterOrigin
+from twostars.runtime.records import Parsed
+from twostars.runtime.schema import Settings, checking, folder_name
 from twostars.runtime.seeds import DEFAULT_SEED
 from twostars.runtime.versions import FORMAT_VERSION
 
 LISTS = ("exercise", "scenario")  # the keys written as [[tables]]
-ParameterOrigin = Literal["posterior", "maximum_likelihood", "calibration", "table"]
+
+
+class ScenarioSettings(Settings):
+    papers: bool = True  # whether to add the scenarios drawn from the companion papers
+
+
+class ReportSettings(Settings):
+    extras: tuple[Literal["inspection", "scenarios"], ...] = ()
+    draws: int = Field(200, ge=20, le=10_000)  # behind the inspection's bands
 
 
 class Study(WelfareTables, ModelKeys):
@@ -44,7 +53,7 @@ class Study(WelfareTables, ModelKeys):
     sampler: Sampler = Sampler()
     scenarios: ScenarioSettings = ScenarioSettings()
     report: ReportSettings = ReportSettings()
-    exercise: tuple[Exercise, ...] = ()
+    exercise: tuple[AnyExercise, ...] = ()
     scenario: tuple[ScenarioSpec, ...] = ()
 
     _model: Model = PrivateAttr()
@@ -89,6 +98,11 @@ class Study(WelfareTables, ModelKeys):
     @property
     def model(self) -> Model:
         return self._model
+
+    @property
+    def origin(self) -> ParameterOrigin:
+        """Where the parameters come from, which `checked` has settled."""
+        return self.parameters or self._parameters(self.estimated())
 
     @property
     def estimates(self) -> bool:
@@ -160,7 +174,8 @@ class Study(WelfareTables, ModelKeys):
 
     def _with_defaults(self, where: str) -> Self:
         """With the defaults that differ from model to model."""
-        model, update = self.model, Record()
+        model = self.model
+        update: Parsed = {}
         update["data"] = measurement_for(model).with_defaults(self.data)
         if not isinstance(model, Andrade):
             # The built-in model's defaults are those that its first users' studies rely on.

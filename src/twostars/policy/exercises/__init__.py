@@ -1,1 +1,7 @@
-"""The kinds of exercise, one to a file."""
+"""The kinds of exercise, one to a file. Importing a file adds its kind to `exercise.KINDS`."""
+
+from importlib import import_module
+from pkgutil import iter_modules
+
+for _file in iter_modules(__path__):
+    import_module(f"{__name__}.{_file.name}")

@@ -1,29 +1,43 @@
-"""The coefficients of the rule and the target that together give the least loss."""
+"""The kind `best_rule`: the rule's coefficients and the target that give the least loss."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import Annotated, Literal
 
 import numpy as np
 import pandas as pd
+from pydantic import Field
 
 from twostars.policy.economy import Economy
-from twostars.policy.exercises.choices import Limits
+from twostars.policy.exercises.exercise import (
+    AT_A_POINT,
+    OVER_DRAWS,
+    Exercise,
+    Experiment,
+    Tables,
+    TableSpec,
+    no_use,
+)
 from twostars.policy.instruments import (
     TARGET,
-    AnyEffort,
-    Levers,
+    Instruments,
+    Number,
+    Ranges,
     best_target,
-    describe,
+    current_value,
+    describe_instruments,
+    ends_of,
+    evaluate_policy,
     is_whole,
     mean_columns,
-    position,
     rate_sd,
-    trial,
 )
 from twostars.policy.search.grid import Search, together
 from twostars.policy.search.response_surface import SurfaceMinimum, minimise
+from twostars.policy.settings import AnyEffort
+from twostars.runtime.schema import Settings
 
-Bounds = Mapping[str, tuple[float, float]]
+Shifts = Annotated[tuple[Annotated[Number, Field(ge=-25, le=25)], ...], Field(min_length=1)]
 
 OWN_RULE, BEST_RULE = "the rule as it stands", "the best rule"
 _TARGETS = 0.0, 6.0  # in percent a year, unless the user bounds the target
@@ -33,15 +47,78 @@ _BINDING = 0.02  # of a limit
 _SOFTENING = 0.05  # of a limit; it keeps the logarithm finite where the bound never binds
 
 
+class Limits(Settings):
+    """What a rule may not exceed."""
+
+    at_bound: float | None = Field(None, gt=0, lt=1)  # as a share of quarters
+    rate_sd: float | None = Field(None, gt=0)  # of the policy rate, in points a year
+
+
+class OverShifts(Exercise):
+    """What the kinds share that choose a policy at each of some changes in r*."""
+
+    reads = ("target.driver",)
+
+    over: Literal["point", "posterior"] = "point"
+    shifts: Shifts = (0.0,)
+
+    @property
+    def needs_draws(self) -> bool:
+        return self.over == "posterior"
+
+    def unread(self, key: str) -> str:
+        reads = {*self.reads, *(OVER_DRAWS if self.needs_draws else AT_A_POINT)}
+        is_read = {key, key.partition(".")[0]} & reads
+        return "" if is_read else no_use(self.kind, key, f' with over = "{self.over}"')
+
+    def economies(self, e: Experiment) -> tuple[list[Economy], AnyEffort]:
+        """The economy at each of the shifts, at the point or over draws, and its effort."""
+        effort: AnyEffort = e.settings.bayesian if self.needs_draws else e.settings.target
+        economy = e.draws.thinned(e.settings.bayesian.draws) if self.needs_draws else e.point
+        return [economy.shifted(shift, e.driver) for shift in self.shifts], effort
+
+
+class BestRuleExercise(OverShifts):
+    kind: str = "best_rule"
+    tables = {
+        "rules": TableSpec(
+            "The rules, on fresh shocks",
+            (
+                *("rule", "settings", "r_star", "target", "loss", "gain"),
+                *("at_bound", "rate_sd", "failed", "left_out"),
+            ),
+            True,
+        ),
+        "coefficients": TableSpec(
+            "The coefficients and their bounds",
+            ("name", "r_star", "lowest", "highest", "before", "best", "on_bound"),
+        ),
+    }
+    figure = "best_rule"
+
+    choose: Ranges = Field(min_length=1, examples=["{ a_pi = [1.5, 4] }"])
+    limits: Limits | None = None
+
+    def instruments(self) -> Iterator[tuple[str, float]]:
+        return ends_of(self.choose)
+
+    def run(self, e: Experiment) -> Search[Tables]:
+        (economies, effort), limits = self.economies(e), self.limits or Limits()
+        found = yield from together([best_rule(x, self.choose, limits, effort) for x in economies])
+        return {name: pd.concat([t[name] for t in found], ignore_index=True) for name in found[0]}
+
+
 @dataclass(frozen=True)
 class Choice:
-    levers: dict[str, float]  # all that were given or chosen; empty if no choice has a solution
+    instruments: dict[
+        str, float
+    ]  # all that were given or chosen; empty if no choice has a solution
     on_bound: dict[str, str]  # "lower" or "upper", for the chosen ones that sit there
     note: str
 
 
 def choose(
-    economy: Economy, given: Levers, bounds: Bounds, limits: Limits, effort: AnyEffort
+    economy: Economy, given: Instruments, bounds: Ranges, limits: Limits, effort: AnyEffort
 ) -> Search[Choice]:
     """The best values within `bounds`, starting from `given` and from where the rest stand.
 
@@ -49,25 +126,25 @@ def choose(
     A rule would otherwise gain by shedding the draws that suit it least.
     """
     effort = effort.shorter(_SEARCH_SHARE)
-    start = {name: given.get(name, position(economy, name)) for name in bounds}
+    start = {name: given.get(name, current_value(economy, name)) for name in bounds}
     held = {**given, **{name: low for name, (low, high) in bounds.items() if low == high}}
     free = {name: ends for name, ends in bounds.items() if ends[0] < ends[1]}
     if not free:
         return Choice(held, {}, "")
-    counted = (yield from trial(economy, {**given, **start}, effort)).usable
+    counted = (yield from evaluate_policy(economy, {**given, **start}, effort)).usable
     counted = counted if counted.sum() > 1 else np.ones_like(counted)
     stated = limits.model_dump(exclude_none=True)
 
-    def levers_at(point: np.ndarray) -> dict[str, float]:
+    def instruments_at(point: np.ndarray) -> dict[str, float]:
         return held | dict(zip(free, point.tolist(), strict=True))
 
     def score(point: np.ndarray) -> Search[np.ndarray]:
-        tried = yield from trial(economy, levers_at(point), effort)
+        tried = yield from evaluate_policy(economy, instruments_at(point), effort)
         if not tried.usable[counted].all():
             return np.full(1 + len(stated), np.nan)
         found = {"at_bound": tried.at_bound[counted].mean()}
         if limits.rate_sd:
-            found["rate_sd"], _ = yield from rate_sd(economy, levers_at(point), effort)
+            found["rate_sd"], _ = yield from rate_sd(economy, instruments_at(point), effort)
         # Spirals can raise these many times over, and a quadratic follows their logarithms better.
         ratios = [
             (found[name] / most + _SOFTENING) / (1 + _SOFTENING) for name, most in stated.items()
@@ -86,7 +163,7 @@ def choose(
         for name, share in shares.items()
         if min(share, 1 - share) <= _ON_BOUND
     }
-    return Choice(levers_at(least.point), on_bound, _remarks(least, on_bound, stated))
+    return Choice(instruments_at(least.point), on_bound, _remarks(least, on_bound, stated))
 
 
 def _remarks(
@@ -106,7 +183,7 @@ def _remarks(
 
 
 def best_rule(
-    economy: Economy, bounds: Bounds, limits: Limits, effort: AnyEffort
+    economy: Economy, bounds: Ranges, limits: Limits, effort: AnyEffort
 ) -> Search[dict[str, pd.DataFrame]]:
     """The best rule, against the rule as it stands at its own best target within the bounds.
 
@@ -114,30 +191,32 @@ def best_rule(
     """
     bounds = {**bounds, TARGET: bounds.get(TARGET, _TARGETS)}
     own = yield from best_target(economy, effort)
-    target = position(economy, TARGET) if np.isnan(own.value) else own.value
+    target = current_value(economy, TARGET) if np.isnan(own.value) else own.value
     before = {TARGET: float(np.clip(target, *bounds[TARGET]))}
     choice = yield from choose(economy, before, bounds, limits, effort)
 
-    policies = {OWN_RULE: before} | ({BEST_RULE: choice.levers} if choice.levers else {})
-    trials = yield from together([trial(economy, p, effort, True) for p in policies.values()])
+    policies = {OWN_RULE: before} | ({BEST_RULE: choice.instruments} if choice.instruments else {})
+    trials = yield from together(
+        [evaluate_policy(economy, p, effort, True) for p in policies.values()]
+    )
     sds = yield from together([rate_sd(economy, p, effort, True) for p in policies.values()])
     notes = own.note, f"{choice.note} {economy.note}".strip()
     rows = [
-        {"r_star": economy.r_star, "rule": name, "target": levers[TARGET]}
-        | {"settings": describe({k: v for k, v in levers.items() if k != TARGET})}
+        {"r_star": economy.r_star, "rule": name, "target": instruments[TARGET]}
+        | {"settings": describe_instruments({k: v for k, v in instruments.items() if k != TARGET})}
         | tried.row()
         | mean_columns("gain", tried.gain_over(trials[0]))
         | {"rate_sd": sd[0], "rate_sd_se": sd[1], "note": f"{tried.obstacle} {note}".strip()}
-        for (name, levers), tried, sd, note in zip(
+        for (name, instruments), tried, sd, note in zip(
             policies.items(), trials, sds, notes, strict=False
         )
     ]
-    if not choice.levers:
+    if not choice.instruments:
         rows.append({"r_star": economy.r_star, "rule": BEST_RULE, "note": choice.note})
     coefficients = [
         {"r_star": economy.r_star, "name": name, "lowest": low, "highest": high}
-        | {"before": before.get(name, position(economy, name))}
-        | {"best": choice.levers.get(name, np.nan), "on_bound": choice.on_bound.get(name, "")}
+        | {"before": before.get(name, current_value(economy, name))}
+        | {"best": choice.instruments.get(name, np.nan), "on_bound": choice.on_bound.get(name, "")}
         for name, (low, high) in bounds.items()
     ]
     return {"rules": pd.DataFrame(rows), "coefficients": pd.DataFrame(coefficients)}

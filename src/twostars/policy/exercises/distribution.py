@@ -1,4 +1,4 @@
-"""π*(θ) draw by draw: its posterior distribution, and which parameters drive it."""
+"""The kind `distribution`: each posterior draw's own π*, and which parameters drive its spread."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -7,13 +7,49 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from twostars.policy.curves import AFTER, BEFORE, stack
 from twostars.policy.economy import Economy
+from twostars.policy.exercises.exercise import FALL, Exercise, Experiment, Tables, TableSpec
 from twostars.policy.search.grid import Search, together
 from twostars.policy.search.optimum import as_row
 from twostars.policy.settings import Effort
 from twostars.runtime.seeds import stream
 
 _RESAMPLES = 200
+
+
+class DistributionExercise(Exercise):
+    kind: str = "distribution"
+    reads = (*FALL, "known", "spread")
+    tables = {
+        "summary": TableSpec(
+            "π* over the posterior",
+            ("case", "estimate", "mean", "median", "sd", "low", "high", "noise", "missing"),
+            True,
+        ),
+        "influence": TableSpec(
+            "Each parameter's influence on π*", ("parameter", "share", "effect")
+        ),
+        "draws": TableSpec(),
+    }
+    figure = "distribution"
+    draws = "needed"
+
+    def run(self, e: Experiment) -> Search[Tables]:
+        economy, seed = e.draws.thinned(e.settings.spread.draws), e.draws.seed
+        searches = [by_draw(each, e.settings.spread) for each in (economy, e.lowered(economy))]
+        tables = dict(zip((BEFORE, AFTER), (yield from together(searches)), strict=True))
+        summary = [
+            {"case": case, "estimate": column, **summarise_draws(table[column], seed)}
+            | {"noise": (table["se" if column == "pi_star" else f"{column}_se"] ** 2).mean() ** 0.5}
+            for case, table in tables.items()
+            for column in ("pi_star", "cap_25", "uncapped")
+        ]
+        return {
+            "draws": stack(tables, "case"),
+            "summary": pd.DataFrame(summary),
+            "influence": influence(pd.DataFrame(economy.values), tables[BEFORE]["pi_star"], seed),
+        }
 
 
 def by_draw(economy: Economy, effort: Effort, **options: Any) -> Search[pd.DataFrame]:

@@ -1,24 +1,30 @@
-"""How much of one tool makes a given target as good as moving to the best one."""
+"""The kind `keep_target`: how much of one tool makes a given target as good as the best one."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from typing import Self
 
 import numpy as np
 import pandas as pd
+from pydantic import Field, model_validator
 
 from twostars.policy.economy import Economy
+from twostars.policy.exercises.best_rule import OverShifts, Shifts
+from twostars.policy.exercises.exercise import Experiment, Tables, TableSpec
 from twostars.policy.instruments import (
     TARGET,
-    AnyEffort,
+    Number,
     PolicyOutcome,
     best_target,
+    ends_of,
+    evaluate_policy,
     is_whole,
     mean_and_error,
-    trial,
 )
 from twostars.policy.search.grid import Search, together
-from twostars.runtime.records import Record
+from twostars.policy.settings import AnyEffort
 
+USUAL_TARGET = 2.0
 # Shares of a tool's range. A little of a make-up rule goes far, so the first rungs are close.
 _LADDER = np.array([0, 1 / 256, 1 / 64, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4, 1])
 _DIP_ROUNDS = 4
@@ -27,6 +33,45 @@ _NARROW, _MOST_HALVINGS = 1 / 16, 16
 # The slope behind an amount's error is taken this many halvings before the last, as the slope over
 # the last bracket is mostly noise.
 _SLOPE_BEFORE = 2
+
+
+class KeepTargetExercise(OverShifts):
+    kind: str = "keep_target"
+    tables = {
+        "amounts": TableSpec(
+            "How much of each tool it takes",
+            (
+                *("tool", "r_star", "keep", "best_target", "amount"),
+                *("loss", "excess", "at_bound", "failed"),
+            ),
+            True,
+        )
+    }
+    figure = "keep_target"
+
+    shifts: Shifts = (0.0, -0.5, -1.0, -1.5)
+    keep: float = Field(USUAL_TARGET, ge=-100, le=100)  # the target, in percent a year
+    # For each tool: the amount at which it is not used, and the most that may be.
+    tools: dict[str, tuple[Number, Number]] = Field(
+        min_length=1, examples=["{ unconventional = [0, 0.9] }"]
+    )
+
+    @model_validator(mode="after")
+    def _check_tools(self) -> Self:
+        for name, (start, most) in self.tools.items():
+            if name == TARGET:
+                raise ValueError("the target is what the tools keep; give it as keep")
+            if start == most:
+                raise ValueError(f"tools.{name} has no range; give its amount now, then the most")
+        return self
+
+    def instruments(self) -> Iterator[tuple[str, float]]:
+        return ends_of(self.tools)
+
+    def run(self, e: Experiment) -> Search[Tables]:
+        economies, effort = self.economies(e)
+        searches = [what_it_takes(each, self.keep, self.tools, effort) for each in economies]
+        return {"amounts": pd.concat((yield from together(searches)), ignore_index=True)}
 
 
 @dataclass
@@ -48,8 +93,8 @@ class _Tool:
         """Try the nearest amount that the tool can take, and return that."""
         amount = float(round(amount) if self.whole else amount)
         if amount not in self.tried:
-            levers = {TARGET: self.keep, self.name: amount}
-            self.tried[amount] = yield from trial(self.economy, levers, self.effort)
+            instruments = {TARGET: self.keep, self.name: amount}
+            self.tried[amount] = yield from evaluate_policy(self.economy, instruments, self.effort)
         return amount
 
     def excess(self, amount: float) -> tuple[float, float]:
@@ -64,7 +109,7 @@ class _Tool:
     def suffices(self, amount: float) -> bool:
         return self.excess(amount)[0] <= 0
 
-    def row(self, shown: float, amount: float, error: float, note: str) -> Record:
+    def row(self, shown: float, amount: float, error: float, note: str) -> dict[str, object]:
         """`shown` is the amount whose trial fills the other columns."""
         excess, excess_se = self.excess(shown)
         return (
@@ -83,7 +128,7 @@ def what_it_takes(
     if np.isnan(best.value):
         nothing = {"amount": np.nan, "note": f"There is no best target to match. {best.note}"}
         return pd.DataFrame([{"tool": name, **shared, **nothing} for name in tools])
-    moved = yield from trial(economy, {TARGET: best.value}, effort)
+    moved = yield from evaluate_policy(economy, {TARGET: best.value}, effort)
     searches = [
         _least_amount(_Tool(economy, effort, name, keep, moved), *ends)
         for name, ends in tools.items()
@@ -93,7 +138,7 @@ def what_it_takes(
     return table.assign(note=[f"{note} {best.note}".strip() for note in table["note"]])
 
 
-def _least_amount(tool: _Tool, start: float, most: float) -> Search[Record]:
+def _least_amount(tool: _Tool, start: float, most: float) -> Search[dict[str, object]]:
     """Climb the ladder to the first amount that suffices, since more need not be better."""
     for share in _LADDER:
         if tool.suffices((yield from tool.attempt(start + share * (most - start)))):
@@ -125,7 +170,7 @@ def _least_amount(tool: _Tool, start: float, most: float) -> Search[Record]:
     return (yield from _crossing(tool, start, amounts[first - 1], amounts[first]))
 
 
-def _crossing(tool: _Tool, start: float, short: float, enough: float) -> Search[Record]:
+def _crossing(tool: _Tool, start: float, short: float, enough: float) -> Search[dict[str, object]]:
     """Bisect between an amount that falls short and one that is enough, and then interpolate."""
     slopes = []
     for _ in range(_MOST_HALVINGS):

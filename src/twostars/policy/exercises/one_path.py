@@ -1,4 +1,4 @@
-"""The one-path estimator of π*, repeated over seeds to show the range that it covers.
+"""The kind `one_path`: the paper's estimator of π*, repeated over seeds to show its range.
 
 It takes the best of a fixed grid of targets on one long path, with no cap on the loss. A target at
 which a quarter fails cannot be the best. "Refined" results come from a finer grid with no ends.
@@ -10,12 +10,22 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from pydantic import Field
 
 from twostars.policy.economy import Economy
+from twostars.policy.exercises.exercise import (
+    FALL,
+    Exercise,
+    Experiment,
+    Tables,
+    TableSpec,
+    Targets,
+)
 from twostars.policy.search.design import Design
 from twostars.policy.search.feasible import feasible_targets
 from twostars.policy.search.grid import Request, Search, TargetGrid, together
 from twostars.policy.search.minimum import minimum
+from twostars.policy.simulation.simulator import MAX_QUARTERS
 
 QUARTERS = 100_000
 LOWEST, HIGHEST, _POINTS = 0.5, 5.0, 51  # the grid of targets, in percent a year
@@ -31,6 +41,37 @@ def grid_target(place: int) -> float:
 
 
 TARGETS = [grid_target(place) for place in range(_POINTS)]
+
+
+class OverSeeds(Exercise):
+    """What the two kinds that repeat the paper's estimator share."""
+
+    tables = {
+        "ranges": TableSpec(
+            "What one uncapped path gives: the 95% range over seeds",
+            ("quantity", "lowest", "median", "highest"),
+        ),
+        "seeds": TableSpec(),
+    }
+    figure = "one_path_ranges"
+
+    quarters: int = Field(QUARTERS, ge=1, le=MAX_QUARTERS)  # in each path
+
+    def with_ranges(self, seeds: pd.DataFrame) -> Tables:
+        return {"seeds": seeds.rename_axis("seed").reset_index(), "ranges": ranges(seeds)}
+
+
+class OnePathExercise(OverSeeds):
+    kind: str = "one_path"
+    reads = ("at", *FALL)
+
+    paths: int = Field(39, ge=2)
+    targets: Targets | None = None
+
+    def run(self, e: Experiment) -> Search[Tables]:
+        sizes = self.paths, self.quarters
+        seeds = yield from over_seeds(e.point, e.lowered(e.point), *sizes, self.targets or ())
+        return self.with_ranges(seeds)
 
 
 def over_seeds(

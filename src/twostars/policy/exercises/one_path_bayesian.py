@@ -1,4 +1,4 @@
-"""The one-path estimator of π** and of the distribution of π*, and the range that it covers.
+"""The kind `one_path_bayesian`: the range of the paper's estimator of π** and of π*'s spread.
 
 The estimator runs 500 posterior draws on one shared path, with no cap. One seed of that takes
 many minutes, so seeds are imitated. A smaller pool of draws is simulated on shared blocks of
@@ -13,12 +13,15 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from pydantic import Field
 
 from twostars.policy.economy import Economy
+from twostars.policy.exercises.exercise import FALL, Experiment, Tables
 from twostars.policy.exercises.one_path import (
     HIGHEST,
     LOWER,
     LOWEST,
+    OverSeeds,
     interpolated_minimum,
     uncapped_design,
 )
@@ -32,6 +35,19 @@ _SEEDS = 399
 _STEP = 0.5  # The minimum between these targets is interpolated.
 TARGETS = np.arange(LOWEST, HIGHEST + _STEP / 2, _STEP)
 _REACH = round(MARGIN / _STEP)
+
+
+class OnePathBayesianExercise(OverSeeds):
+    kind: str = "one_path_bayesian"
+    reads = (*FALL, "known", "bayesian.draws")
+    draws = "needed"
+
+    paths: int = Field(2, ge=2)
+
+    def run(self, e: Experiment) -> Search[Tables]:
+        pool = e.draws.thinned(e.settings.bayesian.draws)
+        seeds = yield from over_seeds(e.point, pool, e.lowered(pool), self.paths, self.quarters)
+        return self.with_ranges(seeds)
 
 
 class Seeds(NamedTuple):

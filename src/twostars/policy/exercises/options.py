@@ -1,40 +1,113 @@
-"""The ways to answer a fall in r*, side by side, and how each fares if the economy is another."""
+"""The kind `options`: the ways to answer a fall in r*, and how each fares in other economies."""
 
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Annotated, Self
 
 import numpy as np
 import pandas as pd
+from pydantic import Field, model_validator
 
-from twostars.model.parts import Values
 from twostars.policy.economy import Economy
-from twostars.policy.exercises.best_rule import Choice, choose
-from twostars.policy.exercises.choices import KEEP, RAISE, Limits, Option
+from twostars.policy.exercises.best_rule import Choice, Limits, choose
+from twostars.policy.exercises.exercise import (
+    AT_A_POINT,
+    FALL,
+    Alternative,
+    Exercise,
+    Experiment,
+    Tables,
+    TableSpec,
+)
+from twostars.policy.exercises.keep_target import USUAL_TARGET
 from twostars.policy.instruments import (
     TARGET,
-    AnyEffort,
+    Number,
     PolicyOutcome,
+    Ranges,
     best_target,
-    describe,
+    describe_instruments,
+    ends_of,
+    evaluate_policy,
     mean_and_error,
     mean_columns,
-    trial,
 )
 from twostars.policy.search.grid import Search, together
+from twostars.policy.settings import AnyEffort
+from twostars.runtime.schema import Settings
 
 OWN = "as estimated"
+KEEP, RAISE = "Keep the target, and change nothing", "Move the target to the best one"
 
 
-class Alternative(NamedTuple):
-    """Other parameters under which to try each option."""
+class Option(Settings):
+    """One way to answer a fall in r*. The target is kept unless it names `target`."""
 
-    values: Values
-    fitted: bool  # False if attention was lowered with no new estimation
-    note: str = ""
+    label: str = Field(min_length=1)
+    use: dict[str, Number] = Field({})
+    choose: Ranges = Field({})  # set for the least loss, within these bounds
 
 
-def attention_world(level: float) -> str:
-    return f"attention {level:g}"
+class OptionsExercise(Exercise):
+    """Each option is tried as estimated, on the other peaks, and with less attention."""
+
+    kind: str = "options"
+    reads = (*AT_A_POINT, *FALL)
+    tables = {
+        "options": TableSpec(
+            "Each option's gain, and how much of it is left elsewhere",
+            ("world", "option", "loss", "gain", "gain_left", "at_bound", "capped", "failed"),
+        ),
+        "worlds": TableSpec(),
+    }
+    figure = "options"
+
+    keep: float = Field(USUAL_TARGET, ge=-100, le=100)  # the target, in percent a year
+    limits: Limits | None = None
+    options: tuple[Option, ...] = Field(
+        min_length=1, examples=['[{ label = "Purchases", use = { unconventional = 0.25 } }]']
+    )
+    attention: tuple[Annotated[Number, Field(gt=0, lt=1)], ...] = (0.95, 0.85)
+
+    @model_validator(mode="after")
+    def _check_options(self) -> Self:
+        labels = [KEEP, RAISE, *(option.label for option in self.options)]
+        if len(set(labels)) < len(labels):
+            raise ValueError("two options have the same label; give each its own")
+        for option in self.options:
+            if not (option.use or option.choose):
+                raise ValueError(f"the option {option.label!r} is empty; give it use or choose")
+            if both := set(option.use) & set(option.choose):
+                raise ValueError(f"{option.label!r} has {min(both)} in use and in choose; keep one")
+        if self.limits and not any(option.choose for option in self.options):
+            raise ValueError("limits hold for the options that choose, and none does; remove them")
+        return self
+
+    def instruments(self) -> Iterator[tuple[str, float]]:
+        for option in self.options:
+            yield from (*ends_of(option.choose), *option.use.items())
+        yield from (("attention", level) for level in self.attention)
+
+    def run(self, e: Experiment) -> Search[Tables]:
+        economy, alternatives = e.lowered(e.point), e.alternatives(self.attention)
+        # Each has the same r*, so that they differ only in how the economy works.
+        others = {
+            name: replace(e.point, values=each.values, batches=None).at_r_star(
+                economy.r_star, e.driver
+            )
+            for name, each in alternatives.items()
+        }
+        asked = self.keep, self.options, self.limits or Limits(), e.settings.target
+        table = yield from compare(economy, others, *asked)
+        by_row = [alternatives.get(name, Alternative({}, fitted=True)) for name in table["world"]]
+        table = table.assign(
+            fall=e.fall,
+            cap=economy.welfare.caps[0],
+            fitted=[each.fitted for each in by_row],
+            world_note=[each.note for each in by_row],
+        )
+        values = pd.DataFrame({name: x.values for name, x in {OWN: economy, **others}.items()})
+        return {"options": table, "worlds": values.reset_index(names="parameter")}
 
 
 def compare(
@@ -56,11 +129,16 @@ def compare(
         RAISE: Choice({} if np.isnan(best.value) else {TARGET: best.value}, {}, best.note),
     }
     choices |= zip((o.label for o in options), (yield from together(searches)), strict=True)
-    policies = {label: choice.levers for label, choice in choices.items() if choice.levers}
+    policies = {
+        label: choice.instruments for label, choice in choices.items() if choice.instruments
+    }
 
     worlds = {OWN: economy, **others}
     pairs = [(world, label) for world in worlds for label in policies]
-    tries = [trial(worlds[world], policies[label], effort, fresh=True) for world, label in pairs]
+    tries = [
+        evaluate_policy(worlds[world], policies[label], effort, fresh=True)
+        for world, label in pairs
+    ]
     trials = dict(zip(pairs, (yield from together(tries)), strict=True))
     gains = {
         (world, label): t.gain_over(trials[world, KEEP]) for (world, label), t in trials.items()
@@ -68,13 +146,16 @@ def compare(
 
     def row(world: str, label: str, choice: Choice) -> dict[str, object]:
         cells = {"world": world, "option": label, "r_star": worlds[world].r_star}
-        if not choice.levers:
+        if not choice.instruments:
             return cells | {"note": choice.note}
-        tried, tools = trials[world, label], {k: v for k, v in choice.levers.items() if k != TARGET}
+        tried, tools = (
+            trials[world, label],
+            {k: v for k, v in choice.instruments.items() if k != TARGET},
+        )
         return {
             **cells,
-            "target": choice.levers[TARGET],
-            "settings": describe(tools),
+            "target": choice.instruments[TARGET],
+            "settings": describe_instruments(tools),
             **tried.row(),
             **mean_columns("gain", gains[world, label]),
             **_surviving(gains[world, label], gains[OWN, label]),

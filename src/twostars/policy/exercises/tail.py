@@ -1,18 +1,48 @@
-"""What the heavy tail of the loss does: to a one-path estimate, and to the answer at each cap."""
+"""The kind `tail`: what rare spirals do to one path's answer, and to the answer at each cap."""
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from pydantic import Field
 
-from twostars.linear.bound.occbin import spell_lengths
+from twostars.policy.curves import stack
 from twostars.policy.economy import Economy
-from twostars.policy.search.grid import Request, Search, TargetGrid
-from twostars.policy.settings import DrawEffort, Effort
-from twostars.runtime.seeds import stream
+from twostars.policy.exercises import one_path
+from twostars.policy.exercises.exercise import (
+    AT_A_POINT,
+    OVER_DRAWS,
+    Exercise,
+    Experiment,
+    Tables,
+    TableSpec,
+)
+from twostars.policy.search.grid import Request, Search, TargetGrid, together
+from twostars.policy.settings import AnyEffort, Effort
 
 CAPS = (100.0, 5.0, 10.0, 25.0, 50.0, 250.0, 1000.0, math.inf)
+
+
+class TailExercise(Exercise):
+    kind: str = "tail"
+    reads = (*AT_A_POINT, *OVER_DRAWS)
+    tables = {
+        "caps": TableSpec("The answer at each cap", ("estimate", "cap", "value", "left_out")),
+        "seeds": TableSpec(best="pi_star"),
+    }
+    figure = "tail"
+    draws = "optional"
+
+    paths: int = Field(40, ge=2)
+
+    def run(self, e: Experiment) -> Search[Tables]:
+        searches = {"π*": against_cap(e.point, e.settings.target)}
+        if e.posterior:
+            searches["π**"] = against_cap(e.posterior, e.settings.bayesian)
+        paths = one_path_estimates(e.point, self.paths, one_path.QUARTERS, one_path.TARGETS)
+        seeds, *by_cap = yield from together([paths, *searches.values()])
+        return {"seeds": seeds, "caps": stack(dict(zip(searches, by_cap, strict=True)), "estimate")}
 
 
 def one_path_estimates(
@@ -31,21 +61,10 @@ def one_path_estimates(
     return pd.DataFrame(columns)
 
 
-def against_cap(economy: Economy, effort: Effort | DrawEffort) -> Search[pd.DataFrame]:
+def against_cap(economy: Economy, effort: AnyEffort) -> Search[pd.DataFrame]:
     found = yield from economy.optimum(effort, caps=CAPS)
     rows = [
         {"cap": cap, "value": e.value, "se": e.se, "left_out": e.left_out, "note": e.note}
         for cap, e in sorted(found.by_cap.items())
     ]
     return pd.DataFrame(rows)
-
-
-def spells(economy: Economy, target: float, quarters: int) -> pd.DataFrame:
-    """How many spells at the bound last each number of quarters, on one path."""
-    values, burn_in = economy.stars.with_target(economy.values, target), economy.welfare.burn_in
-    size = burn_in + quarters, len(economy.model.shocks)
-    shocks = stream(economy.seed, "spells", 0).standard_normal(size)
-    path = economy.simulator.path(values, shocks)
-    lengths = spell_lengths(path["at_bound"].to_numpy()[burn_in:])
-    length, count = np.unique(lengths, return_counts=True)
-    return pd.DataFrame({"quarters": length, "spells": count, "share": count / max(count.sum(), 1)})

@@ -9,7 +9,6 @@ import pandas as pd
 from twostars.policy.search.design import RESAMPLES, Design, standard_error
 from twostars.policy.simulation.simulator import COMPARISON_CAPS
 from twostars.runtime.display import html_table
-from twostars.runtime.records import Record
 
 
 @dataclass(frozen=True)
@@ -93,9 +92,9 @@ def cap_name(cap: float) -> str:
     return "uncapped" if math.isinf(cap) else f"cap_{cap:g}"
 
 
-def as_row(optimum: Optimum) -> Record:
+def as_row(optimum: Optimum) -> dict[str, object]:
     """One row of a table: the answer, the answers at a cap of 25 and with none, and the rest."""
-    row: Record = {"r_star": optimum.r_star, "value": optimum.value, "se": optimum.se}
+    row: dict[str, object] = {"r_star": optimum.r_star, "value": optimum.value, "se": optimum.se}
     row["cap"] = optimum.cap
     for cap in COMPARISON_CAPS:
         if other := optimum.by_cap.get(cap):

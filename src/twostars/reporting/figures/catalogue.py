@@ -1,14 +1,12 @@
 """Which figures a run folder gets, under which names."""
 
 from collections.abc import Callable, Iterator
-from functools import partial
 
-from twostars.reporting.figures import exercises, inspection, posterior, targets
-from twostars.reporting.figures import exercises as uncertainty
+from twostars.policy.exercises.exercise import KINDS
+from twostars.reporting.figures import inspection, posterior, targets
 from twostars.reporting.figures.drawing import Chart, save_figure, styled
-from twostars.reporting.figures.exercises import one_path_ranges
+from twostars.reporting.figures.exercises import FIGURES
 from twostars.reporting.saved import SavedRun
-from twostars.reporting.wording import ANSWERS, Results, known
 
 # Each figure of the study itself, with the table that it needs.
 _OWN: dict[str, tuple[str, Callable[[SavedRun], Chart]]] = {
@@ -36,17 +34,20 @@ def charts(run: SavedRun) -> Iterator[tuple[str, Chart]]:
     for name, (needed, make) in _OWN.items():
         if needed in tables:
             yield name, make(run)
-    for exercise in run.results["exercises"]:
-        if exercise["tables"]:
-            saved = run.tables(f"exercises/{exercise['name']}")
-            yield figure_name(exercise["name"], run), _kinds(run.results)[exercise["kind"]](saved)
+    for exercise in run.results.exercises:
+        if exercise.tables:
+            saved = run.tables(f"exercises/{exercise.name}")
+            yield (
+                figure_name(exercise.name, run),
+                FIGURES[KINDS[exercise.kind].figure](saved, run.results),
+            )
     if len(run.tables("solution").get("impulse_responses", ())):
         yield "responses", inspection.responses(run)
     if inspected := run.tables("inspection"):
-        for name, figure in inspection.figures(inspected, run.results["model"]["featured"]).items():
+        for name, figure in inspection.figures(inspected, run.results.model.featured).items():
             yield name, Chart(figure, inspection.CAPTIONS[name])
     if "history_at_bound" in inspected:
-        figure = inspection.figure(inspected, run.results["model"]["featured"])
+        figure = inspection.years_at_the_bound(inspected, run.results.model.featured)
         yield "years_at_the_bound", Chart(figure, inspection.CAPTIONS["years_at_the_bound"])
 
 
@@ -55,30 +56,8 @@ def figure_name(exercise: str, run: SavedRun) -> str:
     standard = {*_OWN, "responses", *inspection.CAPTIONS}
     if exercise.lower() not in standard:
         return exercise
-    taken = {other["name"].lower() for other in run.results["exercises"]}
+    taken = {other.name.lower() for other in run.results.exercises}
     name = f"exercise-{exercise}"
     while name.lower() in taken:
         name = f"exercise-{name}"
     return name
-
-
-def _kinds(results: Results) -> dict[str, Callable[[exercises.Tables], Chart]]:
-    values = {symbol: results.get(key, {}).get("value") for symbol, (key, _) in ANSWERS.items()}
-    answers = {symbol: value for symbol, value in values.items() if known(value)}
-    meanings = results["model"]["drivers"]
-    return {
-        "target": exercises.target,
-        "loss": exercises.loss,
-        "curve": partial(exercises.curve, meanings=meanings),
-        "fixed_target": exercises.fixed_target,
-        "spells": exercises.spells,
-        "tail": uncertainty.tail,
-        "one_path": one_path_ranges,
-        "one_path_bayesian": one_path_ranges,
-        "bayesian": uncertainty.bayesian,
-        "distribution": partial(uncertainty.distribution, answers=answers),
-        "bayesian_curve": partial(uncertainty.bayesian_curve, meanings=meanings),
-        "best_rule": exercises.best_rule,
-        "keep_target": exercises.keep_target,
-        "options": exercises.options,
-    }

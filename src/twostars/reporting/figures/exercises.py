@@ -1,14 +1,7 @@
-"""A figure for each kind of exercise on known parameters, from the exercise's saved tables.
-
-A figure for each kind of exercise about uncertainty: over the posterior, and over the tail.
-
-A figure for each kind of exercise that chooses a policy, from the exercise's saved tables.
-
-The figure of the one-path exercises: the range of each best target over seeds.
-"""
+"""The figure of each kind of exercise, drawn from its saved tables."""
 
 import textwrap
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,6 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from twostars.policy.curves import AFTER, BEFORE
+from twostars.policy.exercises.exercise import KINDS, LESS_ATTENTION
 from twostars.reporting.figures import drawing as draw
 from twostars.reporting.figures.drawing import (
     AT_BOUND,
@@ -36,165 +31,205 @@ from twostars.reporting.figures.drawing import (
     two_abreast,
 )
 from twostars.reporting.figures.targets import LOSS_RANGE, PI_STAR, losses_by_case
-from twostars.reporting.wording import AFTER, BEFORE, driver_name, known, number, percent, words
+from twostars.reporting.results import Results
+from twostars.reporting.wording import driver_name, known, number, percent, words
 
 Tables = Mapping[str, pd.DataFrame]
+Draw = Callable[[Tables, Results], Chart]
+FIGURES: dict[str, Draw] = {}  # by the name that a kind gives as its `figure`
+
 _SHOWN = {
     "refined_pi_star": "π*",
     "pi_double_star": "π**",
     "mean_pi_star": "Mean of π*",
     "median_pi_star": "Median of π*",
 }
-
-
-def one_path_ranges(tables: Tables) -> Chart:
-    table = tables["ranges"].set_index(["variant", "quantity"])
-    rows = [(variant, quantity) for variant, quantity in table.index if quantity in _SHOWN]
-    figure, axes = new_figure(1, 1, (WIDTH, 1.8 + 0.5 * len(rows)))
-    for place, (case, suffix) in enumerate(((BEFORE, ""), (AFTER, "_lower"))):
-        found = table.loc[[(variant, quantity + suffix) for variant, quantity in rows]]
-        heights = [row + 0.3 * (place - 0.5) for row in range(len(rows))]
-        axes.hlines(heights, found["lowest"], found["highest"], color=draw.colour(place), lw=2)
-        axes.plot(found["median"], heights, "os"[place], color=draw.colour(place), label=case)
-    if table.loc[rows, "median"].isna().any():
-        draw.remark(axes, "Some variants have no answer")
-    several = tables["ranges"]["variant"].nunique() > 1
-    labels = [_SHOWN[name] + f", {draw.label(variant)}" * several for variant, name in rows]
-    axes.set_yticks(range(len(rows)), labels)
-    axes.set(
-        xlabel="Best inflation target (% a year)",
-        ylim=(len(rows) - 0.5, -0.5),
-        title="What one path gives, with no cap on the loss",
-    )
-    draw.legend(figure)
-    caption = (
-        "Each line runs from the 2.5% to the 97.5% point of the answers over seeds, and its mark "
-        "is their median. With 39 seeds or fewer, those are the least and the greatest answer."
-    )
-    return Chart(figure, caption)
-
-
 _BARS = "Whiskers are two Monte Carlo standard errors either side."
 _LONGEST_BAR = 3.0  # times the median loss; a longer bar is cut, so that the rest can be read
 _HATCH = "////"
-
-
-def options(tables: Tables) -> Chart:
-    worlds = by_world(tables["options"])
-    own = next(iter(worlds.values()))
-    names, places = [row["option"] for row in own], pd.DataFrame(own).groupby("variant").cumcount()
-    colours = [(GREY, RED, BLUE)[min(place, 2)] for place in places]
-    size = WIDTH, 1.5 + 0.45 * len(names)
-    figure, grid = new_figure(1, len(worlds), size, sharey=True, squeeze=False)
-    for axes, (world, rows) in zip(grid.flat, worlds.items(), strict=True):
-        table = pd.DataFrame(rows).set_index("option").reindex(names)
-        _bars(axes, table, colours, [is_unranked(row) for row in table.to_dict("records")])
-        axes.axvline(table["loss"].iloc[1], color=RED, linestyle="--", linewidth=1)
-        axes.set_title(textwrap.fill(world_name(world), 22))
-    _name_bars(grid.flat[0], names)
-    figure.supxlabel(LOSS, fontsize=10)
-    if tables["options"]["rank"].isna().any():
-        unranked = Patch(facecolor="white", edgecolor=GREY, hatch=_HATCH)
-        name = "Not ranked: some quarters have no solution"
-        figure.legend([unranked], [name], loc="outside upper right")
-    caption = (
-        "The loss under each option, once r* has fallen. A bar that ends left of the dashed line "
-        f"does better than moving the target. Each panel has its own scale. {_BARS}"
-    )
-    return Chart(figure, caption)
-
-
-def best_rule(tables: Tables) -> Chart:
-    rules, coefficients = tables["rules"], tables["coefficients"]
-    cases = draw.groups(coefficients, ["variant", "r_star"])
-    height = max(1.9, 0.9 + 0.35 * coefficients["name"].nunique())
-    figure, grid = new_figure(len(cases), 2, (WIDTH, 0.4 + height * len(cases)), squeeze=False)
-    for (left, right), ((variant, r_star), rows) in zip(grid, cases.items(), strict=True):
-        _within_bounds(left, rows)
-        whose = f"{draw.label(variant, 30)}, " * (rules["variant"].nunique() > 1)
-        left.set_title(f"{whose}r* = {number(r_star)}%")
-        own = rules[(rules["variant"] == variant) & (rules["r_star"] == r_star)]
-        _bars(right, own, [GREY, BLUE], [False, False])
-        _name_bars(right, list(own["rule"]))
-        right.set_xlabel(LOSS)
-    draw.legend(figure)
-    caption = f"Each coefficient between its bounds, and the loss on fresh shocks. {_BARS}"
-    return Chart(figure, caption)
-
-
-def keep_target(tables: Tables) -> Chart:
-    table = tables["amounts"]
-    tools = draw.groups(table, "tool")
-    figure = two_abreast(len(tools), WIDTH, 3)
-    for axes, (tool, rows) in zip(figure.axes, tools.items(), strict=True):
-        for place, (variant, line) in enumerate(draw.groups(rows, "variant").items()):
-            line, name = line.sort_values("r_star"), variant * (table["variant"].nunique() > 1)
-            draw.line(axes, line, "r_star", "amount", place, name)
-            short = line.loc[line["amount"].isna(), "r_star"]
-            if len(short):
-                style: dict[str, Any] = {"color": draw.colour(place), "markeredgewidth": 1.8}
-                style |= {"transform": axes.get_xaxis_transform(), "label": "No amount is enough"}
-                axes.plot(short, np.full(len(short), 0.95 - 0.05 * place), "x", **style)
-        axes.set(title=draw.label(tool), xlabel=R_STAR, ylabel="Amount needed")
-        if rows["amount"].isna().all():
-            axes.set_yticks([])
-    draw.legend(figure)
-    caption = (
-        f"How much of each tool, used alone, makes a {table['keep'].iloc[0]:g}% target as good as "
-        f"moving to the best one. {BANDS}"
-    )
-    return Chart(figure, caption)
-
-
-def _bars(axes: Axes, rows: pd.DataFrame, colours: Sequence[str], hatched: Sequence[bool]) -> None:
-    losses, errors = draw.column(rows, "loss"), 2 * draw.column(rows, "loss_se")
-    finite = losses[np.isfinite(losses)]
-    end = min(finite.max(), _LONGEST_BAR * np.median(finite)) if finite.size else 1.0
-    reach = []
-    for place, (loss, error) in enumerate(zip(losses, errors, strict=True)):
-        if not np.isfinite(loss):
-            axes.text(0, place, " no solution", va="center", color=GREY, fontsize=8.5)
-            continue
-        style: dict[str, Any] = {"color": colours[place], "edgecolor": colours[place]}
-        style |= {"color": "white", "hatch": _HATCH} if hatched[place] else {}
-        axes.barh(place, min(loss, end), 0.62, **style)
-        if loss <= end:
-            axes.errorbar(loss, place, xerr=error, color=BLACK, linewidth=1)
-        said = f"{'→ ' * bool(loss > end)}{number(loss)}"
-        reach.append(loss + error if loss <= end else end)
-        style = {"va": "center", "fontsize": 8.5, "textcoords": "offset points"}
-        style["bbox"] = {"facecolor": "white", "linewidth": 0, "pad": 0.5, "alpha": 0.8}
-        axes.annotate(said, (reach[-1], place), (3, 0), **style)
-    axes.set(xlim=(0, 1.4 * (max(reach, default=0) or 1.0)), ylim=(len(losses) - 0.5, -0.5))
-    axes.grid(axis="y", visible=False)
-    axes.locator_params(axis="x", nbins=3)
-
-
-def _name_bars(axes: Axes, names: Sequence[str]) -> None:
-    axes.set_yticks(range(len(names)), [textwrap.fill(draw.label(n, 60), 30) for n in names])
-
-
-def _within_bounds(axes: Axes, rows: pd.DataFrame) -> None:
-    span = (rows["highest"] - rows["lowest"]).replace(0, np.inf)
-    places = np.arange(len(rows))
-    axes.hlines(places, 0, 1, color="#CCCCCC", linewidth=3, zorder=1)
-    for column, name, colour in (("before", "As it stands", GREY), ("best", "Best", BLUE)):
-        shares = ((rows[column] - rows["lowest"]) / span).clip(0, 1)
-        fill = colour if column == "best" else "white"
-        axes.plot(shares, places, "o", color=colour, markerfacecolor=fill, label=name)
-    names = rows["name"].map(lambda name: draw.label(name, 24))
-    ends = zip(names, rows["lowest"], rows["highest"], strict=True)
-    axes.set_yticks(places, [f"{name}, {low:g} to {high:g}" for name, low, high in ends])
-    axes.set_xticks([0, 1], ["Lower bound", "Upper bound"])
-    axes.set(xlim=(-0.08, 1.08), ylim=(len(rows) - 0.5, -0.5))
-    axes.grid(visible=False)
-
-
 _MOST_INFLUENTIAL = 10
 _BEST_TARGET = "Best inflation target (% a year)"
+_INFLATION_RANGE = 2.0  # points either side of the targets: mean inflation beyond it is a spiral
+_LONGEST_SPELL = 40  # quarters; longer ones share the last bar
+# For each column of a curve: its panel's title, its unit, and the factor that gives that unit.
+_ALONG_CURVE = {
+    "pi_star": ("Best target, π*", "% a year", 1),
+    "at_bound": ("At the lower bound, at π*", "% of quarters", 100),
+    "nominal_rate": ("Nominal rate, r* + π*", "% a year", 1),
+    "inflation": ("Realised inflation (π* dotted)", "% a year", 1),
+    "loss": ("Welfare loss at π*", "% of consumption", 1),
+    "failed": ("Quarters with no solution at the bound", "% of quarters", 100),
+}
 
 
-def bayesian(tables: Tables) -> Chart:
+def exercise_figure(function: Draw) -> Draw:
+    """Let a kind of exercise name this function as its figure."""
+    FIGURES[function.__name__] = function
+    return function
+
+
+@exercise_figure
+def target(tables: Tables, results: Results) -> Chart:
+    figure, panels = _by_variant(tables["targets"])
+    for axes, variant, optima in panels:
+        losses_by_case(axes, of_variant(tables, "losses", variant), optima, "π*")
+    draw.legend(figure)
+    caption = "The loss at each target, before and after the fall in r*. Stars mark π*."
+    return Chart(figure, f"{caption} {BANDS}")
+
+
+@exercise_figure
+def loss(tables: Tables, results: Results) -> Chart:
+    table = tables["losses"]
+    figure, grid = new_figure(2, 2, (WIDTH, 6.8))
+    panels = dict(zip(("loss", "cost", "at_bound", "inflation"), grid.flat, strict=True))
+    labels = LOSS, "Cost (% of consumption)", AT_BOUND, "Mean inflation (% a year)"
+    titles = "Welfare loss", "The cost of a wrong target", "The lower bound", "Realised inflation"
+    for (name, axes), unit, title in zip(panels.items(), labels, titles, strict=True):
+        scale = 100 if name == "at_bound" else 1
+        for place, (variant, rows) in enumerate(draw.groups(table, "variant").items()):
+            draw.line(axes, rows, "target", name, place, variant, scale)
+            draw.mark_trouble(axes, rows.assign(y=scale * rows[name]), "target", "y", place)
+            best = rows[rows["optimal"]]
+            style: Style = {
+                "color": draw.colour(place),
+                "markersize": 16,
+                "mec": "white",
+                "zorder": 4,
+            }
+            axes.plot(best["target"], scale * best[name], "*", **style)
+        axes.set(xlabel=TARGET, ylabel=unit, title=title)
+    for name in ("loss", "cost"):
+        least = table.groupby("variant")["loss"].min().max()
+        draw.keep_readable(panels[name], high=LOSS_RANGE * least)
+    draw.keep_readable(panels["at_bound"])
+    _limit_inflation(panels["inflation"], table["target"])
+    draw.legend(figure)
+    caption = "The economy at each target. Stars mark π*, and the cost is the loss over that at π*."
+    return Chart(figure, f"{caption} {BANDS}")
+
+
+@exercise_figure
+def curve(tables: Tables, results: Results) -> Chart:
+    """Variants share a panel. So do drivers if there is one variant; if not, each has a column."""
+    table = tables["curve"]
+    variants, drivers = list(table["variant"].unique()), draw.groups(table, "driver")
+    caption = f"The best target along r*, and the economy at that target. {BANDS}"
+    if len(variants) == 1 or len(drivers) == 1:
+        figure, grid = new_figure(3, 2, (WIDTH, 8.6))
+        by_driver = {
+            f"r* moves with {driver_name(d, results.model.drivers)}": rows
+            for d, rows in drivers.items()
+        }
+        lines = by_driver if len(variants) == 1 else draw.groups(table, "variant")
+        _along_curve(grid.ravel(), lines)
+        if len(drivers) == 1:
+            caption += f" r* moves with {driver_name(next(iter(drivers)), results.model.drivers)}."
+    else:
+        figure, grid = new_figure(len(_ALONG_CURVE), len(drivers), (WIDTH, 14.5))
+        for panels, (driver, rows) in zip(grid.T, drivers.items(), strict=True):
+            lines = {variant: rows[rows["variant"] == variant] for variant in variants}
+            _along_curve(panels, lines, f": {driver} moves")
+            other = table[(table["variant"] == variants[0]) & (table["driver"] != driver)]
+            name = f"{draw.label(variants[0], 24)}, by the other driver"
+            for axes, (column, (_, _, scale)) in zip(
+                panels[:3], _ALONG_CURVE.items(), strict=False
+            ):
+                style: Style = {
+                    "color": GREY,
+                    "linestyle": "-",
+                    "lw": 0.8,
+                    "zorder": 1,
+                    "gid": draw.DATA,
+                }
+                axes.plot(other["r_star"], scale * other[column], label=name, **style)
+                draw.keep_readable(axes)
+    draw.legend(figure)
+    return Chart(figure, caption)
+
+
+def _along_curve(panels: np.ndarray, lines: Tables, suffix: str = "") -> None:
+    everything = pd.concat(lines.values())
+    for axes, (column, (title, unit, scale)) in zip(panels, _ALONG_CURVE.items(), strict=True):
+        for place, (name, rows) in enumerate(lines.items()):
+            draw.line(axes, rows, "r_star", column, place, name, scale)
+            if column in ("pi_star", "loss"):
+                draw.mark_trouble(axes, rows, "r_star", column, place)
+            if column == "inflation":
+                axes.plot(rows["r_star"], rows["pi_star"], ":", color=draw.colour(place), lw=1)
+        axes.set(title=title + suffix, xlabel=R_STAR, ylabel=unit)
+        axes.locator_params(nbins=6)
+        if column == "inflation":
+            _limit_inflation(axes, everything["pi_star"])
+        elif column == "loss":
+            draw.keep_readable(axes, high=10 * everything["loss"].median())
+        else:
+            draw.keep_readable(axes)
+        if column == "failed" and (most := everything["failed"].max()) < draw.MANY_FAILED:
+            axes.set_ylim(-5 * draw.MANY_FAILED, 100 * draw.MANY_FAILED)
+            draw.remark(axes, f"Largest: {percent(most)}%" if most else "No quarter failed")
+
+
+def _limit_inflation(axes: Axes, targets: pd.Series) -> None:
+    draw.keep_readable(axes, targets.min() - _INFLATION_RANGE, targets.max() + _INFLATION_RANGE)
+
+
+@exercise_figure
+def fixed_target(tables: Tables, results: Results) -> Chart:
+    figure, panels = _by_variant(tables["targets"])
+    for axes, variant, optima in panels:
+        axes.set(xlabel=R_STAR, ylabel=AT_BOUND)
+        bound = of_variant(tables, "bound", variant)
+        if bound.empty:
+            draw.nothing(axes, "There is no π* at the baseline, so no target to hold.")
+            continue
+        for place, (case, rows) in enumerate(draw.groups(bound, "case").items()):
+            whose = "the baseline" if case == BEFORE else "the lower r*"
+            name = f"Target held at {number(rows['target'].iloc[0])}%, π* for {whose}"
+            draw.line(axes, rows, "r_star", "at_bound", place, name, 100)
+            draw.mark_trouble(axes, rows.assign(y=100 * rows["at_bound"]), "r_star", "y", place)
+        axes.legend(fontsize=8.5)
+        for place, r_star in enumerate(optima["r_star"]):
+            axes.axvline(r_star, color=draw.colour(place), linestyle=":", linewidth=1)
+        draw.keep_readable(axes)
+    caption = (
+        "How often the bound binds when r* moves and the target does not. Dotted lines mark r* "
+        f"before and after the fall. {BANDS}"
+    )
+    return Chart(figure, caption)
+
+
+@exercise_figure
+def spells(tables: Tables, results: Results) -> Chart:
+    figure, panels = _by_variant(tables["targets"])
+    for axes, variant, _ in panels:
+        axes.set(xlabel="Length of the spell (quarters)", ylabel="Share of spells (%)")
+        table = of_variant(tables, "spells", variant)
+        if table.empty:
+            draw.nothing(axes, "No target is feasible, or the bound never binds.")
+            continue
+        for place, (case, rows) in enumerate(draw.groups(table, "case").items()):
+            shares = rows.groupby(rows["quarters"].clip(upper=_LONGEST_SPELL))["share"].sum()
+            name = (
+                f"{words(case)}, {number(rows['target'].iloc[0])}%: {rows['spells'].sum():,} "
+                f"spells, the longest {rows['quarters'].max()} quarters"
+            )
+            style: Style = {
+                "color": draw.colour(place),
+                "hatch": "////" * place,
+                "linewidth": 0,
+            }
+            axes.bar(shares.index - 0.2 + 0.4 * place, 100 * shares, 0.4, label=name, **style)
+        axes.legend(fontsize=8.5)
+    caption = (
+        "How long the policy rate stays at the bound once it is there. Spells of "
+        f"{_LONGEST_SPELL} quarters or more share the last bar."
+    )
+    return Chart(figure, caption)
+
+
+@exercise_figure
+def bayesian(tables: Tables, results: Results) -> Chart:
     figure, pairs = _pairs(tables["targets"], "The posterior of r*", "The expected loss")
     for left, right, variant, optima in pairs:
         _densities(left, of_variant(tables, "r_star", variant), "r_star")
@@ -208,13 +243,16 @@ def bayesian(tables: Tables) -> Chart:
     return Chart(figure, caption)
 
 
-def distribution(tables: Tables, answers: Mapping[str, float]) -> Chart:
-    """Draw the distribution of π* beside the study's own `answers` at the baseline, by symbol."""
+@exercise_figure
+def distribution(tables: Tables, results: Results) -> Chart:
+    """Draw the distribution of π* beside the study's own answers at the baseline."""
+    own = [answer for answer in results.answers if known(answer.before.value)]
     figure, pairs = _pairs(tables["draws"], "π* over the posterior", "What drives its spread")
     for left, right, variant, draws in pairs:
         _densities(left, draws, "pi_star")
         left.set_xlabel(PI_STAR)
-        for (symbol, value), dashes in zip(answers.items(), (":", "-."), strict=False):
+        for answer, dashes in zip(own, (":", "-."), strict=False):
+            symbol, value = answer.estimand.symbol, answer.before.value
             name = f"The study's {symbol}, {number(value)}"
             left.axvline(value, color=BLACK, linestyle=dashes, linewidth=1.1, label=name)
         _influence(right, of_variant(tables, "influence", variant).head(_MOST_INFLUENTIAL))
@@ -253,7 +291,8 @@ def _influence(axes: Axes, rows: pd.DataFrame) -> None:
     axes.invert_yaxis()
 
 
-def bayesian_curve(tables: Tables, meanings: Mapping[str, str]) -> Chart:
+@exercise_figure
+def bayesian_curve(tables: Tables, results: Results) -> Chart:
     curves = draw.groups(tables["curve"], ["variant", "driver"])
     figure, grid = new_figure(len(curves), 1, (WIDTH, 0.6 + 3.9 * len(curves)), squeeze=False)
     for axes, ((variant, driver), rows) in zip(grid.flat, curves.items(), strict=True):
@@ -264,7 +303,10 @@ def bayesian_curve(tables: Tables, meanings: Mapping[str, str]) -> Chart:
         axes.plot(rows["r_star"], rows["pi_star_median"], "--", color=RED, label="Median π*")
         draw.mark_trouble(axes, rows, "r_star", "pi_double_star", 0)
         whose = f"{draw.label(variant)}: " * (tables["curve"]["variant"].nunique() > 1)
-        axes.set(title=f"{whose}r* moves with {driver_name(driver, meanings)}", ylabel=_BEST_TARGET)
+        axes.set(
+            title=f"{whose}r* moves with {driver_name(driver, results.model.drivers)}",
+            ylabel=_BEST_TARGET,
+        )
         axes.set_xlabel("Posterior mean of r* (% a year)")
     draw.legend(figure)
     caption = (
@@ -274,7 +316,8 @@ def bayesian_curve(tables: Tables, meanings: Mapping[str, str]) -> Chart:
     return Chart(figure, caption)
 
 
-def tail(tables: Tables) -> Chart:
+@exercise_figure
+def tail(tables: Tables, results: Results) -> Chart:
     titles = "One path's answer depends on its seed", "The answer depends on the cap"
     figure, pairs = _pairs(tables["seeds"], *titles, height=4.2)
     for left, right, variant, seeds in pairs:
@@ -330,185 +373,164 @@ def _caps(axes: Axes, table: pd.DataFrame) -> None:
     axes.legend(loc="upper left")
 
 
-def _pairs(
-    table: pd.DataFrame, *titles: str, height: float = 3.5
-) -> tuple[Figure, Iterator[tuple[Axes, Axes, str, pd.DataFrame]]]:
-    """A row of two panels for each variant, with its label and its rows."""
-    variants = draw.groups(table, "variant")
-    figure, grid = new_figure(
-        len(variants), 2, (WIDTH, 0.4 + height * len(variants)), squeeze=False
+@exercise_figure
+def one_path_ranges(tables: Tables, results: Results) -> Chart:
+    table = tables["ranges"].set_index(["variant", "quantity"])
+    rows = [(variant, quantity) for variant, quantity in table.index if quantity in _SHOWN]
+    figure, axes = new_figure(1, 1, (WIDTH, 1.8 + 0.5 * len(rows)))
+    for place, (case, suffix) in enumerate(((BEFORE, ""), (AFTER, "_lower"))):
+        found = table.loc[[(variant, quantity + suffix) for variant, quantity in rows]]
+        heights = [row + 0.3 * (place - 0.5) for row in range(len(rows))]
+        axes.hlines(heights, found["lowest"], found["highest"], color=draw.colour(place), lw=2)
+        axes.plot(found["median"], heights, "os"[place], color=draw.colour(place), label=case)
+    if table.loc[rows, "median"].isna().any():
+        draw.remark(axes, "Some variants have no answer")
+    several = tables["ranges"]["variant"].nunique() > 1
+    labels = [_SHOWN[name] + f", {draw.label(variant)}" * several for variant, name in rows]
+    axes.set_yticks(range(len(rows)), labels)
+    axes.set(
+        xlabel="Best inflation target (% a year)",
+        ylim=(len(rows) - 0.5, -0.5),
+        title="What one path gives, with no cap on the loss",
     )
-    for pair, variant in zip(grid, variants, strict=True):
-        for axes, title in zip(pair, titles, strict=True):
-            axes.set_title(f"{draw.label(variant)}\n{title}" if len(variants) > 1 else title)
-    return figure, zip(grid[:, 0], grid[:, 1], variants, variants.values(), strict=True)
-
-
-_INFLATION_RANGE = 2.0  # points either side of the targets: mean inflation beyond it is a spiral
-_LONGEST_SPELL = 40  # quarters; longer ones share the last bar
-# For each column of a curve: its panel's title, its unit, and the factor that gives that unit.
-_ALONG_CURVE = {
-    "pi_star": ("Best target, π*", "% a year", 1),
-    "at_bound": ("At the lower bound, at π*", "% of quarters", 100),
-    "nominal_rate": ("Nominal rate, r* + π*", "% a year", 1),
-    "inflation": ("Realised inflation (π* dotted)", "% a year", 1),
-    "loss": ("Welfare loss at π*", "% of consumption", 1),
-    "failed": ("Quarters with no solution at the bound", "% of quarters", 100),
-}
-
-
-def target(tables: Tables) -> Chart:
-    figure, panels = _by_variant(tables["targets"])
-    for axes, variant, optima in panels:
-        losses_by_case(axes, of_variant(tables, "losses", variant), optima, "π*")
     draw.legend(figure)
-    caption = "The loss at each target, before and after the fall in r*. Stars mark π*."
-    return Chart(figure, f"{caption} {BANDS}")
-
-
-def loss(tables: Tables) -> Chart:
-    table = tables["losses"]
-    figure, grid = new_figure(2, 2, (WIDTH, 6.8))
-    panels = dict(zip(("loss", "cost", "at_bound", "inflation"), grid.flat, strict=True))
-    labels = LOSS, "Cost (% of consumption)", AT_BOUND, "Mean inflation (% a year)"
-    titles = "Welfare loss", "The cost of a wrong target", "The lower bound", "Realised inflation"
-    for (name, axes), unit, title in zip(panels.items(), labels, titles, strict=True):
-        scale = 100 if name == "at_bound" else 1
-        for place, (variant, rows) in enumerate(draw.groups(table, "variant").items()):
-            draw.line(axes, rows, "target", name, place, variant, scale)
-            draw.mark_trouble(axes, rows.assign(y=scale * rows[name]), "target", "y", place)
-            best = rows[rows["optimal"]]
-            style: Style = {
-                "color": draw.colour(place),
-                "markersize": 16,
-                "mec": "white",
-                "zorder": 4,
-            }
-            axes.plot(best["target"], scale * best[name], "*", **style)
-        axes.set(xlabel=TARGET, ylabel=unit, title=title)
-    for name in ("loss", "cost"):
-        least = table.groupby("variant")["loss"].min().max()
-        draw.keep_readable(panels[name], high=LOSS_RANGE * least)
-    draw.keep_readable(panels["at_bound"])
-    _limit_inflation(panels["inflation"], table["target"])
-    draw.legend(figure)
-    caption = "The economy at each target. Stars mark π*, and the cost is the loss over that at π*."
-    return Chart(figure, f"{caption} {BANDS}")
-
-
-def curve(tables: Tables, meanings: Mapping[str, str]) -> Chart:
-    """Variants share a panel. So do drivers if there is one variant; if not, each has a column."""
-    table = tables["curve"]
-    variants, drivers = list(table["variant"].unique()), draw.groups(table, "driver")
-    caption = f"The best target along r*, and the economy at that target. {BANDS}"
-    if len(variants) == 1 or len(drivers) == 1:
-        figure, grid = new_figure(3, 2, (WIDTH, 8.6))
-        by_driver = {
-            f"r* moves with {driver_name(d, meanings)}": rows for d, rows in drivers.items()
-        }
-        lines = by_driver if len(variants) == 1 else draw.groups(table, "variant")
-        _along_curve(grid.ravel(), lines)
-        if len(drivers) == 1:
-            caption += f" r* moves with {driver_name(next(iter(drivers)), meanings)}."
-    else:
-        figure, grid = new_figure(len(_ALONG_CURVE), len(drivers), (WIDTH, 14.5))
-        for panels, (driver, rows) in zip(grid.T, drivers.items(), strict=True):
-            lines = {variant: rows[rows["variant"] == variant] for variant in variants}
-            _along_curve(panels, lines, f": {driver} moves")
-            other = table[(table["variant"] == variants[0]) & (table["driver"] != driver)]
-            name = f"{draw.label(variants[0], 24)}, by the other driver"
-            for axes, (column, (_, _, scale)) in zip(
-                panels[:3], _ALONG_CURVE.items(), strict=False
-            ):
-                style: Style = {
-                    "color": GREY,
-                    "linestyle": "-",
-                    "lw": 0.8,
-                    "zorder": 1,
-                    "gid": draw.DATA,
-                }
-                axes.plot(other["r_star"], scale * other[column], label=name, **style)
-                draw.keep_readable(axes)
-    draw.legend(figure)
-    return Chart(figure, caption)
-
-
-def _along_curve(panels: np.ndarray, lines: Tables, suffix: str = "") -> None:
-    everything = pd.concat(lines.values())
-    for axes, (column, (title, unit, scale)) in zip(panels, _ALONG_CURVE.items(), strict=True):
-        for place, (name, rows) in enumerate(lines.items()):
-            draw.line(axes, rows, "r_star", column, place, name, scale)
-            if column in ("pi_star", "loss"):
-                draw.mark_trouble(axes, rows, "r_star", column, place)
-            if column == "inflation":
-                axes.plot(rows["r_star"], rows["pi_star"], ":", color=draw.colour(place), lw=1)
-        axes.set(title=title + suffix, xlabel=R_STAR, ylabel=unit)
-        axes.locator_params(nbins=6)
-        if column == "inflation":
-            _limit_inflation(axes, everything["pi_star"])
-        elif column == "loss":
-            draw.keep_readable(axes, high=10 * everything["loss"].median())
-        else:
-            draw.keep_readable(axes)
-        if column == "failed" and (most := everything["failed"].max()) < draw.MANY_FAILED:
-            axes.set_ylim(-5 * draw.MANY_FAILED, 100 * draw.MANY_FAILED)
-            draw.remark(axes, f"Largest: {percent(most)}%" if most else "No quarter failed")
-
-
-def _limit_inflation(axes: Axes, targets: pd.Series) -> None:
-    draw.keep_readable(axes, targets.min() - _INFLATION_RANGE, targets.max() + _INFLATION_RANGE)
-
-
-def fixed_target(tables: Tables) -> Chart:
-    figure, panels = _by_variant(tables["targets"])
-    for axes, variant, optima in panels:
-        axes.set(xlabel=R_STAR, ylabel=AT_BOUND)
-        bound = of_variant(tables, "bound", variant)
-        if bound.empty:
-            draw.nothing(axes, "There is no π* at the baseline, so no target to hold.")
-            continue
-        for place, (case, rows) in enumerate(draw.groups(bound, "case").items()):
-            whose = "the baseline" if case == BEFORE else "the lower r*"
-            name = f"Target held at {number(rows['target'].iloc[0])}%, π* for {whose}"
-            draw.line(axes, rows, "r_star", "at_bound", place, name, 100)
-            draw.mark_trouble(axes, rows.assign(y=100 * rows["at_bound"]), "r_star", "y", place)
-        axes.legend(fontsize=8.5)
-        for place, r_star in enumerate(optima["r_star"]):
-            axes.axvline(r_star, color=draw.colour(place), linestyle=":", linewidth=1)
-        draw.keep_readable(axes)
     caption = (
-        "How often the bound binds when r* moves and the target does not. Dotted lines mark r* "
-        f"before and after the fall. {BANDS}"
+        "Each line runs from the 2.5% to the 97.5% point of the answers over seeds, and its mark "
+        "is their median. With 39 seeds or fewer, those are the least and the greatest answer."
     )
     return Chart(figure, caption)
 
 
-def spells(tables: Tables) -> Chart:
-    figure, panels = _by_variant(tables["targets"])
-    for axes, variant, _ in panels:
-        axes.set(xlabel="Length of the spell (quarters)", ylabel="Share of spells (%)")
-        table = of_variant(tables, "spells", variant)
-        if table.empty:
-            draw.nothing(axes, "No target is feasible, or the bound never binds.")
-            continue
-        for place, (case, rows) in enumerate(draw.groups(table, "case").items()):
-            shares = rows.groupby(rows["quarters"].clip(upper=_LONGEST_SPELL))["share"].sum()
-            name = (
-                f"{words(case)}, {number(rows['target'].iloc[0])}%: {rows['spells'].sum():,} "
-                f"spells, the longest {rows['quarters'].max()} quarters"
-            )
-            style: Style = {
-                "color": draw.colour(place),
-                "hatch": "////" * place,
-                "linewidth": 0,
-            }
-            axes.bar(shares.index - 0.2 + 0.4 * place, 100 * shares, 0.4, label=name, **style)
-        axes.legend(fontsize=8.5)
+@exercise_figure
+def best_rule(tables: Tables, results: Results) -> Chart:
+    rules, coefficients = tables["rules"], tables["coefficients"]
+    cases = draw.groups(coefficients, ["variant", "r_star"])
+    height = max(1.9, 0.9 + 0.35 * coefficients["name"].nunique())
+    figure, grid = new_figure(len(cases), 2, (WIDTH, 0.4 + height * len(cases)), squeeze=False)
+    for (left, right), ((variant, r_star), rows) in zip(grid, cases.items(), strict=True):
+        _within_bounds(left, rows)
+        whose = f"{draw.label(variant, 30)}, " * (rules["variant"].nunique() > 1)
+        left.set_title(f"{whose}r* = {number(r_star)}%")
+        own = rules[(rules["variant"] == variant) & (rules["r_star"] == r_star)]
+        _bars(right, own, [GREY, BLUE], [False, False])
+        _name_bars(right, list(own["rule"]))
+        right.set_xlabel(LOSS)
+    draw.legend(figure)
+    caption = f"Each coefficient between its bounds, and the loss on fresh shocks. {_BARS}"
+    return Chart(figure, caption)
+
+
+def _within_bounds(axes: Axes, rows: pd.DataFrame) -> None:
+    span = (rows["highest"] - rows["lowest"]).replace(0, np.inf)
+    places = np.arange(len(rows))
+    axes.hlines(places, 0, 1, color="#CCCCCC", linewidth=3, zorder=1)
+    for column, name, colour in (("before", "As it stands", GREY), ("best", "Best", BLUE)):
+        shares = ((rows[column] - rows["lowest"]) / span).clip(0, 1)
+        fill = colour if column == "best" else "white"
+        axes.plot(shares, places, "o", color=colour, markerfacecolor=fill, label=name)
+    names = rows["name"].map(lambda name: draw.label(name, 24))
+    ends = zip(names, rows["lowest"], rows["highest"], strict=True)
+    axes.set_yticks(places, [f"{name}, {low:g} to {high:g}" for name, low, high in ends])
+    axes.set_xticks([0, 1], ["Lower bound", "Upper bound"])
+    axes.set(xlim=(-0.08, 1.08), ylim=(len(rows) - 0.5, -0.5))
+    axes.grid(visible=False)
+
+
+@exercise_figure
+def keep_target(tables: Tables, results: Results) -> Chart:
+    table = tables["amounts"]
+    tools = draw.groups(table, "tool")
+    figure = two_abreast(len(tools), WIDTH, 3)
+    for axes, (tool, rows) in zip(figure.axes, tools.items(), strict=True):
+        for place, (variant, line) in enumerate(draw.groups(rows, "variant").items()):
+            line, name = line.sort_values("r_star"), variant * (table["variant"].nunique() > 1)
+            draw.line(axes, line, "r_star", "amount", place, name)
+            short = line.loc[line["amount"].isna(), "r_star"]
+            if len(short):
+                style: dict[str, Any] = {"color": draw.colour(place), "markeredgewidth": 1.8}
+                style |= {"transform": axes.get_xaxis_transform(), "label": "No amount is enough"}
+                axes.plot(short, np.full(len(short), 0.95 - 0.05 * place), "x", **style)
+        axes.set(title=draw.label(tool), xlabel=R_STAR, ylabel="Amount needed")
+        if rows["amount"].isna().all():
+            axes.set_yticks([])
+    draw.legend(figure)
     caption = (
-        "How long the policy rate stays at the bound once it is there. Spells of "
-        f"{_LONGEST_SPELL} quarters or more share the last bar."
+        f"How much of each tool, used alone, makes a {table['keep'].iloc[0]:g}% target as good as "
+        f"moving to the best one. {BANDS}"
     )
     return Chart(figure, caption)
+
+
+@exercise_figure
+def options(tables: Tables, results: Results) -> Chart:
+    worlds = by_world(tables["options"])
+    own = next(iter(worlds.values()))
+    names, places = [row["option"] for row in own], pd.DataFrame(own).groupby("variant").cumcount()
+    colours = [(GREY, RED, BLUE)[min(place, 2)] for place in places]
+    size = WIDTH, 1.5 + 0.45 * len(names)
+    figure, grid = new_figure(1, len(worlds), size, sharey=True, squeeze=False)
+    for axes, (world, rows) in zip(grid.flat, worlds.items(), strict=True):
+        table = pd.DataFrame(rows).set_index("option").reindex(names)
+        _bars(axes, table, colours, [is_unranked(row) for row in table.to_dict("records")])
+        axes.axvline(table["loss"].iloc[1], color=RED, linestyle="--", linewidth=1)
+        axes.set_title(textwrap.fill(world_name(world), 22))
+    _name_bars(grid.flat[0], names)
+    figure.supxlabel(LOSS, fontsize=10)
+    if tables["options"]["rank"].isna().any():
+        unranked = Patch(facecolor="white", edgecolor=GREY, hatch=_HATCH)
+        name = "Not ranked: some quarters have no solution"
+        figure.legend([unranked], [name], loc="outside upper right")
+    caption = (
+        "The loss under each option, once r* has fallen. A bar that ends left of the dashed line "
+        f"does better than moving the target. Each panel has its own scale. {_BARS}"
+    )
+    return Chart(figure, caption)
+
+
+def _bars(axes: Axes, rows: pd.DataFrame, colours: Sequence[str], hatched: Sequence[bool]) -> None:
+    losses, errors = draw.column(rows, "loss"), 2 * draw.column(rows, "loss_se")
+    finite = losses[np.isfinite(losses)]
+    end = min(finite.max(), _LONGEST_BAR * np.median(finite)) if finite.size else 1.0
+    reach = []
+    for place, (loss, error) in enumerate(zip(losses, errors, strict=True)):
+        if not np.isfinite(loss):
+            axes.text(0, place, " no solution", va="center", color=GREY, fontsize=8.5)
+            continue
+        style: dict[str, Any] = {"color": colours[place], "edgecolor": colours[place]}
+        style |= {"color": "white", "hatch": _HATCH} if hatched[place] else {}
+        axes.barh(place, min(loss, end), 0.62, **style)
+        if loss <= end:
+            axes.errorbar(loss, place, xerr=error, color=BLACK, linewidth=1)
+        said = f"{'→ ' * bool(loss > end)}{number(loss)}"
+        reach.append(loss + error if loss <= end else end)
+        style = {"va": "center", "fontsize": 8.5, "textcoords": "offset points"}
+        style["bbox"] = {"facecolor": "white", "linewidth": 0, "pad": 0.5, "alpha": 0.8}
+        axes.annotate(said, (reach[-1], place), (3, 0), **style)
+    axes.set(xlim=(0, 1.4 * (max(reach, default=0) or 1.0)), ylim=(len(losses) - 0.5, -0.5))
+    axes.grid(axis="y", visible=False)
+    axes.locator_params(axis="x", nbins=3)
+
+
+def _name_bars(axes: Axes, names: Sequence[str]) -> None:
+    axes.set_yticks(range(len(names)), [textwrap.fill(draw.label(n, 60), 30) for n in names])
+
+
+def by_world(table: pd.DataFrame) -> dict[str, list[Mapping[str, Any]]]:
+    """Each world's rows. With several variants, an option's name begins with its variant's."""
+    if table["variant"].nunique() > 1:
+        table = table.assign(option=table["variant"] + ": " + table["option"])
+    groups = table.groupby("world", sort=False)
+    return {str(world): rows.to_dict("records") for world, rows in groups}
+
+
+def world_name(world: str) -> str:
+    if world.startswith(LESS_ATTENTION):
+        return f"Less foresight: {world.removeprefix(LESS_ATTENTION)}"
+    return f"On {world}" if "peak" in world else words(world)
+
+
+def is_unranked(row: Mapping[str, Any]) -> bool:
+    return not known(row["rank"])
 
 
 def of_variant(tables: Tables, name: str, variant: str) -> pd.DataFrame:
@@ -526,19 +548,20 @@ def _by_variant(table: pd.DataFrame) -> tuple[Figure, Iterator[tuple[Axes, str, 
     return figure, zip(figure.axes, variants, variants.values(), strict=True)
 
 
-def by_world(table: pd.DataFrame) -> dict[str, list[Mapping[str, Any]]]:
-    """Each world's rows. With several variants, an option's name begins with its variant's."""
-    if table["variant"].nunique() > 1:
-        table = table.assign(option=table["variant"] + ": " + table["option"])
-    groups = table.groupby("world", sort=False)
-    return {str(world): rows.to_dict("records") for world, rows in groups}
+def _pairs(
+    table: pd.DataFrame, *titles: str, height: float = 3.5
+) -> tuple[Figure, Iterator[tuple[Axes, Axes, str, pd.DataFrame]]]:
+    """A row of two panels for each variant, with its label and its rows."""
+    variants = draw.groups(table, "variant")
+    figure, grid = new_figure(
+        len(variants), 2, (WIDTH, 0.4 + height * len(variants)), squeeze=False
+    )
+    for pair, variant in zip(grid, variants, strict=True):
+        for axes, title in zip(pair, titles, strict=True):
+            axes.set_title(f"{draw.label(variant)}\n{title}" if len(variants) > 1 else title)
+    return figure, zip(grid[:, 0], grid[:, 1], variants, variants.values(), strict=True)
 
 
-def world_name(world: str) -> str:
-    if world.startswith("attention "):
-        return f"Less foresight: {world.removeprefix('attention ')}"
-    return f"On {world}" if "peak" in world else words(world)
-
-
-def is_unranked(row: Mapping[str, Any]) -> bool:
-    return not known(row["rank"])
+# This runs before any study does, so a kind with no figure never gets as far as simulating.
+if _undrawn := [name for name, kind in KINDS.items() if kind.figure not in FIGURES]:
+    raise TypeError(f"The kind of exercise {_undrawn[0]!r} names a figure that does not exist.")

@@ -34,7 +34,7 @@ Tables = Mapping[str, pd.DataFrame]
 _LEAD_IN = 24  # periods shown before the first at the bound
 
 
-def figure(tables: Tables, featured: Sequence[str]) -> Figure:
+def years_at_the_bound(tables: Tables, featured: Sequence[str]) -> Figure:
     tables = _around_the_bound(tables)
     spells, cost = tables["history_at_bound"], tables["cost_of_bound"]
     names = [name for name in featured if name in set(cost["series"])][:4]
@@ -333,4 +333,4 @@ def responses(run: SavedRun) -> Chart:
         "Deviations from the steady state, in each variable's own units, after a shock of one "
         "standard deviation. solution/impulse_responses.csv has every variable and shock."
     )
-    return Chart(response_grid(lines, run.results["model"]["featured"]), caption)
+    return Chart(response_grid(lines, run.results.model.featured), caption)

@@ -29,8 +29,9 @@ from twostars.reporting.figures.drawing import (
     label,
     new_figure,
 )
+from twostars.reporting.results import Estimand
 from twostars.reporting.saved import SavedRun
-from twostars.reporting.wording import scope, words
+from twostars.reporting.wording import words
 
 _COLUMNS = 4
 _TRACED = 500  # draws of each chain: more than a panel has pixels
@@ -53,7 +54,7 @@ def priors_posteriors(run: SavedRun) -> Chart:
     _legend(figure, keys | ({"The paper's posterior mean": (RED, ":")} if len(printed) else {}))
     caption = (
         "Each parameter's prior and posterior. Where the two lie on top of each other, the data "
-        f"say little about it. The draws are from {scope(run.results, 'π**')}."
+        f"say little about it. The draws are from {run.results.scope(Estimand.PI_DOUBLE_STAR)}."
     )
     return Chart(figure, caption)
 
@@ -149,7 +150,7 @@ def _panels(
 
 
 def _units(*runs: SavedRun) -> dict[str, str]:
-    return {name: unit for run in runs for name, unit in run.results["model"]["units"].items()}
+    return {name: unit for run in runs for name, unit in run.results.model.units.items()}
 
 
 def _title(name: str, unit: str | None) -> str:
@@ -170,15 +171,15 @@ _MOST_DOTS = 3000
 
 
 def peaks(run: SavedRun) -> Chart:
-    whole = as_posterior(load_fit(run.folder / run.results["whole_posterior"]["file"]))
-    table, peaks = run.tables()["peak_contrast"], run.results["peaks"]
+    whole = as_posterior(load_fit(run.folder / run.results.whole_posterior.file))
+    table, peaks = run.tables()["peak_contrast"], run.results.peaks
     names = table[table["kind"] == "parameter"]["name"].tolist()[:2]
     moments = table[table["kind"] == "moment"]
     drawn, (left, right) = new_figure(1, 2, (WIDTH, 4.4))
     shown = np.arange(len(whole.draws))[:: -(-len(whole.draws) // _MOST_DOTS)]
     for place, peak in enumerate(peaks):
-        rows = whole.draws.iloc[shown[whole.peak_of_draw[shown] == peak["peak"]]]
-        name = f"{words(peak['name'])}, {peak['share']:.0%}"
+        rows = whole.draws.iloc[shown[whole.peak_of_draw[shown] == peak.peak]]
+        name = f"{words(peak.name)}, {peak.share:.0%}"
         style: Style = {"color": draw.colour(place), "marker": "o^sD"[place % 4]}
         ys = rows[names[1]] if len(names) > 1 else rows.index
         left.scatter(rows[names[0]], ys, s=6, alpha=0.35, linewidths=0, rasterized=True, **style)

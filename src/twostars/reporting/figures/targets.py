@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import pandas as pd
 from matplotlib.axes import Axes
 
+from twostars.policy.curves import BEFORE
 from twostars.reporting.figures import drawing as draw
 from twostars.reporting.figures.drawing import (
     BANDS,
@@ -18,33 +19,25 @@ from twostars.reporting.figures.drawing import (
     Style,
     new_figure,
 )
-from twostars.reporting.saved import SavedRun, baseline_r_star, whole_curve
-from twostars.reporting.wording import (
-    ANSWERS,
-    BEFORE,
-    cap_name,
-    driver_name,
-    known,
-    number,
-    scope,
-    text,
-)
+from twostars.reporting.results import Estimand
+from twostars.reporting.saved import SavedRun, whole_curve
+from twostars.reporting.wording import cap_name, driver_name, known, number, text
 
 PI_STAR = "Best target, π* (% a year)"
 LOSS_RANGE = 4  # times the least loss: the top of an axis
 _MOST_NAMED = 24  # scenarios, beside the curve
-_TITLES = {"π*": "π*: the parameters are known", "π**": "π**: the parameters are uncertain"}
+_PARAMETERS = {Estimand.PI_STAR: "known", Estimand.PI_DOUBLE_STAR: "uncertain"}
 
 
 def loss(run: SavedRun) -> Chart:
     tables = run.tables()
-    found = {symbol: key for symbol, (key, _) in ANSWERS.items() if key in tables}
+    found = [estimand for estimand in Estimand if estimand in tables]
     size = WIDTH if len(found) > 1 else 7.0, 4.2
     figure, grid = new_figure(1, len(found), size, squeeze=False)
-    for axes, (symbol, key) in zip(grid.flat, found.items(), strict=True):
-        losses_by_case(axes, tables[f"{key}_losses"], tables[key], symbol)
-        title = f"{_TITLES[symbol]} ({cap_name(run.results['cap'])})"
-        axes.set_title(title + _over(run, symbol))
+    for axes, estimand in zip(grid.flat, found, strict=True):
+        losses_by_case(axes, tables[f"{estimand}_losses"], tables[estimand], estimand.symbol)
+        title = f"{estimand.symbol}: the parameters are {_PARAMETERS[estimand]}"
+        axes.set_title(f"{title} ({cap_name(run.results.cap)}){_over(run, estimand)}")
     draw.legend(figure)
     caption = (
         "The mean welfare loss at each target, before and after the fall in r*; a star marks the "
@@ -100,28 +93,32 @@ def curve(run: SavedRun) -> Chart:
         _mark_scenarios(axes, scenarios.dropna(subset="pi_star"))
         caption += " Triangles are the scenarios."
     draw.keep_readable(axes)
-    title = f"The best inflation target against r* ({cap_name(run.results['cap'])})"
-    axes.set(xlabel=R_STAR, ylabel=PI_STAR, title=title + _over(run, "π*", others is not None))
+    title = f"The best inflation target against r* ({cap_name(run.results.cap)})"
+    axes.set(
+        xlabel=R_STAR,
+        ylabel=PI_STAR,
+        title=title + _over(run, Estimand.PI_STAR, others is not None),
+    )
     draw.legend(figure)
     return Chart(figure, caption)
 
 
-def _over(run: SavedRun, symbol: str, with_others: bool = False) -> str:
+def _over(run: SavedRun, estimand: Estimand, with_others: bool = False) -> str:
     """A title's second line, which says what part of the posterior the lines are for."""
-    if not (over := scope(run.results, symbol)):
+    if not (over := run.results.scope(estimand)):
         return ""
-    return f"\n{'At the mean of' if symbol == 'π*' else 'Over'} {over}" + (
+    return f"\n{'At the mean of' if estimand is Estimand.PI_STAR else 'Over'} {over}" + (
         ", unless a line says otherwise" * with_others
     )
 
 
 def _bands(run: SavedRun) -> str:
-    return BANDS if known(run.results["cap"]) else f"{BANDS} With no cap they are a lower bound."
+    return BANDS if known(run.results.cap) else f"{BANDS} With no cap they are a lower bound."
 
 
 def _mark_baseline(axes: Axes, run: SavedRun) -> None:
-    r_star, value = baseline_r_star(run), run.results.get("pi_star", {}).get("value")
-    if r_star is None:
+    r_star, value = run.baseline_r_star, run.results.pi_star.value if run.results.pi_star else None
+    if not known(r_star):
         return
     name = f"Baseline: r* {number(r_star)}"
     axes.axvline(
@@ -181,7 +178,7 @@ def compared_curves(runs: Mapping[str, SavedRun]) -> Chart:
     for axes, driver in zip(grid.flat, drivers, strict=True):
         for name, table in curves.items():
             place, rows = list(runs).index(name), table[table["driver"] == driver]
-            named = f"{draw.label(name)} ({cap_name(runs[name].results['cap'])})"
+            named = f"{draw.label(name)} ({cap_name(runs[name].results.cap)})"
             draw.line(axes, rows, "r_star", "pi_star", place, named)
             draw.mark_trouble(axes, rows, "r_star", "pi_star", place)
         draw.keep_readable(axes)

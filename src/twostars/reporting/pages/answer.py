@@ -5,19 +5,16 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from twostars.reporting.pages.peaks import whole_answers
+from twostars.reporting.pages.views import Row
+from twostars.reporting.results import WHOLE_POSTERIOR, Answer, BestTarget, Estimand, Results
 from twostars.reporting.saved import SavedRun, whole_curve
 from twostars.reporting.wording import (
-    ANSWERS,
-    Results,
     cap_statement,
     driver_name,
-    is_partial,
     known,
     number,
     percent,
     points,
-    scope,
     scope_statement,
 )
 
@@ -36,16 +33,16 @@ class Card:
 
 def basis(results: Results) -> str:
     """Where the run's parameters came from, in a sentence."""
-    if results["parameters"] == "posterior":
-        bound = ", with the lower bound in the likelihood" * results.get("bound_in_sample", False)
-        return "Estimated on {} to {}{}.".format(*results["sample"], bound)
-    if results["parameters"] == "maximum_likelihood":
-        return "Estimated by maximum likelihood on {} to {}.".format(*results["sample"])
-    if results["parameters"] == "calibration":
-        return f"At the calibration of {results['model']['name']}, with no estimation."
-    if results["paper"] is None:
+    if results.parameters == "posterior":
+        bound = ", with the lower bound in the likelihood" * results.bound_in_sample
+        return "Estimated on {} to {}{}.".format(*results.sample, bound)
+    if results.parameters == "maximum_likelihood":
+        return "Estimated by maximum likelihood on {} to {}.".format(*results.sample)
+    if results.parameters == "calibration":
+        return f"At the calibration of {results.model.name}, with no estimation."
+    if results.paper is None:
         return "At the study's fixed parameters, with no estimation."
-    region = results["paper"]["region"]
+    region = results.paper.region
     return f"At the posterior means in the paper's table ({region}), with no estimation."
 
 
@@ -57,14 +54,14 @@ def headline(run: SavedRun) -> str:
 def caveat(run: SavedRun) -> str:
     """If the answer is for one peak among several: which, and what the whole posterior gives."""
     results = run.results
-    if not is_partial(results) or not ("pi_star" in results or "curve" in run.tables()):
+    if not results.is_partial or not (results.pi_star or "curve" in run.tables()):
         return ""
     said = (
         "The data fit more than one set of parameters, and this answer is for "
-        f"{scope(results, 'π*')}."
+        f"{results.scope(Estimand.PI_STAR)}."
     )
-    if whole := whole_answers(results):
-        ends = (number(whole[key]["value"]) for key in ("pi_double_star", "pi_double_star_lower_r"))
+    if whole := results.whole_answer:
+        ends = number(whole.before.value), number(whole.after.value)
         said += " Over the whole posterior, the best target goes from {}% to {}%.".format(*ends)
     return said
 
@@ -72,10 +69,10 @@ def caveat(run: SavedRun) -> str:
 def main_answer(run: SavedRun) -> str:
     """The run's answer, in a sentence."""
     results = run.results
-    if "pi_star" not in results:
+    if (found := results.answer(Estimand.PI_STAR)) is None:
         return _without_target(run)
-    before, after = results["pi_star"]["value"], results["pi_star_lower_r"]["value"]
-    fall = f"r* falls by {points(results['fall'])}"
+    before, after = found.before.value, found.after.value
+    fall = f"r* falls by {points(results.fall)}"
     if known(before) and known(after):
         change = (
             f"{'rises' if after >= before else 'falls'} by {number(abs(after - before))} points"
@@ -105,20 +102,20 @@ def _without_target(run: SavedRun) -> str:
         return (
             f"r* is about {number(row['mean'])}% a year, and between {number(row['hdi_5'])}% and "
             f"{number(row['hdi_95'])}% with a probability of 90%, over "
-            f"{scope(run.results, 'π**')}. This run has no target yet."
+            f"{run.results.scope(Estimand.PI_DOUBLE_STAR)}. This run has no target yet."
         )
-    name = run.results["model"]["name"]
-    if "posterior" in tables:
-        count, draws = len(tables["posterior"]), run.results["diagnostics"]["draws"]
+    name = run.results.model.name
+    if "posterior" in tables and run.results.diagnostics:
+        count, draws = len(tables["posterior"]), run.results.diagnostics.draws
         return f"The posterior of {name}: {count} parameters, from {draws:,} draws."
     if "estimates" in tables:
-        return f"The log likelihood of {name} peaks at {number(run.results['log_likelihood'])}."
+        return f"The log likelihood of {name} peaks at {number(run.results.log_likelihood)}."
     if run.tables("solution"):
         return f"{name} has a unique stable solution."
     return "This run has no results yet."
 
 
-def _r_star(run: SavedRun) -> Results | None:
+def _r_star(run: SavedRun) -> Row | None:
     """Its row of the posterior, if the run has a posterior and its model says what r* is."""
     table = run.tables().get("posterior")
     rows = [] if table is None else table[table["prior"] == "derived"].to_dict("records")
@@ -126,60 +123,60 @@ def _r_star(run: SavedRun) -> Results | None:
 
 
 def cards(results: Results) -> list[Card]:
-    kind = "standard errors" if known(results["cap"]) else "standard errors of at least"
-    found = []
-    whole = results.get("whole_posterior", {})
-    for symbol, meaning, source, over in (
-        ("π*", "If the parameters are known", results, scope(results, "π*")),
-        ("π**", "If they are uncertain", results, scope(results, "π**")),
-        ("π**", "If the peak is uncertain too", whole, "the whole posterior"),
-    ):
-        if (key := ANSWERS[symbol][0]) in source:
-            both = source[key], source[f"{key}_lower_r"]
-            before, after = (number(o["value"]) + "%" * known(o["value"]) for o in both)
-            errors = f"Monte Carlo {kind} " + " and ".join(number(o["se"]) for o in both)
-            found.append(Card(symbol, meaning, over, before, after, errors))
-    return found
+    kind = "standard errors" if known(results.cap) else "standard errors of at least"
+    meanings = {
+        Estimand.PI_STAR: "If the parameters are known",
+        Estimand.PI_DOUBLE_STAR: "If they are uncertain",
+    }
+
+    def card(found: Answer, meaning: str, over: str) -> Card:
+        before, after = (
+            number(o.value) + "%" * known(o.value) for o in (found.before, found.after)
+        )
+        errors = f"Monte Carlo {kind} {number(found.before.se)} and {number(found.after.se)}"
+        return Card(found.estimand.symbol, meaning, over, before, after, errors)
+
+    return [card(a, meanings[a.estimand], results.scope(a.estimand)) for a in results.answers] + [
+        card(whole, "If the peak is uncertain too", WHOLE_POSTERIOR)
+        for whole in results.whole_posterior.answers
+    ]
 
 
 def explanation(run: SavedRun) -> list[str]:
     """Paragraphs on why the target moves, on what the cap does, and on what the errors mean."""
     results = run.results
-    if "pi_star" not in results:
-        return [cap_statement(results["cap"])] if "curve" in run.tables() else []
-    if not any(known(results[key]["value"]) for key in ("pi_star", "pi_star_lower_r")):
-        return [_the_fall(results)]
-    return [_the_fall(results), _the_cap(results), _the_errors(run)]
+    if (found := results.answer(Estimand.PI_STAR)) is None:
+        return [cap_statement(results.cap)] if "curve" in run.tables() else []
+    ends = found.before, found.after
+    if not any(known(best.value) for best in ends):
+        return [_the_fall(results, *ends)]
+    return [_the_fall(results, *ends), _the_cap(results.cap, *ends), _the_errors(run)]
 
 
-def _the_fall(results: Results) -> str:
-    before, after = results["pi_star"], results["pi_star_lower_r"]
-    driver = driver_name(results["driver"], results["model"]["drivers"])
+def _the_fall(results: Results, before: BestTarget, after: BestTarget) -> str:
+    driver = driver_name(str(results.driver), results.model.drivers)
     said = (
         "The natural rate r* is the real interest rate in the long run. Here it falls from "
-        f"{number(before['r_star'])}% to {number(after['r_star'])}% a year, through a change in "
+        f"{number(before.r_star)}% to {number(after.r_star)}% a year, through a change in "
         f"{driver}. A lower r* leaves less room to cut the policy rate before it meets its lower "
-        f"bound of {results['elb']:g}%. A higher target buys that room back, at the price of more "
+        f"bound of {results.elb:g}%. A higher target buys that room back, at the price of more "
         "inflation."
     )
-    if known(before["at_bound"]) and known(after["at_bound"]):
+    if known(before.at_bound) and known(after.at_bound):
         said += (
             f" With the best target, the policy rate is at the bound in "
-            f"{percent(before['at_bound'])}% of quarters before the fall, and "
-            f"{percent(after['at_bound'])}% after."
+            f"{percent(before.at_bound)}% of quarters before the fall, and "
+            f"{percent(after.at_bound)}% after."
         )
     return said
 
 
-def _the_cap(results: Results) -> str:
-    cap, before, after = results["cap"], results["pi_star"], results["pi_star_lower_r"]
+def _the_cap(cap: float, before: BestTarget, after: BestTarget) -> str:
+    def move(*ends: float) -> str:
+        return "from {} to {}".format(*(f"{number(x)}%" if known(x) else "no answer" for x in ends))
 
-    def move(key: str) -> str:
-        ends = [number(o[key]) + "%" if known(o[key]) else "no answer" for o in (before, after)]
-        return "from {} to {}".format(*ends)
-
-    others = [f"with a cap of 25% it goes {move('cap_25')}"] * (cap != 25)
-    others += [f"with no cap it goes {move('uncapped')}"] * known(cap)
+    others = [f"with a cap of 25% it goes {move(before.cap_25, after.cap_25)}"] * (cap != 25)
+    others += [f"with no cap it goes {move(before.uncapped, after.uncapped)}"] * known(cap)
     said = cap_statement(cap)
     if known(cap):
         said += (
@@ -194,11 +191,12 @@ def _the_cap(results: Results) -> str:
 
 def _the_errors(run: SavedRun) -> str:
     results = run.results
-    noise = "the sampler and the simulation" if results["over"] else "the simulation"
+    noise = "the sampler and the simulation" if results.over else "the simulation"
     said = f"Standard errors measure only the random noise of {noise}, not doubt about the model."
     if (row := _r_star(run)) is not None:
+        over = results.scope(Estimand.PI_DOUBLE_STAR)
         said += (
-            f" The baseline r* is itself uncertain: over {scope(results, 'π**')}, its 90% interval "
+            f" The baseline r* is itself uncertain: over {over}, its 90% interval "
             f"is {number(row['hdi_5'])}% to {number(row['hdi_95'])}%."
         )
     return f"{said} {scope_statement(results)}".strip()

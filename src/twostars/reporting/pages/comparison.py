@@ -4,6 +4,7 @@ Marginal likelihoods of several runs, set against each other only where the data
 """
 
 import json
+import math
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
@@ -17,29 +18,26 @@ from twostars.reporting.pages import answer, views
 from twostars.reporting.pages.report import pictures, render
 from twostars.reporting.pages.views import View
 from twostars.reporting.saved import SavedRun, read_study, whole_curve
-from twostars.reporting.wording import (
-    ANSWERS,
-    cap_name,
-    digits_for,
-    known,
-    scope_statement,
-    with_error,
-)
-from twostars.runtime.records import Record
+from twostars.reporting.wording import cap_name, digits_for, known, scope_statement, with_error
+
+Runs = Mapping[str, SavedRun]
+# Each run's log marginal likelihood and its standard error, if it has one.
+Evidence = Mapping[str, tuple[float, float] | None]
 
 
-def marginal_likelihoods(runs: Mapping[str, SavedRun]) -> pd.DataFrame:
+def marginal_likelihoods(runs: Runs, evidence: Evidence) -> pd.DataFrame:
     """A row for each run that has one. The Bayes factor is against the first run on its data."""
-    rows: list[Record] = []
-    for label, run in runs.items():
-        if found := run.results.get("marginal_likelihood"):
-            row = {"run": label, "model": run.results["model"]["name"]}
-            row |= {"log_marginal_likelihood": found["value"], "se": found["se"]}
-            if first := next((r for r in rows if _same_data(runs[r["run"]], run)), None):
-                row["against"] = first["run"]
-                row["log_bayes_factor"] = found["value"] - first["log_marginal_likelihood"]
-                row["log_bayes_factor_se"] = np.hypot(found["se"], first["se"])
-            rows.append(row)
+    weighed = {label: found for label, found in evidence.items() if found}
+    rows = []
+    for label, (value, se) in weighed.items():
+        row: dict[str, object] = {"run": label, "model": runs[label].results.model.name}
+        row |= {"log_marginal_likelihood": value, "se": se}
+        first = next(other for other in weighed if _same_data(runs[other], runs[label]))
+        if first != label:
+            row["against"] = first
+            row["log_bayes_factor"] = value - weighed[first][0]
+            row["log_bayes_factor_se"] = np.hypot(se, weighed[first][1])
+        rows.append(row)
     return pd.DataFrame(rows)
 
 
@@ -70,8 +68,8 @@ def evidence_view(table: pd.DataFrame) -> View:
 def _same_data(first: SavedRun, second: SavedRun) -> bool:
     """Whether two runs' likelihoods count the same numbers, under any names and in any order."""
     counted = [
-        (model["presample"], model["filter_start"] == "diffuse")
-        for model in (first.results["model"], second.results["model"])
+        (model.presample, model.filter_start == "diffuse")
+        for model in (first.results.model, second.results.model)
     ]
     ours, theirs = (run.tables()["data"].iloc[:, 1:].to_numpy(float).T for run in (first, second))
     return (
@@ -81,18 +79,16 @@ def _same_data(first: SavedRun, second: SavedRun) -> bool:
     )
 
 
-Runs = Mapping[str, SavedRun]
-
 _KINDS = {"model": "model", "data": "data", "seed": "seed", "versions": "software"}
 _UNSET = "not set"
 _APART = ("name", "title", "parameters", "model", "format_version")
 _LISTS = ("exercise", "scenario")
 
 
-def tables(runs: Runs) -> dict[str, pd.DataFrame]:
+def tables(runs: Runs, evidence: Evidence) -> dict[str, pd.DataFrame]:
     """The comparison's tables that any run has rows for. Each has a first column for the run."""
     found = {"answers": pd.DataFrame([r for n, run in runs.items() for r in _answers(n, run)])}
-    found["marginal_likelihood"] = marginal_likelihoods(runs)
+    found["marginal_likelihood"] = marginal_likelihoods(runs, evidence)
     for name in ("posterior", "estimates", "curve", "scenarios"):
         parts = {
             label: whole_curve(run) if name == "curve" else run.tables()[name]
@@ -131,9 +127,8 @@ def comparison_page(
         runs=[
             {"label": label, "headline": answer.headline(run)}
             | {"scope": scope_statement(run.results)}
-            | {"cap": cap_name(run.results["cap"]) * run.results["model"]["has_loss"]}
-            | {key: run.results[key] for key in ("title", "warnings", "notes")}
-            | {"remarks": views.answers(run.results).notes}
+            | {"cap": cap_name(run.results.cap) * run.results.model.has_loss}
+            | {"results": run.results, "remarks": views.own_answers(run.results).notes}
             for label, run in runs.items()
         ],
         verdict=_verdict(found["differences"]),
@@ -145,7 +140,7 @@ def comparison_page(
         evidence=evidence_view(found["marginal_likelihood"])
         if "marginal_likelihood" in found
         else None,
-        credits=[run.results["model"]["credit"] for run in runs.values()],
+        credits=[run.results.model.credit for run in runs.values()],
         pictures=pictures(folder, captions),
     )
 
@@ -167,11 +162,11 @@ def differences(runs: Runs) -> pd.DataFrame:
 
 def _settings(run: SavedRun) -> Iterator[tuple[tuple[str, ...], str]]:
     results, study = run.results, read_study(run)
-    yield ("model", "name"), results["model"]["name"]
-    yield ("model", "hash"), results["model"]["hash"]
-    yield ("parameters",), results["parameters"]
-    yield ("data", "hash"), results["data_hash"] or "no data"
-    yield ("data", "sample"), " to ".join(results.get("sample", ["no data"]))
+    yield ("model", "name"), results.model.name
+    yield ("model", "hash"), results.model.hash
+    yield ("parameters",), results.parameters
+    yield ("data", "hash"), results.data_hash or "no data"
+    yield ("data", "sample"), " to ".join(results.sample or ["no data"])
     for key in _LISTS:
         for entry in study.pop(key, []):
             name = key, entry.pop("name")
@@ -183,7 +178,7 @@ def _settings(run: SavedRun) -> Iterator[tuple[tuple[str, ...], str]]:
             shown = f"{prior.pop('family')} ({', '.join(map(str, prior.values()))})"
         yield ("priors", name), shown
     described = {k: v for k, v in study.items() if k not in _APART}
-    yield from _flatten(described | {"versions": results["versions"]}, ())
+    yield from _flatten(described | {"versions": results.versions}, ())
 
 
 def _flatten(value: object, name: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], str]]:
@@ -208,24 +203,19 @@ def _listed(names: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
-def _answers(label: str, run: SavedRun) -> Iterator[Record]:
-    results = run.results
-
-    def row(quantity: str, value: float | None, error: float | None, scale: float = 1.0) -> Record:
-        value, error = (scale * x if known(x) else float("nan") for x in (value, error))
+def _answers(label: str, run: SavedRun) -> Iterator[dict[str, object]]:
+    def row(quantity: str, value: float, error: float = math.nan) -> dict[str, object]:
         return {"run": label, "quantity": quantity, "value": value, "se": error}
 
-    optima = views.optima(results)
-    yield from (row(name, o["value"], o["se"]) for name, o in optima.items())
-    for symbol, (_, key) in ANSWERS.items():
-        if key in results:
-            yield row(f"Slope of {symbol}", results[key], results[f"{key}_se"])
-    for name, o in optima.items():
-        yield row(f"r* behind {name}", o["r_star"], None)
-    for title, key in (("Cap 25", "cap_25"), ("No cap", "uncapped")):
-        yield from (row(f"{title}: {name}", o[key], o[f"{key}_se"]) for name, o in optima.items())
-    for name, o in optima.items():
-        yield row(f"At the bound, %: {name}", o["at_bound"], o["at_bound_se"], 100)
+    answers = run.results.answers
+    optima = views.optima(answers)
+    yield from (row(name, o.value, o.se) for name, o in optima)
+    yield from (row(f"Slope of {answer.estimand.symbol}", *answer.slope) for answer in answers)
+    yield from (row(f"r* behind {name}", o.r_star) for name, o in optima)
+    yield from (row(f"Cap 25: {name}", o.cap_25, o.cap_25_se) for name, o in optima)
+    yield from (row(f"No cap: {name}", o.uncapped, o.uncapped_se) for name, o in optima)
+    for name, o in optima:
+        yield row(f"At the bound, %: {name}", 100 * o.at_bound, 100 * o.at_bound_se)
 
 
 def _side_by_side(table: pd.DataFrame, runs: list[str], by: str, value: str, error: str) -> View:

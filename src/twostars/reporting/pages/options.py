@@ -4,27 +4,16 @@ The rows run through the worlds, the first of which is the economy as estimated.
 option keeps the target and changes nothing, and the second moves the target.
 """
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 
+from twostars.policy.exercises.exercise import LESS_ATTENTION
 from twostars.reporting.figures.exercises import by_world, is_unranked, world_name
 from twostars.reporting.pages import views
-from twostars.reporting.pages.views import View
-from twostars.reporting.wording import (
-    cap_statement,
-    is_partial,
-    known,
-    number,
-    percent,
-    points,
-    scope,
-    text,
-)
-
-Row = Mapping[str, Any]
+from twostars.reporting.pages.views import Row, View
+from twostars.reporting.results import Estimand, Results
+from twostars.reporting.wording import cap_statement, known, number, percent, points, text
 
 LEFT_OUT = (
     "Other tools have no cost here: asset purchases, negative rates and a new rule are free, and "
@@ -32,7 +21,6 @@ LEFT_OUT = (
     "the long run under each policy is compared."
 )
 _UNRANKED = "†"
-_INATTENTIVE = "attention "
 
 
 @dataclass(frozen=True)
@@ -41,10 +29,9 @@ class Comparison:
     reading: str  # how to read the table
     table: View
     left_out: str
-    details: dict[str, View]  # by title
 
 
-def comparison(table: pd.DataFrame, results: Row) -> Comparison:
+def comparison(table: pd.DataFrame, results: Results) -> Comparison:
     (_, own), *others = by_world(table).items()
     marks, notes = views.footnotes(row["note"] for row in own)
     rows = []
@@ -64,14 +51,11 @@ def comparison(table: pd.DataFrame, results: Row) -> Comparison:
             "not ranked. Where a loss is shown, each such quarter is charged the cap."
         )
     notes += filter(None, map(text, table["world_note"].unique()))
-    columns = ["variant", "world", "option", "loss", "gain", "gain_left", "at_bound", "capped"]
-    details = {"Each option's gain, and how much of it is left elsewhere": [*columns, "failed"]}
     return Comparison(
         _headline([row for row in own if row["variant"] == own[0]["variant"]]),
         _reading(own[0], [world for world, _ in others], table["fitted"].all(), results),
         View(headings, rows, notes=notes),
         LEFT_OUT,
-        {title: views.readable(table, shown) for title, shown in details.items()},
     )
 
 
@@ -115,7 +99,7 @@ def _headline(rows: list[Row]) -> str:
     return f"{said}. No option can be ranked."
 
 
-def _reading(first: Row, worlds: list[str], fitted: bool, results: Row) -> str:
+def _reading(first: Row, worlds: list[str], fitted: bool, results: Results) -> str:
     said = [
         "Losses are in percent of consumption, every quarter, with the simulation's standard error "
         "in brackets. Lower is better.",
@@ -123,14 +107,14 @@ def _reading(first: Row, worlds: list[str], fitted: bool, results: Row) -> str:
     ]
     if worlds:
         said.append("The last columns hold each option and r* as they are, and change the economy.")
-    if any(not world.startswith(_INATTENTIVE) for world in worlds):
+    if any(not world.startswith(LESS_ATTENTION) for world in worlds):
         said.append(
             "More than one set of parameters, or peak, fits the data. The first columns are for "
-            f"{scope(results, 'π*')}."
+            f"{results.scope(Estimand.PI_STAR)}."
         )
-    elif results["parameters"] == "posterior" and not is_partial(results):
+    elif results.parameters == "posterior" and not results.is_partial:
         said.append("No other peak of the posterior has enough weight to try.")
-    if any(world.startswith(_INATTENTIVE) for world in worlds):
+    if any(world.startswith(LESS_ATTENTION) for world in worlds):
         said.append("With less foresight, people give that weight, and not 1, to what they expect.")
         said.append(
             "The other parameters are then estimated again, so the whole economy differs."

@@ -3,14 +3,15 @@
 A run's saved numbers, picked out and laid out as text for the terminal and the page.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
+from twostars.reporting.results import Answer, BestTarget, Estimand, PrintedFigures, Results
 from twostars.reporting.wording import (
-    ANSWERS,
     MISSING,
     cap_name,
     digits_for,
@@ -25,9 +26,6 @@ from twostars.reporting.wording import (
 
 Row = Mapping[str, Any]
 
-# The paper's claims that answer the same question as each of ours.
-_CLAIMS = {"π*": "π* at the posterior mean", "π**": "π**"}
-_BOUND_CLAIM = "Quarters at the bound at π*, %"
 _SHARES = ("at_bound", "capped", "failed", "left_out", "missing", "share", "gain_left")
 _LOSSES = ("loss", "cost", "gain", "excess")
 _HEADINGS = {
@@ -64,62 +62,64 @@ class View:
     notes: list[str] = field(default_factory=list)
 
 
-def optima(results: Row) -> dict[str, Row]:
-    """Those of π* and π**, before and after the fall, that the run has."""
-    keys = {
-        symbol + name: key + suffix
-        for symbol, (key, _) in ANSWERS.items()
-        for name, suffix in (("", ""), (", lower r*", "_lower_r"))
-    }
-    return {name: results[key] for name, key in keys.items() if key in results}
-
-
-def printed(results: Row, quantity: str) -> str:
-    """The paper's figure, if it prints one and this study asks the paper's question."""
-    return results["paper"]["printed"].get(quantity, "") if results["follows_paper"] else ""
-
-
-def answers(results: Row) -> View:
-    found, cap = optima(results), results["cap"]
-
-    def row(name: str, cell: Callable[[Row], str]) -> list[str]:
-        return [name, *map(cell, found.values())]
-
-    def paper_row(quantities: Mapping[str, str]) -> list[list[str]]:
-        parts = [name.partition(",") for name in found]
-        cells = [printed(results, quantities.get(s, "") + comma + case) for s, comma, case in parts]
-        return [["  the paper", *cells]] if any(cells) else []
-
-    rows = [row("r*, % a year", lambda o: number(o["r_star"]))]
-    rows += [row(f"Target, {cap_name(cap)}", lambda o: estimate(o, "value", not known(cap)))]
-    if cap != 25:
-        rows += [row("  cap 25", lambda o: estimate(o, "cap_25"))]
-    if known(cap):
-        rows += [row("  no cap", lambda o: estimate(o, "uncapped"))]
-    rows += paper_row(_CLAIMS)
-    rows += [row("At the bound, %", lambda o: estimate(o, "at_bound"))]
-    rows += paper_row({"π*": _BOUND_CLAIM})
-    rows += [row("Quarters capped, %", lambda o: percent(o["capped"]))]
-    rows += [row("Quarters failed, %", lambda o: percent(o["failed"]))]
-    rows += [row("Left out, %", lambda o: percent(o["left_out"]))]
-    if known(cap):
-        rows += [row("  with no cap", lambda o: percent(o["uncapped_left_out"]))]
-    notes = [(name, o["note"]) for name, o in found.items()]
-    notes += [(f"{name}, no cap", o["uncapped_note"]) for name, o in found.items() if known(cap)]
-    return View(["", *found], rows, notes=gather(notes))
-
-
-def slopes(results: Row) -> View:
-    cap = results["cap"]
-    columns = {words(cap_name(cap)): "", "Cap 25": "_cap_25", "No cap": "_uncapped"}
-    rows = [
-        [f"Slope of {symbol}", *(estimate(results, key + suffix) for suffix in columns.values())]
-        + [printed(results, f"Slope, {symbol}")] * results["follows_paper"]
-        for symbol, (_, key) in ANSWERS.items()
-        if key in results
+def optima(found: Sequence[Answer]) -> list[tuple[str, BestTarget]]:
+    """Each answer before and after the fall, with its heading."""
+    return [
+        (answer.estimand.symbol + case, best)
+        for answer in found
+        for case, best in (("", answer.before), (", lower r*", answer.after))
     ]
-    headings = ["", *columns] + ["The paper"] * results["follows_paper"]
-    return View(headings, rows, notes=[scope_statement(results)] * bool(results["over"]))
+
+
+def answers(found: Sequence[Answer], cap: float, printed: PrintedFigures) -> View:
+    """A column for each of `optima`. The paper's figures stand under ours, if it has any."""
+    columns = optima(found)
+
+    def row(name: str, cell: Callable[[BestTarget], str]) -> list[list[str]]:
+        return [[name, *(cell(best) for _, best in columns)]]
+
+    def paper_row(cells: Callable[[Estimand], Sequence[str]]) -> list[list[str]]:
+        shown = [cell for answer in found for cell in cells(answer.estimand)[:2]]
+        return [["  the paper", *shown]] if any(shown) else []
+
+    at_bound = {Estimand.PI_STAR: (printed.at_bound, printed.at_bound_lower_r)}
+    rows = row("r*, % a year", lambda o: number(o.r_star))
+    rows += row(f"Target, {cap_name(cap)}", lambda o: with_error(o.value, o.se, 2, not known(cap)))
+    if cap != 25:
+        rows += row("  cap 25", lambda o: with_error(o.cap_25, o.cap_25_se))
+    if known(cap):
+        rows += row("  no cap", lambda o: with_error(o.uncapped, o.uncapped_se, at_least=True))
+    rows += paper_row(printed.of)
+    rows += row("At the bound, %", lambda o: _share(o.at_bound, o.at_bound_se))
+    rows += paper_row(lambda estimand: at_bound.get(estimand, ("", "")))
+    rows += row("Quarters capped, %", lambda o: percent(o.capped))
+    rows += row("Quarters failed, %", lambda o: percent(o.failed))
+    rows += row("Left out, %", lambda o: percent(o.left_out))
+    if known(cap):
+        rows += row("  with no cap", lambda o: percent(o.uncapped_left_out))
+    notes = [(name, o.note) for name, o in columns]
+    notes += [(f"{name}, no cap", o.uncapped_note) for name, o in columns if known(cap)]
+    return View(["", *(name for name, _ in columns)], rows, notes=gather(notes))
+
+
+def own_answers(results: Results) -> View:
+    return answers(results.answers, results.cap, results.printed)
+
+
+def slopes(results: Results) -> View:
+    """The cap in force has a column of its own, unless it is one of the other two."""
+    caps = list(dict.fromkeys((results.cap if known(results.cap) else math.inf, 25, math.inf)))
+    rows = []
+    for answer in results.answers:
+        others = {
+            25: with_error(*answer.slope_cap_25),
+            math.inf: with_error(*answer.slope_uncapped, at_least=True),
+        }
+        cells = [others.get(cap) or with_error(*answer.slope) for cap in caps]
+        paper = [results.printed.of(answer.estimand)[2]] * results.follows_paper
+        rows.append([f"Slope of {answer.estimand.symbol}", *cells, *paper])
+    headings = ["", *(words(cap_name(cap)) for cap in caps)] + ["The paper"] * results.follows_paper
+    return View(headings, rows, notes=[scope_statement(results)] * bool(results.over))
 
 
 def posterior(table: pd.DataFrame, brief: bool = False) -> View:
@@ -150,10 +150,18 @@ def posterior(table: pd.DataFrame, brief: bool = False) -> View:
     return View(list(columns), rows, frozenset({0} if brief else {0, 1}))
 
 
-def scenarios(table: pd.DataFrame, key: str, cap: float | None) -> View:
-    """Those of π* or of π**, by the answer's `key`."""
+def scenarios(table: pd.DataFrame, key: Estimand, cap: float) -> View:
     own = table.rename(columns=lambda name: name.removeprefix(f"{key}_"))
-    shown = ["scenario", "driver", "r_star", key, "change", "cap_25", "uncapped", *_SHARES[:4]]
+    shown = [
+        "scenario",
+        "driver",
+        "r_star",
+        key.value,
+        "change",
+        "cap_25",
+        "uncapped",
+        *_SHARES[:4],
+    ]
     return readable(own.assign(cap=cap), shown)
 
 
@@ -202,6 +210,10 @@ def estimate(row: Row, name: str, no_cap: bool = False) -> str:
     if name not in _SHARES:
         at_least = name.endswith("uncapped") or (no_cap and (own_error or name == "change"))
         return with_error(value, error, 3 if name in _LOSSES else 2, at_least)
+    return _share(value, error)
+
+
+def _share(value: float | None, error: float | None) -> str:
     if value is None or error is None or not known(value) or value < 0.001:
         return percent(value)
     return with_error(100 * value, 100 * error, 1)

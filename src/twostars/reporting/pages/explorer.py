@@ -1,0 +1,70 @@
+"""The points from which the page's control reads π* and π**, as JSON for its script."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from twostars.reporting.figures.drawing import groups
+from twostars.reporting.saved import SavedRun, read_study, whole_curve
+from twostars.reporting.wording import driver_name, known, text
+from twostars.runtime.records import Parsed
+
+# What an exercise can change that makes its π** answer another question than the study's.
+_CHANGES = ("set", "scale", "known", "rule", "welfare")
+
+
+def explorer(run: SavedRun) -> dict[str, object] | None:
+    """For each driver, its lines and its scenarios. None if the run has no curve."""
+    tables, lines = run.tables(), list(_bayesian_lines(run))
+    if "curve" in tables:
+        own = groups(whole_curve(run), "driver").items()
+        lines = [(driver, _line("π*", rows, "pi_star")) for driver, rows in own] + lines
+    if "peak_curves" in tables:
+        others = groups(tables["peak_curves"], ["peak", "driver"]).items()
+        lines += [(d, _line(f"π* on {peak}", rows, "pi_star")) for (peak, d), rows in others]
+    if not lines:
+        return None
+    scenarios = tables["scenarios"].to_dict("records") if "scenarios" in tables else []
+    drivers = [
+        {
+            "name": driver_name(driver, run.drivers),
+            "lines": [line for whose, line in lines if whose == driver],
+            "scenarios": [
+                {"name": row["scenario"], "r": row["r_star"], "value": row["pi_star"]}
+                for row in scenarios
+                if row["driver"] == driver and known(row["pi_star"])
+            ],
+        }
+        for driver in dict.fromkeys(driver for driver, _ in lines)
+    ]
+    return {
+        "baseline": run.baseline_r_star if known(run.baseline_r_star) else None,
+        "drivers": drivers,
+    }
+
+
+def _bayesian_lines(run: SavedRun) -> Iterator[tuple[str, dict[str, object]]]:
+    for exercise in run.results.exercises:
+        if exercise.kind != "bayesian_curve" or not exercise.tables:
+            continue
+        name = exercise.name
+        table = run.tables(f"exercises/{name}")["curve"]
+        spec = next(each for each in read_study(run)["exercise"] if each["name"] == name)
+        changed = {v["label"]: _changes(spec) or _changes(v) for v in spec["variants"]}
+        for (variant, driver), rows in groups(table, ["variant", "driver"]).items():
+            symbol = f"π** ({name}: {variant})" if changed[variant] else "π**"
+            yield driver, _line(symbol, rows, "pi_double_star")
+
+
+def _changes(spec: Parsed) -> bool:
+    return any(spec.get(key) for key in _CHANGES)
+
+
+def _line(name: str, rows: pd.DataFrame, column: str) -> dict[str, object]:
+    columns = {"r": "r_star", "value": column, "se": "se", "bound": "at_bound"}
+    points = [
+        {key: row[saved] if known(row[saved]) else None for key, saved in columns.items()}
+        | {"edge": bool(row["on_edge"]), "note": text(row["note"])}
+        for row in rows.to_dict("records")
+    ]
+    return {"name": name, "capped": known(rows["cap"].iloc[0]), "points": points}
