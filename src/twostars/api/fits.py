@@ -27,8 +27,7 @@ from twostars.model import likelihood
 from twostars.model.bounded import BoundSettings
 from twostars.model.model import Model
 from twostars.model.priors import Prior
-from twostars.papers.andrade.model import Andrade
-from twostars.pipeline.study.models import measurement_for, model_of, posterior_of
+from twostars.pipeline.study.models import conventions, measurement_for, model_of, posterior_of
 from twostars.pipeline.study.priors import Priors
 from twostars.runtime.seeds import DEFAULT_SEED, check_seed
 from twostars.runtime.workers import Threads, silent
@@ -136,7 +135,7 @@ def estimate(
             f"{model.name} gives {', '.join(flat)} no prior. Give priors, or call "
             "twostars.maximum_likelihood."
         )
-    settings = settings if isinstance(model, Andrade) else settings.unless_given(peak="all")
+    settings = settings.unless_given(peak=conventions(model).peak)
     observables, doubts = measurement_for(model).check_frame(data, with_bound=elb is not None)
     bound = arguments.as_sample_bound(elb, model, observables)
     doubts = list(dict.fromkeys(doubts + mean_warnings(model, observables, estimated, held)))

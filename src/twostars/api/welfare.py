@@ -26,8 +26,7 @@ from twostars.api.arguments import (
 )
 from twostars.errors import TwostarsError
 from twostars.estimation.arviz_compat import Fit
-from twostars.papers.andrade.model import Andrade
-from twostars.pipeline.study.models import posterior_of
+from twostars.pipeline.study.models import conventions, posterior_of
 from twostars.policy import curves
 from twostars.policy.economy import Economy
 from twostars.policy.search.grid import Runner
@@ -84,8 +83,7 @@ def simulate(
     path = Welfare.parse(keys, "simulate").simulator(model).path(values, innovations.to_numpy())
     if failures := int(path["failed"].sum()):
         warn([f"{failures} quarters have no solution at the bound: see the column 'failed'."])
-    if isinstance(model, Andrade):  # the released columns, in the released order
-        path = path.drop(columns=["output_growth", "natural_rate"])
+    path = path.drop(columns=list(conventions(model).unsimulated))
     return pd.concat([innovations, path.set_axis(innovations.index)], axis=1)
 
 

@@ -58,15 +58,15 @@ def _show_file(path: str, options: dict[str, str], out: Path | None) -> None:
 
 def _show_study(name: str, refresh: bool, out: Path | None) -> None:
     from twostars.data.describe import describe_dataset, describe_scenarios
-    from twostars.papers.andrade.model import Andrade
     from twostars.papers.andrade.starter import advice_on_priors
+    from twostars.pipeline.study.models import conventions
     from twostars.pipeline.study.reading import data_files, load_for_data
 
     study, warnings = load_for_data(name)
     # A study that has no priors yet has none for its means to be far from.
     dataset = study.dataset(refresh=refresh, against_priors=not warnings)
     typer.echo(describe_dataset(dataset))
-    if isinstance(study.model, Andrade):
+    if conventions(study.model).regions:
         typer.echo(f"\n{advice_on_priors(dataset.observables)}")
     warn(dataset.warnings + warnings)
     if dated := {spec.name: spec.series for spec in study.scenario if spec.series}:

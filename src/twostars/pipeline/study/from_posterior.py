@@ -6,16 +6,21 @@ from pathlib import Path
 import pandas as pd
 
 from twostars.data.build import build_dataset, hash_observables
-from twostars.data.spec import SHIPPED, DataSpec
+from twostars.data.spec import DataSpec
 from twostars.errors import TwostarsError
 from twostars.estimation.posterior import about, load_fit
 from twostars.estimation.sampler.settings import Sampler
 from twostars.model.model import Model
-from twostars.papers.andrade.data import AndradeData
-from twostars.papers.andrade.model import Andrade
 from twostars.pipeline.estimates import POSTERIOR
 from twostars.pipeline.folder.run_folder import MANIFEST, recorded_study
-from twostars.pipeline.study.models import ModelKeys, check_same_estimation, model_of, posterior_of
+from twostars.pipeline.study.models import (
+    ModelKeys,
+    check_same_estimation,
+    conventions,
+    measurement_for,
+    model_of,
+    posterior_of,
+)
 from twostars.pipeline.study.priors import Priors
 from twostars.pipeline.study.reading import load_study, parse_study, with_paths
 from twostars.pipeline.study.study import Study
@@ -73,15 +78,15 @@ def _origin(path: Path, model: Model, data: pd.DataFrame) -> tuple[Study, bool]:
     """The study that drew the posterior and True, or else a stand-in for it and False."""
     if path.name == POSTERIOR and (path.parent / MANIFEST).is_file():
         return parse_study(recorded_study(path.parent), path.parent / "study.toml"), True
-    if isinstance(model, Andrade):
-        for region in SHIPPED:
-            if build_dataset(DataSpec(source=region), AndradeData()).hash == hash_observables(data):
-                return load_study(region), True
+    regions, measurement = conventions(model).regions, measurement_for(model)
+    for region in regions:
+        if build_dataset(DataSpec(source=region), measurement).hash == hash_observables(data):
+            return load_study(region), True
     # Relative to the new run folder, which holds the observables.
     table: Parsed = {"source": "tables/data.csv"}
     table |= {} if isinstance(data.index, pd.PeriodIndex) else {"frequency": "undated"}
     keys = {k: v for k, v in model.record().items() if k in ModelKeys.model_fields and v}
-    keys |= {"priors": {"base": "us"}} if isinstance(model, Andrade) else {}
+    keys |= {"priors": {"base": regions[0]}} if regions else {}
     tables = {"name": "saved", "title": f"From {path.name}", "data": table, **keys}
     return Study.checked(tables, str(path), model), False
 

@@ -1,7 +1,9 @@
 """From a name, a file or a fit to the model that it stands for."""
 
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Literal
 
 from pydantic import ConfigDict, Field
 
@@ -15,6 +17,7 @@ from twostars.model.model import Model, ModelRecord
 from twostars.model.parts import SHARED_PARAMETERS
 from twostars.papers.andrade.data import AndradeData
 from twostars.papers.andrade.model import Andrade
+from twostars.papers.andrade.paper import REGIONS
 from twostars.runtime.files import shipped_models
 from twostars.runtime.schema import Settings
 
@@ -100,5 +103,45 @@ def check_same_estimation(model: Model, estimated: Model, fit: str) -> None:
         )
 
 
+@dataclass(frozen=True)
+class Conventions:
+    """What studies assume of a model, beyond its equations. The defaults suit any model.
+
+    Attributes:
+        measurement: How its observables come from data.
+        regions: Those for which its paper gives priors and estimates, and whose data are shipped.
+        unestimated: What a study calls its parameters when it estimates none.
+        peak: The default of `sampler.peak`.
+        extras: The default of `report.extras`.
+        companion_scenarios: Whether the companion papers' scenarios can move its parameters.
+        unsimulated: Series that `twostars.simulate` leaves out.
+    """
+
+    measurement: Callable[[Model], Measurement] = Measurement
+    regions: tuple[str, ...] = ()
+    unestimated: Literal["calibration", "table"] = "calibration"
+    peak: str = "all"
+    extras: tuple[str, ...] = ("inspection",)
+    companion_scenarios: bool = False
+    unsimulated: tuple[str, ...] = ()
+
+
+# Programs and studies written for the first release rely on each of these.
+_BUILT_IN_CONVENTIONS = Conventions(
+    measurement=lambda _: AndradeData(),
+    regions=tuple(REGIONS),
+    unestimated="table",
+    peak="nearest",
+    extras=(),
+    companion_scenarios=True,
+    unsimulated=("output_growth", "natural_rate"),
+)
+
+
+def conventions(model: Model) -> Conventions:
+    """The one place in which the built-in model is told from the others."""
+    return _BUILT_IN_CONVENTIONS if isinstance(model, Andrade) else Conventions()
+
+
 def measurement_for(model: Model) -> Measurement:
-    return AndradeData() if isinstance(model, Andrade) else Measurement(model)
+    return conventions(model).measurement(model)

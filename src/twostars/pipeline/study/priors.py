@@ -10,7 +10,7 @@ from twostars.estimation.coordinates import allowed_range
 from twostars.model.model import Model
 from twostars.model.priors import Prior
 from twostars.papers.andrade import paper
-from twostars.papers.andrade.model import Andrade
+from twostars.pipeline.study.models import conventions
 from twostars.runtime.schema import Settings, unknown
 
 
@@ -29,7 +29,8 @@ class Priors(Settings):
             raise TwostarsError(unknown("parameter", strangers[0], ["base", *model.parameters]))
         if both := [name for name in stated if name in fixed]:
             raise TwostarsError(f"{', '.join(both)} is fixed and has a prior. Remove one of them.")
-        if self.base and not isinstance(model, Andrade):
+        regions = conventions(model).regions
+        if self.base and self.base not in regions:
             raise TwostarsError(f"base is for the built-in model, not {model.name}. Remove it.")
         inherited = paper.priors(self.base) if self.base else model.priors
         given = {name: p for name, p in {**inherited, **stated}.items() if name not in fixed}
@@ -45,7 +46,7 @@ class Priors(Settings):
             start = 'Set base to "us" or "ea" in the priors to start from the paper\'s, or give'
             raise TwostarsError(
                 f"There is no prior for {', '.join(lacking)}. "
-                f"{start if isinstance(model, Andrade) else 'Give'} each a prior or a fixed value."
+                f"{start if regions else 'Give'} each a prior or a fixed value."
             )
         for name, prior in priors.items():
             if prior:

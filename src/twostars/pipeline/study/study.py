@@ -15,8 +15,7 @@ from twostars.model.model import Model
 from twostars.model.priors import Prior
 from twostars.papers.andrade import paper
 from twostars.papers.andrade.data import PAPER_SAMPLE
-from twostars.papers.andrade.model import Andrade
-from twostars.pipeline.study.models import ModelKeys, measurement_for
+from twostars.pipeline.study.models import ModelKeys, conventions, measurement_for
 from twostars.pipeline.study.priors import Priors
 from twostars.pipeline.study.scenarios import ScenarioSpec
 from twostars.policy.exercises.exercise import AnyExercise
@@ -116,9 +115,8 @@ class Study(WelfareTables, ModelKeys):
     @property
     def region(self) -> str | None:
         """The paper's region that applies: the shipped data's, unless `priors.base` differs."""
-        if not isinstance(self.model, Andrade):
-            return None
-        return self.priors.base or (self.data.source if self.data.source in SHIPPED else None)
+        region = self.priors.base or self.data.source
+        return region if region in conventions(self.model).regions else None
 
     @property
     def follows_paper(self) -> bool:
@@ -150,7 +148,7 @@ class Study(WelfareTables, ModelKeys):
         """The same study with no estimation, under a name that keeps its results apart."""
         if not self.estimates:
             return self
-        kind = "table" if isinstance(self.model, Andrade) else "calibration"
+        kind = conventions(self.model).unestimated
         name = self.name.removesuffix(f"-{kind}") + f"-{kind}"
         return self.model_copy(update={"name": name, "parameters": kind})
 
@@ -174,19 +172,17 @@ class Study(WelfareTables, ModelKeys):
 
     def _with_defaults(self, where: str) -> Self:
         """With the defaults that differ from model to model."""
-        model = self.model
+        model, usual = self.model, conventions(self.model)
         update: Parsed = {}
         update["data"] = measurement_for(model).with_defaults(self.data)
-        if not isinstance(model, Andrade):
-            # The built-in model's defaults are those that its first users' studies rely on.
-            update["sampler"] = self.sampler.unless_given(peak="all")
-            update["report"] = self.report.unless_given(extras=("inspection",))
-            update["scenarios"] = self.scenarios.unless_given(papers=False)
-            if update["scenarios"].papers:
-                raise TwostarsError(
-                    f"{where}: the companion papers' scenarios move the built-in model's "
-                    "parameters. Remove scenarios.papers, and write your own [[scenario]]."
-                )
+        update["sampler"] = self.sampler.unless_given(peak=usual.peak)
+        update["report"] = self.report.unless_given(extras=usual.extras)
+        update["scenarios"] = self.scenarios.unless_given(papers=usual.companion_scenarios)
+        if update["scenarios"].papers and not usual.companion_scenarios:
+            raise TwostarsError(
+                f"{where}: the companion papers' scenarios move the built-in model's parameters. "
+                "Remove scenarios.papers, and write your own [[scenario]]."
+            )
         if model.bound:
             update["welfare"] = self.welfare.unless_given(elb=model.bound.elb)
             with checking(where, "welfare.elb"):
@@ -204,9 +200,9 @@ class Study(WelfareTables, ModelKeys):
     def _parameters(self, priors: Mapping[str, Prior | None]) -> ParameterOrigin:
         """Where the parameters come from: by default, the most that the priors and data allow."""
         model = self.model
-        allowed: list[ParameterOrigin] = ["table" if isinstance(model, Andrade) else "calibration"]
+        allowed: list[ParameterOrigin] = [conventions(model).unestimated]
         has_data = not (isinstance(model, DynareModel) and self.has_models_data) or model.estimates
-        if isinstance(model, Andrade) or (priors and has_data):
+        if conventions(model).regions or (priors and has_data):
             allowed.insert(0, "posterior" if all(priors.values()) else "maximum_likelihood")
         if self.parameters not in (None, *allowed):
             names = " or ".join(f'"{kind}"' for kind in allowed)
