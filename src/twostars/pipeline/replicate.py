@@ -21,6 +21,7 @@ from twostars.pipeline.run import RunOptions, run_study
 from twostars.pipeline.stage import fingerprint
 from twostars.pipeline.stages import default_stages
 from twostars.pipeline.study.reading import load_study
+from twostars.pipeline.study.scenarios import companion_code
 from twostars.reporting.figures.drawing import save_figure, styled
 from twostars.reporting.tables import save_table
 from twostars.runtime.locks import locked
@@ -53,7 +54,7 @@ def replicate_companion(
     replication = import_module(f"twostars.papers.{name}.replication")
     tables = replication.tables(parameters, *([data] if data else []))
     data_hash = file_hash(data.expanduser()) if data else None
-    key = fingerprint(parameters, data_hash)
+    key = fingerprint(parameters, data_hash, companion_code(name))
     with locked(out), styled():
         folder = RunFolder(out, name, overwrite, say)
         folder.keep_only({name: key})

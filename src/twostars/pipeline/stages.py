@@ -7,6 +7,7 @@ from functools import partial
 from twostars.pipeline import outputs, peaks
 from twostars.pipeline.exercises import exercise_work
 from twostars.pipeline.stage import Output, ParameterSource, Stage, fingerprint
+from twostars.pipeline.study.scenarios import companion_code
 from twostars.pipeline.study.study import Study
 from twostars.policy.economy import Economy
 from twostars.policy.scenarios import Scenario
@@ -80,5 +81,5 @@ def _welfare_stages(
         stages["peak targets"] = stage(run, study.follows_paper, astuple(searches))
     efforts, papers = (study.curve, study.bayesian), study.scenarios.papers
     run = partial(outputs.scenario_tables, own, papers, (point, draws), efforts, drawn)
-    stages["scenarios"] = stage(run, efforts, papers, list(map(astuple, own)))
+    stages["scenarios"] = stage(run, efforts, papers and companion_code(), list(map(astuple, own)))
     return stages

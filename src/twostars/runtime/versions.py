@@ -9,10 +9,13 @@ VERSION = "0.2.0"
 FORMAT_VERSION = 2  # of study files and run folders
 
 _LIBRARIES = ("jax", "numpyro", "arviz", "numpy", "scipy", "pandas")
-_COMPUTING = (
-    "runtime/seeds.py", "linear", "nonlinear", "model", "dynare", "estimation", "inspection",
-    "policy", "papers", "pipeline",
-)  # fmt: skip
+
+
+# The code that a study's numbers do not depend on. Data and tables count through the observables
+# that they give, and a companion paper only in the stages that name it to `code_hash`.
+_APART = ("api", "cli.py", "commands", "reporting", "data", "tables", "papers", "runtime")
+_STUDIES = ("papers/andrade", "runtime/seeds.py")
+_PACKAGE = Path(__file__).parents[1]
 
 
 def _version(library: str) -> str:
@@ -28,17 +31,22 @@ def library_versions() -> dict[str, str]:
 
 
 @cache
-def code_hash() -> str:
-    """A hash of the code that computes results, so that a corrected method reuses no old number."""
-    package, digest = Path(__file__).parents[1], hashlib.sha256()
-    for part in (package / name for name in _COMPUTING):
-        for file in sorted(part.rglob("*.py")) if part.is_dir() else [part]:
+def code_hash(*parts: str) -> str:
+    """A hash of code, so that a corrected method reuses no old number.
+
+    Args:
+        *parts: Files or folders of this package. By default, all that compute a study's numbers.
+    """
+    own = sorted(part.name for part in _PACKAGE.iterdir() if part.name not in _APART)
+    digest = hashlib.sha256()
+    for part in (_PACKAGE / name for name in parts or (*own, *_STUDIES)):
+        for file in [part] if part.suffix == ".py" else sorted(part.rglob("*.py")):
             digest.update(file.read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()
 
 
 @cache
 def build_hash() -> str:
-    """A hash of that code, and of the versions of the libraries that the numbers depend on."""
+    """A hash of a study's code, and of the versions of the libraries that the numbers depend on."""
     libraries = [_version(name) for name in ("jax", "numpyro", "numpy", "scipy")]
     return hashlib.sha256(" ".join([code_hash(), *libraries]).encode()).hexdigest()

@@ -13,6 +13,7 @@ from twostars.errors import TwostarsError
 from twostars.model.priors import Prior
 from twostars.policy.scenarios import Scenario
 from twostars.runtime.schema import Settings
+from twostars.runtime.versions import code_hash
 from twostars.tables.options import ReadOptions
 from twostars.tables.percents import refuse_fractions
 from twostars.tables.read import read_series
@@ -98,3 +99,8 @@ def with_standard_scenarios(own: Sequence[Scenario], papers: bool, driver: str) 
             raise TwostarsError(f"There are two scenarios named {scenario.name!r}. Rename yours.")
         taken.add(scenario.name)
     return [*standard, *own]
+
+
+def companion_code(*papers: str) -> str:
+    """A hash of these companion papers' code; by default, of those that give scenarios."""
+    return code_hash("papers/companion.py", *(f"papers/{name}" for name in papers or _PAPERS))
