@@ -1,7 +1,9 @@
 """Shared fixtures. The two full-size fits are made once, whichever test process asks first."""
 
 import gc
+import json
 import os
+from pathlib import Path
 
 import jax
 import numpy as np
@@ -117,3 +119,12 @@ def us_fit(shared_folder):
 @pytest.fixture(scope="session")
 def ea_fit(shared_folder):
     return shared_fit(shared_folder, "ea")
+
+
+@pytest.fixture(scope="session")
+def check_schema():
+    """Raise unless the content of a results.json meets the published schema."""
+    import jsonschema
+
+    schema = json.loads((Path(__file__).parents[1] / "docs/results.schema.json").read_bytes())
+    return jsonschema.Draft202012Validator(schema).validate

@@ -21,6 +21,7 @@ from docs.tools.blocks import fill_pages
 from twostars.errors import TwostarsError
 from twostars.pipeline.folder.migrations import open_run
 from twostars.pipeline.stage import fingerprint
+from twostars.pipeline.study.scenarios import companion_code
 from twostars.reporting.saved import SavedRun
 from twostars.reporting.tables import read_table
 
@@ -83,7 +84,9 @@ def _is_current(companion: str, folder: Path) -> bool:
     if not (folder / "stages.json").is_file():
         return False
     stages = json.loads((folder / "stages.json").read_text(encoding="utf-8"))["stages"]
-    current = fingerprint(getattr(twostars, companion).Parameters(), None)
+    current = fingerprint(
+        getattr(twostars, companion).Parameters(), None, companion_code(companion)
+    )
     return stages.get(companion, {}).get("fingerprint") == current
 
 
@@ -101,6 +104,7 @@ def publish(runs: Path) -> None:
         (PUBLISHED / name).write_text(f"{text}\n", encoding="utf-8", newline="\n")
     for name, path in copies.items():
         shutil.copyfile(path, PUBLISHED / name)
+    reference.SCHEMA.write_text(reference.results_schema(), encoding="utf-8", newline="\n")
     fill_pages()
     print(f"Published {', '.join([*texts, *copies])}.")
 

@@ -10,32 +10,42 @@ from typing import get_args
 
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
+from pydantic.json_schema import GenerateJsonSchema
 
 import twostars
 from docs.tools.markdown import escaped, table
 from twostars.errors import TwostarsError
 
 KEYS = Path(__file__).with_name("keys.toml")
+SCHEMA = Path(__file__).parents[1] / "results.schema.json"
 
 
 def study_keys() -> str:
     """Keys and defaults come from the schema. So do meanings, where keys.toml gives none."""
     from twostars.papers.andrade.model import Rule
     from twostars.pipeline.study.study import Study
+    from twostars.policy.exercises.exercise import KINDS, Exercise
     from twostars.tables.options import ReadOptions
 
-    schemas = {kind.__name__: kind for kind in (*_nested(Study), Rule, ReadOptions)}
+    kinds = list(KINDS.values())
+    tables = [table for kind in (Study, *kinds) for table in _nested(kind)]
+    schemas = {kind.__name__: kind for kind in (*tables, Rule, ReadOptions)}
     sections, described = [], set()
     for name, meanings in tomllib.loads(KEYS.read_text(encoding="utf-8")).items():
         heading, note = meanings.pop("_heading"), meanings.pop("_note", "")
-        fields = _fields(schemas[name])
+        # The kinds of exercise share a section. Their defaults differ, so the meanings give them.
+        owners = kinds if schemas[name] is Exercise else [schemas[name]]
+        fields = {key: FieldInfo() for owner in owners for key in _fields(owner)}
+        fields |= _fields(schemas[name])
         meanings = meanings or {key: field.description for key, field in fields.items()}
         if gone := sorted(set(meanings) - set(fields)):
             raise TwostarsError(f"{KEYS} describes {gone[0]}, which {name} lacks. Remove it.")
         rows = [[f"`{key}`", _default(fields[key]), text] for key, text in meanings.items()]
         keys = table(["Key", "Default", "Meaning"], rows, labels=3)
         sections += filter(None, [f"### {heading}", note, keys])
-        described |= {(_declarer(schemas[name], key), key) for key in meanings}
+        described |= {
+            (_declarer(o, key), key) for o in owners for key in meanings if key in _fields(o)
+        }
     for name, kind in schemas.items():
         for key, field in _fields(kind).items():
             is_table = any(_tables_in(field.annotation))
@@ -77,6 +87,24 @@ def _default(field: FieldInfo) -> str:
     if not isinstance(value, bool | int | str) or value == "":
         return ""
     return str(value) if type(value) is int else f"`{json.dumps(value)}`"
+
+
+def results_schema() -> str:
+    from twostars.reporting.results import Results
+
+    schema = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
+    schema |= Results.model_json_schema(schema_generator=_Plain)
+    return json.dumps(schema, indent=1, ensure_ascii=False) + "\n"
+
+
+class _Plain(GenerateJsonSchema):
+    """With no defaults, since a key is absent until it has a value, and no titles for keys."""
+
+    def default_schema(self, schema):
+        return self.generate_inner(schema["schema"])
+
+    def field_title_should_be_set(self, schema):
+        return False
 
 
 def commands() -> str:

@@ -3,6 +3,7 @@ import json
 import pytest
 
 from twostars.cli import main
+from twostars.runtime.versions import FORMAT_VERSION
 
 TINY = """
 [sampler]
@@ -60,11 +61,13 @@ def no_figures(monkeypatch):
 
 
 @pytest.fixture(scope="session")
-def numbers():
-    """A run's results, without its times."""
+def numbers(check_schema):
+    """A run's results, without its times. Those of today's format must meet the schema."""
 
     def read(folder):
         results = json.loads((folder / "results.json").read_text(encoding="utf-8"))
+        if results["format_version"] == FORMAT_VERSION:
+            check_schema(results)
         return {key: value for key, value in results.items() if key != "seconds"}
 
     return read

@@ -99,7 +99,10 @@ def test_a_study_saved_by_notepad(tmp_path, encoding):
         ("seed = ", "not valid TOML: .*line 1|not valid TOML: .*end of document"),
         ('extends = "study.toml"', "extends itself"),
         ('extends = "uk"', "unknown study 'uk'"),
-        (EXERCISE.replace("curve", "irf"), "exercise.1.kind: unknown kind 'irf'.* target, loss"),
+        (
+            EXERCISE.replace("curve", "irf"),
+            "exercise.1.kind: unknown kind 'irf'.* loss, .*, target",
+        ),
         (EXERCISE + "welfare = { ebl = 1 }", "Exercise 'x'.*\n.*Did you mean 'elb'"),
         (EXERCISE + "rule = { window = 0 }", "Exercise 'x'.* in its rule.*\n.*window"),
         (EXERCISE + "paths = 5", "'curve' has no use for paths"),

@@ -7,7 +7,7 @@ from scipy import signal, stats
 from twostars.papers.andrade.model import Andrade
 from twostars.policy.simulation import shocks
 from twostars.policy.simulation.piecewise import Piecewise
-from twostars.policy.simulation.simulator import Batch, Welfare, run_batch
+from twostars.policy.simulation.simulator import Averages, Batch, Simulator, Welfare, run_batch
 from twostars.runtime.seeds import stream
 
 MODEL, CAPS = Andrade(), (100.0, 25.0, math.inf)
@@ -86,3 +86,14 @@ def test_the_weights_give_an_exact_tail_probability(burn_in):
     (rare, weight), counted = np.sum(shares, axis=0), shocks.whole_stretches(1_000_000)
     assert weight / counted == pytest.approx(1, abs=0.01)
     assert rare / counted == pytest.approx(stats.norm.cdf(-3.2), rel=0.12)
+
+
+def test_the_kernel_gives_what_any_simulator_would_from_its_paths(us_table):
+    """With capped and failed quarters, and at a target with no solution."""
+    points = MODEL.as_rows(MODEL.stars.with_target(us_table, np.array([0.5, 2.0, 9.0])))
+    welfare = Welfare(iterations=4)
+    batch = Batch(MODEL, welfare, CAPS, 5, 20_000, np.arange(2), np.tile(points, (2, 1, 1)), None)
+    found, expected = run_batch(batch), Simulator.averages(Piecewise(MODEL, welfare), batch)
+    assert found.failed[:, 0].all() and found.capped[:, 0, 1].any()
+    for name in Averages._fields[:-1]:  # The weights' surplus is zero, solution or none.
+        np.testing.assert_allclose(getattr(found, name), getattr(expected, name), err_msg=name)

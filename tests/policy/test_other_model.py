@@ -10,7 +10,8 @@ from independent import backward_induction
 from twostars.errors import TwostarsError
 from twostars.linear.equations import readout
 from twostars.model.model import SeriesUnit
-from twostars.model.parts import LowerBound, Parameter, QuadraticLoss, Stars
+from twostars.model.parts import Loss, LowerBound, Parameter, QuadraticLoss, Stars
+from twostars.model.solution import solve
 from twostars.model.written import WrittenModel
 from twostars.policy.economy import Economy
 from twostars.policy.search.grid import Runner
@@ -104,3 +105,24 @@ def test_its_best_target_is_zero_far_from_the_bound_and_positive_near_it():
     close, far = Runner().run(searches)
     assert close.value > 10 * close.se > 0
     assert far.value == pytest.approx(0, abs=0.01)
+
+
+def test_a_loss_need_not_be_quadratic():
+    """Far from the bound inflation is normal, and the linex loss is least at a known mean."""
+
+    class Linex(Loss):
+        def terms(self, c, system):
+            return readout(lambda lag, now: {"prices": c.aim + now.p}, system)
+
+        def total(self, terms):
+            return np.e ** (-4 * terms[..., 0]) + 4 * terms[..., 0] - 1
+
+    class DeflationAverse(Textbook):
+        hash, loss = "deflation averse", Linex()
+
+    model, values = DeflationAverse(), VALUES | {"real": 10.0, "size": 1.0}
+    variance = solve(model, values).moments().set_index("series")["variance"]["prices"]
+    search = Economy(model, values, Welfare(), 0).optimum(Effort(replications=16, quarters=20_000))
+    (best,) = Runner().run([search])
+    assert best.value == pytest.approx(4 * 2 * variance, abs=4 * best.se)  # Varian (1975)
+    assert best.value > 20 * best.se

@@ -69,6 +69,7 @@ def test_any_stages_make_a_report(run_with, stages, shown, opening):
 def test_no_cap_another_fall_no_answer_and_a_warning(run_with):
     run = run_with("target")
     nothing = dict.fromkeys(run.read()["pi_star"]) | {"r_star": 0.01, "note": "None is feasible."}
+    nothing |= {"on_edge": False, "uncapped_note": ""}
     run.set_results(cap=None, fall=2.5, pi_star_lower_r=nothing, warnings=["Chains <disagree>."])
     run.change_table("tables/pi_star", lambda t: t.assign(value=[1.8, np.nan]))
     page = write_report(run.folder)

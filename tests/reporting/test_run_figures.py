@@ -43,7 +43,7 @@ def test_a_curve_marks_constraints_failures_gaps_and_wild_inflation(sample):
     table.loc[0, "pi_star"], table.loc[1, "on_edge"] = np.nan, True
     table.loc[2, ["inflation", "inflation_se"]] = -1750, 900
     table = table.replace({"variant": {"the paper's rule": "_mine"}})
-    figure = exercises.curve({"curve": table}, {}).figure
+    figure = exercises.curve({"curve": table}, open_run(sample).results).figure
     best, inflation = figure.axes[0], figure.axes[3]
     assert list(drawn(best, "No solution").get_xdata()) == [table["r_star"][0]]
     assert list(drawn(best, "A constraint sets the answer").get_xdata()) == [table["r_star"][1]]

@@ -4,11 +4,12 @@ Rates are in percent a year, losses in percent of consumption, and shares are fr
 """
 
 import math
+import re
 from collections.abc import Mapping
 from enum import StrEnum
 from typing import Literal, NamedTuple, Self
 
-from pydantic import ConfigDict, Field
+from pydantic import ConfigDict, Field, model_validator
 
 from twostars.estimation.diagnostics import ChainStatistics
 from twostars.policy.curves import Response
@@ -16,6 +17,7 @@ from twostars.policy.search.optimum import as_row
 from twostars.runtime.records import MaybeFloat, Parsed, Record
 
 WHOLE_POSTERIOR = "the whole posterior"  # as a `Scope` words it
+_SLOPE = "^slope(_double_star)?(_cap_[^_]+|_uncapped)?(_se)?$"
 ParameterOrigin = Literal["posterior", "maximum_likelihood", "calibration", "table"]
 
 
@@ -80,17 +82,25 @@ class Answers(Record):
     model_config = ConfigDict(
         extra="allow",
         json_schema_extra={
-            "patternProperties": {
-                "^slope(_double_star)?(_cap_[^_]+|_uncapped)?(_se)?$": {"type": ["number", "null"]}
-            },
+            "patternProperties": {_SLOPE: {"type": ["number", "null"]}},
             "additionalProperties": False,
         },
     )
+
+    __pydantic_extra__: dict[str, MaybeFloat]
 
     pi_star: BestTarget | None = None
     pi_star_lower_r: BestTarget | None = None
     pi_double_star: BestTarget | None = None
     pi_double_star_lower_r: BestTarget | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _pass_over_strangers(cls, given: object) -> object:
+        """A key that a user has added must not keep a run from opening."""
+        if not isinstance(given, dict):
+            return given
+        return {k: v for k, v in given.items() if k in cls.model_fields or re.match(_SLOPE, k)}
 
     def answer(self, estimand: Estimand) -> Answer | None:
         before, after = self.pi_star, self.pi_star_lower_r
@@ -100,9 +110,8 @@ class Answers(Record):
             return None
 
         def slope(cap: str) -> tuple[float, float]:
-            saved, key = self.model_extra or {}, estimand.slope_key + cap
-            value, se = (math.nan if saved.get(k) is None else saved[k] for k in (key, f"{key}_se"))
-            return value, se
+            saved, key = self.__pydantic_extra__, estimand.slope_key + cap
+            return saved.get(key, math.nan), saved.get(f"{key}_se", math.nan)
 
         return Answer(estimand, before, after, slope(""), slope("_cap_25"), slope("_uncapped"))
 

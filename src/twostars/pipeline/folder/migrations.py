@@ -28,7 +28,10 @@ def open_run(folder: Path) -> SavedRun:
     try:
         saved = _from_format_1(saved, folder) if saved["format_version"] == 1 else saved
         results = Results.model_validate(saved)
-    except (KeyError, TypeError, ValidationError):
+    except ValidationError as error:
+        key = ".".join(map(str, error.errors()[0]["loc"]))
+        raise TwostarsError(f"{file} is damaged at {key}. Run the study again.") from None
+    except (KeyError, TypeError):
         raise TwostarsError(f"{file} is damaged. Run the study again.") from None
     if strangers := [each.kind for each in results.exercises if each.kind not in KINDS]:
         raise TwostarsError(
