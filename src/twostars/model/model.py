@@ -134,12 +134,12 @@ class Model(ABC):
     def readout(self, coefficients: Coefficients, system: System, names: Sequence[str]) -> Readout:
         """The named series, in that order."""
 
-    @abstractmethod
     def nonlinear(self, values: Values) -> NonlinearModel:
-        """The equations as they are before any approximation, with their steady state.
+        """Optional: the equations before any approximation, with their steady state.
 
         They leave out the lower bound and `attention`. Unlike `linearised`, this takes numbers.
         """
+        raise TwostarsError(f"{self.name} has only linear equations. Give it as a .mod file.")
 
     def measurement_errors(self, coefficients: Coefficients) -> Array | np.ndarray:
         """(observed, error): what independent standard normal errors add to the observed series."""
