@@ -13,7 +13,7 @@ import pandas as pd
 import twostars as ts
 from benchmarks import bound_dynare
 from benchmarks.peers import CannotRun
-from tests.particles import SMALL, Small, particle_terms, samples
+from tests.particles import SMALL, Small, particle_terms, samples, value_and_gradient
 from twostars.model import bounded_likelihood, likelihood
 from twostars.papers.andrade import paper
 from twostars.papers.andrade.model import Andrade
@@ -33,7 +33,7 @@ def padded(data: np.ndarray, elb: np.ndarray | float) -> tuple[np.ndarray, np.nd
 
 def evaluate(values: dict, data: np.ndarray, elb: np.ndarray | float) -> tuple:
     row = MODEL.as_rows(values)
-    return jax.device_get(bounded_likelihood.value_and_gradient(MODEL, row, *padded(data, elb)))
+    return jax.device_get(value_and_gradient(MODEL, row, *padded(data, elb)))
 
 
 @compiled()

@@ -12,12 +12,12 @@ from benchmarks import bound_filter, sampling
 from benchmarks.at_bound import MODEL, TABLE
 from benchmarks.job import timed
 from benchmarks.sides import Row, Side
+from tests.particles import value_and_gradient
 from twostars.estimation import arviz_compat
 from twostars.estimation.density import build_density
 from twostars.estimation.sampler.sampling import sample_all_peaks
 from twostars.estimation.sampler.settings import Sampler
 from twostars.estimation.sampler.survey import Survey
-from twostars.model import bounded_likelihood
 from twostars.policy.economy import Economy
 from twostars.policy.search.grid import Runner
 from twostars.policy.settings import DrawEffort, Effort
@@ -59,7 +59,7 @@ def _own_model(scale: int) -> Work:
 def _with_bound(scale: int) -> Work:
     data = np.tile(bound_filter.shipped("us")[0].to_numpy(), (scale, 1))
     row, elb = MODEL.as_rows(TABLE), np.zeros(len(data))
-    return lambda: [bounded_likelihood.value_and_gradient(MODEL, row, data, elb) for _ in range(20)]
+    return lambda: [value_and_gradient(MODEL, row, data, elb) for _ in range(20)]
 
 
 GROWING: dict[str, Callable[[int], Work]] = {

@@ -13,6 +13,7 @@ from scipy.stats import norm
 from twostars.linear.bound import occbin
 from twostars.linear.bound.lookahead import Channels
 from twostars.linear.filters.kalman import FilterOptions
+from twostars.model import bounded_likelihood
 from twostars.model.bounded import BoundSettings, path_plan
 from twostars.model.model import SeriesUnit
 from twostars.model.parts import SHARED_PARAMETERS, LowerBound, Parameter
@@ -136,3 +137,17 @@ def particle_terms(values, data, count, generator):
         chosen = (np.arange(count) + generator.random()) / count * weights.sum()
         states = rows[np.searchsorted(weights.cumsum(), chosen).clip(max=count - 1), :2]
     return np.array(terms)
+
+
+@compiled("model")
+def value_and_gradient(model, row, data, elb):
+    """The filter's log likelihood, its gradient (zero at -inf) and its terms, at one row."""
+
+    def run(row, data, elb):
+        (total, (terms, _)), gradient = jax.value_and_grad(
+            lambda row: bounded_likelihood.evaluate(model, model.as_values(row), data, elb),
+            has_aux=True,
+        )(row)
+        return total, jnp.where(jnp.isfinite(total), gradient, 0.0), terms
+
+    return fused(run)(row, data, elb)

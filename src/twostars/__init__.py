@@ -15,23 +15,10 @@ from twostars.errors import TwostarsError, TwostarsWarning
 from twostars.runtime.versions import VERSION as __version__
 
 if TYPE_CHECKING:
-    from twostars.api import (
-        bayesian_target,
-        curve,
-        estimate,
-        inspect,
-        load_data,
-        load_fit,
-        load_model,
-        log_likelihood,
-        maximum_likelihood,
-        optimal_target,
-        paper_table,
-        plot_curve,
-        plot_loss,
-        simulate,
-        solve,
-    )
+    from twostars.api.fits import estimate, inspect, load_fit, log_likelihood, maximum_likelihood
+    from twostars.api.models import load_data, load_model, paper_table, solve
+    from twostars.api.plots import plot_curve, plot_loss
+    from twostars.api.welfare import bayesian_target, curve, optimal_target, simulate
     from twostars.papers import giovanardi_kaldorf, kranz, muller, vanderploeg_rezai
     from twostars.policy.search.optimum import Optimum
 
@@ -61,6 +48,7 @@ __all__ = [
     "vanderploeg_rezai",
 ]
 
+_API = ("welfare", "fits", "models", "plots")
 _COMPANIONS = ("giovanardi_kaldorf", "kranz", "muller", "vanderploeg_rezai")
 
 
@@ -69,7 +57,8 @@ def __getattr__(name: str) -> Any:
     if name in _COMPANIONS:
         return _import_module(f"twostars.papers.{name}")
     if name in __all__:
-        return getattr(_import_module("twostars.api"), name)
+        files = (_import_module(f"twostars.api.{file}") for file in _API)
+        return next(getattr(file, name) for file in files if hasattr(file, name))
     raise AttributeError(f"module 'twostars' has no attribute {name!r}")
 
 

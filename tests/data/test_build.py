@@ -236,5 +236,5 @@ def test_a_mask_outside_the_sample_is_flagged():
 
 
 def test_showing_a_file_imports_no_jax():
-    code = "import sys, twostars.data.describe, twostars.cli; print('jax' in sys.modules)"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
+    code = "import sys, twostars.data.describe, twostars.cli as c; c.app; print(*sys.modules)"
+    assert "jax" not in subprocess.check_output([sys.executable, "-c", code], text=True).split()

@@ -3,7 +3,7 @@
 import jax
 import numpy as np
 import pytest
-from particles import SMALL, Small, particle_terms, samples
+from particles import SMALL, Small, particle_terms, samples, value_and_gradient
 
 from twostars.errors import TwostarsError
 from twostars.linear.filters.kalman import FilterOptions
@@ -36,7 +36,7 @@ def with_holes(data):
 
 
 def run(data, elb=ZERO, row=ROW):
-    return jax.device_get(bounded_likelihood.value_and_gradient(MODEL, row, data, elb))
+    return jax.device_get(value_and_gradient(MODEL, row, data, elb))
 
 
 def test_away_from_the_bound_it_is_the_kalman_filter_with_any_start(data):

@@ -1,7 +1,4 @@
-"""What users pass to the public functions, checked and converted.
-
-What surrounds each call of a public function: its keywords, its device and its warnings.
-"""
+"""What surrounds each public function: its arguments checked, its device and its warnings."""
 
 import datetime
 import functools
@@ -35,6 +32,17 @@ from twostars.runtime.seeds import check_seed
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
+_Settings = TypeVar("_Settings", bound=Settings)
+
+ModelOrName: TypeAlias = Model | str | Path
+Params: TypeAlias = Mapping[str, float | jax.Array] | pd.Series | Fit
+Date: TypeAlias = str | int | datetime.date | pd.Period
+Bound: TypeAlias = float | Sequence[float] | Mapping[str, float] | pd.Series
+Rule: TypeAlias = Mapping[str, float | str]
+Priors: TypeAlias = str | Mapping[str, str | Mapping[str, float | str]]
+
+# The keywords for which None means that the user gave no value.
+_OPTIONAL = ("elb", "peak", "low", "high", "points")
 
 
 def explains_keywords(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
@@ -59,19 +67,6 @@ def warn(messages: Sequence[str], stacklevel: int = 5) -> None:
     """Warn at the line of the user's call, beyond the public function and its two wrappers."""
     for message in messages:
         warnings.warn(message, TwostarsWarning, stacklevel=stacklevel)
-
-
-ModelOrName: TypeAlias = Model | str | Path
-Params: TypeAlias = Mapping[str, float | jax.Array] | pd.Series | Fit
-Date: TypeAlias = str | int | datetime.date | pd.Period
-Bound: TypeAlias = float | Sequence[float] | Mapping[str, float] | pd.Series
-Rule: TypeAlias = Mapping[str, float | str]
-Priors: TypeAlias = str | Mapping[str, str | Mapping[str, float | str]]
-
-# The keywords for which None means that the user gave no value.
-_OPTIONAL = ("elb", "peak", "low", "high", "points")
-
-_Settings = TypeVar("_Settings", bound=Settings)
 
 
 def as_settings(kind: type[_Settings], keywords: Mapping[str, object], where: str) -> _Settings:

@@ -1,9 +1,4 @@
-"""Public functions that find the best target.
-
-Targets, r* and the bound are in percent a year.
-
-The public function that simulates a path under the lower bound.
-"""
+"""Public functions that simulate under the lower bound, and find the best target."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -298,7 +293,7 @@ def curve(
     economy, over = arguments.over_fit(economy, params)
     driver = economy.stars.driver(driver)
     if r_star is None:
-        r_stars = [economy.r_star_at(driver, level) for level in span.levels]
+        r_stars = economy.r_stars(driver, span.levels)
     elif idle := [key for key in Span.model_fields if key in span.model_fields_set]:
         raise TwostarsError(
             f"r_star lists the curve's points, so {idle[0]} has no use. Remove one."

@@ -1,7 +1,4 @@
-"""`twostars init`. Imports wait until the command runs, to start quickly.
-
-The text of a new study of a user's own model.
-"""
+"""`twostars init`. Imports wait until the command runs, to start quickly."""
 
 import tomllib
 from collections.abc import Mapping
@@ -13,11 +10,10 @@ import typer
 
 from twostars.commands.reading import given, option, warn, with_reading_flags, write
 from twostars.errors import TwostarsError
-from twostars.model.model import Model
 from twostars.runtime.files import shipped
 from twostars.runtime.versions import FORMAT_VERSION
 
-_TEXT = """\
+_OWN_MODEL_STUDY = """\
 # A twostars study. Check its data with `twostars data FILE`; run it with `twostars run FILE`.
 {head}
 # The data are those of the file's estimation command, unless a [data] table names others. Its
@@ -48,18 +44,6 @@ peak = "all"  # the whole posterior, each peak in its share
 # rule = "taylor"               # its equation's tag or number, unless occbin_constraints gives it
 # loss = "w_pi * (100 * log(pi))^2 + w_y * (100 * log(y / y_natural))^2"
 """
-
-
-def own_model_study(file: str, model: Model, data: Mapping[str, object]) -> str:
-    """The text of a commented study for the model in `file`, with `data` as its [data] table."""
-    return _TEXT.format(
-        head=tomli_w.dumps({"format_version": FORMAT_VERSION, "model": file}),
-        observed=", ".join(model.observed) or "the file has no varobs",
-        data=tomli_w.dumps({"data": data}) if data else '# [data]\n# source = "data.csv"\n',
-        first=next(iter(model.observed), "NAME"),
-    )
-
-
 _SERIES = "Series: columns of --data, FRED ids, or other files (FILE or FILE:COLUMN)"
 
 
@@ -178,4 +162,11 @@ def _own_model_study(path: Path, file: str, source: str | None, keys: Mapping[st
     if source is not None and source.lower() not in (*SHIPPED, FRED):
         source = seen_from(path.parent, Path(source))
     named = seen_from(path.parent, Path(file)) if Path(file).exists() else file
-    write(path, own_model_study(named, model, {"source": source, **keys} if source else {}))
+    data = {"data": {"source": source, **keys}}
+    text = _OWN_MODEL_STUDY.format(
+        head=tomli_w.dumps({"format_version": FORMAT_VERSION, "model": named}),
+        observed=", ".join(model.observed) or "the file has no varobs",
+        data=tomli_w.dumps(data) if source else '# [data]\n# source = "data.csv"\n',
+        first=next(iter(model.observed), "NAME"),
+    )
+    write(path, text)

@@ -89,21 +89,6 @@ def evaluate(
     return jnp.where(accepted, total, -jnp.inf), (lax.stop_gradient(terms), problem.status)
 
 
-@compiled("model")
-def value_and_gradient(
-    model: Model, row: Array, data: Array, elb: Array
-) -> tuple[Array, Array, Array]:
-    """At one row of parameters: the log likelihood, its gradient (zero at -inf), and its terms."""
-
-    def run(row: Array, data: Array, elb: Array) -> tuple[Array, Array, Array]:
-        (total, (terms, _)), gradient = jax.value_and_grad(
-            lambda row: evaluate(model, model.as_values(row), data, elb), has_aux=True
-        )(row)
-        return total, jnp.where(jnp.isfinite(total), gradient, 0.0), terms
-
-    return fused(run)(row, data, elb)
-
-
 def history(
     model: Model,
     values: Values,

@@ -14,9 +14,8 @@ from twostars.estimation.peaks.contrast import contrast_peaks
 from twostars.estimation.posterior import Posterior, about, as_posterior, load_fit
 from twostars.estimation.sampler.settings import Sampler
 from twostars.model.model import Model
-from twostars.pipeline.outputs import Drawn
 from twostars.pipeline.stage import Output
-from twostars.policy.curves import curve, response, stack
+from twostars.policy.curves import CurvePoints, curve, response, stack
 from twostars.policy.economy import Economy
 from twostars.policy.search.grid import Runner
 from twostars.policy.settings import DrawEffort, Effort
@@ -44,7 +43,7 @@ class PeakSearches:
     curve_effort: Effort
     fall: float
     driver: str
-    drawn: Drawn
+    drawn: CurvePoints
 
 
 def has_other_peaks(posterior: Posterior) -> bool:

@@ -1,7 +1,4 @@
-"""Run the paper's exercises for each region, and score our numbers against its own.
-
-Run a companion paper's model into a folder of tables and figures.
-"""
+"""Regenerate a paper's tables and figures, and score our numbers against its own."""
 
 import time
 import tomllib

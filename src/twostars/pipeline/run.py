@@ -22,7 +22,7 @@ from twostars.pipeline.stages import default_stages, later_stages
 from twostars.pipeline.study.models import posterior_of
 from twostars.pipeline.study.scenarios import with_standard_scenarios
 from twostars.pipeline.study.study import Study
-from twostars.policy.search.design import check_units
+from twostars.policy.search.design import check_paths
 from twostars.policy.search.grid import Runner
 from twostars.reporting.results import Findings
 from twostars.reporting.tables import save_table, standard_names
@@ -193,9 +193,9 @@ def _check_sizes(study: Study) -> None:
     variants = [e.tables_for(variant, study) for e in study.exercise for variant in e.variants]
     for tables in (study, *variants):
         points = len(tables.curve.drivers or ()) * tables.curve.points
-        check_units(2 * tables.target.replications)
-        check_units(points * tables.curve.replications)
+        check_paths(2 * tables.target.replications)
+        check_paths(points * tables.curve.replications)
         draws = min(tables.spread.draws, study.sampler.chains * study.sampler.draws)
-        check_units(tables.curve.points * draws * tables.spread.replications)
+        check_paths(tables.curve.points * draws * tables.spread.replications)
     for exercise in study.exercise:
-        check_units(5 * getattr(exercise, "paths", 0))  # on the paper's fine grid of targets
+        check_paths(5 * getattr(exercise, "paths", 0))  # on the paper's fine grid of targets

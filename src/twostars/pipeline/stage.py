@@ -1,7 +1,4 @@
-"""What a stage of a run is: what it depends on, and what it makes.
-
-Where the later stages get their parameters: a posterior, or one set of values.
-"""
+"""What a stage of a run is: where its parameters come from, what it depends on, and makes."""
 
 import hashlib
 import json
@@ -24,6 +21,8 @@ from twostars.runtime.versions import build_hash
 
 @dataclass(frozen=True)
 class ParameterSource:
+    """The later stages' parameters: a posterior, an estimate, or a table of values."""
+
     model: Model
     fingerprint: str
     # What `at = "table"` means: the paper's posterior means, or the file's calibration.

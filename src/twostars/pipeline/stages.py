@@ -1,18 +1,31 @@
-"""Which stages follow estimation in a study, and what each is handed."""
+"""The stages that follow estimation: which of them a study has, and their work.
 
-from collections.abc import Callable, Sequence
+A stage's work is handed its own settings and never the study, so it can read nothing that its
+fingerprint leaves out. Those of peaks and exercises have files of their own.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import astuple
 from functools import partial
 
-from twostars.pipeline import outputs, peaks
+from twostars.estimation.posterior import Posterior
+from twostars.model.bounded import BoundSettings
+from twostars.model.model import Model
+from twostars.model.solution import solve
+from twostars.pipeline import peaks
 from twostars.pipeline.exercises import exercise_work
 from twostars.pipeline.stage import Output, ParameterSource, Stage, fingerprint
-from twostars.pipeline.study.scenarios import companion_code
+from twostars.pipeline.study.scenarios import companion_code, with_standard_scenarios
 from twostars.pipeline.study.study import Study
+from twostars.policy.curves import CurvePoints, curve_points, curves, response
 from twostars.policy.economy import Economy
-from twostars.policy.scenarios import Scenario
+from twostars.policy.scenarios import Scenario, evaluate
 from twostars.policy.search.grid import Runner
+from twostars.policy.settings import AnyEffort, DrawEffort, Effort
+from twostars.reporting.results import Estimand, Findings
 
+_HORIZONS = 40
 # The parts that a model needs for π*, π**, curves and scenarios. Other stages need only its core.
 WELFARE_PARTS = ("loss", "bound")
 
@@ -26,13 +39,7 @@ def default_stages(study: Study) -> list[str]:
 def later_stages(
     study: Study, source: ParameterSource, own: Sequence[Scenario]
 ) -> dict[str, Stage]:
-    """Every stage after estimation that the model's parts allow, by name and in order.
-
-    Args:
-        study: The checked study.
-        source: Where the parameters come from.
-        own: The study's scenarios, with any files that they name already read.
-    """
+    """Every stage that the model's parts allow, in order. `own` are the study's scenarios."""
     model, posterior = source.model, source.posterior
 
     def stage(run: Callable[[Runner], Output], *inputs: object) -> Stage:
@@ -43,7 +50,7 @@ def later_stages(
     if study.parameters in ("calibration", "maximum_likelihood"):
         # The other values are the file's own, as they stand when it first solves the model.
         changed = source.estimate or source.table or {}
-        stages["solution"] = stage(partial(outputs.solution, model, changed))
+        stages["solution"] = stage(partial(_solution, model, changed))
     if posterior and source.file and peaks.has_other_peaks(posterior):
         run = partial(peaks.sample_peaks, model, source.file, study.follows_paper)
         stages["peaks"] = Stage(fingerprint(source.fingerprint, study.follows_paper), run)
@@ -51,7 +58,7 @@ def later_stages(
         stages |= _welfare_stages(study, source, own, stage)
     if posterior:
         settings = study.welfare, study.report.draws, study.seed
-        run = partial(outputs.inspection, model, posterior, *settings)
+        run = partial(_inspection, model, posterior, *settings)
         stages["inspection"] = stage(run, study.report.draws)
     for spec in study.exercise:
         tables = [spec.tables_for(variant, study) for variant in spec.variants]
@@ -66,20 +73,86 @@ def _welfare_stages(
     model, posterior = source.model, source.posterior
     point = Economy(model, source.point(), study.welfare, study.seed, batches=source.batches())
     draws = Economy(model, posterior.columns(), study.welfare, study.seed) if posterior else None
-    levels, fall = study.curve.levels, (study.target.fall, point.stars.driver(study.target.driver))
-    drawn = {d: [point.r_star_at(d, level) for level in levels] for d in study.curve.drivers or ()}
+    fall = study.target.fall, point.stars.driver(study.target.driver)
+    drawn = curve_points(point, study.curve)
 
-    stages = {"target": stage(partial(outputs.targets, point, study.target, *fall), study.target)}
+    stages = {"target": stage(partial(_targets, point, study.target, *fall), study.target)}
     if draws:
-        run = partial(outputs.targets, draws, study.bayesian, *fall)
+        run = partial(_targets, draws, study.bayesian, *fall)
         stages["bayesian"] = stage(run, study.bayesian, fall)
-    stages["curve"] = stage(partial(outputs.curves, point, study.curve, drawn), study.curve)
+    stages["curve"] = stage(partial(_curves, point, study.curve, drawn), study.curve)
     if posterior and source.file and peaks.has_other_peaks(posterior):
         searches = peaks.PeakSearches(study.target, study.bayesian, study.curve, *fall, drawn)
         whose = posterior, source.file, study.follows_paper
         run = partial(peaks.peak_targets, point, *whose, searches)
         stages["peak targets"] = stage(run, study.follows_paper, astuple(searches))
     efforts, papers = (study.curve, study.bayesian), study.scenarios.papers
-    run = partial(outputs.scenario_tables, own, papers, (point, draws), efforts, drawn)
+    run = partial(_scenarios, own, papers, (point, draws), efforts, drawn)
     stages["scenarios"] = stage(run, efforts, papers and companion_code(), list(map(astuple, own)))
     return stages
+
+
+def _solution(model: Model, values: Mapping[str, float], runner: Runner) -> Output:
+    """The steady state, moments, variance shares and responses at one set of parameters."""
+    solved = solve(model, values)
+    tables = {
+        "steady_state": solved.steady_state.rename_axis("series").reset_index(name="value"),
+        "moments": solved.moments(),
+        "variance_decomposition": solved.variance_decomposition(),
+        "impulse_responses": solved.impulse_responses(_HORIZONS),
+    }
+    return Output(tables, folder="solution")
+
+
+def _targets(
+    economy: Economy, effort: AnyEffort, fall: float, driver: str, runner: Runner
+) -> Output:
+    """π* at one set of parameters, or π** over draws, before and after the fall in r*."""
+    estimand = Estimand.PI_DOUBLE_STAR if isinstance(effort, DrawEffort) else Estimand.PI_STAR
+    name, label = estimand.value, estimand.symbol
+    (found,) = runner.run([response(economy, effort, fall, driver)], label)
+    cases = {"at the baseline": found.before, "after the fall": found.after}
+    warnings = [
+        f"There is no {label} {when}. {optimum.note}"
+        for when, optimum in cases.items()
+        if math.isnan(optimum.value)
+    ]
+    tables = {name: found.table(), f"{name}_losses": found.losses()}
+    return Output(
+        tables, Findings(warnings=warnings).with_answer(estimand, found), targets={name: name}
+    )
+
+
+def _curves(point: Economy, effort: Effort, drawn: CurvePoints, runner: Runner) -> Output:
+    (table,) = runner.run([curves(point, effort, drawn)], "Curve")
+    return Output({"curve": table}, Findings(baseline_r_star=point.r_star))
+
+
+def _scenarios(
+    own: Sequence[Scenario],
+    papers: bool,
+    economies: tuple[Economy, Economy | None],
+    efforts: tuple[Effort, DrawEffort],
+    drawn: CurvePoints,
+    runner: Runner,
+) -> Output:
+    """The economies and the efforts are those for π*, and then those for π**."""
+    everything = with_standard_scenarios(own, papers, economies[0].stars.driver(None))
+    return Output(runner.run([evaluate(everything, *economies, *efforts, drawn)], "Scenarios")[0])
+
+
+def _inspection(
+    model: Model,
+    posterior: Posterior,
+    settings: BoundSettings,
+    draws: int,
+    seed: int,
+    runner: Runner,
+) -> Output:
+    """Every table of an inspection that the model and its fit allow."""
+    from twostars.inspection.inspection import Inspection, inspection_tables
+
+    inspected = Inspection(model, posterior, settings=settings, draws=draws, seed=seed)
+    parts = {"bounded": model.bound is not None, "in_sample": posterior.elb is not None}
+    tables = inspection_tables(inspected, runner.progress, **parts)
+    return Output(tables, folder="inspection")

@@ -8,9 +8,10 @@ import pandas as pd
 from twostars.policy.economy import Economy
 from twostars.policy.search.grid import Search, together
 from twostars.policy.search.optimum import Optimum, as_row, cap_name, difference
-from twostars.policy.settings import AnyEffort
+from twostars.policy.settings import AnyEffort, CurveSettings
 
 BEFORE, AFTER = "baseline", "lower r*"
+CurvePoints = dict[str, list[float]]  # the values of r* on each driver's curve
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,16 @@ def curve(
     table.insert(0, "driver", driver)
     table.insert(4, "nominal_rate", table["r_star"] + table["value"])
     return table.rename(columns={"value": "pi_star"})
+
+
+def curve_points(economy: Economy, settings: CurveSettings) -> CurvePoints:
+    return {d: economy.r_stars(d, settings.levels) for d in settings.drivers or ()}
+
+
+def curves(economy: Economy, effort: AnyEffort, points: CurvePoints) -> Search[pd.DataFrame]:
+    """Each driver's curve, one under another."""
+    lines = [curve(economy, effort, driver, r_stars) for driver, r_stars in points.items()]
+    return pd.concat((yield from together(lines)), ignore_index=True)
 
 
 def stack(tables: dict[str, pd.DataFrame], column: str) -> pd.DataFrame:

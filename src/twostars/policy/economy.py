@@ -1,5 +1,6 @@
 """An economy to study: a model, its parameters or their draws, and how welfare is measured."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -74,9 +75,9 @@ class Economy:
         shifts = level - self.stars.r_star(self.batches)
         return replace(moved, batches=self.stars.shift_r_star(self.batches, shifts, driver)[0])
 
-    def r_star_at(self, driver: str, level: float) -> float:
-        """r* at one of a curve's levels, in annual percent."""
-        return self.stars.r_star_at(self.values, driver, level)
+    def r_stars(self, driver: str, levels: Sequence[float]) -> list[float]:
+        """r* at each of a curve's levels, in annual percent."""
+        return [self.stars.r_star_at(self.values, driver, level) for level in levels]
 
     def thinned(self, count: int) -> Self:
         return self._select(evenly_spaced(count, self.draw_count))
@@ -92,13 +93,13 @@ class Economy:
         """The simulation that `effort` asks for. Over draws, it takes them evenly."""
         if isinstance(effort, DrawEffort):
             economy = self.thinned(effort.draws)
-            values, units, quarters = economy.values, economy.draw_count, effort.quarters
+            values, paths, quarters = economy.values, economy.draw_count, effort.quarters
         else:
-            values, units, quarters = self.values, effort.replications, effort.plain_length
+            values, paths, quarters = self.values, effort.replications, effort.plain_length
             if effort.importance and self._has_cap(options) and self.simulator.tilts_shocks:
                 options |= {"importance": True, "plain_quarters": quarters}
                 quarters = effort.length
-        return Design(self.model, values, self.welfare, units, quarters, self.seed, **options)
+        return Design(self.model, values, self.welfare, paths, quarters, self.seed, **options)
 
     def optimum(self, effort: AnyEffort, **options: Any) -> Search[Optimum]:
         if isinstance(effort, DrawEffort) and self._chooses(effort, options):

@@ -1,12 +1,7 @@
-"""The standard deviation of the policy rate under the bound.
+"""A policy as the values of some instruments, and how it fares in an economy.
 
-The welfare simulation keeps no path, only the means of a loss and of one series. So it is run on
-a copy of the model whose series is the rate's deviation from its steady state, and whose loss is
-the square of that.
-
-One policy tried in one economy. Trials with the same effort share their shocks.
-
-What a search may move, by name: the target, the bound, a key of the rule or a parameter.
+An instrument is the target, the bound, a key of the rule or a parameter, by name. Policies that are
+tried with the same effort share their shocks, so the gain of one over another has little noise.
 """
 
 from collections.abc import Iterable, Iterator, Mapping
@@ -20,13 +15,29 @@ from twostars.errors import TwostarsError
 from twostars.model.model import Model
 from twostars.policy.economy import Economy
 from twostars.policy.search.design import Design
-from twostars.policy.search.grid import Request, Search, TargetGrid
+from twostars.policy.search.grid import Search, TargetGrid
 from twostars.policy.search.optimum import Optimum
 from twostars.policy.settings import AnyEffort
 from twostars.runtime.schema import unknown
 
 TARGET, ELB = "target", "elb"
+_FRESH_STREAM = 10**9  # beyond the streams of shocks of any search
 Instruments = Mapping[str, float]
+
+
+def _check_order(ends: tuple[float, float]) -> tuple[float, float]:
+    if ends[0] > ends[1]:
+        raise ValueError(f"give the lower bound first, as in [{ends[1]:g}, {ends[0]:g}]")
+    return ends
+
+
+Number = Annotated[float, Field(strict=True)]  # or true would be read as 1
+# In a study: the least and the most that each instrument may be.
+Ranges = dict[str, Annotated[tuple[Number, Number], AfterValidator(_check_order)]]
+
+
+def ends_of(ranges: Ranges) -> Iterator[tuple[str, float]]:
+    return ((name, end) for name, ends in ranges.items() for end in ends)
 
 
 def with_instruments(economy: Economy, instruments: Instruments) -> Economy:
@@ -86,7 +97,8 @@ def refuse_targets_parameter(economy: Economy, names: Iterable[str]) -> None:
 
 
 def describe_instruments(instruments: Instruments) -> str:
-    return ", ".join(f"{name} = {value:.3g}" for name, value in instruments.items())
+    """All but the target, which tables show in a column of its own."""
+    return ", ".join(f"{name} = {v:.3g}" for name, v in instruments.items() if name != TARGET)
 
 
 def _rule_keys(model: Model) -> list[str]:
@@ -100,9 +112,6 @@ def _rule_keys(model: Model) -> list[str]:
 
 def _rule_default(model: Model, name: str) -> float:
     return model.rule_keys.model_fields[name].default or 0.0
-
-
-_FRESH_STREAM = 10**9  # beyond the streams of any search
 
 
 @dataclass(frozen=True)
@@ -136,9 +145,7 @@ class PolicyOutcome:
         return np.subtract(other.loss, self.loss, out=np.full(len(both), np.nan), where=both)
 
 
-def design_for(
-    economy: Economy, instruments: Instruments, effort: AnyEffort, fresh: bool
-) -> Design:
+def _design(economy: Economy, instruments: Instruments, effort: AnyEffort, fresh: bool) -> Design:
     moved = with_instruments(economy, instruments)
     return moved.design(effort, caps=moved.welfare.caps[:1], first_stream=fresh * _FRESH_STREAM)
 
@@ -147,14 +154,12 @@ def evaluate_policy(
     economy: Economy, instruments: Instruments, effort: AnyEffort, fresh: bool = False
 ) -> Search[PolicyOutcome]:
     """`instruments` must name the target. `fresh` shocks are ones that no search has seen."""
-    design, target = design_for(economy, instruments, effort, fresh), instruments[TARGET]
-    if design.r_star + target <= design.welfare.elb:
-        nothing = np.full(design.units, np.nan)
+    design, target = _design(economy, instruments, effort, fresh), instruments[TARGET]
+    if not design.has_room(target):
+        nothing = np.full(design.paths, np.nan)
         obstacle = "The steady-state rate is at or under the bound."
         return PolicyOutcome(nothing, nothing, nothing, nothing, obstacle)
-    grid = TargetGrid(design, target)
-    yield [Request(grid, target, design.units)]
-    means = grid.averages([target], design.units)
+    means = yield from TargetGrid(design, target).simulate([target])
     found = PolicyOutcome(
         means.loss[:, 0, 0], means.at_bound[:, 0], means.capped[:, 0, 0], means.failed[:, 0]
     )
@@ -185,11 +190,9 @@ def mean_columns(name: str, values: np.ndarray) -> dict[str, float]:
 def rate_sd(
     economy: Economy, instruments: Instruments, effort: AnyEffort, fresh: bool = False
 ) -> Search[tuple[float, float]]:
-    """In points a year, with its standard error, on the plain shocks of the same `trial`."""
-    design, target = design_for(economy, instruments, effort, fresh), instruments[TARGET]
-    grid = TargetGrid(replace(design, importance=False))
-    yield [Request(grid, target, design.units)]
-    means = grid.averages([target], design.units)
+    """The policy rate's standard deviation in points a year, and its error, on plain shocks."""
+    design, target = _design(economy, instruments, effort, fresh), instruments[TARGET]
+    means = yield from TargetGrid(replace(design, importance=False)).simulate([target])
     floor, steady = design.model.require_bound().floor, design.r_star + target
     a_point = floor(design.values, steady + 0.5) - floor(design.values, steady - 0.5)
     squares = means.rate_square[:, 0] / a_point**2
@@ -197,18 +200,3 @@ def rate_sd(
     variance, error = mean_and_error(squares - centre**2)
     sd = float(np.sqrt(np.maximum(variance, 0)))
     return sd, error / (2 * sd) if sd else 0.0
-
-
-def _check_order(ends: tuple[float, float]) -> tuple[float, float]:
-    if ends[0] > ends[1]:
-        raise ValueError(f"give the lower bound first, as in [{ends[1]:g}, {ends[0]:g}]")
-    return ends
-
-
-Number = Annotated[float, Field(strict=True)]  # or true would be read as 1
-# In a study: the least and the most that each instrument may be.
-Ranges = dict[str, Annotated[tuple[Number, Number], AfterValidator(_check_order)]]
-
-
-def ends_of(ranges: Ranges) -> Iterator[tuple[str, float]]:
-    return ((name, end) for name, ends in ranges.items() for end in ends)

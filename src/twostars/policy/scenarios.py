@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.interpolate import PchipInterpolator
 
 from twostars.model.priors import Prior
-from twostars.policy.curves import curve, stack
+from twostars.policy.curves import CurvePoints, curve, curves, stack
 from twostars.policy.economy import Economy
 from twostars.policy.search.grid import Search, together
 from twostars.policy.search.optimum import Optimum, as_row, difference
@@ -58,11 +58,11 @@ def evaluate(
     posterior: Economy | None,
     effort: Effort,
     draw_effort: DrawEffort,
-    drawn: dict[str, list[float]],
+    drawn: CurvePoints,
 ) -> Search[dict[str, pd.DataFrame]]:
     """The scenarios' table, each dated series, and the points that extend the curve to them all.
 
-    The first scenario is the baseline for changes. `drawn` is the r* of each driver's curve.
+    The first scenario is the baseline for changes. `drawn` are the points that the curves have.
     """
     baseline = point.r_star
     searches = [scenario.at_point(point).optimum(effort) for scenario in scenarios]
@@ -89,8 +89,8 @@ def evaluate(
         paths = yield from together(list(dated.values()))
         tables["scenario_series"] = stack(dict(zip(dated, paths, strict=True)), "scenario")
     beyond = {d: _beyond(r_stars, scenarios, d, baseline) for d, r_stars in drawn.items()}
-    if lines := [curve(point, effort, d, r_stars) for d, r_stars in beyond.items() if r_stars]:
-        tables["curve_extension"] = pd.concat((yield from together(lines)), ignore_index=True)
+    if beyond := {driver: r_stars for driver, r_stars in beyond.items() if r_stars}:
+        tables["curve_extension"] = yield from curves(point, effort, beyond)
     return tables
 
 

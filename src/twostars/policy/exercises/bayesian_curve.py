@@ -21,8 +21,7 @@ class BayesianCurveExercise(Exercise):
     def run(self, e: Experiment) -> Search[Tables]:
         spread, own_cap = e.settings.spread, e.draws.welfare.caps[:1]
         tables, sample = [], e.draws.thinned(spread.draws)
-        for driver in e.curve_drivers:
-            r_stars = e.r_stars(driver)
+        for driver, r_stars in e.curve_points.items():
             table = yield from curve(e.draws, e.settings.bayesian, driver, r_stars)
             shifted = [sample.shifted(r - e.draws.r_star, driver) for r in r_stars]
             by_point = yield from together([by_draw(s, spread, caps=own_cap) for s in shifted])

@@ -110,9 +110,7 @@ class BestRuleExercise(OverShifts):
 
 @dataclass(frozen=True)
 class Choice:
-    instruments: dict[
-        str, float
-    ]  # all that were given or chosen; empty if no choice has a solution
+    instruments: dict[str, float]  # those given and chosen; none if no choice has a solution
     on_bound: dict[str, str]  # "lower" or "upper", for the chosen ones that sit there
     note: str
 
@@ -203,7 +201,7 @@ def best_rule(
     notes = own.note, f"{choice.note} {economy.note}".strip()
     rows = [
         {"r_star": economy.r_star, "rule": name, "target": instruments[TARGET]}
-        | {"settings": describe_instruments({k: v for k, v in instruments.items() if k != TARGET})}
+        | {"settings": describe_instruments(instruments)}
         | tried.row()
         | mean_columns("gain", tried.gain_over(trials[0]))
         | {"rate_sd": sd[0], "rate_sd_se": sd[1], "note": f"{tried.obstacle} {note}".strip()}

@@ -1,8 +1,6 @@
 """The kind `curve`: π* along r*, for each driver, and its response to the fall."""
 
-import pandas as pd
-
-from twostars.policy.curves import curve
+from twostars.policy.curves import curves
 from twostars.policy.exercises.exercise import (
     AT_A_POINT,
     AT_OPTIMUM,
@@ -13,7 +11,7 @@ from twostars.policy.exercises.exercise import (
     TableSpec,
 )
 from twostars.policy.exercises.target import SLOPE, TARGETS, response_tables
-from twostars.policy.search.grid import Search, together
+from twostars.policy.search.grid import Search
 
 CURVE = TableSpec(
     "The curve's points",
@@ -28,7 +26,6 @@ class CurveExercise(Exercise):
     figure = "curve"
 
     def run(self, e: Experiment) -> Search[Tables]:
-        lines = [curve(e.point, e.settings.curve, d, e.r_stars(d)) for d in e.curve_drivers]
-        table = pd.concat((yield from together(lines)), ignore_index=True)
+        table = yield from curves(e.point, e.settings.curve, e.curve_points)
         tables = yield from response_tables(e, e.point, e.settings.target)
         return {"curve": table, "targets": tables["targets"], "slope": tables["slope"]}

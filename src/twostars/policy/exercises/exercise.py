@@ -14,6 +14,7 @@ from pydantic import BeforeValidator, Field, SerializeAsAny, field_validator, mo
 from twostars.errors import TwostarsError
 from twostars.model.model import Model
 from twostars.model.parts import Values
+from twostars.policy.curves import CurvePoints, curve_points
 from twostars.policy.economy import Economy
 from twostars.policy.instruments import check_instrument
 from twostars.policy.search.grid import Search
@@ -85,17 +86,13 @@ class Experiment:
         """The parameter through which r* falls."""
         return self.point.stars.driver(self.settings.target.driver)
 
-    @property
-    def curve_drivers(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(self.settings.curve.drivers or ()))
-
     def lowered(self, economy: Economy) -> Economy:
         """After the fall in r*."""
         return economy.shifted(-self.fall, self.driver)
 
-    def r_stars(self, driver: str) -> list[float]:
-        """The points of a curve."""
-        return [self.point.r_star_at(driver, level) for level in self.settings.curve.levels]
+    @property
+    def curve_points(self) -> CurvePoints:
+        return curve_points(self.point, self.settings.curve)
 
 
 class Changes(Settings):

@@ -36,7 +36,8 @@ class FixedTargetExercise(Exercise):
 
     def run(self, e: Experiment) -> Search[Tables]:
         found = yield from response(e.point, e.settings.target, e.fall, e.driver)
-        r_stars = sorted({*e.r_stars(e.driver), found.before.r_star, found.after.r_star})
+        along = e.point.r_stars(e.driver, e.settings.curve.levels)
+        r_stars = sorted({*along, found.before.r_star, found.after.r_star})
         best = {BEFORE: found.before.value, AFTER: found.after.value}
         held = {case: _along_curve(e, r_stars, t) for case, t in best.items() if np.isfinite(t)}
         tables = dict(zip(held, (yield from together(list(held.values()))), strict=True))

@@ -23,7 +23,7 @@ from twostars.policy.exercises.exercise import (
 )
 from twostars.policy.search.design import Design
 from twostars.policy.search.feasible import feasible_targets
-from twostars.policy.search.grid import Request, Search, TargetGrid, together
+from twostars.policy.search.grid import Search, TargetGrid, together
 from twostars.policy.search.minimum import minimum
 from twostars.policy.simulation.simulator import MAX_QUARTERS
 
@@ -123,12 +123,8 @@ def ranges(seeds: pd.DataFrame) -> pd.DataFrame:
     rows = []
     for quantity, column in seeds.items():
         known = column.dropna().to_numpy()
-        low, median, high = (
-            np.quantile(known, [0.025, 0.5, 0.975], method="weibull")
-            if len(known)
-            else [np.nan] * 3
-        )
-        rows.append((quantity, low, median, high, len(known)))
+        ends = np.quantile(known if len(known) else [np.nan], [0.025, 0.5, 0.975], method="weibull")
+        rows.append((quantity, *ends, len(known)))
     return pd.DataFrame(rows, columns=["quantity", "lowest", "median", "highest", "seeds"])
 
 
@@ -170,11 +166,10 @@ def _feasible_places(design: Design) -> range:
 
 def _measure(grid: TargetGrid, targets: Iterable[float]) -> Search[np.ndarray]:
     """The loss, the bound's frequency and mean inflation, as (target, 3); NaN if the path fails."""
-    design, wanted = grid.design, np.array(list(targets))
-    usable, found = design.r_star + wanted > design.welfare.elb, np.full((len(wanted), 3), np.nan)
-    if usable.any():
-        yield [Request(grid, target, 1) for target in wanted[usable].tolist()]
-        averages = grid.averages(wanted[usable].tolist(), 1)
+    wanted = np.array(list(targets))
+    usable, found = grid.design.has_room(wanted), np.full((len(wanted), 3), np.nan)
+    if np.any(usable):
+        averages = yield from grid.simulate(wanted[usable].tolist())
         found[usable] = np.column_stack(
             [averages.loss[0, :, 0], averages.at_bound[0], averages.inflation[0]]
         )

@@ -153,7 +153,7 @@ def simulate(draws: list[Economy], seeds: Seeds, quarters: int) -> Search[Pool]:
             (draw, place)
             for draw in np.flatnonzero(wanted)
             for place in places
-            if draws[draw].r_star + TARGETS[place] > draws[draw].welfare.elb
+            if grids[draw].design.has_room(TARGETS[place])
         ]
         yield [Request(grids[draw], float(TARGETS[place]), blocks) for draw, place in cells]
         for draw, place in cells:

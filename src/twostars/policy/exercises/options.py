@@ -118,7 +118,7 @@ def compare(
     limits: Limits,
     effort: AnyEffort,
 ) -> Search[pd.DataFrame]:
-    """A row for each option in each world. Options are settled in `economy`, and then held.
+    """A row for each option in each economy. Options are chosen in `economy`, and then held.
 
     All are judged on the same shocks, which none of the searches has seen.
     """
@@ -148,14 +148,11 @@ def compare(
         cells = {"world": world, "option": label, "r_star": worlds[world].r_star}
         if not choice.instruments:
             return cells | {"note": choice.note}
-        tried, tools = (
-            trials[world, label],
-            {k: v for k, v in choice.instruments.items() if k != TARGET},
-        )
+        tried = trials[world, label]
         return {
             **cells,
             "target": choice.instruments[TARGET],
-            "settings": describe_instruments(tools),
+            "settings": describe_instruments(choice.instruments),
             **tried.row(),
             **mean_columns("gain", gains[world, label]),
             **_surviving(gains[world, label], gains[OWN, label]),

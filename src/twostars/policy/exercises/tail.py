@@ -18,7 +18,7 @@ from twostars.policy.exercises.exercise import (
     Tables,
     TableSpec,
 )
-from twostars.policy.search.grid import Request, Search, TargetGrid, together
+from twostars.policy.search.grid import Search, TargetGrid, together
 from twostars.policy.settings import AnyEffort, Effort
 
 CAPS = (100.0, 5.0, 10.0, 25.0, 50.0, 250.0, 1000.0, math.inf)
@@ -51,11 +51,10 @@ def one_path_estimates(
     """The best target on each path alone, under the cap in force and, as in the paper, none."""
     caps = economy.welfare.caps[0], math.inf
     grid = TargetGrid(economy.design(Effort(replications=paths, quarters=quarters), caps=caps))
-    above = [float(t) for t in targets if economy.r_star + t > economy.welfare.elb]
-    yield [Request(grid, target, paths) for target in above]
+    above = [float(t) for t in targets if grid.design.has_room(t)]
     columns = {"path": np.arange(paths), "value": np.nan, "uncapped": np.nan}
     if above:
-        losses = np.nan_to_num(grid.averages(above, paths).loss, nan=np.inf, posinf=np.inf)
+        losses = np.nan_to_num((yield from grid.simulate(above)).loss, nan=np.inf, posinf=np.inf)
         best = np.where(np.isfinite(losses).any(axis=1), np.take(above, losses.argmin(1)), np.nan)
         columns |= {"value": best[:, 0], "uncapped": best[:, 1]}
     return pd.DataFrame(columns)

@@ -1,12 +1,11 @@
-"""One economy whose loss is wanted against the target, and the size of its simulation.
+"""The sampling design of a search: which paths it simulates, their weights, and their bootstrap.
 
-Choose the posterior draws behind π**, with more of those whose loss is high.
-
-A few draws, which are prone to spirals, make most of the noise. So a pilot's log loss is regressed
-on the parameters, and draws are chosen with chances that rise with the fitted loss. The method is
-priority sampling (Duffield, Lund and Thorup, 2007), whose weights keep every sum unbiased however
-poor the regression is. The weights are then calibrated (Deville and Särndal, 1992), so that the
-chosen draws are as risky as all of them by that regression.
+For π* each path is a replication at the same parameters. For π** each has a posterior draw of its
+own, and a few draws, which are prone to spirals, make most of the noise. So a pilot's log loss is
+regressed on the parameters, and draws are chosen with chances that rise with the fitted loss. The
+method is priority sampling (Duffield, Lund and Thorup, 2007), whose weights keep every sum unbiased
+however poor the regression is. The weights are then calibrated (Deville and Särndal, 1992), so that
+the chosen draws are as risky as all of them by that regression.
 """
 
 from dataclasses import dataclass, replace
@@ -24,41 +23,45 @@ from twostars.policy.simulation.simulator import Simulator, Welfare
 from twostars.runtime.limits import require_memory
 from twostars.runtime.seeds import stream
 
-# These change the noise, never the mean.
+RESAMPLES = 400
+# A search starts where the steady-state nominal rate is this far over the bound, in annual percent.
+_USUAL_ROOM = 4.75
+# The detailed paths are a seventh of all. Of a few they are half, up to 32, and of 8 they are all.
+_DETAILED_SHARE, _ENOUGH_DETAILED, _FEWEST_DETAILED = 7, 32, 8
+_LONGEST_BLOCK = 12  # neighbouring draws that the bootstrap takes together
+_FEWEST_CALIBRATED = 100  # Calibration has a bias of the order of one over the number of draws.
+# These four change the noise, never the mean.
 _POWER = 1.5  # of the fitted loss, to which a draw's chance is proportional
 _EVEN_SHARE = 0.3  # of the chances, which all draws share alike in case the regression is wrong
 _RIDGE = 3.0
 _PILOT_DRAWS_A_PARAMETER = 3  # With fewer the regression is mostly noise, and is not used.
-_LONGEST_BLOCK = 12
-RESAMPLES = 400
-_FEWEST_CALIBRATED = 100  # Calibration has a bias of the order of one over the number of draws.
 
 
 @dataclass(frozen=True)
 class DrawSelection:
-    """Some of the draws, in random order, so that the first few are a sample too."""
+    """The draws chosen for π**, in random order, so that the first few are a sample too."""
 
-    places: Int[np.ndarray, " unit"]  # in the chains
-    inverse_chances: Float[np.ndarray, " unit"]
+    places: Int[np.ndarray, " path"]  # in the chains
+    inverse_chances: Float[np.ndarray, " path"]
     scores: Float[np.ndarray, " draw"]
     seed: int
 
     @cached_property
-    def weights(self) -> Float[np.ndarray, " unit"]:
+    def weights(self) -> Float[np.ndarray, " path"]:
         return self._calibrated(np.ones(len(self.scores)))
 
-    def resample_counts(self, units: int) -> Float[np.ndarray, "resample unit"]:
+    def resample_counts(self, paths: int) -> Float[np.ndarray, "resample path"]:
         """Resample blocks of the chains, since neighbouring draws are alike and may both be here.
 
         Two selections from the same chains resample alike, which gives their difference an error.
-        A resample of all the units is calibrated anew, so its counts are not whole numbers.
+        A resample of all the paths is calibrated anew, so its counts are not whole numbers.
         """
-        if units < len(self.places):
-            return self._block_counts(self.places[:units])
+        if paths < len(self.places):
+            return self._block_counts(self.places[:paths])
         return self._calibrated_counts
 
     @cached_property
-    def _calibrated_counts(self) -> Float[np.ndarray, "resample unit"]:
+    def _calibrated_counts(self) -> Float[np.ndarray, "resample path"]:
         return self._calibrated(self._block_counts(np.arange(len(self.scores)))) / self.weights
 
     def _block_counts(self, places: np.ndarray) -> Float[np.ndarray, "resample place"]:
@@ -66,7 +69,7 @@ class DrawSelection:
         block = int(np.clip(population // 100, 1, _LONGEST_BLOCK))
         return resample_counts(self.seed, -(-population // block))[:, places // block]
 
-    def _calibrated(self, counts: Float[np.ndarray, "*row draw"]) -> Float[np.ndarray, "*row unit"]:
+    def _calibrated(self, counts: Float[np.ndarray, "*row draw"]) -> Float[np.ndarray, "*row path"]:
         """Weights that give the number of draws, and the sums of their scores and log scores."""
         weights = counts[..., self.places] * self.inverse_chances
         if len(self.places) < _FEWEST_CALIBRATED:
@@ -76,6 +79,120 @@ class DrawSelection:
         squares = np.einsum("...u,uj,uk->...jk", leeway, chosen, chosen, optimize=True)
         slopes = np.linalg.pinv(squares, 1e-9) @ (counts @ features - weights @ chosen)[..., None]
         return np.maximum(weights + leeway * (slopes[..., 0] @ chosen.T), weights / 10)
+
+
+@dataclass(frozen=True)
+class Design:
+    """One economy whose loss is wanted against the target, and the size of its simulation.
+
+    Each path has a stream of shocks of its own. The paths are replications if `values` holds
+    numbers, and posterior draws if it holds columns. Designs with the same seed and `first_stream`
+    share their shocks, so that the difference of their answers has little noise.
+    """
+
+    model: Model
+    values: Values
+    welfare: Welfare
+    paths: int
+    quarters: int
+    seed: int
+    importance: bool = False  # whether to tilt the shocks, which needs a finite cap
+    caps: tuple[float, ...] = ()  # in place of the welfare settings' own
+    first_stream: int = 0
+    selection: DrawSelection | None = None  # how the draws were chosen, unless evenly
+    plain_quarters: int = 0  # under `importance`, the length of the paths for the uncapped answer
+
+    def __post_init__(self) -> None:
+        if not self.caps:
+            object.__setattr__(self, "caps", self.welfare.caps)
+        check_paths(self.paths)
+
+    @cached_property
+    def simulator(self) -> Simulator:
+        return self.welfare.simulator(self.model)
+
+    @cached_property
+    def over_draws(self) -> bool:
+        return self.model.as_rows(self.values).ndim > 1
+
+    @cached_property
+    def r_star(self) -> float:
+        return float(np.mean(self.model.require_stars().r_star(self.values)))
+
+    @property
+    def first_guess(self) -> float:
+        return max(0.0, self.welfare.elb + _USUAL_ROOM - self.r_star)
+
+    @property
+    def detailed(self) -> int:
+        """How many paths, the first ones, a search runs at all its targets. The rest run at two."""
+        if not (self.importance or self.selection):
+            return self.paths
+        half = max(self.paths // 2, min(self.paths, _FEWEST_DETAILED))
+        return max(self.paths // _DETAILED_SHARE, min(half, _ENOUGH_DETAILED))
+
+    def has_room(self, target: float | np.ndarray) -> bool | np.ndarray:
+        """Whether the steady-state rate is over the bound at this target."""
+        return self.r_star + target > self.welfare.elb
+
+    @cached_property
+    def streams(self) -> Int[np.ndarray, " path"]:
+        places = self.selection.places if self.selection else np.arange(self.paths)
+        return self.first_stream + places
+
+    @cached_property
+    def weights(self) -> Float[np.ndarray, " path"]:
+        return self.selection.weights if self.selection else np.ones(self.paths)
+
+    def rows(self, target: float | np.ndarray) -> np.ndarray:
+        """The parameters at this target: one row, or one for each draw."""
+        values = self.model.require_stars().with_target(self.values, target)
+        return np.atleast_2d(self.model.as_rows(values))
+
+    def of_draws(
+        self, places: Int[np.ndarray, " path"], selection: DrawSelection | None = None
+    ) -> Self:
+        return replace(
+            self, values=take(self.values, places), paths=len(places), selection=selection
+        )
+
+    def uncapped(self) -> Self:
+        """The plain simulation that gives the answer with no cap, where this one is tilted."""
+        return replace(
+            self,
+            importance=False,
+            caps=(np.inf,),
+            paths=self.detailed,
+            quarters=self.plain_quarters or self.quarters,
+        )
+
+    def resample_counts(self, paths: int) -> Float[np.ndarray, "resample path"]:
+        """How often each resample of the bootstrap holds each of the first `paths`."""
+        if self.selection:
+            return self.selection.resample_counts(paths)
+        return resample_counts(self.seed, paths)
+
+    def mean(
+        self, values: Float[np.ndarray, "path ..."], kept: Bool[np.ndarray, " path"]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The weighted mean over the paths that are kept, and its standard error."""
+        shares, count = self.weights[kept] / self.weights[kept].sum(), kept.sum()
+        mean = np.einsum("u,u...->...", shares, values[kept])
+        variance = np.einsum("u,u...->...", shares**2, (values[kept] - mean) ** 2)
+        return mean, np.sqrt(variance * count / (count - 1))
+
+
+def check_paths(paths: int) -> None:
+    require_memory(
+        paths * 12_000,  # averages at some tens of targets, and the bootstrap's counts
+        f"{paths:,} replications or draws, over all points,",
+        "Use fewer, with more quarters in each: memory does not grow with quarters.",
+    )
+
+
+def take(values: Values, rows: int | np.ndarray) -> Values:
+    """These rows of each column of draws."""
+    return {name: v[rows] if np.ndim(v) else v for name, v in values.items()}
 
 
 def select(scores: Float[np.ndarray, " draw"], count: int, seed: int) -> DrawSelection:
@@ -110,134 +227,17 @@ def fitted_scores(
     return _EVEN_SHARE + (1 - _EVEN_SHARE) * risks / risks.mean()
 
 
-# A search starts where the steady-state nominal rate is this far over the bound, in annual percent.
-_USUAL_ROOM = 4.75
-# The detailed units are a seventh of all, and more of a few: half, up to 32. With 8 they are all.
-_DETAILED_SHARE, _ENOUGH_DETAILED, _FEWEST_DETAILED = 7, 32, 8
-
-
-def check_units(units: int) -> None:
-    require_memory(
-        units * 12_000,  # averages at some tens of targets, and the bootstrap's counts
-        f"{units:,} replications or draws, over all points,",
-        "Use fewer, with more quarters in each: memory does not grow with quarters.",
-    )
-
-
-def take(values: Values, rows: int | np.ndarray) -> Values:
-    """These rows of each column of draws."""
-    return {name: v[rows] if np.ndim(v) else v for name, v in values.items()}
-
-
-@dataclass(frozen=True)
-class Design:
-    """Each of its `units` has shocks of its own.
-
-    They are replications if `values` holds numbers, and posterior draws if it holds columns. Cases
-    with the same seed and `first_stream` share shocks.
-    """
-
-    model: Model
-    values: Values
-    welfare: Welfare
-    units: int
-    quarters: int
-    seed: int
-    importance: bool = False  # whether to tilt the shocks, which needs a finite cap
-    caps: tuple[float, ...] = ()  # in place of the welfare settings' own
-    first_stream: int = 0
-    selection: DrawSelection | None = (
-        None  # how the draws were chosen, if not all with equal weight
-    )
-    plain_quarters: int = 0  # under `importance`, the length of the paths for the uncapped answer
-
-    def __post_init__(self) -> None:
-        if not self.caps:
-            object.__setattr__(self, "caps", self.welfare.caps)
-        check_units(self.units)
-
-    @cached_property
-    def simulator(self) -> Simulator:
-        return self.welfare.simulator(self.model)
-
-    @cached_property
-    def over_draws(self) -> bool:
-        return self.model.as_rows(self.values).ndim > 1
-
-    @cached_property
-    def r_star(self) -> float:
-        return float(np.mean(self.model.require_stars().r_star(self.values)))
-
-    @property
-    def first_guess(self) -> float:
-        return max(0.0, self.welfare.elb + _USUAL_ROOM - self.r_star)
-
-    @property
-    def detailed(self) -> int:
-        """How many units, the first ones, a search runs at all its targets. The rest run at two."""
-        if not (self.importance or self.selection):
-            return self.units
-        half = max(self.units // 2, min(self.units, _FEWEST_DETAILED))
-        return max(self.units // _DETAILED_SHARE, min(half, _ENOUGH_DETAILED))
-
-    @cached_property
-    def streams(self) -> Int[np.ndarray, " unit"]:
-        places = self.selection.places if self.selection else np.arange(self.units)
-        return self.first_stream + places
-
-    @cached_property
-    def weights(self) -> Float[np.ndarray, " unit"]:
-        return self.selection.weights if self.selection else np.ones(self.units)
-
-    def rows(self, target: float | np.ndarray) -> np.ndarray:
-        """The parameters at this target: one row, or one for each draw."""
-        values = self.model.require_stars().with_target(self.values, target)
-        return np.atleast_2d(self.model.as_rows(values))
-
-    def of_draws(
-        self, places: Int[np.ndarray, " unit"], selection: DrawSelection | None = None
-    ) -> Self:
-        return replace(
-            self, values=take(self.values, places), units=len(places), selection=selection
-        )
-
-    def uncapped(self) -> Self:
-        """The plain simulation that gives the answer with no cap, where this one is tilted."""
-        return replace(
-            self,
-            importance=False,
-            caps=(np.inf,),
-            units=self.detailed,
-            quarters=self.plain_quarters or self.quarters,
-        )
-
-    def resample_counts(self, units: int) -> Float[np.ndarray, "resample unit"]:
-        """How often each resample of the bootstrap holds each of the first `units`."""
-        if self.selection:
-            return self.selection.resample_counts(units)
-        return resample_counts(self.seed, units)
-
-    def mean(
-        self, values: Float[np.ndarray, "unit ..."], kept: Bool[np.ndarray, " unit"]
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The weighted mean over the units that are kept, and its standard error."""
-        shares, count = self.weights[kept] / self.weights[kept].sum(), kept.sum()
-        mean = np.einsum("u,u...->...", shares, values[kept])
-        variance = np.einsum("u,u...->...", shares**2, (values[kept] - mean) ** 2)
-        return mean, np.sqrt(variance * count / (count - 1))
-
-
 def standard_error(resampled: Float[np.ndarray, " resample"]) -> float:
     usable = resampled[~np.isnan(resampled)]
     return float(usable.std(ddof=1)) if len(usable) > 1 else np.nan
 
 
 @lru_cache(maxsize=4)
-def resample_counts(seed: int, units: int) -> Float[np.ndarray, "resample unit"]:
-    """How often each resample holds each unit.
+def resample_counts(seed: int, paths: int) -> Float[np.ndarray, "resample path"]:
+    """How often each resample holds each path.
 
     Designs with the same seed and size resample alike, so their differences can be resampled too.
     """
-    chances = np.full(units, 1 / units)
-    # Resamples of one unit fewer give a mean its unbiased variance.
-    return stream(seed, "bootstrap").multinomial(units - 1, chances, RESAMPLES).astype(float)
+    chances = np.full(paths, 1 / paths)
+    # Resamples of one path fewer give a mean its unbiased variance.
+    return stream(seed, "bootstrap").multinomial(paths - 1, chances, RESAMPLES).astype(float)

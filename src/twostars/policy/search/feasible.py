@@ -77,7 +77,7 @@ def feasible_targets(design: Design) -> Feasible:
             f"a target must be over {low.target:.2f}% ({low.reason}) and under "
             f"{high.target:.2f}% ({high.reason})"
         )
-    return Feasible(low, high, solvable, obstacle)
+    return Feasible(low, high, solvable, obstacle and f"No target is feasible: {obstacle}.")
 
 
 def _median_edge(design: Design, ends: Float[np.ndarray, " row"], reason: str) -> Edge:
@@ -91,7 +91,7 @@ def _median_edge(design: Design, ends: Float[np.ndarray, " row"], reason: str) -
 
 
 class Solvable:
-    """Each row's run of solvable targets around the first guess, found only as far as is asked."""
+    """Each draw's interval of solvable targets, found by bisection only as far as is asked."""
 
     def __init__(self, design: Design) -> None:
         self._design, self._reach = design, _reach(design)
@@ -105,7 +105,7 @@ class Solvable:
         self._is_edge = np.isnan(self._ends)
 
     def ends(self, low: float, high: float, rows: int | None = None) -> Float[np.ndarray, "row 2"]:
-        """The ends of the first rows' runs, or NaN. One beyond `low` or `high` may lie further."""
+        """The ends of the first rows' intervals, or NaN. They may go on past `low` and `high`."""
         asked = np.arange(self._ends.shape[1]) < (rows or self._ends.shape[1])
         for side, limit in enumerate(np.clip([low, high], *self._reach)):
             known = self._ends[side]

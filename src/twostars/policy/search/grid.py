@@ -1,15 +1,13 @@
-"""Tallies of welfare by target, simulated on demand and never twice.
+"""Mean welfare at each target that a search asks for, simulated on demand and never twice.
 
-A search is a generator that yields what it needs next. Many run side by side, so that each round
-hands the workers all their needs at once.
+A search is a generator. It yields requests for the targets that it needs next, and goes on once
+they are simulated. Many searches run side by side, so that each round keeps all the workers busy.
 
-Means at many targets, from all units at two of them and a few units at the others.
-
-A unit's loss is smooth in the target, so a line through two targets holds nearly all of its noise.
-The few measure what the line misses. This is a two-level estimator (Giles, 2015, "Multilevel Monte
-Carlo methods"), and its mean is unbiased whatever the shape of the loss.
-
-A control variate: take out of each replication the noise that a known quantity explains.
+Two devices lower the noise. A path's loss is smooth in the target, so a line through two targets
+holds nearly all of its noise. All paths therefore run at only two targets, and a few *detailed*
+paths run at the others, to measure what the line misses. This two-level estimator (Giles, 2015,
+"Multilevel Monte Carlo methods") is unbiased whatever the shape of the loss. And where the shocks
+are tilted, their importance weights serve as a control variate.
 """
 
 import time
@@ -30,9 +28,104 @@ from twostars.runtime.console import LONG_SECONDS, in_words
 from twostars.runtime.device import on_cpu
 from twostars.runtime.workers import Progress, Threads, Workers, silent
 
-# With fewer replications, the error in the slope adds about as much noise as it takes away.
+Found = TypeVar("Found")
+
+_QUARTERS_A_BATCH = 1_000_000  # It takes a fifth of a second, so a stopped run loses little.
+# Even a small round is cut into a few batches, so that no core waits.
+_FEW_BATCHES, _LEAST_QUARTERS = 4, 100_000
+_TIMED_FROM_QUARTERS = 50_000_000  # Less than this is too little to be worth timing first.
+_TRIAL_QUARTERS = 40_000
+# With fewer replications, the error in a control variate's slope adds as much noise as it removes.
 _FEWEST = 8
-_ROUNDING = 1e-12  # a control that varies less than this explains nothing
+_ROUNDING = 1e-12  # A control that varies less than this explains nothing.
+
+
+class Request(NamedTuple):
+    """A search's request to simulate the first `paths` of a grid at one target."""
+
+    grid: "TargetGrid"
+    target: float
+    paths: int
+
+
+Search = Generator[list[Request], None, Found]
+
+
+class TargetGrid:
+    """The means of one design's paths, at each target that has been simulated so far.
+
+    Any tilt of the shocks is aimed at `guide_target`. `rows` gives the parameters at a target, if
+    they are not the design's own.
+    """
+
+    def __init__(
+        self,
+        design: Design,
+        guide_target: float | None = None,
+        rows: Callable[[float], np.ndarray] | None = None,
+    ) -> None:
+        self.design, self._rows = design, rows or design.rows
+        self._averages: dict[float, Averages] = {}
+        # One tilt serves all targets, so that they share their shocks.
+        tilted = design.importance and np.isfinite(design.caps[0])
+        guide_target = design.first_guess if guide_target is None else guide_target
+        self._guide = design.rows(guide_target)[0] if tilted else None
+
+    def simulate(self, targets: Sequence[float], paths: int | None = None) -> Search[Averages]:
+        """Have these targets simulated, on the first `paths` or else on all, and give the means."""
+        paths = paths or self.design.paths
+        yield [Request(self, target, paths) for target in targets]
+        return self.averages(targets, paths)
+
+    def done(self, target: float) -> int:
+        return len(self._averages[target].failed) if target in self._averages else 0
+
+    def targets_with(self, paths: int) -> list[float]:
+        return sorted(t for t in self._averages if self.done(t) >= paths)
+
+    def averages(self, targets: Iterable[float], paths: int) -> Averages:
+        """The first paths' means. Where only the detailed paths ran, the rest are filled in."""
+        columns = zip(*(self._at(target, paths) for target in targets), strict=True)
+        averages = Averages(*(np.stack(parts, axis=1) for parts in columns))
+        if self._guide is not None:
+            # Weights run high when the path is calm, so their surplus explains much of the loss.
+            weighted = np.isfinite(self.design.caps)
+            losses = averages.loss[..., weighted]
+            averages.loss[..., weighted] = controlled(losses, averages.surplus[..., None])
+        return averages
+
+    @np.errstate(invalid="ignore")  # With no cap, a loss may be infinite.
+    def _at(self, target: float, paths: int) -> list[np.ndarray]:
+        if self.done(target) >= paths:
+            return [part[:paths] for part in self._averages[target]]
+        near, far = sorted(self.targets_with(paths), key=lambda t: abs(t - target))[:2]
+        share, parts = (target - near) / (far - near), map(self._averages.get, (target, near, far))
+        return [
+            filled(
+                few[: self.design.detailed], first + share * (second - first), self.design.weights
+            )
+            for few, first, second in zip(*parts, strict=True)  # type: ignore[arg-type]
+        ]
+
+    def batches(self, targets: Sequence[float], begin: int, end: int) -> list[Batch]:
+        design = self.design
+        points = np.stack([self._rows(target) for target in targets], axis=1)
+        points = np.broadcast_to(points, (design.paths, *points.shape[1:]))
+        cost = len(targets) * (design.quarters * (1 if self._guide is None else TILTED_COST) + 2000)
+        total = (end - begin) * cost
+        count = max(-(-total // _QUARTERS_A_BATCH), min(_FEW_BATCHES, total // _LEAST_QUARTERS))
+        count = min(end - begin, count)
+        shared = design.model, design.welfare, design.caps, design.seed, design.quarters
+        return [
+            Batch(*shared, design.streams[paths], points[paths], self._guide)
+            for paths in np.array_split(np.arange(begin, end), count)
+        ]
+
+    def add(self, targets: Sequence[float], parts: Sequence[Averages]) -> None:
+        for column, target in enumerate(targets):
+            pieces = [self._averages[target]] if target in self._averages else []
+            pieces += [Averages(*(array[:, column] for array in part)) for part in parts]
+            self._averages[target] = Averages(*map(np.concatenate, zip(*pieces, strict=True)))
 
 
 def controlled(
@@ -60,15 +153,15 @@ def controlled(
 
 def filled(
     few: Float[np.ndarray, "few ..."],
-    line: Float[np.ndarray, "unit ..."],
-    weights: Float[np.ndarray, " unit"],
-) -> Float[np.ndarray, "unit ..."]:
-    """A value for every unit, whose weighted mean and spread are the estimate and its noise.
+    line: Float[np.ndarray, "path ..."],
+    weights: Float[np.ndarray, " path"],
+) -> Float[np.ndarray, "path ..."]:
+    """A value for every path, whose weighted mean and spread are the estimate and its noise.
 
     Args:
-        few: The values of the first units, which were simulated at this target.
-        line: Every unit's value as the line gives it.
-        weights: The units' weights.
+        few: The values of the first paths, which were simulated at this target.
+        line: Every path's value as the line gives it.
+        weights: The paths' weights.
     """
     misses, own = few - line[: len(few)], weights[: len(few)]
     known = np.isfinite(misses)
@@ -79,99 +172,18 @@ def filled(
     return values
 
 
-Found = TypeVar("Found")
-
-_QUARTERS_A_BATCH = 1_000_000  # a fifth of a second: small enough to share out and to lose
-# Even a small round is cut into a few batches, so that no core waits.
-_FEW_BATCHES, _LEAST_QUARTERS = 4, 100_000
-_TIMED_FROM_QUARTERS = 50_000_000  # Less than this is too little to be worth timing first.
-_TRIAL_QUARTERS = 40_000
-
-
-class TargetGrid:
-    def __init__(self, design: Design, guide_target: float | None = None) -> None:
-        self.design = design
-        self._averages: dict[float, Averages] = {}
-        # One tilt for all targets, so that they share their shocks.
-        tilted = design.importance and np.isfinite(design.caps[0])
-        guide_target = design.first_guess if guide_target is None else guide_target
-        self._guide = design.rows(guide_target)[0] if tilted else None
-
-    def rows(self, target: float) -> np.ndarray:
-        return self.design.rows(target)
-
-    def done(self, target: float) -> int:
-        return len(self._averages[target].failed) if target in self._averages else 0
-
-    def targets_with(self, units: int) -> list[float]:
-        return sorted(t for t in self._averages if self.done(t) >= units)
-
-    def averages(self, targets: Iterable[float], units: int) -> Averages:
-        """Those of the first `units`. Where only the design's detailed ones ran, it fills in."""
-        columns = zip(*(self._at(target, units) for target in targets), strict=True)
-        averages = Averages(*(np.stack(parts, axis=1) for parts in columns))
-        if self._guide is not None:
-            # Weights run high when the path is calm, so their surplus explains much of the loss.
-            weighted = np.isfinite(self.design.caps)
-            losses = averages.loss[..., weighted]
-            averages.loss[..., weighted] = controlled(losses, averages.surplus[..., None])
-        return averages
-
-    @np.errstate(invalid="ignore")  # With no cap, a loss may be infinite.
-    def _at(self, target: float, units: int) -> list[np.ndarray]:
-        if self.done(target) >= units:
-            return [part[:units] for part in self._averages[target]]
-        near, far = sorted(self.targets_with(units), key=lambda t: abs(t - target))[:2]
-        share, parts = (target - near) / (far - near), map(self._averages.get, (target, near, far))
-        return [
-            filled(
-                few[: self.design.detailed], first + share * (second - first), self.design.weights
-            )
-            for few, first, second in zip(*parts, strict=True)  # type: ignore[arg-type]
-        ]
-
-    def batches(self, targets: Sequence[float], begin: int, end: int) -> list[Batch]:
-        design = self.design
-        points = np.stack([self.rows(target) for target in targets], axis=1)
-        points = np.broadcast_to(points, (design.units, *points.shape[1:]))
-        cost = len(targets) * (design.quarters * (1 if self._guide is None else TILTED_COST) + 2000)
-        total = (end - begin) * cost
-        count = max(-(-total // _QUARTERS_A_BATCH), min(_FEW_BATCHES, total // _LEAST_QUARTERS))
-        count = min(end - begin, count)
-        shared = design.model, design.welfare, design.caps, design.seed, design.quarters
-        return [
-            Batch(*shared, design.streams[units], points[units], self._guide)
-            for units in np.array_split(np.arange(begin, end), count)
-        ]
-
-    def add(self, targets: Sequence[float], parts: Sequence[Averages]) -> None:
-        for column, target in enumerate(targets):
-            pieces = [self._averages[target]] if target in self._averages else []
-            pieces += [Averages(*(array[:, column] for array in part)) for part in parts]
-            self._averages[target] = Averages(*map(np.concatenate, zip(*pieces, strict=True)))
-
-
-class Request(NamedTuple):
-    grid: TargetGrid
-    target: float
-    units: int
-
-
-Search = Generator[list[Request], None, Found]
-
-
 def together(searches: Sequence[Search[Found]]) -> Search[list[Found]]:
     """Run searches side by side."""
     found: dict[int, Found] = {}
     while len(found) < len(searches):
-        needs = []
+        requests = []
         for place, search in enumerate(searches):
             if place not in found:
                 try:
-                    needs += next(search)
+                    requests += next(search)
                 except StopIteration as stop:
                     found[place] = stop.value
-        yield needs
+        yield requests
     return [found[place] for place in range(len(searches))]
 
 
@@ -213,13 +225,13 @@ class Runner:
     def _say_how_long(self, plans: dict[TargetGrid, list[float]], label: str) -> None:
         """Time a short trial on the workers, and speak up if the whole will be long.
 
-        Each grid is taken to need its detailed units at as many targets as it first asks for, and
+        Each grid is taken to need its detailed paths at as many targets as it first asks for, and
         the others at two. A search that walks far, or has several caps to settle, needs more.
         """
 
         def quarters(grid: TargetGrid) -> int:
             design = grid.design
-            runs = design.detailed * len(plans[grid]) + 2 * (design.units - design.detailed)
+            runs = design.detailed * len(plans[grid]) + 2 * (design.paths - design.detailed)
             return runs * (design.quarters + design.welfare.burn_in)
 
         planned = sum(map(quarters, plans))
@@ -228,7 +240,7 @@ class Runner:
         largest = max(plans, key=quarters)
         (batch,) = largest.batches(plans[largest], 0, 1)
         trial = _Trial(replace(batch, quarters=min(batch.quarters, _TRIAL_QUARTERS)))
-        at_once = min(self.workers.count(), sum(grid.design.units for grid in plans))
+        at_once = min(self.workers.count(), sum(grid.design.paths for grid in plans))
         rate = at_once * np.median(self.workers.map(_quarters_a_second, [trial] * at_once))
         if planned / rate >= LONG_SECONDS:
             self.say(
@@ -254,13 +266,13 @@ def _quarters_a_second(trial: _Trial) -> float:
     return quarters / (time.perf_counter() - started)
 
 
-def _orders(needs: list[Request]) -> dict[tuple[TargetGrid, tuple[int, int]], list[float]]:
-    """The targets still to simulate, by grid and by the span of units that they lack."""
+def _orders(requests: list[Request]) -> dict[tuple[TargetGrid, tuple[int, int]], list[float]]:
+    """The targets still to simulate, by grid and by the span of paths that they lack."""
     wanted: dict[tuple[TargetGrid, float], int] = defaultdict(int)
-    for grid, target, units in needs:
-        wanted[grid, target] = max(wanted[grid, target], units)
+    for grid, target, paths in requests:
+        wanted[grid, target] = max(wanted[grid, target], paths)
     orders = defaultdict(list)
-    for (grid, target), units in wanted.items():
-        if grid.done(target) < units:
-            orders[grid, (grid.done(target), units)].append(target)
+    for (grid, target), paths in wanted.items():
+        if grid.done(target) < paths:
+            orders[grid, (grid.done(target), paths)].append(target)
     return orders

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from twostars.policy.search.design import Design
-from twostars.policy.search.grid import Request, Search, TargetGrid
+from twostars.policy.search.grid import Search, TargetGrid
 
 _MEANS = ("loss", "cost", "at_bound", "inflation")
 _COLUMNS = [*(name + suffix for name in _MEANS for suffix in ("", "_se")), "failed"]
@@ -20,10 +20,9 @@ def profile(design: Design, targets: Sequence[float]) -> Search[pd.DataFrame]:
     table = pd.DataFrame(columns=["target", *_COLUMNS], dtype=float)
     if usable:
         grid = TargetGrid(design, min(usable, key=lambda target: abs(target - design.first_guess)))
-        yield [Request(grid, target, design.units) for target in usable]
-        finite = np.isfinite(grid.averages(usable, design.units).loss[..., 0])
+        finite = np.isfinite((yield from grid.simulate(usable)).loss[..., 0])
         # With no cap, a replication with a failed quarter is left out at every target shown.
-        shown = 2 * finite.sum(axis=0) > design.units
+        shown = 2 * finite.sum(axis=0) > design.paths
         while shown.any() and finite[:, shown].all(axis=1).sum() < 2:
             shown[shown.argmax()] = False
         failing = [target for target, ok in zip(usable, shown, strict=True) if not ok]
@@ -36,9 +35,9 @@ def profile(design: Design, targets: Sequence[float]) -> Search[pd.DataFrame]:
 
 def loss_table(grid: TargetGrid, targets: Sequence[float], kept: np.ndarray) -> pd.DataFrame:
     """`cost` is the loss over that of the best of these targets, in percent of consumption."""
-    averages = grid.averages(targets, grid.design.units)
+    averages = grid.averages(targets, grid.design.paths)
     losses, mean = averages.loss[..., 0], partial(grid.design.mean, kept=kept)
-    with np.errstate(invalid="ignore"):  # Units that are not kept may have an infinite loss.
+    with np.errstate(invalid="ignore"):  # Paths that are not kept may have an infinite loss.
         costs = losses - losses[:, [mean(losses)[0].argmin()]]
     columns = {"target": np.array(targets)}
     economy = {"at_bound": averages.at_bound, "inflation": averages.inflation}
@@ -51,7 +50,7 @@ def loss_table(grid: TargetGrid, targets: Sequence[float], kept: np.ndarray) -> 
 
 
 def _obstacle(design: Design, target: float) -> str:
-    if design.r_star + target <= design.welfare.elb:
+    if not design.has_room(target):
         return "the steady-state rate is at or under the bound"
     why = design.simulator.obstacles(design.rows(target))[0]
     return f"the model {why}" if why else ""
