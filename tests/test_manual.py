@@ -2,7 +2,7 @@
 
 import re
 
-from docs.tools import PUBLISHED, pages, reference
+from docs.tools import PUBLISHED, ROOT, pages, reference
 from docs.tools.blocks import BLOCK, filled
 
 TEXTS = {page.name: page.read_text(encoding="utf-8") for page in pages()}
@@ -25,3 +25,9 @@ def test_each_published_table_stands_once_and_each_other_file_is_linked():
 def test_the_reference_has_todays_study_keys():
     published = (PUBLISHED / "study-keys.md").read_text(encoding="utf-8")
     assert published.strip() == reference.study_keys(), "Run make publish PUBLISH=--no-run"
+
+
+def test_each_source_file_that_the_manual_names_exists():
+    named = set(re.findall(r"`(\w+(?:/\w+)+\.py)`", "".join(TEXTS.values())))
+    places = ROOT, ROOT / "src" / "twostars"
+    assert named and not [n for n in named if not any((top / n).is_file() for top in places)]
