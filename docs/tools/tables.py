@@ -9,7 +9,7 @@ from docs.tools.markdown import captioned, escaped, table
 from twostars.papers.andrade.scorecard import TABLE_3, TEXT
 from twostars.policy.curves import AFTER, BEFORE
 from twostars.reporting.pages.answer import findings
-from twostars.reporting.pages.scorecard import POOLED
+from twostars.reporting.pages.terminal import POOLED
 from twostars.reporting.results import Answer
 from twostars.reporting.saved import SavedRun
 from twostars.reporting.wording import known, number, percent, with_error

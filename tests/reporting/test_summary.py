@@ -4,8 +4,7 @@ from twostars.papers.andrade.scorecard import scorecard
 from twostars.papers.companion import Score
 from twostars.papers.companion import scorecard as companion_scorecard
 from twostars.pipeline.folder.migrations import open_run
-from twostars.reporting.pages.scorecard import print_scorecard
-from twostars.reporting.pages.terminal import print_summary
+from twostars.reporting.pages.terminal import print_scorecard, print_summary
 from twostars.reporting.wording import percent, with_error
 
 

@@ -61,7 +61,7 @@ def replicate(
         keep_compiled_code()
         out = out or Path(f"reports/replicate-{paper}")
         scores, notes = replicate_companion(paper, changes or [], data, out, overwrite, say)
-    from twostars.reporting.pages.scorecard import print_scorecard
+    from twostars.reporting.pages.terminal import print_scorecard
 
     print_scorecard(scores)
     typer.echo("\n".join([*notes, f"Wrote {out}"]))

@@ -255,10 +255,21 @@ class Results(Findings, RunSummary):
     """The results of a twostars run, from whichever stages have finished."""
 
     def scope(self, estimand: Estimand) -> str:
-        """The part of the posterior that it is for. Empty for a run with no posterior."""
+        """The part of the posterior that a best target is for, or "" if there is no posterior."""
         if self.over is None:
             return ""
         return self.over.point if estimand is Estimand.PI_STAR else self.over.draws
+
+    @property
+    def scope_statement(self) -> str:
+        """The same in two sentences, for π* and for π**."""
+        if self.over is None:
+            return ""
+        point, draws = self.over.point, self.over.draws
+        return (
+            f"π* is the best target if the parameters are known to be at the mean of {point}. π** "
+            f"is the best target on average over {'the same draws' if draws == point else draws}."
+        )
 
     @property
     def is_partial(self) -> bool:
@@ -273,5 +284,5 @@ class Results(Findings, RunSummary):
 
     @property
     def printed(self) -> PrintedFigures:
-        """All empty unless this study asks the paper's question."""
+        """The paper's figures, which are all empty unless this study asks the paper's question."""
         return self.paper.printed if self.paper and self.follows_paper else PrintedFigures()

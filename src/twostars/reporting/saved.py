@@ -15,6 +15,8 @@ from twostars.runtime.records import Parsed, read_versioned
 
 
 class SavedRun:
+    """A run's results, with its tables and its posterior, which are read when first asked for."""
+
     def __init__(self, folder: Path, results: Results) -> None:
         self.folder, self.results = folder, results
         self._tables: dict[str, dict[str, pd.DataFrame]] = {}
@@ -43,7 +45,7 @@ class SavedRun:
 
 
 def study_text(folder: Path) -> str:
-    """As the run recorded it: study.toml may have been edited since, for the next run."""
+    """The study as the run recorded it. study.toml may have been edited since, for the next run."""
     file = folder / "stages.json"
     try:
         tomllib.loads(content := read_versioned(file)["study"])

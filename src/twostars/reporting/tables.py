@@ -1,19 +1,21 @@
-"""Tables as CSV and LaTeX, in which users' text stays text.
-
-One name for each quantity, in the tables that the first release named in other ways.
+"""Tables as CSV and LaTeX files, in which users' text stays text, and their columns' names.
 
 A best target is `pi_star` or `pi_double_star`, and `value` is kept for long tables in which another
 column says what each row's value is. The 5% and 95% quantiles are `q05` and `q95`. The ends of a
-highest-density interval are different numbers, and keep their names `hdi_5` and `hdi_95`.
+highest-density interval are different numbers, and are named `hdi_5` and `hdi_95`.
 """
 
 import math
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from twostars.runtime.files import write_text
+
+Tables = Mapping[str, pd.DataFrame]  # by name
+Row = Mapping[str, Any]  # of a table, by column
 
 _QUANTILES = {
     "low": "q05",
@@ -21,20 +23,6 @@ _QUANTILES = {
     "pi_star_low": "pi_star_q05",
     "pi_star_high": "pi_star_q95",
 }
-
-
-def standard_names(table: pd.DataFrame, target: str | None) -> dict[str, str]:
-    """The standard name of each column that was released under another.
-
-    Args:
-        table: One of a run's tables.
-        target: "pi_star" or "pi_double_star", if its column `value` holds that best target.
-    """
-    # Only beside a median are low and high quantiles. Users may give those names to their series.
-    has_band = "median" in table or "pi_star_median" in table
-    names = (_QUANTILES if has_band else {}) | ({"value": target} if target else {})
-    return {released: name for released, name in names.items() if released in table}
-
 
 _LONGEST_PRINTED = 300  # rows
 # A spreadsheet runs a cell that starts with one of these. The apostrophe is our own escape.
@@ -76,7 +64,7 @@ def save_table(
     defused = both.map(_defuse).rename(columns=_defuse)
     texts = {folder / f"{name}.csv": defused.to_csv(index=False, lineterminator="\n")}
     if len(table) <= _LONGEST_PRINTED:
-        texts[folder / f"{name}.tex"] = to_latex(table.rename(columns=renamed))
+        texts[folder / f"{name}.tex"] = _to_latex(table.rename(columns=renamed))
     for path, text in texts.items():
         write_text(path, text)
     return list(texts)
@@ -88,7 +76,20 @@ def read_table(path: Path) -> pd.DataFrame:
     return table.map(_restore).rename(columns=_restore)
 
 
-def to_latex(table: pd.DataFrame) -> str:
+def standard_names(table: pd.DataFrame, target: str | None) -> dict[str, str]:
+    """The standard name of each column that was released under another.
+
+    Args:
+        table: One of a run's tables.
+        target: "pi_star" or "pi_double_star", if its column `value` holds that best target.
+    """
+    # Only beside a median are low and high quantiles. Users may give those names to their series.
+    has_band = "median" in table or "pi_star_median" in table
+    names = (_QUANTILES if has_band else {}) | ({"value": target} if target else {})
+    return {released: name for released, name in names.items() if released in table}
+
+
+def _to_latex(table: pd.DataFrame) -> str:
     """A booktabs `tabular`. We escape its cells, since pandas leaves Greek, <, | and [ alone."""
     alignment = "".join("r" if dtype.kind in "iuf" else "l" for dtype in table.dtypes)
     cells = table.astype(object).map(_latex_cell).rename(columns=_latex_cell)
@@ -103,6 +104,7 @@ def _latex_cell(cell: object) -> str:
 
 
 def _defuse(cell: object) -> object:
+    """Put an apostrophe before text that would be run as a formula, or read back as a value."""
     if not isinstance(cell, str):
         return cell
     return f"'{cell}" if cell.startswith(_FORMULA_STARTS) or _reads_as_value(cell) else cell

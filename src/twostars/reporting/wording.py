@@ -2,13 +2,9 @@
 
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, TypeGuard
+from typing import TypeGuard
 
 import pandas as pd
-
-if TYPE_CHECKING:  # It imports JAX, which a companion paper's figures do not need.
-    from twostars.reporting.results import Results
-
 
 MISSING = "n/a"
 
@@ -71,16 +67,6 @@ def cap_statement(cap: float | None) -> str:
     return (
         "The loss is not capped, so a few rare deflationary spirals decide these answers, and the "
         "true standard errors may be larger than those shown."
-    )
-
-
-def scope_statement(results: "Results") -> str:
-    if results.over is None:
-        return ""
-    point, draws = results.over.point, results.over.draws
-    return (
-        f"π* is the best target if the parameters are known to be at the mean of {point}. π** is "
-        f"the best target on average over {'the same draws' if draws == point else draws}."
     )
 
 

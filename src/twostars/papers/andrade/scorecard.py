@@ -1,29 +1,42 @@
-"""Each number that the paper prints beside ours, read from saved runs.
+"""Each number that the paper prints beside ours, which is read from saved runs.
 
-Every result that the paper prints in its text and Table 3, and which exercise gives ours.
+`TABLE_3` and `TEXT` list the paper's results, each with the exercise that gives ours.
 """
 
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TypedDict
 
 import pandas as pd
 
 from twostars.papers.andrade import paper
 from twostars.policy.exercises.one_path import LOWER
-from twostars.reporting.pages.scorecard import POOLED
+from twostars.reporting.pages.terminal import POOLED
 from twostars.reporting.results import BestTarget
 from twostars.reporting.saved import SavedRun
+from twostars.reporting.tables import Row
 
 # The kinds of exercise that repeat the paper's own method over seeds.
-AT_A_POINT, OVER_DRAWS = "one_path", "one_path_bayesian"
+_AT_A_POINT, _OVER_DRAWS = "one_path", "one_path_bayesian"
+
+_NONE = ("", "")
+_CENTRES = ("centres", "targets")
+_NEGATIVE = ("negative-bound", "targets")
+
+RangeKey = tuple[str, str, str]  # a kind of exercise, a variant and a quantity
+
+_ON_PEAK, _ON_TABLE = "our posterior, the paper's peak", "the paper's table"
+_POSTERIOR_COLUMNS = {"mean": "mean", "sd": "sd", "hdi_5": "low", "hdi_95": "high"}
+# Monte Carlo errors of a normal posterior's statistics, in units of that of its mean.
+_ERROR_FACTORS = {"mean": 1.0, "sd": 0.5**0.5, "hdi_5": 3.0, "hdi_95": 3.0}
 
 
 @dataclass(frozen=True)
 class Claim:
-    """`printed` is for the US and the euro area, with its digits; "" where the paper gives none.
+    """One of the paper's results, and where to find ours.
 
+    `printed` is for the US and the euro area, with its digits, or "" where the paper gives none.
     Ours is `column` of the row that matches `where`, in the `table` of an `exercise`.
     """
 
@@ -36,23 +49,43 @@ class Claim:
     scale: float = 1.0
 
     @property
-    def by_papers_method(self) -> tuple[str, str, str] | None:
+    def by_papers_method(self) -> RangeKey | None:
         """The kind of exercise, the variant and the quantity that give its range over seeds."""
         if self.column == "r_star":  # estimated, and not simulated
             return None
         lower = LOWER * (self.where.get("case") == "lower r*")
         if self.exercise == "distribution":
-            return OVER_DRAWS, "baseline", f"{self.column}_pi_star{lower}"
+            return _OVER_DRAWS, "baseline", f"{self.column}_pi_star{lower}"
         variant = str(self.where.get("variant", "mean"))
         if self.exercise == "uncertainty":
-            return OVER_DRAWS, variant, self.column.replace("value", "pi_double_star") + lower
+            return _OVER_DRAWS, variant, self.column.replace("value", "pi_double_star") + lower
         if self.exercise == "loss":
-            return AT_A_POINT, variant, f"{self.column}_at_{self.where['target']:g}"
+            return _AT_A_POINT, variant, f"{self.column}_at_{self.where['target']:g}"
         if self.exercise == "fixed-target":
-            return AT_A_POINT, variant, "at_bound_old_target"
+            return _AT_A_POINT, variant, "at_bound_old_target"
         # The paper's main figures lie on its grid. For its curves it refines that (footnote 14).
         grid = "refined_" * (self.exercise != "centres")
-        return AT_A_POINT, variant, grid + self.column.replace("value", "pi_star") + lower
+        return _AT_A_POINT, variant, grid + self.column.replace("value", "pi_star") + lower
+
+
+class ScoreRow(TypedDict, total=False):
+    """A row of scorecard.csv, in the order of its columns."""
+
+    region: str
+    part: str
+    quantity: str
+    paper: float
+    ours: float
+    se: float
+    uncapped: float
+    uncapped_se: float
+    differs: bool
+    parameters: str
+    method: str
+    method_low: float
+    method_median: float
+    method_high: float
+    in_range: bool
 
 
 def _pair(
@@ -71,10 +104,6 @@ def _pair(
 def _slope(quantity: str, printed: tuple[str, str], exercise: str, variant: str) -> Claim:
     return Claim(f"Slope, {quantity}", printed, exercise, "slope", "slope", {"variant": variant})
 
-
-_NONE = ("", "")
-_CENTRES = ("centres", "targets")
-_NEGATIVE = ("negative-bound", "targets")
 
 # fmt: off
 TABLE_3 = [
@@ -133,34 +162,7 @@ TEXT = [
 # fmt: on
 
 # π** less π* at the posterior mean.
-SPREAD = ("0.19", "0.62")
-SPREAD_BY_PAPERS_METHOD = OVER_DRAWS, "baseline", "spread"
-
-
-Row = dict[str, Any]  # of a table
-Key = tuple[str, str, str]  # a kind of exercise, a variant and a quantity
-
-_COLUMNS = [
-    "region",
-    "part",
-    "quantity",
-    "paper",
-    "ours",
-    "se",
-    "uncapped",
-    "uncapped_se",
-    "differs",
-    "parameters",
-    "method",
-    "method_low",
-    "method_median",
-    "method_high",
-    "in_range",
-]
-_ON_PEAK, _ON_TABLE = "our posterior, the paper's peak", "the paper's table"
-_POSTERIOR_COLUMNS = {"mean": "mean", "sd": "sd", "hdi_5": "low", "hdi_95": "high"}
-# Monte Carlo errors of a normal posterior's statistics, in units of that of its mean.
-_ERROR_FACTORS = {"mean": 1.0, "sd": 0.5**0.5, "hdi_5": 3.0, "hdi_95": 3.0}
+_SPREAD = ("0.19", "0.62")
 
 
 def scorecard(runs: Mapping[str, SavedRun]) -> pd.DataFrame:
@@ -176,14 +178,15 @@ def scorecard(runs: Mapping[str, SavedRun]) -> pd.DataFrame:
             rounding = 0.5 * 10.0 ** -len(printed.partition(".")[2])
             error = 0.0 if math.isnan(ours["se"]) else ours["se"]
             differs = not abs(ours["ours"] - float(printed)) <= 2 * error + rounding
-            row = {"region": region, "part": part, "quantity": quantity, "paper": float(printed)}
+            row = ScoreRow(region=region, part=part, quantity=quantity, paper=float(printed))
             on_table = run.results.parameters == "table" or _ON_TABLE in quantity
             row |= {"differs": differs, "parameters": _ON_TABLE if on_table else _ON_PEAK}
             low, high = ours.get("method_low", math.nan), ours.get("method_high", math.nan)
             if not math.isnan(low):
                 row["in_range"] = low - rounding <= float(printed) <= high + rounding
             rows.append(row | ours)
-    return pd.DataFrame(rows, columns=_COLUMNS).astype({"in_range": "boolean"})
+    table = pd.DataFrame(rows, columns=list(ScoreRow.__annotations__))
+    return table.astype({"in_range": "boolean"})
 
 
 def paper_tables(runs: Mapping[str, SavedRun], scores: pd.DataFrame) -> dict[str, pd.DataFrame]:
@@ -202,13 +205,13 @@ def paper_tables(runs: Mapping[str, SavedRun], scores: pd.DataFrame) -> dict[str
     return tables | {"table_3": wide.reset_index()}
 
 
-def _entries(region: str, run: SavedRun) -> Iterator[tuple[str, str, str, Row]]:
+def _entries(region: str, run: SavedRun) -> Iterator[tuple[str, str, str, ScoreRow]]:
     side = list(paper.REGIONS).index(region)
     if (posterior := run.tables().get("posterior")) is not None:
         for _, row in posterior.dropna(subset="paper_mean").iterrows():
             for column, name in _POSTERIOR_COLUMNS.items():
                 error = _ERROR_FACTORS[column] * row["sd"] / row["ess_bulk"] ** 0.5
-                printed, ours = f"{row[f'paper_{name}']:.2f}", {"ours": row[column], "se": error}
+                printed, ours = f"{row[f'paper_{name}']:.2f}", ScoreRow(ours=row[column], se=error)
                 yield f"Table {side + 1}", f"{row['parameter']}, {name}", printed, ours
     ranges = _ranges(run)
     for part, listed in (("Table 3", TABLE_3), ("Text", TEXT)):
@@ -217,13 +220,12 @@ def _entries(region: str, run: SavedRun) -> Iterator[tuple[str, str, str, Row]]:
                 found |= _range(ranges, claim.by_papers_method, claim.scale)
                 yield part, claim.quantity, claim.printed[side], found
     if run.results.pi_double_star and run.results.pi_star:
-        found = _gap(run.results.pi_double_star, run.results.pi_star) | _range(
-            ranges, SPREAD_BY_PAPERS_METHOD
-        )
-        yield "Text", "π** less π*", SPREAD[side], found
+        found = _gap(run.results.pi_double_star, run.results.pi_star)
+        found |= _range(ranges, (_OVER_DRAWS, "baseline", "spread"))
+        yield "Text", "π** less π*", _SPREAD[side], found
 
 
-def _ranges(run: SavedRun) -> dict[Key, Row]:
+def _ranges(run: SavedRun) -> dict[RangeKey, Row]:
     """What the paper's method gives over seeds, from every exercise that repeats it."""
     return {
         (exercise.kind, row["variant"], row["quantity"]): row
@@ -233,17 +235,17 @@ def _ranges(run: SavedRun) -> dict[Key, Row]:
     }
 
 
-def _range(ranges: dict[Key, Row], key: Key | None, scale: float = 1.0) -> Row:
+def _range(ranges: dict[RangeKey, Row], key: RangeKey | None, scale: float = 1.0) -> ScoreRow:
     if key is None or key not in ranges:
         return {}
     found = ranges[key]
-    method = POOLED if key[0] == OVER_DRAWS else f"{found['seeds']} seeds"
-    ends = {"method_low": "lowest", "method_median": "median", "method_high": "highest"}
-    return {"method": method} | {name: scale * found[column] for name, column in ends.items()}
+    method = POOLED if key[0] == _OVER_DRAWS else f"{found['seeds']} seeds"
+    low, median, high = (scale * found[column] for column in ("lowest", "median", "highest"))
+    return ScoreRow(method=method, method_low=low, method_median=median, method_high=high)
 
 
-def _look_up(run: SavedRun, claim: Claim) -> Row | None:
-    """None if the exercise was skipped, as those that need a posterior are on the paper's table."""
+def _look_up(run: SavedRun, claim: Claim) -> ScoreRow | None:
+    """Our number, or None if its exercise was skipped, as some are in a run with no posterior."""
     table = run.tables(f"exercises/{claim.exercise}").get(claim.table)
     if table is None:
         return None
@@ -258,11 +260,12 @@ def _look_up(run: SavedRun, claim: Claim) -> Row | None:
     else:
         name = "uncapped" if column == "value" else f"{column}_uncapped"
         uncapped = row.get(name, math.nan), row.get(f"{name}_se", math.nan)
-    ours = row[column], row.get("se" if column == "value" else f"{column}_se", math.nan)
-    return {k: claim.scale * v for k, v in zip(_COLUMNS[4:8], (*ours, *uncapped), strict=True)}
+    capped = row[column], row.get("se" if column == "value" else f"{column}_se", math.nan)
+    ours, se, free, free_se = (claim.scale * value for value in (*capped, *uncapped))
+    return ScoreRow(ours=ours, se=se, uncapped=free, uncapped_se=free_se)
 
 
-def _gap(first: BestTarget, second: BestTarget) -> Row:
+def _gap(first: BestTarget, second: BestTarget) -> ScoreRow:
     return {
         "ours": first.value - second.value,
         "se": math.hypot(first.se, second.se),

@@ -23,36 +23,34 @@ def save_figures(run: SavedRun) -> dict[str, str]:
     """Write every figure into the run's figures/, and return their captions by name."""
     captions = {}
     with styled():
-        for name, chart in charts(run):
+        for name, chart in _charts(run):
             save_figure(chart.figure, run.folder / "figures", name)
             captions[name] = chart.caption
     return captions
 
 
-def charts(run: SavedRun) -> Iterator[tuple[str, Chart]]:
-    tables = run.tables()
+def _charts(run: SavedRun) -> Iterator[tuple[str, Chart]]:
+    tables, featured = run.tables(), run.results.model.featured
     for name, (needed, make) in _OWN.items():
         if needed in tables:
             yield name, make(run)
     for exercise in run.results.exercises:
         if exercise.tables:
             saved = run.tables(f"exercises/{exercise.name}")
-            yield (
-                figure_name(exercise.name, run),
-                FIGURES[KINDS[exercise.kind].figure](saved, run.results),
-            )
+            draw = FIGURES[KINDS[exercise.kind].figure]
+            yield figure_name(exercise.name, run), draw(saved, run.results)
     if len(run.tables("solution").get("impulse_responses", ())):
         yield "responses", inspection.responses(run)
     if inspected := run.tables("inspection"):
-        for name, figure in inspection.figures(inspected, run.results.model.featured).items():
+        drawn = inspection.figures(inspected, featured)
+        if "history_at_bound" in inspected:
+            drawn["years_at_the_bound"] = inspection.years_at_the_bound(inspected, featured)
+        for name, figure in drawn.items():
             yield name, Chart(figure, inspection.CAPTIONS[name])
-    if "history_at_bound" in inspected:
-        figure = inspection.years_at_the_bound(inspected, run.results.model.featured)
-        yield "years_at_the_bound", Chart(figure, inspection.CAPTIONS["years_at_the_bound"])
 
 
 def figure_name(exercise: str, run: SavedRun) -> str:
-    """The exercise's own, unless a standard figure has it. Some file systems ignore case."""
+    """The exercise's name, unless a standard figure has it. Some file systems ignore case."""
     standard = {*_OWN, "responses", *inspection.CAPTIONS}
     if exercise.lower() not in standard:
         return exercise

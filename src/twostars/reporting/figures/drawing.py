@@ -1,8 +1,6 @@
-"""What figures of series over time share: posterior bands, a time axis, and titles.
+"""What every figure shares: one look, grids of panels, lines with error bands, and legends.
 
-What the figures of a run share: lines with error bands, marks, and axes that stay readable.
-
-One look for every figure, in the colour-blind-safe palette of Okabe and Ito.
+The palette is Okabe and Ito's, which colour-blind readers can tell apart.
 """
 
 import math
@@ -20,14 +18,13 @@ from jaxtyping import Float
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from numpy.typing import ArrayLike
 from scipy.ndimage import gaussian_filter1d
 
-from twostars.reporting.wording import number, text
+from twostars.reporting.wording import number
 from twostars.runtime.files import atomic
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-BLUE, RED, GREEN, PURPLE, ORANGE, SKY, BLACK = COLOURS
+BLUE, RED, GREEN, PURPLE, ORANGE, _, BLACK = COLOURS
 GREY = "#6B6B6B"
 DASHES = ("-", "--", "-.", ":", (0, (5, 1)), (0, (3, 1, 1, 1)), (0, (1, 3)))
 
@@ -52,9 +49,33 @@ _STYLE: dict[Any, Any] = {
     "text.usetex": False,
 }
 
-
 # Keywords for one of matplotlib's drawing calls.
 Style: TypeAlias = dict[str, Any]
+
+WIDTH = 9.5  # inches, of a figure that fills the page
+R_STAR = "r* (% a year)"
+TARGET = "Inflation target (% a year)"
+LOSS = "Loss (% of consumption)"
+AT_BOUND = "Quarters at the bound (%)"
+MANY_FAILED = 1e-4  # If this share of quarters fail, a cap of 100 adds 0.01 to the loss.
+BANDS = "Bands are two Monte Carlo standard errors either side."
+DATA = "data"  # as a line's `gid`, this has `keep_readable` fit the axis to it
+
+_BINS = 120  # points of a density
+_REMARK = "remark"
+# These columns move one for one with the best target, so its standard error, `se`, is theirs too.
+_MOVE_WITH_TARGET = ("value", "pi_star", "pi_double_star", "nominal_rate")
+_MARKS: dict[str, Style] = {
+    "A constraint sets the answer": {"marker": "s", "markersize": 9},
+    f"Over {100 * MANY_FAILED:g}% of quarters fail": {"marker": "D", "markersize": 7},
+    "No solution": {"marker": "x", "markersize": 7},
+}
+_CONSTRAINED, _FAILING, _UNSOLVED = _MARKS
+
+
+class Chart(NamedTuple):
+    figure: Figure
+    caption: str
 
 
 @contextmanager
@@ -72,6 +93,15 @@ def new_figure(
     return figure, figure.subplots(rows, columns, **subplots)
 
 
+def panel_grid(panels: int, columns: int, row_height: float, margin: float) -> Figure:
+    """A figure with this many panels. `margin` is the height left for a legend, in inches."""
+    rows = math.ceil(panels / columns)
+    figure, grid = new_figure(rows, columns, (WIDTH, margin + row_height * rows), squeeze=False)
+    for spare in grid.flat[panels:]:
+        spare.remove()
+    return figure
+
+
 def save_figure(figure: Figure, folder: Path, name: str) -> None:
     """Write `name`.png and `name`.pdf."""
     with atomic(folder / f"{name}.png") as scratch:
@@ -81,46 +111,12 @@ def save_figure(figure: Figure, folder: Path, name: str) -> None:
         figure.savefig(scratch, metadata={"CreationDate": None})
 
 
-def two_abreast(panels: int, width: float, row_height: float) -> Figure:
-    """A figure with this many panels, two to a row. Sizes are in inches."""
-    columns = min(2, panels)
-    rows = -(-panels // columns)
-    figure, grid = new_figure(rows, columns, (width, 0.7 + row_height * rows), squeeze=False)
-    for spare in grid.flat[panels:]:
-        spare.remove()
-    return figure
-
-
-WIDTH = 9.5
-R_STAR = "r* (% a year)"
-TARGET = "Inflation target (% a year)"
-LOSS = "Loss (% of consumption)"
-AT_BOUND = "Quarters at the bound (%)"
-MANY_FAILED = 1e-4  # of quarters: at a cap of 100, they add 0.01 to the loss
-BANDS = "Bands are two Monte Carlo standard errors either side."
-DATA = "data"  # the gid of a line that `keep_readable` fits the axis to
-
-_REMARK = "remark"
-_MOVE_WITH_TARGET = ("value", "pi_star", "pi_double_star", "nominal_rate")  # and share its error
-_MARKS: dict[str, Style] = {
-    "A constraint sets the answer": {"marker": "s", "markersize": 9},
-    f"Over {100 * MANY_FAILED:g}% of quarters fail": {"marker": "D", "markersize": 7},
-    "No solution": {"marker": "x", "markersize": 7},
-}
-_CONSTRAINED, _FAILING, _UNSOLVED = _MARKS
-
-
-class Chart(NamedTuple):
-    figure: Figure
-    caption: str
-
-
 def colour(place: int) -> str:
     return COLOURS[place % len(COLOURS)]
 
 
 def label(name: object, width: int = 44) -> str:
-    """A user's words, short enough to draw. Legends skip a label that starts with _."""
+    """A user's words, short enough to draw. A space goes before a first _, or legends skip it."""
     line = " ".join(str(name).split())
     line = line if len(line) <= width else line[: width - 1] + "…"
     return f" {line}" if line.startswith("_") else line
@@ -131,12 +127,12 @@ def groups(table: pd.DataFrame, by: str | list[str]) -> dict[Any, pd.DataFrame]:
 
 
 def column(rows: pd.DataFrame, name: str) -> np.ndarray:
-    """A search that found nothing saves no such column."""
+    """A column's numbers, or NaN if it is absent, as it is after a search that found nothing."""
     return rows[name].to_numpy(float) if name in rows else np.full(len(rows), np.nan)
 
 
 def line(
-    axes: Axes, rows: pd.DataFrame, x: str, y: str, place: int, name: str = "", scale: float = 1
+    axes: Axes, rows: pd.DataFrame, x: str, y: str, place: int, name: str, scale: float = 1
 ) -> None:
     """Draw one column against another, with a band of two standard errors either side.
 
@@ -152,11 +148,16 @@ def line(
     xs, ys = column(rows, x), scale * column(rows, y)
     errors = scale * column(rows, "se" if y in _MOVE_WITH_TARGET else f"{y}_se")
     axes.fill_between(xs, ys - 2 * errors, ys + 2 * errors, color=colour(place), alpha=0.18, lw=0)
-    style: Style = {
-        "color": colour(place),
-        "linestyle": DASHES[(place + place // 7) % len(DASHES)],
-    }
+    style: Style = {"color": colour(place), "linestyle": DASHES[(place + place // 7) % len(DASHES)]}
     axes.plot(xs, ys, marker="o", markersize=3, label=label(name, 60), gid=DATA, **style)
+
+
+def marked_line(
+    axes: Axes, rows: pd.DataFrame, x: str, y: str, place: int, name: str, scale: float = 1
+) -> None:
+    """A `line`, with the marks of `mark_trouble` on it."""
+    line(axes, rows, x, y, place, name, scale)
+    mark_trouble(axes, rows.assign(**{y: scale * column(rows, y)}), x, y, place)
 
 
 def mark_trouble(axes: Axes, rows: pd.DataFrame, x: str, y: str, place: int) -> None:
@@ -192,11 +193,7 @@ def keep_readable(axes: Axes, low: float = -math.inf, high: float = math.inf) ->
         xs, ys = np.asarray(each.get_xydata(), float).T
         for beyond, edge, marker in ((ys < bottom, bottom, "v"), (ys > top, top, "^")):
             if beyond.any():
-                style: Style = {
-                    "color": each.get_color(),
-                    "linestyle": "",
-                    "clip_on": False,
-                }
+                style: Style = {"color": each.get_color(), "linestyle": "", "clip_on": False}
                 axes.plot(xs[beyond], np.full(beyond.sum(), edge), marker=marker, **style)
     if (off := values[(values < bottom) | (values > top)]).size:
         furthest = off[np.abs(off).argmax()]
@@ -205,6 +202,7 @@ def keep_readable(axes: Axes, low: float = -math.inf, high: float = math.inf) ->
 
 
 def remark(axes: Axes, message: str) -> None:
+    """Write a note in a panel's top right corner, under any that are there already."""
     box = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1.5}
     place: Style = {"ha": "right", "va": "top", "transform": axes.transAxes}
     height = 0.95 - 0.08 * sum(earlier.get_gid() == _REMARK for earlier in axes.texts)
@@ -218,7 +216,7 @@ def nothing(axes: Axes, reason: str) -> None:
     axes.set(xticks=[], yticks=[])
 
 
-def legend(figure: Figure, columns: int = 4) -> None:
+def legend(figure: Figure) -> None:
     """One legend under all the panels, with the marks of trouble last and in no series' colour."""
     entries: dict[str, Any] = {}
     for axes in figure.axes:
@@ -229,14 +227,18 @@ def legend(figure: Figure, columns: int = 4) -> None:
             entries[name] = Line2D([], [], linestyle="", color=BLACK, mfc="none", **mark)
     if entries:
         fitting = int(14 * figure.get_figwidth() / (max(map(len, entries)) + 9))
-        columns = max(1, min(columns, fitting, len(entries)))
+        columns = max(1, min(4, fitting, len(entries)))
         figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
 
 
+def legend_from(figure: Figure, axes: Axes, columns: int = 7) -> None:
+    """One panel's legend under the figure, for panels that all draw the same lines."""
+    handles, names = axes.get_legend_handles_labels()
+    figure.legend(handles, names, loc="outside lower center", ncols=min(len(names), columns))
+
+
 def density(
-    values: Float[np.ndarray, " draw"],
-    support: tuple[float, float] = (-math.inf, math.inf),
-    bins: int = 120,
+    values: Float[np.ndarray, " draw"], support: tuple[float, float] = (-math.inf, math.inf)
 ) -> tuple[Float[np.ndarray, " bin"], Float[np.ndarray, " bin"]]:
     """A binned Gaussian kernel density estimate, reflected at the ends of the support.
 
@@ -245,7 +247,6 @@ def density(
     Args:
         values: The draws.
         support: The least and the most that a draw can be.
-        bins: How many points the estimate has.
 
     Returns:
         The points, and the density at each.
@@ -254,41 +255,7 @@ def density(
     scale = min(values.std(), (third - first) / 1.34) or values.std() or 0.01
     width = 0.9 * scale * len(values) ** -0.2
     ends = max(low - 3 * width, support[0]), min(high + 3 * width, support[1])
-    counts, edges = np.histogram(values, bins, ends)
+    counts, edges = np.histogram(values, _BINS, ends)
     step = edges[1] - edges[0]
-    smooth = gaussian_filter1d(counts.astype(float), width / step, mode="reflect", radius=bins)
+    smooth = gaussian_filter1d(counts.astype(float), width / step, mode="reflect", radius=_BINS)
     return edges[:-1] + step / 2, smooth / (len(values) * step)
-
-
-def band(
-    axes: Axes,
-    x: ArrayLike,
-    rows: pd.DataFrame,
-    colour: str = BLUE,
-    dashes: str = "-",
-    label: str = "",
-) -> None:
-    axes.fill_between(x, rows.q05, rows.q95, color=colour, alpha=0.2, linewidth=0)
-    axes.plot(x, rows["median"], color=colour, linestyle=dashes, linewidth=1.5, label=label)
-
-
-def time_axis(axes: Axes, unit: str) -> None:
-    axes.set_ylabel(text(unit))
-    axes.margins(x=0.01)
-    axes.locator_params(axis="x", integer=True, steps=[1, 2, 5])
-    axes.ticklabel_format(axis="x", useOffset=False)
-
-
-def years(dates: pd.Series | pd.Index) -> np.ndarray:
-    """Where each period starts, in years. The numbers of undated rows stay as they are."""
-    dates = pd.Index(dates)
-    if dates.dtype.kind in "iuf":
-        return dates.to_numpy(float)
-    periods = pd.PeriodIndex([pd.Period(str(date)) for date in dates]).asfreq("M", "start")
-    return np.asarray(periods.year + (periods.month - 1) / 12)
-
-
-def series_title(name: object) -> str:
-    """A series' name as a title. Its case stays, since a model may have both y and Y."""
-    parts = str(name).split("_")
-    return label(" ".join(parts) if min(map(len, parts)) > 2 else name, 60)

@@ -1,8 +1,7 @@
 """The figure of each kind of exercise, drawn from its saved tables."""
 
 import textwrap
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -13,32 +12,17 @@ from matplotlib.patches import Patch
 from twostars.policy.curves import AFTER, BEFORE
 from twostars.policy.exercises.exercise import KINDS, LESS_ATTENTION
 from twostars.reporting.figures import drawing as draw
-from twostars.reporting.figures.drawing import (
-    AT_BOUND,
-    BANDS,
-    BLACK,
-    BLUE,
-    DASHES,
-    GREY,
-    LOSS,
-    R_STAR,
-    RED,
-    TARGET,
-    WIDTH,
-    Chart,
-    Style,
-    new_figure,
-    two_abreast,
-)
+from twostars.reporting.figures.drawing import BANDS, BLACK, BLUE, GREY, RED, WIDTH, Chart, Style
 from twostars.reporting.figures.targets import LOSS_RANGE, PI_STAR, losses_by_case
 from twostars.reporting.results import Results
+from twostars.reporting.tables import Row, Tables
 from twostars.reporting.wording import driver_name, known, number, percent, words
 
-Tables = Mapping[str, pd.DataFrame]
 Draw = Callable[[Tables, Results], Chart]
 FIGURES: dict[str, Draw] = {}  # by the name that a kind gives as its `figure`
 
-_SHOWN = {
+# The answers whose ranges over seeds are drawn, with their labels.
+_RANGED = {
     "refined_pi_star": "π*",
     "pi_double_star": "π**",
     "mean_pi_star": "Mean of π*",
@@ -72,7 +56,7 @@ def exercise_figure(function: Draw) -> Draw:
 def target(tables: Tables, results: Results) -> Chart:
     figure, panels = _by_variant(tables["targets"])
     for axes, variant, optima in panels:
-        losses_by_case(axes, of_variant(tables, "losses", variant), optima, "π*")
+        losses_by_case(axes, _of_variant(tables, "losses", variant), optima, "π*")
     draw.legend(figure)
     caption = "The loss at each target, before and after the fall in r*. Stars mark π*."
     return Chart(figure, f"{caption} {BANDS}")
@@ -81,24 +65,18 @@ def target(tables: Tables, results: Results) -> Chart:
 @exercise_figure
 def loss(tables: Tables, results: Results) -> Chart:
     table = tables["losses"]
-    figure, grid = new_figure(2, 2, (WIDTH, 6.8))
+    figure, grid = draw.new_figure(2, 2, (WIDTH, 6.8))
     panels = dict(zip(("loss", "cost", "at_bound", "inflation"), grid.flat, strict=True))
-    labels = LOSS, "Cost (% of consumption)", AT_BOUND, "Mean inflation (% a year)"
+    labels = draw.LOSS, "Cost (% of consumption)", draw.AT_BOUND, "Mean inflation (% a year)"
     titles = "Welfare loss", "The cost of a wrong target", "The lower bound", "Realised inflation"
     for (name, axes), unit, title in zip(panels.items(), labels, titles, strict=True):
         scale = 100 if name == "at_bound" else 1
         for place, (variant, rows) in enumerate(draw.groups(table, "variant").items()):
-            draw.line(axes, rows, "target", name, place, variant, scale)
-            draw.mark_trouble(axes, rows.assign(y=scale * rows[name]), "target", "y", place)
+            draw.marked_line(axes, rows, "target", name, place, variant, scale)
             best = rows[rows["optimal"]]
-            style: Style = {
-                "color": draw.colour(place),
-                "markersize": 16,
-                "mec": "white",
-                "zorder": 4,
-            }
+            style: Style = {"color": draw.colour(place), "ms": 16, "mec": "white", "zorder": 4}
             axes.plot(best["target"], scale * best[name], "*", **style)
-        axes.set(xlabel=TARGET, ylabel=unit, title=title)
+        axes.set(xlabel=draw.TARGET, ylabel=unit, title=title)
     for name in ("loss", "cost"):
         least = table.groupby("variant")["loss"].min().max()
         draw.keep_readable(panels[name], high=LOSS_RANGE * least)
@@ -115,34 +93,24 @@ def curve(tables: Tables, results: Results) -> Chart:
     table = tables["curve"]
     variants, drivers = list(table["variant"].unique()), draw.groups(table, "driver")
     caption = f"The best target along r*, and the economy at that target. {BANDS}"
+    moves = {d: f"r* moves with {driver_name(d, results.model.drivers)}" for d in drivers}
     if len(variants) == 1 or len(drivers) == 1:
-        figure, grid = new_figure(3, 2, (WIDTH, 8.6))
-        by_driver = {
-            f"r* moves with {driver_name(d, results.model.drivers)}": rows
-            for d, rows in drivers.items()
-        }
+        figure, grid = draw.new_figure(3, 2, (WIDTH, 8.6))
+        by_driver = {moves[driver]: rows for driver, rows in drivers.items()}
         lines = by_driver if len(variants) == 1 else draw.groups(table, "variant")
         _along_curve(grid.ravel(), lines)
         if len(drivers) == 1:
-            caption += f" r* moves with {driver_name(next(iter(drivers)), results.model.drivers)}."
+            caption += f" {next(iter(by_driver))}."
     else:
-        figure, grid = new_figure(len(_ALONG_CURVE), len(drivers), (WIDTH, 14.5))
+        figure, grid = draw.new_figure(len(_ALONG_CURVE), len(drivers), (WIDTH, 14.5))
+        thin: Style = {"color": GREY, "linestyle": "-", "lw": 0.8, "zorder": 1, "gid": draw.DATA}
         for panels, (driver, rows) in zip(grid.T, drivers.items(), strict=True):
             lines = {variant: rows[rows["variant"] == variant] for variant in variants}
             _along_curve(panels, lines, f": {driver} moves")
             other = table[(table["variant"] == variants[0]) & (table["driver"] != driver)]
             name = f"{draw.label(variants[0], 24)}, by the other driver"
-            for axes, (column, (_, _, scale)) in zip(
-                panels[:3], _ALONG_CURVE.items(), strict=False
-            ):
-                style: Style = {
-                    "color": GREY,
-                    "linestyle": "-",
-                    "lw": 0.8,
-                    "zorder": 1,
-                    "gid": draw.DATA,
-                }
-                axes.plot(other["r_star"], scale * other[column], label=name, **style)
+            for axes, (column, (*_, scale)) in zip(panels[:3], _ALONG_CURVE.items(), strict=False):
+                axes.plot(other["r_star"], scale * other[column], label=name, **thin)
                 draw.keep_readable(axes)
     draw.legend(figure)
     return Chart(figure, caption)
@@ -157,7 +125,7 @@ def _along_curve(panels: np.ndarray, lines: Tables, suffix: str = "") -> None:
                 draw.mark_trouble(axes, rows, "r_star", column, place)
             if column == "inflation":
                 axes.plot(rows["r_star"], rows["pi_star"], ":", color=draw.colour(place), lw=1)
-        axes.set(title=title + suffix, xlabel=R_STAR, ylabel=unit)
+        axes.set(title=title + suffix, xlabel=draw.R_STAR, ylabel=unit)
         axes.locator_params(nbins=6)
         if column == "inflation":
             _limit_inflation(axes, everything["pi_star"])
@@ -178,16 +146,15 @@ def _limit_inflation(axes: Axes, targets: pd.Series) -> None:
 def fixed_target(tables: Tables, results: Results) -> Chart:
     figure, panels = _by_variant(tables["targets"])
     for axes, variant, optima in panels:
-        axes.set(xlabel=R_STAR, ylabel=AT_BOUND)
-        bound = of_variant(tables, "bound", variant)
+        axes.set(xlabel=draw.R_STAR, ylabel=draw.AT_BOUND)
+        bound = _of_variant(tables, "bound", variant)
         if bound.empty:
             draw.nothing(axes, "There is no π* at the baseline, so no target to hold.")
             continue
         for place, (case, rows) in enumerate(draw.groups(bound, "case").items()):
             whose = "the baseline" if case == BEFORE else "the lower r*"
             name = f"Target held at {number(rows['target'].iloc[0])}%, π* for {whose}"
-            draw.line(axes, rows, "r_star", "at_bound", place, name, 100)
-            draw.mark_trouble(axes, rows.assign(y=100 * rows["at_bound"]), "r_star", "y", place)
+            draw.marked_line(axes, rows, "r_star", "at_bound", place, name, 100)
         axes.legend(fontsize=8.5)
         for place, r_star in enumerate(optima["r_star"]):
             axes.axvline(r_star, color=draw.colour(place), linestyle=":", linewidth=1)
@@ -204,7 +171,7 @@ def spells(tables: Tables, results: Results) -> Chart:
     figure, panels = _by_variant(tables["targets"])
     for axes, variant, _ in panels:
         axes.set(xlabel="Length of the spell (quarters)", ylabel="Share of spells (%)")
-        table = of_variant(tables, "spells", variant)
+        table = _of_variant(tables, "spells", variant)
         if table.empty:
             draw.nothing(axes, "No target is feasible, or the bound never binds.")
             continue
@@ -214,11 +181,7 @@ def spells(tables: Tables, results: Results) -> Chart:
                 f"{words(case)}, {number(rows['target'].iloc[0])}%: {rows['spells'].sum():,} "
                 f"spells, the longest {rows['quarters'].max()} quarters"
             )
-            style: Style = {
-                "color": draw.colour(place),
-                "hatch": "////" * place,
-                "linewidth": 0,
-            }
+            style: Style = {"color": draw.colour(place), "hatch": _HATCH * place, "linewidth": 0}
             axes.bar(shares.index - 0.2 + 0.4 * place, 100 * shares, 0.4, label=name, **style)
         axes.legend(fontsize=8.5)
     caption = (
@@ -232,9 +195,9 @@ def spells(tables: Tables, results: Results) -> Chart:
 def bayesian(tables: Tables, results: Results) -> Chart:
     figure, pairs = _pairs(tables["targets"], "The posterior of r*", "The expected loss")
     for left, right, variant, optima in pairs:
-        _densities(left, of_variant(tables, "r_star", variant), "r_star")
-        left.set_xlabel(R_STAR)
-        losses_by_case(right, of_variant(tables, "losses", variant), optima, "π**")
+        _densities(left, _of_variant(tables, "r_star", variant), "r_star")
+        left.set_xlabel(draw.R_STAR)
+        losses_by_case(right, _of_variant(tables, "losses", variant), optima, "π**")
     draw.legend(figure)
     caption = (
         "Left: r* over the posterior, before and after the fall, with its means. Right: the loss "
@@ -255,7 +218,7 @@ def distribution(tables: Tables, results: Results) -> Chart:
             symbol, value = answer.estimand.symbol, answer.before.value
             name = f"The study's {symbol}, {number(value)}"
             left.axvline(value, color=BLACK, linestyle=dashes, linewidth=1.1, label=name)
-        _influence(right, of_variant(tables, "influence", variant).head(_MOST_INFLUENTIAL))
+        _influence(right, _of_variant(tables, "influence", variant).head(_MOST_INFLUENTIAL))
     draw.legend(figure)
     caption = (
         "Left: each posterior draw's own π*, before and after the fall, with its means. Right: "
@@ -273,8 +236,8 @@ def _densities(axes: Axes, table: pd.DataFrame, column: str) -> None:
         name = "Baseline r*" if case == BEFORE else "Lower r*"
         xs, heights = draw.density(values)
         axes.fill_between(xs, heights, color=shade, alpha=0.15, linewidth=0)
-        axes.plot(xs, heights, color=shade, linestyle=DASHES[place], label=name)
-        axes.axvline(values.mean(), color=shade, linestyle=DASHES[place], linewidth=0.9)
+        axes.plot(xs, heights, color=shade, linestyle=draw.DASHES[place], label=name)
+        axes.axvline(values.mean(), color=shade, linestyle=draw.DASHES[place], linewidth=0.9)
     if missing := table[column].isna().mean():
         draw.remark(axes, f"{percent(missing)}% of draws have no answer")
     axes.set(ylabel="Density (per point)", ylim=(0, None))
@@ -294,8 +257,8 @@ def _influence(axes: Axes, rows: pd.DataFrame) -> None:
 @exercise_figure
 def bayesian_curve(tables: Tables, results: Results) -> Chart:
     curves = draw.groups(tables["curve"], ["variant", "driver"])
-    figure, grid = new_figure(len(curves), 1, (WIDTH, 0.6 + 3.9 * len(curves)), squeeze=False)
-    for axes, ((variant, driver), rows) in zip(grid.flat, curves.items(), strict=True):
+    figure = draw.panel_grid(len(curves), 1, 3.9, margin=0.6)
+    for axes, ((variant, driver), rows) in zip(figure.axes, curves.items(), strict=True):
         band = draw.column(rows, "pi_star_low"), draw.column(rows, "pi_star_high")
         name = "π* of 90% of the draws"
         axes.fill_between(rows["r_star"], *band, color=GREY, alpha=0.18, linewidth=0, label=name)
@@ -303,11 +266,8 @@ def bayesian_curve(tables: Tables, results: Results) -> Chart:
         axes.plot(rows["r_star"], rows["pi_star_median"], "--", color=RED, label="Median π*")
         draw.mark_trouble(axes, rows, "r_star", "pi_double_star", 0)
         whose = f"{draw.label(variant)}: " * (tables["curve"]["variant"].nunique() > 1)
-        axes.set(
-            title=f"{whose}r* moves with {driver_name(driver, results.model.drivers)}",
-            ylabel=_BEST_TARGET,
-        )
-        axes.set_xlabel("Posterior mean of r* (% a year)")
+        title = f"{whose}r* moves with {driver_name(driver, results.model.drivers)}"
+        axes.set(title=title, xlabel="Posterior mean of r* (% a year)", ylabel=_BEST_TARGET)
     draw.legend(figure)
     caption = (
         "π** along r*, with two Monte Carlo standard errors either side. The wide band is "
@@ -322,7 +282,7 @@ def tail(tables: Tables, results: Results) -> Chart:
     figure, pairs = _pairs(tables["seeds"], *titles, height=4.2)
     for left, right, variant, seeds in pairs:
         _seeds(left, seeds)
-        _caps(right, of_variant(tables, "caps", variant))
+        _caps(right, _of_variant(tables, "caps", variant))
     caption = (
         "At the lower bound the linear model now and then falls into a deflationary spiral, and "
         "those few quarters can make up much of the mean loss. Left: each dot is the best target "
@@ -359,12 +319,7 @@ def _caps(axes: Axes, table: pd.DataFrame) -> None:
         capped, free = rows[np.isfinite(rows["cap"])], rows[np.isinf(rows["cap"])]
         name = f"{symbol}, parameters {'known' if symbol == 'π*' else 'uncertain'}"
         draw.line(axes, capped.assign(x=np.log(capped["cap"])), "x", "value", place, name)
-        style: Style = {
-            "fmt": "o",
-            "color": draw.colour(place),
-            "mfc": "white",
-            "capsize": 3,
-        }
+        style: Style = {"fmt": "o", "color": draw.colour(place), "mfc": "white", "capsize": 3}
         axes.errorbar([beyond] * len(free), free["value"], 2 * free["se"], **style)
     if table["value"].isna().any():
         draw.remark(axes, "Some caps have no answer")
@@ -376,8 +331,8 @@ def _caps(axes: Axes, table: pd.DataFrame) -> None:
 @exercise_figure
 def one_path_ranges(tables: Tables, results: Results) -> Chart:
     table = tables["ranges"].set_index(["variant", "quantity"])
-    rows = [(variant, quantity) for variant, quantity in table.index if quantity in _SHOWN]
-    figure, axes = new_figure(1, 1, (WIDTH, 1.8 + 0.5 * len(rows)))
+    rows = [(variant, quantity) for variant, quantity in table.index if quantity in _RANGED]
+    figure, axes = draw.new_figure(1, 1, (WIDTH, 1.8 + 0.5 * len(rows)))
     for place, (case, suffix) in enumerate(((BEFORE, ""), (AFTER, "_lower"))):
         found = table.loc[[(variant, quantity + suffix) for variant, quantity in rows]]
         heights = [row + 0.3 * (place - 0.5) for row in range(len(rows))]
@@ -386,13 +341,10 @@ def one_path_ranges(tables: Tables, results: Results) -> Chart:
     if table.loc[rows, "median"].isna().any():
         draw.remark(axes, "Some variants have no answer")
     several = tables["ranges"]["variant"].nunique() > 1
-    labels = [_SHOWN[name] + f", {draw.label(variant)}" * several for variant, name in rows]
+    labels = [_RANGED[name] + f", {draw.label(variant)}" * several for variant, name in rows]
     axes.set_yticks(range(len(rows)), labels)
-    axes.set(
-        xlabel="Best inflation target (% a year)",
-        ylim=(len(rows) - 0.5, -0.5),
-        title="What one path gives, with no cap on the loss",
-    )
+    axes.set(xlabel=_BEST_TARGET, ylim=(len(rows) - 0.5, -0.5))
+    axes.set_title("What one path gives, with no cap on the loss")
     draw.legend(figure)
     caption = (
         "Each line runs from the 2.5% to the 97.5% point of the answers over seeds, and its mark "
@@ -406,7 +358,7 @@ def best_rule(tables: Tables, results: Results) -> Chart:
     rules, coefficients = tables["rules"], tables["coefficients"]
     cases = draw.groups(coefficients, ["variant", "r_star"])
     height = max(1.9, 0.9 + 0.35 * coefficients["name"].nunique())
-    figure, grid = new_figure(len(cases), 2, (WIDTH, 0.4 + height * len(cases)), squeeze=False)
+    figure, grid = draw.new_figure(len(cases), 2, (WIDTH, 0.4 + height * len(cases)), squeeze=False)
     for (left, right), ((variant, r_star), rows) in zip(grid, cases.items(), strict=True):
         _within_bounds(left, rows)
         whose = f"{draw.label(variant, 30)}, " * (rules["variant"].nunique() > 1)
@@ -414,7 +366,7 @@ def best_rule(tables: Tables, results: Results) -> Chart:
         own = rules[(rules["variant"] == variant) & (rules["r_star"] == r_star)]
         _bars(right, own, [GREY, BLUE], [False, False])
         _name_bars(right, list(own["rule"]))
-        right.set_xlabel(LOSS)
+        right.set_xlabel(draw.LOSS)
     draw.legend(figure)
     caption = f"Each coefficient between its bounds, and the loss on fresh shocks. {_BARS}"
     return Chart(figure, caption)
@@ -440,17 +392,17 @@ def _within_bounds(axes: Axes, rows: pd.DataFrame) -> None:
 def keep_target(tables: Tables, results: Results) -> Chart:
     table = tables["amounts"]
     tools = draw.groups(table, "tool")
-    figure = two_abreast(len(tools), WIDTH, 3)
+    figure = draw.panel_grid(len(tools), min(2, len(tools)), 3, margin=0.7)
     for axes, (tool, rows) in zip(figure.axes, tools.items(), strict=True):
         for place, (variant, line) in enumerate(draw.groups(rows, "variant").items()):
             line, name = line.sort_values("r_star"), variant * (table["variant"].nunique() > 1)
             draw.line(axes, line, "r_star", "amount", place, name)
             short = line.loc[line["amount"].isna(), "r_star"]
             if len(short):
-                style: dict[str, Any] = {"color": draw.colour(place), "markeredgewidth": 1.8}
+                style: Style = {"color": draw.colour(place), "markeredgewidth": 1.8}
                 style |= {"transform": axes.get_xaxis_transform(), "label": "No amount is enough"}
                 axes.plot(short, np.full(len(short), 0.95 - 0.05 * place), "x", **style)
-        axes.set(title=draw.label(tool), xlabel=R_STAR, ylabel="Amount needed")
+        axes.set(title=draw.label(tool), xlabel=draw.R_STAR, ylabel="Amount needed")
         if rows["amount"].isna().all():
             axes.set_yticks([])
     draw.legend(figure)
@@ -466,16 +418,17 @@ def options(tables: Tables, results: Results) -> Chart:
     worlds = by_world(tables["options"])
     own = next(iter(worlds.values()))
     names, places = [row["option"] for row in own], pd.DataFrame(own).groupby("variant").cumcount()
+    # A variant's first option changes nothing, its second moves the target, and the rest are tools.
     colours = [(GREY, RED, BLUE)[min(place, 2)] for place in places]
     size = WIDTH, 1.5 + 0.45 * len(names)
-    figure, grid = new_figure(1, len(worlds), size, sharey=True, squeeze=False)
+    figure, grid = draw.new_figure(1, len(worlds), size, sharey=True, squeeze=False)
     for axes, (world, rows) in zip(grid.flat, worlds.items(), strict=True):
         table = pd.DataFrame(rows).set_index("option").reindex(names)
         _bars(axes, table, colours, [is_unranked(row) for row in table.to_dict("records")])
         axes.axvline(table["loss"].iloc[1], color=RED, linestyle="--", linewidth=1)
         axes.set_title(textwrap.fill(world_name(world), 22))
     _name_bars(grid.flat[0], names)
-    figure.supxlabel(LOSS, fontsize=10)
+    figure.supxlabel(draw.LOSS, fontsize=10)
     if tables["options"]["rank"].isna().any():
         unranked = Patch(facecolor="white", edgecolor=GREY, hatch=_HATCH)
         name = "Not ranked: some quarters have no solution"
@@ -488,6 +441,7 @@ def options(tables: Tables, results: Results) -> Chart:
 
 
 def _bars(axes: Axes, rows: pd.DataFrame, colours: Sequence[str], hatched: Sequence[bool]) -> None:
+    """A bar for each row's loss, with its number at the end, after an arrow if the bar is cut."""
     losses, errors = draw.column(rows, "loss"), 2 * draw.column(rows, "loss_se")
     finite = losses[np.isfinite(losses)]
     end = min(finite.max(), _LONGEST_BAR * np.median(finite)) if finite.size else 1.0
@@ -496,7 +450,7 @@ def _bars(axes: Axes, rows: pd.DataFrame, colours: Sequence[str], hatched: Seque
         if not np.isfinite(loss):
             axes.text(0, place, " no solution", va="center", color=GREY, fontsize=8.5)
             continue
-        style: dict[str, Any] = {"color": colours[place], "edgecolor": colours[place]}
+        style: Style = {"color": colours[place], "edgecolor": colours[place]}
         style |= {"color": "white", "hatch": _HATCH} if hatched[place] else {}
         axes.barh(place, min(loss, end), 0.62, **style)
         if loss <= end:
@@ -515,12 +469,14 @@ def _name_bars(axes: Axes, names: Sequence[str]) -> None:
     axes.set_yticks(range(len(names)), [textwrap.fill(draw.label(n, 60), 30) for n in names])
 
 
-def by_world(table: pd.DataFrame) -> dict[str, list[Mapping[str, Any]]]:
-    """Each world's rows. With several variants, an option's name begins with its variant's."""
+def by_world(table: pd.DataFrame) -> dict[str, list[Row]]:
+    """The options' rows for each "world": the economy as estimated, then those that test it.
+
+    With several variants, an option's name begins with its variant's.
+    """
     if table["variant"].nunique() > 1:
         table = table.assign(option=table["variant"] + ": " + table["option"])
-    groups = table.groupby("world", sort=False)
-    return {str(world): rows.to_dict("records") for world, rows in groups}
+    return {str(w): rows.to_dict("records") for w, rows in draw.groups(table, "world").items()}
 
 
 def world_name(world: str) -> str:
@@ -529,12 +485,12 @@ def world_name(world: str) -> str:
     return f"On {world}" if "peak" in world else words(world)
 
 
-def is_unranked(row: Mapping[str, Any]) -> bool:
+def is_unranked(row: Row) -> bool:
     return not known(row["rank"])
 
 
-def of_variant(tables: Tables, name: str, variant: str) -> pd.DataFrame:
-    """Empty if the variant had nothing to save in that table."""
+def _of_variant(tables: Tables, name: str, variant: str) -> pd.DataFrame:
+    """A variant's rows of a table, which are none if it had nothing to save there."""
     table = tables.get(name)
     return pd.DataFrame() if table is None else table[table["variant"] == variant]
 
@@ -542,7 +498,7 @@ def of_variant(tables: Tables, name: str, variant: str) -> pd.DataFrame:
 def _by_variant(table: pd.DataFrame) -> tuple[Figure, Iterator[tuple[Axes, str, pd.DataFrame]]]:
     """A panel for each variant, with its label and its rows."""
     variants = draw.groups(table, "variant")
-    figure = two_abreast(len(variants), WIDTH, 3.3)
+    figure = draw.panel_grid(len(variants), min(2, len(variants)), 3.3, margin=0.7)
     for axes, variant in zip(figure.axes, variants, strict=True):
         axes.set_title(draw.label(variant) if len(variants) > 1 else "")
     return figure, zip(figure.axes, variants, variants.values(), strict=True)
@@ -553,9 +509,8 @@ def _pairs(
 ) -> tuple[Figure, Iterator[tuple[Axes, Axes, str, pd.DataFrame]]]:
     """A row of two panels for each variant, with its label and its rows."""
     variants = draw.groups(table, "variant")
-    figure, grid = new_figure(
-        len(variants), 2, (WIDTH, 0.4 + height * len(variants)), squeeze=False
-    )
+    size = WIDTH, 0.4 + height * len(variants)
+    figure, grid = draw.new_figure(len(variants), 2, size, squeeze=False)
     for pair, variant in zip(grid, variants, strict=True):
         for axes, title in zip(pair, titles, strict=True):
             axes.set_title(f"{draw.label(variant)}\n{title}" if len(variants) > 1 else title)

@@ -1,9 +1,7 @@
-"""The figures of an inspection, drawn from its saved tables, and what to say under them.
+"""The figures that inspect a fit, drawn from its saved tables, and what to say under them."""
 
-The years at the lower bound, for a fit whose likelihood had it.
-"""
-
-from collections.abc import Iterator, Mapping, Sequence
+import math
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,69 +9,13 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
-from twostars.reporting.figures import drawing
-from twostars.reporting.figures.drawing import (
-    BLACK,
-    BLUE,
-    COLOURS,
-    GREY,
-    RED,
-    Chart,
-    band,
-    label,
-    new_figure,
-    series_title,
-    time_axis,
-    years,
-)
+from twostars.reporting.figures import drawing as draw
+from twostars.reporting.figures.drawing import BLACK, BLUE, GREY, RED, Chart
 from twostars.reporting.saved import SavedRun
+from twostars.reporting.tables import Tables
 from twostars.reporting.wording import text
-
-Tables = Mapping[str, pd.DataFrame]
-_LEAD_IN = 24  # periods shown before the first at the bound
-
-
-def years_at_the_bound(tables: Tables, featured: Sequence[str]) -> Figure:
-    tables = _around_the_bound(tables)
-    spells, cost = tables["history_at_bound"], tables["cost_of_bound"]
-    names = [name for name in featured if name in set(cost["series"])][:4]
-    rows = 1 + -(-len(names) // 2)
-    whole, grid = new_figure(rows, 2, (9.5, 0.5 + 2.5 * rows), squeeze=False)
-    titles = {
-        "notional rate": "The rate that the rule asked for",
-        "expected spell": "Expected spell",
-    }
-    for axes, (name, title) in zip(grid[0], titles.items(), strict=True):
-        path = spells[spells["quantity"] == name]
-        drawing.band(axes, drawing.years(path["period"]), path)
-        drawing.time_axis(axes, path["unit"].iloc[0])
-        axes.set_title(title)
-    rate = spells[spells["quantity"] == "notional rate"]
-    grid[0, 0].step(drawing.years(rate["period"]), rate["floor"], color=BLACK, lw=0.8, where="post")
-    for axes, name in zip(grid[1:].flat, names, strict=False):
-        actual = tables["smoothed_series"].query("series == @name")
-        unbounded = cost[cost["series"] == name]
-        dates = drawing.years(actual["period"])
-        drawing.band(axes, dates, actual, BLUE, "-", "With the bound")
-        drawing.band(axes, dates, unbounded, RED, "--", "Without it, on the same shocks")
-        drawing.time_axis(axes, actual["unit"].iloc[0])
-        axes.set_title(drawing.series_title(name))
-    for spare in grid[1:].flat[len(names) :]:
-        spare.remove()
-    whole.legend(*grid[1, 0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
-    return whole
-
-
-def _around_the_bound(tables: Tables) -> Tables:
-    """The figure's tables without the early periods, which would dwarf what the bound did."""
-    names = "history_at_bound", "cost_of_bound", "smoothed_series"
-    dated = {name: tables[name].rename(columns={"quarter": "period"}) for name in names}
-    spells = dated["history_at_bound"].query("quantity == 'expected spell'")
-    first = int((spells["median"] >= 1).to_numpy().argmax())
-    shown = spells["period"].iloc[max(first - _LEAD_IN, 0) :]
-    return {name: table[table["period"].isin(shown)] for name, table in dated.items()}
-
 
 CAPTIONS = {
     "years_at_the_bound": "Top: the notional rate against the bound, and how long agents expected "
@@ -113,29 +55,30 @@ TABLES = {
     "sampling; the modified harmonic mean is the one that Dynare gives.",
 }
 
-_INCHES_WIDE = 9.5
 # A figure shows at most this many series and shocks. The tables have them all.
 _MOST_SERIES, _MOST_SHOCKS = 8, 12
 _COLUMNS = 4
 _HISTORY = 12  # periods shown before a forecast
+_LEAD_IN = 24  # periods shown before the first at the bound
 
 
-def figures(tables: Mapping[str, pd.DataFrame], featured: Sequence[str]) -> dict[str, Figure]:
+def figures(tables: Tables, featured: Sequence[str]) -> dict[str, Figure]:
     """Every figure of an inspection. Of a model with many series, only the `featured` are drawn."""
     tables = {name: table.rename(columns={"quarter": "period"}) for name, table in tables.items()}
     away, smoothed = tables["impulse_responses"], tables["smoothed_series"]
     names = list(smoothed.series.unique())
     shown = names if len(names) <= _MOST_SERIES else featured[:_MOST_SERIES]
+    # The series that the data do not show, or all of them if every one is observed.
     hidden = [name for name in names if name not in set(tables["means"].series)] or names
     hidden = sorted(hidden, key=lambda name: name not in shown)[:_MOST_SERIES]
 
     def only(name: str, series: Sequence[str] = shown) -> pd.DataFrame:
         return tables[name][tables[name].series.isin(series)]
 
-    drawn = {"impulse_responses": response_grid(away, featured)}
+    drawn = {"impulse_responses": _response_grid(away, featured)}
     if "impulse_responses_at_bound" in tables:
         at_bound = tables["impulse_responses_at_bound"]
-        drawn["impulse_responses_at_bound"] = response_grid(away, featured, at_bound)
+        drawn["impulse_responses_at_bound"] = _response_grid(away, featured, at_bound)
     drawn |= {
         "variance_decomposition": _variance(only("variance_decomposition")),
         "smoothed_shocks": _over_time(tables["smoothed_shocks"].assign(unit="Std. dev."), "shock"),
@@ -151,16 +94,64 @@ def figures(tables: Mapping[str, pd.DataFrame], featured: Sequence[str]) -> dict
     }
 
 
-def response_grid(
+def responses(run: SavedRun) -> Chart:
+    """The impulse responses at one set of parameters, where the bands have no width."""
+    table = run.tables("solution")["impulse_responses"]
+    lines = table.assign(median=table["value"], q05=table["value"], q95=table["value"], unit="")
+    caption = (
+        "Deviations from the steady state, in each variable's own units, after a shock of one "
+        "standard deviation. solution/impulse_responses.csv has every variable and shock."
+    )
+    return Chart(_response_grid(lines, run.results.model.featured), caption)
+
+
+def years_at_the_bound(tables: Tables, featured: Sequence[str]) -> Figure:
+    """What the lower bound did, for a fit whose likelihood had it."""
+    tables = _around_the_bound(tables)
+    spells, cost = tables["history_at_bound"], tables["cost_of_bound"]
+    names = [name for name in featured if name in set(cost["series"])][:4]
+    figure = draw.panel_grid(2 + len(names), 2, 2.5, margin=0.5)
+    top, below = figure.axes[:2], figure.axes[2:]
+    titles = "The rate that the rule asked for", "Expected spell"
+    for axes, name, title in zip(top, ("notional rate", "expected spell"), titles, strict=True):
+        path = spells[spells["quantity"] == name]
+        _band(axes, _years(path["period"]), path)
+        _time_axis(axes, path["unit"].iloc[0])
+        axes.set_title(title)
+    rate = spells[spells["quantity"] == "notional rate"]
+    top[0].step(_years(rate["period"]), rate["floor"], color=BLACK, lw=0.8, where="post")
+    for axes, name in zip(below, names, strict=True):
+        actual = tables["smoothed_series"].query("series == @name")
+        unbounded = cost[cost["series"] == name]
+        dates = _years(actual["period"])
+        _band(axes, dates, actual, "With the bound")
+        _band(axes, dates, unbounded, "Without it, on the same shocks", RED, "--")
+        _time_axis(axes, actual["unit"].iloc[0])
+        axes.set_title(_series_title(name))
+    draw.legend_from(figure, below[0])
+    return figure
+
+
+def _around_the_bound(tables: Tables) -> Tables:
+    """The figure's tables without the early periods, which would dwarf what the bound did."""
+    names = "history_at_bound", "cost_of_bound", "smoothed_series"
+    dated = {name: tables[name].rename(columns={"quarter": "period"}) for name in names}
+    spells = dated["history_at_bound"].query("quantity == 'expected spell'")
+    first = int((spells["median"] >= 1).to_numpy().argmax())
+    shown = spells["period"].iloc[max(first - _LEAD_IN, 0) :]
+    return {name: table[table["period"].isin(shown)] for name, table in dated.items()}
+
+
+def _response_grid(
     away: pd.DataFrame, featured: Sequence[str], at_bound: pd.DataFrame | None = None
 ) -> Figure:
     """A panel for each featured series, and a row or two of them for each shock."""
     names = [name for name in featured if name in set(away.series)][:_MOST_SERIES]
     shocks = away.shock.unique()[:_MOST_SHOCKS]
-    rows_each = -(-len(names) // _COLUMNS)
-    columns = -(-len(names) // rows_each)
-    size = _INCHES_WIDE, 0.8 + 1.65 * rows_each * len(shocks)
-    figure, grid = new_figure(rows_each * len(shocks), columns, size, squeeze=False)
+    rows_each = math.ceil(len(names) / _COLUMNS)
+    columns = math.ceil(len(names) / rows_each)
+    size = draw.WIDTH, 0.8 + 1.65 * rows_each * len(shocks)
+    figure, grid = draw.new_figure(rows_each * len(shocks), columns, size, squeeze=False)
     for (row, column), axes in np.ndenumerate(grid.reshape(len(shocks), -1)):
         if column >= len(names):
             axes.remove()
@@ -168,20 +159,20 @@ def response_grid(
         shock, name = shocks[row], names[column]
         path = away[(away.shock == shock) & (away.series == name)]
         axes.axhline(0, color=GREY, linewidth=0.8)
-        axes.set_title(f"{series_title(shock)} shock: {series_title(name)}", fontsize=9.5)
+        axes.set_title(f"{_series_title(shock)} shock: {_series_title(name)}", fontsize=9.5)
         axes.set_ylabel(text(path.unit.iloc[0]))
         axes.locator_params(axis="x", integer=True, nbins=5, steps=[1, 2, 5])
         # A series that the shock does not move would otherwise be drawn at the scale of rounding.
         path = path.round(12)
-        band(axes, path.horizon, path, label="Away from the bound")
+        _band(axes, path.horizon, path, "Away from the bound")
         if at_bound is not None:
             path = at_bound[(at_bound.shock == shock) & (at_bound.series == name)]
             spell, cause = path.spell.iloc[0], path.cause.iloc[0]
             named = f"At the bound for {spell} periods, after a shock to {cause}"
-            band(axes, path.horizon, path.round(12), RED, "--", label(named, 80))
+            _band(axes, path.horizon, path.round(12), draw.label(named, 80), RED, "--")
     figure.axes[-columns].set_xlabel("Periods after the shock")
     if at_bound is not None:
-        _legend(figure)
+        draw.legend_from(figure, figure.axes[0])
         _note_failures(figure, at_bound, "draws have no solution; the bands omit them")
     return figure
 
@@ -194,7 +185,7 @@ def _variance(table: pd.DataFrame) -> Figure:
         _stack(axes, np.arange(len(labels)), shares, width=0.8, edgecolor="white", linewidth=0.5)
         axes.set_xticks(range(len(labels)), labels)
         axes.set(xlabel="Periods ahead", ylabel="% of variance", ylim=(0, 100))
-    _legend(figure)
+    draw.legend_from(figure, figure.axes[0])
     return figure
 
 
@@ -204,8 +195,8 @@ def _over_time(table: pd.DataFrame, by: str) -> Figure:
     for axes, rows in panels:
         if rows.q05.min() < 0 < rows.q95.max():
             axes.axhline(0, color=GREY, linewidth=0.8)
-        band(axes, years(rows.period), rows)
-        time_axis(axes, rows.unit.iloc[0])
+        _band(axes, _years(rows.period), rows)
+        _time_axis(axes, rows.unit.iloc[0])
     return figure
 
 
@@ -213,11 +204,11 @@ def _history(table: pd.DataFrame) -> Figure:
     figure, panels = _panels(table[table.component != "steady state"], "series", 1, height=1.9)
     for axes, rows in panels:
         parts = _wide(rows, "period", "component")
-        dates = years(parts.index)
+        dates = _years(parts.index)
         axes.plot(dates, parts.sum(axis=1), color=BLACK, linewidth=1.1, label="Total")
         _stack(axes, dates, parts, width=0.88 * (dates[1] - dates[0]))
-        time_axis(axes, rows.unit.iloc[0])
-    _legend(figure)
+        _time_axis(axes, rows.unit.iloc[0])
+    draw.legend_from(figure, figure.axes[0])
     return figure
 
 
@@ -225,25 +216,25 @@ def _forecast(table: pd.DataFrame, smoothed: pd.DataFrame) -> Figure:
     figure, panels = _panels(table[table.series.isin(smoothed.series)], "series", 2, height=2.4)
     for axes, rows in panels:
         past = smoothed[smoothed.series == rows.series.iloc[0]].tail(_HISTORY)
-        band(axes, years(past.period), past, BLACK, label="In the sample")
-        band(axes, years(rows.period), rows, BLUE, "--", "Median forecast")
-        time_axis(axes, rows.unit.iloc[0])
-    _legend(figure)
+        _band(axes, _years(past.period), past, "In the sample", BLACK)
+        _band(axes, _years(rows.period), rows, "Median forecast", BLUE, "--")
+        _time_axis(axes, rows.unit.iloc[0])
+    draw.legend_from(figure, figure.axes[0])
     _note_failures(figure, table, "paths have no solution; the bands omit them")
     return figure
 
 
 def _chance(table: pd.DataFrame) -> Figure:
-    figure, axes = new_figure(size=(_INCHES_WIDE, 4.0))
-    dates = years(table.period)
+    figure, axes = draw.new_figure(size=(draw.WIDTH, 4.0))
+    dates = _years(table.period)
     for column, colour, dashes, name in (
         ("at_bound", BLUE, "-", "At the bound in the quarter"),
         ("reached", RED, "--", "Has reached it by then"),
     ):
         chance, error = 100 * table[column], 200 * table[f"{column}_se"]
         ends = {"q05": (chance - error).clip(lower=0), "q95": (chance + error).clip(upper=100)}
-        band(axes, dates, pd.DataFrame({"median": chance, **ends}), colour, dashes, name)
-    time_axis(axes, "Chance (%)")
+        _band(axes, dates, pd.DataFrame({"median": chance, **ends}), name, colour, dashes)
+    _time_axis(axes, "Chance (%)")
     axes.set(title="The policy rate and the lower bound", ylim=(0, None))
     axes.legend()
     _note_failures(figure, table, "paths have no solution; they count as at the bound")
@@ -259,25 +250,25 @@ def _checks(table: pd.DataFrame) -> Figure:
         axes.plot(rows["median"], places, "|", color=BLUE, markersize=10, label="Model, median")
         axes.plot(rows["data"], places, "x", color=RED, markeredgewidth=2, label="Data")
         axes.set_yticks(
-            places, [series_title(name).replace(" and ", ",\n") for name in rows.series]
+            places, [_series_title(name).replace(" and ", ",\n") for name in rows.series]
         )
         units = " or ".join(map(text, rows.unit.unique())).replace("-1 to 1", "Correlation")
         axes.set(xlabel=units, ylim=(len(rows) - 0.5, -0.5))
         axes.tick_params(axis="y", labelsize=8.5)
     figure.set_figheight(figure.get_figheight() * 1.25)
-    _legend(figure)
+    draw.legend_from(figure, figure.axes[0])
     return figure
 
 
 def _overlap(table: pd.DataFrame) -> Figure:
-    figure, axes = new_figure(size=(_INCHES_WIDE, 1.4 + 0.21 * len(table)))
+    figure, axes = draw.new_figure(size=(draw.WIDTH, 1.4 + 0.21 * len(table)))
     places, unmoved = np.arange(len(table)), table.unmoved.to_numpy(bool)
     for rows, colour, name in ((unmoved, RED, "Not moved by the data"), (~unmoved, BLUE, "Moved")):
         if rows.any():
             axes.barh(places[rows], 100 * table.overlap[rows], color=colour, label=name)
     axes.set_yticks(places, table.parameter)
     axes.set(xlabel="Overlap of prior and posterior (%)", xlim=(0, 100), ylim=(len(table), -1))
-    _legend(figure)
+    draw.legend_from(figure, figure.axes[0])
     return figure
 
 
@@ -285,13 +276,10 @@ def _panels(
     table: pd.DataFrame, by: str, columns: int, height: float
 ) -> tuple[Figure, Iterator[tuple[Axes, pd.DataFrame]]]:
     """A titled panel for each value of the column `by`, with its rows."""
-    groups = dict(iter(table.groupby(by, sort=False)))
-    rows = -(-len(groups) // columns)
-    figure, grid = new_figure(rows, columns, (_INCHES_WIDE, 0.4 + height * rows), squeeze=False)
-    for spare in grid.flat[len(groups) :]:
-        spare.remove()
+    groups = draw.groups(table, by)
+    figure = draw.panel_grid(len(groups), columns, height, margin=0.4)
     for axes, name in zip(figure.axes, groups, strict=True):
-        axes.set_title(series_title(name))
+        axes.set_title(_series_title(name))
     return figure, zip(figure.axes, groups.values(), strict=True)
 
 
@@ -300,11 +288,11 @@ def _stack(axes: Axes, x: np.ndarray, parts: pd.DataFrame, width: float, **style
     above = below = np.zeros(len(parts))
     sides = x[:, None] + width / 2 * np.array([-1, -1, 1, 1])
     for place, (name, part) in enumerate(zip(parts, parts.to_numpy().T, strict=True)):
-        colour = "#B5B5B5" if name == "initial state" else COLOURS[place % len(COLOURS)]
+        colour = "#B5B5B5" if name == "initial state" else draw.colour(place)
         foot = np.where(part >= 0, above, below)
         corners = np.dstack([sides, foot[:, None] + np.outer(part, [0, 1, 1, 0])])
         # One collection draws many times faster than hundreds of bars.
-        bars = PolyCollection(list(corners), facecolor=colour, label=series_title(name), **style)
+        bars = PolyCollection(list(corners), facecolor=colour, label=_series_title(name), **style)
         axes.add_collection(bars)
         above, below = above + np.maximum(part, 0), below + np.minimum(part, 0)
     axes.autoscale_view()
@@ -316,21 +304,36 @@ def _wide(rows: pd.DataFrame, index: str, columns: str) -> pd.DataFrame:
     return wide.loc[rows[index].unique(), rows[columns].unique()]
 
 
-def _legend(figure: Figure) -> None:
-    handles, labels = figure.axes[0].get_legend_handles_labels()
-    figure.legend(handles, labels, loc="outside lower center", ncols=min(len(labels), 7))
-
-
 def _note_failures(figure: Figure, table: pd.DataFrame, what: str) -> None:
     if (share := table.failed_share.max()) > 0:
         figure.suptitle(f"Up to {100 * share:.3g}% of {what}.", color=RED, fontsize="medium")
 
 
-def responses(run: SavedRun) -> Chart:
-    table = run.tables("solution")["impulse_responses"]
-    lines = table.assign(median=table["value"], q05=table["value"], q95=table["value"], unit="")
-    caption = (
-        "Deviations from the steady state, in each variable's own units, after a shock of one "
-        "standard deviation. solution/impulse_responses.csv has every variable and shock."
-    )
-    return Chart(response_grid(lines, run.results.model.featured), caption)
+def _band(
+    axes: Axes, x: ArrayLike, rows: pd.DataFrame, name: str = "", colour: str = BLUE, ls: str = "-"
+) -> None:
+    """Draw a posterior median, with its 90% band. `ls` is matplotlib's line style."""
+    axes.fill_between(x, rows.q05, rows.q95, color=colour, alpha=0.2, linewidth=0)
+    axes.plot(x, rows["median"], color=colour, linestyle=ls, linewidth=1.5, label=name)
+
+
+def _time_axis(axes: Axes, unit: str) -> None:
+    axes.set_ylabel(text(unit))
+    axes.margins(x=0.01)
+    axes.locator_params(axis="x", integer=True, steps=[1, 2, 5])
+    axes.ticklabel_format(axis="x", useOffset=False)
+
+
+def _years(dates: pd.Series | pd.Index) -> np.ndarray:
+    """Where each period starts, in years. The numbers of undated rows stay as they are."""
+    dates = pd.Index(dates)
+    if dates.dtype.kind in "iuf":
+        return dates.to_numpy(float)
+    periods = pd.PeriodIndex([pd.Period(str(date)) for date in dates]).asfreq("M", "start")
+    return np.asarray(periods.year + (periods.month - 1) / 12)
+
+
+def _series_title(name: object) -> str:
+    """A series' name as a title. Its case stays, since a model may have both y and Y."""
+    parts = str(name).split("_")
+    return draw.label(" ".join(parts) if min(map(len, parts)) > 2 else name, 60)

@@ -1,5 +1,6 @@
-"""A small panel for each parameter: its prior and posterior, and its chains."""
+"""A posterior's figures: each parameter's prior and posterior, its chains, and the peaks."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -15,26 +16,14 @@ from twostars.estimation.arviz_compat import Fit
 from twostars.estimation.posterior import about, as_posterior, load_fit
 from twostars.model.priors import Prior
 from twostars.reporting.figures import drawing as draw
-from twostars.reporting.figures.drawing import (
-    BLACK,
-    BLUE,
-    DASHES,
-    GREY,
-    RED,
-    WIDTH,
-    Chart,
-    Style,
-    colour,
-    density,
-    label,
-    new_figure,
-)
+from twostars.reporting.figures.drawing import BLACK, BLUE, GREY, RED, WIDTH, Chart, Style
 from twostars.reporting.results import Estimand
 from twostars.reporting.saved import SavedRun
 from twostars.reporting.wording import words
 
 _COLUMNS = 4
 _TRACED = 500  # draws of each chain: more than a panel has pixels
+_MOST_DOTS = 3000  # draws in the scatter of the peaks
 
 
 def priors_posteriors(run: SavedRun) -> Chart:
@@ -63,9 +52,9 @@ def traces(run: SavedRun) -> Chart:
     chains = _chains(run.fit)
     diverging = arviz_compat.group(run.fit, "sample_stats")["diverging"].to_numpy()
     count, length = diverging.shape
-    stride = -(-length // _TRACED)
+    stride = math.ceil(length / _TRACED)
     shown, diverged = np.arange(0, length, stride), np.nonzero(diverging)
-    colours = [colour(chain) for chain in range(count)]
+    colours = [draw.colour(chain) for chain in range(count)]
     figure, panels = _panels(list(chains), _units(run), left=0.5)
     for place, (name, axes) in enumerate(panels.items()):
         paths = [np.column_stack([shown, chain[shown]]) for chain in chains[name]]
@@ -86,6 +75,38 @@ def traces(run: SavedRun) -> Chart:
     return Chart(figure, caption + thinned)
 
 
+def peaks(run: SavedRun) -> Chart:
+    whole = as_posterior(load_fit(run.folder / run.results.whole_posterior.file))
+    table, peaks = run.tables()["peak_contrast"], run.results.peaks
+    names = table[table["kind"] == "parameter"]["name"].tolist()[:2]
+    moments = table[table["kind"] == "moment"]
+    drawn, (left, right) = draw.new_figure(1, 2, (WIDTH, 4.4))
+    shown = np.arange(0, len(whole.draws), math.ceil(len(whole.draws) / _MOST_DOTS))
+    for place, peak in enumerate(peaks):
+        rows = whole.draws.iloc[shown[whole.peak_of_draw[shown] == peak.peak]]
+        name = f"{words(peak.name)}, {peak.share:.0%}"
+        style: Style = {"color": draw.colour(place), "marker": "o^sD"[place % 4]}
+        ys = rows[names[1]] if len(names) > 1 else rows.index
+        left.scatter(rows[names[0]], ys, s=6, alpha=0.35, linewidths=0, rasterized=True, **style)
+        left.plot([], [], linestyle="", label=name, **style)
+        if place < 2:
+            own = moments[("first", "second")[place]]
+            right.plot(_against_data(moments, own), range(len(moments)), linestyle="", **style)
+    labels = [draw.label(name) for name in (*names, "Draw")]
+    left.set(xlabel=labels[0], ylabel=labels[1], title="Where the draws lie")
+    right.axvline(0, color=BLACK, linewidth=1, label="The data")
+    ticks = [f"{draw.label(row.name, 34)}\n{row.statistic}" for row in moments.itertuples()]
+    right.set_yticks(range(len(ticks)), ticks, fontsize=8.5)
+    right.set(xlabel="Prediction less the data, in standard errors", title="What the peaks predict")
+    right.set_ylim(len(ticks) - 0.5, -0.5)
+    draw.legend(drawn)
+    caption = (
+        "Left: draws from the whole posterior, in the parameters on which its peaks differ most. "
+        "Right: the features of the data on which the two heaviest peaks' predictions differ most."
+    )
+    return Chart(drawn, caption)
+
+
 def compared_posteriors(runs: Mapping[str, SavedRun]) -> Chart:
     fits = {place: run.fit for place, run in enumerate(runs.values()) if run.fit is not None}
     chains = {place: _chains(fit) for place, fit in fits.items()}
@@ -93,15 +114,23 @@ def compared_posteriors(runs: Mapping[str, SavedRun]) -> Chart:
     figure, panels = _panels(names, _units(*runs.values()), left=0.2)
     keys = {}
     for place, fit in fits.items():
-        priors, dashes = _priors(fit), DASHES[place % len(DASHES)]
-        keys[label(list(runs)[place], 24)] = colour(place), dashes
+        priors, dashes = _priors(fit), draw.DASHES[place % len(draw.DASHES)]
+        keys[draw.label(list(runs)[place], 24)] = draw.colour(place), dashes
         for name, draws in chains[place].items():
             xs, heights = _density(draws, priors.get(name))
-            panels[name].plot(xs, heights, color=colour(place), linestyle=dashes, linewidth=1.4)
+            panels[name].plot(
+                xs, heights, color=draw.colour(place), linestyle=dashes, linewidth=1.4
+            )
     for axes in panels.values():
         _bare_density(axes)
     _legend(figure, keys)
     return Chart(figure, "The posterior density of each parameter, in each run that estimates it.")
+
+
+def _against_data(moments: pd.DataFrame, predicted: pd.Series) -> pd.Series:
+    """A prediction less the data, in the unit of `distance`: one sample's standard deviations."""
+    gap = (moments["first"] - moments["second"]).abs()
+    return (predicted - moments["data"]) * moments["distance"] / gap.where(gap > 0)
 
 
 def _chains(fit: Fit) -> dict[str, np.ndarray]:
@@ -115,7 +144,7 @@ def _priors(fit: Fit) -> dict[str, Prior]:
 
 
 def _density(draws: np.ndarray, prior: Prior | None) -> tuple[np.ndarray, np.ndarray]:
-    return density(draws.ravel(), prior.support) if prior else density(draws.ravel())
+    return draw.density(draws.ravel(), prior.support) if prior else draw.density(draws.ravel())
 
 
 def _prior_line(prior: Prior, covered: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -133,8 +162,8 @@ def _bare_density(axes: Axes, top: float | None = None) -> None:
 def _panels(
     names: Sequence[str], units: Mapping[str, str], left: float
 ) -> tuple[Figure, dict[str, Axes]]:
-    """Laid out by hand, in inches: a layout engine would treble the time that these take."""
-    rows, foot = -(-len(names) // _COLUMNS), 0.55
+    """A small panel for each name, placed in inches, as a layout engine takes thrice as long."""
+    rows, foot = math.ceil(len(names) / _COLUMNS), 0.55
     across, down = (WIDTH - 0.2) / _COLUMNS, 1.3
     height = foot + down * rows
     figure, panels = Figure(figsize=(WIDTH, height)), {}
@@ -155,8 +184,8 @@ def _units(*runs: SavedRun) -> dict[str, str]:
 
 def _title(name: str, unit: str | None) -> str:
     if name == "r_star":
-        return "r* (% a year)"
-    return label(f"{name} ({unit})" if unit else name, 28)
+        return draw.R_STAR
+    return draw.label(f"{name} ({unit})" if unit else name, 28)
 
 
 def _legend(figure: Figure, keys: Mapping[str, tuple[str, Any]]) -> None:
@@ -165,46 +194,3 @@ def _legend(figure: Figure, keys: Mapping[str, tuple[str, Any]]) -> None:
         for shade, dashes in keys.values()
     ]
     figure.legend(handles, list(keys), loc="lower center", ncols=min(len(keys), 8))
-
-
-_MOST_DOTS = 3000
-
-
-def peaks(run: SavedRun) -> Chart:
-    whole = as_posterior(load_fit(run.folder / run.results.whole_posterior.file))
-    table, peaks = run.tables()["peak_contrast"], run.results.peaks
-    names = table[table["kind"] == "parameter"]["name"].tolist()[:2]
-    moments = table[table["kind"] == "moment"]
-    drawn, (left, right) = new_figure(1, 2, (WIDTH, 4.4))
-    shown = np.arange(len(whole.draws))[:: -(-len(whole.draws) // _MOST_DOTS)]
-    for place, peak in enumerate(peaks):
-        rows = whole.draws.iloc[shown[whole.peak_of_draw[shown] == peak.peak]]
-        name = f"{words(peak.name)}, {peak.share:.0%}"
-        style: Style = {"color": draw.colour(place), "marker": "o^sD"[place % 4]}
-        ys = rows[names[1]] if len(names) > 1 else rows.index
-        left.scatter(rows[names[0]], ys, s=6, alpha=0.35, linewidths=0, rasterized=True, **style)
-        left.plot([], [], linestyle="", label=name, **style)
-        if place < 2:
-            own = moments[("first", "second")[place]]
-            right.plot(_against_data(moments, own), range(len(moments)), linestyle="", **style)
-    labels = [draw.label(name) for name in (*names, "Draw")]
-    left.set(xlabel=labels[0], ylabel=labels[1], title="Where the draws lie")
-    right.axvline(0, color=BLACK, linewidth=1, label="The data")
-    ticks = [
-        f"{draw.label(row['name'], 34)}\n{row['statistic']}" for row in moments.to_dict("records")
-    ]
-    right.set_yticks(range(len(ticks)), ticks, fontsize=8.5)
-    right.set(xlabel="Prediction less the data, in standard errors", title="What the peaks predict")
-    right.set_ylim(len(ticks) - 0.5, -0.5)
-    draw.legend(drawn)
-    caption = (
-        "Left: draws from the whole posterior, in the parameters on which its peaks differ most. "
-        "Right: the features of the data on which the two heaviest peaks' predictions differ most."
-    )
-    return Chart(drawn, caption)
-
-
-def _against_data(moments: pd.DataFrame, predicted: pd.Series) -> pd.Series:
-    """In standard deviations of one sample's value, which is the unit of `distance`."""
-    gap = (moments["first"] - moments["second"]).abs()
-    return (predicted - moments["data"]) * moments["distance"] / gap.where(gap > 0)

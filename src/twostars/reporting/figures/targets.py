@@ -7,25 +7,14 @@ from matplotlib.axes import Axes
 
 from twostars.policy.curves import BEFORE
 from twostars.reporting.figures import drawing as draw
-from twostars.reporting.figures.drawing import (
-    BANDS,
-    BLACK,
-    GREY,
-    LOSS,
-    R_STAR,
-    TARGET,
-    WIDTH,
-    Chart,
-    Style,
-    new_figure,
-)
+from twostars.reporting.figures.drawing import BANDS, BLACK, GREY, WIDTH, Chart, Style
 from twostars.reporting.results import Estimand
 from twostars.reporting.saved import SavedRun, whole_curve
 from twostars.reporting.wording import cap_name, driver_name, known, number, text
 
 PI_STAR = "Best target, π* (% a year)"
-LOSS_RANGE = 4  # times the least loss: the top of an axis
-_MOST_NAMED = 24  # scenarios, beside the curve
+LOSS_RANGE = 4  # An axis of losses ends at this many times the least loss.
+_MOST_NAMED = 24  # With more scenarios than this, their names do not fit beside the curve.
 _PARAMETERS = {Estimand.PI_STAR: "known", Estimand.PI_DOUBLE_STAR: "uncertain"}
 
 
@@ -33,7 +22,7 @@ def loss(run: SavedRun) -> Chart:
     tables = run.tables()
     found = [estimand for estimand in Estimand if estimand in tables]
     size = WIDTH if len(found) > 1 else 7.0, 4.2
-    figure, grid = new_figure(1, len(found), size, squeeze=False)
+    figure, grid = draw.new_figure(1, len(found), size, squeeze=False)
     for axes, estimand in zip(grid.flat, found, strict=True):
         losses_by_case(axes, tables[f"{estimand}_losses"], tables[estimand], estimand.symbol)
         title = f"{estimand.symbol}: the parameters are {_PARAMETERS[estimand]}"
@@ -48,7 +37,8 @@ def loss(run: SavedRun) -> Chart:
 
 
 def losses_by_case(axes: Axes, losses: pd.DataFrame, optima: pd.DataFrame, symbol: str) -> None:
-    axes.set(xlabel=TARGET, ylabel=LOSS)
+    """The loss against the target, before and after the fall in r*, with a star at each best."""
+    axes.set(xlabel=draw.TARGET, ylabel=draw.LOSS)
     if optima["value"].isna().all():
         draw.nothing(axes, text(optima["note"].iloc[0]))
         return
@@ -60,33 +50,25 @@ def losses_by_case(axes: Axes, losses: pd.DataFrame, optima: pd.DataFrame, symbo
         draw.line(axes, losses[losses["case"] == best["case"]], "target", "loss", place, name)
         point = best["value"], best["loss"]
         axes.plot(*point, "*", color=draw.colour(place), markersize=16, markeredgecolor="white")
-        axes.annotate(
-            f"{symbol} {number(best['value'])}",
-            point,
-            (0, 11),
-            textcoords="offset points",
-            ha="center",
-            fontsize=9,
-        )
+        above: Style = {"textcoords": "offset points", "ha": "center", "fontsize": 9}
+        axes.annotate(f"{symbol} {number(best['value'])}", point, (0, 11), **above)
         draw.mark_trouble(axes, optima.iloc[[place]], "value", "loss", place)
     draw.keep_readable(axes, high=LOSS_RANGE * optima["loss"].max())
 
 
 def curve(run: SavedRun) -> Chart:
     table, scenarios = whole_curve(run), run.tables().get("scenarios")
-    figure, axes = new_figure(size=(WIDTH, 5.0))
+    figure, axes = draw.new_figure(size=(WIDTH, 5.0))
     axes.axhline(0, color=GREY, linewidth=0.8)
-    for place, (driver, rows) in enumerate(draw.groups(table, "driver").items()):
-        name = f"r* moves with {driver_name(driver, run.drivers)}"
-        draw.line(axes, rows, "r_star", "pi_star", place, draw.label(name, 60))
-        draw.mark_trouble(axes, rows, "r_star", "pi_star", place)
-    others = run.tables().get("peak_curves")
-    for place, (peak, rows) in enumerate(
-        draw.groups(others, "peak").items() if others is not None else (), table["driver"].nunique()
-    ):
-        name = f"On {peak}, as r* moves with {rows['driver'].iloc[0]}"
-        draw.line(axes, rows, "r_star", "pi_star", place, name)
-        draw.mark_trouble(axes, rows, "r_star", "pi_star", place)
+    lines = [
+        (draw.label(f"r* moves with {driver_name(driver, run.drivers)}", 60), rows)
+        for driver, rows in draw.groups(table, "driver").items()
+    ]
+    if (others := run.tables().get("peak_curves")) is not None:
+        for peak, rows in draw.groups(others, "peak").items():
+            lines.append((f"On {peak}, as r* moves with {rows['driver'].iloc[0]}", rows))
+    for place, (name, rows) in enumerate(lines):
+        draw.marked_line(axes, rows, "r_star", "pi_star", place, name)
     _mark_baseline(axes, run)
     caption = f"The best inflation target at each r*, for known parameters. {_bands(run)}"
     if scenarios is not None:
@@ -94,65 +76,16 @@ def curve(run: SavedRun) -> Chart:
         caption += " Triangles are the scenarios."
     draw.keep_readable(axes)
     title = f"The best inflation target against r* ({cap_name(run.results.cap)})"
-    axes.set(
-        xlabel=R_STAR,
-        ylabel=PI_STAR,
-        title=title + _over(run, Estimand.PI_STAR, others is not None),
-    )
+    title += _over(run, Estimand.PI_STAR, others is not None)
+    axes.set(xlabel=draw.R_STAR, ylabel=PI_STAR, title=title)
     draw.legend(figure)
     return Chart(figure, caption)
 
 
-def _over(run: SavedRun, estimand: Estimand, with_others: bool = False) -> str:
-    """A title's second line, which says what part of the posterior the lines are for."""
-    if not (over := run.results.scope(estimand)):
-        return ""
-    return f"\n{'At the mean of' if estimand is Estimand.PI_STAR else 'Over'} {over}" + (
-        ", unless a line says otherwise" * with_others
-    )
-
-
-def _bands(run: SavedRun) -> str:
-    return BANDS if known(run.results.cap) else f"{BANDS} With no cap they are a lower bound."
-
-
-def _mark_baseline(axes: Axes, run: SavedRun) -> None:
-    r_star, value = run.baseline_r_star, run.results.pi_star.value if run.results.pi_star else None
-    if not known(r_star):
-        return
-    name = f"Baseline: r* {number(r_star)}"
-    axes.axvline(
-        r_star, color=BLACK, linestyle=":", linewidth=1, label="" if known(value) else name
-    )
-    if known(value):
-        name += f", π* {number(value)}"
-        axes.plot(r_star, value, "*", color=BLACK, markersize=14, mec="white", zorder=5, label=name)
-
-
-def _mark_scenarios(axes: Axes, scenarios: pd.DataFrame) -> None:
-    """Many lie close together, so their names stand in a column beside the axes."""
-    style: Style = {"color": BLACK, "markerfacecolor": "white", "zorder": 4}
-    axes.plot(scenarios["r_star"], scenarios["pi_star"], "^", label="Scenario", **style)
-    if len(scenarios) > _MOST_NAMED:
-        return
-    ordered = scenarios.sort_values("pi_star", ascending=False).to_dict("records")
-    leader = {"arrowstyle": "-", "color": "#B5B5B5", "linewidth": 0.6, "relpos": (0, 0.5)}
-    for place, row in enumerate(ordered):
-        axes.annotate(
-            draw.label(row["scenario"], 38),
-            (row["r_star"], row["pi_star"]),
-            (1.02, 0.97 - place * min(0.06, 0.94 / len(ordered))),
-            textcoords="axes fraction",
-            va="center",
-            fontsize=8.5,
-            arrowprops=leader,
-        )
-
-
 def scenario_series(run: SavedRun) -> Chart:
     series = draw.groups(run.tables()["scenario_series"], "scenario")
-    figure, grid = new_figure(len(series), 1, (WIDTH, 0.5 + 3 * len(series)), squeeze=False)
-    for axes, (name, rows) in zip(grid.flat, series.items(), strict=True):
+    figure = draw.panel_grid(len(series), 1, 3, margin=0.5)
+    for axes, (name, rows) in zip(figure.axes, series.items(), strict=True):
         starts = [pd.Period(str(date)).start_time for date in rows["date"]]  # of any frequency
         dated = rows.assign(year=[day.year + (day.day_of_year - 1) / 365 for day in starts])
         draw.line(axes, dated, "year", "pi_star", 0, "Best target, π*")
@@ -174,35 +107,69 @@ def compared_curves(runs: Mapping[str, SavedRun]) -> Chart:
     curves = {name: whole_curve(run) for name, run in runs.items() if "curve" in run.tables()}
     drivers = list(dict.fromkeys(d for table in curves.values() for d in table["driver"]))
     meanings = {name: meaning for run in runs.values() for name, meaning in run.drivers.items()}
-    figure, grid = new_figure(1, len(drivers), (WIDTH, 4.4), squeeze=False)
+    figure, grid = draw.new_figure(1, len(drivers), (WIDTH, 4.4), squeeze=False)
     for axes, driver in zip(grid.flat, drivers, strict=True):
         for name, table in curves.items():
             place, rows = list(runs).index(name), table[table["driver"] == driver]
             named = f"{draw.label(name)} ({cap_name(runs[name].results.cap)})"
-            draw.line(axes, rows, "r_star", "pi_star", place, named)
-            draw.mark_trouble(axes, rows, "r_star", "pi_star", place)
+            draw.marked_line(axes, rows, "r_star", "pi_star", place, named)
         draw.keep_readable(axes)
         title = f"r* moves with {driver_name(driver, meanings)}"
-        axes.set(xlabel=R_STAR, ylabel=PI_STAR, title=draw.label(title, 60))
+        axes.set(xlabel=draw.R_STAR, ylabel=PI_STAR, title=draw.label(title, 60))
     draw.legend(figure)
     return Chart(figure, f"The best inflation target at each r*, in each run. {BANDS}")
 
 
 def compared_answers(answers: pd.DataFrame, names: list[str]) -> Chart:
-    """`answers` has a row for each run and quantity."""
+    """The best targets of the runs in `names`. `answers` has a row for each run and quantity."""
     quantities = list(answers["quantity"].unique())
     height = 1.3 + len(quantities) * (0.25 + 0.16 * len(names))
-    figure, axes = new_figure(size=(WIDTH, height))
+    figure, axes = draw.new_figure(size=(WIDTH, height))
     for name, rows in draw.groups(answers, "run").items():
         place = names.index(name)
         ys = rows["quantity"].map(quantities.index) + 0.6 * ((place + 0.5) / len(names) - 0.5)
-        style: Style = {
-            "fmt": "osD^vPX"[place % 7],
-            "color": draw.colour(place),
-            "capsize": 3,
-        }
+        style: Style = {"fmt": "osD^vPX"[place % 7], "color": draw.colour(place), "capsize": 3}
         axes.errorbar(rows["value"], ys, xerr=2 * rows["se"], label=draw.label(name), **style)
     axes.set_yticks(range(len(quantities)), quantities)
     axes.set(xlabel="Best inflation target (% a year)", ylim=(len(quantities) - 0.5, -0.5))
     draw.legend(figure)
     return Chart(figure, "Each run's answers, with two Monte Carlo standard errors either side.")
+
+
+def _over(run: SavedRun, estimand: Estimand, with_others: bool = False) -> str:
+    """A title's second line, which says what part of the posterior the lines are for."""
+    if not (over := run.results.scope(estimand)):
+        return ""
+    part = f"At the mean of {over}" if estimand is Estimand.PI_STAR else f"Over {over}"
+    return f"\n{part}, unless a line says otherwise" if with_others else f"\n{part}"
+
+
+def _bands(run: SavedRun) -> str:
+    return BANDS if known(run.results.cap) else f"{BANDS} With no cap they are a lower bound."
+
+
+def _mark_baseline(axes: Axes, run: SavedRun) -> None:
+    r_star, value = run.baseline_r_star, run.results.pi_star.value if run.results.pi_star else None
+    if not known(r_star):
+        return
+    name = f"Baseline: r* {number(r_star)}"
+    line_name = "" if known(value) else name
+    axes.axvline(r_star, color=BLACK, linestyle=":", linewidth=1, label=line_name)
+    if known(value):
+        name += f", π* {number(value)}"
+        axes.plot(r_star, value, "*", color=BLACK, markersize=14, mec="white", zorder=5, label=name)
+
+
+def _mark_scenarios(axes: Axes, scenarios: pd.DataFrame) -> None:
+    """Many lie close together, so their names stand in a column beside the axes."""
+    style: Style = {"color": BLACK, "markerfacecolor": "white", "zorder": 4}
+    axes.plot(scenarios["r_star"], scenarios["pi_star"], "^", label="Scenario", **style)
+    if len(scenarios) > _MOST_NAMED:
+        return
+    ordered = scenarios.sort_values("pi_star", ascending=False).to_dict("records")
+    leader = {"arrowstyle": "-", "color": "#B5B5B5", "linewidth": 0.6, "relpos": (0, 0.5)}
+    lettering: Style = {"textcoords": "axes fraction", "va": "center", "fontsize": 8.5}
+    for place, row in enumerate(ordered):
+        name, point = draw.label(row["scenario"], 38), (row["r_star"], row["pi_star"])
+        beside = 1.02, 0.97 - place * min(0.06, 0.94 / len(ordered))
+        axes.annotate(name, point, beside, arrowprops=leader, **lettering)

@@ -1,22 +1,25 @@
-"""A run's answer in plain words."""
+"""A run's answer and findings, in plain words."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import pandas as pd
 
-from twostars.reporting.pages.views import Row
 from twostars.reporting.results import WHOLE_POSTERIOR, Answer, BestTarget, Estimand, Results
 from twostars.reporting.saved import SavedRun, whole_curve
+from twostars.reporting.tables import Row, Tables
 from twostars.reporting.wording import (
     cap_statement,
+    digits_for,
     driver_name,
     known,
     number,
     percent,
     points,
-    scope_statement,
 )
+
+_RARE = 0.05  # the p-value under which a spell at the bound is called rare
 
 
 @dataclass(frozen=True)
@@ -74,11 +77,11 @@ def main_answer(run: SavedRun) -> str:
     before, after = found.before.value, found.after.value
     fall = f"r* falls by {points(results.fall)}"
     if known(before) and known(after):
-        change = (
-            f"{'rises' if after >= before else 'falls'} by {number(abs(after - before))} points"
+        moves = "rises" if after >= before else "falls"
+        return (
+            f"When the natural rate {fall}, the best inflation target {moves} by "
+            f"{number(abs(after - before))} points, from {number(before)}% to {number(after)}%."
         )
-        ends = f"from {number(before)}% to {number(after)}%"
-        return f"When the natural rate {fall}, the best inflation target {change}, {ends}."
     if known(before):
         return f"The best inflation target is {number(before)}%. None was found once {fall}."
     if known(after):
@@ -116,7 +119,7 @@ def _without_target(run: SavedRun) -> str:
 
 
 def _r_star(run: SavedRun) -> Row | None:
-    """Its row of the posterior, if the run has a posterior and its model says what r* is."""
+    """The posterior's row for r*, if the run has a posterior and its model defines r*."""
     table = run.tables().get("posterior")
     rows = [] if table is None else table[table["prior"] == "derived"].to_dict("records")
     return next((row for row in rows if row["parameter"] == "r_star"), None)
@@ -130,11 +133,9 @@ def cards(results: Results) -> list[Card]:
     }
 
     def card(found: Answer, meaning: str, over: str) -> Card:
-        before, after = (
-            number(o.value) + "%" * known(o.value) for o in (found.before, found.after)
-        )
+        ends = [number(o.value) + "%" * known(o.value) for o in (found.before, found.after)]
         errors = f"Monte Carlo {kind} {number(found.before.se)} and {number(found.after.se)}"
-        return Card(found.estimand.symbol, meaning, over, before, after, errors)
+        return Card(found.estimand.symbol, meaning, over, ends[0], ends[1], errors)
 
     return [card(a, meanings[a.estimand], results.scope(a.estimand)) for a in results.answers] + [
         card(whole, "If the peak is uncertain too", WHOLE_POSTERIOR)
@@ -199,13 +200,10 @@ def _the_errors(run: SavedRun) -> str:
             f" The baseline r* is itself uncertain: over {over}, its 90% interval "
             f"is {number(row['hdi_5'])}% to {number(row['hdi_95'])}%."
         )
-    return f"{said} {scope_statement(results)}".strip()
+    return f"{said} {results.scope_statement}".strip()
 
 
-_RARE = 0.05
-
-
-def findings(tables: Mapping[str, pd.DataFrame], featured: Sequence[str]) -> list[str]:
+def findings(tables: Tables, featured: Sequence[str]) -> list[str]:
     """In words: what the bound cost at its worst, and whether the model makes such spells."""
     cost, said = tables["cost_of_bound"].rename(columns={"quarter": "period"}), []
     for name in featured[:2]:
@@ -216,16 +214,45 @@ def findings(tables: Mapping[str, pd.DataFrame], featured: Sequence[str]) -> lis
     lines = [f"At its largest, the lower bound's effect was to move {', and '.join(said)}."]
     longest = tables["spell_check"].iloc[0]
     rare = bool(longest["p_value"] < _RARE)
+    doubt = " So the model may understate what the bound costs." if rare else ""
     lines.append(
         f"The data's longest spell at the bound lasted {longest['data']:g} periods, which is "
         f"{'rare' if rare else 'not rare'} in the fitted model. Of the samples simulated from it, "
         f"{percent(longest['p_value'])}% have a spell as long, and the median sample's longest "
-        f"lasts {longest['median']:g}."
-        + " So the model may understate what the bound costs."
-        * rare
+        f"lasts {longest['median']:g}.{doubt}"
     )
     if (missed := tables["history_at_bound"]["missed_share"].iloc[0]) > 0:
         lines.append(
             f"In {percent(missed)}% of draws the smoothed path does not quite reproduce the data."
         )
     return lines
+
+
+def peak_contrast(run: SavedRun) -> str:
+    """Where the two heaviest peaks differ, and what in the data would tell them apart."""
+    table, (first, second) = run.tables()["peak_contrast"], run.results.peaks[:2]
+    rows = table[table["kind"] == "parameter"].head(2).to_dict("records")
+    own, other = (
+        " and ".join(f"{row['name']} is {number(row[side], _digits(row))}" for row in rows)
+        for side in ("first", "second")
+    )
+    said = f"On {first.name}, {own}. On {second.name}, {other}."
+    for row in table[table["kind"] == "moment"].head(1).to_dict("records"):
+        predicted = [number(row[key], _digits(row)) for key in ("first", "second", "data")]
+        said += (
+            f" The statistic that would best tell them apart is the {row['statistic']} of "
+            f"{row['name']}: the first peak predicts {predicted[0]}, the second predicts "
+            f"{predicted[1]}, and the data have {predicted[2]}."
+        )
+        # A choice needs a gap of two standard errors, which fall with the root of the sample size.
+        if (times := (2 / max(row["distance"], 1e-3)) ** 2) > 1.5:
+            said += (
+                f" To choose on that alone would take a sample {math.ceil(times):,} times as long, "
+                "so look for outside evidence on those parameters."
+            )
+    return said
+
+
+def _digits(row: Row) -> int:
+    gap = abs(row["first"] - row["second"])
+    return digits_for(gap / 2) if known(gap) else 2

@@ -1,12 +1,10 @@
-"""Several runs side by side: where they differ, their answers, and the page that shows both.
-
-Marginal likelihoods of several runs, set against each other only where the data are the same.
-"""
+"""Several runs side by side: where they differ, their answers, and which the data favour."""
 
 import json
 import math
 from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,78 +15,37 @@ from twostars.reporting.figures.targets import compared_answers, compared_curves
 from twostars.reporting.pages import answer, views
 from twostars.reporting.pages.report import pictures, render
 from twostars.reporting.pages.views import View
+from twostars.reporting.results import Results
 from twostars.reporting.saved import SavedRun, read_study, whole_curve
-from twostars.reporting.wording import cap_name, digits_for, known, scope_statement, with_error
+from twostars.reporting.tables import Tables
+from twostars.reporting.wording import cap_name, digits_for, known, with_error
 
 Runs = Mapping[str, SavedRun]
 # Each run's log marginal likelihood and its standard error, if it has one.
 Evidence = Mapping[str, tuple[float, float] | None]
 
-
-def marginal_likelihoods(runs: Runs, evidence: Evidence) -> pd.DataFrame:
-    """A row for each run that has one. The Bayes factor is against the first run on its data."""
-    weighed = {label: found for label, found in evidence.items() if found}
-    rows = []
-    for label, (value, se) in weighed.items():
-        row: dict[str, object] = {"run": label, "model": runs[label].results.model.name}
-        row |= {"log_marginal_likelihood": value, "se": se}
-        first = next(other for other in weighed if _same_data(runs[other], runs[label]))
-        if first != label:
-            row["against"] = first
-            row["log_bayes_factor"] = value - weighed[first][0]
-            row["log_bayes_factor_se"] = np.hypot(se, weighed[first][1])
-        rows.append(row)
-    return pd.DataFrame(rows)
-
-
-def evidence_view(table: pd.DataFrame) -> View:
-    rows = []
-    for row in table.to_dict("records"):
-        factor = row.get("log_bayes_factor")
-        shown = with_error(factor, row.get("log_bayes_factor_se"))
-        own = with_error(row["log_marginal_likelihood"], row["se"])
-        rows.append(
-            [
-                row["run"],
-                row["model"],
-                own,
-                f"{shown} against {row['against']}" if known(factor) else "",
-            ]
-        )
-    notes = []
-    if len(table) > 1 and ("against" not in table or table["against"].isna().sum() > 1):
-        notes.append(
-            "Runs with no Bayes factor between them cannot be compared: they differ in their data, "
-            "or in how the filter starts and which periods it counts."
-        )
-    headings = ["Run", "Model", "Log marginal likelihood", "Log Bayes factor"]
-    return View(headings, rows, frozenset({0, 1}), notes)
-
-
-def _same_data(first: SavedRun, second: SavedRun) -> bool:
-    """Whether two runs' likelihoods count the same numbers, under any names and in any order."""
-    counted = [
-        (model.presample, model.filter_start == "diffuse")
-        for model in (first.results.model, second.results.model)
-    ]
-    ours, theirs = (run.tables()["data"].iloc[:, 1:].to_numpy(float).T for run in (first, second))
-    return (
-        counted[0] == counted[1]
-        and ours.shape == theirs.shape
-        and all(any(np.allclose(a, b, 0, 1e-8, equal_nan=True) for b in theirs) for a in ours)
-    )
-
-
+# The kind of difference that a setting's first key makes. Any other key is one of "settings".
 _KINDS = {"model": "model", "data": "data", "seed": "seed", "versions": "software"}
 _UNSET = "not set"
+# A study's keys that only name it, or that are compared through its results.
 _APART = ("name", "title", "parameters", "model", "format_version")
-_LISTS = ("exercise", "scenario")
+_LISTS = ("exercise", "scenario")  # Their entries are matched by name.
+
+
+class RunCard(NamedTuple):
+    """What the page says of one run, above the tables."""
+
+    label: str
+    results: Results
+    headline: str
+    cap: str
+    remarks: list[str]
 
 
 def tables(runs: Runs, evidence: Evidence) -> dict[str, pd.DataFrame]:
     """The comparison's tables that any run has rows for. Each has a first column for the run."""
     found = {"answers": pd.DataFrame([r for n, run in runs.items() for r in _answers(n, run)])}
-    found["marginal_likelihood"] = marginal_likelihoods(runs, evidence)
+    found["marginal_likelihood"] = _marginal_likelihoods(runs, evidence)
     for name in ("posterior", "estimates", "curve", "scenarios"):
         parts = {
             label: whole_curve(run) if name == "curve" else run.tables()[name]
@@ -100,7 +57,7 @@ def tables(runs: Runs, evidence: Evidence) -> dict[str, pd.DataFrame]:
     return {"differences": differences(runs)} | {n: t for n, t in found.items() if len(t)}
 
 
-def charts(runs: Runs, found: Mapping[str, pd.DataFrame]) -> dict[str, Chart]:
+def charts(runs: Runs, found: Tables) -> dict[str, Chart]:
     drawn = {}
     if "answers" in found:
         targets = found["answers"][found["answers"]["quantity"].str.startswith("π")]
@@ -112,37 +69,44 @@ def charts(runs: Runs, found: Mapping[str, pd.DataFrame]) -> dict[str, Chart]:
     return drawn
 
 
-def comparison_page(
-    runs: Runs, found: Mapping[str, pd.DataFrame], folder: Path, captions: Mapping[str, str]
-) -> str:
+def comparison_page(runs: Runs, found: Tables, folder: Path, captions: Mapping[str, str]) -> str:
     def beside(name: str, by: str, value: str, error: str) -> View | None:
         return _side_by_side(found[name], list(runs), by, value, error) if name in found else None
 
     settings = found["differences"].pivot(index=["kind", "setting"], columns="run", values="value")
     order = found["differences"][["kind", "setting"]].drop_duplicates().itertuples(index=False)
     rows = [[setting, *settings.loc[(kind, setting), list(runs)]] for kind, setting in order]
+    evidence = found.get("marginal_likelihood")
     return render(
         "comparison.html",
         names=list(runs),
-        runs=[
-            {"label": label, "headline": answer.headline(run)}
-            | {"scope": scope_statement(run.results)}
-            | {"cap": cap_name(run.results.cap) * run.results.model.has_loss}
-            | {"results": run.results, "remarks": views.own_answers(run.results).notes}
-            for label, run in runs.items()
-        ],
+        runs=[_card(label, run) for label, run in runs.items()],
         verdict=_verdict(found["differences"]),
         differences=View(["Setting", *runs], rows, frozenset(range(len(runs) + 1))),
         answers=beside("answers", "quantity", "value", "se"),
         posterior=beside("posterior", "parameter", "mean", "sd"),
         scenarios=beside("scenarios", "scenario", "pi_star", "pi_star_se"),
         estimates=beside("estimates", "parameter", "estimate", "se"),
-        evidence=evidence_view(found["marginal_likelihood"])
-        if "marginal_likelihood" in found
-        else None,
+        evidence=None if evidence is None else _evidence_view(evidence),
         credits=[run.results.model.credit for run in runs.values()],
         pictures=pictures(folder, captions),
     )
+
+
+def _card(label: str, run: SavedRun) -> RunCard:
+    results = run.results
+    cap = cap_name(results.cap) if results.model.has_loss else ""
+    remarks = views.own_answers(results).notes
+    return RunCard(label, results, answer.headline(run), cap, remarks)
+
+
+def _side_by_side(table: pd.DataFrame, runs: list[str], by: str, value: str, error: str) -> View:
+    cells = {
+        (r[by], r["run"]): with_error(r[value], r[error], digits_for(r[error]))
+        for r in table.to_dict("records")
+    }
+    rows = [[name, *(cells.get((name, run), "") for run in runs)] for name in table[by].unique()]
+    return View([by.capitalize(), *runs], rows)
 
 
 def differences(runs: Runs) -> pd.DataFrame:
@@ -218,10 +182,49 @@ def _answers(label: str, run: SavedRun) -> Iterator[dict[str, object]]:
         yield row(f"At the bound, %: {name}", 100 * o.at_bound, 100 * o.at_bound_se)
 
 
-def _side_by_side(table: pd.DataFrame, runs: list[str], by: str, value: str, error: str) -> View:
-    cells = {
-        (r[by], r["run"]): with_error(r[value], r[error], digits_for(r[error]))
-        for r in table.to_dict("records")
-    }
-    rows = [[name, *(cells.get((name, run), "") for run in runs)] for name in table[by].unique()]
-    return View([by.capitalize(), *runs], rows)
+def _marginal_likelihoods(runs: Runs, evidence: Evidence) -> pd.DataFrame:
+    """A row for each run that has one. The Bayes factor is against the first run on its data."""
+    weighed = {label: found for label, found in evidence.items() if found}
+    rows = []
+    for label, (value, se) in weighed.items():
+        row: dict[str, object] = {"run": label, "model": runs[label].results.model.name}
+        row |= {"log_marginal_likelihood": value, "se": se}
+        first = next(other for other in weighed if _same_data(runs[other], runs[label]))
+        if first != label:
+            row["against"] = first
+            row["log_bayes_factor"] = value - weighed[first][0]
+            row["log_bayes_factor_se"] = np.hypot(se, weighed[first][1])
+        rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def _evidence_view(table: pd.DataFrame) -> View:
+    rows = []
+    for row in table.to_dict("records"):
+        factor = row.get("log_bayes_factor")
+        shown = with_error(factor, row.get("log_bayes_factor_se"))
+        against = f"{shown} against {row['against']}" if known(factor) else ""
+        own = with_error(row["log_marginal_likelihood"], row["se"])
+        rows.append([row["run"], row["model"], own, against])
+    notes = []
+    if len(table) > 1 and ("against" not in table or table["against"].isna().sum() > 1):
+        notes.append(
+            "Runs with no Bayes factor between them cannot be compared: they differ in their data, "
+            "or in how the filter starts and which periods it counts."
+        )
+    headings = ["Run", "Model", "Log marginal likelihood", "Log Bayes factor"]
+    return View(headings, rows, frozenset({0, 1}), notes)
+
+
+def _same_data(first: SavedRun, second: SavedRun) -> bool:
+    """Whether two runs' likelihoods count the same numbers, under any names and in any order."""
+    counted = [
+        (model.presample, model.filter_start == "diffuse")
+        for model in (first.results.model, second.results.model)
+    ]
+    ours, theirs = (run.tables()["data"].iloc[:, 1:].to_numpy(float).T for run in (first, second))
+    return (
+        counted[0] == counted[1]
+        and ours.shape == theirs.shape
+        and all(any(np.allclose(a, b, 0, 1e-8, equal_nan=True) for b in theirs) for a in ours)
+    )

@@ -1,4 +1,4 @@
-"""The points from which the page's control reads π* and π**, as JSON for its script."""
+"""The points from which the page's slider reads π* and π**, as JSON for its script."""
 
 from collections.abc import Iterator
 
@@ -7,9 +7,8 @@ import pandas as pd
 from twostars.reporting.figures.drawing import groups
 from twostars.reporting.saved import SavedRun, read_study, whole_curve
 from twostars.reporting.wording import driver_name, known, text
-from twostars.runtime.records import Parsed
 
-# What an exercise can change that makes its π** answer another question than the study's.
+# An exercise that sets one of these keys asks a question of its own, so its line is named.
 _CHANGES = ("set", "scale", "known", "rule", "welfare")
 
 
@@ -37,10 +36,8 @@ def explorer(run: SavedRun) -> dict[str, object] | None:
         }
         for driver in dict.fromkeys(driver for driver, _ in lines)
     ]
-    return {
-        "baseline": run.baseline_r_star if known(run.baseline_r_star) else None,
-        "drivers": drivers,
-    }
+    baseline = run.baseline_r_star if known(run.baseline_r_star) else None
+    return {"baseline": baseline, "drivers": drivers}
 
 
 def _bayesian_lines(run: SavedRun) -> Iterator[tuple[str, dict[str, object]]]:
@@ -50,14 +47,13 @@ def _bayesian_lines(run: SavedRun) -> Iterator[tuple[str, dict[str, object]]]:
         name = exercise.name
         table = run.tables(f"exercises/{name}")["curve"]
         spec = next(each for each in read_study(run)["exercise"] if each["name"] == name)
-        changed = {v["label"]: _changes(spec) or _changes(v) for v in spec["variants"]}
+        changed = {
+            variant["label"]: any(spec.get(key) or variant.get(key) for key in _CHANGES)
+            for variant in spec["variants"]
+        }
         for (variant, driver), rows in groups(table, ["variant", "driver"]).items():
             symbol = f"π** ({name}: {variant})" if changed[variant] else "π**"
             yield driver, _line(symbol, rows, "pi_double_star")
-
-
-def _changes(spec: Parsed) -> bool:
-    return any(spec.get(key) for key in _CHANGES)
 
 
 def _line(name: str, rows: pd.DataFrame, column: str) -> dict[str, object]:

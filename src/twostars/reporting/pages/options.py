@@ -1,18 +1,20 @@
 """The policy maker's table: each answer to a fall in r*, from an options exercise's saved rows.
 
-The rows run through the worlds, the first of which is the economy as estimated. In each, the first
-option keeps the target and changes nothing, and the second moves the target.
+The exercise tries every option in several economies, which its table calls worlds. The first is the
+economy as estimated. In each, the first option keeps the target and changes nothing, and the second
+moves the target.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import pandas as pd
 
 from twostars.policy.exercises.exercise import LESS_ATTENTION
 from twostars.reporting.figures.exercises import by_world, is_unranked, world_name
 from twostars.reporting.pages import views
-from twostars.reporting.pages.views import Row, View
+from twostars.reporting.pages.views import View
 from twostars.reporting.results import Estimand, Results
+from twostars.reporting.tables import Row
 from twostars.reporting.wording import cap_statement, known, number, percent, points, text
 
 LEFT_OUT = (
@@ -23,20 +25,19 @@ LEFT_OUT = (
 _UNRANKED = "†"
 
 
-@dataclass(frozen=True)
-class Comparison:
+class OptionsSection(NamedTuple):
     headline: str
     reading: str  # how to read the table
     table: View
-    left_out: str
+    left_out: str = LEFT_OUT
 
 
-def comparison(table: pd.DataFrame, results: Results) -> Comparison:
+def section(table: pd.DataFrame, results: Results) -> OptionsSection:
     (_, own), *others = by_world(table).items()
     marks, notes = views.footnotes(row["note"] for row in own)
+    elsewhere = [{other["option"]: other for other in theirs} for _, theirs in others]
     rows = []
     for row, mark in zip(own, marks, strict=True):
-        elsewhere = [{other["option"]: other for other in theirs} for _, theirs in others]
         settings = f" ({row['settings']})" if text(row["settings"]) else ""
         rows.append(
             [row["option"] + settings + mark, number(row["target"]), _loss(row)]
@@ -51,23 +52,19 @@ def comparison(table: pd.DataFrame, results: Results) -> Comparison:
             "not ranked. Where a loss is shown, each such quarter is charged the cap."
         )
     notes += filter(None, map(text, table["world_note"].unique()))
-    return Comparison(
-        _headline([row for row in own if row["variant"] == own[0]["variant"]]),
-        _reading(own[0], [world for world, _ in others], table["fitted"].all(), results),
-        View(headings, rows, notes=notes),
-        LEFT_OUT,
-    )
+    headline = _headline([row for row in own if row["variant"] == own[0]["variant"]])
+    reading = _reading(own[0], [world for world, _ in others], table["fitted"].all(), results)
+    return OptionsSection(headline, reading, View(headings, rows, notes=notes))
 
 
 def brief(table: pd.DataFrame) -> View:
-    """For the terminal: the economy as estimated."""
+    """The table for the terminal, which has room only for the economy as estimated."""
     own = next(iter(by_world(table).values()))
     rows = [
         [r["option"], number(r["target"]), _loss(r), percent(r["at_bound"]), _rank(r)] for r in own
     ]
-    notes = [f"{_UNRANKED} Not ranked: some quarters have no solution."] * any(
-        map(is_unranked, own)
-    )
+    note = f"{_UNRANKED} Not ranked: some quarters have no solution."
+    notes = [note] if any(map(is_unranked, own)) else []
     return View(["Option", "Target", "Loss, %", "Bound, %", "Rank"], rows, notes=notes)
 
 

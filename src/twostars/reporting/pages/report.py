@@ -2,39 +2,24 @@
 
 import base64
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
 import jinja2
 import pandas as pd
 
-from twostars.estimation.diagnostics import (
-    MAX_DIVERGENT_SHARE,
-    MAX_R_HAT,
-    MAX_SATURATED_SHARE,
-    MIN_BFMI,
-    MIN_BULK_ESS,
-    MIN_TAIL_ESS,
-    ChainStatistics,
-)
+from twostars.estimation import diagnostics
 from twostars.policy.exercises.curve import CURVE
 from twostars.policy.exercises.exercise import KINDS
 from twostars.reporting.figures import inspection
 from twostars.reporting.figures.catalogue import figure_name
-from twostars.reporting.pages import answer, options, peaks, views
+from twostars.reporting.pages import answer, options, views
 from twostars.reporting.pages.explorer import explorer
 from twostars.reporting.pages.views import View
 from twostars.reporting.results import Estimand, ExerciseResults, PrintedFigures, Results
 from twostars.reporting.saved import SavedRun, study_text, whole_curve
-from twostars.reporting.wording import (
-    cap_statement,
-    known,
-    number,
-    percent,
-    scope_statement,
-    words,
-)
+from twostars.reporting.tables import Tables
+from twostars.reporting.wording import cap_statement, number, percent, words
 
 
 class Folded(NamedTuple):
@@ -56,40 +41,18 @@ class ExerciseSection(NamedTuple):
     about: ExerciseResults
     figure: str
     tables: list[Folded]
-    options: options.Comparison | None
+    options: options.OptionsSection | None
 
 
-@dataclass(frozen=True)
-class Picture:
+class Picture(NamedTuple):
     name: str
     caption: str
     source: str  # a data: address
 
 
-def pictures(folder: Path, captions: Mapping[str, str]) -> dict[str, Picture]:
-    """The figures already saved under `folder`, ready to embed."""
-
-    def source(name: str) -> str:
-        content = (folder / "figures" / f"{name}.png").read_bytes()
-        return "data:image/png;base64," + base64.b64encode(content).decode()
-
-    return {name: Picture(name, caption, source(name)) for name, caption in captions.items()}
-
-
-def render(template: str, **context: object) -> str:
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("twostars.reporting.pages"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    return environment.get_template(template).render(**context)
-
-
 def report_page(run: SavedRun, captions: Mapping[str, str]) -> str:
     results, tables, inspected = run.results, run.tables(), run.tables("inspection")
-    solved = run.tables("solution")
+    solved, has_spells = run.tables("solution"), "history_at_bound" in inspected
     exercises = [_exercise(run, exercise) for exercise in results.exercises]
     return render(
         "report.html",
@@ -107,7 +70,6 @@ def report_page(run: SavedRun, captions: Mapping[str, str]) -> str:
         posterior=views.posterior(tables["posterior"]) if "posterior" in tables else None,
         diagnostics=_diagnostics(results.diagnostics) if results.diagnostics else None,
         peaks=_peaks(run) if results.peaks else None,
-        scope=scope_statement(results),
         estimates=views.estimates(tables["estimates"]) if "estimates" in tables else None,
         moments=views.moments(solved) if solved else None,
         variance_shares=views.variance_shares(solved) if solved else None,
@@ -116,7 +78,7 @@ def report_page(run: SavedRun, captions: Mapping[str, str]) -> str:
         exercises=exercises,
         inspection=_inspection(inspected) if inspected else None,
         inspection_figures={name: words(name) for name in inspection.CAPTIONS},
-        at_bound=_at_bound(run),
+        at_bound=answer.findings(inspected, results.model.featured) if has_spells else [],
         pictures=pictures(run.folder, captions),
         provenance=View(["", ""], [list(row) for row in _provenance(results)], frozenset({0, 1})),
         study=study_text(run.folder),
@@ -124,50 +86,50 @@ def report_page(run: SavedRun, captions: Mapping[str, str]) -> str:
     )
 
 
-def _diagnostics(found: ChainStatistics) -> View:
-    r_hat, ess = found.r_hat_max, found.ess_bulk_min
-    diverged = found.divergences / found.draws
-    checks = [
-        (
-            "Largest R-hat",
-            number(r_hat, 3),
-            f"{MAX_R_HAT} or less",
-            known(r_hat) and r_hat <= MAX_R_HAT,
-        ),
-        ("Smallest bulk ESS", number(ess, 0), f"{MIN_BULK_ESS:,} or more", ess >= MIN_BULK_ESS),
-        (
-            f"Divergent, of {found.draws:,} draws",
-            f"{found.divergences:,} ({percent(diverged)}%)",
-            f"under {MAX_DIVERGENT_SHARE:.1%}",
-            diverged < MAX_DIVERGENT_SHARE,
-        ),
-    ]
-    if "ess_tail_min" in found.model_fields_set:  # a run of format 1 has only the checks above
-        tail, full, bfmi = found.ess_tail_min, found.saturated, found.bfmi_min
-        deep = full / found.draws
-        checks += [
-            ("Smallest tail ESS", number(tail, 0), f"{MIN_TAIL_ESS} or more", tail >= MIN_TAIL_ESS),
-            (
-                "At the greatest tree depth",
-                f"{full:,} ({percent(deep)}%)",
-                f"under {MAX_SATURATED_SHARE:.0%}",
-                deep < MAX_SATURATED_SHARE,
-            ),
-            (
-                "Smallest BFMI",
-                number(bfmi),
-                f"{MIN_BFMI} or more",
-                known(bfmi) and bfmi >= MIN_BFMI,
-            ),
-        ]
-    rows = [[name, value, wanted, "yes" if met else "NO"] for name, value, wanted, met in checks]
+def render(template: str, **context: object) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("twostars.reporting.pages"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return environment.get_template(template).render(**context)
+
+
+def pictures(folder: Path, captions: Mapping[str, str]) -> dict[str, Picture]:
+    """The figures already saved under `folder`, ready to embed."""
+
+    def source(name: str) -> str:
+        content = (folder / "figures" / f"{name}.png").read_bytes()
+        return "data:image/png;base64," + base64.b64encode(content).decode()
+
+    return {name: Picture(name, caption, source(name)) for name, caption in captions.items()}
+
+
+def _diagnostics(found: diagnostics.ChainStatistics) -> View:
+    rows = []
+
+    def check(name: str, shown: str, wanted: str, is_met: bool) -> None:
+        rows.append([name, shown, wanted, "yes" if is_met else "NO"])
+
+    def smallest(name: str, value: float, least: float, digits: int) -> None:
+        check(f"Smallest {name}", number(value, digits), f"{least:,} or more", value >= least)
+
+    def counted(name: str, count: int, most: float, digits: int) -> None:
+        share = count / found.draws
+        check(name, f"{count:,} ({percent(share)}%)", f"under {most:.{digits}%}", share < most)
+
+    r_hat, most = found.r_hat_max, diagnostics.MAX_R_HAT
+    check("Largest R-hat", number(r_hat, 3), f"{most} or less", r_hat <= most)
+    smallest("bulk ESS", found.ess_bulk_min, diagnostics.MIN_BULK_ESS, 0)
+    divergent = f"Divergent, of {found.draws:,} draws"
+    counted(divergent, found.divergences, diagnostics.MAX_DIVERGENT_SHARE, 1)
+    if "ess_tail_min" in found.model_fields_set:  # A run of format 1 has only the checks above.
+        smallest("tail ESS", found.ess_tail_min, diagnostics.MIN_TAIL_ESS, 0)
+        counted("At the greatest tree depth", found.saturated, diagnostics.MAX_SATURATED_SHARE, 0)
+        smallest("BFMI", found.bfmi_min, diagnostics.MIN_BFMI, 2)
     return View(["Check", "Found", "Wanted", "Met"], rows)
-
-
-def _at_bound(run: SavedRun) -> list[str]:
-    tables = run.tables("inspection")
-    featured = run.results.model.featured
-    return answer.findings(tables, featured) if "history_at_bound" in tables else []
 
 
 def _peaks(run: SavedRun) -> PeaksSection:
@@ -179,7 +141,7 @@ def _peaks(run: SavedRun) -> PeaksSection:
     if whole.answers:
         view = views.answers(whole.answers, run.results.cap, PrintedFigures())
         shown.append(Folded("π** over the whole posterior", view))
-    return PeaksSection(peaks.shares(run.results), peaks.what_would_tell(run), shown)
+    return PeaksSection(views.peak_shares(run.results), answer.peak_contrast(run), shown)
 
 
 def _scenarios(table: pd.DataFrame, cap: float) -> list[Folded]:
@@ -199,11 +161,11 @@ def _exercise(run: SavedRun, about: ExerciseResults) -> ExerciseSection:
     ]
     # A table that its kind does not list is shown whole, so that none can go missing.
     shown += [Folded(words(n), views.verbatim(saved[n])) for n in about.tables if n not in specs]
-    compared = options.comparison(saved["options"], run.results) if "options" in saved else None
+    compared = options.section(saved["options"], run.results) if "options" in saved else None
     return ExerciseSection(about, figure_name(about.name, run), shown, compared)
 
 
-def _inspection(tables: Mapping[str, pd.DataFrame]) -> list[Folded]:
+def _inspection(tables: Tables) -> list[Folded]:
     return [
         Folded(words(name), views.verbatim(tables[name]), len(tables[name]) < 10, caption)
         for name, caption in inspection.TABLES.items()

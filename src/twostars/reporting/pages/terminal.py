@@ -1,8 +1,6 @@
-"""What the commands print when they finish, in 80 columns.
+"""What the commands print when they finish, in 80 columns: a run's summary, or a scorecard."""
 
-Lines, headings and tables for the terminal, in 80 columns.
-"""
-
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -12,8 +10,7 @@ from rich.console import Console, JustifyMethod
 from rich.table import Table
 from rich.text import Text
 
-from twostars.reporting.pages import options, peaks, views
-from twostars.reporting.pages.answer import basis, findings, headline
+from twostars.reporting.pages import answer, options, views
 from twostars.reporting.pages.views import View
 from twostars.reporting.results import Estimand, Results
 from twostars.reporting.saved import SavedRun
@@ -23,51 +20,22 @@ from twostars.reporting.wording import (
     known,
     number,
     points,
-    scope_statement,
     text,
     with_error,
 )
 
+POOLED = "resampled pool"  # a scorecard's `method`, where resampling stands in for new seeds
 _WIDTH = 80
-
-
-def show(view: View) -> None:
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
-    for place, title in enumerate(view.headings):
-        prose = place in view.prose
-        justify: JustifyMethod = "left" if prose else "right"
-        table.add_column(_plain(title), justify=justify, no_wrap=not prose, overflow="fold")
-    for row in view.rows:
-        table.add_row(*map(_plain, row))
-    say("")
-    Console(width=_WIDTH).print(table)
-    for note in view.notes:
-        say(note)
-
-
-def heading(message: str) -> None:
-    say("")
-    say(message, "bold")
-
-
-def say(message: str, style: str = "") -> None:
-    Console(width=_WIDTH).print(_plain(message), style=style)
-
-
-def _plain(message: str) -> Text:
-    """Text in which neither rich's markup nor the terminal's escape codes have any effect."""
-    return Text("".join(mark if mark.isprintable() else " " for mark in message))
-
-
-_CURVE_POINTS = 6  # for each driver
+_CURVE_POINTS = 6  # printed for each driver
+_SUMMED_UP = ("Table 1", "Table 2")  # the parts of a scorecard that are counted, and not listed
 
 
 def print_summary(run: SavedRun) -> None:
     """Print the answer, then the tables behind it, and last any notes and warnings."""
     results, tables = run.results, run.tables()
-    say(results.title, "bold")
-    say(basis(results))
-    heading(headline(run))
+    _say(results.title, "bold")
+    _say(answer.basis(results))
+    _heading(answer.headline(run))
     if results.answers:
         _print_answers(results)
     elif "curve" in tables and "scenarios" not in tables:
@@ -77,76 +45,72 @@ def print_summary(run: SavedRun) -> None:
     if results.answers or "curve" in tables:
         _print_key(results)
     if results.peaks:
-        heading("The posterior's peaks")
-        show(peaks.shares(results))
-        say("")
-        say(peaks.what_would_tell(run))
+        _heading("The posterior's peaks")
+        _show(views.peak_shares(results))
+        _paragraph(answer.peak_contrast(run))
     for exercise in (each for each in results.exercises if "options" in each.tables):
-        heading(exercise.title)
-        show(options.brief(run.tables(f"exercises/{exercise.name}")["options"]))
-        say(options.LEFT_OUT)
+        _heading(exercise.title)
+        _show(options.brief(run.tables(f"exercises/{exercise.name}")["options"]))
+        _say(options.LEFT_OUT)
     if "history_at_bound" in (inspected := run.tables("inspection")):
-        heading("The years at the bound")
-        say(" ".join(findings(inspected, results.model.featured)))
+        _heading("The years at the bound")
+        _say(" ".join(answer.findings(inspected, results.model.featured)))
     _print_parameters(run)
     skipped = [(each.name, note) for each in results.exercises for note in each.notes]
     for note in (*views.gather(skipped), *results.notes, *results.omitted[:1]):
-        say("")
-        say(f"Note: {note}")
+        _paragraph(f"Note: {note}")
     for warning in results.warnings:
-        say("")
-        say(f"WARNING: {warning}", "bold red")
+        _paragraph(f"WARNING: {warning}", "bold red")
 
 
 def _print_answers(results: Results) -> None:
-    heading(f"The best target, % a year, before and after r* falls by {points(results.fall)}")
-    show(views.own_answers(results))
-    heading("The slope: the change in the best target for each point that r* rises")
-    show(replace(views.slopes(results), notes=[]))
+    _heading(f"The best target, % a year, before and after r* falls by {points(results.fall)}")
+    _show(views.own_answers(results))
+    _heading("The slope: the change in the best target for each point that r* rises")
+    _show(replace(views.slopes(results), notes=[]))
 
 
 def _print_key(results: Results) -> None:
     """Say what the symbols and the rows of the tables of targets mean."""
-    heading("How to read these")
-    say(scope_statement(results) or "π* is the best target if the parameters are known.")
-    say(cap_statement(results.cap))
-    say("A failed quarter has no solution at the lower bound.")
+    _heading("How to read these")
+    _say(results.scope_statement or "π* is the best target if the parameters are known.")
+    _say(cap_statement(results.cap))
+    _say("A failed quarter has no solution at the lower bound.")
     if results.answers:
-        say("Left out is the share of draws, or of simulated paths, that could not be used.")
-    say("Monte Carlo standard errors are in brackets; ≥ means that they may be larger.")
+        _say("Left out is the share of draws, or of simulated paths, that could not be used.")
+    _say("Monte Carlo standard errors are in brackets; ≥ means that they may be larger.")
 
 
 def _print_parameters(run: SavedRun) -> None:
     results, tables = run.results, run.tables()
     if "posterior" in tables and (found := results.diagnostics):
-        heading(f"The parameters, over {results.scope(Estimand.PI_DOUBLE_STAR)}")
-        show(views.posterior(tables["posterior"], brief=True))
-        say("")
-        say(
+        _heading(f"The parameters, over {results.scope(Estimand.PI_DOUBLE_STAR)}")
+        _show(views.posterior(tables["posterior"], brief=True))
+        _paragraph(
             f"The largest R-hat is {number(found.r_hat_max, 3)}, the smallest effective sample "
             f"size is {number(found.ess_bulk_min, 0)}, and {found.divergences:,} of "
             f"{found.draws:,} draws diverged."
         )
     if "estimates" in tables:
-        heading("The maximum-likelihood estimates")
-        show(views.estimates(tables["estimates"]))
-        say(f"The log likelihood is {number(results.log_likelihood, 4)}.")
+        _heading("The maximum-likelihood estimates")
+        _show(views.estimates(tables["estimates"]))
+        _say(f"The log likelihood is {number(results.log_likelihood, 4)}.")
     if solved := run.tables("solution"):
-        heading("The steady state and moments")
-        show(views.moments(solved))
+        _heading("The steady state and moments")
+        _show(views.moments(solved))
 
 
 def _print_curve(table: pd.DataFrame, meanings: Mapping[str, str]) -> None:
     for driver, rows in table.groupby("driver", sort=False):
-        heading(f"The best target, % a year, as r* moves with {driver_name(driver, meanings)}")
-        stride = -(-len(rows) // _CURVE_POINTS)
+        _heading(f"The best target, % a year, as r* moves with {driver_name(driver, meanings)}")
+        stride = math.ceil(len(rows) / _CURVE_POINTS)
         shown = rows.iloc[sorted({*range(0, len(rows), stride), len(rows) - 1})]
         columns = ["r_star", "pi_star", "cap_25", "uncapped", "at_bound", "capped", "failed"]
-        show(views.readable(shown, columns))
+        _show(views.readable(shown, columns))
 
 
 def _print_scenarios(table: pd.DataFrame, cap: float | None) -> None:
-    heading("The best target under each scenario, % a year")
+    _heading("The best target under each scenario, % a year")
     keys = [estimand for estimand in Estimand if estimand in table]
     rows, notes = [], []
     for row in table.to_dict("records"):
@@ -158,10 +122,88 @@ def _print_scenarios(table: pd.DataFrame, cap: float | None) -> None:
             notes.append((row["scenario"], shared.pop()))
         else:
             notes += [(f"{row['scenario']}, {key.symbol}", note) for key, note in own.items()]
-    show(
-        View(
-            ["Scenario", "r*", *(key.symbol for key in keys), "Bound, %"],
-            rows,
-            notes=views.gather(notes),
+    headings = ["Scenario", "r*", *(key.symbol for key in keys), "Bound, %"]
+    _show(View(headings, rows, notes=views.gather(notes)))
+
+
+def print_scorecard(scores: pd.DataFrame) -> None:
+    """Print how many of a paper's numbers we reproduce, and then each beside ours."""
+    if "region" not in scores:
+        _print_companion(scores)
+        return
+    if len(verdicts := scores["in_range"].dropna()):
+        _say(
+            f"The paper's own method can give {verdicts.sum()} of its {len(verdicts)} simulated "
+            "numbers: they lie in the 95% range that the method gives as the seed varies. "
+            "! marks those outside.",
+            "bold",
         )
+    for region, rows in scores.groupby("region", sort=False):
+        _heading(f"The paper beside ours: {str(region).upper()}, at {rows['parameters'].iloc[0]}")
+        _print_region(rows)
+    _paragraph(
+        "Our numbers cap the loss and average many paths. The paper's took one path, with no cap."
     )
+    if (scores["method"] == POOLED).any():
+        _say("~ marks an approximate range, made by resampling one pool of draws and shocks.")
+
+
+def _agreeing(scores: pd.DataFrame) -> str:
+    return f"{len(scores) - int(scores['differs'].sum())} of {len(scores)}"
+
+
+def _print_region(scores: pd.DataFrame) -> None:
+    summed = scores["part"].isin(_SUMMED_UP)
+    for part, rows in scores[summed].groupby("part", sort=False):
+        _say(f"{part}, the posterior: {_agreeing(rows)} numbers agree.")
+    listed = []
+    # A number with no range over seeds is given no mark.
+    for row in scores[~summed].fillna({"in_range": True}).to_dict("records"):
+        span = f"{number(row['method_low'])} to {number(row['method_high'])}"
+        span = ("~" * (row["method"] == POOLED) + span) * known(row["method_low"])
+        ours, mark = with_error(row["ours"], row["se"]), "!" * (not row["in_range"])
+        listed.append([row["quantity"], ours, f"{row['paper']:g}", span, mark])
+    if listed:
+        _show(View(["Quantity", "Ours (se)", "Paper", "Its method", ""], listed))
+
+
+def _print_companion(scores: pd.DataFrame) -> None:
+    _say(f"{_agreeing(scores)} numbers agree with the paper's; ! marks those that differ.", "bold")
+    marks, notes = views.footnotes(scores["note"])
+    rows = []
+    for row, mark in zip(scores.to_dict("records"), marks, strict=True):
+        ours = f"{row['ours']:z.5g}" if known(row["ours"]) else number(None)
+        rows.append([row["quantity"] + mark, f"{row['paper']:g}", ours, "!" * bool(row["differs"])])
+    _show(View(["Quantity", "Paper", "Ours", ""], rows, notes=notes))
+
+
+def _show(view: View) -> None:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
+    for place, title in enumerate(view.headings):
+        prose = place in view.prose
+        justify: JustifyMethod = "left" if prose else "right"
+        table.add_column(_plain(title), justify=justify, no_wrap=not prose, overflow="fold")
+    for row in view.rows:
+        table.add_row(*map(_plain, row))
+    _say("")
+    Console(width=_WIDTH).print(table)
+    for note in view.notes:
+        _say(note)
+
+
+def _heading(message: str) -> None:
+    _paragraph(message, "bold")
+
+
+def _paragraph(message: str, style: str = "") -> None:
+    _say("")
+    _say(message, style)
+
+
+def _say(message: str, style: str = "") -> None:
+    Console(width=_WIDTH).print(_plain(message), style=style)
+
+
+def _plain(message: str) -> Text:
+    """Text in which neither rich's markup nor the terminal's escape codes have any effect."""
+    return Text("".join(mark if mark.isprintable() else " " for mark in message))

@@ -1,16 +1,13 @@
-"""A model solved at one set of parameters: its estimates, steady state, moments and responses.
-
-A run's saved numbers, picked out and laid out as text for the terminal and the page.
-"""
+"""A run's saved numbers, laid out as tables of text for the terminal and the page."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import pandas as pd
 
 from twostars.reporting.results import Answer, BestTarget, Estimand, PrintedFigures, Results
+from twostars.reporting.tables import Row, Tables
 from twostars.reporting.wording import (
     MISSING,
     cap_name,
@@ -18,14 +15,12 @@ from twostars.reporting.wording import (
     known,
     number,
     percent,
-    scope_statement,
     text,
     with_error,
     words,
 )
 
-Row = Mapping[str, Any]
-
+# The columns that are saved as fractions and shown in percent, and those shown to three decimals.
 _SHARES = ("at_bound", "capped", "failed", "left_out", "missing", "share", "gain_left")
 _LOSSES = ("loss", "cost", "gain", "excess")
 _HEADINGS = {
@@ -107,7 +102,7 @@ def own_answers(results: Results) -> View:
 
 
 def slopes(results: Results) -> View:
-    """The cap in force has a column of its own, unless it is one of the other two."""
+    """The slopes under a cap of 25 and under none, after those under any other cap in force."""
     caps = list(dict.fromkeys((results.cap if known(results.cap) else math.inf, 25, math.inf)))
     rows = []
     for answer in results.answers:
@@ -119,7 +114,36 @@ def slopes(results: Results) -> View:
         paper = [results.printed.of(answer.estimand)[2]] * results.follows_paper
         rows.append([f"Slope of {answer.estimand.symbol}", *cells, *paper])
     headings = ["", *(words(cap_name(cap)) for cap in caps)] + ["The paper"] * results.follows_paper
-    return View(headings, rows, notes=[scope_statement(results)] * bool(results.over))
+    return View(headings, rows, notes=[results.scope_statement] * bool(results.over))
+
+
+def peak_shares(results: Results) -> View:
+    """A row for each peak with its π*, and one for the whole posterior with π**."""
+
+    def targets(found: Answer | None) -> list[str]:
+        if found is None:
+            return ["", "", ""]
+        ends = [with_error(best.value, best.se) for best in (found.before, found.after)]
+        return [*ends, with_error(*found.slope)]
+
+    has_targets = any(peak.pi_star for peak in results.peaks)
+    rows = [
+        [
+            f"π* on {peak.name}" if has_targets else words(peak.name),
+            with_error(100 * peak.share, 100 * peak.share_se, 1),
+            *targets(peak.answer(Estimand.PI_STAR)) * has_targets,
+        ]
+        for peak in results.peaks
+    ]
+    if has_targets and results.whole_answer:
+        rows.append(["π** over the whole posterior", "100", *targets(results.whole_answer)])
+    return View(["", "Share, %", *["Before fall", "After fall", "Slope"] * has_targets], rows)
+
+
+def scenarios(table: pd.DataFrame, key: Estimand, cap: float) -> View:
+    own = table.rename(columns=lambda name: name.removeprefix(f"{key}_"))
+    targets = ["scenario", "driver", "r_star", key.value, "change", "cap_25", "uncapped"]
+    return readable(own.assign(cap=cap), [*targets, "at_bound", "capped", "failed", "left_out"])
 
 
 def posterior(table: pd.DataFrame, brief: bool = False) -> View:
@@ -150,19 +174,37 @@ def posterior(table: pd.DataFrame, brief: bool = False) -> View:
     return View(list(columns), rows, frozenset({0} if brief else {0, 1}))
 
 
-def scenarios(table: pd.DataFrame, key: Estimand, cap: float) -> View:
-    own = table.rename(columns=lambda name: name.removeprefix(f"{key}_"))
-    shown = [
-        "scenario",
-        "driver",
-        "r_star",
-        key.value,
-        "change",
-        "cap_25",
-        "uncapped",
-        *_SHARES[:4],
+def estimates(table: pd.DataFrame) -> View:
+    rows = []
+    for row in table.to_dict("records"):
+        error = "on a bound" if row["on_bound"] else _significant(row["se"])
+        rows.append(
+            [row["parameter"], _significant(row["initial"]), _significant(row["estimate"]), error]
+        )
+    return View(["Parameter", "Start", "Estimate", "Standard error"], rows)
+
+
+def moments(tables: Tables) -> View:
+    table = tables["steady_state"].merge(tables["moments"], how="left", on="series")
+    columns = {"value": "Steady state", "sd": "Standard deviation"}
+    columns["autocorrelation"] = "Autocorrelation"
+    rows = [
+        [row["series"], *(_significant(row[name]) for name in columns)]
+        for row in table.to_dict("records")
     ]
-    return readable(own.assign(cap=cap), shown)
+    note = f"{MISSING}: the variable has a unit root, or no shock moves it."
+    notes = [note] if any(MISSING in row for row in rows) else []
+    return View(["Variable", *columns.values()], rows, notes=notes)
+
+
+def variance_shares(tables: Tables) -> View:
+    table = tables["variance_decomposition"]
+    shocks = list(table["shock"].unique())
+    rows = [
+        [str(series), *map(percent, shares["share"].round(6))]
+        for series, shares in table.groupby("series", sort=False)
+    ]
+    return View(["Variable", *shocks], rows)
 
 
 def readable(table: pd.DataFrame, wanted: Iterable[str]) -> View:
@@ -170,8 +212,7 @@ def readable(table: pd.DataFrame, wanted: Iterable[str]) -> View:
     names = [name for name in wanted if name in table]
     if "variant" in names and table["variant"].nunique() == 1:
         names.remove("variant")
-    prose = frozenset(i for i, name in enumerate(names) if _is_prose(table[name]))
-    records, rows = table.to_dict("records"), []
+    prose, records, rows = _prose(table, names), table.to_dict("records"), []
     marks, notes = footnotes(row.get("note") for row in records)
     for row, mark in zip(records, marks, strict=True):
         no_cap = "cap" in row and (pd.isna(row["cap"]) or not known(row["cap"]))
@@ -192,9 +233,8 @@ def verbatim(table: pd.DataFrame) -> View:
             return "yes" if value else "no"
         return number(value, 3) if isinstance(value, float) else str(value)
 
-    prose = frozenset(i for i, name in enumerate(table) if _is_prose(table[name]))
     rows = [list(map(cell, row.values())) for row in table.to_dict("records")]
-    return View([words(name) for name in table], rows, prose)
+    return View([words(name) for name in table], rows, _prose(table, table.columns))
 
 
 def estimate(row: Row, name: str, no_cap: bool = False) -> str:
@@ -203,20 +243,14 @@ def estimate(row: Row, name: str, no_cap: bool = False) -> str:
     value, error = row.get(name), row.get("se" if own_error else f"{name}_se")
     if name == "cap":
         return f"{value:g}" if known(value) else "none"
-    if name == "amount":  # Tools come in units of all sizes.
+    if name == "amount":  # A tool's unit may be of any size.
         return with_error(value, error, digits_for(error))
     if name == "gain_left" and value is not None and error is not None:
-        return with_error(100 * value, 100 * error, 0)  # It is under zero where the gain turns.
+        return with_error(100 * value, 100 * error, 0)  # It can be negative, unlike a share.
     if name not in _SHARES:
         at_least = name.endswith("uncapped") or (no_cap and (own_error or name == "change"))
         return with_error(value, error, 3 if name in _LOSSES else 2, at_least)
     return _share(value, error)
-
-
-def _share(value: float | None, error: float | None) -> str:
-    if value is None or error is None or not known(value) or value < 0.001:
-        return percent(value)
-    return with_error(100 * value, 100 * error, 1)
 
 
 def footnotes(cells: Iterable[object]) -> tuple[list[str], list[str]]:
@@ -227,7 +261,7 @@ def footnotes(cells: Iterable[object]) -> tuple[list[str], list[str]]:
     return marks, [f"{label} {note}" for note, label in numbers.items()]
 
 
-def gather(notes: Iterable[tuple[str, Any]]) -> list[str]:
+def gather(notes: Iterable[tuple[str, str]]) -> list[str]:
     """Each note once, after the names of all that it applies to."""
     named: dict[str, list[str]] = {}
     for name, note in notes:
@@ -236,50 +270,17 @@ def gather(notes: Iterable[tuple[str, Any]]) -> list[str]:
     return [f"{'; '.join(names)}: {note}" for note, names in named.items()]
 
 
-def _is_prose(column: pd.Series) -> bool:
-    return any(isinstance(cell, str) for cell in column)
+def _share(value: float | None, error: float | None) -> str:
+    if value is None or error is None or not known(value) or value < 0.001:
+        return percent(value)
+    return with_error(100 * value, 100 * error, 1)
 
 
-Tables = Mapping[str, pd.DataFrame]
+def _prose(table: pd.DataFrame, names: Iterable[str]) -> frozenset[int]:
+    """The places, among `names`, of the columns that hold words."""
+    return frozenset(i for i, n in enumerate(names) if any(isinstance(c, str) for c in table[n]))
 
 
-def estimates(table: pd.DataFrame) -> View:
-    rows = [
-        [
-            row["parameter"],
-            _figure(row["initial"]),
-            _figure(row["estimate"]),
-            "on a bound" if row["on_bound"] else _figure(row["se"]),
-        ]
-        for row in table.to_dict("records")
-    ]
-    return View(["Parameter", "Start", "Estimate", "Standard error"], rows)
-
-
-def moments(tables: Tables) -> View:
-    table = tables["steady_state"].merge(tables["moments"], how="left", on="series")
-    columns = {"value": "Steady state", "sd": "Standard deviation"}
-    columns["autocorrelation"] = "Autocorrelation"
-    rows = [
-        [row["series"], *(_figure(row[name]) for name in columns)]
-        for row in table.to_dict("records")
-    ]
-    notes = [f"{MISSING}: the variable has a unit root, or no shock moves it."]
-    return View(
-        ["Variable", *columns.values()], rows, notes=notes * any(MISSING in r for r in rows)
-    )
-
-
-def variance_shares(tables: Tables) -> View:
-    table = tables["variance_decomposition"]
-    shocks = list(table["shock"].unique())
-    rows = [
-        [str(series), *map(percent, shares["share"].round(6))]
-        for series, shares in table.groupby("series", sort=False)
-    ]
-    return View(["Variable", *shocks], rows)
-
-
-def _figure(value: float) -> str:
+def _significant(value: float) -> str:
     """A number to five significant digits, since a model's own units may be of any size."""
     return f"{round(value, 12):z.5g}" if known(value) else MISSING
