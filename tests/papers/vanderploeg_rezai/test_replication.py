@@ -22,7 +22,7 @@ def test_no_cell_is_missing(paper):
 def test_printed_temperatures_are_within_a_ninth_of_a_degree(paper):
     card = paper["scorecard"]
     rows = card[card["quantity"].str.contains(": °C")]
-    # The paper's printed temperatures are listed in papers/vanderploeg_rezai/scores.py.
+    # The paper's printed temperatures are listed in papers/vanderploeg_rezai/replication.py.
     assert len(rows) == 42
     assert (rows["ours"] - rows["paper"]).abs().max() < 0.11
 

@@ -1,6 +1,6 @@
-"""The equations and the observables. Each is stated here and nowhere else.
+"""The log-linear model: its equations, its observables and its policy rule.
 
-The policy rule: the paper's, and three departures from it that can be combined.
+The rule is the paper's, with three departures from it that can be combined.
 """
 
 import hashlib
@@ -26,22 +26,41 @@ from twostars.papers.andrade.nonlinear import nonlinear_model
 from twostars.papers.andrade.paper import CREDIT
 from twostars.papers.andrade.parameters import PARAMETERS, coefficients, long_run_slope
 
-# A window is kept in the shortest of these that holds it, so that few models need compiling.
+# The model remembers the fewest of these quarters of inflation that cover the rule's window.
+# Windows of about the same length then share one compiled model.
 _MEMORIES = (1, 8, 16, 24, 40)
 _COEFFICIENTS = {
     "window": Parameter("quarters over which inflation is averaged", 1, 40, (True, True)),
     "price_level_weight": Parameter("policy response to the price level", 0),
 }
 
+_SHOCKS = {
+    "R": "policy",
+    "g": "preference",
+    "u": "cost-push",
+    "q": "risk premium",
+    "z": "productivity",
+}
+_RATE = SeriesUnit("% a year", 4)
+_SERIES = {
+    "output_growth": _RATE,
+    "output_gap": SeriesUnit("%"),
+    "inflation": _RATE,
+    "wage_inflation": _RATE,
+    "policy_rate": _RATE,
+    "notional_rate": _RATE,
+    "natural_rate": _RATE,
+}
+
 
 class Rule(AnyRule):
-    """in = ρi in_ + (1 - ρi)(aπ π + ay x) + ζR, unless a setting says otherwise."""
+    """The notional rate is i_n = ρi i_n(-1) + (1 - ρi)(aπ π + ay x) + ζR, by default."""
 
     # Average-inflation targeting: π becomes its mean over this many quarters, this one included.
     window: int = Field(1, ge=1, le=40)
     # Price-level targeting: the bracket gains this times the price level's gap from its path.
     price_level_weight: float = Field(0.0, ge=0)
-    # "actual" puts i_ in place of in_, so the rule forgets the cuts that the bound prevented.
+    # With "actual", i(-1) replaces i_n(-1), so the rule forgets the cuts that the bound prevented.
     lags: Literal["notional", "actual"] = "notional"
 
     @property
@@ -89,25 +108,6 @@ class Rule(AnyRule):
         previous = lag.i_n if self.lags == "notional" else lag.i
         equations["rule"] = now.i_n - (c.rho_i * previous + (1 - c.rho_i) * response + now.zeta_R)
         return equations
-
-
-_SHOCKS = {
-    "R": "policy",
-    "g": "preference",
-    "u": "cost-push",
-    "q": "risk premium",
-    "z": "productivity",
-}
-_RATE = SeriesUnit("% a year", 4)
-_SERIES = {
-    "output_growth": _RATE,
-    "output_gap": SeriesUnit("%"),
-    "inflation": _RATE,
-    "wage_inflation": _RATE,
-    "policy_rate": _RATE,
-    "notional_rate": _RATE,
-    "natural_rate": _RATE,
-}
 
 
 class _Bound(LowerBound):
@@ -169,7 +169,7 @@ class Andrade(WrittenModel):
         return coefficients(values)
 
     def has_steady_state(self, c: Coefficients) -> Array:
-        # The last holds whenever the others do, unless wages drift down or rho is huge.
+        # The last condition follows from the others, unless wages drift down or rho is huge.
         return (c.omega_xi < 1) & (c.omega_kw < 1) & (c.omega_fw < c.beta)
 
     def equations(

@@ -9,11 +9,7 @@ from twostars.papers.giovanardi_kaldorf.analytic import (
     closed_forms,
     efficient_tax,
 )
-from twostars.papers.giovanardi_kaldorf.results import (
-    impulse_responses,
-    volatilities,
-    welfare_gain,
-)
+from twostars.papers.giovanardi_kaldorf.results import impulse_responses, volatilities, welfare_gain
 
 __all__ = [
     "ClosedForms",

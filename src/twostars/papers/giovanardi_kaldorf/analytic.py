@@ -1,7 +1,4 @@
-"""The efficient steady state, and the three-equation model's closed forms.
-
-The parameters, with the paper's Table 1 as defaults.
-"""
+"""The parameters, the efficient steady state, and the three-equation model's closed forms."""
 
 import math
 from dataclasses import dataclass

@@ -1,9 +1,8 @@
-"""The three ways of closing the model, and its second-order solution under each.
+"""The nonlinear model, its steady state, and its second-order solution under each policy.
 
-The nonlinear model, stated once, and its steady state. Numbers are the paper's.
-
-Every variable but the two parts of welfare is a logarithm. Consumption is output (A.13), and
-`stock` is the stock of emissions over its level in the market's steady state.
+Equation numbers are the paper's. Every variable but the two parts of welfare is a logarithm.
+Consumption is output (A.13), and `stock` is the stock of emissions over its level in the market's
+steady state.
 """
 
 import math
@@ -19,6 +18,7 @@ from jax import Array
 from jax.numpy import exp, log
 
 from twostars.errors import TwostarsError
+from twostars.model.parts import Values
 from twostars.nonlinear.equations import NonlinearEquations
 from twostars.nonlinear.second_order import Floats, SecondOrder, expand, solve
 from twostars.papers.giovanardi_kaldorf.analytic import Parameters, closed_forms, efficient_share
@@ -26,17 +26,24 @@ from twostars.runtime.schema import unknown
 
 # Anything with the variables, or the parameters, as attributes.
 Named = Any
-Equations = dict[str, Array]
+Residuals = dict[str, Array]  # by the name of the equation
 
-MARKET = ("y", "n", "w", "mc", "stock", "damage", "reset", "xi1", "xi2", "pi", "dispersion", "r")
-EXOGENOUS = ("a", "tax")
-REFERENCE = ("y_natural", "stock_natural", "r_natural", "y_efficient", "stock_efficient")
+_MARKET = ("y", "n", "w", "mc", "stock", "damage", "reset", "xi1", "xi2", "pi", "dispersion", "r")
+_EXOGENOUS = ("a", "tax")
+_REFERENCE = ("y_natural", "stock_natural", "r_natural", "y_efficient", "stock_efficient")
 WELFARE = ("consumption_value", "labour_cost")
-VARIABLES = MARKET + EXOGENOUS + REFERENCE + WELFARE
+_VARIABLES = _MARKET + _EXOGENOUS + _REFERENCE + WELFARE
 SHOCKS = ("productivity", "carbon_tax")
 
+MonetaryPolicy = Literal["taylor", "discretion", "ramsey"]
 
-def market_backward(p: Named, lag: Named, now: Named) -> Equations:
+# One Lagrange multiplier for each of the market's conditions, in their order.
+_ON_BACKWARD = tuple(f"backward_multiplier_{k}" for k in range(8))
+_ON_FORWARD = tuple(f"forward_multiplier_{k}" for k in range(3))
+_MULTIPLIERS = _ON_BACKWARD + _ON_FORWARD
+
+
+def _market_backward(p: Named, lag: Named, now: Named) -> Residuals:
     """The market's conditions that hold no expectation."""
     markup = p.epsilon / (p.epsilon - 1)
     kept_prices = p.theta * exp((p.epsilon - 1) * now.pi)
@@ -54,7 +61,7 @@ def market_backward(p: Named, lag: Named, now: Named) -> Equations:
     }
 
 
-def market_forward(p: Named, now: Named, lead: Named) -> Equations:
+def _market_forward(p: Named, now: Named, lead: Named) -> Residuals:
     """The market's conditions that hold an expectation, each divided by its left side."""
     discount = p.beta * exp(-p.sigma * (lead.y - now.y))
     later_costs = p.theta * discount * exp(p.epsilon * lead.pi + lead.xi1)
@@ -66,56 +73,7 @@ def market_forward(p: Named, now: Named, lead: Named) -> Equations:
     }
 
 
-def economy(p: Named, lag: Named, now: Named, lead: Named, shock: Named) -> Equations:
-    """Every equation but monetary policy."""
-    return {
-        **market_backward(p, lag, now),
-        **market_forward(p, now, lead),
-        **_natural(p, lag, now, lead),
-        **_efficient(p, lag, now, lead),
-        "productivity": now.a - p.rho_a * lag.a - p.sigma_a * shock.productivity,
-        "carbon tax": now.tax - p.rho_tax * lag.tax - p.sigma_tax * shock.carbon_tax,
-        "value of consumption (29)": now.consumption_value
-        - (_consumption_utility(p, now) + p.beta * lead.consumption_value),
-        "cost of labour (29)": now.labour_cost
-        - (_labour_disutility(p, now) + p.beta * lead.labour_cost),
-    }
-
-
-def utility(p: Named, now: Named) -> Array:
-    return _consumption_utility(p, now) - _labour_disutility(p, now)
-
-
-def steady_output(p: Parameters) -> float:
-    """The market's log output at rest (eq. 6)."""
-    return (math.log1p(-p.carbon_tax) - (1 + p.varphi) * p.gamma) / (p.sigma + p.varphi)
-
-
-def steady_state(p: Parameters) -> dict[str, float]:
-    """With zero inflation, which is the steady state of every policy here, Ramsey's included."""
-    y, share = steady_output(p), math.log(efficient_share(p))
-    n, mc = y + p.gamma, math.log((1 - p.carbon_tax) * (1 - 1 / p.epsilon))
-    xi2, r = y - math.log(1 - p.beta * p.theta), -math.log(p.beta)
-    enjoyed = y if p.sigma == 1 else math.expm1((1 - p.sigma) * y) / (1 - p.sigma)
-    return dict.fromkeys(VARIABLES, 0.0) | {
-        "y": y,
-        "n": n,
-        "w": p.varphi * n + p.sigma * y,
-        "mc": mc,
-        "damage": -p.gamma,
-        "xi1": mc + xi2,
-        "xi2": xi2,
-        "r": r,
-        "y_natural": y,
-        "r_natural": r,
-        "y_efficient": y + share,
-        "stock_efficient": share,
-        "consumption_value": enjoyed / (1 - p.beta),
-        "labour_cost": math.exp((1 + p.varphi) * n) / (1 + p.varphi) / (1 - p.beta),
-    }
-
-
-def _natural(p: Named, lag: Named, now: Named, lead: Named) -> Equations:
+def _natural(p: Named, lag: Named, now: Named, lead: Named) -> Residuals:
     """The economy with flexible prices, which has its own stock of emissions."""
     supply = log(_after_tax(p, now)) + (1 + p.varphi) * (now.a + _damage(p, now.stock_natural))
     growth = lead.y_natural - now.y_natural
@@ -126,7 +84,7 @@ def _natural(p: Named, lag: Named, now: Named, lead: Named) -> Equations:
     }
 
 
-def _efficient(p: Named, lag: Named, now: Named, lead: Named) -> Equations:
+def _efficient(p: Named, lag: Named, now: Named, lead: Named) -> Residuals:
     """The planner's economy, which has its own stock of emissions."""
 
     def benefit_and_cost(x: Named) -> tuple[Array, Array]:
@@ -145,6 +103,22 @@ def _efficient(p: Named, lag: Named, now: Named, lead: Named) -> Equations:
     }
 
 
+def _economy(p: Named, lag: Named, now: Named, lead: Named, shock: Named) -> Residuals:
+    """Every equation but monetary policy."""
+    return {
+        **_market_backward(p, lag, now),
+        **_market_forward(p, now, lead),
+        **_natural(p, lag, now, lead),
+        **_efficient(p, lag, now, lead),
+        "productivity": now.a - p.rho_a * lag.a - p.sigma_a * shock.productivity,
+        "carbon tax": now.tax - p.rho_tax * lag.tax - p.sigma_tax * shock.carbon_tax,
+        "value of consumption (29)": now.consumption_value
+        - (_consumption_utility(p, now) + p.beta * lead.consumption_value),
+        "cost of labour (29)": now.labour_cost
+        - (_labour_disutility(p, now) + p.beta * lead.labour_cost),
+    }
+
+
 def _emissions(p: Named, last_stock: Array, stock: Array, y: Array) -> Array:
     return exp(stock) - (p.delta * exp(y - p.steady_output) + (1 - p.delta) * exp(last_stock))
 
@@ -157,6 +131,10 @@ def _after_tax(p: Named, now: Named) -> Array:
     return 1 - p.carbon_tax * exp(now.tax)
 
 
+def _utility(p: Named, now: Named) -> Array:
+    return _consumption_utility(p, now) - _labour_disutility(p, now)
+
+
 def _consumption_utility(p: Named, now: Named) -> Array:
     # The branch not taken must stay finite too, or its derivative spoils the other's.
     power = jnp.where(p.sigma == 1, 1.0, 1 - p.sigma)
@@ -167,59 +145,51 @@ def _labour_disutility(p: Named, now: Named) -> Array:
     return exp((1 + p.varphi) * now.n) / (1 + p.varphi)
 
 
-Policy = Literal["taylor", "discretion", "ramsey"]
-Values = Mapping[str, Array]
-
-# One Lagrange multiplier for each of the market's conditions, in their order.
-_ON_BACKWARD = tuple(f"backward_multiplier_{k}" for k in range(8))
-_ON_FORWARD = tuple(f"forward_multiplier_{k}" for k in range(3))
-_MULTIPLIERS = _ON_BACKWARD + _ON_FORWARD
-
-
-def _taylor(values: Values, lag: Named, now: Named, lead: Named, shock: Named) -> Equations:
+def _taylor(values: Values, lag: Named, now: Named, lead: Named, shock: Named) -> Residuals:
     p = SimpleNamespace(**values)
     rule = now.r - (p.phi * now.pi - log(p.beta))
-    return economy(p, lag, now, lead, shock) | {"Taylor rule (15)": rule}
+    return _economy(p, lag, now, lead, shock) | {"Taylor rule (15)": rule}
 
 
-def _discretion(values: Values, lag: Named, now: Named, lead: Named, shock: Named) -> Equations:
+def _discretion(values: Values, lag: Named, now: Named, lead: Named, shock: Named) -> Residuals:
+    """`leaning` is ω_x / ζκ: the inflation that the bank trades for a unit of the output gap."""
     p = SimpleNamespace(**values)
     rule = now.pi + p.leaning * (now.y - now.y_natural - p.target_gap * now.a)
-    return economy(p, lag, now, lead, shock) | {"targeting rule (28)": rule}
+    return _economy(p, lag, now, lead, shock) | {"targeting rule (28)": rule}
 
 
-def _ramsey(values: Values, lag: Named, now: Named, lead: Named, shock: Named) -> Equations:
+def _ramsey(values: Values, lag: Named, now: Named, lead: Named, shock: Named) -> Residuals:
     """Commitment from a timeless perspective: the Lagrangian is flat in each market variable."""
     p = SimpleNamespace(**values)
 
-    def priced(when: Named, multipliers: tuple[str, ...], conditions: Equations) -> Named:
+    def priced(when: Named, multipliers: tuple[str, ...], conditions: Residuals) -> Named:
         pairs = zip(multipliers, conditions.values(), strict=True)
         return sum(getattr(when, name) * residual for name, residual in pairs)
 
-    def lagrangian(choices: Equations) -> Array:
+    def lagrangian(choices: Residuals) -> Array:
         """The terms that hold this quarter's choices: last quarter's, its own and the next's."""
-        x = SimpleNamespace(**choices, **{name: getattr(now, name) for name in EXOGENOUS})
+        x = SimpleNamespace(**choices, **{name: getattr(now, name) for name in _EXOGENOUS})
         return (
-            priced(lag, _ON_FORWARD, market_forward(p, lag, x)) / p.beta
-            + utility(p, x)
-            + priced(now, _ON_BACKWARD, market_backward(p, lag, x))
-            + priced(now, _ON_FORWARD, market_forward(p, x, lead))
-            + priced(lead, _ON_BACKWARD, market_backward(p, x, lead)) * p.beta
+            priced(lag, _ON_FORWARD, _market_forward(p, lag, x)) / p.beta
+            + _utility(p, x)
+            + priced(now, _ON_BACKWARD, _market_backward(p, lag, x))
+            + priced(now, _ON_FORWARD, _market_forward(p, x, lead))
+            + priced(lead, _ON_BACKWARD, _market_backward(p, x, lead)) * p.beta
         )
 
-    slopes = jax.grad(lagrangian)({name: getattr(now, name) for name in MARKET})
-    conditions = {f"Ramsey condition for {name}": slopes[name] for name in MARKET}
-    return economy(p, lag, now, lead, shock) | conditions
+    slopes = jax.grad(lagrangian)({name: getattr(now, name) for name in _MARKET})
+    conditions = {f"Ramsey condition for {name}": slopes[name] for name in _MARKET}
+    return _economy(p, lag, now, lead, shock) | conditions
 
 
 _MODELS = {
-    "taylor": NonlinearEquations(VARIABLES, SHOCKS, _taylor),
-    "discretion": NonlinearEquations(VARIABLES, SHOCKS, _discretion),
-    "ramsey": NonlinearEquations(VARIABLES + _MULTIPLIERS, SHOCKS, _ramsey),
+    "taylor": NonlinearEquations(_VARIABLES, SHOCKS, _taylor),
+    "discretion": NonlinearEquations(_VARIABLES, SHOCKS, _discretion),
+    "ramsey": NonlinearEquations(_VARIABLES + _MULTIPLIERS, SHOCKS, _ramsey),
 }
 
 
-def solution(parameters: Parameters, policy: Policy) -> SecondOrder:
+def solution(parameters: Parameters, policy: MonetaryPolicy) -> SecondOrder:
     if policy not in list(_MODELS):
         raise TwostarsError(unknown("policy", str(policy), list(_MODELS)))
     if policy == "discretion" and parameters.delta != 1:
@@ -237,23 +207,53 @@ def solution(parameters: Parameters, policy: Policy) -> SecondOrder:
 
 
 @lru_cache(maxsize=64)
-def _solved(parameters: Parameters, policy: Policy) -> SecondOrder:
-    forms, steady = closed_forms(parameters), steady_state(parameters)
+def _solved(parameters: Parameters, policy: MonetaryPolicy) -> SecondOrder:
+    forms, steady = closed_forms(parameters), _steady_state(parameters)
     values = parameters.model_dump() | {
-        "steady_output": steady_output(parameters),
+        "steady_output": _steady_output(parameters),
         "leaning": forms.omega_x / (forms.zeta * forms.kappa),
         "target_gap": forms.target_gap,
     }
-    point = np.array([steady[name] for name in VARIABLES])
+    point = np.array([steady[name] for name in _VARIABLES])
     if policy == "ramsey":
         point = np.r_[point, _steady_multipliers(values, point)]
     return solve(expand(_MODELS[policy], values, point))
 
 
-def _steady_multipliers(values: Mapping[str, float], point: Floats) -> Floats:
-    """Ramsey's conditions are linear in the multipliers, and outnumber them by one.
+def _steady_output(p: Parameters) -> float:
+    """The market's log output at rest (eq. 6)."""
+    return (math.log1p(-p.carbon_tax) - (1 + p.varphi) * p.gamma) / (p.sigma + p.varphi)
 
-    They can all hold only if zero inflation is optimal in the long run, which `solve` verifies.
+
+def _steady_state(p: Parameters) -> dict[str, float]:
+    """With zero inflation, which is the steady state of every policy here, Ramsey's included."""
+    y, share = _steady_output(p), math.log(efficient_share(p))
+    n, mc = y + p.gamma, math.log((1 - p.carbon_tax) * (1 - 1 / p.epsilon))
+    xi2, r = y - math.log(1 - p.beta * p.theta), -math.log(p.beta)
+    enjoyed = y if p.sigma == 1 else math.expm1((1 - p.sigma) * y) / (1 - p.sigma)
+    return dict.fromkeys(_VARIABLES, 0.0) | {
+        "y": y,
+        "n": n,
+        "w": p.varphi * n + p.sigma * y,
+        "mc": mc,
+        "damage": -p.gamma,
+        "xi1": mc + xi2,
+        "xi2": xi2,
+        "r": r,
+        "y_natural": y,
+        "r_natural": r,
+        "y_efficient": y + share,
+        "stock_efficient": share,
+        "consumption_value": enjoyed / (1 - p.beta),
+        "labour_cost": math.exp((1 + p.varphi) * n) / (1 + p.varphi) / (1 - p.beta),
+    }
+
+
+def _steady_multipliers(values: Mapping[str, float], point: Floats) -> Floats:
+    """The multipliers at rest, by least squares.
+
+    Ramsey's conditions are linear in the multipliers, and outnumber them by one. They can all hold
+    only if zero inflation is optimal in the long run, which `solve` verifies.
     """
     at_zero = expand(_MODELS["ramsey"], values, np.r_[point, np.zeros(len(_MULTIPLIERS))])
     system, residuals = jax.device_get((at_zero.system, at_zero.value))

@@ -1,14 +1,12 @@
 """Figures 2 to 8 and B.1 of Giovanardi and Kaldorf (2025), drawn from the replication's tables."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from twostars.reporting.figures.drawing import BLACK, BLUE, GREEN, GREY, ORANGE, RED, new_figure
+from twostars.reporting.tables import Tables
 
 _SHOCK = "a rise in productivity of one standard deviation"
 _PANELS = {
@@ -30,31 +28,24 @@ _REFERENCES = {
 }
 
 
-def figures(tables: Mapping[str, pd.DataFrame]) -> dict[str, Figure]:
+def figures(tables: Tables) -> dict[str, Figure]:
     gaps = ["output_pct", "natural_gap_pct", "efficient_gap_pct"]
     optimum = ["output_pct", "inflation_pct", "efficient_gap_pct", "policy_rate_bp"]
-    ramsey, taxed = tables["ramsey_responses"], tables["ramsey_responses_efficient_tax"]
+    taylor, ramsey = f"The Taylor rule, after {_SHOCK}", f"Ramsey policy, after {_SHOCK}"
+    taxed = "ramsey_responses_efficient_tax"
+    with_tax = f"Ramsey policy with the efficient constant tax, after {_SHOCK}"
     drawn = {
-        "taylor_responses": _responses(
-            tables["taylor_responses"], gaps, f"The Taylor rule, after {_SHOCK}"
-        ),
+        "taylor_responses": _responses(tables["taylor_responses"], gaps, taylor),
         "taylor_impact": _taylor_impact(tables["taylor_impact"]),
         "discretion": _discretion(tables["discretion"]),
         "phillips_diagram": _phillips_diagram(tables["phillips_diagram"]),
-        "ramsey_responses": _responses(ramsey, optimum, f"Ramsey policy, after {_SHOCK}"),
-        "ramsey_responses_efficient_tax": _responses(
-            taxed, optimum, f"Ramsey policy with the efficient constant tax, after {_SHOCK}"
-        ),
-        "wedge": _responses(
-            ramsey, ["wedge_bp", "real_wedge_bp"], f"Ramsey policy, after {_SHOCK}"
-        ),
+        "ramsey_responses": _responses(tables["ramsey_responses"], optimum, ramsey),
+        taxed: _responses(tables[taxed], optimum, with_tax),
+        "wedge": _responses(tables["ramsey_responses"], ["wedge_bp", "real_wedge_bp"], ramsey),
     }
     if "carbon_tax_responses" in tables:
-        drawn["carbon_tax_responses"] = _responses(
-            tables["carbon_tax_responses"],
-            optimum,
-            "The Taylor rule, after a rise in the carbon tax of one standard deviation",
-        )
+        title = "The Taylor rule, after a rise in the carbon tax of one standard deviation"
+        drawn["carbon_tax_responses"] = _responses(tables["carbon_tax_responses"], optimum, title)
     return drawn
 
 
@@ -74,7 +65,7 @@ def _responses(table: pd.DataFrame, columns: list[str], title: str) -> Figure:
     for axes in panels[-1]:
         axes.set_xlabel("Quarters after the shock")
         axes.locator_params(axis="x", integer=True, steps=[5])
-    _finish(figure, panels, title)
+    _finish(figure, title)
     return figure
 
 
@@ -102,7 +93,7 @@ def _taylor_impact(table: pd.DataFrame) -> Figure:
         inflation.plot(sweep.value, sweep.inflation_pct, "-", color=BLUE, label="Inflation")
         inflation.plot(sweep.value, sweep.textbook_inflation_pct, "--", color=ORANGE)
         inflation.set(title="Inflation", xlabel=label, ylabel="% a year")
-    _finish(figure, panels, f"The Taylor rule in three equations: the impact of {_SHOCK}")
+    _finish(figure, f"The Taylor rule in three equations: the impact of {_SHOCK}")
     return figure
 
 
@@ -120,7 +111,7 @@ def _discretion(table: pd.DataFrame) -> Figure:
         axes.set(title=title, ylabel=unit)
     for axes in panels[-1]:
         axes.set_xlabel("Damage γ")
-    _finish(figure, panels, f"Discretion with i.i.d. shocks, after {_SHOCK}")
+    _finish(figure, f"Discretion with i.i.d. shocks, after {_SHOCK}")
     return figure
 
 
@@ -134,13 +125,13 @@ def _phillips_diagram(table: pd.DataFrame) -> Figure:
         axes.plot(gap, rule, dash, color=RED, label=f"Policy rule, {case}")
         axes.scatter(line.natural_gap_pct, line.inflation_pct, color=BLACK, zorder=3)
     axes.set(xlabel="Natural output gap (%)", ylabel="Inflation (% a year)")
-    _finish(figure, np.array([axes]), f"Discretion with i.i.d. shocks, after {_SHOCK}")
+    _finish(figure, f"Discretion with i.i.d. shocks, after {_SHOCK}")
     return figure
 
 
-def _finish(figure: Figure, panels: Any, title: str) -> None:
+def _finish(figure: Figure, title: str) -> None:
     """A title, and one legend for all the panels."""
-    lines = {line.get_label(): line for axes in panels.flat for line in axes.lines}
+    lines = {str(line.get_label()): line for axes in figure.axes for line in axes.lines}
     labelled = [line for label, line in lines.items() if not label.startswith("_")]
     figure.legend(handles=labelled, loc="outside lower center", ncols=len(labelled))
     figure.suptitle(title, fontsize=11)

@@ -10,7 +10,7 @@ from twostars.errors import TwostarsError
 from twostars.nonlinear.second_order import Floats, SecondOrder
 from twostars.papers.companion import Given, as_parameters, check_quarters
 from twostars.papers.giovanardi_kaldorf.analytic import Parameters
-from twostars.papers.giovanardi_kaldorf.equations import SHOCKS, WELFARE, Policy, solution
+from twostars.papers.giovanardi_kaldorf.equations import SHOCKS, WELFARE, MonetaryPolicy, solution
 from twostars.runtime.schema import unknown
 
 _PERCENT, _PERCENT_A_YEAR, _BP_A_YEAR = 100, 400, 40_000
@@ -32,7 +32,7 @@ _SERIES = {
 
 def impulse_responses(
     parameters: Given[Parameters] | None = None,
-    policy: Policy = "ramsey",
+    policy: MonetaryPolicy = "ramsey",
     shock: Literal["productivity", "carbon_tax"] = "productivity",
     quarters: int = 21,
 ) -> pd.DataFrame:
@@ -66,7 +66,7 @@ def impulse_responses(
 
 
 def volatilities(
-    parameters: Given[Parameters] | None = None, policy: Policy = "ramsey"
+    parameters: Given[Parameters] | None = None, policy: MonetaryPolicy = "ramsey"
 ) -> pd.Series:
     """The stationary standard deviation of each series.
 
@@ -86,7 +86,7 @@ def volatilities(
 
 def welfare_gain(
     parameters: Given[Parameters] | None = None,
-    policy: Policy = "ramsey",
+    policy: MonetaryPolicy = "ramsey",
     *,
     conditional: bool = False,
 ) -> float:
@@ -108,7 +108,7 @@ def welfare_gain(
     return _consumption_equivalent(p, base, better)
 
 
-def cost_of_cycles(parameters: Parameters, policy: Policy) -> float:
+def cost_of_cycles(parameters: Parameters, policy: MonetaryPolicy) -> float:
     """What the steady state is worth over living with shocks, in percent of consumption."""
     solved = solution(parameters, policy)
     calm = solved.steady[[solved.variables.index(name) for name in WELFARE]]

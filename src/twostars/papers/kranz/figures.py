@@ -1,12 +1,12 @@
 """Figures 2 to 6 of Kranz (2016), drawn from the replication's tables."""
 
-from collections.abc import Mapping
-
 import pandas as pd
 from matplotlib.figure import Figure
 
 from twostars.reporting.figures.drawing import BLACK, new_figure
+from twostars.reporting.tables import Tables
 
+_RATE = "Rate (% a quarter)"
 _GAP = "Gap (basis points a quarter)"
 _SHOCK = "Cost shock (%)"
 _RESPONSES = {
@@ -25,12 +25,10 @@ _PARAMETERS = {
 }
 
 
-def figures(tables: Mapping[str, pd.DataFrame]) -> dict[str, Figure]:
+def figures(tables: Tables) -> dict[str, Figure]:
     surface = tables["surface"]
     return {
-        "rate_surface": _surface(
-            surface, "rate_pct", "The interest rate under uncertainty", "Rate (% a quarter)"
-        ),
+        "rate_surface": _surface(surface, "rate_pct", "The interest rate under uncertainty", _RATE),
         "gap_surface": _surface(surface, "gap_bp", "How far uncertainty lowers the rate", _GAP),
         "cross_section": _cross_section(tables["cross_section"]),
         "impulse_responses": _impulse_responses(tables["impulse_responses"]),

@@ -1,7 +1,4 @@
-"""The equilibrium under discretion, in closed form. Equation numbers are the paper's.
-
-The parameters, with the baseline of the paper's Table 1 as defaults.
-"""
+"""The parameters, and the equilibrium under discretion. Equation numbers are the paper's."""
 
 from dataclasses import dataclass
 
@@ -12,6 +9,12 @@ from pydantic import Field
 
 from twostars.errors import TwostarsError
 from twostars.papers.companion import CompanionParameters, Given, as_parameters, check_quarters
+
+PERCENT = 100.0
+BASIS_POINTS = 10_000.0
+# The ranges of the paper's Table 1.
+PERSISTENCES = (0.6, 0.7, 0.8)
+COST_SHOCKS = tuple(np.linspace(-0.005, 0.025, 31).round(3).tolist())
 
 
 class Parameters(CompanionParameters):
@@ -31,16 +34,12 @@ class Parameters(CompanionParameters):
     """σ_e², the variance of the cost shock's innovation."""
 
 
-PERCENT = 100.0
-BASIS_POINTS = 10_000.0
-# The ranges of the paper's Table 1.
-PERSISTENCES = (0.6, 0.7, 0.8)
-COST_SHOCKS = tuple(np.linspace(-0.005, 0.025, 31).round(3).tolist())
-
-
 @dataclass(frozen=True)
 class _Rule:
-    """i = r + α_μ e − (α_e e² + α_σ σ_e²) / 2 + σ u, eq. 53, with π and ŷ per unit of e."""
+    """The coefficients of the rate in eq. 53: i = r + α_μ e − (α_e e² + α_σ σ_e²) / 2 + σ u.
+
+    `inflation` and `output_gap` are per unit of the cost shock e.
+    """
 
     inflation: float
     output_gap: float

@@ -3,17 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from twostars.papers.companion import RStarShift, Score, scorecard
-from twostars.papers.kranz.model import (
-    COST_SHOCKS,
-    PERCENT,
-    PERSISTENCES,
-    Parameters,
-    equilibrium,
-    impulse_responses,
-    mean_gap,
-    surface,
-)
+from twostars.papers.companion import RStarShift, Score, labelled, scorecard
+from twostars.papers.kranz import model
+from twostars.papers.kranz.model import COST_SHOCKS, PERCENT, PERSISTENCES, Parameters
 
 # Figure 6 moves one parameter at a time to each end of its range in Table 1, around μ = 0.75.
 _SENSITIVITY_MU = 0.75
@@ -30,14 +22,13 @@ def tables(parameters: Parameters) -> dict[str, pd.DataFrame]:
     persistences = sorted({*PERSISTENCES, parameters.mu})
     economies = [parameters.changed(mu=mu) for mu in persistences]
     span = np.linspace(persistences[0], persistences[-1], 21)
+    responses = [labelled(model.impulse_responses(p), mu=p.mu) for p in economies]
     return {
         "scorecard": scorecard(_scores()),
         "mean_gap": pd.DataFrame([_mean_gap_row(p) for p in economies]),
-        "surface": surface(parameters, span, COST_SHOCKS),
-        "cross_section": surface(parameters, parameters.mu, COST_SHOCKS),
-        "impulse_responses": pd.concat(
-            [_led_by(impulse_responses(p), mu=p.mu) for p in economies], ignore_index=True
-        ),
+        "surface": model.surface(parameters, span, COST_SHOCKS),
+        "cross_section": model.surface(parameters, parameters.mu, COST_SHOCKS),
+        "impulse_responses": pd.concat(responses, ignore_index=True),
         "sensitivity": _sensitivity(parameters),
     }
 
@@ -52,21 +43,21 @@ def r_star_shifts() -> list[RStarShift]:
     parameters = Parameters()
     source = (
         f"Kranz (2016), eq. 52 at persistence {parameters.mu:g}: the mean gap of "
-        f"{mean_gap(parameters):.1f} basis points a quarter, times 4. The link to r* is ours."
+        f"{model.mean_gap(parameters):.1f} basis points a quarter, times 4. The link to r* is ours."
     )
     return [RStarShift("Cost-shock uncertainty", _r_star_shift(parameters), "rho", source)]
 
 
 def _r_star_shift(parameters: Parameters) -> float:
     """From basis points a quarter to percentage points a year."""
-    return -4 * mean_gap(parameters) / PERCENT
+    return -4 * model.mean_gap(parameters) / PERCENT
 
 
 def _mean_gap_row(parameters: Parameters) -> dict[str, float]:
     return {
         "mu": parameters.mu,
-        "gap_at_no_shock_bp": equilibrium(parameters).gap_bp.item(),
-        "mean_gap_bp": mean_gap(parameters),
+        "gap_at_no_shock_bp": model.equilibrium(parameters).gap_bp.item(),
+        "mean_gap_bp": model.mean_gap(parameters),
         "r_star_shift_pp_a_year": _r_star_shift(parameters),
     }
 
@@ -76,20 +67,16 @@ def _sensitivity(parameters: Parameters) -> pd.DataFrame:
     paths = []
     for name, (low, high) in _RANGES.items():
         for case, value in {"low": low, "centre": getattr(centre, name), "high": high}.items():
-            path = impulse_responses(centre.changed({name: value}))[["quarter", "gap_bp"]]
-            paths.append(_led_by(path, parameter=name, case=case, value=value))
+            path = model.impulse_responses(centre.changed({name: value}))[["quarter", "gap_bp"]]
+            paths.append(labelled(path, parameter=name, case=case, value=value))
     return pd.concat(paths, ignore_index=True)
-
-
-def _led_by(table: pd.DataFrame, **labels: object) -> pd.DataFrame:
-    return table.assign(**labels)[[*labels, *table.columns]]
 
 
 def _scores() -> list[Score]:
     def at(cost_shock: float, **changes: float) -> pd.Series:
-        return equilibrium(changes, cost_shock).iloc[0]
+        return model.equilibrium(changes, cost_shock).iloc[0]
 
-    grid = surface()
+    grid = model.surface()
     median = at(0.01, mu=0.7)
     rise = median.rate_pct - at(0.0, mu=0.7).rate_pct
     flat = at(0.01, mu=_SENSITIVITY_MU, kappa=0.01)
@@ -109,7 +96,7 @@ def _scores() -> list[Score]:
         Score("Fig. 6: gap at μ = 0.85 (bp)", "30", at(0.01, mu=0.85).gap_bp, round_terms),
         Score("Fig. 6: gap at variance 0.0005 (bp)", "40", volatile.gap_bp, round_terms),
         Score("Fig. 6: gap at κ = 0.01 (bp)", "10", flat.gap_bp, "Printed as 'around'."),
-        Score("Abstract: typical gap (bp)", "25", mean_gap(Parameters()),
+        Score("Abstract: typical gap (bp)", "25", model.mean_gap(Parameters()),
               "Printed as 'roughly', with no shock named. Ours is the mean at μ = 0.8."),
     ]
     # fmt: on

@@ -1,8 +1,7 @@
-"""The model on annual series: the green rate (eq. 14) and the damage that it avoids.
+"""The model on a user's annual series, and the reading and checking of those series.
 
-Pollution damage in money (eqs. 10 and 11), and output net of it.
-
-A user's annual series, from a file or a DataFrame, checked.
+Pollution damage is valued in money (eqs. 10 and 11) and netted from output. That gives the green
+rate (eq. 14), and the damage that facing it would avoid (eqs. 12 and 13).
 """
 
 import warnings
@@ -15,7 +14,7 @@ import pandas as pd
 from twostars.errors import TwostarsError, TwostarsWarning
 from twostars.papers.companion import Given, as_parameters
 from twostars.papers.muller import theory
-from twostars.papers.muller.theory import Parameters, Values
+from twostars.papers.muller.theory import Amounts, Parameters
 from twostars.tables.headers import matching
 from twostars.tables.read import read_series
 
@@ -24,12 +23,192 @@ Source: TypeAlias = pd.DataFrame | str | Path
 _POSITIVE = ("gdp", "population", "vsl")
 _NOT_NEGATIVE = ("damage", "air_damage", "climate_damage", "pm25", "deaths", "co2", "scc")
 # These only describe the results, so they may have gaps.
-CONTEXT = ("r_star", "real_rate", "recession")
-_COLUMNS = _POSITIVE + _NOT_NEGATIVE + CONTEXT
+_CONTEXT = ("r_star", "real_rate", "recession")
+_COLUMNS = _POSITIVE + _NOT_NEGATIVE + _CONTEXT
+
+_MILLIONS_PER_BILLION = 1000
+# A total and its parts, each rounded, need not add up exactly.
+_ROUNDING = 0.005
+
+
+def premature_deaths(
+    deaths: Amounts, pm25: Amounts, parameters: Given[Parameters] | None = None
+) -> Amounts:
+    """The deaths that fine particles cause: deaths × (1 - exp(-dose_response × PM2.5)), eq. 10.
+
+    Pass arrays by age group and place, and sum the result, for the paper's national total.
+
+    Args:
+        deaths: Deaths from all causes, which is population times its mortality rate.
+        pm25: The concentration of PM2.5, in µg/m³.
+        parameters: A `Parameters`, or a dict of changes to its defaults, which are the paper's.
+
+    Returns:
+        Premature deaths, in the shape to which `deaths` and `pm25` broadcast.
+    """
+    _check_amounts(deaths, "deaths")
+    _check_amounts(pm25, "pm25")
+    p = as_parameters(Parameters, parameters)
+    share = -np.expm1(np.multiply(-p.dose_response, pm25))
+    try:
+        premature = np.multiply(deaths, share)
+    except (ValueError, NotImplementedError):  # the second is pandas's, for a frame and a series
+        raise TwostarsError(
+            f"deaths has shape {np.shape(deaths)} and pm25 has shape {np.shape(pm25)}. Give both "
+            "in one shape, one as a single number, or NumPy arrays that broadcast."
+        ) from None
+    # pandas pairs values by label, and leaves a gap for each label that only one side has.
+    if np.isnan(np.asarray(premature, dtype=float)).any():
+        raise TwostarsError("deaths and pm25 have different labels. Give both the same ones.")
+    return premature
+
+
+def accounts(data: Source, parameters: Given[Parameters] | None = None) -> pd.DataFrame:
+    """Value pollution damage in money, and net it from output.
+
+    Money is real, and in one unit throughout. Beside `gdp`, give damage in one of three ways:
+
+    - `damage`;
+    - `air_damage` and `climate_damage`;
+    - what those are made of, in which case `gdp` is in billions: `pm25` (µg/m³), `deaths`
+      (persons, from all causes) and optionally `vsl` (millions); `co2` (millions of tons) and
+      `scc` (the cost of a ton).
+
+    Without `population`, money is taken to be per head already. `r_star` and `real_rate` (percent a
+    year) and `recession` (1 or 0) are optional, and may have gaps.
+
+    Args:
+        data: Annual series with those columns, in a file or a DataFrame.
+        parameters: A `Parameters`, or a dict of changes to its defaults, which are the paper's.
+
+    Returns:
+        For each year, `gdp`, `damage` and its parts, net output `eva`, and `intensity`, which is
+        damage over output.
+    """
+    series, p = annual_series(data), as_parameters(Parameters, parameters)
+    books = series.filter(["gdp", "population", "air_damage", "climate_damage"]).copy()
+    if "pm25" in series:
+        books["premature_deaths"] = premature_deaths(series["deaths"], series["pm25"], p)
+        books["vsl"] = series["vsl"] if "vsl" in series else _value_of_life(series, p)
+        books["air_damage"] = books["premature_deaths"] * books["vsl"] / _MILLIONS_PER_BILLION
+    if "co2" in series:
+        books["climate_damage"] = series["co2"] * series["scc"] / _MILLIONS_PER_BILLION
+    books["damage"] = _total(books.filter(["air_damage", "climate_damage"]), series.get("damage"))
+    books["eva"] = books["gdp"] - books["damage"]
+    books["intensity"] = books["damage"] / books["gdp"]
+    if len(ruined := books.loc[books["eva"] <= 0, "intensity"]):
+        raise TwostarsError(
+            f"Damage is {ruined.iloc[0]:.3g} times gdp in {ruined.index[0]}, which leaves no net "
+            "output. Check that both are in one unit: billions, if damage is computed."
+        )
+    return books.join(series.filter(_CONTEXT))
+
+
+def per_head(books: pd.DataFrame) -> pd.DataFrame:
+    """The columns of `accounts` that are money, over the population."""
+    money = books.filter(["gdp", "eva", "damage", "air_damage", "climate_damage"])
+    return money.div(books.get("population", 1.0), axis=0)
+
+
+def green_rate(data: Source, parameters: Given[Parameters] | None = None) -> pd.DataFrame:
+    """The green interest rate in each year, from the second year on.
+
+    Args:
+        data: Annual series, in a file or a DataFrame. `accounts` lists the columns.
+        parameters: A `Parameters`, or a dict of changes to its defaults, which are the paper's.
+
+    Returns:
+        A row for each year. `spread` is the green rate less r*, in percentage points, over the year
+        just ended. `green_rate` is `r_star` plus the spread, in percent, if `data` has `r_star`.
+        `abatement_last_year` and `abatement_this_year` are points of the green rate per percent of
+        output spent on abatement, at a responsiveness of 1 (eqs. 9a and 9b).
+    """
+    p = as_parameters(Parameters, parameters)
+    books = accounts(data, p)
+    money = per_head(books)
+    growth = money / money.shift()
+    last_year, this_year = theory.abatement_effects(
+        p, theory.euler_rate(p, growth["eva"]), books["intensity"].shift(), books["intensity"]
+    )
+    rates = books.filter(_CONTEXT).assign(
+        spread=100 * theory.spread(p, growth["gdp"], growth["eva"])
+    )
+    if "r_star" in rates:
+        rates["green_rate"] = rates["r_star"] + rates["spread"]
+    return rates.assign(abatement_last_year=last_year, abatement_this_year=this_year).iloc[1:]
+
+
+def damage_avoided(data: Source, parameters: Given[Parameters] | None = None) -> pd.DataFrame:
+    """The damage avoided by facing the green rate and not r*: the sum of eqs. 12 and 13.
+
+    Args:
+        data: Annual series, in a file or a DataFrame. `accounts` lists the columns.
+        parameters: A `Parameters`, or a dict of changes to its defaults, which are the paper's.
+
+    Returns:
+        A table indexed by `horizon` and by the `year` that it starts from. `avoided` is in the unit
+        of `gdp`, for that year's population, and is negative if damage rises. `percent` is its
+        share of that year's damage, and is missing where there is none. `cumulative` sums `avoided`
+        over the years so far.
+    """
+    p = as_parameters(Parameters, parameters)
+    books = accounts(data, p)
+    if max(p.horizons) >= len(books):
+        raise TwostarsError(
+            f"A horizon of {max(p.horizons)} years needs more than the {len(books)} years of "
+            f"data. Set horizons to at most {len(books) - 1}."
+        )
+    output, intensity = per_head(books)["gdp"], books["intensity"]
+    by_horizon = {}
+    for horizon in sorted(set(p.horizons)):
+        now, later = theory.avoided(
+            output, output.shift(-horizon), intensity, intensity.shift(-horizon)
+        )
+        avoided = (now + later) * books.get("population", 1.0)
+        percent = 100 * avoided / books["damage"].where(books["damage"] > 0)
+        table = pd.DataFrame(
+            {"avoided": avoided, "percent": percent, "cumulative": avoided.cumsum()}
+        )
+        by_horizon[horizon] = table.iloc[:-horizon]
+    return pd.concat(by_horizon, names=["horizon"])
+
+
+def _check_amounts(values: Amounts, name: str) -> None:
+    problem = TwostarsError(f"{name} is not a number or an array of numbers. Convert it.")
+    try:
+        numbers = np.asarray(values)
+    except ValueError:
+        raise problem from None
+    if numbers.dtype.kind not in "iuf":
+        raise problem
+    if not (np.isfinite(numbers) & (numbers >= 0)).all():
+        raise TwostarsError(f"{name} has a missing, infinite or negative value. Correct it.")
+
+
+def _value_of_life(series: pd.DataFrame, p: Parameters) -> pd.Series:
+    if p.vsl_year not in series.index:
+        raise TwostarsError(
+            f"vsl_year is {p.vsl_year}, but the series run from {series.index[0]} to "
+            f"{series.index[-1]}. Set vsl and vsl_year within them, or give a column 'vsl'."
+        )
+    income = series["gdp"] / series["population"]
+    return p.vsl * (income / income[p.vsl_year]) ** p.vsl_elasticity
+
+
+def _total(parts: pd.DataFrame, given: pd.Series | None) -> pd.Series:
+    summed = parts.sum(axis=1)
+    if given is None:
+        return summed
+    if not parts.empty and len(off := given[(summed - given).abs() > _ROUNDING * given]):
+        raise TwostarsError(
+            f"'damage' is {off.iloc[0]:g} in {off.index[0]}, but its parts add up to "
+            f"{summed[off.index[0]]:g}. Drop the total or the parts."
+        )
+    return given
 
 
 def annual_series(source: Source) -> pd.DataFrame:
-    """The columns that we know, by whole year, over the years that have every needed value."""
+    """A user's series, checked, under our names, for the years that have every needed value."""
     if isinstance(source, pd.DataFrame):
         origin, series = "The DataFrame", _from_frame(source)
     elif isinstance(source, str | Path):
@@ -122,7 +301,7 @@ def _check_columns(given: set[str]) -> None:
 
 
 def _complete_years(series: pd.DataFrame) -> pd.DataFrame:
-    needed = [name for name in series.columns if name not in CONTEXT]
+    needed = [name for name in series.columns if name not in _CONTEXT]
     complete = series[needed].dropna().index
     if len(complete) < 2:
         raise TwostarsError(f"fewer than two years have all of {', '.join(needed)}. Add years.")
@@ -153,183 +332,3 @@ def _check_values(series: pd.DataFrame) -> None:
             raise TwostarsError(
                 f"{name!r} is {bad.iloc[0]:g} in {bad.index[0]}. It must be {rule}."
             )
-
-
-_MILLIONS_PER_BILLION = 1000
-# A total and its parts, each rounded, need not add up exactly.
-_ROUNDING = 0.005
-
-
-def premature_deaths(
-    deaths: Values, pm25: Values, parameters: Given[Parameters] | None = None
-) -> Values:
-    """The deaths that fine particles cause: deaths × (1 - exp(-dose_response × PM2.5)), eq. 10.
-
-    Pass arrays by age group and place, and sum the result, for the paper's national total.
-
-    Args:
-        deaths: Deaths from all causes, which is population times its mortality rate.
-        pm25: The concentration of PM2.5, in µg/m³.
-        parameters: A `Parameters`, or a dict of changes to its defaults, which are the paper's.
-
-    Returns:
-        Premature deaths, in the shape to which `deaths` and `pm25` broadcast.
-    """
-    _check_amounts(deaths, "deaths")
-    _check_amounts(pm25, "pm25")
-    p = as_parameters(Parameters, parameters)
-    share = -np.expm1(np.multiply(-p.dose_response, pm25))
-    try:
-        premature = np.multiply(deaths, share)
-    except (ValueError, NotImplementedError):  # the second is pandas's, for a frame and a series
-        raise TwostarsError(
-            f"deaths has shape {np.shape(deaths)} and pm25 has shape {np.shape(pm25)}. Give both "
-            "in one shape, one as a single number, or NumPy arrays that broadcast."
-        ) from None
-    # pandas pairs values by label, and leaves a gap for each label that only one side has.
-    if np.isnan(np.asarray(premature, dtype=float)).any():
-        raise TwostarsError("deaths and pm25 have different labels. Give both the same ones.")
-    return premature
-
-
-def accounts(data: Source, parameters: Given[Parameters] | None = None) -> pd.DataFrame:
-    """Value pollution damage in money, and net it from output.
-
-    Money is real, and in one unit throughout. Beside `gdp`, give damage in one of three ways:
-
-    - `damage`;
-    - `air_damage` and `climate_damage`;
-    - what those are made of, in which case `gdp` is in billions: `pm25` (µg/m³), `deaths`
-      (persons, from all causes) and optionally `vsl` (millions); `co2` (millions of tons) and
-      `scc` (the cost of a ton).
-
-    Without `population`, money is taken to be per head already. `r_star` and `real_rate` (percent a
-    year) and `recession` (1 or 0) are optional, and may have gaps.
-
-    Args:
-        data: Annual series with those columns, in a file or a DataFrame.
-        parameters: A `Parameters`, or a dict of changes to its defaults, which are the paper's.
-
-    Returns:
-        For each year, `gdp`, `damage` and its parts, net output `eva`, and `intensity`, which is
-        damage over output.
-    """
-    series, p = annual_series(data), as_parameters(Parameters, parameters)
-    books = series.filter(["gdp", "population", "air_damage", "climate_damage"]).copy()
-    if "pm25" in series:
-        books["premature_deaths"] = premature_deaths(series["deaths"], series["pm25"], p)
-        books["vsl"] = series["vsl"] if "vsl" in series else _value_of_life(series, p)
-        books["air_damage"] = books["premature_deaths"] * books["vsl"] / _MILLIONS_PER_BILLION
-    if "co2" in series:
-        books["climate_damage"] = series["co2"] * series["scc"] / _MILLIONS_PER_BILLION
-    books["damage"] = _total(books.filter(["air_damage", "climate_damage"]), series.get("damage"))
-    books["eva"] = books["gdp"] - books["damage"]
-    books["intensity"] = books["damage"] / books["gdp"]
-    if len(ruined := books.loc[books["eva"] <= 0, "intensity"]):
-        raise TwostarsError(
-            f"Damage is {ruined.iloc[0]:.3g} times gdp in {ruined.index[0]}, which leaves no net "
-            "output. Check that both are in one unit: billions, if damage is computed."
-        )
-    return books.join(series.filter(CONTEXT))
-
-
-def per_head(books: pd.DataFrame) -> pd.DataFrame:
-    money = books.filter(["gdp", "eva", "damage", "air_damage", "climate_damage"])
-    return money.div(books.get("population", 1.0), axis=0)
-
-
-def _check_amounts(values: Values, name: str) -> None:
-    problem = TwostarsError(f"{name} is not a number or an array of numbers. Convert it.")
-    try:
-        numbers = np.asarray(values)
-    except ValueError:
-        raise problem from None
-    if numbers.dtype.kind not in "iuf":
-        raise problem
-    if not (np.isfinite(numbers) & (numbers >= 0)).all():
-        raise TwostarsError(f"{name} has a missing, infinite or negative value. Correct it.")
-
-
-def _value_of_life(series: pd.DataFrame, p: Parameters) -> pd.Series:
-    if p.vsl_year not in series.index:
-        raise TwostarsError(
-            f"vsl_year is {p.vsl_year}, but the series run from {series.index[0]} to "
-            f"{series.index[-1]}. Set vsl and vsl_year within them, or give a column 'vsl'."
-        )
-    income = series["gdp"] / series["population"]
-    return p.vsl * (income / income[p.vsl_year]) ** p.vsl_elasticity
-
-
-def _total(parts: pd.DataFrame, given: pd.Series | None) -> pd.Series:
-    summed = parts.sum(axis=1)
-    if given is None:
-        return summed
-    if not parts.empty and len(off := given[(summed - given).abs() > _ROUNDING * given]):
-        raise TwostarsError(
-            f"'damage' is {off.iloc[0]:g} in {off.index[0]}, but its parts add up to "
-            f"{summed[off.index[0]]:g}. Drop the total or the parts."
-        )
-    return given
-
-
-def green_rate(data: Source, parameters: Given[Parameters] | None = None) -> pd.DataFrame:
-    """The green interest rate in each year, from the second year on.
-
-    Args:
-        data: Annual series, in a file or a DataFrame. `accounts` lists the columns.
-        parameters: A `Parameters`, or a dict of changes to its defaults, which are the paper's.
-
-    Returns:
-        A row for each year. `spread` is the green rate less r*, in percentage points, over the year
-        just ended. `green_rate` is `r_star` plus the spread, in percent, if `data` has `r_star`.
-        `abatement_last_year` and `abatement_this_year` are points of the green rate per percent of
-        output spent on abatement, at a responsiveness of 1 (eqs. 9a and 9b).
-    """
-    p = as_parameters(Parameters, parameters)
-    books = accounts(data, p)
-    money = per_head(books)
-    growth = money / money.shift()
-    last_year, this_year = theory.abatement_effects(
-        p, theory.euler_rate(p, growth["eva"]), books["intensity"].shift(), books["intensity"]
-    )
-    rates = books.filter(CONTEXT).assign(
-        spread=100 * theory.spread(p, growth["gdp"], growth["eva"])
-    )
-    if "r_star" in rates:
-        rates["green_rate"] = rates["r_star"] + rates["spread"]
-    return rates.assign(abatement_last_year=last_year, abatement_this_year=this_year).iloc[1:]
-
-
-def damage_avoided(data: Source, parameters: Given[Parameters] | None = None) -> pd.DataFrame:
-    """The damage avoided by facing the green rate and not r*: the sum of eqs. 12 and 13.
-
-    Args:
-        data: Annual series, in a file or a DataFrame. `accounts` lists the columns.
-        parameters: A `Parameters`, or a dict of changes to its defaults, which are the paper's.
-
-    Returns:
-        A table indexed by `horizon` and by the `year` that it starts from. `avoided` is in the unit
-        of `gdp`, for that year's population, and is negative if damage rises. `percent` is its
-        share of that year's damage, and is missing where there is none. `cumulative` sums `avoided`
-        over the years so far.
-    """
-    p = as_parameters(Parameters, parameters)
-    books = accounts(data, p)
-    if max(p.horizons) >= len(books):
-        raise TwostarsError(
-            f"A horizon of {max(p.horizons)} years needs more than the {len(books)} years of "
-            f"data. Set horizons to at most {len(books) - 1}."
-        )
-    output, intensity = per_head(books)["gdp"], books["intensity"]
-    by_horizon = {}
-    for horizon in sorted(set(p.horizons)):
-        now, later = theory.avoided(
-            output, output.shift(-horizon), intensity, intensity.shift(-horizon)
-        )
-        avoided = (now + later) * books.get("population", 1.0)
-        percent = 100 * avoided / books["damage"].where(books["damage"] > 0)
-        table = pd.DataFrame(
-            {"avoided": avoided, "percent": percent, "cumulative": avoided.cumsum()}
-        )
-        by_horizon[horizon] = table.iloc[:-horizon]
-    return pd.concat(by_horizon, names=["horizon"])

@@ -1,6 +1,5 @@
 """Figures 1 to 6 of Muller (2021), from the replication's tables."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
@@ -8,16 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from twostars.reporting.figures.drawing import (
-    BLACK,
-    BLUE,
-    GREEN,
-    GREY,
-    ORANGE,
-    PURPLE,
-    RED,
-    new_figure,
-)
+from twostars.reporting.figures import drawing as draw
+from twostars.reporting.figures.drawing import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, RED
+from twostars.reporting.tables import Tables
 
 _LINES = {
     "gdp": ("GDP", BLUE, "-"),
@@ -30,19 +22,18 @@ _LINES = {
     "green_rate": ("Green rate", GREEN, "--"),
 }
 _RATES = ["real_rate", "r_star", "green_rate"]
+_CONSUMPTION = "Consumption in the {}s, 2012 $ a head"
 _SPREAD = {"title": "Green rate less r*", "ylabel": "percentage points a year"}
 
 
-def figures(tables: Mapping[str, pd.DataFrame]) -> dict[str, Figure]:
+def figures(tables: Tables) -> dict[str, Figure]:
     drawn = {
         "choice": _choice(tables["choice"]),
         "paper_decades": _decades(tables["paper_decades"]),
     }
     if "accounts" in tables:
         books = tables["accounts"]
-        recessions = (
-            list(books.loc[books["recession"] == 1, "year"]) if "recession" in books else []
-        )
+        recessions = list(books["year"][books["recession"] == 1]) if "recession" in books else []
         drawn |= {
             "output_and_damage": _output_and_damage(tables["per_head"], recessions),
             "green_rate": _rates(tables["green_rate"], recessions),
@@ -53,35 +44,25 @@ def figures(tables: Mapping[str, pd.DataFrame]) -> dict[str, Figure]:
 
 def _choice(choice: pd.DataFrame) -> Figure:
     shapes = dict(list(choice.groupby("shape")))
-    figure, (left, right) = new_figure(1, 2, size=(9.5, 4.8))
+    figure, (left, right) = draw.new_figure(1, 2, size=(9.5, 4.8))
     for axis, title, points, green_budgets, curves in (
         (left, "Damage is deducted from income", "ABC", "BC", "AB"),
         (right, "Only the interest rate changes", "AD", "A", "AD"),
     ):
+        at_green_rate = [f"budget at the green rate through {x}" for x in green_budgets]
         for label, colour, dash, names in (
             ("Budget at r*", BLUE, "-", ["budget at r* through A"]),
-            (
-                "Budget at the green rate",
-                GREEN,
-                "--",
-                [f"budget at the green rate through {x}" for x in green_budgets],
-            ),
+            ("Budget at the green rate", GREEN, "--", at_green_rate),
             ("Indifference curve", GREY, ":", [f"indifference through {x}" for x in curves]),
         ):
-            for name in names:
-                (line,) = axis.plot(
-                    "now", "later", data=shapes[name], color=colour, ls=dash, lw=1.3, label="_"
-                )
+            for shape in (shapes[name] for name in names):
+                (line,) = axis.plot(shape["now"], shape["later"], color=colour, ls=dash, lw=1.3)
             line.set_label(label)
         for name in points:
             point = shapes[name].iloc[0][["now", "later"]]
             axis.plot(*point, "o", color=BLACK, markersize=4)
             axis.annotate(name, point, xytext=(5, 4), textcoords="offset points")
-        axis.set(
-            title=title,
-            xlabel="Consumption in the 1970s, 2012 $ a head",
-            ylabel="Consumption in the 1980s, 2012 $ a head",
-        )
+        axis.set(title=title, xlabel=_CONSUMPTION.format(1970), ylabel=_CONSUMPTION.format(1980))
         axis.xaxis.set_major_locator(MaxNLocator(5))
     # A and D are close, so the right panel is a close-up.
     now, later = shapes["A"].iloc[0][["now", "later"]]
@@ -92,10 +73,10 @@ def _choice(choice: pd.DataFrame) -> Figure:
 
 def _decades(table: pd.DataFrame) -> Figure:
     decades = table[table["period"].str.endswith("s")].set_index("period")
-    figure, (levels, rates, spreads) = new_figure(1, 3, size=(12.5, 4.0))
-    _draw(levels, decades, ["gdp", "eva", "damage"], marker="o")
+    figure, (levels, rates, spreads) = draw.new_figure(1, 3, size=(12.5, 4.0))
+    _lines(levels, decades, ["gdp", "eva", "damage"], marker="o")
     levels.set(title="Output and damage, as printed", ylabel="2012 $ a head")
-    _draw(rates, decades, _RATES, marker="o")
+    _lines(rates, decades, _RATES, marker="o")
     rates.set(title="Printed rates, and our green rate", ylabel="percent a year")
     for name, label, colour, offset in (
         ("paper_spread", "Table 3", GREY, -0.2),
@@ -115,16 +96,15 @@ def _output_and_damage(per_head: pd.DataFrame, recessions: list[int]) -> Figure:
     money = per_head.set_index("year")
     sources = [name for name in ("air_damage", "climate_damage") if name in money] or ["damage"]
     compared = ["gdp", *sources]
-    figure, (levels, indices, growth) = new_figure(1, 3, size=(12.5, 4.0))
-    _draw(levels, money, ["gdp", "eva", "damage"])
-    levels.set(
-        title="Output and damage per head", ylabel="the data's money unit, over its population"
-    )
+    figure, (levels, indices, growth) = draw.new_figure(1, 3, size=(12.5, 4.0))
+    _lines(levels, money, ["gdp", "eva", "damage"])
+    levels.set_title("Output and damage per head")
+    levels.set_ylabel("the data's money unit, over its population")
     first = money[compared].iloc[0]
-    _draw(indices, 100 * money[compared] / first.where(first > 0), compared)
+    _lines(indices, 100 * money[compared] / first.where(first > 0), compared)
     indices.set(title="Against the first year", ylabel=f"per head, {money.index[0]} = 100")
     rates = money[[f"{name}_growth" for name in compared]].set_axis(compared, axis=1)
-    _draw(growth, rates, compared, linewidth=1.2)
+    _lines(growth, rates, compared, linewidth=1.2)
     growth.set(title="Growth per head", ylabel="percent a year")
     _mark_years(figure, recessions)
     return figure
@@ -133,11 +113,10 @@ def _output_and_damage(per_head: pd.DataFrame, recessions: list[int]) -> Figure:
 def _rates(table: pd.DataFrame, recessions: list[int]) -> Figure:
     rates = table.set_index("year")
     has_levels = any(name in rates for name in _RATES)
-    figure, axes = new_figure(
-        1, 1 + has_levels, size=(10.0 if has_levels else 7.0, 4.2), squeeze=False
-    )
+    size = 10.0 if has_levels else 7.0, 4.2
+    figure, axes = draw.new_figure(1, 1 + has_levels, size, squeeze=False)
     if has_levels:
-        _draw(axes[0, 0], rates, _RATES)
+        _lines(axes[0, 0], rates, _RATES)
         axes[0, 0].set(title="Interest rates", ylabel="percent a year")
     axes[0, -1].bar(rates.index, rates["spread"], color=GREEN)
     axes[0, -1].set(**_SPREAD)
@@ -146,7 +125,7 @@ def _rates(table: pd.DataFrame, recessions: list[int]) -> Figure:
 
 
 def _damage_avoided(table: pd.DataFrame) -> Figure:
-    figure, (yearly, cumulative) = new_figure(1, 2, size=(10.0, 4.2))
+    figure, (yearly, cumulative) = draw.new_figure(1, 2, size=(10.0, 4.2))
     for horizon, rows in table.groupby("horizon"):
         yearly.plot(rows["year"], rows["percent"], label=f"{horizon}-year horizon")
         cumulative.plot(rows["year"], rows["cumulative"])
@@ -157,7 +136,7 @@ def _damage_avoided(table: pd.DataFrame) -> Figure:
     return figure
 
 
-def _draw(axis: Axes, table: pd.DataFrame, names: list[str], **style: Any) -> None:
+def _lines(axis: Axes, table: pd.DataFrame, names: list[str], **style: Any) -> None:
     for name, column in table.filter(names).items():
         label, colour, dash = _LINES[name]
         axis.plot(column.index, column, color=colour, linestyle=dash, label=label, **style)

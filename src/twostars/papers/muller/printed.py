@@ -1,11 +1,9 @@
 """What can be done with the paper's decade means alone, as its annual series is not published."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
-from twostars.papers.companion import Score
+from twostars.papers.companion import Score, noted_if_different
 from twostars.papers.muller import theory
 from twostars.papers.muller.theory import Parameters
 
@@ -28,7 +26,7 @@ _PRINTED = {
 
 
 def decades(p: Parameters) -> pd.DataFrame:
-    """The printed means, and from `damage` on, what the model makes of them."""
+    """The printed means, followed by the columns that the model computes from them."""
     table = pd.DataFrame(_PRINTED)
     table["damage"] = table["air_damage"] + table["climate_damage"]
     table["intensity"] = table["damage"] / table["gdp"]
@@ -57,7 +55,7 @@ def scores() -> list[Score]:
         Score("Air pollution's share of damage, 1960s, %", "96", shares.loc["1960s", "air_damage"]),
         Score("CO₂'s share of damage, 2010s, %", "13", shares.loc["2010s", "climate_damage"]),
     ]
-    return [score if score.differs else replace(score, note="") for score in found]
+    return noted_if_different(found)
 
 
 def choice(p: Parameters) -> pd.DataFrame:
@@ -67,7 +65,7 @@ def choice(p: Parameters) -> pd.DataFrame:
     discount = (1 + p.rho) ** -10
     gross_r_star, gross_green = ((c[1] / c[0]) ** p.sigma / discount for c in (output, net))
 
-    def level(ratio: theory.Values) -> theory.Values:
+    def level(ratio: theory.Amounts) -> theory.Amounts:
         """The steady consumption that is as good as 1 now and `ratio` later."""
         weight = discount / (1 + discount)
         if abs(p.sigma - 1) < 1e-8:

@@ -1,7 +1,4 @@
-"""The paper's tables, the numbers behind its figures, and the r* scenarios that we draw from it.
-
-The paper's Tables 1 to 5, on a user's series.
-"""
+"""The paper's tables, from its printed means or a user's series, and our scenarios for r*."""
 
 import math
 import warnings
@@ -12,88 +9,11 @@ from scipy import stats
 
 from twostars.errors import TwostarsError, TwostarsWarning
 from twostars.papers.companion import RStarShift, scorecard
-from twostars.papers.muller import printed
-from twostars.papers.muller.annual import (
-    accounts,
-    annual_series,
-    damage_avoided,
-    green_rate,
-    per_head,
-)
+from twostars.papers.muller import annual, printed
 from twostars.papers.muller.theory import Parameters
 
 _LEPEULE_RISK = 1.14  # per 10 µg/m³, from Lepeule et al. (2012)
 _RATES = ["real_rate", "r_star", "green_rate", "spread"]
-
-
-def by_decade(values: pd.DataFrame) -> pd.DataFrame:
-    decades = {f"{start}s": rows for start, rows in values.groupby(values.index // 10 * 10)}
-    return _describe({"All years": values} | decades)
-
-
-def growth(levels: pd.DataFrame) -> pd.DataFrame:
-    """In percent a year. There is none from a level of zero."""
-    return 100 * (levels / levels.where(levels > 0).shift() - 1).iloc[1:]
-
-
-def rates_by_decade(rates: pd.DataFrame) -> pd.DataFrame:
-    return _with_t_test(by_decade(rates.filter(_RATES)))
-
-
-def rates_by_cycle(rates: pd.DataFrame, policy_year: int) -> pd.DataFrame:
-    eras = {
-        "": rates,
-        f" before {policy_year}": rates[rates.index < policy_year],
-        f" from {policy_year}": rates[rates.index >= policy_year],
-    }
-    groups = {
-        phase + era: rows[rows["recession"] == flag].filter(_RATES)
-        for era, rows in eras.items()
-        for phase, flag in (("Recession", 1), ("Expansion", 0))
-    }
-    return _with_t_test(_describe({"All years": rates.filter(_RATES)} | groups))
-
-
-def sensitivity(series: pd.DataFrame, p: Parameters) -> pd.DataFrame:
-    """The spread under each other way of valuing damage that the series allow."""
-    if not {"pm25", "co2", "air_damage", "climate_damage"}.isdisjoint(series.columns):
-        series = series.drop(columns="damage", errors="ignore")
-    variants = {"Default": (series, p)}
-    if "pm25" in series:
-        steeper = p.changed(dose_response=math.log(_LEPEULE_RISK) / 10)
-        variants["Lepeule dose-response"] = (series, steeper)
-        if "vsl" not in series:
-            variants["Unit-elastic value of life"] = (series, p.changed(vsl_elasticity=1.0))
-    for name in {"scc", "climate_damage"} & set(series.columns):
-        variants["Cost of carbon tripled"] = (series.assign(**{name: 3 * series[name]}), p)
-
-    found = []
-    for variant, inputs in variants.items():
-        try:
-            rows = rates_by_decade(green_rate(*inputs)[["spread"]]).assign(note="")
-        except TwostarsError as error:
-            rows = pd.DataFrame({"note": [str(error)]})
-        found.append(rows.assign(variable=variant))
-    return pd.concat(found, ignore_index=True).rename(columns={"variable": "variant"})
-
-
-def _describe(groups: dict[str, pd.DataFrame]) -> pd.DataFrame:
-    """Each variable over the years in which it is known. One year has no standard deviation."""
-    rows: list[dict[str, object]] = []
-    for variable in groups["All years"].columns:
-        for period, group in groups.items():
-            if len(known := group[variable].dropna()):
-                moments = {"mean": known.mean(), "sd": known.std(), "years": len(known)}
-                rows.append({"variable": variable, "period": period, **moments})
-    return pd.DataFrame(rows)
-
-
-def _with_t_test(table: pd.DataFrame) -> pd.DataFrame:
-    """The paper's two-sided test that the mean spread is zero; it takes years as independent."""
-    tested = table[(table["variable"] == "spread") & (table["sd"] > 1e-10)]
-    t = tested["mean"].abs() / tested["sd"] * tested["years"] ** 0.5
-    return table.assign(p_value=pd.Series(2 * stats.t.sf(t, tested["years"] - 1), tested.index))
-
 
 _SCENARIOS = {
     printed.WHOLE_SAMPLE: "Green rate, 1957-2016",
@@ -118,9 +38,8 @@ def tables(parameters: Parameters, data: Path | None = None) -> dict[str, pd.Dat
         "choice": printed.choice(parameters),
         "scorecard": scorecard(printed.scores()),
     }
-    return (
-        from_paper if data is None else _from_series(annual_series(data), parameters) | from_paper
-    )
+    own = {} if data is None else _from_series(annual.annual_series(data), parameters)
+    return own | from_paper
 
 
 def fixed_tables(parameters: Parameters) -> set[str]:
@@ -149,19 +68,84 @@ def _changed_keys(p: Parameters) -> set[str]:
 
 
 def _from_series(series: pd.DataFrame, p: Parameters) -> dict[str, pd.DataFrame]:
-    books, rates = accounts(series, p), green_rate(series, p)
-    levels = per_head(books)
-    changes = growth(levels)
+    books, rates = annual.accounts(series, p), annual.green_rate(series, p)
+    levels = annual.per_head(books)
+    # In percent a year. There is no growth from a level of zero.
+    changes = 100 * (levels / levels.where(levels > 0).shift() - 1).iloc[1:]
     found = {
         "accounts": books.reset_index(),
         "per_head": levels.join(changes.add_suffix("_growth")).reset_index(),
         "green_rate": rates.reset_index(),
-        "damage_avoided": damage_avoided(series, p).reset_index(),
-        "levels_by_decade": by_decade(levels),
-        "growth_by_decade": by_decade(changes),
-        "rates_by_decade": rates_by_decade(rates),
-        "sensitivity": sensitivity(series, p),
+        "damage_avoided": annual.damage_avoided(series, p).reset_index(),
+        "levels_by_decade": _by_decade(levels),
+        "growth_by_decade": _by_decade(changes),
+        "rates_by_decade": _rates_by_decade(rates),
+        "sensitivity": _sensitivity(series, p),
     }
     if "recession" in rates:
-        found["rates_by_cycle"] = rates_by_cycle(rates, p.policy_year)
+        found["rates_by_cycle"] = _rates_by_cycle(rates, p.policy_year)
     return found
+
+
+def _by_decade(values: pd.DataFrame) -> pd.DataFrame:
+    decades = {f"{start}s": rows for start, rows in values.groupby(values.index // 10 * 10)}
+    return _describe({"All years": values} | decades)
+
+
+def _rates_by_decade(rates: pd.DataFrame) -> pd.DataFrame:
+    return _with_t_test(_by_decade(rates.filter(_RATES)))
+
+
+def _rates_by_cycle(rates: pd.DataFrame, policy_year: int) -> pd.DataFrame:
+    eras = {
+        "": rates,
+        f" before {policy_year}": rates[rates.index < policy_year],
+        f" from {policy_year}": rates[rates.index >= policy_year],
+    }
+    groups = {
+        phase + era: rows[rows["recession"] == flag].filter(_RATES)
+        for era, rows in eras.items()
+        for phase, flag in (("Recession", 1), ("Expansion", 0))
+    }
+    return _with_t_test(_describe({"All years": rates.filter(_RATES)} | groups))
+
+
+def _sensitivity(series: pd.DataFrame, p: Parameters) -> pd.DataFrame:
+    """The spread under each other way of valuing damage that the series allow."""
+    if not {"pm25", "co2", "air_damage", "climate_damage"}.isdisjoint(series.columns):
+        series = series.drop(columns="damage", errors="ignore")
+    variants = {"Default": (series, p)}
+    if "pm25" in series:
+        steeper = p.changed(dose_response=math.log(_LEPEULE_RISK) / 10)
+        variants["Lepeule dose-response"] = (series, steeper)
+        if "vsl" not in series:
+            variants["Unit-elastic value of life"] = (series, p.changed(vsl_elasticity=1.0))
+    for name in {"scc", "climate_damage"} & set(series.columns):
+        variants["Cost of carbon tripled"] = (series.assign(**{name: 3 * series[name]}), p)
+
+    found = []
+    for variant, inputs in variants.items():
+        try:
+            rows = _rates_by_decade(annual.green_rate(*inputs)[["spread"]]).assign(note="")
+        except TwostarsError as error:
+            rows = pd.DataFrame({"note": [str(error)]})
+        found.append(rows.assign(variable=variant))
+    return pd.concat(found, ignore_index=True).rename(columns={"variable": "variant"})
+
+
+def _describe(groups: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """Each variable over the years in which it is known. One year has no standard deviation."""
+    rows: list[dict[str, object]] = []
+    for variable in groups["All years"].columns:
+        for period, group in groups.items():
+            if len(known := group[variable].dropna()):
+                moments = {"mean": known.mean(), "sd": known.std(), "years": len(known)}
+                rows.append({"variable": variable, "period": period, **moments})
+    return pd.DataFrame(rows)
+
+
+def _with_t_test(table: pd.DataFrame) -> pd.DataFrame:
+    """The paper's two-sided test that the mean spread is zero; it takes years as independent."""
+    tested = table[(table["variable"] == "spread") & (table["sd"] > 1e-10)]
+    t = tested["mean"].abs() / tested["sd"] * tested["years"] ** 0.5
+    return table.assign(p_value=pd.Series(2 * stats.t.sf(t, tested["years"] - 1), tested.index))

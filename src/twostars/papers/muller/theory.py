@@ -1,6 +1,6 @@
-"""The two-period model (eqs. 1 to 9, 12 and 13). Intensity is damage over output.
+"""The parameters, and the two-period model (eqs. 1 to 9 and 12 to 14).
 
-The paper's few parameters.
+Intensity is damage over output.
 """
 
 import math
@@ -16,6 +16,9 @@ from pydantic import Field, field_validator, model_validator
 from twostars.errors import TwostarsError
 from twostars.papers.companion import CompanionParameters, Given, as_parameters, as_settings
 from twostars.runtime.display import ShownAsTables
+
+# The equations take numbers, or whole series of them.
+Amounts: TypeAlias = float | np.ndarray | pd.Series | pd.DataFrame
 
 
 class Parameters(CompanionParameters):
@@ -54,10 +57,6 @@ class Parameters(CompanionParameters):
         if isinstance(given, str) or not isinstance(given, Iterable):
             raise ValueError(f"give whole years, as in 3 or [1, 3, 5], not {given!r}")
         return given
-
-
-# The equations take numbers, or whole series of them.
-Values: TypeAlias = float | np.ndarray | pd.Series | pd.DataFrame
 
 
 class Period(CompanionParameters):
@@ -135,7 +134,7 @@ def two_periods(
     p = as_parameters(Parameters, parameters)
     output_now, output_later = (_output(period, labour_share) for period in (now, later))
     growth = output_later / output_now
-    green = euler_rate(p, net_growth(growth, now.intensity, later.intensity))
+    green = euler_rate(p, _net_growth(growth, now.intensity, later.intensity))
     effect_now, effect_later = abatement_effects(p, green, now.intensity, later.intensity)
     return Rates(
         r_star=100 * euler_rate(p, growth),
@@ -145,31 +144,31 @@ def two_periods(
     )
 
 
-def euler_rate(p: Parameters, growth: Values) -> Values:
+def euler_rate(p: Parameters, growth: Amounts) -> Amounts:
     """1 + r = (1 + ρ)(c2/c1)^σ, eq. 1."""
     return (1 + p.rho) * growth**p.sigma - 1
 
 
-def net_growth(growth: Values, now: Values, later: Values) -> Values:
+def _net_growth(growth: Amounts, now: Amounts, later: Amounts) -> Amounts:
     """The growth factor of net output, from that of output and the two intensities (eq. 8)."""
     return growth * (1 - later) / (1 - now)
 
 
-def spread(p: Parameters, growth: Values, growth_net: Values) -> Values:
+def spread(p: Parameters, growth: Amounts, growth_net: Amounts) -> Amounts:
     """The green rate less r*, eq. 14."""
     return euler_rate(p, growth_net) - euler_rate(p, growth)
 
 
 def abatement_effects(
-    p: Parameters, green: Values, now: Values, later: Values
-) -> tuple[Values, Values]:
+    p: Parameters, green: Amounts, now: Amounts, later: Amounts
+) -> tuple[Amounts, Amounts]:
     """The green rate's slope in each period's abatement, at a responsiveness of 1 (eq. 9)."""
     return -p.sigma * (1 + green) / (1 - now), p.sigma * (1 + green) / (1 - later)
 
 
 def avoided(
-    output_now: Values, output_later: Values, now: Values, later: Values
-) -> tuple[Values, Values]:
+    output_now: Amounts, output_later: Amounts, now: Amounts, later: Amounts
+) -> tuple[Amounts, Amounts]:
     """Damage at r* less damage at the green rate, in each period (eqs. 12 and 13).
 
     Each period's consumption moves along eq. 1 with the other's held at its output, so σ drops out.

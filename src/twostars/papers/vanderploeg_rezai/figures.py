@@ -1,12 +1,11 @@
 """Figures 1 to 3 of van der Ploeg and Rezai (2021), from the replication's tables."""
 
-from collections.abc import Mapping
-
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from twostars.reporting.figures.drawing import BLUE, GREEN, ORANGE, new_figure
+from twostars.reporting.figures.drawing import BLUE, GREEN, ORANGE, legend_from, new_figure
+from twostars.reporting.tables import Tables
 
 # The paper's colours.
 _POLICIES = {
@@ -27,14 +26,12 @@ _PANELS = {
 _LAST_YEAR = 2200
 
 
-def figures(tables: Mapping[str, pd.DataFrame]) -> dict[str, Figure]:
-    decadal = tables["decadal_paths"]
+def figures(tables: Tables) -> dict[str, Figure]:
+    decadal, anderson_brock = tables["decadal_paths"], tables["anderson_brock_paths"]
     everything = ["temperature", "coal", "oil", "renewables", "capital", "output"]
     return {
         "policies": _against_decadal(tables["paths"], decadal, everything),
-        "depreciation": _against_decadal(
-            tables["anderson_brock_paths"], decadal, ["capital", "output"]
-        ),
+        "depreciation": _against_decadal(anderson_brock, decadal, ["capital", "output"]),
         "caps": _caps(tables["cap_paths"]),
         "budgets": _budgets(tables["budgets"]),
     }
@@ -52,8 +49,8 @@ def _against_decadal(annual: pd.DataFrame, decadal: pd.DataFrame, columns: list[
             thin = {"color": colour, "linestyle": "-", "linewidth": 0.8, "alpha": 0.7}
             label += ", Golosov et al.'s decades"
             axis.step(path["year"], path[column], where="post", label=label, **thin)
-        _describe(axis, column, "Year", log=column in ("coal", "renewables"))
-    _legend_below(figure, axes.flat[0], columns=2)
+        _describe(axis, column, log=column in ("coal", "renewables"))
+    legend_from(figure, axes.flat[0], columns=2)
     return figure
 
 
@@ -63,8 +60,8 @@ def _caps(paths: pd.DataFrame) -> Figure:
     for axis, column in zip(axes.flat, columns, strict=True):
         for case, path in _shown(paths).groupby("case", sort=False):
             axis.plot(path["year"], path[column], label=case)
-        _describe(axis, column, "Year", log=column in ("carbon_price", "renewables"))
-    _legend_below(figure, axes.flat[0], columns=3)
+        _describe(axis, column, log=column in ("carbon_price", "renewables"))
+    legend_from(figure, axes.flat[0], columns=3)
     return figure
 
 
@@ -93,15 +90,11 @@ def _shown(paths: pd.DataFrame) -> pd.DataFrame:
     return paths[paths["year"] <= _LAST_YEAR]
 
 
-def _describe(axis: Axes, column: str, xlabel: str, log: bool) -> None:
+def _describe(axis: Axes, column: str, log: bool) -> None:
     title, unit = _PANELS[column]
-    axis.set(title=f"{title} (log scale)" if log else title, xlabel=xlabel, ylabel=unit)
+    axis.set(title=f"{title} (log scale)" if log else title, xlabel="Year", ylabel=unit)
     if log:
         axis.set_yscale("log")
         # The default labels are mathtext, which the house style leaves unparsed.
         axis.yaxis.set_major_formatter("{x:g}")
         axis.yaxis.set_minor_formatter("")
-
-
-def _legend_below(figure: Figure, axis: Axes, columns: int) -> None:
-    figure.legend(*axis.get_legend_handles_labels(), loc="outside lower center", ncols=columns)

@@ -1,8 +1,7 @@
-"""The paper's tables, the numbers behind its figures, and the r* scenarios that we draw from it.
+"""The paper's experiments, tables and scorecard, and the r* scenarios that we draw from it.
 
-The paper's printed numbers beside ours, at the paper's calibration.
-
-The paper's experiments, each as a change to the parameters that it is given.
+Each experiment is a change to the parameters that it is given. The scorecard runs them at the
+paper's calibration.
 """
 
 import math
@@ -12,10 +11,10 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from twostars.errors import TwostarsError
-from twostars.papers.companion import RStarShift, Score, scorecard
+from twostars.papers.companion import RStarShift, Score, noted_if_different, scorecard
 from twostars.papers.vanderploeg_rezai.economy import (
     DOLLARS_PER_TON,
-    Policy,
+    ClimatePolicy,
     carbon_price,
     simulate,
 )
@@ -24,9 +23,16 @@ from twostars.papers.vanderploeg_rezai.parameters import Parameters
 
 @dataclass(frozen=True)
 class Case:
+    """An experiment: changes to the parameters, and a policy.
+
+    `printed` is its row in the paper's table: the price, then the temperature in 2100 and at its
+    peak. With cumulative emissions, those two follow again by eq. 4'.
+    """
+
     name: str
     changes: Mapping[str, object]
-    policy: Policy = "first_best"
+    printed: str = ""
+    policy: ClimatePolicy = "first_best"
 
     def apply(self, base: Parameters) -> Parameters:
         # A more patient planner leaves households as they were.
@@ -34,51 +40,50 @@ class Case:
         return base.changed({**households, **self.changes}, f"The case {self.name!r}")
 
 
-def cap(name: str, budget: float) -> Case:
-    return Case(name, {"carbon_budget": budget, "temperature_cap": None})
-
-
 _POPULATION = {"gamma": 1.01}
 _PROGRESS = {"omega": 1.01}
 _UTILITY = {"chi": 1.806e-5, "psi": 7.376e-6}
 _GROWTH = {"delta": 0.367}
+_PATIENCE = {"beta": 0.999}
+_BURKE_DAMAGE = {"climate": "cumulative", "chi": 2.66e-4}
+_UNCAPPED = {"carbon_budget": None, "temperature_cap": None}
 
-BASELINE = Case("Baseline", {})
-GROWTH_DAMAGE = Case("(4) Damage to growth", _GROWTH)
-PATIENT_SECOND_BEST = Case("Planner discounts 0.1%, no subsidy", {"beta": 0.999}, "second_best")
-BURKE = Case("Cumulative emissions, Burke damage", {"climate": "cumulative", "chi": 2.66e-4})
-CAP_2 = cap("2 °C cap (355 GtC)", 355.0)
-CAP_1_5 = cap("1.5 °C cap (150 GtC)", 150.0)
+_BASELINE = Case("Baseline", {}, "64 2.4 3.7")
+_GROWTH_DAMAGE = Case("(4) Damage to growth", _GROWTH, "100 2.2 3.1")
+_PATIENT = Case("Planner discounts 0.1%, no subsidy", _PATIENCE, "650 1.8 2.0", "second_best")
+_BURKE = Case("Cumulative emissions, Burke damage", _BURKE_DAMAGE, "1507 2.0 2.8 1.6 2.0")
+_CAP_2 = Case("2 °C cap (355 GtC)", _UNCAPPED | {"carbon_budget": 355.0}, "281 1.8 1.9")
+_CAP_1_5 = Case("1.5 °C cap (150 GtC)", _UNCAPPED | {"carbon_budget": 150.0}, "1152 1.5 1.5")
 
-TABLE_2 = (
-    BASELINE,
-    Case("(1) Population grows 1%", _POPULATION),
-    Case("(2) Labour efficiency grows 1%", _PROGRESS),
-    Case("(3) Damage to utility", _UTILITY),
-    GROWTH_DAMAGE,
-    Case("(1) and (4)", _POPULATION | _GROWTH),
-    Case("(2) and (4)", _PROGRESS | _GROWTH),
-    Case("(1) and (3)", _POPULATION | _UTILITY),
-    Case("(2) and (3)", _PROGRESS | _UTILITY),
-    Case("(3) and (4)", _UTILITY | _GROWTH),
-    Case("(1) to (4)", _POPULATION | _PROGRESS | _UTILITY | _GROWTH),
+_TABLE_2 = (
+    _BASELINE,
+    Case("(1) Population grows 1%", _POPULATION, "164 1.9 2.7"),
+    Case("(2) Labour efficiency grows 1%", _PROGRESS, "64 2.5 3.8"),
+    Case("(3) Damage to utility", _UTILITY, "63 2.4 3.8"),
+    _GROWTH_DAMAGE,
+    Case("(1) and (4)", _POPULATION | _GROWTH, "259 1.8 2.4"),
+    Case("(2) and (4)", _PROGRESS | _GROWTH, "100 2.2 3.2"),
+    Case("(1) and (3)", _POPULATION | _UTILITY, "162 1.9 2.8"),
+    Case("(2) and (3)", _PROGRESS | _UTILITY, "63 2.4 3.8"),
+    Case("(3) and (4)", _UTILITY | _GROWTH, "90 2.2 3.2"),
+    Case("(1) to (4)", _POPULATION | _PROGRESS | _UTILITY | _GROWTH, "232 1.8 2.5"),
 )
-TABLE_3 = (
-    BASELINE,
-    Case("Planner discounts 0.1%, first best", {"beta": 0.999}),
-    PATIENT_SECOND_BEST,
-    Case("Planner discounts 1%, first best", {"beta": 0.99}),
-    Case("Planner discounts 1%, no subsidy", {"beta": 0.99}, "second_best"),
-    Case("Cumulative emissions", {"climate": "cumulative"}),
-    BURKE,
-    CAP_2,
-    CAP_1_5,
+_TABLE_3 = (
+    _BASELINE,
+    Case("Planner discounts 0.1%, first best", _PATIENCE, "601 1.6 2.0"),
+    _PATIENT,
+    Case("Planner discounts 1%, first best", {"beta": 0.99}, "93 2.2 3.3"),
+    Case("Planner discounts 1%, no subsidy", {"beta": 0.99}, "95 2.2 3.2", "second_best"),
+    Case("Cumulative emissions", {"climate": "cumulative"}, "135 2.9 4.6 2.0 3.1"),
+    _BURKE,
+    _CAP_2,
+    _CAP_1_5,
 )
 
-ANDERSON_BROCK = Case("Anderson-Brock depreciation", {"iota": 1.17, "kappa": 0.05})
+_ANDERSON_BROCK = Case("Anderson-Brock depreciation", {"iota": 1.17, "kappa": 0.05})
 
 # Golosov et al. (2014), as in the top of Table 1. A "year" of this calibration is a decade.
-DECADAL = Case(
+_DECADAL = Case(
     "Decadal model",
     {
         "beta": 0.985**10,
@@ -98,182 +103,21 @@ DECADAL = Case(
     },
 )
 
-
-# The price, the temperature in 2100 and at its peak, and then the last two again by eq. 4'.
-_TABLE_2 = (
-    "64 2.4 3.7",
-    "164 1.9 2.7",
-    "64 2.5 3.8",
-    "63 2.4 3.8",
-    "100 2.2 3.1",
-    "259 1.8 2.4",
-    "100 2.2 3.2",
-    "162 1.9 2.8",
-    "63 2.4 3.8",
-    "90 2.2 3.2",
-    "232 1.8 2.5",
-)
-_TABLE_3_AFTER_BASELINE = (
-    "601 1.6 2.0",
-    "650 1.8 2.0",
-    "93 2.2 3.3",
-    "95 2.2 3.2",
-    "135 2.9 4.6 2.0 3.1",
-    "1507 2.0 2.8 1.6 2.0",
-    "281 1.8 1.9",
-    "1152 1.5 1.5",
-)
 _CO2_PER_CARBON = 44 / 12
-
-
-def scores() -> list[Score]:
-    rows = zip(TABLE_2 + TABLE_3[1:], _TABLE_2 + _TABLE_3_AFTER_BASELINE, strict=True)
-    found = [score for case, printed in rows for score in _table_row(case, printed.split())]
-    found += _prices_in_text() + _growth_in_text() + _reserves_in_text()
-    return [score if score.differs else replace(score, note="") for score in found]
-
-
-def _table_row(case: Case, printed: list[str]) -> list[Score]:
-    p = case.apply(Parameters())
-    result = simulate(p, case.policy)
-    forcing, own = result.path["forcing_temperature"], result.path["temperature"]
-    temperatures = {"in 2100": forcing[2100], "at peak": forcing.max()}
-    if p.climate == "cumulative":
-        temperatures |= {"in 2100 by eq. 4'": own[2100], "at peak by eq. 4'": own.max()}
-    price = Score(f"{case.name}: price in 2019, $/tC", printed[0], result.carbon_price)
-    return [replace(price, note=_price_note(case, p))] + [
-        Score(f"{case.name}: °C {when}", digits, ours, "Cause not known.")
-        for (when, ours), digits in zip(temperatures.items(), printed[1:], strict=True)
-    ]
-
-
-def _price_note(case: Case, p: Parameters) -> str:
-    if p.carbon_budget is not None:
-        return "Cause not known; the paper does not say how it moves a capped price to 2019."
-    if case.policy == "second_best":
-        return f"{carbon_price(ANDERSON_BROCK.apply(p), case.policy):.1f} with κ = 0.05."
-    return _with_decadal_retention(p)
-
-
-def _with_decadal_retention(p: Parameters) -> str:
-    phi_0 = DECADAL.changes["phi_0"]
-    return f"{carbon_price(p.changed(phi_0=phi_0)):.1f} with the decadal φ0."
-
-
-def _prices_in_text() -> list[Score]:
-    paper = Parameters()
-    decadal = DECADAL.apply(paper)
-    first_year = Parameters(price_year=paper.first_year, price_year_output=paper.output)
-    permanent = carbon_price(Parameters(delta=1.0))
-    per_decade = carbon_price(paper) / (1 - decadal.beta)
-    subsidies = [
-        100 * simulate(Parameters(beta=b, private_beta=0.985)).subsidy for b in (0.999, 0.99)
-    ]
-    return [
-        Score("Decadal model: price in 2010, $/tC", "56.5", carbon_price(decadal)),
-        Score(
-            "Decadal model: price in 2010, $/tCO₂", "15.4", carbon_price(decadal) / _CO2_PER_CARBON
-        ),
-        _decadal_productivity(decadal),
-        Score(
-            "Price in 2010, $/tC",
-            "52.5",
-            carbon_price(first_year),
-            _with_decadal_retention(first_year),
-        ),
-        Score(
-            "Mean price, 2010 to 2019, $/tC",
-            "56.3",
-            simulate(paper).path.loc[:2019, "carbon_price"].mean(),
-            "Cause not known.",
-        ),
-        Score(
-            "Permanent damage to growth: price in 2019, $/tC",
-            "456",
-            permanent,
-            f"{per_decade:.0f} if the damage compounds once a decade.",
-        ),
-        Score(
-            "Permanent damage to growth, population grows 1%: price in 2019, $/tC",
-            "2039",
-            carbon_price(Parameters(delta=1.0, gamma=1.01)),
-            "Cause not known.",
-        ),
-        Score("Planner discounts 0.1%: capital subsidy, %", "1.4", subsidies[0]),
-        Score("Planner discounts 1%: capital subsidy, %", "0.5", subsidies[1]),
-    ]
-
-
-def _decadal_productivity(p: Parameters) -> Score:
-    first = simulate(p).path.iloc[0]
-    undamaged = first["productivity"] * math.exp(p.chi * (first["carbon"] - p.preindustrial_carbon))
-    in_billions = undamaged * 1000 ** (1 - p.alpha)
-    note = "Within 0.1%; our first stock of carbon includes the first decade's emissions."
-    return Score("Decadal model: productivity before damage", "18298", in_billions, note)
-
-
-def _growth_in_text() -> list[Score]:
-    p = ANDERSON_BROCK.apply(Parameters())
-    priced = 100 * simulate(p).path["output"].pct_change().dropna()
-    unpriced = 100 * simulate(p, "business_as_usual").path["output"].pct_change().dropna()
-    return [
-        Score("Anderson-Brock: first year's growth, %", "1.6", priced.iloc[0]),
-        Score("Anderson-Brock: year when growth falls below 1%", "2025", (priced < 1).idxmax()),
-        Score(
-            "Anderson-Brock: year when business as usual shrinks",
-            "2115",
-            (unpriced < 0).idxmax(),
-            "The text gives the year loosely.",
-        ),
-    ]
-
-
-def _reserves_in_text() -> list[Score]:
-    paper = Parameters()
-
-    def value(rent: float) -> float:
-        return rent * paper.reserves / DOLLARS_PER_TON
-
-    unpriced = simulate(paper, "business_as_usual").path.iloc[0]
-    priced = simulate(paper).path
-    capped = simulate(CAP_2.apply(paper)).path.iloc[0]
-    note = "The paper says billions, which its units rule out. Ours is 2010 rent times reserves."
-    return [
-        Score("Coal in 2010, business as usual, GtC", "4", unpriced["coal"]),
-        Score("Coal in 2010, optimal price, GtC", "2", priced["coal"].iloc[0]),
-        Score(
-            "All emissions, optimal price, GtC",
-            "2000",
-            (priced["oil"] + priced["coal"]).sum(),
-            "A rough figure in the text; it grows with the horizon, which is not printed.",
-        ),
-        Score("Coal in 2010, 2 °C cap, GtC", "1", capped["coal"]),
-        Score("Stranded by the 1.5 °C cap, GtC", "128", simulate(CAP_1_5.apply(paper)).stranded),
-        Score(
-            "Value of reserves, business as usual, $ trillion",
-            "105",
-            value(unpriced["scarcity_rent"]),
-            note,
-        ),
-        Score(
-            "Value of reserves, 2 °C cap, $ trillion", "62", value(capped["scarcity_rent"]), note
-        ),
-    ]
-
+_UNEXPLAINED = "Cause not known."
 
 _END_OF_CENTURY = 2100
 _BUDGETS = (75, 100, 125, 150, 200, 250, 275, 290, 300, 310, 325, 355, 400, 450, 500, 600, 800,
             1000, 1250, 1500, 1750, 2000)  # fmt: skip
-_NO_CAP = Case("No cap", {"carbon_budget": None, "temperature_cap": None})
 
-# None subsidises saving: that would move the interest rate by itself, apart from growth.
+# No scenario subsidises saving, since that would move the interest rate apart from growth.
 _SCENARIOS = {
-    "Optimal carbon price": BASELINE,
-    "Carbon price, damage to growth": GROWTH_DAMAGE,
-    "Carbon price, patient planner": PATIENT_SECOND_BEST,
-    "Carbon price, Burke damage": BURKE,
-    "2 °C cap": CAP_2,
-    "1.5 °C cap": CAP_1_5,
+    "Optimal carbon price": _BASELINE,
+    "Carbon price, damage to growth": _GROWTH_DAMAGE,
+    "Carbon price, patient planner": _PATIENT,
+    "Carbon price, Burke damage": _BURKE,
+    "2 °C cap": _CAP_2,
+    "1.5 °C cap": _CAP_1_5,
 }
 
 
@@ -284,20 +128,20 @@ def tables(parameters: Parameters) -> dict[str, pd.DataFrame]:
             f"The tables report the year {_END_OF_CENTURY}. Set first_year before it, and a "
             "horizon that reaches it."
         )
-    policies: list[Policy] = ["business_as_usual", "first_best"]
+    policies: list[ClimatePolicy] = ["business_as_usual", "first_best"]
     if parameters.subsidy or parameters.private_beta not in (None, parameters.beta):
         policies.append("second_best")
-    scenarios = [Case(name, case.changes, case.policy) for name, case in _SCENARIOS.items()]
+    scenarios = [replace(case, name=name) for name, case in _SCENARIOS.items()]
     return {
         "paths": _paths(parameters, policies),
-        "table_2": _by_case(parameters, TABLE_2, _outcome),
-        "table_3": _by_case(parameters, TABLE_3, _outcome),
-        "anderson_brock_paths": _paths(ANDERSON_BROCK.apply(parameters), policies),
+        "table_2": _by_case(parameters, _TABLE_2, _outcome),
+        "table_3": _by_case(parameters, _TABLE_3, _outcome),
+        "anderson_brock_paths": _paths(_ANDERSON_BROCK.apply(parameters), policies),
         "decadal_paths": _decadal_paths(),
         "cap_paths": _cap_paths(parameters),
         "budgets": pd.DataFrame(_budget_row(parameters, budget) for budget in _BUDGETS),
         "r_star_shifts": _by_case(parameters, scenarios, _growth_effect),
-        "scorecard": scorecard(scores()),
+        "scorecard": scorecard(_scores()),
     }
 
 
@@ -315,20 +159,16 @@ def r_star_shifts() -> list[RStarShift]:
         "van der Ploeg and Rezai (2021): growth per head from 2010 to 2100, less that under "
         "business as usual; the link to r* is ours"
     )
-    return [
-        RStarShift(
-            name, _growth_effect(case.apply(Parameters()), case.policy)["shift"], "mu_z", source
-        )
-        for name, case in _SCENARIOS.items()
-    ]
+    effects = {n: _growth_effect(c.apply(Parameters()), c.policy) for n, c in _SCENARIOS.items()}
+    return [RStarShift(name, effect["shift"], "mu_z", source) for name, effect in effects.items()]
 
 
 def _by_case(
     base: Parameters,
     experiments: Iterable[Case],
-    measure: Callable[[Parameters, Policy], dict[str, float]],
+    measure: Callable[[Parameters, ClimatePolicy], dict[str, float]],
 ) -> pd.DataFrame:
-    """A row a case. One that the user's parameters rule out keeps its row, which says why."""
+    """A row for each case. One that the user's parameters rule out has a note that says why."""
     rows: list[dict[str, object]] = []
     for case in experiments:
         try:
@@ -338,7 +178,7 @@ def _by_case(
     return pd.DataFrame(rows)
 
 
-def _outcome(p: Parameters, policy: Policy) -> dict[str, float]:
+def _outcome(p: Parameters, policy: ClimatePolicy) -> dict[str, float]:
     result = simulate(p, policy)
     path = result.path
     return {
@@ -352,13 +192,13 @@ def _outcome(p: Parameters, policy: Policy) -> dict[str, float]:
     }
 
 
-def _growth_effect(p: Parameters, policy: Policy) -> dict[str, float]:
+def _growth_effect(p: Parameters, policy: ClimatePolicy) -> dict[str, float]:
     with_policy, without = _mean_growth(p, policy), _mean_growth(p, "business_as_usual")
     return {"growth": with_policy, "growth_without_policy": without, "shift": with_policy - without}
 
 
-def _mean_growth(p: Parameters, policy: Policy) -> float:
-    """Of output per head up to 2100, in percent a year."""
+def _mean_growth(p: Parameters, policy: ClimatePolicy) -> float:
+    """The growth of output per head up to 2100, in percent a year."""
     path = simulate(p, policy).path
     per_head = path["output"] / path["population"]
     first, last = per_head[p.first_year], per_head[_END_OF_CENTURY]
@@ -373,13 +213,13 @@ def _stack(paths: dict[str, pd.DataFrame], label: str) -> pd.DataFrame:
     return pd.concat(paths, names=[label]).reset_index()
 
 
-def _paths(p: Parameters, policies: Iterable[Policy]) -> pd.DataFrame:
+def _paths(p: Parameters, policies: Iterable[ClimatePolicy]) -> pd.DataFrame:
     return _stack({policy: simulate(p, policy).path for policy in policies}, "policy")
 
 
 def _decadal_paths() -> pd.DataFrame:
     """Each decade under its first year, with its flows per year."""
-    p = DECADAL.apply(Parameters())
+    p = _DECADAL.apply(Parameters())
     paths = _paths(p, ["business_as_usual", "first_best"]).drop(columns="productivity")
     paths["year"] = p.first_year + 10 * (paths["year"] - p.first_year)
     paths[["oil", "coal", "renewables", "output", "consumption"]] /= 10
@@ -387,17 +227,118 @@ def _decadal_paths() -> pd.DataFrame:
 
 
 def _cap_paths(base: Parameters) -> pd.DataFrame:
-    caps = (_NO_CAP, CAP_2, CAP_1_5)
+    caps = (Case("No cap", _UNCAPPED), _CAP_2, _CAP_1_5)
     return _stack({case.name: simulate(case.apply(base)).path for case in caps}, "case")
 
 
 def _budget_row(base: Parameters, budget: float) -> dict[str, float]:
     """The first year under a carbon budget, and what the budget strands."""
-    result = simulate(cap("Carbon budget", budget).apply(base))
+    result = simulate(Case("Carbon budget", _UNCAPPED | {"carbon_budget": budget}).apply(base))
     first = result.path.iloc[0]
     return {
         "carbon_budget": budget,
         **first[["carbon_price", "scarcity_rent", "oil", "coal", "renewables"]],
-        "reserves_value": first["scarcity_rent"] * base.reserves / DOLLARS_PER_TON,
+        "reserves_value": _reserves_value(base, first),
         "stranded": result.stranded,
     }
+
+
+def _reserves_value(p: Parameters, first_year: pd.Series) -> float:
+    """In trillions of dollars."""
+    return first_year["scarcity_rent"] * p.reserves / DOLLARS_PER_TON
+
+
+def _scores() -> list[Score]:
+    found = [score for case in _TABLE_2 + _TABLE_3[1:] for score in _table_row(case)]
+    return noted_if_different(found + _prices_in_text() + _growth_in_text() + _reserves_in_text())
+
+
+def _table_row(case: Case) -> list[Score]:
+    p, (price, *printed) = case.apply(Parameters()), case.printed.split()
+    result = simulate(p, case.policy)
+    forcing, own = result.path["forcing_temperature"], result.path["temperature"]
+    temperatures = {"in 2100": forcing[2100], "at peak": forcing.max()}
+    if p.climate == "cumulative":
+        temperatures |= {"in 2100 by eq. 4'": own[2100], "at peak by eq. 4'": own.max()}
+    quantity = f"{case.name}: price in 2019, $/tC"
+    return [Score(quantity, price, result.carbon_price, _price_note(case, p))] + [
+        Score(f"{case.name}: °C {when}", digits, ours, _UNEXPLAINED)
+        for (when, ours), digits in zip(temperatures.items(), printed, strict=True)
+    ]
+
+
+def _price_note(case: Case, p: Parameters) -> str:
+    if p.carbon_budget is not None:
+        return "Cause not known; the paper does not say how it moves a capped price to 2019."
+    if case.policy == "second_best":
+        return f"{carbon_price(_ANDERSON_BROCK.apply(p), case.policy):.1f} with κ = 0.05."
+    return _retention_note(p)
+
+
+def _retention_note(p: Parameters) -> str:
+    phi_0 = _DECADAL.changes["phi_0"]
+    return f"{carbon_price(p.changed(phi_0=phi_0)):.1f} with the decadal φ0."
+
+
+def _prices_in_text() -> list[Score]:
+    paper = Parameters()
+    decadal = _DECADAL.apply(paper)
+    decadal_price = carbon_price(decadal)
+    in_2010 = Parameters(price_year=paper.first_year, price_year_output=paper.output)
+    mean = simulate(paper).path.loc[:2019, "carbon_price"].mean()
+    permanent, price = "Permanent damage to growth", "price in 2019, $/tC"
+    lasting, growing = (carbon_price({"delta": 1.0, "gamma": gamma}) for gamma in (1.0, 1.01))
+    per_decade = carbon_price(paper) / (1 - decadal.beta)
+    compounded = f"{per_decade:.0f} if the damage compounds once a decade."
+    subsidies = [100 * simulate({"beta": b, "private_beta": 0.985}).subsidy for b in (0.999, 0.99)]
+    return [
+        Score("Decadal model: price in 2010, $/tC", "56.5", decadal_price),
+        Score("Decadal model: price in 2010, $/tCO₂", "15.4", decadal_price / _CO2_PER_CARBON),
+        _decadal_productivity(decadal),
+        Score("Price in 2010, $/tC", "52.5", carbon_price(in_2010), _retention_note(in_2010)),
+        Score("Mean price, 2010 to 2019, $/tC", "56.3", mean, _UNEXPLAINED),
+        Score(f"{permanent}: {price}", "456", lasting, compounded),
+        Score(f"{permanent}, population grows 1%: {price}", "2039", growing, _UNEXPLAINED),
+        Score("Planner discounts 0.1%: capital subsidy, %", "1.4", subsidies[0]),
+        Score("Planner discounts 1%: capital subsidy, %", "0.5", subsidies[1]),
+    ]
+
+
+def _decadal_productivity(p: Parameters) -> Score:
+    first = simulate(p).path.iloc[0]
+    undamaged = first["productivity"] * math.exp(p.chi * (first["carbon"] - p.preindustrial_carbon))
+    in_billions = undamaged * 1000 ** (1 - p.alpha)
+    note = "Within 0.1%; our first stock of carbon includes the first decade's emissions."
+    return Score("Decadal model: productivity before damage", "18298", in_billions, note)
+
+
+def _growth_in_text() -> list[Score]:
+    p = _ANDERSON_BROCK.apply(Parameters())
+    priced = 100 * simulate(p).path["output"].pct_change().dropna()
+    unpriced = 100 * simulate(p, "business_as_usual").path["output"].pct_change().dropna()
+    shrinks, loosely = (unpriced < 0).idxmax(), "The text gives the year loosely."
+    return [
+        Score("Anderson-Brock: first year's growth, %", "1.6", priced.iloc[0]),
+        Score("Anderson-Brock: year when growth falls below 1%", "2025", (priced < 1).idxmax()),
+        Score("Anderson-Brock: year when business as usual shrinks", "2115", shrinks, loosely),
+    ]
+
+
+def _reserves_in_text() -> list[Score]:
+    paper = Parameters()
+    unpriced = simulate(paper, "business_as_usual").path.iloc[0]
+    priced = simulate(paper).path
+    capped = simulate(_CAP_2.apply(paper)).path.iloc[0]
+    emitted = (priced["oil"] + priced["coal"]).sum()
+    unpriced_value, capped_value = _reserves_value(paper, unpriced), _reserves_value(paper, capped)
+    rough = "A rough figure in the text; it grows with the horizon, which is not printed."
+    units = "The paper says billions, which its units rule out. Ours is 2010 rent times reserves."
+    return [
+        Score("Coal in 2010, business as usual, GtC", "4", unpriced["coal"]),
+        Score("Coal in 2010, optimal price, GtC", "2", priced["coal"].iloc[0]),
+        Score("All emissions, optimal price, GtC", "2000", emitted, rough),
+        Score("Coal in 2010, 2 °C cap, GtC", "1", capped["coal"]),
+        Score("Stranded by the 1.5 °C cap, GtC", "128", simulate(_CAP_1_5.apply(paper)).stranded),
+        Score("Value of reserves, business as usual, $ trillion", "105", unpriced_value, units),
+        Score("Value of reserves, 2 °C cap, $ trillion", "62", capped_value, units),
+    ]
