@@ -40,12 +40,12 @@ ARGUMENTS = {
     "estimate": "data priors fixed seed progress model elb chains draws warmup target_accept"
     " max_tree_depth starts peak",
     "load_fit": "path",
-    "simulate": "params shocks target elb rule horizon iterations model",
+    "simulate": "params shocks target elb rule horizon iterations model method",
     "optimal_target": f"params shift driver rule seed model {WELFARE} replications quarters"
-    " sampling",
-    "bayesian_target": f"fit shift driver rule seed model {WELFARE} draws quarters sampling",
+    " sampling method",
+    "bayesian_target": f"fit shift driver rule seed model {WELFARE} draws quarters sampling method",
     "curve": f"params driver r_star rule seed model {WELFARE} replications quarters sampling low"
-    " high points",
+    " high points method",
     "inspect": "fit draws elb seed",
     "muller.accounts": "data parameters",
     "muller.damage_avoided": "data parameters",

@@ -67,6 +67,15 @@ def test_the_toys_give_a_best_target_and_a_report(twostars, write_study, tmp_pat
     assert load_study(tmp_path / "out" / "study.toml").exercise[0].points == 0.5
 
 
+def test_the_functions_take_a_simulator_by_its_method():
+    runpy.run_path(str(TOYS / "shortfall_simulator.py"))
+    table, shocks = ts.paper_table(), [[0, -1.2, 0, 0, 0]] * 8 + [[0] * 5] * 20
+    assert ts.simulate(table, shocks, 0.0, method="shortfall")["policy_rate"].min() < 0
+    assert ts.simulate(table, shocks, 0.0, method="piecewise")["policy_rate"].min() == 0
+    found = ts.optimal_target(table, method="shortfall", replications=8, quarters=5000)
+    assert found.loss == pytest.approx(expected_loss(found.value), abs=4 * found.loss_se)
+
+
 def test_a_new_kinds_keys_are_checked_like_the_others(write_study, tmp_path):
     runpy.run_path(str(TOYS / "cushion_exercise.py"))
     for keys, message in {

@@ -42,6 +42,7 @@ def simulate(
     horizon: int = 80,
     iterations: int = 60,
     model: ModelOrName | None = None,
+    method: str | None = None,
 ) -> pd.DataFrame:
     """Simulate the economy under the lower bound, from its steady state, on given shocks.
 
@@ -59,6 +60,7 @@ def simulate(
         horizon: How many periods agents look ahead for the end of a spell at the bound.
         iterations: How many guesses of that spell are tried before a period counts as failed.
         model: From `load_model`, or what that takes. By default the fit's own, or the built-in one.
+        method: How the economy is simulated under the bound. By default "piecewise".
 
     Returns:
         A row for each period: the shocks, the series in the model's units, `at_bound`, `failed`,
@@ -73,7 +75,7 @@ def simulate(
     if target is not None:
         values |= model.require_stars().with_target(values, as_percent("target", target))
     elb = model.require_bound().chosen(elb)
-    keys = {"elb": elb, "horizon": horizon, "iterations": iterations}
+    keys = {"method": method, "elb": elb, "horizon": horizon, "iterations": iterations}
     innovations = arguments.as_shocks(shocks, model)
     path = Welfare.parse(keys, "simulate").simulator(model).path(values, innovations.to_numpy())
     if failures := int(path["failed"].sum()):
@@ -102,6 +104,7 @@ def optimal_target(
     replications: int = 160,
     quarters: int | None = None,
     sampling: Literal["plain", "importance"] | None = None,
+    method: str | None = None,
 ) -> Optimum:
     """Find π*, the inflation target with the least mean welfare loss at known parameters.
 
@@ -134,6 +137,7 @@ def optimal_target(
         sampling: "importance" samples deep spells at the bound more often and reweights them,
             which reaches a given error sooner. It is the default unless `quarters` is given.
             "plain" is brute force, and the more precise for the answer with no cap.
+        method: How the economy is simulated under the bound. By default "piecewise".
 
     Returns:
         An `Optimum`: π* is its `value`, and `se` is the Monte Carlo standard error.
@@ -174,6 +178,7 @@ def bayesian_target(
     draws: int = 1250,
     quarters: int = 5000,
     sampling: Literal["plain", "importance"] = "importance",
+    method: str | None = None,
 ) -> Optimum:
     """Find π**, the inflation target with the least welfare loss on average over the posterior.
 
@@ -203,6 +208,7 @@ def bayesian_target(
         sampling: "importance" takes more of the draws with a high loss and reweights them, which
             reaches a given error sooner. "plain" spaces the draws evenly over the chains, and is
             the more precise for the answer with no cap.
+        method: How the economy is simulated under the bound. By default "piecewise".
 
     Returns:
         An `Optimum`: π** is its `value`, and `se` is the Monte Carlo standard error.
@@ -245,6 +251,7 @@ def curve(
     low: float | None = None,
     high: float | None = None,
     points: int | None = None,
+    method: str | None = None,
 ) -> pd.DataFrame:
     """Trace π*, the best inflation target at known parameters, against the natural rate r*.
 
@@ -278,6 +285,7 @@ def curve(
             model, and of r* itself in others.
         high: Where it ends, by default 10.
         points: How many points it has, by default 12. They are closer together at the low end.
+        method: How the economy is simulated under the bound. By default "piecewise".
 
     Returns:
         A row for each `r_star`, with `pi_star`, its standard error `se`, the `nominal_rate`, and
