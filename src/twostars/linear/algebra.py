@@ -1,10 +1,8 @@
-"""Linear algebra in plain loops, which XLA can fuse into one kernel, as it cannot a LAPACK call.
+"""Matrix products, linear solves and Stein's equation, written as plain loops.
 
-The product of larger matrices, at about the speed of BLAS but inside a fused kernel.
-
-There JAX 0.10 compiles `@` to a scalar loop, up to ten times slower than BLAS, and one long
-multiply-and-sum reads its factors out of order. A loop over panels of the inner dimension is
-vectorised on every version. It is a JAX primitive so that its derivatives are such loops too.
+XLA can fuse such loops with the code around them into one kernel, which it cannot do with a call
+to LAPACK. Inside that kernel JAX 0.10 compiles `@` to a scalar loop, up to ten times slower than
+BLAS, so products are written out here as well.
 """
 
 from functools import partial
@@ -22,6 +20,35 @@ from jaxtyping import Float
 from twostars.linear.loops import take
 
 _PANEL, _SHORT_SUM = 8, 16  # A sum of up to this many terms is faster with no loop.
+_MAX_DOUBLINGS = 48  # These sum 2^48 terms, enough for a root within 1e-13 of the unit circle.
+
+
+class _Pivot(NamedTuple):
+    place: Array  # the index of the pivot's row
+    value: Array
+    multiples: Float[Array, " n"]  # taking these times its row off the others clears its column
+    row: Float[Array, " n+k"]
+
+
+def product(*factors: Array | np.ndarray, panels_from: int = 16_000) -> Array:
+    """The product of matrices or vectors, from left to right.
+
+    Small ones are multiplied and summed, which vectorises inside a fused kernel where `@` may not.
+    Those of at least `panels_from` multiplications go to `panel_product`.
+    """
+    result = factors[0]
+    for factor in factors[1:]:
+        if prefers_panels(result.shape, factor.shape, panels_from):
+            result = panel_product(result, factor)
+        elif factor.ndim == 1:
+            result = (result * factor).sum(-1)
+        else:
+            result = (result[..., None] * factor).sum(-2)
+    return jnp.asarray(result)
+
+
+# For the filter's loops, whose transposed factors make panels pay at a smaller size.
+filter_product = partial(product, panels_from=7000)
 
 
 def prefers_panels(left: tuple[int, ...], right: tuple[int, ...], smallest: int) -> bool:
@@ -31,7 +58,11 @@ def prefers_panels(left: tuple[int, ...], right: tuple[int, ...], smallest: int)
 
 
 def panel_product(left: Array | np.ndarray, right: Array | np.ndarray) -> Float[Array, "m n"]:
-    """The product of two matrices, summed over panels of their inner dimension."""
+    """The product of two large matrices, summed over panels of their inner dimension.
+
+    One long multiply-and-sum reads its factors out of order, whereas this loop vectorises on every
+    version of JAX, at about the speed of BLAS. It is a primitive so that its derivatives do too.
+    """
     precision = jnp.result_type(left, right)
     return _primitive.bind(jnp.asarray(left, precision), jnp.asarray(right, precision))
 
@@ -74,36 +105,20 @@ ad.defbilinear(
 )
 
 
-# 2^48 terms: enough for a root within 1e-13 of the unit circle.
-MAX_DOUBLINGS = 48
+@jax.custom_vjp
+def inner_products(left: Float[Array, "m k"], right: Float[Array, "n k"]) -> Float[Array, "m n"]:
+    """left right', for two matrices with long rows. Every loop runs along the rows."""
+    return (left[:, None] * right).sum(axis=-1)
 
 
-def product(*factors: Array | np.ndarray, panels_from: int = 16_000) -> Array:
-    """The product of matrices or vectors, from left to right.
-
-    Small ones are multiplied and summed, which vectorises inside a fused kernel where `@` may not.
-    Those of at least `panels_from` multiplications go to `panel_product`.
-    """
-    result = factors[0]
-    for factor in factors[1:]:
-        if prefers_panels(result.shape, factor.shape, panels_from):
-            result = panel_product(result, factor)
-        elif factor.ndim == 1:
-            result = (result * factor).sum(-1)
-        else:
-            result = (result[..., None] * factor).sum(-2)
-    return jnp.asarray(result)
+def _inner_products_backward(saved: tuple[Array, Array], gradient: Array) -> tuple[Array, ...]:
+    return tuple(
+        sum(weights[:, k, None] * rows[k] for k in range(len(rows)))  # type: ignore[misc]
+        for weights, rows in ((gradient, saved[1]), (gradient.T, saved[0]))
+    )
 
 
-# For the filter's loops, whose transposed factors make panels pay at a smaller size.
-filter_product = partial(product, panels_from=7000)
-
-
-class _Pivot(NamedTuple):
-    place: Array  # that of its row
-    value: Array
-    multiples: Float[Array, " n"]  # of its row, which clear its column from the others
-    row: Float[Array, " n+k"]
+inner_products.defvjp(lambda *both: (inner_products(*both), both), _inner_products_backward)
 
 
 def linear_solve(matrix: Float[Array, "n n"], right: Float[Array, "n k"]) -> Float[Array, "n k"]:
@@ -171,7 +186,7 @@ def _sum_by_doubling(left: Array, right: Array, _: object, constant: Array) -> A
 
     def unfinished(carry: Carry) -> Array:
         step, left, right, _ = carry
-        return (step < MAX_DOUBLINGS) & (jnp.abs(left).sum() * jnp.abs(right).sum() > 1e-15)
+        return (step < _MAX_DOUBLINGS) & (jnp.abs(left).sum() * jnp.abs(right).sum() > 1e-15)
 
     def double(carry: Carry) -> Carry:
         step, left, right, x = carry

@@ -1,4 +1,7 @@
-"""From equations written by name to matrices, by automatic differentiation."""
+"""From a model's equations, written with named variables, to the matrices of its linear form.
+
+The matrices are the equations' Jacobians, found by automatic differentiation.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -67,6 +70,39 @@ class Readout:
     names: tuple[str, ...] = field(metadata={"static": True})
 
 
+class StackedFunction:
+    """A function of groups of named variables, as one of a single vector that JAX differentiates.
+
+    A call also notes the names of the outputs, and which variables of each group were read.
+    """
+
+    def __init__(
+        self, function: Callable[..., Mapping[str, Array]], groups: Sequence[Sequence[str]]
+    ) -> None:
+        self._function, self._groups = function, groups
+        self.edges = np.cumsum([0, *map(len, groups)])  # where each group starts in the vector
+
+    def __call__(self, point: Array) -> tuple[Array, Array]:
+        """The outputs, twice, so that `jacfwd` with `has_aux` gives their values too."""
+        self._quarters = list(map(Quarter, self._groups, self.by_group(point)))
+        values = self._function(*self._quarters)
+        self.outputs = tuple(values)
+        return (jnp.stack(list(values.values())),) * 2
+
+    def by_group(self, array: Array) -> list[Array]:
+        return [array[..., start:end] for start, end in pairwise(self.edges)]
+
+    def system(self, jacobian: Array) -> System:
+        """The linear model with this Jacobian, if the groups are (lag, now, lead, shock)."""
+        equations, names = self.outputs, tuple(self._groups[1])
+        if len(equations) != len(names):
+            raise ValueError(f"{len(equations)} equations cannot determine {len(names)} variables")
+        lag, now, lead, shock = self.by_group(jacobian)
+        states, _, forwards, _ = (quarter.places_read() for quarter in self._quarters)
+        lead, lag = rows(lead.T, forwards).T, rows(lag.T, states).T
+        return System(lead, now, lag, shock, equations, names, states, forwards)
+
+
 def linearise(
     residuals: Residuals, variables: Sequence[str], shocks: Sequence[str]
 ) -> tuple[System, Float[Array, " equation"]]:
@@ -81,21 +117,18 @@ def linearise(
     Returns:
         The linear system, and the residuals at zero, which vanish if zero is the steady state.
     """
-    names = [variables, variables, variables, shocks]
-    equations, at_zero, (lag, now, lead, shock), (states, _, forwards, _) = _expand(
-        residuals, names
-    )
-    if len(equations) != len(variables):
-        raise ValueError(f"{len(equations)} equations cannot determine {len(variables)} variables")
-    lead, lag = rows(lead.T, forwards).T, rows(lag.T, states).T
-    return System(lead, now, lag, shock, equations, tuple(variables), states, forwards), at_zero
+    stacked = StackedFunction(residuals, [variables, variables, variables, shocks])
+    jacobian, at_zero = jax.jacfwd(stacked, has_aux=True)(np.zeros(stacked.edges[-1]))
+    return stacked.system(jacobian), at_zero
 
 
 def readout(formulas: Formulas, system: System) -> Readout:
     """The matrices of series that depend on this quarter's variables and last quarter's states."""
     states = [system.variables[place] for place in system.states]
-    names, constant, (lag, now), _ = _expand(formulas, [states, system.variables])
-    return Readout(constant, lag, now, names)
+    stacked = StackedFunction(formulas, [states, system.variables])
+    jacobian, constant = jax.jacfwd(stacked, has_aux=True)(np.zeros(stacked.edges[-1]))
+    lag, now = stacked.by_group(jacobian)
+    return Readout(constant, lag, now, stacked.outputs)
 
 
 def joined(first: Readout, second: Readout) -> Readout:
@@ -114,28 +147,3 @@ def rows(matrix: Array, places: Sequence[int]) -> Array:
         return matrix[:0]
     runs = np.split(np.asarray(places), np.flatnonzero(np.diff(places) != 1) + 1)
     return jnp.concatenate([matrix[int(run[0]) : int(run[-1]) + 1] for run in runs])
-
-
-def _expand(
-    function: Callable[..., Mapping[str, Array]], groups: Sequence[Sequence[str]]
-) -> tuple[tuple[str, ...], Array, list[Array], list[tuple[int, ...]]]:
-    """Expand a function of groups of named variables to first order about zero.
-
-    Returns:
-        The names of its outputs, their values at zero, the Jacobian in each group, and the places
-        of the variables that it read in each group.
-    """
-    edges = np.cumsum([0, *map(len, groups)])
-    spans = list(pairwise(edges))
-    names: list[str] = []
-    quarters: list[Quarter] = []
-
-    def stacked(point: Array) -> tuple[Array, Array]:
-        quarters.extend(Quarter(g, point[a:b]) for g, (a, b) in zip(groups, spans, strict=True))
-        values = function(*quarters)
-        names.extend(values)
-        return (jnp.stack(list(values.values())),) * 2
-
-    jacobian, constant = jax.jacfwd(stacked, has_aux=True)(np.zeros(edges[-1]))
-    blocks = [jacobian[:, a:b] for a, b in spans]
-    return tuple(names), constant, blocks, [quarter.places_read() for quarter in quarters]

@@ -1,6 +1,6 @@
-"""Loops over periods whose number is known only when they run.
+"""Tools for loops over periods in compiled code, where the periods are known only at run time.
 
-Two ways to keep XLA's loops short and vectorised inside a fused kernel.
+A *table* is a record of arrays whose first axis is the period, and a *row* is one period of it.
 """
 
 from collections.abc import Callable
@@ -11,39 +11,6 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.experimental.xla_metadata import set_xla_metadata
-from jaxtyping import Float
-
-_negate = jax.jit(lambda array: -array)
-
-
-@jax.custom_vjp
-def stored(array: Array) -> Array:
-    """The same array, computed once and kept in memory, as is its gradient.
-
-    XLA computes cheap expressions again inside every loop that reads them, which makes the filter
-    with the bound several times slower. It cannot do so across a call that it may not inline.
-    """
-    return set_xla_metadata(_negate(-array), inlineable="false")
-
-
-stored.defvjp(lambda array: (stored(array), None), lambda _, gradient: (stored(gradient),))
-
-
-@jax.custom_vjp
-def inner_products(left: Float[Array, "m k"], right: Float[Array, "n k"]) -> Float[Array, "m n"]:
-    """left right', for two matrices with long rows. Every loop runs along the rows."""
-    return (left[:, None] * right).sum(axis=-1)
-
-
-def _inner_products_backward(saved: tuple[Array, Array], gradient: Array) -> tuple[Array, ...]:
-    return tuple(
-        sum(weights[:, k, None] * rows[k] for k in range(len(rows)))  # type: ignore[misc]
-        for weights, rows in ((gradient, saved[1]), (gradient.T, saved[0]))
-    )
-
-
-inner_products.defvjp(lambda *both: (inner_products(*both), both), _inner_products_backward)
-
 
 Carry = TypeVar("Carry")
 Row = TypeVar("Row")
@@ -52,14 +19,16 @@ Output = TypeVar("Output")
 # One slice along an axis, by an index that is known only when the loop runs.
 take = partial(lax.dynamic_index_in_dim, keepdims=False, allow_negative_indices=False)
 
+_negate = jax.jit(lambda array: -array)
+
 
 def row_at(table: Row, period: Array | int) -> Row:
-    """One period of each array in a record of arrays, whose first axis is the period."""
+    """One period of a table."""
     return jax.tree.map(lambda array: take(array, period), table)
 
 
 def with_row(table: Row, period: Array | int, row: Row) -> Row:
-    """The record of arrays with one period replaced."""
+    """The table with one period replaced."""
     put = partial(lax.dynamic_update_index_in_dim, axis=0, allow_negative_indices=False)
     return jax.tree.map(lambda array, new: put(array, new, period), table, row)
 
@@ -98,3 +67,16 @@ def scan_range(
         shapes = jax.eval_shape(step, carry, row_at(table, 0))[1]
         outputs = empty_table(shapes, len(jax.tree.leaves(table)[0]))
     return lax.fori_loop(first, stop, body, (carry, outputs))
+
+
+@jax.custom_vjp
+def stored(array: Array) -> Array:
+    """The same array, computed once and kept in memory, as is its gradient.
+
+    XLA computes cheap expressions again inside every loop that reads them, which makes the filter
+    with the bound several times slower. It cannot do so across a call that it may not inline.
+    """
+    return set_xla_metadata(_negate(-array), inlineable="false")
+
+
+stored.defvjp(lambda array: (stored(array), None), lambda _, gradient: (stored(gradient),))

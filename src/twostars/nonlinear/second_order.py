@@ -7,7 +7,8 @@ fed by the first-order state alone.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from itertools import pairwise, product
+from functools import partial
+from itertools import product
 
 import jax
 import jax.numpy as jnp
@@ -18,8 +19,8 @@ from numpy.typing import NDArray
 from scipy.linalg import schur, solve_discrete_lyapunov
 
 from twostars.errors import TwostarsError
-from twostars.linear.equations import Quarter, System, rows
-from twostars.linear.solve import doubling as first_order
+from twostars.linear.equations import StackedFunction, System
+from twostars.linear.solve import doubling
 from twostars.linear.solve.doubling import Status
 from twostars.linear.solve.unit_roots import UNIT_ROOT
 from twostars.nonlinear.equations import NonlinearEquations
@@ -27,8 +28,8 @@ from twostars.runtime.compiled import compiled
 
 Floats = NDArray[np.float64]
 
-
 _STEADY_TOLERANCE = 1e-8
+_solve_first_order = compiled()(doubling.solve)
 
 
 @jax.tree_util.register_dataclass
@@ -89,10 +90,10 @@ class SecondOrder:
         return self.simulate(struck) - self.simulate(calm)
 
     @property
-    def _transition(self) -> Floats:
+    def _transition(self) -> Float[np.ndarray, "variable state"]:
         return self.linear[:, : len(self.states)]
 
-    def _input_covariance(self) -> Floats:
+    def _input_covariance(self) -> Float[np.ndarray, "z z"]:
         count = len(self.states)
         transition, impact = np.hsplit(self.linear[self.states], [count])
         covariance = np.eye(self.linear.shape[1])
@@ -115,16 +116,7 @@ def expand(
         point: The value of each variable, in the last period, this one and the next.
     """
     groups = [model.variables] * 3 + [model.shocks]
-    edges = np.cumsum([0, *map(len, groups)])
-    equations: list[str] = []
-    quarters: list[Quarter] = []
-
-    def stacked(inputs: Array) -> tuple[Array, Array]:
-        spans = zip(groups, pairwise(edges), strict=True)
-        quarters.extend(Quarter(names, inputs[start:end]) for names, (start, end) in spans)
-        values = model.residuals(parameters, *quarters)
-        equations.extend(values)
-        return (jnp.stack(list(values.values())),) * 2
+    stacked = StackedFunction(partial(model.residuals, parameters), groups)
 
     def sloped(inputs: Array) -> tuple[Array, tuple[Array, Array]]:
         jacobian, value = jax.jacfwd(stacked, has_aux=True)(inputs)
@@ -132,21 +124,14 @@ def expand(
 
     inputs = jnp.concatenate([point, point, point, jnp.zeros(len(model.shocks))])
     hessian, (jacobian, value) = jax.jacfwd(sloped, has_aux=True)(inputs)
-    if len(equations) != len(model.variables):
-        raise ValueError(f"{len(equations)} equations cannot determine {len(point)} variables")
-
-    states, forwards = quarters[0].places_read(), quarters[2].places_read()
-    lag, now, lead, shock = jnp.split(jacobian, edges[1:-1], axis=1)
-    lead, lag = rows(lead.T, forwards).T, rows(lag.T, states).T
-    system = System(lead, now, lag, shock, tuple(equations), model.variables, states, forwards)
+    system, edges = stacked.system(jacobian), stacked.edges
+    # Only the states' lags and the forwards' leads appear in the equations.
+    states, forwards = system.states, system.forwards
     kept = np.r_[states, edges[1] : edges[2], edges[2] + np.array(forwards), edges[3] : edges[4]]
     kept = kept.astype(int)
     return TaylorExpansion(
         jnp.asarray(point), value, system, hessian[:, kept][:, :, kept], model.shocks
     )
-
-
-_solve_first_order = compiled()(first_order.solve)
 
 
 def solve(expansion: TaylorExpansion) -> SecondOrder:

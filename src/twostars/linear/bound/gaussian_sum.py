@@ -7,8 +7,6 @@ normals by the one normal with the same mean and covariance (assumed-density fil
 
 Which spells are worth an update depends on the parameters, so the loop over them has no fixed
 length, and JAX cannot reverse it. The backward pass here visits the same spells again.
-
-One period's Kalman update under each expected spell, cut to where that spell is the solution.
 """
 
 from collections.abc import Callable
@@ -23,7 +21,7 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Bool, Float, Int
 
-from twostars.linear.algebra import product
+from twostars.linear.algebra import inner_products, product
 from twostars.linear.bound import spells
 from twostars.linear.bound.spells import LENGTH, LENGTHS, START, STARTS, Forms, SpellBlock, Spells
 from twostars.linear.bound.truncated_normal import (
@@ -34,14 +32,17 @@ from twostars.linear.bound.truncated_normal import (
     smoothstep,
 )
 from twostars.linear.filters.recursions import Belief
-from twostars.linear.loops import inner_products, row_at, scan_range, stored, with_row
+from twostars.linear.loops import row_at, scan_range, stored, with_row
 
 # A start date fades out as it goes from 3 to 4 standard deviations away from the predicted path.
 _NEAR, _FAR = 3.0, 4.0
 # Longer spells fade in as the weight on "at least the block's longest" goes from 0.1% to 1%.
 _RARE, _COMMON = 1e-3, 1e-2
-IMPOSSIBLE = -1e300
+_IMPOSSIBLE = -1e300  # the log of a weight of zero, which is finite so that differences are too
 _UP_TO = np.triu(np.ones((LENGTHS, LENGTHS)))  # [j, i] is 1 where j ≤ i
+_BLOCKS = np.arange(len(START))
+# (start, block): 1 for the block that holds the shortest spells of each start.
+_SHORTEST = (np.arange(STARTS)[:, None] == START) * (LENGTH[:, 0] == 1) * 1.0
 
 
 class Observation(NamedTuple):
@@ -53,22 +54,107 @@ class Observation(NamedTuple):
     side: Int[Array, "*period"]
     # The number 1, the steady-state rate less the bound, and the mean of each shock.
     drivers: Float[Array, "*period driver"]
-    tilt: Float[Array, "*period"]  # each spell's weight is multiplied by exp(tilt length)
+    # Each spell's weight is multiplied by exp(tilt length), which `smoothed` differentiates.
+    tilt: Float[Array, "*period"]
 
 
-class Moments(NamedTuple):
+class _Integral(NamedTuple):
     """The integral of [1; s][1; s]' times the joint density of the data and the new states s.
 
-    It is `matrix` exp(`scale`). Moments of disjoint regions add up.
+    It is `matrix` exp(`scale`). The integrals over disjoint regions add up.
     """
 
     matrix: Float[Array, "state+1 state+1"]
     scale: Float[Array, ""]  # carries no gradient
 
 
-def without_spell(
+class _Filtered(NamedTuple):
+    """What one period leaves for the backward pass."""
+
+    belief: Belief  # about last period's states
+    moments: _Integral
+    weights: Float[Array, " block"]  # zero for those that were skipped
+
+
+_Saved = tuple[Spells, Observation, Array, _Filtered]
+
+
+@jax.custom_vjp
+def log_densities(
+    spells: Spells, start: Belief, periods: Observation, first: Int[Array, ""]
+) -> Float[Array, " period"]:
+    """The terms log p(y_t | y_1 ... y_t-1) of the likelihood with the bound.
+
+    At the bound, p is the density of the other series times the probability of being there. The
+    gradient covers `spells`, `start`, and the periods' drivers and tilts.
+
+    Args:
+        spells: The model under each spell that agents may expect.
+        start: The distribution of the states in the period before `first`.
+        periods: The data.
+        first: The first period to filter.
+
+    Returns:
+        A term for each period, which is zero before `first` and not finite for impossible data.
+    """
+    return _forward(spells, start, periods, first)[0]
+
+
+def smoothed(
+    spells: Spells, start: Belief, periods: Observation, first: Int[Array, ""]
+) -> tuple[Float[Array, " state"], Float[Array, "period shock"], Float[Array, " period"]]:
+    """The means, given all the data, of the first states, the shocks and each spell's length.
+
+    All are gradients of the log likelihood. The gradient in a standard normal's prior mean is its
+    posterior mean, and the gradient in the tilt is the mean length, counting no spell as 0.
+    """
+
+    def total(mean: Array, drivers: Array, tilt: Array) -> Array:
+        moved = periods._replace(drivers=drivers, tilt=tilt)
+        return log_densities(spells, start._replace(mean=mean), moved, first).sum()
+
+    d_mean, d_drivers, lengths = jax.grad(total, (0, 1, 2))(
+        start.mean, periods.drivers, periods.tilt
+    )
+    return start.mean + product(start.covariance, d_mean), d_drivers[:, 2:], lengths
+
+
+def _forward(
+    spells: Spells, start: Belief, periods: Observation, first: Array
+) -> tuple[Array, _Saved]:
+    nothing = _Integral(jnp.zeros((len(start.mean) + 1,) * 2), jnp.array(_IMPOSSIBLE))
+
+    def step(belief: Belief, period: Observation) -> tuple[Belief, tuple[Array, _Filtered]]:
+        def after(index: Array | int, weights: Array) -> Array:
+            return jnp.where((weights > 0) & (index < _BLOCKS), _BLOCKS, len(_BLOCKS)).min()
+
+        def add_block(carry: tuple[Array, Array, _Integral]) -> tuple[Array, Array, _Integral]:
+            index, weights, moments = carry
+            block, weight = row_at((spells.blocks, weights), index)
+            more, onward = _with_spells(block, weight, spells.blur, belief, period, index)
+            weights = weights + onward * (index + 1 == _BLOCKS)
+            return after(index, weights), weights, _add(moments, more)
+
+        moments, by_start = lax.cond(
+            period.side < 0,
+            lambda: (nothing, np.eye(STARTS)[0]),
+            lambda: _without_spell(spells.free, spells.blur, belief, period),
+        )
+        weights = product(by_start, _SHORTEST)
+        _, weights, moments = lax.while_loop(
+            lambda carry: carry[0] < len(_BLOCKS), add_block, (after(-1, weights), weights, moments)
+        )
+        updated, log_density = _collapse(moments)
+        return updated, (log_density, _Filtered(belief, moments, weights))
+
+    outputs: tuple[Array, _Filtered] = scan_range(step, start, periods, first, len(periods.side))[1]
+    terms, steps = outputs
+    return terms, (spells, periods, first, steps)
+
+
+def _without_spell(
     free: Forms, blur: Array, belief: Belief, period: Observation
-) -> tuple[Moments, Float[Array, " start"]]:
+) -> tuple[_Integral, Float[Array, " start"]]:
     """The moments where no spell is expected, and for each start date a weight from 0 to 1.
 
     The weight is 0 where the plain Kalman update shows that no spell could start at that date.
@@ -100,28 +186,18 @@ def without_spell(
         z.min() < _FAR, near, lambda: (_second_moments(states), jnp.zeros(STARTS))
     )
     top = lax.stop_gradient(plain.exponent)
-    return Moments(matrix * (plain.factor * jnp.exp(plain.exponent - top)), top), weights
+    return _Integral(matrix * (plain.factor * jnp.exp(plain.exponent - top)), top), weights
 
 
-def _second_moments(belief: Belief) -> Array:
-    mean = jnp.append(1.0, belief.mean)
-    return jnp.outer(mean, mean) + jnp.pad(belief.covariance, (1, 0))
-
-
-def _running_products(factors: Array) -> Array:
-    """1, the first factor, the product of the first two, and so on."""
-    return jnp.stack([*accumulate(factors, mul, initial=jnp.ones(()))])
-
-
-def with_spells(
+def _with_spells(
     block: SpellBlock, weight: Array, blur: Array, belief: Belief, period: Observation, index: Array
-) -> tuple[Moments, Array]:
+) -> tuple[_Integral, Array]:
     """`weight` times the moments over block number `index`, and the weight of the next block.
 
     The last length stands for all longer ones too, until the next block takes its place.
     Lengths lie along the last axis of every array.
     """
-    tables = map(jnp.asarray, (spells.START, spells.LENGTH, spells.CONTINUED))
+    tables = map(jnp.asarray, (START, LENGTH, spells.CONTINUED))
     start, lengths, continued = row_at(tuple(tables), index)
     observed, size = len(period.values), len(block.columns)
     mean, covariance = _predict(block.forms, belief, period)
@@ -136,7 +212,7 @@ def with_spells(
     normal, *starting = impose(normal, jnp.stack([has_before & everywhere, lengths > 1]), blur)
 
     factor = normal.factor * block.reachable
-    exponent = jnp.where(factor > 0, normal.exponent + period.tilt * lengths, IMPOSSIBLE)
+    exponent = jnp.where(factor > 0, normal.exponent + period.tilt * lengths, _IMPOSSIBLE)
     top = lax.stop_gradient(exponent.max())
     masses = factor * jnp.exp(exponent - top)
     share = masses[-1] / jnp.maximum(masses.sum(), 1e-150)
@@ -154,13 +230,7 @@ def with_spells(
     second = masses.sum() * covariance[states, states] - lost
     first = jnp.append(masses.sum(), product(mean, masses))
     matrix = jnp.vstack([first, jnp.hstack([first[1:, None], second])])
-    return Moments(matrix, top), weight * onward
-
-
-def _outer_sum(left: Array, right: Array) -> Array:
-    """The sum of the outer products of (term, state, length) vectors, over terms and lengths."""
-    left, right = (stored(a.transpose(1, 0, 2).reshape(a.shape[1], -1)) for a in (left, right))
-    return stored(inner_products(left, right))
+    return _Integral(matrix, top), weight * onward
 
 
 def _predict(forms: Forms, belief: Belief, period: Observation) -> tuple[Array, Array]:
@@ -173,7 +243,9 @@ def _predict(forms: Forms, belief: Belief, period: Observation) -> tuple[Array, 
 def _by_length(
     mean: Array, covariance: Array, columns: Array, observed: int
 ) -> tuple[Array, Array, Array]:
-    """The distribution under each length, from that of the block's forms.
+    """The distribution under each length of spell, from that of the block's forms.
+
+    The notation is that of `spells`: holding period j at the bound moves the outcomes by -c_j u_j.
 
     Returns:
         The means (value, length) of the series, u after the spell and in its last period, the
@@ -211,95 +283,42 @@ def _by_length(
     return stored(insert(means, jnp.stack([following(u_mean), u_mean]), 0)), stored(cross), pull
 
 
-_BLOCKS = np.arange(len(START))
-# (start, block): 1 for the block that holds the shortest spells of each start.
-_SHORTEST = (np.arange(STARTS)[:, None] == START) * (LENGTH[:, 0] == 1) * 1.0
+def _outer_sum(left: Array, right: Array) -> Array:
+    """The sum of the outer products of (term, state, length) vectors, over terms and lengths."""
+    left, right = (stored(a.transpose(1, 0, 2).reshape(a.shape[1], -1)) for a in (left, right))
+    return stored(inner_products(left, right))
 
 
-class _Step(NamedTuple):
-    """What one period leaves for the backward pass."""
-
-    belief: Belief  # about last period's states
-    moments: Moments
-    weights: Float[Array, " block"]  # zero for those that were skipped
+def _second_moments(belief: Belief) -> Array:
+    mean = jnp.append(1.0, belief.mean)
+    return jnp.outer(mean, mean) + jnp.pad(belief.covariance, (1, 0))
 
 
-_Saved = tuple[Spells, Observation, Array, _Step]
+def _running_products(factors: Array) -> Array:
+    """1, the first factor, the product of the first two, and so on."""
+    return jnp.stack([*accumulate(factors, mul, initial=jnp.ones(()))])
 
 
-@jax.custom_vjp
-def log_densities(
-    spells: Spells, start: Belief, periods: Observation, first: Int[Array, ""]
-) -> Float[Array, " period"]:
-    """The terms log p(y_t | y_1 ... y_t-1) of the likelihood with the bound.
-
-    At the bound, p is the density of the other series times the probability of being there. The
-    gradient covers `spells`, `start`, and the periods' drivers and tilts.
-
-    Args:
-        spells: The model under each spell that agents may expect.
-        start: The distribution of the states in the period before `first`.
-        periods: The data.
-        first: The first period to filter.
-
-    Returns:
-        A term for each period, which is zero before `first` and not finite for impossible data.
-    """
-    return _forward(spells, start, periods, first)[0]
+def _add(first: _Integral, second: _Integral) -> _Integral:
+    scale = jnp.maximum(first.scale, second.scale)
+    matrices = [part.matrix * jnp.exp(part.scale - scale) for part in (first, second)]
+    return _Integral(matrices[0] + matrices[1], scale)
 
 
-def _collapse(moments: Moments) -> tuple[Belief, Array]:
+def _collapse(moments: _Integral) -> tuple[Belief, Array]:
+    """The normal with the mixture's mean and covariance, and the data's log density."""
     mass = moments.matrix[0, 0]
     mean, second = moments.matrix[0, 1:] / mass, moments.matrix[1:, 1:] / mass
     belief = Belief(mean, (second + second.T) / 2 - jnp.outer(mean, mean))
     return belief, moments.scale + jnp.log(mass)
 
 
-def _add(first: Moments, second: Moments) -> Moments:
-    scale = jnp.maximum(first.scale, second.scale)
-    matrices = [part.matrix * jnp.exp(part.scale - scale) for part in (first, second)]
-    return Moments(matrices[0] + matrices[1], scale)
-
-
-def _forward(
-    spells: Spells, start: Belief, periods: Observation, first: Array
-) -> tuple[Array, _Saved]:
-    nothing = Moments(jnp.zeros((len(start.mean) + 1,) * 2), jnp.array(IMPOSSIBLE))
-
-    def step(belief: Belief, period: Observation) -> tuple[Belief, tuple[Array, _Step]]:
-        def after(index: Array | int, weights: Array) -> Array:
-            return jnp.where((weights > 0) & (index < _BLOCKS), _BLOCKS, len(_BLOCKS)).min()
-
-        def add_block(carry: tuple[Array, Array, Moments]) -> tuple[Array, Array, Moments]:
-            index, weights, moments = carry
-            block, weight = row_at((spells.blocks, weights), index)
-            more, onward = with_spells(block, weight, spells.blur, belief, period, index)
-            weights = weights + onward * (index + 1 == _BLOCKS)
-            return after(index, weights), weights, _add(moments, more)
-
-        moments, by_start = lax.cond(
-            period.side < 0,
-            lambda: (nothing, np.eye(STARTS)[0]),
-            lambda: without_spell(spells.free, spells.blur, belief, period),
-        )
-        weights = product(by_start, _SHORTEST)
-        _, weights, moments = lax.while_loop(
-            lambda carry: carry[0] < len(_BLOCKS), add_block, (after(-1, weights), weights, moments)
-        )
-        updated, log_density = _collapse(moments)
-        return updated, (log_density, _Step(belief, moments, weights))
-
-    outputs: tuple[Array, _Step] = scan_range(step, start, periods, first, len(periods.side))[1]
-    terms, steps = outputs
-    return terms, (spells, periods, first, steps)
-
-
 def _backward(saved: _Saved, d_terms: Array) -> tuple[Spells, Belief, Observation, None]:
-    """A name that starts with d_ is the gradient with respect to what follows."""
+    """The filter's gradient. A name that starts with d_ is the gradient in what follows."""
     spells, periods, first, steps = saved
     plus, zeros_like = partial(jax.tree.map, jnp.add), partial(jax.tree.map, jnp.zeros_like)
 
-    def step(carry: tuple[Spells, Belief], inputs: tuple[Observation, _Step, Array]) -> tuple:
+    def step(carry: tuple[Spells, Belief], inputs: tuple[Observation, _Filtered, Array]) -> tuple:
         (d_spells, d_updated), (period, (belief, moments, weights), d_term) = carry, inputs
         (d_moments,) = jax.vjp(_collapse, moments)[1]((d_updated, d_term))
         shared = spells.blur, belief, period.drivers, period.tilt
@@ -321,7 +340,7 @@ def _backward(saved: _Saved, d_terms: Array) -> tuple[Spells, Belief, Observatio
         def undo_block(carry: tuple) -> tuple:
             index, d_blocks, d_weights, d_shared = carry
             (d_block, d_weight), more = pull_back(
-                partial(with_spells, index=index),
+                partial(_with_spells, index=index),
                 row_at((spells.blocks, weights), index),
                 product(d_weights, index + 1 == _BLOCKS),
             )
@@ -336,7 +355,7 @@ def _backward(saved: _Saved, d_terms: Array) -> tuple[Spells, Belief, Observatio
         (d_free,), more = lax.cond(
             period.side < 0,
             lambda: zeros_like(((spells.free,), shared)),
-            lambda: pull_back(without_spell, (spells.free,), product(_SHORTEST, d_weights)),
+            lambda: pull_back(_without_spell, (spells.free,), product(_SHORTEST, d_weights)),
         )
         d_blur, d_belief, d_drivers, d_tilt = plus(d_shared, more)
         d_spells = Spells(plus(d_spells.free, d_free), d_blocks, d_spells.blur + d_blur)
@@ -351,22 +370,3 @@ def _backward(saved: _Saved, d_terms: Array) -> tuple[Spells, Belief, Observatio
 
 
 log_densities.defvjp(_forward, _backward)
-
-
-def smoothed(
-    spells: Spells, start: Belief, periods: Observation, first: Int[Array, ""]
-) -> tuple[Float[Array, " state"], Float[Array, "period shock"], Float[Array, " period"]]:
-    """The means, given all the data, of the first states, the shocks and each spell's length.
-
-    They are gradients of the log likelihood: that in the prior mean of a standard normal is its
-    posterior mean, and that in the tilt is the mean of the length, which is 0 with no spell.
-    """
-
-    def total(mean: Array, drivers: Array, tilt: Array) -> Array:
-        moved = periods._replace(drivers=drivers, tilt=tilt)
-        return log_densities(spells, start._replace(mean=mean), moved, first).sum()
-
-    d_mean, d_drivers, lengths = jax.grad(total, (0, 1, 2))(
-        start.mean, periods.drivers, periods.tilt
-    )
-    return start.mean + product(start.covariance, d_mean), d_drivers[:, 2:], lengths

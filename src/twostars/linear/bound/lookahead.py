@@ -30,27 +30,28 @@ class Affine(NamedTuple):
     on_shocks: Float[Array, "shock outcome"]
 
     def at(self, states: Array, shocks: Array) -> Array:
-        # A quarter waits for the states of the last, so their terms come last, in two short sums.
+        # Only the states wait on the quarter before, so their terms come last, in two short sums.
         known = self.steady + sum(map(jnp.multiply, shocks, self.on_shocks))
         terms = list(map(jnp.multiply, states, self.on_states))
         return known + sum(terms[::2]) + sum(terms[1::2])
 
 
 class Channels(NamedTuple):
-    """Where other tools deliver a share of the cut that the bound prevents."""
+    """Where unconventional policy acts, to deliver a share of the cut that the bound prevents."""
 
-    equations: tuple[str, ...] = ()  # those that see the current rate less that share
-    # Each equation that only gives the rate, or an earlier alias, another name; and that name.
+    equations: tuple[str, ...] = ()  # the equations that see the current rate less that share
+    # (equation, variable) for each variable that only renames the rate, or an earlier alias.
     aliases: tuple[tuple[str, str], ...] = ()
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Lookahead:
-    """outcome = free(s_, ε) + a on_additions.
+    """A quarter's outcome is free(s_, ε) + a on_additions, where `free` ignores the bound.
 
-    `screen` is `free` with the path cut down to a few quarters, the knots. No quarter of the path
-    lies under the lowest knot by more than |s| slack, which proves most quarters unconstrained.
+    `screen` is `free` with the rate's path cut down to a few quarters, the knots. The path never
+    lies more than |s| slack under the lowest knot, so the knots alone can usually prove that the
+    bound will not bind.
     """
 
     free: Affine

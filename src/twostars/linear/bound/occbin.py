@@ -1,6 +1,4 @@
-"""Spells at the bound in a path.
-
-Piecewise-linear simulation under a lower bound.
+"""Piecewise-linear simulation of a linear model under a lower bound.
 
 Each quarter solves a linear complementarity problem: q + M a ≥ 0, a ≥ 0 and a'(q + M a) = 0, where
 q is the expected path of the unconstrained rate over the bound, and a holds additions to it.
@@ -25,13 +23,13 @@ from jaxtyping import Bool, Float, Int
 
 from twostars.linear.algebra import product
 from twostars.linear.bound.lookahead import Lookahead
-from twostars.linear.loops import take
+from twostars.linear.loops import take, with_row
 
 Tally = TypeVar("Tally")
 
-# Sets that start in the same quarter, modulo this, share a shelf of remembered columns.
-SHELVES = 16
-_UNKNOWN = 2
+# Sets that start in the same quarter, modulo this, share a shelf of the cache.
+_SHELVES = 16
+_UNKNOWN = 2  # in a cached set, a quarter whose column has not been worked out
 
 
 class Outcome(NamedTuple):
@@ -53,10 +51,19 @@ class Recorder(NamedTuple, Generic[Tally]):
 
 
 class _Memory(NamedTuple):
-    sets: Int[
-        Array, "shelf horizon"
-    ]  # for each shelf, 1 in the quarters that its columns hold at the bound
+    """The cache of eliminated columns. Each shelf has those of one set of quarters."""
+
+    sets: Int[Array, "shelf horizon"]  # 1 in the quarters that the set holds at the bound
     columns: Float[Array, "shelf*horizon outcome"]  # zero for the other quarters
+
+
+class _Guess(NamedTuple):
+    """A set of quarters to hold at the bound, and what is already done towards holding them."""
+
+    held: Int[Array, " horizon"]
+    change: Int[Array, ""]  # the first quarter in which it differs from the last guess
+    vector: Float[Array, " outcome"]  # the outcome under the last guess
+    end: Int[Array, ""]  # one past the last quarter that the last guess held
 
 
 def simulate(
@@ -86,7 +93,8 @@ def simulate(
     count, head = plan.state_count, plan.head
     shown = slice(count, count + plan.series_count)
 
-    # Most quarters are calm. In a loop of their own, with little to carry, they run much faster.
+    # Most quarters are calm: the screen proves that no spell is expected. They run much faster in a
+    # loop of their own, which has little to carry.
     def calm_quarters(t: Array, states: Array, branch: Array, recorded: Tally) -> tuple:
         def is_calm(carry: tuple) -> Array:
             t, _, screen, _ = carry
@@ -117,8 +125,8 @@ def simulate(
         return t, jnp.where(branch, main, side), side, memory, recorded
 
     memory = _Memory(
-        jnp.full((SHELVES, plan.horizon), _UNKNOWN, jnp.int32),
-        jnp.zeros((SHELVES * plan.horizon, head + plan.horizon)),
+        jnp.full((_SHELVES, plan.horizon), _UNKNOWN, jnp.int32),
+        jnp.zeros((_SHELVES * plan.horizon, head + plan.horizon)),
     )
     begun = jnp.zeros((), int), start, start, memory, recorder.empty
     _, main, _, _, recorded = lax.while_loop(lambda carry: carry[0] < length, close_look, begun)
@@ -141,7 +149,7 @@ def trace(
 
     def write(rows: Array, t: Array, outcome: Outcome) -> Array:
         cells = jnp.append(outcome.series, jnp.stack([outcome.at_bound, outcome.failed]))
-        return _put(rows, t, cells)
+        return with_row(rows, t, cells)
 
     def write_calm(rows: Array, t: Array, series: Array) -> Array:
         return write(rows, t, Outcome(series, False, False))
@@ -151,13 +159,10 @@ def trace(
     return simulate(plan, start, shocks, branches, length, iterations, recorder)
 
 
-class _Guess(NamedTuple):
-    """A set of quarters to hold at the bound, and what is already done towards holding them."""
-
-    held: Int[Array, " horizon"]
-    change: Int[Array, ""]  # the first quarter in which it differs from the last guess
-    vector: Float[Array, " outcome"]  # the outcome under the last guess
-    end: Int[Array, ""]  # one past the last quarter that the last guess held
+def spell_lengths(at_bound: Bool[np.ndarray, " quarter"]) -> Int[np.ndarray, " spell"]:
+    """The length of each run of quarters at the bound."""
+    edges = np.flatnonzero(np.diff(at_bound, prepend=False, append=False))
+    return edges[1::2] - edges[::2]
 
 
 def _settle(
@@ -178,7 +183,7 @@ def _settle(
         guess, done, memory = carry
         first = _first_difference(guess.held, 0)
         end = (guess.held * (quarters + 1)).max()
-        shelf = lax.rem(first, jnp.int32(SHELVES))
+        shelf = lax.rem(first, jnp.int32(_SHELVES))
         memory = _learn(plan, memory, shelf, guess.held, first, end)
         # A spell that only grows at its end needs only its new quarters.
         grows = guess.change >= guess.end
@@ -210,15 +215,15 @@ def _eliminate(
 def _learn(
     plan: Lookahead, memory: _Memory, shelf: Array, held: Array, first: Array, end: Array
 ) -> _Memory:
-    """Make the shelf's columns those of `held`, up to `end`."""
+    """Work out the columns for `held` up to `end`, keeping those that the shelf already has."""
 
     def learn(t: Array, memory: _Memory) -> _Memory:
         column = _eliminate(plan, take(plan.on_additions, t), memory.columns, shelf, first, t)
         # The rate is the notional rate plus the addition itself, hence the 1.
         column = jnp.where(take(held, t) > 0, column / (take(column, plan.head + t) + 1), 0.0)
         return _Memory(
-            _put(memory.sets, shelf, jnp.where(jnp.arange(plan.horizon) <= t, held, _UNKNOWN)),
-            _put(memory.columns, shelf * plan.horizon + t, column),
+            with_row(memory.sets, shelf, jnp.where(jnp.arange(plan.horizon) <= t, held, _UNKNOWN)),
+            with_row(memory.columns, shelf * plan.horizon + t, column),
         )
 
     known = _first_difference(take(memory.sets, shelf), held)
@@ -228,13 +233,3 @@ def _learn(
 def _first_difference(marks: Array, others: Array | int) -> Array:
     """The first place where the two differ, or their length if they never do."""
     return jnp.where(marks != others, jnp.arange(len(marks), dtype=jnp.int32), len(marks)).min()
-
-
-def _put(array: Array, index: Array, values: Array) -> Array:
-    return lax.dynamic_update_index_in_dim(array, values, index, 0, allow_negative_indices=False)
-
-
-def spell_lengths(at_bound: Bool[np.ndarray, " quarter"]) -> Int[np.ndarray, " spell"]:
-    """The length of each run of quarters at the bound."""
-    edges = np.flatnonzero(np.diff(at_bound, prepend=False, append=False))
-    return edges[1::2] - edges[::2]

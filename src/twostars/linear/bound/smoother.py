@@ -24,7 +24,7 @@ class DataToFit(NamedTuple):
     """The data, and where an outcome vector of the look-ahead holds them."""
 
     periods: Observation
-    observed: Int[np.ndarray, " series"]  # the place of each
+    observed: Int[np.ndarray, " series"]  # the place of each observed series
     rate: int  # the place of the policy rate
     errors: Float[np.ndarray, "series error"]  # these errors are the last of the shocks
 
@@ -101,7 +101,7 @@ def _hold(plan: Lookahead, free: np.ndarray, held: np.ndarray) -> np.ndarray:
 def _simulate(
     plan: Lookahead, sample: DataToFit, start: np.ndarray, shocks: np.ndarray, iterations: int
 ) -> FittedPath | None:
-    """As `bound.simulate`, with a bound that moves and the spells kept. None if a period fails."""
+    """As `occbin.simulate`, but the bound may move and spells are kept. None if a period fails."""
     periods, count = sample.periods, len(plan.free.on_shocks)
     outcomes = np.empty((len(shocks), plan.head + plan.horizon))
     states = start
@@ -133,7 +133,7 @@ def _simulate(
 def _slopes(
     plan: Lookahead, sample: DataToFit, path: FittedPath, root: np.ndarray
 ) -> Float[np.ndarray, "period series+1 unknown"]:
-    """How what the residuals measure moves with each unknown."""
+    """How the fitted series and the notional rate move with the first states and each shock."""
     states, (length, width), count = plan.state_count, path.shocks.shape, len(plan.free.on_shocks)
     places = np.append(
         np.where(sample.observed == sample.rate, plan.head, sample.observed), plan.head

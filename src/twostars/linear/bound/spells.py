@@ -22,16 +22,16 @@ from twostars.linear.bound.lookahead import Lookahead
 from twostars.linear.bound.truncated_normal import smoothstep
 from twostars.linear.loops import take
 
-LENGTHS = 16  # in a block, whose last length is also the first of the block that continues it
+LENGTHS = 16  # A block has this many lengths, and its last is also the first of the next block.
 STARTS = 8  # a spell starts now, or up to STARTS - 1 periods ahead
-DEPTH = 5  # blocks for a spell that has begun; one that has not has a single block
-HORIZON = DEPTH * (LENGTHS - 1) + 1
+_DEPTH = 5  # A spell that has begun has this many blocks, and one that is still to come has one.
+HORIZON = _DEPTH * (LENGTHS - 1) + 1
 
 # For each block: in how many periods its spells start, their lengths, and whether another follows.
-START = np.array([0] * DEPTH + [*range(1, STARTS)])
+START = np.array([0] * _DEPTH + [*range(1, STARTS)])
 _SHORTEST = np.array([*range(1, HORIZON, LENGTHS - 1)] + [1] * (STARTS - 1))
 LENGTH = _SHORTEST[:, None] + np.arange(LENGTHS)
-CONTINUED = np.arange(len(START)) < DEPTH - 1
+CONTINUED = np.arange(len(START)) < _DEPTH - 1
 
 # Every inequality is blurred by this share of the standard deviation of the news about the rate.
 # Where the data reveal the state exactly, the likelihood would otherwise jump between spells.
@@ -41,9 +41,7 @@ _BLUR = 0.01
 class Forms(NamedTuple):
     """Values that are affine in last period's states and this period's shocks."""
 
-    on_drivers: Float[
-        Array, "driver value"
-    ]  # on 1, the room above the bound, and each shock's mean
+    on_drivers: Float[Array, "driver value"]  # on 1, the room above the bound, and shocks' means
     on_states: Float[Array, "state value"]
     noise: Float[Array, "value value"]  # their covariance, given last period's states
 
@@ -56,14 +54,14 @@ class SpellBlock(NamedTuple):
     """
 
     forms: Forms  # the outcomes before the block's first elimination, and then each u
-    columns: Float[Array, "outcome length"]  # each c
+    columns: Float[Array, "outcome length"]  # c_j for each length
     reachable: Float[Array, " length"]  # it falls from 1 to 0 where a spell has no solution
 
 
 class Spells(NamedTuple):
     free: Forms  # with no spell: the series, the first STARTS periods of the path, and the states
     blocks: SpellBlock  # stacked along a first axis
-    blur: Array  # a variance
+    blur: Array  # the variance by which every inequality is blurred
 
 
 def tabulate(plan: Lookahead, errors: Float[Array, "series error"]) -> Spells:
@@ -118,8 +116,10 @@ def tabulate(plan: Lookahead, errors: Float[Array, "series error"]) -> Spells:
 
 
 def _eliminate(table: Array) -> tuple[Array, ...]:
-    """Hold LENGTHS periods in turn. Their additions are the last rows, and their path the last
-    columns. Returns u (length, other row), c (length, other column) and `SpellBlock.reachable`.
+    """Hold LENGTHS periods at the bound in turn, by Gaussian elimination.
+
+    Their additions are the table's last rows, and their path its last columns. This returns
+    u (length, other row), c (length, other column) and `SpellBlock.reachable`.
     """
     rows, columns = (size - LENGTHS for size in table.shape)
 
@@ -138,7 +138,7 @@ def _eliminate(table: Array) -> tuple[Array, ...]:
 
 
 def _eliminate_by_blocks(table: Array) -> tuple[Array, ...]:
-    """For each of DEPTH blocks: the outcomes before it, and what `_eliminate` would return.
+    """For each of _DEPTH blocks: the outcomes before it, and what `_eliminate` would return.
 
     Only a block's own corner of the table is eliminated period by period. Bordered by identity
     matrices, it yields the combinations of rows and of columns that do the same for the rest.
@@ -161,4 +161,4 @@ def _eliminate_by_blocks(table: Array) -> tuple[Array, ...]:
         carry = jnp.pad(rest, ((0, 0), (0, passed))), reachable[passed - 1]
         return carry, (table[:causes, :outcomes], u[:, :causes], c[:, :outcomes], reachable)
 
-    return lax.scan(block, (table, jnp.ones(())), length=DEPTH)[1]
+    return lax.scan(block, (table, jnp.ones(())), length=_DEPTH)[1]

@@ -1,8 +1,8 @@
 """Condition normal distributions on data and on inequalities, many distributions at a time.
 
-A normal distribution cut by inequalities: the mass that is left, and its mean and covariance.
-
-Everything is elementwise, smooth, and accurate far into the tails, where real data often are.
+Data take the univariate Kalman update. An inequality truncates the normal, which is then replaced
+by the normal with the same mass, mean and covariance. Everything is elementwise, smooth, and
+accurate far into the tails, where real data often are.
 """
 
 from typing import NamedTuple
@@ -24,36 +24,6 @@ _FARTHEST = 300.0
 _ROOT_TWO_PI = np.sqrt(2 * np.pi)
 
 
-def _mills_series() -> np.ndarray:
-    """(x + 4) times Mills' ratio, as a polynomial in (x - 4) / (x + 4), highest power first."""
-
-    def scaled(t: np.ndarray) -> np.ndarray:
-        x = 4 * (1 + t) / (1 - t)
-        return (x + 4) * erfcx(x / np.sqrt(2)) * _ROOT_TWO_PI / 2
-
-    chebyshev = np.polynomial.chebyshev
-    return chebyshev.cheb2poly(chebyshev.Chebyshev.interpolate(scaled, 21).coef)[::-1]
-
-
-_MILLS = _mills_series()
-
-
-@jax.custom_jvp
-def mills_ratio(x: Float[Array, "*batch"]) -> Float[Array, "*batch"]:
-    """Mills' ratio (1 - Φ(x)) / φ(x) for x ≥ 0, to 13 digits, by Chebyshev interpolation.
-
-    On 100,000 values it was measured as twice as fast as JAX's erfcx, and 25 times as fast as JAX's
-    log_ndtr, which also keeps only 8 digits in the tail.
-    """
-    t, total = (x - 4) / (x + 4), jnp.zeros_like(x)
-    for coefficient in _MILLS:
-        total = total * t + coefficient
-    return total / (x + 4)
-
-
-mills_ratio.defjvps(lambda change, ratio, x: change * (x * ratio - 1))
-
-
 class Cut(NamedTuple):
     """What is left of a normal vector x once g > 0 is imposed, for g jointly normal with x.
 
@@ -67,7 +37,79 @@ class Cut(NamedTuple):
     shrink: Float[Array, "..."]
 
 
-def positive(z: Float[Array, "*batch"]) -> Cut:
+class ScaledNormal(NamedTuple):
+    """A normal vector, times a mass of factor exp(exponent). Any further axes come last.
+
+    Only its leading values are ever conditioned on, so only their covariances are kept.
+    """
+
+    mean: Float[Array, " value *batch"]
+    cross: Float[Array, "leading value *batch"]
+    exponent: Float[Array, "*batch"]
+    factor: Float[Array, "*batch"]
+
+
+def observe(
+    mean: Float[Array, " value *batch"],
+    cross: Float[Array, "leading value *batch"],
+    values: Float[Array, " series"],
+    seen: Bool[Array, " series"],
+) -> tuple[ScaledNormal, Array]:
+    """Condition a normal vector on data for its first values, by the univariate Kalman update.
+
+    Args:
+        mean: The vector's mean.
+        cross: The covariances of its leading values with all its values.
+        values: The data.
+        seen: False for a missing cell, which is skipped.
+
+    Returns:
+        The distribution of the other values, whose mass is the data's density (zero if the data are
+        collinear in the model). Then the gains, (series, value, ...), whose outer products the
+        covariance of those values loses.
+    """
+    least = [COLLINEAR * cross[k, k] for k in range(len(values))]
+    exponent, factor, gains = jnp.zeros(()), jnp.ones(()), []
+    for k in range(len(values)):
+        varies = cross[0, 0] > least[k]
+        sd = jnp.where(seen[k] & varies, jnp.sqrt(jnp.where(varies, cross[0, 0], 1.0)), jnp.inf)
+
+        surprise, gain = (values[k] - mean[0]) / sd, cross[0, 1:] / sd
+        mean = mean[1:] + gain * surprise
+        cross = cross[1:, 1:] - gain[: len(cross) - 1, None] * gain
+        exponent = exponent - (surprise**2 + seen[k] * np.log(2 * np.pi)) / 2
+        factor = factor / jnp.where(seen[k], sd, 1.0)
+        gains.append(gain[len(values) - 1 - k :])
+    return ScaledNormal(mean, cross, exponent, factor), jnp.stack(gains)
+
+
+def impose(normal: ScaledNormal, imposed: Array, blur: Array) -> tuple[ScaledNormal, Array, Array]:
+    """Condition a normal vector on its first value being positive and its second negative.
+
+    Args:
+        normal: The vector.
+        imposed: For each of the two inequalities, whether it applies.
+        blur: A variance that is added to both, so that neither is ever certain.
+
+    Returns:
+        The normal with the moments of the other values, and two arrays, (2, value, ...). The
+        covariance of those values loses the outer products of the one with the other.
+    """
+    signs = np.array([1.0, -1.0])[:, None]
+    faces = stored(normal.cross[:2, :2]) * signs[:, None] * signs
+    faces = jnp.where(np.eye(2, dtype=bool)[..., None], jnp.maximum(faces, 0) + blur, faces)
+    cut = both_positive(stored(normal.mean[:2]) * signs, faces, imposed)
+    shift, shrink = stored(cut.shift * signs), stored(cut.shrink * signs[:, None] * signs)
+    loadings = stored(normal.cross[:2, 2:])
+    lost = stored(shrink[:, 0, None] * loadings[0] + shrink[:, 1, None] * loadings[1])
+    mean = normal.mean[2:] + shift[0] * loadings[0] + shift[1] * loadings[1]
+    leading = len(normal.cross) - 2
+    cross = normal.cross[2:, 2:] - sum(loadings[k, :leading, None] * lost[k] for k in (0, 1))
+    exponent, factor = normal.exponent + cut.exponent, normal.factor * cut.factor
+    return ScaledNormal(mean, cross, exponent, factor), loadings, lost
+
+
+def _positive(z: Float[Array, "*batch"]) -> Cut:
     """Impose g > 0, where g has mean `z` and variance one. This is exact."""
     under = z < 0
     ratio, density = mills_ratio(jnp.where(under, -z, z)), jnp.exp(-z * z / 2) / _ROOT_TWO_PI
@@ -89,8 +131,8 @@ def both_positive(
     moments. This is exact for a correlation of -1, and within 2% at the origin for one of 0.
 
     Args:
-        mean: That of g.
-        covariance: That of g.
+        mean: The mean of g.
+        covariance: Its covariance.
         imposed: False for an inequality that is to be left out.
     """
     sd = jnp.sqrt(jnp.stack([covariance[0, 0], covariance[1, 1]]))
@@ -101,7 +143,7 @@ def both_positive(
 
     sum_sd = jnp.sqrt(2 + 2 * correlation)
     sum_z = jnp.maximum(total / sum_sd, -_FARTHEST)
-    wide = positive(sum_z)
+    wide = _positive(sum_z)
     kept = 1 - wide.shrink
     face_scale = 2 / jnp.sqrt(jnp.maximum(kept, 0) * sum_sd**2 + 2 - 2 * correlation)
     width = sum_sd * (sum_z + wide.shift)
@@ -185,7 +227,7 @@ def all_positive(
         z = (shares * z).sum(axis=1) - gap_sd * density
         weights = (weights.reshape(pairs, 2, -1) * shares[..., None]).reshape(size)
     scale = 1 / jnp.sqrt(covariance[0, 0])
-    return weights * scale, positive(jnp.maximum(z[0] * scale, -_FARTHEST))
+    return weights * scale, _positive(jnp.maximum(z[0] * scale, -_FARTHEST))
 
 
 def smoothstep(x: Array, low: float, high: float) -> Array:
@@ -194,73 +236,31 @@ def smoothstep(x: Array, low: float, high: float) -> Array:
     return t**3 * (10 - 15 * t + 6 * t * t)
 
 
-class Normals(NamedTuple):
-    """A normal vector, times a mass of factor exp(exponent). Any further axes come last.
+def _mills_series() -> np.ndarray:
+    """(x + 4) times Mills' ratio, as a polynomial in (x - 4) / (x + 4), highest power first."""
 
-    Only its leading values are ever conditioned on, so only their covariances are kept.
+    def scaled(t: np.ndarray) -> np.ndarray:
+        x = 4 * (1 + t) / (1 - t)
+        return (x + 4) * erfcx(x / np.sqrt(2)) * _ROOT_TWO_PI / 2
+
+    chebyshev = np.polynomial.chebyshev
+    return chebyshev.cheb2poly(chebyshev.Chebyshev.interpolate(scaled, 21).coef)[::-1]
+
+
+_MILLS = _mills_series()
+
+
+@jax.custom_jvp
+def mills_ratio(x: Float[Array, "*batch"]) -> Float[Array, "*batch"]:
+    """Mills' ratio (1 - Φ(x)) / φ(x) for x ≥ 0, to 13 digits, by Chebyshev interpolation.
+
+    On 100,000 values it was measured as twice as fast as JAX's erfcx, and 25 times as fast as JAX's
+    log_ndtr, which also keeps only 8 digits in the tail.
     """
-
-    mean: Float[Array, " value *batch"]
-    cross: Float[Array, "leading value *batch"]
-    exponent: Float[Array, "*batch"]
-    factor: Float[Array, "*batch"]
-
-
-def observe(
-    mean: Float[Array, " value *batch"],
-    cross: Float[Array, "leading value *batch"],
-    values: Float[Array, " series"],
-    seen: Bool[Array, " series"],
-) -> tuple[Normals, Array]:
-    """Condition a normal vector on data for its first values, by the univariate Kalman update.
-
-    Args:
-        mean: The vector's mean.
-        cross: The covariances of its leading values with all its values.
-        values: The data.
-        seen: False for a missing cell, which is skipped.
-
-    Returns:
-        The distribution of the other values, whose mass is the data's density (zero if the data are
-        collinear in the model). Then the gains, (series, value, ...), whose outer products the
-        covariance of those values loses.
-    """
-    least = [COLLINEAR * cross[k, k] for k in range(len(values))]
-    exponent, factor, gains = jnp.zeros(()), jnp.ones(()), []
-    for k in range(len(values)):
-        varies = cross[0, 0] > least[k]
-        sd = jnp.where(seen[k] & varies, jnp.sqrt(jnp.where(varies, cross[0, 0], 1.0)), jnp.inf)
-
-        surprise, gain = (values[k] - mean[0]) / sd, cross[0, 1:] / sd
-        mean = mean[1:] + gain * surprise
-        cross = cross[1:, 1:] - gain[: len(cross) - 1, None] * gain
-        exponent = exponent - (surprise**2 + seen[k] * np.log(2 * np.pi)) / 2
-        factor = factor / jnp.where(seen[k], sd, 1.0)
-        gains.append(gain[len(values) - 1 - k :])
-    return Normals(mean, cross, exponent, factor), jnp.stack(gains)
+    t, total = (x - 4) / (x + 4), jnp.zeros_like(x)
+    for coefficient in _MILLS:
+        total = total * t + coefficient
+    return total / (x + 4)
 
 
-def impose(normal: Normals, imposed: Array, blur: Array) -> tuple[Normals, Array, Array]:
-    """Condition a normal vector on its first value being positive and its second negative.
-
-    Args:
-        normal: The vector.
-        imposed: For each of the two inequalities, whether it applies.
-        blur: A variance that is added to both, so that neither is ever certain.
-
-    Returns:
-        The normal with the moments of the other values, and two arrays, (2, value, ...). The
-        covariance of those values loses the outer products of the one with the other.
-    """
-    signs = np.array([1.0, -1.0])[:, None]
-    faces = stored(normal.cross[:2, :2]) * signs[:, None] * signs
-    faces = jnp.where(np.eye(2, dtype=bool)[..., None], jnp.maximum(faces, 0) + blur, faces)
-    cut = both_positive(stored(normal.mean[:2]) * signs, faces, imposed)
-    shift, shrink = stored(cut.shift * signs), stored(cut.shrink * signs[:, None] * signs)
-    loadings = stored(normal.cross[:2, 2:])
-    lost = stored(shrink[:, 0, None] * loadings[0] + shrink[:, 1, None] * loadings[1])
-    mean = normal.mean[2:] + shift[0] * loadings[0] + shift[1] * loadings[1]
-    leading = len(normal.cross) - 2
-    cross = normal.cross[2:, 2:] - sum(loadings[k, :leading, None] * lost[k] for k in (0, 1))
-    exponent, factor = normal.exponent + cut.exponent, normal.factor * cut.factor
-    return Normals(mean, cross, exponent, factor), loadings, lost
+mills_ratio.defjvps(lambda change, ratio, x: change * (x * ratio - 1))

@@ -20,7 +20,8 @@ from twostars.linear.filters.recursions import Belief, Dynamics, filter_step
 
 # A block that would lose over about four digits to cancellation is filtered period by period.
 _LARGEST_AMPLIFICATION = 1e8
-# Relative to the prior. Beyond it, the rounding in what is best known swamps what is least known.
+# If a block's data hold this many times the prior's information, the rounding error in the best
+# known direction swamps the least known one.
 _MOST_INFORMATION = 1e6
 
 
@@ -51,14 +52,14 @@ class Jump(NamedTuple):
 
     term: Float[Array, ""]  # the block's log likelihood
     precise: Bool[Array, ""]  # whether the step can be trusted
-    mean: Float[Array, " state"]  # that of x, given the block's data
-    covariance: Float[Array, "state state"]  # likewise
+    mean: Float[Array, " state"]  # with `covariance`, the belief about x given the block's data
+    covariance: Float[Array, "state state"]
     shrinkage: Float[Array, "state state"]  # what those data multiply the covariance of x by
     score: Float[Array, " state"]  # the gradient of `term` in the mean before the block
 
 
 def block_length(periods: int, presample: int) -> int:
-    """The length with the least work. The periods left over come first, and hold the presample."""
+    """The block length with the least work. The presample and any spare periods come first."""
 
     def cost(length: int) -> float:
         count = (periods - presample) // length

@@ -1,10 +1,10 @@
-"""The filter's first periods: those that only train it, and those in which it is still diffuse.
+"""How the Kalman filter starts: its belief before any data, and its first periods.
 
-The method is the exact diffuse filter, taking one series at a time (Koopman and Durbin, 2000,
-"Fast filtering and smoothing for multivariate state space models"). The infinite part of the
-covariance is kept as a square root, in which a zero is easier to tell from a small number.
-
-What the Kalman filter believes before it sees any data.
+The first belief is the stationary distribution, a wide one, or one that is diffuse along the unit
+roots. The first periods are those that only train the filter, and those in which it is still
+diffuse. The method for them is the exact diffuse filter, taking one series at a time (Koopman and
+Durbin, 2000, "Fast filtering and smoothing for multivariate state space models"). The infinite part
+of the covariance is kept as a square root, in which a zero is easier to tell from a small number.
 """
 
 from collections.abc import Sequence
@@ -23,9 +23,9 @@ from twostars.linear.loops import empty_table, row_at, with_row
 from twostars.linear.solve.doubling import StateSpace
 from twostars.linear.solve.unit_roots import is_stationary, restricted, unit_root_projector
 
-WIDE_VARIANCE = 10.0  # Dynare's, under lik_init=2
+_WIDE_VARIANCE = 10.0  # Dynare's, under lik_init=2
 # A loading on a unit root that is under this share of a series' other loadings is rounding error.
-NEGLIGIBLE = 1e-8
+_NEGLIGIBLE = 1e-8
 
 
 class FirstPeriod(NamedTuple):
@@ -37,6 +37,42 @@ class FirstPeriod(NamedTuple):
     covariance: Float[Array, "series+state series+state"]
     diffuse: Float[Array, "series+state direction"]
     unit_roots: Array | int = 0  # the rank of `diffuse`
+
+
+class Opening(NamedTuple):
+    """Where the ordinary filter takes over."""
+
+    periods: Int[Array, ""]  # how many periods have been filtered
+    belief: Belief  # after the last of them
+    terms: Float[Array, " period"]  # each one's log likelihood, and zero in later periods
+
+
+class _Joint(NamedTuple):
+    """A distribution of one period's series and states, as in `FirstPeriod` but with a mean."""
+
+    mean: Float[Array, " series+state"]
+    covariance: Float[Array, "series+state series+state"]
+    diffuse: Float[Array, "series+state direction"]
+
+
+class _Arguments(NamedTuple):
+    """The inputs with respect to which the first periods' likelihood is differentiated."""
+
+    dynamics: Dynamics
+    first: _Joint
+    deviations: Float[Array, "period series"]  # the data less their constants
+
+
+class _LoopState(NamedTuple):
+    period: Array
+    belief: _Joint
+    hidden: Array  # the number of diffuse directions that the data have not yet revealed
+    idle: Array  # the number of complete periods in a row that revealed none
+    terms: Array
+    history: _Joint  # the belief before each period, for the backward pass
+
+
+_Saved = tuple[_Arguments, Array, Array, _Joint]
 
 
 def stationary_covariance(space: StateSpace) -> Float[Array, "state state"]:
@@ -64,7 +100,7 @@ def stationary_part(
         on_states = space.transition[:observed]
         on_unit_roots = jnp.abs(product(on_states, projector)).sum(axis=1)
         on_all = jnp.abs(jnp.hstack([on_states, space.impact[:observed]])).sum(axis=1)
-        return _projected_out(space, projector), ~(on_unit_roots <= NEGLIGIBLE * on_all)
+        return _projected_out(space, projector), ~(on_unit_roots <= _NEGLIGIBLE * on_all)
 
     if not count:
         return unchanged(space)
@@ -76,8 +112,7 @@ def stationary_part(
 
 def stationary_start(space: StateSpace) -> FirstPeriod:
     """The stationary distribution, for a space with no unit root."""
-    inherited = product(space.transition, stationary_covariance(space), space.transition.T)
-    covariance = inherited + product(space.impact, space.impact.T)
+    covariance = _one_period_on(space, stationary_covariance(space))
     return FirstPeriod(covariance, covariance[:, :0])
 
 
@@ -89,7 +124,7 @@ def wide_start(names: Sequence[str], errors: Float[Array, "series+state error"])
         errors: Their loadings on the measurement errors.
     """
     same = np.array([[first == second for first in names] for second in names])
-    covariance = WIDE_VARIANCE * same + product(errors, errors.T)
+    covariance = _WIDE_VARIANCE * same + product(errors, errors.T)
     return FirstPeriod(covariance, covariance[:, :0])
 
 
@@ -107,14 +142,18 @@ def diffuse_start(space: StateSpace) -> FirstPeriod:
     counted = jnp.eye(count) * (jnp.abs(space.transition).max(axis=0) >= 1e-10)
     in_first_period = linear_solve(restricted(counted, projector), product(projector, counted))
     before_it = linear_solve(restricted(transition, projector), in_first_period)
-    stationary = stationary_covariance(_projected_out(space, projector))
-    inherited = product(space.transition, stationary, space.transition.T)
-    covariance = inherited + product(space.impact, space.impact.T)
+    covariance = _one_period_on(space, stationary_covariance(_projected_out(space, projector)))
     return FirstPeriod(covariance, product(space.transition, before_it), unit_roots)
 
 
+def _one_period_on(space: StateSpace, covariance: Float[Array, "state state"]) -> Array:
+    """The covariance of a period's series and states, from that of the states before it."""
+    inherited = product(space.transition, covariance, space.transition.T)
+    return inherited + product(space.impact, space.impact.T)
+
+
 def _projected_out(space: StateSpace, projector: Float[Array, "state state"]) -> StateSpace:
-    """The space whose states are what the projector, onto an invariant subspace, leaves of s."""
+    """The space with the projector's subspace, which must be invariant, taken out of s."""
     observed, rest = len(space.constant), jnp.eye(len(projector)) - projector
 
     def of_rest(matrix: Array) -> Array:
@@ -122,30 +161,6 @@ def _projected_out(space: StateSpace, projector: Float[Array, "state state"]) ->
 
     transition = product(of_rest(space.transition), rest)
     return StateSpace(space.constant, transition, of_rest(space.impact))
-
-
-class Opening(NamedTuple):
-    """Where the ordinary filter takes over."""
-
-    periods: Int[Array, ""]  # how many have been filtered
-    belief: Belief  # after the last of them
-    terms: Float[Array, " period"]  # the log likelihood's, and zero in later periods
-
-
-class _Joint(NamedTuple):
-    """A distribution of one period's series and states, as in `FirstPeriod` but with a mean."""
-
-    mean: Float[Array, " series+state"]
-    covariance: Float[Array, "series+state series+state"]
-    diffuse: Float[Array, "series+state direction"]
-
-
-class _Inputs(NamedTuple):
-    """All that the opening periods are differentiated in."""
-
-    dynamics: Dynamics
-    first: _Joint
-    deviations: Float[Array, "period series"]  # the data less their constants
 
 
 def filter_opening(
@@ -165,7 +180,7 @@ def filter_opening(
         presample: How many of the first periods only train the filter.
     """
     belief = _Joint(jnp.zeros(len(first.covariance)), first.covariance, first.diffuse)
-    inputs = _Inputs(dynamics, belief, deviations)
+    inputs = _Arguments(dynamics, belief, deviations)
     periods, last, terms = _filter(inputs, seen, first.unit_roots, max(presample, 1))
     observed = seen.shape[1]
     terms = jnp.where(np.arange(len(seen)) < presample, 0.0, terms)
@@ -174,10 +189,43 @@ def filter_opening(
     )
 
 
+@jax.custom_vjp
+def _filter(
+    inputs: _Arguments, seen: Array, unit_roots: Array | int, at_least: int
+) -> tuple[Array, _Joint, Array]:
+    return _filter_and_save(inputs, seen, unit_roots, at_least)[0]
+
+
+def _filter_and_save(
+    inputs: _Arguments, seen: Array, unit_roots: Array | int, at_least: int
+) -> tuple[tuple[Array, _Joint, Array], _Saved]:
+    complete = (seen | ~seen.any(axis=0)).all(axis=1)
+
+    def unfinished(now: _LoopState) -> Array:
+        # If one complete period for each unit root has revealed nothing, no later period will.
+        diffuse = (now.hidden > 0) & (now.idle < unit_roots)
+        return (now.period < len(seen)) & (diffuse | (now.period < at_least))
+
+    def advance(now: _LoopState) -> _LoopState:
+        (belief, term), revealed = _period(inputs, now.belief, now.period, seen)
+        idle = jnp.where(complete[now.period] & (revealed == 0), now.idle + 1, 0)
+        terms, history = with_row((now.terms, now.history), now.period, (term, now.belief))
+        return _LoopState(now.period + 1, belief, now.hidden - revealed, idle, terms, history)
+
+    zero, hidden = jnp.array(0), jnp.asarray(unit_roots, int)
+    history = empty_table(inputs.first, len(seen))
+    start = _LoopState(zero, inputs.first, hidden, zero, jnp.zeros(len(seen)), history)
+    end = lax.while_loop(unfinished, advance, start)
+    return (end.period, end.belief, end.terms), (inputs, seen, end.period, end.history)
+
+
 def _period(
-    inputs: _Inputs, previous: _Joint, period: Array, seen: Array
+    inputs: _Arguments, previous: _Joint, period: Array, seen: Array
 ) -> tuple[tuple[_Joint, Array], Array]:
-    """The belief after a period's data, its term, and how many diffuse directions it revealed."""
+    """Filter one period: the new belief, the log likelihood, and the diffuse directions revealed.
+
+    A series reveals a direction if it loads on one about which nothing is known so far.
+    """
     (transition, noise), observed = inputs.dynamics, seen.shape[1]
     forecast = _Joint(
         product(transition, previous.mean[observed:]),
@@ -187,7 +235,7 @@ def _period(
     forecast = jax.tree.map(partial(jnp.where, period == 0), inputs.first, forecast)
     deviation, present = row_at((inputs.deviations, seen), period)
     variances = (forecast.covariance * np.eye(len(transition))).sum(axis=1)[:observed]
-    rounding = NEGLIGIBLE**2 * ((transition[:observed] ** 2).sum(axis=1) + NEGLIGIBLE)
+    rounding = _NEGLIGIBLE**2 * ((transition[:observed] ** 2).sum(axis=1) + _NEGLIGIBLE)
 
     def observe(belief: _Joint, cell: tuple[Array, ...]) -> tuple[_Joint, tuple[Array, ...]]:
         pick, value, present, unconditional, rounding = cell
@@ -219,55 +267,13 @@ def _period(
     return (belief, term), revealed
 
 
-class _LoopState(NamedTuple):
-    period: Array
-    belief: _Joint
-    hidden: Array  # the number of diffuse directions that the data have not yet revealed
-    idle: Array  # the number of complete periods in a row that revealed none
-    terms: Array
-    history: _Joint  # the belief before each period, for the backward pass
-
-
-_Saved = tuple[_Inputs, Array, Array, _Joint]
-
-
-@jax.custom_vjp
-def _filter(
-    inputs: _Inputs, seen: Array, unit_roots: Array | int, at_least: int
-) -> tuple[Array, _Joint, Array]:
-    return _filter_and_save(inputs, seen, unit_roots, at_least)[0]
-
-
-def _filter_and_save(
-    inputs: _Inputs, seen: Array, unit_roots: Array | int, at_least: int
-) -> tuple[tuple[Array, _Joint, Array], _Saved]:
-    complete = (seen | ~seen.any(axis=0)).all(axis=1)
-
-    def unfinished(now: _LoopState) -> Array:
-        # What as many complete periods as there are unit roots do not reveal, none ever will.
-        diffuse = (now.hidden > 0) & (now.idle < unit_roots)
-        return (now.period < len(seen)) & (diffuse | (now.period < at_least))
-
-    def advance(now: _LoopState) -> _LoopState:
-        (belief, term), revealed = _period(inputs, now.belief, now.period, seen)
-        idle = jnp.where(complete[now.period] & (revealed == 0), now.idle + 1, 0)
-        terms, history = with_row((now.terms, now.history), now.period, (term, now.belief))
-        return _LoopState(now.period + 1, belief, now.hidden - revealed, idle, terms, history)
-
-    zero, hidden = jnp.array(0), jnp.asarray(unit_roots, int)
-    history = empty_table(inputs.first, len(seen))
-    start = _LoopState(zero, inputs.first, hidden, zero, jnp.zeros(len(seen)), history)
-    end = lax.while_loop(unfinished, advance, start)
-    return (end.period, end.belief, end.terms), (inputs, seen, end.period, end.history)
-
-
 def _backward(
     saved: _Saved, weights: tuple[Array, _Joint, Array]
-) -> tuple[_Inputs, None, None, None]:
+) -> tuple[_Arguments, None, None, None]:
     """JAX cannot reverse a loop of unknown length, so this reverses its periods one by one."""
     (inputs, seen, periods, history), (_, d_last, d_terms) = saved, weights
 
-    def reverse_step(done: Array, carry: tuple[_Inputs, _Joint]) -> tuple[_Inputs, _Joint]:
+    def reverse_step(done: Array, carry: tuple[_Arguments, _Joint]) -> tuple[_Arguments, _Joint]:
         (d_inputs, d_belief), period = carry, periods - 1 - done
         step = partial(_period, period=period, seen=seen)
         _, pull_back, _ = jax.vjp(step, inputs, row_at(history, period), has_aux=True)

@@ -20,7 +20,7 @@ from twostars.linear.filters.blocks import shrink
 from twostars.linear.filters.recursions import Adjoint, Belief, Dynamics, inverse_cholesky
 
 
-class Inverted(NamedTuple):
+class _Inverted(NamedTuple):
     """A log likelihood, and its gradient."""
 
     total: Float[Array, ""]
@@ -47,7 +47,7 @@ class _Regression(NamedTuple):
 
 def invert(
     dynamics: Dynamics, belief: Belief, deviations: Float[Array, "period series"]
-) -> Inverted:
+) -> _Inverted:
     """The log likelihood of complete data, where the noise's rank is the number of series.
 
     Args:
@@ -58,9 +58,9 @@ def invert(
     law, pull_back = jax.vjp(_regression, dynamics, deviations)
 
     def follow(first: Array) -> tuple[Array, Array, Array, Array]:
-        """Each period's earlier states and shocks, and the slopes of their log density.
+        """From these first states, read each period's earlier states and its shocks off the data.
 
-        Those are in the first states, and in the states that each period leaves.
+        Then come the slopes of the log density in the first states, and in each period's new ones.
         """
         _, before = _accumulate(first, law.carry, law.drift)
         shocks = law.surprise - product(before, law.loadings)
@@ -84,7 +84,7 @@ def invert(
     )
     d_dynamics, d_deviations = pull_back(d_law)
     adjoint = Adjoint(r, (N + N.T) / 2, d_dynamics)
-    return Inverted(total, precise & jnp.isfinite(total), adjoint, d_deviations)
+    return _Inverted(total, precise & jnp.isfinite(total), adjoint, d_deviations)
 
 
 def _regression(dynamics: Dynamics, deviations: Float[Array, "period series"]) -> _Regression:

@@ -1,4 +1,13 @@
-"""The Kalman filter's log likelihood, with missing cells and a hand-written gradient."""
+"""The exact Gaussian log likelihood of a linear state-space model, by the Kalman filter.
+
+The method is the prediction error decomposition (Durbin and Koopman, 2012, "Time Series Analysis
+by State Space Methods", chapter 7), and the gradient comes from the smoother's backward recursion.
+A small model is filtered period by period. A large one is filtered a block of periods at a time
+(see `blocks`), or all at once if it has as many shocks as series (see `inversion`).
+
+Each way has a forward pass, which saves what its backward pass needs. A name that starts with d_
+is the gradient with respect to what follows.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -34,7 +43,7 @@ from twostars.linear.solve.doubling import StateSpace
 
 # With fewer states or periods than these, blocks save less time than they take to compile.
 _BLOCK_STATES, _BLOCK_PERIODS = 12, 40
-_FEWEST_BLOCKS = 3  # that must be alike to repay the work that they share
+_FEWEST_BLOCKS = 3  # Fewer blocks with the same missing cells do not repay the work they share.
 
 
 @dataclass(frozen=True)
@@ -46,13 +55,31 @@ class FilterOptions:
 
 
 class _Problem(NamedTuple):
-    """The periods from `first` on, and the belief before them."""
+    """What is left to filter: the periods from `first` on, and the belief before them."""
 
     dynamics: Dynamics
     belief: Belief
     deviations: Float[Array, "period series"]  # the data less their constants
-    present: Float[Array, "period series"]  # 1 or 0
+    present: Float[Array, "period series"]  # 1 for a cell of data, and 0 for a missing one
     first: Array | int
+
+
+class _Segments(NamedTuple):
+    """The first periods, and then each block. Each is jumped in one step, or filtered by period."""
+
+    start: Array  # the first period to filter on its own
+    stop: Array  # the period after the last, and equal to `start` if the segment was jumped
+    own: blocks.Own
+    jumped: Array
+
+
+class _Saved(NamedTuple):
+    problem: _Problem
+    shared: blocks.Shared
+    pull_back: Callable[[tuple[blocks.Shared, blocks.Own]], tuple[Dynamics, Array]]
+    segments: _Segments
+    jumps: blocks.Jump
+    steps: Step
 
 
 def log_likelihood(
@@ -62,19 +89,14 @@ def log_likelihood(
     presample: int = 0,
     with_terms: Array | bool = True,
 ) -> tuple[Float[Array, ""], Float[Array, " period"]]:
-    """The exact Gaussian log likelihood of a linear state-space model, by the Kalman filter.
-
-    The method is the prediction error decomposition (Durbin and Koopman, 2012, "Time Series
-    Analysis by State Space Methods", chapter 7). The gradient comes from the smoother's backward
-    recursion, and a large model is filtered a block of periods at a time (see `blocks`), or all
-    at once if it has as many shocks as series (see `inversion`).
+    """The log likelihood of the data, and each period's part of it.
 
     Args:
         space: The law of motion of the observed series and the states.
         data: The observations, in which NaN is missing.
         first: The distribution of the first period. By default it is the stationary one.
         presample: How many of the first periods only train the filter.
-        with_terms: If it is false, the terms mean nothing.
+        with_terms: Whether the terms are wanted. If not, what is returned for them means nothing.
 
     Returns:
         The log likelihood, and its terms log p(y_t | y_1 ... y_t-1), which are zero in the
@@ -157,24 +179,6 @@ def _by_periods_backward(
 
 
 _by_periods.defvjp(_by_periods_forward, _by_periods_backward)
-
-
-class _Segments(NamedTuple):
-    """The periods left over, and then each block. A segment is jumped, or filtered by period."""
-
-    start: Array  # the first period to filter on its own
-    stop: Array  # the period after the last, and equal to `start` if the segment was jumped
-    own: blocks.Own
-    jumped: Array
-
-
-class _Saved(NamedTuple):
-    problem: _Problem
-    shared: blocks.Shared
-    pull_back: Callable[[tuple[blocks.Shared, blocks.Own]], tuple[Dynamics, Array]]
-    segments: _Segments
-    jumps: blocks.Jump
-    steps: Step
 
 
 @partial(jax.custom_vjp, nondiff_argnums=(0, 1))

@@ -1,8 +1,8 @@
-"""One period of the Kalman filter, and of its adjoint. Vectors are rows."""
+"""One period of the Kalman filter, and of the backward pass for its gradient. Vectors are rows."""
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -33,12 +33,12 @@ class Belief(NamedTuple):
 class Step(NamedTuple):
     """What one period leaves for the likelihood and for the backward pass."""
 
-    mean: Float[Array, " state"]  # that of the belief before the period
-    covariance: Float[Array, "state state"]  # likewise
+    mean: Float[Array, " state"]  # with `covariance`, the belief before the period
+    covariance: Float[Array, "state state"]
     whitener: Float[Array, "series series"]  # it makes the forecast errors standard normal
     scales: Float[Array, " series"]  # its diagonal, with ones for missing cells
     gain: Float[Array, "series state"]  # the states' loadings on those standard normals
-    surprise: Float[Array, " series"]  # their values
+    surprise: Float[Array, " series"]  # the forecast errors, once they are made standard
 
 
 class Adjoint(NamedTuple):
@@ -54,10 +54,7 @@ class Adjoint(NamedTuple):
     dynamics: Dynamics
 
 
-FilterStep: TypeAlias = Callable[[Belief, tuple[Array, Array]], tuple[Belief, Step]]
-
-
-def filter_step(dynamics: Dynamics) -> FilterStep:
+def filter_step(dynamics: Dynamics) -> Callable[[Belief, tuple[Array, Array]], tuple[Belief, Step]]:
     """`_advance` under these dynamics. Call this before the loop over periods."""
     # A transpose inside the loop would be read out of order, which takes half as long again.
     return partial(_advance, dynamics, dynamics.transition.T)
@@ -111,7 +108,7 @@ def reverse_step(
     """
     observed = len(step.whitener)
     to_series, to_states = transition[:observed], transition[observed:]
-    # The r and N of the series and the states together. By blocks they take a third less work.
+    # The r and N of the series and the states together. Partitioned, they take a third less work.
     gain = product(step.whitener.T, step.gain)
     across = -product(gain, later.N)
     of_series = product(step.whitener.T, step.whitener) - product(across, gain.T)
@@ -131,7 +128,7 @@ def reverse_step(
     d_dynamics = Dynamics(
         later.dynamics.transition + d_transition, later.dynamics.noise + twice_d_joint / 2
     )
-    # The blocks take N to be symmetric, and any rounding that is not would grow without limit.
+    # The partition assumes a symmetric N, and any asymmetry from rounding would grow without limit.
     return Adjoint(r, (N + N.T) / 2, d_dynamics), -series_r
 
 
@@ -144,7 +141,7 @@ def inverse_cholesky(
     table = jnp.hstack([covariance, jnp.eye(size)])
     whitened, scales = [], []
     for k in range(size):
-        # What rounding leaves of a variance that the earlier cells explain in full is no variance.
+        # If the earlier cells explain this one in full, the variance that is left is only rounding.
         variance = jnp.where(table[k, k] > COLLINEAR * covariance[k, k], table[k, k], jnp.nan)
         scale = jnp.where(present[k] > 0, 1 / jnp.sqrt(variance), 1.0)
         row = table[k] * scale * present[k]

@@ -1,6 +1,9 @@
 """The unique stable solution of a linear rational-expectations model, or why there is none.
 
-The doubling algorithm, which finds a saddle path by matrix products and solves alone.
+The method is structure-preserving doubling, in its first standard form (Huang, Li and Lin, 2018,
+"Structure-Preserving Doubling Algorithms for Nonlinear Matrix Equations", chapter 3). Unlike the
+QZ decomposition it needs only matrix products and solves, so it compiles into the likelihood's
+kernel. Derivatives come from the implicit function theorem.
 """
 
 from dataclasses import dataclass, field
@@ -15,105 +18,14 @@ from jaxtyping import Bool, Float, Int
 
 from twostars.linear.algebra import linear_solve, product, stein
 from twostars.linear.equations import Readout, System, rows
-from twostars.runtime import compiled as _float64  # noqa: F401
+from twostars.linear.solve.qz import STABLE_BELOW
+from twostars.runtime import compiled as _float64  # noqa: F401  (importing it turns on float64)
 
-# Roots up to this modulus count as stable, as under Dynare's default qz_criterium.
-STABLE_MODULUS = 1 + 1e-6
-# This decides any root over 4e-8 from that modulus, whose 2^29th power is still a finite number.
-MAX_DOUBLINGS = 29
-_VANISHED = 1e-9
-_EXPLODED = 1e30
-
-
-class ForwardRule(NamedTuple):
-    """The outcome of doubling. If none of the flags is set, the algorithm broke down."""
-
-    rule: Float[Array, "forward state"]
-    converged: Bool[Array, ""]
-    explosive: Bool[Array, ""]  # there are too few stable roots
-    indeterminate: Bool[Array, ""]  # there are too many
-
-
-class _Span(NamedTuple):
-    """The model over a span of 2^doublings periods, with the periods inside it solved out.
-
-    Given the states s_ before the span and the forwards f' after it, the span's last states are
-    E s_ + Y f', and its first forwards are X s_ + F f'.
-    """
-
-    E: Float[Array, "state state"]
-    Y: Float[Array, "state forward"]
-    X: Float[Array, "forward state"]
-    F: Float[Array, "forward forward"]
-    allowed_growth: Float[Array, ""]  # STABLE_MODULUS to the power of the span's length
-    doublings: int
-
-
-def forward_rule(
-    E: Float[Array, "state state"],
-    Y: Float[Array, "state forward"],
-    X: Float[Array, "forward state"],
-    F: Float[Array, "forward forward"],
-) -> ForwardRule:
-    """Find the rule f = X* s_ that keeps s = E s_ + Y f' and f = X s_ + F f' from exploding.
-
-    The method is structure-preserving doubling, in its first standard form (Huang, Li and Lin,
-    2018, "Structure-Preserving Doubling Algorithms for Nonlinear Matrix Equations", chapter 3).
-    Each step joins two spans of periods into one twice as long. E then shrinks like a power of the
-    largest root that must be stable, and F like a power of one over the smallest that must not
-    be, so Blanchard and Kahn's conditions hold if both vanish.
-
-    Args:
-        E: How the states depend on last period's states.
-        Y: How they depend on next period's forwards.
-        X: How the forwards depend on last period's states.
-        F: How they depend on next period's forwards.
-
-    Returns:
-        X*, and whether it was found, or else which of the conditions fails.
-    """
-    count = len(E)
-
-    def sizes(span: _Span) -> tuple[Array, Array]:
-        growth = span.allowed_growth
-        return jnp.abs(span.E).sum() / growth, jnp.abs(span.F).sum() * growth
-
-    def unfinished(span: _Span) -> Array:
-        largest = jnp.maximum(*sizes(span))
-        return (largest > _VANISHED) & (largest < _EXPLODED) & (span.doublings < MAX_DOUBLINGS)
-
-    def join(span: _Span) -> _Span:
-        E, Y, X, F, allowed_growth, doublings = span
-        middle = linear_solve(jnp.eye(len(X)) - product(X, Y), jnp.hstack([product(X, E), F]))
-        forward, backward = product(F, middle), product(E, Y, middle)
-        return _Span(
-            product(E, E) + backward[:, :count],
-            Y + backward[:, count:],
-            X + forward[:, :count],
-            forward[:, count:],
-            allowed_growth**2,
-            doublings + 1,
-        )
-
-    span = lax.while_loop(unfinished, join, _Span(E, Y, X, F, jnp.array(STABLE_MODULUS), 0))
-    of_states, of_forwards = sizes(span)
-    largest = jnp.maximum(of_states, of_forwards)
-
-    def has_grown(size: Array, other: Array) -> Array:
-        # A root just past the stable modulus grows too slowly to explode before the last doubling.
-        slowly = (size > 1 / _VANISHED) & (other <= _VANISHED)
-        return jnp.isfinite(largest) & ((size >= _EXPLODED) | slowly)
-
-    return ForwardRule(
-        span.X,
-        converged=largest <= _VANISHED,
-        explosive=has_grown(of_states, of_forwards),
-        indeterminate=has_grown(of_forwards, of_states),
-    )
-
-
-# Relative residuals: at which the solver stops, up to which it reports a solution, and up to which
-# an answer is a better guess than a generic one.
+# Enough to classify any root over 4e-8 from STABLE_BELOW, whose 2^29th power is still finite.
+_MAX_DOUBLINGS = 29
+_VANISHED, _EXPLODED = 1e-9, 1e30
+# The solver stops at the first of these relative residuals, and reports a solution up to the
+# second. Up to the third, an answer is a better guess for the next try than a generic one.
 _PRECISE, _ACCEPTABLE, _PROMISING = 1e-12, 1e-8, 1e-4
 _MAX_TRIES = 4
 # Past these, rounding alone has made singular equations look solvable.
@@ -169,6 +81,30 @@ class StateSpace(NamedTuple):
     impact: Float[Array, "series+state shock"]
 
 
+class _ReducedSpan(NamedTuple):
+    """The model over a span of 2^doublings periods, with the periods inside it solved out.
+
+    Given the states s_ before the span and the forwards f' after it, the span's last states are
+    E s_ + Y f', and its first forwards are X s_ + F f'.
+    """
+
+    E: Float[Array, "state state"]
+    Y: Float[Array, "state forward"]
+    X: Float[Array, "forward state"]
+    F: Float[Array, "forward forward"]
+    allowed_growth: Float[Array, ""]  # STABLE_BELOW to the power of the span's length
+    doublings: int
+
+
+class _ForwardRule(NamedTuple):
+    """The result of doubling. If none of the flags is set, the algorithm broke down."""
+
+    rule: Float[Array, "forward state"]  # the X* of f = X* s_
+    converged: Bool[Array, ""]
+    explosive: Bool[Array, ""]  # there are too few stable roots
+    indeterminate: Bool[Array, ""]  # there are too many
+
+
 class _Attempt(NamedTuple):
     """One run of the doubling algorithm, and how well its answer satisfies the equations."""
 
@@ -187,8 +123,8 @@ class _Attempt(NamedTuple):
 def solve(system: System) -> SaddlePath:
     """Find the stable solution of 0 = A E f' + B x + C s_ + D ε, with unit roots counted as stable.
 
-    The method is the doubling algorithm of `forward_rule`, which starts from a guess. The guess of
-    zero keeps the model's exact zeros, but breaks down if B is singular, or if an explosive state
+    Doubling starts from a guess of how the forwards depend on the states. The guess of zero
+    keeps the model's exact zeros, but breaks down if B is singular, or if an explosive state
     is held in check only by a jump in the forwards. So any failure is tried again from a generic
     guess, whose verdict stands, and an imprecise answer is refined by starting from itself.
     A solution is reported only if it satisfies the equations.
@@ -231,7 +167,8 @@ def solve(system: System) -> SaddlePath:
 def _attempt(system: System, guess: Float[Array, "forward state"]) -> _Attempt:
     """Solve for the gap between the true rule f = X s_ and a guess of X, and judge the answer."""
     size, count = system.lag.shape
-    among_states = np.full(size, count)  # each variable's place there, or past the last
+    # Each variable's place among the states. The others point past them, at a column of zeros.
+    among_states = np.full(size, count)
     among_states[list(system.states)] = np.arange(count)
 
     def given(rule: Array) -> Array:
@@ -240,7 +177,7 @@ def _attempt(system: System, guess: Float[Array, "forward state"]) -> _Attempt:
 
     reduced = -linear_solve(given(guess), jnp.hstack([system.lag, system.lead]))
     s, f = rows(reduced, system.states), rows(reduced, system.forwards)
-    found = forward_rule(s[:, :count], s[:, count:], f[:, :count] - guess, f[:, count:])
+    found = _forward_rule(s[:, :count], s[:, count:], f[:, :count] - guess, f[:, count:])
     rule = guess + found.rule
     contemporaneous = given(rule)
     multiplier = linear_solve(contemporaneous, jnp.eye(size))
@@ -263,6 +200,58 @@ def _attempt(system: System, guess: Float[Array, "forward state"]) -> _Attempt:
         status = jnp.where(holds, verdict.value, status)
     residual = jnp.where(status == Status.SOLVED, _residual(system, responses[:, :count]), jnp.inf)
     return _Attempt(rule, multiplier, responses, status, residual)
+
+
+def _forward_rule(
+    E: Float[Array, "state state"],
+    Y: Float[Array, "state forward"],
+    X: Float[Array, "forward state"],
+    F: Float[Array, "forward forward"],
+) -> _ForwardRule:
+    """Find the rule f = X* s_ that keeps s = E s_ + Y f' and f = X s_ + F f' from exploding.
+
+    Each step joins two spans of periods into one twice as long. E then shrinks like a power of the
+    largest root that must be stable, and F like a power of one over the smallest that must not
+    be, so Blanchard and Kahn's conditions hold if both vanish.
+    """
+    count = len(E)
+
+    def sizes(span: _ReducedSpan) -> tuple[Array, Array]:
+        growth = span.allowed_growth
+        return jnp.abs(span.E).sum() / growth, jnp.abs(span.F).sum() * growth
+
+    def unfinished(span: _ReducedSpan) -> Array:
+        largest = jnp.maximum(*sizes(span))
+        return (largest > _VANISHED) & (largest < _EXPLODED) & (span.doublings < _MAX_DOUBLINGS)
+
+    def join(span: _ReducedSpan) -> _ReducedSpan:
+        E, Y, X, F, allowed_growth, doublings = span
+        middle = linear_solve(jnp.eye(len(X)) - product(X, Y), jnp.hstack([product(X, E), F]))
+        forward, backward = product(F, middle), product(E, Y, middle)
+        return _ReducedSpan(
+            product(E, E) + backward[:, :count],
+            Y + backward[:, count:],
+            X + forward[:, :count],
+            forward[:, count:],
+            allowed_growth**2,
+            doublings + 1,
+        )
+
+    span = lax.while_loop(unfinished, join, _ReducedSpan(E, Y, X, F, jnp.array(STABLE_BELOW), 0))
+    of_states, of_forwards = sizes(span)
+    largest = jnp.maximum(of_states, of_forwards)
+
+    def has_grown(size: Array, other: Array) -> Array:
+        # A root just past the stable modulus grows too slowly to explode before the last doubling.
+        slowly = (size > 1 / _VANISHED) & (other <= _VANISHED)
+        return jnp.isfinite(largest) & ((size >= _EXPLODED) | slowly)
+
+    return _ForwardRule(
+        span.X,
+        converged=largest <= _VANISHED,
+        explosive=has_grown(of_states, of_forwards),
+        indeterminate=has_grown(of_forwards, of_states),
+    )
 
 
 def _residual(system: System, transition: Float[Array, "variable state"]) -> Float[Array, ""]:

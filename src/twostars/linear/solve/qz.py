@@ -8,7 +8,7 @@ from jaxtyping import Float
 from twostars.errors import TwostarsError
 from twostars.linear.equations import System
 
-# Dynare's criterion: a root is stable if its modulus is under this, so a unit root is stable.
+# A root is stable if its modulus is under this, so a unit root is. It is Dynare's qz_criterium.
 STABLE_BELOW = 1 + 1e-6
 _NEGLIGIBLE = 1e-11
 _SINGULAR = (
@@ -26,7 +26,7 @@ class DecisionRule(NamedTuple):
 
     transition: Float[np.ndarray, "variable state"]
     impact: Float[np.ndarray, "variable shock"]
-    roots: Float[np.ndarray, " root"]  # their moduli, rising
+    roots: Float[np.ndarray, " root"]  # the moduli of the model's roots, smallest first
 
 
 def solve_qz(system: System, stable_below: float = STABLE_BELOW) -> DecisionRule:

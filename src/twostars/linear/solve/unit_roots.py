@@ -7,10 +7,10 @@ from jaxtyping import Bool, Float
 from twostars.linear.algebra import linear_solve, product, solve_with_log_determinant, stein
 
 # A root this close to the unit circle is a unit root, as in Dynare's diffuse filter.
-MARGIN = 1e-6
+_MARGIN = 1e-6
 # Repeated roots are told from stable ones most precisely by a circle far from both, so wider
-# margins are tried first. They are odd numbers, so that no calibrated root lies on the circle.
-_MARGINS = (1.37e-3, 3.7e-5, MARGIN)
+# margins are tried first. None is a round number, so no calibrated root lies on its circle.
+_MARGINS = (1.37e-3, 3.7e-5, _MARGIN)
 _MAX_SIGN_STEPS = 50
 # The 2^34th power of a root vanishes if the root is over about 1e-9 inside the unit circle.
 _MAX_SQUARINGS = 34
@@ -48,7 +48,7 @@ def unit_root_projector(
         projector = _outside_circle(fixed / (1 - jnp.array(_MARGINS)[carry[0]]))
         # The roots found are all unit roots if their product is one.
         _, log_product = solve_with_log_determinant(restricted(fixed, projector), identity[:, :0])
-        return carry[0] + 1, projector, log_product > -MARGIN
+        return carry[0] + 1, projector, log_product > -_MARGIN
 
     _, projector, _ = lax.while_loop(unfinished, narrow, (0, 0 * identity, jnp.array(False)))
     rest = identity - projector
