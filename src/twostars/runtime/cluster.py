@@ -1,7 +1,8 @@
 """Workers on a Dask distributed cluster."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any, Generic
 
 from twostars.errors import TwostarsError
@@ -45,19 +46,16 @@ class Cluster:
         return results
 
     def _result(self, future: "Future") -> Any:
-        from concurrent.futures import CancelledError
-
         from distributed import KilledWorker
 
         told = False
         while True:
             try:
-                try:
+                with suppress(TimeoutError):
                     return future.result(timeout=10)
-                except TimeoutError:
-                    if not told and not self._client.nthreads():
-                        self._say("The cluster has no workers. Waiting for one; Ctrl-C stops.")
-                        told = True
+                if not told and not self._client.nthreads():
+                    self._say("The cluster has no workers. Waiting for one; Ctrl-C stops.")
+                    told = True
             except KilledWorker:
                 raise TwostarsError(
                     "Several workers died on the same task. Give each at least 1.5 GB of memory, "

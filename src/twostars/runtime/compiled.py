@@ -38,12 +38,12 @@ Rows = TypeVar("Rows")
 COMPILES_HEAVILY = jax.__version_info__ >= (0, 12)
 
 _OPTIONS = {
-    # XLA would hand large sums to a library, which a fused kernel cannot call,
+    # Without this, XLA hands large sums to a library, which a fused kernel cannot call.
     "xla_cpu_experimental_ynn_fusion_type": "",
-    # and would split short ones into windows, which do not vectorise.
+    # Without this, it splits short sums into windows, which do not vectorise.
     "xla_disable_hlo_passes": "tree_reduction_rewriter",
 }
-_BRIEF_SECONDS = 0.1
+_BRIEF_SECONDS = 0.1  # Ctrl-C can wait for a call this short.
 _COMPILING_SECONDS = 2  # A call this long may have compiled, which leaves much memory freed.
 _REMEMBERED_CALLS = 4096
 
@@ -105,7 +105,7 @@ def compiled(
 def _from_kept_trace(
     function: Callable[..., Result], static: tuple[str, ...]
 ) -> Callable[[tuple], Callable[[], Result] | None]:
-    """It takes the arguments, and gives the call to make, or None if no trace can be kept."""
+    """A function from the arguments to the call of their saved trace, or to None without one."""
     places = [k for k, name in enumerate(inspect.signature(function).parameters) if name in static]
     known: dict[Hashable, Callable[..., Result] | None] = {}
     lock = threading.Lock()
@@ -182,7 +182,6 @@ def fused(function: Function) -> Function:
     Marking the call needs no XLA_FLAGS, so it also works where JAX has already started. Use it
     inside `compiled`, on code with no LAPACK call, scatter or sort, and outside any `grad`.
     """
-
     jitted = jax.jit(function)
 
     @wraps(function)

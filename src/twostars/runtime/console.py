@@ -1,7 +1,4 @@
-"""Messages and progress bars in a terminal or a notebook.
-
-Say how long a long piece of work will take.
-"""
+"""Messages, progress bars and durations, for a terminal or a notebook."""
 
 import os
 from collections.abc import Iterator
@@ -16,18 +13,17 @@ from twostars.runtime.workers import Progress
 LONG_SECONDS = 120.0
 _UNITS = {"years": 365.25 * 86_400, "days": 86_400, "hours": 3600, "minutes": 60, "seconds": 1}
 
-
-def in_words(seconds: float) -> str:
-    """A duration to two digits, in the largest unit of which there are at least two."""
-    unit = next((unit for unit, size in _UNITS.items() if seconds >= 2 * size), "seconds")
-    return f"{float(f'{seconds / _UNITS[unit]:.2g}'):,.10g} {unit}"
-
-
 errors = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
 
 def say(message: str) -> None:
     errors.print(message, style="bold yellow" if message.startswith("Warning") else None)
+
+
+def in_words(seconds: float) -> str:
+    """A duration to two digits, in the largest unit of which there are at least two."""
+    unit = next((unit for unit, size in _UNITS.items() if seconds >= 2 * size), "seconds")
+    return f"{float(f'{seconds / _UNITS[unit]:.2g}'):,.10g} {unit}"
 
 
 @contextmanager

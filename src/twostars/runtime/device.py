@@ -1,4 +1,4 @@
-"""The conditions that all our JAX code runs under: the CPU, float64, and a clear end to memory."""
+"""Run JAX code on the CPU in float64, and explain the error if its memory runs out."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

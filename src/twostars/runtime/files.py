@@ -22,9 +22,13 @@ def atomic(path: Path) -> Iterator[Path]:
         scratch.replace(path)
 
 
-def write_bytes(path: Path, content: bytes) -> None:
+def write_bytes(path: Path, content: bytes | memoryview) -> None:
     with atomic(path) as scratch:
         scratch.write_bytes(content)
+
+
+def write_text(path: Path, text: str) -> None:
+    write_bytes(path, text.encode("utf-8"))
 
 
 def write_checked(path: Path, content: bytes) -> None:
@@ -40,11 +44,6 @@ def read_checked(path: Path) -> bytes | None:
         if hashlib.sha256(content).digest() == whole[-_CHECKSUM_BYTES:]:
             return content
     return None
-
-
-def write_text(path: Path, text: str) -> None:
-    with atomic(path) as scratch:
-        scratch.write_text(text, encoding="utf-8", newline="")
 
 
 def shipped(relative: str) -> Path:

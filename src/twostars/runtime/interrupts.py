@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 
-EXIT_STATUS = 128 + signal.SIGINT
+_EXIT_STATUS = 128 + signal.SIGINT
 MESSAGE = "Interrupted. Finished work is kept: run the same command again to resume."
 _TIDYING_SECONDS = 0.3
 
@@ -70,7 +70,7 @@ def _exit() -> None:
         # Python's own stream has a lock, which the stopped main thread may be holding.
         os.write(2, f"\n{MESSAGE}\n".encode())
     finally:
-        os._exit(EXIT_STATUS)
+        os._exit(_EXIT_STATUS)
 
 
 @cache

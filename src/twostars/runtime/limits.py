@@ -20,7 +20,7 @@ _OUT_OF_MEMORY = ("RESOURCE_EXHAUSTED", "Out of memory", "bad_alloc", "can't sta
 class Limit(NamedTuple):
     size: int  # bytes
     wording: str  # reads on into the size, as in "this machine has"
-    taken: int = _BASELINE  # bytes that are not there for a request
+    taken: int = _BASELINE  # bytes that are in use before any request
 
     @property
     def room(self) -> float:

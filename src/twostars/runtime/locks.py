@@ -17,15 +17,15 @@ import psutil
 from twostars.errors import TwostarsError
 from twostars.runtime.interrupts import finally_even_on_exit
 
-LOCK = ".lock"
-DEFAULT_ROOM = 2**20
+_LOCK = ".lock"
+_DEFAULT_ROOM = 2**20
 _LARGEST_TRIAL = 2**22
-_CLAIM = re.compile(rf"{re.escape(LOCK)}-(?P<host>.*)-(?P<pid>\d+)-[0-9a-f]{{8}}")
+_CLAIM = re.compile(rf"{re.escape(_LOCK)}-(?P<host>.*)-(?P<pid>\d+)-[0-9a-f]{{8}}")
 _CLOCK_SLACK_SECONDS = 600  # between a file server's clock and ours
 
 
 @contextmanager
-def locked(path: Path, room: float = DEFAULT_ROOM) -> Iterator[None]:
+def locked(path: Path, room: float = _DEFAULT_ROOM) -> Iterator[None]:
     """Make the folder, keep other runs out of it, and check that it can take `room` more bytes.
 
     A run that is killed does not keep the next one on the same machine out.
@@ -51,7 +51,7 @@ def _flock(path: Path, held: ExitStack) -> bool:
         return False
     import fcntl
 
-    file = held.enter_context((path / LOCK).open("ab"))
+    file = held.enter_context((path / _LOCK).open("ab"))
     try:
         fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except (BlockingIOError, PermissionError):
@@ -67,7 +67,7 @@ def _claim(path: Path, held: ExitStack) -> None:
     Of two runs that start together at least one sees the other's file, so both can never go on.
     """
     host = re.sub(r"[^\w.-]", "_", socket.gethostname())
-    own = path / f"{LOCK}-{host}-{os.getpid()}-{uuid.uuid4().hex[:8]}"
+    own = path / f"{_LOCK}-{host}-{os.getpid()}-{uuid.uuid4().hex[:8]}"
     held.enter_context(finally_even_on_exit(lambda: own.unlink(missing_ok=True)))
     own.touch()
     for other in path.iterdir():

@@ -1,9 +1,11 @@
-"""The base of every table of settings, and its error messages."""
+"""The base class of every table of settings, and the error messages for bad settings."""
 
 import difflib
+import math
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from numbers import Integral
 from typing import Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError, model_validator
@@ -35,7 +37,8 @@ class Settings(BaseModel):
         if not isinstance(given, Mapping):
             return given
         fields = {field.alias or name: field for name, field in cls.model_fields.items()}
-        has_room = cls.model_config["extra"] == "allow"  # as [priors] has, for any parameter
+        # Some tables, such as [priors], also take a table under any parameter's name.
+        has_room = cls.model_config["extra"] == "allow"
         for key, value in given.items():
             if key not in fields and has_room and isinstance(value, Mapping | Settings):
                 continue
@@ -82,6 +85,14 @@ def _explained(where: str) -> Iterator[None]:
         raise TwostarsError(f"{where} has a bad setting:\n{problems}") from None
 
 
+def _describe(problem: ErrorDetails) -> str:
+    key = ".".join(str(part + 1 if isinstance(part, int) else part) for part in problem["loc"])
+    message = problem["msg"].removeprefix("Value error, ")
+    if problem["type"] not in ("value_error", "missing"):
+        message += f", not {problem['input']!r}"
+    return f"{key}: {message}" if key else message
+
+
 @contextmanager
 def checking(where: str, key: str) -> Iterator[None]:
     """Report an error inside the block as `parse` would, against this key of `where`."""
@@ -104,21 +115,12 @@ def unknown(kind: str, name: str, allowed: list[str]) -> str:
     return f"unknown {kind} {name!r}.{guess} Allowed: {', '.join(allowed)}"
 
 
-def _describe(problem: ErrorDetails) -> str:
-    key = ".".join(str(part + 1 if isinstance(part, int) else part) for part in problem["loc"])
-    message = problem["msg"].removeprefix("Value error, ")
-    if problem["type"] not in ("value_error", "missing"):
-        message += f", not {problem['input']!r}"
-    return f"{key}: {message}" if key else message
-
-
-def one_of(kind: str, allowed: list[str]) -> AfterValidator:
-    def check(name: str) -> str:
-        if name not in allowed:
-            raise ValueError(unknown(kind, name, allowed))
-        return name
-
-    return AfterValidator(check)
+def whole(name: str, value: object, low: int = 1, high: float = math.inf) -> int:
+    """The value of the argument `name`, if it is a whole number from `low` to `high`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
+        span = f"of {low} or more" if math.isinf(high) else f"from {low} to {high:,}"
+        raise TwostarsError(f"{name} is {value!r}. Give a whole number {span}.")
+    return int(value)
 
 
 def _check_folder_name(name: str) -> str:

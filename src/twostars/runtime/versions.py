@@ -1,4 +1,4 @@
-"""What a result was computed with."""
+"""The versions and the hashes of code that a result was computed with."""
 
 import hashlib
 import platform
@@ -9,7 +9,6 @@ VERSION = "0.2.0"
 FORMAT_VERSION = 2  # of study files and run folders
 
 _LIBRARIES = ("jax", "numpyro", "arviz", "numpy", "scipy", "pandas")
-
 
 # The code that a study's numbers do not depend on. Data and tables count through the observables
 # that they give, and a companion paper only in the stages that name it to `code_hash`.
