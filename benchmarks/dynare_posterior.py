@@ -17,7 +17,7 @@ import pandas as pd
 import twostars as ts
 from benchmarks.peers.dynare import in_dynares_order
 from benchmarks.peers.octave import run_dynare
-from twostars.estimation.arviz_compat import ess
+from twostars.estimation.arviz_compat import ess, group
 from twostars.estimation.posterior import as_posterior
 
 _COMPARED = 50  # draws at which the two log posteriors are set side by side
@@ -55,8 +55,9 @@ def main() -> None:
         for point in points.to_dict("records")
     ]
     theirs = pd.DataFrame(out["draws"], columns=names)
+    chains = group(fit, "posterior").sizes["chain"]
     sizes = {
-        "ours": draws.apply(lambda x: ess(x.to_numpy().reshape(posterior.chains, -1), "mean")),
+        "ours": draws.apply(lambda x: ess(x.to_numpy().reshape(chains, -1), "mean")),
         "Dynare": theirs.apply(lambda x: ess(x.to_numpy()[None], "mean")),
     }
     table = pd.DataFrame({"ours": draws.mean(), "Dynare": theirs.mean(), "sd": draws.std()})

@@ -108,7 +108,7 @@ def test_the_whole_posterior_by_peak(whole, series):
         assert posterior.at_peak(k).centre()["draw"] == pytest.approx(expected, abs=0.02)
         assert posterior.at_peak(k).left_out == posterior.peaks[1 - k].share
     assert posterior.centre() == posterior.at_peak(0).centre()
-    assert posterior.chains == 4
+    assert arviz_compat.group(whole, "posterior").sizes["chain"] == 4
     with pytest.raises(TwostarsError, match="no draws on peak 0"):
         posterior.at_peak(1).at_peak(0)
 

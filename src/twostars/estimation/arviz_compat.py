@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Float
 
-from twostars.runtime.files import atomic
+from twostars.runtime.files import write_bytes
 
 # A fit is ArviZ's InferenceData under 0.x, and xarray's DataTree under 1.x. ArviZ is slow to
 # import, so only type checkers see the first.
@@ -87,8 +87,7 @@ def save(fit: Fit, path: Path) -> None:
     }
     content = io.BytesIO()
     xr.DataTree.from_dict(groups).to_netcdf(content, engine="h5netcdf", encoding=encoding)
-    with atomic(path) as scratch:
-        scratch.write_bytes(content.getbuffer())
+    write_bytes(path, content.getbuffer())
 
 
 def load(path: Path) -> Fit:

@@ -1,8 +1,8 @@
 """Maps from the whole real line onto each parameter's range, in which the posterior is near normal.
 
-A probit suits beta priors better than a logit, whose tails are exponential. An inverse-gamma prior
-has a wall near zero and the data put one on the right; both are steep in log σ, so its map is like
--1/z on the left and like z on the right.
+A probit suits beta priors better than a logit, whose tails are exponential. For a scale σ with an
+inverse-gamma prior, the density falls too steeply in log σ on both sides: near zero because of the
+prior, and on the right because of the data. So its map is like -1/z on the left and z on the right.
 """
 
 from collections.abc import Container, Mapping

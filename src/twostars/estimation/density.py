@@ -1,8 +1,7 @@
-"""The posterior density in the sampler's coordinates, compiled once for any priors.
+"""The log posterior density and its gradient, as a function of the sampler's coordinates.
 
-Why a model and its data cannot be estimated, in terms that a .mod file's author can act on.
-
-Keep NumPy's and SciPy's own threads out of estimation.
+The priors, the ranges and the fixed parameters are arrays that the compiled code takes as
+arguments, so one compilation for each model serves any of them.
 """
 
 import hashlib
@@ -35,46 +34,9 @@ from twostars.model.priors import Prior, Terms
 from twostars.runtime.compiled import compiled, fused, map_first, padded
 from twostars.runtime.workers import Threads
 
-
-@contextmanager
-def one_blas_thread() -> Iterator[None]:
-    """For code that alternates the density with small matrix operations; also a decorator.
-
-    OpenBLAS's threads spin while they wait for each other. Where the cores are busy, that made each
-    step of L-BFGS 60 times slower.
-    """
-    with threadpool_limits(1, "blas"):
-        yield
-
-
-def observations(model: Model, data: pd.DataFrame) -> pd.DataFrame:
-    """The data's columns that the model observes, in its order."""
-    if not model.observed:
-        raise TwostarsError(
-            f"{model.name} observes no series, so it cannot be estimated. Name them in a varobs "
-            "statement."
-        )
-    if lacking := [name for name in model.observed if name not in data.columns]:
-        raise TwostarsError(
-            f"The data have no column for {', '.join(lacking)}, which {model.name} observes. "
-            "Add or rename the columns, or change varobs."
-        )
-    return data[list(model.observed)].astype(float)
-
-
-def why_rejected(status: int) -> str:
-    """What is wrong with a model that has this status and no likelihood; it follows "the model"."""
-    if status != Status.SOLVED:
-        return Status(status).meaning
-    return (
-        "cannot produce the observed series (it needs as many shocks and measurement errors of "
-        "positive size as it has observed series)"
-    )
-
-
-_BATCH = 64
+_BATCH = 64  # points in each call of compiled code
 _HUGE = 1e300  # stands for infinity where a gradient passes through
-MAX_BOUNDARIES = 7
+MAX_BOUNDARIES = 7  # around one peak, which divide it from the others
 
 _AnyArray = TypeVar("_AnyArray", np.ndarray, Array)
 
@@ -169,21 +131,6 @@ class Density:
         return Point(*(np.asarray(column)[: len(points)] for column in found))
 
 
-def digest(settings: object, arrays: Iterable[np.ndarray]) -> str:
-    """A hash of some arrays, and of anything else by its repr."""
-    arrays = [np.asarray(array) for array in arrays]
-    hashed = hashlib.sha256(repr((settings, [array.shape for array in arrays])).encode())
-    for array in arrays:
-        hashed.update(array.tobytes())
-    return hashed.hexdigest()
-
-
-def boundary_penalty(boundaries: np.ndarray, z: _AnyArray) -> _AnyArray:
-    """What the boundaries take off the log density at z, which grows with the squared overshoot."""
-    beyond = (boundaries[..., :-1] * z).sum(-1) - boundaries[..., -1]
-    return 2 * ((beyond * (beyond > 0)) ** 2).sum(-1)
-
-
 def build_density(
     model: Model,
     data: Float[np.ndarray, "period series"],
@@ -256,48 +203,24 @@ def likelihood_density(
     )
 
 
-def draw_priors(
-    model: Model, priors: Mapping[str, Prior], count: int, generator: np.random.Generator
-) -> Float[np.ndarray, "draw parameter"]:
-    """Draw from the priors, each cut to its parameter's range, by inversion and rejection."""
-    columns = []
-    for name, prior in priors.items():
-        low, high = allowed_range(model, name, prior)
-        kept = kept_probabilities(model, name, prior)
-        # Rejection is quick unless the range cuts off most of the prior.
-        window = (0.0, 1.0) if kept[1] - kept[0] > 0.5 else kept
-        column = np.empty(0)
-        for _ in range(1000):
-            fresh = prior.quantile(generator.uniform(*window, count))
-            column = np.append(column, fresh[(low < fresh) & (fresh < high)])
-            if len(column) >= count:
-                break
-        else:
-            raise TwostarsError(
-                f"The prior of {name} has almost no mass in ({low:g}, {high:g}). Lower its sd."
-            )
-        columns.append(column[:count])
-    return np.column_stack(columns)
+def observations(model: Model, data: pd.DataFrame) -> pd.DataFrame:
+    """The data's columns that the model observes, in its order."""
+    if not model.observed:
+        raise TwostarsError(
+            f"{model.name} observes no series, so it cannot be estimated. Name them in a varobs "
+            "statement."
+        )
+    if lacking := [name for name in model.observed if name not in data.columns]:
+        raise TwostarsError(
+            f"The data have no column for {', '.join(lacking)}, which {model.name} observes. "
+            "Add or rename the columns, or change varobs."
+        )
+    return data[list(model.observed)].astype(float)
 
 
-def log_priors(
-    terms: Float[np.ndarray, "parameter term"], x: Float[Array, " parameter"]
-) -> Float[Array, " parameter"]:
-    """Each parameter's log prior density inside its support, from a row of `Terms` for each."""
-    weight = Terms(*terms.T)
-    y = (x - weight.shift) / weight.width
-    # Terms that a family lacks must not see a y at which they are not finite.
-    needs_positive = (weight.inverse_square != 0) | (weight.log != 0) | (weight.power != 0)
-    positive = jnp.where(needs_positive, y, 1.0)
-    fraction = jnp.where(weight.log_complement != 0, y, 0.0)
-    return (
-        weight.constant
-        + (weight.linear + weight.square * y) * y
-        + weight.inverse_square / positive**2
-        + weight.log * jnp.log(positive)
-        + weight.log_complement * jnp.log1p(-fraction)
-        + weight.power * jnp.exp(weight.exponent * jnp.log(positive))
-    )
+@compiled(kept=True)
+def _batch(density: Density, points: Array, count: int, wanted: np.ndarray) -> Point:
+    return map_first(lambda z: point(density, z, wanted), points, count)
 
 
 @fused
@@ -326,8 +249,8 @@ def point(density: Density, z: Float[Array, " parameter"], wanted: Bool[np.ndarr
 
 
 def _values(density: Density, parameters: Array) -> dict[str, Array]:
-    vector = density.fixed + product(parameters, density.placement)
-    return density.model.as_values(vector)
+    """All the model's parameters by name, from the estimated ones."""
+    return density.model.as_values(density.fixed + product(parameters, density.placement))
 
 
 def _above_floors(
@@ -347,6 +270,81 @@ def _above_floors(
     return lifted, jnp.where(on, jax.nn.sigmoid(room), 1.0)
 
 
-@compiled(kept=True)
-def _batch(density: Density, points: Array, count: int, wanted: np.ndarray) -> Point:
-    return map_first(lambda z: point(density, z, wanted), points, count)
+def log_priors(
+    terms: Float[np.ndarray, "parameter term"], x: Float[Array, " parameter"]
+) -> Float[Array, " parameter"]:
+    """Each parameter's log prior density inside its support, from a row of `Terms` for each."""
+    weight = Terms(*terms.T)
+    y = (x - weight.shift) / weight.width
+    # Terms that a family lacks must not see a y at which they are not finite.
+    needs_positive = (weight.inverse_square != 0) | (weight.log != 0) | (weight.power != 0)
+    positive = jnp.where(needs_positive, y, 1.0)
+    fraction = jnp.where(weight.log_complement != 0, y, 0.0)
+    return (
+        weight.constant
+        + (weight.linear + weight.square * y) * y
+        + weight.inverse_square / positive**2
+        + weight.log * jnp.log(positive)
+        + weight.log_complement * jnp.log1p(-fraction)
+        + weight.power * jnp.exp(weight.exponent * jnp.log(positive))
+    )
+
+
+def boundary_penalty(boundaries: np.ndarray, z: _AnyArray) -> _AnyArray:
+    """What the boundaries take off the log density at z, which grows with the squared overshoot."""
+    beyond = (boundaries[..., :-1] * z).sum(-1) - boundaries[..., -1]
+    return 2 * ((beyond * (beyond > 0)) ** 2).sum(-1)
+
+
+def draw_priors(
+    model: Model, priors: Mapping[str, Prior], count: int, generator: np.random.Generator
+) -> Float[np.ndarray, "draw parameter"]:
+    """Draw from the priors, each cut to its parameter's range, by inversion and rejection."""
+    columns = []
+    for name, prior in priors.items():
+        low, high = allowed_range(model, name, prior)
+        kept = kept_probabilities(model, name, prior)
+        # Rejection is quick unless the range cuts off most of the prior.
+        window = (0.0, 1.0) if kept[1] - kept[0] > 0.5 else kept
+        column = np.empty(0)
+        for _ in range(1000):
+            fresh = prior.quantile(generator.uniform(*window, count))
+            column = np.append(column, fresh[(low < fresh) & (fresh < high)])
+            if len(column) >= count:
+                break
+        else:
+            raise TwostarsError(
+                f"The prior of {name} has almost no mass in ({low:g}, {high:g}). Lower its sd."
+            )
+        columns.append(column[:count])
+    return np.column_stack(columns)
+
+
+def why_rejected(status: int) -> str:
+    """Why a model with this status has no likelihood, in words that follow "the model"."""
+    if status != Status.SOLVED:
+        return Status(status).meaning
+    return (
+        "cannot produce the observed series (it needs as many shocks and measurement errors of "
+        "positive size as it has observed series)"
+    )
+
+
+def digest(settings: object, arrays: Iterable[np.ndarray]) -> str:
+    """A hash of some arrays, and of anything else by its repr."""
+    arrays = [np.asarray(array) for array in arrays]
+    hashed = hashlib.sha256(repr((settings, [array.shape for array in arrays])).encode())
+    for array in arrays:
+        hashed.update(array.tobytes())
+    return hashed.hexdigest()
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Keep NumPy and SciPy to one thread in this block, or in the function that this decorates.
+
+    OpenBLAS's threads spin while they wait for each other. Where the cores are busy, that makes
+    each step of L-BFGS 60 times slower.
+    """
+    with threadpool_limits(1, "blas"):
+        yield

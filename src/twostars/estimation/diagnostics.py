@@ -25,15 +25,15 @@ MIN_TAIL_ESS = 400
 MAX_DIVERGENT_SHARE = 0.002
 MAX_SATURATED_SHARE = 0.01
 MIN_BFMI = 0.3
-MAX_SHARE_SE = 0.02
-# A fit that leaves out this much of the mass gets a note, or a warning in its place.
+_MAX_SHARE_SE = 0.02
+# A fit that leaves out the first of these shares of the mass gets a note; the second, a warning.
 _NOTABLE_SHARE, _DECISIVE_SHARE = 0.01, 0.95
 _SAMPLE_ALL = 'Set sampler.peak = "all" to sample every peak in its true share'
 _INTERVAL = 0.9
 
 
 class ChainStatistics(Record):
-    """The worst of each statistic over the parameters. Format 1 has only the first four."""
+    """The worst of each statistic over the parameters. The first release saved only four."""
 
     r_hat_max: MaybeFloat
     ess_bulk_min: MaybeFloat
@@ -152,7 +152,7 @@ def _bfmi(energy: Float[np.ndarray, "chain draw"], labels: Int[np.ndarray, "chai
 def _unsettled(
     peaks: Sequence[Peak], labels: Int[np.ndarray, "chain draw"], setting: str
 ) -> list[str]:
-    """Each share of the draws must be precise, and agree with the peak's own measured mass.
+    """A warning unless each peak's share of the draws is precise, and agrees with its mass.
 
     The second check catches chains that agree with each other because none of them ever moved.
     """
@@ -161,9 +161,9 @@ def _unsettled(
     for k, (weighed, weighed_se) in enumerate(zip(*weighed_shares(*masses.T), strict=True)):
         share, se = counted_share(labels == k)
         found = f"The peaks' shares are not settled: peak {k + 1} has {share:.1%} of the draws"
-        if not se <= MAX_SHARE_SE:
-            return [f"{found}, with an error of {se:.1%}, over {MAX_SHARE_SE:.0%}. {fix}"]
-        if abs(share - weighed) > max(4 * np.hypot(se, weighed_se), MAX_SHARE_SE):
+        if not se <= _MAX_SHARE_SE:
+            return [f"{found}, with an error of {se:.1%}, over {_MAX_SHARE_SE:.0%}. {fix}"]
+        if abs(share - weighed) > max(4 * np.hypot(se, weighed_se), _MAX_SHARE_SE):
             return [f"{found}, and {weighed:.1%} of the mass by bridge sampling. {fix}"]
     return []
 

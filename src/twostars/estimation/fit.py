@@ -1,7 +1,4 @@
-"""Estimate a model, and gather everything about the fit in ArviZ's groups.
-
-Draws and data as the labelled datasets that ArviZ expects.
-"""
+"""Estimate a model, and gather the draws and all else about the fit in ArviZ's groups."""
 
 import json
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -37,9 +34,154 @@ from twostars.runtime.seeds import stream
 from twostars.runtime.versions import library_versions
 from twostars.runtime.workers import Progress, Workers
 
+_PRIOR_DRAWS = 1000
+_REPLICATES = 200  # data sets for predictive checks; one for every draw would treble the file
+_SURVEY = "peak_survey"
 
-class Layout:
-    """The names of a fit's variables and dimensions."""
+
+@one_blas_thread()
+def fit_model(
+    model: Model,
+    data: pd.DataFrame,
+    priors: Mapping[str, Prior],
+    fixed: Mapping[str, float],
+    sampler: Sampler,
+    seed: int,
+    workers: Workers,
+    progress: Progress,
+    *,
+    provenance: Provenance | None = None,
+    data_warnings: Sequence[str] = (),
+    known: Fit | None = None,
+    elb: Float[np.ndarray, " period"] | None = None,
+) -> Fit:
+    """Sample the posterior, and gather the draws and their diagnostics for ArviZ.
+
+    Args:
+        model: The model.
+        data: A column for each of its observed series.
+        priors: The prior of each estimated parameter.
+        fixed: Values that replace the model's calibration of the others.
+        sampler: The sampler's settings.
+        seed: The seed of the chains.
+        workers: They run the chains.
+        progress: It is told of each step.
+        provenance: Where the data came from. The fit keeps it, so that it goes where the fit goes.
+        data_warnings: Doubts about the data, which the fit keeps too.
+        known: An earlier fit. If it differs only in `sampler.peak`, or in `draws` between 250 and
+            1,500, a fit of "all" takes over its peaks and their warm-up. It never changes the
+            draws.
+        elb: The lower bound in percent a year, if the likelihood is to have it.
+    """
+    check_size(sampler, len(priors), len(data))
+    data = observations(model, data)
+    plain = build_density(model, data.to_numpy(), priors, fixed, elb=elb)
+    density = build_density(model, plain.data, priors, fixed, above_floors=True, elb=elb)
+    values = zip(model.parameters, density.fixed.tolist(), strict=True)
+    layout = _FitLayout(model, priors, {name: v for name, v in values if name not in priors}, data)
+    prior_draws = draw_priors(model, priors, _PRIOR_DRAWS, stream(seed, "prior"))
+
+    settings = Survey._fields, density.key(), sampler.changed(peak="all"), seed
+    survey_key, earlier = digest(settings, [starting_point(model, priors)]), None
+    if known is not None and about(known).get("survey_key") == survey_key:
+        survey = Survey.from_dataset(arviz_compat.group(known, _SURVEY))
+        earlier = survey, about(known)["surplus_peaks"]
+    starts = _rounds_of_starts(model, priors, sampler.starts)
+    found = sample(density, starts, sampler, seed, workers, progress, earlier)
+
+    shape, several = found.peak_of_draw.shape, len(found.survey.log_mass) > 1
+    points = density.at(found.draws.z.reshape(-1, len(priors)), gradient=False, by_quarter=True)
+    draws = points.parameters.reshape(*shape, -1)
+    # The peaks that have most draws come first, and then the others by their mass.
+    visits = np.bincount(found.peak_of_draw.ravel(), minlength=len(found.survey.log_mass))
+    order = np.lexsort((-found.survey.log_mass, -visits))
+    peaks = [_describe_peak(list(priors), found, draws, k) for k in order]
+    moves = several and sampler.peak in ("all", "any")
+    prior_statuses = plain.at(plain.coordinates.from_parameters(prior_draws), gradient=False).status
+    notes: FitNotes = {
+        "model": model.record(),
+        "model_hash": model.hash,
+        "variables": layout.variables,
+        "index": layout.index,
+        "priors": {name: prior.model_dump() for name, prior in priors.items()},
+        "fixed": layout.fixed,
+        "elb": None if elb is None else elb.tolist(),
+        "mode": peaks[0]["parameters"],
+        "log_posterior_at_mode": float(found.survey.log_posterior_at_mode[order[0]]),
+        "peaks": peaks,
+        "peak_variable": layout.peak_variable if moves else None,
+        "surplus_peaks": found.surplus,
+        "survey_key": survey_key if several else None,
+        "prior_share_solved": float(np.mean(prior_statuses == Status.SOLVED)),
+        "sampler": sampler.model_dump(),
+        "seed": seed,
+        "versions": library_versions(),
+        "data": provenance or {},
+        "data_warnings": list(data_warnings),
+    }
+    posterior = layout.parameters(draws, np.argsort(order)[found.peak_of_draw] if moves else None)
+    posterior.attrs = {"inference_library": "numpyro", "twostars": json.dumps(notes)}
+    chosen = evenly_spaced(-(-_REPLICATES // sampler.chains), sampler.draws)
+    rows = density.fixed + draws[:, chosen] @ density.placement
+    made_up = replicate(model, rows, density.data, stream(seed, "posterior predictive"))
+    groups = {
+        "posterior": posterior,
+        "sample_stats": _sample_stats(found.draws, points.log_posterior.reshape(shape), sampler),
+        "log_likelihood": layout.log_likelihood(points.by_quarter.reshape(*shape, -1)),
+        "log_prior": layout.log_prior(draws),
+        "prior": layout.parameters(prior_draws[None]),
+        "posterior_predictive": layout.posterior_predictive(made_up, chosen),
+        "observed_data": layout.observed_data(),
+    }
+    if several:
+        groups[_SURVEY] = found.survey.to_dataset()
+    return arviz_compat.from_groups(groups)
+
+
+def check_size(sampler: Sampler, parameters: int, quarters: int) -> None:
+    # The draws, gradients and terms of the likelihood are held about three times while joined.
+    require_memory(
+        24 * sampler.chains * (sampler.draws + sampler.warmup) * (4 * parameters + quarters),
+        f"{sampler.chains} chains of {sampler.draws:,} draws after {sampler.warmup:,} of warm-up",
+        "Lower sampler.draws, sampler.warmup or sampler.chains.",
+    )
+
+
+def _rounds_of_starts(
+    model: Model, priors: Mapping[str, Prior], starts: int
+) -> Iterator[np.ndarray]:
+    """Candidates for the climbs: the initial values, and then draws from the priors.
+
+    The peaks belong to the posterior, so the search for them does not change with the seed.
+    """
+    first = draw_priors(model, priors, 5 * starts, stream(0, "mode"))
+    yield np.vstack([starting_point(model, priors), first])
+    for number in count(1):
+        yield draw_priors(model, priors, 5 * starts, stream(0, "mode", number))
+
+
+def _describe_peak(
+    names: list[str], found: SamplerOutput, draws: Float[np.ndarray, "chain draw parameter"], k: int
+) -> PeakRecord:
+    """What the fit saves of peak `k`, from which `peaks_of` makes a `Peak`."""
+    survey, own = found.survey, draws[found.peak_of_draw == k]
+    # The survey's short run describes a peak better than a few of the fit's own draws do.
+    mean, sd = survey.mean[k], survey.sd[k]
+    if len(own) >= found.peak_of_draw.size / 6:
+        mean, sd = own.mean(axis=0), own.std(axis=0)
+    mode, mean, sd = (dict(zip(names, v.tolist(), strict=True)) for v in (survey.mode[k], mean, sd))
+    return {
+        "log_mass": float(survey.log_mass[k]),
+        "log_mass_se": None if np.isnan(se := survey.log_mass_se[k]) else float(se),
+        "nearest": bool(survey.nearest[k]),
+        "parameters": mode,
+        "mean": mean,
+        "sd": sd,
+    }
+
+
+class _FitLayout:
+    """It names a fit's variables and dimensions, and labels arrays as ArviZ expects them."""
 
     def __init__(
         self,
@@ -96,6 +238,27 @@ class Layout:
         return _observables(self._data.to_numpy(), {**self._periods, "series": list(self._data)})
 
 
+def _sample_stats(
+    draws: Draws, log_posterior: Float[np.ndarray, "chain draw"], sampler: Sampler
+) -> xr.Dataset:
+    """NUTS's statistics for each draw, under the names that ArviZ looks for."""
+    depth = np.floor(np.log2(draws.n_steps)).astype(int) + 1
+    kept = ("energy", "n_steps", "acceptance_rate", "diverging", "step_size")
+    return _by_draw(
+        {name: getattr(draws, name) for name in kept}
+        | {"lp": log_posterior, "tree_depth": depth}
+        | {"reached_max_treedepth": depth >= sampler.max_tree_depth}
+    )
+
+
+def _by_draw(columns: Mapping[str, np.ndarray]) -> xr.Dataset:
+    chains, draws = next(iter(columns.values())).shape
+    return xr.Dataset(
+        {name: (("chain", "draw"), column) for name, column in columns.items()},
+        {"chain": np.arange(chains), "draw": np.arange(draws)},
+    )
+
+
 def _observables(values: np.ndarray, coords: Mapping[str, object]) -> xr.Dataset:
     return xr.Dataset({"observables": (tuple(coords), values)}, coords)
 
@@ -109,171 +272,5 @@ def _variable_name(name: str, names: Collection[str]) -> str:
 
 
 def _unused(name: str, taken: Collection[str]) -> str:
+    """The name, with as many underscores after it as make it differ from those taken."""
     return _unused(f"{name}_", taken) if name in taken else name
-
-
-def _by_draw(columns: Mapping[str, np.ndarray]) -> xr.Dataset:
-    chains, draws = next(iter(columns.values())).shape
-    return xr.Dataset(
-        {name: (("chain", "draw"), column) for name, column in columns.items()},
-        {"chain": np.arange(chains), "draw": np.arange(draws)},
-    )
-
-
-def sample_stats(
-    draws: Draws, log_posterior: Float[np.ndarray, "chain draw"], sampler: Sampler
-) -> xr.Dataset:
-    """NUTS's statistics for each draw, under the names that ArviZ looks for."""
-    depth = np.floor(np.log2(draws.n_steps)).astype(int) + 1
-    kept = ("energy", "n_steps", "acceptance_rate", "diverging", "step_size")
-    return _by_draw(
-        {name: getattr(draws, name) for name in kept}
-        | {"lp": log_posterior, "tree_depth": depth}
-        | {"reached_max_treedepth": depth >= sampler.max_tree_depth}
-    )
-
-
-_PRIOR_DRAWS = 1000
-_REPLICATES = 200  # data sets for predictive checks; one for every draw would treble the file
-_SURVEY = "peak_survey"
-
-
-@one_blas_thread()
-def fit_model(
-    model: Model,
-    data: pd.DataFrame,
-    priors: Mapping[str, Prior],
-    fixed: Mapping[str, float],
-    sampler: Sampler,
-    seed: int,
-    workers: Workers,
-    progress: Progress,
-    *,
-    provenance: Provenance | None = None,
-    data_warnings: Sequence[str] = (),
-    known: Fit | None = None,
-    elb: Float[np.ndarray, " period"] | None = None,
-) -> Fit:
-    """Sample the posterior, and gather the draws and their diagnostics for ArviZ.
-
-    Args:
-        model: The model.
-        data: A column for each of its observed series.
-        priors: The prior of each estimated parameter.
-        fixed: Values that replace the model's calibration of the others.
-        sampler: The sampler's settings.
-        seed: The seed of the chains.
-        workers: They run the chains.
-        progress: It is told of each step.
-        provenance: Where the data came from. The fit keeps it, so that it goes where the fit goes.
-        data_warnings: Doubts about the data, which the fit keeps too.
-        known: An earlier fit. If it differs only in `sampler.peak`, or in `draws` between 250 and
-            1,500, a fit of "all" takes over its peaks and their warm-up. It never changes the
-            draws.
-        elb: The lower bound in percent a year, if the likelihood is to have it.
-    """
-    check_size(sampler, len(priors), len(data))
-    data = observations(model, data)
-    plain = build_density(model, data.to_numpy(), priors, fixed, elb=elb)
-    density = build_density(model, plain.data, priors, fixed, above_floors=True, elb=elb)
-    values = zip(model.parameters, density.fixed.tolist(), strict=True)
-    layout = Layout(model, priors, {name: v for name, v in values if name not in priors}, data)
-    prior_draws = draw_priors(model, priors, _PRIOR_DRAWS, stream(seed, "prior"))
-
-    settings = Survey._fields, density.key(), sampler.changed(peak="all"), seed
-    survey_key, earlier = digest(settings, [starting_point(model, priors)]), None
-    if known is not None and about(known).get("survey_key") == survey_key:
-        survey = Survey.from_dataset(arviz_compat.group(known, _SURVEY))
-        earlier = survey, about(known)["surplus_peaks"]
-    starts = rounds_of_starts(model, priors, sampler.starts)
-    found = sample(density, starts, sampler, seed, workers, progress, earlier)
-
-    shape, several = found.peak_of_draw.shape, len(found.survey.log_mass) > 1
-    points = density.at(found.draws.z.reshape(-1, len(priors)), gradient=False, by_quarter=True)
-    draws = points.parameters.reshape(*shape, -1)
-    # The peaks that have most draws come first, and then the others by their mass.
-    visits = np.bincount(found.peak_of_draw.ravel(), minlength=len(found.survey.log_mass))
-    order = np.lexsort((-found.survey.log_mass, -visits))
-    peaks = [_describe_peak(list(priors), found, draws, k) for k in order]
-    moves = several and sampler.peak in ("all", "any")
-    prior_statuses = plain.at(plain.coordinates.from_parameters(prior_draws), gradient=False).status
-    notes: FitNotes = {
-        "model": model.record(),
-        "model_hash": model.hash,
-        "variables": layout.variables,
-        "index": layout.index,
-        "priors": {name: prior.model_dump() for name, prior in priors.items()},
-        "fixed": layout.fixed,
-        "elb": None if elb is None else elb.tolist(),
-        "mode": peaks[0]["parameters"],
-        "log_posterior_at_mode": float(found.survey.log_posterior_at_mode[order[0]]),
-        "peaks": peaks,
-        "peak_variable": layout.peak_variable if moves else None,
-        "surplus_peaks": found.surplus,
-        "survey_key": survey_key if several else None,
-        "prior_share_solved": float(np.mean(prior_statuses == Status.SOLVED)),
-        "sampler": sampler.model_dump(),
-        "seed": seed,
-        "versions": library_versions(),
-        "data": provenance or {},
-        "data_warnings": list(data_warnings),
-    }
-    posterior = layout.parameters(draws, np.argsort(order)[found.peak_of_draw] if moves else None)
-    posterior.attrs = {"inference_library": "numpyro", "twostars": json.dumps(notes)}
-    chosen = evenly_spaced(-(-_REPLICATES // sampler.chains), sampler.draws)
-    rows = density.fixed + draws[:, chosen] @ density.placement
-    made_up = replicate(model, rows, density.data, stream(seed, "posterior predictive"))
-    groups = {
-        "posterior": posterior,
-        "sample_stats": sample_stats(found.draws, points.log_posterior.reshape(shape), sampler),
-        "log_likelihood": layout.log_likelihood(points.by_quarter.reshape(*shape, -1)),
-        "log_prior": layout.log_prior(draws),
-        "prior": layout.parameters(prior_draws[None]),
-        "posterior_predictive": layout.posterior_predictive(made_up, chosen),
-        "observed_data": layout.observed_data(),
-    }
-    if several:
-        groups[_SURVEY] = found.survey.to_dataset()
-    return arviz_compat.from_groups(groups)
-
-
-def rounds_of_starts(
-    model: Model, priors: Mapping[str, Prior], starts: int
-) -> Iterator[np.ndarray]:
-    """Candidates for the climbs: the initial values, and then draws from the priors.
-
-    The peaks belong to the posterior, so the search for them does not change with the seed.
-    """
-    first = draw_priors(model, priors, 5 * starts, stream(0, "mode"))
-    yield np.vstack([starting_point(model, priors), first])
-    for number in count(1):
-        yield draw_priors(model, priors, 5 * starts, stream(0, "mode", number))
-
-
-def check_size(sampler: Sampler, parameters: int, quarters: int) -> None:
-    # Draws, gradients and the likelihood by quarter, each held about three times while joined.
-    require_memory(
-        24 * sampler.chains * (sampler.draws + sampler.warmup) * (4 * parameters + quarters),
-        f"{sampler.chains} chains of {sampler.draws:,} draws after {sampler.warmup:,} of warm-up",
-        "Lower sampler.draws, sampler.warmup or sampler.chains.",
-    )
-
-
-def _describe_peak(
-    names: list[str], found: SamplerOutput, draws: Float[np.ndarray, "chain draw parameter"], k: int
-) -> PeakRecord:
-    """The record from which `read_peaks` makes a `Peak`."""
-    survey, own = found.survey, draws[found.peak_of_draw == k]
-    # The survey's short run describes a peak better than a few of the fit's own draws do.
-    mean, sd = survey.mean[k], survey.sd[k]
-    if len(own) >= found.peak_of_draw.size / 6:
-        mean, sd = own.mean(axis=0), own.std(axis=0)
-    mode, mean, sd = (dict(zip(names, v.tolist(), strict=True)) for v in (survey.mode[k], mean, sd))
-    return {
-        "log_mass": float(survey.log_mass[k]),
-        "log_mass_se": None if np.isnan(se := survey.log_mass_se[k]) else float(se),
-        "nearest": bool(survey.nearest[k]),
-        "parameters": mode,
-        "mean": mean,
-        "sd": sd,
-    }

@@ -19,12 +19,11 @@ from twostars.estimation.density import (
 from twostars.model.model import Model
 from twostars.model.parts import Parameter
 from twostars.runtime.schema import unknown
-from twostars.runtime.workers import Progress, silent
 
 _RESTARTS = 20
 _STEP = 1e-4  # for the Hessian, in units of each parameter's scale
 _SETTLED = 1e-3  # log points that a Newton step may still promise at a maximum
-_FLAT = 1e-6  # the least eigenvalue of a Hessian that is scaled to a unit diagonal
+_FLAT = 1e-6  # An eigenvalue under this is zero, once the Hessian is scaled to a unit diagonal.
 
 
 @dataclass(frozen=True)
@@ -43,7 +42,6 @@ def maximise(
     data: pd.DataFrame,
     names: Sequence[str],
     fixed: Mapping[str, float],
-    progress: Progress = silent,
     elb: np.ndarray | None = None,
 ) -> MaximumLikelihood:
     """Maximise the likelihood over the named parameters, within their bounds.
@@ -58,7 +56,6 @@ def maximise(
         data: A column for each of its observed series.
         names: The parameters to estimate.
         fixed: Values that replace the model's calibration of the others.
-        progress: It is told of each restart.
         elb: The lower bound in each period, if the likelihood is to have it.
     """
     names = list(names)
@@ -75,7 +72,6 @@ def maximise(
         )
     scale = np.minimum(np.where(estimate == 0, 0.01, np.abs(estimate) / 10), high - low)
     for attempt in range(_RESTARTS):
-        progress("Maximum likelihood", attempt, _RESTARTS)
         estimate = _ascend(density, estimate, scale, low, high)
         before, here = here, density.at(estimate)
         curvature = density.curvature(estimate, _STEP * scale)
@@ -84,7 +80,6 @@ def maximise(
         scale[curved] = np.minimum(diagonal[curved] ** -0.5, 10 * scale[curved])
         if attempt and here.log_density - before.log_density < 1e-8:
             break
-    progress("Maximum likelihood", _RESTARTS, _RESTARTS)
 
     on_bound = np.minimum(estimate - low, high - estimate) <= _STEP * scale
     se, warnings = _standard_errors(np.array(names), curvature, here.gradient, ~on_bound)

@@ -1,11 +1,11 @@
-"""A fit as plain tables: its draws, its data, and what it was estimated with.
+"""Read a fit as plain tables: its draws, its data, its peaks, and what it was estimated with.
 
-A posterior's peaks as a fit records them, each with its share of the mass.
+`fit.fit_model` writes what is read here. The fits of the first release, which noted less, load too.
 """
 
 import json
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NotRequired, TypedDict
@@ -23,25 +23,8 @@ from twostars.model.model import ModelRecord
 from twostars.model.priors import Prior
 from twostars.runtime.records import Parsed
 
-
-@dataclass(frozen=True)
-class Peak:
-    """One peak of a posterior. The dicts have an entry for each estimated parameter.
-
-    Where the chains move between peaks, `share` is the peak's share of the draws. Otherwise it
-    comes from `log_mass`, which is by bridge sampling on a short run within the peak. A fit of the
-    first release has only Laplace's approximation: its errors are NaN, and `mean` and `sd` empty.
-    """
-
-    share: float  # of the whole posterior's mass
-    share_se: float  # its Monte Carlo error
-    sampled: bool  # whether the draws include it
-    nearest: bool  # whether a climb from the initial values, or the priors' means, ends on it
-    parameters: dict[str, float]  # at its mode
-    mean: dict[str, float]
-    sd: dict[str, float]
-    log_mass: float  # the log of the integral of prior times likelihood over it
-    log_mass_se: float  # NaN for a lone peak, which is not worth weighing
+_QUARTERS = {"frequency": "Q", "name": "quarter"}  # the index of a fit that does not record one
+_NEGLIGIBLE_SHARE = 0.005
 
 
 class PeakRecord(TypedDict):
@@ -75,24 +58,162 @@ class FitNotes(TypedDict):
     index: NotRequired[dict[str, str | None]]
     elb: NotRequired[list[float] | None]
     peak_variable: NotRequired[str | None]  # the name of each draw's peak, if the chains move
-    surplus_peaks: NotRequired[int]  # found, and not weighed
-    survey_key: NotRequired[str | None]
+    surplus_peaks: NotRequired[int]  # how many more peaks were found than could be weighed
+    survey_key: NotRequired[str | None]  # a hash of all that decided the survey of its peaks
 
 
-def read_peaks(
-    records: Sequence[PeakRecord], labels: Int[np.ndarray, "chain draw"], nearest_first: bool
-) -> tuple[tuple[Peak, ...], Int[np.ndarray, "chain draw"]]:
-    """Read the peaks that a fit recorded, and order them by their mass.
+@dataclass(frozen=True)
+class Peak:
+    """One peak of a posterior. The dicts have an entry for each estimated parameter.
 
-    Args:
-        records: The peaks, as the fit's notes hold them.
-        labels: Each draw's place among those records.
-        nearest_first: Whether the first is the nearest peak, which the first release did not
-            record.
-
-    Returns:
-        The peaks, heaviest first, and `labels` renumbered to match.
+    Where the chains move between peaks, `share` is the peak's share of the draws. Otherwise it
+    comes from `log_mass`, which is by bridge sampling on a short run within the peak. A fit of the
+    first release has only Laplace's approximation: its errors are NaN, and `mean` and `sd` empty.
     """
+
+    share: float  # of the whole posterior's mass
+    share_se: float  # its Monte Carlo error
+    sampled: bool  # whether the draws include it
+    nearest: bool  # whether a climb from the initial values, or the priors' means, ends on it
+    parameters: dict[str, float]  # at its mode
+    mean: dict[str, float]
+    sd: dict[str, float]
+    log_mass: float  # the log of the integral of prior times likelihood over it
+    log_mass_se: float  # NaN for a lone peak, which is not worth weighing
+
+
+@dataclass(frozen=True)
+class Posterior:
+    draws: pd.DataFrame  # every parameter, fixed ones too; one chain after another
+    priors: dict[str, Prior]  # of the estimated parameters
+    fixed: dict[str, float]
+    mode: dict[str, float]  # of the heaviest peak that was sampled
+    data: pd.DataFrame
+    peaks: tuple[Peak, ...] = ()  # heaviest first, with those that were not sampled
+    # Each draw's place in `peaks`, which is 0 for all if it is not given.
+    peak_of_draw: Int[np.ndarray, " draw"] = field(default_factory=lambda: np.zeros(0, int))
+    elb: Float[np.ndarray, " period"] | None = None  # in percent a year, if the likelihood had it
+
+    def __post_init__(self) -> None:
+        if not len(self.peak_of_draw):
+            object.__setattr__(self, "peak_of_draw", np.zeros(len(self.draws), int))
+
+    @property
+    def left_out(self) -> float:
+        """The share of the posterior's mass that lies on peaks with no draws."""
+        return float(sum(peak.share for peak in self.peaks if not peak.sampled))
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether the draws cover all the peaks that were found, but for 0.5% of the mass."""
+        return self.left_out < _NEGLIGIBLE_SHARE
+
+    def at_peak(self, k: int) -> "Posterior":
+        """The draws on `peaks[k]` alone. The peaks keep their places and their shares."""
+        on_peak = self.peak_of_draw == k
+        if on_peak.all():
+            return self
+        if not on_peak.any():
+            raise TwostarsError(
+                f"This fit has no draws on peak {k}; it has them on "
+                f"{', '.join(map(str, np.unique(self.peak_of_draw)))}, counting from 0. To sample "
+                'every peak set peak = "all", and raise draws if this one is very light.'
+            )
+        return replace(
+            self,
+            draws=self.draws[on_peak].reset_index(drop=True),
+            mode=self.peaks[k].parameters | self.fixed,
+            peaks=tuple(replace(peak, sampled=j == k) for j, peak in enumerate(self.peaks)),
+            peak_of_draw=self.peak_of_draw[on_peak],
+        )
+
+    def centre(self, statistic: str = "mean") -> dict[str, float]:
+        """Every parameter at the "mean", "median" or "mode" of the heaviest peak that was sampled.
+
+        A mean over several peaks would lie between them, where the posterior has no mass.
+        """
+        draws = self.draws[self.peak_of_draw == self.peak_of_draw.min()]
+        estimated = self.mode if statistic == "mode" else draws.agg(statistic).to_dict()
+        return {**estimated, **self.fixed}
+
+    def columns(self) -> dict[str, np.ndarray]:
+        return {name: column.to_numpy(float) for name, column in self.draws.items()}
+
+    def thinned(self, count: int) -> pd.DataFrame:
+        return self.draws.iloc[evenly_spaced(count, len(self.draws))].reset_index(drop=True)
+
+
+def load_fit(path: Path) -> Fit:
+    """Read a fit from a posterior.nc, or from the run folder that holds one."""
+    file = path / "posterior.nc" if path.is_dir() else path
+    if not file.is_file():
+        raise TwostarsError(
+            f"There is no posterior at {file}. Run `twostars estimate` to make one."
+        )
+    try:
+        fit = arviz_compat.load(file)
+        as_posterior(fit)
+    except (TwostarsError, MemoryError):
+        raise
+    except Exception as error:  # HDF5 and its readers raise errors of every type on damaged files
+        raise TwostarsError(
+            f"{file} cannot be read as a posterior ({error}). Give the posterior.nc of a run; if "
+            "this is one, it is damaged, so delete it and estimate again."
+        ) from None
+    return fit
+
+
+def as_posterior(fit: Fit) -> Posterior:
+    noted = about(fit)
+    chains = chains_of(fit)
+    draws = pd.DataFrame({name: chains[name].ravel() for name in noted["priors"]})
+    if len(draws) < 2 or not np.isfinite(draws.to_numpy()).all():
+        raise TwostarsError("This fit has under two draws, or a missing one. Give the whole fit.")
+    observed = arviz_compat.group(fit, "observed_data")["observables"]
+    periods = _index(observed[observed.dims[0]].to_numpy().tolist(), noted.get("index", _QUARTERS))
+    peaks, labels = peaks_of(fit)
+    return Posterior(
+        draws.join(pd.DataFrame(noted["fixed"], draws.index)),
+        {name: Prior(**prior) for name, prior in noted["priors"].items()},
+        noted["fixed"],
+        noted["mode"] | noted["fixed"],
+        pd.DataFrame(observed.to_numpy(), periods, observed["series"].to_numpy().tolist()),
+        peaks,
+        labels.ravel(),
+        np.array(noted["elb"]) if noted.get("elb") else None,
+    )
+
+
+def about(fit: Fit) -> FitNotes:
+    """What `fit_model` noted beside the draws."""
+    is_ours = (
+        arviz_compat.is_fit(fit)
+        and {"posterior", "observed_data"} <= set(arviz_compat.group_names(fit))
+        and "twostars" in arviz_compat.group(fit, "posterior").attrs
+    )
+    if not is_ours:
+        raise TwostarsError(
+            f"This {type(fit).__name__} is not a whole twostars fit. Give the result of "
+            "twostars.estimate, or the posterior.nc of a run."
+        )
+    return json.loads(arviz_compat.group(fit, "posterior").attrs["twostars"])
+
+
+def chains_of(fit: Fit) -> dict[str, Float[np.ndarray, "chain draw"]]:
+    """The draws of each estimated parameter, and then of r* if the model has a loss."""
+    noted, samples = about(fit), arviz_compat.group(fit, "posterior")
+    stored = noted.get("variables") or {name: name for name in [*noted["priors"], "r_star"]}
+    return {name: samples[variable].to_numpy() for name, variable in stored.items()}
+
+
+def peaks_of(fit: Fit) -> tuple[tuple[Peak, ...], Int[np.ndarray, "chain draw"]]:
+    """The peaks, heaviest first, and each draw's place among them."""
+    noted, samples = about(fit), arviz_compat.group(fit, "posterior")
+    labels = np.zeros((samples.sizes["chain"], samples.sizes["draw"]), int)
+    if variable := noted.get("peak_variable"):
+        labels = samples[variable].to_numpy().astype(int)
+    # The first release did not record which peak is the nearest, but put the sampled one first.
+    records, nearest_first = noted["peaks"], noted["sampler"]["peak"] != "heaviest"
     log_masses = np.array([record["log_mass"] for record in records])
     errors = np.array([record.get("log_mass_se") for record in records], float)
     shares, share_errors = weighed_shares(log_masses, errors)
@@ -136,115 +257,6 @@ def counted_share(on_peak: Bool[np.ndarray, "chain draw"]) -> tuple[float, float
     return share, math.sqrt(share * (1 - share) / arviz_compat.ess(on_peak * 1.0, "mean"))
 
 
-_QUARTERS = {"frequency": "Q", "name": "quarter"}  # the index of a fit that does not record one
-_NEGLIGIBLE_SHARE = 0.005
-
-
-@dataclass(frozen=True)
-class Posterior:
-    draws: pd.DataFrame  # every parameter, fixed ones too; one chain after another
-    priors: dict[str, Prior]  # of the estimated parameters
-    fixed: dict[str, float]
-    mode: dict[str, float]  # of the heaviest peak that was sampled
-    data: pd.DataFrame
-    peaks: tuple[Peak, ...] = ()  # heaviest first, with those that were not sampled
-    # These two are all zeros if they are not given. After `at_peak` the chains' lengths differ.
-    peak_of_draw: Int[np.ndarray, " draw"] = field(default_factory=lambda: np.zeros(0, int))
-    chain_of_draw: Int[np.ndarray, " draw"] = field(default_factory=lambda: np.zeros(0, int))
-    elb: Float[np.ndarray, " period"] | None = None  # in percent a year, if the likelihood had it
-
-    def __post_init__(self) -> None:
-        for name in ("peak_of_draw", "chain_of_draw"):
-            if not len(getattr(self, name)):
-                object.__setattr__(self, name, np.zeros(len(self.draws), int))
-
-    @property
-    def chains(self) -> int:
-        return len(np.unique(self.chain_of_draw))
-
-    @property
-    def left_out(self) -> float:
-        """The share of the posterior's mass that lies on peaks with no draws."""
-        return float(sum(peak.share for peak in self.peaks if not peak.sampled))
-
-    @property
-    def is_whole(self) -> bool:
-        """Whether the draws cover all the peaks that were found, but for 0.5% of the mass."""
-        return self.left_out < _NEGLIGIBLE_SHARE
-
-    def at_peak(self, k: int) -> "Posterior":
-        """The draws on `peaks[k]` alone. The peaks keep their places and their shares."""
-        on_peak = self.peak_of_draw == k
-        if on_peak.all():
-            return self
-        if not on_peak.any():
-            raise TwostarsError(
-                f"This fit has no draws on peak {k}; it has them on "
-                f"{', '.join(map(str, np.unique(self.peak_of_draw)))}, counting from 0. To sample "
-                'every peak set peak = "all", and raise draws if this one is very light.'
-            )
-        return replace(
-            self,
-            draws=self.draws[on_peak].reset_index(drop=True),
-            mode=self.peaks[k].parameters | self.fixed,
-            peaks=tuple(replace(peak, sampled=j == k) for j, peak in enumerate(self.peaks)),
-            peak_of_draw=self.peak_of_draw[on_peak],
-            chain_of_draw=self.chain_of_draw[on_peak],
-        )
-
-    def centre(self, statistic: str = "mean") -> dict[str, float]:
-        """Every parameter at the "mean", "median" or "mode" of the heaviest peak that was sampled.
-
-        A mean over several peaks would lie between them, where the posterior has no mass.
-        """
-        draws = self.draws[self.peak_of_draw == self.peak_of_draw.min()]
-        estimated = self.mode if statistic == "mode" else draws.agg(statistic).to_dict()
-        return {**estimated, **self.fixed}
-
-    def columns(self) -> dict[str, np.ndarray]:
-        return {name: column.to_numpy(float) for name, column in self.draws.items()}
-
-    def thinned(self, count: int) -> pd.DataFrame:
-        return self.draws.iloc[evenly_spaced(count, len(self.draws))].reset_index(drop=True)
-
-
-def evenly_spaced(count: int, total: int) -> np.ndarray:
-    """The places of at most `count` draws, spread over all chains."""
-    count = min(count, total)
-    return np.arange(count) * total // count
-
-
-def about(fit: Fit) -> FitNotes:
-    """What `fit_model` noted beside the draws."""
-    is_ours = (
-        arviz_compat.is_fit(fit)
-        and {"posterior", "observed_data"} <= set(arviz_compat.group_names(fit))
-        and "twostars" in arviz_compat.group(fit, "posterior").attrs
-    )
-    if not is_ours:
-        raise TwostarsError(
-            f"This {type(fit).__name__} is not a whole twostars fit. Give the result of "
-            "twostars.estimate, or the posterior.nc of a run."
-        )
-    return json.loads(arviz_compat.group(fit, "posterior").attrs["twostars"])
-
-
-def chains_of(fit: Fit) -> dict[str, Float[np.ndarray, "chain draw"]]:
-    """The draws of each estimated parameter, and then of r* if the model has a loss."""
-    noted, samples = about(fit), arviz_compat.group(fit, "posterior")
-    stored = noted.get("variables") or {name: name for name in [*noted["priors"], "r_star"]}
-    return {name: samples[variable].to_numpy() for name, variable in stored.items()}
-
-
-def peaks_of(fit: Fit) -> tuple[tuple[Peak, ...], Int[np.ndarray, "chain draw"]]:
-    """The peaks, heaviest first, and each draw's place among them."""
-    noted, samples = about(fit), arviz_compat.group(fit, "posterior")
-    labels = np.zeros((samples.sizes["chain"], samples.sizes["draw"]), int)
-    if variable := noted.get("peak_variable"):
-        labels = samples[variable].to_numpy().astype(int)
-    return read_peaks(noted["peaks"], labels, noted["sampler"]["peak"] != "heaviest")
-
-
 def describe_index(index: pd.Index) -> dict[str, str | None]:
     """What `as_posterior` needs, besides the periods' labels, to make the data's index again."""
     if not isinstance(index, pd.PeriodIndex) and not pd.api.types.is_integer_dtype(index):
@@ -263,43 +275,7 @@ def _index(labels: list[str] | list[int], described: Mapping[str, str | None]) -
     return consecutive if list(consecutive) == labels else pd.Index(labels, name=described["name"])
 
 
-def as_posterior(fit: Fit) -> Posterior:
-    noted = about(fit)
-    chains = chains_of(fit)
-    draws = pd.DataFrame({name: chains[name].ravel() for name in noted["priors"]})
-    if len(draws) < 2 or not np.isfinite(draws.to_numpy()).all():
-        raise TwostarsError("This fit has under two draws, or a missing one. Give the whole fit.")
-    observed = arviz_compat.group(fit, "observed_data")["observables"]
-    periods = _index(observed[observed.dims[0]].to_numpy().tolist(), noted.get("index", _QUARTERS))
-    peaks, labels = peaks_of(fit)
-    return Posterior(
-        draws.join(pd.DataFrame(noted["fixed"], draws.index)),
-        {name: Prior(**prior) for name, prior in noted["priors"].items()},
-        noted["fixed"],
-        noted["mode"] | noted["fixed"],
-        pd.DataFrame(observed.to_numpy(), periods, observed["series"].to_numpy().tolist()),
-        peaks,
-        labels.ravel(),
-        np.indices(labels.shape)[0].ravel(),
-        np.array(noted["elb"]) if noted.get("elb") else None,
-    )
-
-
-def load_fit(path: Path) -> Fit:
-    """Read a fit from a posterior.nc, or from the run folder that holds one."""
-    file = path / "posterior.nc" if path.is_dir() else path
-    if not file.is_file():
-        raise TwostarsError(
-            f"There is no posterior at {file}. Run `twostars estimate` to make one."
-        )
-    try:
-        fit = arviz_compat.load(file)
-        as_posterior(fit)
-    except (TwostarsError, MemoryError):
-        raise
-    except Exception as error:  # HDF5 and its readers raise errors of every type on damaged files
-        raise TwostarsError(
-            f"{file} cannot be read as a posterior ({error}). Give the posterior.nc of a run; if "
-            "this is one, it is damaged, so delete it and estimate again."
-        ) from None
-    return fit
+def evenly_spaced(count: int, total: int) -> np.ndarray:
+    """The places of at most `count` draws, spread over all chains."""
+    count = min(count, total)
+    return np.arange(count) * total // count

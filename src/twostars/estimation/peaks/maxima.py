@@ -1,10 +1,8 @@
-"""Which maxima are separate peaks, and the boundaries that divide the posterior between them.
+"""Find a posterior's local maxima, and divide the posterior into peaks around them.
 
-Maxima with only a shallow valley between them are one peak, since chains cross it freely. Between
-two peaks a boundary runs through the bottom of the valley: a plane, beyond which a penalty keeps a
-chain from straying.
-
-The posterior's local maxima, found by climbing from several starts.
+The maxima come from climbs by L-BFGS from many starts. Those with only a shallow valley between
+them are one peak, since chains cross it freely. Between two peaks a boundary runs through the
+bottom of the valley: a plane, beyond which a penalty keeps a chain from straying.
 """
 
 from collections import Counter
@@ -24,13 +22,25 @@ from twostars.errors import TwostarsError
 from twostars.estimation.density import MAX_BOUNDARIES, Density, boundary_penalty, why_rejected
 from twostars.runtime.workers import Threads, side_by_side
 
-# A peak with this many log points less mass than another, or 1/400 of its mass, is ignored.
-NEGLIGIBLE = 6.0
+MAX_PEAKS = MAX_BOUNDARIES + 1
+MAX_LESSER = 8  # maxima that are kept, beside the one that stands for each peak
 
-_STEP = 1e-4
-_ROUNDS = 5
-_RETRIES = 3
+# A peak with this many log points less mass than another, or 1/400 of its mass, is ignored.
+_NEGLIGIBLE = 6.0
+
+_STEP = 1e-4  # of the differences that give the curvature
+_ROUNDS = 5  # of climbs from new starts, at most
+_RETRIES = 3  # of a climb that has stopped short of a maximum
 _TOLERANCE = 0.01  # for the rise that a Newton step promises, and for upward curvature
+
+_VALLEY_POINTS = 12
+_FLAT = 0.02  # A climb that stops at this slope is within about 0.01 log points of its top.
+_DEEP_VALLEY = 3.0  # log points
+# A light or unfinished maximum that stands less than this above the valley is part of the other's
+# hillside. A heavy one is a peak however low it stands, since NUTS is slow to cross all of it.
+_OWN_HILL = 2.0
+# A boundary is soft, so that NUTS can turn at it, but the mass is divided along a sharp line.
+SHARPNESS = 100.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +65,21 @@ class LocalMaximum:
     def covers(self, z: np.ndarray) -> bool:
         """Whether z is so near that it stands for the same maximum."""
         return bool(np.linalg.norm(self.offset(z)) < 1)
+
+
+class Partition(NamedTuple):
+    """The posterior, divided into peaks."""
+
+    maxima: list[LocalMaximum]  # one for each peak, beginning with the one that "nearest" samples
+    boundaries: Float[np.ndarray, "peak boundary parameter+1"]  # for each peak's `Density`
+    has_nearest: bool  # False if the peak above the starting point is too light to be among them
+    surplus: int  # how many more peaks matter, beyond MAX_PEAKS
+    lesser: list[LocalMaximum]  # the heaviest of the other maxima, which lie within the peaks
+
+
+class _Valley(NamedTuple):
+    deep: bool
+    boundary: Float[np.ndarray, " parameter+1"]  # as seen from the first of its two maxima
 
 
 def find_maxima(
@@ -95,8 +120,8 @@ def find_maxima(
         ascend = partial(climb, density, next(iter(reached)).root, known=tuple(reached))
         for _, end in Threads().map(ascend, accepted):
             record(end)
-        least = max(maximum.log_mass for maximum in reached) - NEGLIGIBLE / 2
-        rare = [s for s, count in reached.items() if count == 1 and s.level and s.log_mass > least]
+        least = max(maximum.log_mass for maximum in reached) - _NEGLIGIBLE / 2
+        rare = [m for m, count in reached.items() if count == 1 and m.level and m.log_mass > least]
         if len(reached) == 1 or (number > 0 and not rare):
             break
     return list(reached)
@@ -176,34 +201,6 @@ def _nowhere_to_start(statuses: np.ndarray) -> str:
     )
 
 
-MAX_PEAKS = MAX_BOUNDARIES + 1
-MAX_LESSER = 8
-
-_VALLEY_POINTS = 12
-_FLAT = 0.02  # A climb that stops at this slope is within about 0.01 log points of its top.
-_DEEP_VALLEY = 3.0  # log points
-# A light or unfinished maximum that stands less than this above the valley is part of the other's
-# hillside. A heavy one is a peak however low it stands, since NUTS is slow to cross all of it.
-_OWN_HILL = 2.0
-# A boundary is soft, so that NUTS can turn at it, but the mass is divided along a sharp line.
-SHARPNESS = 100.0
-
-
-class Partition(NamedTuple):
-    """The posterior, divided into peaks."""
-
-    maxima: list[LocalMaximum]  # one for each peak, beginning with the one that "nearest" samples
-    boundaries: Float[np.ndarray, "peak boundary parameter+1"]  # for each peak's `Density`
-    has_nearest: bool  # False if the peak above the starting point is too light to be among them
-    surplus: int  # how many more peaks matter, beyond MAX_PEAKS
-    lesser: list[LocalMaximum]  # the heaviest of the other maxima, which lie within the peaks
-
-
-class _Valley(NamedTuple):
-    deep: bool
-    boundary: Float[np.ndarray, " parameter+1"]  # as seen from the first of its two maxima
-
-
 def partition_into_peaks(density: Density, maxima: list[LocalMaximum]) -> Partition:
     """Group local maxima into peaks, and put a boundary through the valley between each two.
 
@@ -213,14 +210,14 @@ def partition_into_peaks(density: Density, maxima: list[LocalMaximum]) -> Partit
     """
     valley = cache(partial(_valley, density))
     by_mass = sorted(maxima, key=lambda maximum: -maximum.log_mass)
-    has_nearest = maxima[0].log_mass >= by_mass[0].log_mass - NEGLIGIBLE
+    has_nearest = maxima[0].log_mass >= by_mass[0].log_mass - _NEGLIGIBLE
     first = maxima[0] if has_nearest else by_mass[0]
     peaks, surplus = [first], 0
-    others = [m for m in by_mass if m is not first and m.log_mass > first.log_mass - NEGLIGIBLE]
+    others = [m for m in by_mass if m is not first and m.log_mass > first.log_mass - _NEGLIGIBLE]
     for maximum in others:
         host = next((k for k, peak in enumerate(peaks) if not valley(peak, maximum).deep), None)
         if host is not None:
-            peaks[host] = max(peaks[host], maximum, key=lambda s: s.log_mass)
+            peaks[host] = max(peaks[host], maximum, key=lambda m: m.log_mass)
         elif len(peaks) < MAX_PEAKS:
             peaks.append(maximum)
         else:
@@ -233,30 +230,10 @@ def partition_into_peaks(density: Density, maxima: list[LocalMaximum]) -> Partit
     return Partition(peaks, boundaries, has_nearest, surplus, lesser[:MAX_LESSER])
 
 
-def log_membership(
-    boundaries: Float[np.ndarray, "peak boundary parameter+1"],
-    z: Float[np.ndarray, "*point parameter"],
-) -> Float[np.ndarray, "*point peak"]:
-    """The log of how much each point belongs to each peak, in parts that add up to 1.
-
-    A point belongs wholly to one peak unless it is within a tenth of a standard deviation or so
-    of a boundary.
-    """
-    return log_softmax(-SHARPNESS * penalties(boundaries, z), axis=-1)
-
-
-def penalties(
-    boundaries: Float[np.ndarray, "peak boundary parameter+1"],
-    z: Float[np.ndarray, "*point parameter"],
-) -> Float[np.ndarray, "*point peak"]:
-    """What each peak's boundaries take off the log density."""
-    return boundary_penalty(boundaries, z[..., None, None, :])
-
-
 def _valley(density: Density, own: LocalMaximum, other: LocalMaximum) -> _Valley:
     """Whether the best path to another maximum dips far under ours, and a plane through the dip."""
     floor = own.height - _DEEP_VALLEY
-    if not other.level or other.log_mass < own.log_mass - NEGLIGIBLE / 2:
+    if not other.level or other.log_mass < own.log_mass - _NEGLIGIBLE / 2:
         floor = min(floor, other.height - _OWN_HILL)
     offset = own.offset(other.centre)
     normal = np.linalg.solve(own.root.T, offset / np.linalg.norm(offset))
@@ -288,3 +265,23 @@ def _valley(density: Density, own: LocalMaximum, other: LocalMaximum) -> _Valley
         heights = density.log_density(between)
         height, place = float(heights.min()), between[heights.argmin()]
     return _Valley(height < floor, np.append(normal, normal @ place))
+
+
+def log_membership(
+    boundaries: Float[np.ndarray, "peak boundary parameter+1"],
+    z: Float[np.ndarray, "*point parameter"],
+) -> Float[np.ndarray, "*point peak"]:
+    """The log of how much each point belongs to each peak, in parts that add up to 1.
+
+    A point belongs wholly to one peak unless it is within a tenth of a standard deviation or so
+    of a boundary.
+    """
+    return log_softmax(-SHARPNESS * penalties(boundaries, z), axis=-1)
+
+
+def penalties(
+    boundaries: Float[np.ndarray, "peak boundary parameter+1"],
+    z: Float[np.ndarray, "*point parameter"],
+) -> Float[np.ndarray, "*point peak"]:
+    """What each peak's boundaries take off the log density."""
+    return boundary_penalty(boundaries, z[..., None, None, :])

@@ -14,9 +14,9 @@ from scipy.optimize import least_squares
 Points = Float[np.ndarray, "*point parameter"]
 
 _REACH = 2.0  # standard deviations, beyond which a bend straightens out
-_SHRINKAGE = 5  # as many draws as the last metric counts for
+_SHRINKAGE = 5  # The last metric has the weight of this many draws.
 _SKEW_PENALTY, _SKEW_STEPS, _MOST_SKEW = 10.0, 4, 1.0
-_SKEW_DRAWS = 1000  # at most, since its fit holds a matrix for each
+_SKEW_DRAWS = 1000  # The skew is fitted to at most this many, since each takes a matrix.
 
 
 class Bend(NamedTuple):

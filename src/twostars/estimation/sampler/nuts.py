@@ -24,40 +24,11 @@ from twostars.runtime.workers import Workers
 
 _WINDOWS = (0.15, 0.25, 0.35, 0.25)  # shares of the warm-up; the last tunes the step size alone
 _FIRST_STEP_SIZE = 0.3
-_BOLD_ACCEPT = 0.8  # what chains aim at if left to choose, with a `StepGuard` behind them
-_RETREAT, _MOST_RETREATS = 0.85, 3
+_BOLD_ACCEPT = 0.8  # the default target of acceptance, which a `StepGuard` makes safe
+_RETREAT, _MOST_RETREATS = 0.85, 3  # what a `StepGuard` multiplies the step by, and how often
 
 # A progress report is called with a chain's number, and how many draws it has made in all.
 Report: TypeAlias = Callable[[int, int], None]
-
-
-def join(parts: Sequence[Draws], how: Callable[[Sequence[np.ndarray]], np.ndarray]) -> Draws:
-    """`np.stack` adds a first axis, and `np.hstack` puts each chain's segments end to end."""
-    return Draws(*map(how, zip(*parts, strict=True)))
-
-
-class StepGuard:
-    """Shrinks a step that the chains chose, if over half as many draws diverge as bring a warning.
-
-    It does so only a few times, so the chains still converge to the posterior.
-    """
-
-    def __init__(self, sampler: Sampler) -> None:
-        self._retreats_left = _MOST_RETREATS if sampler.target_accept is None else 0
-        self._divergences = self._draws = 0  # since the last retreat
-
-    def factor_after(self, segment: Draws) -> float:
-        """What to multiply the step by."""
-        self._divergences += int(segment.diverging.sum())
-        self._draws += segment.diverging.size
-        return self.retreat() if self._divergences > MAX_DIVERGENT_SHARE / 2 * self._draws else 1.0
-
-    def retreat(self) -> float:
-        if not self._retreats_left:
-            return 1.0
-        self._retreats_left -= 1
-        self._divergences = self._draws = 0
-        return _RETREAT
 
 
 @dataclass(frozen=True)
@@ -77,6 +48,31 @@ class Segment:
         tuning = self.tuned, self.sampler.target_accept, self.sampler.max_tree_depth
         settings = self.density.key(), tuning, self.count, self.stream
         return digest(settings, [*self.start, *self.peaks])
+
+
+class StepGuard:
+    """Shrinks the step size once divergences reach half the rate that would bring a warning.
+
+    It does so only a few times, so the chains still converge to the posterior, and never if the
+    user has set `target_accept`.
+    """
+
+    def __init__(self, sampler: Sampler) -> None:
+        self._retreats_left = _MOST_RETREATS if sampler.target_accept is None else 0
+        self._divergences = self._draws = 0  # since the last retreat
+
+    def factor_after(self, segment: Draws) -> float:
+        """What to multiply the step by."""
+        self._divergences += int(segment.diverging.sum())
+        self._draws += segment.diverging.size
+        return self.retreat() if self._divergences > MAX_DIVERGENT_SHARE / 2 * self._draws else 1.0
+
+    def retreat(self) -> float:
+        if not self._retreats_left:
+            return 1.0
+        self._retreats_left -= 1
+        self._divergences = self._draws = 0
+        return _RETREAT
 
 
 class Chains:
@@ -119,7 +115,7 @@ class Chains:
         allowed = MAX_DIVERGENT_SHARE * self._sampler.chains * self._sampler.draws
         if factor == 1 or self._kept or segment.diverging.sum() < allowed / 2:
             return segment
-        # First draws that alone come near to a warning show a wrong step, and count as warm-up.
+        # The first segment alone diverged almost enough for a warning, so it counts as warm-up.
         self._retried += count
         return self._next_segment(count)
 
@@ -157,14 +153,6 @@ class Chains:
         return segments
 
 
-def compile_sampler(density: Density, sampler: Sampler) -> None:
-    """Run a segment of no draws, so that compiling can overlap other work."""
-    size = len(density.placement)
-    start = State(np.zeros(size), np.zeros(()), np.zeros(size))
-    peaks = PeakMap.lone(Metric.straight(np.eye(size)), 1.0)
-    run_segment(Segment(density, start, peaks, None, 0, (0, 0, 0), sampler))
-
-
 def _scatter(
     density: Density, centre: np.ndarray, root: np.ndarray, chains: int, seed: int
 ) -> list[State]:
@@ -194,3 +182,16 @@ def run_segment(segment: Segment) -> Draws:
         sampler.max_tree_depth,
         None if segment.tuned is None else (segment.tuned, sampler.target_accept or _BOLD_ACCEPT),
     )
+
+
+def compile_sampler(density: Density, sampler: Sampler) -> None:
+    """Run a segment of no draws, so that compiling can overlap other work."""
+    size = len(density.placement)
+    start = State(np.zeros(size), np.zeros(()), np.zeros(size))
+    peaks = PeakMap.lone(Metric.straight(np.eye(size)), 1.0)
+    run_segment(Segment(density, start, peaks, None, 0, (0, 0, 0), sampler))
+
+
+def join(parts: Sequence[Draws], how: Callable[[Sequence[np.ndarray]], np.ndarray]) -> Draws:
+    """`np.stack` adds a first axis, and `np.hstack` puts each chain's segments end to end."""
+    return Draws(*map(how, zip(*parts, strict=True)))

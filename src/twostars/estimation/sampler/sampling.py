@@ -1,8 +1,7 @@
 """From a density to draws: find the peaks, weigh them, and sample those that were asked for.
 
-Chains over the whole posterior: NUTS within a peak, and Metropolis jumps between peaks.
-
-Each draw has two steps, and each leaves the posterior as it is, so the draws are a true Markov
+One peak is sampled by NUTS alone. The whole posterior takes Metropolis jumps between peaks too.
+Each draw then has two steps, and each leaves the posterior as it is, so the draws are a true Markov
 chain. If the jumps fail, the chains stay on the peaks where they began, and R-hat shows it.
 
 1. A few independence proposals (Tierney 1994) come from a mixture with a normal for each peak,
@@ -41,8 +40,17 @@ from twostars.runtime.workers import Progress, Workers, side_by_side
 _LESSER_WEIGHT = 0.05  # of a lesser maximum among the proposals, beside 1 for all the peaks
 
 
+class SamplerOutput(NamedTuple):
+    draws: Draws
+    peak_of_draw: Int[np.ndarray, "chain draw"]  # rows of `survey`
+    survey: Survey
+    surplus: int  # peaks that matter and are not in the survey, because there were too many
+
+
 @dataclass(frozen=True)
 class _JumpingSegment:
+    """Some draws of one chain over the whole posterior, as a task for any worker."""
+
     density: Density
     survey: Survey
     start: Float[np.ndarray, " parameter"]
@@ -56,9 +64,80 @@ class _JumpingSegment:
         return digest(("jumps", self.density.key(), tuning), [*self.survey, self.start])
 
 
-def burn_in(sampler: Sampler) -> int:
-    """The draws to discard. NUTS is tuned already, so they only let a chain forget its start."""
-    return sampler.warmup // 6
+def sample(
+    density: Density,
+    starts: Iterable[np.ndarray],
+    sampler: Sampler,
+    seed: int,
+    workers: Workers,
+    progress: Progress,
+    known: tuple[Survey, int] | None = None,
+) -> SamplerOutput:
+    """Find the posterior's peaks, weigh them, and sample those that `sampler.peak` asks for.
+
+    Args:
+        density: The posterior density.
+        starts: Rounds of candidate starting points for the search for peaks.
+        sampler: The sampler's settings.
+        seed: The seed of the chains.
+        workers: They run the chains.
+        progress: It is told of each step.
+        known: The survey and surplus of an earlier call that would have made the same ones. It
+            spares "all" the search and the warm-up, and does not change the draws.
+    """
+
+    def by_chain(total: int) -> Report:
+        return lambda chain, done: progress(f"Chain {chain + 1}", done, total)
+
+    def classified(draws: Draws, survey: Survey, surplus: int) -> SamplerOutput:
+        peak_of_draw = log_membership(survey.boundaries, draws.z).argmax(-1)
+        return SamplerOutput(draws, peak_of_draw, survey, surplus)
+
+    def all_peaks(survey: Survey, surplus: int) -> SamplerOutput:
+        report = by_chain(_burn_in(sampler) + sampler.draws)
+        draws = sample_all_peaks(density, survey, sampler, seed, workers, report)
+        return classified(draws, survey, surplus)
+
+    if known and sampler.peak == "all":
+        return all_peaks(*known)
+
+    progress("Mode", 0, 1)
+    if COMPILES_HEAVILY:  # The density is then compiled before the sampler, and not beside it.
+        density.log_density(np.zeros(len(density.placement)))
+    partition, _ = side_by_side(
+        lambda: partition_into_peaks(density, find_maxima(density, starts, sampler.starts)),
+        lambda: compile_sampler(density, sampler),
+    )
+    assert partition is not None
+    progress("Mode", 1, 1)
+
+    count, report = len(partition.maxima), by_chain(sampler.warmup + sampler.draws)
+    # A sixth of the draws weigh each peak, in whole segments so that its run can go on afterwards.
+    trial = min(sampler.draws, SEGMENT * -(-sampler.draws // (6 * SEGMENT)))
+    runs: list[Chains] = []
+    made = np.zeros((count, sampler.chains))
+
+    def weighing(chain: int, done: int) -> None:
+        made[len(runs) - 1, chain] = done
+        progress(f"Weighing {count} peaks", made.mean(), sampler.warmup + trial)
+
+    for maximum, boundaries in zip(partition.maxima, partition.boundaries, strict=True):
+        runs.append(
+            Chains(replace(density, boundaries=boundaries), maximum, sampler, seed, workers)
+        )
+        runs[-1].run(trial, weighing if count > 1 else report)
+    survey = survey_peaks(partition, runs, seed)
+
+    if count > 1 and sampler.peak == "all":
+        return all_peaks(survey, partition.surplus)
+    if count > 1 and sampler.peak == "any":
+        roaming = Chains(density, partition.maxima[0], sampler, seed, workers)
+        roaming.run(sampler.draws, report)
+        return classified(roaming.draws(), survey, partition.surplus)
+    chosen = int(survey.log_mass.argmax()) if sampler.peak == "heaviest" else 0
+    runs[chosen].run(sampler.draws - trial, report)
+    draws = runs[chosen].draws()
+    return SamplerOutput(draws, np.full(draws.energy.shape, chosen), survey, partition.surplus)
 
 
 def sample_all_peaks(
@@ -80,7 +159,7 @@ def sample_all_peaks(
     segments, done, guard = [], 0, StepGuard(sampler)
     # Jumps reach the tails more often than the runs that tuned the step did.
     survey = survey._replace(step_size=guard.retreat() * survey.step_size)
-    for count in [burn_in(sampler), *counts]:
+    for count in [_burn_in(sampler), *counts]:
         tasks = [
             _JumpingSegment(density, survey, start, count, (seed, chain, done), sampler)
             for chain, start in enumerate(starts)
@@ -92,6 +171,11 @@ def sample_all_peaks(
         if len(segments) > 1:
             survey = survey._replace(step_size=guard.factor_after(segments[-1]) * survey.step_size)
     return join(segments[1:], np.hstack)
+
+
+def _burn_in(sampler: Sampler) -> int:
+    """The draws to discard. NUTS is tuned already, so they only let a chain forget its start."""
+    return sampler.warmup // 6
 
 
 def _run_jumping_segment(segment: _JumpingSegment) -> Draws:
@@ -121,91 +205,3 @@ def _run_jumping_segment(segment: _JumpingSegment) -> Draws:
     return make_draws(
         segment.density, start, peaks, segment.count, generator, depth, None, proposals
     )
-
-
-class SamplerOutput(NamedTuple):
-    draws: Draws
-    peak_of_draw: Int[np.ndarray, "chain draw"]  # rows of `survey`
-    survey: Survey
-    surplus: int  # peaks that matter and are not in the survey, because there were too many
-
-
-def _weighing_draws(sampler: Sampler) -> int:
-    """How many draws weigh a peak: a sixth of them, in whole segments so that the run can go on."""
-    return min(sampler.draws, SEGMENT * -(-sampler.draws // (6 * SEGMENT)))
-
-
-def sample(
-    density: Density,
-    starts: Iterable[np.ndarray],
-    sampler: Sampler,
-    seed: int,
-    workers: Workers,
-    progress: Progress,
-    known: tuple[Survey, int] | None = None,
-) -> SamplerOutput:
-    """Find the posterior's peaks, weigh them, and sample those that `sampler.peak` asks for.
-
-    Args:
-        density: The posterior density.
-        starts: Rounds of candidate starting points for the search for peaks.
-        sampler: The sampler's settings.
-        seed: The seed of the chains.
-        workers: They run the chains.
-        progress: It is told of each step.
-        known: The survey and surplus of an earlier call that would have made the same ones. It
-            spares "all" the search and the warm-up, and does not change the draws.
-    """
-
-    def by_chain(total: int) -> Report:
-        return lambda chain, done: progress(f"Chain {chain + 1}", done, total)
-
-    def classified(draws: Draws, survey: Survey, surplus: int) -> SamplerOutput:
-        return SamplerOutput(
-            draws, log_membership(survey.boundaries, draws.z).argmax(-1), survey, surplus
-        )
-
-    def all_peaks(survey: Survey, surplus: int) -> SamplerOutput:
-        report = by_chain(burn_in(sampler) + sampler.draws)
-        draws = sample_all_peaks(density, survey, sampler, seed, workers, report)
-        return classified(draws, survey, surplus)
-
-    if known and sampler.peak == "all":
-        return all_peaks(*known)
-
-    progress("Mode", 0, 1)
-    if COMPILES_HEAVILY:  # The density is then compiled before the sampler, and not beside it.
-        density.log_density(np.zeros(len(density.placement)))
-    partition, _ = side_by_side(
-        lambda: partition_into_peaks(density, find_maxima(density, starts, sampler.starts)),
-        lambda: compile_sampler(density, sampler),
-    )
-    assert partition is not None
-    progress("Mode", 1, 1)
-
-    count, report = len(partition.maxima), by_chain(sampler.warmup + sampler.draws)
-    trial = _weighing_draws(sampler)
-    runs: list[Chains] = []
-    made = np.zeros((count, sampler.chains))
-
-    def weighing(chain: int, done: int) -> None:
-        made[len(runs) - 1, chain] = done
-        progress(f"Weighing {count} peaks", made.mean(), sampler.warmup + trial)
-
-    for maximum, boundaries in zip(partition.maxima, partition.boundaries, strict=True):
-        runs.append(
-            Chains(replace(density, boundaries=boundaries), maximum, sampler, seed, workers)
-        )
-        runs[-1].run(trial, weighing if count > 1 else report)
-    survey = survey_peaks(partition, runs, seed)
-
-    if count > 1 and sampler.peak == "all":
-        return all_peaks(survey, partition.surplus)
-    if count > 1 and sampler.peak == "any":
-        roaming = Chains(density, partition.maxima[0], sampler, seed, workers)
-        roaming.run(sampler.draws, report)
-        return classified(roaming.draws(), survey, partition.surplus)
-    chosen = int(survey.log_mass.argmax()) if sampler.peak == "heaviest" else 0
-    runs[chosen].run(sampler.draws - trial, report)
-    draws = runs[chosen].draws()
-    return SamplerOutput(draws, np.full(draws.energy.shape, chosen), survey, partition.surplus)

@@ -27,8 +27,19 @@ from twostars.estimation.peaks.maxima import (
 from twostars.estimation.sampler.nuts import Chains
 from twostars.runtime.seeds import stream
 
-_PROPOSALS = 3  # for each draw of the run, which costs as much as 7 of them or more
+_PROPOSALS = 3  # of the bridge for each draw of NUTS, which costs as much as 7 of them or more
 _WIDER = 1.2  # A maximum's curvature understates the spread around it.
+
+_STORED_AS = {"boundaries": "fences"}  # Saved fits keep this name.
+_DIMENSIONS = {
+    **dict.fromkeys(("mode", "mean", "sd"), ("surveyed", "parameter")),
+    "boundaries": ("surveyed", "fence", "coefficient"),
+    "bend": ("surveyed", "part", "parameter"),
+    "metric_root": ("surveyed", "parameter", "direction"),
+    "ends": ("surveyed", "run", "parameter"),
+    "centre": ("normal", "parameter"),
+    "root": ("normal", "parameter", "direction"),
+}
 
 
 class Survey(NamedTuple):
@@ -63,18 +74,6 @@ class Survey(NamedTuple):
         return cls(*(dataset[_STORED_AS.get(name, name)].to_numpy() for name in cls._fields))
 
 
-_STORED_AS = {"boundaries": "fences"}  # Saved fits keep this name.
-_DIMENSIONS = {
-    **dict.fromkeys(("mode", "mean", "sd"), ("surveyed", "parameter")),
-    "boundaries": ("surveyed", "fence", "coefficient"),
-    "bend": ("surveyed", "part", "parameter"),
-    "metric_root": ("surveyed", "parameter", "direction"),
-    "ends": ("surveyed", "run", "parameter"),
-    "centre": ("normal", "parameter"),
-    "root": ("normal", "parameter", "direction"),
-}
-
-
 def survey_peaks(partition: Partition, runs: Sequence[Chains], seed: int) -> Survey:
     """Weigh each peak by bridge sampling, and record its shape.
 
@@ -90,7 +89,7 @@ def survey_peaks(partition: Partition, runs: Sequence[Chains], seed: int) -> Sur
         log_mass, se = maximum.log_mass, math.nan
         if len(runs) > 1:
             log_mass, se = _weigh(run, z, warm, stream(seed, "peak mass", k))
-            # Confined densities overlap in the valleys. These weights count each point once.
+            # Soft boundaries let the peaks' densities overlap. These weights count a point once.
             own = log_membership(partition.boundaries, z) + penalties(partition.boundaries, z)
             once = np.exp(own[:, k]).clip(1e-300)
             log_mass, se = log_mass + np.log(once.mean()), math.hypot(se, relative_error(once))

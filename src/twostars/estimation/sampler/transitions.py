@@ -1,7 +1,7 @@
 """The compiled loop of every chain: for each draw, any jumps between peaks and a step of NUTS.
 
 A chain on one peak has no jumps, and runs the same code, so the density is compiled only once.
-`jumps` explains the method.
+`sampling` explains the method.
 
 A step that suits the bulk of a peak can diverge again and again in a narrow tail, and hold a chain
 there for hundreds of draws. So the further out a point is, the likelier it is to get a short step.
@@ -29,12 +29,12 @@ from twostars.linear.loops import empty_table, row_at, with_row
 from twostars.runtime.compiled import compiled, padded
 
 SEGMENT = 250  # the most draws that one call makes
-PROPOSALS = 3  # of a jump before each draw, for which NUTS evaluates the density 7 times or more
-_SHORT_STEP = 0.4  # of the tuned one
+PROPOSALS = 3  # Jumps tried before each draw. They are cheap beside NUTS's 7 or more evaluations.
+_SHORT_STEP = 0.4  # as a share of the tuned step
 # A short step back to the bulk is seldom accepted, so even the furthest point must get full ones.
 _MOST_SHORT = 0.9
-# The chance of a short step is half its most this many standard deviations beyond a typical draw.
-# Under one draw in a hundred from a normal posterior then takes one.
+# This many standard deviations beyond a typical draw, the chance of a short step is half of
+# _MOST_SHORT. Under one draw in a hundred from a normal posterior then takes one.
 _FAR = 5.0
 
 
@@ -82,7 +82,7 @@ class PeakMap(NamedTuple):
 
 
 class _Luck(NamedTuple):
-    """All that is random in each draw."""
+    """All that is random in each draw. A slack is minus the log of a Metropolis test's uniform."""
 
     proposals: State
     proposal_slack: Float[np.ndarray, "*draw proposal"]  # standard exponential
@@ -111,7 +111,7 @@ def make_draws(
         count: How many draws to make.
         generator: The source of its randomness.
         depth: The greatest depth of a tree.
-        tuning: To tune the step size: on how many draws it has been, and the target acceptance.
+        tuning: If the step size is to be tuned, the draws so far and the target acceptance rate.
         proposals: PROPOSALS points for each draw, from the peaks' mixture.
     """
     size, found = len(start.z), len(peaks.root)
@@ -193,7 +193,7 @@ def _after_jumps(peaks: PeakMap, here: State, luck: _Luck) -> State:
 
 
 def _log_membership(peaks: PeakMap, z: np.ndarray) -> Array:
-    """As `valleys.log_membership`, in compiled code."""
+    """As `maxima.log_membership`, in compiled code. The rows that only pad `peaks` get -inf."""
     logs = -SHARPNESS * boundary_penalty(peaks.boundaries, z)
     return jax.nn.log_softmax(jnp.where(peaks.step_size > 0, logs, -jnp.inf))
 
