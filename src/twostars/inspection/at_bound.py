@@ -1,9 +1,5 @@
-"""The history of a fit whose likelihood had the lower bound, and the spells at it.
+"""Each posterior draw under the lower bound: short paths, and the path that fits the data."""
 
-Short paths under the lower bound, one posterior draw at a time.
-"""
-
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -13,11 +9,9 @@ import pandas as pd
 from jax import Array
 from jaxtyping import Bool, Float
 
-from twostars.inspection.bands import summary
 from twostars.inspection.linear import SmoothedShocks
 from twostars.linear.bound import occbin
 from twostars.linear.bound.lookahead import Lookahead
-from twostars.linear.bound.occbin import spell_lengths
 from twostars.model import bounded_likelihood
 from twostars.model.bounded import BoundSettings, path_plan
 from twostars.model.model import Model
@@ -26,7 +20,9 @@ from twostars.runtime.workers import Threads
 
 # Requests are padded to multiples of these, so that one compilation serves nearly all.
 _PATHS, _QUARTERS = 8, 128
-_SEARCH_STEPS = 40
+_SEARCH_STEPS = 40  # of the bisection for the size of a recession
+# A path that is this far from a cell of the data, in the series' own units, does not explain them.
+_MISSED = 1e-6
 
 
 class Paths(NamedTuple):
@@ -35,6 +31,19 @@ class Paths(NamedTuple):
     series: Float[np.ndarray, "path quarter series"]  # NaN once failed
     at_bound: Bool[np.ndarray, "path quarter"]
     failed: Bool[np.ndarray, "path quarter"]
+
+
+@dataclass(frozen=True)
+class BoundHistories:
+    """One smoothed path of the piecewise-linear model for each draw, along the first axis."""
+
+    periods: pd.Index  # those of the data, less any that a wide or diffuse start uses up
+    causes: SmoothedShocks  # with one path for each draw
+    series: Float[np.ndarray, "draw 1 period series"]  # in levels
+    end: Float[np.ndarray, "draw 1 state"]
+    notional: Float[np.ndarray, "draw period"]  # in the units of the bound's series
+    expected_spell: Float[np.ndarray, "draw period"]
+    missed_share: float  # of draws whose path does not give the data
 
 
 @dataclass(frozen=True)
@@ -75,10 +84,11 @@ class BoundedDraw:
             rows = _record(self.solution, group, size, quarters, self.settings.iterations)
             parts.append(np.asarray(rows)[:size, :quarters])
         table, names = np.concatenate(parts), self.names
-        # With no room the bound binds for ever, even if it starts beyond the look-ahead.
+        # A steady state at or under the bound means an endless spell, even one that starts beyond
+        # the look-ahead.
         failed = np.logical_or.accumulate(table[..., -1] > 0, axis=1) | (self.room <= 0)
         series, at_bound = table[..., : len(names)], (table[..., -2] > 0) | failed
-        # Exactly on the bound, where rounding would leave it a hair under.
+        # The rate is put exactly on the bound, since rounding could leave it just under.
         series[at_bound, names.index(self.rate_series)] = self.floor
         series[failed] = np.nan
         return Paths(series, at_bound, failed)
@@ -141,23 +151,6 @@ def _record_one(solution: Lookahead, length: int, iterations: int, path: tuple) 
     return occbin.trace(solution, start, shocks, length, iterations)[1]
 
 
-# A path that is this far from a cell of the data, in the series' own units, does not explain them.
-_MISSED = 1e-6
-
-
-@dataclass(frozen=True)
-class BoundHistories:
-    """One smoothed path of the piecewise-linear model for each draw, along the first axis."""
-
-    periods: pd.Index  # those of the data, less any that a wide or diffuse start uses up
-    causes: SmoothedShocks  # with one path for each draw
-    series: Float[np.ndarray, "draw 1 period series"]  # in levels
-    end: Float[np.ndarray, "draw 1 state"]
-    notional: Float[np.ndarray, "draw period"]  # in the units of the bound's series
-    expected_spell: Float[np.ndarray, "draw period"]
-    missed_share: float  # of draws whose path does not give the data
-
-
 def smooth_with_bound(
     model: Model,
     rows: Float[np.ndarray, "draw parameter"],
@@ -193,24 +186,3 @@ def smooth_with_bound(
         gathered("mean_spell"),
         float(np.mean(~(gathered("miss") <= _MISSED))),
     )
-
-
-def spell_check(
-    actual: Bool[np.ndarray, " period"], made_up: Bool[np.ndarray, "sample period"]
-) -> pd.DataFrame:
-    """The data's time at the bound, beside that in the model's own samples.
-
-    Args:
-        actual: Whether the rate was at the bound in the data.
-        made_up: The same in each simulated sample.
-    """
-    statistics: dict[str, Callable[[np.ndarray], int]] = {
-        "longest spell": lambda at_bound: spell_lengths(at_bound).max(initial=0),
-        "periods at the bound": np.count_nonzero,
-    }
-    rows = []
-    for name, statistic in statistics.items():
-        values, own = np.array([statistic(sample) for sample in made_up], float), statistic(actual)
-        band = {key: column.item() for key, column in summary(values).items()}
-        rows.append({"statistic": name, "data": own, **band, "p_value": np.mean(values >= own)})
-    return pd.DataFrame(rows)

@@ -21,7 +21,7 @@ def in_units(
 def summary(samples: Float[np.ndarray, "sample ..."]) -> dict[str, Float[np.ndarray, " cell"]]:
     """The mean and quantiles of each cell. NaN marks a sample with no value, which is left out.
 
-    NumPy's nanquantile loops over the cells, and took 16 times as long on 200 samples of 6,000.
+    NumPy's nanquantile loops over the cells, and takes 16 times as long on 200 samples of 6,000.
     """
     ordered = np.sort(samples.reshape(len(samples), -1).T)  # NaN goes last
     counts = (~np.isnan(ordered)).sum(axis=1)

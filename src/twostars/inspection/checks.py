@@ -1,22 +1,20 @@
-"""Statistics of the data, beside the same statistics of samples that the model makes up.
+"""Checks of a fit: whether the data move the priors, and look like the model's own samples."""
 
-How far the data move each parameter from its prior.
-"""
-
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from twostars.estimation.coordinates import kept_probabilities
 from twostars.estimation.posterior import Posterior
 from twostars.estimation.predictive import sample_moments
 from twostars.inspection.bands import QUANTILES, in_units, summary
+from twostars.linear.bound.occbin import spell_lengths
 from twostars.model.model import Model, SeriesUnit
 
 # Two normals of one width overlap by this much when a quarter of a standard deviation apart.
-UNMOVED_OVERLAP = 0.9
+_UNMOVED_OVERLAP = 0.9
 _BINS = 10
 
 
@@ -31,15 +29,11 @@ def prior_overlap(model: Model, posterior: Posterior) -> pd.DataFrame:
         edges = prior.quantile(np.linspace(*kept, _BINS + 1)[1:-1])
         shares = np.bincount(np.searchsorted(edges, draws), minlength=_BINS) / len(draws)
         overlap = np.minimum(shares, 1 / _BINS).sum()
-        rows.append(
-            {"parameter": name}
-            | {
-                f"prior_{k}": float(prior.quantile(np.interp(p, (0, 1), kept)))
-                for k, p in QUANTILES.items()
-            }
-            | {k: np.quantile(draws, p) for k, p in QUANTILES.items()}
-            | {"overlap": overlap, "unmoved": overlap >= UNMOVED_OVERLAP}
-        )
+        row: dict[str, object] = {"parameter": name}
+        for label, p in QUANTILES.items():
+            row[f"prior_{label}"] = float(prior.quantile(np.interp(p, (0, 1), kept)))
+        row |= {label: np.quantile(draws, p) for label, p in QUANTILES.items()}
+        rows.append(row | {"overlap": overlap, "unmoved": overlap >= _UNMOVED_OVERLAP})
     return pd.DataFrame(rows).sort_values("overlap", ascending=False, ignore_index=True)
 
 
@@ -58,9 +52,33 @@ def predictive_checks(
     samples = in_units(np.concatenate([data[None], made_up]), names)
     rows = []
     for moment in sample_moments(samples, list(names)):
-        actual, replicated = moment.values[0], moment.values[1:]
-        band = {name: column.item() for name, column in summary(replicated).items()}
-        unit = "-1 to 1" if moment.is_correlation else names[moment.series].unit
+        unit = "-1 to 1" if "correlation" in moment.statistic else names[moment.series].unit
         label = {"statistic": moment.statistic, "series": moment.series, "unit": unit}
-        rows.append(label | {"data": actual, **band, "p_value": np.mean(replicated >= actual)})
+        rows.append(label | _compared(moment.values[0], moment.values[1:]))
     return pd.DataFrame(rows)
+
+
+def spell_check(
+    actual: Bool[np.ndarray, " period"], made_up: Bool[np.ndarray, "sample period"]
+) -> pd.DataFrame:
+    """The data's time at the bound, beside that in the model's own samples.
+
+    Args:
+        actual: Whether the rate was at the bound in the data.
+        made_up: The same in each simulated sample.
+    """
+    statistics: dict[str, Callable[[np.ndarray], int]] = {
+        "longest spell": lambda at_bound: spell_lengths(at_bound).max(initial=0),
+        "periods at the bound": np.count_nonzero,
+    }
+    rows = []
+    for name, statistic in statistics.items():
+        replicated = np.array([statistic(sample) for sample in made_up], float)
+        rows.append({"statistic": name, **_compared(statistic(actual), replicated)})
+    return pd.DataFrame(rows)
+
+
+def _compared(actual: float, replicated: Float[np.ndarray, " sample"]) -> dict[str, object]:
+    """A statistic in the data, its band over the samples, and the share of them at or above it."""
+    band = {name: column.item() for name, column in summary(replicated).items()}
+    return {"data": actual, **band, "p_value": np.mean(replicated >= actual)}

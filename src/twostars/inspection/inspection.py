@@ -1,28 +1,41 @@
-"""Every table of an inspection, as a run saves them.
+"""The object that `twostars.inspect` returns, and every table of it that a run saves.
 
-The object that `twostars.inspect` returns. Its methods are public; its constructor is not.
+Its methods are public, and its constructor is not. The posterior's draws are solved, smoothed and
+simulated when a table first needs them, and the tables share that work.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
 from itertools import chain
+from numbers import Real
 
 import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
 from twostars.errors import TwostarsError
+from twostars.estimation.posterior import Posterior
 from twostars.inspection import at_bound, checks, evidence, linear
-from twostars.inspection.arguments import horizon_list, quarter_count, shock_size, whole
-from twostars.inspection.at_bound import BoundedDraw
+from twostars.inspection.at_bound import BoundedDraw, Paths
 from twostars.inspection.bands import bands, in_units, series_bands
-from twostars.inspection.solved_fit import SolvedFit
-from twostars.runtime.schema import unknown
+from twostars.inspection.linear import Spaces, solve_draws
+from twostars.model.bounded import BoundSettings
+from twostars.model.model import Model
+from twostars.runtime.limits import require_memory
+from twostars.runtime.schema import unknown, whole
 from twostars.runtime.seeds import stream
 from twostars.runtime.workers import Progress, silent
 
+_MAX_QUARTERS = 1000
+# Bands that hold more than the parameters' uncertainty rest on at least this many samples.
+_SAMPLES = 2000
+# The shock that moves the rate most is judged this many quarters ahead. Over longer horizons,
+# shocks that move it only slowly would lead.
+_CYCLE = 8
 
-class Inspection(SolvedFit):
+
+class Inspection:
     """What a fit says about the economy, and how well it fits the data.
 
     Each method returns a tidy table. Its band is the columns `mean`, `median`, `q05` and `q95`: the
@@ -30,6 +43,25 @@ class Inspection(SolvedFit):
     states one. Dates are in the column `quarter`, or `period` if the data are not quarterly. The
     same seed gives the same tables.
     """
+
+    def __init__(
+        self,
+        model: Model,
+        posterior: Posterior,
+        *,
+        settings: BoundSettings,
+        draws: int = 200,
+        seed: int = 0,
+    ) -> None:
+        self._model, self._posterior, self._settings = model, posterior, settings
+        self._seed = whole("seed", seed, 0)
+        self._draws = posterior.thinned(whole("draws", draws))
+        self._rows = model.as_rows(self._draws)
+        self._data = posterior.data[list(model.observed)].to_numpy(float)
+        self._quarters = posterior.data.index
+        self._date = "quarter" if getattr(self._quarters, "freqstr", "")[:1] == "Q" else "period"
+        self._shocks = list(model.shocks.values())
+        self._paths_each = math.ceil(_SAMPLES / len(self._draws))
 
     def __repr__(self) -> str:
         first, last = self._quarters[[0, -1]]
@@ -45,7 +77,7 @@ class Inspection(SolvedFit):
         Returns:
             A band for each `series`, `shock` and `horizon`.
         """
-        quarters, size = quarter_count(quarters), shock_size(size)
+        quarters, size = _quarter_count(quarters), _shock_size(size)
         self._require_memory(len(self._shocks) * quarters)
         samples = size * linear.impulse_responses(self._linear, quarters)
         axes = {"shock": self._shocks, "horizon": range(quarters)}
@@ -72,17 +104,15 @@ class Inspection(SolvedFit):
             with no such spell or no solution, which the bands omit.
         """
         self._model.require_bound()
-        quarters, size = quarter_count(quarters), shock_size(size)
+        quarters, size = _quarter_count(quarters), _shock_size(size)
         spell = whole("spell", spell, high=self._settings.horizon - 1)
         if cause is not None and cause not in self._shocks:
             raise TwostarsError(unknown("shock", str(cause), self._shocks))
         self._require_memory(len(self._shocks) * quarters)
         place = self._main_rate_shock() if cause is None else self._shocks.index(cause)
-        samples = np.array(
-            [e.responses(place, spell, size, quarters) for e in self._bounded_draws()]
-        )
+        each = [draw.responses(place, spell, size, quarters) for draw in self._bounded_draws()]
         axes = {"shock": self._shocks, "horizon": range(quarters)}
-        table = series_bands(samples, self._spaces.series, axes, failures=True)
+        table = series_bands(np.array(each), self._spaces.series, axes, failures=True)
         return table.assign(cause=self._shocks[place], spell=spell)
 
     def variance_decomposition(
@@ -97,7 +127,7 @@ class Inspection(SolvedFit):
         Returns:
             A band of shares, from 0 to 1, for each `series`, `horizon` and `shock`.
         """
-        horizons = horizon_list(horizons)
+        horizons = _horizon_list(horizons)
         self._require_memory(len(self._shocks) * max([1, *filter(math.isfinite, horizons)]))
         return bands(
             linear.variance_shares(self._linear, horizons),
@@ -209,7 +239,7 @@ class Inspection(SolvedFit):
         paths = map(BoundedDraw.paths, self._bounded_draws(), starts, shocks)
         # A failed path counts as at the bound from then on, which would make its spell endless.
         made_up = np.concatenate([path.at_bound & ~path.failed for path in paths])
-        return at_bound.spell_check(rate <= np.asarray(floor) + 1e-10, made_up & ~np.isnan(rate))
+        return checks.spell_check(rate <= np.asarray(floor) + 1e-10, made_up & ~np.isnan(rate))
 
     def forecast(self, *, quarters: int = 20, paths: int = 20) -> pd.DataFrame:
         """Forecast each series from the end of the data, under any lower bound.
@@ -298,10 +328,113 @@ class Inspection(SolvedFit):
         generator = stream(self._seed, "bridge sampling")
         return evidence.marginal_likelihood(self._model, self._posterior, generator)
 
+    @cached_property
+    def _solved(self) -> tuple[Spaces, Spaces]:
+        return solve_draws(self._model, self._rows)
 
-def _pooled(samples: Float[np.ndarray, "draw path ..."]) -> Float[np.ndarray, "draw*path ..."]:
-    """The draws' paths, one after another."""
-    return samples.reshape(-1, *samples.shape[2:])
+    @property
+    def _spaces(self) -> Spaces:
+        return self._solved[0]
+
+    @property
+    def _observed(self) -> Spaces:
+        """The observed series alone. The measurement errors follow the model's shocks."""
+        return self._solved[1]
+
+    @cached_property
+    def _linear(self) -> Spaces:
+        """Away from the bound the notional rate is the policy rate, so it is not shown."""
+        bound = self._model.bound
+        repeated = {bound.notional_series} - {bound.series} if bound else set()
+        return self._spaces.only([name for name in self._spaces.series if name not in repeated])
+
+    @cached_property
+    def _with_bound(self) -> at_bound.BoundHistories | None:
+        """Each draw's path through the data under the bound, or None if the likelihood had none."""
+        data, elb = self._posterior.data, self._posterior.elb
+        if elb is None:
+            return None
+        return at_bound.smooth_with_bound(self._model, self._rows, data, elb, self._settings)
+
+    def _require_bound_in_sample(self) -> at_bound.BoundHistories:
+        if self._with_bound is None:
+            raise TwostarsError(
+                'This fit\'s likelihood has no lower bound. Estimate with at_bound = "model" in '
+                "the study's [data], or with elb= from Python."
+            )
+        return self._with_bound
+
+    @property
+    def _smoothed(self) -> Spaces:
+        return self._linear if self._posterior.elb is None else self._spaces
+
+    @property
+    def _smoothed_periods(self) -> pd.Index:
+        return self._with_bound.periods if self._with_bound else self._quarters
+
+    @property
+    def _without_bound(self) -> Float[np.ndarray, "draw path period series"]:
+        """The linear model's levels, on the smoothed shocks."""
+        return self._smoothed.steady[:, None] + self._smoothed.run(*self._histories)[0]
+
+    @cached_property
+    def _histories(self) -> linear.SmoothedShocks:
+        if self._with_bound:
+            return self._with_bound.causes
+        start, shocks = self._draw_histories(self._paths_each, "smoother")
+        return linear.SmoothedShocks(start, shocks[..., : len(self._shocks)])
+
+    def _draw_histories(self, paths: int, use: str) -> linear.SmoothedShocks:
+        pairs = math.ceil(paths / 2)
+        self._require_memory((2 * pairs + 2) * len(self._data))
+        return linear.draw_histories(self._observed, self._data, pairs, stream(self._seed, use))
+
+    def _main_rate_shock(self) -> int:
+        rate = self._spaces.only([self._model.require_bound().series])
+        return int(linear.variance_shares(rate, [_CYCLE]).mean(axis=0).argmax())
+
+    def _bounded_draws(self) -> Iterator[BoundedDraw]:
+        bound, elb = self._model.require_bound(), self._settings.elb
+        steady = self._spaces.only([bound.series]).steady.ravel()
+        if np.all(steady <= bound.floor(self._model.as_values(self._rows.T), elb)):
+            rate = "The policy rate's steady state is"
+            if stars := self._model.stars:
+                highest = np.max(stars.r_star(self._draws) + stars.target(self._draws))
+                rate = f"r* plus the target is at most {highest:.2f}%, which is"
+            raise TwostarsError(
+                f"{rate} at or under the bound ({elb:g}%) in every draw. Lower the bound."
+            )
+        for row in self._rows:
+            yield BoundedDraw.solved(self._model, row, self._settings)
+
+    def _futures(self, quarters: int, paths: int) -> Paths:
+        """Paths from the end of the data, with the draws along one more, first, axis."""
+        quarters, paths = _quarter_count(quarters), whole("paths", paths, 2)
+        self._require_memory(paths * quarters)
+        if self._with_bound:
+            starts = np.repeat(self._with_bound.end, paths, axis=1)
+        else:
+            starts = self._observed.run(*self._draw_histories(paths, "last states"))[1][:, :paths]
+        # Quarter by quarter, so that a longer forecast extends a shorter one.
+        shape = quarters, len(starts), paths, len(self._shocks)
+        shocks = np.moveaxis(stream(self._seed, "forecast").standard_normal(shape), 0, 2)
+        if self._model.bound is None:
+            never = np.zeros(shocks.shape[:-1], bool)
+            levels = self._spaces.steady[:, None] + self._spaces.run(starts, shocks)[0]
+            return Paths(levels, never, never)
+        each = map(BoundedDraw.paths, self._bounded_draws(), starts, shocks)
+        return Paths(*map(np.stack, zip(*each, strict=True)))
+
+    def _ahead(self, quarters: int) -> pd.Index:
+        return pd.Index([self._quarters[-1] + ahead for ahead in range(1, quarters + 1)])
+
+    def _require_memory(self, quarters_each: float) -> None:
+        # Each value takes eight bytes, and is held about five times while it is summarised.
+        require_memory(
+            40 * len(self._model.series) * quarters_each * len(self._draws),
+            f"This table, from {len(self._draws):,} draws,",
+            "Ask for fewer draws, paths or quarters.",
+        )
 
 
 def inspection_tables(
@@ -323,7 +456,7 @@ def inspection_tables(
         except TwostarsError as error:  # chains too short for it still give the other tables
             return pd.DataFrame({"not_computed": [str(error)]})
 
-    at_bound = inspection.impulse_responses_at_bound, inspection.chance_of_bound
+    about_bound = inspection.impulse_responses_at_bound, inspection.chance_of_bound
     every = (
         inspection.impulse_responses,
         inspection.impulse_responses_at_bound,
@@ -338,7 +471,7 @@ def inspection_tables(
         inspection.prior_overlap,
         marginal_likelihood,
     )
-    methods = [method for method in every if bounded or method not in at_bound]
+    methods = [method for method in every if bounded or method not in about_bound]
     if in_sample:
         methods += [inspection.history_at_bound, inspection.cost_of_bound, inspection.spell_check]
     tables: dict[str, pd.DataFrame] = {}
@@ -347,3 +480,32 @@ def inspection_tables(
         tables[method.__name__] = method()
         progress("Inspection", len(tables), len(methods))
     return tables
+
+
+def _pooled(samples: Float[np.ndarray, "draw path ..."]) -> Float[np.ndarray, "draw*path ..."]:
+    """The draws' paths, one after another."""
+    return samples.reshape(-1, *samples.shape[2:])
+
+
+def _quarter_count(value: object) -> int:
+    return whole("quarters", value, high=_MAX_QUARTERS)
+
+
+def _shock_size(value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise TwostarsError(f"size is {value!r}. Give one finite number of standard deviations.")
+    return float(value)
+
+
+def _horizon_list(given: object) -> list[float]:
+    def allowed(horizon: object) -> bool:
+        is_number = isinstance(horizon, Real) and not isinstance(horizon, bool)
+        return is_number and (horizon == math.inf or horizon in range(1, _MAX_QUARTERS + 1))
+
+    horizons: list = list(given) if isinstance(given, Iterable) else [given]
+    if not horizons or not all(map(allowed, horizons)):
+        raise TwostarsError(
+            f"horizons is {given!r}. Give whole numbers of quarters from 1 to {_MAX_QUARTERS:,}, "
+            "or math.inf for the unconditional variance."
+        )
+    return list(dict.fromkeys(map(float, horizons)))

@@ -1,11 +1,9 @@
-"""The first states and the shocks, given all the data. Everything else follows from those.
+"""What the linear model says at each posterior draw: responses, variances and smoothed shocks.
 
-The recursions are the disturbance smoother of Durbin and Koopman, and the draws come from their
-simulation smoother (Biometrika, 2002). Neither inverts the states' covariance, which is singular.
-
-What each shock does in the linear model.
-
-Each posterior draw's solution, as NumPy arrays with the draws along the first axis.
+Every draw's solution is held in NumPy arrays, with the draws along the first axis. The smoothed
+shocks and first states, from which all other history follows, come from the disturbance smoother of
+Durbin and Koopman, and random draws of them from their simulation smoother (Biometrika, 2002).
+Neither inverts the states' covariance, which is singular.
 """
 
 from collections.abc import Iterator, Sequence
@@ -25,6 +23,16 @@ from twostars.linear.solve.doubling import StateSpace, Status, state_space
 from twostars.linear.solve.unit_roots import UNIT_ROOT
 from twostars.model.model import Model, SeriesUnit
 from twostars.runtime.compiled import compiled, fused
+
+# The first variance along a unit root, so large that the data alone set where it starts.
+_DIFFUSE = 1e6
+
+
+class SmoothedShocks(NamedTuple):
+    """The first states and the shocks, from which `Spaces.run` gives every series."""
+
+    start: Float[np.ndarray, "draw path state"]  # in the quarter before the data
+    shocks: Float[np.ndarray, "draw path period shock"]
 
 
 @dataclass(frozen=True)
@@ -166,18 +174,36 @@ def variance_shares(
     return (variances / np.where(moved, totals, np.nan)).transpose(1, 3, 0, 2)
 
 
-# The first variance along a unit root, so large that the data alone set where it starts.
-_DIFFUSE = 1e6
+def draw_histories(
+    observed: Spaces,
+    data: Float[np.ndarray, "period series"],
+    pairs: int,
+    generator: np.random.Generator,
+) -> SmoothedShocks:
+    """Draw first states and shocks given the data, by the simulation smoother.
+
+    The draws come in antithetic pairs, either side of the expected history, so that their mean has
+    no simulation error.
+
+    Args:
+        observed: Each draw's law of motion of the observed series.
+        data: The observations, in which NaN is missing.
+        pairs: How many pairs to draw for each posterior draw.
+        generator: The source of the draws.
+    """
+    seen = ~np.isnan(data)
+    invented = observed.random_causes(pairs, len(data), generator)
+    actual = data - observed.steady[:, None]
+    smoothed = _smooth(observed, np.hstack([actual, observed.run(*invented)[0]]), seen)
+
+    def either_side(smoothed: np.ndarray, truth: np.ndarray) -> np.ndarray:
+        expected, error = smoothed[:, :1], truth - smoothed[:, 1:]
+        return np.hstack([expected + error, expected - error])
+
+    return SmoothedShocks(*map(either_side, smoothed, invented))
 
 
-class SmoothedShocks(NamedTuple):
-    """The first states and the shocks, from which `Spaces.run` gives every series."""
-
-    start: Float[np.ndarray, "draw path state"]  # in the quarter before the data
-    shocks: Float[np.ndarray, "draw path period shock"]
-
-
-def smooth(
+def _smooth(
     observed: Spaces,
     deviations: Float[np.ndarray, "draw path period series"],
     seen: Bool[np.ndarray, "period series"],
@@ -211,35 +237,6 @@ def smooth(
         shocks.append(u @ D.mT + r @ B.mT)
         r = u @ Z.mT + r @ A.mT
     return SmoothedShocks(r @ first, np.stack(shocks[::-1], axis=2))
-
-
-def draw_histories(
-    observed: Spaces,
-    data: Float[np.ndarray, "period series"],
-    pairs: int,
-    generator: np.random.Generator,
-) -> SmoothedShocks:
-    """Draw first states and shocks given the data, by the simulation smoother.
-
-    The draws come in antithetic pairs, either side of the expected history, so that their mean has
-    no simulation error.
-
-    Args:
-        observed: Each draw's law of motion of the observed series.
-        data: The observations, in which NaN is missing.
-        pairs: How many pairs to draw for each posterior draw.
-        generator: The source of the draws.
-    """
-    seen = ~np.isnan(data)
-    invented = observed.random_causes(pairs, len(data), generator)
-    actual = data - observed.steady[:, None]
-    smoothed = smooth(observed, np.hstack([actual, observed.run(*invented)[0]]), seen)
-
-    def either_side(smoothed: np.ndarray, truth: np.ndarray) -> np.ndarray:
-        expected, error = smoothed[:, :1], truth - smoothed[:, 1:]
-        return np.hstack([expected + error, expected - error])
-
-    return SmoothedShocks(*map(either_side, smoothed, invented))
 
 
 def contributions(
