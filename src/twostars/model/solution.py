@@ -1,6 +1,5 @@
 """A model solved at one parameter vector: its steady state, responses and moments."""
 
-import numbers
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 
@@ -14,6 +13,7 @@ from twostars.linear.solve.qz import STABLE_BELOW, DecisionRule, NoUniqueSolutio
 from twostars.model.model import FirstOrder, Model
 from twostars.model.parts import Values
 from twostars.runtime.display import html_table
+from twostars.runtime.schema import whole
 
 MAX_PERIODS = 10_000
 _ROUNDING = 1e-9
@@ -70,7 +70,7 @@ class Solution:
             The columns `series`, `shock`, `horizon` and `value`, the deviation from the steady
             state.
         """
-        count = _count("periods", periods)
+        count = whole("periods", periods, high=MAX_PERIODS)
         responses = np.stack(list(self._responses(count, unit)), axis=-1)
         return _tidy(
             responses, "value", series=self._series, shock=self._shocks, horizon=range(count)
@@ -114,7 +114,7 @@ class Solution:
         if horizons is not None:
             if not isinstance(horizons, Sequence | np.ndarray) or not len(horizons):
                 raise TwostarsError(f"horizons is {horizons!r}. Give a list, such as [1, 4, 20].")
-            ahead = [_count("a horizon", horizon) for horizon in horizons]
+            ahead = [whole("a horizon", horizon, high=MAX_PERIODS) for horizon in horizons]
             squares = np.stack(list(self._responses(max(ahead), unit=False)), axis=-1) ** 2
             return self._shares(squares.cumsum(-1)[..., np.subtract(ahead, 1)], horizon=ahead)
         stationary, loading, transition, impact = self._stationary_part
@@ -182,16 +182,6 @@ def solve(model: Model, params: Values | None = None) -> Solution:
     except NoUniqueSolution as cause:
         raise NoUniqueSolution(f"{model.name} cannot be solved: {cause}") from None
     return Solution(model, first_order, policy)
-
-
-def _count(name: str, value: object) -> int:
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, numbers.Integral)
-        or not 1 <= int(value) <= MAX_PERIODS
-    ):
-        raise TwostarsError(f"{name} is {value!r}. Give a whole number from 1 to {MAX_PERIODS:,}.")
-    return int(value)
 
 
 def _tidy(values: np.ndarray, column: str, **axes: Sequence) -> pd.DataFrame:
