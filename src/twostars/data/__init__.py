@@ -1,1 +1,1 @@
-"""Private. From files and FRED to the four checked observables. Nothing here imports JAX."""
+"""Private. From files and FRED to a model's checked observables."""

@@ -1,6 +1,8 @@
-"""From a study's `[data]` table to checked observables, and a record of how they were made.
+"""Builds the observables that a study's `[data]` table describes, and records how.
 
-An observable as a sum of transformed series: its terms, its formula and their checks.
+Each observable is a sum of transformed series, such as 100 Δlog(GDP) - 100 Δlog(population). The
+sums are taken over the sample, masked periods are blanked, the policy rate at its lower bound is
+treated as the study asks, and the result is checked.
 """
 
 import hashlib
@@ -13,11 +15,11 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from twostars.data.checks import period_name, refuse_rates
+from twostars.data.checks import period_name, refuse_fractions, refuse_rates
 from twostars.data.fred import FredSource
 from twostars.data.measurement import Measurement
 from twostars.data.periods import bound_by_period, within
-from twostars.data.sources import FileSource, Input, Sources
+from twostars.data.sources import FileSource, Sources, SourceSeries
 from twostars.data.spec import (
     CODES,
     INFLATION,
@@ -28,7 +30,6 @@ from twostars.data.spec import (
     SeriesSpec,
 )
 from twostars.errors import TwostarsError
-from twostars.tables.percents import refuse_fractions
 from twostars.tables.quarters import in_words, spans
 from twostars.tables.read import read_undated
 
@@ -40,93 +41,6 @@ _FORMULAS = {
     "level": "{}",
     "log": "100 log({})",
 }
-
-
-@dataclass(frozen=True)
-class Term:
-    """One of the summands of an observable: weight × transform(input)."""
-
-    input: Input
-    transform: str
-    weight: float
-    periods_a_year: int
-
-    @property
-    def lag(self) -> int:
-        return int(self.transform.endswith("difference"))
-
-    def span(self) -> tuple[pd.Period, pd.Period]:
-        values = self.input.values
-        return values.first_valid_index() + self.lag, values.last_valid_index()
-
-    def needs(self, quarters: pd.PeriodIndex) -> pd.PeriodIndex:
-        return quarters.union(quarters - self.lag)
-
-    def over(self, quarters: pd.PeriodIndex) -> pd.Series:
-        now = self.input.values.reindex(quarters)
-        before = self.input.values.reindex(quarters - 1).set_axis(quarters)
-        if self.transform == "log_difference":
-            return self.weight * 100 * (np.log(now) - np.log(before))
-        if self.transform == "difference":
-            return self.weight * (now - before)
-        if self.transform == "log":
-            return self.weight * 100 * np.log(now)
-        return self.weight * now / (self.periods_a_year if self.transform == "annual_rate" else 1)
-
-
-def terms_of(recipe: Recipe, sources: Sources, frequency: str) -> list[Term]:
-    """Read the series that a recipe names, as the terms that add up to its observable."""
-
-    def term(series: SeriesSpec, transform: str, weight: float) -> Term:
-        return Term(sources.get(series, frequency), transform, weight, PERIODS_A_YEAR[frequency])
-
-    ratio = "log" if recipe.transform == "log" else "log_difference"
-    return [
-        term(recipe.series, recipe.transform, recipe.scale or 1),
-        *(term(series, ratio, 1) for series in recipe.times or ()),
-        *(term(series, ratio, -1) for series in recipe.per or ()),
-    ]
-
-
-def formula(recipe: Recipe, terms: list[Term]) -> str:
-    first, *rest = (_FORMULAS[t.transform].format(t.input.name, t.periods_a_year) for t in terms)
-    signed = [f" {'+' if t.weight > 0 else '-'} {f}" for t, f in zip(terms[1:], rest, strict=True)]
-    scale = f"{recipe.scale:g} × " if recipe.scale else ""
-    ending = " + inflation" * bool(recipe.add_inflation) + ", less its mean" * bool(recipe.demean)
-    ending += f", masked in {', '.join(recipe.mask)}" if recipe.mask else ""
-    return scale + first + "".join(signed) + ending
-
-
-def check_term(name: str, term: Term, quarters: pd.PeriodIndex) -> list[str]:
-    """Check a term, and return any warnings. Only the quarters that the likelihood sees count."""
-    source, needed = term.input, term.needs(quarters)
-    if len(absent := needed.difference(source.values.index)):
-        raise TwostarsError(
-            f"{source} skips {in_words(absent)}, which {name} needs. Add the missing rows, "
-            "with empty cells if the values are unknown, or mask those quarters."
-        )
-    if term.transform.startswith("log"):
-        lowest = source.lowest.reindex(needed)
-        if len(bad := lowest[lowest <= 0]):
-            raise TwostarsError(
-                f"{source} is {bad.iloc[0]:g} in {bad.index[0]}, but {name} takes its log, so "
-                "it must be a positive level. Correct the value; or, if the series is a growth "
-                'rate already, set transform to "quarterly_rate" or "annual_rate".'
-            )
-    if term.transform == "log_difference":
-        refuse_rates(f"{source}, in {name},", term.over(quarters) / term.weight)
-    empty = needed[source.values.reindex(needed).isna()]
-    if len(empty) == 0:
-        return []
-    lacks = (
-        "has no value"
-        if PERIODS_A_YEAR.get(source.frequency) == term.periods_a_year
-        else "is incomplete"
-    )
-    lost = in_words(quarters[term.over(quarters).isna()])
-    return [
-        f"{source} {lacks} in {in_words(empty)}, so the likelihood leaves out {name} in {lost}."
-    ]
 
 
 class Masks(TypedDict):
@@ -175,6 +89,38 @@ class Dataset:
         return replace(self, warnings=list(dict.fromkeys(self.warnings + more)))
 
 
+@dataclass(frozen=True)
+class _Summand:
+    """One term of an observable: weight × transform(input)."""
+
+    input: SourceSeries
+    transform: str
+    weight: float
+    periods_a_year: int
+
+    @property
+    def lag(self) -> int:
+        return int(self.transform.endswith("difference"))
+
+    def span(self) -> tuple[pd.Period, pd.Period]:
+        values = self.input.values
+        return values.first_valid_index() + self.lag, values.last_valid_index()
+
+    def needs(self, quarters: pd.PeriodIndex) -> pd.PeriodIndex:
+        return quarters.union(quarters - self.lag)
+
+    def over(self, quarters: pd.PeriodIndex) -> pd.Series:
+        now = self.input.values.reindex(quarters)
+        before = self.input.values.reindex(quarters - 1).set_axis(quarters)
+        if self.transform == "log_difference":
+            return self.weight * 100 * (np.log(now) - np.log(before))
+        if self.transform == "difference":
+            return self.weight * (now - before)
+        if self.transform == "log":
+            return self.weight * 100 * np.log(now)
+        return self.weight * now / (self.periods_a_year if self.transform == "annual_rate" else 1)
+
+
 def build_dataset(spec: DataSpec, measurement: Measurement, *, refresh: bool = False) -> Dataset:
     """Read or fetch a study's series, and transform, mask and check them.
 
@@ -200,7 +146,7 @@ def build_dataset(spec: DataSpec, measurement: Measurement, *, refresh: bool = F
     for name, terms in _with_inflation(spec, own).items():
         shown = sample[~masked & ~within(sample, spec.recipes[name].mask)]
         for term in terms:
-            warnings += check_term(name, term, shown)
+            warnings += _check_term(name, term, shown)
         column = sum(term.over(shown) for term in terms)
         columns[name] = column - np.nanmean(column) if spec.recipes[name].demean else column
     observables = pd.DataFrame(columns).reindex(sample)
@@ -223,7 +169,7 @@ def build_dataset(spec: DataSpec, measurement: Measurement, *, refresh: bool = F
         "source": Path(spec.source).name if spec.source else None,
         "sources": sources.records(),
         "vintage": spec.vintage.isoformat() if spec.vintage else None,
-        "observables": {name: formula(spec.recipes[name], own[name]) for name in own},
+        "observables": {name: _formula(spec.recipes[name], own[name]) for name in own},
         "masks": {
             "masked": spans(sample[masked]),
             "kept": spans(sample[kept]),
@@ -269,14 +215,14 @@ def _dataset(
 
 def _gather(
     spec: DataSpec, stated: Container[str], measurement: Measurement, sources: Sources
-) -> tuple[str, dict[str, list[Term]], pd.PeriodIndex]:
+) -> tuple[str, dict[str, list[_Summand]], pd.PeriodIndex]:
     """The frequency, each observable's own terms, and the sample."""
     ready_made = [name for name in spec.recipes if spec.source_file and name not in stated]
     frequency: str | None = spec.frequency or measurement.frequency
     if ready_made:
         frequency = _check_ready_made(ready_made, frequency, sources)
     frequency = frequency or "quarterly"
-    own = {name: terms_of(recipe, sources, frequency) for name, recipe in spec.recipes.items()}
+    own = {name: _terms_of(recipe, sources, frequency) for name, recipe in spec.recipes.items()}
     limiting = _with_inflation(spec, own)
     # A ready-made policy rate is empty where it was masked, so it does not end the sample.
     if measurement.rate in ready_made and len(limiting) > 1:
@@ -303,12 +249,29 @@ def _check_ready_made(names: list[str], wanted: str | None, sources: Sources) ->
     return table.frequency
 
 
-def _with_inflation(spec: DataSpec, own: dict[str, list[Term]]) -> dict[str, list[Term]]:
+def _terms_of(recipe: Recipe, sources: Sources, frequency: str) -> list[_Summand]:
+    """Read the series that a recipe names, as the terms that add up to its observable."""
+
+    def term(series: SeriesSpec, transform: str, weight: float) -> _Summand:
+        return _Summand(
+            sources.get(series, frequency), transform, weight, PERIODS_A_YEAR[frequency]
+        )
+
+    ratio = "log" if recipe.transform == "log" else "log_difference"
+    return [
+        term(recipe.series, recipe.transform, recipe.scale or 1),
+        *(term(series, ratio, 1) for series in recipe.times or ()),
+        *(term(series, ratio, -1) for series in recipe.per or ()),
+    ]
+
+
+def _with_inflation(spec: DataSpec, own: dict[str, list[_Summand]]) -> dict[str, list[_Summand]]:
+    """Each observable's terms, with those of inflation if its recipe adds them."""
     return {n: own[n] + (own[INFLATION] if spec.recipes[n].add_inflation else []) for n in own}
 
 
 def _sample(
-    spec: DataSpec, terms: dict[str, list[Term]], default: tuple[str, str] | None
+    spec: DataSpec, terms: dict[str, list[_Summand]], default: tuple[str, str] | None
 ) -> pd.PeriodIndex:
     """The periods asked for, or else the default ones, or else all that the terms share."""
     named = [(name, term) for name in terms for term in terms[name]]
@@ -337,7 +300,47 @@ def _sample(
     return periods.rename(period_name(periods))
 
 
-def _shadow(shadow: Input, scale: float | None, quarters: pd.PeriodIndex) -> pd.Series:
+def _check_term(name: str, term: _Summand, quarters: pd.PeriodIndex) -> list[str]:
+    """Check a term, and return any warnings. Only the quarters that the likelihood sees count."""
+    source, needed = term.input, term.needs(quarters)
+    if len(absent := needed.difference(source.values.index)):
+        raise TwostarsError(
+            f"{source} skips {in_words(absent)}, which {name} needs. Add the missing rows, "
+            "with empty cells if the values are unknown, or mask those quarters."
+        )
+    if term.transform.startswith("log"):
+        lowest = source.lowest.reindex(needed)
+        if len(bad := lowest[lowest <= 0]):
+            raise TwostarsError(
+                f"{source} is {bad.iloc[0]:g} in {bad.index[0]}, but {name} takes its log, so "
+                "it must be a positive level. Correct the value; or, if the series is a growth "
+                'rate already, set transform to "quarterly_rate" or "annual_rate".'
+            )
+    if term.transform == "log_difference":
+        refuse_rates(f"{source}, in {name},", term.over(quarters) / term.weight)
+    empty = needed[source.values.reindex(needed).isna()]
+    if len(empty) == 0:
+        return []
+    averaged = PERIODS_A_YEAR.get(source.frequency) != term.periods_a_year
+    lacks = "is incomplete" if averaged else "has no value"
+    lost = in_words(quarters[term.over(quarters).isna()])
+    return [
+        f"{source} {lacks} in {in_words(empty)}, so the likelihood leaves out {name} in {lost}."
+    ]
+
+
+def _formula(recipe: Recipe, terms: list[_Summand]) -> str:
+    """The recipe in words, for the record."""
+    first, *rest = (_FORMULAS[t.transform].format(t.input.name, t.periods_a_year) for t in terms)
+    signed = [f" {'+' if t.weight > 0 else '-'} {f}" for t, f in zip(terms[1:], rest, strict=True)]
+    scale = f"{recipe.scale:g} × " if recipe.scale else ""
+    ending = " + inflation" * bool(recipe.add_inflation) + ", less its mean" * bool(recipe.demean)
+    ending += f", masked in {', '.join(recipe.mask)}" if recipe.mask else ""
+    return scale + first + "".join(signed) + ending
+
+
+def _shadow(shadow: SourceSeries, scale: float | None, quarters: pd.PeriodIndex) -> pd.Series:
+    """The shadow rate in these quarters, in percent a year."""
     if scale is None:
         refuse_fractions(f"The shadow rate {shadow}", shadow.values)
     values = (scale or 1) * shadow.values.reindex(quarters)

@@ -9,7 +9,7 @@ from twostars.data.checks import period_name
 from twostars.tables.quarters import in_words
 from twostars.tables.read import Table
 
-if TYPE_CHECKING:  # it imports JAX, which showing a file must not wait for
+if TYPE_CHECKING:  # These import JAX, which showing a file must not wait for.
     from twostars.data.build import Dataset
     from twostars.data.fred import FredSource
     from twostars.data.sources import FileSource

@@ -1,6 +1,7 @@
-"""FRED's series, cached with their vintage, the time of their download and their hash.
+"""Downloads series from FRED, and caches each with its vintage, its time and its hash.
 
-One series from FRED through fredapi, with timeouts, pacing, retries and a guarded key.
+Requests go through fredapi, paced to FRED's limit, under a deadline, and tried again if the failure
+may pass. The user's key is part of the address, so no error may show that.
 """
 
 import hashlib
@@ -26,39 +27,166 @@ from twostars.errors import TwostarsError
 from twostars.runtime.files import cache_folder, write_text
 from twostars.tables.dates import read_dates
 
-FRED_URL: str = Fred.root_url
+_FRED_URL: str = Fred.root_url
 TIMEOUT_SECONDS = 30.0
 PACE_SECONDS = 0.6  # FRED allows about two requests a second
 RETRY_WAITS = (1.0, 4.0, 15.0)
-LONGEST_WAIT = 60.0
+_LONGEST_WAIT = 60.0
+_STALE_DAYS = 90
+_FRED_DAY_ENDS = timedelta(days=1, hours=6)  # Midnight in St. Louis is 06:00 UTC at the latest.
 _MAX_BYTES = 50_000_000
 _GET_A_KEY = "Keys are free at https://fredaccount.stlouisfed.org/apikeys."
 
 _last_request = -math.inf
 
 
+@final
+class FredSource(TypedDict):
+    """Where one of FRED's series came from, as a run records it."""
+
+    fred: str
+    vintage: str | None
+    fetched: str
+    from_cache: bool
+    sha256: str
+
+
+@dataclass(frozen=True)
+class Download:
+    id: str
+    vintage: str | None
+    fetched: datetime
+    values: dict[str, float | None]  # by ISO date
+    from_cache: bool
+
+    @property
+    def sha256(self) -> str:
+        return hashlib.sha256(json.dumps(self.values).encode()).hexdigest()
+
+    @property
+    def is_premature(self) -> bool:
+        """Whether it came before its vintage's day was over, when FRED could still revise it."""
+        if self.vintage is None:
+            return False
+        day = datetime.fromisoformat(self.vintage).replace(tzinfo=UTC)
+        return self.fetched < day + _FRED_DAY_ENDS
+
+    def series(self) -> tuple[pd.Series, str]:
+        """The values on their own frequency, and its name."""
+        try:
+            dates = read_dates([date.fromisoformat(day) for day in self.values])
+        except TwostarsError as error:
+            raise TwostarsError(f"In FRED's {self.id}, {error}") from None
+        if dates.periods.has_duplicates:
+            repeated = dates.periods[dates.periods.duplicated()][0]
+            raise TwostarsError(f"FRED's {self.id} has two values for {repeated}. Use another id.")
+        series = pd.Series(list(self.values.values()), dates.periods, float, name=self.id)
+        return series.sort_index(), dates.frequency
+
+    def record(self) -> FredSource:
+        return {
+            "fred": self.id,
+            "vintage": self.vintage,
+            "fetched": self.fetched.isoformat(timespec="seconds"),
+            "from_cache": self.from_cache,
+            "sha256": self.sha256,
+        }
+
+
 class _Failure(Exception):
+    """One request's failure. `wait` is how many seconds FRED asks for before the next."""
+
     def __init__(self, message: str, *, passing: bool = False, wait: float = 0.0) -> None:
         super().__init__(message)
         self.passing = passing  # whether the failure may pass, so that another try is worthwhile
         self.wait = wait
 
 
-class _Client(Fred):
-    """fredapi builds the request and reads the values. Its transport is replaced, because it
-    has no timeout, hides the status, and drops the count that shows a reply to be short."""
+def load(ids: list[str], vintage: date | None, *, refresh: bool) -> dict[str, Download]:
+    """Get series from the cache, or from FRED. Nothing is cached until every one has arrived.
 
-    def __init__(self, key: str) -> None:
-        # Fred.__init__ would install a proxy opener for the whole process.
-        self.api_key = key
-        self.root_url = root_url()
+    Args:
+        ids: FRED's ids of the series.
+        vintage: The day as of which to take them, or None for the latest.
+        refresh: Whether to fetch them even if they are cached.
+    """
+    if vintage and vintage > max(date.today(), datetime.now(UTC).date()):
+        raise TwostarsError(
+            f"The vintage {vintage} is in the future, and FRED would send today's data in its "
+            "place. Give a day that has passed, or leave vintage out for the latest data."
+        )
+    day = vintage.isoformat() if vintage else None
+    cached = {} if refresh else {i: found for i in ids if (found := _read_cache(i, day))}
+    fetched = {}
+    for series_id in (series_id for series_id in ids if series_id not in cached):
+        try:
+            values = fetch(series_id, day)
+        except TwostarsError as error:
+            if refresh and all(_cache_file(i, day).exists() for i in ids):
+                raise TwostarsError(
+                    f"{error} Nothing was refreshed; without --refresh, the earlier download "
+                    "is used."
+                ) from None
+            raise
+        fetched[series_id] = Download(series_id, day, datetime.now(UTC), values, from_cache=False)
+    for download in fetched.values():
+        if not download.is_premature:
+            _write_cache(download)
+    return {series_id: (cached | fetched)[series_id] for series_id in ids}
 
-    def _Fred__fetch_data(self, url: str) -> ElementTree.Element:
-        return _observations(*_get(f"{url}&api_key={self.api_key}"))
+
+def age_warnings(downloads: list[Download]) -> list[str]:
+    """Warn of cached series that are old. One of a pinned vintage is never too old."""
+    latest = sorted((d for d in downloads if d.vintage is None), key=lambda d: d.fetched)
+    if not latest:
+        return []
+    oldest, newest = latest[0], latest[-1]
+    if (datetime.now(UTC) - oldest.fetched).days > _STALE_DAYS:
+        problem = "so FRED has probably revised it"
+    elif (newest.fetched - oldest.fetched).days >= 1:
+        problem = f"and {newest.id} on {newest.fetched:%Y-%m-%d}, so their vintages may differ"
+    else:
+        return []
+    return [
+        f"{oldest.id} was downloaded on {oldest.fetched:%Y-%m-%d}, {problem}. "
+        "Run twostars data STUDY --refresh, or pin a vintage."
+    ]
 
 
-def root_url() -> str:
-    return os.environ.get("TWOSTARS_FRED_URL", "").rstrip("/") or FRED_URL
+def _cache_file(series_id: str, vintage: str | None) -> Path:
+    folder = cache_folder("fred")
+    if (root := _root_url()) != _FRED_URL:
+        # Another server's numbers must never pass for FRED's.
+        folder /= hashlib.sha256(root.encode()).hexdigest()[:12]
+    return folder / f"{series_id}@{vintage or 'latest'}.json"
+
+
+def _read_cache(series_id: str, vintage: str | None) -> Download | None:
+    path = _cache_file(series_id, vintage)
+    if not path.exists():
+        return None
+    try:
+        saved = json.loads(path.read_text(encoding="utf-8"))
+        fetched = datetime.fromisoformat(saved["fetched"])
+        download = Download(series_id, vintage, fetched, saved["values"], from_cache=True)
+        if download.sha256 == saved["sha256"]:
+            return None if download.is_premature else download
+    except (OSError, ValueError, KeyError, TypeError):
+        pass
+    raise TwostarsError(
+        f"The cached copy of {series_id}, {path}, is damaged. "
+        "Run twostars data STUDY --refresh to fetch it again."
+    )
+
+
+def _write_cache(download: Download) -> None:
+    path = _cache_file(download.id, download.vintage)
+    try:
+        write_text(path, json.dumps(download.record() | {"values": download.values}))
+    except OSError as error:
+        raise TwostarsError(
+            f"{path} cannot be written: {error.strerror}. Set TWOSTARS_CACHE to another folder."
+        ) from None
 
 
 def fetch(series_id: str, vintage: str | None) -> dict[str, float | None]:
@@ -70,10 +198,10 @@ def fetch(series_id: str, vintage: str | None) -> dict[str, float | None]:
             return _values(_Client(key), series_id, realtime)
         except _Failure as failure:
             message = str(failure) + (f" (Tried {tries} times.)" if tries > 1 else "")
-            if wait is None or not failure.passing or failure.wait > LONGEST_WAIT:
+            if wait is None or not failure.passing or failure.wait > _LONGEST_WAIT:
                 break
             time.sleep(max(wait, failure.wait))
-    # Raised out here, so that no exception that holds the address is chained to it.
+    # This is raised outside the handler, so that no exception that holds the key is chained to it.
     asked = f"{series_id} as of {vintage}" if vintage else series_id
     raise TwostarsError(f"Cannot fetch {asked}: {message}".replace(key, "[key]"))
 
@@ -91,6 +219,23 @@ def _key(series_id: str) -> str:
             "digits. Set it again, with no quotation marks inside it."
         )
     return key
+
+
+def _root_url() -> str:
+    return os.environ.get("TWOSTARS_FRED_URL", "").rstrip("/") or _FRED_URL
+
+
+class _Client(Fred):
+    """fredapi builds the request and reads the values. Its transport is replaced, because it
+    has no timeout, hides the status, and drops the count that shows a reply to be short."""
+
+    def __init__(self, key: str) -> None:
+        # Fred.__init__ would install a proxy opener for the whole process.
+        self.api_key = key
+        self.root_url = _root_url()
+
+    def _Fred__fetch_data(self, url: str) -> ElementTree.Element:
+        return _observations(*_get(f"{url}&api_key={self.api_key}"))
 
 
 def _values(client: _Client, series_id: str, realtime: dict[str, str]) -> dict[str, float | None]:
@@ -147,6 +292,7 @@ def _body(reply: HTTPResponse) -> bytes:
 
 
 def _observations(status: int, body: bytes, headers: Message) -> ElementTree.Element:
+    """The XML of a complete reply. Any other reply raises a failure that names its cause."""
     if status == 429:
         wait = headers.get("Retry-After", "")
         raise _Failure(
@@ -194,147 +340,3 @@ def _refusal(status: int, reason: str) -> _Failure:
     if "does not exist" in reason:
         return _Failure("FRED has no series with this id. Look it up at fred.stlouisfed.org.")
     return _Failure(f"FRED answered with status {status}: {reason}", passing=status >= 500)
-
-
-STALE_DAYS = 90
-_FRED_DAY_ENDS = timedelta(days=1, hours=6)  # Midnight in St. Louis is 06:00 UTC at the latest.
-
-
-@final
-class FredSource(TypedDict):
-    """Where one of FRED's series came from, as a run records it."""
-
-    fred: str
-    vintage: str | None
-    fetched: str
-    from_cache: bool
-    sha256: str
-
-
-@dataclass(frozen=True)
-class Download:
-    id: str
-    vintage: str | None
-    fetched: datetime
-    values: dict[str, float | None]  # by ISO date
-    from_cache: bool
-
-    @property
-    def sha256(self) -> str:
-        return hashlib.sha256(json.dumps(self.values).encode()).hexdigest()
-
-    @property
-    def is_premature(self) -> bool:
-        """Whether it came before its vintage's day was over, when FRED could still revise it."""
-        if self.vintage is None:
-            return False
-        day = datetime.fromisoformat(self.vintage).replace(tzinfo=UTC)
-        return self.fetched < day + _FRED_DAY_ENDS
-
-    def series(self) -> tuple[pd.Series, str]:
-        """The values on their own frequency, and its name."""
-        try:
-            dates = read_dates([date.fromisoformat(day) for day in self.values])
-        except TwostarsError as error:
-            raise TwostarsError(f"In FRED's {self.id}, {error}") from None
-        if dates.periods.has_duplicates:
-            repeated = dates.periods[dates.periods.duplicated()][0]
-            raise TwostarsError(f"FRED's {self.id} has two values for {repeated}. Use another id.")
-        series = pd.Series(list(self.values.values()), dates.periods, float, name=self.id)
-        return series.sort_index(), dates.frequency
-
-    def record(self) -> FredSource:
-        return {
-            "fred": self.id,
-            "vintage": self.vintage,
-            "fetched": self.fetched.isoformat(timespec="seconds"),
-            "from_cache": self.from_cache,
-            "sha256": self.sha256,
-        }
-
-
-def load(ids: list[str], vintage: date | None, *, refresh: bool) -> dict[str, Download]:
-    """Get series from the cache, or from FRED. Nothing is cached until every one has arrived.
-
-    Args:
-        ids: FRED's ids of the series.
-        vintage: The day as of which to take them, or None for the latest.
-        refresh: Whether to fetch them even if they are cached.
-    """
-    if vintage and vintage > max(date.today(), datetime.now(UTC).date()):
-        raise TwostarsError(
-            f"The vintage {vintage} is in the future, and FRED would send today's data in its "
-            "place. Give a day that has passed, or leave vintage out for the latest data."
-        )
-    day = vintage.isoformat() if vintage else None
-    cached = {} if refresh else {i: found for i in ids if (found := _read_cache(i, day))}
-    fetched = {}
-    for series_id in (series_id for series_id in ids if series_id not in cached):
-        try:
-            values = fetch(series_id, day)
-        except TwostarsError as error:
-            if refresh and all(_cache_file(i, day).exists() for i in ids):
-                raise TwostarsError(
-                    f"{error} Nothing was refreshed; without --refresh, the earlier download "
-                    "is used."
-                ) from None
-            raise
-        fetched[series_id] = Download(series_id, day, datetime.now(UTC), values, from_cache=False)
-    for download in fetched.values():
-        if not download.is_premature:
-            _write_cache(download)
-    return {series_id: (cached | fetched)[series_id] for series_id in ids}
-
-
-def age_warnings(downloads: list[Download]) -> list[str]:
-    """Warn of cached series that are old. One of a pinned vintage is never too old."""
-    latest = sorted((d for d in downloads if d.vintage is None), key=lambda d: d.fetched)
-    if not latest:
-        return []
-    oldest, newest = latest[0], latest[-1]
-    if (datetime.now(UTC) - oldest.fetched).days > STALE_DAYS:
-        problem = "so FRED has probably revised it"
-    elif (newest.fetched - oldest.fetched).days >= 1:
-        problem = f"and {newest.id} on {newest.fetched:%Y-%m-%d}, so their vintages may differ"
-    else:
-        return []
-    return [
-        f"{oldest.id} was downloaded on {oldest.fetched:%Y-%m-%d}, {problem}. "
-        "Run twostars data STUDY --refresh, or pin a vintage."
-    ]
-
-
-def _cache_file(series_id: str, vintage: str | None) -> Path:
-    folder = cache_folder("fred")
-    if (root := root_url()) != FRED_URL:
-        # Another server's numbers must never pass for FRED's.
-        folder /= hashlib.sha256(root.encode()).hexdigest()[:12]
-    return folder / f"{series_id}@{vintage or 'latest'}.json"
-
-
-def _read_cache(series_id: str, vintage: str | None) -> Download | None:
-    path = _cache_file(series_id, vintage)
-    if not path.exists():
-        return None
-    try:
-        saved = json.loads(path.read_text(encoding="utf-8"))
-        fetched = datetime.fromisoformat(saved["fetched"])
-        download = Download(series_id, vintage, fetched, saved["values"], from_cache=True)
-        if download.sha256 == saved["sha256"]:
-            return None if download.is_premature else download
-    except (OSError, ValueError, KeyError, TypeError):
-        pass
-    raise TwostarsError(
-        f"The cached copy of {series_id}, {path}, is damaged. "
-        "Run twostars data STUDY --refresh to fetch it again."
-    )
-
-
-def _write_cache(download: Download) -> None:
-    path = _cache_file(download.id, download.vintage)
-    try:
-        write_text(path, json.dumps(download.record() | {"values": download.values}))
-    except OSError as error:
-        raise TwostarsError(
-            f"{path} cannot be written: {error.strerror}. Set TWOSTARS_CACHE to another folder."
-        ) from None

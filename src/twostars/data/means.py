@@ -1,4 +1,8 @@
-"""Whether the data's means are those that the priors expect."""
+"""Warns of data whose means are far from the steady states that the priors allow.
+
+That is most often a mistake of units, or a series with its mean removed. The steady state is
+computed at draws from the prior, and each sample mean is compared with their median and spread.
+"""
 
 from collections.abc import Mapping
 from functools import partial
@@ -20,6 +24,7 @@ _SETS_THE_MEAN = 0.3  # the least correlation, over the prior, of a parameter wi
 
 
 def demeaned(observables: pd.DataFrame) -> list[str]:
+    """The series whose mean is zero but for rounding."""
     return [name for name, x in observables.items() if abs(x.mean()) < _ZERO * x.std()]
 
 
@@ -86,8 +91,8 @@ def _error_of_mean(values: pd.Series) -> float:
     persistence = (
         float(np.clip(np.nan_to_num(values.autocorr()), 0, 0.99)) if len(values) > 2 else 0
     )
-    inflation = min((1 + persistence) / (1 - persistence), len(values))
-    return float(values.std() * np.sqrt(inflation / len(values)))
+    variance_factor = min((1 + persistence) / (1 - persistence), len(values))
+    return float(values.std() * np.sqrt(variance_factor / len(values)))
 
 
 @compiled("model", kept=True)

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from twostars.data.checks import as_observables, check_values, missing_warnings
-from twostars.data.periods import bound_warnings
 from twostars.data.spec import BOUND_THRESHOLD, FRED, DataSpec, Frequency, Recipe
 from twostars.errors import TwostarsError
 from twostars.model.model import Model
 from twostars.runtime.schema import unknown
+from twostars.tables.quarters import in_words
 
 _FREQUENCIES: dict[int | None, Frequency] = {1: "annual", 4: "quarterly", 12: "monthly"}
 
@@ -37,6 +37,7 @@ class Measurement:
         return None
 
     def with_defaults(self, spec: DataSpec) -> DataSpec:
+        """The `[data]` table with whatever a paper fills in when the study leaves it out."""
         return spec
 
     def complete(self, spec: DataSpec) -> DataSpec:
@@ -90,7 +91,16 @@ class Measurement:
         check_values(observables, self.fewest_periods)
         if self.rate is None or threshold is None:
             return []
-        return bound_warnings(self.rate, self.at_bound(observables[~kept], threshold), threshold)
+        at_bound = self.at_bound(observables[~kept], threshold)
+        if not at_bound.any():
+            return []
+        return [
+            f"{self.rate} is at the lower bound ({threshold:g}% a year or less) in "
+            f"{in_words(at_bound.index[at_bound])}, where the linear likelihood is wrong. In the "
+            'study\'s [data], set at_bound = "model" to estimate with the bound; or set at_bound = '
+            '"mask", give a shadow_rate, or accept it with at_bound = "keep". From Python, pass '
+            "elb= or make those cells NaN."
+        ]
 
     def conform(self, frame: pd.DataFrame) -> pd.DataFrame:
         """A user's DataFrame in standard form."""

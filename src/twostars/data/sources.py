@@ -1,6 +1,7 @@
-"""The series that a study names, each read once and brought to the model's frequency.
+"""Reads the series that a study names, from files or FRED, at the model's frequency.
 
-The smooth trend of a level, such as population, that jumps when it is revised.
+Finer series are averaged over complete periods, and annual levels may be interpolated. A level that
+jumps when it is revised, such as population, may be replaced by its Hodrick-Prescott trend.
 """
 
 from dataclasses import dataclass
@@ -22,40 +23,15 @@ from twostars.tables.read import Table, read_series
 _QUARTERLY_SMOOTHING = 1600
 
 
-def log_trend(level: pd.Series, periods_a_year: int, extrapolate: bool = False) -> pd.Series:
-    """The trend τ that minimises Σ (log level - τ)² + λ Σ (Δ²τ)², as a level.
-
-    This is the filter of Hodrick and Prescott (1997), with λ scaled to the frequency as in Ravn and
-    Uhlig (2002).
-
-    Args:
-        level: A positive series. All of it is used, whatever the sample.
-        periods_a_year: Its frequency, which sets λ: 1,600 for quarters.
-        extrapolate: Whether the trend runs on through missing values, in a straight line. Otherwise
-            they stay missing.
-    """
-    known = level.dropna()
-    if len(known) < 3:
-        return level
-    logs = np.log(known).reindex(pd.period_range(level.index[0], level.index[-1]))
-    size, smoothing = len(logs), _QUARTERLY_SMOOTHING * (periods_a_year / 4) ** 4
-    bend = sparse.diags_array([1.0, -2.0, 1.0], offsets=[0, 1, 2], shape=(size - 2, size))
-    weights = sparse.diags_array(logs.notna().to_numpy(float))
-    trend = spsolve((weights + smoothing * bend.T @ bend).tocsc(), logs.fillna(0).to_numpy())
-    return (
-        pd.Series(np.exp(trend), logs.index).reindex(level.index).where(level.notna() | extrapolate)
-    )
-
-
 @dataclass(frozen=True)
-class Input:
+class SourceSeries:
     """One series as a source gives it, with a row for each period that the source has."""
 
     name: str
     origin: str
     values: pd.Series
-    lowest: pd.Series  # by period, before averaging
-    frequency: str
+    lowest: pd.Series  # the least value within each period, since a mean could hide a negative one
+    frequency: str  # the source's own
 
     def __str__(self) -> str:
         return f"{self.name} ({self.origin})"
@@ -73,6 +49,8 @@ class FileSource(TypedDict, total=False):
 
 
 class Sources:
+    """A study's files and FRED downloads. Each is read once, however many series it gives."""
+
     def __init__(self, spec: DataSpec, *, refresh: bool) -> None:
         self._spec = spec
         ids = list(dict.fromkeys(filter(None, map(spec.fred_id, spec.inputs()))))
@@ -90,7 +68,7 @@ class Sources:
         """FRED's series as they came, by id."""
         return {name: download.series()[0] for name, download in self._downloads.items()}
 
-    def get(self, series: SeriesSpec, wanted: str) -> Input:
+    def get(self, series: SeriesSpec, wanted: str) -> SourceSeries:
         """The series at the `wanted` frequency."""
         if series_id := self._spec.fred_id(series):
             column, frequency = self._downloads[series_id].series()
@@ -119,11 +97,12 @@ class Sources:
                     f"{described} is {lowest.min():g} in {lowest.idxmin()}, and only a positive "
                     "level can be smoothed. Correct the value, or remove smooth."
                 )
-            values = log_trend(values, PERIODS_A_YEAR[wanted], bool(series.extrapolate))
-            return Input(f"the trend of {column.name}", origin, values, lowest, frequency)
-        return Input(str(column.name), origin, values, lowest, frequency)
+            values = _log_trend(values, PERIODS_A_YEAR[wanted], bool(series.extrapolate))
+            return SourceSeries(f"the trend of {column.name}", origin, values, lowest, frequency)
+        return SourceSeries(str(column.name), origin, values, lowest, frequency)
 
     def source_table(self) -> Table:
+        """The file that the study's `source` names."""
         return self._table(SeriesSpec.model_validate({"column": "any"}))[0]
 
     def _table(self, series: SeriesSpec) -> tuple[Table, FileSource]:
@@ -172,3 +151,28 @@ def _from_years(column: pd.Series, described: str, interpolate: bool) -> pd.Seri
             "can be interpolated."
         )
     return interpolate_years(column)
+
+
+def _log_trend(level: pd.Series, periods_a_year: int, extrapolate: bool) -> pd.Series:
+    """The trend τ that minimises Σ (log level - τ)² + λ Σ (Δ²τ)², as a level.
+
+    This is the filter of Hodrick and Prescott (1997), with λ scaled to the frequency as in Ravn and
+    Uhlig (2002).
+
+    Args:
+        level: A positive series. All of it is used, whatever the sample.
+        periods_a_year: Its frequency, which sets λ: 1,600 for quarters.
+        extrapolate: Whether the trend runs on through missing values, in a straight line. Otherwise
+            they stay missing.
+    """
+    known = level.dropna()
+    if len(known) < 3:
+        return level
+    logs = np.log(known).reindex(pd.period_range(level.index[0], level.index[-1]))
+    size, smoothing = len(logs), _QUARTERLY_SMOOTHING * (periods_a_year / 4) ** 4
+    bend = sparse.diags_array([1.0, -2.0, 1.0], offsets=[0, 1, 2], shape=(size - 2, size))
+    weights = sparse.diags_array(logs.notna().to_numpy(float))
+    trend = spsolve((weights + smoothing * bend.T @ bend).tocsc(), logs.fillna(0).to_numpy())
+    return (
+        pd.Series(np.exp(trend), logs.index).reindex(level.index).where(level.notna() | extrapolate)
+    )

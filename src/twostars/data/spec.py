@@ -16,8 +16,8 @@ from twostars.tables.quarters import parse_limit, parse_span
 INFLATION = "inflation"  # the observable that add_inflation adds
 SHIPPED = ("us", "ea")
 FRED = "fred"
-BOUND_THRESHOLD = 0.25
-UNNAMED = "FILL IN"
+BOUND_THRESHOLD = 0.25  # points a year above the bound, within which the rate counts as at it
+UNNAMED = "FILL IN"  # what a new study holds in place of a series that it could not guess
 Frequency = Literal["annual", "quarterly", "monthly", "undated"]
 CODES = {"annual": "Y", "quarterly": "Q", "monthly": "M"}  # pandas' own
 PERIODS_A_YEAR = {"annual": 1, "quarterly": 4, "monthly": 12}
@@ -42,7 +42,9 @@ def fred_id(given: str) -> str:
 
 Start = Annotated[str, BeforeValidator(lambda given: str(parse_limit(given, 1)))]
 End = Annotated[str, BeforeValidator(lambda given: str(parse_limit(given, 4)))]
-Spans = Annotated[tuple[Annotated[str, BeforeValidator(_span_text)], ...], BeforeValidator(_listed)]
+_Spans = Annotated[
+    tuple[Annotated[str, BeforeValidator(_span_text)], ...], BeforeValidator(_listed)
+]
 
 
 class SeriesSpec(ReadOptions):
@@ -78,23 +80,23 @@ class ShadowRate(SeriesSpec):
 
 
 _BY_NAME = BeforeValidator(lambda given: {"column": given} if isinstance(given, str) else given)
-Series = Annotated[SeriesSpec, _BY_NAME]
-SeriesList = Annotated[tuple[Series, ...], BeforeValidator(_listed)]
+_Series = Annotated[SeriesSpec, _BY_NAME]
+_SeriesList = Annotated[tuple[_Series, ...], BeforeValidator(_listed)]
 
 
 class Recipe(Settings):
     """scale × transform(series) + 100 Δlog(times / per); if asked, plus inflation or demeaned."""
 
-    series: Series
+    series: _Series
     transform: Literal[
         "log_difference", "difference", "annual_rate", "quarterly_rate", "level", "log"
     ]
-    per: SeriesList | None = None
-    times: SeriesList | None = None
+    per: _SeriesList | None = None
+    times: _SeriesList | None = None
     scale: float | None = Field(None, gt=0)
     add_inflation: bool | None = None
     demean: bool | None = None
-    mask: Spans | None = None  # periods in which this observable alone is missing
+    mask: _Spans | None = None  # periods in which this observable alone is missing
 
     def inputs(self) -> tuple[SeriesSpec, ...]:
         return (self.series, *(self.times or ()), *(self.per or ()))
@@ -115,8 +117,8 @@ class DataSpec(ReadOptions):
     elb: float | dict[str, float] | None = None  # in the sample, for at_bound = "model"
     bound_threshold: float = BOUND_THRESHOLD
     shadow_rate: Annotated[ShadowRate, _BY_NAME] | None = None
-    mask: Spans | None = None
-    keep: Spans | None = None
+    mask: _Spans | None = None
+    keep: _Spans | None = None
 
     @field_validator("source", mode="before")
     @classmethod

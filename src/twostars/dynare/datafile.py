@@ -16,11 +16,10 @@ from twostars.dynare.matlab.loading import loaded
 from twostars.dynare.matlab.script import Script
 from twostars.dynare.refusals import listed, refusal
 from twostars.errors import TwostarsError
+from twostars.tables.cells import Cell, Percent
 from twostars.tables.formats import grids_of
 from twostars.tables.grids import CellGrid
 from twostars.tables.options import ReadOptions
-from twostars.tables.percents import Percent
-from twostars.tables.spellings import Cell
 
 _EXTENSIONS = (".m", ".mat", ".xls", ".xlsx", ".csv")  # in the order that Dynare tries them
 _MISSING = ("", "nan", "na", "#n/a", "n/a", ".")

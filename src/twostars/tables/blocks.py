@@ -1,25 +1,28 @@
-"""A block's cells as columns of numbers, with the reason for each column that is not one.
+"""Cuts a grid into blocks: the rows of observations beside each column of dates.
 
-The block of dates and numbers in a grid. What is above it is labels, and the rest is checked.
+The rows above a block give its series their names. Every other row is checked before it is left
+out, so that an observation with a mistyped date is refused and does not pass for a footnote.
 """
 
 import re
-from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import pandas as pd
-
 from twostars.errors import TwostarsError
-from twostars.tables import numbers
+from twostars.tables.cells import (
+    Cell,
+    is_missing,
+    is_number,
+    label,
+    listed,
+    only_date,
+    spell,
+    whole_date,
+    without_flag,
+)
 from twostars.tables.dates import as_number, is_date
 from twostars.tables.grids import SEARCHED, CellGrid, NoTable
 from twostars.tables.headers import DATE_NAME, name_columns
-from twostars.tables.numbers import is_missing, is_number, without_flag
-from twostars.tables.percents import Percent
-from twostars.tables.spellings import Cell, label, spell
-from twostars.tables.split_dates import whole_date
 
 # Rows of numbers that are no observations: FRED-QD's codes, and a spreadsheet's summaries.
 _NOT_DATA = re.compile(
@@ -48,6 +51,7 @@ class DataBlock:
 
 def dated_blocks(grid: CellGrid, starts: list[int]) -> list[DataBlock]:
     """A block for each column of dates in `starts`, with the columns as far as the next one."""
+    # The numbers lie to the right of their dates (1), or to the left (-1).
     side = 1 if any(_has_numbers(row[starts[-1] :]) for row in grid.rows) else -1
     inner = starts[1:] if side == 1 else [at + 1 for at in starts[:-1]]
     edges = [0, *inner, len(grid.column_places)]
@@ -78,7 +82,7 @@ def dated_blocks(grid: CellGrid, starts: list[int]) -> list[DataBlock]:
 
 def undated_block(grid: CellGrid) -> DataBlock:
     """Every row from the first with numbers to the last. Their order is all that dates them."""
-    if any(spell(cell) and not is_number(cell) for row in grid.rows[-3:] for cell in row):
+    if any(only_date(cell) for row in grid.rows[-3:] for cell in row):
         raise TwostarsError("this file has dates, and first_quarter is for one with none.")
     valued = [
         n
@@ -101,7 +105,11 @@ def undated_block(grid: CellGrid) -> DataBlock:
 def _labelled(
     grid: CellGrid, above: list[list[str]], dated: list[int], owned: dict[int, list[int]]
 ) -> tuple[dict[int, DataColumn], list[str]]:
-    """The series by column, and notes. `owned` gives each column's rows of values."""
+    """The series by column, and notes.
+
+    `above` holds the rows of labels, `dated` the columns of dates, and `owned` each other column's
+    rows of values.
+    """
     cells = {c: [grid.rows[n][c] for n in body] for c, body in owned.items()}
     used = [c for c in cells if any(cell != "" for cell in cells[c])]
     at, codes = dated[0], {above[-1][c] for c in used} - {""} if above else set()
@@ -158,9 +166,8 @@ def _dated_rows(grid: CellGrid, at: int, beside: list[int]) -> tuple[int, list[i
         if any(row) if n >= top else (_has_numbers(row) and not grid.across and n >= start):
             left_out.append(grid.places[n])
     body, notes = _quarters_alone(dates, "columns" if grid.across else "rows")
-    more = f" and {len(left_out) - 5} more" if len(left_out) > 5 else ""
     if left_out:
-        notes.append(f"Left out, with no date: {', '.join(left_out[:5])}{more}.")
+        notes.append(f"Left out, with no date: {listed(left_out, 5)}.")
     return top, body, notes
 
 
@@ -178,15 +185,17 @@ def _lost_its_date(grid: CellGrid, row: list[Cell], example: Cell) -> bool:
 
 
 def _has_numbers(row: list[Cell]) -> bool:
+    """Whether there is a number after the first cell, which is the date's."""
     return any(is_number(without_flag(cell)) for cell in row[1:])
 
 
 def _is_aside(row: list[Cell], at: int) -> bool:
+    """Whether the row is labelled as a total, a note or the like. `at` is the column of dates."""
     return any(_NOT_DATA.fullmatch(label(cell)) for cell in (row[0], row[at]))
 
 
 def _quarters_alone(dates: dict[int, Cell], word: str) -> tuple[list[int], list[str]]:
-    """The places of the quarters, where an office has stacked years, quarters and months."""
+    """The rows to keep, and notes, where a file stacks years, quarters and months in one table."""
     spelled = {n: spelling for n, cell in dates.items() if (spelling := spell(cell))}
     quarters = {(s.year, s.part) for s in spelled.values() if s.kind == "quarter"}
     years = {n for n, cell in dates.items() if (number := as_number(cell)) and number % 1 == 0}
@@ -225,96 +234,3 @@ def _check_widths(grid: CellGrid, dated: list[int], width: int) -> list[str]:
                 "is missing. Write NA in its place."
             )
     return [f"Short rows, as on {grid.places[short[0]]}, end in missing values."] if short else []
-
-
-class NumberColumns(NamedTuple):
-    frame: pd.DataFrame
-    unreadable: dict[str, str]
-    text: list[str]  # the unreadable columns that hold no number at all
-    notes: list[str]
-
-
-def read_values(
-    block: DataBlock, index: pd.Index, grid: CellGrid, decimal: str | None, beside: list[DataBlock]
-) -> NumberColumns:
-    """Turn a block's cells into numbers.
-
-    Args:
-        block: The cells of some series.
-        index: An entry for each of its rows.
-        grid: The grid that it came from.
-        decimal: The decimal mark, if the user gave one.
-        beside: The file's other blocks, which may show what the decimal mark is.
-    """
-    columns = [(name, cells) for name, _, cells in block.series if not _holds_dates(cells)]
-    marks = [decimal or numbers.proven_mark(cells) for _, cells in columns]
-    others = [numbers.proven_mark(series.cells) for other in beside for series in other.series]
-    file_mark = next(iter(proven)) if len(proven := {*marks, *others} - {None}) == 1 else None
-    counts = Counter(name for name, _ in columns)
-    values, unreadable, words, notes = {}, {}, [], []
-    for (name, cells), mark in zip(columns, marks, strict=True):
-        try:
-            if counts[name] > 1:
-                raise TwostarsError("is the name of more than one column. Rename the others.")
-            if not any(map(numbers.is_number, cells)) and not all(map(numbers.is_missing, cells)):
-                words.append(name)
-            mark = (
-                mark
-                or file_mark
-                or numbers.unproven_mark(cells, commas_likely=grid.separator == ";")
-            )
-            values[name] = _numbers(cells, mark, index, block.places)
-        except TwostarsError as problem:
-            unreadable[name] = f"column {name!r} {problem}"
-    frame = pd.DataFrame(values, index=index, dtype=float).sort_index()
-    if words:
-        notes.append(f"Not numbers: {some(words)}.")
-    if "," in marks:
-        notes.append("Numbers have decimal commas.")
-    if percents := [name for name, cells in columns if any(map(_in_percent, cells))]:
-        notes.append(f"Percentages are read as shown, 2% as 2: {some(percents)}.")
-    if grid.formats_unread and (small := [name for name in frame if frame[name].abs().max() < 1]):
-        notes.append(
-            f"Only xlsx has its formats read, so a cell shown as 2% is 0.02. Check {some(small)}."
-        )
-    return NumberColumns(frame, unreadable, words, notes)
-
-
-def some(names: Sequence[str]) -> str:
-    more = f" and {len(names) - 12} more" if len(names) > 12 else ""
-    return ", ".join(map(repr, names[:12])) + more
-
-
-def _holds_dates(cells: list[Cell]) -> bool:
-    return all(spell(cell) and not numbers.is_number(cell) for cell in cells)
-
-
-def _in_percent(cell: Cell) -> bool:
-    return isinstance(cell, Percent) or (str(cell).endswith("%") and numbers.is_number(cell))
-
-
-def _numbers(
-    cells: list[Cell], mark: str, index: pd.Index, places: list[str]
-) -> list[float | None]:
-    def shown(n: int) -> str:
-        return (
-            f"in {index[n]} ({places[n]})"
-            if isinstance(index, pd.PeriodIndex)
-            else f"on {places[n]}"
-        )
-
-    values = [numbers.to_number(cell, mark) for cell in cells]
-    if None in values:
-        n = values.index(None)
-        raise TwostarsError(
-            f"has {label(cells[n])!r} {shown(n)}, which is not a number "
-            f"with a decimal {'point' if mark == '.' else 'comma'}. Correct it or leave it empty."
-        )
-    if any(map(_in_percent, cells)):
-        for n, cell in enumerate(cells):
-            if not _in_percent(cell) and numbers.is_number(cell) and values[n] != 0:
-                raise TwostarsError(
-                    f"has % signs, but none on {label(cell)} {shown(n)}. "
-                    "Write or format all its values one way."
-                )
-    return values

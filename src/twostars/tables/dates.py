@@ -1,6 +1,7 @@
-"""A column of dates, read as a whole: its spelling, its frequency and its periods.
+"""Reads a column of dates as periods, and finds their frequency.
 
-Dates with a time of day, which may be the next day's local midnight written in UTC.
+The whole column settles what one cell cannot: whether the day or the month comes first, whether
+1985:2 is a quarter or a month, what bare numbers count, and which day a timestamp stands for.
 """
 
 import re
@@ -13,64 +14,14 @@ from statistics import median_low
 import pandas as pd
 
 from twostars.errors import TwostarsError
-from twostars.tables.spellings import TIME, Cell, Spelling, spell
+from twostars.tables.cells import TIME, Cell, Spelling, spell
 
-# Midnight is 10:00 UTC at the earliest. With no zone, only a late hour is unlike a working day's.
+# The hours from which a time may be the next day's local midnight. No zone has its midnight before
+# 10:00 UTC. With no zone given, only a late hour is suspect, since others are working hours.
 _EARLIEST_IN_UTC, _EARLIEST_WITH_NO_ZONE = 10, 21
 
-
-def settle_days(
-    cells: Sequence[Cell], spellings: list[Spelling], choice: str | None
-) -> tuple[list[Spelling], list[str]]:
-    """Find the day that each timestamp stands for, since a local midnight may be stored in UTC.
-
-    Args:
-        cells: The timestamps.
-        spellings: The date that each spells.
-        choice: The reading option `timestamps`, or None to detect it.
-
-    Returns:
-        The days, and notes on what was inferred.
-    """
-    following = {
-        n: date(*spelling[1:]) + timedelta(days=1)
-        for n, (cell, spelling) in enumerate(zip(cells, spellings, strict=True))
-        if spelling.kind == "day" and _may_be_midnight(cell, choice)
-    }
-    if not following or choice == "same_day":
-        return spellings, []
-    first = min(following)
-    if choice == "next_day":
-        moved = {n: Spelling("day", day.year, day.month, day.day) for n, day in following.items()}
-        note = f"Times are local midnights: {cells[first]} is {following[first]}."
-        return [moved.get(n, spelling) for n, spelling in enumerate(spellings)], [note]
-    if all(day.day == 1 for day in following.values()):
-        raise TwostarsError(
-            f"{cells[first]!r} may be the local midnight that starts {following[first]}, written "
-            'in UTC, which would put every value a period early. Set timestamps to "next_day" '
-            'if so, or to "same_day"; or write the dates with no times.'
-        )
-    return spellings, ['Times were dropped. For local midnights, set timestamps to "next_day".']
-
-
-def _may_be_midnight(cell: Cell, choice: str | None) -> bool:
-    text = str(cell).lower()
-    if fraction := re.fullmatch(r"\d{5}[.,](\d+)", text):  # Excel's day number, with its time
-        hours, minutes = divmod(int(1440 * float(f"0.{fraction[1]}") + 0.1), 60)
-        text = f" {hours}:{minutes:02}"
-    time = TIME.search(text)
-    if not time or int(time["minute"]) % 15 or float(time["second"] or 0):
-        return False
-    hour = int(time["hour"])
-    if time["half"]:
-        hour = hour % 12 + 12 * (time["half"] == "pm")
-    zone = time["zone"] or ""
-    if any(digit in zone for digit in "123456789"):
-        return False  # a local time already
-    return hour >= (_EARLIEST_IN_UTC if zone or choice else _EARLIEST_WITH_NO_ZONE)
-
-
 _CODES = {"annual": "Y", "quarterly": "Q", "monthly": "M", "weekly": "D", "daily": "D"}
+# The least and the most days from one date to the next.
 _USUAL_STEPS = {"daily": (1, 4), "weekly": (5, 10), "monthly": (27, 35), "quarterly": (85, 97)}
 _EXCEL_EPOCH = date(1899, 12, 30)
 _ABOUT_CHANGES = re.compile(
@@ -142,7 +93,7 @@ def read_dates(
         order = order or _detect_order(cells, spellings)
         notes.append(f"Dates have the {'day' if order == 'dmy' else 'month'} first.")
         spellings = _in_order(cells, spellings, order)
-    spellings, about_times = settle_days(cells, spellings, timestamps)
+    spellings, about_times = _settle_days(cells, spellings, timestamps)
     if dates_are == "changes" or (dates_are is None and _are_changes(spellings, heading)):
         days = pd.DatetimeIndex(_days(spellings)).to_period("D")
         notes.append(
@@ -153,28 +104,8 @@ def read_dates(
     return Dates(*_periods(spellings), (*notes, *about_times))
 
 
-def _are_changes(spellings: list[Spelling], heading: str) -> bool:
-    """Whether the dates are those of changes, which come at uneven steps and on any day."""
-    days = pd.DatetimeIndex(sorted(set(_days(spellings))))
-    if len(days) < 3 or any(spelling.kind != "day" for spelling in spellings):
-        return False
-    if median_low((days[1:] - days[:-1]).days) <= _USUAL_STEPS["weekly"][1]:
-        return False
-    months = [later - earlier for earlier, later in pairwise(days.to_period("M").asi8)]
-    uneven = 1 - months.count(median_low(months) or 1) / len(months)
-    from_start, from_end = days.day - 1, days.days_in_month - days.day
-    if _ABOUT_CHANGES.search(heading):
-        return uneven > 0 or min(from_start.max(), from_end.max()) > 3
-    # A weekend or a holiday moves a series' usual day by up to three days.
-    windows = (day.isin(range(n, n + 4)) for day in (from_start, from_end) for n in range(28))
-    return uneven > 0.1 and max(window.mean() for window in windows) < 0.9
-
-
-def _days(spellings: list[Spelling]) -> list[date]:
-    return [date(y, 3 * n - 2 if kind == "quarter" else n, day) for kind, y, n, day in spellings]
-
-
 def _spell_numbers(numbers: list[float]) -> tuple[list[Spelling], list[str]]:
+    """Read bare numbers as years, as 19850401, 198504 or 19852, or else as Excel's day numbers."""
     if not numbers:
         return [], []
     if max(numbers) < 2200:
@@ -193,6 +124,7 @@ def _spell_numbers(numbers: list[float]) -> tuple[list[Spelling], list[str]]:
 
 
 def _spell_years(numbers: list[float]) -> tuple[list[Spelling], list[str]]:
+    """Read years with fractions. The second quarter may be 1985.25, 1985.375 or 1985.2."""
     hundredths = [round(number % 1 * 100, 4) for number in numbers]
     seen = set(hundredths)
     twelfths = [h * 0.12 for h in hundredths]
@@ -219,20 +151,6 @@ def _settle_parts(spellings: list[Spelling]) -> list[Spelling]:
     parts = {spelling.part for spelling in spellings if spelling.kind == "year_part"}
     kind = "quarter" if parts <= {1, 2, 3, 4} and len(parts) > 1 else "month"
     return [s._replace(kind=kind) if s.kind == "year_part" else s for s in spellings]
-
-
-def _in_order(cells: Sequence[Cell], spellings: list[Spelling], order: str) -> list[Spelling]:
-    settled = []
-    for cell, spelling in zip(cells, spellings, strict=True):
-        if spelling.kind == "either_order":
-            _, year, month, day = spelling
-            month, day = (day, month) if order == "dmy" else (month, day)
-            if month > 12:
-                first = "day" if order == "dmy" else "month"
-                raise TwostarsError(f"{cell!r} is not a date with the {first} first.")
-            spelling = Spelling("day", year, month, day)
-        settled.append(spelling)
-    return settled
 
 
 def _detect_order(cells: Sequence[Cell], spellings: list[Spelling]) -> str:
@@ -266,6 +184,83 @@ def _detect_order(cells: Sequence[Cell], spellings: list[Spelling]) -> str:
     )
 
 
+def _in_order(cells: Sequence[Cell], spellings: list[Spelling], order: str) -> list[Spelling]:
+    settled = []
+    for cell, spelling in zip(cells, spellings, strict=True):
+        if spelling.kind == "either_order":
+            _, year, month, day = spelling
+            month, day = (day, month) if order == "dmy" else (month, day)
+            if month > 12:
+                first = "day" if order == "dmy" else "month"
+                raise TwostarsError(f"{cell!r} is not a date with the {first} first.")
+            spelling = Spelling("day", year, month, day)
+        settled.append(spelling)
+    return settled
+
+
+def _settle_days(
+    cells: Sequence[Cell], spellings: list[Spelling], choice: str | None
+) -> tuple[list[Spelling], list[str]]:
+    """The day that each timestamp stands for, and notes on what was inferred.
+
+    A local midnight stored in UTC can fall on the day before, which would date a value a period
+    early. `choice` is the reading option `timestamps`, or None to detect it.
+    """
+    following = {
+        n: date(*spelling[1:]) + timedelta(days=1)
+        for n, (cell, spelling) in enumerate(zip(cells, spellings, strict=True))
+        if spelling.kind == "day" and _may_be_midnight(cell, choice)
+    }
+    if not following or choice == "same_day":
+        return spellings, []
+    first = min(following)
+    if choice == "next_day":
+        moved = {n: Spelling("day", day.year, day.month, day.day) for n, day in following.items()}
+        note = f"Times are local midnights: {cells[first]} is {following[first]}."
+        return [moved.get(n, spelling) for n, spelling in enumerate(spellings)], [note]
+    if all(day.day == 1 for day in following.values()):
+        raise TwostarsError(
+            f"{cells[first]!r} may be the local midnight that starts {following[first]}, written "
+            'in UTC, which would put every value a period early. Set timestamps to "next_day" '
+            'if so, or to "same_day"; or write the dates with no times.'
+        )
+    return spellings, ['Times were dropped. For local midnights, set timestamps to "next_day".']
+
+
+def _may_be_midnight(cell: Cell, choice: str | None) -> bool:
+    text = str(cell).lower()
+    if fraction := re.fullmatch(r"\d{5}[.,](\d+)", text):  # Excel's day number, with its time
+        hours, minutes = divmod(int(1440 * float(f"0.{fraction[1]}") + 0.1), 60)
+        text = f" {hours}:{minutes:02}"
+    time = TIME.search(text)
+    if not time or int(time["minute"]) % 15 or float(time["second"] or 0):
+        return False
+    hour = int(time["hour"])
+    if time["half"]:
+        hour = hour % 12 + 12 * (time["half"] == "pm")
+    zone = time["zone"] or ""
+    if any(digit in zone for digit in "123456789"):
+        return False  # a local time already
+    return hour >= (_EARLIEST_IN_UTC if zone or choice else _EARLIEST_WITH_NO_ZONE)
+
+
+def _are_changes(spellings: list[Spelling], heading: str) -> bool:
+    """Whether the dates are those of changes, which come at uneven steps and on any day."""
+    days = pd.DatetimeIndex(sorted(set(_days(spellings))))
+    if len(days) < 3 or any(spelling.kind != "day" for spelling in spellings):
+        return False
+    if median_low((days[1:] - days[:-1]).days) <= _USUAL_STEPS["weekly"][1]:
+        return False
+    months = [later - earlier for earlier, later in pairwise(days.to_period("M").asi8)]
+    uneven = 1 - months.count(median_low(months) or 1) / len(months)
+    from_start, from_end = days.day - 1, days.days_in_month - days.day
+    if _ABOUT_CHANGES.search(heading):
+        return uneven > 0 or min(from_start.max(), from_end.max()) > 3
+    # A weekend or a holiday moves a series' usual day by up to three days.
+    windows = (day.isin(range(n, n + 4)) for day in (from_start, from_end) for n in range(28))
+    return uneven > 0.1 and max(window.mean() for window in windows) < 0.9
+
+
 def _periods(spellings: list[Spelling]) -> tuple[pd.PeriodIndex, str]:
     kinds = {spelling.kind for spelling in spellings}
     days = _days(spellings)
@@ -279,6 +274,10 @@ def _periods(spellings: list[Spelling]) -> tuple[pd.PeriodIndex, str]:
     else:
         frequency = _frequency(days) or ("monthly" if kinds == {"month"} else "daily")
     return pd.DatetimeIndex(days).to_period(_CODES[frequency]), frequency
+
+
+def _days(spellings: list[Spelling]) -> list[date]:
+    return [date(y, 3 * n - 2 if kind == "quarter" else n, day) for kind, y, n, day in spellings]
 
 
 def _frequency(days: list[date]) -> str | None:

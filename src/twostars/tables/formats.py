@@ -1,6 +1,7 @@
-"""A file's bytes as grids: archives, workbooks, and Stata, MATLAB and parquet files.
+"""Opens a file of any supported format as grids of cells.
 
-Text as grids: its encoding, its separator and its quotation marks.
+The format is told from the first bytes, and not from the file's name. Text gives a grid for each
+likely separator, a workbook one for each sheet, and a Stata, MATLAB or parquet file just one.
 """
 
 import codecs
@@ -8,23 +9,23 @@ import csv
 import gzip
 import io
 import math
+import posixpath
 import re
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+from xml.etree import ElementTree
 
 import pandas as pd
 
 from twostars.errors import TwostarsError
+from twostars.tables.cells import Percent, is_number, label, spell
 from twostars.tables.dates import is_date
 from twostars.tables.grids import INVISIBLE, MAX_MEGABYTES, SMALLER, CellGrid, check_size, make_grid
 from twostars.tables.headers import DATE_NAME
-from twostars.tables.numbers import is_number
 from twostars.tables.options import ReadOptions, column_number
-from twostars.tables.percents import as_shown, percent_cells
-from twostars.tables.spellings import label, spell
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _BYTE_ORDER_MARKS = {
@@ -38,8 +39,86 @@ _ABOUT_TIME = re.compile(
     r"date|time|period|quart|qtr|year|month|when|^(t|y?q|index)?$", re.IGNORECASE
 )
 
+_MAX_BYTES = MAX_MEGABYTES * 1_000_000
+_ZIP = b"PK\x03\x04"
+_BESIDE_THE_DATA = re.compile(r"/$|__MACOSX|\.DS_Store|metadata|readme", re.IGNORECASE)
 
-def splittings(content: bytes, options: ReadOptions) -> Iterator[CellGrid]:
+_PERCENT_FORMATS = {"9", "10", "67", "68"}  # Excel's 0% and 0.00%, and the same in Thai digits
+# A % that is quoted, escaped, padding or in brackets is only shown, and multiplies nothing.
+_LITERAL = re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]')
+
+
+def read_bytes(path: Path) -> bytes:
+    """The file's content, unpacked if it is gzipped or the one file of a zip archive."""
+    try:
+        if path.is_dir():
+            raise TwostarsError("this is a folder. Name a CSV or Excel file in it.")
+        with path.open("rb") as file:
+            content = file.read(_MAX_BYTES + 1)
+    except FileNotFoundError:
+        raise TwostarsError("there is no such file. Check its name and folder.") from None
+    except OSError as error:
+        raise TwostarsError(f"the file cannot be opened: {error.strerror}.") from None
+    if content.startswith(b"\x1f\x8b") and len(content) <= _MAX_BYTES:
+        with _reading("gzip file"):
+            content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(_MAX_BYTES + 1)
+    if content.startswith(_ZIP) and len(content) <= _MAX_BYTES:
+        with _reading("zip archive or workbook"):
+            content = _unzipped(content)
+    if len(content) > _MAX_BYTES:
+        raise TwostarsError(f"the file is over the limit of {MAX_MEGABYTES} MB. {SMALLER}")
+    return content
+
+
+def _unzipped(content: bytes) -> bytes:
+    """The one data file of a zip archive. A workbook is an archive too, and is left whole."""
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    names = archive.namelist()
+    if any(name.startswith("xl/") or name == "content.xml" for name in names):
+        return content
+    names = [name for name in names if not _BESIDE_THE_DATA.search(name)] or names
+    if len(names) != 1:
+        raise TwostarsError(
+            f"this zip archive has {len(names)} files, such as {names[:3]}. Unpack it and name one."
+        )
+    return archive.open(names[0]).read(_MAX_BYTES + 1)
+
+
+@contextmanager
+def _reading(kind: str) -> Iterator[None]:
+    """Turn any failure of another library on a damaged file, even a Rust panic, into our error."""
+    try:
+        yield
+    except (TwostarsError, KeyboardInterrupt, SystemExit, GeneratorExit, MemoryError):
+        raise
+    except BaseException as error:
+        raise TwostarsError(
+            f"the {kind} is damaged or has a password ({error}). Download or save it again."
+        ) from None
+
+
+def grids_of(content: bytes, options: ReadOptions) -> Iterator[CellGrid]:
+    """Each grid that may hold the table: a workbook's sheets, or the ways to split a text."""
+    if content.startswith((_ZIP, b"\xd0\xcf\x11\xe0")):
+        return _sheets(content, options)
+    if options.sheet:
+        raise TwostarsError("this file is not a workbook, so it has no sheets. Remove sheet.")
+    for kind, signature, read in (
+        ("Stata file", rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01", _stata),
+        ("MATLAB file", rb"MATLAB \d|# Created by Octave", _matlab),
+        ("parquet file", rb"PAR1[^ -~]", _parquet),
+    ):
+        if re.match(signature, content):
+            with _reading(kind):
+                frame, titles = read(io.BytesIO(content))
+            rows = frame.astype(object).where(frame.notna(), "NA").to_numpy().tolist()
+            named = options.model_copy(update={"header_rows": 1})
+            grid = make_grid(enumerate([list(frame.columns), *rows], 1), "row", named)
+            return iter([replace(grid, notes=(f"A {kind}.",), titles=titles)])
+    return _splittings(content, options)
+
+
+def _splittings(content: bytes, options: ReadOptions) -> Iterator[CellGrid]:
     """The text split at each separator that most of its lines hold, the likeliest first."""
     text, encoding_note = _decode(content, options.encoding)
     text = re.sub(r"\r*\n|\r", "\n", text.translate(INVISIBLE))
@@ -68,6 +147,7 @@ def splittings(content: bytes, options: ReadOptions) -> Iterator[CellGrid]:
 
 
 def _decode(content: bytes, chosen: str | None) -> tuple[str, str]:
+    """The text, and its encoding in words."""
     marked = (name for mark, name in _BYTE_ORDER_MARKS.items() if content.startswith(mark))
     encoding = chosen or next(marked, None)
     head = content[:2000]
@@ -88,6 +168,7 @@ def _decode(content: bytes, chosen: str | None) -> tuple[str, str]:
 
 
 def _split(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
+    """The number and the cells of each line."""
     check_size(text.count(separator) + text.count("\n"))
     lines = [(line.strip() if separator == " " else line) + "\n" for line in text.split("\n")]
     reader = csv.reader([*lines, "\n"], delimiter=separator, skipinitialspace=True)
@@ -129,80 +210,6 @@ def _align_header(grid: CellGrid) -> CellGrid:
     return replace(grid, rows=[["", *header[:-1]], *rows], notes=(*grid.notes, note))
 
 
-_MAX_BYTES = MAX_MEGABYTES * 1_000_000
-_ZIP = b"PK\x03\x04"
-_BESIDE_THE_DATA = re.compile(r"/$|__MACOSX|\.DS_Store|metadata|readme", re.IGNORECASE)
-
-
-def read_bytes(path: Path) -> bytes:
-    """The file's content, unpacked if it is gzipped or the one file of a zip archive."""
-    try:
-        if path.is_dir():
-            raise TwostarsError("this is a folder. Name a CSV or Excel file in it.")
-        with path.open("rb") as file:
-            content = file.read(_MAX_BYTES + 1)
-    except FileNotFoundError:
-        raise TwostarsError("there is no such file. Check its name and folder.") from None
-    except OSError as error:
-        raise TwostarsError(f"the file cannot be opened: {error.strerror}.") from None
-    if content.startswith(b"\x1f\x8b") and len(content) <= _MAX_BYTES:
-        with _reading("gzip file"):
-            content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(_MAX_BYTES + 1)
-    if content.startswith(_ZIP) and len(content) <= _MAX_BYTES:
-        with _reading("zip archive or workbook"):
-            content = _unzipped(content)
-    if len(content) > _MAX_BYTES:
-        raise TwostarsError(f"the file is over the limit of {MAX_MEGABYTES} MB. {SMALLER}")
-    return content
-
-
-def grids_of(content: bytes, options: ReadOptions) -> Iterator[CellGrid]:
-    """Each grid that may hold the table: a workbook's sheets, or the ways to split a text."""
-    if content.startswith((_ZIP, b"\xd0\xcf\x11\xe0")):
-        return _sheets(content, options)
-    if options.sheet:
-        raise TwostarsError("this file is not a workbook, so it has no sheets. Remove sheet.")
-    for kind, signature, read in (
-        ("Stata file", rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01", _stata),
-        ("MATLAB file", rb"MATLAB \d|# Created by Octave", _matlab),
-        ("parquet file", rb"PAR1[^ -~]", _parquet),
-    ):
-        if re.match(signature, content):
-            with _reading(kind):
-                frame, titles = read(io.BytesIO(content))
-            rows = frame.astype(object).where(frame.notna(), "NA").to_numpy().tolist()
-            named = options.model_copy(update={"header_rows": 1})
-            grid = make_grid(enumerate([list(frame.columns), *rows], 1), "row", named)
-            return iter([replace(grid, notes=(f"A {kind}.",), titles=titles)])
-    return splittings(content, options)
-
-
-@contextmanager
-def _reading(kind: str) -> Iterator[None]:
-    """Turn any failure of another library on a damaged file, even a Rust panic, into our error."""
-    try:
-        yield
-    except (TwostarsError, KeyboardInterrupt, SystemExit, GeneratorExit, MemoryError):
-        raise
-    except BaseException as error:
-        raise TwostarsError(
-            f"the {kind} is damaged or has a password ({error}). Download or save it again."
-        ) from None
-
-
-def _unzipped(content: bytes) -> bytes:
-    archive = zipfile.ZipFile(io.BytesIO(content))
-    names = archive.namelist()
-    if any(name.startswith("xl/") or name == "content.xml" for name in names):
-        return content
-    names = [name for name in names if not _BESIDE_THE_DATA.search(name)] or names
-    if len(names) != 1:
-        raise TwostarsError(
-            f"this zip archive has {len(names)} files, such as {names[:3]}. Unpack it and name one."
-        )
-    return archive.open(names[0]).read(_MAX_BYTES + 1)
-
-
 def _sheets(content: bytes, options: ReadOptions) -> Iterator[CellGrid]:
     """The chosen sheet, or every visible one."""
     from python_calamine import CalamineWorkbook, SheetVisibleEnum
@@ -222,10 +229,11 @@ def _sheets(content: bytes, options: ReadOptions) -> Iterator[CellGrid]:
             )
         for name in names:
             rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-            for r, c in percent_cells(xlsx, name) if xlsx else ():
+            for r, c in _percent_cells(xlsx, name) if xlsx else ():
                 # An empty cell can have a format, and lie beyond the values.
                 if r < len(rows) and c < len(rows[r]) and type(rows[r][c]) in (int, float):
-                    rows[r][c] = as_shown(rows[r][c])  # type: ignore[arg-type]
+                    # Unrounded, 0.07 would give 7.000000000000001.
+                    rows[r][c] = Percent(f"{100 * rows[r][c]:.15g}")  # type: ignore[operator]
             grid = make_grid(enumerate(rows, 1), "row", options)
             yield replace(grid, notes=(f"Sheet {name!r}.",), sheet=name, formats_unread=not xlsx)
 
@@ -238,6 +246,50 @@ def _check_archive(archive: zipfile.ZipFile) -> None:
         if filled := re.findall(rb'<c r="([A-Z]+)(\d+)"[^>]*(?<!/)>', archive.read(name)):
             width = max(column_number(letters.decode()) for letters in {c for c, _ in filled})
             check_size(width * int(filled[-1][1]))
+
+
+def _percent_cells(archive: zipfile.ZipFile, sheet: str) -> Iterator[tuple[int, int]]:
+    """The row and column, from 0, of each cell of an xlsx sheet that has a percent format."""
+    if not (styles := _percent_styles(archive)):
+        return
+    row = column = 0
+    with archive.open(_sheet_path(archive, sheet)) as file:
+        for event, element in ElementTree.iterparse(file, ("start", "end")):
+            tag = element.tag.rpartition("}")[2]
+            if event == "end":
+                element.clear()
+            elif tag == "row":
+                row, column = int(element.get("r", row + 1)), 0
+            elif tag == "c":
+                letters = element.get("r", "").rstrip("0123456789")
+                column = column_number(letters) if letters else column + 1
+                if int(element.get("s", 0)) in styles:
+                    yield row - 1, column - 1
+
+
+def _percent_styles(archive: zipfile.ZipFile) -> set[int]:
+    if "xl/styles.xml" not in archive.namelist():
+        return set()
+    styles = ElementTree.fromstring(archive.read("xl/styles.xml"))
+    is_percent = dict.fromkeys(_PERCENT_FORMATS, True) | {
+        custom.get("numFmtId", ""): "%" in _LITERAL.sub("", custom.get("formatCode", ""))
+        for custom in styles.iterfind("{*}numFmts/{*}numFmt")
+    }
+    formats = (style.get("numFmtId", "") for style in styles.iterfind("{*}cellXfs/{*}xf"))
+    return {number for number, used in enumerate(formats) if is_percent.get(used)}
+
+
+def _sheet_path(archive: zipfile.ZipFile, name: str) -> str:
+    book = ElementTree.fromstring(archive.read("xl/workbook.xml"))
+    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+    ids = {
+        sheet.get("name"): value
+        for sheet in book.iterfind("{*}sheets/{*}sheet")
+        for key, value in sheet.items()
+        if key.endswith("}id")
+    }
+    target = {link.get("Id"): link.get("Target", "") for link in links}[ids[name]]
+    return posixpath.normpath(posixpath.join("/xl", target)).lstrip("/")
 
 
 def _stata(file: io.BytesIO) -> tuple[pd.DataFrame, dict[str, str]]:

@@ -1,4 +1,4 @@
-"""Rows of cells, which every format of file becomes, and how to show their corner."""
+"""The grid of cells that every format of file becomes, and a picture of it for error messages."""
 
 import re
 from collections import Counter
@@ -7,13 +7,11 @@ from dataclasses import dataclass, field, replace
 from datetime import date, datetime, time
 
 from twostars.errors import TwostarsError
-from twostars.tables.numbers import is_missing, is_number
+from twostars.tables.cells import Cell, Percent, is_missing, is_number, label, spell
 from twostars.tables.options import ReadOptions, parse_range
-from twostars.tables.percents import Percent
-from twostars.tables.spellings import Cell, label, spell
 
 MAX_MEGABYTES = 20
-MAX_CELLS = 2_000_000
+_MAX_CELLS = 2_000_000
 SEARCHED = 60  # how far from the top or the left edge a table may start
 SMALLER = "Save the series that you need in a smaller file."
 INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a\0"))
@@ -66,8 +64,8 @@ def make_grid(
 
 
 def check_size(cells: int) -> None:
-    if cells > MAX_CELLS:
-        raise TwostarsError(f"the table spans over {MAX_CELLS:,} cells. {SMALLER}")
+    if cells > _MAX_CELLS:
+        raise TwostarsError(f"the table spans over {_MAX_CELLS:,} cells. {SMALLER}")
 
 
 def corner(grid: CellGrid) -> str:

@@ -5,8 +5,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 
-from twostars.tables.numbers import is_number
-from twostars.tables.spellings import spell
+from twostars.tables.cells import is_number, spell
 
 DATE_NAME = re.compile(
     r"(obs(ervation)?[_ ]?|sas|ref[_ ]?)?date[sn]?|time([_ ]?period(:.*)?)?|period[eo]?|période"
@@ -46,6 +45,7 @@ def name_columns(
     def distinct(sources: Mapping[int, list[int]]) -> int:
         return len({name for c, name in names(sources).items() if name and c in used and c > 0})
 
+    # Rows are added to the names one at a time, the most telling first, until the names differ.
     growing = set(taken)
     for candidates in (worded, filled):
         while candidates and distinct(taken) < sum(c > 0 for c in used):

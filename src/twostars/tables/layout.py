@@ -1,30 +1,47 @@
-"""Blocks whose columns are not yet series: years by months, and long tables.
+"""Finds where a grid's dates are: down a column, along a row, or beside each of several tables.
 
-Where a grid's dates are. Dates along a row are those down a column of the transposed grid.
+Dates written in pieces, such as years beside quarters or a year given only when it changes, are
+first made whole. A grid whose dates run along a row is transposed, so that they always run down.
 """
 
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import count
 
 from twostars.errors import TwostarsError
-from twostars.tables.blocks import DataBlock, DataColumn
+from twostars.tables.cells import (
+    Cell,
+    is_missing,
+    is_number,
+    label,
+    month_number,
+    only_date,
+    spell,
+    whole_date,
+    without_flag,
+)
 from twostars.tables.dates import advance_evenly, as_number, is_date, read_dates
 from twostars.tables.grids import SEARCHED, CellGrid, NoTable
-from twostars.tables.headers import DATE_NAME, VALUE_NAME
-from twostars.tables.numbers import is_missing, is_number, without_flag
+from twostars.tables.headers import DATE_NAME
 from twostars.tables.options import ReadOptions
-from twostars.tables.spellings import Cell, Spelling, label, spell
-from twostars.tables.split_dates import join_dates, whole_date
 
-Column = Sequence[Cell]
+_Column = Sequence[Cell]
+# Headings of dates that describe an observation, and are not its period.
 _RELEASE = re.compile("releas|publi|updat|vintage|revis|start|end")
+
+_HEADINGS = {
+    "year": "year|yr|jahr|ann[ée]e|a[ñn]o|anno|jaar|年",
+    "month": "month|monat|mois|m[eê]s|mese|maand|月",
+    "quarter": "quarter|qtr|q|quartal|trimestre|kwartaal|period[eo]?|période",
+    "day": "day|tag|jour|d[ií]a|giorno|dag",
+}
+_YEAR = re.compile(r"(1[7-9]|2[01])\d\d")
+_WHOLE_YEAR = re.compile(r"|m13|q0?5|annual|year", re.IGNORECASE)
 
 
 def find_dates(given: CellGrid, options: ReadOptions) -> tuple[CellGrid, list[int]]:
     """The grid turned so that dates run down, and the column of dates of each table in it."""
-    grid = given if options.date_column else join_dates(given)
+    grid = given if options.date_column else _join_dates(given)
     columns = list(zip(*grid.rows, strict=True))
     counts = _count_dates(grid)
     if wanted := (options.date_column or "").strip().lower():
@@ -54,11 +71,12 @@ def find_dates(given: CellGrid, options: ReadOptions) -> tuple[CellGrid, list[in
 
 
 def _along_a_row(given: CellGrid, to_beat: int) -> tuple[CellGrid, list[int]] | None:
+    """The transposed grid, if some row has more different dates than the best column, `to_beat`."""
     top = replace(given, rows=given.rows[:SEARCHED], places=given.places[:SEARCHED])
-    turned = join_dates(top.transposed())
+    turned = _join_dates(top.transposed())
     scores = []
     for row in list(zip(*turned.rows, strict=True))[: given.header]:
-        dates = [cell for cell in row if spell(cell) and not is_number(cell)]
+        dates = [cell for cell in row if only_date(cell)]
         if len(years := [cell for cell in row if as_number(cell)]) > len(dates):
             dates = years if advance_evenly(years) else dates
         # A row of labels, such as the date on which each series starts, repeats itself.
@@ -75,11 +93,11 @@ def _along_a_row(given: CellGrid, to_beat: int) -> tuple[CellGrid, list[int]] | 
     return replace(whole, rows=plain, column_places=given.places[at:], notes=notes), [0]
 
 
-def _top(column: Column) -> list[str]:
+def _top(column: _Column) -> list[str]:
     return [label(cell) for cell in column[:SEARCHED]]
 
 
-def _is_named(column: Column) -> bool:
+def _is_named(column: _Column) -> bool:
     return any(map(DATE_NAME.fullmatch, _top(column)))
 
 
@@ -109,7 +127,7 @@ def _count_dates(grid: CellGrid) -> list[int]:
     return counts
 
 
-def _is_a_list(columns: list[tuple[Cell, ...]], at: int) -> bool:
+def _is_a_list(columns: Sequence[_Column], at: int) -> bool:
     """Whether each row is a named item, with a date that is only one of its attributes."""
     dated = [n for n, cell in enumerate(columns[at]) if is_date(cell)]
     texts = ({cells[n] for n in dated if not is_number(cells[n])} for cells in columns[:at])
@@ -117,7 +135,7 @@ def _is_a_list(columns: list[tuple[Cell, ...]], at: int) -> bool:
     return named and not advance_evenly([columns[at][n] for n in dated])
 
 
-def _side_by_side(columns: list[tuple[Cell, ...]], counts: list[int], at: int) -> list[int]:
+def _side_by_side(columns: Sequence[_Column], counts: list[int], at: int) -> list[int]:
     """The columns of dates that each have numbers of their own."""
     numeric = [c for c, cells in enumerate(columns) if not counts[c] and any(map(is_number, cells))]
 
@@ -148,9 +166,8 @@ def _side_by_side(columns: list[tuple[Cell, ...]], counts: list[int], at: int) -
     return starts if paired else [at]
 
 
-def _check_same_dates(
-    grid: CellGrid, columns: list[tuple[Cell, ...]], first: int, other: int
-) -> None:
+def _check_same_dates(grid: CellGrid, columns: Sequence[_Column], first: int, other: int) -> None:
+    """Refuse two columns of dates that mostly disagree, since either could be the one meant."""
     pairs = [p for p in zip(columns[first], columns[other], strict=True) if all(map(spell, p))]
     try:
         left, right = (read_dates([p[n] for p in pairs]).periods.asfreq("Q") for n in (0, 1))
@@ -163,106 +180,92 @@ def _check_same_dates(
         )
 
 
-# What a long table says of one observation, and not of its series.
-_ATTRIBUTE = re.compile(r"obs|conf|last update|flag|status|decimals", re.IGNORECASE)
-
-
-def as_series(block: DataBlock) -> DataBlock:
-    return _unstacked(_unfolded(block))
-
-
-def _unfolded(block: DataBlock) -> DataBlock:
-    """Make one series of a row for each year and a column for each month or quarter."""
-    years = [label(cell) for cell in block.dates]
-    if not all(re.fullmatch(r"\d{4}", year) for year in years):
-        return block
-    # Series may happen to be called 1, 2 and 3, or M1, M2 and M3, but hardly a full dozen.
-    dozen = {str(n) for n in range(1, 13)} <= {s.name.lstrip("M0") for s in block.series}
-    groups: dict[tuple[bool, str], dict[Spelling, tuple[str, DataColumn]]] = {}
-    for series in block.series:
-        for text in reversed(series.labels):
-            numbered = re.fullmatch(r"M?(\d\d?)", text, re.IGNORECASE)
-            within = f"M{numbered[1]}" * dozen if numbered else text
-            if period := spell(whole_date("2000", within) or ""):
-                name = ", ".join(part for part in re.split(", ?", series.name) if part != text)
-                group = groups.setdefault((period.kind == "quarter", name or "value"), {})
-                if group.setdefault(period, (within, series))[1] is not series:
-                    return block
-                break
-    periods = max(groups.values(), key=len, default={})
-    if len(periods) < 4:
-        return block
-    if sorted(periods) not in (list(periods), list(periods)[::-1]):
-        raise TwostarsError(
-            "the months or quarters beside each year are out of calendar order, as in a fiscal "
-            "year, so their own years are in doubt. Give each value a date such as 1985Q2."
-        )
-    columns = {
-        name: [group[period][1] for period in periods]
-        for (_, name), group in groups.items()
-        if group.keys() == periods.keys()
-    }
-    rest = [s for s in block.series if not any(s in group for group in columns.values())]
-    texts = {s.name: [s] * len(periods) for s in rest if not any(map(is_number, s.cells))}
-    notes = ["Each row of months or quarters was read as one year of a series."]
-    if others := [s.name for s in rest if s.name not in texts]:
-        notes.append(f"Left out, beside them: {', '.join(others)}.")
-    return DataBlock(
-        [whole_date(year, within) or "" for year in years for within, _ in periods.values()],
-        [place for place in block.places for _ in periods],
-        [
-            DataColumn(
-                name,
-                tuple(text for text in group[0].labels if text in group[1].labels),
-                [cell for year in zip(*(s.cells for s in group), strict=True) for cell in year],
-            )
-            for name, group in (columns | texts).items()
-            if any(cell != "" for series in group for cell in series.cells)
-        ],
-        block.notes + notes,
-    )
-
-
-def _unstacked(block: DataBlock) -> DataBlock:
-    """A column for each series of a long table, which repeats its dates (SDMX-CSV, panels)."""
-    values = [s for s in block.series if s.name.upper().partition(":")[0] == "OBS_VALUE"]
-    values = values or [s for s in block.series if any(map(is_number, s.cells))]
-    described = [
-        list(map(label, s.cells))
-        for s in block.series
-        if s not in values and not _ATTRIBUTE.match(s.name)
-        if not any(spell(cell) or cell == "" for cell in s.cells)
+def _join_dates(grid: CellGrid) -> CellGrid:
+    """The grid with whole dates in place of the years, or as it is if its dates are not split."""
+    columns = [
+        [label(row[c]) for row in grid.rows] for c in range(len(grid.column_places))[:SEARCHED]
     ]
-    common = tuple(texts[0] for texts in described if len(set(texts)) == 1)
-    keys = list(zip(*(texts for texts in described if len(set(texts)) > 1), strict=True))
-    distinct = dict.fromkeys(keys)
-    named = [s for s in values if VALUE_NAME.fullmatch(s.name)]
-    if len(set(block.dates)) > 0.75 * len(block.dates) or len(distinct) == len(keys):
-        series = [s._replace(labels=s.labels + common) if s in named else s for s in block.series]
-        return replace(block, series=series)
-    rows: dict[tuple[tuple[str, ...], Cell], int] = {}
-    for n, (key, day) in enumerate(zip(keys, block.dates, strict=True)):
-        if rows.setdefault((key, day), n) != n:
-            raise TwostarsError(
-                f"{label(day)} is repeated for {','.join(key)}, on {block.places[rows[key, day]]} "
-                f"and {block.places[n]}. Keep one of them."
-            )
-    if named:  # Numbers that never change within a series, such as a unit's code, only describe it.
-        varying = [s for s in values if len(set(zip(keys, s.cells, strict=True))) > len(distinct)]
-        values = named + [s for s in varying if s not in named and not _ATTRIBUTE.match(s.name)]
-    # A name takes only as many labels as tell the series apart.
-    needed = next(n for n in count(1) if len({key[:n] for key in distinct}) == len(distinct))
-    places = dict(zip(block.dates, block.places, strict=True))
-    series = [
-        DataColumn(
-            ",".join(key[:needed] if len(values) == 1 else (name, *key[:needed])),
-            (*labels, *key, *common),
-            [cells[rows[key, day]] if (key, day) in rows else "" for day in places],
+    joined = _by_headings(columns) or _by_content(columns)
+    if not joined:
+        return grid
+    rows: list[list[Cell]] = [list(row) for row in grid.rows]
+    for c, column in joined.items():
+        for row, cell in zip(rows, column, strict=True):
+            row[c] = cell
+    return replace(grid, rows=rows, notes=(*grid.notes, "Dates were put together from parts."))
+
+
+def _by_headings(columns: list[list[str]]) -> dict[int, list[str]] | None:
+    """The new text of each column that changes, if columns are headed year, month and so on."""
+    for top in range(min(len(columns[0]), SEARCHED) if columns else 0):
+        row = [cells[top].lower() for cells in columns]
+        year, month, quarter, day = (
+            next((c for c, text in enumerate(row) if re.fullmatch(heading, text)), None)
+            for heading in _HEADINGS.values()
         )
-        for name, labels, cells in values
-        for key in distinct
-    ]
-    note = "The table is long: each combination of its labels became a series."
-    return DataBlock(
-        list(places), list(places.values()), series, [*block.notes, note], block.heading
-    )
+        part = quarter if month is None else month
+        if year is None or part is None:
+            continue
+        if any(spell(cell) for cells in columns for cell in cells[top + 1 : top + 4]):
+            return None
+        parts, spent = columns[part], [part]
+        if month is not None and day is not None:
+            pairs = zip(parts, columns[day], strict=True)
+            parts, spent = [m and f"-{month_number(m) or m}-{d}" for m, d in pairs], [part, day]
+        dates = _joined(columns[year], parts, "Q" if month is None else "M", top + 1)
+        dates[top] = "year"
+        return {year: dates} | {c: columns[c][:top] + [""] * (len(dates) - top) for c in spent}
+    return None
+
+
+def _joined(years: list[str], parts: list[str], letter: str, start: int) -> list[str]:
+    """Join years to their parts. `letter` says whether a bare number counts quarters or months."""
+    dates, year = list(years), ""
+    for n in range(start, len(years)):
+        year, part = years[n] or year, parts[n]
+        if _WHOLE_YEAR.fullmatch(part):
+            dates[n] = year if part else years[n]
+        elif part.startswith("-"):
+            dates[n] = year + part
+        else:
+            dates[n] = whole_date(year, part) or f"{year} {letter * part.isdigit()}{part}"
+    return dates
+
+
+def _by_content(columns: list[list[str]]) -> dict[int, list[str]] | None:
+    """Find years with no heading, by the quarters or months under them or beside them."""
+    for c, years in enumerate(columns):
+        if (dates := _carried(years)) != years:
+            return {c: dates}
+        if sum(spell(cell) is not None for cell in years) > max(len(years) / 2, 2):
+            return None  # these dates are whole already
+        start = next((n for n, cell in enumerate(years) if _YEAR.fullmatch(cell)), None)
+        for spent in ([c + 1], [c - 1], [c + 1, c + 2]):  # the last for a day and a month
+            if start is None or not 0 <= spent[-1] < len(columns):
+                continue
+            parts = [" ".join(p).strip() for p in zip(*(columns[n] for n in spent), strict=True)]
+            counted = {part for part in parts[start:] if part.isdigit()}
+            # Under a heading of their own, 1, 2, 3 and 4 may be a panel's countries.
+            if counted and (spent[0] < c or any(parts[max(start - 1, 0) : start])):
+                continue
+            dates = _joined(years, parts, "M" if len(counted) > 4 else "Q", start)
+            made = {date: s for date in dates[start:] if (s := spell(date))}
+            # Beside annual data, a column of labels or values may happen to look like months.
+            several = len({s.part for s in made.values()}) > 2
+            within_years = several and len(made) > len({s.year for s in made.values()})
+            if within_years and (not counted or (len(made) > 4 and advance_evenly(list(made)))):
+                return {c: dates} | {n: [""] * len(parts) for n in spent}
+    return None
+
+
+def _carried(cells: list[str]) -> list[str]:
+    """A column that gives the year only when it changes, as in 2001 Q1, Q2, Q3, Q4, 2002 Q1."""
+    dates, year, count = list(cells), "", 0
+    for n, cell in enumerate(cells):
+        if (found := _YEAR.search(cell)) and (spell(cell) or found[0] == cell):
+            year = found[0]
+        elif year and len(cell) < 24 and (date := whole_date(year, cell)):
+            dates[n], count = date, count + 1
+    # If the year stood anywhere but first, the dates would come out in the wrong order.
+    order = [spelling[1:] for spelling in map(spell, dates) if spelling]
+    return dates if count > 1 and sorted(order) in (order, order[::-1]) else cells

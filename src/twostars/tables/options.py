@@ -9,10 +9,11 @@ from pydantic import BeforeValidator, Field, field_validator
 from twostars.runtime.schema import Settings
 from twostars.tables.quarters import parse_quarter
 
-Quarter = Annotated[str, BeforeValidator(lambda given: str(parse_quarter(given)))]
+_QuarterText = Annotated[str, BeforeValidator(lambda given: str(parse_quarter(given)))]
 
 
 def column_number(letters: str) -> int:
+    """The number of a spreadsheet's column: 1 for A, 27 for AA, and 0 for no letters."""
     return sum((ord(letter) - 64) * 26**place for place, letter in enumerate(reversed(letters)))
 
 
@@ -47,7 +48,7 @@ class ReadOptions(Settings):
         None, description="Whether 4/1/1985 has the day first (dmy) or the month (mdy)."
     )
     date_column: str | None = Field(None, description="The heading of the column of dates.")
-    first_quarter: Quarter | None = Field(
+    first_quarter: _QuarterText | None = Field(
         None, description="The quarter of the first row, in a file with no dates."
     )
     timestamps: Literal["same_day", "next_day"] | None = Field(

@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from twostars.tables.spellings import spell
+from twostars.tables.cells import listed, spell
 
 # The longest run of days between two values of a complete quarter: a week's holiday and its
 # weekends, or a week with its day moved by a holiday.
@@ -62,8 +62,7 @@ def spans(periods: Iterable[pd.Period]) -> list[str]:
 
 
 def in_words(periods: Iterable[pd.Period]) -> str:
-    runs = spans(periods)
-    return ", ".join(runs[:6]) + (f" and {len(runs) - 6} more" if len(runs) > 6 else "")
+    return listed(spans(periods), 6)
 
 
 def skipped(index: pd.PeriodIndex) -> pd.PeriodIndex:
@@ -83,6 +82,7 @@ def quarterly_means(series: pd.Series, frequency: str) -> pd.Series:
 
 
 def _is_covered(quarter: pd.Period, days: np.ndarray, frequency: str) -> bool:
+    """Whether daily or weekly values reach both ends of the quarter, with no long gap."""
     first, last = (np.datetime64(end.date()) for end in (quarter.start_time, quarter.end_time))
     if frequency == "weekly":
         opens, closes = first + np.timedelta64(6, "D"), last - np.timedelta64(6, "D")

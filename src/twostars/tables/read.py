@@ -1,4 +1,8 @@
-"""The one reader of users' files: series from text, workbooks and data files, as they come."""
+"""Reads series from a user's file as it comes: text, a workbook or a data file, in any layout.
+
+The file becomes grids of cells (`formats`). In a grid, the dates are found (`layout`), the rows of
+observations are cut out (`blocks`), and their cells are read as numbers (`series`).
+"""
 
 import difflib
 import hashlib
@@ -12,15 +16,16 @@ import numpy as np
 import pandas as pd
 
 from twostars.errors import TwostarsError
-from twostars.tables.blocks import DataBlock, dated_blocks, read_values, some, undated_block
+from twostars.tables.blocks import DataBlock, dated_blocks, undated_block
+from twostars.tables.cells import label, quoted
 from twostars.tables.dates import Dates, read_dates
 from twostars.tables.formats import grids_of, read_bytes
 from twostars.tables.grids import SEARCHED, CellGrid, NoTable, corner
 from twostars.tables.headers import matching
-from twostars.tables.layout import as_series, find_dates
+from twostars.tables.layout import find_dates
 from twostars.tables.options import ReadOptions
 from twostars.tables.quarters import in_words, quarterly_means, skipped
-from twostars.tables.spellings import label
+from twostars.tables.series import as_series, read_values
 
 
 @dataclass(frozen=True)
@@ -53,17 +58,29 @@ class Table:
             return self.frame[found[0]]
         if found:
             fits = "series" if name is None else f"columns that fit {name!r}"
-            raise TwostarsError(f"{self.origin} has {len(found)} {fits}. Name one: {some(found)}.")
+            raise TwostarsError(
+                f"{self.origin} has {len(found)} {fits}. Name one: {quoted(found)}."
+            )
         lowered = {known.lower(): known for known in names}
         close = difflib.get_close_matches(str(name).lower(), lowered, n=1)
         guess = f" Did you mean {lowered[close[0]]!r}?" if close else ""
-        sheets = f" Or set sheet to {some(self.other_sheets)}." if self.other_sheets else ""
+        sheets = f" Or set sheet to {quoted(self.other_sheets)}." if self.other_sheets else ""
         raise TwostarsError(
-            f"{self.origin} has no column {name!r}.{guess} It has {some(names)}.{sheets}"
+            f"{self.origin} has no column {name!r}.{guess} It has {quoted(names)}.{sheets}"
         )
 
     def has(self, name: str) -> bool:
         return bool(matching(name, [*self.frame.columns, *self.unreadable], self.labels))
+
+
+class _Found(NamedTuple):
+    grid: CellGrid  # as in the file
+    turned: CellGrid  # so that dates run down
+    blocks: list[DataBlock]
+    how: str  # where the dates and values were found, for error messages
+
+    def names(self) -> set[str]:
+        return {series.name for block in self.blocks for series in block.series}
 
 
 def read_series(path: str | Path, **options: object) -> Table:
@@ -97,16 +114,6 @@ def _read(path: str | Path, given: Mapping[str, object], *, dated: bool) -> Tabl
     return replace(table, origin=str(path), sha256=hashlib.sha256(content).hexdigest())
 
 
-class _Found(NamedTuple):
-    grid: CellGrid  # as in the file
-    turned: CellGrid  # so that dates run down
-    blocks: list[DataBlock]
-    how: str
-
-    def names(self) -> set[str]:
-        return {series.name for block in self.blocks for series in block.series}
-
-
 def _first_table(grids: Iterator[CellGrid], options: ReadOptions, dated: bool) -> Table:
     """The first way to split a text that gives a table, or the first sheet that holds one."""
     found: list[_Found] = []
@@ -123,12 +130,12 @@ def _first_table(grids: Iterator[CellGrid], options: ReadOptions, dated: bool) -
             titles |= {
                 label(r[0]): label(r[1]) for r in grid.rows[:SEARCHED] if grid.sheet and r[1:]
             }
-        # It may have a date and a number side by side, too.
+        # A cover sheet may also have a date beside a number, so a real table displaces a tiny one.
         found = [one for one in found if len(one.blocks[0].places) > 2] or found[:1]
         if found and not grid.sheet:
             break
         if len(found) > 1 and found[-1].names() == found[0].names():
-            twins = some([str(found[n].grid.sheet) for n in (0, -1)])
+            twins = quoted([str(found[n].grid.sheet) for n in (0, -1)])
             raise TwostarsError(f"the sheets {twins} have the same columns. Set sheet to one.")
     if not found:
         raise max(failures, key=lambda failure: failure[0])[1]
@@ -136,7 +143,7 @@ def _first_table(grids: Iterator[CellGrid], options: ReadOptions, dated: bool) -
     with _showing(first.grid, first.how):
         table = _merged([_table(first, block, options) for block in first.blocks])
     others = tuple(str(other.grid.sheet) for other in rest)
-    note = (f"Other sheets with series: {some(others)}.",) if others else ()
+    note = (f"Other sheets with series: {quoted(others)}.",) if others else ()
     return replace(table, other_sheets=others, notes=table.notes + note)
 
 
@@ -217,6 +224,7 @@ def _merged(tables: list[Table]) -> Table:
 
 
 def _check_order(dates: Dates, block: DataBlock) -> list[str]:
+    """Refuse a repeated date, and return notes on dates that are out of order or skipped."""
     periods = dates.periods
     if periods.has_duplicates:
         repeated = periods[periods.duplicated()][0]

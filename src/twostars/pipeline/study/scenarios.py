@@ -8,6 +8,7 @@ from typing import Self
 import pandas as pd
 from pydantic import Field, model_validator
 
+from twostars.data.checks import refuse_fractions
 from twostars.data.spec import End, Start
 from twostars.errors import TwostarsError
 from twostars.model.priors import Prior
@@ -15,7 +16,6 @@ from twostars.policy.scenarios import Scenario
 from twostars.runtime.schema import Settings
 from twostars.runtime.versions import code_hash
 from twostars.tables.options import ReadOptions
-from twostars.tables.percents import refuse_fractions
 from twostars.tables.read import read_series
 
 BASELINE = "Baseline"
