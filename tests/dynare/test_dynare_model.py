@@ -86,7 +86,7 @@ def test_more_series_keep_the_lags_that_they_need(ar):
     model = ar()
     growth = model.parse("100*log(y/y(-2)) + e")
     with pytest.raises(TwostarsError, match=r"growth uses y\(-2\)"):
-        model.readout_of(model.economy.reference, {"growth": growth})
+        model.readout_of(model.as_estimated.reference, {"growth": growth})
     longer = pickle.loads(
         pickle.dumps(model.extended("a", series={"growth": (growth, SeriesUnit())}))
     )

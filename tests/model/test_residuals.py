@@ -49,7 +49,9 @@ def test_an_exact_solution_leaves_no_residual_far_from_the_steady_state(write):
 def test_the_residuals_vanish_at_the_steady_state_and_have_the_linear_models_slopes(name):
     """The files have long leads and lags, lagged and correlated shocks, trends and EXPECTATION."""
     model = Small() if name == "written" else ts.load_model(REFERENCE / "dynare" / f"{name}.mod")
-    values = model.complete(SMALL if name == "written" else model.economy.defaults, ranged=False)
+    values = model.complete(
+        SMALL if name == "written" else model.as_estimated.defaults, ranged=False
+    )
     expansion = second_order.expand(*model.nonlinear(values))
     np.testing.assert_allclose(expansion.value, 0, atol=1e-8)
     found, linear = solve_qz(expansion.system), model.linearised(values).system

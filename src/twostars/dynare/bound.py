@@ -1,6 +1,7 @@
-"""Recognises a lower bound in a file's occbin_constraints.
+"""Finds a file's lower bound, and the equations that its policy rate acts through.
 
-The equations of a file that asset purchases and the like reach at the bound.
+OccBin constraints are taken as a lower bound only if they replace one equation by a floor on its
+variable. The channels are where asset purchases and the like act when the rate is at that floor.
 """
 
 from collections.abc import Sequence
@@ -27,33 +28,7 @@ from twostars.errors import TwostarsError
 from twostars.linear.bound.lookahead import Channels
 from twostars.model.parts import LowerBound, Values
 
-
-def find_channels(
-    equations: Equations, rule: str, rate: Expression, named: Sequence[str] = ()
-) -> Channels:
-    """Those that hold the current rate, among the `named` ones or else those that have a lead.
-
-    An equation with a lead is where the rate prices the future, as in an Euler equation. An
-    equation in just two current variables, such as `r = R - 1`, gives the rate another name.
-    """
-    moving = {e.name: leaves([e.residual], DYNAMIC) for e in equations.dynamic if e.name != rule}
-    pairs = {
-        name: set(found)
-        for name, found in moving.items()
-        if name not in named
-        and len(found) == 2
-        and all(leaf.kind == "variable" and not leaf.shift for leaf in found)
-    }
-    rates, aliases = {rate}, []
-    while name := next((name for name, pair in pairs.items() if len(pair - rates) == 1), None):
-        (alias,) = pairs[name] - rates
-        rates.add(alias)
-        aliases.append((name, alias.name))
-    ahead = [name for name, found in moving.items() if any(leaf.shift > 0 for leaf in found)]
-    reached = [name for name in named or ahead if rates & set(moving.get(name, ()))]
-    return Channels(tuple(dict.fromkeys(reached)), tuple(aliases))
-
-
+# It stands in for the part of an equation that is being solved for.
 _MARK = symbol("variable", "the unknown")
 
 
@@ -65,16 +40,16 @@ class FileBound(LowerBound):
     variable: str
     series: str
     level: Expression
-    economy: CalibratedEquations
+    calibrated: CalibratedEquations
     channels: Channels = field(default_factory=Channels)
     in_annual_percent: bool = False
 
     def floor(self, values: Values, elb: Numeric) -> Numeric:
-        return self.economy.evaluate(self.level, values)
+        return self.calibrated.evaluate(self.level, values)
 
 
 def find_bound(
-    statements: Sequence[Statement], equations: Equations, economy: CalibratedEquations
+    statements: Sequence[Statement], equations: Equations, calibrated: CalibratedEquations
 ) -> FileBound | str:
     """The bound, or else why the constraints are not one lower bound."""
     rows = [row for s in statements if s.keyword == "occbin_constraints" for row in s.rows]
@@ -97,7 +72,7 @@ def find_bound(
         return "the bind condition is about other variables than the relax equation"
     # The slack must fall to zero just as the rule takes the variable down to its floor.
     try:
-        values = economy.reference
+        values = calibrated.reference
     except TwostarsError:
         return "the model has no steady state at which to check them"
     if lacking := [leaf.name for leaf in leaves([slack]) if leaf.name not in values]:
@@ -114,7 +89,7 @@ def find_bound(
         if threshold is None or not abs(float(evaluate(gap, values))) < 1e-5:
             return "the bind condition's threshold is not the bind equation's floor"
     channels = find_channels(equations, rule.name, held[0])
-    return FileBound(rule.name, held[0].name, held[0].name, level, economy, channels)
+    return FileBound(rule.name, held[0].name, held[0].name, level, calibrated, channels)
 
 
 def _solved_for(leaf: Expression, residual: Expression) -> Expression | None:
@@ -129,3 +104,29 @@ def _solved_for(leaf: Expression, residual: Expression) -> Expression | None:
         if slope is not ZERO and not leaves([slope, constant], DYNAMIC):
             return apply(inverse, -constant / slope) if inverse else -constant / slope
     return None
+
+
+def find_channels(
+    equations: Equations, rule: str, rate: Expression, named: Sequence[str] = ()
+) -> Channels:
+    """The equations that hold the current rate, among those `named` or else those with a lead.
+
+    An equation with a lead is where the rate prices the future, as in an Euler equation. An
+    equation in just two current variables, such as `r = R - 1`, gives the rate another name.
+    """
+    moving = {e.name: leaves([e.residual], DYNAMIC) for e in equations.dynamic if e.name != rule}
+    pairs = {
+        name: set(found)
+        for name, found in moving.items()
+        if name not in named
+        and len(found) == 2
+        and all(leaf.kind == "variable" and not leaf.shift for leaf in found)
+    }
+    rates, aliases = {rate}, []
+    while name := next((name for name, pair in pairs.items() if len(pair - rates) == 1), None):
+        (alias,) = pairs[name] - rates
+        rates.add(alias)
+        aliases.append((name, alias.name))
+    ahead = [name for name, found in moving.items() if any(leaf.shift > 0 for leaf in found)]
+    reached = [name for name in named or ahead if rates & set(moving.get(name, ()))]
+    return Channels(tuple(dict.fromkeys(reached)), tuple(aliases))

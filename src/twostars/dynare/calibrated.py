@@ -1,6 +1,7 @@
-"""Puts a calibration and the study's own values together, and refuses what is still unknown.
+"""A model's parameters, steady state and covariances, at one calibration.
 
-A model's equations with one calibration: its parameters, steady state and shocks.
+The file's values, the study's own and the list of what is estimated come together here. A value
+that the model needs and that is still unknown is refused, with where in a study to supply it.
 """
 
 import math
@@ -8,22 +9,26 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import permutations
+from types import ModuleType
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Bool, Float
 
-from twostars.dynare.calibration import Calibration, Size
 from twostars.dynare.equations import Equations
-from twostars.dynare.estimated import Estimated
+from twostars.dynare.estimated import Estimated, corr_name, stderr_name
 from twostars.dynare.matlab.calculator import Unknown
 from twostars.dynare.refusals import refusal
-from twostars.dynare.shocks import Covariance, corr_name, correlation, stderr_name
+from twostars.dynare.session import Calibration, ShockEntry
 from twostars.dynare.steady_state import SteadySources, SteadyState
 from twostars.dynare.symbolic.expressions import (
+    ONE,
     ZERO,
     Expression,
     Numeric,
+    SparseMatrix,
+    apply,
     evaluate,
     leaves,
     number,
@@ -31,6 +36,59 @@ from twostars.dynare.symbolic.expressions import (
     symbol,
 )
 from twostars.model.parts import Parameter, Values
+
+_RANGES = {"parameter": (-math.inf, math.inf), "stderr": (0.0, math.inf), "corr": (-1.0, 1.0)}
+_MEANINGS = {"stderr": "standard deviation of {}", "corr": "correlation of {} and {}"}
+
+_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True)
+class Covariance:
+    """The covariance of shocks or of measurement errors, as expressions in the parameters."""
+
+    names: tuple[str, ...]
+    sizes: Mapping[str, Expression]  # standard deviations
+    correlations: Mapping[frozenset[str], Expression]
+
+    @cached_property
+    def _matrices(self) -> tuple[SparseMatrix, SparseMatrix, Sequence[int]]:
+        count = len(self.names)
+        sizes = {(place, 0): self.sizes[n] for place, n in enumerate(self.names) if n in self.sizes}
+        entries, linked = {(place, place): ONE for place in range(count)}, set()
+        for pair, value in self.correlations.items():
+            first, second = map(self.names.index, pair)
+            # A shock of size zero carries nothing of the others, as in the covariance's own factor.
+            live = [apply("!=", sizes.get((place, 0), 0.0), 0) for place in (first, second)]
+            entries[first, second] = entries[second, first] = value * (live[0] * live[1])
+            linked |= {first, second}
+        correlations = SparseMatrix((count, count), entries)
+        return SparseMatrix((count, 1), sizes), correlations, sorted(linked)
+
+    def sizes_at(self, values: Mapping[str, Numeric], xp: ModuleType) -> np.ndarray:
+        return self._matrices[0](values, xp)[:, 0]
+
+    def factor(
+        self, values: Mapping[str, Numeric], xp: ModuleType
+    ) -> tuple[Float[np.ndarray, "shock shock"], Bool[np.ndarray, ""]]:
+        """The lower Cholesky factor, and whether there is one. The covariance may be singular.
+
+        The method is the outer-product form (Golub and Van Loan, section 4.2), applied to the
+        correlations, with a column of zeros for each pivot that is zero.
+        """
+        _, correlations, linked = self._matrices
+        sizes, places = self.sizes_at(values, xp), np.arange(len(self.names))
+        factor, valid = np.diag(~np.isin(places, linked) * 1.0), xp.isfinite(sizes).all()
+        if linked:
+            rest = correlations(values, xp) - factor
+            for place in linked:
+                positive = rest[place, place] > _ROUNDING
+                root = xp.sqrt(xp.where(positive, rest[place, place], 1.0))
+                column = xp.where(positive & (places >= place), rest[:, place] / root, 0.0)
+                rest = rest - column[:, None] * column
+                factor = factor + column[:, None] * (places == place)
+            valid = valid & (xp.abs(rest).max() < 1e-6)
+        return sizes[:, None] * factor, valid
 
 
 @dataclass(frozen=True)
@@ -82,12 +140,8 @@ class CalibratedEquations:
         return np.array(results).reshape(columns[0].shape)[()]
 
 
-_RANGES = {"parameter": (-math.inf, math.inf), "stderr": (0.0, math.inf), "corr": (-1.0, 1.0)}
-_MEANINGS = {"stderr": "standard deviation of {}", "corr": "correlation of {} and {}"}
-
-
-class Assembly:
-    """Builds a file's economy at a calibration. `supplied` is the study's [calibration] table."""
+class Calibrator:
+    """Gives a file's equations their numbers. `supplied` is the study's [calibration] table."""
 
     def __init__(
         self, equations: Equations, sources: SteadySources, supplied: Mapping[str, float]
@@ -98,9 +152,9 @@ class Assembly:
 
     def steady_state(self, state: Calibration) -> dict[str, float]:
         """What Dynare's `steady` finds."""
-        return self.economy(replace(state, sizes={}, pairs={})).reference
+        return self.at(replace(state, sizes={}, pairs={})).reference
 
-    def economy(
+    def at(
         self,
         state: Calibration,
         estimated: Sequence[Estimated] = (),
@@ -117,9 +171,8 @@ class Assembly:
         parameters: dict[str, Parameter] = {}
         for name in equations.of_kind("parameter"):
             declared = equations.declared[name]
-            value = state.parameters.get(
-                name, Unknown(declared.place, f"{name} is never given a value")
-            )
+            unset = Unknown(declared.place, f"{name} is never given a value")
+            value = state.parameters.get(name, unset)
             if name in self._sources.set_outside and name not in self._supplied:
                 value = self._sources.set_outside[name]
             if isinstance(value, float) and not math.isfinite(value):
@@ -157,14 +210,14 @@ class Assembly:
     ) -> Covariance:
         """Adds what is estimated to `parameters`, and what has no value to `unknown`."""
 
-        def formula(size: Size | Unknown | None, *spellings: str) -> Expression:
+        def formula(size: ShockEntry | Unknown | None, *spellings: str) -> Expression:
             if given := [self._supplied[name] for name in spellings if name in self._supplied]:
                 return number(given[0])
-            if isinstance(size, Size) and not math.isfinite(size.value):
+            if isinstance(size, ShockEntry) and not math.isfinite(size.value):
                 size = Unknown(state.place, f"the file computes {size.value} for {spellings[0]}")
             if isinstance(size, Unknown):
                 unknown[spellings[0]] = size
-            if not isinstance(size, Size):
+            if not isinstance(size, ShockEntry):
                 return ZERO
             then = size.then
             return substitute(
@@ -195,7 +248,7 @@ class Assembly:
             value = formula(size, corr_name(a, b), corr_name(b, a))
             for table, sds in ((calibrated, given), (correlations, sizes)):
                 table[frozenset((a, b))] = (
-                    value if kind == "corr" else correlation(value, sds[a], sds[b])
+                    value if kind == "corr" else _correlation(value, sds[a], sds[b])
                 )
         for entry in (entry for entry in mine if entry.kind == "corr"):
             pair = frozenset(entry.subjects)
@@ -203,7 +256,14 @@ class Assembly:
         return Covariance(names, sizes, correlations)
 
 
+def _correlation(covariance: Expression, first: Expression, second: Expression) -> Expression:
+    """The correlation that a covariance and two standard deviations imply; zero if one is zero."""
+    scale = first * second
+    return covariance / (scale + apply("==", scale, 0) * 1e-100)
+
+
 def _start(entry: Estimated, calibrated: float | None, use_calibration: bool) -> float | None:
+    """Where estimation starts: the initial value, or else the calibration or the prior's mean."""
     if entry.initial is not None:
         return entry.initial
     # A standard deviation of zero is one that the shocks block does not give.

@@ -3,6 +3,7 @@
 import posixpath
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import date
 from itertools import islice
 
@@ -14,9 +15,9 @@ from twostars.dynare.files import Files, decode
 from twostars.dynare.matlab.calculator import Unknown
 from twostars.dynare.matlab.loading import loaded
 from twostars.dynare.matlab.script import Script
-from twostars.dynare.refusals import listed, refusal
+from twostars.dynare.refusals import refusal
 from twostars.errors import TwostarsError
-from twostars.tables.cells import Cell, Percent
+from twostars.tables.cells import Cell, Percent, listed
 from twostars.tables.formats import grids_of
 from twostars.tables.grids import CellGrid
 from twostars.tables.options import ReadOptions
@@ -25,8 +26,7 @@ _EXTENSIONS = (".m", ".mat", ".xls", ".xlsx", ".csv")  # in the order that Dynar
 _MISSING = ("", "nan", "na", "#n/a", "n/a", ".")
 _DYNARE_DATE = re.compile(r"([0-9]{4})(?:[YA]|[-: ]?([QM])0?([1-9][0-9]?))?", re.IGNORECASE)
 
-
-Columns = dict[str, np.ndarray]
+_Columns = dict[str, np.ndarray]
 
 
 def read_data(files: Files, options: DataOptions, observed: Sequence[str]) -> pd.DataFrame:
@@ -94,7 +94,7 @@ def find_data(files: Files, options: DataOptions) -> tuple[str, bytes]:
 
 def _from_matlab(
     files: Files, name: str, content: bytes, options: DataOptions, observed: Sequence[str]
-) -> tuple[Columns, pd.Period | None]:
+) -> tuple[_Columns, pd.Period | None]:
     variables: object
     try:
         if name.lower().endswith(".m"):
@@ -126,7 +126,7 @@ def _from_matlab(
 
 def _from_table(
     name: str, content: bytes, options: DataOptions, observed: Sequence[str]
-) -> tuple[Columns, pd.Period | None]:
+) -> tuple[_Columns, pd.Period | None]:
     """Read a table whose first row names the series, and whose first column may date them."""
     if name.lower().endswith(".csv"):
         tried = [grid.rows for grid in grids_of(content, ReadOptions()) if grid.rows]
@@ -151,13 +151,9 @@ def _from_table(
 
 def _with_blank_rows(sheet: CellGrid) -> list[list[Cell]]:
     """An empty row among the others is a period with no data."""
-    rows = {
-        int(place.split()[-1]): row for place, row in zip(sheet.places, sheet.rows, strict=True)
-    }
+    rows = {int(at.split()[-1]): row for at, row in zip(sheet.places, sheet.rows, strict=True)}
     blank: list[Cell] = [""] * len(sheet.column_places)
-    return [
-        rows.get(number, blank) for number in range(min(rows, default=1), max(rows, default=0) + 1)
-    ]
+    return [rows.get(n, blank) for n in range(min(rows, default=1), max(rows, default=0) + 1)]
 
 
 def _require(observed: Sequence[str], present: list[str]) -> None:
@@ -194,11 +190,9 @@ def _start(labels: list[Cell]) -> pd.Period | None:
     """The first period, if the labels are dates one year, quarter or month apart."""
     texts = [f"{cell:g}" if isinstance(cell, float) else str(cell) for cell in labels]
     candidates = [[_period(text) for text in texts]]
-    try:
+    with suppress(ValueError):
         days = [date.fromisoformat(text) for text in texts if "-" in text]
         candidates += [[pd.Period(day, frequency) for day in days] for frequency in "MQY"]
-    except ValueError:
-        pass
     for periods in candidates:
         first = periods[0] if periods and len(periods) == len(labels) else None
         if first is not None and all(period == first + k for k, period in enumerate(periods)):

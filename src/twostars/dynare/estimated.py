@@ -7,11 +7,10 @@ from dataclasses import dataclass, replace
 import pandas as pd
 from pydantic import ValidationError
 
-from twostars.dynare.calibration import Calibration, Number
 from twostars.dynare.equations import Equations
 from twostars.dynare.matlab.calculator import Unknown
 from twostars.dynare.refusals import Place, refusal
-from twostars.dynare.shocks import corr_name, stderr_name
+from twostars.dynare.session import Calibration, Scalar
 from twostars.dynare.syntax.statements import Statement, Token, split
 from twostars.linear.filters.kalman import FilterOptions
 from twostars.model.priors import Prior
@@ -37,7 +36,10 @@ _UNSUPPORTED_OPTIONS = (
 
 @dataclass(frozen=True)
 class Estimated:
-    """`subjects` is a parameter, or the one or two shocks or variables of a stderr or a corr."""
+    """A line of estimated_params.
+
+    `subjects` is a parameter, or the one or two shocks or variables of a stderr or a corr.
+    """
 
     kind: str  # "parameter", "stderr" or "corr"
     subjects: tuple[str, ...]
@@ -83,8 +85,16 @@ class DataOptions:
         return warnings
 
 
+def stderr_name(name: str) -> str:
+    return f"stderr_{name}"
+
+
+def corr_name(first: str, second: str) -> str:
+    return f"corr_{first}_{second}"
+
+
 def read_estimated(
-    specification: Sequence[tuple[Statement, list[list[Number | None]]]], equations: Equations
+    specification: Sequence[tuple[Statement, list[list[Scalar | None]]]], equations: Equations
 ) -> tuple[list[Estimated], bool]:
     """The estimated parameters, and whether any with no initial value start as calibrated."""
     found: dict[tuple[str, frozenset[str]], Estimated] = {}
@@ -137,7 +147,7 @@ def _subject(pieces: list[list[Token]], place: Place, equations: Equations) -> E
     return entry
 
 
-def _numbers(values: Sequence[Number | None], place: Place) -> list[float | None]:
+def _numbers(values: Sequence[Scalar | None], place: Place) -> list[float | None]:
     for value in values:
         if isinstance(value, Unknown):
             raise refusal(
@@ -147,9 +157,9 @@ def _numbers(values: Sequence[Number | None], place: Place) -> list[float | None
 
 
 def _declared(
-    entry: Estimated, pieces: list[list[Token]], values: list[Number | None]
+    entry: Estimated, pieces: list[list[Token]], values: list[Scalar | None]
 ) -> Estimated:
-    """name[, initial[, low, high]][, family, mean, sd[, third, fourth[, scale]]]"""
+    """Read the rest of a line: [initial[, low, high]][, family, mean, sd[, third, fourth]]."""
     families = [_FAMILIES.get(piece[0].text.lower()) if piece else None for piece in pieces]
     at = next((index for index, family in enumerate(families) if family), len(pieces))
     before = _numbers(values[:at], entry.place)

@@ -5,6 +5,7 @@ import hashlib
 import posixpath
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 
 from twostars.dynare.refusals import MAX_FILES
@@ -63,6 +64,7 @@ class Files:
 
     @classmethod
     def restore(cls, record: Mapping[str, Mapping[str, str]]) -> "Files":
+        """The files whose `record()` this is."""
         contents = {
             _relative(posixpath.normpath(name.replace("\\", "/"))): (
                 held["text"].encode() if "text" in held else base64.b64decode(held["base64"])
@@ -107,9 +109,7 @@ def _relative(name: str) -> str:
 
 
 def _encoded(content: bytes) -> dict[str, str]:
-    try:
+    with suppress(UnicodeDecodeError):
         if b"\0" not in content:
             return {"text": content.decode()}
-    except UnicodeDecodeError:
-        pass
     return {"base64": base64.b64encode(content).decode()}

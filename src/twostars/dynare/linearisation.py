@@ -16,17 +16,17 @@ from twostars.dynare.symbolic.expressions import (
     Expression,
     Numeric,
     Program,
+    SparseMatrix,
     evaluate,
     leaves,
     substitute,
     symbol,
 )
-from twostars.dynare.symbolic.sparse import SparseMatrix
 from twostars.errors import TwostarsError
 from twostars.linear.equations import Quarter, Readout, System
 
-# A variable of the system, and -1, 0 or 1; or a shock, and None.
-Term = tuple[str, int | None]
+# A column of the system: a variable with its lag or lead (-1, 0 or 1), or a shock with None.
+_Term = tuple[str, int | None]
 
 
 class Linearisation:
@@ -37,14 +37,13 @@ class Linearisation:
     other expressions whose lags the system must keep as states.
     """
 
-    def __init__(self, equations: Equations, also: Sequence[Expression] = ()) -> None:
+    def __init__(self, equations: Equations, also: Sequence[Expression]) -> None:
         self._equations = equations
         self.shocks = equations.of_kind("shock")
-        self._auxiliary: dict[str, dict[Term, Expression]] = {}
-        residuals = {equation.name: equation.residual for equation in equations.dynamic}
-        residuals |= {n: symbol("variable", n) - e for n, e in equations.expectations.items()}
-        self._residuals = residuals
-        rows = {name: self._slopes(residual) for name, residual in residuals.items()}
+        self._auxiliary: dict[str, dict[_Term, Expression]] = {}
+        self._residuals = {equation.name: equation.residual for equation in equations.dynamic}
+        self._residuals |= {n: symbol("variable", n) - e for n, e in equations.expectations.items()}
+        rows = {name: self._slopes(residual) for name, residual in self._residuals.items()}
         kept = [self._term(leaf) for leaf in self._moving(leaves(also, DYNAMIC)) if leaf.shift < 0]
         kept += [self._carried(leaf.name) for leaf in self._moving(leaves(also, ["shock"]))]
         rows |= {f"definition of {name}": row for name, row in self._auxiliary.items()}
@@ -55,31 +54,32 @@ class Linearisation:
             tuple(place for place, name in enumerate(self.variables) if (name, shift) in terms)
             for shift in (1, -1)
         )
-        groups: list[list[Term]] = [
+        self._groups: list[list[_Term]] = [
             [(self.variables[place], 1) for place in self.forwards],
             [(name, 0) for name in self.variables],
             [(self.variables[place], -1) for place in self.states],
             [(name, None) for name in self.shocks],
         ]
-        self._edges = np.cumsum([len(group) for group in groups])[:-1].tolist()
-        self._groups = groups
+        self._edges = np.cumsum([len(group) for group in self._groups])[:-1].tolist()
         self._matrix = _matrix(list(rows.values()), [term for g in self._groups for term in g])
 
     def _moving(self, found: Sequence[Expression]) -> list[Expression]:
+        """The leaves without the deterministic shocks, which stay at their steady states."""
         return [leaf for leaf in found if self._equations.kind(leaf.name) != "deterministic"]
 
-    def _slopes(self, expression: Expression) -> dict[Term, Expression]:
+    def _slopes(self, expression: Expression) -> dict[_Term, Expression]:
         slopes = gradient(expression)
         moving = self._moving(list(slopes))
         resting = self._equations.at_rest(slopes[leaf] for leaf in moving)
         return dict(zip(map(self._term, moving), resting, strict=True))
 
-    def _carried(self, shock: str) -> Term:
+    def _carried(self, shock: str) -> _Term:
         name = f"{shock}(0)"
         self._auxiliary.setdefault(name, {(name, 0): ONE, (shock, None): -ONE})
         return name, 0
 
-    def _term(self, leaf: Expression) -> Term:
+    def _term(self, leaf: Expression) -> _Term:
+        """The term for a leaf, after adding any auxiliary variables that it needs."""
         if leaf.kind == "shock" and not leaf.shift:
             return leaf.name, None
         name = self._carried(leaf.name)[0] if leaf.kind == "shock" else leaf.name
@@ -124,7 +124,7 @@ class Linearisation:
         first order. `shocks` are in their own units, as deviations from their steady states.
         """
 
-        def at(term: Term) -> Numeric:
+        def at(term: _Term) -> Numeric:
             name, shift = term
             if shift is None:
                 return values[name] + shocks[self.shocks.index(name)]
@@ -163,7 +163,7 @@ class Linearisation:
         return Readout(constant[:, 0], on_lag, on_now, tuple(series))
 
 
-def _held(leaf: Expression) -> Term:
+def _held(leaf: Expression) -> _Term:
     """The term that holds a leaf, if the system has it."""
     if abs(leaf.shift) > 1:
         step = int(np.sign(leaf.shift))
@@ -171,7 +171,7 @@ def _held(leaf: Expression) -> Term:
     return f"{leaf.name}(0)" if leaf.kind == "shock" else leaf.name, leaf.shift
 
 
-def _matrix(rows: Sequence[Mapping[Term, Expression]], terms: Sequence[Term]) -> SparseMatrix:
+def _matrix(rows: Sequence[Mapping[_Term, Expression]], terms: Sequence[_Term]) -> SparseMatrix:
     column = {term: place for place, term in enumerate(terms)}
     entries = {(r, column[term]): e for r, row in enumerate(rows) for term, e in row.items()}
     return SparseMatrix((len(rows), len(terms)), entries)

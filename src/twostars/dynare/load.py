@@ -1,26 +1,34 @@
 """Reads a Dynare .mod file as a model.
 
-What a reader of the results should know about how a file was read.
+The macros are expanded, the text is split into statements, the equations are read, and the other
+statements are followed for their values. The model also gets a list of what was skipped, and notes
+on where its results will differ from Dynare's.
 """
 
 import math
 import numbers
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from twostars.dynare.bound import find_bound
-from twostars.dynare.calibrated import Assembly, CalibratedEquations
-from twostars.dynare.calibration import Calibration
+from twostars.dynare.calibrated import CalibratedEquations, Calibrator
 from twostars.dynare.equations import Equations
-from twostars.dynare.estimated import DataOptions, read_estimated, read_observed, read_options
+from twostars.dynare.estimated import (
+    DataOptions,
+    corr_name,
+    read_estimated,
+    read_observed,
+    read_options,
+    stderr_name,
+)
 from twostars.dynare.files import Files
 from twostars.dynare.macros.processor import ExpandedText
 from twostars.dynare.model import DynareModel, SourceFiles
-from twostars.dynare.refusals import Place, listed, refusal
-from twostars.dynare.session import Session
-from twostars.dynare.shocks import corr_name, stderr_name
+from twostars.dynare.refusals import Place, refusal
+from twostars.dynare.session import Calibration, Session
 from twostars.dynare.steady_state import SteadySources
 from twostars.dynare.symbolic.expressions import (
     DYNAMIC,
@@ -40,85 +48,10 @@ from twostars.model.model import ModelRecord, SeriesUnit
 from twostars.model.parts import SHARED_PARAMETERS
 from twostars.model.priors import Prior
 from twostars.runtime.schema import unknown
+from twostars.tables.cells import listed
 
 # These choose how Dynare finds the mode and samples, which twostars does in its own way.
 _SAMPLER_OPTIONS = ("mode_", "mh_", "optim", "posterior_sampl", "load_mh", "mcmc_")
-
-
-def skipped_in(statements: Sequence[Statement], session: Session) -> tuple[str, ...]:
-    """A line for each statement that cannot change the answer, and was not followed."""
-    skipped = [f"{place}: {place.excerpt}" for place in session.skipped]
-    if session.estimation:
-        unused = [name for name in session.estimation.options if name.startswith(_SAMPLER_OPTIONS)]
-        if unused:
-            skipped.append(f"{session.estimation.place}: the options {', '.join(unused)}")
-    last = session.estimation or session.solver
-    if last and session.stopped:
-        after = statements[next(i for i, s in enumerate(statements) if s is last) + 1 :]
-        places = (s.place for s in after if s.keyword not in DECLARATIONS)
-        skipped += [f"{place}: {place.excerpt}" for place in places]
-    return tuple(dict.fromkeys(skipped))
-
-
-def notes_on(
-    session: Session,
-    equations: Equations,
-    economy: CalibratedEquations,
-    first_solved: CalibratedEquations,
-) -> list[str]:
-    """Notes on where the results will differ from what Dynare would print for this file."""
-    notes = []
-    commands = [session.solver] + [session.estimation] * (session.estimation is not session.solver)
-    for command in filter(None, commands):
-        keyword, place = command.keyword, command.place
-        written = "".join(token.text for token in command.options.get("order", []))
-        if written not in ("", "1"):
-            notes.append(f"{place}: order={written} is read at first order.")
-        elif keyword == "stoch_simul" and not written and not equations.linear:
-            notes.append(
-                f"{place}: Dynare's default here is order=2, which is read at first order."
-            )
-        if keyword == "stoch_simul" and "loglinear" in command.options:
-            notes.append(f"{place}: despite loglinear, responses are in the variables' own units.")
-        if filters := [
-            name for name in command.options if name.endswith(("hp_filter", "pass_filter"))
-        ]:
-            notes.append(
-                f"{place}: despite {filters[0]}, moments are those of the unfiltered series."
-            )
-        if keyword not in ("stoch_simul", "estimation"):
-            notes.append(
-                f"{place}: {keyword} is not carried out. The model is solved to first order, at "
-                "the parameters set by then, and at the steady state from before any endval."
-            )
-    before = first_solved.defaults
-    if changed := [n for n, value in economy.defaults.items() if before.get(n, value) != value]:
-        notes.append(
-            f"The file changes {listed(changed)} between solving and estimating. The solution uses "
-            "the earlier values, and estimation the later ones."
-        )
-    if unset := [name for name, p in first_solved.parameters.items() if p.calibrated is None]:
-        notes.append(
-            f"With no calibration, the solution uses the initial value of {listed(unset)}."
-        )
-    if first_solved.steady.is_one_of_many(before):
-        notes.append(
-            "The equations have many steady states, and the responses may depend on which. This "
-            "one was found from initval. To choose one, write a steady_state_model block."
-        )
-    if not economy.steady.checked:
-        notes.append("As the file asks, its steady state is not checked against the equations.")
-    nodes = walk(equation.residual for equation in equations.dynamic)
-    if leaves((node for node in nodes if node.kind in ("max", "min", "abs")), DYNAMIC):
-        notes.append(
-            "At first order, max, min and abs keep the branch that holds in the steady state."
-        )
-    if first_solved.shocks.names and all(
-        size is ZERO for size in first_solved.shocks.sizes.values()
-    ):
-        notes.append("No shock has a size, so only responses with unit=True differ from zero.")
-    return notes
-
 
 _ARGUMENTS = ("defines", "calibration", "steady_state")
 
@@ -161,12 +94,11 @@ def _checked(tables: Sequence[Mapping[str, object] | None]) -> dict[str, dict[st
     """The arguments as plain JSON, with every number a float so that 1 and 1.0 hash alike."""
 
     def plain(argument: str, name: str, value: object, depth: int = 0) -> object:
-        if isinstance(value, bool | list | tuple) and argument == "defines" and depth < 5:
-            return (
-                value
-                if isinstance(value, bool)
-                else [plain(argument, name, v, depth + 1) for v in value]
-            )
+        if argument == "defines" and depth < 5:
+            if isinstance(value, bool):
+                return value
+            if isinstance(value, list | tuple):
+                return [plain(argument, name, v, depth + 1) for v in value]
         if isinstance(value, str) and argument != "calibration":
             return value
         if isinstance(value, numbers.Real) and not isinstance(value, bool) and abs(value) < 1e308:  # type: ignore[operator]
@@ -201,13 +133,15 @@ def _assemble(files: Files, main: str, arguments: dict[str, dict[str, Any]]) -> 
     statements = read_statements(Scanner(expansion.lines))
     equations = Equations(statements, main)
     sources = SteadySources(statements, equations, files, main, arguments["steady_state"], supplied)
-    assembly = Assembly(equations, sources, supplied)
-    session = Session(files, equations, supplied, assembly.steady_state)
+    calibrator = Calibrator(equations, sources, supplied)
+    session = Session(files, equations, supplied, calibrator.steady_state)
     session.strict = "nostrict" not in expansion.options
     first = session.read(statements)
     _check_names(supplied, equations, session)
     observed = read_observed(statements, equations)
-    economy, first_solved, priors, fault = _economies(assembly, session, equations, first, observed)
+    as_estimated, first_solved, priors, fault = _calibrations(
+        calibrator, session, equations, first, observed
+    )
     state = session.estimated or first
     filtering, data = FilterOptions(), DataOptions(state.place)
     try:
@@ -218,22 +152,19 @@ def _assemble(files: Files, main: str, arguments: dict[str, dict[str, Any]]) -> 
     not_estimable = session.failure or fault
     sources.check_supplied(first_solved.steady, first_solved.defaults)
     formulas, series = _series(equations, observed, session.estimated)
-    notes = [*expansion.notes, *notes_on(session, equations, economy, first_solved)]
-    bound = None
-    if equations.binding:
-        found = find_bound(statements, equations, economy)
-        if isinstance(found, str):
-            notes.append(f"The OccBin constraints never bind here: {found}.")
-        else:
-            bound = found
+    notes = [*expansion.notes, *_notes_on(session, equations, as_estimated, first_solved)]
+    bound = find_bound(statements, equations, as_estimated) if equations.binding else None
+    if isinstance(bound, str):
+        notes.append(f"The OccBin constraints never bind here: {bound}.")
+        bound = None
     shared = {name: p for name, p in SHARED_PARAMETERS.items() if name not in equations.names}
     model = DynareModel(
         name=main,
         source=SourceFiles(main, dict(files.contents), arguments, files.folder),
         equations=equations,
-        economy=economy,
+        as_estimated=as_estimated,
         first_solved=first_solved,
-        parameters={**economy.parameters, **shared},
+        parameters={**as_estimated.parameters, **shared},
         shocks={name: name for name in equations.of_kind("shock")},
         series=series,
         formulas=formulas,
@@ -245,7 +176,7 @@ def _assemble(files: Files, main: str, arguments: dict[str, dict[str, Any]]) -> 
         or (bool(session.failure) and any(s.keyword == "estimation" for s in statements)),
         not_estimable=not_estimable,
         stable_below=_stable_below(first),
-        skipped=skipped_in(statements, session),
+        skipped=_skipped_in(statements, session),
         notes=(*notes, *([f"It cannot be estimated. {not_estimable}"] if not_estimable else [])),
         bound=bound,
     )
@@ -258,23 +189,25 @@ def _assemble(files: Files, main: str, arguments: dict[str, dict[str, Any]]) -> 
     return model
 
 
-def _economies(
-    assembly: Assembly,
+def _calibrations(
+    calibrator: Calibrator,
     session: Session,
     equations: Equations,
     first: Calibration,
     observed: tuple[str, ...],
 ) -> tuple[CalibratedEquations, CalibratedEquations, dict[str, Prior | None], str]:
-    """The economy as estimated and as first solved, the priors, and any fault in the estimation.
+    """The model as estimated and as first solved, the priors, and any fault in the estimation.
 
     Such a fault must not stop the model from being solved, so it is kept for later.
     """
     try:
         estimated, use_calibration = read_estimated(session.specification, equations)
-        economy = assembly.economy(session.estimated or first, estimated, use_calibration, observed)
+        as_estimated = calibrator.at(
+            session.estimated or first, estimated, use_calibration, observed
+        )
     except TwostarsError as error:
         try:
-            solved = assembly.economy(first, observed=observed)
+            solved = calibrator.at(first, observed=observed)
         except TwostarsError:
             if session.solver is session.estimation:
                 raise error from None
@@ -282,9 +215,9 @@ def _economies(
         return solved, solved, {}, str(error)
     priors = {entry.name: entry.prior for entry in estimated}
     if session.estimation is None or session.solver is session.estimation:
-        return economy, economy, priors, ""
-    started = [replace(e, initial=economy.parameters[e.name].initial) for e in estimated]
-    return economy, assembly.economy(first, started, observed=observed), priors, ""
+        return as_estimated, as_estimated, priors, ""
+    started = [replace(e, initial=as_estimated.parameters[e.name].initial) for e in estimated]
+    return as_estimated, calibrator.at(first, started, observed=observed), priors, ""
 
 
 def _refuse_unsupported(session: Session) -> None:
@@ -298,6 +231,7 @@ def _refuse_unsupported(session: Session) -> None:
 
 
 def _check_names(supplied: Mapping[str, float], equations: Equations, session: Session) -> None:
+    """Refuse a name in the study's [calibration] that the file has no use for."""
     noisy = equations.of_kind("shock", "variable")
     allowed = [*equations.of_kind("parameter"), *session.variables, *map(stderr_name, noisy)]
     for name in supplied:
@@ -325,9 +259,82 @@ def _series(
 
 def _stable_below(state: Calibration) -> float:
     text = state.options.get("qz_criterium", str(STABLE_BELOW))
-    try:
+    with suppress(ValueError):
         if 0 < float(text) < math.inf:
             return float(text)
-    except ValueError:
-        pass
     raise refusal(state.place, f"qz_criterium is {text}. Give a number near 1.")
+
+
+def _skipped_in(statements: Sequence[Statement], session: Session) -> tuple[str, ...]:
+    """A line for each statement that cannot change the answer, and was not followed."""
+    skipped = [f"{place}: {place.excerpt}" for place in session.skipped]
+    if session.estimation:
+        unused = [name for name in session.estimation.options if name.startswith(_SAMPLER_OPTIONS)]
+        if unused:
+            skipped.append(f"{session.estimation.place}: the options {', '.join(unused)}")
+    last = session.estimation or session.solver
+    if last and session.stopped:
+        after = statements[next(i for i, s in enumerate(statements) if s is last) + 1 :]
+        places = (s.place for s in after if s.keyword not in DECLARATIONS)
+        skipped += [f"{place}: {place.excerpt}" for place in places]
+    return tuple(dict.fromkeys(skipped))
+
+
+def _notes_on(
+    session: Session,
+    equations: Equations,
+    as_estimated: CalibratedEquations,
+    first_solved: CalibratedEquations,
+) -> list[str]:
+    """Notes on where the results will differ from what Dynare would print for this file."""
+    notes = []
+    commands = [session.solver] + [session.estimation] * (session.estimation is not session.solver)
+    for command in filter(None, commands):
+        keyword, place = command.keyword, command.place
+        written = "".join(token.text for token in command.options.get("order", []))
+        if written not in ("", "1"):
+            notes.append(f"{place}: order={written} is read at first order.")
+        elif keyword == "stoch_simul" and not written and not equations.linear:
+            notes.append(
+                f"{place}: Dynare's default here is order=2, which is read at first order."
+            )
+        if keyword == "stoch_simul" and "loglinear" in command.options:
+            notes.append(f"{place}: despite loglinear, responses are in the variables' own units.")
+        filters = [name for name in command.options if name.endswith(("hp_filter", "pass_filter"))]
+        if filters:
+            notes.append(
+                f"{place}: despite {filters[0]}, moments are those of the unfiltered series."
+            )
+        if keyword not in ("stoch_simul", "estimation"):
+            notes.append(
+                f"{place}: {keyword} is not carried out. The model is solved to first order, at "
+                "the parameters set by then, and at the steady state from before any endval."
+            )
+    before = first_solved.defaults
+    if changed := [
+        n for n, value in as_estimated.defaults.items() if before.get(n, value) != value
+    ]:
+        notes.append(
+            f"The file changes {listed(changed)} between solving and estimating. The solution uses "
+            "the earlier values, and estimation the later ones."
+        )
+    if unset := [name for name, p in first_solved.parameters.items() if p.calibrated is None]:
+        notes.append(
+            f"With no calibration, the solution uses the initial value of {listed(unset)}."
+        )
+    if first_solved.steady.is_one_of_many(before):
+        notes.append(
+            "The equations have many steady states, and the responses may depend on which. This "
+            "one was found from initval. To choose one, write a steady_state_model block."
+        )
+    if not as_estimated.steady.checked:
+        notes.append("As the file asks, its steady state is not checked against the equations.")
+    nodes = walk(equation.residual for equation in equations.dynamic)
+    if leaves((node for node in nodes if node.kind in ("max", "min", "abs")), DYNAMIC):
+        notes.append(
+            "At first order, max, min and abs keep the branch that holds in the steady state."
+        )
+    shocks = first_solved.shocks
+    if shocks.names and all(size is ZERO for size in shocks.sizes.values()):
+        notes.append("No shock has a size, so only responses with unit=True differ from zero.")
+    return notes

@@ -20,7 +20,7 @@ from twostars.dynare.equations import Equations, parse_text
 from twostars.dynare.estimated import DataOptions
 from twostars.dynare.files import Files
 from twostars.dynare.linearisation import Linearisation
-from twostars.dynare.refusals import listed, refusal
+from twostars.dynare.refusals import refusal
 from twostars.dynare.symbolic.expressions import ZERO, Expression, Numeric, leaves, symbol
 from twostars.errors import TwostarsError
 from twostars.linear.algebra import product
@@ -30,6 +30,7 @@ from twostars.model.model import FirstOrder, Linearised, Model, ModelRecord, Ser
 from twostars.model.parts import Coefficients, Loss, LowerBound, Parameter, Stars, Values
 from twostars.model.priors import Prior
 from twostars.nonlinear.equations import NonlinearEquations, NonlinearModel
+from twostars.tables.cells import listed
 
 
 @dataclass(frozen=True)
@@ -49,10 +50,8 @@ class DynareModel(Model):
     name: str
     source: SourceFiles
     equations: Equations
-    economy: CalibratedEquations  # as the file estimates it
-    first_solved: (
-        CalibratedEquations  # as the file first solves it, which may be before it sets more values
-    )
+    as_estimated: CalibratedEquations
+    first_solved: CalibratedEquations  # the file may set more values before it estimates
     parameters: Mapping[str, Parameter]
     shocks: Mapping[str, str]
     series: Mapping[str, SeriesUnit]
@@ -97,15 +96,15 @@ class DynareModel(Model):
         return tuple(equation.name for equation in self.equations.dynamic)
 
     def linearised(self, values: Values) -> Linearised:
-        coefficients, has_steady_state = self.economy.traced(values)
+        coefficients, has_steady_state = self.as_estimated.traced(values)
         system = self.linearisation.system(coefficients, jnp)
-        covariance = self.economy.shocks
+        covariance = self.as_estimated.shocks
         factor, valid = covariance.factor(coefficients, jnp)
         if covariance.correlations:
             shock = product(system.shock, factor)
         else:
             shock = system.shock * covariance.sizes_at(coefficients, jnp)
-        valid = valid & self.economy.errors.factor(coefficients, jnp)[1]
+        valid = valid & self.as_estimated.errors.factor(coefficients, jnp)[1]
         return Linearised(coefficients, replace(system, shock=shock), has_steady_state & valid)
 
     def readout(self, coefficients: Coefficients, system: System, names: Sequence[str]) -> Readout:
@@ -113,7 +112,7 @@ class DynareModel(Model):
 
     def nonlinear(self, values: Values) -> NonlinearModel:
         complete = self.complete(values, ranged=False)
-        solved = self.economy.steady.solve(complete, self.economy.reference)
+        solved = self.as_estimated.steady.solve(complete, self.as_estimated.reference)
         equations = NonlinearEquations(self.variables, self.linearisation.shocks, self._residuals)
         return NonlinearModel(equations, solved, self.linearisation.steady_state(solved))
 
@@ -121,35 +120,33 @@ class DynareModel(Model):
         self, values: Values, lag: Quarter, now: Quarter, lead: Quarter, shock: Quarter
     ) -> dict[str, Any]:
         standard = jnp.stack([getattr(shock, name) for name in self.linearisation.shocks])
-        sized = self.economy.shocks.factor(values, jnp)[0] @ standard
+        sized = self.as_estimated.shocks.factor(values, jnp)[0] @ standard
         return self.linearisation.residuals(values, lag, now, lead, sized)
 
     def measurement_errors(self, coefficients: Coefficients) -> Array | np.ndarray:
         self._require_estimable()
-        errors = self.economy.errors
+        errors = self.as_estimated.errors
         columns = [
             place for place, name in enumerate(errors.names) if errors.sizes[name] is not ZERO
         ]
         return rows(errors.factor(coefficients, jnp)[0].T, columns).T  # type: ignore[arg-type]
 
     def first_order(self, params: Values) -> FirstOrder:
-        economy, place = self.first_solved, self.equations.place
-        values = economy.defaults | {
-            n: self.check_value(n, v, ranged=False) for n, v in params.items()
-        }
-        solved = economy.steady.solve(values)
+        calibrated, place = self.first_solved, self.equations.place
+        given = {name: self.check_value(name, v, ranged=False) for name, v in params.items()}
+        values = calibrated.defaults | given
+        solved = calibrated.steady.solve(values)
         system = self.with_attention(self.linearisation.system(solved, np), values)
         finite = np.isfinite(np.hstack([system.lead, system.now, system.lag, system.shock])).all(1)
         if not finite.all():
-            broken = self.equations.dynamic[
-                min(int(np.argmin(finite)), len(self.equations.dynamic) - 1)
-            ]
+            written = self.equations.dynamic
+            broken = written[min(int(np.argmin(finite)), len(written) - 1)]
             raise refusal(
                 broken.place,
                 f"equation {broken.name} has no finite derivative at the steady state. Look for a "
                 "division by zero, or the logarithm or root of a number that is not positive.",
             )
-        factor, valid = economy.shocks.factor(solved, np)
+        factor, valid = calibrated.shocks.factor(solved, np)
         if not valid:
             raise refusal(place, "no shocks can have these covariances. Lower their correlations.")
         # The file's own variables are in their own units here, even where its data are not.
@@ -158,7 +155,7 @@ class DynareModel(Model):
         return FirstOrder(values, system, series, factor, self.stable_below)
 
     def check_value(self, name: str, value: object, *, ranged: bool = True) -> float:
-        if name not in self.parameters and name in self.economy.steady.formulas:
+        if name not in self.parameters and name in self.as_estimated.steady.formulas:
             kind = self.equations.kind(name)
             cause = "is set by steady_state_model" if kind == "parameter" else "is not a parameter"
             raise TwostarsError(f"{name} {cause}. Change the parameters that it follows from.")
@@ -166,9 +163,9 @@ class DynareModel(Model):
 
     def parse(self, text: str, where: str = "expression") -> Expression:
         """An expression in the model's own names, its # variables included. Errors name `where`."""
-        estimated = {name: symbol("parameter", name) for name in self.economy.parameters}
+        estimated = {name: symbol("parameter", name) for name in self.as_estimated.parameters}
         expression = parse_text(text, estimated | self.equations.names, where)
-        known = {*estimated, *self.economy.steady.formulas, *self.equations.expectations}
+        known = {*estimated, *self.as_estimated.steady.formulas, *self.equations.expectations}
         if lacking := [leaf.name for leaf in leaves([expression]) if leaf.name not in known]:
             raise TwostarsError(
                 f"{where}: {listed(lacking)} has no value. Give it one in the file."
@@ -177,7 +174,7 @@ class DynareModel(Model):
 
     def evaluate(self, expression: Expression, values: Values) -> Numeric:
         """Its value at the steady state, from parameters that are numbers, columns or tracers."""
-        return self.economy.evaluate(self.equations.at_rest([expression])[0], values)
+        return self.as_estimated.evaluate(self.equations.at_rest([expression])[0], values)
 
     def readout_of(self, coefficients: Coefficients, series: Mapping[str, Expression]) -> Readout:
         """Expressions in this period's variables and the kept lags, to first order."""

@@ -1,6 +1,8 @@
 """A study's `[policy]` table: the lower bound and the welfare loss that a .mod file lacks.
 
-A welfare loss, a target and r*, stated as expressions in a .mod file's own names.
+The table states the policy rate, the target, r* and the loss as expressions in the file's own
+names. The loss is split into weighted squares. The others are inverted by Newton's method, to find
+the floor that a bound implies, and the parameter that gives a wanted target or r*.
 """
 
 from collections.abc import Iterator, Mapping
@@ -35,21 +37,65 @@ from twostars.model.model import SeriesUnit
 from twostars.model.parts import Coefficients, LowerBound, QuadraticLoss, Stars, Values
 from twostars.runtime.schema import Settings, unknown
 
-_STEPS = 40
+_PARAMETER_STEPS = 40
 _SETTLED = 1e-11  # points a year
 
+_FOR_THE_LOSS = ("target", "r_star", "drivers", "inflation", "loss")
+_FLOOR_STEPS = 6  # a rate is so near to linear in its variable that three reach rounding
+_UNKNOWN = "the rate's variable"
+# How far, in points a year, the rate may be from r* plus the target. Compounding explains less.
+_FISHER_TOLERANCE = 0.3
+
+
+class PolicyTable(Settings):
+    """Expressions in the model's own names. All but the loss give percent a year."""
+
+    rate: str  # the policy rate, from one variable
+    rule: str | int | None = None  # the tag or number of the equation that sets that variable
+    # The tags or numbers of the equations that other tools reach at the bound, if not our guess.
+    unconventional_equations: tuple[str | int, ...] | None = Field(None, min_length=1)
+    target: str | None = None  # from one parameter
+    r_star: str | None = None
+    drivers: tuple[str, ...] | None = Field(None, min_length=1)  # the parameters that move r*
+    inflation: str | None = None
+    loss: str | None = None  # a weighted sum of squares, in percent of consumption
+
+    @model_validator(mode="after")
+    def _whole_loss(self) -> Self:
+        lacking = [key for key in _FOR_THE_LOSS if getattr(self, key) is None]
+        if 0 < len(lacking) < len(_FOR_THE_LOSS):
+            raise ValueError(f"the search for the best target also needs {', '.join(lacking)}")
+        return self
+
 
 @dataclass(frozen=True)
-class StatedLoss(QuadraticLoss):
+class _StatedBound(LowerBound):
+    """The floor is where `rate`, an expression in the variable, equals the bound."""
+
+    equation: str
+    variable: str
+    series: str
+    rate: Expression
     model: DynareModel
-    roots: Mapping[str, Expression]  # their squares add up to the loss
+    elb: float = 0.0
+    channels: Channels = field(default_factory=Channels)
 
-    def terms(self, coefficients: Coefficients, system: System) -> Readout:
-        return self.model.readout_of(coefficients, self.roots)
+    def floor(self, values: Values, elb: Any) -> Any:
+        """By Newton's method from the steady state, with a fixed count of steps for JAX."""
+        own, unknown = symbol("variable", self.variable), symbol("parameter", _UNKNOWN)
+        (rate,) = substitute([self.rate], lambda leaf: unknown if leaf is own else leaf)
+        known = {x.name: self.model.evaluate(x, values) for x in leaves([rate]) if x is not unknown}
+        level = self.model.evaluate(own, values)
+        traced = any(isinstance(x, jax.Array) for x in (elb, level, *known.values()))
+        program = Program([rate, derivative(rate, unknown)])
+        for _ in range(_FLOOR_STEPS):
+            value, slope = program(known | {_UNKNOWN: level}, jnp if traced else np)
+            level = level - (value - elb) / slope
+        return level
 
 
 @dataclass(frozen=True)
-class StatedStars(Stars):
+class _StatedStars(Stars):
     model: DynareModel
     target_parameter: str
     target_formula: Expression
@@ -90,7 +136,7 @@ class StatedStars(Stars):
 
         value = np.asarray(values[parameter], float)
         with np.errstate(all="ignore"):
-            for _ in range(_STEPS):
+            for _ in range(_PARAMETER_STEPS):
                 if np.all(np.abs(here := gap(value)) < _SETTLED):
                     return {**values, parameter: (value + 0 * here)[()]}
                 step = 1e-6 * np.maximum(np.abs(value), 1e-2)
@@ -101,9 +147,96 @@ class StatedStars(Stars):
         )
 
 
+@dataclass(frozen=True)
+class _StatedLoss(QuadraticLoss):
+    model: DynareModel
+    roots: Mapping[str, Expression]  # their squares add up to the loss
+
+    def terms(self, coefficients: Coefficients, system: System) -> Readout:
+        return self.model.readout_of(coefficients, self.roots)
+
+
+def with_policy(model: DynareModel, policy: PolicyTable) -> DynareModel:
+    """The model with the table's bound, and with its loss if it states one."""
+    table = policy.model_dump(mode="json", exclude_none=True)
+    bound, series = _bound(model, policy), {}
+    own = symbol("variable", bound.variable)
+    bound = replace(bound, channels=_channels(model, policy, bound.equation, own))
+    if model.formulas[bound.variable] is not own:  # the data hold it in logs, or less its mean
+        bound = replace(bound, series=f"{bound.variable} in levels")
+        series[bound.series] = own, SeriesUnit()
+    stars = loss = None
+    if policy.loss is not None:
+        stars, loss, inflation = _stars_and_loss(model, policy)
+        series[stars.inflation_series] = inflation, SeriesUnit("% a year")
+        _check_fisher(model, stars, bound.rate, inflation)
+    uses = tuple(loss.roots.values()) if loss else ()
+    key = policy.model_dump_json()
+    extended = model.extended(key, series=series, uses=uses, bound=bound, policy=table)
+    # The loss reads lags that only the extended model keeps as states.
+    return replace(extended, stars=stars, loss=loss and replace(loss, model=extended))
+
+
+def _bound(model: DynareModel, policy: PolicyTable) -> _StatedBound:
+    rate, values = model.parse(policy.rate, "policy.rate"), model.as_estimated.defaults
+    moving = leaves([rate], DYNAMIC)
+    if len(moving) != 1 or moving[0].kind != "variable" or moving[0].shift:
+        raise TwostarsError(
+            "policy.rate must hold one variable, the one that the rule sets, with no lead or lag: "
+            'for example "400 * log(R)".'
+        )
+    (variable,) = moving
+    if not model.evaluate(derivative(rate, variable), values) > 0:
+        raise TwostarsError(f"policy.rate must rise with {variable} at the steady state.")
+    if policy.rule is not None:
+        rule = _equation(model, "policy.rule", str(policy.rule))
+        if variable not in leaves([rule.residual]):
+            raise TwostarsError(
+                f"policy.rule: equation {policy.rule} ({rule.place}) does not hold {variable}, the "
+                "variable of policy.rate. Name the equation that sets it."
+            )
+        return _StatedBound(rule.name, variable.name, variable.name, rate, model)
+    if model.bound is None:
+        raise TwostarsError(
+            f"policy.rule is missing, and {model.name} has no lower bound in occbin_constraints. "
+            f"Give the tag or the number of the equation that sets {variable}."
+        )
+    if model.bound.variable != variable.name:
+        raise TwostarsError(
+            f"policy.rate is in {variable}, and occbin_constraints bounds {model.bound.variable}. "
+            "Write the rate in that variable."
+        )
+    floor = float(model.bound.floor(values, None))
+    (at_floor,) = substitute([rate], lambda leaf: number(floor) if leaf is variable else leaf)
+    elb = round(float(model.evaluate(at_floor, values)), 8) + 0.0
+    return _StatedBound(model.bound.equation, variable.name, variable.name, rate, model, elb)
+
+
+def _channels(model: DynareModel, policy: PolicyTable, rule: str, rate: Expression) -> Channels:
+    key = "policy.unconventional_equations"
+    named = [_equation(model, key, str(n)).name for n in policy.unconventional_equations or ()]
+    channels = find_channels(model.equations, rule, rate, named)
+    if missed := [name for name in named if name not in channels.equations]:
+        fault = (
+            "is the one that the bound replaces" if missed[0] == rule else f"does not hold {rate}"
+        )
+        raise TwostarsError(f"{key}: equation {missed[0]} {fault}. Remove it.")
+    return channels
+
+
+def _equation(model: DynareModel, key: str, name: str) -> Equation:
+    """By its tag or its number."""
+    equations = model.equations.dynamic
+    known = {str(place): equation for place, equation in enumerate(equations, start=1)}
+    known |= {equation.name: equation for equation in equations}
+    if name not in known:
+        raise TwostarsError(f"{key}: {unknown('equation', name, list(model.equation_names))}")
+    return known[name]
+
+
 def _stars_and_loss(
-    model: DynareModel, table: "PolicyTable"
-) -> tuple[StatedStars, StatedLoss, Expression]:
+    model: DynareModel, table: PolicyTable
+) -> tuple[_StatedStars, _StatedLoss, Expression]:
     """The stars and the loss of a `[policy]` table, and its expression for inflation."""
     moving = table.drivers or ()
     target, r_star, inflation, loss = (
@@ -126,8 +259,8 @@ def _stars_and_loss(
     if not leaves([inflation], DYNAMIC):
         raise TwostarsError('policy.inflation must hold a variable, as in "400 * log(pi)".')
     drivers = {name: model.parameters[name].meaning for name in moving}
-    stars = StatedStars(model, named[0].name, target, r_star, drivers)
-    return stars, StatedLoss(model, _roots(model, loss)), inflation
+    stars = _StatedStars(model, named[0].name, target, r_star, drivers)
+    return stars, _StatedLoss(model, _roots(model, loss)), inflation
 
 
 def _roots(model: DynareModel, loss: Expression) -> dict[str, Expression]:
@@ -140,7 +273,7 @@ def _roots(model: DynareModel, loss: Expression) -> dict[str, Expression]:
     roots = {}
     for place, (weight, base) in enumerate([*squares, (constant, ONE)], start=1):
         name = "The constant of policy.loss" if base is ONE else f"Term {place} of policy.loss"
-        if not (value := model.evaluate(weight, model.economy.defaults)) >= 0:
+        if not (value := model.evaluate(weight, model.as_estimated.defaults)) >= 0:
             raise TwostarsError(f"{name} has the weight {value:g}. A loss needs 0 or more.")
         if ahead := [leaf for leaf in leaves([base], DYNAMIC) if leaf.shift > 0]:
             raise TwostarsError(f"{name} uses {ahead[0]}. A period's loss cannot hold a lead.")
@@ -183,148 +316,11 @@ def _weighted_squares(
             )
 
 
-_FOR_THE_LOSS = ("target", "r_star", "drivers", "inflation", "loss")
-_NEWTON_STEPS = 6  # a rate is so near to linear in its variable that three reach rounding
-_UNKNOWN = "the rate's variable"
-# In points a year. Compounding alone parts the rate from r* plus the target by less.
-_FISHER_TOLERANCE = 0.3
-
-
-class PolicyTable(Settings):
-    """Expressions in the model's own names. All but the loss give percent a year."""
-
-    rate: str  # the policy rate, from one variable
-    rule: str | int | None = None  # the tag or number of the equation that sets that variable
-    # The tags or numbers of the equations that other tools reach at the bound, if not our guess.
-    unconventional_equations: tuple[str | int, ...] | None = Field(None, min_length=1)
-    target: str | None = None  # from one parameter
-    r_star: str | None = None
-    drivers: tuple[str, ...] | None = Field(None, min_length=1)  # the parameters that move r*
-    inflation: str | None = None
-    loss: str | None = None  # a weighted sum of squares, in percent of consumption
-
-    @model_validator(mode="after")
-    def _whole_loss(self) -> Self:
-        lacking = [key for key in _FOR_THE_LOSS if getattr(self, key) is None]
-        if 0 < len(lacking) < len(_FOR_THE_LOSS):
-            raise ValueError(f"the search for the best target also needs {', '.join(lacking)}")
-        return self
-
-
-@dataclass(frozen=True)
-class StatedBound(LowerBound):
-    """The floor is where `rate`, an expression in the variable, equals the bound."""
-
-    equation: str
-    variable: str
-    series: str
-    rate: Expression
-    model: DynareModel
-    elb: float = 0.0
-    channels: Channels = field(default_factory=Channels)
-
-    def floor(self, values: Values, elb: Any) -> Any:
-        """By Newton's method from the steady state, with a fixed count of steps for JAX."""
-        own, unknown = symbol("variable", self.variable), symbol("parameter", _UNKNOWN)
-        (rate,) = substitute([self.rate], lambda leaf: unknown if leaf is own else leaf)
-        known = {x.name: self.model.evaluate(x, values) for x in leaves([rate]) if x is not unknown}
-        level = self.model.evaluate(own, values)
-        traced = any(isinstance(x, jax.Array) for x in (elb, level, *known.values()))
-        program = Program([rate, derivative(rate, unknown)])
-        for _ in range(_NEWTON_STEPS):
-            value, slope = program(known | {_UNKNOWN: level}, jnp if traced else np)
-            level = level - (value - elb) / slope
-        return level
-
-
-def with_policy(model: DynareModel, policy: PolicyTable) -> DynareModel:
-    """The model with the table's bound, and with its loss if it states one."""
-    table = policy.model_dump(mode="json", exclude_none=True)
-    bound, series = _bound(model, policy), {}
-    own = symbol("variable", bound.variable)
-    bound = replace(bound, channels=_channels(model, policy, bound.equation, own))
-    if model.formulas[bound.variable] is not own:  # the data hold it in logs, or less its mean
-        bound = replace(bound, series=f"{bound.variable} in levels")
-        series[bound.series] = own, SeriesUnit()
-    stars = loss = None
-    if policy.loss is not None:
-        stars, loss, inflation = _stars_and_loss(model, policy)
-        series[stars.inflation_series] = inflation, SeriesUnit("% a year")
-        _check_fisher(model, stars, bound.rate, inflation)
-    uses = tuple(loss.roots.values()) if loss else ()
-    key = policy.model_dump_json()
-    extended = model.extended(key, series=series, uses=uses, bound=bound, policy=table)
-    # The loss reads lags that only the extended model keeps as states.
-    return replace(extended, stars=stars, loss=loss and replace(loss, model=extended))
-
-
-def _bound(model: DynareModel, policy: PolicyTable) -> StatedBound:
-    rate, values = model.parse(policy.rate, "policy.rate"), model.economy.defaults
-    moving = leaves([rate], DYNAMIC)
-    if len(moving) != 1 or moving[0].kind != "variable" or moving[0].shift:
-        raise TwostarsError(
-            "policy.rate must hold one variable, the one that the rule sets, with no lead or lag: "
-            'for example "400 * log(R)".'
-        )
-    (variable,) = moving
-    if not model.evaluate(derivative(rate, variable), values) > 0:
-        raise TwostarsError(f"policy.rate must rise with {variable} at the steady state.")
-    if policy.rule is not None:
-        equation = _rule(model, str(policy.rule), variable)
-        return StatedBound(equation, variable.name, variable.name, rate, model)
-    if model.bound is None:
-        raise TwostarsError(
-            f"policy.rule is missing, and {model.name} has no lower bound in occbin_constraints. "
-            f"Give the tag or the number of the equation that sets {variable}."
-        )
-    if model.bound.variable != variable.name:
-        raise TwostarsError(
-            f"policy.rate is in {variable}, and occbin_constraints bounds {model.bound.variable}. "
-            "Write the rate in that variable."
-        )
-    floor = float(model.bound.floor(values, None))
-    (at_floor,) = substitute([rate], lambda leaf: number(floor) if leaf is variable else leaf)
-    elb = round(float(model.evaluate(at_floor, values)), 8) + 0.0
-    return StatedBound(model.bound.equation, variable.name, variable.name, rate, model, elb)
-
-
-def _rule(model: DynareModel, name: str, variable: Expression) -> str:
-    equation = _equation(model, "policy.rule", name)
-    if variable not in leaves([equation.residual]):
-        raise TwostarsError(
-            f"policy.rule: equation {name} ({equation.place}) does not hold {variable}, the "
-            "variable of policy.rate. Name the equation that sets it."
-        )
-    return equation.name
-
-
-def _channels(model: DynareModel, policy: PolicyTable, rule: str, rate: Expression) -> Channels:
-    key = "policy.unconventional_equations"
-    named = [_equation(model, key, str(n)).name for n in policy.unconventional_equations or ()]
-    channels = find_channels(model.equations, rule, rate, named)
-    if missed := [name for name in named if name not in channels.equations]:
-        fault = (
-            "is the one that the bound replaces" if missed[0] == rule else f"does not hold {rate}"
-        )
-        raise TwostarsError(f"{key}: equation {missed[0]} {fault}. Remove it.")
-    return channels
-
-
-def _equation(model: DynareModel, key: str, name: str) -> Equation:
-    """By its tag or its number."""
-    equations = model.equations.dynamic
-    known = {str(place): equation for place, equation in enumerate(equations, start=1)}
-    known |= {equation.name: equation for equation in equations}
-    if name not in known:
-        raise TwostarsError(f"{key}: {unknown('equation', name, list(model.equation_names))}")
-    return known[name]
-
-
 def _check_fisher(
-    model: DynareModel, stars: StatedStars, rate: Expression, inflation: Expression
+    model: DynareModel, stars: _StatedStars, rate: Expression, inflation: Expression
 ) -> None:
     """The steady state must follow the target and r*, or the search would be of another model."""
-    start = model.economy.defaults
+    start = model.as_estimated.defaults
     cases: dict[str, Values] = {"At the calibration": start}
     cases["With the target a point higher"] = stars.with_target(start, stars.target(start) + 1)
     for driver in stars.drivers:

@@ -1,6 +1,5 @@
-"""Where a piece of a file stands, how it is refused, and the limits past which it is."""
+"""Errors that point to a line of a Dynare file, and the limits on how much a file may ask for."""
 
-from collections.abc import Iterable
 from typing import NamedTuple
 
 from twostars.errors import TwostarsError
@@ -39,23 +38,18 @@ def refusal(place: Place, message: str) -> TwostarsError:
     return TwostarsError(f"{place}: {message}{shown}")
 
 
-def listed(names: Iterable[str], most: int = 8) -> str:
-    found = list(names)
-    more = f" and {len(found) - most} more" if len(found) > most else ""
-    return ", ".join(found[:most]) + more
-
-
 class Budget:
-    """Counts work, so that a loop without end is refused within seconds."""
+    """Counts work, so that a loop without end is refused within seconds, with this `message`."""
 
-    def __init__(self, worker: str) -> None:
-        self._worker, self._left = worker, float(MAX_STEPS)
+    def __init__(self, message: str, steps: float) -> None:
+        self._message, self._left = message, steps
+
+    @classmethod
+    def of(cls, worker: str) -> "Budget":
+        limit = f"{worker} takes over the limit of {MAX_STEPS:,} steps."
+        return cls(f"{limit} Shorten the loops and the arrays.", float(MAX_STEPS))
 
     def spend(self, place: Place, steps: float = 1) -> None:
         self._left -= steps
         if self._left < 0:
-            raise refusal(
-                place,
-                f"{self._worker} takes over the limit of {MAX_STEPS:,} steps. "
-                "Shorten the loops and the arrays.",
-            )
+            raise refusal(place, self._message)

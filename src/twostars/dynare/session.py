@@ -1,20 +1,30 @@
 """Follows a file from top to bottom, for its parameters, starting values and shocks.
 
-Reads a shocks block into a calibration.
+A .mod file is a script: a value depends on the statements before it, and may change between the
+command that solves the model and the one that estimates it. So each gets its own `Calibration`.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
+from typing import TypeAlias
 
 import numpy as np
 
-from twostars.dynare.calibration import Calibration, Number, Size
 from twostars.dynare.equations import Equations, meaning
 from twostars.dynare.files import Files
 from twostars.dynare.matlab.calculator import Unknown, Value, matrix
 from twostars.dynare.matlab.script import Script, Stop
 from twostars.dynare.refusals import Place, refusal
-from twostars.dynare.symbolic.expressions import apply, leaves, limited_work, number, symbol
+from twostars.dynare.symbolic.expressions import (
+    ZERO,
+    Expression,
+    apply,
+    evaluate,
+    leaves,
+    limited_work,
+    number,
+    symbol,
+)
 from twostars.dynare.syntax.parser import Language, parse
 from twostars.dynare.syntax.statements import (
     DECLARATIONS,
@@ -27,83 +37,49 @@ from twostars.dynare.syntax.statements import (
 )
 from twostars.errors import TwostarsError
 
-Compute = Callable[[Sequence[Token], Place], Number]
-_FORMS = "var e; stderr 1;  var e = 1;  var e, u = 0.5;  or  corr e, u = 0.5;"
-
-
-def read_shocks(
-    block: Statement, equations: Equations, state: Calibration, compute: Compute
-) -> bool:
-    """Read a shocks block into `state`, and say whether it has deterministic shocks to skip."""
-    if set(block.options) - {"overwrite"}:
-        return True
-    if "overwrite" in block.options:
-        state.sizes.clear()
-        state.pairs.clear()
-    # Dynare turns a correlation into a covariance at once, so a later variance does not move it.
-    earlier = {pair: dict(state.sizes) for pair, (kind, _) in state.pairs.items() if kind == "corr"}
-    has_path, current = False, ""
-    for (word, *rest), place in ((row, row[0].place) for row in block.rows):
-        kind, (left, *right) = word.text.lower(), split(rest, "=")
-        if kind in ("periods", "values"):
-            has_path = True
-            continue
-        if kind == "stderr" and current:
-            state.sizes[current] = _size(rest, place, state, compute, "abs")
-            continue
-        names = [token.text for token in left if token.text != ","]
-        form = (kind, len(names), len(right))
-        if form not in (("var", 1, 0), ("var", 1, 1), ("var", 2, 1), ("corr", 2, 1)):
-            raise refusal(place, f"this is no line of a shocks block. Write one of: {_FORMS}")
-        kinds = {equations.kind(name) for name in names}
-        if kinds not in ({"shock"}, {"variable"}, {"deterministic"}):
-            raise refusal(place, "name shocks here, or observed variables, that are declared.")
-        current = "" if right else names[0]
-        if right and len(set(names)) == 1 and kind == "var":
-            state.sizes[names[0]] = _size(right[0], place, state, compute, "sqrt")
-        elif right and len(set(names)) == 2:
-            pair = min(names), max(names)
-            state.pairs[pair] = kind, _size(right[0], place, state, compute)
-            earlier.pop(pair, None)
-    for pair, sizes in earlier.items():
-        if any(sizes.get(name) != state.sizes.get(name) for name in pair):
-            covariance: Size | Unknown = Size(number(1))
-            for part in (state.pairs[pair][1], *(sizes.get(n, Size(number(0))) for n in pair)):
-                if isinstance(covariance, Size):
-                    known = isinstance(part, Size)
-                    covariance = Size(number(covariance.value * part.value)) if known else part  # type: ignore[union-attr]
-            state.pairs[pair] = "var", covariance
-    return has_path
-
-
-def _size(
-    tokens: Sequence[Token], place: Place, state: Calibration, compute: Compute, function: str = ""
-) -> Size | Unknown:
-    """A formula in the parameters if it is one, so that changing them can change it."""
-    value = compute(tokens, place)
-    if isinstance(value, Unknown):
-        return value
-    if function == "sqrt" and value < 0:
-        raise refusal(place, f"this variance is {value:g}. Give one that is not negative.")
-    known = {t.text: v for t in tokens if isinstance(v := state.parameters.get(t.text), float)}
-    try:
-        formula = meaning(parse(tokens, place), {name: symbol("parameter", name) for name in known})
-    except TwostarsError:
-        formula = number(value)
-    if function == "sqrt":
-        # The square root's slope is infinite at a variance of zero, and would spoil a gradient.
-        is_zero = apply("==", formula, 0)
-        formula = apply("sqrt", formula + is_zero) - is_zero
-    elif function:
-        formula = apply(function, formula)
-    return Size(formula, {leaf.name: known[leaf.name] for leaf in leaves([formula])})
-
-
+Scalar: TypeAlias = float | Unknown
 # What `steady` finds at a calibration: the value of every parameter, variable and shock.
-Steady = Callable[[Calibration], Mapping[str, float]]
+_Steady = Callable[["Calibration"], Mapping[str, float]]
+
 # Other parts of the reader take these up.
 _READ_ELSEWHERE = DECLARATIONS | {"model", "steady_state_model", "occbin_constraints"}
+_SHOCK_FORMS = "var e; stderr 1;  var e = 1;  var e, u = 0.5;  or  corr e, u = 0.5;"
 _HOMOTOPY_STEPS = 10
+
+
+@dataclass(frozen=True)
+class ShockEntry:
+    """An entry of a shocks block: `formula` in the parameters, whose values were `then`."""
+
+    formula: Expression
+    then: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def value(self) -> float:
+        return float(evaluate(self.formula, self.then))
+
+
+@dataclass
+class Calibration:
+    """The numbers that a file has set by the line at `place`."""
+
+    place: Place
+    parameters: dict[str, Scalar] = field(default_factory=dict)
+    # Where the search for each variable's steady state starts, and each shock's steady state.
+    levels: dict[str, Scalar] = field(default_factory=dict)
+    # By shock, or by the variable whose measurement error it is.
+    sizes: dict[str, ShockEntry | Unknown] = field(default_factory=dict)
+    # By pair: "corr" or "var", and the correlation or the covariance.
+    pairs: dict[tuple[str, str], tuple[str, ShockEntry | Unknown]] = field(default_factory=dict)
+    # Dynare's options last from one command to the next. One with no value is "1".
+    options: dict[str, str] = field(default_factory=dict)
+
+    def copy(self, place: Place) -> "Calibration":
+        tables = ("parameters", "levels", "sizes", "pairs", "options")
+        return replace(self, place=place, **{name: dict(getattr(self, name)) for name in tables})
+
+    def is_set(self, option: str) -> bool:
+        return self.options.get(option, "0").lower() not in ("0", "false")
 
 
 class Session(Script):
@@ -115,29 +91,27 @@ class Session(Script):
     """
 
     def __init__(
-        self, files: Files, equations: Equations, supplied: Mapping[str, float], steady: Steady
+        self, files: Files, equations: Equations, supplied: Mapping[str, float], steady: _Steady
     ) -> None:
         super().__init__(files)
         self._equations, self._supplied, self._steady = equations, supplied, steady
-        self.state = Calibration(equations.place)
-        self.state.parameters = {
-            n: supplied[n] for n in supplied if equations.kind(n) == "parameter"
-        }
+        given = {n: value for n, value in supplied.items() if equations.kind(n) == "parameter"}
+        self.state = Calibration(equations.place, dict(given))
         self.first: Calibration | None = None
-        self.solver: Statement | None = None
+        self.solver: Statement | None = None  # the command at `first`
         self.estimated: Calibration | None = None
-        self.estimation: Statement | None = None
+        self.estimation: Statement | None = None  # the command at `estimated`
         # Each statement about estimation, with the value of every comma-separated piece of a row.
-        self.specification: list[tuple[Statement, list[list[Number | None]]]] = []
+        self.specification: list[tuple[Statement, list[list[Scalar | None]]]] = []
         self.strict = True  # false under Dynare's nostrict
         self.stopped = False  # whether the statements after the last solve were left out
         # Why the levels are not the steady state, once `steady` has failed to find it.
         self._unsolved: Unknown | None = None
         self.failure = ""  # what was refused between the first solve and the estimation
         self._estimates = False
-        self._initial: dict[str, Number] | None = None  # the levels before endval changed them
-        self._declared_first = False
-        self._homotopy: dict[str, tuple[Number | None, Number]] = {}
+        self._initial: dict[str, Scalar] | None = None  # the levels before endval changed them
+        self._declared_first = False  # whether a declared name hides a MATLAB variable
+        self._homotopy: dict[str, tuple[Scalar | None, Scalar]] = {}
 
     def read(self, statements: Sequence[Statement]) -> Calibration:
         self._estimates = any(s.keyword.startswith("estimat") for s in statements)
@@ -178,9 +152,9 @@ class Session(Script):
             return {"steady_state": self._unsolved or levels}
         return self.variables.get(name)
 
-    def scalar(
+    def _scalar(
         self, tokens: Sequence[Token], place: Place, language: Language = "dynare"
-    ) -> Number:
+    ) -> Scalar:
         """Compute one number. In Dynare's own statements a declared name comes before MATLAB's."""
         self._declared_first = language == "dynare"
         try:
@@ -198,7 +172,7 @@ class Session(Script):
             for name in self._equations.of_kind("parameter"):
                 self._set_parameter(name, cause)
 
-    def _set_parameter(self, name: str, value: Number) -> None:
+    def _set_parameter(self, name: str, value: Scalar) -> None:
         self.state.parameters[name] = self._supplied.get(name, self.doubt or value)
 
     def call(self, name: str, statement: Statement) -> bool:
@@ -211,10 +185,11 @@ class Session(Script):
         elif self._equations.kind(parameter) != "parameter":
             raise refusal(place, f"{parameter} is not a parameter. Declare it with parameters.")
         else:
-            self._set_parameter(parameter, self.scalar(arguments[1], place, "matlab"))
+            self._set_parameter(parameter, self._scalar(arguments[1], place, "matlab"))
         return True
 
     def store(self, target: list[Token], value: Value | Unknown) -> None:
+        """Assign in MATLAB. A change to one of Dynare's own structures may change the model."""
         name, place, state = target[0].text, target[0].place, self.state
         if name not in ("M_", "oo_", "options_", "estim_params_", "bayestopt_"):
             super().store(target, value)
@@ -232,9 +207,8 @@ class Session(Script):
                     self._set_parameter(parameter, _as_number(new, place))
         elif name == "M_" and field in ("Sigma_e", "Correlation_matrix", "H"):
             kind = "variable" if field == "H" else "shock"
-            noisy = [
-                n for n in self._equations.of_kind(kind) if kind == "shock" or n in state.sizes
-            ]
+            declared = self._equations.of_kind(kind)
+            noisy = [n for n in declared if kind == "shock" or n in state.sizes]
             state.sizes.update(dict.fromkeys(noisy, cause))
         elif name == "M_" and not field.endswith(("name", "_tex", "_long", "histval")):
             self.lose(cause)
@@ -257,21 +231,21 @@ class Session(Script):
             state.options |= {n: joined(tokens) or "1" for n, tokens in statement.options.items()}
         if keyword == "=":
             name = statement.tokens[0].text
-            self._set_parameter(name, self.scalar(statement.tokens[2:], place))
+            self._set_parameter(name, self._scalar(statement.tokens[2:], place))
             self.variables[name] = _as_value(state.parameters[name])  # type: ignore[assignment]
         elif keyword in ("initval", "endval"):
             if keyword == "endval" and self._initial is None:
                 self._initial = dict(state.levels)
             self._read_levels(statement)
         elif keyword == "shocks":
-            if read_shocks(statement, self._equations, state, self.scalar):
+            if self._read_shocks(statement):
                 self.skipped[place] = None
         elif keyword == "sigma_e":
             cause = Unknown(place, "twostars reads shocks blocks, and not the older Sigma_e")
             state.sizes.update(dict.fromkeys(self._equations.of_kind("shock"), cause))
         elif keyword == "homotopy_setup":
             for row in statement.rows:
-                *ends, last = [self.scalar(piece, place) for piece in split(row, ",")]
+                *ends, last = [self._scalar(piece, place) for piece in split(row, ",")]
                 self._homotopy[row[0].text] = ends[1] if len(ends) > 1 else None, last
         elif keyword == "steady":
             self._find_steady_state(place)
@@ -288,10 +262,10 @@ class Session(Script):
         elif keyword not in _READ_ELSEWHERE:
             self.skipped[place] = None
 
-    def _entry(self, tokens: list[Token]) -> Number | None:
+    def _entry(self, tokens: list[Token]) -> Scalar | None:
         if not tokens or tokens[0].text.lower() in ("stderr", "corr"):
             return None
-        return self.scalar(tokens, tokens[0].place)
+        return self._scalar(tokens, tokens[0].place)
 
     def _solve(self, statement: Statement) -> None:
         if self.first is None:
@@ -315,7 +289,7 @@ class Session(Script):
             if not rest or rest[0].text != "=":
                 raise refusal(place, f"each line of {block.keyword} must read: variable = value;")
             if self._equations.kind(name.text) not in ("", "parameter"):
-                self.state.levels[name.text] = self.scalar(rest[1:], place)
+                self.state.levels[name.text] = self._scalar(rest[1:], place)
             elif self.strict:
                 raise refusal(
                     place,
@@ -324,7 +298,73 @@ class Session(Script):
             else:
                 self.skipped[place] = None
 
-    def _set(self, name: str, value: Number) -> None:
+    def _read_shocks(self, block: Statement) -> bool:
+        """Read a shocks block, and say whether it has deterministic shocks to skip."""
+        state = self.state
+        if set(block.options) - {"overwrite"}:
+            return True
+        if "overwrite" in block.options:
+            state.sizes.clear()
+            state.pairs.clear()
+        # Dynare makes a correlation a covariance at once, so a later variance does not move it.
+        earlier = {
+            pair: dict(state.sizes) for pair, (kind, _) in state.pairs.items() if kind == "corr"
+        }
+        has_path, current = False, ""
+        for (word, *rest), place in ((row, row[0].place) for row in block.rows):
+            kind, (left, *right) = word.text.lower(), split(rest, "=")
+            if kind in ("periods", "values"):
+                has_path = True
+                continue
+            if kind == "stderr" and current:
+                state.sizes[current] = self._size(rest, place, "abs")
+                continue
+            names = [token.text for token in left if token.text != ","]
+            form = (kind, len(names), len(right))
+            if form not in (("var", 1, 0), ("var", 1, 1), ("var", 2, 1), ("corr", 2, 1)):
+                raise refusal(
+                    place, f"this is no line of a shocks block. Write one of: {_SHOCK_FORMS}"
+                )
+            kinds = {self._equations.kind(name) for name in names}
+            if kinds not in ({"shock"}, {"variable"}, {"deterministic"}):
+                raise refusal(place, "name shocks here, or observed variables, that are declared.")
+            current = "" if right else names[0]
+            if right and len(set(names)) == 1 and kind == "var":
+                state.sizes[names[0]] = self._size(right[0], place, "sqrt")
+            elif right and len(set(names)) == 2:
+                pair = min(names), max(names)
+                state.pairs[pair] = kind, self._size(right[0], place)
+                earlier.pop(pair, None)
+        for pair, sizes in earlier.items():
+            if any(sizes.get(name) != state.sizes.get(name) for name in pair):
+                parts = [state.pairs[pair][1], *(sizes.get(n, ShockEntry(ZERO)) for n in pair)]
+                state.pairs[pair] = "var", _product(parts)
+        return has_path
+
+    def _size(
+        self, tokens: Sequence[Token], place: Place, function: str = ""
+    ) -> ShockEntry | Unknown:
+        """An entry, as a formula in the parameters if it is one, so that it can move with them."""
+        value = self._scalar(tokens, place)
+        if isinstance(value, Unknown):
+            return value
+        if function == "sqrt" and value < 0:
+            raise refusal(place, f"this variance is {value:g}. Give one that is not negative.")
+        parameters = self.state.parameters
+        known = {t.text: v for t in tokens if isinstance(v := parameters.get(t.text), float)}
+        try:
+            formula = meaning(parse(tokens, place), {n: symbol("parameter", n) for n in known})
+        except TwostarsError:
+            formula = number(value)
+        if function == "sqrt":
+            # The root's slope is infinite at a variance of zero, and would spoil a gradient.
+            is_zero = apply("==", formula, 0)
+            formula = apply("sqrt", formula + is_zero) - is_zero
+        elif function:
+            formula = apply(function, formula)
+        return ShockEntry(formula, {leaf.name: known[leaf.name] for leaf in leaves([formula])})
+
+    def _set(self, name: str, value: Scalar) -> None:
         if self._equations.kind(name) == "parameter":
             self._set_parameter(name, value)
         elif self._equations.kind(name):
@@ -344,7 +384,7 @@ class Session(Script):
                 self._set(name, a * (1 - share) + b * share if known else b)  # type: ignore[operator]
             try:
                 with limited_work(place):
-                    found: Mapping[str, Number] = self._steady(state)
+                    found: Mapping[str, Scalar] = self._steady(state)
             except TwostarsError:  # It is reported when the model is solved, if it still fails.
                 self._unsolved = Unknown(place, "the steady state could not be found here")
                 self.calculator.budget.spend(place, 20_000)
@@ -368,7 +408,7 @@ class Session(Script):
             self.state.levels.update(dict.fromkeys(self._equations.of_kind("variable"), cause))
 
 
-def _as_number(value: object, place: Place) -> Number:
+def _as_number(value: object, place: Place) -> Scalar:
     if isinstance(value, Unknown):
         return value
     if isinstance(value, np.ndarray | np.generic) and value.size == 1 and not value.imag.any():
@@ -376,9 +416,19 @@ def _as_number(value: object, place: Place) -> Number:
     return Unknown(place, "this gives something other than one real number")
 
 
-def _as_value(value: Number | None) -> Value | Unknown | None:
+def _as_value(value: Scalar | None) -> Value | Unknown | None:
     return matrix(value) if isinstance(value, float) else value
 
 
-def _column(values: list[Number]) -> Value | Unknown:
+def _column(values: list[Scalar]) -> Value | Unknown:
     return next((v for v in values if isinstance(v, Unknown)), None) or matrix(values).T
+
+
+def _product(entries: list[ShockEntry | Unknown]) -> ShockEntry | Unknown:
+    """The product of the entries' values, or the first that is unknown."""
+    product = ShockEntry(number(1))
+    for entry in entries:
+        if isinstance(entry, Unknown):
+            return entry
+        product = ShockEntry(number(product.value * entry.value))
+    return product

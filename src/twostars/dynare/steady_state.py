@@ -1,6 +1,8 @@
-"""Where a steady state comes from: initval, steady_state_model, or the study's own values.
+"""A model's steady state at any parameters: in NumPy, or traced by JAX with its gradient.
 
-A model's steady state at any parameters: in NumPy, or traced by JAX with its gradient.
+A steady_state_model block gives it as formulas, which are checked against the equations. Otherwise
+it is searched for, from initval or from the study's own values. Under JAX the search is Newton's
+method, and the gradient comes from the implicit function theorem.
 """
 
 import math
@@ -19,29 +21,35 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Float
 
-from twostars.dynare.calibration import Calibration
 from twostars.dynare.equations import Equation, Equations, is_function, meaning, parse_text
 from twostars.dynare.files import Files
-from twostars.dynare.matlab.calculator import Unknown
-from twostars.dynare.refusals import Place, listed, refusal
+from twostars.dynare.matlab.calculator import Unknown, not_run
+from twostars.dynare.refusals import Place, refusal
+from twostars.dynare.session import Calibration
 from twostars.dynare.symbolic.expressions import (
     ZERO,
     Expression,
     Numeric,
     Program,
+    SparseMatrix,
     leaves,
     number,
     substitute,
 )
 from twostars.dynare.symbolic.roots import TOLERANCE, StaticSystem, independent
-from twostars.dynare.symbolic.sparse import SparseMatrix
 from twostars.dynare.syntax.parser import parse
 from twostars.dynare.syntax.statements import Statement, Token
 from twostars.errors import TwostarsError
 from twostars.linear.algebra import linear_solve, product
 from twostars.runtime.schema import unknown
+from twostars.tables.cells import listed
 
 _MAX_EVALUATIONS = 100
+
+# A supplied value may be rounded, as in Dynare's printout, but must be this near to the root.
+_ROUNDED = 1e-4
+_ASSIGNMENT = re.compile(r"(?:^|[;,])\s*(\[[^\]=\n]*\]|\w+)\s*=(?!=)([^;\n]*)", re.MULTILINE)
+_READS_PARAMETER = re.compile(r"\s*(M_\.params\s*\(|params\s*\(|get_param_by_name\s*\()[^-+*/^]*")
 
 
 @dataclass(frozen=True)
@@ -75,8 +83,19 @@ class SteadyState:
         return Program(self.formulas.values())
 
     def start(self, parameters: Mapping[str, Numeric], xp: ModuleType = np) -> dict[str, Numeric]:
+        """The parameters with the value of each formula: the steady state, or the first guess."""
         computed = self._formulas(parameters, xp)
         return {**parameters, **dict(zip(self.formulas, computed, strict=True))}
+
+    def starting_point(
+        self, parameters: Mapping[str, float]
+    ) -> tuple[dict[str, float], np.ndarray]:
+        """`start` in plain numbers, and its variables as a vector."""
+        values = {name: float(value) for name, value in self.start(parameters).items()}
+        return values, self._vector(values)
+
+    def _vector(self, values: Mapping[str, float]) -> Float[np.ndarray, " variable"]:
+        return np.array([values[name] for name in self.variables])
 
     def solve(
         self, parameters: Mapping[str, float], near: Mapping[str, float] | None = None
@@ -85,8 +104,7 @@ class SteadyState:
 
         `near` is a steady state at other parameters, which is a better start than the file's.
         """
-        values = {name: float(value) for name, value in self.start(parameters).items()}
-        x = np.array([values[name] for name in self.variables])
+        values, x = self.starting_point(parameters)
         if lacking := [name for name in self.formulas if not np.isfinite(values[name])]:
             raise refusal(
                 self.place,
@@ -101,8 +119,7 @@ class SteadyState:
                     "Correct it, or the equations.",
                 )
             return values
-        x = x if near is None else np.array([near[name] for name in self.variables])
-        x, found = self.system.solve(values, x)
+        x, found = self.system.solve(values, x if near is None else self._vector(near))
         if not found:
             raise refusal(
                 self.place,
@@ -125,25 +142,16 @@ class SteadyState:
     @cached_property
     def is_zero(self) -> bool:
         """Whether the search starts at zero, and zero solves the equations at any parameters."""
-
-        def at_zero(leaf: Expression) -> Expression:
-            return self.formulas.get(leaf.name, leaf)
-
-        starts = [self.formulas[name] for name in self.variables]
-        return all(e is ZERO for e in (*starts, *substitute(self.system.expressions, at_zero)))
+        residuals = substitute(self.system.expressions, lambda x: self.formulas.get(x.name, x))
+        return all(e is ZERO for e in (*(self.formulas[n] for n in self.variables), *residuals))
 
     def is_one_of_many(self, parameters: Mapping[str, float]) -> bool:
         """Whether the search starts at a steady state of a nonlinear model that is not isolated."""
         if self.exact or self.system.is_linear:
             return False
-        values = {name: float(value) for name, value in self.start(parameters).items()}
-        x = np.array([values[name] for name in self.variables])
+        values, x = self.starting_point(parameters)
         solved = self.system.errors(values, x).max() < TOLERANCE
-        return bool(solved) and len(self._determined(values)[0]) < len(x)
-
-    def _determined(self, solved: Mapping[str, float]) -> tuple[list[int], list[int]]:
-        x = np.array([solved[name] for name in self.variables])
-        return independent(self.system.jacobian(solved, x))
+        return bool(solved) and len(independent(self.system.jacobian(values, x))[0]) < len(x)
 
     def traced(
         self, parameters: Mapping[str, Numeric], reference: Mapping[str, float]
@@ -155,12 +163,14 @@ class SteadyState:
         values = self.start(parameters, jnp)
         if self.is_zero or not self.checked:
             return values, jnp.asarray(True)
-        x = np.array([reference[name] for name in self.variables])
-        terms = np.nan_to_num(np.abs(self.system.jacobian(reference, x) * x), posinf=0).max(axis=1)
+        x = self._vector(reference)
+        slopes = self.system.jacobian(reference, x)
+        # Each equation is scaled by its largest term, so that one tolerance suits them all.
+        terms = np.nan_to_num(np.abs(slopes * x), posinf=0).max(axis=1)
         scaled = [
             e / max(size, 1.0) for e, size in zip(self.system.expressions, terms, strict=True)
         ]
-        rows, columns = ([], []) if self.exact else self._determined(reference)
+        rows, columns = ([], []) if self.exact else independent(slopes)
         residuals: list[Numeric] = []
         if rows:
             origin = self.start({name: reference[name] for name in parameters})
@@ -228,14 +238,12 @@ def _unstacked(names: Sequence[str], x: Array) -> dict[str, Numeric]:
     return dict(zip(names, jnp.unstack(x), strict=True))
 
 
-# A supplied value may be rounded, as in Dynare's printout, but must be this near to the root.
-_ROUNDED = 1e-4
-_ASSIGNMENT = re.compile(r"(?:^|[;,])\s*(\[[^\]=\n]*\]|\w+)\s*=(?!=)([^;\n]*)", re.MULTILINE)
-_READS_PARAMETER = re.compile(r"\s*(M_\.params\s*\(|params\s*\(|get_param_by_name\s*\()[^-+*/^]*")
-
-
 class SteadySources:
-    """`supplied` is the study's [steady_state]: a number or an expression for each variable."""
+    """What a file and a study say of the steady state, apart from initval.
+
+    `supplied` is the study's [steady_state], a number or an expression for each variable, and
+    `calibrated` its [calibration].
+    """
 
     def __init__(
         self,
@@ -255,23 +263,19 @@ class SteadySources:
         self._exact = bool(blocks) and not supplied
         external = f"{main.rsplit('.', 1)[0]}_steadystate.m"
         if (text := files.text(external)) is not None:
-            self._note_external(external, text)
+            self._note_external(Place(external, 1), text)
         elif blocks:
             self._place = blocks[0].place
             self._read_block([row for block in blocks for row in block.rows])
         self._supplied = self._read_supplied(supplied)
 
-    def _note_external(self, name: str, text: str) -> None:
-        cause = Unknown(
-            Place(name, 1), "this MATLAB file computes the steady state, and is never run"
-        )
+    def _note_external(self, place: Place, text: str) -> None:
+        """Mark as unknown the variables, and any parameters, that a _steadystate.m file sets."""
+        cause = Unknown(place, "this MATLAB file computes the steady state, and is never run")
         self.set_outside = dict.fromkeys(self._equations.of_kind("variable"), cause)
         code = re.sub(r"%[^\n]*", "", text)
-        targets = [
-            left
-            for left, right in _ASSIGNMENT.findall(code)
-            if not _READS_PARAMETER.fullmatch(right)
-        ]
+        assigned = _ASSIGNMENT.findall(code)
+        targets = [left for left, right in assigned if not _READS_PARAMETER.fullmatch(right)]
         targets += re.findall(r"set_param_value\s*\(\s*'(\w+)'", code)
         for word in re.findall(r"\w+", " ".join(targets)):
             if self._equations.kind(word) == "parameter":
@@ -290,14 +294,9 @@ class SteadySources:
             tree = parse(right, place)
             cause = next((lost[token.text] for token in right if token.text in lost), None)
             for token, following in pairwise(right):
-                if (
-                    following.text == "("
-                    and token.kind == "name"
-                    and not is_function(token.text, names)
-                ):
-                    cause = Unknown(
-                        place, f"{token.text} is MATLAB code that twostars does not run"
-                    )
+                called = token.kind == "name" and following.text == "("
+                if called and not is_function(token.text, names):
+                    cause = not_run(token.text, place)
             for name in (token.text for token in left if token.kind == "name"):
                 if name in self._calibrated and equations.kind(name) == "parameter":
                     continue
@@ -360,8 +359,7 @@ class SteadySources:
         """Refuse a supplied steady state unless the equations have a root right beside it."""
         if not self._supplied:
             return
-        given = {name: float(value) for name, value in steady.start(parameters).items()}
-        start = np.array([given[name] for name in steady.variables])
+        given, start = steady.starting_point(parameters)
         root, found = steady.system.solve(given, start)
         far = [
             f"{name} is {value:.6g} and not {given[name]:.6g}"

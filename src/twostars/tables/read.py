@@ -8,7 +8,7 @@ import difflib
 import hashlib
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -37,15 +37,15 @@ class Table:
     not in `frame`, so that it stops only those who ask for it.
     """
 
-    origin: str
     frame: pd.DataFrame
     frequency: str
-    sha256: str
-    notes: tuple[str, ...] = ()
-    unreadable: dict[str, str] = field(default_factory=dict)
-    text: tuple[str, ...] = ()  # the unreadable columns that hold no number at all
+    notes: tuple[str, ...]
+    unreadable: dict[str, str]
+    text: tuple[str, ...]  # the unreadable columns that hold no number at all
+    labels: dict[str, tuple[str, ...]]  # titles, codes and units
+    origin: str = ""
+    sha256: str = ""
     other_sheets: tuple[str, ...] = ()
-    labels: dict[str, tuple[str, ...]] = field(default_factory=dict)  # titles, codes and units
 
     def column(self, name: str | None = None) -> pd.Series:
         """The series that `name` picks (see `matching`); with no name, the only one."""
@@ -193,7 +193,7 @@ def _table(found: _Found, block: DataBlock, options: ReadOptions) -> Table:
         frame = frame.reindex(pd.period_range(index.min(), index.max()), method="ffill")
     labels = {series.name: series.labels for series in block.series}
     notes += about_values
-    return Table("", frame, frequency, "", tuple(notes), unreadable, tuple(text), labels=labels)
+    return Table(frame, frequency, tuple(notes), unreadable, tuple(text), labels)
 
 
 def _merged(tables: list[Table]) -> Table:
@@ -218,9 +218,7 @@ def _merged(tables: list[Table]) -> Table:
         )
     text = tuple(name for table in tables for name in table.text)
     labels = {name: known for table in tables for name, known in table.labels.items()}
-    return Table(
-        "", frame, frequency, "", (*dict.fromkeys(notes),), unreadable, text, labels=labels
-    )
+    return Table(frame, frequency, tuple(dict.fromkeys(notes)), unreadable, text, labels)
 
 
 def _check_order(dates: Dates, block: DataBlock) -> list[str]:

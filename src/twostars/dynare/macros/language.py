@@ -11,7 +11,7 @@ from twostars.dynare.refusals import MAX_NESTING, Budget, Place, refusal
 from twostars.dynare.symbolic.expressions import COMPARISONS, FUNCTIONS, operations
 from twostars.dynare.syntax.parser import Syntax
 
-Value: TypeAlias = bool | float | str | tuple["Value", ...] | list["Value"]
+MacroValue: TypeAlias = bool | float | str | tuple["MacroValue", ...] | list["MacroValue"]
 
 _TYPES = {"boolean": bool, "real": float, "string": str, "tuple": tuple, "array": list}
 _FUNCTIONS: dict[str, Callable] = {
@@ -30,7 +30,7 @@ _FUNCTIONS: dict[str, Callable] = {
 }
 
 
-def spelled(value: Value) -> str:
+def spelled(value: MacroValue) -> str:
     """The text that @{...} leaves in the file."""
     if isinstance(value, bool):
         return str(value).lower()
@@ -45,13 +45,13 @@ def spelled(value: Value) -> str:
 class Macros:
     """The macro variables and functions defined so far."""
 
-    def __init__(self, variables: dict[str, Value]) -> None:
-        self.variables = variables
+    def __init__(self) -> None:
+        self.variables: dict[str, MacroValue] = {}
         self.functions: dict[str, tuple[list[str], Syntax]] = {}
-        self.budget = Budget("the macro processor")
+        self.budget = Budget.of("the macro processor")
         self._depth = 0
 
-    def value(self, tree: Syntax) -> Value:
+    def value(self, tree: Syntax) -> MacroValue:
         self._depth += 1
         if self._depth > MAX_NESTING:
             raise refusal(tree.place, f"macros nest over {MAX_NESTING} deep. Use a loop instead.")
@@ -67,7 +67,7 @@ class Macros:
         self._count(tree.place, value)
         return value
 
-    def _count(self, place: Place, value: Value) -> None:
+    def _count(self, place: Place, value: MacroValue) -> None:
         """Charge for a value's whole size, since [a, a] doubles it in a single step."""
         pending = [value]
         while pending:
@@ -99,7 +99,7 @@ class Macros:
             if test is None or self.holds(test):
                 yield
 
-    def _value(self, tree: Syntax) -> Value:
+    def _value(self, tree: Syntax) -> MacroValue:
         match tree.kind:
             case "number":
                 return float(tree.text)
@@ -143,7 +143,7 @@ class Macros:
                 return _cast(tree.text, parts[0])
         raise TypeError
 
-    def _chain(self, tree: Syntax) -> Value:
+    def _chain(self, tree: Syntax) -> MacroValue:
         left = self.value(tree.parts[0])
         for operator, part in zip(tree.operators, tree.parts[1:], strict=True):
             if operator == "&&":
@@ -155,7 +155,9 @@ class Macros:
                 self._count(tree.place, left)
         return left
 
-    def _binary(self, place: Place, operator: str, left: Value, right: Value) -> Value:
+    def _binary(
+        self, place: Place, operator: str, left: MacroValue, right: MacroValue
+    ) -> MacroValue:
         if operator in COMPARISONS:
             return bool(COMPARISONS[operator](left, right))
         if operator == "in" and isinstance(right, list | tuple):
@@ -168,7 +170,7 @@ class Macros:
             return left + right  # type: ignore[operator]
         if isinstance(left, list) and isinstance(right, float) and operator == "^":
             self.budget.spend(place, right)
-            result: Value = left
+            result: MacroValue = left
             for _ in range(int(right) - 1):
                 result = self._binary(place, "*", result, left)
                 self._count(place, result)
@@ -186,7 +188,7 @@ class Macros:
             return [x for x in left if x not in right]
         raise TypeError
 
-    def _call(self, tree: Syntax) -> Value:
+    def _call(self, tree: Syntax) -> MacroValue:
         name, arguments = tree.parts[0].text, tree.parts[1:]
         if name == "defined":
             return arguments[0].text in self.variables or arguments[0].text in self.functions
@@ -216,11 +218,11 @@ def _real(operation: str, *values: float) -> float:
         return float(operations(np)[operation](*(np.float64(value + 0.0) for value in values)))
 
 
-def _as_tuple(value: Value) -> tuple:
+def _as_tuple(value: MacroValue) -> tuple:
     return value if isinstance(value, tuple) else (value,)
 
 
-def _indexed(whole: list | tuple | str, indices: list) -> Value:
+def _indexed(whole: list | tuple | str, indices: list) -> MacroValue:
     flat = [i for index in indices for i in (index if isinstance(index, list) else [index])]
     if any(index < 1 or index != int(index) for index in flat):
         raise IndexError
@@ -230,7 +232,7 @@ def _indexed(whole: list | tuple | str, indices: list) -> Value:
     return picked[0] if len(picked) == 1 else picked
 
 
-def _cast(kind: str, value: Value) -> Value:
+def _cast(kind: str, value: MacroValue) -> MacroValue:
     if kind == "string":
         return spelled(value)
     several: list = list(value) if isinstance(value, list | tuple) else [value]

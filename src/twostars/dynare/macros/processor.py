@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 from twostars.dynare.files import Files
-from twostars.dynare.macros.language import Macros, Value, spelled
+from twostars.dynare.macros.language import Macros, MacroValue, spelled
 from twostars.dynare.refusals import MAX_DEPTH, MAX_TEXT, Place, refusal
 from twostars.dynare.syntax.parser import Syntax, parse
 from twostars.dynare.syntax.statements import Scanner, Token, split
@@ -21,7 +21,10 @@ _TOO_LONG = f"the model is over the limit of {MAX_TEXT:,} characters. Shorten it
 
 @dataclass
 class _Line:
-    """A line of text, or a directive. One that opens a block has it as its `branches`."""
+    """A line of text, or a directive.
+
+    A block holds its lines in `body`, and an @#if holds its @#elseif and @#else in `branches`.
+    """
 
     directive: str
     text: str
@@ -38,11 +41,11 @@ class _Line:
 class ExpandedText:
     """A file with its macros expanded: `lines` holds each line's text and where it came from."""
 
-    def __init__(self, files: Files, main: str, defines: Mapping[str, Value]) -> None:
+    def __init__(self, files: Files, main: str, defines: Mapping[str, MacroValue]) -> None:
         self.lines: list[tuple[str, Place]] = []
         self.notes: list[str] = []
         self._files, self._defines = files, defines
-        self._macros = Macros({})
+        self._macros = Macros()
         self._folders = [""]
         self._size = 0
         self._trees: dict[tuple[str, Place], Syntax] = {}
@@ -63,7 +66,7 @@ class ExpandedText:
             self._trees[text, place] = parse(_Line("", text, place).tokens, place, "macro")
         return self._trees[text, place]
 
-    def _value(self, text: str, place: Place) -> Value:
+    def _value(self, text: str, place: Place) -> MacroValue:
         return self._macros.value(self._tree(text, place))
 
     def _run(self, lines: list[_Line], depth: int) -> None:

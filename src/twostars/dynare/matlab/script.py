@@ -1,17 +1,15 @@
-"""Follows the MATLAB statements that can be followed safely, and tracks what the rest could change.
+"""Follows the MATLAB statements of a file, and tracks what the ones it cannot follow may change.
 
-Nothing is run: assignments, `load`, `if` and `for` are interpreted here. A statement that cannot
-be makes its results `Unknown`, which matters only if the model or its data depend on them.
-
-Groups statements into MATLAB's if, for, while, switch and try blocks.
-
-A block may hold Dynare's own commands, as when a loop solves the model at several values.
+Nothing is run: assignments, `load`, `if`, `switch` and `for` are interpreted here. Any other
+statement that could set a variable makes it `Unknown`, which matters only if the model or its data
+depend on it. A block may hold Dynare's own commands, as when a loop solves at several values.
 """
 
 import posixpath
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -25,6 +23,7 @@ from twostars.dynare.matlab.calculator import (
     computing,
     is_true,
     matrix,
+    not_run,
 )
 from twostars.dynare.matlab.loading import loaded
 from twostars.dynare.refusals import MAX_DEPTH, Place, refusal
@@ -44,65 +43,7 @@ _BRANCHES = ("elseif", "else", "case", "otherwise", "catch")
 _CLOSERS = ("end", "endif", "endfor", "endwhile", "endswitch", "end_try_catch", "endfunction")
 _ALONE = ("else", "otherwise", "try")  # a statement may follow these with no separator
 
-
-@dataclass
-class ControlBlock:
-    """Each branch is its opening statement, such as `elseif x > 0`, and its body."""
-
-    word: str
-    branches: list[tuple[Statement, list["Statement | ControlBlock"]]] = field(default_factory=list)
-
-
-def grouped(statements: Iterable[Statement]) -> list[Statement | ControlBlock]:
-    top: list[Statement | ControlBlock] = []
-    opened: list[ControlBlock] = []
-    for statement in _separated(statements):
-        word = statement.tokens[0].text if statement.keyword == "matlab" else ""
-        body = opened[-1].branches[-1][1] if opened else top
-        if word in _OPENERS:
-            opened.append(ControlBlock(word, [(statement, [])]))
-            body.append(opened[-1])
-        elif word in _BRANCHES and opened:
-            opened[-1].branches.append((statement, []))
-        elif word in _CLOSERS:
-            opened = opened[:-1]
-        else:
-            body.append(statement)
-    return top
-
-
-def flattened(items: Iterable[Statement | ControlBlock]) -> Iterator[Statement]:
-    pending = list(items)[::-1]
-    while pending:
-        item = pending.pop()
-        if isinstance(item, Statement):
-            yield item
-        else:
-            pending.extend(inner for _, body in item.branches[::-1] for inner in body[::-1])
-
-
-def _separated(statements: Iterable[Statement]) -> Iterator[Statement]:
-    """Split statements that share a line with no comma, as `if x > 0 y = 1 end` allows."""
-    for statement in statements:
-        tokens = statement.tokens
-        if statement.keyword != "matlab" or tokens[0].text not in (*_OPENERS[:-1], *_BRANCHES):
-            yield statement
-            continue
-        start = depth = 0
-        for index, token in enumerate(tokens[1:], 1):
-            before = tokens[index - 1]
-            after_operand = before.kind in ("name", "number", "string") or before.text in ")]'"
-            after_keyword = index == start + 1 and before.text in (*_OPENERS, *_BRANCHES)
-            if depth == 0 and (
-                before.text in _ALONE
-                or (token.kind == "name" and after_operand and not after_keyword)
-            ):
-                yield replace(statement, tokens=tokens[start:index])
-                start = index
-            depth += (token.text in "([{") - (token.text in ")]}")
-        yield replace(statement, tokens=tokens[start:])
-
-
+# These only show, plot or save, and so change no variable.
 _HARMLESS = re.compile(
     r"""clc|close|clear|clearvars|clf|format|warning|more|diary|echo|beep|tic|toc|pause|global|who|whos
     |addpath|rmpath|path|pkg|mkdir|delete|rng|rand|randn|set_dynare_seed|dbstop|profile|assert
@@ -120,6 +61,14 @@ _EXITS = ("break", "continue", "return")
 _FUNCTION_FILE = re.compile(r"(?:\s|%[^\n]*)*+function\b")
 
 
+@dataclass
+class _ControlBlock:
+    """Each branch is its opening statement, such as `elseif x > 0`, and its body."""
+
+    word: str
+    branches: list[tuple[Statement, list["Statement | _ControlBlock"]]]
+
+
 class Stop(Exception):
     """Raised where nothing later in the file can change the model."""
 
@@ -134,12 +83,12 @@ class Script:
     def __init__(self, files: Files) -> None:
         self.files = files
         self.variables: dict[str, Value | Unknown] = {}
-        self.skipped: dict[Place, None] = {}
+        self.skipped: dict[Place, None] = {}  # an ordered set
         self.calculator = Calculator(self.lookup, self._missing, self._load)
         self.doubt: Unknown | None = None  # set inside a block that may or may not run
         self.lost: Unknown | None = None  # the last statement that could have set any variable
-        self._saved: set[str] = set()
-        self._moved = False
+        self._saved: set[str] = set()  # files that `save` would have overwritten
+        self._moved = False  # whether `cd` has made it unclear where files are
         self._depth = 0
 
     def lookup(self, name: str) -> Value | Unknown | None:
@@ -179,13 +128,12 @@ class Script:
             return unknown
 
     def follow(self, statements: Sequence[Statement]) -> None:
-        try:
-            self._run(grouped(statements))
-        except _Leave:
-            return
+        with suppress(_Leave):
+            self._run(_grouped(statements))
 
     def follow_file(self, name: str, text: str) -> None:
-        self.follow(matlab_statements(Scanner.of_file(name, text).rest(matlab=True)))
+        lines = [(line, Place(name, n, line)) for n, line in enumerate(text.split("\n"), 1)]
+        self.follow(matlab_statements(Scanner(lines).rest(matlab=True)))
 
     def _tree(self, tokens: Sequence[Token], place: Place, language: Language = "matlab") -> Syntax:
         try:
@@ -199,7 +147,7 @@ class Script:
         cause = f"{name.text} has no value here, and is no function that twostars computes"
         return self.lost or Unknown(name.place, cause)
 
-    def _run(self, items: Sequence[Statement | ControlBlock]) -> None:
+    def _run(self, items: Sequence[Statement | _ControlBlock]) -> None:
         self._depth += 1
         try:
             for item in items:
@@ -208,7 +156,7 @@ class Script:
                 self.calculator.budget.spend(first.place, 3 + size / 4)
                 if self._depth > MAX_DEPTH:
                     raise refusal(first.place, f"MATLAB nests over {MAX_DEPTH} deep. Flatten it.")
-                if isinstance(item, ControlBlock):
+                if isinstance(item, _ControlBlock):
                     self._block(item)
                 elif item.keyword == "matlab":
                     self._statement(item)
@@ -217,7 +165,7 @@ class Script:
         finally:
             self._depth -= 1
 
-    def _block(self, block: ControlBlock) -> None:
+    def _block(self, block: _ControlBlock) -> None:
         opening, body = block.branches[0]
         cause = Unknown(opening.place, f"twostars does not follow MATLAB's {block.word}")
         try:
@@ -231,10 +179,11 @@ class Script:
                 return
         except Unknown as unknown:
             cause = unknown
+        # The block may or may not run, so it is followed once, and all that it sets is unknown.
         outer, self.doubt = self.doubt, self.doubt or cause
         if block.word.endswith("for"):
             self.variables |= {t.text: cause for t in opening.tokens[1:3] if t.kind == "name"}
-        inner = list(flattened([block]))
+        inner = list(_flattened([block]))
         self._run(inner)
         # After a break or a return that may have been taken, what follows is in doubt too.
         exits = ("return",) if block.word in ("for", "parfor", "while") else _EXITS
@@ -247,7 +196,7 @@ class Script:
             raise value
         return value
 
-    def _chosen(self, block: ControlBlock) -> list[Statement | ControlBlock]:
+    def _chosen(self, block: _ControlBlock) -> list[Statement | _ControlBlock]:
         subject: Value = ""
         for (word, *test), place, body in ((s.tokens, s.place, b) for s, b in block.branches):
             if word.text in ("else", "otherwise"):
@@ -260,7 +209,7 @@ class Script:
                     return body
         return []
 
-    def _loop(self, opening: Statement, body: list[Statement | ControlBlock]) -> None:
+    def _loop(self, opening: Statement, body: list[Statement | _ControlBlock]) -> None:
         header, place = opening.tokens[1:], opening.place
         header = header[1:-1] if header and header[0].text == "(" else header
         values = self._known(header[2:], place)
@@ -283,9 +232,14 @@ class Script:
         target, *values = split(tokens, "=")
         for token, following in pairwise(tokens[1:]):
             if token.kind == "name" and following.text == "(" and self._reaches_out(token.text):
-                self.lose(Unknown(place, f"{token.text} is MATLAB code that twostars does not run"))
-        if values and target and (len(target) == 1 or target[1].text in "(.{" or name == "["):
-            self._assignment(target, tokens[len(target) + 1 :], place)
+                self.lose(not_run(token.text, place))
+        if values and name == "[":
+            several = Unknown(place, "twostars does not run MATLAB functions with several results")
+            for before, token in pairwise(target):
+                if token.kind == "name" and before.text not in (".", "("):
+                    self.store([token], several)
+        elif values and target and (len(target) == 1 or target[1].text in "(.{"):
+            self.store(target, self.compute(tokens[len(target) + 1 :], place))
         elif name in _EXITS:
             if not self.doubt:
                 raise _Leave(name)
@@ -296,16 +250,8 @@ class Script:
         elif not self.call(name, statement):
             self._other(name, statement)
 
-    def _assignment(self, target: list[Token], right: list[Token], place: Place) -> None:
-        if target[0].text != "[":
-            self.store(target, self.compute(right, place))
-            return
-        several = Unknown(place, "twostars does not run MATLAB functions with several results")
-        for before, token in pairwise(target):
-            if token.kind == "name" and before.text not in (".", "("):
-                self.store([token], several)
-
     def _other(self, name: str, statement: Statement) -> None:
+        """Skip a harmless statement, follow a script, or else give up every variable as unknown."""
         place = statement.place
         if name == "save":
             self._saved.update(_stem(word) for word in self._words(statement))
@@ -322,7 +268,7 @@ class Script:
         elif text is not None and not _REACHES_OUT.search(text):
             self.skipped[place] = None
         else:
-            self.lose(Unknown(place, f"{name} is MATLAB code that twostars does not run"))
+            self.lose(not_run(name, place))
 
     def _reaches_out(self, name: str) -> bool:
         if self.lookup(name) is not None:
@@ -379,11 +325,61 @@ class Script:
         except Unknown as unknown:
             self.lose(unknown, everything=False)
             return
-        for key, value in (
-            content if isinstance(content, dict) else {_stem(name): content}
-        ).items():
+        variables = content if isinstance(content, dict) else {_stem(name): content}
+        for key, value in variables.items():
             if key in wanted or not wanted:
                 self.store([Token("name", key, statement.place)], value)
+
+
+def _grouped(statements: Iterable[Statement]) -> list[Statement | _ControlBlock]:
+    """The statements, with those of each if, for, while, switch or try gathered in a block."""
+    top: list[Statement | _ControlBlock] = []
+    opened: list[_ControlBlock] = []
+    for statement in _separated(statements):
+        word = statement.tokens[0].text if statement.keyword == "matlab" else ""
+        body = opened[-1].branches[-1][1] if opened else top
+        if word in _OPENERS:
+            opened.append(_ControlBlock(word, [(statement, [])]))
+            body.append(opened[-1])
+        elif word in _BRANCHES and opened:
+            opened[-1].branches.append((statement, []))
+        elif word in _CLOSERS:
+            opened = opened[:-1]
+        else:
+            body.append(statement)
+    return top
+
+
+def _flattened(items: Iterable[Statement | _ControlBlock]) -> Iterator[Statement]:
+    pending = list(items)[::-1]
+    while pending:
+        item = pending.pop()
+        if isinstance(item, Statement):
+            yield item
+        else:
+            pending.extend(inner for _, body in item.branches[::-1] for inner in body[::-1])
+
+
+def _separated(statements: Iterable[Statement]) -> Iterator[Statement]:
+    """Split statements that share a line with no comma, as `if x > 0 y = 1 end` allows."""
+    for statement in statements:
+        tokens = statement.tokens
+        if statement.keyword != "matlab" or tokens[0].text not in (*_OPENERS[:-1], *_BRANCHES):
+            yield statement
+            continue
+        start = depth = 0
+        for index, token in enumerate(tokens[1:], 1):
+            before = tokens[index - 1]
+            after_operand = before.kind in ("name", "number", "string") or before.text in ")]'"
+            after_keyword = index == start + 1 and before.text in (*_OPENERS, *_BRANCHES)
+            if depth == 0 and (
+                before.text in _ALONE
+                or (token.kind == "name" and after_operand and not after_keyword)
+            ):
+                yield replace(statement, tokens=tokens[start:index])
+                start = index
+            depth += (token.text in "([{") - (token.text in ")]}")
+        yield replace(statement, tokens=tokens[start:])
 
 
 def _stem(name: str) -> str:

@@ -1,9 +1,8 @@
-"""Immutable expression trees, with constant folding, that evaluate in NumPy or in JAX.
+"""The arithmetic of Dynare's language as immutable trees, which evaluate in NumPy or in JAX.
 
-Equal expressions are one object, so a shared part is stored and evaluated once. Nothing here
-recurses: a sum of thousands of terms is as safe as a short one.
-
-The operators and functions of Dynare's language, on NumPy values or on JAX's.
+Constants are folded as a tree is built. Equal expressions are one object (hash consing), so `is`
+compares them, and a shared part is stored and evaluated once. Nothing here recurses: a sum of
+thousands of terms is as safe as a short one.
 """
 
 import math
@@ -12,20 +11,20 @@ import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from types import ModuleType
 from typing import TypeAlias
 from weakref import WeakValueDictionary
 
 import numpy as np
 from jax import Array
+from jaxtyping import Float
 
-from twostars.dynare.refusals import MAX_TERMS, Place, refusal
+from twostars.dynare.refusals import MAX_TERMS, Budget, Place
 
 Numeric: TypeAlias = float | np.ndarray | Array
 
-# With one argument. normcdf and normpdf are the standard normal's here.
+# The functions of one argument. normcdf and normpdf are the standard normal's here.
 FUNCTIONS = (
     *("exp", "log", "log10", "sqrt", "cbrt", "abs", "sign", "erf", "erfc", "normcdf", "normpdf"),
     *("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh"),
@@ -39,6 +38,97 @@ COMPARISONS = {
     "==": operator.eq,
     "!=": operator.ne,
 }
+# The kinds of leaf that have a name. "steady" is a variable's steady state.
+_NAMED = ("parameter", "variable", "shock", "steady")
+DYNAMIC = ("variable", "shock")
+
+
+class Expression:
+    """A number, a named leaf `shift` periods ahead, or the operation `kind` on `arguments`.
+
+    Make one with `number`, `symbol`, `apply` or Python's arithmetic operators.
+    """
+
+    __slots__ = ("__weakref__", "arguments", "kind", "name", "shift", "value")
+    kind: str
+    arguments: tuple["Expression", ...]
+    name: str
+    shift: int
+    value: float
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError("An expression cannot be changed.")
+
+    def __reduce__(self) -> tuple:
+        nodes = walk([self])
+        index = {node: place for place, node in enumerate(nodes)}
+        rows = [(n.kind, [index[a] for a in n.arguments], n.name, n.shift, n.value) for n in nodes]
+        return _unpickled, (rows,)
+
+    def __repr__(self) -> str:
+        if self.kind == "number":
+            return f"{self.value:g}"
+        if self.kind == "steady":
+            return f"STEADY_STATE({self.name})"
+        if self.kind in _NAMED:
+            return self.name + (f"({self.shift:+d})" if self.shift else "")
+        return f"<Expression in {', '.join(map(repr, leaves([self])[:8]))}>"
+
+    def __add__(self, other: "Expression | float") -> "Expression":
+        return apply("+", self, other)
+
+    def __sub__(self, other: "Expression | float") -> "Expression":
+        return apply("-", self, other)
+
+    def __mul__(self, other: "Expression | float") -> "Expression":
+        return apply("*", self, other)
+
+    def __truediv__(self, other: "Expression | float") -> "Expression":
+        return apply("/", self, other)
+
+    def __pow__(self, other: "Expression | float") -> "Expression":
+        return apply("^", self, other)
+
+    def __neg__(self) -> "Expression":
+        return apply("negative", self)
+
+
+_made: WeakValueDictionary[tuple, Expression] = WeakValueDictionary()
+_making = threading.Lock()
+_allowance: ContextVar[Callable[[int], None] | None] = ContextVar("allowance", default=None)
+
+
+def _make(
+    kind: str, arguments: tuple = (), name: str = "", shift: int = 0, value: float = 0.0
+) -> Expression:
+    """The one node with these contents. NaN needs a key of its own, since it equals nothing."""
+    key = (kind, tuple(map(id, arguments)), name, shift, value if value == value else "NaN")
+    with _making:
+        node = _made.get(key)
+        if node is None:
+            node = _made[key] = Expression()
+            fields = {"kind": kind, "arguments": arguments, "name": name, "shift": shift}
+            for field, content in (*fields.items(), ("value", np.float64(value))):
+                object.__setattr__(node, field, content)
+    return node
+
+
+def _unpickled(rows: list[tuple]) -> Expression:
+    nodes: list[Expression] = []
+    for kind, places, *rest in rows:
+        nodes.append(_make(kind, tuple(nodes[place] for place in places), *rest))
+    return nodes[-1]
+
+
+def number(value: float) -> Expression:
+    return _make("number", value=float(value))
+
+
+def symbol(kind: str, name: str, shift: int = 0) -> Expression:
+    return _make(kind, name=name, shift=shift)
+
+
+ZERO, ONE = number(0), number(1)
 
 
 @cache
@@ -76,97 +166,6 @@ def operations(xp: ModuleType) -> dict[str, Callable[..., Numeric]]:
     }
 
 
-# The kinds of leaf that have a name. "steady" is a variable's steady state.
-NAMED = ("parameter", "variable", "shock", "steady")
-DYNAMIC = ("variable", "shock")
-
-
-class Expression:
-    """A number, a named leaf `shift` periods ahead, or the operation `kind` on `arguments`.
-
-    Make one with `number`, `symbol`, `apply` or Python's arithmetic operators.
-    """
-
-    __slots__ = ("__weakref__", "arguments", "kind", "name", "shift", "value")
-    kind: str
-    arguments: tuple["Expression", ...]
-    name: str
-    shift: int
-    value: float
-
-    def __setattr__(self, name: str, value: object) -> None:
-        raise AttributeError("An expression cannot be changed.")
-
-    def __reduce__(self) -> tuple:
-        nodes = walk([self])
-        index = {node: place for place, node in enumerate(nodes)}
-        rows = [(n.kind, [index[a] for a in n.arguments], n.name, n.shift, n.value) for n in nodes]
-        return _unpickled, (rows,)
-
-    def __repr__(self) -> str:
-        if self.kind == "number":
-            return f"{self.value:g}"
-        if self.kind == "steady":
-            return f"STEADY_STATE({self.name})"
-        if self.kind in NAMED:
-            return self.name + (f"({self.shift:+d})" if self.shift else "")
-        return f"<Expression in {', '.join(map(repr, leaves([self])[:8]))}>"
-
-    def __add__(self, other: "Expression | float") -> "Expression":
-        return apply("+", self, other)
-
-    def __sub__(self, other: "Expression | float") -> "Expression":
-        return apply("-", self, other)
-
-    def __mul__(self, other: "Expression | float") -> "Expression":
-        return apply("*", self, other)
-
-    def __truediv__(self, other: "Expression | float") -> "Expression":
-        return apply("/", self, other)
-
-    def __pow__(self, other: "Expression | float") -> "Expression":
-        return apply("^", self, other)
-
-    def __neg__(self) -> "Expression":
-        return apply("negative", self)
-
-
-_made: WeakValueDictionary[tuple, Expression] = WeakValueDictionary()
-_making = threading.Lock()
-
-
-def _make(
-    kind: str, arguments: tuple = (), name: str = "", shift: int = 0, value: float = 0.0
-) -> Expression:
-    key = (kind, tuple(map(id, arguments)), name, shift, value if value == value else "NaN")
-    with _making:
-        node = _made.get(key)
-        if node is None:
-            node = _made[key] = Expression()
-            fields = {"kind": kind, "arguments": arguments, "name": name, "shift": shift}
-            for field, content in (*fields.items(), ("value", np.float64(value))):
-                object.__setattr__(node, field, content)
-    return node
-
-
-def _unpickled(rows: list[tuple]) -> Expression:
-    nodes: list[Expression] = []
-    for kind, places, *rest in rows:
-        nodes.append(_make(kind, tuple(nodes[place] for place in places), *rest))
-    return nodes[-1]
-
-
-def number(value: float) -> Expression:
-    return _make("number", value=float(value))
-
-
-def symbol(kind: str, name: str, shift: int = 0) -> Expression:
-    return _make(kind, name=name, shift=shift)
-
-
-ZERO, ONE = number(0), number(1)
-
-
 def apply(kind: str, *operands: Expression | float) -> Expression:
     """An operation, simplified where that is exact."""
     arguments = tuple(a if isinstance(a, Expression) else number(a) for a in operands)
@@ -189,28 +188,14 @@ def apply(kind: str, *operands: Expression | float) -> Expression:
     return _make(kind, arguments)
 
 
-@dataclass
-class _Allowance:
-    place: Place
-    left: int = MAX_TERMS
-
-    def spend(self, terms: int) -> None:
-        self.left -= terms
-        if self.left < 0:
-            raise refusal(
-                self.place,
-                f"written out and differentiated, the equations take over the limit of "
-                f"{MAX_TERMS:,} operations. Make variables of their largest # definitions.",
-            )
-
-
-_allowance: ContextVar[_Allowance | None] = ContextVar("allowance", default=None)
-
-
 @contextmanager
 def limited_work(place: Place) -> Iterator[None]:
     """Refuse equations that grow without bound, as # variables built on one another can."""
-    token = _allowance.set(_Allowance(place))
+    message = (
+        "written out and differentiated, the equations take over the limit of "
+        f"{MAX_TERMS:,} operations. Make variables of their largest # definitions."
+    )
+    token = _allowance.set(partial(Budget(message, MAX_TERMS).spend, place))
     try:
         yield
     finally:
@@ -228,12 +213,13 @@ def walk(roots: Iterable[Expression]) -> list[Expression]:
             pending.extend(reversed(waiting))
             continue
         done[pending.pop()] = None
-    if (allowance := _allowance.get()) is not None:
-        allowance.spend(len(done))
+    if (spend := _allowance.get()) is not None:
+        spend(len(done))
     return list(done)
 
 
-def leaves(roots: Iterable[Expression], kinds: Sequence[str] = NAMED) -> list[Expression]:
+def leaves(roots: Iterable[Expression], kinds: Sequence[str] = _NAMED) -> list[Expression]:
+    """The distinct named leaves of these kinds."""
     return [node for node in walk(roots) if node.kind in kinds]
 
 
@@ -269,7 +255,7 @@ class Program:
         nodes = walk(roots)
         index = {node: place for place, node in enumerate(nodes)}
         self._start = [node.value for node in nodes]
-        self._inputs = [(index[node], node.name) for node in nodes if node.kind in NAMED]
+        self._inputs = [(index[node], node.name) for node in nodes if node.kind in _NAMED]
         self._steps = [
             (index[node], node.kind, [index[argument] for argument in node.arguments])
             for node in nodes
@@ -297,3 +283,44 @@ class Program:
 def evaluate(root: Expression, values: Mapping[str, Numeric], xp: ModuleType = np) -> Numeric:
     """The value at a steady state, from numbers, NumPy arrays or (with xp=jax.numpy) tracers."""
     return Program([root])(values, xp)[0]
+
+
+class SparseMatrix:
+    """A matrix whose few entries that are not zero are expressions.
+
+    Under JAX the entries are placed by masks and sums, because a fused kernel can hold no scatter,
+    and the gradient of a gather is one. Each row's few entries are selected first and then placed
+    in its columns, which is far cheaper than a mask of every entry over every cell.
+    """
+
+    def __init__(
+        self, shape: tuple[int, int], entries: Mapping[tuple[int, int], Expression]
+    ) -> None:
+        self._numbers = np.zeros(shape)
+        distinct: dict[Expression, int] = {}
+        by_row: list[list[tuple[int, int]]] = [[] for _ in range(shape[0])]
+        for (row, column), entry in entries.items():
+            if entry.kind == "number":
+                self._numbers[row, column] = entry.value
+            else:
+                by_row[row].append((distinct.setdefault(entry, len(distinct)), column))
+        self._program = Program(distinct)
+        # (row, slot, 2): which distinct expression fills the slot, and its column; -1 if none.
+        self._slots = np.full((shape[0], max(map(len, by_row), default=0), 2), -1, np.int32)
+        for row, slots in enumerate(by_row):
+            self._slots[row, : len(slots)] = np.reshape(slots, (-1, 2))
+
+    def __call__(
+        self, values: Mapping[str, Numeric], xp: ModuleType
+    ) -> Float[np.ndarray, "row column"]:
+        computed = self._program(values, xp)
+        if not computed:
+            return xp.asarray(self._numbers)
+        entries, (which, column) = xp.stack(computed), np.moveaxis(self._slots, -1, 0)
+        if xp is np:
+            matrix, filled = self._numbers.copy(), which >= 0
+            matrix[np.nonzero(filled)[0], column[filled]] = entries[which[filled]]
+            return matrix
+        slots = xp.where(which[..., None] == xp.arange(len(computed)), entries, 0.0).sum(-1)
+        mask = column[..., None] == xp.arange(self._numbers.shape[1])
+        return self._numbers + xp.where(mask, slots[..., None], 0.0).sum(1)

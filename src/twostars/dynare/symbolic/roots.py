@@ -1,6 +1,9 @@
-"""Solves a model's static equations in NumPy, from a starting point that may be poor.
+"""Finds a steady state: a root of the static equations, from a starting point that may be poor.
 
-Three ways to approach a root of f(x) = 0. Each returns the best point that it reached.
+The equations are split into the blocks of their triangular form (Dulmage and Mendelsohn, 1958).
+Three methods are tried in turn, on the blocks and on the whole: Powell's (1970) dogleg, Newton's
+method with step halving, and trust-region least squares. Each takes the residuals `f`, their
+`jacobian` and a start `x`, and returns the best point that it reached. All of this is in NumPy.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -13,68 +16,33 @@ from jaxtyping import Float
 from twostars.dynare.symbolic.derivatives import gradient
 from twostars.dynare.symbolic.expressions import Expression, Program, leaves
 
-Function = Callable[[np.ndarray], np.ndarray]
+_Function = Callable[[np.ndarray], np.ndarray]
 
+# Dynare's own tolerance on a residual: the cube root of the machine's precision.
+TOLERANCE = 2.0 ** (-52 / 3)
+_EXACT = 1e-11  # of a residual, relative to the size of the equation's terms
 _SINGULAR = 1e-11  # a singular value under this, in a balanced matrix, counts as zero
-_NEWTON_STEPS = 100
 _ROUNDING = 1e-14
-_HALVINGS = 30
-_PATIENCE = 25
+_RESTARTS = 30
+_NEWTON_STEPS = 100
 _EVALUATIONS = 400
+_HALVINGS = 30  # of one step
+_PATIENCE = 25  # steps with hardly any progress, after which a search gives up
 
 
-def _allowed(steps: int, x: np.ndarray) -> int:
-    """Fewer steps for a large system, so that a search that fails does so within a minute."""
-    return min(steps, 5 + 2 * 10**9 // len(x) ** 3)
-
-
-def _has_stalled(sizes: list[float]) -> bool:
-    """Whether the sum of squared residuals has hardly fallen in the last steps."""
-    return len(sizes) > _PATIENCE and not sizes[-1] < 0.999 * sizes[-_PATIENCE]
-
-
-def newton(f: Function, jacobian: Function, x: Float[np.ndarray, " n"]) -> Float[np.ndarray, " n"]:
-    """Solve f(x) = 0 by Newton's method, with each step halved until the residuals fall.
-
-    Args:
-        f: The residuals at any point.
-        jacobian: Their derivatives at any point.
-        x: The starting point.
-    """
-    residuals, sizes = f(x), []
-    for _ in range(_allowed(_NEWTON_STEPS, x)):
-        sizes.append(float(residuals @ residuals))
-        step = newton_step(jacobian(x), residuals)
-        if step is None or (np.abs(step) <= 1e-15 * np.abs(x)).all() or _has_stalled(sizes):
-            break
-        tiny = (np.abs(step) <= 1e-9 * (1 + np.abs(x))).all()
-        for halving in range(1 if tiny else _HALVINGS):
-            trial = x + step / 2**halving
-            new = f(trial)
-            if new @ new < residuals @ residuals:
-                x, residuals = trial, new
-                break
-        else:
-            break
-    return x
-
-
-def dogleg(f: Function, jacobian: Function, x: Float[np.ndarray, " n"]) -> Float[np.ndarray, " n"]:
+def _dogleg(
+    f: _Function, jacobian: _Function, x: Float[np.ndarray, " n"]
+) -> Float[np.ndarray, " n"]:
     """Solve f(x) = 0 by Powell's (1970) dogleg trust-region method.
 
     The variables are scaled by the Jacobian's columns. It is the kind of method that Dynare uses by
     default, so of several roots it tends to find the same one.
-
-    Args:
-        f: The residuals at any point.
-        jacobian: Their derivatives at any point.
-        x: The starting point.
     """
     residuals, slopes = f(x), jacobian(x)
     scale = np.linalg.norm(slopes, axis=0)
     scale[scale == 0] = 1
     radius = max(float(np.linalg.norm(scale * x)), 1)
-    full, sizes = newton_step(slopes, residuals), []
+    full, sizes = _newton_step(slopes, residuals), []
     for _ in range(_allowed(_EVALUATIONS, x)):
         sizes.append(size := float(residuals @ residuals))
         if full is None or size < 1e-20 or _has_stalled(sizes):
@@ -89,9 +57,9 @@ def dogleg(f: Function, jacobian: Function, x: Float[np.ndarray, " n"]) -> Float
             radius = max(radius, length * 2**0.5)
         if gain >= 1e-4:
             x, residuals, slopes = x + step, new, jacobian(x + step)
-            full = newton_step(slopes, residuals)
+            full = _newton_step(slopes, residuals)
             scale = np.maximum(scale / 10, np.linalg.norm(slopes, axis=0))
-    return newton(f, jacobian, x)
+    return _newton(f, jacobian, x)
 
 
 def _within(
@@ -112,26 +80,55 @@ def _within(
     return corner + leg * (np.sqrt(b * b - a * c) - b) / a
 
 
-def least_squares(
-    f: Function, jacobian: Function, x: Float[np.ndarray, " n"]
+def _newton(
+    f: _Function, jacobian: _Function, x: Float[np.ndarray, " n"]
 ) -> Float[np.ndarray, " n"]:
-    """Minimise the squared residuals with SciPy's trust-region method, and polish by Newton's.
+    """Solve f(x) = 0 by Newton's method, with each step halved until the residuals fall."""
+    residuals, sizes = f(x), []
+    for _ in range(_allowed(_NEWTON_STEPS, x)):
+        sizes.append(float(residuals @ residuals))
+        step = _newton_step(jacobian(x), residuals)
+        if step is None or (np.abs(step) <= 1e-15 * np.abs(x)).all() or _has_stalled(sizes):
+            break
+        tiny = (np.abs(step) <= 1e-9 * (1 + np.abs(x))).all()
+        for halving in range(1 if tiny else _HALVINGS):
+            trial = x + step / 2**halving
+            new = f(trial)
+            if new @ new < residuals @ residuals:
+                x, residuals = trial, new
+                break
+        else:
+            break
+    return x
 
-    Args:
-        f: The residuals at any point.
-        jacobian: Their derivatives at any point.
-        x: The starting point.
-    """
+
+def _least_squares(
+    f: _Function, jacobian: _Function, x: Float[np.ndarray, " n"]
+) -> Float[np.ndarray, " n"]:
+    """Minimise the squared residuals with SciPy's trust-region method, and polish by Newton's."""
     from scipy import optimize
 
     limits = {"gtol": None, "xtol": 1e-14, "ftol": 1e-12, "max_nfev": _allowed(_EVALUATIONS, x)}
     try:
-        return newton(f, jacobian, optimize.least_squares(f, x, jacobian, **limits).x)
+        return _newton(f, jacobian, optimize.least_squares(f, x, jacobian, **limits).x)
     except ValueError:  # The residuals or their slopes are not finite.
         return x
 
 
-def newton_step(
+_METHODS = (_dogleg, _newton, _least_squares)
+
+
+def _allowed(steps: int, x: np.ndarray) -> int:
+    """Fewer steps for a large system, so that a search that fails does so within a minute."""
+    return min(steps, 5 + 2 * 10**9 // len(x) ** 3)
+
+
+def _has_stalled(sizes: list[float]) -> bool:
+    """Whether the sum of squared residuals has hardly fallen in the last steps."""
+    return len(sizes) > _PATIENCE and not sizes[-1] < 0.999 * sizes[-_PATIENCE]
+
+
+def _newton_step(
     jacobian: Float[np.ndarray, "n n"], residuals: Float[np.ndarray, " n"]
 ) -> Float[np.ndarray, " n"] | None:
     """Newton's step, or the shortest of them if there are many. None if it is not finite."""
@@ -169,13 +166,6 @@ def _balanced(
     return jacobian / rows[:, None] / columns, rows, columns
 
 
-# Dynare's own tolerance on a residual: the cube root of the machine's precision.
-TOLERANCE = 2.0 ** (-52 / 3)
-_EXACT = 1e-11  # of a residual, relative to the size of the equation's terms
-_RESTARTS = 30
-_METHODS = (dogleg, newton, least_squares)
-
-
 class StaticSystem:
     """As many equations as `unknowns`, with the `values` passed in giving all other names."""
 
@@ -196,9 +186,8 @@ class StaticSystem:
 
     @cached_property
     def _slopes(self) -> tuple[tuple[np.ndarray, ...], Program]:
-        return tuple(np.array(list(self.slopes), int).reshape(-1, 2).T), Program(
-            self.slopes.values()
-        )
+        rows_and_columns = tuple(np.array(list(self.slopes), int).reshape(-1, 2).T)
+        return rows_and_columns, Program(self.slopes.values())
 
     def _at(self, values: Mapping[str, float], x: np.ndarray) -> dict[str, float]:
         return {**values, **dict(zip(self.unknowns, x, strict=True))}
@@ -234,8 +223,8 @@ class StaticSystem:
     ) -> tuple[Float[np.ndarray, " unknown"], bool]:
         """The best point found, and whether it is a root.
 
-        Several methods are tried, first on the blocks of the equations' triangular form (Dulmage
-        and Mendelsohn, 1958) and then on all of them at once, and then from other starts.
+        The guess itself is kept only if it is exact, and is otherwise refined. If no method reaches
+        a root from it, they start again from other points.
         """
         best, least = guess, np.inf
         with np.errstate(all="ignore"):
@@ -250,7 +239,7 @@ class StaticSystem:
     def _attempts(self, values: Mapping[str, float], guess: np.ndarray) -> Iterator[np.ndarray]:
         yield guess
         if self.is_linear or np.abs(self.residuals(values, guess)).max() < TOLERANCE:
-            yield newton(*self._functions(values), guess)
+            yield _newton(*self._functions(values), guess)
         if self.is_linear:
             return
         # A variable that initval leaves at zero is often inside a logarithm or a denominator.
@@ -265,7 +254,7 @@ class StaticSystem:
             start = guess + (0.5 + np.abs(guess)) * random.normal(size=len(guess))
             yield self._by_blocks(values, start, _METHODS[:1])
 
-    def _functions(self, values: Mapping[str, float]) -> tuple[Function, Function]:
+    def _functions(self, values: Mapping[str, float]) -> tuple[_Function, _Function]:
         return partial(self.residuals, values), partial(self.jacobian, values)
 
     def _is_root(self, values: Mapping[str, float], x: np.ndarray) -> bool:
@@ -277,7 +266,7 @@ class StaticSystem:
         if not (np.abs(residuals).max() < TOLERANCE or self.errors(values, x).max() < _EXACT):
             return False
         slopes = self.jacobian(values, x)
-        if (step := newton_step(slopes, residuals)) is None:
+        if (step := _newton_step(slopes, residuals)) is None:
             return True
         # A logarithm that runs off to minus infinity makes whole equations vanish.
         vanished = (np.abs(slopes).max(axis=1) < 1e-10) & (slopes[:, x < -20] != 0).any(axis=1)
@@ -298,16 +287,12 @@ class StaticSystem:
         needs: dict[int, set[int]] = {block: set() for block in range(count)}
         for first, second in zip(*(block_of[side] for side in matched.nonzero()), strict=True):
             needs[first] |= {second} - {first}
-        members = [np.flatnonzero(block_of == b) for b in TopologicalSorter(needs).static_order()]
-        return [
-            (
-                m,
-                StaticSystem(
-                    [self.expressions[r] for r in row_of[m]], [self.unknowns[c] for c in m]
-                ),
-            )
-            for m in members
-        ]
+        blocks = []
+        for block in TopologicalSorter(needs).static_order():
+            members = np.flatnonzero(block_of == block)
+            equations = [self.expressions[row] for row in row_of[members]]
+            blocks.append((members, StaticSystem(equations, [self.unknowns[c] for c in members])))
+        return blocks
 
     def _by_blocks(
         self, values: Mapping[str, float], guess: np.ndarray, methods: Sequence[Callable] = _METHODS
@@ -320,4 +305,4 @@ class StaticSystem:
                 return x
             x[members] = root
             known.update(zip(block.unknowns, root, strict=True))
-        return newton(*self._functions(values), x)
+        return _newton(*self._functions(values), x)

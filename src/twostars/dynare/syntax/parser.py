@@ -42,14 +42,14 @@ _CASTS = ("bool", "real", "string", "tuple", "array")
 
 def parse(tokens: Sequence[Token], place: Place, language: Language = "dynare") -> Syntax:
     """The tree of an expression that takes up all the tokens. `place` serves if there are none."""
-    parser = Parser(tokens, place, language)
+    parser = _Parser(tokens, place, language)
     tree = parser.expression()
     if parser.next.kind != "end":
         raise parser.unexpected("an operator or the end of the statement")
     return tree
 
 
-class Parser:
+class _Parser:
     def __init__(self, tokens: Sequence[Token], place: Place, language: Language) -> None:
         last = Token("end", "", tokens[-1].place if tokens else place)
         self._tokens, self._index = [*tokens, last, last, last], 0
@@ -145,21 +145,18 @@ class Parser:
         token = self.next
         if token.kind in ("name", "number", "string"):
             self._index += 1
-            text = (
-                token.text.lower().replace("d", "e") if token.kind == "number" else token.unquoted
-            )
-            return Syntax(token.kind, token.place, text)
+            if token.kind == "number":  # An exponent may be written as in Fortran: 1d-3.
+                return Syntax("number", token.place, token.text.lower().replace("d", "e"))
+            return Syntax(token.kind, token.place, token.unquoted)
         if self._accept("("):
             parts = self._list(")")
             if len(parts) == 1 and self._tokens[self._index - 2].text != ",":
                 return parts[0]
             return Syntax("tuple", token.place, parts=parts)
-        if self._language != "dynare" and self._accept("["):
-            return (
-                self._matrix(token.place)
-                if self._language == "matlab"
-                else self._array(token.place)
-            )
+        if self._language == "matlab" and self._accept("["):
+            return self._matrix(token.place)
+        if self._language == "macro" and self._accept("["):
+            return self._array(token.place)
         raise self.unexpected("a number, a name or a bracket")
 
     def _list(self, closing: str) -> tuple[Syntax, ...]:

@@ -1,6 +1,7 @@
-"""Splits a file into Dynare's commands and blocks, and the MATLAB between them.
+"""Splits a file into tokens, and those into Dynare's commands and blocks and the MATLAB between.
 
-Splits text into names, numbers, strings and operators, for Dynare's language and MATLAB.
+The two languages differ in their comments, quotes and line ends, and only a statement's first word
+says which follows. So tokens are read on demand, and not in a pass of their own.
 """
 
 import re
@@ -27,6 +28,22 @@ class Token(NamedTuple):
         return self.text[1:-1].replace(quote * 2, quote)
 
 
+@dataclass
+class Statement:
+    """`keyword` is a command's or block's name, "=" for a parameter's value, or "matlab"."""
+
+    keyword: str
+    place: Place
+    tokens: list[Token]  # after the keyword and its options
+    options: dict[str, list[Token]] = field(default_factory=dict)
+    rows: list[list[Token]] = field(default_factory=list)  # of a block
+    argument: str = ""  # all that is inside its brackets, for a command that takes a file's name
+
+
+def _words(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
 _COMMON = r"""
     (?P<name>[A-Za-z_][A-Za-z0-9_]*)
   | (?P<number>(?:[0-9]+(?:\.(?![*/^']|\.\.)[0-9]*)?|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?)
@@ -48,19 +65,62 @@ _MATLAB_SPACE = re.compile(
 )
 _OPENING, _CLOSING = ("(", "[", "{"), (")", "]", "}")
 
+DECLARATIONS = _words("""
+    var varexo varexo_det parameters predetermined_variables trend_var log_trend_var change_type
+    model_local_variable model_options external_function varobs varexobs
+""")
+# The first of these fixes the calibration that is solved.
+SOLVERS = _words("""
+    stoch_simul estimation simul perfect_foresight_solver extended_path osr occbin_solver
+    perfect_foresight_with_expectation_errors_solver calib_smoother identification
+    dynare_sensitivity sensitivity method_of_moments
+""")
+OPTIMAL_POLICY = _words("ramsey_model ramsey_policy discretionary_policy")
+# These would change the equations or their steady state.
+UNSUPPORTED = _words("""
+    model_remove model_replace var_remove var_model trend_component_model var_expectation_model
+    pac_model pac_target_info initval_file markov_switching heterogeneity_dimension
+""")
+# These would change the likelihood or the priors.
+UNSUPPORTED_IN_ESTIMATION = _words("""
+    observation_trends deterministic_trends filter_initial_state heteroskedastic_shocks data prior
+    std corr irf_calibration moment_calibration estimated_params_remove
+""")
+_BLOCKS = _words("""
+    model steady_state_model initval endval histval shocks mshocks estimated_params
+    estimated_params_init estimated_params_bounds estimated_params_remove observation_trends
+    deterministic_trends optim_weights osr_params_bounds homotopy_setup conditional_forecast_paths
+    svar_identification moment_calibration irf_calibration ramsey_constraints shock_groups
+    init2shocks generate_irfs matched_moments matched_irfs matched_irfs_weights occbin_constraints
+    filter_initial_state heteroskedastic_shocks epilogue model_replace pac_target_info
+    perfect_foresight_controlled_paths shock_paths
+""")
+_OTHERS = _words("""
+    steady check resid periods model_info model_diagnostics perfect_foresight_setup rplot forecast
+    perfect_foresight_with_expectation_errors_setup occbin_setup occbin_graph occbin_write_regimes
+    planner_objective evaluate_planner_objective osr_params unit_root_vars dsample set_time sigma_e
+    load_params_and_steady_state save_params_and_steady_state histval_file smoother2histval
+    shock_decomposition realtime_shock_decomposition plot_shock_decomposition dynatype dynasave
+    initial_condition_decomposition squeeze_shock_decomposition conditional_forecast
+    plot_conditional_forecast model_comparison bvar_density bvar_forecast bvar_irf prior_function
+    posterior_function write_latex_dynamic_model write_latex_static_model verbatim
+    write_latex_original_model write_latex_steady_state_model compilation_setup
+    print_bytecode_dynamic_model print_bytecode_static_model
+""")
+_KEYWORDS = _OTHERS.union(
+    DECLARATIONS, SOLVERS, OPTIMAL_POLICY, UNSUPPORTED, UNSUPPORTED_IN_ESTIMATION, _BLOCKS
+)
+_VERBATIM_END = re.compile(r"\bend\s*;")
+
 
 class Scanner:
-    """Reads tokens on demand, since a statement's first word decides which language follows."""
+    """Reads tokens from lines of text, each with the place that it came from."""
 
     def __init__(self, lines: Sequence[tuple[str, Place]]) -> None:
         self.text = "\n".join(text for text, _ in lines)
         self.position = 0
         self._starts = [0, *accumulate(len(text) + 1 for text, _ in lines)][:-1]
         self._places = [place for _, place in lines]
-
-    @classmethod
-    def of_file(cls, name: str, text: str) -> "Scanner":
-        return cls([(line, Place(name, n, line)) for n, line in enumerate(text.split("\n"), 1)])
 
     @property
     def place(self) -> Place:
@@ -77,6 +137,7 @@ class Scanner:
     def take(self, matlab: bool = False) -> Token:
         spaced = self.skip_space(matlab)
         start, place = self.position, self.place
+        # In MATLAB, a quote straight after a value transposes it, and starts no string.
         if matlab and not spaced and start and self.text.startswith("'", start):
             before = self.text[start - 1]
             if before.isalnum() or before in "_)]}'.":
@@ -132,70 +193,6 @@ def options(
 def joined(tokens: Sequence[Token]) -> str:
     """The tokens as one word, such as a file's name, with no quotes."""
     return "".join(token.unquoted for token in tokens)
-
-
-def _words(text: str) -> frozenset[str]:
-    return frozenset(text.split())
-
-
-DECLARATIONS = _words("""
-    var varexo varexo_det parameters predetermined_variables trend_var log_trend_var change_type
-    model_local_variable model_options external_function varobs varexobs
-""")
-# The first of these fixes the calibration that is solved.
-SOLVERS = _words("""
-    stoch_simul estimation simul perfect_foresight_solver extended_path osr occbin_solver
-    perfect_foresight_with_expectation_errors_solver calib_smoother identification
-    dynare_sensitivity sensitivity method_of_moments
-""")
-OPTIMAL_POLICY = _words("ramsey_model ramsey_policy discretionary_policy")
-# These would change the equations or their steady state.
-UNSUPPORTED = _words("""
-    model_remove model_replace var_remove var_model trend_component_model var_expectation_model
-    pac_model pac_target_info initval_file markov_switching heterogeneity_dimension
-""")
-# These would change the likelihood or the priors.
-UNSUPPORTED_IN_ESTIMATION = _words("""
-    observation_trends deterministic_trends filter_initial_state heteroskedastic_shocks data prior
-    std corr irf_calibration moment_calibration estimated_params_remove
-""")
-_BLOCKS = _words("""
-    model steady_state_model initval endval histval shocks mshocks estimated_params
-    estimated_params_init estimated_params_bounds estimated_params_remove observation_trends
-    deterministic_trends optim_weights osr_params_bounds homotopy_setup conditional_forecast_paths
-    svar_identification moment_calibration irf_calibration ramsey_constraints shock_groups
-    init2shocks generate_irfs matched_moments matched_irfs matched_irfs_weights occbin_constraints
-    filter_initial_state heteroskedastic_shocks epilogue model_replace pac_target_info
-    perfect_foresight_controlled_paths shock_paths
-""")
-_OTHERS = _words("""
-    steady check resid periods model_info model_diagnostics perfect_foresight_setup rplot forecast
-    perfect_foresight_with_expectation_errors_setup occbin_setup occbin_graph occbin_write_regimes
-    planner_objective evaluate_planner_objective osr_params unit_root_vars dsample set_time sigma_e
-    load_params_and_steady_state save_params_and_steady_state histval_file smoother2histval
-    shock_decomposition realtime_shock_decomposition plot_shock_decomposition dynatype dynasave
-    initial_condition_decomposition squeeze_shock_decomposition conditional_forecast
-    plot_conditional_forecast model_comparison bvar_density bvar_forecast bvar_irf prior_function
-    posterior_function write_latex_dynamic_model write_latex_static_model verbatim
-    write_latex_original_model write_latex_steady_state_model compilation_setup
-    print_bytecode_dynamic_model print_bytecode_static_model
-""")
-_KEYWORDS = (DECLARATIONS | SOLVERS | OPTIMAL_POLICY | UNSUPPORTED | UNSUPPORTED_IN_ESTIMATION) | (
-    _BLOCKS | _OTHERS
-)
-_VERBATIM_END = re.compile(r"\bend\s*;")
-
-
-@dataclass
-class Statement:
-    """`keyword` is a command's or block's name, "=" for a parameter's value, or "matlab"."""
-
-    keyword: str
-    place: Place
-    tokens: list[Token]  # after the keyword and its options
-    options: dict[str, list[Token]] = field(default_factory=dict)
-    rows: list[list[Token]] = field(default_factory=list)  # of a block
-    argument: str = ""  # all that is inside its brackets, for a command that takes a file's name
 
 
 def read_statements(scanner: Scanner) -> list[Statement]:
