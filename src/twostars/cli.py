@@ -46,7 +46,7 @@ def _build_app() -> "typer.Typer":
     """Build the commands. They are imported here so that Ctrl-C is handled before imports begin."""
     import typer
 
-    from twostars.commands import data, init, replicate, run
+    from twostars.commands import data, init, run
 
     app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
     commands: dict[str, Callable[..., None]] = {
@@ -58,7 +58,7 @@ def _build_app() -> "typer.Typer":
         "curve": run.curve,
         "scenarios": run.scenarios,
         "report": run.report,
-        "replicate": replicate.replicate,
+        "replicate": run.replicate,
     }
     for name, command in commands.items():
         app.command(name)(command)

@@ -38,8 +38,8 @@ ModelOrName: TypeAlias = Model | str | Path
 Params: TypeAlias = Mapping[str, float | jax.Array] | pd.Series | Fit
 Date: TypeAlias = str | int | datetime.date | pd.Period
 Bound: TypeAlias = float | Sequence[float] | Mapping[str, float] | pd.Series
-Rule: TypeAlias = Mapping[str, float | str]
-Priors: TypeAlias = str | Mapping[str, str | Mapping[str, float | str]]
+RuleKeys: TypeAlias = Mapping[str, float | str]
+PriorKeys: TypeAlias = str | Mapping[str, str | Mapping[str, float | str]]
 
 # The keywords for which None means that the user gave no value.
 _OPTIONAL = ("elb", "peak", "low", "high", "points")
@@ -139,7 +139,7 @@ def data_of(model: Model, sample: Mapping[str, Date]) -> pd.DataFrame:
 def as_economy(
     model: Model,
     values: Values,
-    rule: Rule | None,
+    rule: RuleKeys | None,
     seed: int,
     keywords: Mapping[str, object],
     where: str,

@@ -43,7 +43,7 @@ def log_likelihood(
     *,
     model: ModelOrName | None = None,
     elb: Bound | None = None,
-    rule: arguments.Rule | None = None,
+    rule: arguments.RuleKeys | None = None,
 ) -> float | jax.Array:
     """The log likelihood of the data at given parameters, by the Kalman filter.
 
@@ -76,7 +76,7 @@ def log_likelihood(
 @public
 def estimate(
     data: pd.DataFrame,
-    priors: arguments.Priors | None = None,
+    priors: arguments.PriorKeys | None = None,
     *,
     fixed: Mapping[str, float] | None = None,
     seed: int = DEFAULT_SEED,
@@ -227,7 +227,7 @@ def inspect(
 
 
 def _to_estimate(
-    model: Model, priors: arguments.Priors | None, fixed: Mapping[str, float] | None
+    model: Model, priors: arguments.PriorKeys | None, fixed: Mapping[str, float] | None
 ) -> tuple[dict[str, float], dict[str, Prior | None]]:
     """The checked fixed values, and the prior of each parameter that is left to estimate."""
     if not isinstance(fixed, Mapping | None):

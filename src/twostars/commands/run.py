@@ -1,4 +1,4 @@
-"""The commands that run a study. Imports wait until a command runs, to start quickly."""
+"""The commands that run a study or a paper's. Imports wait for the command, to start quickly."""
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -11,6 +11,9 @@ from twostars.errors import TwostarsError
 
 if TYPE_CHECKING:
     from twostars.pipeline.run import RunOptions
+
+_MAIN = {"andrade": ("us", "ea"), "us": ("us",), "ea": ("ea",)}
+_COMPANIONS = ("muller", "vanderploeg_rezai", "kranz", "giovanardi_kaldorf")
 
 StudyName = Annotated[
     str | None,
@@ -27,7 +30,7 @@ SavedPosterior = Annotated[
     Path | None,
     typer.Option(metavar="FILE", help="Use this posterior.nc, or run folder.", show_default=False),
 ]
-Table = Annotated[
+OnTable = Annotated[
     bool,
     typer.Option("--table", help="Use the paper's posterior means, or a .mod file's calibration."),
 ]
@@ -60,7 +63,7 @@ def _welfare_command(stages: list[str], help_text: str) -> Callable[..., None]:
         study: StudyName = None,
         out: Out = None,
         posterior: SavedPosterior = None,
-        table: Table = False,
+        table: OnTable = False,
         overwrite: Overwrite = False,
         scheduler: Scheduler = None,
     ) -> None:
@@ -98,8 +101,63 @@ def report(
     typer.echo(f"Wrote {write_report(runs[0]) if len(runs) == 1 else compare(runs, out)}")
 
 
+def replicate(
+    name: Annotated[
+        str,
+        typer.Argument(
+            help=f"andrade (us or ea for one region), {', '.join(_COMPANIONS)}.", metavar="[NAME]"
+        ),
+    ] = "andrade",
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Where to write.", show_default="reports/replicate-NAME"),
+    ] = None,
+    table: OnTable = False,
+    changes: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="Change a companion model's parameter."),
+    ] = None,
+    data: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Your annual series, for muller.")
+    ] = None,
+    overwrite: Overwrite = False,
+    scheduler: Scheduler = None,
+) -> None:
+    """Regenerate a paper's tables and figures, with a scorecard against its printed numbers."""
+    from twostars.runtime.schema import unknown
+
+    paper = name.lower().replace("-", "_")
+    if paper not in (*_MAIN, *_COMPANIONS):
+        raise TwostarsError(unknown("paper", name, [*_MAIN, *_COMPANIONS]))
+    if data and paper != "muller":
+        raise TwostarsError("--data is for muller alone. Other data go in a study file.")
+    notes: list[str] = []
+    if paper in _MAIN:
+        from twostars.pipeline.replicate import replicate_andrade
+
+        if changes:
+            raise TwostarsError("--set is for the companion papers. Write an [[exercise]] instead.")
+        out = out or Path("reports/replicate-andrade" + "-table" * table)
+        with _running(None, overwrite, scheduler) as options:
+            scores = replicate_andrade(_MAIN[paper], out, table, options)
+    else:
+        from twostars.pipeline.replicate import replicate_companion
+        from twostars.runtime.compile_cache import keep_compiled_code
+        from twostars.runtime.console import say
+
+        if table or scheduler:
+            raise TwostarsError(f"--table and --scheduler are not for {paper}. Leave them out.")
+        keep_compiled_code()
+        out = out or Path(f"reports/replicate-{paper}")
+        scores, notes = replicate_companion(paper, changes or [], data, out, overwrite, say)
+    from twostars.reporting.pages.terminal import print_scorecard
+
+    print_scorecard(scores)
+    typer.echo("\n".join([*notes, f"Wrote {out}"]))
+
+
 @contextmanager
-def running(
+def _running(
     posterior: Path | None, overwrite: bool, scheduler: str | None
 ) -> Iterator["RunOptions"]:
     from twostars.pipeline.run import RunOptions
@@ -151,7 +209,7 @@ def _run(
     if stages and (lack := study.model.lacks(*WELFARE_PARTS)):
         raise TwostarsError(f"There is no best target to find. {lack}")
     out = out or Path("reports") / study.name
-    with running(posterior, overwrite, scheduler) as options:
+    with _running(posterior, overwrite, scheduler) as options:
         run_study(study, out, default_stages(study) if stages is None else stages, options)
     page = write_report(out)
     print_summary(open_run(out))

@@ -1,4 +1,4 @@
-"""A run folder, read. `pipeline.migrations.open_run` opens one of any format."""
+"""A run folder, read. `open_run`, in the pipeline, opens one of any format."""
 
 import tomllib
 from functools import cached_property

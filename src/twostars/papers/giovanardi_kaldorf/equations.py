@@ -26,7 +26,7 @@ from twostars.runtime.schema import unknown
 
 # Anything with the variables, or the parameters, as attributes.
 Named = Any
-Residuals = dict[str, Array]  # by the name of the equation
+ByName = dict[str, Array]  # residuals by equation, or values by variable
 
 _MARKET = ("y", "n", "w", "mc", "stock", "damage", "reset", "xi1", "xi2", "pi", "dispersion", "r")
 _EXOGENOUS = ("a", "tax")
@@ -43,7 +43,7 @@ _ON_FORWARD = tuple(f"forward_multiplier_{k}" for k in range(3))
 _MULTIPLIERS = _ON_BACKWARD + _ON_FORWARD
 
 
-def _market_backward(p: Named, lag: Named, now: Named) -> Residuals:
+def _market_backward(p: Named, lag: Named, now: Named) -> ByName:
     """The market's conditions that hold no expectation."""
     markup = p.epsilon / (p.epsilon - 1)
     kept_prices = p.theta * exp((p.epsilon - 1) * now.pi)
@@ -61,7 +61,7 @@ def _market_backward(p: Named, lag: Named, now: Named) -> Residuals:
     }
 
 
-def _market_forward(p: Named, now: Named, lead: Named) -> Residuals:
+def _market_forward(p: Named, now: Named, lead: Named) -> ByName:
     """The market's conditions that hold an expectation, each divided by its left side."""
     discount = p.beta * exp(-p.sigma * (lead.y - now.y))
     later_costs = p.theta * discount * exp(p.epsilon * lead.pi + lead.xi1)
@@ -73,7 +73,7 @@ def _market_forward(p: Named, now: Named, lead: Named) -> Residuals:
     }
 
 
-def _natural(p: Named, lag: Named, now: Named, lead: Named) -> Residuals:
+def _natural(p: Named, lag: Named, now: Named, lead: Named) -> ByName:
     """The economy with flexible prices, which has its own stock of emissions."""
     supply = log(_after_tax(p, now)) + (1 + p.varphi) * (now.a + _damage(p, now.stock_natural))
     growth = lead.y_natural - now.y_natural
@@ -84,7 +84,7 @@ def _natural(p: Named, lag: Named, now: Named, lead: Named) -> Residuals:
     }
 
 
-def _efficient(p: Named, lag: Named, now: Named, lead: Named) -> Residuals:
+def _efficient(p: Named, lag: Named, now: Named, lead: Named) -> ByName:
     """The planner's economy, which has its own stock of emissions."""
 
     def benefit_and_cost(x: Named) -> tuple[Array, Array]:
@@ -103,7 +103,7 @@ def _efficient(p: Named, lag: Named, now: Named, lead: Named) -> Residuals:
     }
 
 
-def _economy(p: Named, lag: Named, now: Named, lead: Named, shock: Named) -> Residuals:
+def _economy(p: Named, lag: Named, now: Named, lead: Named, shock: Named) -> ByName:
     """Every equation but monetary policy."""
     return {
         **_market_backward(p, lag, now),
@@ -145,28 +145,28 @@ def _labour_disutility(p: Named, now: Named) -> Array:
     return exp((1 + p.varphi) * now.n) / (1 + p.varphi)
 
 
-def _taylor(values: Values, lag: Named, now: Named, lead: Named, shock: Named) -> Residuals:
+def _taylor(values: Values, lag: Named, now: Named, lead: Named, shock: Named) -> ByName:
     p = SimpleNamespace(**values)
     rule = now.r - (p.phi * now.pi - log(p.beta))
     return _economy(p, lag, now, lead, shock) | {"Taylor rule (15)": rule}
 
 
-def _discretion(values: Values, lag: Named, now: Named, lead: Named, shock: Named) -> Residuals:
+def _discretion(values: Values, lag: Named, now: Named, lead: Named, shock: Named) -> ByName:
     """`leaning` is ω_x / ζκ: the inflation that the bank trades for a unit of the output gap."""
     p = SimpleNamespace(**values)
     rule = now.pi + p.leaning * (now.y - now.y_natural - p.target_gap * now.a)
     return _economy(p, lag, now, lead, shock) | {"targeting rule (28)": rule}
 
 
-def _ramsey(values: Values, lag: Named, now: Named, lead: Named, shock: Named) -> Residuals:
+def _ramsey(values: Values, lag: Named, now: Named, lead: Named, shock: Named) -> ByName:
     """Commitment from a timeless perspective: the Lagrangian is flat in each market variable."""
     p = SimpleNamespace(**values)
 
-    def priced(when: Named, multipliers: tuple[str, ...], conditions: Residuals) -> Named:
+    def priced(when: Named, multipliers: tuple[str, ...], conditions: ByName) -> Named:
         pairs = zip(multipliers, conditions.values(), strict=True)
         return sum(getattr(when, name) * residual for name, residual in pairs)
 
-    def lagrangian(choices: Residuals) -> Array:
+    def lagrangian(choices: ByName) -> Array:
         """The terms that hold this quarter's choices: last quarter's, its own and the next's."""
         x = SimpleNamespace(**choices, **{name: getattr(now, name) for name in _EXOGENOUS})
         return (

@@ -16,7 +16,7 @@ from jaxtyping import Bool, Float
 from twostars.policy.search.grid import Search, together
 
 # The objective, and then each constraint, which holds at or under 0. NaN if there is no value.
-Score = Callable[[np.ndarray], Search[np.ndarray]]
+Scorer = Callable[[np.ndarray], Search[np.ndarray]]
 
 # These three are shares of each coordinate's range.
 _FIRST_RADIUS, _LAST_RADIUS = 1 / 4, 1 / 256
@@ -36,7 +36,7 @@ class SurfaceMinimum(NamedTuple):
 
 
 def minimise(
-    score: Score,
+    score: Scorer,
     low: Float[np.ndarray, " coordinate"],
     high: Float[np.ndarray, " coordinate"],
     whole: Bool[np.ndarray, " coordinate"],
@@ -66,7 +66,7 @@ def minimise(
         return (places.clip(0, 1) * steps).round() / steps
 
     def visit(places: np.ndarray) -> Search[np.ndarray]:
-        """Score those that are new, and return the best place so far."""
+        """Scorer those that are new, and return the best place so far."""
         new = [p for p in dict.fromkeys(map(tuple, on_lattice(places))) if p not in seen]
         scores = yield from together([score(point(np.array(place))) for place in new])
         seen.update(zip(new, scores, strict=True))
