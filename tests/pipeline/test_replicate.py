@@ -86,7 +86,7 @@ def test_every_printed_number_gets_ours_beside_it(twostars, write_study, tmp_pat
     assert scores.loc["π* at the paper's table", "parameters"] == "the paper's table"
 
     pooled = run.tables("exercises/one-path-draws")
-    (axes,) = one_path_ranges(pooled).figure.axes
+    (axes,) = one_path_ranges(pooled, run.results).figure.axes
     ranges = pooled["ranges"]
     medians = ranges.loc[ranges["quantity"].str.endswith(("_pi_star", "double_star")), "median"]
     np.testing.assert_array_equal(axes.lines[0].get_xdata(), medians)
