@@ -5,6 +5,9 @@ covariances. So they are computed once, and each block then costs one update of 
 are the conditional elements of Särkkä and García-Fernández (2021, "Temporal parallelization of
 Bayesian smoothers"), and the result is exact. Freezing a settled gain would not serve: where a
 stationary variable is observed in differences, as in Smets and Wouters, the gain never settles.
+
+With one missing cell, a gradient without blocks takes 1.1 times as long in their model, and 1.7 to
+1.9 times at 40 to 80 states. Blocks double the time to compile it.
 """
 
 from typing import NamedTuple
