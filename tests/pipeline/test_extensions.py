@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import ClassVar
 from unittest.mock import patch
 
+import numpy as np
 import pytest
 from scipy import optimize, stats
 
@@ -12,7 +13,7 @@ import twostars as ts
 from twostars.pipeline.study.reading import load_study
 from twostars.policy.exercises.exercise import KINDS, Exercise
 from twostars.policy.simulation.piecewise import Piecewise
-from twostars.policy.simulation.simulator import SIMULATORS
+from twostars.policy.simulation.simulator import SIMULATORS, Batch, Simulator, Welfare, run_batch
 from twostars.reporting.figures import exercises as figures
 from twostars.reporting.tables import read_table
 
@@ -83,6 +84,9 @@ def test_a_new_kinds_keys_are_checked_like_the_others(write_study, tmp_path):
         'kind = "cushion"\npoints = -1': "exercise.1.points: Input should be greater than 0",
         'kind = "cushion"\npoints = 1\nknown = ["rho"]': "'cushion' has no use for known",
         'kind = "target"\npoints = 1': "'target' has no use for points",
+        'kind = "target"\npoints = []': "'target' has no use for points",
+        'kind = "cushion"\npionts = 1': "unknown key 'pionts'. Did you mean 'points'",
+        'knd = "cushion"\npoints = 1': "unknown key 'knd'. Did you mean 'kind'",
     }.items():
         with pytest.raises(ts.TwostarsError, match=message):
             load_study(write_study(tmp_path, f'[[exercise]]\nname = "x"\n{keys}'))
@@ -110,8 +114,48 @@ def test_a_kind_whose_figure_does_not_exist_fails_as_the_figures_are_imported():
         runpy.run_path(figures.__file__)
 
 
-def test_a_simulator_cannot_take_its_parents_place():
+def test_neither_a_simulator_nor_a_kind_can_take_its_parents_place():
     with pytest.raises(TypeError, match="needs a method of its own"):
 
         class Unnamed(Piecewise):
             pass
+
+    with pytest.raises(TypeError, match="needs a kind of its own"):
+
+        class Unkind(KINDS["target"]):
+            pass
+
+
+def test_a_simulator_is_never_asked_for_a_path_from_under_the_bound():
+    class ByPath(Simulator):
+        method = "by path"
+        path = staticmethod(Piecewise(ts.load_model(), Welfare()).path)
+
+    model, table = ts.load_model(), ts.load_model().complete(ts.paper_table())
+    rows = np.array([[model.as_rows(model.stars.with_target(table, t)) for t in (-3, 2)]])
+    own, fast = (
+        run_batch(Batch(model, Welfare(method=method), (100.0,), 0, 200, np.arange(1), rows, None))
+        for method in ("by path", "piecewise")
+    )
+    assert own.failed.tolist() == [[1, 0]]
+    for found, expected in zip(own, fast, strict=True):
+        np.testing.assert_allclose(found, expected, atol=1e-9)
+
+
+def test_a_negative_loss_is_refused():
+    class Gain(Piecewise):
+        method = "gain"
+
+        def averages(self, batch):
+            found = super().averages(batch)
+            return found._replace(loss=found.loss - 100)
+
+    with pytest.raises(ts.TwostarsError, match=r"is negative.*Add a constant"):
+        ts.optimal_target(ts.paper_table(), method="gain", replications=2, quarters=100)
+
+
+def test_the_papers_figures_are_not_shown_beside_another_simulators(write_study, tmp_path):
+    runpy.run_path(str(TOYS / "shortfall_simulator.py"))
+    for method, follows in (("piecewise", True), ("shortfall", False)):
+        study = load_study(write_study(tmp_path, f'welfare = {{ method = "{method}" }}'))
+        assert study.follows_paper == follows

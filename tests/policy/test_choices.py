@@ -125,6 +125,7 @@ def test_the_rates_volatility_is_that_of_a_path(economy):
     assert run(rate_sd(near, {"target": 1.0}, EFFORT))[0] == pytest.approx(
         4 * path["i"].std(), rel=0.03
     )
+    assert np.isnan(run(rate_sd(near, {"target": -50.0}, EFFORT))).all()  # under the bound
 
 
 def test_the_amount_of_a_tool_matches_the_best_target(economy):

@@ -48,3 +48,12 @@ def test_results_of_another_shape_are_refused_as_they_are_opened(run_with, chang
     run.set_results(**changes)
     with pytest.raises(TwostarsError, match=message):
         open_run(run.folder)
+
+
+@pytest.mark.parametrize("key", ["warnings", "notes", "exercises", "over"])
+def test_results_that_have_lost_their_caveats_are_refused(tmp_path, key):
+    saved = json.loads((REFERENCE / "run_format_2" / "results.json").read_text("utf-8"))
+    del saved[key]
+    (tmp_path / "results.json").write_text(json.dumps(saved))
+    with pytest.raises(TwostarsError, match=f"is damaged at {key}"):
+        open_run(tmp_path)

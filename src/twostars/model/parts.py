@@ -129,7 +129,10 @@ class Loss(ABC):
 
     @abstractmethod
     def total(self, terms: Float[Any, "*period term"]) -> Float[Any, "*period"]:
-        """The loss in percent of consumption. The terms may be NumPy's, or traced by JAX."""
+        """The loss in percent of consumption. The terms may be NumPy's, or traced by JAX.
+
+        Its mean must not be negative, since a search takes logarithms to tame rare spirals.
+        """
 
 
 class QuadraticLoss(Loss):

@@ -192,6 +192,8 @@ def rate_sd(
 ) -> Search[tuple[float, float]]:
     """The policy rate's standard deviation in points a year, and its error, on plain shocks."""
     design, target = _design(economy, instruments, effort, fresh), instruments[TARGET]
+    if not design.has_room(target):
+        return np.nan, np.nan
     means = yield from TargetGrid(replace(design, importance=False)).simulate([target])
     floor, steady = design.model.require_bound().floor, design.r_star + target
     a_point = floor(design.values, steady + 0.5) - floor(design.values, steady - 0.5)

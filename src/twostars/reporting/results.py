@@ -254,6 +254,12 @@ class RunSummary(Record):
 class Results(Findings, RunSummary):
     """The results of a twostars run, from whichever stages have finished."""
 
+    # A file without these is damaged. Read as empty, they would hide the reasons to doubt a run.
+    warnings: list[str]
+    notes: list[str]
+    exercises: list[ExerciseResults]
+    over: Scope | None
+
     def scope(self, estimand: Estimand) -> str:
         """The part of the posterior that a best target is for, or "" if there is no posterior."""
         if self.over is None:

@@ -47,6 +47,7 @@ def _from_format_1(results: Parsed, folder: Path) -> Parsed:
         "model": describe_model(model),
         "paper": describe_paper(results["region"], results["follows_paper"]),
         "omitted": [],
+        "over": None,
     }
     if has_posterior:
         partial = any("another peak" in line for line in results["notes"] + results["warnings"])

@@ -129,6 +129,7 @@ class Study(WelfareTables, ModelKeys):
             and sample == PAPER_SAMPLE
             and self.estimated() == paper.priors(self.region)
             and not self.fixed
+            and self.welfare.method in (None, "piecewise")
             and (self.welfare.elb, self.target.fall, self.target.driver) == (0, 1, "mu_z")
         )
 

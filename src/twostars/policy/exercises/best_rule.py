@@ -152,8 +152,9 @@ def choose(
     low, high = np.array(list(free.values())).T
     whole = np.array([is_whole(economy.model, name) for name in free])
     least = yield from minimise(score, low, high, whole, np.array([start[name] for name in free]))
+    solution = economy.simulator.solution_name
     if np.isnan(least.scores).any():
-        said = f"None of {least.tried} rules tried has a unique stable solution and a finite loss."
+        said = f"None of {least.tried} rules tried has a {solution} and a finite loss."
         return Choice({}, {}, f"{said} Change the bounds.")
     shares = dict(zip(free, (least.point - low) / (high - low), strict=True))
     on_bound = {
@@ -161,11 +162,13 @@ def choose(
         for name, share in shares.items()
         if min(share, 1 - share) <= _ON_BOUND
     }
-    return Choice(instruments_at(least.point), on_bound, _remarks(least, on_bound, stated))
+    return Choice(
+        instruments_at(least.point), on_bound, _remarks(least, on_bound, stated, solution)
+    )
 
 
 def _remarks(
-    least: SurfaceMinimum, on_bound: Mapping[str, str], limits: Mapping[str, float]
+    least: SurfaceMinimum, on_bound: Mapping[str, str], limits: Mapping[str, float], solution: str
 ) -> str:
     said = [f"{name} sits on its {side} bound." for name, side in on_bound.items()]
     for (name, most), excess in zip(limits.items(), least.scores[1:], strict=True):
@@ -174,7 +177,7 @@ def _remarks(
         elif excess > -_BINDING:
             said.append(f"The limit on {name} binds.")
     if least.blocked:
-        said.append("Rules right beside it have no unique stable solution, or no finite loss.")
+        said.append(f"Rules right beside it have no {solution}, or no finite loss.")
     if not least.settled:
         said.append("The search stopped before it had settled. Narrow the bounds.")
     return " ".join(said)

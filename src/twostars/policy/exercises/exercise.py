@@ -1,7 +1,8 @@
 """What a kind of exercise is, and the keys that a study's `[[exercise]]` tables all have.
 
 A new kind is a subclass of `Exercise`, in a file of its own in this folder. Its fields are its own
-keys, of which one with `examples` is required, and it names its tables and its figure.
+keys, of which one with `examples` is required, and it names its tables and its figure. The
+figure is drawn in `reporting.figures.exercises`, since a report needs only the saved tables.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -170,7 +171,8 @@ class Exercise(Changes):
         lacking = [part for part in ("reads", "tables", "figure") if not hasattr(cls, part)]
         if lacking := lacking + ["run"] * (cls.run is Exercise.run):
             raise TypeError(f"The kind of exercise {kind.default!r} has no {', '.join(lacking)}.")
-        KINDS[kind.default] = cls
+        if KINDS.setdefault(kind.default, cls) is not cls:
+            raise TypeError(f"The exercise {cls.__name__} needs a kind of its own.")
 
     @field_validator("kind")
     @classmethod
@@ -226,17 +228,19 @@ def _as_its_kind(given: object) -> object:
     if not isinstance(given, Mapping):
         return given
     name = str(given.get("kind"))
-    if name not in KINDS:  # The shared keys alone then give the error for the kind.
-        return {key: value for key, value in given.items() if key in Exercise.model_fields}
-    fields = KINDS[name].model_fields
-    for key, field in fields.items():
-        if field.examples and key not in given:
-            raise ValueError(f"the kind {name!r} needs {key}, as in {key} = {field.examples[0]}")
-    foreign = {key for kind in KINDS.values() for key in kind.model_fields} - set(fields)
-    # An empty list asks for nothing, and release 0.2 let it pass.
-    if idle := [key for key in given if key in foreign and given[key] != []]:
-        raise ValueError(no_use(name, idle[0]))
-    return KINDS[name].model_validate({k: v for k, v in given.items() if k not in foreign})
+    kind = KINDS.get(name, Exercise)
+    foreign = {key for other in KINDS.values() for key in other.model_fields} - {*kind.model_fields}
+    own = {key: value for key, value in given.items() if key not in foreign}
+    # A mistyped key or kind is the likelier fault, and validation names it with the nearest one.
+    if name in KINDS and own.keys() <= kind.model_fields.keys():
+        for key, field in kind.model_fields.items():
+            if field.examples and key not in given:
+                example = f"{key} = {field.examples[0]}"
+                raise ValueError(f"the kind {name!r} needs {key}, as in {example}")
+        # Release 0.2 let any kind have an empty `attention`.
+        if idle := [k for k in given if k in foreign and (k, given[k]) != ("attention", [])]:
+            raise ValueError(no_use(name, idle[0]))
+    return kind.model_validate(own)
 
 
 AnyExercise = Annotated[SerializeAsAny[Exercise], BeforeValidator(_as_its_kind)]

@@ -16,6 +16,7 @@ from jax import Array
 from jaxtyping import Float, Int, Shaped
 from pydantic import Field, field_validator, model_validator
 
+from twostars.errors import TwostarsError
 from twostars.linear.solve.doubling import Status
 from twostars.model.bounded import BoundSettings
 from twostars.model.model import Model
@@ -151,7 +152,7 @@ class Simulator(ABC):
 
     @abstractmethod
     def path(self, values: Values, shocks: Float[np.ndarray, "quarter shock"]) -> pd.DataFrame:
-        """Simulate one path from the steady state.
+        """Simulate one path from the steady state. A search asks only where that is over the bound.
 
         Args:
             values: Every parameter by name, the target's among them.
@@ -196,7 +197,11 @@ class Simulator(ABC):
         if values is None:
             return *[np.full(len(caps), np.nan)] * 2, *[np.nan] * (len(Averages._fields) - 2)
         stars, bound = self.model.require_stars(), self.model.require_bound()
-        path, target = self.path(values, shocks)[self.welfare.burn_in :], stars.target(values)
+        target = stars.target(values)
+        if stars.r_star(values) + target <= self.welfare.elb:
+            # A draw whose steady state is under the bound has no path, so every quarter fails.
+            return np.array(caps), np.zeros(len(caps)), 1.0, 1.0, target, 0.0, 0.0, 0.0
+        path = self.path(values, shocks)[self.welfare.burn_in :]
         loss, failed = path[["loss"]].to_numpy(), path[["failed"]].to_numpy()
         inflation = self.model.series[stars.inflation_series].scale * path[stars.inflation_series]
         steady_rate = float(bound.floor(values, stars.r_star(values) + target))
@@ -215,7 +220,13 @@ class Simulator(ABC):
 
 def run_batch(batch: Batch) -> Averages:
     """What a worker does with a batch."""
-    return batch.welfare.simulator(batch.model).averages(batch)
+    averages = batch.welfare.simulator(batch.model).averages(batch)
+    if (averages.loss < 0).any():
+        raise TwostarsError(
+            f"The mean loss of {batch.model.name} is negative, and the search takes its logarithm. "
+            "Add a constant to the loss, which moves no best target."
+        )
+    return averages
 
 
 def statuses(model: Model, rows: Float[np.ndarray, "*row parameter"]) -> Int[np.ndarray, "*row"]:
