@@ -5,7 +5,6 @@ import math
 import numpy as np
 import pandas as pd
 
-from twostars.errors import TwostarsError
 from twostars.estimation.posterior import Posterior
 from twostars.estimation.predictive import replicate, sample_moments
 from twostars.model.model import Model
@@ -14,17 +13,10 @@ from twostars.runtime.seeds import stream
 _SAMPLES = 1000
 
 
-def contrast_peaks(
-    model: Model, posterior: Posterior, first: int = 0, second: int = 1, rows: int = 4
-) -> pd.DataFrame:
-    """Find the parameters, and then the sample moments, on which two peaks differ most.
+def contrast_peaks(model: Model, posterior: Posterior, rows: int = 4) -> pd.DataFrame:
+    """The `rows` parameters, and as many sample moments, on which the first two peaks differ most.
 
-    Args:
-        model: The model that was estimated.
-        posterior: Its draws and its peaks.
-        first: A place in `posterior.peaks`. The peak need not have been sampled.
-        second: Another such place.
-        rows: How many parameters to give, and how many moments.
+    Neither peak need have been sampled.
 
     Returns:
         A table with these columns.
@@ -39,12 +31,7 @@ def contrast_peaks(
           deviations, which are the posterior's for a parameter and one sample's for a moment. A
           moment at a distance d needs a sample about (2/d)² times as long to tell them apart.
     """
-    if first == second or not {first, second} <= set(range(len(posterior.peaks))):
-        raise TwostarsError(
-            f"This posterior has {len(posterior.peaks)} peak(s), so peaks {first} and {second} "
-            "cannot be compared. Give two different places among them, counting from 0."
-        )
-    peaks, table = (posterior.peaks[first], posterior.peaks[second]), []
+    peaks, table = posterior.peaks[:2], []
     for name in posterior.priors:
         # A fit of the first release has standard deviations only for the peak that it sampled.
         means = [(peak.mean or peak.parameters)[name] for peak in peaks]
