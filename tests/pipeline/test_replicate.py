@@ -33,7 +33,8 @@ def test_every_printed_number_gets_ours_beside_it(twostars, write_study, tmp_pat
         tables = {
             key: getattr(tiny, key) for key in ("sampler", "target", "bayesian", "curve", "spread")
         }
-        kept = [e.model_copy(update={"curve": {}}) for e in study.exercise if e.name in SCORED]
+        least = {"curve": {}, "spread": {}}
+        kept = [e.model_copy(update=least) for e in study.exercise if e.name in SCORED]
         brief = {"paths": 3, "quarters": 1000}
         kept += [
             e.model_copy(update=brief | {"bayesian": {"draws": 4} if e.bayesian else {}})
