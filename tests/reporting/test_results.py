@@ -9,7 +9,7 @@ from independent import REFERENCE
 from docs.tools import reference
 from twostars.errors import TwostarsError
 from twostars.pipeline.folder.migrations import open_run
-from twostars.reporting.results import Estimand
+from twostars.policy.search.optimum import Estimand
 
 
 def test_the_published_schema_is_todays():

@@ -89,35 +89,44 @@ def diagnose(fit: Fit, summary: pd.DataFrame) -> Diagnostics:
     divergences, draws = int(stats["diverging"].sum()), int(stats["diverging"].size)
     saturated = int(stats["reached_max_treedepth"].sum())
     bfmi = _bfmi(stats["energy"].to_numpy(), labels)
-    checks = {
-        f"The chains disagree: R-hat is {r_hat.max():.3f} for {r_hat.idxmax()}, over {MAX_R_HAT}. "
-        "Raise sampler.warmup and sampler.draws; if it stays, look at the traces for a second "
-        "mode.": r_hat.max() > MAX_R_HAT,
-        f"Too few effective draws: bulk ESS is {bulk.min():.0f} for {bulk.idxmin()}, under "
-        f"{MIN_BULK_ESS:,}. Raise sampler.draws.": bulk.min() < MIN_BULK_ESS,
-        f"The intervals' ends are imprecise: tail ESS is {tail.min():.0f} for {tail.idxmin()}, "
-        f"under {MIN_TAIL_ESS}. Raise sampler.draws.": tail.min() < MIN_TAIL_ESS,
-        f"{divergences} of {draws:,} draws diverged, {MAX_DIVERGENT_SHARE:.1%} or more, so part of "
-        "the posterior may be missed. Raise sampler.target_accept towards 0.99; if it stays, the "
-        "posterior may touch the edge of the determinacy region.": (
-            divergences >= MAX_DIVERGENT_SHARE * draws
-        ),
-        f"{saturated} of {draws:,} draws reached the greatest tree depth, "
-        f"{MAX_SATURATED_SHARE:.0%} or more, so the chains move slowly. Raise sampler.warmup or "
-        "sampler.max_tree_depth; if it stays, tighten the priors that the data do not narrow.": (
-            saturated >= MAX_SATURATED_SHARE * draws
-        ),
-        f"A chain's BFMI is {bfmi:.2f}, under {MIN_BFMI}, so it may not reach the posterior's "
-        "tails. Raise sampler.warmup; if it stays, give heavy-tailed priors a smaller sd.": (
-            bfmi < MIN_BFMI
-        ),
-        f"The posterior has {len(peaks) + noted.get('surplus_peaks', 0)} peaks or more, and only "
-        f"{len(peaks)} were weighed: the shares and results leave the others out. If they are "
-        "mirror images, rule them out by bounds; otherwise tighten the priors.": (
-            noted.get("surplus_peaks", 0) > 0
-        ),
-    }
-    problems = [message for message, failed in checks.items() if failed]
+    problems = []
+    if r_hat.max() > MAX_R_HAT:
+        problems.append(
+            f"The chains disagree: R-hat is {r_hat.max():.3f} for {r_hat.idxmax()}, over "
+            f"{MAX_R_HAT}. Raise sampler.warmup and sampler.draws; if it stays, look at the traces "
+            "for a second mode."
+        )
+    for fault, ess, least in (
+        ("Too few effective draws: bulk", bulk, MIN_BULK_ESS),
+        ("The intervals' ends are imprecise: tail", tail, MIN_TAIL_ESS),
+    ):
+        if ess.min() < least:
+            found = f"{ess.min():.0f} for {ess.idxmin()}"
+            problems.append(f"{fault} ESS is {found}, under {least:,}. Raise sampler.draws.")
+    if divergences >= MAX_DIVERGENT_SHARE * draws:
+        problems.append(
+            f"{divergences} of {draws:,} draws diverged, {MAX_DIVERGENT_SHARE:.1%} or more, so "
+            "part of the posterior may be missed. Raise sampler.target_accept towards 0.99; if it "
+            "stays, the posterior may touch the edge of the determinacy region."
+        )
+    if saturated >= MAX_SATURATED_SHARE * draws:
+        problems.append(
+            f"{saturated} of {draws:,} draws reached the greatest tree depth, "
+            f"{MAX_SATURATED_SHARE:.0%} or more, so the chains move slowly. Raise sampler.warmup "
+            "or sampler.max_tree_depth; if it stays, tighten the priors that the data do not "
+            "narrow."
+        )
+    if bfmi < MIN_BFMI:
+        problems.append(
+            f"A chain's BFMI is {bfmi:.2f}, under {MIN_BFMI}, so it may not reach the posterior's "
+            "tails. Raise sampler.warmup; if it stays, give heavy-tailed priors a smaller sd."
+        )
+    if surplus := noted.get("surplus_peaks", 0):
+        problems.append(
+            f"The posterior has {len(peaks) + surplus} peaks or more, and only {len(peaks)} were "
+            "weighed: the shares and results leave the others out. If they are mirror images, "
+            "rule them out by bounds; otherwise tighten the priors."
+        )
     notes: list[str] = []
     if noted.get("peak_variable"):
         problems += _unsettled(peaks, labels, noted["sampler"]["peak"])

@@ -18,15 +18,9 @@ from twostars.pipeline.stage import Output
 from twostars.policy.curves import CurvePoints, curve, response, stack
 from twostars.policy.economy import Economy
 from twostars.policy.search.grid import Runner
+from twostars.policy.search.optimum import Estimand
 from twostars.policy.settings import DrawEffort, Effort
-from twostars.reporting.results import (
-    WHOLE_POSTERIOR,
-    Estimand,
-    Findings,
-    PeakResults,
-    Scope,
-    WholePosterior,
-)
+from twostars.reporting.results import WHOLE_POSTERIOR, Findings, PeakResults, Scope, WholePosterior
 
 WHOLE_FILE = "whole_posterior.nc"
 _WORTH_SAMPLING = 0.05  # If a fit leaves out more of the mass, a run samples it all.
@@ -178,7 +172,7 @@ def peak_targets(
         tables["whole_pi_double_star_losses"] = over_all.losses()
         answered = WholePosterior().with_answer(Estimand.PI_DOUBLE_STAR, over_all)
         summary = Findings(peaks=peaks, whole_posterior=answered)
-    targets = {"peak_targets": "pi_star", "whole_pi_double_star": "pi_double_star"}
+    targets = {"peak_targets": Estimand.PI_STAR, "whole_pi_double_star": Estimand.PI_DOUBLE_STAR}
     return Output(tables, summary, targets=targets)
 
 

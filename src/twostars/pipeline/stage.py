@@ -15,6 +15,7 @@ from twostars.model.model import Model
 from twostars.model.parts import Values
 from twostars.policy.economy import batch_centres
 from twostars.policy.search.grid import Runner
+from twostars.policy.search.optimum import Estimand
 from twostars.reporting.results import Findings
 from twostars.runtime.versions import build_hash
 
@@ -54,15 +55,14 @@ class Output:
         summary: Its part of results.json.
         folder: Where in the run folder its tables go.
         files: Other files, by their names in the run folder, each with the function that writes it.
-        targets: For each table whose column `value` is a best target, "pi_star" or
-            "pi_double_star".
+        targets: For each table whose column `value` is a best target, which one it is.
     """
 
     tables: dict[str, pd.DataFrame]
     summary: Findings = field(default_factory=Findings)
     folder: str = "tables"
     files: Mapping[str, Callable[[Path], None]] = field(default_factory=dict)
-    targets: Mapping[str, str | None] = field(default_factory=dict)
+    targets: Mapping[str, Estimand | None] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

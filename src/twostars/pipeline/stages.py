@@ -22,8 +22,9 @@ from twostars.policy.curves import CurvePoints, curve_points, curves, response
 from twostars.policy.economy import Economy
 from twostars.policy.scenarios import Scenario, evaluate
 from twostars.policy.search.grid import Runner
+from twostars.policy.search.optimum import Estimand
 from twostars.policy.settings import AnyEffort, DrawEffort, Effort
-from twostars.reporting.results import Estimand, Findings
+from twostars.reporting.results import Findings
 
 _HORIZONS = 40
 # The parts that a model needs for π*, π**, curves and scenarios. Other stages need only its core.
@@ -118,9 +119,8 @@ def _targets(
         if math.isnan(optimum.value)
     ]
     tables = {name: found.table(), f"{name}_losses": found.losses()}
-    return Output(
-        tables, Findings(warnings=warnings).with_answer(estimand, found), targets={name: name}
-    )
+    summary = Findings(warnings=warnings).with_answer(estimand, found)
+    return Output(tables, summary, targets={name: estimand})
 
 
 def _curves(point: Economy, effort: Effort, drawn: CurvePoints, runner: Runner) -> Output:

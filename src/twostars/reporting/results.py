@@ -6,34 +6,19 @@ Rates are in percent a year, losses in percent of consumption, and shares are fr
 import math
 import re
 from collections.abc import Mapping
-from enum import StrEnum
 from typing import Literal, NamedTuple, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
 from twostars.estimation.diagnostics import ChainStatistics
 from twostars.policy.curves import Response
-from twostars.policy.search.optimum import as_row
+from twostars.policy.search.optimum import Estimand, as_row
 from twostars.runtime.records import MaybeFloat, Parsed, Record
 
 WHOLE_POSTERIOR = "the whole posterior"  # as a `Scope` words it
+_SLOPE_KEYS = {Estimand.PI_STAR: "slope", Estimand.PI_DOUBLE_STAR: "slope_double_star"}
 _SLOPE = "^slope(_double_star)?(_cap_[^_]+|_uncapped)?(_se)?$"
 ParameterOrigin = Literal["posterior", "maximum_likelihood", "calibration", "table"]
-
-
-class Estimand(StrEnum):
-    """Each best target, by its name in results.json and in tables."""
-
-    PI_STAR = "pi_star"  # for known parameters
-    PI_DOUBLE_STAR = "pi_double_star"  # on average over the posterior
-
-    @property
-    def symbol(self) -> str:
-        return "π*" if self is Estimand.PI_STAR else "π**"
-
-    @property
-    def slope_key(self) -> str:
-        return "slope" if self is Estimand.PI_STAR else "slope_double_star"
 
 
 class BestTarget(Record):
@@ -110,7 +95,7 @@ class Answers(Record):
             return None
 
         def slope(cap: str) -> tuple[float, float]:
-            saved, key = self.__pydantic_extra__, estimand.slope_key + cap
+            saved, key = self.__pydantic_extra__, _SLOPE_KEYS[estimand] + cap
             return saved.get(key, math.nan), saved.get(f"{key}_se", math.nan)
 
         return Answer(estimand, before, after, slope(""), slope("_cap_25"), slope("_uncapped"))
@@ -120,7 +105,7 @@ class Answers(Record):
         return [found for estimand in Estimand if (found := self.answer(estimand))]
 
     def with_answer(self, estimand: Estimand, found: Response) -> Self:
-        slopes = {k.replace("slope", estimand.slope_key): v for k, v in found.slopes().items()}
+        slopes = {k.replace("slope", _SLOPE_KEYS[estimand]): v for k, v in found.slopes().items()}
         ends = {estimand.value: as_row(found.before), f"{estimand}_lower_r": as_row(found.after)}
         return self.model_validate(self.as_json() | ends | slopes)
 

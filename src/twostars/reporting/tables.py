@@ -12,6 +12,7 @@ from typing import Any
 
 import pandas as pd
 
+from twostars.policy.search.optimum import Estimand
 from twostars.runtime.files import write_text
 
 Tables = Mapping[str, pd.DataFrame]  # by name
@@ -76,16 +77,11 @@ def read_table(path: Path) -> pd.DataFrame:
     return table.map(_restore).rename(columns=_restore)
 
 
-def standard_names(table: pd.DataFrame, target: str | None) -> dict[str, str]:
-    """The standard name of each column that was released under another.
-
-    Args:
-        table: One of a run's tables.
-        target: "pi_star" or "pi_double_star", if its column `value` holds that best target.
-    """
+def standard_names(table: pd.DataFrame, value: Estimand | None) -> dict[str, str]:
+    """The standard name of each column that was released under another, such as `value`."""
     # Only beside a median are low and high quantiles. Users may give those names to their series.
     has_band = "median" in table or "pi_star_median" in table
-    names = (_QUANTILES if has_band else {}) | ({"value": target} if target else {})
+    names = (_QUANTILES if has_band else {}) | ({"value": str(value)} if value else {})
     return {released: name for released, name in names.items() if released in table}
 
 

@@ -11,6 +11,7 @@ from typing import TypedDict
 import pandas as pd
 
 from twostars.papers.andrade import paper
+from twostars.policy.curves import AFTER, BEFORE
 from twostars.policy.exercises.one_path import LOWER
 from twostars.reporting.pages.terminal import POOLED
 from twostars.reporting.results import BestTarget
@@ -20,8 +21,10 @@ from twostars.reporting.tables import Row
 # The kinds of exercise that repeat the paper's own method over seeds.
 _AT_A_POINT, _OVER_DRAWS = "one_path", "one_path_bayesian"
 
+_AFTER_THE_FALL = f", {AFTER}"  # ends the name of such a quantity
 _NONE = ("", "")
 _CENTRES = ("centres", "targets")
+_TABLE_VARIANT = "paper's table"
 _NEGATIVE = ("negative-bound", "targets")
 
 RangeKey = tuple[str, str, str]  # a kind of exercise, a variant and a quantity
@@ -53,7 +56,7 @@ class Claim:
         """The kind of exercise, the variant and the quantity that give its range over seeds."""
         if self.column == "r_star":  # estimated, and not simulated
             return None
-        lower = LOWER * (self.where.get("case") == "lower r*")
+        lower = LOWER * (self.where.get("case") == AFTER)
         if self.exercise == "distribution":
             return _OVER_DRAWS, "baseline", f"{self.column}_pi_star{lower}"
         variant = str(self.where.get("variant", "mean"))
@@ -94,7 +97,7 @@ def _pair(
     """Before and after the one-point fall in r*. Shares are printed in percent."""
     exercise, table, column = place
     scale = 100.0 if column == "at_bound" else 1.0
-    cases = (quantity, before, "baseline"), (f"{quantity}, lower r*", after, "lower r*")
+    cases = (quantity, before, BEFORE), (quantity + _AFTER_THE_FALL, after, AFTER)
     return [
         Claim(name, printed, exercise, table, column, {"case": case, **where}, scale)
         for name, printed, case in cases
@@ -127,7 +130,7 @@ TABLE_3 = [
 
 TEXT = [
     *_pair("π* at the paper's table", ("2.21", "1.58"), ("3.20", "2.39"),
-           *_CENTRES, "value", variant="paper's table"),
+           *_CENTRES, "value", variant=_TABLE_VARIANT),
     *_pair("π* at the posterior mode", ("1.85", "1.31"), _NONE,
            *_CENTRES, "value", variant="mode"),
     *_pair("r*", ("2.5", "2.7"), _NONE, *_CENTRES, "r_star", variant="mean"),
@@ -179,7 +182,7 @@ def scorecard(runs: Mapping[str, SavedRun]) -> pd.DataFrame:
             error = 0.0 if math.isnan(ours["se"]) else ours["se"]
             differs = not abs(ours["ours"] - float(printed)) <= 2 * error + rounding
             row = ScoreRow(region=region, part=part, quantity=quantity, paper=float(printed))
-            on_table = run.results.parameters == "table" or _ON_TABLE in quantity
+            on_table = run.results.parameters == "table"
             row |= {"differs": differs, "parameters": _ON_TABLE if on_table else _ON_PEAK}
             low, high = ours.get("method_low", math.nan), ours.get("method_high", math.nan)
             if not math.isnan(low):
@@ -197,10 +200,10 @@ def paper_tables(runs: Mapping[str, SavedRun], scores: pd.DataFrame) -> dict[str
             shown = ["parameter", "prior", "prior_mean", "prior_sd", *_POSTERIOR_COLUMNS]
             tables[f"table_{number}"] = posterior.loc[posterior["prior"] != "derived", shown]
     third = scores[scores["part"] == "Table 3"]
-    lower = third["quantity"].str.endswith(", lower r*")
+    lower = third["quantity"].str.endswith(_AFTER_THE_FALL)
     wide = third.assign(
-        quantity=third["quantity"].str.removesuffix(", lower r*"),
-        column=third["region"] + lower.map({False: " baseline", True: " lower r*"}),
+        quantity=third["quantity"].str.removesuffix(_AFTER_THE_FALL),
+        column=third["region"] + lower.map({False: f" {BEFORE}", True: f" {AFTER}"}),
     ).pivot_table("ours", "quantity", "column", sort=False)
     return tables | {"table_3": wide.reset_index()}
 
@@ -218,6 +221,8 @@ def _entries(region: str, run: SavedRun) -> Iterator[tuple[str, str, str, ScoreR
         for claim in listed:
             if claim.printed[side] and (found := _look_up(run, claim)):
                 found |= _range(ranges, claim.by_papers_method, claim.scale)
+                if claim.where.get("variant") == _TABLE_VARIANT:
+                    found["parameters"] = _ON_TABLE
                 yield part, claim.quantity, claim.printed[side], found
     if run.results.pi_double_star and run.results.pi_star:
         found = _gap(run.results.pi_double_star, run.results.pi_star)

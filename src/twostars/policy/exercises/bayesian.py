@@ -13,13 +13,14 @@ from twostars.policy.exercises.exercise import (
 )
 from twostars.policy.exercises.target import LOSSES, SLOPE, TARGETS, response_tables
 from twostars.policy.search.grid import Search
+from twostars.policy.search.optimum import Estimand
 
 
 class BayesianExercise(Exercise):
     kind: str = "bayesian"
     reads = (*FALL, *OVER_DRAWS)
     tables = {
-        "targets": TARGETS._replace(best="pi_double_star"),
+        "targets": TARGETS._replace(best=Estimand.PI_DOUBLE_STAR),
         "slope": SLOPE,
         "losses": LOSSES,
         "r_star": TableSpec(),

@@ -19,6 +19,7 @@ from twostars.policy.curves import CurvePoints, curve_points
 from twostars.policy.economy import Economy
 from twostars.policy.instruments import check_instrument
 from twostars.policy.search.grid import Search
+from twostars.policy.search.optimum import Estimand
 from twostars.policy.settings import Effort, Span, WelfareTables
 from twostars.runtime.schema import Settings, checking, folder_name, unknown
 
@@ -40,7 +41,7 @@ class TableSpec(NamedTuple):
     title: str = ""  # With none, the table is saved and not shown.
     columns: Sequence[str] = ()  # to show, where the table has them
     is_open: bool = False  # whether it is unfolded when the page opens
-    best: Literal["pi_star", "pi_double_star"] | None = None  # what its column `value` holds
+    best: Estimand | None = None  # what its column `value` holds
 
 
 # The columns that the report shows of the economy at its best target, and at a given one.

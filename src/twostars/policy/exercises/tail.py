@@ -19,6 +19,7 @@ from twostars.policy.exercises.exercise import (
     TableSpec,
 )
 from twostars.policy.search.grid import Search, TargetGrid, together
+from twostars.policy.search.optimum import Estimand
 from twostars.policy.settings import AnyEffort, Effort
 
 CAPS = (100.0, 5.0, 10.0, 25.0, 50.0, 250.0, 1000.0, math.inf)
@@ -29,7 +30,7 @@ class TailExercise(Exercise):
     reads = (*AT_A_POINT, *OVER_DRAWS)
     tables = {
         "caps": TableSpec("The answer at each cap", ("estimate", "cap", "value", "left_out")),
-        "seeds": TableSpec(best="pi_star"),
+        "seeds": TableSpec(best=Estimand.PI_STAR),
     }
     figure = "tail"
     draws = "optional"
@@ -37,12 +38,13 @@ class TailExercise(Exercise):
     paths: int = Field(40, ge=2)
 
     def run(self, e: Experiment) -> Search[Tables]:
-        searches = {"π*": against_cap(e.point, e.settings.target)}
+        searches = {Estimand.PI_STAR: against_cap(e.point, e.settings.target)}
         if e.posterior:
-            searches["π**"] = against_cap(e.posterior, e.settings.bayesian)
+            searches[Estimand.PI_DOUBLE_STAR] = against_cap(e.posterior, e.settings.bayesian)
         paths = one_path_estimates(e.point, self.paths, one_path.QUARTERS, one_path.TARGETS)
         seeds, *by_cap = yield from together([paths, *searches.values()])
-        return {"seeds": seeds, "caps": stack(dict(zip(searches, by_cap, strict=True)), "estimate")}
+        caps = {estimand.symbol: table for estimand, table in zip(searches, by_cap, strict=True)}
+        return {"seeds": seeds, "caps": stack(caps, "estimate")}
 
 
 def one_path_estimates(

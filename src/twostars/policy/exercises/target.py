@@ -15,10 +15,11 @@ from twostars.policy.exercises.exercise import (
     TableSpec,
 )
 from twostars.policy.search.grid import Search
+from twostars.policy.search.optimum import Estimand
 from twostars.policy.settings import AnyEffort
 
 TARGETS = TableSpec(
-    "The targets", ("case", "r_star", "value", "cap", "target", *AT_OPTIMUM), True, "pi_star"
+    "The targets", ("case", "r_star", "value", "cap", "target", *AT_OPTIMUM), True, Estimand.PI_STAR
 )
 SLOPE = TableSpec("The slope", ("slope", "slope_cap_25", "slope_uncapped"))
 LOSSES = TableSpec("The loss at each target", ("case", *AT_TARGET))

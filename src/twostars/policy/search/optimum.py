@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from enum import StrEnum
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,17 @@ import pandas as pd
 from twostars.policy.search.design import RESAMPLES, Design, standard_error
 from twostars.policy.simulation.simulator import COMPARISON_CAPS
 from twostars.runtime.display import html_table
+
+
+class Estimand(StrEnum):
+    """Each best target, by its name in results.json and in tables."""
+
+    PI_STAR = "pi_star"  # for known parameters
+    PI_DOUBLE_STAR = "pi_double_star"  # on average over the posterior
+
+    @property
+    def symbol(self) -> str:
+        return "π*" if self is Estimand.PI_STAR else "π**"
 
 
 @dataclass(frozen=True)

@@ -66,7 +66,7 @@ def minimise(
         return (places.clip(0, 1) * steps).round() / steps
 
     def visit(places: np.ndarray) -> Search[np.ndarray]:
-        """Scorer those that are new, and return the best place so far."""
+        """Score those that are new, and return the best place so far."""
         new = [p for p in dict.fromkeys(map(tuple, on_lattice(places))) if p not in seen]
         scores = yield from together([score(point(np.array(place))) for place in new])
         seen.update(zip(new, scores, strict=True))

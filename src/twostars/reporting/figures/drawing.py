@@ -65,12 +65,10 @@ _BINS = 120  # points of a density
 _REMARK = "remark"
 # These columns move one for one with the best target, so its standard error, `se`, is theirs too.
 _MOVE_WITH_TARGET = ("value", "pi_star", "pi_double_star", "nominal_rate")
-_MARKS: dict[str, Style] = {
-    "A constraint sets the answer": {"marker": "s", "markersize": 9},
-    f"Over {100 * MANY_FAILED:g}% of quarters fail": {"marker": "D", "markersize": 7},
-    "No solution": {"marker": "x", "markersize": 7},
-}
-_CONSTRAINED, _FAILING, _UNSOLVED = _MARKS
+# The marks of trouble on a line.
+_CONSTRAINED: Style = {"marker": "s", "ms": 9, "label": "A constraint sets the answer"}
+_FAILING: Style = {"marker": "D", "ms": 7, "label": f"Over {100 * MANY_FAILED:g}% of quarters fail"}
+_UNSOLVED: Style = {"marker": "x", "ms": 7, "label": "No solution"}
 
 
 class Chart(NamedTuple):
@@ -164,18 +162,15 @@ def mark_trouble(axes: Axes, rows: pd.DataFrame, x: str, y: str, place: int) -> 
     """Mark points that a constraint sets or where quarters fail, and those with no answer."""
     xs, ys = column(rows, x), column(rows, y)
     solved = np.isfinite(ys)
-    flagged = {
-        _CONSTRAINED: solved & (column(rows, "on_edge") == 1),
-        _FAILING: solved & (column(rows, "failed") > MANY_FAILED),
-    }
+    flagged = column(rows, "on_edge") == 1, column(rows, "failed") > MANY_FAILED
     style: Style = {"linestyle": "", "color": colour(place), "markerfacecolor": "none"}
-    for name, chosen in flagged.items():
+    for mark, chosen in zip((_CONSTRAINED, _FAILING), solved & np.array(flagged), strict=True):
         if chosen.any():
-            axes.plot(xs[chosen], ys[chosen], label=name, **_MARKS[name], **style)
+            axes.plot(xs[chosen], ys[chosen], **mark, **style)
     if not solved.all():
         foot = np.full((~solved).sum(), 0.03 + 0.04 * (place % 7))
         style |= {"transform": axes.get_xaxis_transform(), "markeredgewidth": 1.8}
-        axes.plot(xs[~solved], foot, label=_UNSOLVED, **_MARKS[_UNSOLVED], **style)
+        axes.plot(xs[~solved], foot, **_UNSOLVED, **style)
 
 
 def keep_readable(axes: Axes, low: float = -math.inf, high: float = math.inf) -> None:
@@ -222,9 +217,9 @@ def legend(figure: Figure) -> None:
     for axes in figure.axes:
         handles, names = axes.get_legend_handles_labels()
         entries = entries | dict(zip(names, handles, strict=True)) | entries
-    for name, mark in _MARKS.items():
-        if entries.pop(name, None):
-            entries[name] = Line2D([], [], linestyle="", color=BLACK, mfc="none", **mark)
+    for mark in (_CONSTRAINED, _FAILING, _UNSOLVED):
+        if entries.pop(mark["label"], None):
+            entries[mark["label"]] = Line2D([], [], linestyle="", color=BLACK, mfc="none", **mark)
     if entries:
         fitting = int(14 * figure.get_figwidth() / (max(map(len, entries)) + 9))
         columns = max(1, min(4, fitting, len(entries)))

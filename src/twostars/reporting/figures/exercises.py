@@ -11,9 +11,11 @@ from matplotlib.patches import Patch
 
 from twostars.policy.curves import AFTER, BEFORE
 from twostars.policy.exercises.exercise import KINDS, LESS_ATTENTION
+from twostars.policy.exercises.options import OWN
+from twostars.policy.search.optimum import Estimand
 from twostars.reporting.figures import drawing as draw
 from twostars.reporting.figures.drawing import BANDS, BLACK, BLUE, GREY, RED, WIDTH, Chart, Style
-from twostars.reporting.figures.targets import LOSS_RANGE, PI_STAR, losses_by_case
+from twostars.reporting.figures.targets import LOSS_RANGE, PARAMETERS_ARE, PI_STAR, losses_by_case
 from twostars.reporting.results import Results
 from twostars.reporting.tables import Row, Tables
 from twostars.reporting.wording import driver_name, known, number, percent, words
@@ -56,7 +58,7 @@ def exercise_figure(function: Draw) -> Draw:
 def target(tables: Tables, results: Results) -> Chart:
     figure, panels = _by_variant(tables["targets"])
     for axes, variant, optima in panels:
-        losses_by_case(axes, _of_variant(tables, "losses", variant), optima, "π*")
+        losses_by_case(axes, _of_variant(tables, "losses", variant), optima, Estimand.PI_STAR)
     draw.legend(figure)
     caption = "The loss at each target, before and after the fall in r*. Stars mark π*."
     return Chart(figure, f"{caption} {BANDS}")
@@ -197,7 +199,9 @@ def bayesian(tables: Tables, results: Results) -> Chart:
     for left, right, variant, optima in pairs:
         _densities(left, _of_variant(tables, "r_star", variant), "r_star")
         left.set_xlabel(draw.R_STAR)
-        losses_by_case(right, _of_variant(tables, "losses", variant), optima, "π**")
+        losses_by_case(
+            right, _of_variant(tables, "losses", variant), optima, Estimand.PI_DOUBLE_STAR
+        )
     draw.legend(figure)
     caption = (
         "Left: r* over the posterior, before and after the fall, with its means. Right: the loss "
@@ -315,9 +319,11 @@ def _seeds(axes: Axes, seeds: pd.DataFrame) -> None:
 def _caps(axes: Axes, table: pd.DataFrame) -> None:
     caps = sorted(cap for cap in table["cap"].unique() if known(cap))
     beyond = np.log(caps[-1]) + 1.2  # where "none" stands on the logarithmic axis
-    for place, (symbol, rows) in enumerate(draw.groups(table, "estimate").items()):
+    # π** follows π*, and is there only if the run has a posterior.
+    by_estimand = zip(Estimand, draw.groups(table, "estimate").values(), strict=False)
+    for place, (estimand, rows) in enumerate(by_estimand):
         capped, free = rows[np.isfinite(rows["cap"])], rows[np.isinf(rows["cap"])]
-        name = f"{symbol}, parameters {'known' if symbol == 'π*' else 'uncertain'}"
+        name = f"{estimand.symbol}, parameters {PARAMETERS_ARE[estimand]}"
         draw.line(axes, capped.assign(x=np.log(capped["cap"])), "x", "value", place, name)
         style: Style = {"fmt": "o", "color": draw.colour(place), "mfc": "white", "capsize": 3}
         axes.errorbar([beyond] * len(free), free["value"], 2 * free["se"], **style)
@@ -482,7 +488,7 @@ def by_world(table: pd.DataFrame) -> dict[str, list[Row]]:
 def world_name(world: str) -> str:
     if world.startswith(LESS_ATTENTION):
         return f"Less foresight: {world.removeprefix(LESS_ATTENTION)}"
-    return f"On {world}" if "peak" in world else words(world)
+    return words(world) if world == OWN else f"On {world}"
 
 
 def is_unranked(row: Row) -> bool:

@@ -15,9 +15,9 @@ from twostars.estimation import arviz_compat
 from twostars.estimation.arviz_compat import Fit
 from twostars.estimation.posterior import about, as_posterior, load_fit
 from twostars.model.priors import Prior
+from twostars.policy.search.optimum import Estimand
 from twostars.reporting.figures import drawing as draw
 from twostars.reporting.figures.drawing import BLACK, BLUE, GREY, RED, WIDTH, Chart, Style
-from twostars.reporting.results import Estimand
 from twostars.reporting.saved import SavedRun
 from twostars.reporting.wording import words
 

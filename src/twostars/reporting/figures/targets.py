@@ -6,16 +6,16 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from twostars.policy.curves import BEFORE
+from twostars.policy.search.optimum import Estimand
 from twostars.reporting.figures import drawing as draw
 from twostars.reporting.figures.drawing import BANDS, BLACK, GREY, WIDTH, Chart, Style
-from twostars.reporting.results import Estimand
 from twostars.reporting.saved import SavedRun, whole_curve
 from twostars.reporting.wording import cap_name, driver_name, known, number, text
 
 PI_STAR = "Best target, π* (% a year)"
 LOSS_RANGE = 4  # An axis of losses ends at this many times the least loss.
 _MOST_NAMED = 24  # With more scenarios than this, their names do not fit beside the curve.
-_PARAMETERS = {Estimand.PI_STAR: "known", Estimand.PI_DOUBLE_STAR: "uncertain"}
+PARAMETERS_ARE = {Estimand.PI_STAR: "known", Estimand.PI_DOUBLE_STAR: "uncertain"}
 
 
 def loss(run: SavedRun) -> Chart:
@@ -24,8 +24,8 @@ def loss(run: SavedRun) -> Chart:
     size = WIDTH if len(found) > 1 else 7.0, 4.2
     figure, grid = draw.new_figure(1, len(found), size, squeeze=False)
     for axes, estimand in zip(grid.flat, found, strict=True):
-        losses_by_case(axes, tables[f"{estimand}_losses"], tables[estimand], estimand.symbol)
-        title = f"{estimand.symbol}: the parameters are {_PARAMETERS[estimand]}"
+        losses_by_case(axes, tables[f"{estimand}_losses"], tables[estimand], estimand)
+        title = f"{estimand.symbol}: the parameters are {PARAMETERS_ARE[estimand]}"
         axes.set_title(f"{title} ({cap_name(run.results.cap)}){_over(run, estimand)}")
     draw.legend(figure)
     caption = (
@@ -36,7 +36,7 @@ def loss(run: SavedRun) -> Chart:
     return Chart(figure, caption)
 
 
-def losses_by_case(axes: Axes, losses: pd.DataFrame, optima: pd.DataFrame, symbol: str) -> None:
+def losses_by_case(axes: Axes, losses: pd.DataFrame, optima: pd.DataFrame, of: Estimand) -> None:
     """The loss against the target, before and after the fall in r*, with a star at each best."""
     axes.set(xlabel=draw.TARGET, ylabel=draw.LOSS)
     if optima["value"].isna().all():
@@ -51,7 +51,7 @@ def losses_by_case(axes: Axes, losses: pd.DataFrame, optima: pd.DataFrame, symbo
         point = best["value"], best["loss"]
         axes.plot(*point, "*", color=draw.colour(place), markersize=16, markeredgecolor="white")
         above: Style = {"textcoords": "offset points", "ha": "center", "fontsize": 9}
-        axes.annotate(f"{symbol} {number(best['value'])}", point, (0, 11), **above)
+        axes.annotate(f"{of.symbol} {number(best['value'])}", point, (0, 11), **above)
         draw.mark_trouble(axes, optima.iloc[[place]], "value", "loss", place)
     draw.keep_readable(axes, high=LOSS_RANGE * optima["loss"].max())
 

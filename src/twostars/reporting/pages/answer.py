@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from twostars.reporting.results import WHOLE_POSTERIOR, Answer, BestTarget, Estimand, Results
+from twostars.policy.search.optimum import Estimand
+from twostars.reporting.results import WHOLE_POSTERIOR, Answer, BestTarget, Results
 from twostars.reporting.saved import SavedRun, whole_curve
 from twostars.reporting.tables import Row, Tables
 from twostars.reporting.wording import (

@@ -60,7 +60,8 @@ def tables(runs: Runs, evidence: Evidence) -> dict[str, pd.DataFrame]:
 def charts(runs: Runs, found: Tables) -> dict[str, Chart]:
     drawn = {}
     if "answers" in found:
-        targets = found["answers"][found["answers"]["quantity"].str.startswith("π")]
+        names = {name for run in runs.values() for name, _ in views.optima(run.results.answers)}
+        targets = found["answers"][found["answers"]["quantity"].isin(names)]
         drawn["answers"] = compared_answers(targets, list(runs))
     if "curve" in found:
         drawn["curve"] = compared_curves(runs)

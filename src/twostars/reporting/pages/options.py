@@ -10,10 +10,11 @@ from typing import NamedTuple
 import pandas as pd
 
 from twostars.policy.exercises.exercise import LESS_ATTENTION
+from twostars.policy.search.optimum import Estimand
 from twostars.reporting.figures.exercises import by_world, is_unranked, world_name
 from twostars.reporting.pages import views
 from twostars.reporting.pages.views import View
-from twostars.reporting.results import Estimand, Results
+from twostars.reporting.results import ExerciseResults, Results
 from twostars.reporting.tables import Row
 from twostars.reporting.wording import cap_statement, known, number, percent, points, text
 
@@ -30,6 +31,10 @@ class OptionsSection(NamedTuple):
     reading: str  # how to read the table
     table: View
     left_out: str = LEFT_OUT
+
+
+def serves(exercise: ExerciseResults) -> bool:
+    return exercise.kind == "options" and bool(exercise.tables)
 
 
 def section(table: pd.DataFrame, results: Results) -> OptionsSection:

@@ -11,12 +11,13 @@ import pandas as pd
 from twostars.estimation import diagnostics
 from twostars.policy.exercises.curve import CURVE
 from twostars.policy.exercises.exercise import KINDS
+from twostars.policy.search.optimum import Estimand
 from twostars.reporting.figures import inspection
 from twostars.reporting.figures.catalogue import figure_name
 from twostars.reporting.pages import answer, options, views
 from twostars.reporting.pages.explorer import explorer
 from twostars.reporting.pages.views import View
-from twostars.reporting.results import Estimand, ExerciseResults, PrintedFigures, Results
+from twostars.reporting.results import ExerciseResults, PrintedFigures, Results
 from twostars.reporting.saved import SavedRun, study_text, whole_curve
 from twostars.reporting.tables import Tables
 from twostars.reporting.wording import cap_statement, number, percent, words
@@ -68,6 +69,7 @@ def report_page(run: SavedRun, captions: Mapping[str, str]) -> str:
         explorer=explorer(run),
         curve=views.readable(whole_curve(run), CURVE.columns) if "curve" in tables else None,
         posterior=views.posterior(tables["posterior"]) if "posterior" in tables else None,
+        beside_paper="paper_mean" in tables.get("posterior", ()),
         diagnostics=_diagnostics(results.diagnostics) if results.diagnostics else None,
         peaks=_peaks(run) if results.peaks else None,
         estimates=views.estimates(tables["estimates"]) if "estimates" in tables else None,
@@ -161,7 +163,7 @@ def _exercise(run: SavedRun, about: ExerciseResults) -> ExerciseSection:
     ]
     # A table that its kind does not list is shown whole, so that none can go missing.
     shown += [Folded(words(n), views.verbatim(saved[n])) for n in about.tables if n not in specs]
-    compared = options.section(saved["options"], run.results) if "options" in saved else None
+    compared = options.section(saved["options"], run.results) if options.serves(about) else None
     return ExerciseSection(about, figure_name(about.name, run), shown, compared)
 
 

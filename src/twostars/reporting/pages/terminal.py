@@ -10,9 +10,10 @@ from rich.console import Console, JustifyMethod
 from rich.table import Table
 from rich.text import Text
 
+from twostars.policy.search.optimum import Estimand
 from twostars.reporting.pages import answer, options, views
 from twostars.reporting.pages.views import View
-from twostars.reporting.results import Estimand, Results
+from twostars.reporting.results import Results
 from twostars.reporting.saved import SavedRun
 from twostars.reporting.wording import (
     cap_statement,
@@ -48,7 +49,7 @@ def print_summary(run: SavedRun) -> None:
         _heading("The posterior's peaks")
         _show(views.peak_shares(results))
         _paragraph(answer.peak_contrast(run))
-    for exercise in (each for each in results.exercises if "options" in each.tables):
+    for exercise in filter(options.serves, results.exercises):
         _heading(exercise.title)
         _show(options.brief(run.tables(f"exercises/{exercise.name}")["options"]))
         _say(options.LEFT_OUT)

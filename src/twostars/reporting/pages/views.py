@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from twostars.reporting.results import Answer, BestTarget, Estimand, PrintedFigures, Results
+from twostars.policy.search.optimum import Estimand
+from twostars.reporting.results import Answer, BestTarget, PrintedFigures, Results
 from twostars.reporting.tables import Row, Tables
 from twostars.reporting.wording import (
     MISSING,
