@@ -27,8 +27,7 @@ from twostars.policy.economy import Economy
 from twostars.policy.simulation.simulator import Welfare
 from twostars.reporting.results import Scope
 from twostars.runtime.device import on_cpu
-from twostars.runtime.schema import Settings, unknown
-from twostars.runtime.seeds import check_seed
+from twostars.runtime.schema import Settings, unknown, whole
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
@@ -80,6 +79,10 @@ def as_model(model: ModelOrName | None) -> Model:
         return model
     keys = {} if model is None else {"model": str(as_path(model))}
     return ModelKeys.parse(keys, "model").load()
+
+
+def under_rule(model: Model, rule: RuleKeys | None) -> Model:
+    return model if rule is None else model.with_rule(rule)
 
 
 def model_for_fit(fit: Fit, model: ModelOrName | None) -> Model:
@@ -148,7 +151,7 @@ def as_economy(
     if lack := model.lacks("loss", "bound"):
         raise TwostarsError(f"There is no best target to find. {lack}")
     welfare = as_settings(Welfare, keywords, where).unless_given(elb=model.require_bound().elb)
-    return Economy(model.with_rule({} if rule is None else rule), values, welfare, check_seed(seed))
+    return Economy(under_rule(model, rule), values, welfare, whole("seed", seed, 0))
 
 
 def as_shocks(shocks: ArrayLike | pd.DataFrame, model: Model) -> pd.DataFrame:

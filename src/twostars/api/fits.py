@@ -29,7 +29,8 @@ from twostars.model.model import Model
 from twostars.model.priors import Prior
 from twostars.pipeline.study.models import conventions, measurement_for, model_of, posterior_of
 from twostars.pipeline.study.priors import Priors
-from twostars.runtime.seeds import DEFAULT_SEED, check_seed
+from twostars.runtime.schema import whole
+from twostars.runtime.seeds import DEFAULT_SEED
 from twostars.runtime.workers import Threads, silent
 
 if TYPE_CHECKING:
@@ -62,7 +63,7 @@ def log_likelihood(
         stable solution. Under `jax.grad` or `jax.jit` it is a JAX scalar.
     """
     model, given = arguments.as_model_and_values(params, model)
-    model = model.with_rule({} if rule is None else rule)
+    model = arguments.under_rule(model, rule)
     observables = measurement_for(model).conform(data)
     table, bound = observables.to_numpy(), arguments.as_sample_bound(elb, model, observables)
     initial = {name: p.initial for name, p in model.parameters.items() if p.initial is not None}
@@ -147,7 +148,7 @@ def estimate(
             {name: prior for name, prior in estimated.items() if prior},
             held,
             settings,
-            check_seed(seed),
+            whole("seed", seed, 0),
             Threads(),
             show,
             data_warnings=doubts,
@@ -223,7 +224,7 @@ def inspect(
     found, model = posterior_of(fit), model_of(fit)
     keys = {"elb": model.require_bound().chosen(elb)} if model.bound or elb else {}
     settings = BoundSettings.parse(keys, "inspect")
-    return Inspection(model, found, settings=settings, draws=draws, seed=check_seed(seed))
+    return Inspection(model, found, settings=settings, draws=draws, seed=seed)
 
 
 def _to_estimate(

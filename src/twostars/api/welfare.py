@@ -71,7 +71,7 @@ def simulate(
             values, and the path restarts from the steady state.
     """
     model, given = arguments.as_model_and_values(params, model)
-    model, values = model.with_rule({} if rule is None else rule), model.complete(given)
+    model, values = arguments.under_rule(model, rule), model.complete(given)
     if target is not None:
         values |= model.require_stars().with_target(values, as_percent("target", target))
     elb = model.require_bound().chosen(elb)

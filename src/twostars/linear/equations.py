@@ -58,6 +58,13 @@ class System:
     states: tuple[int, ...] = field(metadata={"static": True})
     forwards: tuple[int, ...] = field(metadata={"static": True})
 
+    def static_jacobian(self) -> Float[np.ndarray, "equation variable"]:
+        """The equations' slopes in a variable that moves alike in every period, in NumPy."""
+        slopes = np.array(self.now)
+        slopes[:, list(self.states)] += np.asarray(self.lag)
+        slopes[:, list(self.forwards)] += np.asarray(self.lead)
+        return slopes
+
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)

@@ -7,7 +7,6 @@ Each paper's folder has a `replication.py` with `tables` and `fixed_tables`, and
 import reprlib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from numbers import Integral
 from typing import Literal, Self, TypeAlias, TypeVar
 
 import pandas as pd
@@ -78,11 +77,6 @@ def as_parameters(kind: type[C], given: object, before: str | None = None) -> C:
     if before:
         advice += f", and pass what follows by name: {before}=..."
     return as_settings(kind, given, "parameters", advice if before else f"{advice}.")
-
-
-def check_quarters(quarters: object) -> None:
-    if isinstance(quarters, bool) or not isinstance(quarters, Integral) or int(quarters) < 1:
-        raise TwostarsError(f"quarters must be a whole number of at least 1, not {quarters!r}.")
 
 
 def scorecard(scores: list[Score]) -> pd.DataFrame:

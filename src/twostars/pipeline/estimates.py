@@ -1,6 +1,7 @@
 """The first stage of a run, which estimates the parameters, and what it reports."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -9,18 +10,59 @@ from twostars.data.build import Dataset, hash_observables
 from twostars.estimation import arviz_compat
 from twostars.estimation.arviz_compat import Fit
 from twostars.estimation.diagnostics import diagnose, summarise
+from twostars.estimation.fit import fit_model
 from twostars.estimation.maximum_likelihood import maximise
-from twostars.estimation.posterior import about, as_posterior
+from twostars.estimation.posterior import about, as_posterior, load_fit
 from twostars.model.model import Model
 from twostars.papers.andrade import paper
-from twostars.pipeline.stage import Output
+from twostars.pipeline.folder.run_folder import file_hash
+from twostars.pipeline.stage import Output, Stage, fingerprint
+from twostars.pipeline.study.study import Study
+from twostars.policy.search.grid import Runner
 from twostars.reporting.results import Estimation, Findings
+from twostars.runtime.files import write_bytes
 
 POSTERIOR = "posterior.nc"
 _MOSTLY_PRIOR = 0.5  # the share of its prior variance that the posterior keeps
 
 
-def describe_fit(
+def estimation_stage(study: Study, dataset: Dataset | None, saved: Path | None) -> Stage | None:
+    """The first stage; None for a study that estimates nothing."""
+    # On other data the paper's estimates answer another question, so they are not shown.
+    region = study.region if study.data.source == study.region else None
+    if saved:
+        fit, copy = load_fit(saved), partial(write_bytes, content=saved.read_bytes())
+        return Stage(file_hash(saved), lambda _: _describe_fit(fit, copy, region, saved))
+    if dataset is None:
+        return None
+    model, priors, fixed = study.model, study.estimated(), study.fixed
+    inputs = model.hash, dataset.hash, dataset.warnings, dataset.elb, priors, fixed
+    if study.parameters == "maximum_likelihood":
+        return Stage(
+            fingerprint(*inputs), lambda _: _maximum_likelihood(model, dataset, list(priors), fixed)
+        )
+    sampler, seed = study.sampler, study.seed
+
+    def sample(runner: Runner) -> Output:
+        fit = fit_model(
+            model,
+            dataset.observables,
+            {name: prior for name, prior in priors.items() if prior},
+            fixed,
+            sampler,
+            seed,
+            runner.workers,
+            runner.progress,
+            provenance=dataset.provenance,
+            data_warnings=dataset.warnings,
+            elb=dataset.elb,
+        )
+        return _describe_fit(fit, partial(arviz_compat.save, fit), region)
+
+    return Stage(fingerprint(*inputs, sampler, seed, region), sample)
+
+
+def _describe_fit(
     fit: Fit, write: Callable[[Path], None], region: str | None, saved: Path | None = None
 ) -> Output:
     """The tables and the summary that a run saves for a fit.
@@ -53,10 +95,9 @@ def describe_fit(
     return Output(tables, summary, files={POSTERIOR: write})
 
 
-def maximum_likelihood(
+def _maximum_likelihood(
     model: Model, dataset: Dataset, names: list[str], fixed: Mapping[str, float]
 ) -> Output:
-    """Estimate the named parameters by maximum likelihood, as a run's first stage."""
     found = maximise(model, dataset.observables, names, fixed, elb=dataset.elb)
     estimates = dict(zip(found.table["parameter"], found.table["estimate"], strict=True))
     summary = Findings(

@@ -4,18 +4,16 @@ import shutil
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
 from pathlib import Path
 
 from twostars.data.build import Dataset
-from twostars.estimation import arviz_compat
-from twostars.estimation.fit import check_size, fit_model
+from twostars.estimation.fit import check_size
 from twostars.estimation.posterior import load_fit
 from twostars.papers.andrade import paper
-from twostars.pipeline.estimates import POSTERIOR, describe_fit, maximum_likelihood
+from twostars.pipeline.estimates import POSTERIOR, estimation_stage
 from twostars.pipeline.folder.checkpoint import Checkpointed
 from twostars.pipeline.folder.inputs import Inputs, gather_inputs
-from twostars.pipeline.folder.run_folder import CHUNKS, RunFolder, file_hash
+from twostars.pipeline.folder.run_folder import CHUNKS, RunFolder
 from twostars.pipeline.results import write_results
 from twostars.pipeline.stage import Output, ParameterSource, Stage, fingerprint
 from twostars.pipeline.stages import default_stages, later_stages
@@ -26,7 +24,6 @@ from twostars.policy.search.design import check_paths
 from twostars.policy.search.grid import Runner
 from twostars.reporting.results import Findings
 from twostars.reporting.tables import save_table, standard_names
-from twostars.runtime.files import write_bytes
 from twostars.runtime.locks import locked
 from twostars.runtime.workers import Progress, Threads, Workers, silent
 
@@ -57,7 +54,7 @@ def run_study(study: Study, out: Path, wanted: Sequence[str], options: RunOption
     if scenarios:
         with_standard_scenarios(scenarios, study.scenarios.papers, scenarios[0].driver)
     dataset = study.dataset() if study.estimates and not options.posterior else None
-    estimation = _estimation(study, dataset, options.posterior)
+    estimation = estimation_stage(study, dataset, options.posterior)
     for note in study.notes:
         options.say(f"Note: {note}")
     for warning in dataset.warnings if dataset else ():
@@ -97,42 +94,6 @@ def run_study(study: Study, out: Path, wanted: Sequence[str], options: RunOption
         workers.discard()
         if set(default_stages(study)) & set(stages) <= set(folder.stages):
             shutil.rmtree(out / CHUNKS, ignore_errors=True)
-
-
-def _estimation(study: Study, dataset: Dataset | None, saved: Path | None) -> Stage | None:
-    """The first stage; None for a study that estimates nothing."""
-    # On other data the paper's estimates answer another question, so they are not shown.
-    region = study.region if study.data.source == study.region else None
-    if saved:
-        fit, copy = load_fit(saved), partial(write_bytes, content=saved.read_bytes())
-        return Stage(file_hash(saved), lambda _: describe_fit(fit, copy, region, saved))
-    if dataset is None:
-        return None
-    model, priors, fixed = study.model, study.estimated(), study.fixed
-    inputs = model.hash, dataset.hash, dataset.warnings, dataset.elb, priors, fixed
-    if study.parameters == "maximum_likelihood":
-        return Stage(
-            fingerprint(*inputs), lambda _: maximum_likelihood(model, dataset, list(priors), fixed)
-        )
-    sampler, seed = study.sampler, study.seed
-
-    def sample(runner: Runner) -> Output:
-        fit = fit_model(
-            model,
-            dataset.observables,
-            {name: prior for name, prior in priors.items() if prior},
-            fixed,
-            sampler,
-            seed,
-            runner.workers,
-            runner.progress,
-            provenance=dataset.provenance,
-            data_warnings=dataset.warnings,
-            elb=dataset.elb,
-        )
-        return describe_fit(fit, partial(arviz_compat.save, fit), region)
-
-    return Stage(fingerprint(*inputs, sampler, seed, region), sample)
 
 
 def _make_way(folder: RunFolder, estimation: Stage, inputs: Inputs) -> str:

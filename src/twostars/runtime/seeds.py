@@ -4,8 +4,6 @@ import zlib
 
 import numpy as np
 
-from twostars.errors import TwostarsError
-
 DEFAULT_SEED = 0
 
 
@@ -19,9 +17,3 @@ def stream(seed: int, use: str, *indices: int) -> np.random.Generator:
     """
     sequence = np.random.SeedSequence(seed, spawn_key=(zlib.crc32(use.encode()), *indices))
     return np.random.Generator(np.random.SFC64(sequence))
-
-
-def check_seed(seed: object) -> int:
-    if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0:
-        raise TwostarsError(f"seed is {seed!r}. Give a whole number, 0 or more.")
-    return int(seed)

@@ -106,7 +106,7 @@ def test_a_shock_must_be_numbers(bad):
     [
         (lambda: kranz.equilibrium(BASELINE, [0, 0], [0, 0, 0]), "as many of each"),
         (lambda: kranz.equilibrium(BASELINE, 2.5), "Write 1% as 0.01"),
-        (lambda: kranz.impulse_responses(BASELINE, quarters=0), "at least 1"),
+        (lambda: kranz.impulse_responses(BASELINE, quarters=0), "quarters is 0.*1 or more"),
         (lambda: kranz.impulse_responses(BASELINE, [0.01, 0.02]), "one cost_shock"),
         (lambda: kranz.surface(BASELINE, [0.5, 1.0], 0.01), "mu: .* less than 1"),
         (lambda: kranz.Parameters.parse({"kappa": 0}, "--set"), "kappa: .* greater than 0"),

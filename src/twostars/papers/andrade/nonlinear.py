@@ -130,14 +130,11 @@ def nonlinear_model(values: Values) -> NonlinearModel:
     point = np.zeros(len(_VARIABLES))
     for _ in range(_NEWTON_STEPS):
         expansion = second_order.expand(_EQUATIONS, floats | {"a_y": 0.0, "steady_gap": 0.0}, point)
-        system, residual = expansion.system, np.asarray(expansion.value)
+        residual = np.asarray(expansion.value)
         if np.abs(residual).max() < _NEWTON_TOLERANCE:
             gap = {"steady_gap": float(point[_VARIABLES.index("y")])}
             return NonlinearModel(_EQUATIONS, floats | gap, point)
-        jacobian = np.array(system.now)
-        jacobian[:, list(system.states)] += np.asarray(system.lag)
-        jacobian[:, list(system.forwards)] += np.asarray(system.lead)
-        point = point - np.linalg.solve(jacobian, residual)
+        point = point - np.linalg.solve(expansion.system.static_jacobian(), residual)
     raise TwostarsError(
         f"Found no steady state at a target of {4 * floats['pi_bar']:g}%. Give a lower target."
     )

@@ -256,10 +256,7 @@ def _steady_multipliers(values: Mapping[str, float], point: Floats) -> Floats:
     only if zero inflation is optimal in the long run, which `solve` verifies.
     """
     at_zero = expand(_MODELS["ramsey"], values, np.r_[point, np.zeros(len(_MULTIPLIERS))])
-    system, residuals = jax.device_get((at_zero.system, at_zero.value))
-    slopes = np.array(system.now)
-    slopes[:, system.states] += system.lag
-    slopes[:, system.forwards] += system.lead
+    slopes, residuals = at_zero.system.static_jacobian(), np.asarray(at_zero.value)
     if not np.isfinite(slopes).all():
         raise TwostarsError("Its steady state is too large or too small to compute.")
     return np.linalg.lstsq(slopes[:, len(point) :], -residuals)[0]

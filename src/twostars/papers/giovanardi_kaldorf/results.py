@@ -8,10 +8,10 @@ import pandas as pd
 
 from twostars.errors import TwostarsError
 from twostars.nonlinear.second_order import Floats, SecondOrder
-from twostars.papers.companion import Given, as_parameters, check_quarters
+from twostars.papers.companion import Given, as_parameters
 from twostars.papers.giovanardi_kaldorf.analytic import Parameters
 from twostars.papers.giovanardi_kaldorf.equations import SHOCKS, WELFARE, MonetaryPolicy, solution
-from twostars.runtime.schema import unknown
+from twostars.runtime.schema import unknown, whole
 
 _PERCENT, _PERCENT_A_YEAR, _BP_A_YEAR = 100, 400, 40_000
 # Each series is a weighted sum of the model's logarithms.
@@ -50,7 +50,7 @@ def impulse_responses(
         inflation.
     """
     p = as_parameters(Parameters, parameters, before="policy")
-    check_quarters(quarters)
+    quarters = whole("quarters", quarters)
     if shock not in SHOCKS:
         raise TwostarsError(unknown("shock", str(shock), list(SHOCKS)))
     if shock == "carbon_tax" and not (p.carbon_tax and p.sigma_tax):
@@ -59,7 +59,7 @@ def impulse_responses(
             "Set both carbon_tax and sigma_tax above 0."
         )
     solved = solution(p, policy)
-    paths = solved.impulse_response(shock, int(quarters) + 1) @ _weights(solved).T
+    paths = solved.impulse_response(shock, quarters + 1) @ _weights(solved).T
     table = pd.DataFrame(paths, columns=list(_SERIES))
     table["real_wedge_bp"] = table.wedge_bp - 100 * table.inflation_pct.shift(-1)
     return table[:-1].reset_index(names="quarter")

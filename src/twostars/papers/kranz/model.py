@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 from pydantic import Field
 
 from twostars.errors import TwostarsError
-from twostars.papers.companion import CompanionParameters, Given, as_parameters, check_quarters
+from twostars.papers.companion import CompanionParameters, Given, as_parameters
+from twostars.runtime.schema import whole
 
 PERCENT = 100.0
 BASIS_POINTS = 10_000.0
@@ -161,7 +162,7 @@ def impulse_responses(
         returns to r less the gap at no shock.
     """
     p = as_parameters(Parameters, parameters, before="cost_shock")
-    check_quarters(quarters)
+    quarters = whole("quarters", quarters)
     size = _numbers(cost_shock, "cost_shock")
     if len(size) != 1:
         raise TwostarsError("An impulse is one cost_shock. For several, use `equilibrium`.")
