@@ -158,5 +158,3 @@ def _check_sizes(study: Study) -> None:
         check_paths(points * tables.curve.replications)
         draws = min(tables.spread.draws, study.sampler.chains * study.sampler.draws)
         check_paths(tables.curve.points * draws * tables.spread.replications)
-    for exercise in study.exercise:
-        check_paths(5 * getattr(exercise, "paths", 0))  # on the paper's fine grid of targets

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -13,8 +13,8 @@ from twostars.policy.search.best_target import search, search_chosen_draws
 from twostars.policy.search.design import Design, take
 from twostars.policy.search.grid import Search
 from twostars.policy.search.optimum import Optimum
-from twostars.policy.settings import AnyEffort, DrawEffort
-from twostars.policy.simulation.simulator import Simulator, Welfare
+from twostars.policy.settings import AnyEffort, DrawEffort, Effort
+from twostars.policy.simulation.simulator import Caps, Simulator, Welfare
 
 _BATCHES = 24
 _POOL = 10  # π** chooses its draws among at most this many times as many
@@ -84,37 +84,36 @@ class Economy:
 
     def pool(self, effort: DrawEffort) -> Self:
         """The draws among which a search for π** chooses its own."""
-        return self.thinned(effort.draws * (_POOL if self._chooses(effort, {}) else 1))
+        return self.thinned(effort.draws * (_POOL if self._reweights(effort) else 1))
 
     def draw(self, index: int) -> Self:
         return self._select(index)
 
-    def design(self, effort: AnyEffort, **options: Any) -> Design:
+    def design(self, effort: AnyEffort, caps: Caps = (), first_stream: int = 0) -> Design:
         """The simulation that `effort` asks for. Over draws, it takes them evenly."""
         if isinstance(effort, DrawEffort):
             economy = self.thinned(effort.draws)
             values, paths, quarters = economy.values, economy.draw_count, effort.quarters
         else:
             values, paths, quarters = self.values, effort.replications, effort.plain_length
-            if effort.importance and self._has_cap(options) and self.simulator.tilts_shocks:
-                options |= {"importance": True, "plain_quarters": quarters}
-                quarters = effort.length
-        return Design(self.model, values, self.welfare, paths, quarters, self.seed, **options)
+        shared = self.model, values, self.welfare, paths, quarters, self.seed
+        plain = Design(*shared, caps=caps, first_stream=first_stream)
+        tilted = self._reweights(effort, caps) and self.simulator.tilts_shocks
+        if tilted and isinstance(effort, Effort):
+            return replace(plain, importance=True, quarters=effort.length, plain_quarters=quarters)
+        return plain
 
-    def optimum(self, effort: AnyEffort, **options: Any) -> Search[Optimum]:
-        if isinstance(effort, DrawEffort) and self._chooses(effort, options):
-            pool = self.design(effort.changed(draws=_POOL * effort.draws), **options)
+    def optimum(self, effort: AnyEffort, caps: Caps = (), first_stream: int = 0) -> Search[Optimum]:
+        if isinstance(effort, DrawEffort) and self._reweights(effort, caps):
+            pool = self.design(effort.changed(draws=_POOL * effort.draws), caps, first_stream)
             found = yield from search_chosen_draws(pool, effort.draws)
         else:
-            found = yield from search(self.design(effort, **options), self.batches)
+            found = yield from search(self.design(effort, caps, first_stream), self.batches)
         return replace(found, note=f"{found.note} {self.note}".strip())
 
-    def _chooses(self, effort: DrawEffort, options: dict[str, Any]) -> bool:
-        return effort.sampling == "importance" and self._has_cap(options)
-
-    def _has_cap(self, options: dict[str, Any]) -> bool:
-        """With no cap a path is judged by whether it fails, which takes no weights."""
-        return bool(np.isfinite(options.get("caps", self.welfare.caps)[0]))
+    def _reweights(self, effort: AnyEffort, caps: Caps = ()) -> bool:
+        """With no cap a path is judged by whether it fails, which takes no importance weights."""
+        return effort.importance and bool(np.isfinite((caps or self.welfare.caps)[0]))
 
     def _select(self, rows: int | np.ndarray) -> Self:
         return replace(self, values=take(self.values, rows))

@@ -58,6 +58,10 @@ class DrawEffort(Settings):
     quarters: int = Field(5000, ge=1, le=MAX_QUARTERS)  # for each, after the burn-in
     sampling: Sampling = "importance"
 
+    @property
+    def importance(self) -> bool:
+        return self.sampling == "importance"
+
     def shorter(self, times: int) -> Self:
         return self.changed(quarters=max(1, self.quarters // times))
 

@@ -1,8 +1,5 @@
 """The kind `distribution`: each posterior draw's own π*, and which parameters drive its spread."""
 
-from collections.abc import Sequence
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
@@ -13,6 +10,7 @@ from twostars.policy.exercises.exercise import FALL, Exercise, Experiment, Table
 from twostars.policy.search.grid import Search, together
 from twostars.policy.search.optimum import as_row
 from twostars.policy.settings import Effort
+from twostars.policy.simulation.simulator import Caps
 from twostars.runtime.seeds import stream
 
 _RESAMPLES = 200
@@ -52,10 +50,10 @@ class DistributionExercise(Exercise):
         }
 
 
-def by_draw(economy: Economy, effort: Effort, **options: Any) -> Search[pd.DataFrame]:
+def by_draw(economy: Economy, effort: Effort, caps: Caps = ()) -> Search[pd.DataFrame]:
     """Find π* for each draw. Each has its own shocks, so that their noise averages out."""
     searches = [
-        economy.draw(index).optimum(effort, first_stream=index * effort.replications, **options)
+        economy.draw(index).optimum(effort, caps, first_stream=index * effort.replications)
         for index in range(economy.draw_count)
     ]
     found = yield from together(searches)
@@ -90,7 +88,7 @@ def influence(draws: pd.DataFrame, targets: pd.Series, seed: int) -> pd.DataFram
     """
     known = targets.notna().to_numpy()
     varying = draws.loc[known, draws.nunique() > 1]
-    columns: Sequence[str] = ["parameter", "share", "share_se", "effect", "effect_se"]
+    columns = ["parameter", "share", "share_se", "effect", "effect_se"]
     if len(varying) < 3 * (varying.shape[1] + 1) or targets.nunique() < 2:
         return pd.DataFrame(columns=columns)
     x, y = ndtri(varying.rank().to_numpy() / (len(varying) + 1)), targets.to_numpy()[known]

@@ -7,10 +7,11 @@ which a quarter fails cannot be the best. "Refined" results come from a finer gr
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from typing import Annotated
 
 import numpy as np
 import pandas as pd
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from twostars.policy.economy import Economy
 from twostars.policy.exercises.exercise import (
@@ -21,7 +22,7 @@ from twostars.policy.exercises.exercise import (
     TableSpec,
     Targets,
 )
-from twostars.policy.search.design import Design
+from twostars.policy.search.design import Design, check_paths
 from twostars.policy.search.feasible import feasible_targets
 from twostars.policy.search.grid import Search, TargetGrid, together
 from twostars.policy.search.minimum import minimum
@@ -41,6 +42,14 @@ def grid_target(place: int) -> float:
 
 
 TARGETS = [grid_target(place) for place in range(_POINTS)]
+
+
+def _fitting_in_memory(paths: int) -> int:
+    check_paths(5 * paths)  # This grid has five times the targets of a usual search.
+    return paths
+
+
+PathCount = Annotated[int, Field(ge=2), AfterValidator(_fitting_in_memory)]
 
 
 class OverSeeds(Exercise):
@@ -65,7 +74,7 @@ class OnePathExercise(OverSeeds):
     kind: str = "one_path"
     reads = ("at", *FALL)
 
-    paths: int = Field(39, ge=2)
+    paths: PathCount = 39
     targets: Targets | None = None
 
     def run(self, e: Experiment) -> Search[Tables]:

@@ -13,7 +13,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from pydantic import Field
 
 from twostars.policy.economy import Economy
 from twostars.policy.exercises.exercise import FALL, Experiment, Tables
@@ -22,6 +21,7 @@ from twostars.policy.exercises.one_path import (
     LOWER,
     LOWEST,
     OverSeeds,
+    PathCount,
     interpolated_minimum,
     uncapped_design,
 )
@@ -42,7 +42,7 @@ class OnePathBayesianExercise(OverSeeds):
     reads = (*FALL, "known", "bayesian.draws")
     draws = "needed"
 
-    paths: int = Field(2, ge=2)
+    paths: PathCount = 2
 
     def run(self, e: Experiment) -> Search[Tables]:
         pool = e.draws.thinned(e.settings.bayesian.draws)

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from pydantic import Field
 
 from twostars.policy.curves import stack
 from twostars.policy.economy import Economy
@@ -35,7 +34,7 @@ class TailExercise(Exercise):
     figure = "tail"
     draws = "optional"
 
-    paths: int = Field(40, ge=2)
+    paths: one_path.PathCount = 40
 
     def run(self, e: Experiment) -> Search[Tables]:
         searches = {Estimand.PI_STAR: against_cap(e.point, e.settings.target)}

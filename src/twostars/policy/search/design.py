@@ -19,7 +19,7 @@ from scipy.special import ndtri
 
 from twostars.model.model import Model
 from twostars.model.parts import Values
-from twostars.policy.simulation.simulator import Simulator, Welfare
+from twostars.policy.simulation.simulator import Caps, Simulator, Welfare
 from twostars.runtime.limits import require_memory
 from twostars.runtime.seeds import stream
 
@@ -97,7 +97,7 @@ class Design:
     quarters: int
     seed: int
     importance: bool = False  # whether to tilt the shocks, which needs a finite cap
-    caps: tuple[float, ...] = ()  # in place of the welfare settings' own
+    caps: Caps = ()  # in place of the welfare settings' own
     first_stream: int = 0
     selection: DrawSelection | None = None  # how the draws were chosen, unless evenly
     plain_quarters: int = 0  # under `importance`, the length of the paths for the uncapped answer

@@ -26,6 +26,7 @@ from twostars.runtime.schema import unknown
 from twostars.runtime.seeds import stream
 from twostars.runtime.workers import Threads
 
+Caps = tuple[float, ...]  # on a quarter's loss: the one in force, then any that are shown beside it
 # Every result shows these beside the answer at its own cap.
 COMPARISON_CAPS = (25.0, math.inf)
 # One replication this long takes minutes for each target, and cannot be shared out or resumed.
@@ -71,8 +72,7 @@ class Welfare(BoundSettings):
         return self
 
     @property
-    def caps(self) -> tuple[float, ...]:
-        """The cap in force, then those shown beside it."""
+    def caps(self) -> Caps:
         own = math.inf if self.cap == "none" else self.cap
         return tuple(dict.fromkeys((own, *COMPARISON_CAPS)))
 
@@ -86,7 +86,7 @@ class Batch:
 
     model: Model
     welfare: Welfare
-    caps: tuple[float, ...]
+    caps: Caps
     seed: int
     quarters: int
     indices: Int[np.ndarray, " replication"]
@@ -192,7 +192,7 @@ class Simulator(ABC):
     def warm_up(self) -> None:  # noqa: B027
         """Optional: compile what a search will need, before it asks."""
 
-    def _means(self, values: Values | None, shocks: np.ndarray, caps: tuple[float, ...]) -> tuple:
+    def _means(self, values: Values | None, shocks: np.ndarray, caps: Caps) -> tuple:
         """The fields of `Averages` on one path."""
         if values is None:
             return *[np.full(len(caps), np.nan)] * 2, *[np.nan] * (len(Averages._fields) - 2)

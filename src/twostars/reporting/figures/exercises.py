@@ -199,9 +199,8 @@ def bayesian(tables: Tables, results: Results) -> Chart:
     for left, right, variant, optima in pairs:
         _densities(left, _of_variant(tables, "r_star", variant), "r_star")
         left.set_xlabel(draw.R_STAR)
-        losses_by_case(
-            right, _of_variant(tables, "losses", variant), optima, Estimand.PI_DOUBLE_STAR
-        )
+        losses = _of_variant(tables, "losses", variant)
+        losses_by_case(right, losses, optima, Estimand.PI_DOUBLE_STAR)
     draw.legend(figure)
     caption = (
         "Left: r* over the posterior, before and after the fall, with its means. Right: the loss "
