@@ -124,10 +124,7 @@ class _Summand:
 def build_dataset(spec: DataSpec, measurement: Measurement, *, refresh: bool = False) -> Dataset:
     """Read or fetch a study's series, and transform, mask and check them.
 
-    Args:
-        spec: The study's `[data]` table.
-        measurement: What the model observes, and the checks that suit it.
-        refresh: Whether to fetch FRED's series again, even if they are cached.
+    With `refresh`, FRED's series are fetched again even if they are cached.
     """
     stated, spec = spec.recipes, measurement.complete(spec)
     if unnamed := spec.unnamed():

@@ -26,11 +26,8 @@ def as_observables(
 ) -> pd.DataFrame:
     """Put a user's data in standard form: float columns in order, on consecutive periods.
 
-    Args:
-        frame: The user's data, dated by its index or by a column. Cells may be NaN.
-        names: The columns that the model observes.
-        frequency: The model's. If it states none, the data may have any, or rows that are only
-            numbered.
+    The frame is dated by its index or by a column, and its cells may be NaN. If the model states no
+    `frequency`, the data may have any, or rows that are only numbered.
     """
     if not isinstance(frame, pd.DataFrame):
         raise TwostarsError(

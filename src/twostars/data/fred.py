@@ -105,10 +105,7 @@ class _Failure(Exception):
 def load(ids: list[str], vintage: date | None, *, refresh: bool) -> dict[str, Download]:
     """Get series from the cache, or from FRED. Nothing is cached until every one has arrived.
 
-    Args:
-        ids: FRED's ids of the series.
-        vintage: The day as of which to take them, or None for the latest.
-        refresh: Whether to fetch them even if they are cached.
+    They are as they stood on the day of `vintage`, or else the latest. `refresh` skips the cache.
     """
     if vintage and vintage > max(date.today(), datetime.now(UTC).date()):
         raise TwostarsError(

@@ -29,10 +29,8 @@ def within(index: pd.Index, ranges: Iterable[str] | None) -> pd.Series:
 def bound_by_period(elb: object, periods: pd.Index) -> Float[np.ndarray, " period"]:
     """The lower bound in each period, in percent a year.
 
-    Args:
-        elb: One number, a number for each period, or a mapping from dates to numbers. A dated value
-            holds until the next, and before the first the bound is zero.
-        periods: The sample.
+    `elb` is one number, a number for each period, or a mapping from dates to numbers. A dated value
+    holds until the next, and before the first the bound is zero.
     """
     try:
         if isinstance(elb, Mapping | pd.Series) and isinstance(periods, pd.PeriodIndex):

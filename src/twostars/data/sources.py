@@ -159,11 +159,8 @@ def _log_trend(level: pd.Series, periods_a_year: int, extrapolate: bool) -> pd.S
     This is the filter of Hodrick and Prescott (1997), with λ scaled to the frequency as in Ravn and
     Uhlig (2002).
 
-    Args:
-        level: A positive series. All of it is used, whatever the sample.
-        periods_a_year: Its frequency, which sets λ: 1,600 for quarters.
-        extrapolate: Whether the trend runs on through missing values, in a straight line. Otherwise
-            they stay missing.
+    All of the series is used, whatever the sample. With `extrapolate` the trend runs on through
+    missing values in a straight line, and otherwise they stay missing.
     """
     known = level.dropna()
     if len(known) < 3:

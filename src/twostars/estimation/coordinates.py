@@ -113,10 +113,7 @@ def coordinates(
 ) -> Coordinates:
     """Choose each parameter's map from the real line, by its range and its prior's family.
 
-    Args:
-        model: It gives each parameter's range.
-        priors: The prior of each estimated parameter.
-        free: Parameters that are only centred and scaled, which the caller must keep in range.
+    Those that are `free` are only centred and scaled, and the caller must keep them in range.
     """
 
     def describe(name: str, prior: Prior, start: float) -> tuple[int, float, float]:

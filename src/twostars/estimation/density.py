@@ -142,16 +142,9 @@ def build_density(
 ) -> Density:
     """The posterior density of a model's estimated parameters.
 
-    Args:
-        model: The model.
-        data: Its observed series, in which NaN is missing.
-        priors: The prior of each estimated parameter.
-        fixed: Values that replace the model's calibration of the others.
-        above_floors: Whether to put the edge of determinacy out of the coordinates' reach. NUTS
-            counts each trajectory that meets that edge as divergent, which can be one in five. The
-            posterior is the same either way, but `coordinates` alone then no longer gives the
-            parameters.
-        elb: The lower bound in each period, if the likelihood is to have it.
+    `above_floors` puts the edge of determinacy out of the coordinates' reach. NUTS counts each
+    trajectory that meets that edge as divergent, which can be one in five. The posterior is the
+    same either way, but `coordinates` alone then no longer gives the parameters.
     """
     flat = likelihood_density(model, data, list(priors), fixed, elb)
     ranges = {name: allowed_range(model, name, prior) for name, prior in priors.items()}
@@ -174,15 +167,7 @@ def likelihood_density(
     fixed: Mapping[str, float],
     elb: np.ndarray | None = None,
 ) -> Density:
-    """The likelihood alone, with the parameters themselves as the coordinates.
-
-    Args:
-        model: The model.
-        data: Its observed series, in which NaN is missing.
-        names: The parameters that are free.
-        fixed: Values that replace the model's calibration of the others.
-        elb: The lower bound in each period, if the likelihood is to have it.
-    """
+    """The likelihood alone, with the parameters themselves as the coordinates."""
     if not names:
         raise TwostarsError(
             "Every parameter is fixed. Give at least one of them a prior (in a .mod file, a line "

@@ -75,10 +75,6 @@ def diagnose(fit: Fit, summary: pd.DataFrame) -> Diagnostics:
 
     R-hat and the effective sample sizes are those of Vehtari, Gelman, Simpson, Carpenter and
     Bürkner (2021), as ArviZ computes them.
-
-    Args:
-        fit: The fit.
-        summary: Its table from `summarise`.
     """
     noted, (peaks, labels) = about(fit), peaks_of(fit)
     estimated = summary.set_index("parameter").loc[list(noted["priors"])]

@@ -57,21 +57,11 @@ def fit_model(
 ) -> Fit:
     """Sample the posterior, and gather the draws and their diagnostics for ArviZ.
 
-    Args:
-        model: The model.
-        data: A column for each of its observed series.
-        priors: The prior of each estimated parameter.
-        fixed: Values that replace the model's calibration of the others.
-        sampler: The sampler's settings.
-        seed: The seed of the chains.
-        workers: They run the chains.
-        progress: It is told of each step.
-        provenance: Where the data came from. The fit keeps it, so that it goes where the fit goes.
-        data_warnings: Doubts about the data, which the fit keeps too.
-        known: An earlier fit. If it differs only in `sampler.peak`, or in `draws` between 250 and
-            1,500, a fit of "all" takes over its peaks and their warm-up. It never changes the
-            draws.
-        elb: The lower bound in percent a year, if the likelihood is to have it.
+    `fixed` replaces the calibration of parameters with no prior. With `elb`, in percent a year, the
+    likelihood has the lower bound. The fit keeps the data's `provenance` and `data_warnings`, so
+    that they go where it goes. If an earlier fit, `known`, differs only in `sampler.peak`, or in
+    `draws` between 250 and 1,500, a fit of "all" takes over its peaks and their warm-up. That never
+    changes the draws.
     """
     check_size(sampler, len(priors), len(data))
     data = observations(model, data)

@@ -50,13 +50,6 @@ def maximise(
     and runs L-BFGS-B (Byrd, Lu, Nocedal and Zhu 1995) on exact gradients, restarted with the
     parameters rescaled by the curvature. Standard errors come from the inverse of the Hessian,
     with any parameter that ends on a bound held there.
-
-    Args:
-        model: The model.
-        data: A column for each of its observed series.
-        names: The parameters to estimate.
-        fixed: Values that replace the model's calibration of the others.
-        elb: The lower bound in each period, if the likelihood is to have it.
     """
     names = list(names)
     initial = np.array([_initial(model, name) for name in names])

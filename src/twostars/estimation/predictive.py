@@ -36,11 +36,7 @@ def replicate(
     Each starts from the stationary distribution, and has the model's measurement errors. A series
     with a unit root has no level of its own, so it starts at the data's.
 
-    Args:
-        model: The model.
-        rows: Values of all its parameters.
-        data: The observations. The simulated sets are missing wherever these are.
-        generator: The source of the shocks.
+    The simulated sets are missing wherever the `data` are.
     """
     distinct, places = np.unique(rows.reshape(-1, rows.shape[-1]), axis=0, return_inverse=True)
     solved = zip(*(_observed_space(model, row) for row in distinct), strict=True)
@@ -79,10 +75,8 @@ def sample_moments(
 ) -> Iterator[SampleMoment]:
     """Means, standard deviations, autocorrelations and correlations.
 
-    Args:
-        samples: The data, and then the simulated samples. Each moment is taken over the cells that
-            the data have, and is left out if those are too few.
-        names: The series' names.
+    The first sample is the data. Each moment is taken over the cells that it has, and is left out
+    if those are too few.
     """
     columns = [(name, samples[..., k], ~np.isnan(samples[0, :, k])) for k, name in enumerate(names)]
     for name, values, cells in columns:

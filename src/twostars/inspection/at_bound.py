@@ -158,15 +158,7 @@ def smooth_with_bound(
     elb: Float[np.ndarray, " period"],
     settings: BoundSettings,
 ) -> BoundHistories:
-    """Find, for each draw, a path of the piecewise-linear model that goes through the data.
-
-    Args:
-        model: The model that was estimated.
-        rows: The posterior draws.
-        data: The observations.
-        elb: The lower bound in percent a year.
-        settings: The horizon and the iterations of the search for each period's spell.
-    """
+    """Find, for each draw, a path of the piecewise-linear model that goes through the data."""
     table = data[list(model.observed)].to_numpy(float)
 
     def one(row: np.ndarray) -> bounded_likelihood.BoundHistory:

@@ -38,10 +38,8 @@ def bands(
 ) -> pd.DataFrame:
     """Summarise samples as a tidy table, with a row for each cell.
 
-    Args:
-        samples: The samples, along the first axis.
-        axes: The name and the labels of each other axis, in order.
-        failures: Whether to add `failed_share`, the share of samples that are NaN.
+    The samples lie along the first axis, and `axes` names and labels the others. `failures` adds
+    the column `failed_share`, the share of samples that are NaN.
     """
     table = pd.MultiIndex.from_product([*axes.values()], names=[*axes]).to_frame(index=False)
     table = table.assign(**summary(samples))

@@ -42,13 +42,7 @@ def predictive_checks(
     made_up: Float[np.ndarray, "sample period series"],
     names: Mapping[str, SeriesUnit],
 ) -> pd.DataFrame:
-    """Posterior predictive checks (Gelman, Meng and Stern, 1996), with a row for each moment.
-
-    Args:
-        data: The observations in the model's units, in which NaN is missing.
-        made_up: Samples of the same length, simulated from the posterior's draws.
-        names: The series, with the units that they are shown in.
-    """
+    """Posterior predictive checks (Gelman, Meng and Stern, 1996), with a row for each moment."""
     samples = in_units(np.concatenate([data[None], made_up]), names)
     rows = []
     for moment in sample_moments(samples, list(names)):
@@ -61,12 +55,7 @@ def predictive_checks(
 def spell_check(
     actual: Bool[np.ndarray, " period"], made_up: Bool[np.ndarray, "sample period"]
 ) -> pd.DataFrame:
-    """The data's time at the bound, beside that in the model's own samples.
-
-    Args:
-        actual: Whether the rate was at the bound in the data.
-        made_up: The same in each simulated sample.
-    """
+    """The data's time at the bound, beside that in the model's own samples."""
     statistics: dict[str, Callable[[np.ndarray], int]] = {
         "longest spell": lambda at_bound: spell_lengths(at_bound).max(initial=0),
         "periods at the bound": np.count_nonzero,

@@ -28,11 +28,6 @@ def marginal_likelihood(
 ) -> pd.DataFrame:
     """Estimate the log marginal likelihood by bridge sampling and the modified harmonic mean.
 
-    Args:
-        model: The model that was estimated.
-        posterior: Its draws.
-        generator: The source of the bridge's proposals.
-
     Returns:
         A row for each method. It covers every peak, and those with no draws by their recorded
         masses. A fit of the first release did not measure those, and then `all_peaks` is False.
@@ -82,10 +77,7 @@ def modified_harmonic_mean(
 
     As in Dynare, it is averaged over weighting normals cut to 10%, 20%, ..., 90% of their mass.
 
-    Args:
-        draws: The posterior's draws.
-        log_densities: The log of prior times likelihood at each.
-        labels: Each draw's peak. Each peak has a weighting normal of its own.
+    Each peak, which `labels` gives for each draw, has a normal of its own.
     """
     from scipy.stats import chi2  # It is slow to import, and most commands never need it.
 

@@ -157,9 +157,7 @@ def variance_shares(
 ) -> Float[np.ndarray, "draw series horizon shock"]:
     """The forecast error variance decomposition: each shock's share of each series' variance.
 
-    Args:
-        spaces: Each draw's law of motion.
-        horizons: 1 is the shock's own quarter alone, and infinity gives the unconditional variance.
+    A horizon of 1 is the shock's own quarter alone, and infinity gives the unconditional variance.
     """
     longest = int(max((h for h in horizons if np.isfinite(h)), default=1))
     so_far = np.cumsum(impulse_responses(spaces, longest) ** 2, axis=2)
@@ -184,12 +182,6 @@ def draw_histories(
 
     The draws come in antithetic pairs, either side of the expected history, so that their mean has
     no simulation error.
-
-    Args:
-        observed: Each draw's law of motion of the observed series.
-        data: The observations, in which NaN is missing.
-        pairs: How many pairs to draw for each posterior draw.
-        generator: The source of the draws.
     """
     seen = ~np.isnan(data)
     invented = observed.random_causes(pairs, len(data), generator)
@@ -211,11 +203,6 @@ def _smooth(
     """The expected first states and shocks given all the data, by the disturbance smoother.
 
     See Durbin and Koopman (2012, "Time Series Analysis by State Space Methods", chapter 4).
-
-    Args:
-        observed: Each draw's law of motion of the observed series.
-        deviations: Data sets, less their steady state.
-        seen: Which of their cells are observed. The others are not read.
     """
     A, B, first = observed.A, observed.B, observed.covariance + _DIFFUSE * observed.unit_roots
     mean, covariance = np.zeros((*deviations.shape[:2], A.shape[-1])), first

@@ -115,11 +115,7 @@ def linearise(
 ) -> tuple[System, Float[Array, " equation"]]:
     """Find the matrices of a model's equations about zero, by automatic differentiation.
 
-    Args:
-        residuals: The equations. A variable is a state if they read its lag, and a forward if they
-            read its lead.
-        variables: The variables' names. There must be as many as there are equations.
-        shocks: The shocks' names.
+    A variable is a state if the equations read its lag, and a forward if they read its lead.
 
     Returns:
         The linear system, and the residuals at zero, which vanish if zero is the steady state.

@@ -168,12 +168,7 @@ class Solution:
 
 
 def solve(model: Model, params: Values | None = None) -> Solution:
-    """Solve a model to first order.
-
-    Args:
-        model: Any model.
-        params: Values that replace those of its calibration.
-    """
+    """Solve a model to first order, with `params` in place of its calibration."""
     if not hasattr(params, "items") and params is not None:
         raise TwostarsError(f"params is {params!r}. Give a dict of names and numbers.")
     first_order = model.first_order({} if params is None else params)

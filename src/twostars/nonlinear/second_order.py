@@ -108,13 +108,7 @@ def expand(
     parameters: Mapping[str, Array],
     point: Float[np.ndarray, " variable"],
 ) -> TaylorExpansion:
-    """Differentiate a model's equations twice. Each model is compiled once.
-
-    Args:
-        model: The equations, with the names of their variables and shocks.
-        parameters: Values by name, which are passed to the equations.
-        point: The value of each variable, in the last period, this one and the next.
-    """
+    """Differentiate a model's equations twice. Each model is compiled once."""
     groups = [model.variables] * 3 + [model.shocks]
     stacked = StackedFunction(partial(model.residuals, parameters), groups)
 
@@ -139,9 +133,6 @@ def solve(expansion: TaylorExpansion) -> SecondOrder:
 
     The linear term is the first-order solution. The quadratic term then solves a generalised
     Sylvester equation, and the correction for risk a linear system.
-
-    Args:
-        expansion: The derivatives, at a point that must be a steady state.
 
     Raises:
         TwostarsError: If it is not one, or the model has no unique stable solution.

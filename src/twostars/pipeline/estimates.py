@@ -67,11 +67,8 @@ def _describe_fit(
 ) -> Output:
     """The tables and the summary that a run saves for a fit.
 
-    Args:
-        fit: The fit.
-        write: It saves the fit to a path.
-        region: The region whose estimates in the paper stand beside ours, if any.
-        saved: The file that the fit came from, if this run did not draw it.
+    The paper's estimates for `region` stand beside ours. `saved` is the file that the fit came
+    from, if this run did not draw it.
     """
     table = summarise(fit)
     diagnostics, noted, data = diagnose(fit, table), about(fit), as_posterior(fit).data

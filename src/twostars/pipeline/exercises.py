@@ -39,18 +39,14 @@ _Alternatives = Callable[[Sequence[float]], dict[str, Alternative]]
 
 
 def exercise_work(
-    exercise: Exercise, study: WelfareTables, seed: int, source: ParameterSource, papers_peak: bool
+    exercise: Exercise,
+    study: WelfareTables,
+    seed: int,
+    source: ParameterSource,
+    follows_paper: bool,
 ) -> Callable[[Runner], Output]:
-    """Check each variant's economy now, and return the work that is to be done on them.
-
-    Args:
-        exercise: The exercise.
-        study: The study's tables, which the exercise and its variants change.
-        seed: The seed of the shocks.
-        source: Where the parameters come from.
-        papers_peak: Whether the study asks the paper's question, so that a peak is the paper's.
-    """
-    estimated = cache(partial(_estimated_alternatives, source, papers_peak))  # for all variants
+    """Check each variant's economy now, and return the work that is to be done on them."""
+    estimated = cache(partial(_estimated_alternatives, source, follows_paper))  # for all variants
     experiments, skipped = {}, []
     for variant in exercise.variants:
         at = variant.at or exercise.at or "mean"
@@ -133,7 +129,7 @@ def _experiment(
 
 
 def _estimated_alternatives(
-    source: ParameterSource, papers_peak: bool, attention: Sequence[float]
+    source: ParameterSource, follows_paper: bool, attention: Sequence[float]
 ) -> dict[str, Alternative]:
     """The posterior's other peaks, and its heaviest one with `attention` held at each level.
 
@@ -143,7 +139,7 @@ def _estimated_alternatives(
     model, posterior, file = source.model, source.posterior, source.file
     if posterior is None or file is None:
         return {}
-    means = peaks.other_means(posterior, file, papers_peak)
+    means = peaks.other_means(posterior, file, follows_paper)
     return {name: Alternative(model.complete(mean), True) for name, mean in means.items()} | {
         f"{LESS_ATTENTION}{level:g}": _refitted(model, posterior, file, level)
         for level in attention

@@ -137,13 +137,7 @@ def peak_targets(
 ) -> Output:
     """Find π* on each peak, the other peaks' curves, and π** over the whole posterior.
 
-    Args:
-        point: The economy at the mean of `first`, which the run's own π* is for.
-        first: The run's own fit.
-        file: Where that fit is saved.
-        follows_paper: Whether the study asks the paper's question, so that a peak is the paper's.
-        searches: The settings of the searches.
-        runner: It runs them.
+    `first` is the run's own fit, saved in `file`, and `point` is the economy at its mean.
     """
     is_new = whole_file(first, file) != file
     whole = as_posterior(load_fit(whole_file(first, file))) if is_new else first

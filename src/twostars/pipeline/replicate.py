@@ -34,13 +34,8 @@ def replicate_companion(
 ) -> tuple[pd.DataFrame, list[str]]:
     """Regenerate a companion paper's tables and figures. The parameters used go in stages.json.
 
-    Args:
-        name: The paper.
-        changes: Changes to its calibration, each written as key=value.
-        data: A file of the user's own series, for a paper that takes one.
-        out: The folder to write to.
-        overwrite: Whether other results in that folder may be moved aside.
-        say: It tells the user of each step.
+    Each of `changes` to its calibration is written as key=value. `data` is a file of the user's own
+    series, for a paper that takes one.
 
     Returns:
         The scorecard, and notes to print under it.

@@ -41,14 +41,7 @@ class RunOptions:
 
 
 def run_study(study: Study, out: Path, wanted: Sequence[str], options: RunOptions) -> None:
-    """Estimate a study if need be, and run its later stages. Input is checked before any work.
-
-    Args:
-        study: The checked study.
-        out: The run folder. Stages that it holds already are reused.
-        wanted: The names of the later stages to run.
-        options: Where to run them, how to show progress, and any saved posterior to start from.
-    """
+    """Estimate a study if need be, and run its later stages. Input is checked before any work."""
     _check_sizes(study)
     scenarios = [spec.read() for spec in study.scenario]
     if scenarios:

@@ -50,12 +50,8 @@ def save_table(
 ) -> list[Path]:
     """Write a table as CSV in full precision and, if it is short enough to print, as LaTeX.
 
-    Args:
-        table: Its index is not written.
-        folder: Where to write.
-        name: The files' name, without .csv or .tex.
-        renamed: New names for columns. The CSV file keeps each old column in its place, so that
-            users' scripts go on working, and repeats it at the end under the new name.
+    The CSV file keeps each `renamed` column in its old place, so that users' scripts go on working,
+    and repeats it at the end under its new name. The index is not written.
 
     Returns:
         The files that were written.

@@ -206,11 +206,6 @@ def map_first(function: Callable[[Rows], Result], rows: Rows, count: Array | int
     """Apply a function to the first `count` rows in turn, and give zeros for the rest.
 
     One compilation serves any count. Unlike under `vmap`, no row waits for a slower one.
-
-    Args:
-        function: It takes one row of each array in `rows`.
-        rows: An array or a record of arrays, with the rows along the first axis.
-        count: How many rows are in use.
     """
     size = len(jax.tree.leaves(rows)[0])
 

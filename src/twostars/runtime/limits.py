@@ -39,10 +39,8 @@ def memory_limit() -> Limit:
 def require_memory(needed: float, request: str, fix: str) -> None:
     """Refuse a request that would not fit in memory, before any work is done.
 
-    Args:
-        needed: Its size in bytes.
-        request: What it is, as the subject of the error's first sentence.
-        fix: A sentence on how to ask for less.
+    `needed` is in bytes. `request` is the subject of the error's first sentence, and `fix` its
+    last.
     """
     if needed > (limit := memory_limit()).room:
         raise TwostarsError(

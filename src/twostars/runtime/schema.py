@@ -103,13 +103,7 @@ def checking(where: str, key: str) -> Iterator[None]:
 
 
 def unknown(kind: str, name: str, allowed: list[str]) -> str:
-    """The message for a name that is not allowed, with the nearest one that is.
-
-    Args:
-        kind: What the name is of, such as "key" or "parameter".
-        name: The name that was given.
-        allowed: The names that would do.
-    """
+    """The message for a name that is not allowed, with the nearest one that is."""
     close = difflib.get_close_matches(name, allowed, n=1)
     guess = f" Did you mean {close[0]!r}?" if close else ""
     return f"unknown {kind} {name!r}.{guess} Allowed: {', '.join(allowed)}"

@@ -10,10 +10,7 @@ DEFAULT_SEED = 0
 def stream(seed: int, use: str, *indices: int) -> np.random.Generator:
     """A random generator that is the same for the same arguments, on any worker and in any order.
 
-    Args:
-        seed: The user's seed.
-        use: What the numbers are for. Different uses get independent streams.
-        *indices: Further numbers that tell streams apart, such as a chain's.
+    Each `use`, and each set of `indices` such as a chain's number, gets an independent stream.
     """
     sequence = np.random.SeedSequence(seed, spawn_key=(zlib.crc32(use.encode()), *indices))
     return np.random.Generator(np.random.SFC64(sequence))

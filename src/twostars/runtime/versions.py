@@ -33,8 +33,7 @@ def library_versions() -> dict[str, str]:
 def code_hash(*parts: str) -> str:
     """A hash of code, so that a corrected method reuses no old number.
 
-    Args:
-        *parts: Files or folders of this package. By default, all that compute a study's numbers.
+    `parts` are files or folders of this package: by default, all that compute a study's numbers.
     """
     own = sorted(part.name for part in _PACKAGE.iterdir() if part.name not in _APART)
     digest = hashlib.sha256()

@@ -86,9 +86,7 @@ class _Found(NamedTuple):
 def read_series(path: str | Path, **options: object) -> Table:
     """Read a file of dated series, in any format and layout that can be recognised.
 
-    Args:
-        path: The file.
-        **options: The fields of `ReadOptions`.
+    `options` are the fields of `ReadOptions`.
 
     Raises:
         NoTable: If no dates are found. It is a kind of `TwostarsError`.

@@ -151,12 +151,7 @@ def read_values(
 ) -> _NumberColumns:
     """Turn a block's cells into numbers.
 
-    Args:
-        block: The cells of some series.
-        index: An entry for each of its rows.
-        grid: The grid that it came from.
-        decimal: The decimal mark, if the user gave one.
-        beside: The file's other blocks, which may show what the decimal mark is.
+    Unless the user gave a `decimal` mark, the file's other blocks, `beside`, may show what it is.
     """
     columns = [(name, cells) for name, _, cells in block.series if not all(map(only_date, cells))]
     marks = [decimal or proven_mark(cells) for _, cells in columns]

@@ -91,14 +91,8 @@ def bridge_sampling(
     The method is the optimal bridge of Meng and Wong (1996), with the relative error of
     Frühwirth-Schnatter (2004). Its equation for the integral is solved by Brent's method.
 
-    Args:
-        draws: Draws from the density, in the chains' order.
-        log_densities: The log density at each of them.
-        log_density: The log density at any points.
-        proposal: An approximation to the density. It must have been fitted to other draws than
-            these, or the estimate is biased down.
-        count: How many points to draw from the proposal.
-        generator: The source of those points.
+    The `draws` are in the chains' order, and `count` more points come from the `proposal`. It must
+    have been fitted to other draws than these, or the estimate is biased down.
     """
     proposals = proposal.draw(count, generator)
     at_draws = log_densities - proposal.log_density(draws)

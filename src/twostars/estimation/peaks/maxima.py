@@ -91,10 +91,7 @@ def find_maxima(
     been reached twice. The share of searches that end on a maximum of their own estimates the
     chance that one more would find a new one (Good, 1953).
 
-    Args:
-        density: The posterior density.
-        rounds: Candidate parameter vectors for each round.
-        starts: How many of a round's candidates to start from: the first that the model accepts.
+    Each round starts from the first `starts` of its candidates that the model accepts.
 
     Returns:
         The maxima, beginning with the one above the first candidate.
@@ -137,12 +134,8 @@ def climb(
 ) -> tuple[float, Float[np.ndarray, " parameter"]]:
     """Maximise the log density over the points start + basis u, by L-BFGS.
 
-    Args:
-        density: The posterior density.
-        basis: The directions to search along, scaled to about one standard deviation each.
-        start: The first point, in the sampler's coordinates.
-        flat: The slope in u at which to stop.
-        known: Maxima that are found already. A climb that reaches one stops there.
+    The columns of `basis` are about one standard deviation long. The climb stops where the slope in
+    u is under `flat`, or on reaching a `known` maximum.
 
     Returns:
         The log density at the local maximum, and its place.
@@ -204,9 +197,7 @@ def _nowhere_to_start(statuses: np.ndarray) -> str:
 def partition_into_peaks(density: Density, maxima: list[LocalMaximum]) -> Partition:
     """Group local maxima into peaks, and put a boundary through the valley between each two.
 
-    Args:
-        density: The posterior density.
-        maxima: Its local maxima, beginning with the one above the starting point.
+    The first of `maxima` is the one above the starting point.
     """
     valley = cache(partial(_valley, density))
     by_mass = sorted(maxima, key=lambda maximum: -maximum.log_mass)

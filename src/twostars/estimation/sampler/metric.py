@@ -61,11 +61,8 @@ def refit(last: Metric, z: Points, gradient: Points, *, bending: bool) -> Metric
     In u a standard normal has the gradient -u. The fit makes the sum of squares of u + gradient
     least, which is the Fisher divergence.
 
-    Args:
-        last: The metric so far, towards which the new one is shrunk.
-        z: The draws.
-        gradient: The gradient in z.
-        bending: Whether the draws are far enough into the warm-up to fit a bend to.
+    The new metric is shrunk towards the `last`. Early in the warm-up the draws are too rough for
+    `bending`, and the last bend stays.
     """
     size = len(last.root)
     z, gradient = z.reshape(-1, size), gradient.reshape(-1, size)

@@ -75,15 +75,8 @@ def sample(
 ) -> SamplerOutput:
     """Find the posterior's peaks, weigh them, and sample those that `sampler.peak` asks for.
 
-    Args:
-        density: The posterior density.
-        starts: Rounds of candidate starting points for the search for peaks.
-        sampler: The sampler's settings.
-        seed: The seed of the chains.
-        workers: They run the chains.
-        progress: It is told of each step.
-        known: The survey and surplus of an earlier call that would have made the same ones. It
-            spares "all" the search and the warm-up, and does not change the draws.
+    `starts` are rounds of candidate starting points. `known` is the survey and surplus of an
+    earlier call that would have made the same ones, which spares "all" the search and the warm-up.
     """
 
     def by_chain(total: int) -> Report:
@@ -143,16 +136,7 @@ def sample(
 def sample_all_peaks(
     density: Density, survey: Survey, sampler: Sampler, seed: int, workers: Workers, report: Report
 ) -> Draws:
-    """Sample the whole posterior. The chains begin on different peaks, the heaviest first.
-
-    Args:
-        density: The posterior density, with no boundaries.
-        survey: Each peak's mass, shape and tuning.
-        sampler: The numbers of chains and draws.
-        seed: The seed of the chains.
-        workers: They run the chains' segments.
-        report: It is told of each chain's progress.
-    """
+    """Sample the whole posterior. The chains begin on different peaks, the heaviest first."""
     by_mass = np.argsort(-survey.log_mass)
     starts = [survey.ends[by_mass[c % len(by_mass)], c] for c in range(sampler.chains)]
     counts = [min(SEGMENT, sampler.draws - begun) for begun in range(0, sampler.draws, SEGMENT)]

@@ -77,10 +77,7 @@ class Survey(NamedTuple):
 def survey_peaks(partition: Partition, runs: Sequence[Chains], seed: int) -> Survey:
     """Weigh each peak by bridge sampling, and record its shape.
 
-    Args:
-        partition: The peaks and their boundaries.
-        runs: Each peak's chains, after warm-up and some draws within its boundaries.
-        seed: The seed of the bridge's proposals.
+    `runs` are each peak's chains, after warm-up and some draws within its boundaries.
     """
     rows, normals = [], []
     for k, (maximum, run) in enumerate(zip(partition.maxima, runs, strict=True)):

@@ -104,15 +104,9 @@ def make_draws(
 ) -> Draws:
     """Make up to SEGMENT draws with the No-U-Turn Sampler (Hoffman and Gelman, 2014).
 
-    Args:
-        density: The posterior density.
-        start: Where the chain is.
-        peaks: The peaks that it may be on.
-        count: How many draws to make.
-        generator: The source of its randomness.
-        depth: The greatest depth of a tree.
-        tuning: If the step size is to be tuned, the draws so far and the target acceptance rate.
-        proposals: PROPOSALS points for each draw, from the peaks' mixture.
+    If the step size is to be tuned, `tuning` has the draws so far and the target acceptance rate.
+    If the chain is to jump, `proposals` has PROPOSALS points for each draw, from the peaks'
+    mixture.
     """
     size, found = len(start.z), len(peaks.root)
     if proposals is None:

@@ -88,11 +88,7 @@ def log_densities(
     At the bound, p is the density of the other series times the probability of being there. The
     gradient covers `spells`, `start`, and the periods' drivers and tilts.
 
-    Args:
-        spells: The model under each spell that agents may expect.
-        start: The distribution of the states in the period before `first`.
-        periods: The data.
-        first: The first period to filter.
+    `start` is the distribution of the states in the period before `first`.
 
     Returns:
         A term for each period, which is zero before `first` and not finite for impossible data.

@@ -53,13 +53,8 @@ def fit_path(
 ) -> FittedPath:
     """Find first states and shocks whose path comes as near to the data as the method can.
 
-    Args:
-        plan: The model's responses, as NumPy arrays.
-        sample: The data.
-        start: A guess of the first states.
-        covariance: Their covariance before any data, which sets the units of a step in them.
-        shocks: A guess of the shocks.
-        iterations: How many guesses of a period's spell to try.
+    `start` and `shocks` are a first guess. A step in the first states is measured against their
+    `covariance` before any data.
     """
     variances, axes = np.linalg.eigh(covariance)
     root = axes * np.sqrt(variances.clip(0))

@@ -67,9 +67,8 @@ class Spells(NamedTuple):
 def tabulate(plan: Lookahead, errors: Float[Array, "series error"]) -> Spells:
     """Tabulate the model under every spell that the filter allows for.
 
-    Args:
-        plan: A look-ahead over HORIZON periods that records the observed series.
-        errors: The loadings of the measurement errors, which become further shocks.
+    `plan` must look HORIZON periods ahead, and record the observed series. The measurement errors
+    become further shocks.
     """
     count, observed, head = plan.state_count, plan.series_count, plan.head
     width = head + HORIZON

@@ -57,12 +57,6 @@ def observe(
 ) -> tuple[ScaledNormal, Array]:
     """Condition a normal vector on data for its first values, by the univariate Kalman update.
 
-    Args:
-        mean: The vector's mean.
-        cross: The covariances of its leading values with all its values.
-        values: The data.
-        seen: False for a missing cell, which is skipped.
-
     Returns:
         The distribution of the other values, whose mass is the data's density (zero if the data are
         collinear in the model). Then the gains, (series, value, ...), whose outer products the
@@ -86,10 +80,8 @@ def observe(
 def impose(normal: ScaledNormal, imposed: Array, blur: Array) -> tuple[ScaledNormal, Array, Array]:
     """Condition a normal vector on its first value being positive and its second negative.
 
-    Args:
-        normal: The vector.
-        imposed: For each of the two inequalities, whether it applies.
-        blur: A variance that is added to both, so that neither is ever certain.
+    `imposed` says which of the two apply. The variance `blur` is added to both, so that neither is
+    ever certain.
 
     Returns:
         The normal with the moments of the other values, and two arrays, (2, value, ...). The
@@ -129,11 +121,6 @@ def both_positive(
     independent. The sum is cut at zero and taken as normal again. With a positive sum the two
     cannot both fail, so the mass is then P(g₁ > 0) - P(g₂ < 0), and its derivatives give the
     moments. This is exact for a correlation of -1, and within 2% at the origin for one of 0.
-
-    Args:
-        mean: The mean of g.
-        covariance: Its covariance.
-        imposed: False for an inequality that is to be left out.
     """
     sd = jnp.sqrt(jnp.stack([covariance[0, 0], covariance[1, 1]]))
     z = jnp.where(imposed, jnp.clip(mean / sd, -_FARTHEST, _FARTHEST), CERTAIN)
@@ -193,16 +180,12 @@ def _interval(first: Array, second: Array) -> tuple[Array, Array, Array, Array]:
 def all_positive(
     z: Float[Array, " n"], correlation: Float[Array, "n n"]
 ) -> tuple[Float[Array, " n"], Cut]:
-    """Impose g > 0 on n positively correlated variables of variance one, with n a power of two.
+    """Impose g > 0 on n positively correlated variables of mean `z` and variance one.
 
     Neighbours are replaced in pairs by a normal with the moments of their minimum (Clark, 1961,
     "The greatest of a finite set of random variables"), and the last one left is cut at zero. An
     inequality that repeats another then counts once, where cutting them in turn would count it
-    twice.
-
-    Args:
-        z: The mean of g.
-        correlation: Its correlation matrix.
+    twice. n must be a power of two.
 
     Returns:
         The weights with which the minimum moves with each variable, and the cut on that one

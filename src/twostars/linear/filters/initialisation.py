@@ -119,9 +119,7 @@ def stationary_start(space: StateSpace) -> FirstPeriod:
 def wide_start(names: Sequence[str], errors: Float[Array, "series+state error"]) -> FirstPeriod:
     """Dynare's lik_init=2: each variable is independent of the others, with a variance of 10.
 
-    Args:
-        names: Those of the series and then of the states. A name in both is one variable.
-        errors: Their loadings on the measurement errors.
+    `names` are those of the series and then of the states. A name in both is one variable.
     """
     same = np.array([[first == second for first in names] for second in names])
     covariance = _WIDE_VARIANCE * same + product(errors, errors.T)
@@ -172,12 +170,7 @@ def filter_opening(
 ) -> Opening:
     """Filter at least one period, and go on until the presample and the diffuse phase are over.
 
-    Args:
-        dynamics: The law of motion of the series and the states.
-        first: Their distribution in the first period, which may be diffuse.
-        deviations: The data less their constants.
-        seen: False where a cell is missing.
-        presample: How many of the first periods only train the filter.
+    `deviations` are the data less their constants. The `presample` only trains the filter.
     """
     belief = _Joint(jnp.zeros(len(first.covariance)), first.covariance, first.diffuse)
     inputs = _Arguments(dynamics, belief, deviations)

@@ -50,10 +50,8 @@ def invert(
 ) -> _Inverted:
     """The log likelihood of complete data, where the noise's rank is the number of series.
 
-    Args:
-        dynamics: The law of motion of the series and the states.
-        belief: The distribution of the states before the first period.
-        deviations: The data less their constants.
+    `belief` is about the states before the first period, and `deviations` are the data less their
+    constants.
     """
     law, pull_back = jax.vjp(_regression, dynamics, deviations)
 

@@ -65,11 +65,7 @@ def _advance(
 ) -> tuple[Belief, Step]:
     """One prediction and update of the Kalman filter.
 
-    Args:
-        dynamics: The law of motion of the series and the states.
-        transposed: The transpose of its transition.
-        belief: The distribution of last period's states, given the data until then.
-        row: This period's data less their constants, and 1 for each cell that is present.
+    `row` has this period's data less their constants, and 1 for each cell that is present.
 
     Returns:
         The distribution of this period's states given its data too, and what the likelihood and its
@@ -97,11 +93,6 @@ def reverse_step(
     transition: Float[Array, "series+state state"], later: Adjoint, step: Step
 ) -> tuple[Adjoint, Float[Array, " series"]]:
     """One step of the smoother's backward recursion, which differentiates the filter's step.
-
-    Args:
-        transition: That of the filter's dynamics.
-        later: The adjoint after the period.
-        step: What that step left from the period.
 
     Returns:
         The adjoint before the period, and the gradient in that period's data.

@@ -34,11 +34,7 @@ def solve_qz(system: System, stable_below: float = STABLE_BELOW) -> DecisionRule
 
     The method is the generalised Schur (QZ) decomposition of Klein (2000), with the conditions of
     Blanchard and Kahn (1980): as many explosive roots as forward-looking variables, and stable
-    roots that span the states.
-
-    Args:
-        system: The matrices A, B, C and D, as `lead`, `now`, `lag` and `shock`.
-        stable_below: A root is stable if its modulus is under this.
+    roots that span the states. A root is stable if its modulus is under `stable_below`.
 
     Raises:
         NoUniqueSolution: If one of those conditions fails. The message says which.

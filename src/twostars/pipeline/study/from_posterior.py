@@ -33,10 +33,7 @@ def study_for_posterior(name: str | None, path: Path, say: Callable[[str], None]
     Its data, priors, fixed parameters and sampler are always the posterior's, so that its results
     are never labelled as those of another estimation.
 
-    Args:
-        name: The study that gives the other settings. By default it is the posterior's own.
-        path: The posterior.nc.
-        say: It tells the user what was taken from where.
+    The other settings are those of the study `name`, or else of the posterior's own.
     """
     fit = load_fit(path)
     posterior, model = posterior_of(fit), model_of(fit)

@@ -82,13 +82,7 @@ class ScenarioSpec(Settings):
 
 
 def with_standard_scenarios(own: Sequence[Scenario], papers: bool, driver: str) -> list[Scenario]:
-    """List the baseline, then the papers' scenarios, and then the study's own.
-
-    Args:
-        own: The study's scenarios.
-        papers: Whether to include those drawn from the companion papers.
-        driver: The parameter that moves r* in the baseline's row.
-    """
+    """List the baseline, the companion papers' scenarios if `papers`, and then the study's own."""
     standard = [Scenario(BASELINE, "the study's own r*", driver, shift=0.0)]
     for name in _PAPERS if papers else ():
         shifts = import_module(f"twostars.papers.{name}.replication").r_star_shifts()

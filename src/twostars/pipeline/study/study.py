@@ -69,10 +69,8 @@ class Study(WelfareTables, ModelKeys):
     def checked(cls, tables: Mapping[str, object], where: str, model: Model | None = None) -> Self:
         """Check a study's tables, and complete them with its model's defaults.
 
-        Args:
-            tables: The study file's content.
-            where: What errors call the study.
-            model: The model that the tables name, if it is loaded already.
+        Errors call the study `where`. Give the `model` that the tables name if it is loaded
+        already.
         """
         study = cls.parse(tables, where)
         study._model = model = model or study.load()

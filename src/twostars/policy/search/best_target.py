@@ -34,10 +34,8 @@ _NOISE_SHARE, _NOISE_PATHS, _NOISE_QUARTERS = 1 / 64, (2, 16), 2400
 def search(design: Design, batches: Values | None = None) -> Search[Optimum]:
     """Find the target with the least mean loss under each cap, with its bootstrap error.
 
-    Args:
-        design: The economy, and the size of its simulation.
-        batches: If the parameters are a mean of draws, the means of batches of those draws. The
-            errors then include the chains' noise.
+    If the parameters are a mean of draws, `batches` has the means of batches of those draws, and
+    the errors then include the chains' noise.
     """
     if (feasible := feasible_targets(design)).obstacle:
         return missing_optimum(design, feasible.obstacle)
@@ -110,11 +108,7 @@ def _chain_noise(design: Design, batches: Values, cap: float, fit: WindowFit) ->
     slightly different slope in the target, and so a different minimum. The slopes come from a short
     simulation that all the batches share, so that its own noise nearly cancels.
 
-    Args:
-        design: The search at the mean of all the draws.
-        batches: A column for each parameter, with a row for each batch's mean.
-        cap: A finite cap on the loss.
-        fit: The losses around the minimum under that cap.
+    `fit` has the losses around the minimum at the mean of all the draws, under the finite `cap`.
     """
     window, losses = fit.window, fit.losses[fit.kept].mean(0)
     effort = design.paths * design.quarters * (TILTED_COST if design.importance else 1)

@@ -136,9 +136,7 @@ def controlled(
     Each replication's slope is fitted to all the others. It is therefore independent of that
     replication's control, and the mean stays unbiased.
 
-    Args:
-        values: The estimates.
-        control: A quantity that is correlated with them, and whose expectation is zero.
+    The `control` must be correlated with the values, and have an expectation of zero.
     """
     count = len(values)
     if count < _FEWEST:
@@ -158,10 +156,7 @@ def filled(
 ) -> Float[np.ndarray, "path ..."]:
     """A value for every path, whose weighted mean and spread are the estimate and its noise.
 
-    Args:
-        few: The values of the first paths, which were simulated at this target.
-        line: Every path's value as the line gives it.
-        weights: The paths' weights.
+    Only the first `few` paths were simulated at this target, and the `line` gives a value for all.
     """
     misses, own = few - line[: len(few)], weights[: len(few)]
     known = np.isfinite(misses)

@@ -222,11 +222,6 @@ def minimum(
 ) -> Float[np.ndarray, "*row"]:
     """Locate the minimum of a noisy loss, by fitting a polynomial to it by least squares.
 
-    Args:
-        window: The targets at which the loss is known, in rising order.
-        losses: The loss at each.
-        degree: The polynomial's degree.
-
     Returns:
         Where each row's polynomial is lowest, between the neighbours of that row's lowest loss.
     """

@@ -44,12 +44,7 @@ def minimise(
 ) -> Search[SurfaceMinimum]:
     """Minimise a simulated objective in a box, under simulated constraints.
 
-    Args:
-        score: The objective and the constraints at a point.
-        low: The lower end of each coordinate.
-        high: The upper end of each, which must be above the lower.
-        whole: Which coordinates take whole numbers only.
-        start: A point to try first.
+    Each `high` must be over its `low`. The coordinates marked `whole` take whole numbers only.
     """
     from scipy.stats import qmc
 

@@ -134,14 +134,7 @@ def line(
 ) -> None:
     """Draw one column against another, with a band of two standard errors either side.
 
-    Args:
-        axes: Where to draw.
-        rows: The table.
-        x: The column along the horizontal axis.
-        y: The column along the vertical axis.
-        place: The line's number, which sets its colour and dashes.
-        name: Its label in the legend.
-        scale: A factor for `y`, such as 100 for a share shown in percent.
+    `place` is the line's number, which sets its colour and dashes, and `scale` multiplies `y`.
     """
     xs, ys = column(rows, x), scale * column(rows, y)
     errors = scale * column(rows, "se" if y in _MOVE_WITH_TARGET else f"{y}_se")
@@ -238,10 +231,6 @@ def density(
     """A binned Gaussian kernel density estimate, reflected at the ends of the support.
 
     The bandwidth is Silverman's (1986) rule of thumb.
-
-    Args:
-        values: The draws.
-        support: The least and the most that a draw can be.
 
     Returns:
         The points, and the density at each.
