@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from twostars.data.periods import bound_by_period
 from twostars.dynare.model import DynareModel
-from twostars.errors import TwostarsError, TwostarsWarning
+from twostars.errors import TwostarsError, TwostarsWarning, unknown, whole
 from twostars.estimation import arviz_compat
 from twostars.estimation.arviz_compat import Fit
 from twostars.model.model import Model
@@ -27,7 +27,7 @@ from twostars.policy.economy import Economy
 from twostars.policy.simulation.simulator import Welfare
 from twostars.reporting.results import Scope
 from twostars.runtime.device import on_cpu
-from twostars.runtime.schema import Settings, unknown, whole
+from twostars.runtime.schema import Settings
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")

@@ -19,7 +19,7 @@ from twostars.api.arguments import (
     warn,
 )
 from twostars.data.means import mean_warnings
-from twostars.errors import TwostarsError
+from twostars.errors import TwostarsError, whole
 from twostars.estimation import posterior
 from twostars.estimation.arviz_compat import Fit
 from twostars.estimation.sampler.settings import Sampler
@@ -29,7 +29,6 @@ from twostars.model.model import Model
 from twostars.model.priors import Prior
 from twostars.pipeline.study.models import conventions, measurement_for, model_of, posterior_of
 from twostars.pipeline.study.priors import Priors
-from twostars.runtime.schema import whole
 from twostars.runtime.seeds import DEFAULT_SEED
 from twostars.runtime.workers import Threads, silent
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from twostars.errors import TwostarsError
+from twostars.errors import TwostarsError, unknown
 
 if TYPE_CHECKING:
     from twostars.pipeline.run import RunOptions
@@ -124,8 +124,6 @@ def replicate(
     scheduler: Scheduler = None,
 ) -> None:
     """Regenerate a paper's tables and figures, with a scorecard against its printed numbers."""
-    from twostars.runtime.schema import unknown
-
     paper = name.lower().replace("-", "_")
     if paper not in (*_MAIN, *_COMPANIONS):
         raise TwostarsError(unknown("paper", name, [*_MAIN, *_COMPANIONS]))

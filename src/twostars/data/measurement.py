@@ -7,9 +7,8 @@ import pandas as pd
 
 from twostars.data.checks import as_observables, check_values, missing_warnings
 from twostars.data.spec import BOUND_THRESHOLD, FRED, DataSpec, Frequency, Recipe
-from twostars.errors import TwostarsError
+from twostars.errors import TwostarsError, unknown
 from twostars.model.model import Model
-from twostars.runtime.schema import unknown
 from twostars.tables.quarters import in_words
 
 _FREQUENCIES: dict[int | None, Frequency] = {1: "annual", 4: "quarterly", 12: "monthly"}

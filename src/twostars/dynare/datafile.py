@@ -16,8 +16,8 @@ from twostars.dynare.matlab.calculator import Unknown
 from twostars.dynare.matlab.loading import loaded
 from twostars.dynare.matlab.script import Script
 from twostars.dynare.refusals import refusal
-from twostars.errors import TwostarsError
-from twostars.tables.cells import Cell, Percent, listed
+from twostars.errors import TwostarsError, listed
+from twostars.tables.cells import Cell, Percent
 from twostars.tables.formats import grids_of
 from twostars.tables.grids import CellGrid
 from twostars.tables.options import ReadOptions

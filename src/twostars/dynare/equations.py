@@ -36,7 +36,7 @@ from twostars.dynare.syntax.statements import (
     options,
     split,
 )
-from twostars.tables.cells import listed
+from twostars.errors import listed
 
 # From k and x to the expression that stands for EXPECTATION(k)(x).
 _Expectation = Callable[[int, Expression], Expression]

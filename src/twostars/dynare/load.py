@@ -41,14 +41,12 @@ from twostars.dynare.symbolic.expressions import (
     walk,
 )
 from twostars.dynare.syntax.statements import DECLARATIONS, Scanner, Statement, read_statements
-from twostars.errors import TwostarsError
+from twostars.errors import TwostarsError, listed, unknown
 from twostars.linear.filters.kalman import FilterOptions
 from twostars.linear.solve.qz import STABLE_BELOW
 from twostars.model.model import ModelRecord, SeriesUnit
 from twostars.model.parts import SHARED_PARAMETERS
 from twostars.model.priors import Prior
-from twostars.runtime.schema import unknown
-from twostars.tables.cells import listed
 
 # These choose how Dynare finds the mode and samples, which twostars does in its own way.
 _SAMPLER_OPTIONS = ("mode_", "mh_", "optim", "posterior_sampl", "load_mh", "mcmc_")

@@ -22,7 +22,7 @@ from twostars.dynare.files import Files
 from twostars.dynare.linearisation import Linearisation
 from twostars.dynare.refusals import refusal
 from twostars.dynare.symbolic.expressions import ZERO, Expression, Numeric, leaves, symbol
-from twostars.errors import TwostarsError
+from twostars.errors import TwostarsError, listed
 from twostars.linear.algebra import product
 from twostars.linear.equations import Quarter, Readout, System, rows
 from twostars.linear.filters.kalman import FilterOptions
@@ -30,7 +30,6 @@ from twostars.model.model import FirstOrder, Linearised, Model, ModelRecord, Ser
 from twostars.model.parts import Coefficients, Loss, LowerBound, Parameter, Stars, Values
 from twostars.model.priors import Prior
 from twostars.nonlinear.equations import NonlinearEquations, NonlinearModel
-from twostars.tables.cells import listed
 
 
 @dataclass(frozen=True)
@@ -209,11 +208,11 @@ class DynareModel(Model):
             name=self.name,
             file=self.source.main,
             files=Files(None, self.source.contents).record(),
-            defines=arguments["defines"],
-            calibration=arguments["calibration"],
-            steady_state=arguments["steady_state"],
+            defines=dict(arguments["defines"]),
+            calibration=dict(arguments["calibration"]),
+            steady_state=dict(arguments["steady_state"]),
         )
-        return record | {"policy": self.policy} if self.policy else record
+        return record | {"policy": dict(self.policy)} if self.policy else record
 
     def write_source(self, folder: str | Path) -> Path:
         """Copy the model's files and its data into `folder`, and return the copied .mod file."""

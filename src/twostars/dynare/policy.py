@@ -30,12 +30,12 @@ from twostars.dynare.symbolic.expressions import (
     substitute,
     symbol,
 )
-from twostars.errors import TwostarsError
+from twostars.errors import TwostarsError, unknown
 from twostars.linear.bound.lookahead import Channels
 from twostars.linear.equations import Readout, System
 from twostars.model.model import SeriesUnit
 from twostars.model.parts import Coefficients, LowerBound, QuadraticLoss, Stars, Values
-from twostars.runtime.schema import Settings, unknown
+from twostars.runtime.schema import Settings
 
 _PARAMETER_STEPS = 40
 _SETTLED = 1e-11  # points a year

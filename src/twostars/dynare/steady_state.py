@@ -39,10 +39,8 @@ from twostars.dynare.symbolic.expressions import (
 from twostars.dynare.symbolic.roots import TOLERANCE, StaticSystem, independent
 from twostars.dynare.syntax.parser import parse
 from twostars.dynare.syntax.statements import Statement, Token
-from twostars.errors import TwostarsError
+from twostars.errors import TwostarsError, listed, unknown
 from twostars.linear.algebra import linear_solve, product
-from twostars.runtime.schema import unknown
-from twostars.tables.cells import listed
 
 _MAX_EVALUATIONS = 100
 

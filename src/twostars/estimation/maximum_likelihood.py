@@ -8,7 +8,7 @@ import pandas as pd
 from jaxtyping import Bool, Float
 from scipy.optimize import Bounds, minimize
 
-from twostars.errors import TwostarsError
+from twostars.errors import TwostarsError, unknown
 from twostars.estimation.density import (
     Density,
     likelihood_density,
@@ -18,7 +18,6 @@ from twostars.estimation.density import (
 )
 from twostars.model.model import Model
 from twostars.model.parts import Parameter
-from twostars.runtime.schema import unknown
 
 _RESTARTS = 20
 _STEP = 1e-4  # for the Hessian, in units of each parameter's scale

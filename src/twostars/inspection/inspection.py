@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from twostars.errors import TwostarsError
+from twostars.errors import TwostarsError, unknown, whole
 from twostars.estimation.posterior import Posterior
 from twostars.inspection import at_bound, checks, evidence, linear
 from twostars.inspection.at_bound import BoundedDraw, Paths
@@ -23,7 +23,6 @@ from twostars.inspection.linear import Spaces, solve_draws
 from twostars.model.bounded import BoundSettings
 from twostars.model.model import Model
 from twostars.runtime.limits import require_memory
-from twostars.runtime.schema import unknown, whole
 from twostars.runtime.seeds import stream
 from twostars.runtime.workers import Progress, silent
 

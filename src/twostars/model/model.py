@@ -14,7 +14,7 @@ from jax import Array
 from jaxtyping import Bool, Float
 from pydantic import Field
 
-from twostars.errors import TwostarsError
+from twostars.errors import TwostarsError, unknown
 from twostars.linear.equations import Readout, System
 from twostars.linear.filters.kalman import FilterOptions
 from twostars.linear.solve.doubling import SaddlePath, Status, solve
@@ -31,7 +31,7 @@ from twostars.model.parts import (
 from twostars.model.priors import Prior
 from twostars.nonlinear.equations import NonlinearModel
 from twostars.runtime.compiled import compiled
-from twostars.runtime.schema import Settings, checking, unknown
+from twostars.runtime.schema import Settings, checking
 
 
 class AnyRule(Settings):

@@ -13,10 +13,9 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float
 
-from twostars.errors import TwostarsError
+from twostars.errors import TwostarsError, unknown
 from twostars.linear.bound.lookahead import Channels
 from twostars.linear.equations import Readout, System
-from twostars.runtime.schema import unknown
 
 
 @dataclass(frozen=True)

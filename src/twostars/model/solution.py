@@ -7,13 +7,12 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from twostars.errors import TwostarsError
+from twostars.errors import TwostarsError, whole
 from twostars.linear.covariance import lyapunov
 from twostars.linear.solve.qz import STABLE_BELOW, DecisionRule, NoUniqueSolution, solve_qz
 from twostars.model.model import FirstOrder, Model
 from twostars.model.parts import Values
 from twostars.runtime.display import html_table
-from twostars.runtime.schema import whole
 
 MAX_PERIODS = 10_000
 _ROUNDING = 1e-9

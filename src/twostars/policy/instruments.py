@@ -11,14 +11,13 @@ from typing import Annotated
 import numpy as np
 from pydantic import AfterValidator, Field
 
-from twostars.errors import TwostarsError
+from twostars.errors import TwostarsError, unknown
 from twostars.model.model import Model
 from twostars.policy.economy import Economy
 from twostars.policy.search.design import Design
 from twostars.policy.search.grid import Search, TargetGrid
 from twostars.policy.search.optimum import Optimum
 from twostars.policy.settings import AnyEffort
-from twostars.runtime.schema import unknown
 
 TARGET, ELB = "target", "elb"
 _FRESH_STREAM = 10**9  # beyond the streams of shocks of any search

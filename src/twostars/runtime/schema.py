@@ -1,17 +1,14 @@
 """The base class of every table of settings, and the error messages for bad settings."""
 
-import difflib
-import math
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from numbers import Integral
 from typing import Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
-from twostars.errors import TwostarsError
+from twostars.errors import TwostarsError, unknown
 
 
 class Settings(BaseModel):
@@ -100,21 +97,6 @@ def checking(where: str, key: str) -> Iterator[None]:
         yield
     except TwostarsError as error:
         raise TwostarsError(f"{where} has a bad setting:\n  {key}: {error}") from None
-
-
-def unknown(kind: str, name: str, allowed: list[str]) -> str:
-    """The message for a name that is not allowed, with the nearest one that is."""
-    close = difflib.get_close_matches(name, allowed, n=1)
-    guess = f" Did you mean {close[0]!r}?" if close else ""
-    return f"unknown {kind} {name!r}.{guess} Allowed: {', '.join(allowed)}"
-
-
-def whole(name: str, value: object, low: int = 1, high: float = math.inf) -> int:
-    """The value of the argument `name`, if it is a whole number from `low` to `high`."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
-        span = f"of {low} or more" if math.isinf(high) else f"from {low} to {high:,}"
-        raise TwostarsError(f"{name} is {value!r}. Give a whole number {span}.")
-    return int(value)
 
 
 def _check_folder_name(name: str) -> str:

@@ -8,13 +8,12 @@ import re
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from twostars.errors import TwostarsError
+from twostars.errors import TwostarsError, listed
 from twostars.tables.cells import (
     Cell,
     is_missing,
     is_number,
     label,
-    listed,
     only_date,
     spell,
     whole_date,

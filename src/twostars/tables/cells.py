@@ -110,17 +110,6 @@ def label(cell: Cell) -> str:
     return f"{cell:.12g}" if isinstance(cell, float) else str(cell)
 
 
-def listed(names: Iterable[str], most: int = 8) -> str:
-    """The first few names for a message, and a count of the rest."""
-    found = list(names)
-    more = f" and {len(found) - most} more" if len(found) > most else ""
-    return ", ".join(found[:most]) + more
-
-
-def quoted(names: Iterable[str]) -> str:
-    return listed(map(repr, names), 12)
-
-
 @lru_cache(maxsize=1 << 16)
 def spell(cell: Cell) -> Spelling | None:
     """The date that a cell spells by itself, or None. A bare number such as 1985.25 spells none."""

@@ -7,7 +7,8 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from twostars.tables.cells import listed, spell
+from twostars.errors import listed
+from twostars.tables.cells import spell
 
 # The longest run of days between two values of a complete quarter: a week's holiday and its
 # weekends, or a week with its day moved by a holiday.

@@ -15,9 +15,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from twostars.errors import TwostarsError
+from twostars.errors import TwostarsError, quoted
 from twostars.tables.blocks import DataBlock, dated_blocks, undated_block
-from twostars.tables.cells import label, quoted
+from twostars.tables.cells import label
 from twostars.tables.dates import Dates, read_dates
 from twostars.tables.formats import grids_of, read_bytes
 from twostars.tables.grids import SEARCHED, CellGrid, NoTable, corner

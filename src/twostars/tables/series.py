@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from twostars.errors import TwostarsError
+from twostars.errors import TwostarsError, quoted
 from twostars.tables.blocks import DataBlock, DataColumn
 from twostars.tables.cells import (
     Cell,
@@ -24,7 +24,6 @@ from twostars.tables.cells import (
     label,
     only_date,
     proven_mark,
-    quoted,
     spell,
     to_number,
     unproven_mark,

@@ -1,8 +1,7 @@
 """The priors and the posterior that the paper prints in its Tables 1 and 2."""
 
-from twostars.errors import TwostarsError
+from twostars.errors import TwostarsError, unknown
 from twostars.model.priors import Prior
-from twostars.runtime.schema import unknown
 
 CREDIT = (
     "The model and its welfare measure are those of Andrade, Galí, Le Bihan and Matheron (2018), "

@@ -17,12 +17,11 @@ import numpy as np
 from jax import Array
 from jax.numpy import exp, log
 
-from twostars.errors import TwostarsError
+from twostars.errors import TwostarsError, unknown
 from twostars.model.parts import Values
 from twostars.nonlinear.equations import NonlinearEquations
 from twostars.nonlinear.second_order import Floats, SecondOrder, expand, solve
 from twostars.papers.giovanardi_kaldorf.analytic import Parameters, closed_forms, efficient_share
-from twostars.runtime.schema import unknown
 
 # Anything with the variables, or the parameters, as attributes.
 Named = Any

@@ -6,12 +6,11 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from twostars.errors import TwostarsError
+from twostars.errors import TwostarsError, unknown, whole
 from twostars.nonlinear.second_order import Floats, SecondOrder
 from twostars.papers.companion import Given, as_parameters
 from twostars.papers.giovanardi_kaldorf.analytic import Parameters
 from twostars.papers.giovanardi_kaldorf.equations import SHOCKS, WELFARE, MonetaryPolicy, solution
-from twostars.runtime.schema import unknown, whole
 
 _PERCENT, _PERCENT_A_YEAR, _BP_A_YEAR = 100, 400, 40_000
 # Each series is a weighted sum of the model's logarithms.

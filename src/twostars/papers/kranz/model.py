@@ -7,9 +7,8 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from pydantic import Field
 
-from twostars.errors import TwostarsError
+from twostars.errors import TwostarsError, whole
 from twostars.papers.companion import CompanionParameters, Given, as_parameters
-from twostars.runtime.schema import whole
 
 PERCENT = 100.0
 BASIS_POINTS = 10_000.0

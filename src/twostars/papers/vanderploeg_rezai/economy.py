@@ -19,11 +19,10 @@ import pandas as pd
 from jaxtyping import Float
 from scipy.optimize import brentq
 
-from twostars.errors import TwostarsError
+from twostars.errors import TwostarsError, unknown
 from twostars.papers.companion import Given, as_parameters
 from twostars.papers.vanderploeg_rezai.parameters import Parameters
 from twostars.runtime.display import ShownAsTables
-from twostars.runtime.schema import unknown
 
 ClimatePolicy = Literal["first_best", "second_best", "business_as_usual"]
 Yearly: TypeAlias = Float[np.ndarray, " year"]
@@ -293,7 +292,7 @@ def _demand(p: Parameters, log_carbon_price: Yearly, log_rent: Yearly) -> _Energ
         [np.logaddexp(log_rent, log_carbon_price), log_carbon_price, np.full(years.size, -np.inf)]
     )
 
-    # The unknown is x = log(workforce / labour in final goods). _Energy's wage bill, over that of
+    # The unknown is x = log(workforce / labour in final goods). Energy's wage bill, over that of
     # final goods, is exp(x) - 1, and lies between nothing and all that is spent on energy.
     low, high = np.zeros(years.size), np.full(years.size, math.log1p(energy_to_wages))
     x = high / 2

@@ -5,13 +5,13 @@ from typing import Literal
 
 from pydantic import ConfigDict
 
-from twostars.errors import TwostarsError
+from twostars.errors import TwostarsError, unknown
 from twostars.estimation.coordinates import allowed_range
 from twostars.model.model import Model
 from twostars.model.priors import Prior
 from twostars.papers.andrade import paper
 from twostars.pipeline.study.models import conventions
-from twostars.runtime.schema import Settings, unknown
+from twostars.runtime.schema import Settings
 
 
 class Priors(Settings):

@@ -7,12 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from twostars.data.spec import FRED, SHIPPED
-from twostars.errors import TwostarsError
+from twostars.errors import TwostarsError, unknown
 from twostars.pipeline.study.models import locate_model, names_model
 from twostars.pipeline.study.study import LISTS, Study
 from twostars.runtime.files import shipped_models, shipped_studies
 from twostars.runtime.records import Parsed
-from twostars.runtime.schema import unknown
 from twostars.runtime.versions import FORMAT_VERSION
 
 _LARGEST_FILE = 2**20

@@ -12,7 +12,7 @@ from typing import Annotated, ClassVar, Literal, NamedTuple, Self
 import pandas as pd
 from pydantic import BeforeValidator, Field, SerializeAsAny, field_validator, model_validator
 
-from twostars.errors import TwostarsError
+from twostars.errors import TwostarsError, unknown
 from twostars.model.model import Model
 from twostars.model.parts import Values
 from twostars.policy.curves import CurvePoints, curve_points
@@ -21,7 +21,7 @@ from twostars.policy.instruments import check_instrument
 from twostars.policy.search.grid import Search
 from twostars.policy.search.optimum import Estimand
 from twostars.policy.settings import Effort, Span, WelfareTables
-from twostars.runtime.schema import Settings, checking, folder_name, unknown
+from twostars.runtime.schema import Settings, checking, folder_name
 
 Tables = dict[str, pd.DataFrame]
 KINDS: dict[str, type["Exercise"]] = {}  # by name; defining a subclass with a `kind` adds it

@@ -16,13 +16,12 @@ from jax import Array
 from jaxtyping import Float, Int, Shaped
 from pydantic import Field, field_validator, model_validator
 
-from twostars.errors import TwostarsError
+from twostars.errors import TwostarsError, unknown
 from twostars.linear.solve.doubling import Status
 from twostars.model.bounded import BoundSettings
 from twostars.model.model import Model
 from twostars.model.parts import Values
 from twostars.runtime.compiled import compiled, fused, map_first, padded
-from twostars.runtime.schema import unknown
 from twostars.runtime.seeds import stream
 from twostars.runtime.workers import Threads
 
