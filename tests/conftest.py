@@ -18,7 +18,6 @@ from twostars.estimation.sampler.settings import Sampler
 from twostars.model.priors import Prior
 from twostars.papers.andrade import paper
 from twostars.papers.andrade.model import Andrade
-from twostars.runtime import compile_cache
 from twostars.runtime.files import shipped
 from twostars.runtime.workers import Threads, silent
 
@@ -40,7 +39,6 @@ def shared_compile_cache(request):
         patch.setenv("TWOSTARS_CACHE", str(folder))
         jax.config.update("jax_compilation_cache_dir", str(folder / "compiled"))
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
-        patch.setattr(compile_cache, "trace_folder", folder / "traced")
         yield
 
 

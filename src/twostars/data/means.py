@@ -95,7 +95,7 @@ def _error_of_mean(values: pd.Series) -> float:
     return float(values.std() * np.sqrt(variance_factor / len(values)))
 
 
-@compiled("model", kept=True)
+@compiled("model")
 def _steady_states(model: Model, rows: Array) -> Array:
     return map_first(partial(_steady_state, model), rows, len(rows))
 

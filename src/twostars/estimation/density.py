@@ -203,7 +203,7 @@ def observations(model: Model, data: pd.DataFrame) -> pd.DataFrame:
     return data[list(model.observed)].astype(float)
 
 
-@compiled(kept=True)
+@compiled()
 def _batch(density: Density, points: Array, count: int, wanted: np.ndarray) -> Point:
     return map_first(lambda z: point(density, z, wanted), points, count)
 

@@ -58,7 +58,7 @@ def replicate(
     return made_up.reshape(*rows.shape[:-1], *data.shape)
 
 
-@compiled("model", kept=True)
+@compiled("model")
 def _observed_space(model: Model, row: Array) -> tuple[Array, ...]:
     """The `StateSpace`, its states' stationary covariance, and which series have a unit root."""
 

@@ -1,6 +1,5 @@
 """Compile functions so that they run in float64, with their loops fused into native code."""
 
-import inspect
 import threading
 import time
 import warnings
@@ -14,10 +13,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.experimental.xla_metadata import set_xla_metadata
-from jax.tree_util import PyTreeDef
 
 from twostars.errors import TwostarsWarning
-from twostars.runtime import compile_cache
 from twostars.runtime.device import cpu, on_cpu
 from twostars.runtime.interrupts import repeat_lost_interrupts
 from twostars.runtime.limits import return_freed_memory
@@ -48,16 +45,11 @@ _COMPILING_SECONDS = 2  # A call this long may have compiled, which leaves much 
 _REMEMBERED_CALLS = 4096
 
 
-def compiled(
-    *static: str, kept: bool = False
-) -> Callable[[Callable[..., Result]], Callable[..., Result]]:
+def compiled(*static: str) -> Callable[[Callable[..., Result]], Callable[..., Result]]:
     """Like `jax.jit` with these static arguments, for functions called from plain Python.
 
     The function runs on the CPU in float64. The main thread cannot hear Ctrl-C while it is inside
     XLA, so it hands the call to another thread, unless the last call like it was brief.
-
-    A function that is slow to trace should be `kept`, which saves its trace beside its compiled
-    code. It must stand at the top level of a module, and be called with no keywords.
     """
 
     def decorate(function: Callable[..., Result]) -> Callable[..., Result]:
@@ -67,13 +59,10 @@ def compiled(
         def jitted() -> Callable[..., Result]:
             return jax.jit(function, static_argnames=static, compiler_options=_accepted_options())
 
-        from_trace = _from_kept_trace(function, static) if kept else lambda _: None
-
-        def run(args: tuple, kwargs: dict[str, object], tracing: bool = False) -> Result:
+        def run(args: tuple, kwargs: dict[str, object]) -> Result:
             started = time.perf_counter()
             with on_cpu():
-                job = None if tracing else from_trace(args)
-                result = jax.block_until_ready(job() if job else jitted()(*args, **kwargs))
+                result = jax.block_until_ready(jitted()(*args, **kwargs))
             if time.perf_counter() - started > _COMPILING_SECONDS:
                 return_freed_memory()
             return result
@@ -84,7 +73,7 @@ def compiled(
             leaves, tree = jax.tree.flatten((args, kwargs))
             if arrays := [leaf for leaf in leaves if isinstance(leaf, Array)]:
                 if any(isinstance(array, jax.core.Tracer) for array in arrays):
-                    return run(args, kwargs, True)  # A trace belongs to the thread that began it.
+                    return run(args, kwargs)  # A trace belongs to the thread that began it.
                 if any(array.devices() != {cpu()} for array in arrays):
                     args, kwargs = jax.tree.unflatten(tree, map(_off_device, leaves))
             if threading.current_thread() is not threading.main_thread():
@@ -100,42 +89,6 @@ def compiled(
         return call
 
     return decorate
-
-
-def _from_kept_trace(
-    function: Callable[..., Result], static: tuple[str, ...]
-) -> Callable[[tuple], Callable[[], Result] | None]:
-    """A function from the arguments to the call of their saved trace, or to None without one."""
-    places = [k for k, name in enumerate(inspect.signature(function).parameters) if name in static]
-    known: dict[Hashable, Callable[..., Result] | None] = {}
-    lock = threading.Lock()
-
-    def load(
-        fixed: dict[int, object], tree: PyTreeDef, leaves: list, key: tuple
-    ) -> Callable | None:
-        def of_leaves(*leaves: object) -> Result:
-            args = enumerate(jax.tree.unflatten(tree, leaves))
-            return function(*(fixed.get(place, arg) for place, arg in args))
-
-        name, options = f"{function.__module__}.{function.__qualname__}", _accepted_options()
-        if file := compile_cache.trace_file(name, tree, (*key, *options)):
-            return jax.jit(
-                compile_cache.traced_once(of_leaves, leaves, file), compiler_options=options
-            )
-        return None
-
-    def prepare(args: tuple) -> Callable[[], Result] | None:
-        if compile_cache.trace_folder is None:
-            return None
-        fixed = {place: args[place] for place in places}
-        leaves, tree = jax.tree.flatten([None if k in fixed else a for k, a in enumerate(args)])
-        key = (*fixed.values(), *(int if type(leaf) is int else _outline(leaf) for leaf in leaves))
-        with lock:
-            if (tree, key) not in known:
-                known[tree, key] = load(fixed, tree, leaves, key)
-        return (found := known[tree, key]) and partial(found, *leaves)
-
-    return prepare
 
 
 def _off_device(leaf: object) -> object:

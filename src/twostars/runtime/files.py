@@ -1,15 +1,12 @@
 """Atomic writes, and where shipped and cached files live."""
 
-import hashlib
 import os
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
 from twostars.runtime.interrupts import finally_even_on_exit
-
-_CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
 @contextmanager
@@ -29,21 +26,6 @@ def write_bytes(path: Path, content: bytes | memoryview) -> None:
 
 def write_text(path: Path, text: str) -> None:
     write_bytes(path, text.encode("utf-8"))
-
-
-def write_checked(path: Path, content: bytes) -> None:
-    """Write something that can be made again, with a checksum after it."""
-    write_bytes(path, content + hashlib.sha256(content).digest())
-
-
-def read_checked(path: Path) -> bytes | None:
-    """What `write_checked` wrote, or None if the file is absent or damaged."""
-    with suppress(OSError):
-        whole = path.read_bytes()
-        content = whole[:-_CHECKSUM_BYTES]
-        if hashlib.sha256(content).digest() == whole[-_CHECKSUM_BYTES:]:
-            return content
-    return None
 
 
 def shipped(relative: str) -> Path:

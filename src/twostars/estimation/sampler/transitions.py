@@ -128,7 +128,7 @@ def make_draws(
     return Draws(*(np.asarray(column)[:count] for column in draws))
 
 
-@compiled("depth", kept=True)
+@compiled("depth")
 def _advance(
     density: Density,
     start: State,

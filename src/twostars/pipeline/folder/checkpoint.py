@@ -10,9 +10,11 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from twostars.runtime.files import read_checked, write_checked
+from twostars.runtime.files import write_bytes
 from twostars.runtime.versions import build_hash
 from twostars.runtime.workers import Result, Task, Workers, ignore
+
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
 @runtime_checkable
@@ -77,19 +79,20 @@ class Checkpointed:
 
 
 def _save(file: Path, result: Any) -> None:
-    """Write the names of the class and its fields, and then each field as a .npy."""
+    """Write the names of the class and its fields, each field as a .npy, and a checksum."""
     names = [type(result).__module__, type(result).__qualname__, *result._fields]
     buffer = io.BytesIO()
     for array in (names, *result):
         np.save(buffer, array, allow_pickle=False)
-    write_checked(file, buffer.getvalue())
+    write_bytes(file, buffer.getvalue() + hashlib.sha256(buffer.getvalue()).digest())
 
 
 def _load(file: Path) -> Any:
     """The saved result, or None if it is absent or damaged, since the task can be run again."""
-    if not (content := read_checked(file)):
-        return None
-    with contextlib.suppress(ValueError, EOFError):
+    with contextlib.suppress(OSError, ValueError, EOFError):
+        content = file.read_bytes()
+        if hashlib.sha256(content[:-_CHECKSUM_BYTES]).digest() != content[-_CHECKSUM_BYTES:]:
+            return None
         buffer = io.BytesIO(content)
         module, name, *fields = np.load(buffer, allow_pickle=False).tolist()
         # A run folder may come from anyone, so it may name only a NamedTuple that we have loaded.

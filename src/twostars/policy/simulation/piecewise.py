@@ -180,7 +180,7 @@ class _ChunkResult(NamedTuple):
     motion: Float[np.ndarray, "*point state+shock state"]
 
 
-@compiled("model", "horizon", kept=True)
+@compiled("model", "horizon")
 def _advance(
     model: Model, horizon: int, points: tuple, count: int, settings: tuple
 ) -> _ChunkResult:

@@ -240,7 +240,7 @@ def statuses(model: Model, rows: Float[np.ndarray, "*row parameter"]) -> Int[np.
     return np.concatenate([np.empty(0, int), *found]).reshape(rows.shape[:-1])
 
 
-@compiled("model", kept=True)
+@compiled("model")
 def _statuses(model: Model, rows: Array, count: int) -> Array:
     def status(row: Array) -> Array:
         return model.solved(model.as_values(row))[2].status
