@@ -3,6 +3,7 @@
 import gc
 import json
 import os
+import signal
 from pathlib import Path
 
 import jax
@@ -22,6 +23,8 @@ from twostars.runtime.files import shipped
 from twostars.runtime.workers import Threads, silent
 
 gc.set_threshold(20_000)  # as the command does
+# A shell has a job in the background ignore Ctrl-C, and the commands under test would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")

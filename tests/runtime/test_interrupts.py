@@ -43,10 +43,8 @@ except KeyboardInterrupt:
 
 @contextmanager
 def interrupted(script, folder):
-    # A test run in the background passes on an ignored SIGINT.
-    heed = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen([sys.executable, "-c", heed + script], cwd=folder, **pipes) as process:
+    with subprocess.Popen([sys.executable, "-c", script], cwd=folder, **pipes) as process:
         try:
             assert process.stdout.readline() == "working\n", process.stderr.read()
             process.send_signal(signal.SIGINT)
