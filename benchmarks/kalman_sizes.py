@@ -116,6 +116,33 @@ def measure(states: int) -> dict[str, float]:
     return milliseconds(calls | {"plain @": partial(plain, values, data)})
 
 
+def measure_blocks(states: int) -> dict[str, float]:
+    model = RandomModel(states)
+    values = dict.fromkeys(model.parameters, 1.0)
+    data = np.random.default_rng(1).standard_normal((PERIODS, SERIES))
+    data[-1, 0] = np.nan  # Complete data would be inverted, and need no blocks.
+    calls, compiling = {}, {}
+    for name, least in {"blocks": kalman._BLOCK_STATES, "none": sys.maxsize}.items():
+        gradient = jax.value_and_grad(partial(likelihood.log_likelihood, model))
+        calls[name] = partial(compiled()(fused(gradient)), values, data)
+        with patch.object(kalman, "_BLOCK_STATES", least):
+            compiling[name], _ = timed(calls[name])
+    np.testing.assert_allclose(*(jax.tree.leaves(call()) for call in calls.values()), rtol=1e-6)
+    running = milliseconds(calls)
+    return {
+        "speed": running["none"] / running["blocks"],
+        "time to compile": compiling["blocks"] / compiling["none"],
+    }
+
+
+def block_filter(ours: list[Side]) -> Iterator[Row]:
+    """The gradient by blocks, as a ratio to that by periods, where the data lack one cell."""
+    for states in (20, 40, 80):
+        for side in ours:
+            found = side.job("kalman_sizes.measure_blocks", states)
+            yield {"on": side.name, "states": states, **found}
+
+
 def kalman_sizes(ours: list[Side]) -> Iterator[Row]:
     """Milliseconds for the likelihood and its gradient, beside a plain filter written with `@`."""
     for states in (40, 80):

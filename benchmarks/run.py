@@ -9,7 +9,7 @@ import pandas as pd
 
 from benchmarks.at_bound import bound, bound_likelihood
 from benchmarks.growth import growth
-from benchmarks.kalman_sizes import kalman_sizes
+from benchmarks.kalman_sizes import block_filter, kalman_sizes
 from benchmarks.peers import CannotRun
 from benchmarks.peers.chosen import PEERS
 from benchmarks.sampling import andrade, smets_wouters
@@ -19,7 +19,7 @@ from benchmarks.targets import bias, efficiency, whole_run
 # A child's peak memory starts at ours, so it is measured before the peers' paths fill this process.
 _IN_ORDER = (
     whole_run, growth, efficiency, bias, andrade, smets_wouters, kalman_sizes,
-    bound_likelihood, bound,
+    block_filter, bound_likelihood, bound,
 )  # fmt: skip
 PARTS = {part.__name__: part for part in _IN_ORDER}
 

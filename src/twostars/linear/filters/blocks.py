@@ -6,8 +6,7 @@ are the conditional elements of Särkkä and García-Fernández (2021, "Temporal
 Bayesian smoothers"), and the result is exact. Freezing a settled gain would not serve: where a
 stationary variable is observed in differences, as in Smets and Wouters, the gain never settles.
 
-With one missing cell, a gradient without blocks takes 1.1 times as long in their model, and 1.7 to
-1.9 times at 40 to 80 states. Blocks double the time to compile it.
+Blocks are slow to compile, and repay that in a large model, as the benchmark `block_filter` shows.
 """
 
 from typing import NamedTuple
