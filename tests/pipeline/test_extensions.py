@@ -63,7 +63,12 @@ def test_the_toys_give_a_best_target_and_a_report(twostars, write_study, tmp_pat
     table = read_table(tmp_path / "out" / "exercises" / "safer" / "cushion.csv")
     assert table["target"].diff()[1] == pytest.approx(0.5) and table["cost"][1] > 0
     page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
-    for text in (f"{found['value']:.2f}%", "What a cushion costs", "Not listed", "a cushion, in"):
+    for text in (
+        f"{found['value']:.2f}%",
+        "What a cushion costs",
+        "<summary>Options",
+        "a cushion, in",
+    ):
         assert text in page
     assert load_study(tmp_path / "out" / "study.toml").exercise[0].points == 0.5
 
@@ -90,6 +95,13 @@ def test_a_new_kinds_keys_are_checked_like_the_others(write_study, tmp_path):
     }.items():
         with pytest.raises(ts.TwostarsError, match=message):
             load_study(write_study(tmp_path, f'[[exercise]]\nname = "x"\n{keys}'))
+
+
+@pytest.mark.parametrize("kind", ["tail", "one_path", "one_path_bayesian"])
+def test_a_kind_refuses_more_paths_than_fit_in_memory(kind, write_study, tmp_path):
+    study = f'[[exercise]]\nname = "x"\nkind = "{kind}"\npaths = {10**12}'
+    with pytest.raises(ts.TwostarsError, match="GB of memory"):
+        load_study(write_study(tmp_path, study))
 
 
 def test_an_unknown_method_lists_those_that_exist(write_study, tmp_path):

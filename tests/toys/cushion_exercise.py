@@ -22,7 +22,8 @@ class Cushion(Exercise):
         best = yield from e.point.optimum(e.settings.target)
         targets = [best.value, best.value + self.points]
         table = yield from profile(e.point.design(e.settings.target), targets)
-        return {"cushion": table, "not_listed": table[["target", "at_bound"]]}
+        # It does not list the second table, whose name is that of another kind's.
+        return {"cushion": table, "options": table[["target", "at_bound"]]}
 
 
 @exercise_figure
