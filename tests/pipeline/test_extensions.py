@@ -110,11 +110,16 @@ def test_an_unknown_method_lists_those_that_exist(write_study, tmp_path):
 
 
 def test_a_kind_that_lacks_a_part_fails_as_it_is_defined():
-    with pytest.raises(TypeError, match="'half' has no tables, figure, run"):
+    with pytest.raises(TypeError, match="Half has no tables, figure, run"):
 
         class Half(Exercise):
             kind: str = "half"
             reads = ()
+
+    with pytest.raises(TypeError, match="Nameless needs a kind of its own"):
+
+        class Nameless(Exercise):
+            reads, tables, figure, run = (), {}, "target", KINDS["target"].run
 
 
 def test_a_kind_whose_figure_does_not_exist_fails_as_the_figures_are_imported():

@@ -113,7 +113,7 @@ def coordinates(
 ) -> Coordinates:
     """Choose each parameter's map from the real line, by its range and its prior's family.
 
-    Those that are `free` are only centred and scaled, and the caller must keep them in range.
+    `free` parameters are only centred and scaled, and the caller must keep them in range.
     """
 
     def describe(name: str, prior: Prior, start: float) -> tuple[int, float, float]:

@@ -158,7 +158,7 @@ def smooth_with_bound(
     elb: Float[np.ndarray, " period"],
     settings: BoundSettings,
 ) -> BoundHistories:
-    """Find, for each draw, a path of the piecewise-linear model that goes through the data."""
+    """Find each draw's piecewise-linear path through the data. `elb` is in percent a year."""
     table = data[list(model.observed)].to_numpy(float)
 
     def one(row: np.ndarray) -> bounded_likelihood.BoundHistory:

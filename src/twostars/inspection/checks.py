@@ -42,7 +42,10 @@ def predictive_checks(
     made_up: Float[np.ndarray, "sample period series"],
     names: Mapping[str, SeriesUnit],
 ) -> pd.DataFrame:
-    """Posterior predictive checks (Gelman, Meng and Stern, 1996), with a row for each moment."""
+    """Posterior predictive checks (Gelman, Meng and Stern, 1996), with a row for each moment.
+
+    The samples are in the model's units, and the table in those of `names`.
+    """
     samples = in_units(np.concatenate([data[None], made_up]), names)
     rows = []
     for moment in sample_moments(samples, list(names)):

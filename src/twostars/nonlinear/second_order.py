@@ -108,7 +108,7 @@ def expand(
     parameters: Mapping[str, Array],
     point: Float[np.ndarray, " variable"],
 ) -> TaylorExpansion:
-    """Differentiate a model's equations twice. Each model is compiled once."""
+    """Differentiate a model's equations twice, with the variables at `point` in all periods."""
     groups = [model.variables] * 3 + [model.shocks]
     stacked = StackedFunction(partial(model.residuals, parameters), groups)
 
@@ -135,7 +135,7 @@ def solve(expansion: TaylorExpansion) -> SecondOrder:
     Sylvester equation, and the correction for risk a linear system.
 
     Raises:
-        TwostarsError: If it is not one, or the model has no unique stable solution.
+        TwostarsError: If the point is no steady state, or there is no unique stable solution.
     """
     _check_steady(expansion)
     first = jax.device_get(_solve_first_order(expansion.system))

@@ -73,11 +73,14 @@ def read_table(path: Path) -> pd.DataFrame:
     return table.map(_restore).rename(columns=_restore)
 
 
-def standard_names(table: pd.DataFrame, value: Estimand | None) -> dict[str, str]:
-    """The standard name of each column that was released under another, such as `value`."""
+def standard_names(table: pd.DataFrame, best: Estimand | None) -> dict[str, str]:
+    """The standard name of each column that was released under another.
+
+    `best` is the target that the column `value` holds, if any.
+    """
     # Only beside a median are low and high quantiles. Users may give those names to their series.
     has_band = "median" in table or "pi_star_median" in table
-    names = (_QUANTILES if has_band else {}) | ({"value": str(value)} if value else {})
+    names = (_QUANTILES if has_band else {}) | ({"value": str(best)} if best else {})
     return {released: name for released, name in names.items() if released in table}
 
 

@@ -57,6 +57,8 @@ def observe(
 ) -> tuple[ScaledNormal, Array]:
     """Condition a normal vector on data for its first values, by the univariate Kalman update.
 
+    `cross` has the covariances of its leading values with all its values.
+
     Returns:
         The distribution of the other values, whose mass is the data's density (zero if the data are
         collinear in the model). Then the gains, (series, value, ...), whose outer products the

@@ -167,12 +167,13 @@ class Exercise(Changes):
 
     @classmethod
     def __pydantic_init_subclass__(cls, **keywords: object) -> None:
-        if (kind := cls.model_fields["kind"]).is_required():
+        kind = cls.model_fields["kind"]
+        if kind.is_required() and cls.run is Exercise.run:
             return  # It holds what several kinds share.
         lacking = [part for part in ("reads", "tables", "figure") if not hasattr(cls, part)]
         if lacking := lacking + ["run"] * (cls.run is Exercise.run):
-            raise TypeError(f"The kind of exercise {kind.default!r} has no {', '.join(lacking)}.")
-        if KINDS.setdefault(kind.default, cls) is not cls:
+            raise TypeError(f"The exercise {cls.__name__} has no {', '.join(lacking)}.")
+        if kind.is_required() or KINDS.setdefault(kind.default, cls) is not cls:
             raise TypeError(f"The exercise {cls.__name__} needs a kind of its own.")
 
     @field_validator("kind")

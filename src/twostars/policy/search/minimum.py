@@ -222,6 +222,8 @@ def minimum(
 ) -> Float[np.ndarray, "*row"]:
     """Locate the minimum of a noisy loss, by fitting a polynomial to it by least squares.
 
+    The targets of the `window` are in rising order.
+
     Returns:
         Where each row's polynomial is lowest, between the neighbours of that row's lowest loss.
     """

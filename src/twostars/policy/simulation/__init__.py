@@ -1,5 +1,7 @@
-"""Simulators: parameters, a target and shocks go in, and a path or its means come out."""
+"""The simulators, one to a file. Importing a file adds its method to `simulator.SIMULATORS`."""
 
-from twostars.policy.simulation import piecewise
+from importlib import import_module
+from pkgutil import iter_modules
 
-__all__ = ["piecewise"]
+for _file in iter_modules(__path__):
+    import_module(f"{__name__}.{_file.name}")

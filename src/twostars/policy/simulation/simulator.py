@@ -1,7 +1,8 @@
 """What a simulator is. The search, the curves and the exercises know no more of one than this.
 
-A new one is a subclass of `Simulator` with a `method` and a `path`, in a file that this folder's
-`__init__` imports. A study then chooses it by `method` in its [welfare] table.
+Parameters, a target and shocks go in, and a path or its means come out. A new simulator is a
+subclass of `Simulator` with a `method` and a `path`, in a file of its own in this folder. A study
+then chooses it by `method` in its [welfare] table.
 """
 
 import hashlib
