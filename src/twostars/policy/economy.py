@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -13,7 +14,7 @@ from twostars.policy.search.best_target import search, search_chosen_draws
 from twostars.policy.search.design import Design, take
 from twostars.policy.search.grid import Search
 from twostars.policy.search.optimum import Optimum
-from twostars.policy.settings import AnyEffort, DrawEffort, Effort
+from twostars.policy.settings import AnyEffort, DrawEffort
 from twostars.policy.simulation.simulator import Caps, Simulator, Welfare
 
 _BATCHES = 24
@@ -91,17 +92,15 @@ class Economy:
 
     def design(self, effort: AnyEffort, caps: Caps = (), first_stream: int = 0) -> Design:
         """The simulation that `effort` asks for. Over draws, it takes them evenly."""
+        design = partial(Design, seed=self.seed, caps=caps, first_stream=first_stream)
         if isinstance(effort, DrawEffort):
-            economy = self.thinned(effort.draws)
-            values, paths, quarters = economy.values, economy.draw_count, effort.quarters
-        else:
-            values, paths, quarters = self.values, effort.replications, effort.plain_length
-        shared = self.model, values, self.welfare, paths, quarters, self.seed
-        plain = Design(*shared, caps=caps, first_stream=first_stream)
-        tilted = self._reweights(effort, caps) and self.simulator.tilts_shocks
-        if tilted and isinstance(effort, Effort):
-            return replace(plain, importance=True, quarters=effort.length, plain_quarters=quarters)
-        return plain
+            few = self.thinned(effort.draws)
+            return design(self.model, few.values, self.welfare, few.draw_count, effort.quarters)
+        shared = self.model, self.values, self.welfare, effort.replications
+        plain = effort.plain_length
+        if self._reweights(effort, caps) and self.simulator.tilts_shocks:
+            return design(*shared, effort.length, importance=True, plain_quarters=plain)
+        return design(*shared, plain)
 
     def optimum(self, effort: AnyEffort, caps: Caps = (), first_stream: int = 0) -> Search[Optimum]:
         if isinstance(effort, DrawEffort) and self._reweights(effort, caps):

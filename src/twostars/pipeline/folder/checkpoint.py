@@ -84,7 +84,8 @@ def _save(file: Path, result: Any) -> None:
     buffer = io.BytesIO()
     for array in (names, *result):
         np.save(buffer, array, allow_pickle=False)
-    write_bytes(file, buffer.getvalue() + hashlib.sha256(buffer.getvalue()).digest())
+    content = buffer.getvalue()
+    write_bytes(file, content + hashlib.sha256(content).digest())
 
 
 def _load(file: Path) -> Any:

@@ -318,9 +318,9 @@ def _seeds(axes: Axes, seeds: pd.DataFrame) -> None:
 def _caps(axes: Axes, table: pd.DataFrame) -> None:
     caps = sorted(cap for cap in table["cap"].unique() if known(cap))
     beyond = np.log(caps[-1]) + 1.2  # where "none" stands on the logarithmic axis
-    # π** follows π*, and is there only if the run has a posterior.
-    by_estimand = zip(Estimand, draw.groups(table, "estimate").values(), strict=False)
-    for place, (estimand, rows) in enumerate(by_estimand):
+    for place, estimand in enumerate(Estimand):
+        if (rows := table[table["estimate"] == estimand.symbol]).empty:
+            continue
         capped, free = rows[np.isfinite(rows["cap"])], rows[np.isinf(rows["cap"])]
         name = f"{estimand.symbol}, parameters {PARAMETERS_ARE[estimand]}"
         draw.line(axes, capped.assign(x=np.log(capped["cap"])), "x", "value", place, name)
