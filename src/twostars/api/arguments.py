@@ -101,7 +101,7 @@ def as_model_and_values(params: Params, model: ModelOrName | None) -> tuple[Mode
             f"params is a {type(params).__name__}. Give a mapping from names to values, such as "
             'twostars.paper_table("us"), or a fit.'
         )
-    return as_model(model), dict(params)
+    return as_model(model).having(params.keys()), dict(params)
 
 
 def over_fit(economy: Economy, params: Params) -> tuple[Economy, Scope]:

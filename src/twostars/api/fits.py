@@ -128,8 +128,7 @@ def estimate(
     from twostars.estimation.fit import fit_model
     from twostars.runtime.console import progress_bars, say
 
-    model = arguments.as_model(model)
-    held, estimated = _to_estimate(model, priors, fixed)
+    model, held, estimated = _to_estimate(arguments.as_model(model), priors, fixed)
     if flat := [name for name, prior in estimated.items() if prior is None]:
         raise TwostarsError(
             f"{model.name} gives {', '.join(flat)} no prior. Give priors, or call "
@@ -179,8 +178,7 @@ def maximum_likelihood(
     """
     from twostars.estimation.maximum_likelihood import maximise
 
-    model = arguments.as_model(model)
-    held, estimated = _to_estimate(model, None, fixed)
+    model, held, estimated = _to_estimate(arguments.as_model(model), None, fixed)
     observables, doubts = measurement_for(model).check_frame(data)
     found = maximise(model, observables, list(estimated), held)
     warn([*doubts, *found.warnings])
@@ -228,10 +226,12 @@ def inspect(
 
 def _to_estimate(
     model: Model, priors: arguments.PriorKeys | None, fixed: Mapping[str, float] | None
-) -> tuple[dict[str, float], dict[str, Prior | None]]:
-    """The checked fixed values, and the prior of each parameter that is left to estimate."""
+) -> tuple[Model, dict[str, float], dict[str, Prior | None]]:
+    """The model, the checked fixed values, and the prior of each parameter left to estimate."""
     if not isinstance(fixed, Mapping | None):
         raise TwostarsError('fixed maps names to values, as in {"gamma_z": 0.5}.')
-    held = {name: model.check_value(name, value) for name, value in (fixed or {}).items()}
     keys = {"base": priors} if isinstance(priors, str) else {} if priors is None else priors
-    return held, Priors.parse(keys, "priors").resolved(model, held)
+    given = Priors.parse(keys, "priors")
+    model = model.having([*given.stated, *(fixed or {})])
+    held = {name: model.check_value(name, value) for name, value in (fixed or {}).items()}
+    return model, held, given.resolved(model, held)

@@ -14,7 +14,7 @@ from twostars.tables.options import ReadOptions
 from twostars.tables.quarters import parse_limit, parse_span
 
 INFLATION = "inflation"  # the observable that add_inflation adds
-SHIPPED = ("us", "ea")
+SHIPPED = {"us": "us", "ea": "ea", "us-2025": "us"}  # each source, and its region
 FRED = "fred"
 BOUND_THRESHOLD = 0.25  # points a year above the bound, within which the rate counts as at it
 UNNAMED = "FILL IN"  # what a new study holds in place of a series that it could not guess

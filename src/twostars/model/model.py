@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from types import MappingProxyType
 from typing import Any, ClassVar, NamedTuple, Required, SupportsFloat, TypedDict
@@ -49,9 +49,10 @@ class SeriesUnit:
 
 
 class ModelRecord(TypedDict, total=False):
-    """JSON from which a model can be made again. All but the name are those of a .mod file."""
+    """JSON from which a model can be made again. From `file` on, it is a .mod file's."""
 
     name: Required[str]
+    optional: list[str]  # the parameters that `having` gave it
     file: str
     files: Mapping[str, Mapping[str, str]]  # the contents of all that it read
     defines: Mapping[str, object]
@@ -188,6 +189,17 @@ class Model(ABC):
     def record(self) -> ModelRecord:
         """A fit keeps this, and so knows its model."""
         return {"name": self.name}
+
+    def having(self, names: Iterable[str]) -> "Model":
+        """Optional: the model with those parts switched on that these parameters belong to."""
+        return self
+
+    def held_still(self) -> "Model":
+        """Optional: the model without what only estimation sees, such as a drift in r*.
+
+        A target is chosen for one level of r*, so that is the model which is simulated.
+        """
+        return self
 
     def with_rule(self, rule: Mapping[str, object], where: str = "rule") -> "Model":
         """The model under another policy rule. Errors name `where`."""

@@ -66,7 +66,7 @@ class AndradeData(Measurement):
         """The paper's series for "us", "ea" and "fred"; for a file, its ready-made column."""
         if source not in (*SHIPPED, FRED):
             return super().default_recipe(source, name)
-        output, population, *others = PAPER_SERIES["ea" if source == "ea" else "us"].values()
+        output, population, *others = PAPER_SERIES[SHIPPED.get(str(source), "us")].values()
         return Recipe.model_validate(
             {
                 "series": [output, *others][OBSERVABLES.index(name)],
@@ -76,6 +76,8 @@ class AndradeData(Measurement):
         )
 
     def default_sample(self, source: str | None) -> tuple[str, str] | None:
+        if source == "us-2025":
+            return PAPER_SAMPLE[0], "2025Q3"
         return PAPER_SAMPLE if source in SHIPPED else None
 
     def with_defaults(self, spec: DataSpec) -> DataSpec:

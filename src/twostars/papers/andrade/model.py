@@ -1,30 +1,32 @@
 """The log-linear model: its equations, its observables and its policy rule.
 
-The rule is the paper's, with three departures from it that can be combined.
+The rule is the paper's, with three departures from it that can be combined. Measurement errors and
+a drift in r* are additions too.
 """
 
 import hashlib
 import json
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from pydantic import Field
 
 from twostars.errors import TwostarsError
 from twostars.linear.bound.lookahead import Channels
 from twostars.linear.equations import Quarter
-from twostars.model.model import AnyRule, SeriesUnit
+from twostars.model.model import AnyRule, ModelRecord, SeriesUnit
 from twostars.model.parts import Coefficients, LowerBound, Parameter, Values
 from twostars.model.written import WrittenModel
 from twostars.nonlinear.equations import NonlinearModel
 from twostars.papers.andrade.loss import AndradeLoss, AndradeStars
 from twostars.papers.andrade.nonlinear import nonlinear_model
 from twostars.papers.andrade.paper import CREDIT
-from twostars.papers.andrade.parameters import PARAMETERS, coefficients, long_run_slope
+from twostars.papers.andrade.parameters import DRIFT, ERRORS, PARAMETERS, coefficients, long_run_slope
 
 # The model remembers the fewest of these quarters of inflation that cover the rule's window.
 # Windows of about the same length then share one compiled model.
@@ -91,7 +93,10 @@ class Rule(AnyRule):
     def variables(self) -> tuple[str, ...]:
         return self.past_inflation + (("price_level",) if self.price_level_weight else ())
 
-    def equations(self, c: Coefficients, lag: Quarter, now: Quarter) -> dict[str, Array]:
+    def equations(
+        self, c: Coefficients, lag: Quarter, now: Quarter, intercepts: tuple[Any, Any]
+    ) -> dict[str, Array]:
+        """The rule's `intercepts`, last quarter and now, are in deviations from the steady state."""
         memory = ("pi", *self.past_inflation)[: self.memory - 1]
         equations = {
             name: getattr(now, name) - getattr(lag, newer)
@@ -105,8 +110,9 @@ class Rule(AnyRule):
         if self.price_level_weight:
             equations["price level"] = now.price_level - (lag.price_level + now.pi)
             response += c.price_level_weight * now.price_level
-        previous = lag.i_n if self.lags == "notional" else lag.i
-        equations["rule"] = now.i_n - (c.rho_i * previous + (1 - c.rho_i) * response + now.zeta_R)
+        previous = (lag.i_n if self.lags == "notional" else lag.i) - intercepts[0]
+        stance = c.rho_i * previous + (1 - c.rho_i) * response + now.zeta_R
+        equations["rule"] = now.i_n - intercepts[1] - stance
         return equations
 
 
@@ -124,10 +130,9 @@ class Andrade(WrittenModel):
     """Variables and parameters are in quarterly percent."""
 
     rule: Rule = field(default_factory=Rule)
+    optional: tuple[str, ...] = ()  # those of ERRORS and DRIFT that it has
 
     name, credit = "andrade", CREDIT
-    shocks = _SHOCKS
-    series = _SERIES
     observed = ("output_growth", "inflation", "wage_inflation", "policy_rate")
     featured = ("output_gap", "inflation", "policy_rate")
     periods_a_year = 4
@@ -137,7 +142,20 @@ class Andrade(WrittenModel):
 
     @cached_property
     def parameters(self) -> dict[str, Parameter]:  # type: ignore[override]
-        return PARAMETERS | self.rule.parameters
+        optional = {name: (ERRORS | DRIFT)[name] for name in self.optional}
+        return PARAMETERS | self.rule.parameters | optional
+
+    @property
+    def drifts(self) -> bool:
+        return "sigma_d" in self.optional
+
+    @property
+    def shocks(self) -> dict[str, str]:  # type: ignore[override]
+        return _SHOCKS | ({"d": "r*"} if self.drifts else {})
+
+    @property
+    def series(self) -> dict[str, SeriesUnit]:  # type: ignore[override]
+        return _SERIES | ({"r_star": _RATE} if self.drifts else {})
 
     @cached_property
     def rule_values(self) -> dict[str, float]:  # type: ignore[override]
@@ -147,11 +165,22 @@ class Andrade(WrittenModel):
     def hash(self) -> str:
         # The equations are code, and saved results depend on the code's own hash.
         form = json.dumps(self.rule.form, separators=(",", ":"))
-        return hashlib.sha256(f"{self.name} {form}".encode()).hexdigest()
+        return hashlib.sha256(" ".join([self.name, form, *self.optional]).encode()).hexdigest()
+
+    def record(self) -> ModelRecord:
+        return {"name": self.name, "optional": [*self.optional]} if self.optional else super().record()
+
+    def having(self, names: Iterable[str]) -> "Andrade":
+        named = {*self.optional, *names}
+        named |= set(DRIFT) if named & set(DRIFT) else set()
+        return replace(self, optional=tuple(name for name in ERRORS | DRIFT if name in named))
+
+    def held_still(self) -> "Andrade":
+        return replace(self, optional=())
 
     def with_rule(self, rule: Mapping[str, object], where: str = "rule") -> "Andrade":
         keys = self.rule.model_dump() | dict(rule) if isinstance(rule, Mapping) else rule
-        return Andrade(Rule.parse(keys, where))
+        return replace(self, rule=Rule.parse(keys, where))
 
     @property
     def may_have_unit_roots(self) -> bool:
@@ -163,7 +192,8 @@ class Andrade(WrittenModel):
         both = ("y", "y_n", "pi", "zeta_z")
         backward = ("zeta_R", "zeta_g", "zeta_u", "zeta_q", "w", "xi", "i_n")
         static = ("i", "p_star", "w_star", "n", "x", "r_n")
-        return forward + both + backward + static + self.rule.variables
+        drift = ("zeta_d",) if self.drifts else ()
+        return forward + both + backward + static + self.rule.variables + drift
 
     def coefficients(self, values: Values) -> Coefficients:
         return coefficients(values)
@@ -180,6 +210,9 @@ class Andrade(WrittenModel):
         indexed = c.attention * now.pi
         dp, dp_next = now.pi - c.gamma_p * lag.pi, lead.pi - c.gamma_p * indexed
         dw, dw_next = now.pi_w - c.gamma_w * lag.pi, lead.pi_w - c.gamma_w * indexed
+        # The drift is a slow move in the convenience yield, which the rule's intercept follows.
+        drifts = (lag.zeta_d, now.zeta_d) if self.drifts else (0.0, 0.0)
+        premium = now.zeta_q - drifts[1]
 
         def marginal_utility(before: Array, output: Array, after: Array) -> Array:
             habit = c.beta * c.eta * after - (1 + c.beta * c.eta**2) * output + c.eta * before
@@ -195,7 +228,7 @@ class Andrade(WrittenModel):
         # fmt: off
         return {
             "marginal utility": marginal_utility(lag.y, now.y, lead.y) - now.lam / c.v,
-            "Euler": now.lam - (now.i + lead.lam - lead.pi - lead.zeta_z + now.zeta_q),
+            "Euler": now.lam - (now.i + lead.lam - lead.pi - lead.zeta_z + premium),
 
             "reset price": (1 + c.theta_p * (c.phi - 1)) * now.p_star - (now.kp - now.fp),
             "price index": now.p_star - c.omega_fp / (c.beta - c.omega_fp) * dp,
@@ -218,10 +251,10 @@ class Andrade(WrittenModel):
 
             "natural output": (
                 marginal_utility(lag.y_n, now.y_n, lead.y_n) - c.omega * now.y_n / c.v),
-            "natural rate": now.r_n - (c.omega * (now.y_n - lead.y_n) + lead.zeta_z - now.zeta_q),
+            "natural rate": now.r_n - (c.omega * (now.y_n - lead.y_n) + lead.zeta_z - premium),
             "output gap": now.x - (now.y - now.y_n),
 
-            **self.rule.equations(c, lag, now),
+            **self.rule.equations(c, lag, now, drifts),
             "policy rate": now.i - now.i_n,
 
             **{f"{meaning} shock": autoregression(k) for k, meaning in self.shocks.items()},
@@ -237,13 +270,18 @@ class Andrade(WrittenModel):
             "policy_rate": c.real_rate + c.pi_bar + now.i,
             "notional_rate": c.real_rate + c.pi_bar + now.i_n,
             "natural_rate": c.real_rate + now.r_n,
-        }
+        } | ({"r_star": c.real_rate + now.zeta_d} if self.drifts else {})
+
+    def measurement_errors(self, coefficients: Coefficients) -> Array | np.ndarray:
+        sized = [name for name in self.optional if name in ERRORS]
+        places = [[name == f"stderr_{series}" for name in sized] for series in self.observed]
+        return np.array(places, float) * jnp.array([getattr(coefficients, n) for n in sized])
 
     def nonlinear(self, values: Values) -> NonlinearModel:
-        if self.rule.form != Rule().form:
+        if self.rule.form != Rule().form or self.drifts:
             raise TwostarsError(
-                "The built-in model's nonlinear equations have the paper's rule. Remove window, "
-                "price_level_weight and lags from the rule."
+                "The built-in model's nonlinear equations have the paper's rule, and a constant "
+                "r*. Remove window, price_level_weight and lags from the rule, and any sigma_d."
             )
         return nonlinear_model(self.complete(values))
 

@@ -42,6 +42,18 @@ PARAMETERS = {
     **SHARED_PARAMETERS,
 }
 
+# The paper has none of these, and the model has each only once it is given a value or a prior.
+ERRORS = {
+    f"stderr_{series}": Parameter(
+        f"size of errors in measured {series.replace('_', ' ')}", 0, closed=_FROM_ZERO, unit=_RATE
+    )
+    for series in ("output_growth", "inflation", "wage_inflation")
+}
+DRIFT = {
+    "sigma_d": Parameter("size of shocks to r*", 0, closed=_FROM_ZERO, calibrated=0.0, unit=_RATE),
+    "rho_d": Parameter("persistence of shocks to r*", -1, 1, calibrated=0.995),
+}
+
 
 def real_rate(values: Values) -> Any:
     """The steady-state real rate. The convenience yield lets it fall under trend growth.

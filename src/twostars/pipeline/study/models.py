@@ -74,7 +74,7 @@ def model_of(fit: Fit) -> Model:
 def posterior_of(fit: Fit) -> Posterior:
     """With each parameter that the model has gained since, at its default."""
     posterior = as_posterior(fit)
-    is_built_in = about(fit).get("model", Andrade().record()) == Andrade().record()
+    is_built_in = "file" not in about(fit).get("model", {})
     if not is_built_in and set(SHARED_PARAMETERS) <= set(posterior.draws):
         return posterior  # Its file need not be read.
     values = model_of(fit).complete(posterior.mode, ranged=False)
@@ -86,8 +86,8 @@ def posterior_of(fit: Fit) -> Posterior:
 
 def restore(record: ModelRecord) -> Model:
     """The inverse of `Model.record`."""
-    if record == Andrade().record():
-        return Andrade()
+    if "file" not in record:
+        return Andrade().having(record.get("optional", ()))
     model = dynare.restore(record)
     if policy := record.get("policy"):
         return with_policy(model, PolicyTable.parse(policy, "The fit's model"))

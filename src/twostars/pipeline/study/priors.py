@@ -22,9 +22,13 @@ class Priors(Settings):
 
     base: Literal["us", "ea"] | None = None
 
+    @property
+    def stated(self) -> dict[str, Prior]:
+        return self.__pydantic_extra__
+
     def resolved(self, model: Model, fixed: Mapping[str, float]) -> dict[str, Prior | None]:
         """The prior of each estimated parameter, in the model's order; None if it has no prior."""
-        stated = self.__pydantic_extra__
+        stated = self.stated
         if strangers := [name for name in stated if name not in model.parameters]:
             raise TwostarsError(unknown("parameter", strangers[0], ["base", *model.parameters]))
         if both := [name for name in stated if name in fixed]:

@@ -73,7 +73,7 @@ class Study(WelfareTables, ModelKeys):
         already.
         """
         study = cls.parse(tables, where)
-        study._model = model = model or study.load()
+        study._model = model = (model or study.load()).having([*study.priors.stated, *study.fixed])
         study = study._with_defaults(where)
         with checking(where, "fixed"):
             for name, value in study.fixed.items():
@@ -113,7 +113,7 @@ class Study(WelfareTables, ModelKeys):
     @property
     def region(self) -> str | None:
         """The paper's region that applies: the shipped data's, unless `priors.base` differs."""
-        region = self.priors.base or self.data.source
+        region = self.priors.base or SHIPPED.get(str(self.data.source))
         return region if region in conventions(self.model).regions else None
 
     @property
@@ -135,9 +135,9 @@ class Study(WelfareTables, ModelKeys):
     def notes(self) -> list[str]:
         if isinstance(self.model, DynareModel):
             return list(self.model.notes)
-        if self.data.source not in SHIPPED or self.data.source == self.region:
+        if SHIPPED.get(str(self.data.source), self.region) == self.region:
             return []
-        own = f'"{self.data.source}"'
+        own = f'"{SHIPPED[str(self.data.source)]}"'
         return [
             f"The data are those of {own}, but the priors and the paper's table are those of "
             f'"{self.region}". To match the data, set priors.base = {own}.'
