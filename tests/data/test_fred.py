@@ -1,5 +1,6 @@
 import json
 import logging
+import os
 import threading
 import traceback
 from datetime import UTC, datetime, timedelta
@@ -217,3 +218,27 @@ def test_requests_are_paced(fred, monkeypatch):
     fred.serve_shipped_us()
     build()
     assert fred.clock.sleeps == pytest.approx([0] + [fred_client.PACE_SECONDS] * 4)
+
+
+def test_fiscal_years_are_refused_with_advice_that_fits_fred(fred):
+    fred.series["FY"] = {"1975-06-30": 1, "1976-06-30": 2, "1977-09-30": 3, "1978-09-30": 4}
+    with pytest.raises(TwostarsError, match=r"fiscal years.*Use another id") as raised:
+        build(source="us", inflation={"series": {"fred": "FY"}, "transform": "level"})
+    assert "dates_are" not in str(raised.value)
+
+
+def test_a_fredapi_that_would_go_round_our_transport_is_refused(fred, monkeypatch):
+    monkeypatch.setattr(fred_client.Fred, "get_series", lambda self, name: self._request(name))
+    with pytest.raises(TwostarsError, match="would have no timeout"):
+        fetch("X", None)
+
+
+def test_the_cache_keeps_to_its_size(fred, tmp_path, monkeypatch):
+    fred.series |= dict.fromkeys("ABC", VALUES)
+    fred_client.load(["A", "B"], None, refresh=False)
+    size = sum(map(len, cached(tmp_path).values()))
+    monkeypatch.setattr(fred_client, "_CACHE_MEGABYTES", 1.2 * size / 1e6)
+    for path in cached(tmp_path):
+        os.utime(path, (0, 0))
+    fred_client.load(["A", "C"], None, refresh=False)
+    assert sorted(path.name[0] for path in cached(tmp_path)) == ["A", "C"]

@@ -24,7 +24,7 @@ import pandas as pd
 from fredapi import Fred
 
 from twostars.errors import TwostarsError
-from twostars.runtime.files import cache_folder, write_text
+from twostars.runtime.files import cache_folder, mark_used, trim_cache, write_text
 from twostars.tables.dates import read_dates
 
 _FRED_URL: str = Fred.root_url
@@ -35,6 +35,7 @@ _LONGEST_WAIT = 60.0
 _STALE_DAYS = 90
 _FRED_DAY_ENDS = timedelta(days=1, hours=6)  # Midnight in St. Louis is 06:00 UTC at the latest.
 _MAX_BYTES = 50_000_000
+_CACHE_MEGABYTES = 200
 _GET_A_KEY = "Keys are free at https://fredaccount.stlouisfed.org/apikeys."
 
 _last_request = -math.inf
@@ -75,8 +76,12 @@ class Download:
         """The values on their own frequency, and its name."""
         try:
             dates = read_dates([date.fromisoformat(day) for day in self.values])
-        except TwostarsError as error:
-            raise TwostarsError(f"In FRED's {self.id}, {error}") from None
+        except TwostarsError:  # Its advice is about the options for reading a file.
+            raise TwostarsError(
+                f"FRED's {self.id} is not dated by calendar years, quarters, months, weeks or "
+                "days: it may be by fiscal years or half-years. Use another id, or put its values "
+                "in a file with calendar dates."
+            ) from None
         if dates.periods.has_duplicates:
             repeated = dates.periods[dates.periods.duplicated()][0]
             raise TwostarsError(f"FRED's {self.id} has two values for {repeated}. Use another id.")
@@ -129,6 +134,8 @@ def load(ids: list[str], vintage: date | None, *, refresh: bool) -> dict[str, Do
     for download in fetched.values():
         if not download.is_premature:
             _write_cache(download)
+    if fetched:
+        trim_cache(cache_folder("fred"), "*@*.json", _CACHE_MEGABYTES)
     return {series_id: (cached | fetched)[series_id] for series_id in ids}
 
 
@@ -162,6 +169,7 @@ def _read_cache(series_id: str, vintage: str | None) -> Download | None:
     path = _cache_file(series_id, vintage)
     if not path.exists():
         return None
+    mark_used(path)
     try:
         saved = json.loads(path.read_text(encoding="utf-8"))
         fetched = datetime.fromisoformat(saved["fetched"])
@@ -227,6 +235,11 @@ class _Client(Fred):
     has no timeout, hides the status, and drops the count that shows a reply to be short."""
 
     def __init__(self, key: str) -> None:
+        if self._Fred__fetch_data.__name__ not in Fred.get_series.__code__.co_names:
+            raise TwostarsError(
+                "With this version of fredapi, requests would have no timeout and replies no "
+                "checks. Upgrade twostars, or run: pip install fredapi==0.5.2"
+            )
         # Fred.__init__ would install a proxy opener for the whole process.
         self.api_key = key
         self.root_url = _root_url()

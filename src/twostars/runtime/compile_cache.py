@@ -9,26 +9,31 @@ from typing import Any
 import jax
 from jax.experimental.compilation_cache import compilation_cache
 
-from twostars.runtime.files import cache_folder
+from twostars.errors import TwostarsError
+from twostars.runtime.files import cache_folder, mark_used, trim_cache
+
+_CACHE_MEGABYTES = 1000
 
 
 @cache
 def keep_compiled_code() -> None:
     """Turn on JAX's cache. A folder that the user has given JAX stays in use."""
-    _replace_damaged_entries()
-    folder = cache_folder("compiled")
+    _watch_reads()
     try:
+        folder = cache_folder("compiled")
         folder.mkdir(parents=True, exist_ok=True)
-    except OSError:
+    except (OSError, TwostarsError):
         return
+    # JAX's own limit needs file locks, and fails on entries that were written without it.
+    trim_cache(folder, "*-cache", _CACHE_MEGABYTES)
     if os.access(folder, os.W_OK) and not jax.config.values["jax_compilation_cache_dir"]:
         jax.config.update("jax_compilation_cache_dir", str(folder))
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
         compilation_cache.reset_cache()  # JAX may have decided already that it has no cache
 
 
-def _replace_damaged_entries() -> None:
-    """Delete an entry that cannot be read, so that JAX compiles the code and saves it afresh.
+def _watch_reads() -> None:
+    """Mark each entry that is read, and delete one that cannot be, so that JAX saves it afresh.
 
     JAX writes an entry in place, so a full disk or a killed run can cut it short, and it never
     writes over one. It has no public hook for this. If a later JAX moves the reader that is wrapped
@@ -39,10 +44,11 @@ def _replace_damaged_entries() -> None:
         return
 
     def read_or_delete(key: str, *args: object, **kwargs: object) -> object:
+        entry = Path(jax.config.values["jax_compilation_cache_dir"] or "") / f"{key}-cache"
+        mark_used(entry)
         try:
             return read(key, *args, **kwargs)
         except Exception:
-            entry = Path(jax.config.values["jax_compilation_cache_dir"]) / f"{key}-cache"
             if not entry.parent.is_dir():  # The user keeps the cache somewhere other than on disk.
                 raise
             entry.unlink(missing_ok=True)

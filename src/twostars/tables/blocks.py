@@ -143,7 +143,7 @@ def _dated_rows(grid: CellGrid, at: int, beside: list[int]) -> tuple[int, list[i
         raise NoTable("there are dates, but no numbers beside them.")
     while top > start and (grid.header is not None or is_date(rows[top - 1][0])):
         top -= 1
-    dates = {n: rows[n][0] for n in dated if n >= top}
+    dates = _without_footer(grid, rows, [n for n in dated if n >= top])
     header, last = [[label(cell).lower() for cell in row] for row in rows[:top]], max(dates)
     left_out = []
     for n, row in enumerate(rows):
@@ -156,7 +156,9 @@ def _dated_rows(grid: CellGrid, at: int, beside: list[int]) -> tuple[int, list[i
         # A row of values whose date cannot be read must not pass for a label or a footnote.
         at_an_edge = n > last or (n == top - 1 and grid.header is None)
         within = top <= n < last or (n > last and re.search(r"\d{4}", text))
-        lost = within or (at_an_edge and _lost_its_date(grid, row, dates[last]))
+        lost = n not in dated and (
+            within or (at_an_edge and _lost_its_date(grid, row, dates[last]))
+        )
         if lost and _has_numbers(row) and not _is_aside(grid.rows[n], at):
             found = f"{text!r} is not a date" if text else "the date is missing"
             raise TwostarsError(
@@ -168,6 +170,34 @@ def _dated_rows(grid: CellGrid, at: int, beside: list[int]) -> tuple[int, list[i
     if left_out:
         notes.append(f"Left out, with no date: {listed(left_out, 5)}.")
     return top, body, notes
+
+
+def _without_footer(grid: CellGrid, rows: list[list[Cell]], dated: list[int]) -> dict[int, Cell]:
+    """The dates by row, but for those of titles and footers, such as a base year.
+
+    Such a date has no numbers beside it and stands apart from the table, or is a year among finer
+    dates. With numbers, it must be both.
+    """
+    years = [n for n in dated if re.fullmatch(r"\d{4}", label(rows[n][0]))]
+    valued = [n for n in dated if _has_numbers(rows[n])]
+    finer = {n for n in valued if spell(rows[n][0])}
+    odd = set(years) if len(finer) > len(years) else set()
+    end = max(set(valued) - odd)
+    following, lines = set(dated), [int(place.split()[1]) for place in grid.places]
+    while end + 1 in following and (
+        lines[end + 1] == lines[end] + 1 or any(c != "" and is_missing(c) for c in rows[end + 1])
+    ):
+        end += 1
+    stray = {n for n in odd if not _has_numbers(rows[n])}
+    # Several years with numbers are an annual table, which `_quarters_alone` reports.
+    if len(odd - stray) > 1:
+        end = max(end, *odd - stray)
+    elif lone := [n for n in odd - stray if n <= end]:
+        raise TwostarsError(
+            f"on {grid.places[lone[0]]}, {label(rows[lone[0]][0])} is a year among finer dates. "
+            "Write it like the others, or remove it."
+        )
+    return {n: rows[n][0] for n in dated if n <= end and n not in stray}
 
 
 def _lost_its_date(grid: CellGrid, row: list[Cell], example: Cell) -> bool:

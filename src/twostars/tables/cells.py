@@ -39,16 +39,28 @@ _MONTHS = (
     "jan|ene|gen", "feb|fev", "mar|mrz", "apr|avr|abr", "may|mai|mag", "jun|juin|giu",
     "jul|juil|lug", "aug|aou|ago", "sep|set", "oct|okt|ott", "nov", "dec|dez|dic",
 )  # fmt: skip
-_ROMAN = {"i": 1, "ii": 2, "iii": 3, "iv": 4}
+# The word for a quarter, in the languages of Europe and East Asia. KW with no dot is a German week.
+QUARTER_WORD = (
+    r"q|qtr|qrt|(?:qu|k[uvw])arta[a-zł]{0,4}|quarter|kvt?|kw(?=\.)|tri?m|trimest[a-z]{1,4}|triwulan"
+    r"|(?:vuosi)?nelj[aä]nnes|[cč]tvrtlet[ií]|negyed[eé]v|[cç]eyrek|кв|квартал|τρ[ιί]μηνο|季度?|四半期"
+    r"|분기"
+)
+_COUNTED = {
+    word: number
+    for words in ("i ii iii iv", "first second third fourth", "一 二 三 四")
+    for number, word in enumerate(words.split(), 1)
+}
 # In the forms below, each of these characters stands for a piece of a date: Y a year, U one that
-# may have two digits, Q the word for quarter, N its number, R that in Roman numerals, M a month's
-# number, L its name, E the end of a span of months, D a day, and _ and ~ separators.
+# may have two digits, Q the word for quarter, N its number, R that in Roman numerals or words, O an
+# ordinal's ending, M a month's number, L its name, E the end of a span of months, D a day, and _
+# and ~ separators.
 _PIECES = {
     "Y": r"(?P<year>(?:1[7-9]|2[01])\d\d)",
     "U": r"(?P<year>(?:1[7-9]|2[01])\d\d|'?\d\d)",
-    "Q": r"(?:q|t|k|qtr|quarter|quartal|trim|trimestre)\.?",
+    "Q": rf"(?:t|k|{QUARTER_WORD})\.?",
     "N": r"0?(?P<part>[1-4])",
-    "R": r"(?P<part>i{1,3}|iv)",
+    "R": rf"(?P<part>{'|'.join(_COUNTED)})",
+    "O": r"(?:st|nd|rd|th|er|eme|:?[aeo]|°)?",
     "M": r"(?P<part>\d\d?)",
     "L": rf"(?P<part>(?:{'|'.join(_MONTHS)})[a-z]{{0,7}})\.?",
     "E": rf"(?: ?[-~/] ?| to )(?P<end>\d\d?|(?:{'|'.join(_MONTHS)})[a-z]{{0,7}})[.月]?",
@@ -64,10 +76,12 @@ _FORMS = [
         "quarter": [
             "U_Q_N",
             "Q_N_U",
-            "N(?:st|nd|rd|th)?_Q_U",
-            "Y_N(?:st|nd|rd|th)?_Q",
-            "Y_(?:Q)?R",
-            "R_(?:Q)?_Y",
+            "NO_Q_(?:de |of )?U",
+            "Y[年년]?_第?NO_Q",
+            "Y_(?:Q_)?R",
+            "Y年?_第?R_Q",
+            "R_(?:Q_(?:de |of )?)?Y",
+            "Q_R_Y",
         ],
         "either_order": ["M~D~U"],
         "month": ["Y_m_M", "Y_L", "L_U", "Y年 ?M月"],
@@ -81,7 +95,14 @@ TIME = re.compile(
     r" ?(?P<zone>z|utc|gmt|[+-]\d\d(:?\d\d)?)?$"
 )
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ")
-_FOOTNOTE = re.compile(r" ?(\*+|\([a-z]\)|\[[^\]]*\])$| [pre]$")
+# A footnote's mark after a date: *, (p), (2), [note 3], 1/, a), /p1, or a letter as in 2019e.
+_STATUS = r"(?:prov|prel|est|rev|proj|forec)[a-z]*\.?"
+FOOTNOTE = (
+    rf"(?: ?(?:[*†‡#§¹²³⁰-⁾ᵃ-ᶻ]|\((?:[a-z]|\d\d?|{_STATUS})\)|\[[^\]]*\]|/[pre]\d?)"
+    rf"| (?:(?:\d\d?|[a-z])[/)]|/(?:\d\d?|[a-z])|[pre]|{_STATUS})|(?<=\d)[pref])+"
+)
+_ENDS_IN_FOOTNOTE = re.compile(f"{FOOTNOTE}$")
+_RAISED = re.compile("[*†‡¹²³⁰-⁾ᵃ-ᶻʰ-ʸ]")
 _PLAIN_NUMBER = re.compile(r"-?\d*[.,]?\d*")
 
 _MISSING = re.compile(
@@ -119,12 +140,14 @@ def spell(cell: Cell) -> Spelling | None:
         return None
     if _PLAIN_NUMBER.fullmatch(cell) and not re.fullmatch(r"(0\d|1[012])\.(19|20)\d\d", cell):
         return None
-    text = unicodedata.normalize("NFKD", cell.lower().replace("–", "-").replace("\u2011", "-"))
-    text = " ".join("".join(c for c in text if not unicodedata.combining(c)).split())
-    text = TIME.sub("", _WEEKDAY.sub("", _FOOTNOTE.sub("", text)))
-    for kind, pattern in _FORMS:
-        if (found := pattern.fullmatch(text)) and (spelling := _spelling(kind, found.groupdict())):
-            return spelling
+    # Raised digits go first, since they would become ordinary ones and join the date.
+    text = _RAISED.sub("", cell.lower()).replace("–", "-").replace("\u2011", "-")
+    text = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    text = _WEEKDAY.sub("", " ".join(unicodedata.normalize("NFC", text).split()))
+    for bare in dict.fromkeys(TIME.sub("", t) for t in (text, _ENDS_IN_FOOTNOTE.sub("", text))):
+        for kind, pattern in _FORMS:
+            if (found := pattern.fullmatch(bare)) and (made := _spelling(kind, found.groupdict())):
+                return made
     return None
 
 
@@ -140,7 +163,7 @@ def month_number(name: str) -> int | None:
 
 def _spelling(kind: str, parts: dict[str, str]) -> Spelling | None:
     year, word, day = _year(parts["year"]), parts["part"], int(parts.get("day", 1))
-    part = int(word) if word.isdigit() else _ROMAN.get(word) or month_number(word) or 0
+    part = int(word) if word.isdigit() else _COUNTED.get(word) or month_number(word) or 0
     if kind == "months":  # as in Jan-Mar, of which only a calendar quarter is a date
         end = int(parts["end"]) if parts["end"].isdigit() else month_number(parts["end"])
         is_quarter = part in (1, 4, 7, 10) and end == part + 2

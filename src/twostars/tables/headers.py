@@ -5,11 +5,12 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 
-from twostars.tables.cells import is_number, spell
+from twostars.tables.cells import QUARTER_WORD, is_number, spell
 
 DATE_NAME = re.compile(
     r"(obs(ervation)?[_ ]?|sas|ref[_ ]?)?date[sn]?|time([_ ]?period(:.*)?)?|period[eo]?|période"
-    r"|obs|quarters?|qtr|quartal|trimestre|year([_ ]?q(uarter)?)?|month|week|day|datum|fecha|jahr",
+    r"|obs|quarters|year([_ ]?q(uarter)?)?|month|week|day|datum|fecha|jahr"
+    rf"|qtr|(?=.{{5}})({QUARTER_WORD})",  # A short word, such as q, may well name a series.
     re.IGNORECASE,
 )
 VALUE_NAME = re.compile(r"(obs_)?value(:.*)?", re.IGNORECASE)

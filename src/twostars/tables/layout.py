@@ -10,6 +10,8 @@ from dataclasses import replace
 
 from twostars.errors import TwostarsError
 from twostars.tables.cells import (
+    FOOTNOTE,
+    QUARTER_WORD,
     Cell,
     is_missing,
     is_number,
@@ -30,17 +32,19 @@ _Column = Sequence[Cell]
 _RELEASE = re.compile("releas|publi|updat|vintage|revis|start|end")
 
 _HEADINGS = {
-    "year": "year|yr|jahr|ann[ée]e|a[ñn]o|anno|jaar|年",
+    "year": "year|yr|jahr|ann[ée]e|a[ñn]o|anno|jaar|år|vuosi|rok|год|年",
     "month": "month|monat|mois|m[eê]s|mese|maand|月",
-    "quarter": "quarter|qtr|q|quartal|trimestre|kwartaal|period[eo]?|période",
+    "quarter": f"{QUARTER_WORD}|period[eo]?|période",
     "day": "day|tag|jour|d[ií]a|giorno|dag",
 }
 _YEAR = re.compile(r"(1[7-9]|2[01])\d\d")
+_MARKED_YEAR = re.compile(f"({_YEAR.pattern}){FOOTNOTE}", re.IGNORECASE)
 _WHOLE_YEAR = re.compile(r"|m13|q0?5|annual|year", re.IGNORECASE)
 
 
 def find_dates(given: CellGrid, options: ReadOptions) -> tuple[CellGrid, list[int]]:
     """The grid turned so that dates run down, and the column of dates of each table in it."""
+    given = replace(given, rows=[list(map(_unmarked, row)) for row in given.rows])
     grid = given if options.date_column else _join_dates(given)
     columns = list(zip(*grid.rows, strict=True))
     counts = _count_dates(grid)
@@ -68,6 +72,12 @@ def find_dates(given: CellGrid, options: ReadOptions) -> tuple[CellGrid, list[in
     for other in others if len(starts) == 1 else ():
         _check_same_dates(grid, columns, first, other)
     return grid, starts
+
+
+def _unmarked(cell: Cell) -> Cell:
+    """A year without its footnote's mark. Finer dates lose theirs as they are spelled."""
+    marked = isinstance(cell, str) and len(cell) < 32 and _MARKED_YEAR.fullmatch(cell)
+    return marked[1] if marked and not spell(cell) else cell
 
 
 def _along_a_row(given: CellGrid, to_beat: int) -> tuple[CellGrid, list[int]] | None:

@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 from twostars.errors import TwostarsError, quoted
+from twostars.runtime.files import user_path
 from twostars.tables.blocks import DataBlock, dated_blocks, undated_block
 from twostars.tables.cells import label
 from twostars.tables.dates import Dates, read_dates
@@ -25,7 +26,7 @@ from twostars.tables.headers import matching
 from twostars.tables.layout import find_dates
 from twostars.tables.options import ReadOptions
 from twostars.tables.quarters import in_words, quarterly_means, skipped
-from twostars.tables.series import as_series, read_values
+from twostars.tables.series import as_series, carried_forward, read_values, without_repeated_dates
 
 
 @dataclass(frozen=True)
@@ -105,7 +106,7 @@ def read_undated(path: str | Path, **options: object) -> pd.DataFrame:
 def _read(path: str | Path, given: Mapping[str, object], *, dated: bool) -> Table:
     options = ReadOptions.parse(given, f"Reading {path}")
     try:
-        content = read_bytes(Path(path).expanduser())
+        content = read_bytes(user_path(path))
         table = _first_table(grids_of(content, options), options, dated)
     except TwostarsError as error:
         raise type(error)(f"{path}: {error}") from None
@@ -172,13 +173,14 @@ def _showing(grid: CellGrid, how: str = "") -> Iterator[None]:
 
 def _table(found: _Found, block: DataBlock, options: ReadOptions) -> Table:
     grid, beside = found.turned, [other for other in found.blocks if other is not block]
-    notes, changes = [*grid.notes, *block.notes], False
+    notes, changes = [], False
     if block.dates:
         dates = read_dates(
             block.dates, options.date_order, options.timestamps, options.dates_are, block.heading
         )
         index, frequency, changes = dates.periods, dates.frequency, dates.changes
         notes += [*dates.notes, *_check_order(dates, block)]
+        block = carried_forward(without_repeated_dates(block, index), dates, found.grid)
     elif first := options.first_quarter:
         index, frequency = pd.period_range(first, periods=len(block.places), freq="Q"), "quarterly"
         notes.append(f"Rows are quarters from {first}.")
@@ -190,7 +192,7 @@ def _table(found: _Found, block: DataBlock, options: ReadOptions) -> Table:
     if changes:
         frame = frame.reindex(pd.period_range(index.min(), index.max()), method="ffill")
     labels = {series.name: series.labels for series in block.series}
-    notes += about_values
+    notes = [*grid.notes, *block.notes, *notes, *about_values]
     return Table(frame, frequency, tuple(notes), unreadable, tuple(text), labels)
 
 

@@ -7,6 +7,8 @@ with the decimal mark that its cells prove. One that cannot be read is set aside
 
 import re
 from collections import Counter
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from itertools import count
 from typing import NamedTuple
@@ -29,11 +31,20 @@ from twostars.tables.cells import (
     unproven_mark,
     whole_date,
 )
-from twostars.tables.grids import CellGrid
-from twostars.tables.headers import VALUE_NAME
+from twostars.tables.dates import Dates, as_number, read_dates
+from twostars.tables.grids import SEARCHED, CellGrid
+from twostars.tables.headers import DATE_NAME, VALUE_NAME
 
 # What a long table says of one observation, and not of its series.
 _ATTRIBUTE = re.compile(r"obs|conf|last update|flag|status|decimals", re.IGNORECASE)
+_NO_CHANGE = r"no change|unchanged|unch\.?|unverändert|inchangé|sin cambios?|invariato"
+_SAME_AGAIN = re.compile(rf"{_NO_CHANGE}|ditto|idem|[-–—=〃]*", re.IGNORECASE)
+# A legend gives a mark its meaning, as in "- : no change" or "Note: n.c. means unchanged".
+_LEGEND = re.compile(
+    rf"""(?:^|\s)["'(]?([^\s"'()]{{1,4}}?)["')]? ?(?:[:= ]|means|indicates|denotes) ?"""
+    rf"(?:{_NO_CHANGE})",
+    re.IGNORECASE,
+)
 
 
 class _NumberColumns(NamedTuple):
@@ -116,7 +127,7 @@ def _unstacked(block: DataBlock) -> DataBlock:
     named = [s for s in values if VALUE_NAME.fullmatch(s.name)]
     if len(set(block.dates)) > 0.75 * len(block.dates) or len(distinct) == len(keys):
         series = [s._replace(labels=s.labels + common) if s in named else s for s in block.series]
-        return replace(block, series=series)
+        return _without_attributes(replace(block, series=series))
     rows: dict[tuple[tuple[str, ...], Cell], int] = {}
     for n, (key, day) in enumerate(zip(keys, block.dates, strict=True)):
         if rows.setdefault((key, day), n) != n:
@@ -143,6 +154,73 @@ def _unstacked(block: DataBlock) -> DataBlock:
     return DataBlock(
         list(places), list(places.values()), series, [*block.notes, note], block.heading
     )
+
+
+def _without_attributes(block: DataBlock) -> DataBlock:
+    """Leave out the numbers and the empty columns that only describe a column of values."""
+    headed = [s.name.upper() for s in block.series if VALUE_NAME.fullmatch(s.name)]
+    is_sdmx = any(name.startswith("OBS_") for name in headed)
+
+    def describes(series: DataColumn) -> bool:
+        is_text = not any(map(is_number, series.cells)) and not all(map(is_missing, series.cells))
+        if is_text or VALUE_NAME.fullmatch(series.name):
+            return False
+        constant = len(set(series.cells)) == 1 and len(series.cells) > 2
+        if is_sdmx and _ATTRIBUTE.match(series.name):
+            return True
+        return constant and bool(headed or _ATTRIBUTE.fullmatch(series.name))
+
+    return _without(block, describes, "as they only describe the values")
+
+
+def without_repeated_dates(block: DataBlock, index: pd.PeriodIndex) -> DataBlock:
+    """Leave out the columns of numbers that give each row's date again, or its quarter or month."""
+
+    def repeats(series: DataColumn) -> bool:
+        cells, headed = series.cells, any(map(DATE_NAME.fullmatch, series.name.split()))
+        if not (headed or label(cells[0]).startswith(str(index[0].year))) or len(cells) < 3:
+            return False
+        numbers = [to_number(cell, ".") for cell in cells]
+        if headed and numbers in (list(index.quarter), list(index.month)):
+            return True
+        with suppress(TwostarsError):
+            if all(map(as_number, cells)):
+                own = read_dates(cells).periods
+                return all((own.start_time <= index.end_time) & (index.start_time <= own.end_time))
+        return False
+
+    return _without(block, repeats, "as they repeat the dates")
+
+
+def _without(block: DataBlock, unwanted: Callable[[DataColumn], bool], why: str) -> DataBlock:
+    names = [series.name for series in block.series if unwanted(series)]
+    kept = [series for series in block.series if series.name not in names]
+    if not names or not any(is_number(cell) for series in kept for cell in series.cells):
+        return block
+    return replace(block, series=kept, notes=[*block.notes, f"Left out, {why}: {quoted(names)}."])
+
+
+def carried_forward(block: DataBlock, dates: Dates, grid: CellGrid) -> DataBlock:
+    """In a list of changes, put the value before it in place of each mark for "no change".
+
+    Other tables are left alone, since among growth rates such a mark would mean zero.
+    """
+    if not dates.changes:
+        return block
+    edges = [label(cell) for row in grid.rows[:SEARCHED] + grid.rows[-SEARCHED:] for cell in row]
+    marks = {mark for text in edges for mark in _LEGEND.findall(text) if not is_number(mark)}
+    series, used = [], set()
+    for column in block.series:
+        cells = list(column.cells)
+        last: Cell = ""
+        for n in dates.periods.argsort() if any(map(is_number, cells)) else ():
+            if isinstance(cell := cells[n], str) and (cell in marks or _SAME_AGAIN.fullmatch(cell)):
+                cells[n] = last
+                used |= set() if is_missing(last) else {cell}
+            last = cells[n]
+        series.append(column._replace(cells=cells))
+    notes = [f"Read as no change from the date before: {quoted(sorted(used))}."] if used else []
+    return replace(block, series=series, notes=block.notes + notes)
 
 
 def read_values(
