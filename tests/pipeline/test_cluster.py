@@ -8,7 +8,7 @@ from contextlib import ExitStack
 
 import pandas as pd
 import pytest
-from distributed import Client
+from distributed import Client, LocalCluster
 
 import twostars as ts
 from twostars.estimation.posterior import as_posterior
@@ -24,24 +24,40 @@ def free_port():
 
 
 @pytest.fixture
-def dask_cluster(tmp_path):
-    port = free_port()
-    address = f"tcp://127.0.0.1:{port}"
+def start(tmp_path):
+    """Start a Dask process. A `bare` one cannot import twostars."""
     with ExitStack() as stack:
 
-        def start(*arguments):
-            command = [sys.executable, "-m", "dask", *arguments, *LOOPBACK]
-            process = subprocess.Popen(command, stderr=subprocess.DEVNULL, cwd=tmp_path)
-            stack.enter_context(process)
-            stack.callback(process.kill)
-            return process
+        def process(*arguments, bare=False):
+            hide = "import sys; sys.modules['twostars'] = None; " * bare
+            script = f"{hide}from dask.__main__ import main; main()"
+            command = [sys.executable, "-c", script, *arguments, *LOOPBACK]
+            started = subprocess.Popen(command, stderr=subprocess.DEVNULL, cwd=tmp_path)
+            stack.enter_context(started)
+            stack.callback(started.kill)
+            return started
 
-        start("scheduler", "--port", str(port))
-        options = "--nthreads", "1", "--no-nanny", "--name"
-        workers = {name: start("worker", address, *options, name) for name in ("first", "second")}
-        client = stack.enter_context(Client(address, timeout=120, set_as_default=False))
+        yield process
+
+
+@pytest.fixture
+def dask_cluster(start):
+    port = free_port()
+    address = f"tcp://127.0.0.1:{port}"
+    start("scheduler", "--port", str(port))
+    options = "--nthreads", "1", "--no-nanny", "--name"
+    workers = {name: start("worker", address, *options, name) for name in ("first", "second")}
+    with Client(address, timeout=120, set_as_default=False) as client:
         client.wait_for_workers(2, timeout=120)
         yield address, client, workers
+
+
+@pytest.fixture
+def scheduler():
+    """A scheduler in this process, with no workers yet."""
+    where = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp"}
+    with LocalCluster(n_workers=0, processes=False, scheduler_port=0, **where) as local:
+        yield local
 
 
 @pytest.mark.usefixtures("no_figures")
@@ -123,3 +139,34 @@ def test_without_the_extra(twostars, monkeypatch):
 def test_a_worker_with_other_code_refuses():
     with pytest.raises(ts.TwostarsError, match="Install the same versions"):
         cluster._Call(abs, "another build")(1)
+
+
+def test_a_scheduler_without_twostars_is_named(start, monkeypatch):
+    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 120)
+    start("scheduler", "--port", str(port := free_port()), bare=True)
+    refused = pytest.raises(ts.TwostarsError, match=r"scheduler at .* cannot import twostars")
+    with refused, cluster.connect(f"tcp://127.0.0.1:{port}", print):
+        pass
+
+
+def test_a_worker_without_twostars_is_named_though_it_joins_late(scheduler, start):
+    def join(waiting):
+        start("worker", scheduler.scheduler_address, "--no-nanny", bare=True)
+
+    refused = pytest.raises(ts.TwostarsError, match=r"worker at .* cannot import twostars")
+    with cluster.connect(scheduler.scheduler_address, join) as workers, refused:
+        workers.map(abs, [-1])
+
+
+def test_a_tasks_own_error_is_not_blamed_on_the_scheduler(scheduler):
+    def fail(error):
+        raise error
+
+    scheduler.scale(1)
+    with cluster.connect(scheduler.scheduler_address, print) as workers:
+        assert workers.map(abs, [-1, -2]) == [1, 2]
+        for error in (OSError("disk full"), TimeoutError("slow disk")):
+            with pytest.raises(ts.TwostarsError, match=f"A task failed.*{error}"):
+                workers.map(fail, [error])
+        with pytest.raises(ZeroDivisionError):
+            workers.map(fail, [ZeroDivisionError()])
