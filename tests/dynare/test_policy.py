@@ -23,7 +23,7 @@ def andrade():
 
 def nk(**changes):
     table = {key: value for key, value in (NK | changes).items() if value is not None}
-    return ts.load_model("nk.mod", policy=table)
+    return ts.load_model(shipped("pipelines/nk.mod"), policy=table)
 
 
 def test_andrade_mod_gives_the_built_in_models_target(andrade, us_table):
@@ -81,7 +81,7 @@ def test_a_files_own_attention_is_not_applied_twice(write):
 
 def test_a_files_own_bound_cannot_be_moved_without_its_units():
     with pytest.raises(ts.TwostarsError, match="sets its bound, in its own units"):
-        ts.simulate({}, np.zeros((1, 5)), elb=-1, model="andrade.mod")
+        ts.simulate({}, np.zeros((1, 5)), elb=-1, model=shipped("pipelines/andrade.mod"))
 
 
 def test_the_floor_and_the_parameters_invert_their_expressions():
@@ -104,7 +104,7 @@ def test_a_loss_is_its_expression_however_it_is_written():
 def test_the_model_travels_with_its_policy():
     model = nk()
     assert restore(model.record()) == pickle.loads(pickle.dumps(model)) == model
-    assert len({model, nk(loss="pi^2"), ts.load_model("nk.mod")}) == 3
+    assert len({model, nk(loss="pi^2"), ts.load_model(shipped("pipelines/nk.mod"))}) == 3
 
 
 @pytest.mark.parametrize(

@@ -75,7 +75,7 @@ def test_only_changed_stages_run_again_and_nothing_is_lost(
     assert numbers(out / "previous" / "1") == first
 
     (out / "tables" / "pi_star.csv").write_text("edited")
-    assert "Out of date: target." in twostars("target", "tiny.toml")[1]
+    assert "Reused target" in twostars("target", "tiny.toml")[1]
     assert (out / "previous" / "2" / "tables" / "pi_star.csv").read_text() == "edited"
 
 

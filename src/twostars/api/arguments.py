@@ -27,6 +27,7 @@ from twostars.policy.economy import Economy
 from twostars.policy.simulation.simulator import Welfare
 from twostars.reporting.results import Scope
 from twostars.runtime.device import on_cpu
+from twostars.runtime.files import user_path
 from twostars.runtime.schema import Settings
 
 _Arguments = ParamSpec("_Arguments")
@@ -183,7 +184,7 @@ def as_shocks(shocks: ArrayLike | pd.DataFrame, model: Model) -> pd.DataFrame:
 def as_path(path: object) -> Path:
     if not isinstance(path, str | os.PathLike):
         raise TwostarsError(f"Give a name or a path, not a {type(path).__name__}.")
-    return Path(path).expanduser()
+    return user_path(path)
 
 
 def as_percent(name: str, value: Any) -> float:

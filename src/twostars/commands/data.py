@@ -7,7 +7,7 @@ import typer
 
 from twostars.commands.reading import given, option, warn, with_reading_flags, write
 from twostars.errors import TwostarsError
-from twostars.runtime.files import shipped
+from twostars.runtime.files import shipped, user_path
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -78,7 +78,7 @@ def _show_study(name: str, refresh: bool, out: Path | None) -> None:
 def _save(frame: "pd.DataFrame", out: Path, inputs: list[str]) -> None:
     if out.suffix.lower() != ".csv":
         raise TwostarsError(f"--out writes CSV, so its name ends in .csv, and {out} does not.")
-    if out.resolve() in {Path(path).expanduser().resolve() for path in inputs}:
+    if out.resolve() in {user_path(path).resolve() for path in inputs}:
         raise TwostarsError(f"--out would overwrite {out}, which was just read. Choose another.")
     # A spreadsheet would run a name that starts like a formula. The reader drops the apostrophe.
     safe = frame.rename(columns=lambda name: f"'{name}" if name[0] in "=+-@'" else name)

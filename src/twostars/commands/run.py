@@ -1,13 +1,16 @@
 """The commands that run a study or a paper's. Imports wait for the command, to start quickly."""
 
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from twostars.errors import TwostarsError, unknown
+from twostars.errors import TwostarsError, TwostarsWarning, unknown
+from twostars.runtime.files import user_path
 
 if TYPE_CHECKING:
     from twostars.pipeline.run import RunOptions
@@ -95,7 +98,7 @@ def report(
     """Draw a run's figures and report.html again, or compare several runs."""
     from twostars.pipeline.reports import compare, write_report
 
-    runs = runs or [Path("reports/us")]
+    runs, out = list(map(user_path, runs or [Path("reports/us")])), out and user_path(out)
     if len(runs) == 1 and out:
         raise TwostarsError("One run's report goes in its own folder. Leave out --out.")
     typer.echo(f"Wrote {write_report(runs[0]) if len(runs) == 1 else compare(runs, out)}")
@@ -129,6 +132,7 @@ def replicate(
         raise TwostarsError(unknown("paper", name, [*_MAIN, *_COMPANIONS]))
     if data and paper != "muller":
         raise TwostarsError("--data is for muller alone. Other data go in a study file.")
+    out = out and user_path(out)
     notes: list[str] = []
     if paper in _MAIN:
         from twostars.pipeline.replicate import replicate_andrade
@@ -173,6 +177,22 @@ def _running(
         yield RunOptions(posterior, overwrite, workers, progress, say)
 
 
+@contextmanager
+def _noting_warnings() -> Iterator[list[str]]:
+    """List our warnings as they are shown, so that results.json can have them too."""
+    noted: list[str] = []
+    show = warnings.showwarning
+
+    def note(message: Warning | str, *where: Any, **keywords: Any) -> None:
+        if isinstance(message, TwostarsWarning):
+            noted.append(str(message))
+        show(message, *where, **keywords)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = note
+        yield noted
+
+
 def _run(
     stages: list[str] | None,
     name: str | None,
@@ -193,9 +213,11 @@ def _run(
 
     if posterior and table:
         raise TwostarsError("Give --posterior or --table, but not both.")
+    posterior = posterior and user_path(posterior)
     if posterior and posterior.is_dir():
         posterior = posterior / "posterior.nc"
-    study = study_for_posterior(name, posterior, say) if posterior else load_study(name or "us")
+    with _noting_warnings() as noted:
+        study = study_for_posterior(name, posterior, say) if posterior else load_study(name or "us")
     study = study.on_table() if table else study
     if stages == [] and study.parameters == "table":
         raise TwostarsError('This study has parameters = "table". Remove that line to estimate.')
@@ -206,8 +228,9 @@ def _run(
         )
     if stages and (lack := study.model.lacks(*WELFARE_PARTS)):
         raise TwostarsError(f"There is no best target to find. {lack}")
-    out = out or Path("reports") / study.name
+    out = user_path(out or Path("reports") / study.name)
     with _running(posterior, overwrite, scheduler) as options:
+        options = replace(options, home=user_path(name or "us").parent, warnings=noted)
         run_study(study, out, default_stages(study) if stages is None else stages, options)
     page = write_report(out)
     print_summary(open_run(out))

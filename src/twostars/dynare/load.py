@@ -47,6 +47,7 @@ from twostars.linear.solve.qz import STABLE_BELOW
 from twostars.model.model import ModelRecord, SeriesUnit
 from twostars.model.parts import SHARED_PARAMETERS
 from twostars.model.priors import Prior
+from twostars.runtime.files import user_path
 
 # These choose how Dynare finds the mode and samples, which twostars does in its own way.
 _SAMPLER_OPTIONS = ("mode_", "mh_", "optim", "posterior_sampl", "load_mh", "mcmc_")
@@ -70,7 +71,7 @@ def load(
             for `stderr_e` and `corr_a_b`. Whatever the file computes from them follows.
         steady_state: A number or an expression for each variable, checked against the equations.
     """
-    file = Path(path).expanduser().absolute()
+    file = user_path(path).absolute()
     files = Files(file.parent)
     if files.read(file.name) is None:
         raise TwostarsError(f"There is no file {path}. Check its name and folder.")

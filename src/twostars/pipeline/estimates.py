@@ -1,6 +1,6 @@
 """The first stage of a run, which estimates the parameters, and what it reports."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -17,6 +17,7 @@ from twostars.model.model import Model
 from twostars.papers.andrade import paper
 from twostars.pipeline.folder.run_folder import file_hash
 from twostars.pipeline.stage import Output, Stage, fingerprint
+from twostars.pipeline.study.models import conventions
 from twostars.pipeline.study.study import Study
 from twostars.policy.search.grid import Runner
 from twostars.reporting.results import Estimation, Findings
@@ -24,15 +25,15 @@ from twostars.runtime.files import write_bytes
 
 POSTERIOR = "posterior.nc"
 _MOSTLY_PRIOR = 0.5  # the share of its prior variance that the posterior keeps
+_Printed = Mapping[str, Sequence[float]]
 
 
 def estimation_stage(study: Study, dataset: Dataset | None, saved: Path | None) -> Stage | None:
     """The first stage; None for a study that estimates nothing."""
-    # On other data the paper's estimates answer another question, so they are not shown.
-    region = study.region if study.data.source == study.region else None
+    printed = _printed(study)
     if saved:
         fit, copy = load_fit(saved), partial(write_bytes, content=saved.read_bytes())
-        return Stage(file_hash(saved), lambda _: _describe_fit(fit, copy, region, saved))
+        return Stage(file_hash(saved), lambda _: _describe_fit(fit, copy, printed, saved))
     if dataset is None:
         return None
     model, priors, fixed = study.model, study.estimated(), study.fixed
@@ -57,25 +58,35 @@ def estimation_stage(study: Study, dataset: Dataset | None, saved: Path | None) 
             data_warnings=dataset.warnings,
             elb=dataset.elb,
         )
-        return _describe_fit(fit, partial(arviz_compat.save, fit), region)
+        return _describe_fit(fit, partial(arviz_compat.save, fit), printed)
 
-    return Stage(fingerprint(*inputs, sampler, seed, region), sample)
+    return Stage(fingerprint(*inputs, sampler, seed, printed), sample)
+
+
+def _printed(study: Study) -> _Printed | None:
+    """The paper's estimates, by parameter; None for a model that has no paper.
+
+    On other data they answer another question, so their columns stay empty.
+    """
+    if study.region and study.data.source == study.region:
+        return paper.POSTERIORS[study.region]
+    return {} if conventions(study.model).regions else None
 
 
 def _describe_fit(
-    fit: Fit, write: Callable[[Path], None], region: str | None, saved: Path | None = None
+    fit: Fit, write: Callable[[Path], None], printed: _Printed | None, saved: Path | None = None
 ) -> Output:
     """The tables and the summary that a run saves for a fit.
 
-    The paper's estimates for `region` stand beside ours. `saved` is the file that the fit came
+    The paper's `printed` estimates stand beside ours. `saved` is the file that the fit came
     from, if this run did not draw it.
     """
     table = summarise(fit)
     diagnostics, noted, data = diagnose(fit, table), about(fit), as_posterior(fit).data
-    if region:
+    if printed is not None:
         columns = ["paper_mean", "paper_sd", "paper_low", "paper_high"]
-        printed = pd.DataFrame(paper.POSTERIORS[region], index=columns).T
-        table = table.join(printed, on="parameter")
+        beside = pd.DataFrame(printed, index=columns, dtype=float).T.reindex(table["parameter"])
+        table = table.join(beside, on="parameter")
     estimation = Estimation(seed=noted["seed"], versions=noted["versions"])
     summary = Findings(
         warnings=diagnostics.warnings + noted["data_warnings"],

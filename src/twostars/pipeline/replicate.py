@@ -12,7 +12,7 @@ from twostars.errors import TwostarsError
 from twostars.papers.andrade.paper import REGIONS
 from twostars.papers.andrade.scorecard import paper_tables, scorecard
 from twostars.pipeline.folder.migrations import open_run
-from twostars.pipeline.folder.run_folder import MANIFEST, RunFolder, file_hash
+from twostars.pipeline.folder.run_folder import MANIFEST, RunFolder, file_hash, redrawing
 from twostars.pipeline.reports import write_report
 from twostars.pipeline.run import RunOptions, run_study
 from twostars.pipeline.stage import fingerprint
@@ -21,6 +21,7 @@ from twostars.pipeline.study.reading import load_study
 from twostars.pipeline.study.scenarios import companion_code
 from twostars.reporting.figures.drawing import save_figure, styled
 from twostars.reporting.tables import save_table
+from twostars.runtime.files import user_path
 from twostars.runtime.locks import locked
 
 
@@ -45,7 +46,7 @@ def replicate_companion(
     started = time.perf_counter()
     replication = import_module(f"twostars.papers.{name}.replication")
     tables = replication.tables(parameters, *([data] if data else []))
-    data_hash = file_hash(data.expanduser()) if data else None
+    data_hash = file_hash(user_path(data)) if data else None
     key = fingerprint(parameters, data_hash, companion_code(name))
     with locked(out), styled():
         folder = RunFolder(out, name, overwrite, say)
@@ -54,8 +55,9 @@ def replicate_companion(
             f for title, table in tables.items() for f in save_table(table, out / "tables", title)
         ]
         figures = import_module(f"twostars.papers.{name}.figures").figures(tables)
-        for title, figure in figures.items():
-            save_figure(figure, out / "figures", title)
+        with redrawing(out, say):
+            for title, figure in figures.items():
+                save_figure(figure, out / "figures", title)
         summary = {"parameters": parameters.model_dump(mode="json"), "data_hash": data_hash}
         folder.record(name, key, files, time.perf_counter() - started, summary)
     own = [title for title in tables if title not in replication.fixed_tables(parameters)]

@@ -4,17 +4,18 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from twostars.errors import TwostarsError
+from twostars.errors import TwostarsError, listed
 from twostars.inspection.evidence import marginal_likelihood
 from twostars.pipeline.folder.migrations import open_run
-from twostars.pipeline.folder.run_folder import MANIFEST, file_hash
+from twostars.pipeline.folder.run_folder import MANIFEST, file_hash, redrawing
 from twostars.pipeline.study.models import model_of, posterior_of
 from twostars.reporting.figures.catalogue import save_figures
 from twostars.reporting.figures.drawing import save_figure, styled
 from twostars.reporting.pages import comparison
 from twostars.reporting.pages.report import report_page
-from twostars.reporting.saved import SavedRun
+from twostars.reporting.saved import SavedRun, recorded_files
 from twostars.reporting.tables import save_table
+from twostars.runtime.console import say
 from twostars.runtime.files import write_text
 from twostars.runtime.locks import locked
 from twostars.runtime.records import read_versioned, write_json
@@ -31,7 +32,8 @@ def write_report(folder: Path) -> Path:
     open_run(folder)  # Check it first, because taking the lock would create the folder.
     with locked(folder), _naming_damage([folder]):
         run = _open(folder)
-        write_text(folder / _PAGE, report_page(run, save_figures(run)))
+        with redrawing(folder, say):
+            write_text(folder / _PAGE, report_page(run, save_figures(run)))
     return folder / _PAGE
 
 
@@ -73,18 +75,23 @@ def _evidence(run: SavedRun) -> tuple[float, float] | None:
 
 
 def _open(folder: Path) -> SavedRun:
+    """The run, with a warning if its files are no longer those that it wrote."""
     run = open_run(folder)
-    for file in _recorded(folder):
-        if file.suffix != ".tex" and not file.is_file():
-            raise TwostarsError(f"{file} is missing. Run the study again to remake it.")
+    if changed := _changed(folder):
+        run.results.warnings.append(
+            f"Changed since the run: {listed(f.relative_to(folder).as_posix() for f in changed)}. "
+            "The report shows what is there now. Run the study again to get the run's own back."
+        )
+        say(f"Warning: {folder}: {run.results.warnings[-1]}")
     return run
 
 
-def _recorded(folder: Path) -> dict[Path, str]:
-    """The files of the finished stages, with their hashes."""
-    manifest = folder / MANIFEST
-    stages = read_versioned(manifest).get("stages", {}) if manifest.is_file() else {}
-    return {folder / f: digest for s in stages.values() for f, digest in s.get("files", {}).items()}
+def _changed(folder: Path) -> list[Path]:
+    """The edited files among those that a report reads."""
+    files = {f: digest for f, digest in recorded_files(folder).items() if f.suffix != ".tex"}
+    if missing := [file for file in files if not file.is_file()]:
+        raise TwostarsError(f"{missing[0]} is missing. Run the study again to remake it.")
+    return [file for file, digest in files.items() if file_hash(file) != digest]
 
 
 @contextmanager
@@ -93,12 +100,11 @@ def _naming_damage(folders: Sequence[Path]) -> Iterator[None]:
     try:
         yield
     except (LookupError, ValueError, TypeError, AttributeError) as error:
-        for file, digest in (item for folder in folders for item in _recorded(folder).items()):
-            if file.suffix != ".tex" and file_hash(file) != digest:
-                raise TwostarsError(
-                    f"{file} has changed since the run, and the report cannot be made "
-                    f"({error!r}). Run the study again to remake it."
-                ) from error
+        if changed := [file for folder in folders for file in _changed(folder)]:
+            raise TwostarsError(
+                f"{changed[0]} has changed since the run, and the report cannot be made "
+                f"({type(error).__name__}: {error}). Run the study again to remake it."
+            ) from error
         raise
 
 

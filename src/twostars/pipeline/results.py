@@ -1,5 +1,7 @@
 """results.json: the finished stages' headline numbers, and how they were made."""
 
+from collections.abc import Sequence
+
 from twostars.estimation.posterior import Posterior
 from twostars.model.model import Model
 from twostars.papers.andrade import paper
@@ -21,7 +23,9 @@ from twostars.runtime.versions import FORMAT_VERSION, library_versions
 _GATHERED = ("warnings", "notes", "exercises")  # each stage adds to these lists
 
 
-def write_results(folder: RunFolder, study: Study, posterior: Posterior | None) -> None:
+def write_results(
+    folder: RunFolder, study: Study, posterior: Posterior | None, warnings: Sequence[str] = ()
+) -> None:
     """Gather the finished stages' findings, and what the study asked, into results.json."""
     asked = RunSummary(
         format_version=FORMAT_VERSION,
@@ -52,6 +56,7 @@ def write_results(folder: RunFolder, study: Study, posterior: Posterior | None) 
             elif key == "whole_posterior":
                 value = results.get(key, {}) | value
             results[key] = value
+    results["warnings"] += [line for line in warnings if line not in results["warnings"]]
     order = [exercise.name for exercise in study.exercise]
     results["exercises"].sort(key=lambda exercise: order.index(exercise["name"]))
     write_json(folder.path / "results.json", results)

@@ -38,6 +38,8 @@ class RunOptions:
     workers: Workers = field(default_factory=Threads)
     progress: Progress = silent
     say: Callable[[str], None] = print
+    home: Path = Path()  # the study's folder
+    warnings: Sequence[str] = ()  # from reading the study
 
 
 def run_study(study: Study, out: Path, wanted: Sequence[str], options: RunOptions) -> None:
@@ -55,7 +57,12 @@ def run_study(study: Study, out: Path, wanted: Sequence[str], options: RunOption
     source = _unestimated(study)
     if estimation is None:
         source.point()
-    inputs = gather_inputs(study, dataset.fetched if dataset else None)
+    inputs = gather_inputs(study, dataset.fetched if dataset else None, options.home)
+    if inputs.outside:
+        options.say(
+            f"Note: {out} gets copies of files from outside the study's or the model's folder, so "
+            f"look at them before you share it: {', '.join(inputs.outside)}."
+        )
 
     with locked(out, _room(study, dataset, inputs)):
         folder = RunFolder(out, study.name, options.overwrite, options.say)
@@ -68,9 +75,9 @@ def run_study(study: Study, out: Path, wanted: Sequence[str], options: RunOption
                 return
             started = time.perf_counter()
             output = stage.run(runner)
-            files, seconds = _save(output, out), time.perf_counter() - started
+            files, seconds = _save(output, folder), time.perf_counter() - started
             folder.record(name, stage.fingerprint, files, seconds, output.summary.as_json())
-            write_results(folder, study, source.posterior)
+            write_results(folder, study, source.posterior, options.warnings)
 
         current = {}
         if estimation:
@@ -80,7 +87,7 @@ def run_study(study: Study, out: Path, wanted: Sequence[str], options: RunOption
         stages = later_stages(study, source, scenarios)
         folder.keep_only(current | {name: stage.fingerprint for name, stage in stages.items()})
         folder.set_inputs(inputs.study, inputs.files)
-        write_results(folder, study, source.posterior)
+        write_results(folder, study, source.posterior, options.warnings)
         for name in [name for name in stages if name in wanted]:
             finish(name, stages[name])
         # Other chunks stay while an unfinished stage may need them.
@@ -122,8 +129,10 @@ def _estimated(source: ParameterSource, folder: RunFolder) -> ParameterSource:
     return replace(source, fingerprint=record["fingerprint"], estimate=estimate)
 
 
-def _save(output: Output, out: Path) -> list[Path]:
-    files = []
+def _save(output: Output, folder: RunFolder) -> list[Path]:
+    tables = [f"{output.folder}/{name}.{kind}" for name in output.tables for kind in ("csv", "tex")]
+    folder.make_way([*output.files, *tables])
+    out, files = folder.path, []
     for name, write in output.files.items():
         write(out / name)
         files.append(out / name)

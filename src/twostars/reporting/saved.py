@@ -34,14 +34,29 @@ class SavedRun:
     def tables(self, place: str = "tables") -> dict[str, pd.DataFrame]:
         """The tables in "tables", "solution", "inspection" or "exercises/NAME", by name."""
         if place not in self._tables:
-            files = sorted((self.folder / place).glob("[!.]*.csv"))
-            self._tables[place] = {file.stem: read_table(file) for file in files}
+            # A user may keep other files beside the run's own.
+            files = sorted(
+                f for f in recorded_files(self.folder) if f.parent == self.folder / place
+            )
+            self._tables[place] = {f.stem: read_table(f) for f in files if f.suffix == ".csv"}
         return self._tables[place]
 
     @cached_property
     def fit(self) -> Fit | None:
         """The run's fit, or None if it has no posterior."""
         return load_fit(self.folder) if self.results.parameters == "posterior" else None
+
+
+def recorded_files(folder: Path) -> dict[Path, str]:
+    """The files of the finished stages, with their hashes."""
+    file = folder / "stages.json"
+    try:
+        stages = read_versioned(file)["stages"].values()
+        return {folder / f: digest for stage in stages for f, digest in stage["files"].items()}
+    except (KeyError, TypeError, AttributeError):
+        raise TwostarsError(
+            f"{file} is damaged. Run the study again, with another --out."
+        ) from None
 
 
 def study_text(folder: Path) -> str:

@@ -84,6 +84,12 @@ def standard_names(table: pd.DataFrame, best: Estimand | None) -> dict[str, str]
     return {released: name for released, name in names.items() if released in table}
 
 
+def paper_means(posterior: pd.DataFrame) -> dict[str, float]:
+    """The means that the paper prints, by parameter. A table on other data has none."""
+    means = posterior.set_index("parameter").get("paper_mean")
+    return {} if means is None else means.dropna().to_dict()
+
+
 def _to_latex(table: pd.DataFrame) -> str:
     """A booktabs `tabular`. We escape its cells, since pandas leaves Greek, <, | and [ alone."""
     alignment = "".join("r" if dtype.kind in "iuf" else "l" for dtype in table.dtypes)

@@ -15,6 +15,7 @@ from twostars.data.spec import FRED, SHIPPED, UNNAMED
 from twostars.errors import TwostarsError
 from twostars.papers.andrade import paper
 from twostars.papers.andrade.data import OBSERVABLES, PAPER_SAMPLE, PAPER_SERIES, ROLES
+from twostars.runtime.files import user_path
 from twostars.tables.read import Table, read_series
 
 # A name in the study's source, or the keys of a series in another file.
@@ -115,7 +116,7 @@ def choose_series(
 
 def seen_from(folder: Path, file: Path) -> str:
     """Relative where the user's path was, so that the study can move with its data."""
-    if file.expanduser().is_absolute():
+    if user_path(file).is_absolute():
         return file.as_posix()
     relative = Path(os.path.relpath(file.resolve(), folder.resolve()))
     return relative.as_posix() if relative.suffix else f"./{relative.as_posix()}"

@@ -1,8 +1,9 @@
 """A study with copies of its files, so that a run folder can be moved, mailed and run again."""
 
+import os
 import tempfile
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -24,11 +25,18 @@ INPUTS = "study_files"
 class Inputs:
     study: str  # as TOML, with every default written out, so that it means the same later
     files: dict[str, bytes]  # by their paths in the run folder, which are those that it names
+    outside: list[str] = field(compare=False)  # the files from beyond the study's or model's folder
 
 
-def gather_inputs(study: Study, fetched: Mapping[str, pd.Series] | None = None) -> Inputs:
-    """The study and its files. FRED's series, in `fetched`, are kept too, as FRED revises them."""
+def gather_inputs(
+    study: Study, fetched: Mapping[str, pd.Series] | None = None, home: Path = Path()
+) -> Inputs:
+    """The study and its files. FRED's series, in `fetched`, are kept too, as FRED revises them.
+
+    `home` is the study's folder.
+    """
     files: dict[str, bytes] = {}
+    outside: list[str] = []
 
     def keep(name: str, content: bytes) -> str:
         places = (f"{INPUTS}/data/{f'{n}/' if n > 1 else ''}{name}" for n in range(1, 2**16))
@@ -42,7 +50,12 @@ def gather_inputs(study: Study, fetched: Mapping[str, pd.Series] | None = None) 
         # A relative path is within the run folder already. A study that reads no data, such as
         # one at its calibration, may name a file that is not there.
         path = Path(name)
-        return keep(path.name, path.read_bytes()) if path.is_absolute() and path.is_file() else name
+        if not (path.is_absolute() and path.is_file()):
+            return name
+        place = keep(path.name, path.read_bytes())
+        if not _is_within(path, home):
+            outside.append(place)
+        return place
 
     tables = study.model_dump(mode="json", by_alias=True, exclude_none=True)
     tables["format_version"] = FORMAT_VERSION
@@ -62,8 +75,17 @@ def gather_inputs(study: Study, fetched: Mapping[str, pd.Series] | None = None) 
             }
             files |= {place: file.read_bytes() for file, place in places.items()}
             tables["model"] = places[main]
+            if folder := study.model.source.folder:
+                origins = {p: folder / os.path.relpath(f, main.parent) for f, p in places.items()}
+                outside += [p for p, origin in origins.items() if not _is_within(origin, folder)]
     text = "# The study that made this folder, with every default.\n" + tomli_w.dumps(tables)
-    return Inputs(text, files)
+    return Inputs(text, files, sorted(set(outside)))
+
+
+def _is_within(file: Path, folder: Path) -> bool:
+    """Whether the file is really there, and not at the end of a link that leads elsewhere."""
+    # A model may spell a name in the wrong case, so only its folder is sure to exist.
+    return file.parent.is_dir() and file.resolve().is_relative_to(folder.resolve())
 
 
 def _from_copies(

@@ -2,11 +2,13 @@
 
 import hashlib
 import shutil
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
 from typing import TypedDict
 
-from twostars.errors import TwostarsError
+from twostars.errors import TwostarsError, listed
 from twostars.runtime.files import write_bytes, write_text
 from twostars.runtime.records import Parsed, read_versioned, write_json
 from twostars.runtime.versions import FORMAT_VERSION
@@ -14,10 +16,14 @@ from twostars.runtime.versions import FORMAT_VERSION
 MANIFEST = "stages.json"
 CHUNKS = ".chunks"
 _PREVIOUS = "previous"
-_DERIVED = ("results.json", "report.html", "figures")  # remade from the stages' own files
+_EDITED = "edited"  # within a folder of previous/
+_STUDY = "study.toml"
+_ORIGINALS = ".originals"  # each table under its hash, so that an edit to one costs no computing
+_DRAWN = ".drawn.json"  # the hashes of the report and the figures
+_DERIVED = ("results.json", "report.html", "figures", _DRAWN)  # remade from the stages' own files
 _OURS = (
     *_DERIVED,
-    "study.toml",
+    _STUDY,
     "posterior.nc",
     "tables",
     "exercises",
@@ -43,15 +49,18 @@ def file_hash(path: Path) -> str:
 
 
 class RunFolder:
-    """A run's folder. Open it under `locked`. It copies results to previous/ before they go."""
+    """A run's folder. Open it under `locked`. Results and edits go to previous/, not away."""
 
     def __init__(self, path: Path, name: str, overwrite: bool, say: Callable[[str], None]) -> None:
         self.path, self._name, self._say = path, name, say
-        self._set_aside = False
+        self._copy: Path | None = None  # in previous/
         self.stages: dict[str, StageRecord] = {}
         manifest = _read_manifest(path)
         self._study = manifest.get("study", "") if manifest else ""
         self._inputs: list[str] = manifest.get("inputs", []) if manifest else []
+        self._hashes: dict[str, str] = manifest.get("input_hashes", {}) if manifest else {}
+        if self._study:
+            self._hashes[_STUDY] = hashlib.sha256(self._study.encode()).hexdigest()
         if manifest:  # Remove what a killed run was writing.
             for place in ("", _PREVIOUS + "/", *(f"{part}/**/" for part in _OURS)):
                 for leftover in path.glob(f"{place}.partial-*"):
@@ -76,87 +85,140 @@ class RunFolder:
         self._write_manifest()
 
     def holds(self, stage: str, fingerprint: str) -> bool:
-        """Whether the stage finished on these inputs, and its files are as it left them."""
+        """Whether the stage finished on these inputs, and its files can be had as it left them."""
         record = self.stages.get(stage)
         return (
             record is not None
             and record["fingerprint"] == fingerprint
             and all(
-                (self.path / file).is_file() and file_hash(self.path / file) == digest
+                _has(self.path / file, digest) or _has(self.path / _ORIGINALS / digest, digest)
                 for file, digest in record["files"].items()
             )
         )
 
     def keep_only(self, fingerprints: Mapping[str, str]) -> None:
-        """Drop every stage that is out of date, so that the folder never mixes two studies."""
+        """Drop each stage that is out of date, and put back the others' tables as they were."""
         self.drop([s for s in self.stages if not self.holds(s, fingerprints.get(s, ""))])
+        outputs = self._outputs().items()
+        changed = {f: h for f, h in outputs if self._is_inside(f) and not _has(self.path / f, h)}
+        self.make_way(changed)
+        for file, digest in changed.items():
+            write_bytes(self.path / file, (self.path / _ORIGINALS / digest).read_bytes())
+        if changed:
+            self._say(f"Restored as the run made them: {listed(changed)}.")
 
     def drop(self, stages: list[str]) -> None:
         if not stages:
             return
-        if not self._set_aside:
-            copy = self._copy_to_previous()
-            self._say(f"Out of date: {', '.join(stages)}. The earlier results are kept in {copy}.")
-            self._set_aside = True
+        self._set_aside(f"Out of date: {', '.join(stages)}. The earlier results are")
         files = [file for stage in stages for file in self.stages.pop(stage)["files"]]
         self._write_manifest()
         self._delete([*_DERIVED, *files])
+        needed = set(self._outputs().values())
+        originals = (self.path / _ORIGINALS).glob("*")
+        self._delete([f"{_ORIGINALS}/{file.name}" for file in originals if file.name not in needed])
+
+    def make_way(self, files: Iterable[str]) -> None:
+        """Before these are written or deleted, keep any that is not as a run left it."""
+        known = self._hashes | self._outputs()
+        present = (file for file in files if (self.path / file).is_file())
+        if theirs := [file for file in present if not _has(self.path / file, known.get(file))]:
+            self._set_aside(f"Not as a run left them: {listed(theirs)}. They are")
 
     def set_inputs(self, study: str, files: Mapping[str, bytes]) -> None:
         """Save the study and the files that it names.
 
         The manifest keeps the study too, since a user may edit study.toml to run it again.
         """
-        for name, content in files.items():
-            write_bytes(self.path / name, content)
+        contents = {**files, _STUDY: study.encode()}
+        hashes = {name: hashlib.sha256(content).hexdigest() for name, content in contents.items()}
+        new = [name for name in contents if not _has(self.path / name, hashes[name])]
         stale = [name for name in self._inputs if name not in files]
-        self._study, self._inputs = study, list(files)
+        self.make_way([*new, *stale])
+        for name in new:
+            write_bytes(self.path / name, contents[name])
+        self._study, self._inputs, self._hashes = study, list(files), hashes
         self._write_manifest()
-        write_text(self.path / "study.toml", study)
         self._delete(stale)
 
     def record(
         self, stage: str, fingerprint: str, files: list[Path], seconds: float, summary: Parsed
     ) -> None:
-        hashes = {file.relative_to(self.path).as_posix(): file_hash(file) for file in files}
+        hashes = {file: file_hash(file) for file in files}
+        for file, digest in hashes.items():
+            if file.suffix != ".nc":  # Draws are large, and nobody edits them.
+                write_bytes(self.path / _ORIGINALS / digest, file.read_bytes())
         self.stages[stage] = {
             "fingerprint": fingerprint,
-            "files": hashes,
+            "files": {file.relative_to(self.path).as_posix(): h for file, h in hashes.items()},
             "seconds": round(seconds, 2),
             "summary": summary,
         }
         self._write_manifest()
 
-    def _delete(self, files: list[str]) -> None:
-        for file in files:
-            if (self.path / file).resolve().is_relative_to(self.path.resolve()):
-                _remove(self.path / file)
+    def _outputs(self) -> dict[str, str]:
+        return {f: h for record in self.stages.values() for f, h in record["files"].items()}
 
-    def _copy_to_previous(self) -> Path:
-        previous, number = self.path / _PREVIOUS, 1
-        while (previous / str(number)).exists():
-            number += 1
-        scratch = previous / f".partial-{number}"
-        scratch.mkdir(parents=True)
-        for part in (*_OURS, MANIFEST):
-            if (self.path / part).is_dir():
-                shutil.copytree(self.path / part, scratch / part)
-            elif (self.path / part).exists():
-                shutil.copy2(self.path / part, scratch / part)
-        if self._study:
-            write_text(scratch / "study.toml", self._study)
-        return scratch.rename(previous / str(number))
+    def _is_inside(self, file: str) -> bool:
+        """A manifest may come from anyone, so a name in it must not lead out of the folder."""
+        plain = not Path(file).is_absolute() and ".." not in Path(file).parts
+        return plain and (self.path / file).resolve().is_relative_to(self.path.resolve())
+
+    def _delete(self, files: list[str]) -> None:
+        for file in filter(self._is_inside, files):
+            _remove(self.path / file)
+
+    def _set_aside(self, what: str) -> None:
+        """Copy the folder to previous/, once a run. Edited inputs stay apart from its results."""
+        if self._copy is None:
+            present = (n for n in self._hashes if self._is_inside(n) and (self.path / n).is_file())
+            edited = [name for name in present if not _has(self.path / name, self._hashes[name])]
+            with _next_previous(self.path) as (scratch, self._copy):
+                for part in (*_OURS, MANIFEST):
+                    _copy(self.path / part, scratch / part)
+                for name in edited:
+                    _copy(self.path / name, scratch / _EDITED / name)
+                    _remove(scratch / name)
+                if self._study:
+                    write_text(scratch / _STUDY, self._study)
+            if edited:
+                self._say(
+                    f"Warning: edited since the earlier results were made: {listed(edited)}. Your "
+                    f"version did not make them, so it is kept apart, in {self._copy / _EDITED}."
+                )
+        self._say(f"{what} kept in {self._copy}.")
 
     def _write_manifest(self) -> None:
         manifest = {"format_version": FORMAT_VERSION, "name": self._name, "stages": self.stages}
-        write_json(self.path / MANIFEST, manifest | {"study": self._study, "inputs": self._inputs})
+        inputs = {"study": self._study, "inputs": self._inputs, "input_hashes": self._hashes}
+        write_json(self.path / MANIFEST, manifest | inputs)
+
+
+@contextmanager
+def redrawing(path: Path, say: Callable[[str], None]) -> Iterator[None]:
+    """Keep a copy of a report or a figure that was edited since it was last drawn."""
+
+    def hashes() -> dict[str, str]:
+        files = filter(Path.is_file, [path / "report.html", *path.glob("figures/*")])
+        return {file.relative_to(path).as_posix(): file_hash(file) for file in files}
+
+    drawn = {}
+    with suppress(TwostarsError):  # Nothing has been drawn yet, or only by an earlier release.
+        drawn = read_versioned(path / _DRAWN).get("files", {})
+    if edited := [name for name, digest in hashes().items() if drawn.get(name, digest) != digest]:
+        with _next_previous(path) as (scratch, copy):
+            for name in edited:
+                _copy(path / name, scratch / _EDITED / name)
+        say(f"Not as a run left them: {listed(edited)}. They are kept in {copy}.")
+    yield
+    write_json(path / _DRAWN, {"format_version": FORMAT_VERSION, "files": hashes()})
 
 
 def recorded_study(path: Path) -> str:
     """The resolved study that a run folder's results were made with."""
     if text := (_read_manifest(path) or {}).get("study"):
         return text
-    return (path / "study.toml").read_text(encoding="utf-8")
+    return (path / _STUDY).read_text(encoding="utf-8")
 
 
 def _read_manifest(path: Path) -> Parsed | None:
@@ -182,3 +244,26 @@ def _remove(path: Path) -> None:
         shutil.rmtree(path)
     else:
         path.unlink(missing_ok=True)
+
+
+def _has(file: Path, digest: str | None) -> bool:
+    return file.is_file() and file_hash(file) == digest
+
+
+def _copy(source: Path, target: Path) -> None:
+    if source.is_dir():
+        shutil.copytree(source, target, ignore_dangling_symlinks=True)
+    elif source.exists():
+        target.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy2(source, target)
+
+
+@contextmanager
+def _next_previous(path: Path) -> Iterator[tuple[Path, Path]]:
+    """A scratch folder, and the numbered one in previous/ that it becomes once it is whole."""
+    final = next(p for n in count(1) if not (p := path / _PREVIOUS / str(n)).exists())
+    scratch = final.with_name(f".partial-{final.name}")
+    _remove(scratch)
+    scratch.mkdir(parents=True)
+    yield scratch, final
+    scratch.rename(final)

@@ -1,5 +1,6 @@
 """From a name, a file or a fit to the model that it stands for."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,7 +11,7 @@ from pydantic import ConfigDict, Field
 from twostars.data.measurement import Measurement
 from twostars.dynare import load as dynare
 from twostars.dynare.policy import PolicyTable, with_policy
-from twostars.errors import TwostarsError
+from twostars.errors import TwostarsError, TwostarsWarning
 from twostars.estimation.arviz_compat import Fit
 from twostars.estimation.posterior import Posterior, about, as_posterior
 from twostars.model.model import Model, ModelRecord
@@ -18,7 +19,7 @@ from twostars.model.parts import SHARED_PARAMETERS
 from twostars.papers.andrade.data import AndradeData
 from twostars.papers.andrade.model import Andrade
 from twostars.papers.andrade.paper import REGIONS
-from twostars.runtime.files import shipped_models
+from twostars.runtime.files import shipped_models, user_path
 from twostars.runtime.schema import Settings
 
 BUILT_IN = Andrade.name
@@ -58,12 +59,21 @@ def names_model(name: str | Path) -> bool:
 
 def locate_model(name: str, folder: Path) -> Path:
     """A file in `folder`, or else the shipped example of that name."""
-    path = folder / Path(name).expanduser()
+    path = folder / user_path(name)
     if not names_model(path):
         raise TwostarsError(
             f'model is {name!r}. Give "{BUILT_IN}", or a Dynare file whose name ends in .mod.'
         )
-    return path if path.exists() else shipped_models().get(name, path)
+    if path.exists() or name not in shipped_models():
+        return path
+    warnings.warn(
+        f"No file {name} was found, so the example of that name that comes with twostars is used. "
+        "If you meant your own model, correct its path. If not, copy the example from twostars' "
+        "folder pipelines.",
+        TwostarsWarning,
+        stacklevel=2,
+    )
+    return shipped_models()[name]
 
 
 def model_of(fit: Fit) -> Model:

@@ -2,15 +2,16 @@
 
 import re
 import tomllib
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from twostars.data.spec import FRED, SHIPPED
-from twostars.errors import TwostarsError, unknown
-from twostars.pipeline.study.models import locate_model, names_model
+from twostars.errors import TwostarsError, TwostarsWarning, unknown
+from twostars.pipeline.study.models import SUFFIXES, locate_model, names_model
 from twostars.pipeline.study.study import LISTS, Study
-from twostars.runtime.files import shipped_models, shipped_studies
+from twostars.runtime.files import shipped_studies, user_path
 from twostars.runtime.records import Parsed
 from twostars.runtime.versions import FORMAT_VERSION
 
@@ -22,7 +23,7 @@ def load_study(name_or_path: str | Path) -> Study:
 
     Relative paths start from the folder of the file that has them.
     """
-    path = _locate(str(name_or_path), Path())
+    path = _locate(str(name_or_path))
     tables = _read_with_parents(path, [])
     tables.setdefault("name", re.sub(r"[^\w-]+", "-", path.stem).strip("-")[:80] or "study")
     return Study.checked(tables, f"The study file {name_or_path}")
@@ -33,7 +34,7 @@ def load_for_data(name_or_path: str | Path) -> tuple[Study, list[str]]:
     try:
         return load_study(name_or_path), []
     except TwostarsError:
-        tables = _read_with_parents(_locate(str(name_or_path), Path()), [])
+        tables = _read_with_parents(_locate(str(name_or_path)), [])
         if "model" in tables or not isinstance(priors := tables.get("priors", {}), dict):
             raise
     # Any other fault of the study is raised again here.
@@ -49,19 +50,26 @@ def parse_study(resolved: str, path: Path) -> Study:
     return Study.checked(anchored(tomllib.loads(resolved), path), f"The study file {path}")
 
 
-def _locate(name: str, folder: Path) -> Path:
-    studies = shipped_studies()
-    if name.lower() in studies:
-        return studies[name.lower()]
-    path = folder / Path(name).expanduser()
+def _locate(name: str, child: Path | None = None) -> Path:
+    """The file of the study `name`, as the user or the study `child` that extends it gives it."""
+    studies, folder = shipped_studies(), child.parent if child else Path()
+    if shipped := studies.get(name.lower()):
+        for own in (folder / f"{name}{suffix}" for suffix in ("", ".toml", *SUFFIXES)):
+            if own.is_file() and own != child and not folder.samefile(shipped.parent):
+                warnings.warn(
+                    f"{name} is the study that comes with twostars, and not your file {own.name}. "
+                    f"If you meant yours, write ./{own.name}; if not, rename it.",
+                    TwostarsWarning,
+                    stacklevel=2,
+                )
+        return shipped
+    path = locate_model(name, folder) if names_model(name) else folder / user_path(name)
     if path.is_dir():
         raise TwostarsError(
             f"{path} is a folder. Give a study file, such as {path / 'study.toml'}."
         )
     if path.is_file():
         return path
-    if name in shipped_models():
-        return shipped_models()[name]
     if names_model(path):
         raise TwostarsError(f"There is no model file {path}. Check its name and folder.")
     if path.suffix:
@@ -80,7 +88,7 @@ def _read_with_parents(path: Path, children: list[Path]) -> Parsed:
         return tables
     if not isinstance(parent, str):
         raise TwostarsError(f"{path}: extends is one study's name or path, not {parent!r}.")
-    merged = _read_with_parents(_locate(parent, path.parent), [*children, path.resolve()])
+    merged = _read_with_parents(_locate(parent, path), [*children, path.resolve()])
     for own in ("name", "title"):
         merged.pop(own, None)
     for key, value in tables.items():
@@ -130,7 +138,7 @@ def anchored(tables: Parsed, path: Path) -> Parsed:
         tables = tables | {"model": str(locate_model(model, folder))}
 
     def anchor(name: str) -> str:
-        file = folder / Path(name).expanduser()
+        file = folder / user_path(name)
         return str(file.parent.resolve() / file.name)
 
     return with_paths(tables, anchor)

@@ -19,6 +19,7 @@ from twostars.policy.search.optimum import Estimand
 from twostars.reporting.figures import drawing as draw
 from twostars.reporting.figures.drawing import BLACK, BLUE, GREY, RED, WIDTH, Chart, Style
 from twostars.reporting.saved import SavedRun
+from twostars.reporting.tables import paper_means
 from twostars.reporting.wording import words
 
 _COLUMNS = 4
@@ -28,7 +29,7 @@ _MOST_DOTS = 3000  # draws in the scatter of the peaks
 
 def priors_posteriors(run: SavedRun) -> Chart:
     chains, priors = _chains(run.fit), _priors(run.fit)
-    printed = run.tables()["posterior"].set_index("parameter").get("paper_mean", {})
+    printed = paper_means(run.tables()["posterior"])
     figure, panels = _panels(list(chains), _units(run), left=0.2)
     for name, axes in panels.items():
         xs, heights = _density(chains[name], priors.get(name))

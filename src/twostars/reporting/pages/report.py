@@ -19,7 +19,7 @@ from twostars.reporting.pages.explorer import explorer
 from twostars.reporting.pages.views import View
 from twostars.reporting.results import ExerciseResults, PrintedFigures, Results
 from twostars.reporting.saved import SavedRun, study_text, whole_curve
-from twostars.reporting.tables import Tables
+from twostars.reporting.tables import Tables, paper_means
 from twostars.reporting.wording import cap_statement, number, percent, words
 
 
@@ -69,7 +69,7 @@ def report_page(run: SavedRun, captions: Mapping[str, str]) -> str:
         explorer=explorer(run),
         curve=views.readable(whole_curve(run), CURVE.columns) if "curve" in tables else None,
         posterior=views.posterior(tables["posterior"]) if "posterior" in tables else None,
-        beside_paper="paper_mean" in tables.get("posterior", ()),
+        beside_paper="posterior" in tables and bool(paper_means(tables["posterior"])),
         diagnostics=_diagnostics(results.diagnostics) if results.diagnostics else None,
         peaks=_peaks(run) if results.peaks else None,
         estimates=views.estimates(tables["estimates"]) if "estimates" in tables else None,

@@ -8,7 +8,7 @@ import pandas as pd
 
 from twostars.policy.search.optimum import Estimand
 from twostars.reporting.results import Answer, BestTarget, PrintedFigures, Results
-from twostars.reporting.tables import Row, Tables
+from twostars.reporting.tables import Row, Tables, paper_means
 from twostars.reporting.wording import (
     MISSING,
     cap_name,
@@ -161,7 +161,7 @@ def posterior(table: pd.DataFrame, brief: bool = False) -> View:
         "Mean (sd)": lambda r: with_error(r["mean"], r["sd"], digits_for(r["sd"])),
         "90% interval": lambda r: interval(r["hdi_5"], r["hdi_95"], digits_for(r["sd"])),
     }
-    if "paper_mean" in table:
+    if paper_means(table):
         columns["The paper"] = lambda r: (
             with_error(r["paper_mean"], r["paper_sd"]) if known(r["paper_mean"]) else ""
         )
