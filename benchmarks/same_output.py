@@ -111,6 +111,7 @@ def _largest_gap(first: Path, second: Path) -> str:
 def differences(old: Path, new: Path) -> tuple[int, list[str]]:
     """How many files there are, and a line for each that is not the same in both folders."""
     names = {f.relative_to(top) for top in (old, new) for f in top.rglob("[!.]*") if f.is_file()}
+    names = {name for name in names if name.parent.name != ".originals"}  # copies of the tables
     lines = []
     for name in sorted(names):
         if not ((old / name).exists() and (new / name).exists()):

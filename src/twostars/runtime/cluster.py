@@ -1,5 +1,6 @@
 """Workers on a Dask distributed cluster."""
 
+import logging
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
@@ -80,7 +81,7 @@ class Cluster:
                 # This returns a task's own error, so whatever is raised here is the cluster's.
                 if (error := future.exception(timeout=_POLL_SECONDS)) is not None:
                     break
-                return [future.result(timeout=_POLL_SECONDS)]
+                return [future.result()]
             if not self._threads():
                 return []
         if isinstance(error, KilledWorker):
@@ -163,4 +164,8 @@ def connect(address: str, say: Callable[[str], None]) -> Iterator[Cluster]:
             client.run_on_scheduler(_build)  # It unpacks the tasks, so it needs their code too.
         except Exception as error:
             raise _not_installed(f"scheduler at {address}", error) from None
-        yield Cluster(client, say)
+        try:
+            yield Cluster(client, say)
+        finally:
+            if client.status != "running":  # Closing it would log its failed reconnection.
+                logging.getLogger("distributed.client").disabled = True

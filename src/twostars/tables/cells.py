@@ -98,7 +98,7 @@ _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ")
 # A footnote's mark after a date: *, (p), (2), [note 3], 1/, a), /p1, or a letter as in 2019e.
 _STATUS = r"(?:prov|prel|est|rev|proj|forec)[a-z]*\.?"
 FOOTNOTE = (
-    rf"(?: ?(?:[*†‡#§¹²³⁰-⁾ᵃ-ᶻ]|\((?:[a-z]|\d\d?|{_STATUS})\)|\[[^\]]*\]|/[pre]\d?)"
+    rf"(?: ?(?:[*†‡#§¹²³⁰-⁾ᵃ-ᶻ]|\((?:\**|[a-z]|\d\d?|{_STATUS})\)|\[[^\]]*\]|/[pre]\d?)"
     rf"| (?:(?:\d\d?|[a-z])[/)]|/(?:\d\d?|[a-z])|[pre]|{_STATUS})|(?<=\d)[pref])+"
 )
 _ENDS_IN_FOOTNOTE = re.compile(f"{FOOTNOTE}$")
