@@ -12,9 +12,11 @@ from twostars.model.model import Model
 from twostars.model.parts import Stars, Values
 from twostars.policy.search.best_target import search, search_chosen_draws
 from twostars.policy.search.design import Design, take
+from twostars.policy.search.existence import search_draws_with_risk, search_with_risk
 from twostars.policy.search.grid import Search
 from twostars.policy.search.optimum import Optimum
 from twostars.policy.settings import AnyEffort, DrawEffort
+from twostars.policy.simulation.risk import Risk
 from twostars.policy.simulation.simulator import Caps, Simulator, Welfare
 
 _BATCHES = 24
@@ -41,9 +43,13 @@ class Economy:
     # If `values` is a mean of draws: the means of batches of them, which measure the chains' noise.
     batches: Values | None = None
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "model", self.model.held_still())
+
     def at_centre(self, posterior: Posterior) -> Self:
         """At the mean of a posterior, or of its heaviest peak."""
-        values = self.model.complete(posterior.centre())
+        centre = posterior.centre()
+        values = self.model.having(centre).complete(centre)
         return replace(self, values=values, batches=batch_centres(posterior))
 
     @property
@@ -52,7 +58,11 @@ class Economy:
 
     @property
     def simulator(self) -> Simulator:
-        return self.welfare.simulator(self.model)
+        return self.welfare.simulator(self.model, self.seed)
+
+    @property
+    def prices_risk(self) -> bool:
+        return self.welfare.kind is Risk
 
     @property
     def r_star(self) -> float:
@@ -85,25 +95,33 @@ class Economy:
 
     def pool(self, effort: DrawEffort) -> Self:
         """The draws among which a search for π** chooses its own."""
-        return self.thinned(effort.draws * (_POOL if self._reweights(effort) else 1))
+        chooses = self._reweights(effort) and not self.prices_risk
+        return self.thinned(effort.draws * (_POOL if chooses else 1))
 
     def draw(self, index: int) -> Self:
-        return self._select(index)
+        return replace(self._select(index), welfare=self.welfare.for_a_draw())
 
     def design(self, effort: AnyEffort, caps: Caps = (), first_stream: int = 0) -> Design:
         """The simulation that `effort` asks for. Over draws, it takes them evenly."""
         design = partial(Design, seed=self.seed, caps=caps, first_stream=first_stream)
         if isinstance(effort, DrawEffort):
             few = self.thinned(effort.draws)
-            return design(self.model, few.values, self.welfare, few.draw_count, effort.quarters)
+            welfare = self.welfare.for_a_draw()
+            return design(self.model, few.values, welfare, few.draw_count, effort.quarters)
         shared = self.model, self.values, self.welfare, effort.replications
-        plain = effort.plain_length
+        plain = effort.plain_length if self.simulator.has_spirals else effort.length
         if self._reweights(effort, caps) and self.simulator.tilts_shocks:
             return design(*shared, effort.length, importance=True, plain_quarters=plain)
         return design(*shared, plain)
 
     def optimum(self, effort: AnyEffort, caps: Caps = (), first_stream: int = 0) -> Search[Optimum]:
-        if isinstance(effort, DrawEffort) and self._reweights(effort, caps):
+        if self.prices_risk:
+            design = self.design(effort, caps, first_stream)
+            if isinstance(effort, DrawEffort):
+                found = yield from search_draws_with_risk(design)
+            else:
+                found = yield from search_with_risk(design, self.batches)
+        elif isinstance(effort, DrawEffort) and self._reweights(effort, caps):
             pool = self.design(effort.changed(draws=_POOL * effort.draws), caps, first_stream)
             found = yield from search_chosen_draws(pool, effort.draws)
         else:

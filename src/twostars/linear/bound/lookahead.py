@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Float
 
-from twostars.linear.algebra import product
+from twostars.linear.algebra import linear_solve, product
 from twostars.linear.equations import Readout, System, rows
 from twostars.linear.solve.doubling import SaddlePath, state_space
 
@@ -56,6 +56,7 @@ class Lookahead:
 
     free: Affine
     on_additions: Float[Array, "horizon outcome"]
+    on_lasting: Float[Array, " outcome"]  # an addition in every quarter, past the horizon too
     screen: Affine
     slack: Float[Array, " state"]
     series: tuple[str, ...] = field(metadata={"static": True})
@@ -117,8 +118,10 @@ def look_ahead(
     # Row j: how an addition j quarters ahead moves every variable now.
     at_once = solution.multiplier[:, row] * system.now[row, place]
     at_once += unconventional * _through_channels(system, solution, place, channels)
-    awaited = orbit(rows(at_once, system.forwards), rows(solution.foresight, system.forwards).T)
-    news = jnp.vstack([at_once, product(awaited, solution.foresight.T)])
+    first, onward = rows(at_once, system.forwards), rows(solution.foresight, system.forwards)
+    ever = linear_solve(jnp.eye(len(onward)) - onward, first[:, None])[:, 0]
+    news = jnp.vstack([at_once, product(orbit(first, onward.T), solution.foresight.T)])
+    lasting = at_once + product(solution.foresight, ever)
 
     space = state_space(solution, series)
     causes = jnp.vstack([solution.transition.T, solution.impact.T, news])
@@ -141,12 +144,16 @@ def look_ahead(
     steady = [jnp.zeros(count), series.constant, jnp.zeros(padding), jnp.full(horizon, room)]
     free = Affine(jnp.concatenate(steady), table[:count], table[count:-horizon])
 
+    moved = rows(lasting, system.states)
+    notional = jnp.cumsum(jnp.append(lasting[place], product(reach, moved))) - 1
+    on_lasting = jnp.hstack([moved, product(series.now, lasting), jnp.zeros(padding), notional])
+
     head = count + shown + padding
     knots, between = _knots(horizon)
     kept = [*range(head), *(head + knots)]
     screen = Affine(*(rows(part.T, kept).T for part in free))
     slack = jnp.abs(reach - product(between, rows(reach, list(knots[1:] - 1)))).max(axis=0)
-    return Lookahead(free, table[-horizon:], screen, slack, series.names)
+    return Lookahead(free, table[-horizon:], on_lasting, screen, slack, series.names)
 
 
 def _through_channels(system: System, solution: SaddlePath, rate: int, channels: Channels) -> Array:

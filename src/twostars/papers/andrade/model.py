@@ -26,7 +26,13 @@ from twostars.nonlinear.equations import NonlinearModel
 from twostars.papers.andrade.loss import AndradeLoss, AndradeStars
 from twostars.papers.andrade.nonlinear import nonlinear_model
 from twostars.papers.andrade.paper import CREDIT
-from twostars.papers.andrade.parameters import DRIFT, ERRORS, PARAMETERS, coefficients, long_run_slope
+from twostars.papers.andrade.parameters import (
+    DRIFT,
+    ERRORS,
+    PARAMETERS,
+    coefficients,
+    long_run_slope,
+)
 
 # The model remembers the fewest of these quarters of inflation that cover the rule's window.
 # Windows of about the same length then share one compiled model.
@@ -168,7 +174,9 @@ class Andrade(WrittenModel):
         return hashlib.sha256(" ".join([self.name, form, *self.optional]).encode()).hexdigest()
 
     def record(self) -> ModelRecord:
-        return {"name": self.name, "optional": [*self.optional]} if self.optional else super().record()
+        return (
+            {"name": self.name, "optional": [*self.optional]} if self.optional else super().record()
+        )
 
     def having(self, names: Iterable[str]) -> "Andrade":
         named = {*self.optional, *names}

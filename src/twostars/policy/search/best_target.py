@@ -27,6 +27,7 @@ _SCOUTS, _SCOUTING_SHARE, _SCOUTING_STREAM = 120, 4, 2 * 10**9
 _NEAR_AN_EDGE = 0.75  # in points of the target
 _UNSTABLE_SHARE = 0.1  # of resamples whose minimum runs off the window
 _SPIRALLING_SHARE = 0.01  # of quarters that are capped or fail
+_MANY_LEFT_OUT = 0.2
 # The chains' noise is measured with this share of the search's quarters, on 2 to 16 short paths.
 _NOISE_SHARE, _NOISE_PATHS, _NOISE_QUARTERS = 1 / 64, (2, 16), 2400
 
@@ -39,7 +40,7 @@ def search(design: Design, batches: Values | None = None) -> Search[Optimum]:
     """
     if (feasible := feasible_targets(design)).obstacle:
         return missing_optimum(design, feasible.obstacle)
-    return (yield from _search_from(_start(design, feasible), design, feasible, batches))
+    return (yield from search_from(_start(design, feasible), design, feasible, batches))
 
 
 def search_chosen_draws(pool: Design, count: int) -> Search[Optimum]:
@@ -65,7 +66,7 @@ def search_chosen_draws(pool: Design, count: int) -> Search[Optimum]:
             return missing_optimum(pool, feasible.obstacle)
     selection = select(scores, count, pool.seed)
     design = pool.of_draws(selection.places, selection)
-    found = yield from _search_from(start, design, replace(feasible, solvable=Solvable(design)))
+    found = yield from search_from(start, design, replace(feasible, solvable=Solvable(design)))
     return replace(found, r_star=pool.r_star)
 
 
@@ -73,9 +74,10 @@ def _start(design: Design, feasible: Feasible) -> float:
     return float(np.clip(design.first_guess, feasible.low.target, feasible.high.target))
 
 
-def _search_from(
+def search_from(
     start: float, design: Design, feasible: Feasible, batches: Values | None = None
 ) -> Search[Optimum]:
+    """`search`, among these targets and from this guess."""
     grid = TargetGrid(design, start)
 
     def on_detailed_paths(k: int) -> Search[WindowFit | None]:
@@ -177,14 +179,21 @@ def _describe(
     (loss, loss_se), (at_bound, at_bound_se) = smooth(own.losses), smooth(averages.at_bound)
     inflation, inflation_se = smooth(averages.inflation)
     capped, failed = between(averages.capped[..., 0]), between(averages.failed)
+    doubts = []
     if capped + failed > _SPIRALLING_SHARE:
-        doubt = (
+        doubts.append(
             f"{capped + failed:.1%} of quarters are capped or fail here, so the cap sets this "
             "answer, and it may be only a local minimum."
         )
-        best = replace(best, note=f"{best.note} {doubt}".strip())
+    if best.left_out > _MANY_LEFT_OUT:
+        doubts.append(
+            f"{best.left_out:.0%} of the {'draws' if design.over_draws else 'replications'} are "
+            "left out, for a failed quarter or no solution near it, so it is only for the rest."
+        )
+    best = replace(best, note=" ".join([best.note, *doubts]).strip())
     return Optimum(
         **vars(best),
+        doubts=tuple(doubts),
         r_star=design.r_star,
         cap=design.caps[0],
         by_cap=by_cap,

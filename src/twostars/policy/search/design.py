@@ -109,7 +109,7 @@ class Design:
 
     @cached_property
     def simulator(self) -> Simulator:
-        return self.welfare.simulator(self.model)
+        return self.welfare.simulator(self.model, self.seed)
 
     @cached_property
     def over_draws(self) -> bool:
@@ -155,6 +155,11 @@ class Design:
         return replace(
             self, values=take(self.values, places), paths=len(places), selection=selection
         )
+
+    def of_draw(self, place: int) -> Self:
+        """One draw's path, on the shocks that it has here."""
+        values, first = take(self.values, place), int(self.streams[place])
+        return replace(self, values=values, paths=1, first_stream=first, selection=None)
 
     def uncapped(self) -> Self:
         """The plain simulation that gives the answer with no cap, where this one is tilted."""

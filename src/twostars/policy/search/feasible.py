@@ -9,7 +9,6 @@ from twostars.policy.search.design import Design
 
 # A draw counts towards π** only if it can be solved this far on both sides of it.
 MARGIN = 1.0
-_TOLERANCE = 0.004
 _CLEARANCE = 0.01  # of the steady-state rate over the bound
 _ROUNDING = 1e-9
 
@@ -113,7 +112,7 @@ class Solvable:
             bad = np.where(short, limit, known)
             reached = self._solved(bad, short)
             good = np.where(reached, limit, known)
-            while (open_ := np.abs(bad - good) > _TOLERANCE).any():
+            while (open_ := np.abs(bad - good) > self._design.simulator.edge_tolerance).any():
                 middle = (good + bad) / 2
                 works = self._solved(middle, open_)
                 good, bad = np.where(works, middle, good), np.where(open_ & ~works, middle, bad)

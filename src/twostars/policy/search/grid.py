@@ -26,6 +26,7 @@ from twostars.policy.simulation.simulator import Averages, Batch, run_batch
 from twostars.runtime import console
 from twostars.runtime.console import LONG_SECONDS, in_words
 from twostars.runtime.device import on_cpu
+from twostars.runtime.jobs import Job, remember, undone
 from twostars.runtime.workers import Progress, Threads, Workers, silent
 
 Found = TypeVar("Found")
@@ -48,7 +49,13 @@ class Request(NamedTuple):
     paths: int
 
 
-Search = Generator[list[Request], None, Found]
+Search = Generator[Sequence[Request | Job], None, Found]
+
+
+def prepare(design: Design, targets: Iterable[float]) -> Search[None]:
+    """Have the simulator's prerequisites at these targets done, so that it answers at once."""
+    if jobs := [job for t in targets for job in design.simulator.prerequisites(design.rows(t))]:
+        yield jobs
 
 
 class TargetGrid:
@@ -106,6 +113,10 @@ class TargetGrid:
             )
             for few, first, second in zip(*parts, strict=True)  # type: ignore[arg-type]
         ]
+
+    def prerequisites(self, batch: Batch) -> list[Job]:
+        points = batch.points if self.design.over_draws else batch.points[:1]
+        return self.design.simulator.prerequisites(np.vstack(points))
 
     def batches(self, targets: Sequence[float], begin: int, end: int) -> list[Batch]:
         design = self.design
@@ -171,7 +182,7 @@ def together(searches: Sequence[Search[Found]]) -> Search[list[Found]]:
     """Run searches side by side."""
     found: dict[int, Found] = {}
     while len(found) < len(searches):
-        requests = []
+        requests: list[Request | Job] = []
         for place, search in enumerate(searches):
             if place not in found:
                 try:
@@ -195,25 +206,36 @@ class Runner:
         everything, done, total = together(searches), 0, 0
         begun: WeakSet[TargetGrid] = WeakSet()
 
-        def count_one(place: int, averages: Averages) -> None:
+        def count_one(place: int, result: object) -> None:
             nonlocal done
             done += 1
             self.progress(label, done, total)
 
         while True:
             try:
-                orders = _orders(next(everything))
+                asked = next(everything)
             except StopIteration as stop:
                 self.progress(label, 1, 1)
                 return stop.value
+            orders = _orders([request for request in asked if isinstance(request, Request)])
+            batches = [grid.batches(targets, *span) for (grid, span), targets in orders.items()]
+            flat = [
+                (batch, grid.prerequisites(batch))
+                for (grid, _), some in zip(orders, batches, strict=True)
+                for batch in some
+            ]
+            needed = [job for _, own in flat for job in own]
+            jobs = undone([*needed, *(job for job in asked if isinstance(job, Job))])
+            # No search knows how far it will walk, so the total grows from round to round.
+            total = done + len(jobs) + len(flat) + 1
+            found = self.workers.map(_compute, list(jobs.values()), count_one) if jobs else []
+            remember(dict(zip(jobs, found, strict=True)))
+
             new = {grid: targets for (grid, _), targets in orders.items() if grid not in begun}
             self._say_how_long(new, label)
             begun.update(new)
-            batches = [grid.batches(targets, *span) for (grid, span), targets in orders.items()]
-            flat = [batch for some in batches for batch in some]
-            # No search knows how far it will walk, so the total grows from round to round.
-            total = done + len(flat) + 1
-            results = iter(self.workers.map(run_batch, flat, count_one))
+            ready = [replace(b, known={job.key(): job.result() for job in own}) for b, own in flat]
+            results = iter(self.workers.map(run_batch, ready, count_one))
             for ((grid, _), targets), some in zip(orders.items(), batches, strict=True):
                 grid.add(targets, [next(results) for _ in some])
 
@@ -243,6 +265,10 @@ class Runner:
                 f"at least {planned:,} quarters over all targets, at a measured {rate:,.0f} a "
                 "second. To shorten it, ask for fewer quarters, replications or draws."
             )
+
+
+def _compute(job: Job) -> object:
+    return job.compute()
 
 
 @dataclass(frozen=True)

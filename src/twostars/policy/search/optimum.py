@@ -56,6 +56,12 @@ class Optimum(Estimate):
         note: Any caveat, in words.
         over: The part of a fit's posterior that the answer is for.
         losses: The loss at each target that was searched.
+        doubts: Those of the caveats that are reasons not to rely on the answer.
+        forecasts: For π* with the risk: the mean addition to the rate that agents expect, beside
+            the one that occurs, by horizon and in points a year.
+        safety: For π** with the risk: at each target, the share of draws that are `safe`, in that
+            they have an equilibrium, and the shares that are not for each reason.
+        safe_target: The lowest target that is safe in 90% of the draws, or NaN if none is.
     """
 
     r_star: float
@@ -71,6 +77,11 @@ class Optimum(Estimate):
     failed: float = math.nan
     over: str = ""
     losses: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False, compare=False)
+    doubts: tuple[str, ...] = field(default=(), repr=False)
+    forecasts: pd.DataFrame | None = field(default=None, repr=False, compare=False)
+    safety: pd.DataFrame | None = field(default=None, repr=False, compare=False)
+    safe_target: float = field(default=math.nan, repr=False, compare=False)
+    safe_target_se: float = field(default=math.nan, repr=False, compare=False)
 
     def _repr_html_(self) -> str:
         rows = {}
@@ -115,4 +126,7 @@ def as_row(optimum: Optimum) -> dict[str, object]:
                 row |= {"uncapped_left_out": other.left_out, "uncapped_note": other.note}
     economy = ("loss", "loss_se", "at_bound", "at_bound_se", "inflation", "inflation_se")
     row |= {name: getattr(optimum, name) for name in (*economy, "capped", "failed", "left_out")}
-    return row | {"on_edge": optimum.on_edge, "note": optimum.note}
+    row |= {"on_edge": optimum.on_edge, "note": optimum.note}
+    if optimum.safety is not None:
+        row |= {"safe_target": optimum.safe_target, "safe_target_se": optimum.safe_target_se}
+    return row

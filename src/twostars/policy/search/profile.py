@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from twostars.policy.search.design import Design
-from twostars.policy.search.grid import Search, TargetGrid
+from twostars.policy.search.grid import Search, TargetGrid, prepare
 
 _MEANS = ("loss", "cost", "at_bound", "inflation")
 _COLUMNS = [*(name + suffix for name in _MEANS for suffix in ("", "_se")), "failed"]
@@ -15,6 +15,7 @@ _COLUMNS = [*(name + suffix for name in _MEANS for suffix in ("", "_se")), "fail
 
 def profile(design: Design, targets: Sequence[float]) -> Search[pd.DataFrame]:
     """A row for each target of known parameters. One that is infeasible has a note, and no loss."""
+    yield from prepare(design, targets)
     notes = {float(target): _obstacle(design, target) for target in targets}
     usable = [target for target, note in notes.items() if not note]
     table = pd.DataFrame(columns=["target", *_COLUMNS], dtype=float)

@@ -14,12 +14,11 @@ import pandas as pd
 from jax import Array
 from jaxtyping import Float
 
-from twostars.errors import TwostarsError
 from twostars.linear.bound import occbin
 from twostars.linear.bound.lookahead import Lookahead
 from twostars.linear.loops import take
 from twostars.linear.solve.doubling import Status
-from twostars.model.bounded import path_plan, plan
+from twostars.model.bounded import plan
 from twostars.model.model import Model
 from twostars.model.parts import Loss, Values
 from twostars.policy.simulation import shocks as streams
@@ -55,7 +54,7 @@ class Piecewise(Simulator):
         """After a failed quarter it restarts from the steady state. `start` replaces the first."""
         length = f"A path of {len(shocks):,} quarters"
         require_memory(400 * len(shocks), length, "Give fewer shocks.")
-        model, bound, lookahead = self.model, self.model.require_bound(), self._plan(values)
+        lookahead = self._plan(values)
         states = np.zeros(lookahead.state_count) if start is None else np.asarray(start, float)
         parts = [np.empty((0, lookahead.series_count + 2))]
         for begin in range(0, len(shocks), _PATH_CHUNK):
@@ -64,14 +63,8 @@ class Piecewise(Simulator):
             states, rows = map(np.asarray, _trace(lookahead, *inputs, self.welfare.iterations))
             parts.append(rows[: len(part)])
 
-        series, terms, marks = np.hsplit(np.concatenate(parts), [len(model.series), -2])
-        at_bound, failed = marks.T > 0
-        series[failed] = terms[failed] = np.nan
-        path = pd.DataFrame(series, columns=list(model.series))
-        # Exactly on the bound, where rounding would leave it a hair under.
-        path.loc[at_bound & ~failed, bound.series] = float(bound.floor(values, self.welfare.elb))
-        path = path.assign(at_bound=at_bound, failed=failed)
-        return path.assign(loss=model.loss.total(terms)) if model.loss else path
+        columns, marks = np.hsplit(np.concatenate(parts), [-2])
+        return self._table(values, columns, *(marks.T > 0))
 
     def averages(self, batch: Batch) -> Averages:
         model = self.model
@@ -127,27 +120,6 @@ class Piecewise(Simulator):
 
     def warm_up(self) -> None:
         _compile_kernels(self.model, self.welfare.horizon)
-
-    def _plan(self, values: Values) -> Lookahead:
-        """The look-ahead for a path, or else an error that says why there can be none."""
-        model, stars, elb = self.model, self.model.stars, self.welfare.elb
-        lookahead, status = path_plan(model, model.as_rows(values), elb, self.welfare.horizon)
-        if int(status) != Status.SOLVED:
-            where = f"At a target of {stars.target(values):g}%" if stars else "At these parameters"
-            raise TwostarsError(
-                f"{where} the model {Status(int(status)).meaning}. "
-                "Try a lower target, or a rule that responds more to inflation."
-            )
-        if np.asarray(lookahead.free.steady)[lookahead.head] <= 0:
-            steady = "The policy rate's steady state"
-            if stars:
-                r_star, target = stars.r_star(values), stars.target(values)
-                steady = f"r* ({r_star:.2f}%) plus the target ({target:g}%)"
-            raise TwostarsError(
-                f"{steady} is at or under the bound ({elb:g}%). Raise the target or lower the "
-                "bound."
-            )
-        return lookahead
 
 
 _trace = compiled()(fused(occbin.trace))

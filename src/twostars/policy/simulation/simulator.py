@@ -8,7 +8,8 @@ then chooses it by `method` in its [welfare] table.
 import hashlib
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
@@ -18,12 +19,14 @@ from jaxtyping import Float, Int, Shaped
 from pydantic import Field, field_validator, model_validator
 
 from twostars.errors import TwostarsError, unknown
+from twostars.linear.bound.lookahead import Lookahead
 from twostars.linear.solve.doubling import Status
-from twostars.model.bounded import BoundSettings
+from twostars.model.bounded import BoundSettings, path_plan
 from twostars.model.model import Model
 from twostars.model.parts import Values
 from twostars.runtime.compiled import compiled, fused, map_first, padded
-from twostars.runtime.seeds import stream
+from twostars.runtime.jobs import Job, remember
+from twostars.runtime.seeds import DEFAULT_SEED, stream
 from twostars.runtime.workers import Threads
 
 Caps = tuple[float, ...]  # on a quarter's loss: the one in force, then any that are shown beside it
@@ -31,6 +34,7 @@ Caps = tuple[float, ...]  # on a quarter's loss: the one in force, then any that
 COMPARISON_CAPS = (25.0, math.inf)
 # One replication this long takes minutes for each target, and cannot be shared out or resumed.
 MAX_QUARTERS = 10**9
+_SOLVING_QUARTERS, _SHARE_FOR_A_DRAW = 100_000, 5
 _SOLVES = 256  # rows of parameters in a call; a fixed size, so that one compilation serves all
 
 SIMULATORS: dict[str, type["Simulator"]] = {}  # by method; defining a subclass adds it
@@ -46,6 +50,8 @@ class Welfare(BoundSettings):
     step: float = Field(0.25, ge=0.01, le=2)
     lowest: float = Field(-10.0, ge=-100)
     highest: float = Field(20.0, le=100)
+    # The length of the path to which "risk" fits agents' beliefs. Each posterior draw gets a fifth.
+    solving_quarters: int | None = Field(None, ge=2000, le=1_000_000)
 
     @field_validator("method")
     @classmethod
@@ -76,8 +82,21 @@ class Welfare(BoundSettings):
         own = math.inf if self.cap == "none" else self.cap
         return tuple(dict.fromkeys((own, *COMPARISON_CAPS)))
 
-    def simulator(self, model: Model) -> "Simulator":
-        return SIMULATORS[self.method or "piecewise"](model, self)
+    @property
+    def solving_length(self) -> int:
+        return self.solving_quarters or _SOLVING_QUARTERS
+
+    @property
+    def kind(self) -> type["Simulator"]:
+        return SIMULATORS[self.method or "piecewise"]
+
+    def for_a_draw(self) -> Self:
+        return self.model_copy(
+            update={"solving_quarters": self.solving_length // _SHARE_FOR_A_DRAW}
+        )
+
+    def simulator(self, model: Model, seed: int = DEFAULT_SEED) -> "Simulator":
+        return self.kind(model, self, seed)
 
 
 @dataclass(frozen=True)
@@ -92,6 +111,7 @@ class Batch:
     indices: Int[np.ndarray, " replication"]
     points: Float[np.ndarray, "replication target parameter"]
     guide: np.ndarray | None  # the parameters at which to tilt the shocks; None for plain sampling
+    known: Mapping[str, object] = field(default_factory=dict)  # the prerequisites' results, by key
 
     def key(self) -> str:
         """A hash that is equal for batches that must give equal results."""
@@ -136,19 +156,25 @@ class Simulator(ABC):
         tilts_shocks: Whether `averages` can sample deep spells more often, at a batch's `guide`.
             If not, a search gives it plain shocks, on longer paths.
         solution_name: What the model lacks where `obstacles` has one, after "has no".
+        has_spirals: Whether rare spirals make much of its loss, so that plain paths must be long.
+        edge_tolerance: How closely a search finds the ends of the feasible targets, in points.
+        usual_draws: The posterior draws that π** takes by default, if not `DrawEffort`'s own.
     """
 
     method: ClassVar[str]
     tilts_shocks: ClassVar[bool] = False
     solution_name: ClassVar[str] = "unique stable solution"
+    has_spirals: ClassVar[bool] = True
+    edge_tolerance: ClassVar[float] = 0.004
+    usual_draws: ClassVar[int | None] = None
 
     def __init_subclass__(cls) -> None:
         if "method" not in vars(cls):
             raise TypeError(f"The simulator {cls.__name__} needs a method of its own.")
         SIMULATORS[cls.method] = cls
 
-    def __init__(self, model: Model, welfare: Welfare) -> None:
-        self.model, self.welfare = model, welfare
+    def __init__(self, model: Model, welfare: Welfare, seed: int = DEFAULT_SEED) -> None:
+        self.model, self.welfare, self.seed = model, welfare, seed
 
     @abstractmethod
     def path(self, values: Values, shocks: Float[np.ndarray, "quarter shock"]) -> pd.DataFrame:
@@ -171,6 +197,10 @@ class Simulator(ABC):
         meanings = {status: status.meaning for status in Status} | {Status.SOLVED: ""}
         return np.array([meanings[Status(s)] for s in statuses(self.model, rows).tolist()], str)
 
+    def prerequisites(self, rows: Float[np.ndarray, "row parameter"]) -> list[Job]:
+        """Optional: costly work that it needs at these rows, which a search then shares out."""
+        return []
+
     def averages(self, batch: Batch) -> Averages:
         """The means over each of a batch's paths, which are NaN where there is an obstacle.
 
@@ -191,6 +221,43 @@ class Simulator(ABC):
 
     def warm_up(self) -> None:  # noqa: B027
         """Optional: compile what a search will need, before it asks."""
+
+    def _plan(self, values: Values) -> Lookahead:
+        """The look-ahead for a path, or else an error that says why there can be none."""
+        model, stars, elb = self.model, self.model.stars, self.welfare.elb
+        lookahead, status = path_plan(model, model.as_rows(values), elb, self.welfare.horizon)
+        if int(status) != Status.SOLVED:
+            raise TwostarsError(
+                f"{self._where(values)} the model {Status(int(status)).meaning}. "
+                "Try a lower target, or a rule that responds more to inflation."
+            )
+        if np.asarray(lookahead.free.steady)[lookahead.head] <= 0:
+            steady = "The policy rate's steady state"
+            if stars:
+                r_star, target = stars.r_star(values), stars.target(values)
+                steady = f"r* ({r_star:.2f}%) plus the target ({target:g}%)"
+            raise TwostarsError(
+                f"{steady} is at or under the bound ({elb:g}%). Raise the target or lower the "
+                "bound."
+            )
+        return lookahead
+
+    def _where(self, values: Values) -> str:
+        stars = self.model.stars
+        return f"At a target of {stars.target(values):g}%" if stars else "At these parameters"
+
+    def _table(
+        self, values: Values, columns: np.ndarray, at_bound: np.ndarray, failed: np.ndarray
+    ) -> pd.DataFrame:
+        """What `path` returns, from the `columns` of the series and then of the loss's terms."""
+        model, bound = self.model, self.model.require_bound()
+        series, terms = np.hsplit(np.where(failed[:, None], np.nan, columns), [len(model.series)])
+        # Exactly on the bound, where rounding would leave it a hair under.
+        rate = list(model.series).index(bound.series)
+        series[at_bound & ~failed, rate] = float(bound.floor(values, self.welfare.elb))
+        path = dict(zip(model.series, series.T, strict=True))
+        path |= {"at_bound": at_bound, "failed": failed}
+        return pd.DataFrame(path | ({"loss": model.loss.total(terms)} if model.loss else {}))
 
     def _means(self, values: Values | None, shocks: np.ndarray, caps: Caps) -> tuple:
         """The fields of `Averages` on one path."""
@@ -220,7 +287,8 @@ class Simulator(ABC):
 
 def run_batch(batch: Batch) -> Averages:
     """What a worker does with a batch."""
-    averages = batch.welfare.simulator(batch.model).averages(batch)
+    remember(batch.known)
+    averages = batch.welfare.simulator(batch.model, batch.seed).averages(batch)
     if (averages.loss < 0).any():
         raise TwostarsError(
             f"The mean loss of {batch.model.name} is negative, and the search takes its logarithm. "
