@@ -50,6 +50,6 @@ class Budget:
         return cls(f"{limit} Shorten the loops and the arrays.", float(MAX_STEPS))
 
     def spend(self, place: Place, steps: float = 1) -> None:
-        self._left -= steps
+        self._left -= max(0, steps)
         if self._left < 0:
             raise refusal(place, self._message)

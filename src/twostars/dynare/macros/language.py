@@ -158,10 +158,12 @@ class Macros:
     def _binary(
         self, place: Place, operator: str, left: MacroValue, right: MacroValue
     ) -> MacroValue:
+        if operator in ("==", "!="):
+            return (_typed(left) == _typed(right)) == (operator == "==")
         if operator in COMPARISONS:
             return bool(COMPARISONS[operator](left, right))
         if operator == "in" and isinstance(right, list | tuple):
-            return left in right
+            return _typed(left) in map(_typed, right)
         if isinstance(left, bool | float) and isinstance(right, bool | float):
             if operator in ("&", "|", "in"):
                 raise TypeError
@@ -177,15 +179,21 @@ class Macros:
             return result
         if not isinstance(left, list) or not isinstance(right, list):
             raise TypeError
-        self.budget.spend(place, len(left) * len(right) / (1 if operator == "*" else 100))
         if operator == "*":
-            return [(*_as_tuple(a), *_as_tuple(b)) for a, b in product(left, right)]
+            pairs: list[MacroValue] = []
+            for a, b in product(left, right):
+                pairs.append(pair := (*_as_tuple(a), *_as_tuple(b)))
+                self.budget.spend(place, 1 + len(pair) / 20)
+            return pairs
+        # The charge is for comparing every pair, and a union compares its new elements too.
+        self.budget.spend(place, len(right) * (len(left) + len(right) * (operator == "|")) / 100)
+        others = set(map(_typed, right if operator == "-" else left))
         if operator == "|":
-            return left + [x for i, x in enumerate(right) if x not in left and x not in right[:i]]
+            return left + list({k: x for x in right if (k := _typed(x)) not in others}.values())
         if operator == "&":
-            return [x for x in right if x in left]
+            return [x for x in right if _typed(x) in others]
         if operator == "-":
-            return [x for x in left if x not in right]
+            return [x for x in left if _typed(x) not in others]
         raise TypeError
 
     def _call(self, tree: Syntax) -> MacroValue:
@@ -196,6 +204,7 @@ class Macros:
         if name in self.functions:
             names, body = self.functions[name]
             outer = self.variables
+            self.budget.spend(tree.place, len(outer) / 200)
             self.variables = outer | dict(zip(names, values, strict=True))
             result = self.value(body)
             self.variables = outer
@@ -216,6 +225,11 @@ class Macros:
 def _real(operation: str, *values: float) -> float:
     with np.errstate(all="ignore"):
         return float(operations(np)[operation](*(np.float64(value + 0.0) for value in values)))
+
+
+def _typed(value: MacroValue) -> tuple:
+    """What a value is compared by. Values of two types always differ, so true is not 1."""
+    return type(value), tuple(map(_typed, value)) if isinstance(value, list | tuple) else value
 
 
 def _as_tuple(value: MacroValue) -> tuple:
