@@ -7,8 +7,11 @@ variable. The channels are where asset purchases and the like act when the rate 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from twostars.dynare.calibrated import CalibratedEquations
 from twostars.dynare.equations import Equations, meaning
+from twostars.dynare.refusals import refusal
 from twostars.dynare.symbolic.derivatives import derivative
 from twostars.dynare.symbolic.expressions import (
     DYNAMIC,
@@ -18,18 +21,22 @@ from twostars.dynare.symbolic.expressions import (
     apply,
     evaluate,
     leaves,
+    number,
     substitute,
     symbol,
     walk,
 )
+from twostars.dynare.symbolic.roots import StaticSystem
 from twostars.dynare.syntax.parser import parse
-from twostars.dynare.syntax.statements import Statement
+from twostars.dynare.syntax.statements import Statement, Token
 from twostars.errors import TwostarsError
 from twostars.linear.bound.lookahead import Channels
 from twostars.model.parts import LowerBound, Values
 
 # It stands in for the part of an equation that is being solved for.
 _MARK = symbol("variable", "the unknown")
+_ROWS = ("name", "bind", "relax", "error_bind", "error_relax")  # the last two only steer a search
+_NUDGE = 0.01
 
 
 @dataclass(frozen=True)
@@ -50,9 +57,71 @@ class FileBound(LowerBound):
 
 def find_bound(
     statements: Sequence[Statement], equations: Equations, calibrated: CalibratedEquations
+) -> tuple[FileBound | None, list[str]]:
+    """The bound if there is one, and notes on any constraint that it does not carry out."""
+    rows = [row for s in statements if s.keyword == "occbin_constraints" for row in s.rows]
+    for word, *rest in rows:
+        kind = word.text.lower()
+        if kind not in _ROWS or (kind == "name" and len(rest) != 1):
+            raise refusal(
+                word.place,
+                f"each line here is one of {', '.join(_ROWS)}, and ends with a semicolon.",
+            )
+    if not rows and not equations.binding:
+        return None, []
+    bound = _lower_bound(rows, equations, calibrated)
+    if isinstance(bound, str):
+        return None, [f"The OccBin constraints never bind here: {bound}."]
+    return bound, [
+        f"{row[0].place}: this {row[0].text} condition is not followed. {bound.variable} is at "
+        "its floor just when the relax equation would take it lower, so paths can differ from "
+        "Dynare's."
+        for row in rows
+        if row[0].text.lower() in ("bind", "relax") and not _turns_at_floor(row, bound, equations)
+    ]
+
+
+def _slack(row: Sequence[Token], equations: Equations) -> Expression | None:
+    """What a bind or a relax condition needs to be positive for the constraint to be slack."""
+    test = meaning(parse(row[1:], row[0].place), equations.names)
+    if test.kind not in ("<", "<=", ">", ">="):
+        return None
+    slack = test.arguments[0] - test.arguments[1]
+    return slack if (test.kind[0] == "<") == (row[0].text.lower() == "bind") else -slack
+
+
+def _turns_at_floor(row: Sequence[Token], bound: FileBound, equations: Equations) -> bool:
+    """Whether a condition, however it is spelled, turns just where the rule reaches the floor.
+
+    That is tried with the rule's other terms at the steady state, and with each moved in turn.
+    """
+    values, held = bound.calibrated.reference, symbol("variable", bound.variable)
+    rule = next(e.residual for e in equations.dynamic if e.name == bound.equation)
+    try:
+        slack = _slack(row, equations)
+    except TwostarsError:
+        return False
+    if slack is None or any(leaf.name not in values for leaf in leaves([slack])):
+        return False
+    at_rest = float(evaluate(slack, values))
+    terms = [leaf for leaf in leaves([slack, rule], DYNAMIC) if leaf is not held]
+    # One of the rule's terms is solved for, so that the rule gives the floor.
+    solved = next((leaf for leaf in terms if leaf in leaves([rule])), None)
+    for moved in terms or [held]:
+        point = {x: number(values[x.name] + (x is moved) * _NUDGE) for x in terms}
+        point |= {held: bound.level} | ({solved: _MARK} if solved else {})
+        gap, left = substitute([rule, slack], lambda x, point=point: point.get(x, x))  # type: ignore[misc]
+        start = np.array([values[solved.name] if solved else 0.0])
+        root, _ = StaticSystem([gap], [_MARK.name]).solve(values, start)
+        if not abs(float(evaluate(left, values | {_MARK.name: root[0]}))) < 1e-4 * at_rest:
+            return False
+    return True
+
+
+def _lower_bound(
+    rows: Sequence[Sequence[Token]], equations: Equations, calibrated: CalibratedEquations
 ) -> FileBound | str:
     """The bound, or else why the constraints are not one lower bound."""
-    rows = [row for s in statements if s.keyword == "occbin_constraints" for row in s.rows]
     conditions = [row for row in rows if row[0].text.lower() == "bind"]
     relaxed = [equation for equation in equations.dynamic if "relax" in equation.tags]
     if not len(conditions) == len(relaxed) == len(equations.binding) == 1:
@@ -62,11 +131,9 @@ def find_bound(
     level = _solved_for(held[0], binding) if len(held) == 1 else None
     if level is None or held[0].shift or held[0] not in leaves([rule.residual], ["variable"]):
         return "the bind equation does not hold the relax equation's variable at a constant"
-    test = meaning(parse(conditions[0][1:], conditions[0][0].place), equations.names)
-    if test.kind not in ("<", "<=", ">", ">="):
+    slack = _slack(conditions[0], equations)
+    if slack is None:
         return "the bind condition is not one inequality"
-    slack = test.arguments[0] - test.arguments[1]
-    slack = slack if test.kind[0] == "<" else -slack
     watched = leaves([slack], DYNAMIC)
     if not watched or not set(watched) <= set(leaves([rule.residual], DYNAMIC)):
         return "the bind condition is about other variables than the relax equation"

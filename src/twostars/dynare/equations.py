@@ -180,8 +180,10 @@ class Equations:
                 tags |= {name: joined(tokens) for name, tokens in found.items()}
             place = row[0].place if row else place
             local = bool(row) and row[0].text == "#"
-            # What follows ⟂ matters only to Dynare's perfect-foresight solver.
-            sides = split(split(row[local:], "⟂")[0], "=")
+            # What follows ⟂ matters only to Dynare's perfect-foresight solver, like an mcp tag.
+            equation, *condition = split(row[local:], "⟂")
+            tags |= {"mcp": joined(condition[0])} if condition else {}
+            sides = split(equation, "=")
             if len(sides) > 2:
                 raise refusal(place, "this equation has two = signs. End each with a semicolon.")
             trees = [parse(side, place) for side in sides]

@@ -9,6 +9,7 @@ from pydantic import ValidationError
 
 from twostars.dynare.equations import Equations
 from twostars.dynare.matlab.calculator import Unknown
+from twostars.dynare.options import REFUSED_IN_ESTIMATION
 from twostars.dynare.refusals import Place, refusal
 from twostars.dynare.session import Calibration, Scalar
 from twostars.dynare.syntax.statements import Statement, Token, split
@@ -25,13 +26,6 @@ _FAMILIES = {
     "inv_gamma2_pdf": "inverse_gamma_2",
     "weibull_pdf": "weibull",
 }
-# Each of these options would change the likelihood or the prior.
-_UNSUPPORTED_OPTIONS = (
-    "dsge_var",
-    "endogenous_prior",
-    "heteroskedastic_filter",
-    "partial_information",
-)
 
 
 @dataclass(frozen=True)
@@ -48,6 +42,7 @@ class Estimated:
     low: float = -math.inf
     high: float = math.inf
     prior: Prior | None = None
+    note: str = ""  # on a part of the prior that is not read as one might expect
 
     @property
     def name(self) -> str:
@@ -162,6 +157,8 @@ def _declared(
     """Read the rest of a line: [initial[, low, high]][, family, mean, sd[, third, fourth]]."""
     families = [_FAMILIES.get(piece[0].text.lower()) if piece else None for piece in pieces]
     at = next((index for index, family in enumerate(families) if family), len(pieces))
+    if len(pieces) > at + 6:
+        raise refusal(entry.place, "a prior takes at most five numbers. End it with a semicolon.")
     before = _numbers(values[:at], entry.place)
     after = _numbers(values[at + 1 : at + 5], entry.place)
     if len(before) not in (0, 1, 3):
@@ -172,6 +169,17 @@ def _declared(
     if at == len(pieces):
         return entry
     given = dict(zip(("mean", "sd", "low", "high"), after, strict=False))
+    ends = {key for key in ("low", "high") if given.get(key) not in (None, -math.inf, math.inf)}
+    if families[at] == "normal" and ends:
+        note = "is cut at its third and fourth parameters, which Dynare 5 ignores"
+    elif families[at] not in ("beta", "uniform") and "high" in ends:
+        given["high"] = None
+        note = "is not cut at its fourth parameter, as in Dynare. To cut it, give bounds"
+    elif families[at] == "weibull" and given.get("low"):
+        note = "begins at its third parameter, which Dynare 5's density ignores"
+    else:
+        note = ""
+    entry = replace(entry, note=note and f"the prior of {entry.name} {note}.")
     if families[at] == "uniform" and None not in (given.get("low"), given.get("high")):
         given["mean"] = given["sd"] = None
     try:
@@ -198,10 +206,12 @@ def read_options(state: Calibration) -> tuple[FilterOptions, DataOptions]:
             raise refusal(state.place, f"{option} is {text}. Give one whole number, from {least}.")
         return int(text)
 
-    if used := [option for option in _UNSUPPORTED_OPTIONS if option in state.options]:
-        raise refusal(state.place, f"twostars cannot estimate with {used[0]}. Remove that option.")
+    state.refuse(REFUSED_IN_ESTIMATION, "estimate")
     start = {1: "stationary", 2: "wide", 3: "diffuse"}.get(count("lik_init", 1, 1))
-    start = "diffuse" if state.is_set("diffuse_filter") else start
+    if state.is_set("diffuse_filter") or count("kalman_algo", 0, 0) > 2:
+        if start == "wide":
+            raise refusal(state.place, "lik_init=2 contradicts the diffuse filter. Choose one.")
+        start = "diffuse"
     if start is None:
         raise refusal(state.place, "twostars reads lik_init 1, 2 and 3. Choose one of those.")
     if start == "wide" and (state.is_set("loglinear") or count("harvey_scale_factor", 10, 1) != 10):

@@ -14,6 +14,10 @@ from twostars.runtime.files import atomic
 from twostars.tables.formats import read_bytes
 
 _ABSOLUTE = re.compile(r"/|[A-Za-z]:/")
+# Text that is pasted from a page brings these, and no editor shows them: soft hyphens, spaces and
+# joiners of no width, marks of direction, byte-order marks, and DOS's end of file.
+_INVISIBLE = re.compile("[\x1a\xad\u061c\u180e\u200b-\u200f\u202a-\u202e\u2060-\u206f\ufeff]")
+_LINE_END = re.compile("\r\n?|[\x85\u2028\u2029]")
 
 
 class Files:
@@ -23,6 +27,7 @@ class Files:
         self.folder = folder
         self.contents = dict(contents or {})
         self._absent: set[str] = set()
+        self._listed: dict[Path, dict[str, list[Path]]] = {}  # by folder, and name in lower case
 
     def read(self, name: str) -> bytes | None:
         """The file's content, or None if there is no such file."""
@@ -53,7 +58,11 @@ class Files:
         try:
             if path.is_file():
                 return path
-            alike = [p for p in path.parent.iterdir() if p.name.lower() == path.name.lower()]
+            if path.parent not in self._listed:
+                names = self._listed[path.parent] = {}
+                for other in path.parent.iterdir():
+                    names.setdefault(other.name.lower(), []).append(other)
+            alike = self._listed[path.parent].get(path.name.lower(), [])
             return alike[0] if len(alike) == 1 and alike[0].is_file() else None
         except (OSError, ValueError):
             return None
@@ -89,7 +98,7 @@ class Files:
 
 
 def decode(content: bytes) -> str:
-    """Text with plain line ends. Only comments and labels depend on the encoding."""
+    """Text as an editor shows it. Only comments and labels depend on the encoding."""
     if content.startswith((b"\xff\xfe", b"\xfe\xff")):
         text = content.decode("utf-16", errors="replace")
     else:
@@ -97,7 +106,7 @@ def decode(content: bytes) -> str:
             text = content.decode("utf-8-sig")
         except UnicodeDecodeError:
             text = content.decode("cp1252", errors="replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\x1a", "")
+    return _INVISIBLE.sub("", _LINE_END.sub("\n", text))
 
 
 def _relative(name: str) -> str:

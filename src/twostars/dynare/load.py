@@ -13,11 +13,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from twostars.dynare import notes, options
 from twostars.dynare.bound import find_bound
 from twostars.dynare.calibrated import CalibratedEquations, Calibrator
 from twostars.dynare.equations import Equations
 from twostars.dynare.estimated import (
     DataOptions,
+    Estimated,
     corr_name,
     read_estimated,
     read_observed,
@@ -28,28 +30,16 @@ from twostars.dynare.files import Files
 from twostars.dynare.macros.processor import ExpandedText
 from twostars.dynare.model import DynareModel, SourceFiles
 from twostars.dynare.refusals import Place, refusal
-from twostars.dynare.session import Calibration, Session
+from twostars.dynare.session import Calibration, Session, ShockEntry
 from twostars.dynare.steady_state import SteadySources
-from twostars.dynare.symbolic.expressions import (
-    DYNAMIC,
-    ZERO,
-    Expression,
-    apply,
-    leaves,
-    limited_work,
-    symbol,
-    walk,
-)
-from twostars.dynare.syntax.statements import DECLARATIONS, Scanner, Statement, read_statements
-from twostars.errors import TwostarsError, listed, unknown
+from twostars.dynare.symbolic.expressions import Expression, apply, limited_work, symbol
+from twostars.dynare.syntax.slips import refuse_slips
+from twostars.dynare.syntax.statements import Scanner, read_statements
+from twostars.errors import TwostarsError, unknown
 from twostars.linear.filters.kalman import FilterOptions
 from twostars.linear.solve.qz import STABLE_BELOW
 from twostars.model.model import ModelRecord, SeriesUnit
 from twostars.model.parts import SHARED_PARAMETERS
-from twostars.model.priors import Prior
-
-# These choose how Dynare finds the mode and samples, which twostars does in its own way.
-_SAMPLER_OPTIONS = ("mode_", "mh_", "optim", "posterior_sampl", "load_mh", "mcmc_")
 
 _ARGUMENTS = ("defines", "calibration", "steady_state")
 
@@ -128,7 +118,14 @@ def _read(files: Files, main: str, arguments: dict[str, dict[str, Any]]) -> Dyna
 def _assemble(files: Files, main: str, arguments: dict[str, dict[str, Any]]) -> DynareModel:
     supplied = arguments["calibration"]
     expansion = ExpandedText(files, main, arguments["defines"])
+    if refused := options.REFUSED_ON_FIRST_LINE.intersection(expansion.options):
+        raise refusal(
+            Place(main, 1),
+            f"{min(refused)} would change the model, and twostars does not read it. Remove it, "
+            "with the equations that it leaves out and their variables.",
+        )
     statements = read_statements(Scanner(expansion.lines))
+    refuse_slips(statements)
     equations = Equations(statements, main)
     sources = SteadySources(statements, equations, files, main, arguments["steady_state"], supplied)
     calibrator = Calibrator(equations, sources, supplied)
@@ -136,25 +133,33 @@ def _assemble(files: Files, main: str, arguments: dict[str, dict[str, Any]]) -> 
     session.strict = "nostrict" not in expansion.options
     first = session.read(statements)
     _check_names(supplied, equations, session)
+    if session.solver is None or session.solver is not session.estimation:
+        first.refuse(options.REFUSED, "solve")
     observed = read_observed(statements, equations)
-    as_estimated, first_solved, priors, fault = _calibrations(
+    as_estimated, first_solved, estimated, fault = _calibrations(
         calibrator, session, equations, first, observed
     )
     state = session.estimated or first
     filtering, data = FilterOptions(), DataOptions(state.place)
     try:
         filtering, data = read_options(state)
-        _refuse_unsupported(session)
+        _refuse_unsupported(session, state, estimated, main)
     except TwostarsError as error:
         fault = fault or str(error)
     not_estimable = session.failure or fault
     sources.check_supplied(first_solved.steady, first_solved.defaults)
     formulas, series = _series(equations, observed, session.estimated)
-    notes = [*expansion.notes, *_notes_on(session, equations, as_estimated, first_solved)]
-    bound = find_bound(statements, equations, as_estimated) if equations.binding else None
-    if isinstance(bound, str):
-        notes.append(f"The OccBin constraints never bind here: {bound}.")
-        bound = None
+    bound, on_bound = find_bound(statements, equations, as_estimated)
+    noted = [
+        *expansion.notes,
+        *notes.on_commands(statements, session, equations, first),
+        *notes.on_options(statements, session, first, expansion.options),
+        *notes.on_files(session, main),
+        *notes.on_model(equations, as_estimated, first_solved),
+        *notes.on_estimation(state, estimated, equations, as_estimated),
+        *on_bound,
+        *([f"It cannot be estimated. {not_estimable}"] if not_estimable else []),
+    ]
     shared = {name: p for name, p in SHARED_PARAMETERS.items() if name not in equations.names}
     model = DynareModel(
         name=main,
@@ -167,15 +172,15 @@ def _assemble(files: Files, main: str, arguments: dict[str, dict[str, Any]]) -> 
         series=series,
         formulas=formulas,
         observed=observed,
-        priors=priors,
+        priors={entry.name: entry.prior for entry in estimated},
         filter=filtering,
         data=data,
         estimates=session.estimation is not None
         or (bool(session.failure) and any(s.keyword == "estimation" for s in statements)),
         not_estimable=not_estimable,
         stable_below=_stable_below(first),
-        skipped=_skipped_in(statements, session),
-        notes=(*notes, *([f"It cannot be estimated. {not_estimable}"] if not_estimable else [])),
+        skipped=notes.skipped_in(statements, session),
+        notes=tuple(dict.fromkeys(noted)),
         bound=bound,
     )
     if bound and formulas[bound.variable] is not equations.names[bound.variable]:
@@ -193,8 +198,8 @@ def _calibrations(
     equations: Equations,
     first: Calibration,
     observed: tuple[str, ...],
-) -> tuple[CalibratedEquations, CalibratedEquations, dict[str, Prior | None], str]:
-    """The model as estimated and as first solved, the priors, and any fault in the estimation.
+) -> tuple[CalibratedEquations, CalibratedEquations, list[Estimated], str]:
+    """The model as estimated and as first solved, what is estimated, and any fault in that.
 
     Such a fault must not stop the model from being solved, so it is kept for later.
     """
@@ -210,21 +215,38 @@ def _calibrations(
             if session.solver is session.estimation:
                 raise error from None
             raise
-        return solved, solved, {}, str(error)
-    priors = {entry.name: entry.prior for entry in estimated}
+        return solved, solved, [], str(error)
     if session.estimation is None or session.solver is session.estimation:
-        return as_estimated, as_estimated, priors, ""
+        return as_estimated, as_estimated, estimated, ""
     started = [replace(e, initial=as_estimated.parameters[e.name].initial) for e in estimated]
-    return as_estimated, calibrator.at(first, started, observed=observed), priors, ""
+    return as_estimated, calibrator.at(first, started, observed=observed), estimated, ""
 
 
-def _refuse_unsupported(session: Session) -> None:
+def _refuse_unsupported(
+    session: Session, state: Calibration, estimated: Sequence[Estimated], main: str
+) -> None:
     for statement, _ in session.specification:
         if not statement.keyword.startswith("estimated_params"):
             raise refusal(
                 statement.place,
                 f"twostars cannot estimate with {statement.keyword}. Give priors in "
                 "estimated_params, and data with no trend in the estimation command's datafile.",
+            )
+    restrictions = f"{main.rsplit('.', 1)[0]}_prior_restrictions.m"
+    if estimated and session.files.read(restrictions) is not None:
+        raise refusal(
+            Place(restrictions),
+            "Dynare adds this MATLAB function to the prior, and twostars never runs it. Remove "
+            "the file, and give the priors in estimated_params.",
+        )
+    free = {entry.name: entry for entry in estimated}
+    sizes = [size for name, size in state.sizes.items() if stderr_name(name) not in free]
+    for size in (*sizes, *(size for _, size in state.pairs.values())):
+        if isinstance(size, ShockEntry) and (names := sorted(size.then.keys() & free.keys())):
+            raise refusal(
+                free[names[0]].place,
+                f"{names[0]} is estimated, but a shocks block that uses it is computed only once. "
+                "Estimate the stderr or the corr itself, or scale the shock in its equation.",
             )
 
 
@@ -249,7 +271,7 @@ def _series(
         level, steady, units = formulas[name], symbol("steady", name), []
         if state and state.is_set("loglinear"):
             level, steady, units = apply("log", level), apply("log", steady), ["log"]
-        if state and (state.is_set("prefilter") or state.is_set("noconstant")):
+        if state and state.is_set("prefilter"):
             level, units = level - steady, [*units, "deviation from the steady state"]
         formulas[name], series[name] = level, SeriesUnit(" ".join(units))
     return formulas, series
@@ -261,78 +283,3 @@ def _stable_below(state: Calibration) -> float:
         if 0 < float(text) < math.inf:
             return float(text)
     raise refusal(state.place, f"qz_criterium is {text}. Give a number near 1.")
-
-
-def _skipped_in(statements: Sequence[Statement], session: Session) -> tuple[str, ...]:
-    """A line for each statement that cannot change the answer, and was not followed."""
-    skipped = [f"{place}: {place.excerpt}" for place in session.skipped]
-    if session.estimation:
-        unused = [name for name in session.estimation.options if name.startswith(_SAMPLER_OPTIONS)]
-        if unused:
-            skipped.append(f"{session.estimation.place}: the options {', '.join(unused)}")
-    last = session.estimation or session.solver
-    if last and session.stopped:
-        after = statements[next(i for i, s in enumerate(statements) if s is last) + 1 :]
-        places = (s.place for s in after if s.keyword not in DECLARATIONS)
-        skipped += [f"{place}: {place.excerpt}" for place in places]
-    return tuple(dict.fromkeys(skipped))
-
-
-def _notes_on(
-    session: Session,
-    equations: Equations,
-    as_estimated: CalibratedEquations,
-    first_solved: CalibratedEquations,
-) -> list[str]:
-    """Notes on where the results will differ from what Dynare would print for this file."""
-    notes = []
-    commands = [session.solver] + [session.estimation] * (session.estimation is not session.solver)
-    for command in filter(None, commands):
-        keyword, place = command.keyword, command.place
-        written = "".join(token.text for token in command.options.get("order", []))
-        if written not in ("", "1"):
-            notes.append(f"{place}: order={written} is read at first order.")
-        elif keyword == "stoch_simul" and not written and not equations.linear:
-            notes.append(
-                f"{place}: Dynare's default here is order=2, which is read at first order."
-            )
-        if keyword == "stoch_simul" and "loglinear" in command.options:
-            notes.append(f"{place}: despite loglinear, responses are in the variables' own units.")
-        filters = [name for name in command.options if name.endswith(("hp_filter", "pass_filter"))]
-        if filters:
-            notes.append(
-                f"{place}: despite {filters[0]}, moments are those of the unfiltered series."
-            )
-        if keyword not in ("stoch_simul", "estimation"):
-            notes.append(
-                f"{place}: {keyword} is not carried out. The model is solved to first order, at "
-                "the parameters set by then, and at the steady state from before any endval."
-            )
-    before = first_solved.defaults
-    if changed := [
-        n for n, value in as_estimated.defaults.items() if before.get(n, value) != value
-    ]:
-        notes.append(
-            f"The file changes {listed(changed)} between solving and estimating. The solution uses "
-            "the earlier values, and estimation the later ones."
-        )
-    if unset := [name for name, p in first_solved.parameters.items() if p.calibrated is None]:
-        notes.append(
-            f"With no calibration, the solution uses the initial value of {listed(unset)}."
-        )
-    if first_solved.steady.is_one_of_many(before):
-        notes.append(
-            "The equations have many steady states, and the responses may depend on which. This "
-            "one was found from initval. To choose one, write a steady_state_model block."
-        )
-    if not as_estimated.steady.checked:
-        notes.append("As the file asks, its steady state is not checked against the equations.")
-    nodes = walk(equation.residual for equation in equations.dynamic)
-    if leaves((node for node in nodes if node.kind in ("max", "min", "abs")), DYNAMIC):
-        notes.append(
-            "At first order, max, min and abs keep the branch that holds in the steady state."
-        )
-    shocks = first_solved.shocks
-    if shocks.names and all(size is ZERO for size in shocks.sizes.values()):
-        notes.append("No shock has a size, so only responses with unit=True differ from zero.")
-    return notes

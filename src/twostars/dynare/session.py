@@ -4,16 +4,19 @@ A .mod file is a script: a value depends on the statements before it, and may ch
 command that solves the model and the one that estimates it. So each gets its own `Calibration`.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import zip_longest
 from typing import TypeAlias
 
 import numpy as np
 
+from twostars.dynare import options
 from twostars.dynare.equations import Equations, meaning
 from twostars.dynare.files import Files
-from twostars.dynare.matlab.calculator import Unknown, Value, matrix
-from twostars.dynare.matlab.script import Script, Stop
+from twostars.dynare.matlab.calculator import Unknown, Value, matrix, not_run
+from twostars.dynare.matlab.script import Script, Stop, stem
 from twostars.dynare.refusals import Place, refusal
 from twostars.dynare.symbolic.expressions import (
     ZERO,
@@ -35,7 +38,7 @@ from twostars.dynare.syntax.statements import (
     joined,
     split,
 )
-from twostars.errors import TwostarsError
+from twostars.errors import TwostarsError, listed
 
 Scalar: TypeAlias = float | Unknown
 # What `steady` finds at a calibration: the value of every parameter, variable and shock.
@@ -73,13 +76,25 @@ class Calibration:
     pairs: dict[tuple[str, str], tuple[str, ShockEntry | Unknown]] = field(default_factory=dict)
     # Dynare's options last from one command to the next. One with no value is "1".
     options: dict[str, str] = field(default_factory=dict)
+    # The estimated parameters that each parameter, MATLAB variable or stderr was computed from.
+    inputs: dict[str, frozenset[str]] = field(default_factory=dict)
 
     def copy(self, place: Place) -> "Calibration":
-        tables = ("parameters", "levels", "sizes", "pairs", "options")
+        tables = ("parameters", "levels", "sizes", "pairs", "options", "inputs")
         return replace(self, place=place, **{name: dict(getattr(self, name)) for name in tables})
 
     def is_set(self, option: str) -> bool:
-        return self.options.get(option, "0").lower() not in ("0", "false")
+        text = self.options.get(option, "0")
+        with suppress(ValueError):
+            return float(text) != 0
+        return text.lower() != "false"
+
+    def refuse(self, unsupported: Collection[str], verb: str) -> None:
+        for name in filter(self.is_set, self.options):
+            if name.split(".")[0].lower() in unsupported:
+                raise refusal(
+                    self.place, f"twostars cannot {verb} with {name}. Remove that option."
+                )
 
 
 class Session(Script):
@@ -108,13 +123,21 @@ class Session(Script):
         # Why the levels are not the steady state, once `steady` has failed to find it.
         self._unsolved: Unknown | None = None
         self.failure = ""  # what was refused between the first solve and the estimation
+        self.notes: list[str] = []
+        self.option_places: dict[str, Place] = {}  # where each was last set
         self._estimates = False
+        self._free: set[str] = set()  # the parameters that any estimated_params names
+        self._inputs: frozenset[str] = frozenset()  # those behind the last value computed
+        self._only_in_matlab: dict[str, Place] = {}  # where MATLAB assigned to a parameter's name
+        self._correlations: dict[tuple[str, str], ShockEntry | Unknown] = {}
         self._initial: dict[str, Scalar] | None = None  # the levels before endval changed them
         self._declared_first = False  # whether a declared name hides a MATLAB variable
         self._homotopy: dict[str, tuple[Scalar | None, Scalar]] = {}
 
     def read(self, statements: Sequence[Statement]) -> Calibration:
         self._estimates = any(s.keyword.startswith("estimat") for s in statements)
+        blocks = (s for s in statements if s.keyword == "estimated_params")
+        self._free = {row[0].text for block in blocks for row in block.rows}
         try:
             self.follow(statements)
         except Stop:
@@ -122,7 +145,9 @@ class Session(Script):
         except TwostarsError as error:
             if self.first is None:
                 raise
-            self.failure = str(error)
+            self.failure, self.stopped = str(error), True
+        if self.first is None:
+            self._note_unassigned()
         return self.first or self._before_endval(self.state)
 
     def _before_endval(self, state: Calibration) -> Calibration:
@@ -152,6 +177,19 @@ class Session(Script):
             return {"steady_state": self._unsolved or levels}
         return self.variables.get(name)
 
+    def compute(
+        self, tokens: Sequence[Token], place: Place, language: Language = "matlab"
+    ) -> Value | Unknown:
+        names = {token.unquoted for token in tokens}
+        behind = [self.state.inputs.get(name, ()) for name in names]
+        self.calculator.budget.spend(place, sum(map(len, behind)) / 50)
+        self._inputs = frozenset(names & self._free).union(*behind)
+        return super().compute(tokens, place, language)
+
+    def _load(self, name: str, place: Place) -> Value:
+        self._inputs = frozenset()
+        return super()._load(name, place)
+
     def _scalar(
         self, tokens: Sequence[Token], place: Place, language: Language = "dynare"
     ) -> Scalar:
@@ -175,17 +213,27 @@ class Session(Script):
     def _set_parameter(self, name: str, value: Scalar) -> None:
         self.state.parameters[name] = self._supplied.get(name, self.doubt or value)
 
+    def _assign(self, parameter: str, value: Scalar) -> None:
+        """Set a parameter to the value just computed, and MATLAB's variable of its name too."""
+        self._set_parameter(parameter, value)
+        self.variables[parameter] = _as_value(self.state.parameters[parameter])  # type: ignore[assignment]
+        self.state.inputs[parameter] = frozenset() if parameter in self._supplied else self._inputs
+        self._only_in_matlab.pop(parameter, None)
+
     def call(self, name: str, statement: Statement) -> bool:
-        if name != "set_param_value":
+        if name not in ("set_param_value", "set_shock_stderr_value"):
             return False
         place, arguments = statement.place, split(statement.tokens[2:-1], ",")
-        parameter = self.compute(arguments[0], place)
-        if not isinstance(parameter, str) or len(arguments) != 2:
+        subject = self.compute(arguments[0], place)
+        if name == "set_shock_stderr_value":
+            shocks = [subject] if isinstance(subject, str) else self._equations.of_kind("shock")
+            self.state.sizes.update(dict.fromkeys(shocks, not_run(name, place)))
+        elif not isinstance(subject, str) or len(arguments) != 2:
             self.lose(Unknown(place, "twostars cannot tell which parameter this sets"))
-        elif self._equations.kind(parameter) != "parameter":
-            raise refusal(place, f"{parameter} is not a parameter. Declare it with parameters.")
+        elif self._equations.kind(subject) != "parameter":
+            raise refusal(place, f"{subject} is not a parameter. Declare it with parameters.")
         else:
-            self._set_parameter(parameter, self._scalar(arguments[1], place, "matlab"))
+            self._assign(subject, self._scalar(arguments[1], place, "matlab"))
         return True
 
     def store(self, target: list[Token], value: Value | Unknown) -> None:
@@ -193,7 +241,13 @@ class Session(Script):
         name, place, state = target[0].text, target[0].place, self.state
         if name not in ("M_", "oo_", "options_", "estim_params_", "bayestopt_"):
             super().store(target, value)
+            if self._equations.kind(name) == "parameter":
+                self._only_in_matlab[name] = place
+            else:
+                earlier = state.inputs.get(name, ()) if len(target) > 1 else ()
+                state.inputs[name] = self._inputs.union(earlier)
             return
+        self.calculator.budget.spend(place, len(self._equations.declared) / 10)
         field = target[2].text if len(target) > 2 else ""
         cause = Unknown(place, f"twostars does not follow this change to Dynare's {name}")
         if (name, field) == ("M_", "params"):
@@ -207,32 +261,44 @@ class Session(Script):
                     self._set_parameter(parameter, _as_number(new, place))
         elif name == "M_" and field in ("Sigma_e", "Correlation_matrix", "H"):
             kind = "variable" if field == "H" else "shock"
-            declared = self._equations.of_kind(kind)
-            noisy = [n for n in declared if kind == "shock" or n in state.sizes]
-            state.sizes.update(dict.fromkeys(noisy, cause))
+            state.sizes.update(dict.fromkeys(self._equations.of_kind(kind), cause))
+            self.not_done[place] = "MATLAB"  # Sizes that are given later leave out a covariance.
         elif name == "M_" and not field.endswith(("name", "_tex", "_long", "histval")):
             self.lose(cause)
         elif name == "oo_" and field in ("steady_state", "exo_steady_state"):
             kind = "variable" if field == "steady_state" else "shock"
             state.levels.update(dict.fromkeys(self._equations.of_kind(kind), cause))
+        elif name in ("oo_", "options_") and not field:
+            self.not_done[place] = f"a change to {name}"
         elif name == "options_":
-            option = target[-1].text.lower()
-            found = value if isinstance(value, str) else self.doubt or _as_number(value, place)
-            state.options[option] = f"{found:.15g}" if isinstance(found, float) else str(found)
+            path = joined(target[2:])
+            option = options.FIELDS.get(path, path)
+            found = self.doubt or (value if isinstance(value, str) else _as_number(value, place))
+            if isinstance(found, Unknown) and option in options.READ:
+                raise refusal(
+                    place, f"{option} is unknown here, since {found.cause}. Write it out."
+                )
+            self._set_option(option, f"{found:.15g}" if isinstance(found, float) else found, place)
             self.skipped[place] = None
         elif name in ("estim_params_", "bayestopt_"):
             self.specification.append((Statement(f"a change to {name}", place, []), []))
         else:
             self.skipped[place] = None
 
+    def _set_option(self, name: str, value: object, place: Place) -> None:
+        self.state.options[name], self.option_places[name] = str(value), place
+
     def command(self, statement: Statement) -> None:
         keyword, place, state = statement.keyword, statement.place, self.state
-        if keyword in ("steady", "check", "stoch_simul", "estimation"):
-            state.options |= {n: joined(tokens) or "1" for n, tokens in statement.options.items()}
+        if keyword in options.LASTING:
+            for name, tokens in statement.options.items():
+                self._set_option(name, joined(tokens) or "1", place)
+        elif keyword == "periods":
+            self._set_option(keyword, joined(statement.tokens).lstrip("="), place)
+        elif keyword == "save_params_and_steady_state":
+            self.written[stem(statement.argument)] = place
         if keyword == "=":
-            name = statement.tokens[0].text
-            self._set_parameter(name, self._scalar(statement.tokens[2:], place))
-            self.variables[name] = _as_value(state.parameters[name])  # type: ignore[assignment]
+            self._assign(statement.tokens[0].text, self._scalar(statement.tokens[2:], place))
         elif keyword in ("initval", "endval"):
             if keyword == "endval" and self._initial is None:
                 self._initial = dict(state.levels)
@@ -252,7 +318,7 @@ class Session(Script):
         elif keyword == "load_params_and_steady_state":
             self._load_values(statement)
         elif keyword == "unit_root_vars":
-            state.options["diffuse_filter"] = "1"
+            self._set_option("diffuse_filter", 1, place)
         elif keyword in SOLVERS:
             self._solve(statement)
         elif keyword.startswith("estimated_params") or keyword in UNSUPPORTED_IN_ESTIMATION:
@@ -261,6 +327,9 @@ class Session(Script):
             self.specification.append((statement, numbers))
         elif keyword not in _READ_ELSEWHERE:
             self.skipped[place] = None
+            # The solve makes the same check.
+            if keyword not in options.COMPUTE_NOTHING and keyword != "check":
+                self.not_done[place] = keyword
 
     def _entry(self, tokens: list[Token]) -> Scalar | None:
         if not tokens or tokens[0].text.lower() in ("stderr", "corr"):
@@ -268,12 +337,24 @@ class Session(Script):
         return self._scalar(tokens, tokens[0].place)
 
     def _solve(self, statement: Statement) -> None:
+        if self.first is None or statement.keyword == "estimation":
+            self._note_unassigned()
+            start = f"{statement.place}: {statement.keyword}"
+            if self.doubt:
+                self.notes.append(f"{start} is taken to run once, though {self.doubt.cause}.")
+            elif self.loops:
+                self.notes.append(f"{start} is in a loop, and only its first pass is made.")
+        if statement.keyword == "estimation":
+            # Here Dynare goes back to each correlation but zero, whatever has changed since.
+            for pair, size in self._correlations.items():
+                if isinstance(size, Unknown) or size.value:
+                    self.state.pairs[pair] = "corr", size
         if self.first is None:
             self.first, self.solver = self.state.copy(statement.place), statement
             if statement.keyword not in ("stoch_simul", "estimation"):
                 self.first = self._before_endval(self.first)
         elif statement.keyword != "estimation":
-            self.skipped[statement.place] = None
+            self.skipped[statement.place], self.not_done[statement.place] = None, statement.keyword
         if statement.keyword == "estimation":
             self.estimated, self.estimation = self.state.copy(statement.place), statement
         if self.estimation or not self._estimates:
@@ -281,8 +362,23 @@ class Session(Script):
         if statement.keyword in ("osr", "method_of_moments"):
             self.lose(Unknown(statement.place, f"{statement.keyword} changes the parameters"))
 
+    def _note_unassigned(self) -> None:
+        """Note the parameters that look as if they were set, where only MATLAB's variables were."""
+        kept = {
+            name: place
+            for name, place in self._only_in_matlab.items()
+            if name not in self._supplied
+            and isinstance(value := self.state.parameters.get(name), float)
+            and _as_number(self.variables[name], place) != value
+        }
+        if kept:
+            self.notes.append(
+                f"{next(iter(kept.values()))}: as in Dynare, MATLAB's value for {listed(kept)} "
+                "does not reach the model. Start a line with name = value; or use set_param_value."
+            )
+
     def _read_levels(self, block: Statement) -> None:
-        if set(block.options) - {"all_values_required"}:
+        if "learnt_in" in block.options:
             self.skipped[block.place] = None
             return
         for (name, *rest), place in ((row, row[0].place) for row in block.rows):
@@ -301,27 +397,31 @@ class Session(Script):
     def _read_shocks(self, block: Statement) -> bool:
         """Read a shocks block, and say whether it has deterministic shocks to skip."""
         state = self.state
-        if set(block.options) - {"overwrite"}:
+        if block.options.keys() & {"surprise", "learnt_in", "heterogeneity"}:
             return True
         if "overwrite" in block.options:
             state.sizes.clear()
             state.pairs.clear()
+            self._correlations.clear()
         # Dynare makes a correlation a covariance at once, so a later variance does not move it.
-        earlier = {
-            pair: dict(state.sizes) for pair, (kind, _) in state.pairs.items() if kind == "corr"
-        }
+        self.calculator.budget.spend(block.place, len(state.pairs) + len(state.sizes) / 200)
+        sizes = dict(state.sizes)
+        earlier = {pair for pair, (kind, _) in state.pairs.items() if kind == "corr"}
         has_path, current = False, ""
-        for (word, *rest), place in ((row, row[0].place) for row in block.rows):
+        for (word, *rest), following in zip_longest(block.rows, block.rows[1:]):
+            place, completed = word.place, following and following[0].text.lower()
             kind, (left, *right) = word.text.lower(), split(rest, "=")
             if kind in ("periods", "values"):
                 has_path = True
                 continue
             if kind == "stderr" and current:
-                state.sizes[current] = self._size(rest, place, "abs")
+                self._set_size(current, self._size(rest, place, "abs"))
                 continue
             names = [token.text for token in left if token.text != ","]
             form = (kind, len(names), len(right))
-            if form not in (("var", 1, 0), ("var", 1, 1), ("var", 2, 1), ("corr", 2, 1)):
+            if form not in (("var", 1, 0), ("var", 1, 1), ("var", 2, 1), ("corr", 2, 1)) or not (
+                right or completed in ("stderr", "periods")
+            ):
                 raise refusal(
                     place, f"this is no line of a shocks block. Write one of: {_SHOCK_FORMS}"
                 )
@@ -330,16 +430,21 @@ class Session(Script):
                 raise refusal(place, "name shocks here, or observed variables, that are declared.")
             current = "" if right else names[0]
             if right and len(set(names)) == 1 and kind == "var":
-                state.sizes[names[0]] = self._size(right[0], place, "sqrt")
+                self._set_size(names[0], self._size(right[0], place, "sqrt"))
             elif right and len(set(names)) == 2:
                 pair = min(names), max(names)
                 state.pairs[pair] = kind, self._size(right[0], place)
-                earlier.pop(pair, None)
-        for pair, sizes in earlier.items():
+                earlier.discard(pair)
+                if kind == "corr":
+                    self._correlations[pair] = state.pairs[pair][1]
+        for pair in earlier:
             if any(sizes.get(name) != state.sizes.get(name) for name in pair):
                 parts = [state.pairs[pair][1], *(sizes.get(n, ShockEntry(ZERO)) for n in pair)]
                 state.pairs[pair] = "var", _product(parts)
         return has_path
+
+    def _set_size(self, name: str, size: ShockEntry | Unknown) -> None:
+        self.state.sizes[name], self.state.inputs[f"stderr_{name}"] = size, self._inputs
 
     def _size(
         self, tokens: Sequence[Token], place: Place, function: str = ""
@@ -397,6 +502,7 @@ class Session(Script):
     def _load_values(self, statement: Statement) -> None:
         name = statement.argument
         words = (self.files.text(name) or "missing").split()
+        self.calculator.budget.spend(statement.place, len(words) / 4)
         try:
             for key, value in zip(words[::2], words[1::2], strict=True):
                 self._set(key, float(value))

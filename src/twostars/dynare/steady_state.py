@@ -46,7 +46,7 @@ _MAX_EVALUATIONS = 100
 
 # A supplied value may be rounded, as in Dynare's printout, but must be this near to the root.
 _ROUNDED = 1e-4
-_ASSIGNMENT = re.compile(r"(?:^|[;,])\s*(\[[^\]=\n]*\]|\w+)\s*=(?!=)([^;\n]*)", re.MULTILINE)
+_ASSIGNMENT = re.compile(r"(?:^|[;,])[ \t]*(\[[^][=\n]*\]|\w+)\s*=(?!=)([^;\n]*)", re.MULTILINE)
 _READS_PARAMETER = re.compile(r"\s*(M_\.params\s*\(|params\s*\(|get_param_by_name\s*\()[^-+*/^]*")
 
 
@@ -118,6 +118,13 @@ class SteadyState:
                 )
             return values
         x, found = self.system.solve(values, x if near is None else self._vector(near))
+        if not found and self.system.has_drift(values, x):
+            raise refusal(
+                self.place,
+                f"there is no steady state: a unit root has a drift, or equations contradict one "
+                f"another, at {self.failing(values, x)}. Write a drifting variable as a growth "
+                "rate, and observe that in place of its level.",
+            )
         if not found:
             raise refusal(
                 self.place,
@@ -144,12 +151,20 @@ class SteadyState:
         return all(e is ZERO for e in (*(self.formulas[n] for n in self.variables), *residuals))
 
     def is_one_of_many(self, parameters: Mapping[str, float]) -> bool:
-        """Whether the search starts at a steady state of a nonlinear model that is not isolated."""
-        if self.exact or self.system.is_linear:
+        """Whether the search ends at a steady state that is not isolated.
+
+        That is no matter in a linear model whose variables are deviations from zero.
+        """
+        if self.exact or (self.system.is_linear and self.is_zero):
             return False
-        values, x = self.starting_point(parameters)
-        solved = self.system.errors(values, x).max() < TOLERANCE
-        return bool(solved) and len(independent(self.system.jacobian(values, x))[0]) < len(x)
+        try:
+            values = self.solve(parameters)
+        except TwostarsError:
+            return False
+        x = self._vector(values)
+        if self.system.is_linear and not x.any():
+            return False
+        return len(independent(self.system.jacobian(values, x))[0]) < len(x)
 
     def traced(
         self, parameters: Mapping[str, Numeric], reference: Mapping[str, float]
@@ -192,7 +207,7 @@ class _Search(NamedTuple):
 def _root(
     system: StaticSystem, values: Mapping[str, Numeric]
 ) -> tuple[dict[str, Numeric], Float[Array, " equation"]]:
-    """The root and its residuals, by Newton's method with step halving.
+    """The root and its residuals, by Newton's method with step halving. They are inf if it fails.
 
     The search carries no gradient. One last step from its end does, and that step's derivative,
     -J⁻¹ ∂f/∂θ, is the root's by the implicit function theorem. Unlike `lax.custom_root`, this uses
@@ -205,9 +220,13 @@ def _root(
     def at(known: Mapping[str, Numeric], x: Array) -> dict[str, Numeric]:
         return {**known, **_unstacked(system.unknowns, x)}
 
+    def moving(search: _Search) -> Array:
+        return (jnp.abs(search.step) > 1e-9 * (1 + jnp.abs(search.best))).any()
+
     def unfinished(search: _Search) -> Array:
-        moving = (jnp.abs(search.step) > 1e-9 * (1 + jnp.abs(search.best))).any()
-        return (search.evaluations == 0) | (moving & (search.evaluations < _MAX_EVALUATIONS))
+        return (search.evaluations == 0) | (
+            moving(search) & (search.evaluations < _MAX_EVALUATIONS)
+        )
 
     def advance(search: _Search) -> _Search:
         x = search.best + search.step
@@ -221,15 +240,18 @@ def _root(
         return jax.tree.map(partial(jnp.where, better), taken, halved)
 
     x = jnp.stack([fixed[name] for name in system.unknowns])
+    unsettled: Numeric = 0.0
     if not system.is_linear:
         first = _Search(x, jnp.asarray(jnp.inf), jnp.eye(size), jnp.zeros(size), 0)
-        x, _, slopes, *_ = lax.while_loop(unfinished, advance, first)
-        inverse = linear_solve(slopes, jnp.eye(size))
+        last = lax.while_loop(unfinished, advance, first)
+        x, inverse = last.best, linear_solve(last.jacobian, jnp.eye(size))
+        # Small residuals are no proof of a root, since exp(x) = 0 has them far out.
+        unsettled = jnp.where(moving(last), jnp.inf, 0.0)
     else:  # Linear equations are solved by a single step.
         inverse = linear_solve(jacobian(fixed, jnp), jnp.eye(size))  # type: ignore[arg-type]
         x = x - product(inverse, jnp.stack(program(fixed, jnp)))
     residuals = jnp.stack(program(at(values, x), jnp))
-    return _unstacked(system.unknowns, x - product(inverse, residuals)), residuals
+    return _unstacked(system.unknowns, x - product(inverse, residuals)), residuals + unsettled
 
 
 def _unstacked(names: Sequence[str], x: Array) -> dict[str, Numeric]:

@@ -15,6 +15,7 @@ _DIRECTIVE = re.compile(r"\s*@#\s*([A-Za-z]*)(.*)", re.DOTALL)
 _CONTINUED = re.compile(r"\\\\\s*(//.*)?$")
 _INSERTION = re.compile(r'@\{((?:[^}"]|"[^"]*")*+)(\}?)')
 _FILE_OPTIONS = re.compile(r"\s*//\s*--\+\s*options:(.*?)\+--")
+_FILE_OPTION = re.compile(r'(?:"[^"]*"|\[[^][]*\]|[^\s,])+')
 _CLOSERS = {"if": "endif", "ifdef": "endif", "ifndef": "endif", "for": "endfor"}
 _TOO_LONG = f"the model is over the limit of {MAX_TEXT:,} characters. Shorten it, or its loops."
 
@@ -51,12 +52,14 @@ class ExpandedText:
         self._trees: dict[tuple[str, Place], Syntax] = {}
         text = files.text(main) or ""
         first = _FILE_OPTIONS.match(text)
-        self.options = first[1].replace(",", " ").split() if first else []
-        for option in self.options:
+        self.options: list[str] = []  # the names of those on the first line, but for -D and -I
+        for option in _FILE_OPTION.findall(first[1]) if first else []:
             if option.startswith("-D"):
                 self._define(_Line("define", option[2:], Place(main, 1)))
             elif option.startswith("-I"):
                 self._folders.append(option[2:])
+            else:
+                self.options.append(option.split("=")[0])
         self._macros.variables.update(defines)
         self._run(_blocks(main, text), 0)
         self.lines = self.lines or [("", Place(main, 1))]
@@ -150,6 +153,7 @@ class ExpandedText:
         name = spelled(self._value(line.text, line.place))
         for folder in (*self._folders, posixpath.dirname(line.place.file)):
             path = posixpath.join(folder, name)
+            self._macros.budget.spend(line.place, 10 + len(path) / 20)
             if (text := self._files.text(path)) is not None:
                 self._macros.budget.spend(line.place, text.count("\n") + len(text) / 100)
                 return _blocks(path, text)

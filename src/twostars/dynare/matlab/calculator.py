@@ -82,15 +82,19 @@ def computing(place: Place) -> Iterator[None]:
 
 
 class Calculator:
-    """Evaluates MATLAB. `lookup` gives a variable's value, and `missing` the reason it has none."""
+    """Evaluates MATLAB. `lookup` gives a variable's value, and `missing` the reason it has none.
+
+    `is_users` says whether the user has code of this name, which hides MATLAB's own function.
+    """
 
     def __init__(
         self,
         lookup: Callable[[str], Value | Unknown | None],
         missing: Callable[[Syntax], Unknown],
         load: Callable[[str, Place], Value],
+        is_users: Callable[[str], bool],
     ) -> None:
-        self._lookup, self._missing, self._load = lookup, missing, load
+        self._lookup, self._missing, self._load, self._is_users = lookup, missing, load, is_users
         self.budget = Budget.of("the file's MATLAB")
 
     def value(self, tree: Syntax, end: int | None = None) -> Value:
@@ -99,6 +103,7 @@ class Calculator:
         if isinstance(result, Unknown):
             raise result.with_traceback(None)
         if isinstance(result, str | dict):
+            self.budget.spend(tree.place, len(result) / 200)
             return result
         array = matrix(result)
         self.budget.spend(tree.place, (0.1 if tree.kind == "number" else 2) + array.size / 200)
@@ -117,6 +122,8 @@ class Calculator:
                 return end
             case "name":
                 found = self._lookup(tree.text)
+                if found is None and self._is_users(tree.text):
+                    return not_run(tree.text, tree.place)
                 return _CONSTANTS.get(tree.text, self._missing(tree)) if found is None else found
             case "unary":
                 operand = self._numbers(tree.parts[0], end)
@@ -150,7 +157,7 @@ class Calculator:
                 left = matrix(is_true(left if decided else self.value(part, end)))
             else:
                 left = matrix(_binary(name, matrix(left) * 1.0, self._numbers(part, end)))
-                self.budget.spend(tree.place, left.size / 200)
+                self.budget.spend(tree.place, left.size / (10 if name == "^" else 200))
         return left
 
     def _call(self, subject: Syntax, arguments: Sequence[Syntax], end: int | None) -> object:
@@ -158,6 +165,8 @@ class Calculator:
         if subject.kind != "name" or self._lookup(name) is not None:
             array = matrix(self.value(subject, end))
             return _indexed(array, self.indices(array, arguments), arguments)
+        if self._is_users(name):
+            return not_run(name, subject.place)
         function = _FUNCTIONS.get(name) or _FUNCTIONS.get(name.lower())
         if function is None and name not in ("strcmp", "load", "get_param_by_name"):
             return self._missing(subject)
@@ -173,7 +182,7 @@ class Calculator:
             raise TypeError(f"{name} has other arguments than strings")
         arrays = [matrix(value) * 1.0 for value in values]
         self.budget.spend(subject.place, sum(array.size for array in arrays) / 50)
-        if name in ("inv", "roots") and arrays:
+        if name.lower() in ("inv", "roots") and arrays:
             self.budget.spend(subject.place, min(max(arrays[0].shape), 200) ** 2 / 4)
         return function(*arrays)
 

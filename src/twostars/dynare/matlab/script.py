@@ -10,7 +10,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 
 import numpy as np
 
@@ -34,7 +34,9 @@ from twostars.dynare.syntax.statements import (
     Token,
     joined,
     matlab_statements,
+    refuse_strange,
     split,
+    words,
 )
 from twostars.errors import TwostarsError
 
@@ -48,17 +50,24 @@ _HARMLESS = re.compile(
     r"""clc|close|clear|clearvars|clf|format|warning|more|diary|echo|beep|tic|toc|pause|global|who|whos
     |addpath|rmpath|path|pkg|mkdir|delete|rng|rand|randn|set_dynare_seed|dbstop|profile|assert
     |disp|display|fprintf|sprintf|printf|skipline|dyntable|fopen|fclose|save|savefig|saveas|print
-    |xlswrite|csvwrite|dlmwrite|writetable|writematrix|datatomfile
+    |xlswrite|csvwrite|dlmwrite|writetable|writematrix|datatomfile|copyfile|movefile|rmdir
+    |dir|ls|pwd|type|dynare_version|cd|chdir|error
     |figure|subplot|plot|plot3|bar|hist|histogram|scatter|surf|mesh|contour|area|line|fill|text|set
     |hold|grid|box|axis|[xyz]lim|[xyz]label|[xy]line|title|sgtitle|suptitle|legend|orient|drawnow
     |(write|collect)_latex_\w+|collect_LaTeX_Files|generate_trace_plots|trace_plot
     |send_\w+_to_workspace""",
     re.VERBOSE,
 )
+# Which argument names the file that each of these writes.
+_WRITERS = dict.fromkeys(("save", "xlswrite", "csvwrite", "dlmwrite", "datatomfile"), 0)
+_WRITERS |= dict.fromkeys(("copyfile", "movefile", "writetable", "writematrix"), 1)
 # Code that holds one of these can change variables other than its own results.
-_REACHES_OUT = re.compile(r"\b(global|eval|evalc|evalin|assignin|feval|run|set_param_value)\b")
+_REACHES_OUT = words(
+    "global eval evalc evalin assignin feval run set_param_value set_shock_stderr_value"
+)
 _EXITS = ("break", "continue", "return")
-_FUNCTION_FILE = re.compile(r"(?:\s|%[^\n]*)*+function\b")
+_COMMENT = re.compile(r"""('[^'\n]*'|"[^"\n]*")|%[^\n]*""")
+_FUNCTION_FILE = re.compile(r"(?:\s|[%#][^\n]*)*+function\b")
 
 
 @dataclass
@@ -84,10 +93,16 @@ class Script:
         self.files = files
         self.variables: dict[str, Value | Unknown] = {}
         self.skipped: dict[Place, None] = {}  # an ordered set
-        self.calculator = Calculator(self.lookup, self._missing, self._load)
+        # The name of each statement that was left out, though it would have computed something.
+        self.not_done: dict[Place, str] = {}
+        self.written: dict[str, Place] = {}  # the stem of each file that would be overwritten
+        self.calculator = Calculator(self.lookup, self._missing, self._load, self._is_users)
         self.doubt: Unknown | None = None  # set inside a block that may or may not run
         self.lost: Unknown | None = None  # the last statement that could have set any variable
-        self._saved: set[str] = set()  # files that `save` would have overwritten
+        self.loops = 0  # how many surround the statement that is being followed
+        self._folders = [""]  # where code is looked for
+        self._code: dict[str, str | None] = {}  # the user's own, by the name that calls it
+        self._loaded: dict[str, Value] = {}
         self._moved = False  # whether `cd` has made it unclear where files are
         self._depth = 0
 
@@ -116,11 +131,13 @@ class Script:
         """Mark every variable as unknown, and with `everything` Dynare's parameters too."""
         self.calculator.budget.spend(cause.place, len(self.variables) / 50)
         self.lost = cause
+        self.not_done.setdefault(cause.place, "MATLAB")
         self.variables = dict.fromkeys(self.variables, cause)
 
     def compute(
         self, tokens: Sequence[Token], place: Place, language: Language = "matlab"
     ) -> Value | Unknown:
+        self._lose_to_calls(tokens)
         try:
             with computing(place):
                 return self.calculator.value(self._tree(tokens, place, language))
@@ -132,6 +149,7 @@ class Script:
             self._run(_grouped(statements))
 
     def follow_file(self, name: str, text: str) -> None:
+        self.calculator.budget.spend(Place(name), len(text) / 200)
         lines = [(line, Place(name, n, line)) for n, line in enumerate(text.split("\n"), 1)]
         self.follow(matlab_statements(Scanner(lines).rest(matlab=True)))
 
@@ -170,6 +188,7 @@ class Script:
         cause = Unknown(opening.place, f"twostars does not follow MATLAB's {block.word}")
         try:
             if block.word == "function":
+                self._define(opening, body)
                 return
             if block.word in ("if", "switch"):
                 self._run(self._chosen(block))
@@ -190,6 +209,12 @@ class Script:
         if not any(s.keyword == "matlab" and s.tokens[0].text in exits for s in inner):
             self.doubt = outer
 
+    def _define(self, opening: Statement, body: list[Statement | _ControlBlock]) -> None:
+        tokens = [token for statement in _flattened(body) for token in statement.tokens]
+        self.calculator.budget.spend(opening.place, len(tokens) / 20)
+        for name in split(opening.tokens[1:], "=")[-1][:1]:
+            self._code[name.text] = " ".join(["function", *(token.text for token in tokens)])
+
     def _known(self, tokens: Sequence[Token], place: Place) -> Value:
         value = self.compute(tokens, place)
         if isinstance(value, Unknown):
@@ -201,6 +226,7 @@ class Script:
         for (word, *test), place, body in ((s.tokens, s.place, b) for s, b in block.branches):
             if word.text in ("else", "otherwise"):
                 return body
+            self.calculator.budget.spend(place, len(test) / 4)
             value = self._known(test, place)
             with computing(place):
                 if word.text == "switch":
@@ -218,6 +244,7 @@ class Script:
         for column in columns:
             self.calculator.budget.spend(place)
             self.store(header[:1], column[:, None])
+            self.loops += len(columns) > 1
             try:
                 self._run(body)
             except _Leave as leave:
@@ -225,21 +252,30 @@ class Script:
                     raise
                 if leave.args[0] == "break":
                     break
+            finally:
+                self.loops -= len(columns) > 1
 
     def _statement(self, statement: Statement) -> None:
         tokens, place = statement.tokens, statement.place
+        refuse_strange(tokens)
         name = tokens[0].text
         target, *values = split(tokens, "=")
-        for token, following in pairwise(tokens[1:]):
-            if token.kind == "name" and following.text == "(" and self._reaches_out(token.text):
-                self.lose(not_run(token.text, place))
+        self._note_writing(values[-1] if values else tokens)
         if values and name == "[":
+            self._lose_to_calls(values[-1])
             several = Unknown(place, "twostars does not run MATLAB functions with several results")
             for before, token in pairwise(target):
                 if token.kind == "name" and before.text not in (".", "("):
                     self.store([token], several)
-        elif values and target and (len(target) == 1 or target[1].text in "(.{"):
-            self.store(target, self.compute(tokens[len(target) + 1 :], place))
+        elif len(values) == 1 and _is_target(target):
+            self.store(target, self.compute(values[0], place))
+        elif values or "++" in (ends := (joined(tokens[:2]), joined(tokens[-2:]))) or "--" in ends:
+            # Octave has other ways to assign, such as x += 1, x++ and x = y = 1.
+            self._lose_to_calls(tokens)
+            cause = Unknown(place, "twostars reads only assignments of the form name = value")
+            for token in (token for piece in (target, *values[:-1]) for token in piece):
+                if token.kind == "name":
+                    self.store([token], cause)
         elif name in _EXITS:
             if not self.doubt:
                 raise _Leave(name)
@@ -252,29 +288,76 @@ class Script:
 
     def _other(self, name: str, statement: Statement) -> None:
         """Skip a harmless statement, follow a script, or else give up every variable as unknown."""
-        place = statement.place
-        if name == "save":
-            self._saved.update(_stem(word) for word in self._words(statement))
+        tokens, place = statement.tokens, statement.place
+        is_value = tokens[0].kind != "name" or self.lookup(name) is not None
+        if is_value or joined(tokens[1:2]) == "(":  # In `hold on`, the second word is no call.
+            self._lose_to_calls(tokens[1:])
         self._moved |= name in ("cd", "chdir")
-        shown = statement.tokens[0].kind != "name" or self.lookup(name) is not None
-        if shown or _HARMLESS.fullmatch(name) or name in ("error", "cd", "chdir"):
+        if name == "addpath":
+            self._folders += filter(None, self._words(tokens))
+            self._code = {name: text for name, text in self._code.items() if text is not None}
+        if is_value or (_HARMLESS.fullmatch(name) and not self._is_users(name)):
             self.skipped[place] = None
+            # What starts with !, or has no operator after its first word, only looks like a value.
+            if is_value and (name == "!" or any(t.kind != "operator" for t in tokens[1:2])):
+                self.not_done[place] = "MATLAB"
             return
         if name == "run":
-            name = "".join(self._words(statement)).removesuffix(".m")
-        text = None if self._moved else self.files.text(f"{name}.m")
+            name = "".join(self._words(tokens)).removesuffix(".m")
+        text = None if self._moved else self._source(name)
         if text is not None and not _FUNCTION_FILE.match(text):
             self.follow_file(f"{name}.m", text)
-        elif text is not None and not _REACHES_OUT.search(text):
-            self.skipped[place] = None
+        elif text is not None and not self._reaches_out(name, place):
+            self.skipped[place], self.not_done[place] = None, name
         else:
             self.lose(not_run(name, place))
 
-    def _reaches_out(self, name: str) -> bool:
-        if self.lookup(name) is not None:
-            return False
-        text = self.files.text(f"{name}.m") or ""
-        return bool(_REACHES_OUT.fullmatch(name) or _REACHES_OUT.search(text))
+    def _note_writing(self, call: list[Token]) -> None:
+        if call and (position := _WRITERS.get(call[0].text)) is not None:
+            names = [word for word in self._words(call) if not word.startswith("-")] or ["matlab"]
+            # A file that is copied to a folder keeps its name.
+            name = names[min(position, len(names) - 1)]
+            name = names[0] if name.endswith((".", "/")) else name
+            self.written[stem(name)] = call[0].place
+
+    def _source(self, name: str) -> str | None:
+        """The user's own function or script of this name."""
+        if name not in self._code:
+            self.calculator.budget.spend(Place(f"{name}.m"), len(self._folders))
+            texts = (self.files.text(posixpath.join(f, f"{name}.m")) for f in self._folders)
+            self._code[name] = next((text for text in texts if text is not None), None)
+        return self._code[name]
+
+    def _is_users(self, name: str) -> bool:
+        return self._source(name) is not None
+
+    def _lose_to_calls(self, tokens: Sequence[Token]) -> None:
+        """Give up every variable if an expression calls a function that could set any of them."""
+        texts = ["", *(token.text for token in tokens)]
+        for token, before, after in zip_longest(tokens, texts[:-1], texts[2:]):
+            name = token.unquoted
+            # A function needs no brackets, and a solver may be given its name in quotes.
+            quoted = token.kind == "string" and before == "(" and name.isidentifier()
+            called = token.kind == "name" and before != "." and self.lookup(name) is None
+            if (called and after == "(" and name in _REACHES_OUT) or (
+                (called or quoted)
+                and _FUNCTION_FILE.match(self._source(name) or "")
+                and self._reaches_out(name, token.place)
+            ):
+                self.lose(not_run(name, token.place))
+
+    def _reaches_out(self, name: str, place: Place) -> bool:
+        """Whether the user's function, or any that it names, can set more than its results."""
+        pending, seen = [name], {name}
+        while pending:
+            text = self._source(pending.pop()) or ""
+            self.calculator.budget.spend(place, len(text) / 200)
+            named = set(re.findall(r"[A-Za-z]\w*", _COMMENT.sub(r"\1", text)))
+            if named & _REACHES_OUT:
+                return True
+            pending += sorted(named - seen)
+            seen |= named
+        return False
 
     def _updated(self, target: Syntax, value: Value) -> Value:
         """The whole variable after an assignment to the part of it that `target` names."""
@@ -298,26 +381,28 @@ class Script:
         owner = target.parts[0]
         return self._is_new(owner) or target.text not in self.calculator.value(owner)
 
-    def _words(self, statement: Statement) -> list[str]:
+    def _words(self, call: list[Token]) -> list[str]:
         """The arguments of `load a b` or of load('a', 'b'). One that is not a string is ""."""
-        rest = statement.tokens[1:]
+        rest = call[1:]
         if rest and rest[0].text == "(":
-            values = (self.compute(piece, statement.place) for piece in split(rest[1:-1], ","))
+            values = (self.compute(piece, call[0].place) for piece in split(rest[1:-1], ","))
             return [value if isinstance(value, str) else "" for value in values]
         starts = [index for index, token in enumerate(rest) if token.spaced or not index]
         return [joined(rest[a:b]) for a, b in zip(starts, [*starts[1:], len(rest)], strict=False)]
 
     def _load(self, name: str, place: Place) -> Value:
-        if self._moved or self._saved & {_stem(name), ""}:
-            raise Unknown(place, f"an earlier save or cd decides what {name} holds")
+        if self._moved or self.written.keys() & {stem(name), ""}:
+            raise Unknown(place, f"an earlier save, copy or cd decides what {name} holds")
         for path in (f"{name}.mat", name):
             if name and (content := self.files.read(path)) is not None:
                 self.calculator.budget.spend(place, 1000 + len(content) / 1000)
-                return loaded(path, content, place)
+                if path not in self._loaded:
+                    self._loaded[path] = loaded(path, content, place)
+                return self._loaded[path]
         raise Unknown(place, f"there is no file {name or 'of this name'} to load")
 
     def _load_all(self, statement: Statement) -> None:
-        name, *wanted = [w for w in self._words(statement) if not w.startswith("-")] or [""]
+        name, *wanted = [w for w in self._words(statement.tokens) if not w.startswith("-")] or [""]
         try:
             if not all(word.isidentifier() for word in wanted):
                 raise Unknown(statement.place, "twostars loads variables by their full names only")
@@ -325,10 +410,26 @@ class Script:
         except Unknown as unknown:
             self.lose(unknown, everything=False)
             return
-        variables = content if isinstance(content, dict) else {_stem(name): content}
+        variables = content if isinstance(content, dict) else {stem(name): content}
         for key, value in variables.items():
             if key in wanted or not wanted:
                 self.store([Token("name", key, statement.place)], value)
+
+
+def is_harmless(statement: Statement) -> bool:
+    """Whether a MATLAB statement only shows, plots or saves, or steers those that may."""
+    word = statement.tokens[0].text
+    return word in (*_OPENERS, *_BRANCHES, *_CLOSERS) or bool(_HARMLESS.fullmatch(word))
+
+
+def _is_target(tokens: Sequence[Token]) -> bool:
+    """Whether this is a name, or some of its elements or fields."""
+    if not tokens or tokens[0].kind != "name":
+        return False
+    last = tokens[-1]
+    return len(tokens) == 1 or (
+        tokens[1].text in "(.{" and (last.kind == "name" or last.text in ")}")
+    )
 
 
 def _grouped(statements: Iterable[Statement]) -> list[Statement | _ControlBlock]:
@@ -382,5 +483,5 @@ def _separated(statements: Iterable[Statement]) -> Iterator[Statement]:
         yield replace(statement, tokens=tokens[start:])
 
 
-def _stem(name: str) -> str:
+def stem(name: str) -> str:
     return posixpath.splitext(posixpath.basename(name.replace("\\", "/")))[0]

@@ -236,8 +236,22 @@ class StaticSystem:
                     best, least = x, error
         return best, False
 
+    def has_drift(self, values: Mapping[str, float], x: Float[np.ndarray, " unknown"]) -> bool:
+        """Whether some sum of the equations misses zero by a constant, which no unknown moves.
+
+        Slopes at two points tell that from a point where they merely happen to vanish.
+        """
+        with np.errstate(all="ignore"):
+            slopes = np.hstack([self.jacobian(values, at) for at in (x, 1.1 * np.abs(x) + 1)])
+            residuals = self.residuals(values, x)
+            step = _newton_step(slopes, residuals)
+        return step is not None and bool(np.abs(residuals + slopes @ step).max() > TOLERANCE)
+
     def _attempts(self, values: Mapping[str, float], guess: np.ndarray) -> Iterator[np.ndarray]:
         yield guess
+        if self.is_linear and len(independent(self.jacobian(values, guess))[0]) < len(guess):
+            # Block by block, a variable that a unit root leaves free stays where it starts.
+            yield self._by_blocks(values, guess, (_newton,))
         if self.is_linear or np.abs(self.residuals(values, guess)).max() < TOLERANCE:
             yield _newton(*self._functions(values), guess)
         if self.is_linear:

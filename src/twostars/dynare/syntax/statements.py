@@ -5,6 +5,7 @@ says which follows. So tokens are read on demand, and not in a pass of their own
 """
 
 import re
+import unicodedata
 from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -12,6 +13,7 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from twostars.dynare.refusals import Place, refusal
+from twostars.errors import TwostarsError
 
 
 class Token(NamedTuple):
@@ -38,9 +40,10 @@ class Statement:
     options: dict[str, list[Token]] = field(default_factory=dict)
     rows: list[list[Token]] = field(default_factory=list)  # of a block
     argument: str = ""  # all that is inside its brackets, for a command that takes a file's name
+    written: list[Token] = field(default_factory=list)  # all before its first semicolon
 
 
-def _words(text: str) -> frozenset[str]:
+def words(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
 
@@ -59,34 +62,34 @@ _MATLAB = re.compile(
 )
 _DYNARE_SPACE = re.compile(r"(?:\s+|(?://|%)[^\n]*|/\*.*?\*/)*+", re.DOTALL)
 _MATLAB_SPACE = re.compile(
-    r"(?:(?m:^[ \t]*%\{[ \t]*$.*?^[ \t]*%\}[ \t]*$)"
+    r"(?:(?m:^[ \t]*%\{[ \t]*$.*?(?:^[ \t]*%\}[ \t]*$|\Z))"
     r"|[^\S\n]+|(?://|%|\#)[^\n]*|/\*.*?\*/|\.\.\.[^\n]*\n?)*+",
     re.DOTALL,
 )
 _OPENING, _CLOSING = ("(", "[", "{"), (")", "]", "}")
 
-DECLARATIONS = _words("""
+DECLARATIONS = words("""
     var varexo varexo_det parameters predetermined_variables trend_var log_trend_var change_type
     model_local_variable model_options external_function varobs varexobs
 """)
 # The first of these fixes the calibration that is solved.
-SOLVERS = _words("""
+SOLVERS = words("""
     stoch_simul estimation simul perfect_foresight_solver extended_path osr occbin_solver
     perfect_foresight_with_expectation_errors_solver calib_smoother identification
     dynare_sensitivity sensitivity method_of_moments
 """)
-OPTIMAL_POLICY = _words("ramsey_model ramsey_policy discretionary_policy")
+OPTIMAL_POLICY = words("ramsey_model ramsey_policy discretionary_policy")
 # These would change the equations or their steady state.
-UNSUPPORTED = _words("""
+UNSUPPORTED = words("""
     model_remove model_replace var_remove var_model trend_component_model var_expectation_model
     pac_model pac_target_info initval_file markov_switching heterogeneity_dimension
 """)
 # These would change the likelihood or the priors.
-UNSUPPORTED_IN_ESTIMATION = _words("""
+UNSUPPORTED_IN_ESTIMATION = words("""
     observation_trends deterministic_trends filter_initial_state heteroskedastic_shocks data prior
-    std corr irf_calibration moment_calibration estimated_params_remove
+    std corr irf_calibration moment_calibration estimated_params_remove varexobs
 """)
-_BLOCKS = _words("""
+_BLOCKS = words("""
     model steady_state_model initval endval histval shocks mshocks estimated_params
     estimated_params_init estimated_params_bounds estimated_params_remove observation_trends
     deterministic_trends optim_weights osr_params_bounds homotopy_setup conditional_forecast_paths
@@ -95,7 +98,7 @@ _BLOCKS = _words("""
     filter_initial_state heteroskedastic_shocks epilogue model_replace pac_target_info
     perfect_foresight_controlled_paths shock_paths
 """)
-_OTHERS = _words("""
+_OTHERS = words("""
     steady check resid periods model_info model_diagnostics perfect_foresight_setup rplot forecast
     perfect_foresight_with_expectation_errors_setup occbin_setup occbin_graph occbin_write_regimes
     planner_objective evaluate_planner_objective osr_params unit_root_vars dsample set_time sigma_e
@@ -107,7 +110,7 @@ _OTHERS = _words("""
     write_latex_original_model write_latex_steady_state_model compilation_setup
     print_bytecode_dynamic_model print_bytecode_static_model
 """)
-_KEYWORDS = _OTHERS.union(
+KEYWORDS = _OTHERS.union(
     DECLARATIONS, SOLVERS, OPTIMAL_POLICY, UNSUPPORTED, UNSUPPORTED_IN_ESTIMATION, _BLOCKS
 )
 _VERBATIM_END = re.compile(r"\bend\s*;")
@@ -206,6 +209,7 @@ def read_statements(scanner: Scanner) -> list[Statement]:
         first = scanner.take()
         if first.kind == "end":
             return statements + matlab_statements(matlab)
+        refuse_strange([first])
         after_first = scanner.position
         second = scanner.take().text if first.kind == "name" else ""
         keyword = _keyword(first, second, parameters)
@@ -220,9 +224,25 @@ def read_statements(scanner: Scanner) -> list[Statement]:
         else:
             statements += matlab_statements(matlab)
             matlab = []
-            statements.append(_statement(scanner, keyword, first.place))
+            statements.append(_statement(scanner, keyword, first))
             if keyword == "parameters" or "parameters" in statements[-1].options:
                 parameters.update(token.text for token in statements[-1].tokens)
+
+
+def refuse_strange(tokens: Sequence[Token]) -> None:
+    """Refuse a character that belongs to neither language, and may pass for one that does."""
+    for token in tokens:
+        if token.kind == "operator" and not " " <= token.text[0] <= "~":
+            character = f"U+{ord(token.text):04X} {unicodedata.name(token.text, '')}".strip()
+            raise refusal(
+                token.place,
+                f"the character {character} may stand only in a comment or in quotes. "
+                "Type the line again without it.",
+            )
+
+
+def missing_semicolon(last: Token, following: Token) -> TwostarsError:
+    return refusal(last.place, f"a semicolon is missing before {following.text[:40]}. Add it.")
 
 
 def matlab_statements(tokens: list[Token]) -> list[Statement]:
@@ -239,7 +259,7 @@ def _keyword(first: Token, second: str, parameters: set[str]) -> str:
     if word in ("data", "prior", "std", "corr") and second != "(":
         return "matlab"
     assigned = second in ("=", ".") and word not in ("periods", "sigma_e")
-    return word if word in _KEYWORDS and not assigned else "matlab"
+    return word if word in KEYWORDS and not assigned else "matlab"
 
 
 def _matlab_line(scanner: Scanner) -> list[Token]:
@@ -262,16 +282,20 @@ def _verbatim(scanner: Scanner, place: Place) -> list[Token]:
             raise refusal(place, "this verbatim block is never closed. Close it with end;")
 
 
-def _statement(scanner: Scanner, keyword: str, place: Place) -> Statement:
+def _statement(scanner: Scanner, keyword: str, first: Token) -> Statement:
+    place = first.place
     row = _row(scanner, place)
     chosen, tokens = options(row)
-    statement = Statement(keyword, place, tokens, chosen, argument=joined(row[1:-1]))
+    written = row if keyword in ("=", "prior") else [first, *row]
+    statement = Statement(keyword, place, tokens, chosen, [], joined(row[1:-1]), written)
     if keyword in _BLOCKS and tokens:
         raise refusal(place, f"{keyword} must be followed by a semicolon. Add one.")
     while keyword in _BLOCKS:
         row = _row(scanner, place, block=keyword)
         if len(row) == 1 and row[0].text.lower() == "end":
             break
+        if len(row) > 1 and "end" in (row[0].text.lower(), row[-1].text.lower()):
+            raise missing_semicolon(*(row[:2] if row[0].text.lower() == "end" else row[-2:]))
         if row:
             statement.rows.append(row)
     return statement
