@@ -3,6 +3,7 @@
 import pickle
 import tomllib
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -131,3 +132,42 @@ def test_the_model_travels_with_its_policy():
 def test_a_bad_table_names_its_key(changes, message):
     with pytest.raises(ts.TwostarsError, match=message):
         nk(**changes)
+
+
+def in_logs(rate):
+    file = REFERENCE / "estimation" / "floor_out_of_reach.mod"
+    return ts.load_model(file, policy={"rate": rate, "rule": "rule"})
+
+
+@pytest.mark.parametrize(
+    ("rate", "elb", "floor"),
+    [
+        ("4 * exp(log_rate)", 0.001, np.log(0.00025)),  # far from the steady state
+        ("4 * log(log_rate + 4)", -1, np.exp(-0.25) - 4),  # a whole step leaves the domain
+        # The first-order form that the refusal advises puts the floor one unit under.
+        (
+            "4 * exp(STEADY_STATE(log_rate)) * (1 + log_rate - STEADY_STATE(log_rate))",
+            0,
+            np.log(0.75) - 1,
+        ),
+    ],
+)
+def test_a_floor_in_reach_is_found(rate, elb, floor):
+    model = in_logs(rate)
+    assert model.bound.floor(model.complete({}), elb) == pytest.approx(floor, abs=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("rate", "elb"),
+    [("4 * exp(log_rate)", 0), ("4 * exp(log_rate)", -0.5), ("1 + (log_rate + 1)^2", 0)],
+)
+def test_a_floor_out_of_reach_is_refused(rate, elb):
+    with pytest.raises(ts.TwostarsError, match=f"policy.rate never reaches {elb}%"):
+        ts.simulate({}, np.zeros((1, 1)), elb=elb, model=in_logs(rate))
+
+
+def test_a_traced_floor_has_its_slope_and_is_never_a_wrong_number():
+    model = in_logs("4 * exp(log_rate)")
+    floor = jax.jit(jax.value_and_grad(lambda elb: model.bound.floor(model.complete({}), elb)))
+    assert floor(0.01) == pytest.approx((np.log(0.0025), 100))
+    assert np.isnan(floor(0.0)[0])

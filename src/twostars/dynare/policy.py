@@ -7,6 +7,7 @@ the floor that a bound implies, and the parameter that gives a wanted target or 
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial, reduce
 from typing import Any, Self
 
 import jax
@@ -38,10 +39,10 @@ from twostars.model.parts import Coefficients, LowerBound, QuadraticLoss, Stars,
 from twostars.runtime.schema import Settings
 
 _PARAMETER_STEPS = 40
-_SETTLED = 1e-11  # points a year
+_SETTLED = 1e-11
 
 _FOR_THE_LOSS = ("target", "r_star", "drivers", "inflation", "loss")
-_FLOOR_STEPS = 6  # a rate is so near to linear in its variable that three reach rounding
+_FLOOR_STEPS = 60
 _UNKNOWN = "the rate's variable"
 # How far, in points a year, the rate may be from r* plus the target. Compounding explains less.
 _FISHER_TOLERANCE = 0.3
@@ -81,17 +82,51 @@ class _StatedBound(LowerBound):
     channels: Channels = field(default_factory=Channels)
 
     def floor(self, values: Values, elb: Any) -> Any:
-        """By Newton's method from the steady state, with a fixed count of steps for JAX."""
+        """By Newton's method from the steady state, halving any step that does not help.
+
+        If the rate never reaches `elb`, it raises. Under JAX, which cannot, it gives NaN.
+        """
         own, unknown = symbol("variable", self.variable), symbol("parameter", _UNKNOWN)
         (rate,) = substitute([self.rate], lambda leaf: unknown if leaf is own else leaf)
         known = {x.name: self.model.evaluate(x, values) for x in leaves([rate]) if x is not unknown}
-        level = self.model.evaluate(own, values)
-        traced = any(isinstance(x, jax.Array) for x in (elb, level, *known.values()))
-        program = Program([rate, derivative(rate, unknown)])
-        for _ in range(_FLOOR_STEPS):
-            value, slope = program(known | {_UNKNOWN: level}, jnp if traced else np)
-            level = level - (value - elb) / slope
-        return level
+        steady = self.model.evaluate(own, values)
+        traced = any(isinstance(x, jax.Array) for x in (elb, steady, *known.values()))
+        program, xp = Program([rate, derivative(rate, unknown)]), jnp if traced else np
+
+        def newton(level: Any) -> tuple[Any, Any]:
+            value, slope = program(known | {_UNKNOWN: level}, xp)
+            return abs(value - elb), (value - elb) / xp.where(slope > 0, slope, np.nan)
+
+        def advance(state: tuple, _: object) -> tuple:
+            level, gap, step = state
+            tried = level - step, *newton(level - step)
+            helps = (tried[1] <= gap) & xp.isfinite(tried[2])
+            return tuple(map(partial(xp.where, helps), tried, (level, gap, step / 2)))
+
+        with np.errstate(all="ignore"):
+            start = advance((steady, np.inf, 0.0), None)
+            if traced:  # The last step alone gives the exact derivative.
+                ended = jax.lax.fori_loop(0, _FLOOR_STEPS, lambda n, s: advance(s, n), start)
+                level = jax.lax.stop_gradient(ended[0])
+            else:
+                level = reduce(advance, range(_FLOOR_STEPS), start)[0]
+            step = newton(level)[1]
+        # The test is on the step, since the gap also vanishes where the rate only tends to `elb`.
+        found = abs(step) <= _SETTLED * (1 + abs(level))
+        if not traced and (missed := ~found & np.isfinite(steady)).any():
+            at_rest = f"STEADY_STATE({self.variable})"
+            raise TwostarsError(
+                f"policy.rate never reaches {np.broadcast_to(elb, missed.shape)[missed][0]:g}%, "
+                f"whatever {self.variable} is, so that bound cannot be imposed. Give a bound that "
+                "it reaches, or write the rate to first order, as the model is solved: for "
+                f"exp({self.variable}), exp({at_rest}) * (1 + {self.variable} - {at_rest})."
+            )
+        return xp.where(found, level - step, np.nan)[()]
+
+    def chosen(self, elb: float | None) -> float:
+        elb = super().chosen(elb)
+        self.floor(self.model.as_estimated.defaults, elb)
+        return elb
 
 
 @dataclass(frozen=True)

@@ -171,6 +171,7 @@ def stein(
 
     With right = left', it is the discrete Lyapunov equation. The method is Smith's doubling (1968,
     "Matrix equation XA + BX = C"), which needs the two spectral radii to multiply to under one.
+    If they do not, X is not finite, and a likelihood that rests on it is rejected.
     """
     return lax.custom_linear_solve(
         lambda x: x - product(left, x, right),
@@ -184,12 +185,15 @@ def _sum_by_doubling(left: Array, right: Array, _: object, constant: Array) -> A
     """The sum over j of left^j constant right^j. Each step doubles the number of terms."""
     Carry = tuple[int, Array, Array, Array]
 
+    def more_to_add(left: Array, right: Array) -> Array:
+        return jnp.abs(left).sum() * jnp.abs(right).sum() > 1e-15
+
     def unfinished(carry: Carry) -> Array:
-        step, left, right, _ = carry
-        return (step < _MAX_DOUBLINGS) & (jnp.abs(left).sum() * jnp.abs(right).sum() > 1e-15)
+        return (carry[0] < _MAX_DOUBLINGS) & more_to_add(*carry[1:3])
 
     def double(carry: Carry) -> Carry:
         step, left, right, x = carry
         return step + 1, product(left, left), product(right, right), x + product(left, x, right)
 
-    return lax.while_loop(unfinished, double, (0, left, right, constant))[-1]
+    _, left, right, total = lax.while_loop(unfinished, double, (0, left, right, constant))
+    return jnp.where(more_to_add(left, right), jnp.nan, total)

@@ -77,12 +77,16 @@ class LowerBound(ABC):
 
     def chosen(self, elb: float | None) -> float:
         """The bound that a user asks for, or else the model's own."""
-        if elb is not None and elb != self.elb and not self.in_annual_percent:
+        try:
+            elb = self.elb if elb is None else float(elb)
+        except (TypeError, ValueError, OverflowError):
+            raise TwostarsError(f"elb is {elb!r}. Give one number, in percent a year.") from None
+        if elb != self.elb and not self.in_annual_percent:
             raise TwostarsError(
                 f"elb is {elb!r}, but the model's file sets its bound, in its own units. To move "
                 "it, say what the policy rate is in percent a year, in a study's [policy] table."
             )
-        return self.elb if elb is None else elb
+        return elb
 
 
 class Stars(ABC):
@@ -114,7 +118,7 @@ class Stars(ABC):
 
     def driver(self, name: str | None) -> str:
         """The checked name of a driver; the first if it is None."""
-        if name is not None and name not in self.drivers:
+        if name is not None and str(name) not in self.drivers:
             raise TwostarsError(unknown("driver of r*", str(name), list(self.drivers)))
         return next(iter(self.drivers)) if name is None else name
 

@@ -82,7 +82,9 @@ def _outside_circle(matrix: Float[Array, "n n"]) -> Float[Array, "n n"]:
         return step + 1, better, jnp.abs(better - sign).sum()
 
     cayley = linear_solve(matrix + identity, matrix - identity)
-    _, sign, _ = lax.while_loop(unfinished, improve, (0, cayley, jnp.array(jnp.inf)))
+    _, sign, change = lax.while_loop(unfinished, improve, (0, cayley, jnp.array(jnp.inf)))
+    # It cannot settle if a root lies on the circle. NaN then has the caller try another.
+    sign = jnp.where(change > 1e-4 * jnp.abs(sign).sum(), jnp.nan, sign)
     oblique = (identity + sign) / 2
     orthogonal = linear_solve(oblique + oblique.T - identity, oblique.T)
     return (orthogonal + orthogonal.T) / 2
