@@ -63,3 +63,15 @@ def test_a_model_with_no_shocks_and_no_dynamics(write):
     solution = solve(load(write("var y; model; y = 2; end;", "m.mod")))
     assert solution.steady_state.y == 2 and solution.moments().sd[0] == 0
     assert solution.impulse_responses().empty and solution.variance_decomposition().empty
+
+
+@pytest.mark.parametrize("rho", [0.3, 0.9, 0.97])
+def test_rounding_gives_a_series_that_never_moves_no_moments(write, rho):
+    text = f"""var a b c still; varexo e u;
+    model(linear); a = {rho}*a(-1) + e; b = {rho}*b(-1) + 0.3*u; c = {rho}*c(-1) + 0.7*e + 0.33*u;
+    still = 0.7*a(-1) + 1.1*b(-1) - c(-1); end; shocks; var e = 1; var u = 2; end;"""
+    solution = solve(load(write(text, "m.mod")))
+    moments = solution.moments().set_index("series")
+    assert moments.sd.still < 1e-12 and np.isnan(moments.autocorrelation.still)
+    assert "still" not in set(solution.variance_decomposition().series)
+    assert (moments.variance.a, moments.autocorrelation.a) == pytest.approx((1 / (1 - rho**2), rho))

@@ -6,7 +6,7 @@ Durbin and Koopman, and random draws of them from their simulation smoother (Bio
 Neither inverts the states' covariance, which is singular.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -15,10 +15,10 @@ import jax
 import numpy as np
 from jax import Array
 from jaxtyping import Bool, Float
-from scipy.linalg import schur, solve_discrete_lyapunov
+from scipy.linalg import schur
 
 from twostars.errors import TwostarsError
-from twostars.linear.covariance import symmetric_root
+from twostars.linear.covariance import stationary_roots, symmetric_root
 from twostars.linear.solve.doubling import StateSpace, Status, state_space
 from twostars.linear.solve.unit_roots import UNIT_ROOT
 from twostars.model.model import Model, SeriesUnit
@@ -64,24 +64,22 @@ class Spaces:
         """The projection onto the directions in which the states wander."""
         return np.array([basis[:, :count] @ basis[:, :count].T for basis, count in self._schur])
 
-    @cached_property
-    def covariance_by_shock(self) -> Float[np.ndarray, "draw shock state state"]:
-        """What each shock adds to the stationary covariance.
+    def stationary_roots(self, draw: int, impacts: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
+        """A root of the stationary covariance that each of `impacts`, rows of B, gives the states.
 
-        It is that of the states' stationary part: the directions in `unit_roots` are left out.
+        It is that of their stationary part: the directions in `unit_roots` are left out.
         """
-        covariances = np.zeros((*self.B.shape, self.B.shape[-1]))
-        for draw, (basis, count) in enumerate(self._schur):
-            stable = basis[:, count:]
-            transition = stable.T @ self.A[draw].T @ stable
-            for shock, impact in enumerate(self.B[draw] @ stable if stable.size else ()):
-                covariance = solve_discrete_lyapunov(transition, np.outer(impact, impact))
-                covariances[draw, shock] = stable @ covariance @ stable.T
-        return covariances
+        basis, count = self._schur[draw]
+        stable = basis[:, count:]
+        roots = stationary_roots(
+            stable.T @ self.A[draw].T @ stable, ((b @ stable).T for b in impacts)
+        )
+        return (stable @ root for root in roots)
 
-    @property
+    @cached_property
     def covariance(self) -> Float[np.ndarray, "draw state state"]:
-        return self.covariance_by_shock.sum(axis=1)
+        roots = (next(self.stationary_roots(draw, [B])) for draw, B in enumerate(self.B))
+        return np.array([root @ root.T for root in roots])
 
     @cached_property
     def _schur(self) -> list[tuple[np.ndarray, int]]:
@@ -161,14 +159,18 @@ def variance_shares(
     """
     longest = int(max((h for h in horizons if np.isfinite(h)), default=1))
     so_far = np.cumsum(impulse_responses(spaces, longest) ** 2, axis=2)
-    inherited = np.einsum("dis,dkij,djs->dks", spaces.Z, spaces.covariance_by_shock, spaces.Z)
+    inherited = [
+        [((Z.T @ root) ** 2).sum(axis=1) for root in spaces.stationary_roots(draw, B[:, None])]
+        for draw, (Z, B) in enumerate(zip(spaces.Z, spaces.B, strict=True))
+    ]
     # A series with a unit root has no unconditional variance to share out.
     wanders = np.abs(spaces.unit_roots @ spaces.Z).max(axis=1, initial=0, keepdims=True) > 1e-7
-    whole = np.where(wanders, np.nan, np.maximum(inherited, 0) + spaces.D**2)
+    whole = inherited + spaces.D**2
     variances = np.stack([so_far[:, :, int(h) - 1] if np.isfinite(h) else whole for h in horizons])
     totals = variances.sum(axis=2, keepdims=True)
     # A series that no shock moves has no shares, whatever rounding leaves of its variance.
-    moved = totals > 1e-24 * np.nan_to_num(totals).max(axis=-1, keepdims=True)
+    moved = totals > 1e-24 * totals.max(axis=-1, keepdims=True)
+    moved[np.isinf(horizons)] &= ~wanders
     return (variances / np.where(moved, totals, np.nan)).transpose(1, 3, 0, 2)
 
 

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
 from twostars.errors import TwostarsError, whole
-from twostars.linear.covariance import lyapunov
+from twostars.linear.covariance import stationary_roots
 from twostars.linear.solve.qz import STABLE_BELOW, DecisionRule, NoUniqueSolution, solve_qz
 from twostars.model.model import FirstOrder, Model
 from twostars.model.parts import Values
@@ -85,10 +86,12 @@ class Solution:
         """
         stationary, loading, transition, impact = self._stationary_part
         direct = self._direct @ self._factor
-        covariance = lyapunov(transition, impact @ impact.T)
-        variance = np.maximum((loading @ covariance * loading).sum(1) + (direct**2).sum(1), 0)
-        with_state = transition @ covariance @ loading.T + impact @ direct.T
-        lagged = (loading * with_state.T).sum(1)
+        (root,) = stationary_roots(transition, [impact])
+        inherited = loading @ root
+        variance = (inherited**2).sum(1) + (direct**2).sum(1)
+        lagged = (loading @ transition @ root * inherited).sum(1) + (loading @ impact * direct).sum(
+            1
+        )
         moves = self._moves(variance)
         columns = {
             "mean": self.steady_state.to_numpy(),
@@ -118,10 +121,12 @@ class Solution:
             return self._shares(squares.cumsum(-1)[..., np.subtract(ahead, 1)], horizon=ahead)
         stationary, loading, transition, impact = self._stationary_part
         parts = (self._direct @ self._factor) ** 2
-        for place, column in enumerate(impact.T):
-            covariance = lyapunov(transition, np.outer(column, column))
-            parts[:, place] += np.maximum((loading @ covariance * loading).sum(1), 0)
-        return self._shares(parts * stationary[:, None])
+        for place, root in enumerate(stationary_roots(transition, impact.T[..., None])):
+            parts[:, place] += ((loading @ root) ** 2).sum(1)
+        shares = self._shares(parts)
+        return shares[shares["series"].isin(compress(self._series, stationary))].reset_index(
+            drop=True
+        )
 
     def _shares(self, parts: np.ndarray, **more: Sequence[int]) -> pd.DataFrame:
         total = parts.sum(axis=1, keepdims=True)
@@ -131,7 +136,7 @@ class Solution:
 
     def _moves(self, variance: np.ndarray) -> np.ndarray:
         """Whether each variance is more than rounding error."""
-        return variance > 1e-26 * variance.max(initial=0)
+        return variance > 1e-24 * variance.max(initial=0)
 
     def _responses(self, periods: int, unit: bool) -> Iterator[Float[np.ndarray, "series shock"]]:
         sizes = np.eye(len(self._shocks)) if unit else self._factor
