@@ -108,6 +108,24 @@ def starting_point(model: Model, priors: Mapping[str, Prior]) -> Float[np.ndarra
     return np.array([start(name, prior) for name, prior in priors.items()])
 
 
+def start_warnings(model: Model, priors: Mapping[str, Prior | None]) -> list[str]:
+    """A warning for each initial value that its prior rules out."""
+    warnings = []
+    for name, prior in priors.items():
+        initial, own = model.parameters[name].initial, model.priors.get(name)
+        # The mean of a prior that has been replaced was never chosen as a start.
+        if prior is None or initial is None or (own and own != prior and initial == own.mean):
+            continue
+        low, high = prior.support
+        if not low <= initial <= high:
+            warnings.append(
+                f"{name} starts at {initial:g}, outside its prior, which runs from {low:.4g} to "
+                f"{high:.4g}. The search starts just inside instead. Correct the initial value, or "
+                "widen the prior."
+            )
+    return warnings
+
+
 def coordinates(
     model: Model, priors: Mapping[str, Prior], free: Container[str] = ()
 ) -> Coordinates:

@@ -85,7 +85,7 @@ def diagnose(fit: Fit, summary: pd.DataFrame) -> Diagnostics:
     divergences, draws = int(stats["diverging"].sum()), int(stats["diverging"].size)
     saturated = int(stats["reached_max_treedepth"].sum())
     bfmi = _bfmi(stats["energy"].to_numpy(), labels)
-    problems = []
+    problems = list(noted.get("warnings", []))
     if r_hat.max() > MAX_R_HAT:
         problems.append(
             f"The chains disagree: R-hat is {r_hat.max():.3f} for {r_hat.idxmax()}, over "

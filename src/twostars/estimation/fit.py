@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from itertools import count
+from itertools import compress, count
 
 import numpy as np
 import pandas as pd
@@ -12,11 +12,18 @@ from jaxtyping import Float, Int
 from twostars.data.build import Provenance
 from twostars.estimation import arviz_compat
 from twostars.estimation.arviz_compat import Fit
+from twostars.estimation.checks import (
+    edge_warnings,
+    no_effect_warnings,
+    refuse_identity,
+    without_effect,
+)
 from twostars.estimation.coordinates import starting_point
 from twostars.estimation.density import (
     build_density,
     digest,
     draw_priors,
+    likelihood_density,
     observations,
     one_blas_thread,
 )
@@ -36,6 +43,7 @@ from twostars.runtime.workers import Progress, Workers
 
 _PRIOR_DRAWS = 1000
 _REPLICATES = 200  # data sets for predictive checks; one for every draw would treble the file
+_TRIES = 5  # draws from the prior at which an identity among the series must hold too
 _SURVEY = "peak_survey"
 
 
@@ -70,6 +78,8 @@ def fit_model(
     values = zip(model.parameters, density.fixed.tolist(), strict=True)
     layout = _FitLayout(model, priors, {name: v for name, v in values if name not in priors}, data)
     prior_draws = draw_priors(model, priors, _PRIOR_DRAWS, stream(seed, "prior"))
+    tries = [starting_point(model, priors), *prior_draws[:_TRIES]]
+    refuse_identity(model, data, ({**fixed, **dict(zip(priors, x, strict=True))} for x in tries))
 
     settings = Survey._fields, density.key(), sampler.changed(peak="all"), seed
     survey_key, earlier = digest(settings, [starting_point(model, priors)]), None
@@ -88,6 +98,10 @@ def fit_model(
     peaks = [_describe_peak(list(priors), found, draws, k) for k in order]
     moves = several and sampler.peak in ("all", "any")
     prior_statuses = plain.at(plain.coordinates.from_parameters(prior_draws), gradient=False).status
+    likelihood = likelihood_density(model, plain.data, list(priors), fixed, elb)
+    idle = without_effect(likelihood, draws[0, -1], np.quantile(prior_draws, [0.25, 0.75], axis=0))
+    doubts = no_effect_warnings(list(compress(priors, idle)))
+    doubts += edge_warnings(model, priors, points.parameters, prior_draws)
     notes: FitNotes = {
         "model": model.record(),
         "model_hash": model.hash,
@@ -108,6 +122,7 @@ def fit_model(
         "versions": library_versions(),
         "data": provenance or {},
         "data_warnings": list(data_warnings),
+        "warnings": doubts,
     }
     posterior = layout.parameters(draws, np.argsort(order)[found.peak_of_draw] if moves else None)
     posterior.attrs = {"inference_library": "numpyro", "twostars": json.dumps(notes)}

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ from jaxtyping import Bool, Float
 from scipy.optimize import Bounds, minimize
 
 from twostars.errors import TwostarsError, unknown
+from twostars.estimation.checks import no_effect_warnings, refuse_identity, without_effect
 from twostars.estimation.density import (
     Density,
     likelihood_density,
@@ -52,9 +54,11 @@ def maximise(
     """
     names = list(names)
     initial = np.array([_initial(model, name) for name in names])
-    density = likelihood_density(model, observations(model, data).to_numpy(), names, fixed, elb)
+    data = observations(model, data)
+    density = likelihood_density(model, data.to_numpy(), names, fixed, elb)
     low, high = np.array([_closed_range(model.parameters[name]) for name in names]).T
     estimate = np.clip(initial, low, high)
+    refuse_identity(model, data, [{**fixed, **dict(zip(names, estimate, strict=True))}])
     here = density.at(estimate)
     if not np.isfinite(here.log_density):
         cause = why_rejected(int(here.status))
@@ -74,7 +78,9 @@ def maximise(
             break
 
     on_bound = np.minimum(estimate - low, high - estimate) <= _STEP * scale
-    se, warnings = _standard_errors(np.array(names), curvature, here.gradient, ~on_bound)
+    idle = without_effect(density, estimate, np.clip(estimate + [[-1], [1]] * scale, low, high))
+    se, warnings = _standard_errors(np.array(names), curvature, here.gradient, ~on_bound & ~idle)
+    warnings += no_effect_warnings(list(compress(names, idle)))
     if on_bound.any():
         warnings.append(
             f"The maximum is on a bound for {', '.join(np.array(names)[on_bound])}. Those have no "

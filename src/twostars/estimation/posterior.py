@@ -52,6 +52,7 @@ class FitNotes(TypedDict):
     versions: dict[str, str]
     data: Provenance
     data_warnings: list[str]
+    warnings: NotRequired[list[str]]  # of estimates that mean little, however well the chains mix
     model: NotRequired[ModelRecord]
     model_hash: NotRequired[str]
     variables: NotRequired[dict[str, str]]  # each parameter's name in the posterior

@@ -13,6 +13,19 @@ from twostars.papers.andrade import paper
 from twostars.pipeline.study.models import conventions
 from twostars.runtime.schema import Settings
 
+_SMALLEST, _LARGEST = 1e-14, 1e14
+
+
+def beyond_precision(prior: Prior) -> str:
+    """Why the prior's formulas would overflow or lose all their digits, or else nothing."""
+    sizes = [prior.width, prior.mean - prior.support[0] if prior.family != "normal" else 1.0]
+    if min(sizes) < _SMALLEST * max(abs(prior.mean), 1) or max(*sizes, abs(prior.mean)) > _LARGEST:
+        return (
+            f"a mean of {prior.mean:g} with an sd of {prior.sd:g} is too extreme to compute with. "
+            "Give it a moderate mean and sd"
+        )
+    return ""
+
 
 class Priors(Settings):
     """Priors by parameter, on top of the model's own or the paper's for the region in `base`."""
@@ -50,5 +63,7 @@ class Priors(Settings):
             )
         for name, prior in priors.items():
             if prior:
+                if fault := beyond_precision(prior):
+                    raise TwostarsError(f"The prior of {name}: {fault}, or fix it.")
                 allowed_range(model, name, prior)
         return priors

@@ -12,6 +12,7 @@ from twostars.data.checks import refuse_fractions
 from twostars.data.spec import End, Start
 from twostars.errors import TwostarsError
 from twostars.model.priors import Prior
+from twostars.pipeline.study.priors import beyond_precision
 from twostars.policy.scenarios import Scenario
 from twostars.runtime.schema import Settings
 from twostars.runtime.versions import code_hash
@@ -70,6 +71,8 @@ class ScenarioSpec(Settings):
             raise ValueError("give exactly one of level, shift, distribution and series")
         if self.distribution and max(abs(self.distribution.mean), self.distribution.sd) > _WIDEST:
             raise ValueError(f"a distribution's mean and sd are in percent, at most {_WIDEST:g}")
+        if self.distribution and (fault := beyond_precision(self.distribution)):
+            raise ValueError(f"{fault}, or give a level")
         return self
 
     def read(self) -> Scenario:
