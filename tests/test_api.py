@@ -160,6 +160,13 @@ def test_failed_quarters_warn(us_table):
         (lambda p: ts.curve(p, replications=1), "replications: Input should be greater"),
         (lambda p: ts.load_data(p), "not a dict"),
         (lambda p: ts.paper_table("uk"), "Allowed: us, ea"),
+        (lambda p: ts.paper_table(["us"]), "Allowed: us, ea"),
+        (lambda p: ts.log_likelihood(p | {1: 2}, ts.load_data()), "unknown parameter '1'"),
+        (lambda p: ts.solve("andrade", p | {"a_pi": 10**400}), "one finite number"),
+        (lambda p: ts.optimal_target(p, driver=["rho"]), "unknown driver"),
+        (lambda p: ts.load_data("us", start=pd.NaT), "not a quarter"),
+        (lambda p: ts.estimate(ts.load_data() * 1e200, "us"), "too large"),
+        (lambda p: ts.load_model("a" * 5000 + ".mod"), "cannot be opened"),
     ],
 )
 def test_bad_calls_are_explained(us_table, call, message):

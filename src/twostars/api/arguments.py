@@ -7,7 +7,7 @@ import os
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, ParamSpec, TypeAlias, TypeVar
+from typing import Any, Literal, ParamSpec, TypeAlias, TypeVar
 
 import jax
 import numpy as np
@@ -22,7 +22,13 @@ from twostars.estimation.arviz_compat import Fit
 from twostars.model.model import Model
 from twostars.model.parts import Values
 from twostars.pipeline.peaks import describe_scope
-from twostars.pipeline.study.models import ModelKeys, check_same_estimation, model_of, posterior_of
+from twostars.pipeline.study.models import (
+    ModelKeys,
+    check_same_estimation,
+    measurement_for,
+    model_of,
+    posterior_of,
+)
 from twostars.policy.economy import Economy
 from twostars.policy.simulation.simulator import Welfare
 from twostars.reporting.results import Scope
@@ -36,7 +42,7 @@ _Settings = TypeVar("_Settings", bound=Settings)
 ModelOrName: TypeAlias = Model | str | Path
 Params: TypeAlias = Mapping[str, float | jax.Array] | pd.Series | Fit
 Date: TypeAlias = str | int | datetime.date | pd.Period
-Bound: TypeAlias = float | Sequence[float] | Mapping[str, float] | pd.Series
+Bound: TypeAlias = float | Sequence[float] | Mapping[str, float] | pd.Series | Literal["none"]
 RuleKeys: TypeAlias = Mapping[str, float | str]
 PriorKeys: TypeAlias = str | Mapping[str, str | Mapping[str, float | str]]
 
@@ -114,7 +120,9 @@ def over_fit(economy: Economy, params: Params) -> tuple[Economy, Scope]:
 
 def as_sample_bound(elb: Bound | None, model: Model, data: pd.DataFrame) -> np.ndarray | None:
     """The checked lower bound in each period of the data, or None for the linear likelihood."""
-    if elb is None:
+    if elb is None and (measurement := measurement_for(model)).bound_by_default:
+        elb = measurement.elb
+    if elb is None or (isinstance(elb, str) and elb == "none"):
         return None
     bound, by_period = model.require_bound(), bound_by_period(elb, data.index)
     for value in set(by_period.tolist()):
@@ -127,6 +135,18 @@ def as_sample_bound(elb: Bound | None, model: Model, data: pd.DataFrame) -> np.n
     return by_period
 
 
+def as_sample(
+    data: pd.DataFrame, model: Model, elb: Bound | None
+) -> tuple[pd.DataFrame, np.ndarray | None, list[str]]:
+    """The checked data to estimate on, the bound in each period, and warnings about them."""
+    measurement = measurement_for(model)
+    settled = elb is not None or measurement.bound_by_default
+    observables, doubts = measurement.check_frame(data, with_bound=settled)
+    if (bound := as_sample_bound(elb, model, observables)) is not None:
+        doubts += measurement.with_bound(observables, bound, None if elb is None else 0.0)
+    return observables, bound, doubts
+
+
 def data_of(model: Model, sample: Mapping[str, Date]) -> pd.DataFrame:
     """What a .mod file's estimation command selects."""
     if not isinstance(model, DynareModel):
@@ -136,7 +156,9 @@ def data_of(model: Model, sample: Mapping[str, Date]) -> pd.DataFrame:
             f"first_obs and nobs in {model.name} set its sample, so {next(iter(sample))} has no "
             "use. Remove it, and take the rows that you want."
         )
-    return model.load_data()
+    data = model.load_data()
+    warn(data.attrs.pop("warnings"), stacklevel=6)
+    return data
 
 
 def as_economy(
@@ -151,6 +173,7 @@ def as_economy(
     if lack := model.lacks("loss", "bound"):
         raise TwostarsError(f"There is no best target to find. {lack}")
     welfare = as_settings(Welfare, keywords, where).unless_given(elb=model.require_bound().elb)
+    model.require_bound().chosen(welfare.elb)
     return Economy(under_rule(model, rule), values, welfare, whole("seed", seed, 0))
 
 
@@ -167,7 +190,7 @@ def as_shocks(shocks: ArrayLike | pd.DataFrame, model: Model) -> pd.DataFrame:
             raise TwostarsError(f"Name the columns of shocks {', '.join(names)}, or give an array.")
     try:
         array = np.asarray(shocks, float)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise TwostarsError("shocks must hold numbers only, a row for each quarter.") from None
     if array.ndim != 2 or array.shape[1] != len(names):
         raise TwostarsError(
@@ -183,7 +206,15 @@ def as_shocks(shocks: ArrayLike | pd.DataFrame, model: Model) -> pd.DataFrame:
 def as_path(path: object) -> Path:
     if not isinstance(path, str | os.PathLike):
         raise TwostarsError(f"Give a name or a path, not a {type(path).__name__}.")
-    return Path(path).expanduser()
+    file = Path(path).expanduser()
+    try:
+        file.stat()
+    except (FileNotFoundError, NotADirectoryError):
+        pass  # It may be the name of something shipped, and if not, its reader says so.
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", error)
+        raise TwostarsError(f"{str(path)[:200]!r} cannot be opened: {cause}. Check it.") from None
+    return file
 
 
 def as_percent(name: str, value: Any) -> float:

@@ -22,6 +22,7 @@ from twostars.data.means import mean_warnings
 from twostars.errors import TwostarsError, whole
 from twostars.estimation import posterior
 from twostars.estimation.arviz_compat import Fit
+from twostars.estimation.coordinates import start_warnings
 from twostars.estimation.sampler.settings import Sampler
 from twostars.model import likelihood
 from twostars.model.bounded import BoundSettings
@@ -54,17 +55,24 @@ def log_likelihood(
         model: From `load_model`, or what that takes. By default the fit's own, or the built-in one.
         elb: The lower bound in the sample, in percent a year: a number, one for each period, or a
             mapping from the quarters in which it changes. A period is at the bound when its rate is
-            at or under it. Without `elb`, the likelihood is the linear model's.
+            at or under it. With "none" the likelihood is the linear model's. That is the default,
+            unless a .mod file has an estimation command and an OccBin floor on an observed rate.
         rule: Changes to the policy rule, as for `simulate`.
 
     Returns:
         A float, which is `-inf` where a parameter is out of its range or the model has no unique
         stable solution. Under `jax.grad` or `jax.jit` it is a JAX scalar.
+
+    Warns:
+        TwostarsWarning: If it leaves out a .mod file's `occbin_constraints`, unasked.
     """
     model, given = arguments.as_model_and_values(params, model)
     model = arguments.under_rule(model, rule)
-    observables = measurement_for(model).conform(data)
+    measurement = measurement_for(model)
+    observables = measurement.conform(data)
     table, bound = observables.to_numpy(), arguments.as_sample_bound(elb, model, observables)
+    if elb is None and bound is None and measurement.has_constraints:
+        warn(measurement.without_bound(observables, 0.0), stacklevel=4)
     initial = {name: p.initial for name, p in model.parameters.items() if p.initial is not None}
     traced = {name: v for name, v in given.items() if isinstance(v, jax.core.Tracer)}
     values = model.complete(initial | given | dict.fromkeys(traced, 0.0), ranged=False)
@@ -120,7 +128,8 @@ def estimate(
 
     Warns:
         TwostarsWarning: If the chains miss the convergence checks or leave out most of the
-            posterior, or if the data look wrong.
+            posterior, if an estimate is only its prior or its prior's edge, or if the data look
+            wrong.
     """
     settings = arguments.as_settings(Sampler, locals(), "estimate")
 
@@ -136,9 +145,9 @@ def estimate(
             "twostars.maximum_likelihood."
         )
     settings = settings.unless_given(peak=conventions(model).peak)
-    observables, doubts = measurement_for(model).check_frame(data, with_bound=elb is not None)
-    bound = arguments.as_sample_bound(elb, model, observables)
-    doubts = list(dict.fromkeys(doubts + mean_warnings(model, observables, estimated, held)))
+    observables, bound, doubts = arguments.as_sample(data, model, elb)
+    doubts += mean_warnings(model, observables, estimated, held) + start_warnings(model, estimated)
+    doubts = list(dict.fromkeys(doubts))
     warn(doubts)
     with progress_bars() if progress else nullcontext(silent) as show:
         fit = fit_model(
@@ -164,7 +173,11 @@ def estimate(
 
 @public
 def maximum_likelihood(
-    data: pd.DataFrame, model: ModelOrName, *, fixed: Mapping[str, float] | None = None
+    data: pd.DataFrame,
+    model: ModelOrName,
+    *,
+    fixed: Mapping[str, float] | None = None,
+    elb: Bound | None = None,
 ) -> pd.DataFrame:
     """Maximise the likelihood over a .mod file's `estimated_params`, within their bounds.
 
@@ -172,6 +185,7 @@ def maximum_likelihood(
         data: The observables, as `load_data` gives them.
         model: From `load_model`, or what that takes. Any priors in it are ignored.
         fixed: Parameters to hold at a value, by name.
+        elb: The lower bound in the sample, as for `log_likelihood`.
 
     Returns:
         A row for each parameter, with its `initial` value, `estimate`, `se` and whether it is
@@ -181,8 +195,8 @@ def maximum_likelihood(
 
     model = arguments.as_model(model)
     held, estimated = _to_estimate(model, None, fixed)
-    observables, doubts = measurement_for(model).check_frame(data)
-    found = maximise(model, observables, list(estimated), held)
+    observables, bound, doubts = arguments.as_sample(data, model, elb)
+    found = maximise(model, observables, list(estimated), held, bound)
     warn([*doubts, *found.warnings])
     table = found.table.set_index("parameter")
     table.attrs["log_likelihood"] = found.log_likelihood

@@ -129,7 +129,7 @@ def paper_table(region: str = "us") -> dict[str, float]:
         The built-in model's parameters by name, to pass as `params`. Rates are in quarterly
         percent.
     """
-    values = Andrade().complete(paper.table(region))
+    values = Andrade().complete(paper.table(str(region)))
     ours = ("convenience", *SHARED_PARAMETERS)
     return {name: value for name, value in values.items() if name not in ours}
 

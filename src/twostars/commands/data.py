@@ -68,6 +68,8 @@ def _show_study(name: str, refresh: bool, out: Path | None) -> None:
     typer.echo(describe_dataset(dataset))
     if conventions(study.model).regions:
         typer.echo(f"\n{advice_on_priors(dataset.observables)}")
+    for note in study.notes:
+        typer.echo(f"Note: {note}", err=True)
     warn(dataset.warnings + warnings)
     if dated := {spec.name: spec.series for spec in study.scenario if spec.series}:
         typer.echo(describe_scenarios({key: series.read() for key, series in dated.items()}))

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from twostars.data.checks import period_name, refuse_fractions, refuse_rates
+from twostars.data.checks import missing_warnings, period_name, refuse_fractions, refuse_rates
 from twostars.data.fred import FredSource
 from twostars.data.measurement import Measurement
 from twostars.data.periods import bound_by_period, within
@@ -134,7 +134,7 @@ def build_dataset(spec: DataSpec, measurement: Measurement, *, refresh: bool = F
         )
     if spec.frequency == "undated":
         frame = read_undated(str(spec.source), **spec.read_options())
-        return ready_dataset(frame, measurement, Path(str(spec.source)).name)
+        return ready_dataset(frame, measurement, Path(str(spec.source)).name, spec)
     sources = Sources(spec, refresh=refresh)
     frequency, own, sample = _gather(spec, stated, measurement, sources)
     masked = within(sample, spec.mask)
@@ -148,41 +148,67 @@ def build_dataset(spec: DataSpec, measurement: Measurement, *, refresh: bool = F
         columns[name] = column - np.nanmean(column) if spec.recipes[name].demean else column
     observables = pd.DataFrame(columns).reindex(sample)
 
-    kept = within(sample, spec.keep)
-    elb = bound_by_period(0.0 if spec.elb is None else spec.elb, sample)
-    bound = measurement.at_bound(observables, elb + spec.bound_threshold) & ~kept
-    if spec.shadow_rate:
-        shadow = sources.get(spec.shadow_rate, frequency)
-        percent = _shadow(shadow, spec.shadow_rate.scale, sample[bound])
-        observables.loc[bound, measurement.rate] = np.asarray(measurement.rate_at(percent.values))
-    elif spec.at_bound == "mask":
-        observables.loc[bound, measurement.rate] = np.nan
-    elif spec.at_bound == "model":
-        observables.loc[bound, measurement.rate] = np.asarray(measurement.rate_at(elb[bound]))
-    treatment = "shadow_rate" if spec.shadow_rate else spec.at_bound
-    warnings += measurement.check(observables, kept, None if treatment else spec.bound_threshold)
-
+    shadow = sources.get(spec.shadow_rate, frequency) if spec.shadow_rate else None
+    masks, elb, doubts = _treat_bound(observables, spec, measurement, shadow)
     provenance: Provenance = {
         "source": Path(spec.source).name if spec.source else None,
         "sources": sources.records(),
         "vintage": spec.vintage.isoformat() if spec.vintage else None,
         "observables": {name: _formula(spec.recipes[name], own[name]) for name in own},
-        "masks": {
-            "masked": spans(sample[masked]),
-            "kept": spans(sample[kept]),
-            "at_bound": spans(sample[bound]),
-            "bound_threshold": spec.bound_threshold,
-            "bound_treatment": treatment,
-        },
+        "masks": masks,
     }
-    dataset = _dataset(observables, provenance, warnings, sources.fetched)
-    return replace(dataset, elb=elb) if spec.at_bound == "model" else dataset
+    return _dataset(observables, provenance, warnings + doubts, sources.fetched, elb)
 
 
-def ready_dataset(frame: pd.DataFrame, measurement: Measurement, file: str) -> Dataset:
+def ready_dataset(
+    frame: pd.DataFrame, measurement: Measurement, file: str, spec: DataSpec
+) -> Dataset:
     """Check observables that need no building, such as those that a .mod file selects."""
-    observables, warnings = measurement.check_frame(frame)
-    return _dataset(observables, {"source": file, "sources": [{"file": file}]}, warnings, {})
+    observables = measurement.conform(frame)
+    missing = missing_warnings(observables)
+    masks, elb, warnings = _treat_bound(observables, spec, measurement)
+    provenance: Provenance = {"source": file, "sources": [{"file": file}]}
+    if spec.at_bound:
+        provenance["masks"] = masks
+    return _dataset(observables, provenance, warnings + missing, {}, elb)
+
+
+def _treat_bound(
+    observables: pd.DataFrame,
+    spec: DataSpec,
+    measurement: Measurement,
+    shadow: SourceSeries | None = None,
+) -> tuple[Masks, np.ndarray | None, list[str]]:
+    """Change the rates at the lower bound as the study asks, in place, and check the result.
+
+    Returns:
+        What was done, the bound in each period if the likelihood is to have it, and warnings.
+    """
+    sample, threshold = observables.index, spec.bound_threshold
+    kept = within(sample, spec.keep)
+    elb = bound_by_period(measurement.elb if spec.elb is None else spec.elb, sample)
+    bound = measurement.at_bound(observables, elb + threshold) & ~kept
+    treatment = "shadow_rate" if spec.shadow_rate else spec.at_bound
+    modelled = treatment == "model" if treatment else measurement.bound_by_default
+    given = observables.copy()
+    if shadow and spec.shadow_rate:
+        percent = _shadow(shadow, spec.shadow_rate.scale, sample[bound])
+        observables.loc[bound, measurement.rate] = measurement.rate_at(percent.values)
+    elif treatment == "mask":
+        observables.loc[bound, measurement.rate] = np.nan
+    elif treatment == "model":
+        observables.loc[bound, measurement.rate] = measurement.rate_at(elb[bound])
+    warnings = measurement.check(observables, kept, None if treatment or modelled else threshold)
+    if modelled:
+        warnings += measurement.with_bound(given, elb, threshold if treatment else None)
+    masks: Masks = {
+        "masked": spans(sample[within(sample, spec.mask)]),
+        "kept": spans(sample[kept]),
+        "at_bound": spans(sample[bound]),
+        "bound_threshold": threshold,
+        "bound_treatment": treatment,
+    }
+    return masks, elb if modelled else None, warnings
 
 
 def find_sample(spec: DataSpec, measurement: Measurement) -> pd.PeriodIndex:
@@ -203,11 +229,12 @@ def _dataset(
     provenance: Provenance,
     warnings: list[str],
     fetched: dict[str, pd.Series],
+    elb: np.ndarray | None,
 ) -> Dataset:
     index, digest = observables.index, hash_observables(observables)
     sample = {"start": str(index[0]), "end": str(index[-1]), f"{period_name(index)}s": len(index)}
     provenance = provenance | {"sample": sample, "hash": digest}
-    return Dataset(observables, provenance, warnings, digest, fetched)
+    return Dataset(observables, provenance, warnings, digest, fetched, elb)
 
 
 def _gather(

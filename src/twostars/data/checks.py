@@ -19,6 +19,8 @@ from twostars.tables.quarters import in_words, skipped
 _HOW_TO_DATE = 'Index the data by date, as pd.period_range("1985Q2", periods=n, freq="Q") does.'
 _FREQUENCIES = {code: frequency for frequency, code in CODES.items()}
 _LARGEST_FRACTION = 0.25
+_LARGEST_VALUE = 1e50  # The filter multiplies several values together, which must not overflow.
+_COLLINEAR = 1e-5  # loose enough to catch a copy that was rounded to three decimals
 
 
 def as_observables(
@@ -120,7 +122,7 @@ def period_name(index: pd.Index) -> str:
 
 
 def check_values(observables: pd.DataFrame, fewest: int) -> None:
-    """Raise if a series has under `fewest` values, or never moves."""
+    """Raise if a series has under `fewest` values, is absurdly large, or never moves."""
     sample, periods = in_words(observables.index), f"{period_name(observables.index)}s"
     if len(observables) < fewest:
         raise TwostarsError(
@@ -133,6 +135,11 @@ def check_values(observables: pd.DataFrame, fewest: int) -> None:
             raise TwostarsError(
                 f"{name} has {len(values)} values in {sample}, and estimation needs at least "
                 f"{fewest}. Widen the sample, or mask fewer {periods}."
+            )
+        if values.abs().max() > _LARGEST_VALUE:
+            raise TwostarsError(
+                f"{name} is {values[values.abs().idxmax()]:g} in {values.abs().idxmax()}, which is "
+                "too large to compute with. Correct the value, or the series' scale."
             )
         if values.std() <= 1e-8 * max(1, abs(values.mean())):
             raise TwostarsError(
@@ -169,12 +176,27 @@ def refuse_collinear(observables: pd.DataFrame) -> None:
             together = observables[list(names)].dropna()
             if len(together) < 3 * size or (together.std() == 0).any():
                 continue
-            # Loose enough to catch a copy that was rounded to three decimals.
-            if np.linalg.eigvalsh(together.corr())[0] < 1e-5:
+            if np.linalg.eigvalsh(together.corr())[0] < _COLLINEAR:
                 raise TwostarsError(
                     f"{' and '.join(names)} are collinear over {in_words(together.index)}: one "
                     "follows from the rest. Give each observable a series of its own."
                 )
+
+
+def identity_warnings(observables: pd.DataFrame) -> list[str]:
+    """A warning if some series follow from each other. Changes are compared, as levels trend."""
+    changes = observables.diff().dropna()
+    changes = changes.loc[:, changes.std() > 1e-8 * observables.std()]
+    if not 1 < changes.shape[1] < len(changes) / 3:
+        return []
+    variances, axes = np.linalg.eigh(changes.corr())
+    if variances[0] > _COLLINEAR:
+        return []
+    return [
+        f"In the data, {', '.join(changes.columns[np.abs(axes[:, 0]) > 0.01])} are collinear: one "
+        "follows from the rest, so the estimates count the same evidence twice, or shrink a shock "
+        "to nothing. Check each one's series, or leave one out of varobs."
+    ]
 
 
 def missing_warnings(observables: pd.DataFrame) -> list[str]:

@@ -41,7 +41,7 @@ def bound_by_period(elb: object, periods: pd.Index) -> Float[np.ndarray, " perio
             bound = np.full(len(periods), float(elb))
         else:
             bound = np.asarray(elb, float)
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, OverflowError) as error:
         raise TwostarsError(f"elb cannot be read ({error}). {_FORMS}") from None
     if bound.shape != (len(periods),) or not (np.abs(bound) <= 1000).all():
         raise TwostarsError(f"elb is not a finite bound for {len(periods)} periods. {_FORMS}")

@@ -6,6 +6,7 @@ from datetime import date
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
+import pandas as pd
 from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
 from twostars.errors import TwostarsError
@@ -40,8 +41,12 @@ def fred_id(given: str) -> str:
     return given.strip().upper()
 
 
-Start = Annotated[str, BeforeValidator(lambda given: str(parse_limit(given, 1)))]
-End = Annotated[str, BeforeValidator(lambda given: str(parse_limit(given, 4)))]
+def _limit_text(given: object, quarter: int) -> str:
+    return str(parse_limit("NaT" if given is pd.NaT else given, quarter))  # NaT passes for a date
+
+
+Start = Annotated[str, BeforeValidator(lambda given: _limit_text(given, 1))]
+End = Annotated[str, BeforeValidator(lambda given: _limit_text(given, 4))]
 _Spans = Annotated[
     tuple[Annotated[str, BeforeValidator(_span_text)], ...], BeforeValidator(_listed)
 ]

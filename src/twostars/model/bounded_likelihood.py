@@ -177,7 +177,9 @@ def _set_up(model: Model, values: Values, data: ArrayLike, elb: ArrayLike) -> _F
     )
     errors = jnp.asarray(model.measurement_errors(c))
 
-    floor = jax.vmap(partial(bound.floor, values))(jnp.broadcast_to(elb, len(data)))
+    elb = jnp.broadcast_to(elb, len(data))
+    # A file's own floor ignores `elb`, and XLA aborts on this fused kernel if it is a constant.
+    floor = jax.vmap(partial(bound.floor, values))(elb) + 0 * elb
     room = model.readout(c, system, [bound.series]).constant[0] - floor
     is_rate = np.array([name == bound.series for name in model.observed])
     at_bound = is_rate & (data <= floor[:, None] + _ROUNDING)

@@ -262,10 +262,10 @@ class Model(ABC):
     def check_value(self, name: str, value: object, *, ranged: bool = True) -> float:
         """The value as a float, if it is one finite number and, if `ranged`, in its range."""
         if name not in self.parameters:
-            raise TwostarsError(unknown("parameter", name, list(self.parameters)))
+            raise TwostarsError(unknown("parameter", str(name), list(self.parameters)))
         try:
             number = float(value) if isinstance(value, SupportsFloat) else math.nan
-        except (TypeError, ValueError):
+        except (TypeError, ValueError, OverflowError):
             number = math.nan
         if not math.isfinite(number) or isinstance(value, bool | str):
             raise TwostarsError(f"{name} is {value!r}. Give it one finite number.")

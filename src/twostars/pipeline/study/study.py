@@ -10,6 +10,7 @@ from twostars.data.means import mean_warnings
 from twostars.data.spec import SHIPPED, DataSpec
 from twostars.dynare.model import DynareModel
 from twostars.errors import TwostarsError
+from twostars.estimation.coordinates import start_warnings
 from twostars.estimation.sampler.settings import Sampler
 from twostars.model.model import Model
 from twostars.model.priors import Prior
@@ -27,6 +28,7 @@ from twostars.runtime.seeds import DEFAULT_SEED
 from twostars.runtime.versions import FORMAT_VERSION
 
 LISTS = ("exercise", "scenario")  # the keys written as [[tables]]
+_BOUND_KEYS = {"at_bound", "elb", "bound_threshold"}  # of [data], which suit a file's own data too
 
 
 class ScenarioSettings(Settings):
@@ -82,8 +84,10 @@ class Study(WelfareTables, ModelKeys):
             priors = study.estimated()
         with checking(where, "parameters"):
             study = study.model_copy(update={"parameters": study._parameters(priors)})
-        if not study.has_models_data and study.estimates:
-            with checking(where, "data"):
+        with checking(where, "data"):
+            if study.has_models_data:
+                measurement_for(model).check_bound_keys(study.data)
+            elif study.estimates:
                 measurement_for(model).complete(study.data)
         for key in LISTS:
             if getattr(study, key) and (lack := model.lacks("loss", "bound")):
@@ -108,7 +112,8 @@ class Study(WelfareTables, ModelKeys):
     @property
     def has_models_data(self) -> bool:
         """Whether the data are those that the model's own file selects."""
-        return isinstance(self.model, DynareModel) and self.data == DataSpec()
+        stated = set(self.data.model_dump(exclude_defaults=True))
+        return isinstance(self.model, DynareModel) and stated <= _BOUND_KEYS
 
     @property
     def region(self) -> str | None:
@@ -134,14 +139,33 @@ class Study(WelfareTables, ModelKeys):
     @property
     def notes(self) -> list[str]:
         if isinstance(self.model, DynareModel):
-            return list(self.model.notes)
+            return [*self.model.notes, *self._bound_notes()]
         if self.data.source not in SHIPPED or self.data.source == self.region:
-            return []
+            return self._bound_notes()
         own = f'"{self.data.source}"'
         return [
             f"The data are those of {own}, but the priors and the paper's table are those of "
-            f'"{self.region}". To match the data, set priors.base = {own}.'
+            f'"{self.region}". To match the data, set priors.base = {own}.',
+            *self._bound_notes(),
         ]
+
+    def _bound_notes(self) -> list[str]:
+        """Notes on a bound that the likelihood has without the study's saying so."""
+        data, measurement = self.data, measurement_for(self.model)
+        if not self.estimates:
+            return []
+        if measurement.bound_by_default and not (data.at_bound or data.shadow_rate):
+            return [
+                "The likelihood has the bound of occbin_constraints, by a filter that is not "
+                "Dynare's. For the quicker linear one, set at_bound = \"keep\" in a study's [data]."
+            ]
+        if data.elb == self.welfare.elb != measurement.elb:
+            return [
+                f"The bound in the sample, data.elb, is {data.elb:g}% like welfare.elb, which it "
+                f"follows by default. To move only the simulations' bound, set data.elb = "
+                f"{measurement.elb:g}."
+            ]
+        return []
 
     def on_table(self) -> Self:
         """The same study with no estimation, under a name that keeps its results apart."""
@@ -156,18 +180,21 @@ class Study(WelfareTables, ModelKeys):
         return priors.resolved(self.model, self.fixed)
 
     def dataset(self, *, refresh: bool = False, against_priors: bool = True) -> Dataset:
-        """The observables, with a warning for each whose mean the priors do not expect."""
+        """The observables, with warnings if they or the initial values do not suit the priors."""
         model, measurement = self.model, measurement_for(self.model)
         if isinstance(model, DynareModel) and self.has_models_data:
-            dataset = ready_dataset(model.load_data(), measurement, f"the data of {model.name}")
+            frame = model.load_data()
+            dataset = ready_dataset(frame, measurement, f"the data of {model.name}", self.data)
+            dataset = dataset.warned(frame.attrs["warnings"])
         else:
             dataset = build_dataset(self.data, measurement, refresh=refresh)
             if isinstance(model, DynareModel):
                 dataset = dataset.warned(model.data.unmet_by(dataset.observables))
         if not against_priors:
             return dataset
-        doubts = mean_warnings(model, dataset.observables, self.estimated(), self.fixed)
-        return dataset.warned(doubts)
+        priors = self.estimated()
+        doubts = mean_warnings(model, dataset.observables, priors, self.fixed)
+        return dataset.warned(doubts + start_warnings(model, priors))
 
     def _with_defaults(self, where: str) -> Self:
         """With the defaults that differ from model to model."""
