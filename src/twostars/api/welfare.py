@@ -19,14 +19,15 @@ from twostars.api.arguments import (
     public,
     warn,
 )
-from twostars.errors import TwostarsError
+from twostars.errors import TwostarsError, listed
 from twostars.estimation.arviz_compat import Fit
 from twostars.pipeline.study.models import conventions, posterior_of
 from twostars.policy import curves
 from twostars.policy.economy import Economy
 from twostars.policy.search.grid import Runner
-from twostars.policy.search.optimum import Optimum
+from twostars.policy.search.optimum import Optimum, doubts_in
 from twostars.policy.settings import CurveEffort, DrawEffort, Effort, Span
+from twostars.policy.simulation.risk import Risk
 from twostars.policy.simulation.simulator import Welfare
 from twostars.runtime.seeds import DEFAULT_SEED
 
@@ -60,15 +61,22 @@ def simulate(
         horizon: How many periods agents look ahead for the end of a spell at the bound.
         iterations: How many guesses of that spell are tried before a period counts as failed.
         model: From `load_model`, or what that takes. By default the fit's own, or the built-in one.
-        method: How the economy is simulated under the bound. By default "piecewise".
+        method: What agents expect. With "piecewise", the default, they expect no more shocks.
+            With "risk" they know that the bound can bind again, and a target may then have no
+            equilibrium.
 
     Returns:
         A row for each period: the shocks, the series in the model's units, `at_bound`, `failed`,
-        and the `loss` in percent of consumption, which is not capped.
+        and the `loss` in percent of consumption, which is not capped. With the risk,
+        `attrs["forecasts"]` has the columns of the check of agents' forecasts.
 
     Warns:
         TwostarsWarning: If a period has no solution at the bound. That `failed` period has no
-            values, and the path restarts from the steady state.
+            values, and the path restarts from the steady state. Also if a shock that is given has
+            no size, or if agents' forecasts are far off.
+
+    Raises:
+        TwostarsError: If the model has no solution at this target, or with the risk no equilibrium.
     """
     model, given = arguments.as_model_and_values(params, model)
     model, values = arguments.under_rule(model, rule), model.complete(given)
@@ -76,12 +84,20 @@ def simulate(
         values |= model.require_stars().with_target(values, as_percent("target", target))
     elb = model.require_bound().chosen(elb)
     keys = {"method": method, "elb": elb, "horizon": horizon, "iterations": iterations}
-    innovations = arguments.as_shocks(shocks, model)
-    path = Welfare.parse(keys, "simulate").simulator(model).path(values, innovations.to_numpy())
+    innovations = arguments.as_shocks(shocks, model := model.held_still())
+    simulator = Welfare.parse(keys, "simulate").simulator(model)
+    path = simulator.path(values, innovations.to_numpy())
+    if idle := list(innovations.columns[simulator.idle_shocks(values) & innovations.any()]):
+        warn([f"{listed(idle)} moves nothing. Give it a size, or else give it no shocks."])
     if failures := int(path["failed"].sum()):
         warn([f"{failures} quarters have no solution at the bound: see the column 'failed'."])
     path = path.drop(columns=list(conventions(model).unsimulated))
-    return pd.concat([innovations, path.set_axis(innovations.index)], axis=1)
+    path = pd.concat([innovations, path.set_axis(innovations.index)], axis=1)
+    if isinstance(simulator, Risk):
+        forecasts, doubt = simulator.forecasts(values)
+        path.attrs["forecasts"] = forecasts.to_dict("list")
+        warn([doubt] if doubt else [])
+    return path
 
 
 @public
@@ -137,10 +153,13 @@ def optimal_target(
         sampling: "importance" samples deep spells at the bound more often and reweights them,
             which reaches a given error sooner. It is the default unless `quarters` is given.
             "plain" is brute force, and the more precise for the answer with no cap.
-        method: How the economy is simulated under the bound. By default "piecewise".
+        method: What agents expect. With "piecewise", the default, they expect no more shocks.
+            With "risk" they know that the bound can bind again, and a target may then have no
+            equilibrium.
 
     Returns:
-        An `Optimum`: π* is its `value`, and `se` is the Monte Carlo standard error.
+        An `Optimum`: π* is its `value`, `se` is the Monte Carlo standard error, and `inflation` is
+        the mean that it delivers. With the risk, `forecasts` has the check of agents' forecasts.
 
     Warns:
         TwostarsWarning: If a constraint sets the answer, or it has another caveat. See its `note`.
@@ -175,7 +194,7 @@ def bayesian_target(
     step: float = 0.25,
     lowest: float = -10.0,
     highest: float = 20.0,
-    draws: int = 1250,
+    draws: int | None = None,
     quarters: int = 5000,
     sampling: Literal["plain", "importance"] = "importance",
     method: str | None = None,
@@ -203,15 +222,18 @@ def bayesian_target(
         step: The first spacing of the grid of targets.
         lowest: The lowest target that is searched.
         highest: The highest target that is searched.
-        draws: How many of the fit's draws to simulate.
+        draws: How many of the fit's draws to simulate. By default 1,250, or 120 with the risk.
         quarters: The length of each draw's path, after the burn-in.
         sampling: "importance" takes more of the draws with a high loss and reweights them, which
             reaches a given error sooner. "plain" spaces the draws evenly over the chains, and is
             the more precise for the answer with no cap.
-        method: How the economy is simulated under the bound. By default "piecewise".
+        method: What agents expect. With "piecewise", the default, they expect no more shocks.
+            With "risk" they know that the bound can bind again, and a target may then have no
+            equilibrium.
 
     Returns:
-        An `Optimum`: π** is its `value`, and `se` is the Monte Carlo standard error.
+        An `Optimum`: π** is its `value`, and `se` is the Monte Carlo standard error. With the risk,
+        a draw with no equilibrium is charged the cap, and `safety` has the share that have one.
 
     Warns:
         TwostarsWarning: If a constraint sets the answer, or it has another caveat. See its `note`.
@@ -223,7 +245,7 @@ def bayesian_target(
     columns = posterior_of(fit).columns()
     model = arguments.model_for_fit(fit, model)
     economy = as_economy(model, columns, rule, seed, keywords, "bayesian_target")
-    effort = as_settings(DrawEffort, keywords, "bayesian_target")
+    effort = as_settings(DrawEffort, keywords, "bayesian_target").suited_to(economy.welfare)
     over = arguments.over_fit(economy, fit)[1].draws
     return replace(_optimum(economy, effort, shift, driver), over=over)
 
@@ -285,7 +307,9 @@ def curve(
             model, and of r* itself in others.
         high: Where it ends, by default 10.
         points: How many points it has, by default 12. They are closer together at the low end.
-        method: How the economy is simulated under the bound. By default "piecewise".
+        method: What agents expect. With "piecewise", the default, they expect no more shocks.
+            With "risk" they know that the bound can bind again, and a target may then have no
+            equilibrium.
 
     Returns:
         A row for each `r_star`, with `pi_star`, its standard error `se`, the `nominal_rate`, and
@@ -313,6 +337,7 @@ def curve(
     (table,) = Runner().run([curves.curve(economy, effort, driver, r_stars)])
     if flagged := int((table["pi_star"].isna() | table["on_edge"]).sum()):
         warn([f"A constraint sets or rules out π* at {flagged} values of r*: see 'note'."])
+    warn(doubts_in(table, "The curve"))
     return table.assign(over=over.point) if over.point else table
 
 

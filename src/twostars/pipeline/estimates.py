@@ -112,6 +112,7 @@ def _maximum_likelihood(
         sample=_sample(dataset.observables),
         data=dict(dataset.provenance),
         data_hash=hash_observables(dataset.observables),
+        bound_in_sample=dataset.elb is not None,
         estimates=estimates,
         log_likelihood=found.log_likelihood,
         warnings=[*found.warnings, *dataset.warnings],

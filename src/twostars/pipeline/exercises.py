@@ -108,7 +108,8 @@ def _experiment(
                     f"Exercise {exercise.name!r} scales {name} out of {parameter.range}. "
                     "Change its factor."
                 )
-        return Economy(model, values, settings.welfare, seed, batches=batches and changed(batches))
+        own = Economy(model, values, settings.welfare, seed, batches=batches and changed(batches))
+        return own.as_stated(settings.target)
 
     def alternatives(levels: Sequence[float]) -> dict[str, Alternative]:
         found = {} if at == "table" else estimated(levels)

@@ -6,6 +6,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+import numpy as np
+
 from twostars.data.build import Dataset
 from twostars.estimation.fit import check_size
 from twostars.estimation.posterior import load_fit
@@ -17,7 +19,7 @@ from twostars.pipeline.folder.run_folder import CHUNKS, RunFolder
 from twostars.pipeline.results import write_results
 from twostars.pipeline.stage import Output, ParameterSource, Stage, fingerprint
 from twostars.pipeline.stages import default_stages, later_stages
-from twostars.pipeline.study.models import posterior_of
+from twostars.pipeline.study.models import model_of, posterior_of
 from twostars.pipeline.study.scenarios import with_standard_scenarios
 from twostars.pipeline.study.study import Study
 from twostars.policy.search.design import check_paths
@@ -123,7 +125,11 @@ def _estimated(source: ParameterSource, folder: RunFolder) -> ParameterSource:
     record = folder.stages[ESTIMATE]
     if POSTERIOR in record["files"]:
         file, digest = folder.path / POSTERIOR, record["files"][POSTERIOR]
-        posterior = posterior_of(load_fit(file))
+        posterior = posterior_of(fit := load_fit(file))
+        if posterior.elb is not None and not model_of(fit).require_bound().in_annual_percent:
+            # The fit had its file's own bound, which a [policy] table may since have given units.
+            elb = np.full_like(posterior.elb, source.model.require_bound().elb)
+            posterior = replace(posterior, elb=elb)
         return replace(source, fingerprint=digest, posterior=posterior, file=file)
     estimate = (source.table or {}) | Findings.model_validate(record["summary"]).estimates
     return replace(source, fingerprint=record["fingerprint"], estimate=estimate)

@@ -38,6 +38,15 @@ class Response:
     def losses(self) -> pd.DataFrame:
         return stack({BEFORE: self.before.losses, AFTER: self.after.losses}, "case")
 
+    def risk_tables(self) -> dict[str, pd.DataFrame]:
+        """With the risk of the bound: the check of agents' forecasts, or the draws' safety."""
+        cases = {BEFORE: self.before, AFTER: self.after}
+        found = {
+            name: {case: t for case, o in cases.items() if (t := getattr(o, name)) is not None}
+            for name in ("forecasts", "safety")
+        }
+        return {name: stack(tables, "case") for name, tables in found.items() if tables}
+
 
 def response(economy: Economy, effort: AnyEffort, fall: float, driver: str) -> Search[Response]:
     economies = economy, economy.shifted(-fall, driver)
@@ -57,7 +66,12 @@ def curve(
 
 
 def curve_points(economy: Economy, settings: CurveSettings) -> CurvePoints:
-    return {d: economy.r_stars(d, settings.levels) for d in settings.drivers or ()}
+    return {driver: r_stars_along(economy, settings, driver) for driver in settings.drivers or ()}
+
+
+def r_stars_along(economy: Economy, settings: CurveSettings, driver: str) -> list[float]:
+    listed = sorted(set(settings.r_star or ()))
+    return listed or economy.r_stars(driver, settings.levels)
 
 
 def curves(economy: Economy, effort: AnyEffort, points: CurvePoints) -> Search[pd.DataFrame]:

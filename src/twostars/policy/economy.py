@@ -15,7 +15,7 @@ from twostars.policy.search.design import Design, take
 from twostars.policy.search.existence import search_draws_with_risk, search_with_risk
 from twostars.policy.search.grid import Search
 from twostars.policy.search.optimum import Optimum
-from twostars.policy.settings import AnyEffort, DrawEffort
+from twostars.policy.settings import AnyEffort, DrawEffort, TargetSettings
 from twostars.policy.simulation.risk import Risk
 from twostars.policy.simulation.simulator import Caps, Simulator, Welfare
 
@@ -86,6 +86,15 @@ class Economy:
         shifts = level - self.stars.r_star(self.batches)
         return replace(moved, batches=self.stars.shift_r_star(self.batches, shifts, driver)[0])
 
+    def as_stated(self, settings: TargetSettings) -> Self:
+        """At the r* that a study states, if it states one. Every draw then has that r*."""
+        if (level := settings.r_star) is None:
+            return self
+        driver = self.stars.driver(settings.driver)
+        if self.draw_count > 1:
+            return self.shifted(level - self.stars.r_star(self.values), driver)
+        return self.at_r_star(level, driver)
+
     def r_stars(self, driver: str, levels: Sequence[float]) -> list[float]:
         """r* at each of a curve's levels, in annual percent."""
         return [self.stars.r_star_at(self.values, driver, level) for level in levels]
@@ -103,6 +112,8 @@ class Economy:
 
     def design(self, effort: AnyEffort, caps: Caps = (), first_stream: int = 0) -> Design:
         """The simulation that `effort` asks for. Over draws, it takes them evenly."""
+        # Compiled code would give NaN for a bound that the rate cannot reach, where this raises.
+        self.model.require_bound().floor(self.values, self.welfare.elb)
         design = partial(Design, seed=self.seed, caps=caps, first_stream=first_stream)
         if isinstance(effort, DrawEffort):
             few = self.thinned(effort.draws)

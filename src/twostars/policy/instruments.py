@@ -15,6 +15,7 @@ from twostars.errors import TwostarsError, unknown
 from twostars.model.model import Model
 from twostars.policy.economy import Economy
 from twostars.policy.search.design import Design
+from twostars.policy.search.existence import slack
 from twostars.policy.search.grid import Search, TargetGrid
 from twostars.policy.search.optimum import Optimum
 from twostars.policy.settings import AnyEffort
@@ -159,14 +160,27 @@ def evaluate_policy(
         obstacle = "The steady-state rate is at or under the bound."
         return PolicyOutcome(nothing, nothing, nothing, nothing, obstacle)
     means = yield from TargetGrid(design, target).simulate([target])
-    found = PolicyOutcome(
-        means.loss[:, 0, 0], means.at_bound[:, 0], means.capped[:, 0, 0], means.failed[:, 0]
-    )
+    parts = [means.loss[:, 0, 0], means.at_bound[:, 0], means.capped[:, 0, 0], means.failed[:, 0]]
+    if economy.prices_risk and design.over_draws:
+        # A draw with no equilibrium is never left out: every one of its quarters fails.
+        charged = zip(parts, (design.caps[0], 1.0, 0.0, 1.0), strict=True)
+        parts = [np.where(np.isnan(part), charge, part) for part, charge in charged]
+    found = PolicyOutcome(parts[0], parts[1], parts[2], parts[3])
     if found.usable.sum() > 1:
         return found
     if np.isinf(found.loss).any():
         return replace(found, obstacle="With no cap, its failed quarters leave it no loss.")
-    return replace(found, obstacle=f"The model has no {economy.simulator.solution_name}.")
+    why = f"has no {economy.simulator.solution_name}"
+    if economy.prices_risk:
+        why = design.simulator.obstacles(design.rows(target))[0] or why
+    return replace(found, obstacle=f"The model {why}.")
+
+
+def policy_slack(
+    economy: Economy, instruments: Instruments, effort: AnyEffort
+) -> Search[tuple[float, float]]:
+    """With the risk of the bound: the room that the policy has to spare, and its error."""
+    return slack(_design(economy, instruments, effort, False), instruments[TARGET])
 
 
 def best_target(economy: Economy, effort: AnyEffort) -> Search[Optimum]:

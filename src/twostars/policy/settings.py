@@ -1,6 +1,7 @@
 """How much simulation each answer gets, and where r* goes. Rates are in annual percent."""
 
-from typing import Literal, Self
+from collections.abc import Mapping
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -9,9 +10,11 @@ from twostars.model.parts import Stars
 from twostars.policy.simulation.simulator import MAX_QUARTERS, Welfare
 from twostars.runtime.schema import Settings, checking
 
+USUAL_TARGET = 2.0
 _SHORT_PATH, _LONG_PATH = 1600, 25_000
 
 Sampling = Literal["importance", "plain"]
+Rate = Annotated[float, Field(strict=True, ge=-100, le=100)]  # in percent a year
 
 
 class Effort(Settings):
@@ -65,6 +68,10 @@ class DrawEffort(Settings):
     def shorter(self, times: int) -> Self:
         return self.changed(quarters=max(1, self.quarters // times))
 
+    def suited_to(self, welfare: Welfare) -> Self:
+        """With the method's own number of draws, unless one was given."""
+        return self.unless_given(draws=usual) if (usual := welfare.kind.usual_draws) else self
+
 
 class Span(Settings):
     """The values of a driver of r* along a curve, closer together where the curve is steep."""
@@ -88,10 +95,29 @@ class Span(Settings):
 class TargetSettings(Effort):
     fall: float = Field(1.0, gt=0, le=20)  # in r*, in points a year
     driver: str | None = None  # the model's first
+    r_star: Rate | None = None  # the r* that the answers are for, if not the model's own
+    present: Rate | None = None  # the target as it stands; by default USUAL_TARGET
+    candidates: tuple[Rate, ...] | None = Field(None, min_length=1)  # for specifications' regrets
 
 
 class CurveSettings(CurveEffort, Span):
     drivers: tuple[str, ...] | None = Field(None, min_length=1)  # the model's own
+    r_star: tuple[Rate, ...] | None = Field(None, min_length=1)  # in place of the span
+
+    @model_validator(mode="after")
+    def _check_points(self) -> Self:
+        moved = [key for key, f in Span.model_fields.items() if getattr(self, key) != f.default]
+        if self.r_star and moved:
+            raise ValueError(f"r_star lists the curve's points, so {moved[0]} has no use; keep one")
+        return self
+
+
+def overridden(table: str, inherited: Mapping[str, object], own: Mapping[str, object]) -> dict:
+    """A study's table with some keys replaced. A curve's span and its list replace each other."""
+    span = set(Span.model_fields)
+    displaced = {"r_star"} if span & set(own) else span if "r_star" in own else set()
+    kept = {k: v for k, v in inherited.items() if table != "curve" or k not in displaced}
+    return kept | dict(own)
 
 
 class SpreadSettings(CurveEffort):

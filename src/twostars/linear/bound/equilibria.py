@@ -39,6 +39,7 @@ _LONGEST_STEP, _LEAST_STRETCH = 0.7, 0.1
 # they would be some 5% of the mean, and with more the branch goes on where it should have ended.
 _MOST_FAILED = 1e-4
 _NEARLY_FOLDED = 0.03  # A branch that breaks down this little room before its fold has reached it.
+_NEARLY_FOLDED = 0.03  # A branch that breaks down this little room before its fold has reached it.
 _BATCHES = 50
 # The control variates are the linear model's shortfalls under these levels, at these horizons.
 _CONTROL_LEVELS, _CONTROL_HORIZONS = (0.0, -1.0, -2.0), (0, 3, 8)
@@ -122,10 +123,10 @@ def trace_branch(dynamics: Dynamics, shocks: np.ndarray, burn_in: int, iteration
         verdict, law, error = _settle(sample, distance, branch.laws_at(np.array([distance]))[0])
         if verdict == Verdict.FOUND:
             node = zip(branch[:3], (distance, law, error), strict=True)
-            branch = Branch._make(
-                [*(np.concatenate([old, [new]]) for old, new in node), branch.end]
-            )
-            if _needed_rooms([(1.0, branch)], float(dynamics.multiplier))[-1]:
+            longer = [np.concatenate([old, [new]]) for old, new in node]
+            branch = Branch._make([*longer, branch.end])
+            rooms = _down_to_fold([(1.0, branch)], float(dynamics.multiplier))[1]
+            if _DISTANCES[len(rooms) - 1] > distance - _OVERHANG:
                 break
         else:
             branch = branch._replace(end=np.array(verdict))
@@ -142,11 +143,12 @@ def equilibrium(
     Beliefs hardly change with the coefficients, so the branches may be those of models nearby. The
     `multiplier` does change, and is the model's own.
     """
-    laws, rooms, folds = _needed_rooms(branches, multiplier)
-    place = np.interp(-room, -rooms, np.arange(len(rooms)))
-    law = np.array([np.interp(place, np.arange(len(rooms)), column) for column in laws.T])
-    distance = float(np.interp(place, np.arange(len(_DISTANCES)), _DISTANCES))
-    beliefs = _beliefs(distance, law)
+    laws, to_fold = _down_to_fold(branches, multiplier)
+    reach = sum(weight * branch.distances[-1] for weight, branch in branches) - _OVERHANG
+    rooms = to_fold[: np.count_nonzero(reach <= _DISTANCES)]
+    columns = np.column_stack([_DISTANCES, laws])[: len(rooms)].T
+    distance, *law = (np.interp(-room, -rooms, column) for column in columns)
+    beliefs, folds = _beliefs(distance, np.array(law)), rooms[-1] - to_fold[-1] < _NEARLY_FOLDED
     error = sum(w * np.interp(-distance, -b.distances, b.errors) for w, b in branches)
     beyond = Verdict.NONE if folds else Verdict(max(int(b.end) for _, b in branches))
     verdict = Verdict.FOUND if room >= rooms[-1] else beyond
@@ -165,14 +167,9 @@ def check_forecasts(
     forecasts[len(dynamics.responses)] = np.full(len(additions), beliefs.mean_addition)
     cells = []
     for horizon, forecast in forecasts.items():
-        overall = (
-            *(sample.weights @ v for v in (forecast, additions)),
-            sample.error(forecast - additions),
-        )
-        since = at_bound[:-horizon]
-        pair = (
-            since * np.array([forecast[:-horizon], additions[horizon:]]) / (since.mean() or np.nan)
-        )
+        overall = sample.mean(forecast), sample.mean(additions), sample.error(forecast - additions)
+        counted = at_bound[:-horizon] / (at_bound[:-horizon].mean() or np.nan)
+        pair = counted * np.array([forecast[:-horizon], additions[horizon:]])
         cells.append([overall, (*pair.mean(axis=1), _batch_error(pair[0] - pair[1]))])
     return Forecasts(*np.transpose(cells))
 
@@ -195,10 +192,9 @@ class _Sample:
             if size := np.linalg.norm(responses):
                 sums = oaconvolve(shocks, responses / size, axes=0).sum(axis=1)
                 forecast = sums[self._first : len(shocks)]
-                columns += [
-                    np.maximum(at - forecast, 0) - _shortfall(-at) for at in _CONTROL_LEVELS
-                ]
                 columns.append(forecast)
+                for level in _CONTROL_LEVELS:
+                    columns.append(np.maximum(level - forecast, 0) - _shortfall(-level))
         controls = np.column_stack([np.ones(len(shocks) - self._first), *columns])
         self._controls, self._inverse = controls, np.linalg.pinv(controls.T @ controls, 1e-10)
         self.weights = np.einsum("tc,c->t", controls, self._inverse[0])
@@ -227,11 +223,8 @@ def _settle(sample: _Sample, distance: float, law: np.ndarray) -> tuple[Verdict,
         addition = _means(distance, law)[1]
         miss = max(miss / 2, abs(addition - beliefs.mean_addition))
         settled = miss < max(_RELATIVE * addition, _ABSOLUTE)
-        if (
-            settled
-            or not np.isfinite(law).all()
-            or (done and path.failed.mean() > 5 * _MOST_FAILED)
-        ):
+        hopeless = done > 0 and path.failed.mean() > 5 * _MOST_FAILED
+        if settled or hopeless or not np.isfinite(law).all():
             break
     if (path.failed & ~path.unsettled).mean() > _MOST_FAILED:
         return Verdict.SPIRALS, law, math.nan
@@ -269,18 +262,14 @@ def _revised(
     return np.log([width, *revised, lasting]), float(np.abs(misses[free]).max(initial=0))
 
 
-def _needed_rooms(
+def _down_to_fold(
     branches: Sequence[tuple[float, Branch]], multiplier: float
-) -> tuple[Float[np.ndarray, "distance knot+2"], Float[np.ndarray, " distance"], bool]:
-    """The laws and their rooms at the first of _DISTANCES, and whether they end at a fold."""
-    reach = sum(weight * branch.distances[-1] for weight, branch in branches) - _OVERHANG
-    distances = _DISTANCES[reach <= _DISTANCES]
-    laws = np.sum([weight * branch.laws_at(distances) for weight, branch in branches], axis=0)
-    mean, addition = _means(distances, laws.T)
+) -> tuple[Float[np.ndarray, "distance knot+2"], Float[np.ndarray, " falling"]]:
+    """The law at each of _DISTANCES, and the room that it needs for as long as that falls."""
+    laws = np.sum([weight * branch.laws_at(_DISTANCES) for weight, branch in branches], axis=0)
+    mean, addition = _means(_DISTANCES, laws.T)
     rooms = mean + multiplier * addition
-    rises = np.flatnonzero(np.diff(rooms) >= 0)
-    count = rises[0] + 1 if len(rises) else len(rooms)
-    return laws[:count], rooms[:count], len(rises) > 0
+    return laws, rooms[: np.append(np.diff(rooms) >= 0, True).argmax() + 1]
 
 
 def _beliefs(distance: float, law: np.ndarray) -> Beliefs:

@@ -183,9 +183,8 @@ def _trace(
         def guess(expected: Array) -> _Guess:
             middle = free[-size:] + product(expected, feedback)
             density, chance = _normal(middle / width)
-            return _Guess(
-                expected, stretch * (width * density - middle * chance) - expected, chance
-            )
+            implied = stretch * (width * density - middle * chance)
+            return _Guess(expected, implied - expected, chance)
 
         def is_open(carry: tuple[_Guess, Array]) -> Array:
             return (jnp.abs(carry[0].miss).max() > _TOLERANCE) & (carry[1] < most)

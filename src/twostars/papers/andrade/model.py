@@ -102,7 +102,7 @@ class Rule(AnyRule):
     def equations(
         self, c: Coefficients, lag: Quarter, now: Quarter, intercepts: tuple[Any, Any]
     ) -> dict[str, Array]:
-        """The rule's `intercepts`, last quarter and now, are in deviations from the steady state."""
+        """`intercepts` are the rule's last quarter and now, less their steady state."""
         memory = ("pi", *self.past_inflation)[: self.memory - 1]
         equations = {
             name: getattr(now, name) - getattr(lag, newer)
@@ -174,9 +174,8 @@ class Andrade(WrittenModel):
         return hashlib.sha256(" ".join([self.name, form, *self.optional]).encode()).hexdigest()
 
     def record(self) -> ModelRecord:
-        return (
-            {"name": self.name, "optional": [*self.optional]} if self.optional else super().record()
-        )
+        record = super().record()
+        return record | {"optional": list(self.optional)} if self.optional else record
 
     def having(self, names: Iterable[str]) -> "Andrade":
         named = {*self.optional, *names}

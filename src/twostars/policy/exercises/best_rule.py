@@ -57,7 +57,7 @@ class Limits(Settings):
 class OverShifts(Exercise):
     """What the kinds share that choose a policy at each of some changes in r*."""
 
-    reads = ("target.driver",)
+    reads = ("target.driver", "target.r_star")
 
     over: Literal["point", "posterior"] = "point"
     shifts: Shifts = (0.0,)

@@ -20,7 +20,7 @@ from twostars.policy.economy import Economy
 from twostars.policy.instruments import check_instrument
 from twostars.policy.search.grid import Search
 from twostars.policy.search.optimum import Estimand
-from twostars.policy.settings import Effort, Span, WelfareTables
+from twostars.policy.settings import Effort, Span, WelfareTables, overridden
 from twostars.runtime.schema import Settings, checking, folder_name
 
 Tables = dict[str, pd.DataFrame]
@@ -30,7 +30,7 @@ KINDS: dict[str, type["Exercise"]] = {}  # by name; defining a subclass with a `
 AT_A_POINT = ("at", *(f"target.{key}" for key in Effort.model_fields))
 OVER_DRAWS = ("known", "bayesian")
 FALL = ("target.fall", "target.driver")
-SPAN = tuple(f"curve.{key}" for key in Span.model_fields)
+SPAN = tuple(f"curve.{key}" for key in (*Span.model_fields, "r_star"))
 
 Targets = Annotated[tuple[Annotated[float, Field(ge=-100, le=100)], ...], Field(min_length=1)]
 
@@ -158,7 +158,7 @@ class Exercise(Changes):
 
     def unread(self, key: str) -> str:
         """The error for a shared key that the kind would ignore; empty if it reads the key."""
-        is_read = {key, key.partition(".")[0]} & set(self.reads)
+        is_read = {key, key.partition(".")[0]} & {*self.reads, "target.r_star"}
         return "" if is_read else no_use(self.kind, key)
 
     @property
@@ -211,11 +211,15 @@ class Exercise(Changes):
         return model.with_rule(self.rule | variant.rule, f"{self._place(variant)} in its rule,")
 
     def tables_for(self, variant: Variant, study: WelfareTables) -> WelfareTables:
-        merged = {
-            key: getattr(study, key).model_dump() | getattr(self, key) | getattr(variant, key)
-            for key in WelfareTables.model_fields
-        }
-        return WelfareTables.parse(merged, self._place(variant))
+        merged = {}
+        for key in WelfareTables.model_fields:
+            # The number of draws follows the method, unless one was given.
+            table = getattr(study, key).model_dump(exclude_unset=key == "bayesian")
+            for changes in (self, variant):
+                table = overridden(key, table, getattr(changes, key))
+            merged[key] = table
+        tables = WelfareTables.parse(merged, self._place(variant))
+        return tables.model_copy(update={"bayesian": tables.bayesian.suited_to(tables.welfare)})
 
     def _place(self, variant: Variant) -> str:
         return f"Exercise {self.name!r}, variant {variant.label!r},"

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from twostars.policy.curves import AFTER, BEFORE, response, stack
+from twostars.policy.curves import AFTER, BEFORE, r_stars_along, response, stack
 from twostars.policy.exercises.exercise import (
     AT_A_POINT,
     AT_TARGET,
@@ -36,7 +36,7 @@ class FixedTargetExercise(Exercise):
 
     def run(self, e: Experiment) -> Search[Tables]:
         found = yield from response(e.point, e.settings.target, e.fall, e.driver)
-        along = e.point.r_stars(e.driver, e.settings.curve.levels)
+        along = r_stars_along(e.point, e.settings.curve, e.driver)
         r_stars = sorted({*along, found.before.r_star, found.after.r_star})
         best = {BEFORE: found.before.value, AFTER: found.after.value}
         held = {case: _along_curve(e, r_stars, t) for case, t in best.items() if np.isfinite(t)}

@@ -1,4 +1,7 @@
-"""The kind `keep_target`: how much of one tool makes a given target as good as the best one."""
+"""The kind `keep_target`: how much of one tool makes a given target as good as the best one.
+
+With the risk of the bound, it is how much makes that target safe, in that it has an equilibrium.
+"""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -20,11 +23,12 @@ from twostars.policy.instruments import (
     evaluate_policy,
     is_whole,
     mean_and_error,
+    policy_slack,
 )
+from twostars.policy.search.existence import SAFE_SHARE
 from twostars.policy.search.grid import Search, together
-from twostars.policy.settings import AnyEffort
+from twostars.policy.settings import USUAL_TARGET, AnyEffort, DrawEffort
 
-USUAL_TARGET = 2.0
 # Shares of a tool's range. A little of a make-up rule goes far, so the first rungs are close.
 _LADDER = np.array([0, 1 / 256, 1 / 64, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4, 1])
 _DIP_ROUNDS = 4
@@ -41,7 +45,7 @@ class KeepTargetExercise(OverShifts):
         "amounts": TableSpec(
             "How much of each tool it takes",
             (
-                *("tool", "r_star", "keep", "best_target", "amount"),
+                *("tool", "r_star", "keep", "best_target", "aim", "amount"),
                 *("loss", "excess", "at_bound", "failed"),
             ),
             True,
@@ -82,8 +86,9 @@ class _Tool:
     effort: AnyEffort
     name: str
     keep: float
-    moved: PolicyOutcome
+    moved: PolicyOutcome | None  # None if there is no best target
     tried: dict[float, PolicyOutcome] = field(default_factory=dict)
+    slacks: dict[float, tuple[float, float]] = field(default_factory=dict)
 
     @property
     def whole(self) -> bool:
@@ -95,6 +100,10 @@ class _Tool:
         if amount not in self.tried:
             instruments = {TARGET: self.keep, self.name: amount}
             self.tried[amount] = yield from evaluate_policy(self.economy, instruments, self.effort)
+            if self.economy.prices_risk:
+                self.slacks[amount] = yield from policy_slack(
+                    self.economy, instruments, self.effort
+                )
         return amount
 
     def excess(self, amount: float) -> tuple[float, float]:
@@ -102,12 +111,18 @@ class _Tool:
 
         It is infinite unless each draw or replication that has a loss there has one here too.
         """
-        if not self.tried[amount].usable[self.moved.usable].all():
+        if self.moved is None or not self.tried[amount].usable[self.moved.usable].all():
             return np.inf, np.nan
         return mean_and_error(self.moved.gain_over(self.tried[amount]))
 
+    def shortfall(self, amount: float) -> tuple[float, float]:
+        """What the tool must bring down to zero, and its error: the room lacking, or the excess."""
+        if self.economy.prices_risk:
+            return -self.slacks[amount][0], self.slacks[amount][1]
+        return self.excess(amount)
+
     def suffices(self, amount: float) -> bool:
-        return self.excess(amount)[0] <= 0
+        return self.shortfall(amount)[0] <= 0
 
     def row(self, shown: float, amount: float, error: float, note: str) -> dict[str, object]:
         """`shown` is the amount whose trial fills the other columns."""
@@ -125,16 +140,21 @@ def what_it_takes(
     """A row for each tool. All amounts, and the best target, are tried on the same shocks."""
     best = yield from best_target(economy, effort)
     shared = {"r_star": economy.r_star, "keep": keep, "best_target": best.value}
-    if np.isnan(best.value):
+    if np.isnan(best.value) and not economy.prices_risk:
         nothing = {"amount": np.nan, "note": f"There is no best target to match. {best.note}"}
         return pd.DataFrame([{"tool": name, **shared, **nothing} for name in tools])
-    moved = yield from evaluate_policy(economy, {TARGET: best.value}, effort)
+    moved = None
+    if not np.isnan(best.value):
+        moved = yield from evaluate_policy(economy, {TARGET: best.value}, effort)
     searches = [
         _least_amount(_Tool(economy, effort, name, keep, moved), *ends)
         for name, ends in tools.items()
     ]
     rows = zip(tools, (yield from together(searches)), strict=True)
     table = pd.DataFrame([{"tool": name, **shared, **row} for name, row in rows])
+    if economy.prices_risk:
+        draws = f" in {SAFE_SHARE:.0%} of the draws" * isinstance(effort, DrawEffort)
+        return table.assign(aim=f"an equilibrium{draws}")
     return table.assign(note=[f"{note} {best.note}".strip() for note in table["note"]])
 
 
@@ -151,22 +171,23 @@ def _least_amount(tool: _Tool, start: float, most: float) -> Search[dict[str, ob
     for _ in range(_DIP_ROUNDS):
         if any(map(tool.suffices, amounts := in_order())):
             break
-        place = int(np.argmin([tool.excess(amount)[0] for amount in amounts]))
+        place = int(np.argmin([tool.shortfall(amount)[0] for amount in amounts]))
         for neighbour in amounts[max(place - 1, 0) : place + 2]:
             yield from tool.attempt((neighbour + amounts[place]) / 2)
 
     amounts = in_order()
     first = next((k for k, amount in enumerate(amounts) if tool.suffices(amount)), None)
     if first is None:
-        nearest = min(amounts, key=lambda amount: tool.excess(amount)[0])
+        nearest = min(amounts, key=lambda amount: tool.shortfall(amount)[0])
         note = f"No amount from {start:g} to {most:g} is enough. "
-        if np.isfinite(tool.excess(nearest)[0]):
+        if np.isfinite(tool.shortfall(nearest)[0]):
             note += f"The other columns are for {nearest:.3g}, which comes nearest."
         else:
             note += tool.tried[nearest].obstacle or "Each leaves some draws with no finite loss."
         return tool.row(nearest, np.nan, np.nan, note)
     if first == 0:
-        return tool.row(start, start, np.nan, "The target is as good already.")
+        state = "safe" if tool.economy.prices_risk else "as good"
+        return tool.row(start, start, np.nan, f"The target is {state} already.")
     return (yield from _crossing(tool, start, amounts[first - 1], amounts[first]))
 
 
@@ -174,12 +195,14 @@ def _crossing(tool: _Tool, start: float, short: float, enough: float) -> Search[
     """Bisect between an amount that falls short and one that is enough, and then interpolate."""
     slopes = []
     for _ in range(_MOST_HALVINGS):
-        slopes.append((tool.excess(enough)[0] - tool.excess(short)[0]) / (enough - short))
+        slopes.append((tool.shortfall(enough)[0] - tool.shortfall(short)[0]) / (enough - short))
         if abs(enough - short) <= (1 if tool.whole else _NARROW * abs(enough - start)):
             break
         middle = yield from tool.attempt((short + enough) / 2)
         short, enough = (short, middle) if tool.suffices(middle) else (middle, enough)
-    over, under = tool.excess(short)[0], tool.excess(enough)[0]
+    else:
+        return tool.row(enough, enough, np.nan, "This much is enough, and even less may be.")
+    over, under = tool.shortfall(short)[0], tool.shortfall(enough)[0]
     if np.isinf(over):
         note = "With less, the model has no solution or no finite loss."
         return tool.row(enough, enough, np.nan, note)
@@ -187,4 +210,6 @@ def _crossing(tool: _Tool, start: float, short: float, enough: float) -> Search[
     if not tool.whole:
         amount = yield from tool.attempt(short + (enough - short) * over / (over - under))
     slope = next((s for s in slopes[-1 - _SLOPE_BEFORE :] if np.isfinite(s)), np.nan)
-    return tool.row(amount, amount, tool.excess(amount)[1] / abs(slope), "")
+    # On the edge of existence itself there may be no loss to show.
+    shown = amount if tool.tried[amount].usable.any() else enough
+    return tool.row(shown, amount, tool.shortfall(amount)[1] / abs(slope), "")

@@ -19,7 +19,6 @@ from twostars.policy.exercises.exercise import (
     Tables,
     TableSpec,
 )
-from twostars.policy.exercises.keep_target import USUAL_TARGET
 from twostars.policy.instruments import (
     TARGET,
     Number,
@@ -33,7 +32,7 @@ from twostars.policy.instruments import (
     mean_columns,
 )
 from twostars.policy.search.grid import Search, together
-from twostars.policy.settings import AnyEffort
+from twostars.policy.settings import USUAL_TARGET, AnyEffort
 from twostars.runtime.schema import Settings
 
 OWN = "as estimated"

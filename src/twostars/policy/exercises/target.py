@@ -39,4 +39,9 @@ def response_tables(e: Experiment, economy: Economy, effort: AnyEffort) -> Searc
     """The best target before and after the fall, its slope, and the losses behind it."""
     found = yield from response(economy, effort, e.fall, e.driver)
     slopes = pd.DataFrame([found.slopes()])
-    return {"targets": found.table(), "slope": slopes, "losses": found.losses()}
+    return {
+        "targets": found.table(),
+        "slope": slopes,
+        "losses": found.losses(),
+        **found.risk_tables(),
+    }

@@ -188,12 +188,11 @@ def _describe(
     if best.left_out > _MANY_LEFT_OUT:
         doubts.append(
             f"{best.left_out:.0%} of the {'draws' if design.over_draws else 'replications'} are "
-            "left out, for a failed quarter or no solution near it, so it is only for the rest."
+            "left out, for a failed quarter or no solution nearby, so this is only for the rest."
         )
     best = replace(best, note=" ".join([best.note, *doubts]).strip())
     return Optimum(
         **vars(best),
-        doubts=tuple(doubts),
         r_star=design.r_star,
         cap=design.caps[0],
         by_cap=by_cap,

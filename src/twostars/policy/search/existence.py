@@ -9,7 +9,7 @@ import hashlib
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -27,6 +27,8 @@ from twostars.policy.simulation.risk import Risk
 from twostars.policy.simulation.simulator import run_batch
 from twostars.runtime.jobs import Job
 from twostars.runtime.seeds import stream
+
+_AnyEstimate = TypeVar("_AnyEstimate", bound=Estimate)
 
 SAFE_SHARE = 0.9  # of the draws, which must have an equilibrium for a target to count as safe
 _LIKELY = np.arange(-3.0, 4.0)  # the targets that a search will probably try, from its first guess
@@ -46,31 +48,28 @@ def search_with_risk(design: Design, batches: Values | None) -> Search[Optimum]:
     if (feasible := feasible_targets(design)).obstacle:
         return missing_optimum(design, feasible.obstacle)
     low, high = _explained(design, feasible.low, -1), _explained(design, feasible.high, 1)
-    start = (
-        low.target if low != feasible.low else np.clip(design.first_guess, low.target, high.target)
-    )
-    found = yield from search_from(float(start), design, replace(feasible, low=low, high=high))
+    guess = design.first_guess if low is feasible.low else low.target
+    start = float(np.clip(guess, low.target, high.target))
+    found = yield from search_from(start, design, replace(feasible, low=low, high=high))
     if math.isnan(found.value):
         return found
 
-    # Beside the edge the economy changes too fast for a polynomial, so it is simulated at π* itself.
+    # Beside the edge the economy changes too fast for a polynomial, so π* itself is simulated.
     values = design.model.require_stars().with_target(design.values, found.value)
     yield [simulator.check(values)]
     at_best = (yield from profile(design, [found.value])).iloc[0]
     forecasts, doubt = simulator.forecasts(values)
     moves = _moves(design, found, batches)
     by_cap = {cap: _moved(estimate, moves) for cap, estimate in found.by_cap.items()}
-    economy = {k: at_best[k] for name in ("loss", "at_bound") for k in (name, f"{name}_se")}
-    trust = found.on_edge and any(_REASONS[k] in found.note for k in ("spirals", "not_converged"))
+    economy = {k: float(at_best[k]) for name in ("loss", "at_bound") for k in (name, f"{name}_se")}
     return replace(
         _moved(found, moves),
         **economy,
-        inflation=at_best["inflation"],
+        inflation=float(at_best["inflation"]),
         inflation_se=math.hypot(at_best["inflation_se"], standard_error(moves)),
         by_cap=by_cap,
         forecasts=forecasts,
         note=f"{found.note} {doubt}".strip(),
-        doubts=(*found.doubts, *[found.note] * trust, *filter(None, [doubt])),
     )
 
 
@@ -128,7 +127,7 @@ def _moves(
     return moves / slope if found.on_edge and math.isfinite(slope) else moves
 
 
-def _moved(estimate: "Estimate | Optimum", moves: np.ndarray):
+def _moved(estimate: _AnyEstimate, moves: np.ndarray) -> _AnyEstimate:
     resampled = estimate._resampled + moves
     return replace(estimate, se=standard_error(resampled), _resampled=resampled)
 
@@ -182,6 +181,7 @@ def search_draws_with_risk(design: Design) -> Search[Optimum]:
     safe, counts = obstacles == "", design.resample_counts(design.paths)
     if not safe.any():
         return missing_optimum(design, "No draw has an equilibrium at any target.")
+    own_losses = np.where(safe, np.nan_to_num(losses[..., 0]), np.inf)
     losses = np.where(safe[..., None], losses, design.caps)
     table = _safety_table(targets, obstacles, losses[..., 0], means)
     by_cap = {cap: _least(targets, losses[..., k], counts) for k, cap in enumerate(design.caps)}
@@ -197,7 +197,8 @@ def search_draws_with_risk(design: Design) -> Search[Optimum]:
         cap=design.caps[0],
         by_cap=by_cap,
         safety=table,
-        safe_target=lowest,
+        by_draw=np.where(safe.any(axis=1), targets[own_losses.argmin(axis=1)], np.nan),
+        safe_target=float(lowest),
         safe_target_se=math.nan if np.isnan(lowest) else standard_error(np.array(resampled)),
     )
     if math.isnan(best.value):
@@ -205,8 +206,8 @@ def search_draws_with_risk(design: Design) -> Search[Optimum]:
     at_best, place = table[targets == best.value].iloc[0], np.flatnonzero(targets == best.value)[0]
     capped, failed = np.where(safe[:, place, None], means[:, place, 2:], [0, 1]).mean(axis=0)
     note = (
-        f"At π**, {1 - at_best['safe']:.0%} of draws have no equilibrium. Such a draw is charged the "
-        "cap in every quarter, so π** is in effect the lowest of the safest targets."
+        f"At π**, {1 - at_best['safe']:.0%} of draws have no equilibrium. Such a draw is charged "
+        "the cap in every quarter, so π** is in effect the lowest of the safest targets."
     )
     names = [k for name in ("loss", "at_bound", "inflation") for k in (name, f"{name}_se")]
     return replace(
@@ -216,8 +217,6 @@ def search_draws_with_risk(design: Design) -> Search[Optimum]:
         failed=failed,
         losses=table[["target", *names]],
         note=f"{best.note} {note * (not safe.all())}".strip(),
-        doubts=(f"No target has an equilibrium in {SAFE_SHARE:.0%} of the draws.",)
-        * math.isnan(lowest),
     )
 
 

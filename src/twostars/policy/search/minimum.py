@@ -95,7 +95,7 @@ def walk(
         k: The place of the cap among the design's.
         paths: How many replications or draws to use. Beyond the detailed ones, the grid fills in.
         guess: Where to start.
-        in_force: Whether it is for the answer under the cap in force, which alone is refined.
+        in_force: Whether it is for the answer under the cap in force.
     """
     design, step, seen = grid.design, grid.design.welfare.step, set()
     if paths >= design.detailed:
@@ -112,7 +112,7 @@ def walk(
         off_centre = abs(guess - window[_WINDOW // 2]) > 0.75 * step
         if off_centre and (step, *_window(guess, step, feasible)) not in seen:
             continue
-        if fit and in_force and paths == design.detailed and step > _FINEST_STEP and _rough(fit):
+        if fit and paths == design.detailed and step > _FINEST_STEP and _rough(fit):
             step /= 2
             continue
         return fit

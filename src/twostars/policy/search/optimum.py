@@ -1,6 +1,7 @@
 """What a search for the best target finds."""
 
 import math
+import re
 from dataclasses import dataclass, field
 from enum import StrEnum
 
@@ -10,6 +11,9 @@ import pandas as pd
 from twostars.policy.search.design import RESAMPLES, Design, standard_error
 from twostars.policy.simulation.simulator import COMPARISON_CAPS
 from twostars.runtime.display import html_table
+
+# A caveat with any of these words is a reason not to rely on the answer.
+_GRAVE = ("capped or fail", "are left out", "cannot be trusted", "did not converge", "are far off")
 
 
 class Estimand(StrEnum):
@@ -56,11 +60,11 @@ class Optimum(Estimate):
         note: Any caveat, in words.
         over: The part of a fit's posterior that the answer is for.
         losses: The loss at each target that was searched.
-        doubts: Those of the caveats that are reasons not to rely on the answer.
         forecasts: For π* with the risk: the mean addition to the rate that agents expect, beside
             the one that occurs, by horizon and in points a year.
         safety: For π** with the risk: at each target, the share of draws that are `safe`, in that
             they have an equilibrium, and the shares that are not for each reason.
+        by_draw: For π** with the risk: each draw's own π*, or NaN if it has none.
         safe_target: The lowest target that is safe in 90% of the draws, or NaN if none is.
     """
 
@@ -77,9 +81,9 @@ class Optimum(Estimate):
     failed: float = math.nan
     over: str = ""
     losses: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False, compare=False)
-    doubts: tuple[str, ...] = field(default=(), repr=False)
     forecasts: pd.DataFrame | None = field(default=None, repr=False, compare=False)
     safety: pd.DataFrame | None = field(default=None, repr=False, compare=False)
+    by_draw: np.ndarray | None = field(default=None, repr=False, compare=False)
     safe_target: float = field(default=math.nan, repr=False, compare=False)
     safe_target_se: float = field(default=math.nan, repr=False, compare=False)
 
@@ -109,6 +113,21 @@ def missing_optimum(design: Design, note: str) -> Optimum:
 def difference(first: Estimate, second: Estimate) -> tuple[float, float]:
     """first - second, and its standard error, for two searches on the same shocks."""
     return first.value - second.value, standard_error(first._resampled - second._resampled)
+
+
+def doubts_in(table: pd.DataFrame, where: str) -> list[str]:
+    """A warning for each kind of grave caveat in a table's notes, with the first as an example.
+
+    The answer with no cap is rough anyway, so its own notes do not count.
+    """
+    notes = table.filter(regex="^(?!.*uncapped).*note$").astype(str).to_numpy().ravel()
+    sentences = [part for note in notes for part in re.split(r"(?<=\.) (?=[A-Z0-9])", str(note))]
+    found = ([part for part in sentences if words in part] for words in _GRAVE)
+    return [
+        f"{where}{f' (in {len(some)} cases, such as this)' * (len(some) > 1)}: {some[0]}"
+        for some in found
+        if some
+    ]
 
 
 def cap_name(cap: float) -> str:

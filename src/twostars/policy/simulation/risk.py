@@ -28,15 +28,15 @@ from twostars.runtime.limits import require_memory
 from twostars.runtime.seeds import stream
 
 _SPACING = 2.0  # of the targets that have a branch of their own, in points
-# Forecasts are far off if they miss by these shares of the mean addition, over all quarters and over
-# those at the bound, by more than noise would, and by enough points a year to matter.
+# Forecasts are far off if they miss by these shares of the mean addition, over all quarters and
+# over those at the bound, by more than noise would, and by enough points a year to matter.
 _FAR_OFF, _NOISE, _NEGLIGIBLE = (0.1, 0.25), 3.0, 0.005
 _QUARTERS = ("all", "at the bound")
 
 
 class Risk(Simulator):
     method = "risk"
-    solution_name = "equilibrium"
+    solution_name = "stable equilibrium"
     has_spirals = False
     edge_tolerance = 1e-5  # Mean inflation moves with the square root of the distance to the edge.
     usual_draws = 120
@@ -49,9 +49,8 @@ class Risk(Simulator):
         outlook, beliefs = self._required(values)
         centre = outlook.steady + beliefs.mean_addition * outlook.on_lasting
         path = risk.simulate(outlook.dynamics, centre, beliefs, shocks, self.welfare.iterations)
-        return self._table(
-            values, path.series, path.failed | (path.notional[:, 0] < 0), path.failed
-        )
+        at_bound = path.failed | (path.notional[:, 0] < 0)
+        return self._table(values, path.series, at_bound, path.failed)
 
     def obstacles(self, rows: Float[np.ndarray, "row parameter"]) -> Shaped[np.ndarray, " row"]:
         def obstacle(row: np.ndarray) -> str:
@@ -88,7 +87,7 @@ class Risk(Simulator):
         return _Check(_bare(outlook.dynamics), self.welfare, self.seed, beliefs, outlook.room)
 
     def forecasts(self, values: Values) -> tuple[pd.DataFrame, str]:
-        """The result of `check` in points a year, and a warning if agents' forecasts are far off."""
+        """The result of `check` in points a year, and a warning if the forecasts are far off."""
         scale = self._scale(self.model.as_rows(values))
         expected, occurred, error = (scale * cells for cells in self.check(values).result())
         horizons = [*map(str, equilibria.CHECKED_HORIZONS), "long run"]
@@ -101,10 +100,9 @@ class Risk(Simulator):
             return table, ""
         worst = table.iloc[int(excess.argmax())]
         return table, (
-            f"Agents' forecasts are far off, so the risk method is rough here. At horizon "
-            f"{worst.horizon}, over quarters {worst.quarters.replace('all', 'of all kinds')}, they "
-            f"expect the bound to add {worst.expected:.3g} points to the rate, and it adds "
-            f"{worst.occurred:.3g}."
+            f"Agents' forecasts are far off, so the risk method is rough here: they expect the "
+            f"bound to add {worst.expected:.3g} points to the rate, and it adds "
+            f"{worst.occurred:.3g} (horizon: {worst.horizon}; quarters: {worst.quarters})."
         )
 
     def _required(self, values: Values) -> tuple[Outlook, Beliefs]:
@@ -140,9 +138,8 @@ class Risk(Simulator):
 
     def _branch_jobs(self, row: np.ndarray) -> list[tuple[float, Job[Branch]]]:
         """The branches at the targets on each side, with weights. Failing those, the row's own."""
-        near = [
-            (w, o) for w, r in self._neighbours(row) if isinstance(o := self._outlook(r), Outlook)
-        ]
+        sides = [(weight, self._outlook(side)) for weight, side in self._neighbours(row)]
+        near = [(weight, outlook) for weight, outlook in sides if isinstance(outlook, Outlook)]
         if not near and isinstance(own := self._outlook(row), Outlook):
             near = [(1.0, own)]
         total = sum(weight for weight, _ in near)

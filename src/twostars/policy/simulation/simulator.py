@@ -15,7 +15,7 @@ from typing import Any, ClassVar, Literal, NamedTuple, Self
 import numpy as np
 import pandas as pd
 from jax import Array
-from jaxtyping import Float, Int, Shaped
+from jaxtyping import Bool, Float, Int, Shaped
 from pydantic import Field, field_validator, model_validator
 
 from twostars.errors import TwostarsError, unknown
@@ -63,9 +63,10 @@ class Welfare(BoundSettings):
     @field_validator("cap", mode="before")
     @classmethod
     def _read_cap(cls, cap: Any) -> Any:
-        if cap is None or cap == math.inf or (isinstance(cap, str) and cap.lower() == "none"):
+        is_number = hasattr(cap, "__float__") and np.ndim(cap) == 0
+        if (is_number and cap == math.inf) or str(cap).lower() == "none":
             return "none"
-        if isinstance(cap, str) or not hasattr(cap, "__float__") or not cap > 0:
+        if not (is_number and cap > 0):
             raise ValueError(
                 f'give a positive number (percent of consumption) or "none", not {cap!r}'
             )
@@ -196,6 +197,10 @@ class Simulator(ABC):
         """
         meanings = {status: status.meaning for status in Status} | {Status.SOLVED: ""}
         return np.array([meanings[Status(s)] for s in statuses(self.model, rows).tolist()], str)
+
+    def idle_shocks(self, values: Values) -> Bool[np.ndarray, " shock"]:
+        """Those that move nothing, as one with no stated size does not."""
+        return ~np.asarray(self._plan(values).free.on_shocks).any(axis=1)
 
     def prerequisites(self, rows: Float[np.ndarray, "row parameter"]) -> list[Job]:
         """Optional: costly work that it needs at these rows, which a search then shares out."""
