@@ -48,17 +48,25 @@ Scheduler = Annotated[
 ]
 
 
-def _estimating_command(stages: list[str] | None, help_text: str) -> Callable[..., None]:
-    def command(
-        study: StudyName = None,
-        out: Out = None,
-        overwrite: Overwrite = False,
-        scheduler: Scheduler = None,
-    ) -> None:
-        _run(stages, study, out, None, False, overwrite, scheduler)
+def run(
+    study: StudyName = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    scheduler: Scheduler = None,
+    posterior: SavedPosterior = None,
+) -> None:
+    """Run every stage of a study: the posterior, π*, π**, the curve and the report."""
+    _run(None, study, out, posterior, False, overwrite, scheduler)
 
-    command.__doc__ = help_text
-    return command
+
+def estimate(
+    study: StudyName = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    scheduler: Scheduler = None,
+) -> None:
+    """Sample the posterior, and write posterior.nc."""
+    _run([], study, out, None, False, overwrite, scheduler)
 
 
 def _welfare_command(stages: list[str], help_text: str) -> Callable[..., None]:
@@ -76,10 +84,6 @@ def _welfare_command(stages: list[str], help_text: str) -> Callable[..., None]:
     return command
 
 
-run = _estimating_command(
-    None, "Run every stage of a study: the posterior, π*, π**, the curve and the report."
-)
-estimate = _estimating_command([], "Sample the posterior, and write posterior.nc.")
 target = _welfare_command(["target", "bayesian"], "Find π* and π**, before and after a fall in r*.")
 curve = _welfare_command(["curve"], "Trace π* against r*, for each driver of r*.")
 scenarios = _welfare_command(["curve", "scenarios"], "Find π* and π** under each r* scenario.")
@@ -233,5 +237,5 @@ def _run(
         options = replace(options, home=user_path(name or "us").parent, warnings=noted)
         run_study(study, out, default_stages(study) if stages is None else stages, options)
     page = write_report(out)
-    print_summary(open_run(out))
+    print_summary(open_run(out), as_memo=stages is None or "target" in stages)
     typer.echo(f"Wrote {page}")

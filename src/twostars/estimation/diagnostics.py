@@ -28,7 +28,7 @@ MIN_BFMI = 0.3
 _MAX_SHARE_SE = 0.02
 # A fit that leaves out the first of these shares of the mass gets a note; the second, a warning.
 _NOTABLE_SHARE, _DECISIVE_SHARE = 0.01, 0.95
-_SAMPLE_ALL = 'Set sampler.peak = "all" to sample every peak in its true share'
+SAMPLE_ALL = 'Set sampler.peak = "all" to sample every peak in its true share'
 _INTERVAL = 0.9
 
 
@@ -161,7 +161,7 @@ def _unsettled(
 
     The second check catches chains that agree with each other because none of them ever moved.
     """
-    fix = "Raise sampler.warmup and sampler.draws." if setting == "all" else f"{_SAMPLE_ALL}."
+    fix = "Raise sampler.warmup and sampler.draws." if setting == "all" else f"{SAMPLE_ALL}."
     masses = np.array([(peak.log_mass, peak.log_mass_se) for peak in peaks])
     for k, (weighed, weighed_se) in enumerate(zip(*weighed_shares(*masses.T), strict=True)):
         share, se = counted_share(labels == k)
@@ -184,7 +184,7 @@ def _describe_left_out(
     ratio = rival.share / sum(peak.share for peak in peaks if peak.sampled)
     odds = f"about {ratio:.2g}" if ratio < 99 else "100 or more"
     method = ", by Laplace's approximation" if np.isnan(rival.share_se) else ""
-    fix = "Raise sampler.draws to reach it" if setting == "all" else _SAMPLE_ALL
+    fix = "Raise sampler.draws to reach it" if setting == "all" else SAMPLE_ALL
     if rival is peaks[0] and setting != "all":
         fix += ', or sampler.peak = "heaviest" for that one alone'
     return (

@@ -1,9 +1,11 @@
 """The first stage of a run, which estimates the parameters, and what it reports."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from twostars.data.build import Dataset, hash_observables
@@ -16,14 +18,15 @@ from twostars.estimation.posterior import about, as_posterior, load_fit
 from twostars.model.model import Model
 from twostars.papers.andrade import paper
 from twostars.pipeline.folder.run_folder import file_hash
-from twostars.pipeline.stage import Output, Stage, fingerprint
-from twostars.pipeline.study.models import conventions
+from twostars.pipeline.stage import Output, ParameterSource, Stage, fingerprint
+from twostars.pipeline.study.models import conventions, model_of, posterior_of
 from twostars.pipeline.study.study import Study
 from twostars.policy.search.grid import Runner
 from twostars.reporting.results import Estimation, Findings
 from twostars.runtime.files import write_bytes
 
 POSTERIOR = "posterior.nc"
+VAGUE_R_STAR = "The data say little about r*"
 _MOSTLY_PRIOR = 0.5  # the share of its prior variance that the posterior keeps
 _Printed = Mapping[str, Sequence[float]]
 
@@ -61,6 +64,29 @@ def estimation_stage(study: Study, dataset: Dataset | None, saved: Path | None) 
         return _describe_fit(fit, partial(arviz_compat.save, fit), printed)
 
     return Stage(fingerprint(*inputs, sampler, seed, printed), sample)
+
+
+def unestimated(study: Study) -> ParameterSource:
+    table: dict[str, float] | None = dict(study.fixed)
+    if study.region:
+        table = paper.table(study.region) | study.fixed
+    elif any(
+        p.calibrated is None and n not in study.fixed for n, p in study.model.parameters.items()
+    ):
+        table = None
+    return ParameterSource(study.model, fingerprint(table), table)
+
+
+def estimated(source: ParameterSource, key: str, found: Path | dict[str, float]) -> ParameterSource:
+    """With the posterior in a file, or with the estimates of maximum likelihood."""
+    if not isinstance(found, Path):
+        return replace(source, fingerprint=key, estimate=(source.table or {}) | found)
+    posterior = posterior_of(fit := load_fit(found))
+    if posterior.elb is not None and not model_of(fit).require_bound().in_annual_percent:
+        # The fit had its file's own bound, which a [policy] table may since have given units.
+        elb = np.full_like(posterior.elb, source.model.require_bound().elb)
+        posterior = replace(posterior, elb=elb)
+    return replace(source, fingerprint=key, posterior=posterior, file=found)
 
 
 def _printed(study: Study) -> _Printed | None:
@@ -128,7 +154,7 @@ def _r_star_notes(fit: Fit) -> list[str]:
     if not float(drawn.var()) > _MOSTLY_PRIOR * float(prior.var()) > 0:
         return []
     return [
-        "The data say little about r*, so read the curve at the r* that you believe. The prior "
+        f"{VAGUE_R_STAR}, so read the curve at the r* that you believe. The prior "
         f"puts it at {float(prior.mean()):.2f}% with a standard deviation of "
         f"{float(prior.std()):.2f}, and the posterior at {float(drawn.mean()):.2f}% with one of "
         f"{float(drawn.std()):.2f}."

@@ -19,7 +19,7 @@ from twostars.policy.curves import CurvePoints, curve, response, stack
 from twostars.policy.economy import Economy
 from twostars.policy.search.grid import Runner
 from twostars.policy.search.optimum import Estimand
-from twostars.policy.settings import DrawEffort, Effort
+from twostars.policy.settings import DrawEffort, Effort, TargetSettings
 from twostars.reporting.results import WHOLE_POSTERIOR, Findings, PeakResults, Scope, WholePosterior
 
 WHOLE_FILE = "whole_posterior.nc"
@@ -32,7 +32,7 @@ _MOST_SHOWN = 4
 class PeakSearches:
     """How to find each peak's π* and curve, and π** over them all."""
 
-    effort: Effort
+    effort: TargetSettings
     draw_effort: DrawEffort
     curve_effort: Effort
     fall: float
@@ -143,7 +143,9 @@ def peak_targets(
     whole = as_posterior(load_fit(whole_file(first, file))) if is_new else first
     rows, fall = _peak_rows(first, whole, follows_paper), (searches.fall, searches.driver)
     economies = {
-        row.name: point if row.headline else point.at_centre(whole.at_peak(row.peak))
+        row.name: point
+        if row.headline
+        else point.at_centre(whole.at_peak(row.peak)).as_stated(searches.effort)
         for row in rows
         if row.headline or whole.peaks[row.peak].sampled
     }
@@ -159,7 +161,7 @@ def peak_targets(
         curves = dict(zip(others, runner.run(lines, "Other peaks' curves"), strict=True))
         tables["peak_curves"] = stack(curves, "peak")
     if is_new:
-        draws = replace(point, values=whole.columns(), batches=None)
+        draws = replace(point, values=whole.columns(), batches=None).as_stated(searches.effort)
         label = "π** over the whole posterior"
         (over_all,) = runner.run([response(draws, searches.draw_effort, *fall)], label)
         tables["whole_pi_double_star"] = over_all.table()

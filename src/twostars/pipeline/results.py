@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 
+from twostars.estimation.diagnostics import SAMPLE_ALL
 from twostars.estimation.posterior import Posterior
 from twostars.model.model import Model
 from twostars.papers.andrade import paper
 from twostars.papers.andrade.scorecard import TABLE_3, TEXT
+from twostars.pipeline.estimates import VAGUE_R_STAR
 from twostars.pipeline.folder.run_folder import RunFolder
 from twostars.pipeline.peaks import describe_scope
 from twostars.pipeline.stages import WELFARE_PARTS
@@ -20,6 +22,7 @@ from twostars.reporting.results import (
 from twostars.runtime.records import write_json
 from twostars.runtime.versions import FORMAT_VERSION, library_versions
 
+_ADDITIONS = {"stderr_": "measurement errors", "sigma_d": "a drifting r*"}
 _GATHERED = ("warnings", "notes", "exercises")  # each stage adds to these lists
 
 
@@ -38,6 +41,7 @@ def write_results(
         region=study.region,
         follows_paper=study.follows_paper,
         cap=study.welfare.caps[0],
+        method=study.welfare.kind.method,
         elb=study.welfare.elb,
         fall=study.target.fall,
         driver=study.target.driver,
@@ -57,6 +61,10 @@ def write_results(
                 value = results.get(key, {}) | value
             results[key] = value
     results["warnings"] += [line for line in warnings if line not in results["warnings"]]
+    if "whole_posterior" in results:  # The run has done what this advises.
+        results["notes"] = [n for n in results["notes"] if SAMPLE_ALL not in n]
+    if study.target.r_star is not None:
+        results["notes"] = [n for n in results["notes"] if not n.startswith(VAGUE_R_STAR)]
     order = [exercise.name for exercise in study.exercise]
     results["exercises"].sort(key=lambda exercise: order.index(exercise["name"]))
     write_json(folder.path / "results.json", results)
@@ -75,6 +83,11 @@ def describe_model(model: Model) -> ModelSummary:
         presample=model.filter.presample,
         filter_start=model.filter.start,
         skipped=list(model.skipped),
+        additions=[
+            name
+            for start, name in _ADDITIONS.items()
+            if start in str(model.record().get("optional"))
+        ],
     )
 
 

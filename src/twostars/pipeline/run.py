@@ -3,27 +3,24 @@
 import shutil
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
-
-import numpy as np
 
 from twostars.data.build import Dataset
 from twostars.estimation.fit import check_size
-from twostars.estimation.posterior import load_fit
-from twostars.papers.andrade import paper
-from twostars.pipeline.estimates import POSTERIOR, estimation_stage
+from twostars.pipeline.estimates import POSTERIOR, estimated, estimation_stage, unestimated
 from twostars.pipeline.folder.checkpoint import Checkpointed
 from twostars.pipeline.folder.inputs import Inputs, gather_inputs
 from twostars.pipeline.folder.run_folder import CHUNKS, RunFolder
 from twostars.pipeline.results import write_results
-from twostars.pipeline.stage import Output, ParameterSource, Stage, fingerprint
+from twostars.pipeline.specifications import own_datasets, specification_stages
+from twostars.pipeline.stage import Output, ParameterSource, Stage
 from twostars.pipeline.stages import default_stages, later_stages
-from twostars.pipeline.study.models import model_of, posterior_of
 from twostars.pipeline.study.scenarios import with_standard_scenarios
 from twostars.pipeline.study.study import Study
 from twostars.policy.search.design import check_paths
 from twostars.policy.search.grid import Runner
+from twostars.policy.search.optimum import doubts_in
 from twostars.reporting.results import Findings
 from twostars.reporting.tables import save_table, standard_names
 from twostars.runtime.locks import locked
@@ -56,10 +53,11 @@ def run_study(study: Study, out: Path, wanted: Sequence[str], options: RunOption
         options.say(f"Note: {note}")
     for warning in dataset.warnings if dataset else ():
         options.say(f"Warning: {warning}")
-    source = _unestimated(study)
+    source = unestimated(study)
     if estimation is None:
         source.point()
-    inputs = gather_inputs(study, dataset.fetched if dataset else None, options.home)
+    others = own_datasets(study)
+    inputs = gather_inputs(study, dataset.fetched if dataset else None, options.home, others)
     if inputs.outside:
         options.say(
             f"Note: {out} gets copies of files from outside the study's or the model's folder, so "
@@ -78,7 +76,7 @@ def run_study(study: Study, out: Path, wanted: Sequence[str], options: RunOption
             started = time.perf_counter()
             output = stage.run(runner)
             files, seconds = _save(output, folder), time.perf_counter() - started
-            folder.record(name, stage.fingerprint, files, seconds, output.summary.as_json())
+            folder.record(name, stage.fingerprint, files, seconds, _with_doubts(output).as_json())
             write_results(folder, study, source.posterior, options.warnings)
 
         current = {}
@@ -87,6 +85,7 @@ def run_study(study: Study, out: Path, wanted: Sequence[str], options: RunOption
             finish(ESTIMATE, estimation)
             source = _estimated(source, folder)
         stages = later_stages(study, source, scenarios)
+        stages |= specification_stages(study, source, others, out)
         folder.keep_only(current | {name: stage.fingerprint for name, stage in stages.items()})
         folder.set_inputs(inputs.study, inputs.files)
         write_results(folder, study, source.posterior, options.warnings)
@@ -110,29 +109,26 @@ def _make_way(folder: RunFolder, estimation: Stage, inputs: Inputs) -> str:
     return key
 
 
-def _unestimated(study: Study) -> ParameterSource:
-    table: dict[str, float] | None = dict(study.fixed)
-    if study.region:
-        table = paper.table(study.region) | study.fixed
-    elif any(
-        p.calibrated is None and n not in study.fixed for n, p in study.model.parameters.items()
-    ):
-        table = None
-    return ParameterSource(study.model, fingerprint(table), table)
-
-
 def _estimated(source: ParameterSource, folder: RunFolder) -> ParameterSource:
     record = folder.stages[ESTIMATE]
     if POSTERIOR in record["files"]:
-        file, digest = folder.path / POSTERIOR, record["files"][POSTERIOR]
-        posterior = posterior_of(fit := load_fit(file))
-        if posterior.elb is not None and not model_of(fit).require_bound().in_annual_percent:
-            # The fit had its file's own bound, which a [policy] table may since have given units.
-            elb = np.full_like(posterior.elb, source.model.require_bound().elb)
-            posterior = replace(posterior, elb=elb)
-        return replace(source, fingerprint=digest, posterior=posterior, file=file)
-    estimate = (source.table or {}) | Findings.model_validate(record["summary"]).estimates
-    return replace(source, fingerprint=record["fingerprint"], estimate=estimate)
+        return estimated(source, record["files"][POSTERIOR], folder.path / POSTERIOR)
+    return estimated(
+        source, record["fingerprint"], Findings.model_validate(record["summary"]).estimates
+    )
+
+
+def _with_doubts(output: Output) -> Findings:
+    """A stage's summary, with a warning for each answer in its tables not to be relied on."""
+    said, answers = output.summary.warnings, output.tables.items()
+    doubts = [
+        doubt
+        for name, table in answers
+        if not table.filter(regex="left_out$").empty
+        for doubt in doubts_in(table, f"In {output.folder}/{name}.csv")
+        if not any(doubt.partition(": ")[2] in line for line in said)
+    ]
+    return output.summary.model_copy(update={"warnings": said + doubts} if doubts else {})
 
 
 def _save(output: Output, folder: RunFolder) -> list[Path]:

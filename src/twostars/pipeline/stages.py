@@ -1,10 +1,9 @@
 """The stages that follow estimation: which of them a study has, and their work.
 
 A stage's work is handed its own settings and never the study, so it can read nothing that its
-fingerprint leaves out. Those of peaks and exercises have files of their own.
+fingerprint leaves out. The larger ones have files of their own.
 """
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import astuple
 from functools import partial
@@ -12,18 +11,18 @@ from functools import partial
 from twostars.estimation.posterior import Posterior
 from twostars.model.bounded import BoundSettings
 from twostars.model.model import Model
+from twostars.model.parts import Values
 from twostars.model.solution import solve
-from twostars.pipeline import peaks
+from twostars.pipeline import peaks, specifications, targets
 from twostars.pipeline.exercises import exercise_work
 from twostars.pipeline.stage import Output, ParameterSource, Stage, fingerprint
 from twostars.pipeline.study.scenarios import companion_code, with_standard_scenarios
 from twostars.pipeline.study.study import Study
-from twostars.policy.curves import CurvePoints, curve_points, curves, response
+from twostars.policy.curves import CurvePoints, curve_points, curves
 from twostars.policy.economy import Economy
 from twostars.policy.scenarios import Scenario, evaluate
 from twostars.policy.search.grid import Runner
-from twostars.policy.search.optimum import Estimand
-from twostars.policy.settings import AnyEffort, DrawEffort, Effort
+from twostars.policy.settings import DrawEffort, Effort
 from twostars.reporting.results import Findings
 
 _HORIZONS = 40
@@ -34,7 +33,8 @@ WELFARE_PARTS = ("loss", "bound")
 def default_stages(study: Study) -> list[str]:
     extras = {*study.report.extras, *(["scenarios"] if study.scenario else [])}
     exercises = [f"exercise {exercise.name}" for exercise in study.exercise]
-    return ["solution", "target", "bayesian", "curve", "peaks", "peak targets", *extras, *exercises]
+    usual = "solution", "target", "bayesian", "curve", "peaks", "peak targets"
+    return [*usual, *extras, *exercises, *specifications.stage_names(study)]
 
 
 def later_stages(
@@ -44,7 +44,8 @@ def later_stages(
     model, posterior = source.model, source.posterior
 
     def stage(run: Callable[[Runner], Output], *inputs: object) -> Stage:
-        shared = source.fingerprint, model.hash, study.seed, study.welfare
+        stated = study.target.r_star is not None and (study.target.r_star, study.target.driver)
+        shared = source.fingerprint, model.hash, study.seed, study.welfare, stated
         return Stage(fingerprint(*shared, *inputs), run)
 
     stages = {}
@@ -72,22 +73,28 @@ def _welfare_stages(
     study: Study, source: ParameterSource, own: Sequence[Scenario], stage: Callable[..., Stage]
 ) -> dict[str, Stage]:
     model, posterior = source.model, source.posterior
-    point = Economy(model, source.point(), study.welfare, study.seed, batches=source.batches())
-    draws = Economy(model, posterior.columns(), study.welfare, study.seed) if posterior else None
-    fall = study.target.fall, point.stars.driver(study.target.driver)
-    drawn = curve_points(point, study.curve)
 
-    stages = {"target": stage(partial(_targets, point, study.target, *fall), study.target)}
+    def economy(values: Values, batches: Values | None = None) -> Economy:
+        return Economy(model, values, study.welfare, study.seed, "", batches).as_stated(
+            study.target
+        )
+
+    point = economy(source.point(), source.batches())
+    draws = economy(posterior.columns()) if posterior else None
+    fall = study.target.fall, point.stars.driver(study.target.driver)
+    drawn, draw_effort = curve_points(point, study.curve), study.bayesian.suited_to(study.welfare)
+
+    stages = {"target": stage(partial(targets.known_target, point, study.target), study.target)}
     if draws:
-        run = partial(_targets, draws, study.bayesian, *fall)
-        stages["bayesian"] = stage(run, study.bayesian, fall)
+        run = partial(targets.uncertain_target, draws, (draw_effort, study.spread), study.target)
+        stages["bayesian"] = stage(run, draw_effort, study.spread, fall)
     stages["curve"] = stage(partial(_curves, point, study.curve, drawn), study.curve)
     if posterior and source.file and peaks.has_other_peaks(posterior):
-        searches = peaks.PeakSearches(study.target, study.bayesian, study.curve, *fall, drawn)
+        searches = peaks.PeakSearches(study.target, draw_effort, study.curve, *fall, drawn)
         whose = posterior, source.file, study.follows_paper
         run = partial(peaks.peak_targets, point, *whose, searches)
         stages["peak targets"] = stage(run, study.follows_paper, astuple(searches))
-    efforts, papers = (study.curve, study.bayesian), study.scenarios.papers
+    efforts, papers = (study.curve, draw_effort), study.scenarios.papers
     run = partial(_scenarios, own, papers, (point, draws), efforts, drawn)
     stages["scenarios"] = stage(run, efforts, papers and companion_code(), list(map(astuple, own)))
     return stages
@@ -103,24 +110,6 @@ def _solution(model: Model, values: Mapping[str, float], runner: Runner) -> Outp
         "impulse_responses": solved.impulse_responses(_HORIZONS),
     }
     return Output(tables, folder="solution")
-
-
-def _targets(
-    economy: Economy, effort: AnyEffort, fall: float, driver: str, runner: Runner
-) -> Output:
-    """π* at one set of parameters, or π** over draws, before and after the fall in r*."""
-    estimand = Estimand.PI_DOUBLE_STAR if isinstance(effort, DrawEffort) else Estimand.PI_STAR
-    name, label = estimand.value, estimand.symbol
-    (found,) = runner.run([response(economy, effort, fall, driver)], label)
-    cases = {"at the baseline": found.before, "after the fall": found.after}
-    warnings = [
-        f"There is no {label} {when}. {optimum.note}"
-        for when, optimum in cases.items()
-        if math.isnan(optimum.value)
-    ]
-    tables = {name: found.table(), f"{name}_losses": found.losses()}
-    summary = Findings(warnings=warnings).with_answer(estimand, found)
-    return Output(tables, summary, targets={name: estimand})
 
 
 def _curves(point: Economy, effort: Effort, drawn: CurvePoints, runner: Runner) -> Output:

@@ -48,6 +48,9 @@ class BestTarget(Record):
     left_out: MaybeFloat
     on_edge: bool
     note: str
+    # For π** with the risk: the lowest target that has an equilibrium in 90% of the draws.
+    safe_target: MaybeFloat | None = None
+    safe_target_se: MaybeFloat | None = None
 
 
 class Answer(NamedTuple):
@@ -152,6 +155,39 @@ class ExerciseResults(Record):
     notes: list[str]
 
 
+class PresentTarget(Record):
+    """The target as it stands. `cost` is its loss over π*'s, unless there is an `obstacle`."""
+
+    target: float
+    cost: MaybeFloat
+    cost_se: MaybeFloat
+    at_bound: MaybeFloat
+    inflation: MaybeFloat
+    obstacle: str
+
+
+class PosteriorRange(Record):
+    """The 5% and 95% quantiles of some draws' own π*, and the share of them `without` one."""
+
+    low: MaybeFloat
+    high: MaybeFloat
+    draws: int
+    without: float
+
+
+class OverSpecifications(Record):
+    """The range of π* over the specifications, and the candidate targets with the least regret."""
+
+    count: int
+    low: MaybeFloat
+    high: MaybeFloat
+    without: int  # those that have no best target
+    least_worst: MaybeFloat
+    worst_regret: MaybeFloat
+    best_on_average: MaybeFloat
+    mean_regret: MaybeFloat
+
+
 class Findings(Answers):
     """What the stages of a run find. Each gives a few of these keys."""
 
@@ -169,6 +205,9 @@ class Findings(Answers):
     estimates: dict[str, float] = Field({})  # by maximum likelihood
     log_likelihood: MaybeFloat = math.nan
     baseline_r_star: MaybeFloat = math.nan
+    present: PresentTarget | None = None
+    posterior_range: PosteriorRange | None = None
+    specifications: OverSpecifications | None = None
     peaks: list[PeakResults] = Field([])
     whole_posterior: WholePosterior = WholePosterior()
 
@@ -187,6 +226,7 @@ class ModelSummary(Record):
     presample: int
     filter_start: str
     skipped: list[str]  # the statements of its file that cannot change a result
+    additions: list[str] = Field([])  # to the built-in model, in words
 
 
 class PrintedFigures(Record):
@@ -228,6 +268,7 @@ class RunSummary(Record):
     region: str | None
     follows_paper: bool
     cap: MaybeFloat
+    method: str = "piecewise"
     elb: float
     fall: float
     driver: str | None

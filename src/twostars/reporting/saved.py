@@ -41,6 +41,14 @@ class SavedRun:
             self._tables[place] = {f.stem: read_table(f) for f in files if f.suffix == ".csv"}
         return self._tables[place]
 
+    def unchanged(self, exercise: str) -> list[str]:
+        """The labels of an exercise's variants that leave the study's own economy as it is."""
+        spec = next(each for each in read_study(self)["exercise"] if each["name"] == exercise)
+        keys = "set", "scale", "known", "rule", "welfare"
+        return [
+            v["label"] for v in spec["variants"] if not any(spec.get(k) or v.get(k) for k in keys)
+        ]
+
     @cached_property
     def fit(self) -> Fit | None:
         """The run's fit, or None if it has no posterior."""

@@ -171,7 +171,7 @@ def check_forecasts(
         counted = at_bound[:-horizon] / (at_bound[:-horizon].mean() or np.nan)
         pair = counted * np.array([forecast[:-horizon], additions[horizon:]])
         cells.append([overall, (*pair.mean(axis=1), _batch_error(pair[0] - pair[1]))])
-    return Forecasts(*np.transpose(cells))
+    return Forecasts(*np.array(cells).T)
 
 
 class _Sample:

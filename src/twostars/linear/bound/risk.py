@@ -102,7 +102,7 @@ def _spline(horizon: int) -> Float[np.ndarray, "knot horizon"]:
 def outlook(plan: Lookahead) -> Outlook:
     """The look-ahead, cut down to the knots."""
     plan, at = jax.device_get(plan), knots(plan.horizon)
-    count, head, free = plan.state_count, plan.head, plan.free
+    count, head, free = plan.state_count, plan.head, jax.tree.map(np.asarray, plan.free)
     transition, impact = free.on_states[:, :count], free.on_shocks[:, :count]
     on_states, responses = free.on_states[:, head], free.on_shocks[:, head:].T
 
@@ -194,7 +194,7 @@ def _trace(
             jacobian = jnp.eye(size) + feedback * (stretch * last.chance)
             return guess(last.expected + _solve_stable(jacobian, last.miss)), steps + 1
 
-        found, _ = lax.while_loop(is_open, improve, (guess(jnp.full(size, mean)), 0))
+        found, _ = lax.while_loop(is_open, improve, (guess(jnp.full(size, mean)), jnp.array(0)))
         failed = ~(jnp.abs(found.miss) <= _TOLERANCE).all()
         expected = jnp.where(failed, mean, found.expected + found.miss)
         outcome = jnp.where(failed, centre, free + product(expected, on_additions))

@@ -45,7 +45,11 @@ PARAMETERS = {
 # The paper has none of these, and the model has each only once it is given a value or a prior.
 ERRORS = {
     f"stderr_{series}": Parameter(
-        f"size of errors in measured {series.replace('_', ' ')}", 0, closed=_FROM_ZERO, unit=_RATE
+        f"size of errors in measured {series.replace('_', ' ')}",
+        0,
+        closed=_FROM_ZERO,
+        calibrated=0.0,
+        unit=_RATE,
     )
     for series in ("output_growth", "inflation", "wage_inflation")
 }

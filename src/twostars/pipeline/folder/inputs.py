@@ -5,11 +5,13 @@ import tempfile
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any
 
 import pandas as pd
 import tomli_w
 
+from twostars.data.build import Dataset
 from twostars.data.spec import FRED
 from twostars.dynare.model import DynareModel
 from twostars.pipeline.study.models import measurement_for
@@ -29,11 +31,14 @@ class Inputs:
 
 
 def gather_inputs(
-    study: Study, fetched: Mapping[str, pd.Series] | None = None, home: Path = Path()
+    study: Study,
+    fetched: Mapping[str, pd.Series] | None = None,
+    home: Path = Path(),
+    others: Mapping[str, Dataset] = MappingProxyType({}),
 ) -> Inputs:
     """The study and its files. FRED's series, in `fetched`, are kept too, as FRED revises them.
 
-    `home` is the study's folder.
+    `home` is the study's folder, and `others` has the data of any specifications.
     """
     files: dict[str, bytes] = {}
     outside: list[str] = []
@@ -78,6 +83,18 @@ def gather_inputs(
             if folder := study.model.source.folder:
                 origins = {p: folder / os.path.relpath(f, main.parent) for f, p in places.items()}
                 outside += [p for p, origin in origins.items() if not _is_within(origin, folder)]
+    if study.welfare.kind.usual_draws:
+        tables["bayesian"]["draws"] = study.bayesian.suited_to(study.welfare).draws
+    del tables["specification"]
+    for name, other in study.specifications.items():
+        shared = fetched if other.study.data == study.data else None
+        own = gather_inputs(other.study, others[name].fetched if name in others else shared, home)
+        place = f"{INPUTS}/specifications/{other.slug}"
+        copies = {"study.toml": own.study.encode(), **own.files}
+        files |= {f"{place}/{file}": content for file, content in copies.items()}
+        outside += [f"{place}/{file}" for file in own.outside]
+        entry = {"name": name, "extends": f"{place}/study.toml", "set": other.values}
+        tables.setdefault("specification", []).append(entry)
     text = "# The study that made this folder, with every default.\n" + tomli_w.dumps(tables)
     return Inputs(text, files, sorted(set(outside)))
 

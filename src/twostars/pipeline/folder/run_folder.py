@@ -29,6 +29,7 @@ _OURS = (
     "exercises",
     "inspection",
     "solution",
+    "specifications",
     "study_files",
     "whole_posterior.nc",
 )

@@ -10,7 +10,7 @@ from typing import Any
 from twostars.data.spec import FRED, SHIPPED
 from twostars.errors import TwostarsError, TwostarsWarning, unknown
 from twostars.pipeline.study.models import SUFFIXES, locate_model, names_model
-from twostars.pipeline.study.study import LISTS, Study
+from twostars.pipeline.study.study import Study, merged
 from twostars.runtime.files import shipped_studies, user_path
 from twostars.runtime.records import Parsed
 from twostars.runtime.versions import FORMAT_VERSION
@@ -26,7 +26,7 @@ def load_study(name_or_path: str | Path) -> Study:
     path = _locate(str(name_or_path))
     tables = _read_with_parents(path, [])
     tables.setdefault("name", re.sub(r"[^\w-]+", "-", path.stem).strip("-")[:80] or "study")
-    return Study.checked(tables, f"The study file {name_or_path}")
+    return _checked(tables, f"The study file {name_or_path}")
 
 
 def load_for_data(name_or_path: str | Path) -> tuple[Study, list[str]]:
@@ -39,7 +39,7 @@ def load_for_data(name_or_path: str | Path) -> tuple[Study, list[str]]:
             raise
     # Any other fault of the study is raised again here.
     tables = {"name": "study", **tables, "priors": {"base": "us", **priors}}
-    return Study.checked(tables, f"The study file {name_or_path}"), [
+    return _checked(tables, f"The study file {name_or_path}"), [
         'To run this study, give it priors: a [priors] table with base = "us" or "ea" starts '
         "from the paper's."
     ]
@@ -47,7 +47,7 @@ def load_for_data(name_or_path: str | Path) -> tuple[Study, list[str]]:
 
 def parse_study(resolved: str, path: Path) -> Study:
     """Read a study from the text that a run wrote to `path`."""
-    return Study.checked(anchored(tomllib.loads(resolved), path), f"The study file {path}")
+    return _checked(anchored(tomllib.loads(resolved), path), f"The study file {path}")
 
 
 def _locate(name: str, child: Path | None = None) -> Path:
@@ -88,20 +88,25 @@ def _read_with_parents(path: Path, children: list[Path]) -> Parsed:
         return tables
     if not isinstance(parent, str):
         raise TwostarsError(f"{path}: extends is one study's name or path, not {parent!r}.")
-    merged = _read_with_parents(_locate(parent, path), [*children, path.resolve()])
-    for own in ("name", "title"):
-        merged.pop(own, None)
-    for key, value in tables.items():
-        inherited = merged.get(key)
-        if key in LISTS and isinstance(value, list) and isinstance(inherited, list):
-            names = [entry.get("name") for entry in value if isinstance(entry, dict)]
-            kept = [e for e in inherited if not isinstance(e, dict) or e.get("name") not in names]
-            merged[key] = kept + value
-        elif isinstance(value, dict) and isinstance(inherited, dict):
-            merged[key] = inherited | value
-        else:
-            merged[key] = value
-    return merged
+    return merged(_read_with_parents(_locate(parent, path), [*children, path.resolve()]), tables)
+
+
+def _checked(tables: Parsed, where: str) -> Study:
+    """Each study that a specification extends is read only now, so that two may name each other."""
+
+    def read(entry: Parsed) -> Parsed:
+        if isinstance(parent := entry.get("extends"), Path):
+            return entry | {"extends": _read_with_parents(parent, [])}
+        return entry
+
+    return Study.checked(_with_specifications(tables, read), where)
+
+
+def _with_specifications(tables: Parsed, change: Callable[[Parsed], Parsed]) -> Parsed:
+    """Any that are not tables are left for the study's own checks."""
+    if not isinstance(entries := tables.get("specification"), list):
+        return tables
+    return tables | {"specification": [change(e) if isinstance(e, dict) else e for e in entries]}
 
 
 def _read(path: Path) -> Parsed:
@@ -141,7 +146,16 @@ def anchored(tables: Parsed, path: Path) -> Parsed:
         file = folder / user_path(name)
         return str(file.parent.resolve() / file.name)
 
-    return with_paths(tables, anchor)
+    earlier: list[object] = []
+
+    def anchor_entry(entry: Parsed) -> Parsed:
+        parent = entry.get("extends")
+        if isinstance(parent, str) and parent not in earlier:
+            entry = entry | {"extends": _locate(parent, path)}
+        earlier.append(entry.get("name"))
+        return anchored(entry, path)
+
+    return with_paths(_with_specifications(tables, anchor_entry), anchor)
 
 
 def data_files(study: Study) -> list[str]:

@@ -1,15 +1,16 @@
 """A study: everything that decides a run's numbers, checked against its model."""
 
+import re
 from collections.abc import Mapping
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
-from pydantic import Field, PrivateAttr, model_validator
+from pydantic import ConfigDict, Field, PrivateAttr, model_validator
 
 from twostars.data.build import Dataset, build_dataset, ready_dataset
 from twostars.data.means import mean_warnings
 from twostars.data.spec import SHIPPED, DataSpec
 from twostars.dynare.model import DynareModel
-from twostars.errors import TwostarsError
+from twostars.errors import TwostarsError, unknown
 from twostars.estimation.coordinates import start_warnings
 from twostars.estimation.sampler.settings import Sampler
 from twostars.model.model import Model
@@ -20,14 +21,20 @@ from twostars.pipeline.study.models import ModelKeys, conventions, measurement_f
 from twostars.pipeline.study.priors import Priors
 from twostars.pipeline.study.scenarios import ScenarioSpec
 from twostars.policy.exercises.exercise import AnyExercise
-from twostars.policy.settings import WelfareTables
+from twostars.policy.settings import WelfareTables, overridden
 from twostars.reporting.results import ParameterOrigin
 from twostars.runtime.records import Parsed
 from twostars.runtime.schema import Settings, checking, folder_name
 from twostars.runtime.seeds import DEFAULT_SEED
 from twostars.runtime.versions import FORMAT_VERSION
 
-LISTS = ("exercise", "scenario")  # the keys written as [[tables]]
+LISTS = ("exercise", "scenario")  # the keys written as [[tables]], whose entries add up
+# The keys of a study that a specification can change.
+_SPECIFIED = (
+    *("model", "defines", "calibration", "steady_state", "policy", "parameters"),
+    *("data", "priors", "fixed", "sampler", "welfare", "target"),
+)
+_OWN = "This study"
 _BOUND_KEYS = {"at_bound", "elb", "bound_threshold"}  # of [data], which suit a file's own data too
 
 
@@ -38,6 +45,49 @@ class ScenarioSettings(Settings):
 class ReportSettings(Settings):
     extras: tuple[Literal["inspection", "scenarios"], ...] = ()
     draws: int = Field(200, ge=20, le=10_000)  # behind the inspection's bands
+
+
+class SpecificationKeys(Settings):
+    """Another way to ask a study's question. Its other keys are those of a study."""
+
+    model_config = ConfigDict(extra="allow")
+
+    name: str = Field(min_length=1)
+    set: dict[str, float] = Field({})  # parameters to change after estimation
+    # An earlier specification's name, or the tables of another study; by default this one.
+    extends: str | dict[str, object] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_keys(cls, given: object) -> object:
+        allowed = [*cls.model_fields, *_SPECIFIED]
+        for key in given if isinstance(given, Mapping) else ():
+            if key not in allowed:
+                raise ValueError(unknown("key", str(key), allowed))
+        return given
+
+
+class Specification(NamedTuple):
+    study: "Study"
+    values: dict[str, float]  # set after estimation
+    slug: str  # its name, fit for a folder
+
+
+def merged(inherited: Mapping[str, Any], own: Mapping[str, Any]) -> Parsed:
+    """One study's tables on top of another's, whose keys hold unless it gives its own."""
+    tables = {key: value for key, value in inherited.items() if key not in ("name", "title")}
+    if isinstance(fixed := own.get("fixed"), dict) and isinstance(tables.get("priors"), dict):
+        tables["priors"] = {k: prior for k, prior in tables["priors"].items() if k not in fixed}
+    for key, value in own.items():
+        before = tables.get(key)
+        if key in LISTS and isinstance(value, list) and isinstance(before, list):
+            names = [entry.get("name") for entry in value if isinstance(entry, dict)]
+            kept = [e for e in before if not isinstance(e, dict) or e.get("name") not in names]
+            value = kept + value
+        elif isinstance(value, dict) and isinstance(before, dict):
+            value = overridden(key, before, value)
+        tables[key] = value
+    return tables
 
 
 class Study(WelfareTables, ModelKeys):
@@ -56,8 +106,10 @@ class Study(WelfareTables, ModelKeys):
     report: ReportSettings = ReportSettings()
     exercise: tuple[AnyExercise, ...] = ()
     scenario: tuple[ScenarioSpec, ...] = ()
+    specification: tuple[SpecificationKeys, ...] = ()
 
     _model: Model = PrivateAttr()
+    _specifications: dict[str, Specification] = PrivateAttr({})
 
     @model_validator(mode="after")
     def _distinct_names(self) -> Self:
@@ -89,12 +141,38 @@ class Study(WelfareTables, ModelKeys):
                 measurement_for(model).check_bound_keys(study.data)
             elif study.estimates:
                 measurement_for(model).complete(study.data)
-        for key in LISTS:
+        for key in (*LISTS, "specification"):
             if getattr(study, key) and (lack := model.lacks("loss", "bound")):
                 raise TwostarsError(f"{where}: [[{key}]] is about the best target, and {lack}")
         for exercise in study.exercise:
             exercise.check(model, study, where)
+        study._specifications = study._specified(tables, where) if study.specification else {}
         return study
+
+    def _specified(self, tables: Mapping[str, object], where: str) -> dict[str, Specification]:
+        """The specifications as studies. The last is this one, unless an entry changes nothing."""
+        found: dict[str, Specification] = {}
+        starts: dict[str | None, Mapping[str, object]] = {None: tables}
+        own = not any(e.name == _OWN or e.model_fields_set == {"name"} for e in self.specification)
+        for entry in (*self.specification, *[SpecificationKeys(name=_OWN)] * own):
+            slug, parent = re.sub(r"\W+", "-", entry.name.lower())[:60], entry.extends
+            with checking(where, f"specification {entry.name!r}"):
+                if slug in [other.slug for other in found.values()]:
+                    raise TwostarsError("another has nearly the same name; rename one")
+                start = parent if isinstance(parent, dict) else starts[parent]
+                kept = {key: start[key] for key in (*_SPECIFIED, "seed") if key in start}
+                starts[entry.name] = merged(kept, entry.model_extra or {})
+                study = Study.checked({**starts[entry.name], "name": self.name}, "It")
+                if lack := study.model.lacks("loss", "bound"):
+                    raise TwostarsError(f"it is about the best target, and {lack}")
+                values = {k: study.model.check_value(k, v) for k, v in entry.set.items()}
+            inherited = found[parent].values if isinstance(parent, str) else {}
+            found[entry.name] = Specification(study, inherited | values, slug)
+        return found
+
+    @property
+    def specifications(self) -> dict[str, Specification]:
+        return self._specifications
 
     @property
     def model(self) -> Model:
@@ -132,6 +210,7 @@ class Study(WelfareTables, ModelKeys):
             and sample == PAPER_SAMPLE
             and self.estimated() == paper.priors(self.region)
             and not self.fixed
+            and self.target.r_star is None
             and self.welfare.method in (None, "piecewise")
             and (self.welfare.elb, self.target.fall, self.target.driver) == (0, 1, "mu_z")
         )
@@ -194,7 +273,8 @@ class Study(WelfareTables, ModelKeys):
             return dataset
         priors = self.estimated()
         doubts = mean_warnings(model, dataset.observables, priors, self.fixed)
-        return dataset.warned(doubts + start_warnings(model, priors))
+        doubts += start_warnings(model, priors) + _blind_warnings(model, dataset)
+        return dataset.warned(doubts)
 
     def _with_defaults(self, where: str) -> Self:
         """With the defaults that differ from model to model."""
@@ -236,3 +316,19 @@ class Study(WelfareTables, ModelKeys):
                 f"with this model, its priors and its data, give {names}, not {self.parameters!r}"
             )
         return self.parameters or allowed[0]
+
+
+def _blind_warnings(model: Model, dataset: Dataset) -> list[str]:
+    """With a drift, spells of decades are likely, and only data can rule out those that spiral."""
+    if dataset.elb is None or len(model.held_still().shocks) == len(model.shocks):
+        return []
+    bound, data = model.require_bound(), dataset.observables
+    rate, least = data[bound.series], data[bound.series].min()
+    blind = data.drop(columns=bound.series).isna().all(axis=1) & (rate <= least)
+    if not blind.any():
+        return []
+    return [
+        f"In {blind.idxmax()} the policy rate is at the bound, and no other series is observed. "
+        "With a drift in r*, the likelihood then has false peaks, and the search for them may "
+        "never end. Leave inflation unmasked in such periods."
+    ]

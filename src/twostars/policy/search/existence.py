@@ -61,7 +61,7 @@ def search_with_risk(design: Design, batches: Values | None) -> Search[Optimum]:
     forecasts, doubt = simulator.forecasts(values)
     moves = _moves(design, found, batches)
     by_cap = {cap: _moved(estimate, moves) for cap, estimate in found.by_cap.items()}
-    economy = {k: float(at_best[k]) for name in ("loss", "at_bound") for k in (name, f"{name}_se")}
+    economy = at_best[["loss", "loss_se", "at_bound", "at_bound_se"]].astype(float).to_dict()
     return replace(
         _moved(found, moves),
         **economy,

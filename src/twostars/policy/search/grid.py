@@ -116,7 +116,7 @@ class TargetGrid:
 
     def prerequisites(self, batch: Batch) -> list[Job]:
         points = batch.points if self.design.over_draws else batch.points[:1]
-        return self.design.simulator.prerequisites(np.vstack(points))
+        return self.design.simulator.prerequisites(points.reshape(-1, points.shape[-1]))
 
     def batches(self, targets: Sequence[float], begin: int, end: int) -> list[Batch]:
         design = self.design

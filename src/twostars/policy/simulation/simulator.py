@@ -200,7 +200,7 @@ class Simulator(ABC):
 
     def idle_shocks(self, values: Values) -> Bool[np.ndarray, " shock"]:
         """Those that move nothing, as one with no stated size does not."""
-        return ~np.asarray(self._plan(values).free.on_shocks).any(axis=1)
+        return np.count_nonzero(self._plan(values).free.on_shocks, axis=1) == 0
 
     def prerequisites(self, rows: Float[np.ndarray, "row parameter"]) -> list[Job]:
         """Optional: costly work that it needs at these rows, which a search then shares out."""

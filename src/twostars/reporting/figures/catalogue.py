@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 
 from twostars.policy.exercises.exercise import KINDS
-from twostars.reporting.figures import inspection, posterior, targets
+from twostars.reporting.figures import doubts, inspection, posterior, targets
 from twostars.reporting.figures.drawing import Chart, save_figure, styled
 from twostars.reporting.figures.exercises import FIGURES
 from twostars.reporting.saved import SavedRun
@@ -16,6 +16,9 @@ _OWN: dict[str, tuple[str, Callable[[SavedRun], Chart]]] = {
     "loss": ("pi_star", targets.loss),
     "curve": ("curve", targets.curve),
     "scenario_series": ("scenario_series", targets.scenario_series),
+    "risk": ("risk", doubts.risk),
+    "safety": ("safety", doubts.safety),
+    "specifications": ("specifications", doubts.specifications),
 }
 
 
@@ -41,6 +44,8 @@ def _charts(run: SavedRun) -> Iterator[tuple[str, Chart]]:
             yield figure_name(exercise.name, run), draw(saved, run.results)
     if len(run.tables("solution").get("impulse_responses", ())):
         yield "responses", inspection.responses(run)
+    if len(doubts.smoothed_r_star(run)):
+        yield "r_star", doubts.r_star(run)
     if inspected := run.tables("inspection"):
         drawn = inspection.figures(inspected, featured)
         if "history_at_bound" in inspected:
@@ -51,7 +56,10 @@ def _charts(run: SavedRun) -> Iterator[tuple[str, Chart]]:
 
 def figure_name(exercise: str, run: SavedRun) -> str:
     """The exercise's name, unless a standard figure has it. Some file systems ignore case."""
-    standard = {*_OWN, "responses", *inspection.CAPTIONS}
+    # An exercise may have had the name of a newer figure, and keeps it unless the run has both.
+    newer = {"risk", "safety", "specifications"} - set(run.tables())
+    standard = {*_OWN, "responses", *inspection.CAPTIONS} - newer
+    standard |= {"r_star"} if len(doubts.smoothed_r_star(run)) else set()
     if exercise.lower() not in standard:
         return exercise
     taken = {other.name.lower() for other in run.results.exercises}

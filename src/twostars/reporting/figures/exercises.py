@@ -411,10 +411,9 @@ def keep_target(tables: Tables, results: Results) -> Chart:
         if rows["amount"].isna().all():
             axes.set_yticks([])
     draw.legend(figure)
-    caption = (
-        f"How much of each tool, used alone, makes a {table['keep'].iloc[0]:g}% target as good as "
-        f"moving to the best one. {BANDS}"
-    )
+    aim = "safe" if "aim" in table else "as good as moving to the best one"
+    kept = table["keep"].iloc[0]
+    caption = f"How much of each tool, used alone, makes a {kept:g}% target {aim}. {BANDS}"
     return Chart(figure, caption)
 
 

@@ -115,17 +115,17 @@ def years_at_the_bound(tables: Tables, featured: Sequence[str]) -> Figure:
     titles = "The rate that the rule asked for", "Expected spell"
     for axes, name, title in zip(top, ("notional rate", "expected spell"), titles, strict=True):
         path = spells[spells["quantity"] == name]
-        _band(axes, _years(path["period"]), path)
+        band(axes, years(path["period"]), path)
         _time_axis(axes, path["unit"].iloc[0])
         axes.set_title(title)
     rate = spells[spells["quantity"] == "notional rate"]
-    top[0].step(_years(rate["period"]), rate["floor"], color=BLACK, lw=0.8, where="post")
+    top[0].step(years(rate["period"]), rate["floor"], color=BLACK, lw=0.8, where="post")
     for axes, name in zip(below, names, strict=True):
         actual = tables["smoothed_series"].query("series == @name")
         unbounded = cost[cost["series"] == name]
-        dates = _years(actual["period"])
-        _band(axes, dates, actual, "With the bound")
-        _band(axes, dates, unbounded, "Without it, on the same shocks", RED, "--")
+        dates = years(actual["period"])
+        band(axes, dates, actual, "With the bound")
+        band(axes, dates, unbounded, "Without it, on the same shocks", RED, "--")
         _time_axis(axes, actual["unit"].iloc[0])
         axes.set_title(_series_title(name))
     draw.legend_from(figure, below[0])
@@ -164,12 +164,12 @@ def _response_grid(
         axes.locator_params(axis="x", integer=True, nbins=5, steps=[1, 2, 5])
         # A series that the shock does not move would otherwise be drawn at the scale of rounding.
         path = path.round(12)
-        _band(axes, path.horizon, path, "Away from the bound")
+        band(axes, path.horizon, path, "Away from the bound")
         if at_bound is not None:
             path = at_bound[(at_bound.shock == shock) & (at_bound.series == name)]
             spell, cause = path.spell.iloc[0], path.cause.iloc[0]
             named = f"At the bound for {spell} periods, after a shock to {cause}"
-            _band(axes, path.horizon, path.round(12), draw.label(named, 80), RED, "--")
+            band(axes, path.horizon, path.round(12), draw.label(named, 80), RED, "--")
     figure.axes[-columns].set_xlabel("Periods after the shock")
     if at_bound is not None:
         draw.legend_from(figure, figure.axes[0])
@@ -195,7 +195,7 @@ def _over_time(table: pd.DataFrame, by: str) -> Figure:
     for axes, rows in panels:
         if rows.q05.min() < 0 < rows.q95.max():
             axes.axhline(0, color=GREY, linewidth=0.8)
-        _band(axes, _years(rows.period), rows)
+        band(axes, years(rows.period), rows)
         _time_axis(axes, rows.unit.iloc[0])
     return figure
 
@@ -204,7 +204,7 @@ def _history(table: pd.DataFrame) -> Figure:
     figure, panels = _panels(table[table.component != "steady state"], "series", 1, height=1.9)
     for axes, rows in panels:
         parts = _wide(rows, "period", "component")
-        dates = _years(parts.index)
+        dates = years(parts.index)
         axes.plot(dates, parts.sum(axis=1), color=BLACK, linewidth=1.1, label="Total")
         _stack(axes, dates, parts, width=0.88 * (dates[1] - dates[0]))
         _time_axis(axes, rows.unit.iloc[0])
@@ -216,8 +216,8 @@ def _forecast(table: pd.DataFrame, smoothed: pd.DataFrame) -> Figure:
     figure, panels = _panels(table[table.series.isin(smoothed.series)], "series", 2, height=2.4)
     for axes, rows in panels:
         past = smoothed[smoothed.series == rows.series.iloc[0]].tail(_HISTORY)
-        _band(axes, _years(past.period), past, "In the sample", BLACK)
-        _band(axes, _years(rows.period), rows, "Median forecast", BLUE, "--")
+        band(axes, years(past.period), past, "In the sample", BLACK)
+        band(axes, years(rows.period), rows, "Median forecast", BLUE, "--")
         _time_axis(axes, rows.unit.iloc[0])
     draw.legend_from(figure, figure.axes[0])
     _note_failures(figure, table, "paths have no solution; the bands omit them")
@@ -226,14 +226,14 @@ def _forecast(table: pd.DataFrame, smoothed: pd.DataFrame) -> Figure:
 
 def _chance(table: pd.DataFrame) -> Figure:
     figure, axes = draw.new_figure(size=(draw.WIDTH, 4.0))
-    dates = _years(table.period)
+    dates = years(table.period)
     for column, colour, dashes, name in (
         ("at_bound", BLUE, "-", "At the bound in the quarter"),
         ("reached", RED, "--", "Has reached it by then"),
     ):
         chance, error = 100 * table[column], 200 * table[f"{column}_se"]
         ends = {"q05": (chance - error).clip(lower=0), "q95": (chance + error).clip(upper=100)}
-        _band(axes, dates, pd.DataFrame({"median": chance, **ends}), name, colour, dashes)
+        band(axes, dates, pd.DataFrame({"median": chance, **ends}), name, colour, dashes)
     _time_axis(axes, "Chance (%)")
     axes.set(title="The policy rate and the lower bound", ylim=(0, None))
     axes.legend()
@@ -309,7 +309,7 @@ def _note_failures(figure: Figure, table: pd.DataFrame, what: str) -> None:
         figure.suptitle(f"Up to {100 * share:.3g}% of {what}.", color=RED, fontsize="medium")
 
 
-def _band(
+def band(
     axes: Axes, x: ArrayLike, rows: pd.DataFrame, name: str = "", colour: str = BLUE, ls: str = "-"
 ) -> None:
     """Draw a posterior median, with its 90% band. `ls` is matplotlib's line style."""
@@ -324,7 +324,7 @@ def _time_axis(axes: Axes, unit: str) -> None:
     axes.ticklabel_format(axis="x", useOffset=False)
 
 
-def _years(dates: pd.Series | pd.Index) -> np.ndarray:
+def years(dates: pd.Series | pd.Index) -> np.ndarray:
     """Where each period starts, in years. The numbers of undated rows stay as they are."""
     dates = pd.Index(dates)
     if dates.dtype.kind in "iuf":

@@ -2,12 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import pandas as pd
 
 from twostars.policy.search.optimum import Estimand
-from twostars.reporting.results import WHOLE_POSTERIOR, Answer, BestTarget, Results
+from twostars.reporting.results import BestTarget, Results
 from twostars.reporting.saved import SavedRun, whole_curve
 from twostars.reporting.tables import Row, Tables
 from twostars.reporting.wording import (
@@ -21,18 +20,6 @@ from twostars.reporting.wording import (
 )
 
 _RARE = 0.05  # the p-value under which a spell at the bound is called rare
-
-
-@dataclass(frozen=True)
-class Card:
-    """One answer, before and after the fall."""
-
-    symbol: str
-    meaning: str
-    over: str
-    before: str
-    after: str
-    errors: str
 
 
 def basis(results: Results) -> str:
@@ -126,24 +113,6 @@ def _r_star(run: SavedRun) -> Row | None:
     return next((row for row in rows if row["parameter"] == "r_star"), None)
 
 
-def cards(results: Results) -> list[Card]:
-    kind = "standard errors" if known(results.cap) else "standard errors of at least"
-    meanings = {
-        Estimand.PI_STAR: "If the parameters are known",
-        Estimand.PI_DOUBLE_STAR: "If they are uncertain",
-    }
-
-    def card(found: Answer, meaning: str, over: str) -> Card:
-        ends = [number(o.value) + "%" * known(o.value) for o in (found.before, found.after)]
-        errors = f"Monte Carlo {kind} {number(found.before.se)} and {number(found.after.se)}"
-        return Card(found.estimand.symbol, meaning, over, ends[0], ends[1], errors)
-
-    return [card(a, meanings[a.estimand], results.scope(a.estimand)) for a in results.answers] + [
-        card(whole, "If the peak is uncertain too", WHOLE_POSTERIOR)
-        for whole in results.whole_posterior.answers
-    ]
-
-
 def explanation(run: SavedRun) -> list[str]:
     """Paragraphs on why the target moves, on what the cap does, and on what the errors mean."""
     results = run.results
@@ -195,13 +164,22 @@ def _the_errors(run: SavedRun) -> str:
     results = run.results
     noise = "the sampler and the simulation" if results.over else "the simulation"
     said = f"Standard errors measure only the random noise of {noise}, not doubt about the model."
-    if (row := _r_star(run)) is not None:
-        over = results.scope(Estimand.PI_DOUBLE_STAR)
+    if results.over:
         said += (
-            f" The baseline r* is itself uncertain: over {over}, its 90% interval "
-            f"is {number(row['hdi_5'])}% to {number(row['hdi_95'])}%."
+            " π* is the best target if the parameters are known to be at their posterior mean, and "
+            "π** the best on average over the draws."
         )
-    return f"{said} {results.scope_statement}".strip()
+    return said
+
+
+def least_regret(results: Results) -> str:
+    if not (over := results.specifications) or not known(over.least_worst):
+        return "No candidate target has a solution under every specification."
+    return (
+        f"The worst regret is least at {over.least_worst:g}%, where it is "
+        f"{number(over.worst_regret, 3)}% of consumption. With equal weights, the mean regret is "
+        f"least at {over.best_on_average:g}%, where it is {number(over.mean_regret, 3)}%."
+    )
 
 
 def findings(tables: Tables, featured: Sequence[str]) -> list[str]:

@@ -5,18 +5,15 @@ from collections.abc import Iterator
 import pandas as pd
 
 from twostars.reporting.figures.drawing import groups
-from twostars.reporting.saved import SavedRun, read_study, whole_curve
+from twostars.reporting.saved import SavedRun, whole_curve
 from twostars.reporting.wording import driver_name, known, text
-
-# An exercise that sets one of these keys asks a question of its own, so its line is named.
-_CHANGES = ("set", "scale", "known", "rule", "welfare")
 
 
 def explorer(run: SavedRun) -> dict[str, object] | None:
     """For each driver, its lines and its scenarios. None if the run has no curve."""
     tables, lines = run.tables(), list(_bayesian_lines(run))
     if "curve" in tables:
-        own = groups(whole_curve(run), "driver").items()
+        own = groups(_through_the_answer(run), "driver").items()
         lines = [(driver, _line("π*", rows, "pi_star")) for driver, rows in own] + lines
     if "peak_curves" in tables:
         others = groups(tables["peak_curves"], ["peak", "driver"]).items()
@@ -40,19 +37,31 @@ def explorer(run: SavedRun) -> dict[str, object] | None:
     return {"baseline": baseline, "drivers": drivers}
 
 
+def _through_the_answer(run: SavedRun) -> pd.DataFrame:
+    """The curve with the run's own π* among its points, so that the slider reads the headline."""
+    curve, answers = whole_curve(run), run.tables().get("pi_star")
+    if answers is None:
+        return curve
+    parts = []
+    for driver, rows in groups(curve, "driver").items():
+        # After the fall, the answer lies only on its own driver's curve.
+        own = answers.head(2 if driver == run.results.driver else 1)
+        own = own.assign(driver=driver, pi_star=own["value"])
+        apart = (
+            abs(rows["r_star"].to_numpy()[:, None] - own["r_star"].to_numpy()).min(axis=1) > 0.05
+        )
+        parts.append(pd.concat([rows[apart], own]).sort_values("r_star"))
+    return pd.concat(parts)
+
+
 def _bayesian_lines(run: SavedRun) -> Iterator[tuple[str, dict[str, object]]]:
     for exercise in run.results.exercises:
         if exercise.kind != "bayesian_curve" or not exercise.tables:
             continue
         name = exercise.name
         table = run.tables(f"exercises/{name}")["curve"]
-        spec = next(each for each in read_study(run)["exercise"] if each["name"] == name)
-        changed = {
-            variant["label"]: any(spec.get(key) or variant.get(key) for key in _CHANGES)
-            for variant in spec["variants"]
-        }
         for (variant, driver), rows in groups(table, ["variant", "driver"]).items():
-            symbol = f"π** ({name}: {variant})" if changed[variant] else "π**"
+            symbol = "π**" if variant in run.unchanged(name) else f"π** ({name}: {variant})"
             yield driver, _line(symbol, rows, "pi_double_star")
 
 

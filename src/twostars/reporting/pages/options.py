@@ -16,7 +16,7 @@ from twostars.reporting.pages import views
 from twostars.reporting.pages.views import View
 from twostars.reporting.results import ExerciseResults, Results
 from twostars.reporting.tables import Row
-from twostars.reporting.wording import cap_statement, known, number, percent, points, text
+from twostars.reporting.wording import cap_statement, known, number, points, text
 
 LEFT_OUT = (
     "Other tools have no cost here: asset purchases, negative rates and a new rule are free, and "
@@ -60,17 +60,6 @@ def section(table: pd.DataFrame, results: Results) -> OptionsSection:
     headline = _headline([row for row in own if row["variant"] == own[0]["variant"]])
     reading = _reading(own[0], [world for world, _ in others], table["fitted"].all(), results)
     return OptionsSection(headline, reading, View(headings, rows, notes=notes))
-
-
-def brief(table: pd.DataFrame) -> View:
-    """The table for the terminal, which has room only for the economy as estimated."""
-    own = next(iter(by_world(table).values()))
-    rows = [
-        [r["option"], number(r["target"]), _loss(r), percent(r["at_bound"]), _rank(r)] for r in own
-    ]
-    note = f"{_UNRANKED} Not ranked: some quarters have no solution."
-    notes = [note] if any(map(is_unranked, own)) else []
-    return View(["Option", "Target", "Loss, %", "Bound, %", "Rank"], rows, notes=notes)
 
 
 def _loss(row: Row | None) -> str:

@@ -16,6 +16,7 @@ from twostars.reporting.figures import inspection
 from twostars.reporting.figures.catalogue import figure_name
 from twostars.reporting.pages import answer, options, views
 from twostars.reporting.pages.explorer import explorer
+from twostars.reporting.pages.memo import memo
 from twostars.reporting.pages.views import View
 from twostars.reporting.results import ExerciseResults, PrintedFigures, Results
 from twostars.reporting.saved import SavedRun, study_text, whole_curve
@@ -62,7 +63,10 @@ def report_page(run: SavedRun, captions: Mapping[str, str]) -> str:
         basis=answer.basis(results),
         headline=answer.main_answer(run),
         caveat=answer.caveat(run),
-        cards=answer.cards(results),
+        memo=memo(run),
+        risk=_risk(tables),
+        regret=answer.least_regret(results),
+        specifications=_specifications(tables),
         explanation=answer.explanation(run),
         answers=views.own_answers(results) if results.answers else None,
         slopes=views.slopes(results) if results.answers else None,
@@ -144,6 +148,34 @@ def _peaks(run: SavedRun) -> PeaksSection:
         view = views.answers(whole.answers, run.results.cap, PrintedFigures())
         shown.append(Folded("π** over the whole posterior", view))
     return PeaksSection(views.peak_shares(run.results), answer.peak_contrast(run), shown)
+
+
+def _risk(tables: Tables) -> list[Folded]:
+    shares = "safe", "no_equilibrium", "spirals", "not_converged", "no_linear_solution"
+    shown = {
+        "forecasts": (
+            "The check: what people expect the bound to add to the rate, in points a year",
+            ("case", "quarters", "horizon", "expected", "occurred", "difference_se"),
+        ),
+        "safety": ("The draws at each target", ("case", "target", *shares, "inflation")),
+    }
+    return [
+        Folded(title, views.readable(tables[name], columns))
+        for name, (title, columns) in shown.items()
+        if name in tables
+    ]
+
+
+def _specifications(tables: Tables) -> list[Folded]:
+    if "specifications" not in tables:
+        return []
+    columns = "specification", "r_star", "value", "inflation", "at_bound"
+    table = tables["specifications"]
+    evidence = ("data", "log_evidence") if table["log_evidence"].notna().any() else ()
+    return [
+        Folded("Each one's best target", views.readable(table, (*columns, *evidence)), True),
+        Folded("Each candidate's regret, in percent of consumption", views.regrets(tables)),
+    ]
 
 
 def _scenarios(table: pd.DataFrame, cap: float) -> list[Folded]:

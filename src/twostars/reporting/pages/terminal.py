@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 
 import pandas as pd
 from rich import box
@@ -11,7 +10,8 @@ from rich.table import Table
 from rich.text import Text
 
 from twostars.policy.search.optimum import Estimand
-from twostars.reporting.pages import answer, options, views
+from twostars.reporting.pages import answer, views
+from twostars.reporting.pages.memo import memo
 from twostars.reporting.pages.views import View
 from twostars.reporting.results import Results
 from twostars.reporting.saved import SavedRun
@@ -20,7 +20,6 @@ from twostars.reporting.wording import (
     driver_name,
     known,
     number,
-    points,
     text,
     with_error,
 )
@@ -31,44 +30,45 @@ _CURVE_POINTS = 6  # printed for each driver
 _SUMMED_UP = ("Table 1", "Table 2")  # the parts of a scorecard that are counted, and not listed
 
 
-def print_summary(run: SavedRun) -> None:
-    """Print the answer, then the tables behind it, and last any notes and warnings."""
-    results, tables = run.results, run.tables()
+def print_summary(run: SavedRun, as_memo: bool = True) -> None:
+    """Print the memo, or if there is none or it is not wanted, the run's main tables."""
+    results = run.results
     _say(results.title, "bold")
+    skipped = [(each.name, note) for each in results.exercises for note in each.notes]
+    notes = [*views.gather(skipped), *results.notes, *results.omitted[:1]]
+    if as_memo and (found := memo(run)):
+        _heading(found.headline)
+        _say("")
+        for label, said in (*found.points, ("It assumes", " ".join(found.assumptions))):
+            _say(f"{label}. {said}")
+        counted = f", with {len(notes)} note{'s' * (len(notes) > 1)}" * bool(notes)
+        _paragraph(f"The rest is in the report{counted}. Its tables are in {run.folder}.")
+    else:
+        _print_tables(run)
+        for note in notes:
+            _paragraph(f"Note: {note}")
+    for warning in results.warnings:
+        _paragraph(f"WARNING: {warning}", "bold red")
+
+
+def _print_tables(run: SavedRun) -> None:
+    results, tables = run.results, run.tables()
     _say(answer.basis(results))
     _heading(answer.headline(run))
-    if results.answers:
-        _print_answers(results)
-    elif "curve" in tables and "scenarios" not in tables:
-        _print_curve(tables["curve"], run.drivers)
     if "scenarios" in tables:
         _print_scenarios(tables["scenarios"], results.cap)
-    if results.answers or "curve" in tables:
+    elif "curve" in tables:
+        _print_curve(tables["curve"], run.drivers)
+    if "curve" in tables:
         _print_key(results)
     if results.peaks:
         _heading("The posterior's peaks")
         _show(views.peak_shares(results))
         _paragraph(answer.peak_contrast(run))
-    for exercise in filter(options.serves, results.exercises):
-        _heading(exercise.title)
-        _show(options.brief(run.tables(f"exercises/{exercise.name}")["options"]))
-        _say(options.LEFT_OUT)
     if "history_at_bound" in (inspected := run.tables("inspection")):
         _heading("The years at the bound")
         _say(" ".join(answer.findings(inspected, results.model.featured)))
     _print_parameters(run)
-    skipped = [(each.name, note) for each in results.exercises for note in each.notes]
-    for note in (*views.gather(skipped), *results.notes, *results.omitted[:1]):
-        _paragraph(f"Note: {note}")
-    for warning in results.warnings:
-        _paragraph(f"WARNING: {warning}", "bold red")
-
-
-def _print_answers(results: Results) -> None:
-    _heading(f"The best target, % a year, before and after r* falls by {points(results.fall)}")
-    _show(views.own_answers(results))
-    _heading("The slope: the change in the best target for each point that r* rises")
-    _show(replace(views.slopes(results), notes=[]))
 
 
 def _print_key(results: Results) -> None:
@@ -77,8 +77,6 @@ def _print_key(results: Results) -> None:
     _say(results.scope_statement or "π* is the best target if the parameters are known.")
     _say(cap_statement(results.cap))
     _say("A failed quarter has no solution at the lower bound.")
-    if results.answers:
-        _say("Left out is the share of draws, or of simulated paths, that could not be used.")
     _say("Monte Carlo standard errors are in brackets; ≥ means that they may be larger.")
 
 

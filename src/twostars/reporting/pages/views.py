@@ -22,8 +22,31 @@ from twostars.reporting.wording import (
 )
 
 # The columns that are saved as fractions and shown in percent, and those shown to three decimals.
-_SHARES = ("at_bound", "capped", "failed", "left_out", "missing", "share", "gain_left")
-_LOSSES = ("loss", "cost", "gain", "excess")
+_SHARES = (
+    "at_bound",
+    "capped",
+    "failed",
+    "left_out",
+    "missing",
+    "share",
+    "gain_left",
+    "safe",
+    "no_equilibrium",
+    "spirals",
+    "not_converged",
+    "no_linear_solution",
+)
+_LOSSES = (
+    "loss",
+    "cost",
+    "gain",
+    "excess",
+    "expected",
+    "occurred",
+    "difference_se",
+    "worst_regret",
+    "mean_regret",
+)
 _HEADINGS = {
     "r_star": "r*",
     "pi_star": "π*",
@@ -37,6 +60,8 @@ _HEADINGS = {
     "cost": "Cost, %",
     "gain": "Gain, %",
     "excess": "Over the best target's, %",
+    "difference_se": "Error of the difference",
+    "data": "Same data",
     "rate_sd": "Rate's sd",
     "keep": "Kept target",
     "gain_left": "Gain left, %",
@@ -86,6 +111,7 @@ def answers(found: Sequence[Answer], cap: float, printed: PrintedFigures) -> Vie
     if known(cap):
         rows += row("  no cap", lambda o: with_error(o.uncapped, o.uncapped_se, at_least=True))
     rows += paper_row(printed.of)
+    rows += row("Mean inflation", lambda o: with_error(o.inflation, o.inflation_se))
     rows += row("At the bound, %", lambda o: _share(o.at_bound, o.at_bound_se))
     rows += paper_row(lambda estimand: at_bound.get(estimand, ("", "")))
     rows += row("Quarters capped, %", lambda o: percent(o.capped))
@@ -115,7 +141,7 @@ def slopes(results: Results) -> View:
         paper = [results.printed.of(answer.estimand)[2]] * results.follows_paper
         rows.append([f"Slope of {answer.estimand.symbol}", *cells, *paper])
     headings = ["", *(words(cap_name(cap)) for cap in caps)] + ["The paper"] * results.follows_paper
-    return View(headings, rows, notes=[results.scope_statement] * bool(results.over))
+    return View(headings, rows)
 
 
 def peak_shares(results: Results) -> View:
@@ -145,6 +171,23 @@ def scenarios(table: pd.DataFrame, key: Estimand, cap: float) -> View:
     own = table.rename(columns=lambda name: name.removeprefix(f"{key}_"))
     targets = ["scenario", "driver", "r_star", key.value, "change", "cap_25", "uncapped"]
     return readable(own.assign(cap=cap), [*targets, "at_bound", "capped", "failed", "left_out"])
+
+
+def regrets(tables: Tables) -> View:
+    """A row for each candidate target, and a numbered column for each specification."""
+    by_target = tables["candidates"].set_index("target")
+    columns = [
+        rows.set_index("target")["regret"]
+        for _, rows in tables["regrets"].groupby("specification", sort=False)
+    ]
+    table = pd.concat([*columns, by_target], axis=1)
+    rows = [
+        [f"{target:g}%", *("unsafe" if cell == math.inf else number(cell, 3) for cell in cells)]
+        for target, cells in zip(table.index, table.to_numpy(), strict=True)
+    ]
+    names = [f"{n}: {name}" for n, name in enumerate(tables["specifications"]["specification"], 1)]
+    headings = ["Target", *map(str, range(1, len(names) + 1)), "Worst", "Mean"]
+    return View(headings, rows, notes=["; ".join(names) + "."])
 
 
 def posterior(table: pd.DataFrame, brief: bool = False) -> View:
@@ -242,6 +285,10 @@ def estimate(row: Row, name: str, no_cap: bool = False) -> str:
     """A value with its standard error, if it has one. With no cap, that is a lower bound."""
     own_error = name in ("value", "pi_star", "pi_double_star")
     value, error = row.get(name), row.get("se" if own_error else f"{name}_se")
+    if name in ("data", "log_evidence") and not known(value):
+        return ""
+    if name == "data":
+        return number(value, 0)
     if name == "cap":
         return f"{value:g}" if known(value) else "none"
     if name == "amount":  # A tool's unit may be of any size.

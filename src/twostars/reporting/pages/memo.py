@@ -1,0 +1,146 @@
+"""A run's answer as a memo, which opens the report and is all that the terminal prints of it."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from twostars.policy.curves import BEFORE
+from twostars.policy.search.existence import SAFE_SHARE
+from twostars.policy.search.optimum import Estimand
+from twostars.reporting.pages import answer
+from twostars.reporting.results import BestTarget, Results
+from twostars.reporting.saved import SavedRun
+from twostars.reporting.tables import Row
+from twostars.reporting.wording import cap_statement, known, number, text
+
+_TOOLS = {
+    "unconventional": "other tools that deliver {:.0%} of each cut that the bound prevents",
+    "elb": "a lower bound of {:.2f}%",
+    "window": "averaging inflation over {:.0f} quarters",
+    "price_level_weight": "a weight of {:.2g} on the price level",
+}
+
+
+class Memo(NamedTuple):
+    headline: str
+    points: list[tuple[str, str]]  # each with its label
+    assumptions: list[str]
+
+
+def memo(run: SavedRun) -> Memo | None:
+    """None if the run has not looked for a best target."""
+    results = run.results
+    if (best := results.pi_star) is None:
+        return None
+    points = {
+        "If r* falls": answer.main_answer(run),
+        f"Keeping {results.present.target:g}%" if results.present else "": " ".join(_keeping(run)),
+        "How sure": " ".join(_how_sure(run, best)),
+        "Scope": " ".join(_scope(results)),
+    }
+    shown = [(label, said) for label, said in points.items() if said]
+    return Memo(_headline(best), shown, _assumptions(results))
+
+
+def _headline(best: BestTarget) -> str:
+    given = f"With r* at {number(best.r_star, 1)}%"
+    if not known(best.value):
+        return f"{given}, there is no best inflation target."
+    return (
+        f"{given}, the best inflation target is {number(best.value)}%. It delivers mean inflation "
+        f"of {number(best.inflation, 1)}%, with the policy rate at its bound in "
+        f"{best.at_bound:.0%} of quarters."
+    )
+
+
+def _keeping(run: SavedRun) -> Iterator[str]:
+    if (present := run.results.present) is None:
+        return
+    if present.obstacle:
+        yield f"It is unsafe: {present.obstacle}."
+    elif known(present.cost):
+        cost = number(present.cost, 3) if present.cost >= 0.0005 else "under 0.001"
+        yield (
+            f"It costs {cost}% of consumption more, and delivers mean inflation of "
+            f"{number(present.inflation, 1)}%."
+        )
+    if (safety := run.tables().get("safety")) is not None:
+        rows = safety[safety["case"] == BEFORE]
+        safe = np.interp(present.target, rows["target"], rows["safe"], left=0, right=np.nan)
+        yield f"The chance that it has no equilibrium is {1 - safe:.0%}." * known(safe)
+    for aim, amounts in _tools(run, present.target).items():
+        yield f"{'Any one of these' if len(amounts) > 1 else 'This'} {aim}: {'; '.join(amounts)}."
+
+
+def _tools(run: SavedRun, present: float) -> dict[str, list[str]]:
+    """For each aim, how much of each tool meets it, by the exercises that change nothing else."""
+    found: dict[str, list[str]] = {}
+    for row in _amounts(run):
+        here = np.isclose([row["keep"], row["r_star"]], [present, run.baseline_r_star]).all()
+        if here and known(row["amount"]) and "already" not in text(row["note"]):
+            aim = (
+                f"gives it {row['aim']}" if text(row.get("aim")) else "makes it as good as the best"
+            )
+            words = _TOOLS.get(row["tool"], row["tool"] + " = {:.3g}").format(row["amount"])
+            found.setdefault(aim, []).append(words)
+    return found
+
+
+def _amounts(run: SavedRun) -> Iterator[Row]:
+    for exercise in run.results.exercises:
+        if exercise.kind == "keep_target" and exercise.tables:
+            table = run.tables(f"exercises/{exercise.name}")["amounts"]
+            yield from table[table["variant"].isin(run.unchanged(exercise.name))].to_dict("records")
+
+
+def _how_sure(run: SavedRun, best: BestTarget) -> Iterator[str]:
+    results = run.results
+    if "no equilibrium" in best.note and best.on_edge:
+        yield "The answer is the lowest target with an equilibrium, so it leaves no margin."
+    elif best.note and not any(best.note in warning for warning in results.warnings):
+        yield best.note
+    if (spread := results.posterior_range) and known(spread.low):
+        rest = f", and {spread.without:.0%} of draws have none" * (spread.without > 0)
+        yield f"Over the posterior, its 90% range is {_span(spread.low, spread.high)}{rest}."
+    if (uncertain := results.pi_double_star) and uncertain.safe_target is not None:
+        lowest = known(uncertain.safe_target) and f"{number(uncertain.safe_target, 1)}%"
+        share = f"safe in {SAFE_SHARE:.0%} of draws"
+        yield f"The lowest that is {share} is {lowest}." if lowest else f"No target is {share}."
+    elif uncertain and known(uncertain.value):
+        yield f"The best on average, π**, is {number(uncertain.value)}%."
+    if (over := results.specifications) and known(over.low):
+        choice = f", and {over.least_worst:g}% has the least worst regret" * known(over.least_worst)
+        yield f"Over {over.count} specifications it runs from {_span(over.low, over.high)}{choice}."
+    if known(best.se):
+        yield f"The Monte Carlo error is {number(best.se)}."
+
+
+def _span(low: float, high: float) -> str:
+    return f"{number(low, 1)}% to {number(high, 1)}%"
+
+
+def _scope(results: Results) -> Iterator[str]:
+    over = results.scope(Estimand.PI_STAR)
+    if results.follows_paper:
+        yield f"This is the paper's model and years{f', on {over}' * results.is_partial}."
+    elif results.is_partial:
+        yield f"The data fit more than one set of parameters, and this answer is for {over}."
+    if results.is_partial and (whole := results.whole_answer):
+        ends = number(whole.before.value), number(whole.after.value)
+        yield "Over the whole posterior, π** goes from {}% to {}%.".format(*ends)
+    if results.follows_paper:
+        yield f"For today's answer, run the study {results.region}-today."
+
+
+def _assumptions(results: Results) -> list[str]:
+    model, additions = results.model, " and ".join(results.model.additions)
+    whose = "The model of Andrade et al. (2018)" if model.credit else f"The model {model.name}"
+    expected = (
+        "know that it can bind again" if results.method == "risk" else "expect no more shocks"
+    )
+    return [
+        f"{whose}{f', with {additions}' * bool(additions)}. {answer.basis(results)}",
+        f"The policy rate cannot go under {results.elb:g}%, and people {expected}.",
+        f"A new target is believed at once, and is free. {cap_statement(results.cap)}",
+    ]
