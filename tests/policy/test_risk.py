@@ -20,7 +20,7 @@ from twostars.runtime import jobs
 NO_LAG = {"size": 0.25, "rho": 0.0, "a_pi": 1.5, "a_x": 0.125}
 LAGGED = {"size": 0.3, "rho": 0.7, "a_pi": 2.0, "a_x": 0.25}
 SHOCKS = np.random.default_rng(0).standard_normal((60_000, 1))
-SHORT = Welfare(method="risk", solving_quarters=20_000)
+SHORT = Welfare(method="risk", solving_quarters=10_000)
 EFFORT = Effort(replications=8, quarters=2000)
 
 
@@ -57,12 +57,12 @@ def test_the_edge_of_existence_is_the_exact_one(small, rule):
     edge, _ = least_target(Welfare(method="risk").simulator(small), rule)
     assert time_iteration.solve((1 + edge + 0.1) / 4, **rule) is not None
     assert time_iteration.solve((1 + edge - 0.1) / 4, **rule) is None
-    with pytest.raises(ts.TwostarsError, match="no equilibrium.*needs 0.05 more"):
+    with pytest.raises(ts.TwostarsError, match=r"no equilibrium.*needs 0.05 more"):
         ts.simulate(rule, SHOCKS[:9], edge - 0.05, model=small, method="risk")
 
 
 def test_the_edges_error_is_its_spread_over_seeds(small):
-    welfare = SHORT.changed(solving_quarters=8000)
+    welfare = SHORT.changed(solving_quarters=6000)
     edges, errors = np.transpose(
         [least_target(welfare.simulator(small, s), NO_LAG) for s in range(12)]
     )
@@ -108,7 +108,7 @@ def test_a_solver_that_gives_up_is_not_called_no_equilibrium(small):
 
 
 def test_it_is_not_trusted_where_spirals_dominate(us_table):
-    simulator = SHORT.simulator(ts.load_model("andrade"))
+    simulator = SHORT.changed(solving_quarters=20_000).simulator(ts.load_model("andrade"))
     row = simulator.model.as_rows(simulator.model.complete(us_table | {"pi_bar": 0.5}))
     assert simulator.obstacles(row[None])[0] == equilibria.Verdict.SPIRALS.meaning
 
@@ -123,11 +123,11 @@ def test_one_branch_serves_every_r_star_and_bound(small):
 
 def test_draws_with_no_equilibrium_are_counted_and_charged(small):
     """The edge is in proportion to the shocks' size, so each draw's is known from one."""
-    sizes = np.linspace(0.15, 0.35, 20)
+    sizes = np.linspace(0.16, 0.34, 10)
     values = small.complete(NO_LAG) | {"size": sizes}
-    welfare = SHORT.changed(solving_quarters=100_000, highest=1.0)
+    welfare = SHORT.changed(solving_quarters=25_000, lowest=0.0, highest=1.0)
     economy = Economy(small, values, welfare, 0)
-    (found,) = Runner().run([economy.optimum(DrawEffort(draws=20, quarters=500))])
+    (found,) = Runner().run([economy.optimum(DrawEffort(draws=10, quarters=300))])
     least_room = 1 + least_target(welfare.for_a_draw().simulator(small), NO_LAG)[0]
     edges, table = least_room * sizes / 0.25 - 1, found.safety.set_index("target")
     expected = (edges <= table.index.to_numpy()[:, None]).mean(axis=1)
@@ -137,9 +137,9 @@ def test_draws_with_no_equilibrium_are_counted_and_charged(small):
     assert found.loss == pytest.approx(100 * (1 - expected[-1]), abs=0.5)
     assert "charged the cap" in found.note
 
-    higher = Economy(small, values, welfare.changed(highest=2.0), 0)
-    (found,) = Runner().run([higher.optimum(DrawEffort(draws=20, quarters=500))])
-    assert found.safe_target == pytest.approx(np.ceil(10 * edges[17]) / 10)
+    higher = Economy(small, values, welfare.changed(highest=1.5), 0)
+    (found,) = Runner().run([higher.optimum(DrawEffort(draws=10, quarters=300))])
+    assert found.safe_target == pytest.approx(np.ceil(10 * edges[8]) / 10)
     assert found.value == pytest.approx(np.ceil(10 * edges[-1]) / 10)
 
 

@@ -32,7 +32,7 @@ _RARE = 3.0
 _NODES = (2.2, 1.75, 1.4, 1.15, 0.9, 0.65, 0.4, 0.1, -0.3, -1.0)
 _OVERHANG = 0.1  # how far a branch holds past its last node
 _DISTANCES = np.arange(8.0, _NODES[-1] - _OVERHANG, -0.02)
-_MOST_ROUNDS = 15
+_MOST_ROUNDS, _FULL_STEPS = 15, 3  # Later steps are halved, in case they overshoot.
 _RELATIVE, _ABSOLUTE = 0.01, 5e-4  # tolerances for the mean addition
 _LONGEST_STEP, _LEAST_STRETCH = 0.7, 0.1
 # A failed quarter cuts off a spiral, whose additions then go uncounted. At this share of quarters
@@ -40,6 +40,7 @@ _LONGEST_STEP, _LEAST_STRETCH = 0.7, 0.1
 _MOST_FAILED = 1e-4
 _NEARLY_FOLDED = 0.03  # A branch that breaks down this little room before its fold has reached it.
 _NEARLY_FOLDED = 0.03  # A branch that breaks down this little room before its fold has reached it.
+_BLUR = 0.03  # of the bound, when quarters at it are counted, so that the count is smooth
 _BATCHES = 50
 # The control variates are the linear model's shortfalls under these levels, at these horizons.
 _CONTROL_LEVELS, _CONTROL_HORIZONS = (0.0, -1.0, -2.0), (0, 3, 8)
@@ -219,8 +220,9 @@ def _settle(sample: _Sample, distance: float, law: np.ndarray) -> tuple[Verdict,
     for done in range(_MOST_ROUNDS):
         beliefs, mean = _beliefs(distance, law), float(_means(distance, law)[0])
         path = sample.simulate(mean, beliefs)
-        law, miss = _revised(sample, path, mean, beliefs)
-        addition = _means(distance, law)[1]
+        revised, miss = _revised(sample, path, mean, beliefs)
+        addition = _means(distance, revised)[1]
+        law = revised if done < _FULL_STEPS else (law + revised) / 2
         miss = max(miss / 2, abs(addition - beliefs.mean_addition))
         settled = miss < max(_RELATIVE * addition, _ABSOLUTE)
         hopeless = done > 0 and path.failed.mean() > 5 * _MOST_FAILED
@@ -241,8 +243,8 @@ def _revised(
     expected, chance, stretch = path.expected, path.chance, beliefs.stretch
     # Wrong beliefs also shift the whole path, which right ones will not. So that is undone first.
     shift = sample.mean(path.notional) - mean
-    shortfalls = np.maximum(shift[0] - path.notional[:, 0], 0)
-    addition, distance = sample.mean(shortfalls), -ndtri(sample.mean(shortfalls > 0))
+    under = shift[0] - path.notional[:, 0]
+    addition, distance = sample.mean(np.maximum(under, 0)), -ndtri(sample.mean(ndtr(under / _BLUR)))
     # In the long run, the mean, the mean addition and the distance give the law in closed form.
     width = (mean + addition) / (distance + _shortfall(distance))
     lasting = addition / (width * _shortfall(distance))

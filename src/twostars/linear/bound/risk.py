@@ -86,6 +86,10 @@ class Path(NamedTuple):
     failed: Bool[np.ndarray, " quarter"]
     unsettled: Bool[np.ndarray, " quarter"]  # It failed only in that the iterations ran out.
 
+    @property
+    def at_bound(self) -> Bool[np.ndarray, " quarter"]:
+        return self.failed | (self.notional[:, 0] < 0)
+
 
 def knots(horizon: int) -> np.ndarray:
     far = np.geomspace(NEAR_KNOTS[-1], horizon, _FAR_KNOTS + 2)[1:-1]

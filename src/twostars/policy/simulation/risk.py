@@ -22,7 +22,7 @@ from twostars.linear.solve.doubling import Status
 from twostars.model.bounded import path_plan
 from twostars.model.model import Model
 from twostars.model.parts import Values
-from twostars.policy.simulation.simulator import Simulator, Welfare
+from twostars.policy.simulation.simulator import Caps, Simulator, Welfare, means_of
 from twostars.runtime.jobs import Job
 from twostars.runtime.limits import require_memory
 from twostars.runtime.seeds import stream
@@ -46,11 +46,8 @@ class Risk(Simulator):
         require_memory(
             800 * len(shocks), f"A path of {len(shocks):,} quarters", "Give fewer shocks."
         )
-        outlook, beliefs = self._required(values)
-        centre = outlook.steady + beliefs.mean_addition * outlook.on_lasting
-        path = risk.simulate(outlook.dynamics, centre, beliefs, shocks, self.welfare.iterations)
-        at_bound = path.failed | (path.notional[:, 0] < 0)
-        return self._table(values, path.series, at_bound, path.failed)
+        path = self._simulate(*self._required(values), shocks)
+        return self._table(values, path.series, path.at_bound, path.failed)
 
     def obstacles(self, rows: Float[np.ndarray, "row parameter"]) -> Shaped[np.ndarray, " row"]:
         def obstacle(row: np.ndarray) -> str:
@@ -104,6 +101,24 @@ class Risk(Simulator):
             f"bound to add {worst.expected:.3g} points to the rate, and it adds "
             f"{worst.occurred:.3g} (horizon: {worst.horizon}; quarters: {worst.quarters})."
         )
+
+    def _simulate(self, outlook: Outlook, beliefs: Beliefs, shocks: np.ndarray) -> risk.Path:
+        centre = outlook.steady + beliefs.mean_addition * outlook.on_lasting
+        return risk.simulate(outlook.dynamics, centre, beliefs, shocks, self.welfare.iterations)
+
+    def _means(self, row: np.ndarray, shocks: np.ndarray, caps: Caps) -> tuple:
+        """It needs no steady state but the outlook's, which a .mod file is slow to find."""
+        model, outlook, burn_in = self.model, self._outlook(row), self.welfare.burn_in
+        assert isinstance(outlook, Outlook)
+        path = self._simulate(outlook, self.equilibrium(row).beliefs, shocks)
+        columns, failed, names = path.series[burn_in:], path.failed[burn_in:], list(model.series)
+        loss = model.require_loss().total(columns[:, len(names) :])
+        steady = outlook.steady[len(outlook.dynamics.on_states) :]
+        prices = model.require_stars().inflation_series
+        shown = [names.index(prices), names.index(model.require_bound().series)]
+        inflation, gap = np.where(failed[:, None], 0.0, columns[:, shown] - steady[shown]).T
+        inflation = model.series[prices].scale * (inflation + steady[shown[0]])
+        return means_of(loss, path.at_bound[burn_in:], failed, inflation, gap, caps)
 
     def _required(self, values: Values) -> tuple[Outlook, Beliefs]:
         """The equilibrium for a path, or else an error that says why there is none."""

@@ -212,14 +212,13 @@ class Simulator(ABC):
         A simulator that can add them up without keeping a path should do so, for speed.
         """
         length, means = self.welfare.burn_in + batch.quarters, []
+        nothing = *[np.full(len(batch.caps), np.nan)] * 2, *[np.nan] * (len(Averages._fields) - 2)
         for index, rows in zip(batch.indices.tolist(), batch.points, strict=True):
             generator = stream(batch.seed, "shocks", index)
             shocks = generator.standard_normal((length, len(self.model.shocks)))
+            tried = zip(rows, self.obstacles(rows), strict=True)
             means.append(
-                [
-                    self._means(None if obstacle else self.model.as_values(row), shocks, batch.caps)
-                    for row, obstacle in zip(rows, self.obstacles(rows), strict=True)
-                ]
+                [nothing if why else self._means(row, shocks, batch.caps) for row, why in tried]
             )
         fields = range(len(Averages._fields))
         return Averages._make(np.array([[at[k] for at in row] for row in means]) for k in fields)
@@ -264,30 +263,36 @@ class Simulator(ABC):
         path |= {"at_bound": at_bound, "failed": failed}
         return pd.DataFrame(path | ({"loss": model.loss.total(terms)} if model.loss else {}))
 
-    def _means(self, values: Values | None, shocks: np.ndarray, caps: Caps) -> tuple:
+    def _means(self, row: np.ndarray, shocks: np.ndarray, caps: Caps) -> tuple:
         """The fields of `Averages` on one path."""
-        if values is None:
-            return *[np.full(len(caps), np.nan)] * 2, *[np.nan] * (len(Averages._fields) - 2)
+        values = self.model.as_values(row)
         stars, bound = self.model.require_stars(), self.model.require_bound()
         target = stars.target(values)
         if stars.r_star(values) + target <= self.welfare.elb:
             # A draw whose steady state is under the bound has no path, so every quarter fails.
             return np.array(caps), np.zeros(len(caps)), 1.0, 1.0, target, 0.0, 0.0, 0.0
         path = self.path(values, shocks)[self.welfare.burn_in :]
-        loss, failed = path[["loss"]].to_numpy(), path[["failed"]].to_numpy()
         inflation = self.model.series[stars.inflation_series].scale * path[stars.inflation_series]
         steady_rate = float(bound.floor(values, stars.r_star(values) + target))
-        gap = (path[bound.series] - steady_rate).fillna(0.0)
-        return (
-            np.where(failed, caps, np.minimum(loss, caps)).mean(axis=0),
-            (loss > caps).mean(axis=0),
-            path["at_bound"].mean(),
-            failed.mean(),
-            inflation.fillna(target).mean(),
-            gap.mean(),
-            (gap**2).mean(),
-            0.0,
-        )
+        rates = inflation.fillna(target), (path[bound.series] - steady_rate).fillna(0.0)
+        columns = path["loss"], path["at_bound"], path["failed"], *rates
+        loss, at_bound, failed, inflation, gap = map(np.asarray, columns)
+        return means_of(loss, at_bound, failed, inflation, gap, caps)
+
+
+def means_of(
+    loss: np.ndarray,
+    at_bound: np.ndarray,
+    failed: np.ndarray,
+    inflation: np.ndarray,
+    rate_gap: np.ndarray,
+    caps: Caps,
+) -> tuple:
+    """The fields of `Averages`, from each quarter of one plain path."""
+    charged = np.where(failed[:, None], caps, np.minimum(loss[:, None], caps))
+    capped = (loss[:, None] > caps) & ~failed[:, None]
+    columns = charged, capped, at_bound, failed, inflation, rate_gap, rate_gap**2
+    return *(column.mean(axis=0) for column in columns), 0.0
 
 
 def run_batch(batch: Batch) -> Averages:
