@@ -7,10 +7,13 @@ RUNS ?= reports
 # pip compiles nothing here, so Python must keep the bytecode of what it imports.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test lint bench replicate docs examples publish
+.PHONY: run today test lint bench replicate docs examples publish
 
 run: $(VENV)/.installed
 	$(BIN)/twostars run us
+
+today: $(VENV)/.installed
+	$(BIN)/twostars run us-today
 
 replicate: $(VENV)/.installed
 	$(BIN)/twostars replicate

@@ -26,13 +26,20 @@ def approximately(value):
     return pytest.approx(value, rel=CLOSE, abs=CLOSE) if isinstance(value, float) else value
 
 
+def released_part(found, released):
+    """A later release may add keys, and must keep those that there were."""
+    if not isinstance(released, dict):
+        return found
+    return {key: released_part(found[key], inner) for key, inner in released.items()}
+
+
 def test_every_table_and_result_is_as_released(tmp_path, numbers):
     study = load_study(SAMPLE / "study.toml")
     assert {exercise.kind for exercise in study.exercise} == set(KINDS)
     run_study(study, tmp_path, default_stages(study), RunOptions(SAMPLE / "posterior.nc"))
 
     files = {file.relative_to(SAMPLE) for file in SAMPLE.rglob("*.csv")}
-    assert {file.relative_to(tmp_path) for file in tmp_path.rglob("*.csv")} == files
+    assert {file.relative_to(tmp_path) for file in tmp_path.rglob("*.csv")} >= files
     for file in sorted(files):
         found, released = read_table(tmp_path / file), read_table(SAMPLE / file)
         pd.testing.assert_frame_equal(found, released, rtol=CLOSE, atol=CLOSE, obj=str(file))
@@ -40,4 +47,4 @@ def test_every_table_and_result_is_as_released(tmp_path, numbers):
     found, released = numbers(tmp_path), numbers(SAMPLE)
     for results in (found, released):
         del results["versions"], results["estimation"]
-    assert found == approximately(released)
+    assert released_part(found, released) == approximately(released)

@@ -54,7 +54,26 @@ def specification_stages(
         moved = partial(_elsewhere, stage, name, place)
         stages[f"estimate {name}"] = Stage(fingerprint(stage.fingerprint, place), moved)
         places[_estimation_key(other.study)] = out / place
-    inputs = [(n, s.study, s.study.model.hash, s.values) for n, s in study.specifications.items()]
+    # The paths of files are left out, since a run folder has copies of them.
+    keys = [
+        _estimation_key(study),
+        *(_estimation_key(s.study) for s in study.specifications.values()),
+    ]
+    inputs = [
+        (
+            name,
+            keys.index(key),
+            own.model.hash,
+            own.fixed,
+            own.seed,
+            own.welfare,
+            own.target,
+            values,
+        )
+        for key, (name, (own, values, _)) in zip(
+            keys[1:], study.specifications.items(), strict=True
+        )
+    ]
     earlier = [source.fingerprint, *(stage.fingerprint for stage in stages.values())]
     key = fingerprint(inputs, earlier, study.target.candidates)
     return stages | {FOLDER: Stage(key, partial(_compare, study, source, places))}
