@@ -5,15 +5,16 @@ inverse-gamma prior, the density falls too steeply in log σ on both sides: near
 prior, and on the right because of the data. So its map is like -1/z on the left and z on the right.
 """
 
-from collections.abc import Container, Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Container, Mapping
+from types import ModuleType
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jaxtyping import Float, Int
-from scipy.special import ndtri
+from scipy import special
 
 from twostars.errors import TwostarsError
 from twostars.model.model import Model
@@ -23,6 +24,7 @@ _REAL, _ONE_SIDED, _BETWEEN, _SCALE = range(4)
 _LINEAR_FROM = 4.0  # A scale's map is nearly linear beyond this many prior means.
 _STRAIGHT_FROM = 200.0  # past this z a scale's map is a straight line, and its formula underflows
 _FAR_BOUND = 1000.0  # A bound that is this many prior widths away is treated as none.
+_MARGIN = 1e-9  # how far inside a range `nearest` stays, as a share of its scale
 
 
 class Coordinates(NamedTuple):
@@ -53,14 +55,28 @@ class Coordinates(NamedTuple):
     def from_parameters(
         self, parameters: Float[np.ndarray, "*point parameter"]
     ) -> Float[np.ndarray, "*point parameter"]:
-        def unsoften(y: np.ndarray) -> np.ndarray:
-            return y + np.log(-np.expm1(-y))
+        with np.errstate(all="ignore"):  # Values outside the ranges give NaN.
+            return self._inverse((parameters - self.origin) / self.scale, np, special.ndtri)
 
-        y = (parameters - self.origin) / self.scale
-        with np.errstate(all="ignore"):  # each formula also sees the other kinds' values
-            curved = np.minimum(y / _LINEAR_FROM, _STRAIGHT_FROM)
-            scale = y / _LINEAR_FROM - curved - unsoften(1 / (_LINEAR_FROM * np.expm1(curved)))
-            return np.choose(self.kind, [y, unsoften(y), ndtri(y), scale])
+    def nearest(self, value: Float[Array, ""]) -> Float[Array, " parameter"]:
+        """Under JAX, each parameter's coordinate at this value, or just inside its range."""
+        low = jnp.where(self.kind == _REAL, -1 / _MARGIN, _MARGIN)
+        high = jnp.where(self.kind == _BETWEEN, 1 - _MARGIN, 1 / _MARGIN)
+        y = jnp.clip((value - self.origin) / self.scale, low, high)
+        return self._inverse(y, jnp, jax.scipy.special.ndtri)
+
+    def _inverse(self, y: Any, xp: ModuleType, probit: Callable) -> Any:
+        def unsoften(y: Any) -> Any:
+            return y + xp.log(-xp.expm1(-y))
+
+        def of_scale(y: Any) -> Any:
+            curved = xp.minimum(y / _LINEAR_FROM, _STRAIGHT_FROM)
+            return y / _LINEAR_FROM - curved - unsoften(1 / (_LINEAR_FROM * xp.expm1(curved)))
+
+        # A formula must not see the other kinds' values, at which its gradient may be NaN.
+        for kind, inverse in {_ONE_SIDED: unsoften, _BETWEEN: probit, _SCALE: of_scale}.items():
+            y = xp.where(self.kind == kind, inverse(xp.where(self.kind == kind, y, 0.5)), y)
+        return y
 
     def _only(self, kind: int, values: Array) -> Array:
         return jnp.where(self.kind == kind, values, 0.0)

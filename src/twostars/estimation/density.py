@@ -26,7 +26,9 @@ from twostars.estimation.coordinates import (
     coordinates,
     kept_probabilities,
 )
+from twostars.estimation.edge import Edge
 from twostars.linear.algebra import product
+from twostars.linear.equations import System
 from twostars.linear.solve.doubling import Status
 from twostars.model import likelihood
 from twostars.model.model import Model
@@ -78,6 +80,7 @@ class Density:
         model: The model.
         jacobian: The weight of the log Jacobian. At 0 this is the parameters' own density.
         elb: The lower bound in each period, if the likelihood has it.
+        edge: The edge of determinacy, if the coordinates are stretched around it.
     """
 
     data: Float[np.ndarray, "period series"]
@@ -91,6 +94,7 @@ class Density:
     model: Model = field(metadata={"static": True})
     jacobian: float = 1.0
     elb: Float[np.ndarray, " period"] | None = None
+    edge: Edge | None = None
 
     def key(self) -> str:
         """A hash of all that decides its values."""
@@ -214,7 +218,11 @@ def point(density: Density, z: Float[Array, " parameter"], wanted: Bool[np.ndarr
     with_gradient, by_quarter = wanted
 
     def log_density_at(z: Array) -> tuple[Array, tuple]:
-        parameters, slopes = jax.jvp(density.coordinates.to_parameters, (z,), (jnp.ones_like(z),))
+        plain, stretch = z, jnp.ones_like(z)
+        if density.edge is not None:
+            system = partial(system_at, density)
+            plain, stretch = density.edge.stretched(system, density.coordinates, z)
+        parameters, slopes = jax.jvp(density.coordinates.to_parameters, (plain,), (stretch,))
         parameters, softplus_slopes = _above_floors(density, parameters)
         values, slopes = _values(density, parameters), slopes * softplus_slopes
         total, details = likelihood.evaluate(
@@ -236,6 +244,12 @@ def point(density: Density, z: Float[Array, " parameter"], wanted: Bool[np.ndarr
 def _values(density: Density, parameters: Array) -> dict[str, Array]:
     """All the model's parameters by name, from the estimated ones."""
     return density.model.as_values(density.fixed + product(parameters, density.placement))
+
+
+def system_at(density: Density, parameters: Array) -> System:
+    """The equations that the likelihood solves, at these values of the estimated parameters."""
+    values = _values(density, parameters)
+    return density.model.with_attention(density.model.linearised(values).system, values)
 
 
 def _above_floors(

@@ -88,6 +88,7 @@ def fit_model(
         earlier = survey, about(known)["surplus_peaks"]
     starts = _rounds_of_starts(model, priors, sampler.starts)
     found = sample(density, starts, sampler, seed, workers, progress, earlier)
+    density = found.density
 
     shape, several = found.peak_of_draw.shape, len(found.survey.log_mass) > 1
     points = density.at(found.draws.z.reshape(-1, len(priors)), gradient=False, by_quarter=True)
@@ -115,7 +116,8 @@ def fit_model(
         "peaks": peaks,
         "peak_variable": layout.peak_variable if moves else None,
         "surplus_peaks": found.surplus,
-        "survey_key": survey_key if several else None,
+        # A survey in stretched coordinates is of no use without the search that found the edge.
+        "survey_key": survey_key if several and density.edge is None else None,
         "prior_share_solved": float(np.mean(prior_statuses == Status.SOLVED)),
         "sampler": sampler.model_dump(),
         "seed": seed,

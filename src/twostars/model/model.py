@@ -182,7 +182,8 @@ class Model(ABC):
     def floors(self, values: Values) -> dict[str, Array]:
         """Optional: a parameter, and the value under which there is no unique stable solution.
 
-        The sampler then never steps over that edge. The value must not depend on the parameter.
+        The value must not depend on the parameter. It spares the sampler its own search for that
+        edge, and a second compilation.
         """
         return {}
 

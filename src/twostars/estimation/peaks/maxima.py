@@ -26,7 +26,7 @@ MAX_PEAKS = MAX_BOUNDARIES + 1
 MAX_LESSER = 8  # maxima that are kept, beside the one that stands for each peak
 
 # A peak with this many log points less mass than another, or 1/400 of its mass, is ignored.
-_NEGLIGIBLE = 6.0
+NEGLIGIBLE = 6.0
 
 _STEP = 1e-4  # of the differences that give the curvature
 _ROUNDS = 5  # of climbs from new starts, at most
@@ -96,6 +96,11 @@ def find_maxima(
     Returns:
         The maxima, beginning with the one above the first candidate.
     """
+    return maxima_above(density, map(density.coordinates.from_parameters, rounds), starts)
+
+
+def maxima_above(density: Density, rounds: Iterable[np.ndarray], starts: int) -> list[LocalMaximum]:
+    """`find_maxima`, from candidates in the sampler's coordinates."""
     reached: Counter[LocalMaximum] = Counter()
 
     def record(end: np.ndarray) -> None:
@@ -106,8 +111,7 @@ def find_maxima(
     def at(z: np.ndarray) -> LocalMaximum | None:
         return next((maximum for maximum in reached if maximum.covers(z)), None)
 
-    for number, candidates in enumerate(islice(rounds, _ROUNDS)):
-        z = density.coordinates.from_parameters(candidates)
+    for number, z in enumerate(islice(rounds, _ROUNDS)):
         tried = density.at(z, gradient=False)
         accepted = list(z[np.isfinite(tried.log_density)][:starts])
         if not reached:
@@ -117,7 +121,7 @@ def find_maxima(
         ascend = partial(climb, density, next(iter(reached)).root, known=tuple(reached))
         for _, end in Threads().map(ascend, accepted):
             record(end)
-        least = max(maximum.log_mass for maximum in reached) - _NEGLIGIBLE / 2
+        least = max(maximum.log_mass for maximum in reached) - NEGLIGIBLE / 2
         rare = [m for m, count in reached.items() if count == 1 and m.level and m.log_mass > least]
         if len(reached) == 1 or (number > 0 and not rare):
             break
@@ -201,10 +205,10 @@ def partition_into_peaks(density: Density, maxima: list[LocalMaximum]) -> Partit
     """
     valley = cache(partial(_valley, density))
     by_mass = sorted(maxima, key=lambda maximum: -maximum.log_mass)
-    has_nearest = maxima[0].log_mass >= by_mass[0].log_mass - _NEGLIGIBLE
+    has_nearest = maxima[0].log_mass >= by_mass[0].log_mass - NEGLIGIBLE
     first = maxima[0] if has_nearest else by_mass[0]
     peaks, surplus = [first], 0
-    others = [m for m in by_mass if m is not first and m.log_mass > first.log_mass - _NEGLIGIBLE]
+    others = [m for m in by_mass if m is not first and m.log_mass > first.log_mass - NEGLIGIBLE]
     for maximum in others:
         host = next((k for k, peak in enumerate(peaks) if not valley(peak, maximum).deep), None)
         if host is not None:
@@ -224,7 +228,7 @@ def partition_into_peaks(density: Density, maxima: list[LocalMaximum]) -> Partit
 def _valley(density: Density, own: LocalMaximum, other: LocalMaximum) -> _Valley:
     """Whether the best path to another maximum dips far under ours, and a plane through the dip."""
     floor = own.height - _DEEP_VALLEY
-    if not other.level or other.log_mass < own.log_mass - _NEGLIGIBLE / 2:
+    if not other.level or other.log_mass < own.log_mass - NEGLIGIBLE / 2:
         floor = min(floor, other.height - _OWN_HILL)
     offset = own.offset(other.centre)
     normal = np.linalg.solve(own.root.T, offset / np.linalg.norm(offset))

@@ -21,7 +21,13 @@ from scipy.special import softmax
 
 from twostars.estimation.density import Density, digest
 from twostars.estimation.peaks.bridge import Mixture, Normal
-from twostars.estimation.peaks.maxima import find_maxima, log_membership, partition_into_peaks
+from twostars.estimation.peaks.maxima import (
+    Partition,
+    find_maxima,
+    log_membership,
+    partition_into_peaks,
+)
+from twostars.estimation.peaks.near_edge import clear_of_edge
 from twostars.estimation.sampler.nuts import Chains, Report, StepGuard, compile_sampler, join
 from twostars.estimation.sampler.settings import Sampler
 from twostars.estimation.sampler.survey import Survey, survey_peaks
@@ -41,6 +47,7 @@ _LESSER_WEIGHT = 0.05  # of a lesser maximum among the proposals, beside 1 for a
 
 
 class SamplerOutput(NamedTuple):
+    density: Density  # in whose coordinates the draws and the survey are
     draws: Draws
     peak_of_draw: Int[np.ndarray, "chain draw"]  # rows of `survey`
     survey: Survey
@@ -84,12 +91,16 @@ def sample(
 
     def classified(draws: Draws, survey: Survey, surplus: int) -> SamplerOutput:
         peak_of_draw = log_membership(survey.boundaries, draws.z).argmax(-1)
-        return SamplerOutput(draws, peak_of_draw, survey, surplus)
+        return SamplerOutput(density, draws, peak_of_draw, survey, surplus)
 
     def all_peaks(survey: Survey, surplus: int) -> SamplerOutput:
         report = by_chain(_burn_in(sampler) + sampler.draws)
         draws = sample_all_peaks(density, survey, sampler, seed, workers, report)
         return classified(draws, survey, surplus)
+
+    def search() -> tuple[Density, Partition]:
+        cleared, maxima = clear_of_edge(density, find_maxima(density, starts, sampler.starts))
+        return cleared, partition_into_peaks(cleared, maxima)
 
     if known and sampler.peak == "all":
         return all_peaks(*known)
@@ -97,11 +108,11 @@ def sample(
     progress("Mode", 0, 1)
     if COMPILES_HEAVILY:  # The density is then compiled before the sampler, and not beside it.
         density.log_density(np.zeros(len(density.placement)))
-    partition, _ = side_by_side(
-        lambda: partition_into_peaks(density, find_maxima(density, starts, sampler.starts)),
-        lambda: compile_sampler(density, sampler),
-    )
-    assert partition is not None
+    searched, _ = side_by_side(search, lambda: compile_sampler(density, sampler))
+    assert searched is not None
+    density, partition = searched
+    if density.edge is not None:
+        compile_sampler(density, sampler)
     progress("Mode", 1, 1)
 
     count, report = len(partition.maxima), by_chain(sampler.warmup + sampler.draws)
@@ -130,7 +141,8 @@ def sample(
     chosen = int(survey.log_mass.argmax()) if sampler.peak == "heaviest" else 0
     runs[chosen].run(sampler.draws - trial, report)
     draws = runs[chosen].draws()
-    return SamplerOutput(draws, np.full(draws.energy.shape, chosen), survey, partition.surplus)
+    peak_of_draw = np.full(draws.energy.shape, chosen)
+    return SamplerOutput(density, draws, peak_of_draw, survey, partition.surplus)
 
 
 def sample_all_peaks(
