@@ -1,5 +1,6 @@
 """The bound and the loss that a study adds to a .mod file."""
 
+import json
 import pickle
 import tomllib
 
@@ -10,6 +11,8 @@ import pytest
 from independent import REFERENCE
 
 import twostars as ts
+from twostars.linear.bound import risk
+from twostars.model.bounded import path_plan
 from twostars.pipeline.study.models import restore
 from twostars.runtime.files import shipped
 
@@ -102,6 +105,54 @@ def test_a_loss_is_its_expression_however_it_is_written():
     np.testing.assert_allclose(path["loss"][1:], expected[1:])
 
 
+def drifting(write, **policy):
+    """nk.mod with a random walk in the risk premium, whose shock is correlated with the others."""
+    text = shipped("pipelines/nk.mod").read_text(encoding="utf-8")
+    for old, new in {
+        "var y": "var d y",
+        "varexo": "varexo e_d",
+        "exp(b/100)": "exp((b - d)/100)",
+        "  u = rho_u": "  d = d(-1) + e_d;  u = rho_u",
+        "  b = 0;": "  d = 0;  b = 0;",
+        "shocks;": "shocks; var e_d; stderr 0.1; corr e_d, e_b = 0.6; var e_d, e_u = 0.03;",
+    }.items():
+        text = text.replace(old, new)
+    return ts.load_model(write(text, "drifting.mod"), policy=NK | policy)
+
+
+def test_a_shock_that_is_held_still_leaves_the_model_without_it(write):
+    model = drifting(write, held_still=["e_d"])
+    shocks = 4 * np.random.default_rng(1).standard_normal((200, 5))
+    with pytest.warns(ts.TwostarsWarning, match="e_d moves nothing"):
+        ours = ts.simulate({}, shocks, model=model)
+    without = ts.simulate({}, shocks[:, 1:], model=nk())
+    assert without["at_bound"].any()
+    pd.testing.assert_frame_equal(ours[without.columns], without, atol=1e-9)
+    # The risk of the bound needs the rate's stationary variance, which the random walk would deny.
+    plans = (
+        path_plan(m, m.as_rows(m.complete({})), 0.0, 80)[0] for m in (model.held_still(), nk())
+    )
+    units = [risk.outlook(plan).unit for plan in plans]
+    assert np.isfinite(units[0]) and units[0] == pytest.approx(units[1])
+
+
+def test_only_the_model_that_is_simulated_is_held_still(write):
+    model = drifting(write, held_still=["e_d"])
+    still = model.held_still()
+    assert still.held_still() is still is model.held_still()
+    assert len({model, still, drifting(write)}) == 3
+    seen, held = (ts.solve(m).shock_covariance for m in (model, still))
+    assert seen.loc["e_d", "e_b"] == pytest.approx(0.6 * 0.1 * 0.15) and not held["e_d"].any()
+    np.testing.assert_allclose(held.iloc[1:, 1:], seen.iloc[1:, 1:], atol=1e-15)
+    for copy in (
+        restore(json.loads(json.dumps(model.record()))),
+        pickle.loads(pickle.dumps(model)),
+    ):
+        assert copy == model and copy.held_still() == still
+    rule = {"unconventional": 0.25}
+    assert model.with_rule(rule).held_still().rule_values == rule and not still.rule_values
+
+
 def test_the_model_travels_with_its_policy():
     model = nk()
     assert restore(model.record()) == pickle.loads(pickle.dumps(model)) == model
@@ -126,6 +177,9 @@ def test_the_model_travels_with_its_policy():
         ({"target": "pi_bar / 4"}, "policy.inflation has a steady state of 2.40%"),
         ({"target": "pi_bar + growth"}, "just the parameter that is the target"),
         ({"drivers": ["phi"]}, r"No value of phi was found that makes r\*"),
+        ({"held_still": ["e_bb"]}, "policy.held_still: unknown shock 'e_bb'. Did you mean 'e_b'"),
+        ({"held_still": ["b"]}, "policy.held_still: unknown shock 'b'"),
+        ({"held_still": ["e_b", "e_u", "e_z", "e_R"]}, "leaves no shock"),
         ({"drivers": ["grwth"]}, "Did you mean 'growth'"),
     ],
 )

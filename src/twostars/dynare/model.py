@@ -71,6 +71,7 @@ class DynareModel(Model):
     uses: tuple[Expression, ...] = ()  # other expressions whose lags the system keeps
     additions: tuple[str, ...] = ()  # the key of each call of `extended`
     policy: Mapping[str, object] | None = None  # the study's table that gave it its bound and loss
+    still: tuple[str, ...] = ()  # the shocks that `held_still` has yet to switch off
 
     @cached_property
     def hash(self) -> str:
@@ -83,7 +84,7 @@ class DynareModel(Model):
         return Linearisation(self.equations, (*self.formulas.values(), *self.uses))
 
     def __getstate__(self) -> dict[str, object]:
-        return {name: value for name, value in vars(self).items() if name != "linearisation"}
+        return {k: v for k, v in vars(self).items() if k not in ("linearisation", "_held_still")}
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -200,6 +201,24 @@ class DynareModel(Model):
             uses=(*self.uses, *uses),
             additions=(*self.additions, key),
             **parts,
+        )
+
+    def held_still(self) -> Model:
+        return self._held_still.with_rule(self.rule_values) if self.still else self
+
+    @cached_property
+    def _held_still(self) -> "DynareModel":
+        """The shocks have size zero. The others keep their own sizes and correlations."""
+
+        def without(calibrated: CalibratedEquations) -> CalibratedEquations:
+            sizes = {**calibrated.shocks.sizes, **dict.fromkeys(self.still, ZERO)}
+            return replace(calibrated, shocks=replace(calibrated.shocks, sizes=sizes))
+
+        return self.extended(
+            "held still",
+            as_estimated=without(self.as_estimated),
+            first_solved=without(self.first_solved),
+            still=(),
         )
 
     def record(self) -> ModelRecord:

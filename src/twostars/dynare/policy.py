@@ -60,6 +60,9 @@ class PolicyTable(Settings):
     drivers: tuple[str, ...] | None = Field(None, min_length=1)  # the parameters that move r*
     inflation: str | None = None
     loss: str | None = None  # a weighted sum of squares, in percent of consumption
+    held_still: tuple[str, ...] | None = (
+        None  # shocks that estimation sees, and simulations leave out
+    )
 
     @model_validator(mode="after")
     def _whole_loss(self) -> Self:
@@ -206,8 +209,9 @@ def with_policy(model: DynareModel, policy: PolicyTable) -> DynareModel:
         series[stars.inflation_series] = inflation, SeriesUnit("% a year")
         _check_fisher(model, stars, bound.rate, inflation)
     uses = tuple(loss.roots.values()) if loss else ()
-    key = policy.model_dump_json()
-    extended = model.extended(key, series=series, uses=uses, bound=bound, policy=table)
+    still = _still(model, policy)
+    key = policy.model_dump_json(exclude=None if still else {"held_still"})
+    extended = model.extended(key, series=series, uses=uses, bound=bound, policy=table, still=still)
     # The loss reads lags that only the extended model keeps as states.
     return replace(extended, stars=stars, loss=loss and replace(loss, model=extended))
 
@@ -245,6 +249,19 @@ def _bound(model: DynareModel, policy: PolicyTable) -> _StatedBound:
     (at_floor,) = substitute([rate], lambda leaf: number(floor) if leaf is variable else leaf)
     elb = round(float(model.evaluate(at_floor, values)), 8) + 0.0
     return _StatedBound(model.bound.equation, variable.name, variable.name, rate, model, elb)
+
+
+def _still(model: DynareModel, policy: PolicyTable) -> tuple[str, ...]:
+    still, sizes = policy.held_still or (), model.as_estimated.shocks.sizes
+    for name in still:
+        if name not in model.shocks:
+            raise TwostarsError(f"policy.held_still: {unknown('shock', name, list(model.shocks))}")
+    if still and all(name in still or size is ZERO for name, size in sizes.items()):
+        raise TwostarsError(
+            "policy.held_still leaves no shock to take the rate to the bound. List only those that "
+            "move r* or the target for good."
+        )
+    return still
 
 
 def _channels(model: DynareModel, policy: PolicyTable, rule: str, rate: Expression) -> Channels:
