@@ -1,4 +1,5 @@
 import tomllib
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -10,6 +11,8 @@ from twostars import load_data
 from twostars.commands.data import data
 from twostars.commands.init import init
 from twostars.errors import TwostarsError
+from twostars.papers.andrade.parameters import ERRORS
+from twostars.papers.andrade.starter import study_text
 from twostars.pipeline.study.reading import load_study
 from twostars.runtime.files import shipped
 from twostars.tables.read import read_series
@@ -117,6 +120,33 @@ def test_priors_are_centred_where_the_real_rate_is_under_growth():
     assert study.model.stars.r_star(centre) == pytest.approx(real_rate, abs=0.006)
 
 
+@pytest.mark.parametrize(("source", "at_bound"), [("us-2025", "model"), ("ea", None)])
+def test_init_with_a_stated_r_star_has_every_addition(source, at_bound):
+    run("init", "--data", source, "--r-star", "0")
+    study = load_study("study.toml")
+    assert (study.target.r_star, study.target.driver) == (0, "convenience")
+    assert (study.welfare.method, study.data.at_bound) == ("risk", at_bound)
+    assert set(study.priors.stated) == {*ERRORS, "sigma_d"} < set(study.estimated())
+    assert study.priors.base == source[:2]
+
+
+def test_init_gives_the_latest_us_data():
+    run("init", "--data", "us-2025")
+    assert "1985Q2-2025Q3" in Path("study.toml").read_text(encoding="utf-8")
+    assert str(observables("study.toml").index[-1]) == "2025Q3"
+
+
+@pytest.mark.parametrize("own", ["", '# method = "risk"  # or not\n', 'method = "piecewise"\n'])
+def test_the_additions_replace_the_templates_own_lines(own):
+    template = f'\n[data]\n[priors]\nbase = "us"\n[welfare]\n{own}'
+    template += '[target]\n# r_star = 1.4\ndriver = "rho"\n[curve]\n# r_star = [1, 2]\n'
+    off, on = (study_text(template, "[data]", [], r_star) for r_star in (None, 0.5))
+    assert tomllib.loads(off) == tomllib.loads(template)
+    assert (off.count("# method"), off.count("# r_star"), on.count("# r_star")) == (1, 2, 1)
+    assert tomllib.loads(on)["welfare"] == {"method": "risk"}
+    assert tomllib.loads(on)["target"] == {"r_star": 0.5, "driver": "convenience"}
+
+
 def test_init_from_ready_made_observables():
     load_data("ea").to_csv("ready.csv")
     run("init", "--data", "ready.csv")
@@ -143,6 +173,9 @@ def test_init_from_fred_ids():
         (["init", "--data", "own.csv", "--output", "gdp"], "no column 'gdp'"),
         (["init", "--start", "soon"], "not a quarter"),
         (["init", "--priors", "uk"], "us or ea"),
+        (["init", "--priors", "us-2025"], "us or ea"),
+        (["init", "--r-star", "nan"], "r_star"),
+        (["init", "--r-star", "1", "--model", "nk.mod"], "--r-star is for the built-in"),
         (["init", "own.csv"], "ends in .toml"),
         (["init", "own.csv/study.toml"], "cannot be written"),
         (["data", "own.csv", "--out", "own.csv"], "would overwrite"),

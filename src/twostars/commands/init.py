@@ -43,6 +43,7 @@ peak = "all"  # the whole posterior, each peak in its share
 # drivers = ["gamma", "beta"]   # the parameters that can move r*
 # rule = "taylor"               # its equation's tag or number, unless occbin_constraints gives it
 # loss = "w_pi * (100 * log(pi))^2 + w_y * (100 * log(y / y_natural))^2"
+# held_still = ["e_d"]          # any shocks that only estimation should see, such as a drift in r*
 """
 _SERIES = "Series: columns of --data, FRED ids, or other files (FILE or FILE:COLUMN)"
 
@@ -53,7 +54,8 @@ def init(
     source: Annotated[
         str | None,
         typer.Option(
-            "--data", help="us, ea, fred, or a data file. By default us, unless series are files."
+            "--data",
+            help="us, us-2025, ea, fred, or a data file. By default us, unless series are files.",
         ),
     ] = None,
     model: Annotated[
@@ -66,6 +68,13 @@ def init(
         bool,
         typer.Option("--centre-priors", help="Centre the steady state on the sample's means."),
     ] = False,
+    r_star: Annotated[
+        float | None,
+        option(
+            "The r* to answer for, in percent a year. It adds measurement errors, a drift in r*, "
+            "the risk of the bound, and the bound in the likelihood if the sample meets it."
+        ),
+    ] = None,
     output: Annotated[str | None, option("Real GDP.", _SERIES)] = None,
     population: Annotated[
         str | None, option("Population, unless GDP is per head.", _SERIES)
@@ -89,9 +98,10 @@ def init(
     sample = given({"start": start, "end": end})
     named = {"output": output, "population": population, "prices": prices, "wage": wage}
     series = {role: name for role, name in (named | {"rate": rate}).items() if name}
+    flags = {"priors": bool(priors), "centre-priors": centre, "r-star": r_star is not None}
     if model is None:
-        _built_in_study(path, source, priors, sample, centre, series, options)
-    elif idle := [*series, *["priors"] * bool(priors), *["centre-priors"] * centre]:
+        _built_in_study(path, source, priors, sample, centre, r_star, series, options)
+    elif idle := [*series, *(flag for flag, used in flags.items() if used)]:
         raise TwostarsError(f"--{idle[0]} is for the built-in model. Leave it or --model out.")
     else:
         _own_model_study(path, model, source, sample | options)
@@ -104,6 +114,7 @@ def _built_in_study(
     priors: str | None,
     sample: Mapping[str, str],
     centre: bool,
+    r_star: float | None,
     named: Mapping[str, str],
     options: Mapping[str, object],
 ) -> None:
@@ -112,13 +123,15 @@ def _built_in_study(
     from twostars.papers.andrade import starter
     from twostars.papers.andrade.data import AndradeData
     from twostars.pipeline.study.reading import anchored
+    from twostars.policy.settings import TargetSettings
     from twostars.tables.read import read_series
 
+    TargetSettings.parse({"r_star": r_star}, "twostars init")
     has_files = any(map(starter.names_file, named.values()))
     if source is None and not has_files:
         source = "us"
-    base = (priors or ("ea" if source and source.lower() == "ea" else "us")).lower()
-    if base not in SHIPPED:
+    base = (priors or SHIPPED.get(str(source).lower(), "us")).lower()
+    if base not in SHIPPED.values():
         raise TwostarsError(f"--priors is us or ea, not {priors!r}.")
     table = None
     if source is not None:
@@ -129,11 +142,17 @@ def _built_in_study(
     of_source, of_series = (options, {}) if table else ({}, options)
     series = starter.choose_series(source, table, named, path.parent, of_series)
     unnamed = ", ".join(f"--{role}" for role, name in series.items() if name == UNNAMED)
-    if unnamed and (centre or table is None):
+    if unnamed and (centre or r_star is not None or table is None):
         raise TwostarsError(f"Name every series: {unnamed} is missing.")
 
-    text = starter.data_table(source, of_source, series, sample.get("start"), sample.get("end"))
-    spec = DataSpec.parse(anchored(tomllib.loads(text), path)["data"], "twostars init")
+    def data_table(with_bound: bool) -> tuple[str, DataSpec]:
+        span = sample.get("start"), sample.get("end")
+        text = starter.data_table(source, of_source, series, *span, with_bound)
+        return text, DataSpec.parse(anchored(tomllib.loads(text), path)["data"], "twostars init")
+
+    text, spec = data_table(with_bound=False)
+    if r_star is not None and build_dataset(spec, AndradeData()).provenance["masks"]["at_bound"]:
+        text, spec = data_table(with_bound=True)
     centred, complete = [], AndradeData().complete(spec)
     if centre:
         dataset = build_dataset(spec, AndradeData())
@@ -143,7 +162,7 @@ def _built_in_study(
         # Other faults may need an edit of the study, so they must not keep it from being written.
         find_sample(spec, AndradeData())
     template = shipped(f"pipelines/{base}.toml").read_text(encoding="utf-8")
-    write(path, starter.study_text(template, text, centred))
+    write(path, starter.study_text(template, text, centred, r_star))
     if series and "population" not in series:
         typer.echo("With no --population, --output is taken as GDP per head.")
     if table is not None and unnamed:

@@ -14,7 +14,8 @@ import tomli_w
 from twostars.data.spec import FRED, SHIPPED, UNNAMED
 from twostars.errors import TwostarsError
 from twostars.papers.andrade import paper
-from twostars.papers.andrade.data import OBSERVABLES, PAPER_SAMPLE, PAPER_SERIES, ROLES
+from twostars.papers.andrade.data import OBSERVABLES, PAPER_SAMPLE, PAPER_SERIES, ROLES, AndradeData
+from twostars.papers.andrade.parameters import ERRORS
 from twostars.runtime.files import user_path
 from twostars.tables.read import Table, read_series
 
@@ -33,7 +34,7 @@ _INTRODUCTION = """\
 """
 _DATA = """\
 [data]
-# "us" or "ea" (shipped), "fred" (needs FRED_API_KEY), or a file, relative to this one.
+# "us", "us-2025" or "ea" (shipped), "fred" (needs FRED_API_KEY), or a file, relative to this one.
 {source}
 # The sample: by default {default_sample}.
 {start}
@@ -42,7 +43,7 @@ _DATA = """\
 # The linear likelihood is wrong while the policy rate is at the bound. In quarters when it is at
 # most bound_threshold (percent a year), estimate with the bound ("model", which takes minutes),
 # "mask" the rate, "keep" it, or give a shadow rate in its place.
-# at_bound = "model"
+{at_bound}
 # shadow_rate = {{ file = "shadow.csv", column = "rate" }}
 # bound_threshold = 0.25
 # Quarters to leave out of the likelihood, and quarters to accept with no warning.
@@ -79,6 +80,16 @@ transform = "log_difference"
 {rate}
 transform = "annual_rate"
 """
+
+# The additions to the paper's model that `--r-star` switches on: when to use each, and its keys.
+_ERRORS = "# Measurement errors, for data with noise that the model should not read as shocks."
+_DRIFT = "# A drift in r*, for a sample that spans its fall. State r* in [target] too."
+_RISK = "# Agents who know that the bound can bind again. Use it where r* is low."
+_STATED = (
+    "# The r* to answer for, if not the sample's mean. The convenience yield moves r* there and\n"
+    "# leaves the rest of the model alone, so let it be the one driver in this table."
+)
+_EXAMPLE_R_STAR = 1.0
 
 
 def names_file(given: str) -> bool:
@@ -150,8 +161,9 @@ def data_table(
     series: Mapping[str, SeriesChoice],
     start: str | None,
     end: str | None,
+    with_bound: bool = False,
 ) -> str:
-    first, last = PAPER_SAMPLE
+    first, last = AndradeData().default_sample(source) or PAPER_SAMPLE
     text = _DATA.format(
         source="\n".join(_line(*item) for item in {"source": source, **options}.items())
         if source
@@ -159,6 +171,7 @@ def data_table(
         default_sample=f"{first}-{last}" if source in SHIPPED else "all that the series share",
         start=_line("start", start) if start else f"# {_line('start', first)}",
         end=_line("end", end) if end else f"# {_line('end', last)}",
+        at_bound=("" if with_bound else "# ") + _line("at_bound", "model"),
         vintage=_VINTAGE if source == FRED else "",
     )
     if not series:
@@ -171,8 +184,11 @@ def data_table(
     return text + _RECIPES.format(**({"population": _PER_HEAD} | lines))
 
 
-def study_text(template: str, data: str, priors: list[str]) -> str:
-    """`template`, a shipped study, with another `[data]` table and more lines in `[priors]`."""
+def study_text(template: str, data: str, priors: list[str], r_star: float | None = None) -> str:
+    """`template`, a shipped study, with another `[data]` table and more lines in `[priors]`.
+
+    The additions to the paper's model are comments, unless `r_star` is given.
+    """
     table = re.search(r"^(#.*\n)*\[priors\].*\n(.*\n)*?base *=.*\n", template, re.MULTILINE)
     if table is None:
         raise TwostarsError("The shipped study has no [priors] table. Install twostars again.")
@@ -181,7 +197,29 @@ def study_text(template: str, data: str, priors: list[str]) -> str:
     centred = [f"{line}\n" for line in ["# Centred on the sample's means.", *priors] if priors]
     whole = 'peak = "all"        # the whole posterior; or the "nearest" or "heaviest" peak alone'
     rest = re.sub(r"^peak *=.*", whole, template[table.end() :], flags=re.MULTILINE)
-    return "".join([_INTRODUCTION, *top, "\n", data, "\n", table[0], *centred, rest])
+    on = r_star is not None
+    errors = {name: {"family": "inverse_gamma", "mean": 0.25, "sd": 1} for name in ERRORS}
+    drift = {"sigma_d": {"family": "gamma", "mean": 0.04, "sd": 0.015}}
+    added = _offer(_ERRORS, errors, on), _offer(_DRIFT, drift, on)
+    stated = {"r_star": r_star if on else _EXAMPLE_R_STAR, "driver": "convenience"}
+    rest = _with_offer(rest, "welfare", _RISK, {"method": "risk"}, on)
+    rest = _with_offer(rest, "target", _STATED, stated, on)
+    return "".join([_INTRODUCTION, *top, "\n", data, "\n", table[0], *centred, *added, rest])
+
+
+def _offer(advice: str, keys: Mapping[str, object], on: bool) -> str:
+    return f"{advice}\n" + "".join(f"{'' if on else '# '}{_line(*key)}\n" for key in keys.items())
+
+
+def _with_offer(text: str, table: str, advice: str, keys: Mapping[str, object], on: bool) -> str:
+    """The text with these keys at the head of a table, in place of its own lines for them."""
+    own = re.compile(rf"^(# ){'?' * on}({'|'.join(keys)}) *=.*\n", re.MULTILINE)
+    return re.sub(
+        rf"^(\[{table}\].*\n)((?:(?!\[).*\n)*)",
+        lambda found: found[1] + _offer(advice, keys, on) + own.sub("", found[2]),
+        text,
+        flags=re.MULTILINE,
+    )
 
 
 def centred_priors(observables: pd.DataFrame) -> list[str]:
