@@ -10,6 +10,7 @@ extra:
 nav:
   - Overview: index.md
   - getting-started.md
+  - today.md
   - data.md
   - own-model.md
   - studies.md

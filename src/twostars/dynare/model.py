@@ -203,6 +203,10 @@ class DynareModel(Model):
             **parts,
         )
 
+    @property
+    def drifts(self) -> bool:
+        return bool(self.still)
+
     def held_still(self) -> Model:
         return self._held_still.with_rule(self.rule_values) if self.still else self
 

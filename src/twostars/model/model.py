@@ -128,6 +128,11 @@ class Model(ABC):
         """False if none is ever meant. Its likelihood then compiles in half the time."""
         return True
 
+    @property
+    def drifts(self) -> bool:
+        """Whether it has a shock that `held_still` switches off."""
+        return False
+
     @abstractmethod
     def linearised(self, values: Values) -> Linearised: ...
 

@@ -6,6 +6,7 @@ from twostars.estimation.diagnostics import SAMPLE_ALL
 from twostars.estimation.posterior import Posterior
 from twostars.model.model import Model
 from twostars.papers.andrade import paper
+from twostars.papers.andrade.parameters import ERRORS
 from twostars.papers.andrade.scorecard import TABLE_3, TEXT
 from twostars.pipeline.estimates import VAGUE_R_STAR
 from twostars.pipeline.folder.run_folder import RunFolder
@@ -22,7 +23,6 @@ from twostars.reporting.results import (
 from twostars.runtime.records import write_json
 from twostars.runtime.versions import FORMAT_VERSION, library_versions
 
-_ADDITIONS = {"stderr_": "measurement errors", "sigma_d": "a drifting r*"}
 _GATHERED = ("warnings", "notes", "exercises")  # each stage adds to these lists
 
 
@@ -83,11 +83,8 @@ def describe_model(model: Model) -> ModelSummary:
         presample=model.filter.presample,
         filter_start=model.filter.start,
         skipped=list(model.skipped),
-        additions=[
-            name
-            for start, name in _ADDITIONS.items()
-            if start in str(model.record().get("optional"))
-        ],
+        has_errors=bool(ERRORS.keys() & model.record().get("optional", ())),
+        drifts=model.drifts,
     )
 
 

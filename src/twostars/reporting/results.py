@@ -226,7 +226,8 @@ class ModelSummary(Record):
     presample: int
     filter_start: str
     skipped: list[str]  # the statements of its file that cannot change a result
-    additions: list[str] = Field([])  # to the built-in model, in words
+    has_errors: bool = False  # whether the built-in model was given measurement errors
+    drifts: bool = False  # whether estimation has a shock that the search holds still
 
 
 class PrintedFigures(Record):

@@ -320,7 +320,7 @@ class Study(WelfareTables, ModelKeys):
 
 def _blind_warnings(model: Model, dataset: Dataset) -> list[str]:
     """With a drift, spells of decades are likely, and only data can rule out those that spiral."""
-    if dataset.elb is None or len(model.held_still().shocks) == len(model.shocks):
+    if dataset.elb is None or not model.drifts:
         return []
     bound, data = model.require_bound(), dataset.observables
     rate, least = data[bound.series], data[bound.series].min()

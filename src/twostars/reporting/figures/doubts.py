@@ -111,6 +111,8 @@ def r_star(run: SavedRun) -> Chart:
 
 
 def smoothed_r_star(run: SavedRun) -> pd.DataFrame:
-    """It has no rows unless the run inspected a model that has a series of that name."""
+    """It has no rows unless the run inspected a model with a drift, and a series of that name."""
     table = run.tables("inspection").get("smoothed_series", pd.DataFrame(columns=["series"]))
-    return table[table["series"] == "r_star"].rename(columns={"quarter": "period"})
+    return table[(table["series"] == "r_star") & run.results.model.drifts].rename(
+        columns={"quarter": "period"}
+    )

@@ -134,7 +134,9 @@ def _scope(results: Results) -> Iterator[str]:
 
 
 def _assumptions(results: Results) -> list[str]:
-    model, additions = results.model, " and ".join(results.model.additions)
+    model = results.model
+    parts = ["measurement errors"] * model.has_errors + ["a drifting r*"] * model.drifts
+    additions = " and ".join(parts)
     whose = "The model of Andrade et al. (2018)" if model.credit else f"The model {model.name}"
     expected = (
         "know that it can bind again" if results.method == "risk" else "expect no more shocks"
