@@ -8,7 +8,7 @@ from scipy.stats import norm
 from twostars.errors import TwostarsError
 from twostars.papers.andrade.model import Andrade
 
-SHOCKS = list(Andrade.shocks.values())
+SHOCKS = list(Andrade().shocks.values())
 RISK_PREMIUM = SHOCKS.index("risk premium")
 
 

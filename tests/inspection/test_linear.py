@@ -12,7 +12,7 @@ from scipy.stats import norm
 from twostars.inspection.bands import summary
 from twostars.papers.andrade.model import Andrade
 
-SHOCKS = list(Andrade.shocks.values())
+SHOCKS = list(Andrade().shocks.values())
 
 
 def per_year(series):

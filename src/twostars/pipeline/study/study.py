@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
+import numpy as np
 from pydantic import ConfigDict, Field, PrivateAttr, model_validator
 
 from twostars.data.build import Dataset, build_dataset, ready_dataset
@@ -323,12 +324,13 @@ def _blind_warnings(model: Model, dataset: Dataset) -> list[str]:
     if dataset.elb is None or not model.drifts:
         return []
     bound, data = model.require_bound(), dataset.observables
-    rate, least = data[bound.series], data[bound.series].min()
-    blind = data.drop(columns=bound.series).isna().all(axis=1) & (rate <= least)
+    rate = data[bound.series]
+    near = np.fmin(rate.ffill(), rate.bfill()) <= rate.min()
+    blind = data.drop(columns=bound.series).isna().all(axis=1) & near
     if not blind.any():
         return []
     return [
-        f"In {blind.idxmax()} the policy rate is at the bound, and no other series is observed. "
+        f"In {blind.idxmax()} the policy rate may be at the bound, and no other series is observed. "
         "With a drift in r*, the likelihood then has false peaks, and the search for them may "
         "never end. Leave inflation unmasked in such periods."
     ]
