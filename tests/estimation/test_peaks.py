@@ -217,6 +217,13 @@ def test_a_saddle_and_an_unfinished_climb_are_not_peaks(autoregression, series):
     assert partition_into_peaks(density, [*maxima, stuck]).maxima == maxima
 
 
+def test_maxima_that_one_climb_alone_reached_are_marked(autoregression, series):
+    density = build_density(autoregression, series.to_numpy(), priors(0.0), {})
+    starts = np.array([[0.4, 0.5, side, 0.0] for side in (-1.0, 1.0)])
+    for rounds, lone in ((1, True), (2, False)):
+        assert [m.lone for m in find_maxima(density, [starts] * rounds, 2)] == [lone, lone]
+
+
 def test_the_us_shares(us_fit):
     """The masses are from importance sampling, by benchmarks/peak_masses.py."""
     heavy, paper = as_posterior(us_fit).peaks[:2]

@@ -13,7 +13,7 @@ from twostars.papers.andrade.model import Andrade
 def dynare():
     def read(name):
         table = pd.read_csv(Path(__file__).parents[1] / "reference" / f"{name}.csv")
-        return table.rename(columns={f"eps_{k}": name for k, name in Andrade.shocks.items()})
+        return table.rename(columns={f"eps_{k}": name for k, name in Andrade().shocks.items()})
 
     return read
 

@@ -27,7 +27,7 @@ def grid(table, index, columns, values="mean"):
 def test_impulse_responses_are_dynares(at_table, dynare):
     ours = at_table.impulse_responses().set_index(["series", "shock", "horizon"])
     theirs = dynare("impulse_responses").melt(["shock", "horizon"], var_name="series")
-    theirs["shock"] = theirs.shock.str.removeprefix("eps_").map(Andrade.shocks)
+    theirs["shock"] = theirs.shock.str.removeprefix("eps_").map(Andrade().shocks)
     found = ours.loc[pd.MultiIndex.from_frame(theirs[["series", "shock", "horizon"]])]
     assert len(found) == len(ours) == 600
     assert_allclose(found["median"], theirs.value * theirs.series.map(per_year), atol=1e-9)

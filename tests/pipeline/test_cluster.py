@@ -5,6 +5,7 @@ import subprocess
 import sys
 import threading
 from contextlib import ExitStack
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -121,6 +122,24 @@ def test_a_users_model_gives_the_local_numbers(dask_cluster, twostars, tmp_path,
         assert code == 0, said
     ran = client.run_on_scheduler(lambda dask_scheduler: set(dask_scheduler.task_prefixes))
     assert {"run_segment", "run_batch"} <= ran
+    assert numbers(tmp_path / "spread") == numbers(tmp_path / "local")
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_the_risk_gives_the_local_numbers(dask_cluster, twostars, tmp_path, numbers):
+    text = f"""
+        extends = '{Path(__file__).parents[1] / "toys" / "small.toml"}'
+        welfare = {{ method = "risk", solving_quarters = 5000 }}
+        target = {{ replications = 8, quarters = 500 }}
+    """
+    (tmp_path / "own.toml").write_text(text)
+    address, client, _ = dask_cluster
+    # The cluster goes first, since this process keeps the equilibria that it has found.
+    for where in (["--out", "spread", "--scheduler", address], ["--out", "local"]):
+        code, said = twostars("target", "own.toml", "--table", *where)
+        assert code == 0, said
+    ran = client.run_on_scheduler(lambda dask_scheduler: set(dask_scheduler.task_prefixes))
+    assert ran > {"run_batch"}
     assert numbers(tmp_path / "spread") == numbers(tmp_path / "local")
 
 

@@ -154,3 +154,14 @@ def test_each_tool_can_make_a_target_safe(small):
     with_tool = NO_LAG | {"unconventional": amounts["unconventional"]}
     assert least_target(economy.simulator, with_tool)[0] == pytest.approx(0.3, abs=0.01)
     assert table["loss"].notna().all()
+
+
+@pytest.mark.parametrize("rule", [{"window": 4}, {"price_level_weight": 0.25}])
+def test_a_make_up_rule_lowers_the_edge(us_table, rule):
+    calm = us_table | {"sigma_q": us_table["sigma_q"] / 3, "sigma_R": us_table["sigma_R"] / 3}
+    model, welfare = ts.load_model("andrade"), SHORT.changed(solving_quarters=6000)
+    slacks = [
+        welfare.simulator(m).slack(m.as_rows(m.complete(calm)))[0]
+        for m in (model, model.with_rule(rule))
+    ]
+    assert slacks[1] > slacks[0] + 0.2

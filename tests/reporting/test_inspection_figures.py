@@ -32,7 +32,7 @@ def tables(tmp_path_factory, us_table, us_data):
 @pytest.fixture(scope="module")
 def drawn(tables):
     with styled():
-        return figures(tables, Andrade.featured)
+        return figures(tables, Andrade().featured)
 
 
 def test_every_figure_has_a_caption_and_units(drawn, tables):

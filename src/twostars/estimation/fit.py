@@ -103,6 +103,11 @@ def fit_model(
     idle = without_effect(likelihood, draws[0, -1], np.quantile(prior_draws, [0.25, 0.75], axis=0))
     doubts = no_effect_warnings(list(compress(priors, idle)))
     doubts += edge_warnings(model, priors, points.parameters, prior_draws)
+    if found.exhausted:
+        doubts.append(
+            "The search for the posterior's peaks was still finding new ones when it ended, so it "
+            "may have missed one. Raise sampler.starts."
+        )
     notes: FitNotes = {
         "model": model.record(),
         "model_hash": model.hash,

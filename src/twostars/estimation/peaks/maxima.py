@@ -7,7 +7,7 @@ bottom of the valley: a plane, beyond which a penalty keeps a chain from strayin
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from itertools import combinations, islice
 from typing import NamedTuple
@@ -52,6 +52,7 @@ class LocalMaximum:
     height: float
     # False if the density still rises there, as it does where a climb meets a rejected region.
     level: bool
+    lone: bool = False  # True if it matters, and the last round ended with only one climb on it
 
     @property
     def log_mass(self) -> float:
@@ -123,9 +124,11 @@ def maxima_above(density: Density, rounds: Iterable[np.ndarray], starts: int) ->
             record(end)
         least = max(maximum.log_mass for maximum in reached) - NEGLIGIBLE / 2
         rare = [m for m, count in reached.items() if count == 1 and m.level and m.log_mass > least]
-        if len(reached) == 1 or (number > 0 and not rare):
+        if len(reached) == 1:
+            return list(reached)
+        if number > 0 and not rare:
             break
-    return list(reached)
+    return [replace(maximum, lone=True) if maximum in rare else maximum for maximum in reached]
 
 
 def climb(

@@ -52,6 +52,7 @@ class SamplerOutput(NamedTuple):
     peak_of_draw: Int[np.ndarray, "chain draw"]  # rows of `survey`
     survey: Survey
     surplus: int  # peaks that matter and are not in the survey, because there were too many
+    exhausted: bool  # whether the search for peaks was still finding new ones when it ended
 
 
 @dataclass(frozen=True)
@@ -86,12 +87,14 @@ def sample(
     earlier call that would have made the same ones, which spares "all" the search and the warm-up.
     """
 
+    exhausted = False
+
     def by_chain(total: int) -> Report:
         return lambda chain, done: progress(f"Chain {chain + 1}", done, total)
 
     def classified(draws: Draws, survey: Survey, surplus: int) -> SamplerOutput:
         peak_of_draw = log_membership(survey.boundaries, draws.z).argmax(-1)
-        return SamplerOutput(density, draws, peak_of_draw, survey, surplus)
+        return SamplerOutput(density, draws, peak_of_draw, survey, surplus, exhausted)
 
     def all_peaks(survey: Survey, surplus: int) -> SamplerOutput:
         report = by_chain(_burn_in(sampler) + sampler.draws)
@@ -111,6 +114,7 @@ def sample(
     searched, _ = side_by_side(search, lambda: compile_sampler(density, sampler))
     assert searched is not None
     density, partition = searched
+    exhausted = any(maximum.lone for maximum in (*partition.maxima, *partition.lesser))
     if density.edge is not None:
         compile_sampler(density, sampler)
     progress("Mode", 1, 1)
@@ -142,7 +146,7 @@ def sample(
     runs[chosen].run(sampler.draws - trial, report)
     draws = runs[chosen].draws()
     peak_of_draw = np.full(draws.energy.shape, chosen)
-    return SamplerOutput(density, draws, peak_of_draw, survey, partition.surplus)
+    return SamplerOutput(density, draws, peak_of_draw, survey, partition.surplus, exhausted)
 
 
 def sample_all_peaks(

@@ -330,7 +330,7 @@ def _blind_warnings(model: Model, dataset: Dataset) -> list[str]:
     if not blind.any():
         return []
     return [
-        f"In {blind.idxmax()} the policy rate may be at the bound, and no other series is observed. "
+        f"In {blind.idxmax()} the policy rate may be at the bound, and nothing else is observed. "
         "With a drift in r*, the likelihood then has false peaks, and the search for them may "
         "never end. Leave inflation unmasked in such periods."
     ]

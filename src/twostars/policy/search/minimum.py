@@ -11,6 +11,7 @@ on either side of the minimum, which are called its *anchors*, and the fit is he
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import count
 
 import numpy as np
 from jaxtyping import Bool, Float
@@ -57,8 +58,10 @@ class WindowFit:
         value = np.full(weights.shape[:-1], self.guess)
         losses = np.where(np.isfinite(self.losses), self.losses, 0.0)
         kept = np.empty(0)
-        for _ in range(_SETTLING_STEPS):
+        for step in count():
             kept, before = self.counted(value), kept
+            if step >= _SETTLING_STEPS:  # A draw that is out now stays out, so this must end.
+                kept = kept & before
             if np.array_equal(kept, before):
                 break
             sums = np.einsum("...u,uw->...w", weights * kept, losses)

@@ -113,7 +113,7 @@ def _how_sure(run: SavedRun, best: BestTarget) -> Iterator[str]:
         choice = f", and {over.least_worst:g}% has the least worst regret" * known(over.least_worst)
         yield f"Over {over.count} specifications it runs from {_span(over.low, over.high)}{choice}."
     if known(best.se):
-        yield f"The Monte Carlo error is {number(best.se)}."
+        yield f"The Monte Carlo error is {number(best.se) if best.se >= 0.005 else 'under 0.01'}."
 
 
 def _span(low: float, high: float) -> str:
