@@ -45,15 +45,6 @@ def shared_compile_cache(request):
         yield
 
 
-@pytest.fixture(scope="module", autouse=True)
-def room_for_kernels():
-    """Linux lets a process map 65,530 regions, and aborts one that has compiled more code."""
-    maps = Path("/proc/self/maps")
-    if maps.exists() and maps.read_bytes().count(b"\n") > 35_000:
-        jax.clear_caches()
-        gc.collect()
-
-
 @pytest.fixture(scope="module")
 def quick_compilation():
     """For modules whose kernels would take far longer to optimise than to run.
