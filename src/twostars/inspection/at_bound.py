@@ -1,6 +1,6 @@
 """Each posterior draw under the lower bound: short paths, and the path that fits the data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -142,6 +142,8 @@ class BoundedDraw:
 
 @compiled()
 def _record(solution: Lookahead, group: tuple, count: int, length: int, iterations: int) -> Array:
+    # XLA aborts on a fused kernel in a loop if an argument is unused, as this one would be.
+    solution = replace(solution, on_lasting=np.zeros(0))
     return map_first(partial(_record_one, solution, length, iterations), group, count)
 
 
