@@ -38,7 +38,9 @@ _LONGEST_STEP, _LEAST_STRETCH = 0.7, 0.1
 # A failed quarter cuts off a spiral, whose additions then go uncounted. At this share of quarters
 # they would be some 5% of the mean, and with more the branch goes on where it should have ended.
 _MOST_FAILED = 1e-4
-_NEARLY_FOLDED = 0.03  # A branch that breaks down this little room before its fold has reached it.
+# Spirals that set in only once the bound is this near are how the equilibrium ends. Farther off the
+# mean addition is so small that they would dominate it.
+_COMMON = 1.4
 _NEARLY_FOLDED = 0.03  # A branch that breaks down this little room before its fold has reached it.
 _BLUR = 0.03  # of the bound, when quarters at it are counted, so that the count is smooth
 _BATCHES = 50
@@ -130,7 +132,8 @@ def trace_branch(dynamics: Dynamics, shocks: np.ndarray, burn_in: int, iteration
             if _DISTANCES[len(rooms) - 1] > distance - _OVERHANG:
                 break
         else:
-            branch = branch._replace(end=np.array(verdict))
+            collapses = verdict == Verdict.SPIRALS and branch.distances[-1] <= _COMMON
+            branch = branch._replace(end=np.array(Verdict.NONE if collapses else verdict))
             gap = branch.distances[-1] - distance
             waiting = [distance + gap / 2] if gap > 2 * _OVERHANG else []
     return branch
