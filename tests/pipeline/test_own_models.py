@@ -181,7 +181,7 @@ def test_init_writes_a_study_of_the_model(twostars, files, tmp_path):
         ('[priors]\nbase = "us"', "base is for the built-in model"),
         ("[fixed]\nmuu = 1", "Did you mean 'mu'"),
         ('parameters = "table"', 'give "posterior" or "calibration"'),
-        ('[data]\nsource = "y.csv"\nat_bound = "mask"', r"need a \[policy\] table"),
+        ('[data]\nsource = "y.csv"\nat_bound = "mask"', r"need a lower bound.*\[policy\] table"),
         ('[data.z]\nseries = "y"\ntransform = "level"', "unknown observable 'z'"),
         ('[[scenario]]\nname = "a"\nshift = 1', "has no welfare loss"),
         ("[scenarios]\npapers = true", "move the built-in model's parameters"),

@@ -28,7 +28,7 @@ def test_a_resolved_study_reads_back_the_same(tmp_path, name):
 def test_the_example_shows_the_defaults(tmp_path):
     example, empty = load_study("us"), study_from(tmp_path, "")
     differing = {key for key, value in example if value != getattr(empty, key)}
-    assert differing == {"name", "title", "data", "priors"}
+    assert differing == {"name", "title", "data", "priors", "curve"}
     assert example.estimated() == empty.estimated()
     assert example.follows_paper
     assert empty.follows_paper

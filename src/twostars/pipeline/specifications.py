@@ -70,7 +70,7 @@ def specification_stages(
             own.target,
             values,
         )
-        for key, (name, (own, values, _)) in zip(
+        for key, (name, (own, values, *_)) in zip(
             keys[1:], study.specifications.items(), strict=True
         )
     ]

@@ -87,6 +87,9 @@ def gather_inputs(
         tables["bayesian"]["draws"] = study.bayesian.suited_to(study.welfare).draws
     del tables["specification"]
     for name, other in study.specifications.items():
+        if other.is_own:
+            tables.setdefault("specification", []).append({"name": name})
+            continue
         shared = fetched if other.study.data == study.data else None
         own = gather_inputs(other.study, others[name].fetched if name in others else shared, home)
         place = f"{INPUTS}/specifications/{other.slug}"

@@ -67,11 +67,16 @@ class SpecificationKeys(Settings):
                 raise ValueError(unknown("key", str(key), allowed))
         return given
 
+    @property
+    def is_bare(self) -> bool:
+        return self.model_fields_set == {"name"}
+
 
 class Specification(NamedTuple):
     study: "Study"
     values: dict[str, float]  # set after estimation
     slug: str  # its name, fit for a folder
+    is_own: bool  # whether it stands for the study itself
 
 
 def merged(inherited: Mapping[str, Any], own: Mapping[str, Any]) -> Parsed:
@@ -154,9 +159,12 @@ class Study(WelfareTables, ModelKeys):
         """The specifications as studies. The last is this one, unless an entry changes nothing."""
         found: dict[str, Specification] = {}
         starts: dict[str | None, Mapping[str, object]] = {None: tables}
-        own = not any(e.name == _OWN or e.model_fields_set == {"name"} for e in self.specification)
+        own = not any(e.name == _OWN or e.is_bare for e in self.specification)
         for entry in (*self.specification, *[SpecificationKeys(name=_OWN)] * own):
-            slug, parent = re.sub(r"\W+", "-", entry.name.lower())[:60], entry.extends
+            slug, parent = (
+                re.sub(r"\W+", "-", entry.name.lower())[:60].strip("-") or "-",
+                entry.extends,
+            )
             with checking(where, f"specification {entry.name!r}"):
                 if slug in [other.slug for other in found.values()]:
                     raise TwostarsError("another has nearly the same name; rename one")
@@ -168,7 +176,7 @@ class Study(WelfareTables, ModelKeys):
                     raise TwostarsError(f"it is about the best target, and {lack}")
                 values = {k: study.model.check_value(k, v) for k, v in entry.set.items()}
             inherited = found[parent].values if isinstance(parent, str) else {}
-            found[entry.name] = Specification(study, inherited | values, slug)
+            found[entry.name] = Specification(study, inherited | values, slug, entry.is_bare)
         return found
 
     @property
