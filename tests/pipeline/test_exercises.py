@@ -190,7 +190,7 @@ def test_a_report_opens_with_the_options(twostars, write_study, tmp_path):
     code, said = twostars("run", write_study(tmp_path, text))
     assert code == 0, said
     folder = tmp_path / "reports" / "tiny"
-    opening = (folder / "report.html").read_text(encoding="utf-8").partition('id="answer"')[0]
+    opening = (folder / "report.html").read_text(encoding="utf-8").partition("<nav")[0]
     assert opening.count("<table>") == opening.count("<figure>") == 1
     purchases = read_table(folder / "exercises" / "options" / "options.csv").iloc[2]
     assert f"{purchases['loss']:.3f} (" in opening

@@ -74,8 +74,9 @@ def test_no_cap_another_fall_no_answer_and_a_warning(run_with):
     run.change_table("tables/pi_star", lambda t: t.assign(value=[1.8, np.nan]))
     page = write_report(run.folder)
     opening = section(page, "answer")
-    assert "is 1.81%. None was found once r* falls by 2.5 points. Warning. Chains <dis" in opening
-    assert "π*, lower r*: None is feasible." in opening
+    assert "is 1.81%. None was found once r* falls by 2.5 points." in opening
+    assert opening.index("Warning. Chains <dis") < opening.index("If r* falls")
+    assert "None is feasible." in section(page, "numbers")
     assert "The loss is not capped" in opening
     assert "Target, no cap 1.81 (≥0.16) n/a" in section(page, "numbers")
 

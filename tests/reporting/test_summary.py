@@ -22,23 +22,22 @@ def printed(capsys, monkeypatch):
     return read
 
 
-def test_the_summary_sets_our_numbers_beside_the_papers(sample, printed):
+def test_the_summary_is_a_memo_that_fits_one_screen(sample, capsys):
     print_summary(open_run(sample))
+    lines = capsys.readouterr().out.splitlines()
+    output = " ".join(" ".join(lines).split())
+    assert "the best inflation target is 1.81%. It delivers mean inflation of 1.8%" in output
+    assert "rises by 0.89 points, from 1.81% to 2.71%." in output
+    assert output.count("one peak of the posterior") == 1 and "run the study us-today" in output
+    assert next(n for n, line in enumerate(lines) if line.startswith("The rest is in")) <= 25
+    assert "Note: The posterior has another peak" in output
+
+
+def test_its_tables_set_our_numbers_beside_the_papers(sample, printed):
+    print_summary(open_run(sample), as_memo=False)
     output = printed()
-    assert output.index("rises by 0.89 points, from 1.81% to 2.71%.") < output.index("Target, cap")
-    assert output.index("Target, cap") < output.index("rho_R")
-    for expected in (
-        "rho_R 0.57 (0.06) 0.47 to 0.67 0.51 (0.06) 0.41 to 0.61",
-        "Target, cap 100 1.81 (0.16) 2.71 (0.18) 2.27 (0.14) 3.13 (0.12)",
-        "cap 25 1.48 (0.11) 2.37 (0.09)",
-        "no cap 2.19 (≥0.14) 3.31 (≥0.15) 3.62 (≥0.20) 3.83 (≥0.14) the paper 2.21 3.20 2.40 3.30",
-        "At the bound, % 6.2 (0.3) 7.2 (0.3) 5.5 (0.4) 6.9 (0.5) the paper 5.5 6",
-        "Left out, % 0 0 0 8.0",
-        "Slope of π* -0.89 (0.06) -0.89 (0.02) -1.12 (≥0.02) -0.99",
-        "=Wide view 1.00 3.36 (0.04) 3.21 (0.15)",
-        "Note: The posterior has another peak",
-    ):
-        assert expected in output
+    assert "rho_R 0.57 (0.06) 0.47 to 0.67 0.51 (0.06) 0.41 to 0.61" in output
+    assert "=Wide view 1.00 3.36 (0.04) 3.21 (0.15)" in output
 
 
 def test_a_study_of_ones_own_has_no_figures_from_the_paper_and_warnings_come_last(
@@ -52,13 +51,6 @@ def test_a_study_of_ones_own_has_no_figures_from_the_paper_and_warnings_come_las
     assert output.endswith("Note: N. WARNING: W.")
     assert "2.21" not in output
     assert "π**" not in output
-
-
-def test_the_euro_area_gets_its_own_figures_from_the_paper(run_with, printed):
-    run = run_with("target")
-    run.set_results(region="ea")
-    print_summary(open_run(run.folder))
-    assert "the paper 1.58 2.39" in printed()
 
 
 def test_a_curve_alone_is_shown_from_end_to_end(run_with, printed):

@@ -121,6 +121,7 @@ def optimal_target(
     quarters: int | None = None,
     sampling: Literal["plain", "importance"] | None = None,
     method: str | None = None,
+    solving_quarters: int | None = None,
 ) -> Optimum:
     """Find π*, the inflation target with the least mean welfare loss at known parameters.
 
@@ -156,6 +157,8 @@ def optimal_target(
         method: What agents expect. With "piecewise", the default, they expect no more shocks.
             With "risk" they know that the bound can bind again, and a target may then have no
             equilibrium.
+        solving_quarters: The length of the path to which "risk" fits agents' beliefs: 100,000 by
+            default, and a fifth of that for each posterior draw.
 
     Returns:
         An `Optimum`: π* is its `value`, `se` is the Monte Carlo standard error, and `inflation` is
@@ -198,6 +201,7 @@ def bayesian_target(
     quarters: int = 5000,
     sampling: Literal["plain", "importance"] = "importance",
     method: str | None = None,
+    solving_quarters: int | None = None,
 ) -> Optimum:
     """Find π**, the inflation target with the least welfare loss on average over the posterior.
 
@@ -230,6 +234,8 @@ def bayesian_target(
         method: What agents expect. With "piecewise", the default, they expect no more shocks.
             With "risk" they know that the bound can bind again, and a target may then have no
             equilibrium.
+        solving_quarters: The length of the path to which "risk" fits agents' beliefs: 100,000 by
+            default, and a fifth of that for each posterior draw.
 
     Returns:
         An `Optimum`: π** is its `value`, and `se` is the Monte Carlo standard error. With the risk,
@@ -274,6 +280,7 @@ def curve(
     high: float | None = None,
     points: int | None = None,
     method: str | None = None,
+    solving_quarters: int | None = None,
 ) -> pd.DataFrame:
     """Trace π*, the best inflation target at known parameters, against the natural rate r*.
 
@@ -310,6 +317,8 @@ def curve(
         method: What agents expect. With "piecewise", the default, they expect no more shocks.
             With "risk" they know that the bound can bind again, and a target may then have no
             equilibrium.
+        solving_quarters: The length of the path to which "risk" fits agents' beliefs: 100,000 by
+            default, and a fifth of that for each posterior draw.
 
     Returns:
         A row for each `r_star`, with `pi_star`, its standard error `se`, the `nominal_rate`, and

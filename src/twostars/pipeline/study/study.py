@@ -161,10 +161,8 @@ class Study(WelfareTables, ModelKeys):
         starts: dict[str | None, Mapping[str, object]] = {None: tables}
         own = not any(e.name == _OWN or e.is_bare for e in self.specification)
         for entry in (*self.specification, *[SpecificationKeys(name=_OWN)] * own):
-            slug, parent = (
-                re.sub(r"\W+", "-", entry.name.lower())[:60].strip("-") or "-",
-                entry.extends,
-            )
+            slug = re.sub(r"\W+", "-", entry.name.lower())[:60].strip("-") or "-"
+            parent = entry.extends
             with checking(where, f"specification {entry.name!r}"):
                 if slug in [other.slug for other in found.values()]:
                     raise TwostarsError("another has nearly the same name; rename one")

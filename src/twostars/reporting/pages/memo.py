@@ -103,7 +103,7 @@ def _how_sure(run: SavedRun, best: BestTarget) -> Iterator[str]:
     if (spread := results.posterior_range) and known(spread.low):
         rest = f", and {spread.without:.0%} of draws have none" * (spread.without > 0)
         yield f"Over the posterior, its 90% range is {_span(spread.low, spread.high)}{rest}."
-    if (uncertain := results.pi_double_star) and uncertain.safe_target is not None:
+    if (uncertain := results.pi_double_star) and results.method == "risk":
         lowest = known(uncertain.safe_target) and f"{number(uncertain.safe_target, 1)}%"
         share = f"safe in {SAFE_SHARE:.0%} of draws"
         yield f"The lowest that is {share} is {lowest}." if lowest else f"No target is {share}."

@@ -41,12 +41,11 @@ def print_summary(run: SavedRun, as_memo: bool = True) -> None:
         _say("")
         for label, said in (*found.points, ("It assumes", " ".join(found.assumptions))):
             _say(f"{label}. {said}")
-        counted = f", with {len(notes)} note{'s' * (len(notes) > 1)}" * bool(notes)
-        _paragraph(f"The rest is in the report{counted}. Its tables are in {run.folder}.")
+        _paragraph(f"The rest is in the report. Its tables are in {run.folder}.")
     else:
         _print_tables(run)
-        for note in notes:
-            _paragraph(f"Note: {note}")
+    for note in notes:
+        _paragraph(f"Note: {note}")
     for warning in results.warnings:
         _paragraph(f"WARNING: {warning}", "bold red")
 
