@@ -67,8 +67,9 @@ def uncertain_target(
             return output
         search = by_draw(draws.thinned(count), each, draws.welfare.caps[:1])
         own = runner.run([search], "Each draw's π*")[0]["pi_star"].to_numpy()
-    low, high = pd.Series(own).quantile([0.05, 0.95])
-    spread = PosteriorRange(low=low, high=high, draws=len(own), without=np.isnan(own).mean())
+    low, median, high = pd.Series(own).quantile([0.05, 0.5, 0.95])
+    without = np.isnan(own).mean()
+    spread = PosteriorRange(low=low, median=median, high=high, draws=len(own), without=without)
     tables = output.tables | {"pi_star_by_draw": pd.DataFrame({"pi_star": own})}
     summary = output.summary.model_copy(update={"posterior_range": spread})
     return replace(output, tables=tables, summary=summary)

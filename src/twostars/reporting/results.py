@@ -167,9 +167,10 @@ class PresentTarget(Record):
 
 
 class PosteriorRange(Record):
-    """The 5% and 95% quantiles of some draws' own π*, and the share of them `without` one."""
+    """The 5%, 50% and 95% quantiles of some draws' own π*, and the share `without` one."""
 
     low: MaybeFloat
+    median: MaybeFloat
     high: MaybeFloat
     draws: int
     without: float

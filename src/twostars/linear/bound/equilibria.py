@@ -33,7 +33,7 @@ _NODES = (2.2, 1.75, 1.4, 1.15, 0.9, 0.65, 0.4, 0.1, -0.3, -1.0)
 _OVERHANG = 0.1  # how far a branch holds past its last node
 _DISTANCES = np.arange(8.0, _NODES[-1] - _OVERHANG, -0.02)
 _MOST_ROUNDS, _FULL_STEPS = 15, 3  # Later steps are halved, in case they overshoot.
-_RELATIVE, _ABSOLUTE = 0.01, 5e-4  # tolerances for the mean addition
+_RELATIVE, _JUMP, _ABSOLUTE = 0.01, 0.05, 5e-4  # tolerances for the mean addition
 _LONGEST_STEP, _LEAST_STRETCH = 0.7, 0.1
 # A failed quarter cuts off a spiral, whose additions then go uncounted. At this share of quarters
 # they would be some 5% of the mean, and with more the branch goes on where it should have ended.
@@ -220,6 +220,7 @@ class _Sample:
 
 def _settle(sample: _Sample, distance: float, law: np.ndarray) -> tuple[Verdict, np.ndarray, float]:
     """Revise a guess of the law until it holds on the path that it gives. Also gives its error."""
+    spirals: list[float] = []
     for done in range(_MOST_ROUNDS):
         beliefs, mean = _beliefs(distance, law), float(_means(distance, law)[0])
         path = sample.simulate(mean, beliefs)
@@ -227,11 +228,15 @@ def _settle(sample: _Sample, distance: float, law: np.ndarray) -> tuple[Verdict,
         addition = _means(distance, revised)[1]
         law = revised if done < _FULL_STEPS else (law + revised) / 2
         miss = max(miss / 2, abs(addition - beliefs.mean_addition))
-        settled = miss < max(_RELATIVE * addition, _ABSOLUTE)
+        # A slump that has a solution in one round and none in the next makes the mean jump, so
+        # the rounds can come no nearer than that.
+        spirals.append((path.failed & ~path.unsettled).mean())
+        jumps = done > _FULL_STEPS + 1 and len(set(spirals[-3:])) > 1
+        settled = miss < max((_JUMP if jumps else _RELATIVE) * addition, _ABSOLUTE)
         hopeless = done > 0 and path.failed.mean() > 5 * _MOST_FAILED
         if settled or hopeless or not np.isfinite(law).all():
             break
-    if (path.failed & ~path.unsettled).mean() > _MOST_FAILED:
+    if spirals[-1] > _MOST_FAILED or (jumps and not settled):
         return Verdict.SPIRALS, law, math.nan
     if not settled or path.failed.mean() > _MOST_FAILED:
         return Verdict.NOT_CONVERGED, law, math.nan

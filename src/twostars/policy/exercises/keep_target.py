@@ -31,6 +31,7 @@ from twostars.policy.settings import USUAL_TARGET, AnyEffort, DrawEffort
 
 # Shares of a tool's range. A little of a make-up rule goes far, so the first rungs are close.
 _LADDER = np.array([0, 1 / 256, 1 / 64, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 3 / 4, 1])
+_RISK_LADDER = np.array([0, 1 / 4, 1 / 2, 1])  # With the risk, each rung means solving anew.
 _DIP_ROUNDS = 4
 # Bisection stops once the bracket is this share of the distance from the tool's first amount.
 _NARROW, _MOST_HALVINGS = 1 / 16, 16
@@ -160,7 +161,7 @@ def what_it_takes(
 
 def _least_amount(tool: _Tool, start: float, most: float) -> Search[dict[str, object]]:
     """Climb the ladder to the first amount that suffices, since more need not be better."""
-    for share in _LADDER:
+    for share in _RISK_LADDER if tool.economy.prices_risk else _LADDER:
         if tool.suffices((yield from tool.attempt(start + share * (most - start)))):
             break
 

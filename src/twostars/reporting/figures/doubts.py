@@ -17,11 +17,14 @@ _METHODS = {
     "risk": "People know that the bound can return",
     "piecewise": "They expect no more shocks",
 }
+_SHOWN_PAST = 2.5  # points of target beyond π*; farther on, the two methods agree
 _SHADE: Style = {"color": "#ECECEC", "linewidth": 0, "zorder": 0}
 
 
 def risk(run: SavedRun) -> Chart:
     table, best = run.tables()["risk"], run.results.pi_star
+    if best and known(best.value):
+        table = table[table["target"] <= max(best.value + _SHOWN_PAST, _SHOWN_PAST)]
     figure, panels = draw.new_figure(1, 2, (WIDTH, 4.2))
     own = table[table["method"] == "risk"]
     labels = {"loss": draw.LOSS, "inflation": "Mean inflation (% a year)"}
@@ -107,6 +110,8 @@ def r_star(run: SavedRun) -> Chart:
         "The drift in r*, given all the data. Do not take today's r* from it: the model learns it "
         "mostly from the policy rule's misses, so it reads a slow tightening as a low r*."
     )
+    if run.results.bound_in_sample:
+        caption += " The band is too narrow, as it holds the parameters' uncertainty alone."
     return Chart(figure, caption)
 
 

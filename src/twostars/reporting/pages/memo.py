@@ -65,12 +65,18 @@ def _keeping(run: SavedRun) -> Iterator[str]:
             f"It costs {cost}% of consumption more, and delivers mean inflation of "
             f"{number(present.inflation, 1)}%."
         )
-    if (safety := run.tables().get("safety")) is not None:
-        rows = safety[safety["case"] == BEFORE]
-        safe = np.interp(present.target, rows["target"], rows["safe"], left=0, right=np.nan)
-        yield f"The chance that it has no equilibrium is {1 - safe:.0%}." * known(safe)
+    if known(unsafe := _unsafe_share(run, present.target)):
+        yield f"The chance that it has no equilibrium is {unsafe:.0%}."
     for aim, amounts in _tools(run, present.target).items():
         yield f"{'Any one of these' if len(amounts) > 1 else 'This'} {aim}: {'; '.join(amounts)}."
+
+
+def _unsafe_share(run: SavedRun, target: float) -> float:
+    """Of the posterior's draws, with the risk of the bound. Otherwise it is NaN."""
+    if (safety := run.tables().get("safety")) is None:
+        return np.nan
+    rows = safety[safety["case"] == BEFORE]
+    return 1 - float(np.interp(target, rows["target"], rows["safe"], left=0, right=np.nan))
 
 
 def _tools(run: SavedRun, present: float) -> dict[str, list[str]]:
@@ -97,12 +103,17 @@ def _amounts(run: SavedRun) -> Iterator[Row]:
 def _how_sure(run: SavedRun, best: BestTarget) -> Iterator[str]:
     results = run.results
     if "no equilibrium" in best.note and best.on_edge:
-        yield "The answer is the lowest target with an equilibrium, so it leaves no margin."
+        unsafe = _unsafe_share(run, best.value)
+        among = f": it is unsafe in {unsafe:.0%} of the posterior" if known(unsafe) else ""
+        yield f"The answer is the lowest target with an equilibrium, and leaves no margin{among}."
     elif best.note and not any(best.note in warning for warning in results.warnings):
         yield best.note
     if (spread := results.posterior_range) and known(spread.low):
-        rest = f", and {spread.without:.0%} of draws have none" * (spread.without > 0)
-        yield f"Over the posterior, its 90% range is {_span(spread.low, spread.high)}{rest}."
+        rest = f"; {spread.without:.0%} of draws have none" * (spread.without > 0)
+        yield (
+            f"Over the posterior, its median is {number(spread.median, 1)}% and its 90% range is "
+            f"{_span(spread.low, spread.high)}{rest}."
+        )
     if (uncertain := results.pi_double_star) and results.method == "risk":
         lowest = known(uncertain.safe_target) and f"{number(uncertain.safe_target, 1)}%"
         share = f"safe in {SAFE_SHARE:.0%} of draws"
