@@ -143,7 +143,7 @@ class BoundedDraw:
 @compiled()
 def _record(solution: Lookahead, group: tuple, count: int, length: int, iterations: int) -> Array:
     # XLA aborts on a fused kernel in a loop if an argument is unused, as this one would be.
-    solution = replace(solution, on_lasting=np.zeros(0))
+    solution = replace(solution, on_lasting=solution.on_lasting[:0])
     return map_first(partial(_record_one, solution, length, iterations), group, count)
 
 

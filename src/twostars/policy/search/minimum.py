@@ -57,7 +57,7 @@ class WindowFit:
         weights = counts * self.design.weights[: len(self.losses)]
         value = np.full(weights.shape[:-1], self.guess)
         losses = np.where(np.isfinite(self.losses), self.losses, 0.0)
-        kept = np.empty(0)
+        kept = np.empty(0, bool)
         for step in count():
             kept, before = self.counted(value), kept
             if step >= _SETTLING_STEPS:  # A draw that is out now stays out, so this must end.
