@@ -16,7 +16,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from docs.tools import PUBLISHED, keep_tables, reference, tables
+from docs.tools import PUBLISHED, keep_tables, reference, tables, today_tables
 from docs.tools.blocks import fill_pages
 from twostars.errors import TwostarsError
 from twostars.pipeline.folder.migrations import open_run
@@ -25,7 +25,10 @@ from twostars.pipeline.study.scenarios import companion_code
 from twostars.reporting.saved import SavedRun
 from twostars.reporting.tables import read_table
 
-STUDIES = ("us", "ea", "us-bound", "ea-bound", "keep-us", "keep-ea")
+STUDIES = (
+    *("us", "ea", "us-bound", "ea-bound"),
+    *("us-today", "ea-today", "us-walk", "keep-us", "keep-ea"),
+)
 PAPER = "replicate-andrade"
 
 # Where each argument of a table's function lies, among the runs.
@@ -37,6 +40,11 @@ SOURCES = {
     **{name: f"replicate-{name}/tables/scorecard.csv" for name in tables.COMPANIONS},
 }
 TABLES = {
+    "headline": today_tables.headline,
+    "memos": today_tables.memos,
+    "walk": today_tables.walk,
+    "today-fit": today_tables.today_fit,
+    "forecasts": today_tables.forecasts,
     "answer": tables.answer,
     "peaks": tables.peaks,
     "caps": tables.caps,
@@ -48,7 +56,6 @@ TABLES = {
     "rules": tables.rules,
     "options": keep_tables.options,
     "amounts": keep_tables.amounts,
-    "foresight": keep_tables.foresight,
     "scorecard": tables.scorecard,
     "posterior": tables.posterior,
     "companions": tables.companions,
@@ -56,6 +63,8 @@ TABLES = {
     "study-keys": reference.study_keys,
 }
 COPIES = {
+    "walk.png": "us-walk/figures/specifications.png",
+    **{f"{name}.png": f"us-today/figures/{name}.png" for name in ("risk", "safety", "r_star")},
     "us-curve.png": "us/figures/curve.png",
     "peaks.png": "us/figures/peaks.png",
     "years-at-the-bound.png": "us-bound/figures/years_at_the_bound.png",

@@ -159,6 +159,7 @@ def _assemble(files: Files, main: str, arguments: dict[str, dict[str, Any]]) -> 
         *notes.on_model(equations, as_estimated, first_solved),
         *notes.on_estimation(state, estimated, equations, as_estimated),
         *on_bound,
+        *(notes.on_unobserved_bound(bound, observed) if session.estimation else ()),
         *([f"It cannot be estimated. {not_estimable}"] if not_estimable else []),
     ]
     shared = {name: p for name, p in SHARED_PARAMETERS.items() if name not in equations.names}

@@ -14,6 +14,7 @@ from twostars.dynare.symbolic.expressions import COMPARISONS, DYNAMIC, ZERO, lea
 from twostars.dynare.symbolic.roots import TOLERANCE
 from twostars.dynare.syntax.statements import DECLARATIONS, Statement
 from twostars.errors import TwostarsError, listed
+from twostars.model.parts import LowerBound
 
 _FOR_A_BOUND = "For a lower bound on the policy rate, give rate and rule under [policy] in a study."
 _UNKNOWN = "{}: twostars does not know the option {}, and ignores it."
@@ -107,6 +108,14 @@ def on_commands(
 def _lines(places: Sequence[Place], main: str) -> str:
     lines = dict.fromkeys(f"line {p.line}" if p.file == main else str(p) for p in places)
     return listed(lines, 3)
+
+
+def on_unobserved_bound(bound: LowerBound | None, observed: Sequence[str]) -> Iterator[str]:
+    if bound and bound.variable not in observed:
+        yield (
+            f"{bound.variable} is not in varobs, so the likelihood leaves out its floor, and is "
+            "the linear one. Dynare's is piecewise."
+        )
 
 
 def on_files(session: Session, main: str) -> Iterator[str]:
