@@ -121,3 +121,11 @@ def test_a_study_saved_by_notepad(tmp_path, encoding):
 def test_a_bad_study_names_the_key_and_what_is_allowed(tmp_path, text, message):
     with pytest.raises(TwostarsError, match=message):
         study_from(tmp_path, text)
+
+
+@pytest.mark.parametrize("parent", ["us", "keep-us", "paper-us"])
+def test_a_released_study_can_still_be_extended_as_it_was(tmp_path, parent):
+    text = f'extends = "{parent}"\ndata.source = "ea"\ncurve = {{ high = 3.0, points = 4 }}'
+    study = study_from(tmp_path, text)
+    assert len(study.dataset().observables) == 94
+    assert (study.welfare.method, study.curve.points, study.curve.r_star) == (None, 4, None)
