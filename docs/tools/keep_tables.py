@@ -1,54 +1,39 @@
-"""The published tables of the studies keep-us and keep-ea."""
+"""The published tables of the studies keep-us-today and keep-ea-today."""
 
-import numpy as np
 import pandas as pd
 
 from docs.tools.markdown import captioned, table
 from docs.tools.tables import ERRORS, REGIONS
 from twostars.reporting.saved import SavedRun
-from twostars.reporting.wording import known, number, with_error
-
-_MAKE_UP_RULES = "Price-level targeting", "Average inflation over two years"
+from twostars.reporting.wording import known, number, text, with_error
 
 
-def _options(run: SavedRun) -> pd.DataFrame:
-    return run.tables("exercises/options")["options"].set_index(["world", "option"])
+def options(keep_us_today: SavedRun, keep_ea_today: SavedRun) -> str:
+    def cell(row: pd.Series) -> str:
+        loss = with_error(row["loss"], row["loss_se"]) if known(row["loss"]) else "no equilibrium"
+        return loss + f" at {number(row['target'], 1)}%" * bool(row["target"] != 2)
 
-
-def options(keep_us: SavedRun, keep_ea: SavedRun) -> str:
-    us, ea = _options(keep_us), _options(keep_ea)
-    worlds = us.loc["as estimated"], us.loc["the heaviest peak"], ea.loc["as estimated"]
-    rows = [
-        [option, *(with_error(*world.loc[option, ["loss", "loss_se"]]) for world in worlds)]
-        for option in worlds[0].index
-    ]
+    runs = keep_us_today, keep_ea_today
+    found = [run.tables("exercises/options")["options"].set_index("option") for run in runs]
+    rows = [[option, *(cell(each.loc[option]) for each in found)] for option in found[0].index]
     caption = f"The loss in percent of consumption, with r* a point lower. {ERRORS}"
-    head = ["Option", "US, the paper's peak", "US, the heaviest peak", "Euro area"]
-    return captioned(caption, table(head, rows))
+    return captioned(caption, table(["Option", *_headings(found)], rows))
 
 
-def amounts(keep_us: SavedRun, keep_ea: SavedRun) -> str:
-    cells = {}
-    for region, run in zip(REGIONS.values(), (keep_us, keep_ea), strict=True):
-        found = run.tables("exercises/what-it-takes")["amounts"]
-        lower = found[np.isclose(found["r_star"], _options(run)["r_star"].iloc[0])]
-        cells[region] = {
-            row.tool: f"{row.amount:.2g}" if known(row.amount) else "none"
-            for row in lower.itertuples()
-        }
-    rows = [[f"`{tool}`", *(column[tool] for column in cells.values())] for tool in cells["US"]]
-    caption = "With r* a point lower, any one of these makes 2% as good as moving to π*."
-    return captioned(caption, table(["Tool", "US, the paper's peak", "Euro area"], rows))
+def amounts(keep_us_today: SavedRun, keep_ea_today: SavedRun) -> str:
+    def cell(row: pd.Series) -> str:
+        if "even less" in text(row["note"]):
+            return "any"
+        return f"{row['amount']:.2g}" if known(row["amount"]) else "none is enough"
+
+    runs = keep_us_today, keep_ea_today
+    found = [run.tables("exercises/what-it-takes")["amounts"] for run in runs]
+    found = [each[each["r_star"] == each["r_star"].min()].set_index("tool") for each in found]
+    rows = [[f"`{tool}`", *(cell(each.loc[tool]) for each in found)] for tool in found[0].index]
+    caption = "Any one of these gives 2% an equilibrium, at the posterior mean."
+    return captioned(caption, table(["Tool", *_headings(found)], rows))
 
 
-def foresight(keep_us: SavedRun, keep_ea: SavedRun) -> str:
-    def left(row: pd.Series) -> str:
-        return f"{row['gain_left']:z,.0%}" + ("" if known(row["rank"]) else ", not ranked")
-
-    rows = []
-    for region, run in zip(REGIONS.values(), (keep_us, keep_ea), strict=True):
-        found = _options(run)
-        for rule in _MAKE_UP_RULES:
-            shares = [left(found.loc[f"attention {level}", rule]) for level in (0.95, 0.85)]
-            rows.append([region, rule, number(found.loc["as estimated", rule]["gain"]), *shares])
-    return table(["", "Rule", "Gain", "Left at 0.95", "Left at 0.85"], rows, labels=2)
+def _headings(tables: list[pd.DataFrame]) -> list[str]:
+    pairs = zip(REGIONS.values(), tables, strict=True)
+    return [f"{region}, r* {number(found['r_star'].iloc[0], 1)}" for region, found in pairs]

@@ -27,7 +27,7 @@ from twostars.reporting.tables import read_table
 
 STUDIES = (
     *("us", "ea", "us-bound", "ea-bound"),
-    *("us-today", "ea-today", "us-walk", "keep-us", "keep-ea"),
+    *("us-today", "ea-today", "us-walk", "keep-us-today", "keep-ea-today"),
 )
 PAPER = "replicate-andrade"
 

@@ -29,7 +29,9 @@ def test_the_us_run_shows_both_peaks(twostars, write_study, tmp_path, numbers):
 
     page = (out / "report.html").read_text(encoding="utf-8")
     for text in (" ".join(said.split()), page.partition("<nav")[0]):
-        assert "π* on the heaviest peak" in text and "π** over the whole posterior" in text
+        assert text.replace("&#39;", "'").count("the paper's peak") == 1
+        assert "Over the whole posterior, π** goes from" in text and "sampler.peak" not in text
+    assert "π* on the heaviest peak" in page
     assert "would best tell them apart" in page and (out / "figures" / "peaks.png").exists()
 
     fit = ts.load_fit(out / whole["file"])
