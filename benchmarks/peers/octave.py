@@ -27,21 +27,13 @@ def run_dynare(
 
     The script finds `inputs` in the struct `given`, and the model finds `data` in `observed.mat`.
     """
-    octave = shutil.which("octave-cli")
-    dynare = Path(os.environ.get("DYNARE_PATH", DEBIAN_FOLDER))
-    if octave is None or not (dynare / "dynare.m").is_file():
-        raise CannotRun(
-            "Dynare on Octave is not installed. Run `apt-get install dynare`, or put octave-cli "
-            "on the PATH and set DYNARE_PATH to the folder that holds dynare.m."
-        )
-    commands = f"""
-        addpath({_quoted(dynare)}, {_quoted(SCRIPTS)});
+    run = command(f"""
         given = load('given.mat');
         dynare andrade noclearall nolog console nograph;
         {script};
         out.version = ['Dynare ' dynare_version() ' on Octave ' version()];
         save('-v7', 'out.mat', '-struct', 'out');
-    """
+    """)
     with tempfile.TemporaryDirectory(prefix="dynare-") as scratch:
         folder = Path(scratch)
         (folder / "andrade.mod").write_text(mod_text, encoding="utf-8")
@@ -49,8 +41,21 @@ def run_dynare(
         if data is not None:
             columns = {name: data[name].to_numpy(float) for name in data}
             savemat(folder / "observed.mat", columns, oned_as="column")
-        processes.run([octave, "--norc", "--no-history", "--eval", commands], folder)
+        processes.run(run, folder)
         return loadmat(folder / "out.mat", simplify_cells=True)
+
+
+def command(code: str) -> list[str]:
+    """The command that runs some code in Octave, with Dynare and our scripts on its path."""
+    octave = shutil.which("octave-cli")
+    dynare = Path(os.environ.get("DYNARE_PATH", DEBIAN_FOLDER))
+    if octave is None or not (dynare / "dynare.m").is_file():
+        raise CannotRun(
+            "Dynare on Octave is not installed. Run `apt-get install dynare`, or put octave-cli "
+            "on the PATH and set DYNARE_PATH to the folder that holds dynare.m."
+        )
+    paths = f"addpath({_quoted(dynare)}, {_quoted(SCRIPTS)});"
+    return [octave, "--norc", "--no-history", "--eval", f"{paths} {code}"]
 
 
 def _quoted(path: Path) -> str:

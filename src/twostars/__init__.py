@@ -16,7 +16,7 @@ from twostars.runtime.versions import VERSION as __version__
 
 if TYPE_CHECKING:
     from twostars.api.fits import estimate, inspect, load_fit, log_likelihood, maximum_likelihood
-    from twostars.api.models import load_data, load_model, paper_table, solve
+    from twostars.api.models import load_data, load_model, paper_table, perfect_foresight, solve
     from twostars.api.plots import plot_curve, plot_loss
     from twostars.api.welfare import bayesian_target, curve, optimal_target, simulate
     from twostars.papers import giovanardi_kaldorf, kranz, muller, vanderploeg_rezai
@@ -41,6 +41,7 @@ __all__ = [
     "muller",
     "optimal_target",
     "paper_table",
+    "perfect_foresight",
     "plot_curve",
     "plot_loss",
     "simulate",

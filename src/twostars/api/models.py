@@ -17,7 +17,8 @@ from twostars.api.arguments import (
 )
 from twostars.data.build import build_dataset
 from twostars.data.spec import SHIPPED, DataSpec
-from twostars.errors import TwostarsError
+from twostars.dynare.model import DynareModel
+from twostars.errors import TwostarsError, whole
 from twostars.model import solution
 from twostars.model.model import Model
 from twostars.model.parts import SHARED_PARAMETERS
@@ -27,6 +28,7 @@ from twostars.papers.andrade.data import AndradeData
 from twostars.papers.andrade.model import Andrade
 from twostars.pipeline.study.models import BUILT_IN, Define, ModelKeys, measurement_for, names_model
 from twostars.runtime.files import shipped_studies
+from twostars.runtime.seeds import DEFAULT_SEED
 
 
 @public
@@ -79,6 +81,43 @@ def solve(model: ModelOrName, params: Params | None = None) -> Solution:
     """
     model, values = arguments.as_model_and_values({} if params is None else params, model)
     return solution.solve(model, values)
+
+
+@public
+def perfect_foresight(
+    model: ModelOrName, *, periods: int | None = None, seed: int = DEFAULT_SEED
+) -> pd.DataFrame:
+    """Find the nonlinear path that a .mod file asks for, with no approximation.
+
+    That is its first `perfect_foresight_solver`, `simul` or `extended_path`. To change a parameter,
+    give `calibration` to `load_model`.
+
+    Args:
+        model: From `load_model`, or what that takes.
+        periods: In place of the file's own number of periods.
+        seed: The seed of the shocks of `extended_path`.
+
+    Returns:
+        A column for each variable, and a row for each `period`, from 1. `attrs["shocks"]` has each
+        shock's path, as a list.
+
+    Raises:
+        TwostarsError: If the file asks for no path, or none is found. The error then names the
+            equation and the period, and says how far the homotopy got.
+    """
+    model = arguments.as_model(model)
+    run = model.run if isinstance(model, DynareModel) else ""
+    if isinstance(run, str):
+        raise TwostarsError(
+            run
+            or f"{model.name} asks for no deterministic path. Give a .mod file that ends with "
+            "perfect_foresight_setup(periods=200); perfect_foresight_solver;"
+        )
+    count = None if periods is None else whole("periods", periods)
+    warn(list(run.notes()))
+    path, shocks = run.solve(count, whole("seed", seed, 0))
+    path.attrs["shocks"] = shocks.to_dict("list")
+    return path
 
 
 @public

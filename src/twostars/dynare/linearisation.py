@@ -1,6 +1,6 @@
 """A model's equations to first order, with one lead and one lag, as matrices of expressions."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from types import ModuleType
 
 import jax.numpy as jnp
@@ -21,6 +21,7 @@ from twostars.dynare.symbolic.expressions import (
     leaves,
     substitute,
     symbol,
+    without_limits,
 )
 from twostars.errors import TwostarsError
 from twostars.linear.equations import Quarter, Readout, System
@@ -111,34 +112,49 @@ class Linearisation:
         return np.array([levels[name] for name in self.variables], float)
 
     def residuals(
-        self,
-        values: Mapping[str, Numeric],
-        lag: Quarter,
-        now: Quarter,
-        lead: Quarter,
-        shocks: Array,
+        self, values: Mapping[str, Numeric], quarters: Sequence[Quarter], shocks: Array, rule: str
     ) -> dict[str, Numeric]:
         """The equations before they are linearised, in the levels of the same variables.
 
-        An auxiliary lead stands for its expectation, which is exact with perfect foresight and to
-        first order. `shocks` are in their own units, as deviations from their steady states.
+        `quarters` are the lag, now and the lead. An auxiliary lead stands for its expectation,
+        which is exact with perfect foresight and to first order. `shocks` are in their own units,
+        as deviations from their steady states. The equation `rule` loses any floor of its own.
         """
+        own = {n: without_limits(e) if n == rule else e for n, e in self._residuals.items()}
 
         def at(term: _Term) -> Numeric:
             name, shift = term
             if shift is None:
                 return values[name] + shocks[self.shocks.index(name)]
-            return getattr((lag, now, lead)[shift + 1], name)
+            return getattr(quarters[shift + 1], name)
 
-        moving = self._moving(leaves(self._residuals.values(), DYNAMIC))
-        known = {**values, **{f"at {leaf}": at(self._term(leaf)) for leaf in moving}}
-        dated = {leaf: symbol("parameter", f"at {leaf}") for leaf in moving}
-        program = Program(substitute(self._residuals.values(), lambda leaf: dated.get(leaf, leaf)))
-        own = dict(zip(self._residuals, program(known, jnp), strict=True))
-        return own | {
+        return self._evaluated(own, values, lambda leaf: at(self._term(leaf))) | {
             f"definition of {name}": at(term) - at(source)
             for name, (term, source) in self._auxiliary.items()
         }
+
+    def formulas(
+        self, formulas: Mapping[str, Expression], values: Mapping[str, Numeric], *quarters: Quarter
+    ) -> dict[str, Numeric]:
+        """Expressions in this period's variables and the kept lags, from the lag and now."""
+
+        def at(leaf: Expression) -> Numeric:
+            name, shift = self._term(leaf) if leaf.shift else _held(leaf)
+            return getattr(quarters[(shift or 0) + 1], name)
+
+        return self._evaluated(formulas, values, at)
+
+    def _evaluated(
+        self,
+        expressions: Mapping[str, Expression],
+        values: Mapping[str, Numeric],
+        at: Callable[[Expression], Numeric],
+    ) -> dict[str, Numeric]:
+        moving = self._moving(leaves(expressions.values(), DYNAMIC))
+        known = {**values, **{f"at {leaf}": at(leaf) for leaf in moving}}
+        dated = {leaf: symbol("parameter", f"at {leaf}") for leaf in moving}
+        program = Program(substitute(expressions.values(), lambda leaf: dated.get(leaf, leaf)))
+        return dict(zip(expressions, program(known, jnp), strict=True))
 
     def readout(
         self, series: Mapping[str, Expression], values: Mapping[str, Numeric], xp: ModuleType

@@ -28,7 +28,9 @@ from twostars.dynare.estimated import (
 )
 from twostars.dynare.files import Files
 from twostars.dynare.macros.processor import ExpandedText
+from twostars.dynare.matlab.calculator import Unknown
 from twostars.dynare.model import DynareModel, SourceFiles
+from twostars.dynare.paths import FileRun
 from twostars.dynare.refusals import Place, refusal
 from twostars.dynare.session import Calibration, Session, ShockEntry
 from twostars.dynare.steady_state import SteadySources
@@ -130,7 +132,7 @@ def _assemble(files: Files, main: str, arguments: dict[str, dict[str, Any]]) -> 
     equations = Equations(statements, main)
     sources = SteadySources(statements, equations, files, main, arguments["steady_state"], supplied)
     calibrator = Calibrator(equations, sources, supplied)
-    session = Session(files, equations, supplied, calibrator.steady_state)
+    session = Session(files, equations, supplied, calibrator.steady_state, sources.has_formulas)
     session.strict = "nostrict" not in expansion.options
     first = session.read(statements)
     _check_names(supplied, equations, session)
@@ -151,7 +153,9 @@ def _assemble(files: Files, main: str, arguments: dict[str, dict[str, Any]]) -> 
     sources.check_supplied(first_solved.steady, first_solved.defaults)
     formulas, series = _series(equations, observed, session.estimated)
     bound, on_bound = find_bound(statements, equations, as_estimated)
+    run = _run(session, equations, calibrator)
     noted = [
+        *(run.notes() if isinstance(run, FileRun) else [run] if run else ()),
         *expansion.notes,
         *notes.on_commands(statements, session, equations, first),
         *notes.on_options(statements, session, first, expansion.options),
@@ -180,6 +184,8 @@ def _assemble(files: Files, main: str, arguments: dict[str, dict[str, Any]]) -> 
         estimates=session.estimation is not None
         or (bool(session.failure) and any(s.keyword == "estimation" for s in statements)),
         not_estimable=not_estimable,
+        run=run,
+        only_runs=session.run is not None and session.run[0] is session.solver,
         stable_below=_stable_below(first),
         skipped=notes.skipped_in(statements, session),
         notes=tuple(dict.fromkeys(noted)),
@@ -222,6 +228,21 @@ def _calibrations(
         return as_estimated, as_estimated, estimated, ""
     started = [replace(e, initial=as_estimated.parameters[e.name].initial) for e in estimated]
     return as_estimated, calibrator.at(first, started, observed=observed), estimated, ""
+
+
+def _run(session: Session, equations: Equations, calibrator: Calibrator) -> FileRun | str:
+    """The file's nonlinear run, or else why it is not carried out. Empty if it asks for none."""
+    if session.run is None:
+        return ""
+    command, state = session.run
+    try:
+        if isinstance(state, Unknown):
+            raise refusal(state.place, f"{state.cause}. Give the path's data in Dynare's blocks.")
+        run = FileRun(command.keyword, equations, state, calibrator.at(state))
+        run.check()
+    except TwostarsError as error:
+        return f"{command.keyword} is not carried out. {error}"
+    return run
 
 
 def _refuse_unsupported(

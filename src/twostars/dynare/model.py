@@ -20,6 +20,7 @@ from twostars.dynare.equations import Equations, parse_text
 from twostars.dynare.estimated import DataOptions
 from twostars.dynare.files import Files
 from twostars.dynare.linearisation import Linearisation
+from twostars.dynare.paths import FileRun
 from twostars.dynare.refusals import refusal
 from twostars.dynare.symbolic.expressions import ZERO, Expression, Numeric, leaves, symbol
 from twostars.errors import TwostarsError, listed
@@ -27,7 +28,7 @@ from twostars.linear.algebra import product
 from twostars.linear.equations import Quarter, Readout, System, rows
 from twostars.linear.filters.kalman import FilterOptions
 from twostars.model.model import FirstOrder, Linearised, Model, ModelRecord, SeriesUnit
-from twostars.model.parts import Coefficients, Loss, LowerBound, Parameter, Stars, Values
+from twostars.model.parts import LOSS, Coefficients, Loss, LowerBound, Parameter, Stars, Values
 from twostars.model.priors import Prior
 from twostars.nonlinear.equations import NonlinearEquations, NonlinearModel
 
@@ -61,12 +62,15 @@ class DynareModel(Model):
     data: DataOptions
     estimates: bool  # whether the file has an estimation command
     not_estimable: str  # why the likelihood would not be Dynare's; empty if it would
+    run: FileRun | str  # its nonlinear run, or else why that is not carried out, if it has one
+    only_runs: bool  # whether that run is its first solver, so that it may have no other solution
     stable_below: float  # Dynare's qz_criterium
     skipped: tuple[str, ...] = ()
     notes: tuple[str, ...]
     bound: LowerBound | None = None
     stars: Stars | None = None
     loss: Loss | None = None
+    loss_formula: Expression | None = None
     periods_a_year: int | None = None
     uses: tuple[Expression, ...] = ()  # other expressions whose lags the system keeps
     additions: tuple[str, ...] = ()  # the key of each call of `extended`
@@ -110,18 +114,28 @@ class DynareModel(Model):
     def readout(self, coefficients: Coefficients, system: System, names: Sequence[str]) -> Readout:
         return self.readout_of(coefficients, {name: self.formulas[name] for name in names})
 
+    @property
+    def nonlinear_equations(self) -> NonlinearEquations:
+        shocks = self.linearisation.shocks
+        return NonlinearEquations(self.variables, shocks, self._residuals, self._exact)
+
     def nonlinear(self, values: Values) -> NonlinearModel:
         complete = self.complete(values, ranged=False)
         solved = self.as_estimated.steady.solve(complete, self.as_estimated.reference)
-        equations = NonlinearEquations(self.variables, self.linearisation.shocks, self._residuals)
-        return NonlinearModel(equations, solved, self.linearisation.steady_state(solved))
+        steady = self.linearisation.steady_state(solved)
+        return NonlinearModel(self.nonlinear_equations, solved, steady)
+
+    def _exact(self, values: Values, lag: Quarter, now: Quarter) -> dict[str, Any]:
+        loss = {LOSS: self.loss_formula} if self.loss_formula else {}
+        return self.linearisation.formulas({**self.formulas, **loss}, values, lag, now)
 
     def _residuals(
         self, values: Values, lag: Quarter, now: Quarter, lead: Quarter, shock: Quarter
     ) -> dict[str, Any]:
         standard = jnp.stack([getattr(shock, name) for name in self.linearisation.shocks])
         sized = self.as_estimated.shocks.factor(values, jnp)[0] @ standard
-        return self.linearisation.residuals(values, lag, now, lead, sized)
+        rule = self.bound.equation if self.bound else ""
+        return self.linearisation.residuals(values, (lag, now, lead), sized, rule)
 
     def measurement_errors(self, coefficients: Coefficients) -> Array | np.ndarray:
         self._require_estimable()

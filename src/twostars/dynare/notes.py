@@ -12,7 +12,7 @@ from twostars.dynare.refusals import Place
 from twostars.dynare.session import Calibration, Session
 from twostars.dynare.symbolic.expressions import COMPARISONS, DYNAMIC, ZERO, leaves, walk
 from twostars.dynare.symbolic.roots import TOLERANCE
-from twostars.dynare.syntax.statements import DECLARATIONS, Statement
+from twostars.dynare.syntax.statements import DECLARATIONS, PATH_SOLVERS, Statement
 from twostars.errors import TwostarsError, listed
 from twostars.model.parts import LowerBound
 
@@ -34,7 +34,7 @@ def skipped_in(statements: Sequence[Statement], session: Session) -> tuple[str, 
 
 def _unread(statements: Sequence[Statement], session: Session) -> list[Statement]:
     """The statements after the last that could change the model."""
-    last = session.estimation or session.solver
+    last = session.last
     if not (last and session.stopped):
         return []
     after = statements[next(i for i, s in enumerate(statements) if s is last) + 1 :]
@@ -55,7 +55,7 @@ def on_options(
                 if name not in options.READ_IN_BLOCKS and not options.is_known(name):
                     yield _UNKNOWN.format(block.place, name)
     simulates = session.solver is not None and session.solver.keyword == "stoch_simul"
-    for state in filter(None, (first, session.estimated)):
+    for state in (first, session.state):
         for name in state.options:
             place = session.option_places[name]
             if not options.is_known(name):
@@ -78,6 +78,8 @@ def on_commands(
 ) -> Iterator[str]:
     for command in filter(None, (session.solver, session.estimation)):
         keyword, place = command.keyword, command.place
+        if keyword in PATH_SOLVERS:
+            continue
         written = "".join(token.text for token in command.options.get("order", []))
         if written not in ("", "1"):
             yield f"{place}: order={written} is read at first order."

@@ -9,11 +9,12 @@ from twostars.dynare.syntax.statements import words
 # These commands leave their options in force for later ones.
 LASTING = words("""
     steady check stoch_simul estimation osr calib_smoother shock_decomposition
-    realtime_shock_decomposition occbin_setup
+    realtime_shock_decomposition occbin_setup perfect_foresight_setup perfect_foresight_solver simul
+    extended_path
 """)
 READ = words("""
     datafile xls_sheet xls_range first_obs nobs prefilter loglinear logdata presample lik_init
-    diffuse_filter kalman_algo harvey_scale_factor qz_criterium nocheck order
+    diffuse_filter kalman_algo harvey_scale_factor qz_criterium nocheck order lmmcp endval_steady
 """)
 # The options of blocks, apart from those that cannot change a result.
 READ_IN_BLOCKS = words("linear overwrite use_calibration surprise learnt_in")
@@ -21,6 +22,8 @@ READ_IN_BLOCKS = words("linear overwrite use_calibration surprise learnt_in")
 FIELDS = {
     "Harvey_scale_factor": "harvey_scale_factor",
     "steadystate.nocheck": "nocheck",
+    "lmmcp.status": "lmmcp",
+    "ep.periods": "ep.solver_periods",
     "bandpass.indicator": "bandpass_filter",
     "SpectralDensity.trigger": "spectral_density",
     "forecasts.conf_sig": "conf_sig",
@@ -44,6 +47,7 @@ DESPITE = {
     ),
     "periods": "moments are exact, and not those of a simulation",
     "relative_irf": "responses are to one standard deviation, unless unit=True is passed",
+    "linear_approximation": "the path is that of the nonlinear equations",
     "prior_trunc": "the priors keep their tails. To cut one, give its parameter bounds",
     "noconstant": "the observed series keep their steady state, as they do in Dynare",
     "likelihood_inversion_filter": "the likelihood is not that of the inversion filter",
@@ -84,14 +88,16 @@ _METHOD = """
     mfs no_static differentiate_forward_vars parallel_local_files balanced_growth_test_tol linear
     all_values_required filter_use_relaxation likelihood_periods likelihood_maxit
     likelihood_check_ahead_periods likelihood_curb_retrench likelihood_periodic_solution
-    likelihood_piecewise_kalman_filter likelihood_max_kalman_iterations
+    likelihood_piecewise_kalman_filter likelihood_max_kalman_iterations no_homotopy
+    homotopy_alt_starting_point homotopy_initial_step_size homotopy_min_step_size robust_lin_solve
+    endogenous_terminal_period minimal_solving_periods
 """
 # These matter only with another option or command, which has its own note or refusal.
 _DEPENDENT = """
     drop replic simul_replic pruning hp_ngrid filtered_theoretical_moments_grid bandpass dsge_varlag
     particle number_of_particles resampling resampling_threshold resampling_method filter_algorithm
     proposal_approximation distribution_approximation cpf_weights nonlinear_filter_initialization
-    particle_filter_options ms bvar ep simul stack_solve_algo lmmcp osr opt_algo parameter_set
+    particle_filter_options ms bvar ep simul stack_solve_algo osr opt_algo parameter_set
     shock_decomp use_shock_groups colormap init_state with_epilogue save_realtime fast_realtime
 """
 _INERT = words(_DISPLAY + _METHOD + _DEPENDENT)

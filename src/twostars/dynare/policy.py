@@ -1,8 +1,9 @@
 """A study's `[policy]` table: the lower bound and the welfare loss that a .mod file lacks.
 
 The table states the policy rate, the target, r* and the loss as expressions in the file's own
-names. The loss is split into weighted squares. The others are inverted by Newton's method, to find
-the floor that a bound implies, and the parameter that gives a wanted target or r*.
+names. For the linear model, the loss is split into weighted squares. The others are inverted by
+Newton's method, to find the floor that a bound implies, and the parameter that gives a wanted
+target or r*.
 """
 
 from collections.abc import Iterator, Mapping
@@ -59,7 +60,9 @@ class PolicyTable(Settings):
     r_star: str | None = None
     drivers: tuple[str, ...] | None = Field(None, min_length=1)  # the parameters that move r*
     inflation: str | None = None
-    loss: str | None = None  # a weighted sum of squares, in percent of consumption
+    loss: str | None = (
+        None  # in percent of consumption; a weighted sum of squares, unless nonlinear
+    )
     held_still: tuple[str, ...] | None = (
         None  # shocks that estimation sees, and simulations leave out
     )
@@ -185,10 +188,16 @@ class _StatedStars(Stars):
         )
 
 
+class _NotQuadratic(Exception):
+    """Why a loss is not a weighted sum of squares."""
+
+
 @dataclass(frozen=True)
 class _StatedLoss(QuadraticLoss):
     model: DynareModel
-    roots: Mapping[str, Expression]  # their squares add up to the loss
+    formula: Expression
+    roots: Mapping[str, Expression]  # their squares add up to the loss, unless it is not quadratic
+    not_quadratic: str = ""
 
     def terms(self, coefficients: Coefficients, system: System) -> Readout:
         return self.model.readout_of(coefficients, self.roots)
@@ -208,12 +217,13 @@ def with_policy(model: DynareModel, policy: PolicyTable) -> DynareModel:
         stars, loss, inflation = _stars_and_loss(model, policy)
         series[stars.inflation_series] = inflation, SeriesUnit("% a year")
         _check_fisher(model, stars, bound.rate, inflation)
-    uses = tuple(loss.roots.values()) if loss else ()
+    uses = (*loss.roots.values(), loss.formula) if loss else ()
     still = _still(model, policy)
     key = policy.model_dump_json(exclude=None if still else {"held_still"})
     extended = model.extended(key, series=series, uses=uses, bound=bound, policy=table, still=still)
     # The loss reads lags that only the extended model keeps as states.
-    return replace(extended, stars=stars, loss=loss and replace(loss, model=extended))
+    loss = loss and replace(loss, model=extended)
+    return replace(extended, stars=stars, loss=loss, loss_formula=loss and loss.formula)
 
 
 def _bound(model: DynareModel, policy: PolicyTable) -> _StatedBound:
@@ -312,23 +322,26 @@ def _stars_and_loss(
         raise TwostarsError('policy.inflation must hold a variable, as in "400 * log(pi)".')
     drivers = {name: model.parameters[name].meaning for name in moving}
     stars = _StatedStars(model, named[0].name, target, r_star, drivers)
-    return stars, _StatedLoss(model, _roots(model, loss)), inflation
+    if not leaves([loss], DYNAMIC):
+        raise TwostarsError("policy.loss holds no variable, so the bound would cost nothing.")
+    if ahead := [leaf for leaf in leaves([loss], DYNAMIC) if leaf.shift > 0]:
+        raise TwostarsError(f"policy.loss uses {ahead[0]}. A period's loss cannot hold a lead.")
+    try:
+        return stars, _StatedLoss(model, loss, _roots(model, loss)), inflation
+    except _NotQuadratic as reason:
+        return stars, _StatedLoss(model, loss, {"the loss": ZERO}, str(reason)), inflation
 
 
 def _roots(model: DynareModel, loss: Expression) -> dict[str, Expression]:
     """Expressions whose squares add up to the loss. Each is later taken to first order."""
     terms = list(_weighted_squares(loss, ONE))
     squares = [(weight, base) for weight, base in terms if base is not ONE]
-    if not squares:
-        raise TwostarsError("policy.loss holds no variable, so the bound would cost nothing.")
     constant = sum((weight for weight, base in terms if base is ONE), ZERO)
     roots = {}
     for place, (weight, base) in enumerate([*squares, (constant, ONE)], start=1):
         name = "The constant of policy.loss" if base is ONE else f"Term {place} of policy.loss"
         if not (value := model.evaluate(weight, model.as_estimated.defaults)) >= 0:
-            raise TwostarsError(f"{name} has the weight {value:g}. A loss needs 0 or more.")
-        if ahead := [leaf for leaf in leaves([base], DYNAMIC) if leaf.shift > 0]:
-            raise TwostarsError(f"{name} uses {ahead[0]}. A period's loss cannot hold a lead.")
+            raise _NotQuadratic(f"{name} has the weight {value:g}. A loss needs 0 or more.")
         if weight is not ZERO:
             roots[name] = apply("sqrt", weight) * base
     return roots
@@ -362,7 +375,7 @@ def _weighted_squares(
             yield from _weighted_squares(left, apply(part.kind, weight, right))
         case _:
             names = ", ".join(map(repr, leaves([part], DYNAMIC)))
-            raise TwostarsError(
+            raise _NotQuadratic(
                 f"policy.loss has a term in {names} that is not a square. Write the loss as a sum "
                 'of weights times squares, as in "pi^2 + lambda * (y - y_star)^2".'
             )

@@ -1,10 +1,11 @@
 """Follows a file from top to bottom, for its parameters, starting values and shocks.
 
 A .mod file is a script: a value depends on the statements before it, and may change between the
-command that solves the model and the one that estimates it. So each gets its own `Calibration`.
+commands that solve the model, find a path of it and estimate it. So each has a `Calibration`.
 """
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+import re
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import zip_longest
@@ -31,10 +32,12 @@ from twostars.dynare.symbolic.expressions import (
 from twostars.dynare.syntax.parser import Language, parse
 from twostars.dynare.syntax.statements import (
     DECLARATIONS,
+    PATH_SOLVERS,
     SOLVERS,
     UNSUPPORTED_IN_ESTIMATION,
     Statement,
     Token,
+    bracketed,
     joined,
     split,
 )
@@ -46,8 +49,15 @@ _Steady = Callable[["Calibration"], Mapping[str, float]]
 
 # Other parts of the reader take these up.
 _READ_ELSEWHERE = DECLARATIONS | {"model", "steady_state_model", "occbin_constraints"}
+_SET_A_PATH = (
+    "histval_file",
+    "smoother2histval",
+    "perfect_foresight_controlled_paths",
+    "shock_paths",
+)
 _SHOCK_FORMS = "var e; stderr 1;  var e = 1;  var e, u = 0.5;  or  corr e, u = 0.5;"
 _HOMOTOPY_STEPS = 10
+_OF_A_PATH = ("_simul", "histval", "det_shocks", "initval_series")  # the ends of fields' names
 
 
 @dataclass(frozen=True)
@@ -60,6 +70,27 @@ class ShockEntry:
     @property
     def value(self) -> float:
         return float(evaluate(self.formula, self.then))
+
+
+@dataclass(frozen=True)
+class ShockPath:
+    """A shock's known values from period `first` to `last`: one for all, or one for each."""
+
+    name: str
+    first: int
+    last: int
+    values: Value | Unknown
+    multiplies: bool  # whether they are those of mshocks
+    place: Place
+
+    def known(self) -> np.ndarray:
+        values, periods = self.values, self.last - self.first + 1
+        if isinstance(values, Unknown):
+            raise refusal(self.place, f"these values are not known, since {values.cause}.")
+        real = isinstance(values, np.ndarray) and np.isrealobj(values) and np.isfinite(values).all()
+        if not real or np.size(values) not in (1, periods):  # type: ignore[arg-type]
+            raise refusal(self.place, f"{self.name} needs one real number here, or {periods}.")
+        return np.ravel(values)  # type: ignore[arg-type]
 
 
 @dataclass
@@ -78,6 +109,10 @@ class Calibration:
     options: dict[str, str] = field(default_factory=dict)
     # The estimated parameters that each parameter, MATLAB variable or stderr was computed from.
     inputs: dict[str, frozenset[str]] = field(default_factory=dict)
+    # For a deterministic path: the levels before endval, histval's by period, and the shocks.
+    initial: dict[str, Scalar] | None = None
+    history: dict[tuple[str, int], Scalar] | None = None
+    paths: tuple[ShockPath, ...] = ()
 
     def copy(self, place: Place) -> "Calibration":
         tables = ("parameters", "levels", "sizes", "pairs", "options", "inputs")
@@ -103,12 +138,21 @@ class Session(Script):
     Attributes:
         first: The calibration at the first command that solves the model, if there is one.
         estimated: The calibration at the first estimation command, if there is one.
+        run: The first command that finds a nonlinear path, and its calibration or why that is
+            unknown.
     """
 
     def __init__(
-        self, files: Files, equations: Equations, supplied: Mapping[str, float], steady: _Steady
+        self,
+        files: Files,
+        equations: Equations,
+        supplied: Mapping[str, float],
+        steady: _Steady,
+        has_formulas: bool,
     ) -> None:
+        """`has_formulas` says whether the steady state comes from elsewhere than a search."""
         super().__init__(files)
+        self._has_formulas = has_formulas
         self._equations, self._supplied, self._steady = equations, supplied, steady
         given = {n: value for n, value in supplied.items() if equations.kind(n) == "parameter"}
         self.state = Calibration(equations.place, dict(given))
@@ -116,6 +160,8 @@ class Session(Script):
         self.solver: Statement | None = None  # the command at `first`
         self.estimated: Calibration | None = None
         self.estimation: Statement | None = None  # the command at `estimated`
+        self.run: tuple[Statement, Calibration | Unknown] | None = None
+        self.last: Statement | None = None  # the last of those commands that was reached
         # Each statement about estimation, with the value of every comma-separated piece of a row.
         self.specification: list[tuple[Statement, list[list[Scalar | None]]]] = []
         self.strict = True  # false under Dynare's nostrict
@@ -125,7 +171,9 @@ class Session(Script):
         self.failure = ""  # what was refused between the first solve and the estimation
         self.notes: list[str] = []
         self.option_places: dict[str, Place] = {}  # where each was last set
-        self._estimates = False
+        self._estimates = self._simulates = False
+        self._set_up: Calibration | None = None  # by perfect_foresight_setup
+        self._path_doubt: Unknown | None = None  # a change to a path's data that is not followed
         self._free: set[str] = set()  # the parameters that any estimated_params names
         self._inputs: frozenset[str] = frozenset()  # those behind the last value computed
         self._only_in_matlab: dict[str, Place] = {}  # where MATLAB assigned to a parameter's name
@@ -136,6 +184,7 @@ class Session(Script):
 
     def read(self, statements: Sequence[Statement]) -> Calibration:
         self._estimates = any(s.keyword.startswith("estimat") for s in statements)
+        self._simulates = any(s.keyword in PATH_SOLVERS for s in statements)
         blocks = (s for s in statements if s.keyword == "estimated_params")
         self._free = {row[0].text for block in blocks for row in block.rows}
         try:
@@ -145,7 +194,7 @@ class Session(Script):
         except TwostarsError as error:
             if self.first is None:
                 raise
-            self.failure, self.stopped = str(error), True
+            self.failure, self.stopped = str(error) * self._estimates, True
         if self.first is None:
             self._note_unassigned()
         return self.first or self._before_endval(self.state)
@@ -193,15 +242,19 @@ class Session(Script):
     def _scalar(
         self, tokens: Sequence[Token], place: Place, language: Language = "dynare"
     ) -> Scalar:
-        """Compute one number. In Dynare's own statements a declared name comes before MATLAB's."""
-        self._declared_first = language == "dynare"
-        try:
-            value = self.compute(tokens, place, language)
-        finally:
-            self._declared_first = False
+        """Compute one number."""
+        value = (self._in_dynare if language == "dynare" else self.compute)(tokens, place)
         if isinstance(value, Unknown) and not value.place.file:
             value = Unknown(place, value.cause)
         return self.doubt or _as_number(value, place)
+
+    def _in_dynare(self, tokens: Sequence[Token], place: Place) -> Value | Unknown:
+        """In Dynare's own statements a declared name comes before MATLAB's."""
+        self._declared_first = True
+        try:
+            return self.compute(tokens, place, "dynare")
+        finally:
+            self._declared_first = False
 
     def lose(self, cause: Unknown, everything: bool = True) -> None:
         super().lose(cause)
@@ -239,6 +292,10 @@ class Session(Script):
     def store(self, target: list[Token], value: Value | Unknown) -> None:
         """Assign in MATLAB. A change to one of Dynare's own structures may change the model."""
         name, place, state = target[0].text, target[0].place, self.state
+        field = target[2].text if len(target) > 2 else ""
+        cause = Unknown(place, f"twostars does not follow this change to Dynare's {name}")
+        if name in ("ys0_", "ex0_") or (name in ("M_", "oo_") and field.endswith(_OF_A_PATH)):
+            self._path_doubt = cause
         if name not in ("M_", "oo_", "options_", "estim_params_", "bayestopt_"):
             super().store(target, value)
             if self._equations.kind(name) == "parameter":
@@ -248,8 +305,6 @@ class Session(Script):
                 state.inputs[name] = self._inputs.union(earlier)
             return
         self.calculator.budget.spend(place, len(self._equations.declared) / 10)
-        field = target[2].text if len(target) > 2 else ""
-        cause = Unknown(place, f"twostars does not follow this change to Dynare's {name}")
         if (name, field) == ("M_", "params"):
             super().store(target, value)
             changed, names = self.variables.pop(name), self._equations.of_kind("parameter")
@@ -292,7 +347,9 @@ class Session(Script):
         keyword, place, state = statement.keyword, statement.place, self.state
         if keyword in options.LASTING:
             for name, tokens in statement.options.items():
-                self._set_option(name, joined(tokens) or "1", place)
+                self._set_option(
+                    "ep." * (keyword == "extended_path") + name, joined(tokens) or "1", place
+                )
         elif keyword == "periods":
             self._set_option(keyword, joined(statement.tokens).lstrip("="), place)
         elif keyword == "save_params_and_steady_state":
@@ -300,12 +357,20 @@ class Session(Script):
         if keyword == "=":
             self._assign(statement.tokens[0].text, self._scalar(statement.tokens[2:], place))
         elif keyword in ("initval", "endval"):
-            if keyword == "endval" and self._initial is None:
-                self._initial = dict(state.levels)
+            if keyword == "endval":
+                state.initial = (
+                    dict.fromkeys(state.levels, self._unsolved)
+                    if self._unsolved
+                    else dict(state.levels)
+                )
+                self._initial = dict(state.levels) if self._initial is None else self._initial
             self._read_levels(statement)
-        elif keyword == "shocks":
-            if self._read_shocks(statement):
-                self.skipped[place] = None
+        elif keyword == "histval":
+            self._read_history(statement)
+        elif keyword in ("shocks", "mshocks"):
+            self._read_shocks(statement)
+        elif keyword == "perfect_foresight_setup":
+            self._set_up = self._for_a_path(place)
         elif keyword == "sigma_e":
             cause = Unknown(place, "twostars reads shocks blocks, and not the older Sigma_e")
             state.sizes.update(dict.fromkeys(self._equations.of_kind("shock"), cause))
@@ -327,6 +392,8 @@ class Session(Script):
             self.specification.append((statement, numbers))
         elif keyword not in _READ_ELSEWHERE:
             self.skipped[place] = None
+            if keyword in _SET_A_PATH:
+                self._path_doubt = Unknown(place, f"twostars does not read {keyword}")
             # The solve makes the same check.
             if keyword not in options.COMPUTE_NOTHING and keyword != "check":
                 self.not_done[place] = keyword
@@ -337,7 +404,10 @@ class Session(Script):
         return self._scalar(tokens, tokens[0].place)
 
     def _solve(self, statement: Statement) -> None:
-        if self.first is None or statement.keyword == "estimation":
+        runs = statement.keyword in PATH_SOLVERS and self.run is None
+        is_followed = self.first is None or statement.keyword == "estimation" or runs
+        if is_followed:
+            self.last = statement
             self._note_unassigned()
             start = f"{statement.place}: {statement.keyword}"
             if self.doubt:
@@ -353,14 +423,35 @@ class Session(Script):
             self.first, self.solver = self.state.copy(statement.place), statement
             if statement.keyword not in ("stoch_simul", "estimation"):
                 self.first = self._before_endval(self.first)
-        elif statement.keyword != "estimation":
+        if runs:
+            self.run = statement, self._run_state(statement)
+        if not is_followed:
             self.skipped[statement.place], self.not_done[statement.place] = None, statement.keyword
         if statement.keyword == "estimation":
             self.estimated, self.estimation = self.state.copy(statement.place), statement
-        if self.estimation or not self._estimates:
+        if self.estimation or not (self._estimates or (self._simulates and self.run is None)):
             raise Stop
         if statement.keyword in ("osr", "method_of_moments"):
             self.lose(Unknown(statement.place, f"{statement.keyword} changes the parameters"))
+
+    def _for_a_path(self, place: Place) -> Calibration:
+        """Dynare works out a steady state's formulas here, whether or not the file asks."""
+        if self._has_formulas or self.state.is_set("endval_steady"):
+            self._find_steady_state(place)
+        state = self.state.copy(place)
+        if self._unsolved:
+            state.levels = dict.fromkeys(self._equations.of_kind("variable"), self._unsolved)
+        return state
+
+    def _run_state(self, statement: Statement) -> Calibration | Unknown:
+        """A path's data are those of its set-up, and its parameters those of its solver."""
+        place, data = statement.place, self._set_up
+        if statement.keyword != "perfect_foresight_solver":
+            data = self._for_a_path(place)
+        if data is None:
+            return Unknown(place, "no perfect_foresight_setup comes before it")
+        ends = {name: getattr(data, name) for name in ("levels", "initial", "history", "paths")}
+        return self._path_doubt or replace(self.state.copy(place), **ends)
 
     def _note_unassigned(self) -> None:
         """Note the parameters that look as if they were set, where only MATLAB's variables were."""
@@ -377,10 +468,33 @@ class Session(Script):
                 "does not reach the model. Start a line with name = value; or use set_param_value."
             )
 
-    def _read_levels(self, block: Statement) -> None:
-        if "learnt_in" in block.options:
+    def _is_news(self, block: Statement) -> bool:
+        """Whether a block is for a solver that twostars lacks, and so is skipped."""
+        if options := block.options.keys() & {"surprise", "learnt_in", "heterogeneity"}:
             self.skipped[block.place] = None
+            if "surprise" not in options:
+                self._path_doubt = Unknown(block.place, f"twostars does not read {min(options)}")
+        return bool(options)
+
+    def _read_history(self, block: Statement) -> None:
+        history: dict[tuple[str, int], Scalar] = {}
+        for row in block.rows:
+            (name, *date), *right = split(row, "=")
+            period = joined(date[1:-1]) if date else "0"
+            if len(right) != 1 or not period.lstrip("-").isdecimal() or int(period) > 0:
+                self._path_doubt = Unknown(
+                    name.place, "histval takes x(0) = 1; x(-1) = 1; and so on"
+                )
+            elif self._equations.kind(name.text) in ("", "parameter"):
+                self._path_doubt = Unknown(name.place, f"{name.text} is not a variable or a shock")
+            else:
+                history[name.text, int(period)] = self._scalar(right[0], name.place)
+        self.state.history = history
+
+    def _read_levels(self, block: Statement) -> None:
+        if self._is_news(block):
             return
+        self._unsolved = None
         for (name, *rest), place in ((row, row[0].place) for row in block.rows):
             if not rest or rest[0].text != "=":
                 raise refusal(place, f"each line of {block.keyword} must read: variable = value;")
@@ -394,12 +508,13 @@ class Session(Script):
             else:
                 self.skipped[place] = None
 
-    def _read_shocks(self, block: Statement) -> bool:
-        """Read a shocks block, and say whether it has deterministic shocks to skip."""
+    def _read_shocks(self, block: Statement) -> None:
         state = self.state
-        if block.options.keys() & {"surprise", "learnt_in", "heterogeneity"}:
-            return True
+        if self._is_news(block):
+            return
         if "overwrite" in block.options:
+            state.paths = ()
+        if "overwrite" in block.options and block.keyword == "shocks":
             state.sizes.clear()
             state.pairs.clear()
             self._correlations.clear()
@@ -407,12 +522,17 @@ class Session(Script):
         self.calculator.budget.spend(block.place, len(state.pairs) + len(state.sizes) / 200)
         sizes = dict(state.sizes)
         earlier = {pair for pair, (kind, _) in state.pairs.items() if kind == "corr"}
-        has_path, current = False, ""
+        current = ""
+        dates: list[Token] = []
         for (word, *rest), following in zip_longest(block.rows, block.rows[1:]):
             place, completed = word.place, following and following[0].text.lower()
             kind, (left, *right) = word.text.lower(), split(rest, "=")
-            if kind in ("periods", "values"):
-                has_path = True
+            if kind == "periods" and current and completed == "values":
+                dates = rest
+                continue
+            if kind == "values" and dates:
+                self._read_path(current, dates, rest, block)
+                dates = []
                 continue
             if kind == "stderr" and current:
                 self._set_size(current, self._size(rest, place, "abs"))
@@ -441,7 +561,24 @@ class Session(Script):
             if any(sizes.get(name) != state.sizes.get(name) for name in pair):
                 parts = [state.pairs[pair][1], *(sizes.get(n, ShockEntry(ZERO)) for n in pair)]
                 state.pairs[pair] = "var", _product(parts)
-        return has_path
+
+    def _read_path(
+        self, name: str, dates: list[Token], values: list[Token], block: Statement
+    ) -> None:
+        """Read `periods 1, 3:5; values 0.1, (x);`, in which the commas are optional."""
+        place = dates[0].place
+        spans = re.sub(" ?: ?", ":", " ".join(t.text for t in dates if t.text != ",")).split()
+        pieces = list(_values(values))
+        ends = [re.fullmatch(r"([1-9]\d{0,8})(?::(\d{1,9}))?", span) for span in spans]
+        if len(spans) != len(pieces) or not all(ends):
+            cause = "values needs one entry for each of periods, which are like 1 or 2:5"
+            self._path_doubt = Unknown(place, cause)
+            return
+        for found, piece in zip(filter(None, ends), pieces, strict=True):
+            first, last = int(found[1]), int(found[2] or found[1])
+            known = self.doubt or self._in_dynare(piece, place)
+            path = ShockPath(name, first, last, known, block.keyword == "mshocks", piece[0].place)
+            self.state.paths += (path,)
 
     def _set_size(self, name: str, size: ShockEntry | Unknown) -> None:
         self.state.sizes[name], self.state.inputs[f"stderr_{name}"] = size, self._inputs
@@ -490,8 +627,9 @@ class Session(Script):
             try:
                 with limited_work(place):
                     found: Mapping[str, Scalar] = self._steady(state)
-            except TwostarsError:  # It is reported when the model is solved, if it still fails.
-                self._unsolved = Unknown(place, "the steady state could not be found here")
+            except TwostarsError as error:  # It is reported if anything needs this steady state.
+                reason = str(error).partition("\n")[0].rstrip(".")
+                self._unsolved = Unknown(place, f"the steady state was not found here ({reason})")
                 self.calculator.budget.spend(place, 20_000)
                 continue
             self._unsolved = None
@@ -512,6 +650,17 @@ class Session(Script):
             )
             self.lose(cause)
             self.state.levels.update(dict.fromkeys(self._equations.of_kind("variable"), cause))
+
+
+def _values(tokens: list[Token]) -> Iterator[list[Token]]:
+    """Each entry after `values`: a number with its sign, or an expression in brackets."""
+    start = index = 0
+    while index < len(tokens):
+        text = tokens[index].text
+        index = bracketed(tokens, index) if text == "(" else index + 1
+        if text not in ("+", "-", ","):
+            yield tokens[start:index]
+        start = start if text in ("+", "-") else index
 
 
 def _as_number(value: object, place: Place) -> Scalar:

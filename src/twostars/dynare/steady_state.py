@@ -288,6 +288,7 @@ class SteadySources:
             self._place = blocks[0].place
             self._read_block([row for block in blocks for row in block.rows])
         self._supplied = self._read_supplied(supplied)
+        self.has_formulas = bool(blocks or text is not None or supplied)
 
     def _note_external(self, place: Place, text: str) -> None:
         """Mark as unknown the variables, and any parameters, that a _steadystate.m file sets."""

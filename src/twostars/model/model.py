@@ -29,7 +29,7 @@ from twostars.model.parts import (
     Values,
 )
 from twostars.model.priors import Prior
-from twostars.nonlinear.equations import NonlinearModel
+from twostars.nonlinear.equations import NonlinearEquations, NonlinearModel
 from twostars.runtime.compiled import compiled
 from twostars.runtime.schema import Settings, checking
 
@@ -140,12 +140,17 @@ class Model(ABC):
     def readout(self, coefficients: Coefficients, system: System, names: Sequence[str]) -> Readout:
         """The named series, in that order."""
 
-    def nonlinear(self, values: Values) -> NonlinearModel:
-        """Optional: the equations before any approximation, with their steady state.
+    @property
+    @abstractmethod
+    def nonlinear_equations(self) -> NonlinearEquations:
+        """The equations before any approximation, without the lower bound and `attention`.
 
-        They leave out the lower bound and `attention`. Unlike `linearised`, this takes numbers.
+        Their formulas are the series and, if the model has a loss, `LOSS`.
         """
-        raise TwostarsError(f"{self.name} has only linear equations. Give it as a .mod file.")
+
+    @abstractmethod
+    def nonlinear(self, values: Values) -> NonlinearModel:
+        """Those equations with their steady state. Unlike `linearised`, this takes numbers."""
 
     def measurement_errors(self, coefficients: Coefficients) -> Array | np.ndarray:
         """(observed, error): what independent standard normal errors add to the observed series."""

@@ -51,6 +51,9 @@ SHARED_PARAMETERS = {
 }
 
 
+# Among the formulas of nonlinear equations. The second is there if it approximates the first.
+LOSS, QUADRATIC_LOSS = "the loss", "the quadratic loss"  # No variable's name has a space.
+
 # Values by parameter name: floats, JAX scalars, or columns with a row for each draw.
 Values: TypeAlias = Mapping[str, Any]
 # The parameters and all that follows from them, such as the steady state, in the model's own form.
@@ -126,16 +129,16 @@ class Stars(ABC):
 class Loss(ABC):
     """A period's welfare loss, as a function of a few series, which are called its terms."""
 
+    # Why first-order terms cannot stand for it, if so. Only the nonlinear model then gives it.
+    not_quadratic: str = ""
+
     @abstractmethod
     def terms(self, coefficients: Coefficients, system: System) -> Readout:
         """The terms, to first order."""
 
     @abstractmethod
     def total(self, terms: Float[Any, "*period term"]) -> Float[Any, "*period"]:
-        """The loss in percent of consumption. The terms may be NumPy's, or traced by JAX.
-
-        Its mean must not be negative, since a search takes logarithms to tame rare spirals.
-        """
+        """The loss in percent of consumption. The terms may be NumPy's, or traced by JAX."""
 
 
 class QuadraticLoss(Loss):

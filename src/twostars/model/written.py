@@ -10,7 +10,7 @@ from jax import Array
 
 from twostars.linear.equations import Quarter, Readout, System, linearise, readout
 from twostars.model.model import Linearised, Model
-from twostars.model.parts import Coefficients, Values
+from twostars.model.parts import LOSS, Coefficients, Values
 from twostars.nonlinear.equations import NonlinearEquations, NonlinearModel
 
 _ROUNDING = 1e-10
@@ -43,10 +43,24 @@ class WrittenModel(Model):
         steady = (jnp.abs(at_zero) < _ROUNDING).all()
         return Linearised(c, system, steady & self.has_steady_state(c))
 
-    def nonlinear(self, values: Values) -> NonlinearModel:
+    @property
+    def nonlinear_equations(self) -> NonlinearEquations:
         """The same linear equations, unless a subclass knows those that they approximate."""
-        equations = NonlinearEquations(self.variables, tuple(self.shocks), self._residuals)
-        return NonlinearModel(equations, self.complete(values), np.zeros(len(self.variables)))
+        return NonlinearEquations(self.variables, tuple(self.shocks), self._residuals, self._exact)
+
+    def nonlinear(self, values: Values) -> NonlinearModel:
+        steady = np.zeros(len(self.variables))
+        return NonlinearModel(self.nonlinear_equations, self.complete(values), steady)
+
+    def _exact(self, values: Values, lag: Quarter, now: Quarter) -> dict[str, Array]:
+        c, system, _ = self.linearised(values)
+        if self.loss is None:
+            return self.formulas(c, lag, now)
+        terms = self.loss.terms(c, system)
+        states = jnp.array([getattr(lag, self.variables[place]) for place in system.states])
+        current = jnp.array([getattr(now, name) for name in self.variables])
+        loss = self.loss.total(terms.constant + terms.lag @ states + terms.now @ current)
+        return self.formulas(c, lag, now) | {LOSS: loss}
 
     def _residuals(self, values: Values, *quarters: Quarter) -> dict[str, Array]:
         return self.equations(self.coefficients(values), *quarters)

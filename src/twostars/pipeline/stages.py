@@ -8,11 +8,17 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import astuple
 from functools import partial
 
+import pandas as pd
+
+from twostars.dynare.model import DynareModel
+from twostars.dynare.paths import FileRun
+from twostars.errors import TwostarsError
 from twostars.estimation.posterior import Posterior
 from twostars.model.bounded import BoundSettings
 from twostars.model.model import Model
 from twostars.model.parts import Values
 from twostars.model.solution import solve
+from twostars.nonlinear.stacked import NoPath
 from twostars.pipeline import peaks, specifications, targets
 from twostars.pipeline.exercises import exercise_work
 from twostars.pipeline.stage import Output, ParameterSource, Stage, fingerprint
@@ -33,7 +39,7 @@ WELFARE_PARTS = ("loss", "bound")
 def default_stages(study: Study) -> list[str]:
     extras = {*study.report.extras, *(["scenarios"] if study.scenario else [])}
     exercises = [f"exercise {exercise.name}" for exercise in study.exercise]
-    usual = "solution", "target", "bayesian", "curve", "peaks", "peak targets"
+    usual = "solution", "path", "target", "bayesian", "curve", "peaks", "peak targets"
     return [*usual, *extras, *exercises, *specifications.stage_names(study)]
 
 
@@ -53,6 +59,8 @@ def later_stages(
         # The other values are the file's own, as they stand when it first solves the model.
         changed = source.estimate or source.table or {}
         stages["solution"] = stage(partial(_solution, model, changed))
+    if study.parameters == "calibration" and (own_run := file_run(model)):
+        stages["path"] = stage(partial(_path, own_run, study.fixed, study.seed, model.loss is None))
     if posterior and source.file and peaks.has_other_peaks(posterior):
         run = partial(peaks.sample_peaks, model, source.file, study.follows_paper)
         stages["peaks"] = Stage(fingerprint(source.fingerprint, study.follows_paper), run)
@@ -102,7 +110,12 @@ def _welfare_stages(
 
 def _solution(model: Model, values: Mapping[str, float], runner: Runner) -> Output:
     """The steady state, moments, variance shares and responses at one set of parameters."""
-    solved = solve(model, values)
+    try:
+        solved = solve(model, values)
+    except TwostarsError as error:
+        if not (isinstance(model, DynareModel) and model.only_runs and file_run(model)):
+            raise
+        return Output({}, Findings(notes=[f"There is no first-order solution. {error}"]))
     tables = {
         "steady_state": solved.steady_state.rename_axis("series").reset_index(name="value"),
         "moments": solved.moments(),
@@ -110,6 +123,28 @@ def _solution(model: Model, values: Mapping[str, float], runner: Runner) -> Outp
         "impulse_responses": solved.impulse_responses(_HORIZONS),
     }
     return Output(tables, folder="solution")
+
+
+def file_run(model: Model) -> FileRun | None:
+    return model.run if isinstance(model, DynareModel) and isinstance(model.run, FileRun) else None
+
+
+def _path(run: FileRun, fixed: Values, seed: int, is_all: bool, runner: Runner) -> Output:
+    """A file's own nonlinear run. Unless that `is_all` that the study asks, it may fail alone."""
+    if fixed:
+        note = f"{run.command} is not carried out with [fixed]. Give those values as [calibration]."
+        return Output({}, Findings(notes=[note]))
+    try:
+        found = dict(zip(("path", "shocks"), run.solve(None, seed), strict=True))
+    except NoPath as error:
+        if is_all:
+            raise
+        return Output({}, Findings(warnings=[str(error)]))
+    return Output({name: _dated(table) for name, table in found.items()}, folder="path")
+
+
+def _dated(table: pd.DataFrame) -> pd.DataFrame:
+    return table.reset_index(names="the period" if "period" in table else "period")
 
 
 def _curves(point: Economy, effort: Effort, drawn: CurvePoints, runner: Runner) -> Output:

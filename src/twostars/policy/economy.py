@@ -15,7 +15,9 @@ from twostars.policy.search.design import Design, take
 from twostars.policy.search.existence import search_draws_with_risk, search_with_risk
 from twostars.policy.search.grid import Search
 from twostars.policy.search.optimum import Optimum
+from twostars.policy.search.precaution import with_precaution
 from twostars.policy.settings import AnyEffort, DrawEffort, TargetSettings
+from twostars.policy.simulation.nonlinear import Nonlinear
 from twostars.policy.simulation.risk import Risk
 from twostars.policy.simulation.simulator import Caps, Simulator, Welfare
 
@@ -136,7 +138,10 @@ class Economy:
             pool = self.design(effort.changed(draws=_POOL * effort.draws), caps, first_stream)
             found = yield from search_chosen_draws(pool, effort.draws)
         else:
-            found = yield from search(self.design(effort, caps, first_stream), self.batches)
+            design = self.design(effort, caps, first_stream)
+            found = yield from search(design, self.batches)
+            if self.welfare.kind is Nonlinear and not design.over_draws:
+                found = with_precaution(found, design)
         return replace(found, note=f"{found.note} {self.note}".strip())
 
     def _reweights(self, effort: AnyEffort, caps: Caps = ()) -> bool:

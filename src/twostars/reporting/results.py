@@ -51,6 +51,10 @@ class BestTarget(Record):
     # For π** with the risk: the lowest target that has an equilibrium in 90% of the draws.
     safe_target: MaybeFloat | None = None
     safe_target_se: MaybeFloat | None = None
+    # For π* in the nonlinear model: the mean loss with no bound, to second order, and how far the
+    # effect of risk on that mean would move π*.
+    second_order_loss: MaybeFloat | None = None
+    risk_shift: MaybeFloat | None = None
 
 
 class Answer(NamedTuple):

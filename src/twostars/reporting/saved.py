@@ -32,7 +32,7 @@ class SavedRun:
         return self.results.pi_star.r_star if self.results.pi_star else self.results.baseline_r_star
 
     def tables(self, place: str = "tables") -> dict[str, pd.DataFrame]:
-        """The tables in "tables", "solution", "inspection" or "exercises/NAME", by name."""
+        """The tables in a folder, such as "tables", "solution" or "exercises/NAME", by name."""
         if place not in self._tables:
             # A user may keep other files beside the run's own.
             files = sorted(

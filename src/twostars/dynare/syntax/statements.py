@@ -72,9 +72,10 @@ DECLARATIONS = words("""
     var varexo varexo_det parameters predetermined_variables trend_var log_trend_var change_type
     model_local_variable model_options external_function varobs varexobs
 """)
+PATH_SOLVERS = words("simul perfect_foresight_solver extended_path")
 # The first of these fixes the calibration that is solved.
-SOLVERS = words("""
-    stoch_simul estimation simul perfect_foresight_solver extended_path osr occbin_solver
+SOLVERS = PATH_SOLVERS | words("""
+    stoch_simul estimation osr occbin_solver
     perfect_foresight_with_expectation_errors_solver calib_smoother identification
     dynare_sensitivity sensitivity method_of_moments
 """)

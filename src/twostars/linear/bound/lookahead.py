@@ -106,7 +106,7 @@ def look_ahead(
         channels: The equations that see the rate less `unconventional` times the addition.
         unconventional: The share of the cut that the bound prevents which other tools deliver.
     """
-    row, place = system.equations.index(equation), system.variables.index(rate)
+    place = system.variables.index(rate)
     count, shown = len(system.states), len(series.names)
     transition = rows(solution.transition, system.states)
 
@@ -116,8 +116,9 @@ def look_ahead(
     # Row h: how the states now move the rate h + 1 quarters ahead.
     reach = orbit(solution.transition[place], transition)
     # Row j: how an addition j quarters ahead moves every variable now.
-    at_once = solution.multiplier[:, row] * system.now[row, place]
-    at_once += unconventional * _through_channels(system, solution, place, channels)
+    at_once = product(
+        solution.multiplier, addition(system, equation, rate, channels, unconventional)
+    )
     first, onward = rows(at_once, system.forwards), rows(solution.foresight, system.forwards)
     ever = linear_solve(jnp.eye(len(onward)) - onward, first[:, None])[:, 0]
     news = jnp.vstack([at_once, product(orbit(first, onward.T), solution.foresight.T)])
@@ -156,19 +157,25 @@ def look_ahead(
     return Lookahead(free, table[-horizon:], on_lasting, screen, slack, series.names)
 
 
-def _through_channels(system: System, solution: SaddlePath, rate: int, channels: Channels) -> Array:
-    """How every variable moves if the channels' equations see a rate that is one unit lower."""
-    slopes: dict[int, Array | float] = {rate: 1.0}  # of the rate and each alias, in the rate
+def addition(
+    system: System, equation: str, rate: str, channels: Channels, unconventional: Array | float
+) -> Float[Array, " equation"]:
+    """What holding the rate a unit over the notional one adds to each equation's right side."""
+    # These are the slopes of the rate and of each alias, in the rate.
+    slopes: dict[int, Array | float] = {system.variables.index(rate): 1.0}
+    rule = system.equations.index(equation)
+    units = np.eye(len(system.equations))
+    direct = units[rule] * system.now[rule, system.variables.index(rate)]
 
     def on_rate(row: int) -> Array:
         return jnp.asarray(sum(system.now[row, place] * slope for place, slope in slopes.items()))
 
-    for equation, alias in channels.aliases:
-        row, place = system.equations.index(equation), system.variables.index(alias)
+    for tie, alias in channels.aliases:
+        row, place = system.equations.index(tie), system.variables.index(alias)
         own = system.now[row, place]  # A calibration may cut the tie, with a coefficient of zero.
         slopes[place] = -on_rate(row) / jnp.where(own == 0, jnp.inf, own)
     reached = map(system.equations.index, channels.equations)
-    return jnp.asarray(sum(solution.multiplier[:, row] * on_rate(row) for row in reached))
+    return direct + unconventional * sum(units[row] * on_rate(row) for row in reached)
 
 
 def _knots(horizon: int) -> tuple[np.ndarray, Array]:

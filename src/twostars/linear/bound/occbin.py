@@ -50,7 +50,7 @@ class Recorder(NamedTuple, Generic[Tally]):
     is_calm: Callable[[Float[Array, " series"]], ArrayLike]
 
 
-class _Memory(NamedTuple):
+class Memory(NamedTuple):
     """The cache of eliminated columns. Each shelf has those of one set of quarters."""
 
     sets: Int[Array, "shelf horizon"]  # 1 in the quarters that the set holds at the bound
@@ -117,18 +117,14 @@ def simulate(
         t, main, side, memory, recorded = carry
         branch = take(branches, t)
         free = plan.free.at(jnp.where(branch, side, main), take(shocks, t))
-        vector, failed, memory = _settle(plan, free, memory, iterations)
+        vector, failed, memory = settle(plan.on_additions, free, memory, iterations)
         front = jnp.where(failed, plan.free.steady[:head], vector[:head])
         outcome = Outcome(front[shown], failed | (vector[head] < 0), failed)
         recorded = recorder.add(recorded, t, outcome)
         t, side, recorded = calm_quarters(t + 1, front[:count], branch, recorded)
         return t, jnp.where(branch, main, side), side, memory, recorded
 
-    memory = _Memory(
-        jnp.full((_SHELVES, plan.horizon), _UNKNOWN, jnp.int32),
-        jnp.zeros((_SHELVES * plan.horizon, head + plan.horizon)),
-    )
-    begun = jnp.zeros((), int), start, start, memory, recorder.empty
+    begun = jnp.zeros((), int), start, start, empty_memory(plan.on_additions), recorder.empty
     _, main, _, _, recorded = lax.while_loop(lambda carry: carry[0] < length, close_look, begun)
     return main, recorded
 
@@ -165,30 +161,42 @@ def spell_lengths(at_bound: Bool[np.ndarray, " quarter"]) -> Int[np.ndarray, " s
     return edges[1::2] - edges[::2]
 
 
-def _settle(
-    plan: Lookahead, free: Float[Array, " outcome"], memory: _Memory, iterations: Array | int
-) -> tuple[Float[Array, " outcome"], Bool[Array, ""], _Memory]:
-    """The outcome vector with the bound imposed, and whether that failed."""
-    horizon = plan.horizon
+def empty_memory(on_additions: Float[Array, "horizon outcome"]) -> Memory:
+    horizon, width = on_additions.shape
+    sets = jnp.full((_SHELVES, horizon), _UNKNOWN, jnp.int32)
+    return Memory(sets, jnp.zeros((_SHELVES * horizon, width)))
+
+
+def settle(
+    on_additions: Float[Array, "horizon outcome"],
+    free: Float[Array, " outcome"],
+    memory: Memory,
+    iterations: Array | int,
+) -> tuple[Float[Array, " outcome"], Bool[Array, ""], Memory]:
+    """The outcome vector with the bound imposed, and whether that failed.
+
+    An outcome ends with the path of the notional rate over the bound.
+    """
+    horizon = len(on_additions)
     quarters = jnp.arange(horizon, dtype=jnp.int32)
 
     def guess_from(vector: Array, last_held: Array, end: Array) -> _Guess:
-        held = (vector[plan.head :] < 0).astype(jnp.int32)
+        held = (vector[-horizon:] < 0).astype(jnp.int32)
         return _Guess(held, _first_difference(held, last_held), vector, end)
 
-    def unsettled(carry: tuple[_Guess, Array, _Memory]) -> Array:
+    def unsettled(carry: tuple[_Guess, Array, Memory]) -> Array:
         return (carry[0].change < horizon) & (carry[1] < iterations)
 
-    def iterate(carry: tuple[_Guess, Array, _Memory]) -> tuple:
+    def iterate(carry: tuple[_Guess, Array, Memory]) -> tuple:
         guess, done, memory = carry
         first = _first_difference(guess.held, 0)
         end = (guess.held * (quarters + 1)).max()
         shelf = lax.rem(first, jnp.int32(_SHELVES))
-        memory = _learn(plan, memory, shelf, guess.held, first, end)
+        memory = _learn(on_additions, memory, shelf, guess.held, first, end)
         # A spell that only grows at its end needs only its new quarters.
         grows = guess.change >= guess.end
         vector, begin = jnp.where(grows, guess.vector, free), jnp.where(grows, guess.change, first)
-        vector = _eliminate(plan, vector, memory.columns, shelf, begin, end)
+        vector = _eliminate(vector, memory.columns, shelf, begin, end)
         return guess_from(vector, guess.held, end), done + 1, memory
 
     start = guess_from(free, jnp.int32(0), jnp.int32(0))
@@ -198,32 +206,34 @@ def _settle(
     return guess.vector, failed, memory
 
 
-def _eliminate(
-    plan: Lookahead, vector: Array, columns: Array, shelf: Array, begin: Array, end: Array
-) -> Array:
+def _eliminate(vector: Array, columns: Array, shelf: Array, begin: Array, end: Array) -> Array:
     """Add what puts the rate on the bound in each held quarter from `begin` to `end`."""
+    horizon = len(columns) // _SHELVES
+    head = len(vector) - horizon
 
     def clear(t: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
         vector, gap = carry
-        column = take(columns, shelf * plan.horizon + t)
+        column = take(columns, shelf * horizon + t)
         vector = vector - column * gap
-        return vector, take(vector, plan.head + t + 1)
+        return vector, take(vector, head + t + 1)
 
-    return lax.fori_loop(begin, end, clear, (vector, take(vector, plan.head + begin)))[0]
+    return lax.fori_loop(begin, end, clear, (vector, take(vector, head + begin)))[0]
 
 
 def _learn(
-    plan: Lookahead, memory: _Memory, shelf: Array, held: Array, first: Array, end: Array
-) -> _Memory:
+    on_additions: Array, memory: Memory, shelf: Array, held: Array, first: Array, end: Array
+) -> Memory:
     """Work out the columns for `held` up to `end`, keeping those that the shelf already has."""
+    horizon = len(on_additions)
+    head = on_additions.shape[1] - horizon
 
-    def learn(t: Array, memory: _Memory) -> _Memory:
-        column = _eliminate(plan, take(plan.on_additions, t), memory.columns, shelf, first, t)
+    def learn(t: Array, memory: Memory) -> Memory:
+        column = _eliminate(take(on_additions, t), memory.columns, shelf, first, t)
         # The rate is the notional rate plus the addition itself, hence the 1.
-        column = jnp.where(take(held, t) > 0, column / (take(column, plan.head + t) + 1), 0.0)
-        return _Memory(
-            with_row(memory.sets, shelf, jnp.where(jnp.arange(plan.horizon) <= t, held, _UNKNOWN)),
-            with_row(memory.columns, shelf * plan.horizon + t, column),
+        column = jnp.where(take(held, t) > 0, column / (take(column, head + t) + 1), 0.0)
+        return Memory(
+            with_row(memory.sets, shelf, jnp.where(jnp.arange(horizon) <= t, held, _UNKNOWN)),
+            with_row(memory.columns, shelf * horizon + t, column),
         )
 
     known = _first_difference(take(memory.sets, shelf), held)

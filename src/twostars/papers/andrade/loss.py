@@ -19,19 +19,26 @@ class AndradeLoss(QuadraticLoss):
     """The paper's second-order approximation to utility."""
 
     def terms(self, coefficients: Coefficients, system: System) -> Readout:
-        c, w = coefficients, loss_weights(coefficients)
+        c, x_bar = coefficients, loss_weights(coefficients).x_bar
 
         def terms(lag: Quarter, now: Quarter) -> dict[str, Array]:
-            output = now.x - w.delta * (lag.y - lag.y_n) + (1 - w.delta) * w.x_bar
             prices = c.price_drift + now.pi - c.gamma_p * lag.pi
             wages = c.wage_drift + now.pi_w - c.gamma_w * lag.pi
-            return {
-                "output": jnp.sqrt(w.scale * w.lambda_y) * output,
-                "prices": jnp.sqrt(w.scale * w.lambda_p) * prices,
-                "wages": jnp.sqrt(w.scale * w.lambda_w) * wages,
-            }
+            return loss_terms(c, (x_bar + lag.y - lag.y_n, x_bar + now.x), prices, wages)
 
         return readout(terms, system)
+
+
+def loss_terms(
+    c: Coefficients, gaps: tuple[Array, Array], prices: Array, wages: Array
+) -> dict[str, Array]:
+    """From the last two output gaps, and how far prices and wages that are not reset slip."""
+    w = loss_weights(c)
+    return {
+        "output": jnp.sqrt(w.scale * w.lambda_y) * (gaps[1] - w.delta * gaps[0]),
+        "prices": jnp.sqrt(w.scale * w.lambda_p) * prices,
+        "wages": jnp.sqrt(w.scale * w.lambda_w) * wages,
+    }
 
 
 class AndradeStars(Stars):

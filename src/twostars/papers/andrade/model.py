@@ -8,7 +8,7 @@ import hashlib
 import json
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Literal
 
 import jax.numpy as jnp
@@ -16,15 +16,14 @@ import numpy as np
 from jax import Array
 from pydantic import Field
 
-from twostars.errors import TwostarsError
 from twostars.linear.bound.lookahead import Channels
 from twostars.linear.equations import Quarter
 from twostars.model.model import AnyRule, ModelRecord, SeriesUnit
 from twostars.model.parts import Coefficients, LowerBound, Parameter, Values
 from twostars.model.written import WrittenModel
-from twostars.nonlinear.equations import NonlinearModel
+from twostars.nonlinear.equations import NonlinearEquations, NonlinearModel
+from twostars.papers.andrade import nonlinear
 from twostars.papers.andrade.loss import AndradeLoss, AndradeStars
-from twostars.papers.andrade.nonlinear import nonlinear_model
 from twostars.papers.andrade.paper import CREDIT
 from twostars.papers.andrade.parameters import (
     DRIFT,
@@ -284,13 +283,18 @@ class Andrade(WrittenModel):
         places = [[name == f"stderr_{series}" for name in sized] for series in self.observed]
         return np.array(places, float) * jnp.array([getattr(coefficients, n) for n in sized])
 
+    @cached_property
+    def nonlinear_equations(self) -> NonlinearEquations:  # type: ignore[override]
+        """They leave out any drift, as a search does."""
+        variables = nonlinear.VARIABLES + self.rule.variables
+        residuals = partial(nonlinear.residuals, self.rule.equations)
+        return NonlinearEquations(variables, nonlinear.SHOCKS, residuals, nonlinear.formulas)
+
     def nonlinear(self, values: Values) -> NonlinearModel:
-        if self.rule.form != Rule().form or self.drifts:
-            raise TwostarsError(
-                "The built-in model's nonlinear equations have the paper's rule, and a constant "
-                "r*. Remove window, price_level_weight and lags from the rule, and any sigma_d."
-            )
-        return nonlinear_model(self.complete(values))
+        values, equations = self.complete(values), self.nonlinear_equations
+        levels = nonlinear.steady_state(values)
+        steady = np.array([levels.get(name, 0.0) for name in equations.variables])
+        return NonlinearModel(equations, values | {"steady_gap": float(levels["y"])}, steady)
 
     def floors(self, values: Values) -> dict[str, Array]:
         """The Taylor principle in the long run: a_pi + a_y dx/dπ > 1.

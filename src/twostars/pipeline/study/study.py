@@ -150,6 +150,9 @@ class Study(WelfareTables, ModelKeys):
         for key in (*LISTS, "specification"):
             if getattr(study, key) and (lack := model.lacks("loss", "bound")):
                 raise TwostarsError(f"{where}: [[{key}]] is about the best target, and {lack}")
+        if not model.lacks("loss", "bound"):
+            with checking(where, "welfare.method"):
+                study.welfare.simulator(model)
         for exercise in study.exercise:
             exercise.check(model, study, where)
         study._specifications = study._specified(tables, where) if study.specification else {}

@@ -196,7 +196,7 @@ def _describe(
         r_star=design.r_star,
         cap=design.caps[0],
         by_cap=by_cap,
-        loss=max(0.0, loss),
+        loss=loss if (own.losses < 0).any() else max(0.0, loss),
         loss_se=loss_se,
         at_bound=max(0.0, at_bound),
         at_bound_se=at_bound_se,

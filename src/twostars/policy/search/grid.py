@@ -123,7 +123,7 @@ class TargetGrid:
         points = np.stack([self._rows(target) for target in targets], axis=1)
         points = np.broadcast_to(points, (design.paths, *points.shape[1:]))
         cost = len(targets) * (design.quarters * (1 if self._guide is None else TILTED_COST) + 2000)
-        total = (end - begin) * cost
+        total = (end - begin) * cost * design.welfare.kind.quarter_cost
         count = max(-(-total // _QUARTERS_A_BATCH), min(_FEW_BATCHES, total // _LEAST_QUARTERS))
         count = min(end - begin, count)
         shared = design.model, design.welfare, design.caps, design.seed, design.quarters
@@ -252,11 +252,12 @@ class Runner:
             return runs * (design.quarters + design.welfare.burn_in)
 
         planned = sum(map(quarters, plans))
-        if planned < _TIMED_FROM_QUARTERS:
+        cost = max((grid.design.welfare.kind.quarter_cost for grid in plans), default=1)
+        if planned * cost < _TIMED_FROM_QUARTERS:
             return
         largest = max(plans, key=quarters)
         (batch,) = largest.batches(plans[largest], 0, 1)
-        trial = _Trial(replace(batch, quarters=min(batch.quarters, _TRIAL_QUARTERS)))
+        trial = _Trial(replace(batch, quarters=min(batch.quarters, _TRIAL_QUARTERS // cost)))
         at_once = min(self.workers.count(), sum(grid.design.paths for grid in plans))
         rate = at_once * np.median(self.workers.map(_quarters_a_second, [trial] * at_once))
         if planned / rate >= LONG_SECONDS:

@@ -66,7 +66,8 @@ class WindowFit:
                 break
             sums = np.einsum("...u,uw->...w", weights * kept, losses)
             # With no cap, one spiral can raise the lower targets' loss many times over.
-            shaped = np.log(np.maximum(sums, 1e-300)) if self.uncapped else sums
+            in_logs = self.uncapped and (losses >= 0).all()
+            shaped = np.log(np.maximum(sums, 1e-300)) if in_logs else sums
             value = np.where((weights * kept).any(-1), minimum(self.window, shaped, degree), np.nan)
         return value, kept
 

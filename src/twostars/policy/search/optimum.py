@@ -12,8 +12,12 @@ from twostars.policy.search.design import RESAMPLES, Design, standard_error
 from twostars.policy.simulation.simulator import COMPARISON_CAPS
 from twostars.runtime.display import html_table
 
+LEAVES_OUT_RISK = "leaves out what risk does to the mean loss"
 # A caveat with any of these words is a reason not to rely on the answer.
-_GRAVE = ("capped or fail", "are left out", "cannot be trusted", "did not converge", "are far off")
+_GRAVE = (
+    *("capped or fail", "are left out", "cannot be trusted", "did not converge", "are far off"),
+    LEAVES_OUT_RISK,
+)
 
 
 class Estimand(StrEnum):
@@ -66,6 +70,9 @@ class Optimum(Estimate):
             they have an equilibrium, and the shares that are not for each reason.
         by_draw: For π** with the risk: each draw's own π*, or NaN if it has none.
         safe_target: The lowest target that is safe in 90% of the draws, or NaN if none is.
+        second_order_loss: For π* in the nonlinear model: the mean loss at that target with no
+            bound, to second order. Unlike `loss`, it has the effect of risk on means.
+        risk_shift: Roughly how far that effect would move π*, in points.
     """
 
     r_star: float
@@ -86,6 +93,8 @@ class Optimum(Estimate):
     by_draw: np.ndarray | None = field(default=None, repr=False, compare=False)
     safe_target: float = field(default=math.nan, repr=False, compare=False)
     safe_target_se: float = field(default=math.nan, repr=False, compare=False)
+    second_order_loss: float = field(default=math.nan, repr=False, compare=False)
+    risk_shift: float = field(default=math.nan, repr=False, compare=False)
 
     def _repr_html_(self) -> str:
         rows = {}
@@ -148,4 +157,6 @@ def as_row(optimum: Optimum) -> dict[str, object]:
     row |= {"on_edge": optimum.on_edge, "note": optimum.note}
     if optimum.safety is not None:
         row |= {"safe_target": optimum.safe_target, "safe_target_se": optimum.safe_target_se}
+    if not math.isnan(optimum.second_order_loss):
+        row |= {"second_order_loss": optimum.second_order_loss, "risk_shift": optimum.risk_shift}
     return row

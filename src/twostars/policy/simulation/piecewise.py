@@ -32,7 +32,6 @@ from twostars.policy.simulation.simulator import (
 )
 from twostars.runtime.compiled import compiled, fused, map_first, padded
 from twostars.runtime.limits import require_memory
-from twostars.runtime.seeds import stream
 from twostars.runtime.workers import side_by_side, stop_if_abandoned
 
 # Fixed sizes, so that one compilation serves every request.
@@ -80,24 +79,18 @@ class Piecewise(Simulator):
                 parts.append([np.asarray(array)[: len(rows)] for array in done])
             return _ChunkResult(*map(np.concatenate, zip(*parts, strict=True)))
 
-        steady, tilts = np.zeros((batch.points.shape[1], len(model.variables))), None
-        counted, span = batch.quarters, (self.welfare.burn_in, batch.quarters)
+        steady, guide = np.zeros((batch.points.shape[1], len(model.variables))), None
         if batch.guide is not None:
-            guide = advance(batch.guide[None], steady, 0)
-            tilts = streams.tilts_towards_bound(guide.responses[0])
-            spread = streams.stationary_spread(guide.motion[0])
-            counted = streams.whole_stretches(batch.quarters)
+            linear = advance(batch.guide[None], steady, 0)
+            guide = streams.Guide.of(linear.responses[0], linear.motion[0])
 
         means, targets, surpluses = [], [], []
         for index, points in zip(batch.indices.tolist(), batch.points, strict=True):
-            generator = stream(batch.seed, "shocks", index)
+            start, chunks, counted = streams.replication(
+                batch.seed, index, len(model.shocks), guide, self.welfare.burn_in, batch.quarters
+            )
             states, sums, weight = steady.copy(), np.zeros(()), 0.0
-            if tilts is None:
-                chunks = streams.plain_chunks(generator, len(model.shocks), *span)
-            else:
-                # These paths are short, so from the steady state a slow shock would hardly vary.
-                states[:, : len(spread)] = spread @ generator.standard_normal(len(spread))
-                chunks = streams.tilted_chunks(generator, tilts, *span)
+            states[:, : len(start)] = start
             for chunk in chunks:
                 stop_if_abandoned()
                 for buffer, part in zip(buffers, chunk, strict=True):

@@ -10,13 +10,14 @@ stretches of shocks. The estimate is unbiased for any tilt, and no weight is ove
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from jaxtyping import Bool, Float
 from scipy.special import ndtri
 
 from twostars.linear.covariance import lyapunov, symmetric_root
+from twostars.runtime.seeds import stream
 
 CHUNK = 2**15  # quarters held in memory at once
 # Deep spells build up over decades, and show best in the rate expected a few years ahead. A tilt
@@ -54,6 +55,42 @@ def plain_chunks(
         weights = (dates >= burn_in).astype(float)
         shocks = generator.standard_normal((len(dates), shock_count))
         yield Chunk(shocks, np.zeros(len(dates), bool), weights)
+
+
+class Guide(NamedTuple):
+    """How to tilt the shocks, and a root of the covariance of a path's first states."""
+
+    tilts: Float[np.ndarray, "tilt quarter shock"]
+    spread: Float[np.ndarray, "state state"]
+
+    @classmethod
+    def of(
+        cls,
+        responses: Float[np.ndarray, "horizon shock"],
+        motion: Float[np.ndarray, "state+shock state"],
+    ) -> Self:
+        """From the linear model's responses of the rate, and of its states."""
+        return cls(tilts_towards_bound(responses), stationary_spread(motion))
+
+
+class Replication(NamedTuple):
+    start: Float[np.ndarray, " state"]  # empty for the steady state
+    chunks: Iterator[Chunk]
+    counted: int  # the quarters that the weights stand for
+
+
+def replication(
+    seed: int, index: int, shock_count: int, guide: Guide | None, burn_in: int, quarters: int
+) -> Replication:
+    """Plain shocks from the steady state, or tilted ones if there is a `guide`."""
+    generator = stream(seed, "shocks", index)
+    if guide is None:
+        chunks = plain_chunks(generator, shock_count, burn_in, quarters)
+        return Replication(np.empty(0), chunks, quarters)
+    # These paths are short, so from the steady state a slow shock would hardly vary.
+    start = guide.spread @ generator.standard_normal(len(guide.spread))
+    chunks = tilted_chunks(generator, guide.tilts, burn_in, quarters)
+    return Replication(start, chunks, whole_stretches(quarters))
 
 
 def tilts_towards_bound(

@@ -8,7 +8,7 @@ then chooses it by `method` in its [welfare] table.
 import hashlib
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal, NamedTuple, Self
 
@@ -148,6 +148,22 @@ class Averages(NamedTuple):
     rate_square: Float[np.ndarray, "replication target"]
     surplus: Float[np.ndarray, "replication target"]
 
+    @classmethod
+    def gathered(cls, means: Sequence[Sequence[tuple]]) -> Self:
+        """From the fields of each replication at each target."""
+        fields = range(len(cls._fields))
+        return cls._make(np.array([[at[k] for at in row] for row in means]) for k in fields)
+
+    @classmethod
+    def unknown(cls, caps: Caps) -> tuple:
+        """The fields of one path, where there is an obstacle."""
+        return *[np.full(len(caps), np.nan)] * 2, *[np.nan] * (len(cls._fields) - 2)
+
+    @staticmethod
+    def all_failed(charges: np.ndarray, target: float) -> tuple:
+        """Those of a draw whose steady state is under the bound, and which so has no path."""
+        return charges, np.zeros(len(charges)), 1.0, 1.0, target, 0.0, 0.0, 0.0
+
 
 class Simulator(ABC):
     """One way to simulate a model under its lower bound.
@@ -159,6 +175,8 @@ class Simulator(ABC):
         solution_name: What the model lacks where `obstacles` has one, after "has no".
         has_spirals: Whether rare spirals make much of its loss, so that plain paths must be long.
         edge_tolerance: How closely a search finds the ends of the feasible targets, in points.
+        takes_any_loss: Whether it evaluates the loss itself, and not its first-order terms.
+        quarter_cost: Roughly the time of one quarter, in those of the piecewise-linear simulator.
         usual_draws: The posterior draws that π** takes by default, if not `DrawEffort`'s own.
     """
 
@@ -167,6 +185,8 @@ class Simulator(ABC):
     solution_name: ClassVar[str] = "unique stable solution"
     has_spirals: ClassVar[bool] = True
     edge_tolerance: ClassVar[float] = 0.004
+    takes_any_loss: ClassVar[bool] = False
+    quarter_cost: ClassVar[int] = 1
     usual_draws: ClassVar[int | None] = None
 
     def __init_subclass__(cls) -> None:
@@ -176,6 +196,10 @@ class Simulator(ABC):
 
     def __init__(self, model: Model, welfare: Welfare, seed: int = DEFAULT_SEED) -> None:
         self.model, self.welfare, self.seed = model, welfare, seed
+        if model.loss and model.loss.not_quadratic and not self.takes_any_loss:
+            raise TwostarsError(
+                f'{model.loss.not_quadratic} Or use method = "nonlinear", which takes any loss.'
+            )
 
     @abstractmethod
     def path(self, values: Values, shocks: Float[np.ndarray, "quarter shock"]) -> pd.DataFrame:
@@ -212,7 +236,7 @@ class Simulator(ABC):
         A simulator that can add them up without keeping a path should do so, for speed.
         """
         length, means = self.welfare.burn_in + batch.quarters, []
-        nothing = *[np.full(len(batch.caps), np.nan)] * 2, *[np.nan] * (len(Averages._fields) - 2)
+        nothing = Averages.unknown(batch.caps)
         for index, rows in zip(batch.indices.tolist(), batch.points, strict=True):
             generator = stream(batch.seed, "shocks", index)
             shocks = generator.standard_normal((length, len(self.model.shocks)))
@@ -220,22 +244,27 @@ class Simulator(ABC):
             means.append(
                 [nothing if why else self._means(row, shocks, batch.caps) for row, why in tried]
             )
-        fields = range(len(Averages._fields))
-        return Averages._make(np.array([[at[k] for at in row] for row in means]) for k in fields)
+        return Averages.gathered(means)
 
     def warm_up(self) -> None:  # noqa: B027
         """Optional: compile what a search will need, before it asks."""
 
     def _plan(self, values: Values) -> Lookahead:
         """The look-ahead for a path, or else an error that says why there can be none."""
-        model, stars, elb = self.model, self.model.stars, self.welfare.elb
+        model, elb = self.model, self.welfare.elb
         lookahead, status = path_plan(model, model.as_rows(values), elb, self.welfare.horizon)
-        if int(status) != Status.SOLVED:
+        room = np.asarray(lookahead.free.steady)[lookahead.head]
+        self._require_room(values, Status(int(status)), room)
+        return lookahead
+
+    def _require_room(self, values: Values, status: Status, room: float) -> None:
+        stars, elb = self.model.stars, self.welfare.elb
+        if status != Status.SOLVED:
             raise TwostarsError(
-                f"{self._where(values)} the model {Status(int(status)).meaning}. "
+                f"{self._where(values)} the model {status.meaning}. "
                 "Try a lower target, or a rule that responds more to inflation."
             )
-        if np.asarray(lookahead.free.steady)[lookahead.head] <= 0:
+        if room <= 0:
             steady = "The policy rate's steady state"
             if stars:
                 r_star, target = stars.r_star(values), stars.target(values)
@@ -244,7 +273,6 @@ class Simulator(ABC):
                 f"{steady} is at or under the bound ({elb:g}%). Raise the target or lower the "
                 "bound."
             )
-        return lookahead
 
     def _where(self, values: Values) -> str:
         stars = self.model.stars
@@ -269,8 +297,7 @@ class Simulator(ABC):
         stars, bound = self.model.require_stars(), self.model.require_bound()
         target = stars.target(values)
         if stars.r_star(values) + target <= self.welfare.elb:
-            # A draw whose steady state is under the bound has no path, so every quarter fails.
-            return np.array(caps), np.zeros(len(caps)), 1.0, 1.0, target, 0.0, 0.0, 0.0
+            return Averages.all_failed(np.array(caps), target)
         path = self.path(values, shocks)[self.welfare.burn_in :]
         inflation = self.model.series[stars.inflation_series].scale * path[stars.inflation_series]
         steady_rate = float(bound.floor(values, stars.r_star(values) + target))
@@ -287,24 +314,22 @@ def means_of(
     inflation: np.ndarray,
     rate_gap: np.ndarray,
     caps: Caps,
+    weights: np.ndarray | None = None,
 ) -> tuple:
-    """The fields of `Averages`, from each quarter of one plain path."""
+    """The fields of `Averages`, from each quarter of one path. By default they weigh the same."""
     charged = np.where(failed[:, None], caps, np.minimum(loss[:, None], caps))
     capped = (loss[:, None] > caps) & ~failed[:, None]
     columns = charged, capped, at_bound, failed, inflation, rate_gap, rate_gap**2
-    return *(column.mean(axis=0) for column in columns), 0.0
+    if weights is None:
+        return *(column.mean(axis=0) for column in columns), 0.0
+    counts = weights > 0  # With no cap a failure is infinite, even in the burn-in.
+    return *(weights[counts] @ column[counts] for column in columns), 0.0
 
 
 def run_batch(batch: Batch) -> Averages:
     """What a worker does with a batch."""
     remember(batch.known)
-    averages = batch.welfare.simulator(batch.model, batch.seed).averages(batch)
-    if (averages.loss < 0).any():
-        raise TwostarsError(
-            f"The mean loss of {batch.model.name} is negative, and the search takes its logarithm. "
-            "Add a constant to the loss, which moves no best target."
-        )
-    return averages
+    return batch.welfare.simulator(batch.model, batch.seed).averages(batch)
 
 
 def statuses(model: Model, rows: Float[np.ndarray, "*row parameter"]) -> Int[np.ndarray, "*row"]:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 
 from twostars.policy.exercises.exercise import KINDS
-from twostars.reporting.figures import doubts, inspection, posterior, targets
+from twostars.reporting.figures import doubts, inspection, paths, posterior, targets
 from twostars.reporting.figures.drawing import Chart, save_figure, styled
 from twostars.reporting.figures.exercises import FIGURES
 from twostars.reporting.saved import SavedRun
@@ -44,6 +44,8 @@ def _charts(run: SavedRun) -> Iterator[tuple[str, Chart]]:
             yield figure_name(exercise.name, run), draw(saved, run.results)
     if len(run.tables("solution").get("impulse_responses", ())):
         yield "responses", inspection.responses(run)
+    if run.tables("path"):
+        yield "path", paths.file_path(run)
     if len(doubts.smoothed_r_star(run)):
         yield "r_star", doubts.r_star(run)
     if inspected := run.tables("inspection"):
@@ -60,6 +62,7 @@ def figure_name(exercise: str, run: SavedRun) -> str:
     newer = {"risk", "safety", "specifications"} - set(run.tables())
     standard = {*_OWN, "responses", *inspection.CAPTIONS} - newer
     standard |= {"r_star"} if len(doubts.smoothed_r_star(run)) else set()
+    standard |= {"path"} if run.tables("path") else set()
     if exercise.lower() not in standard:
         return exercise
     taken = {other.name.lower() for other in run.results.exercises}

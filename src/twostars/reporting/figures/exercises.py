@@ -9,16 +9,18 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from twostars.model.parts import LOSS
 from twostars.policy.curves import AFTER, BEFORE
 from twostars.policy.exercises.exercise import KINDS, LESS_ATTENTION
 from twostars.policy.exercises.options import OWN
+from twostars.policy.exercises.transition import BELIEVED, TARGET
 from twostars.policy.search.optimum import Estimand
 from twostars.reporting.figures import drawing as draw
 from twostars.reporting.figures.drawing import BANDS, BLACK, BLUE, GREY, RED, WIDTH, Chart, Style
 from twostars.reporting.figures.targets import LOSS_RANGE, PARAMETERS_ARE, PI_STAR, losses_by_case
 from twostars.reporting.results import Results
 from twostars.reporting.tables import Row, Tables
-from twostars.reporting.wording import driver_name, known, number, percent, words
+from twostars.reporting.wording import driver_name, known, number, percent, text, words
 
 Draw = Callable[[Tables, Results], Chart]
 FIGURES: dict[str, Draw] = {}  # by the name that a kind gives as its `figure`
@@ -497,6 +499,33 @@ def _of_variant(tables: Tables, name: str, variant: str) -> pd.DataFrame:
     """A variant's rows of a table, which are none if it had nothing to save there."""
     table = tables.get(name)
     return pd.DataFrame() if table is None else table[table["variant"] == variant]
+
+
+@exercise_figure
+def transition(tables: Tables, results: Results) -> Chart:
+    paths = tables["paths"]
+    names = [name for name in paths["series"].unique() if name not in (TARGET, BELIEVED, LOSS)]
+    variants = draw.groups(paths, "variant")
+    size = WIDTH, 0.7 + 3 * len(variants)
+    figure, grid = draw.new_figure(len(variants), len(names), size, squeeze=False)
+    for panels, (variant, rows) in zip(grid, variants.items(), strict=True):
+        target = rows[rows["series"] == TARGET].drop_duplicates("quarter")
+        moved = target.loc[target["value"] != target["value"].iloc[-1], "quarter"].size
+        last = moved + max(24, 4 / rows["learning"].min())
+        series = draw.groups(rows[rows["quarter"] <= last], "series")
+        target = target[target["quarter"] <= last]
+        panels[0].step(target["quarter"], target["value"], ":", color=BLACK, label="The target")
+        for axes, name in zip(panels, names, strict=True):
+            for place, (speed, own) in enumerate(draw.groups(series[name], "learning").items()):
+                label = "Believed at once" if speed == 1 else f"Learnt at {speed:.0%} a quarter"
+                style: Style = {"color": draw.colour(place), "ls": draw.DASHES[place % 3]}
+                axes.plot(own["quarter"], own["value"], label=label, **style)
+            title = draw.label(words(name) if results.model.credit else name, 30)
+            axes.set_title(f"{draw.label(variant, 30)}\n{title}" if len(variants) > 1 else title)
+            axes.set(xlabel="Quarters after the move", ylabel=text(series[name]["unit"].iloc[0]))
+            axes.ticklabel_format(axis="y", useOffset=False)
+    draw.legend(figure)
+    return Chart(figure, "The move to a new target, in the nonlinear model with no shocks.")
 
 
 def _by_variant(table: pd.DataFrame) -> tuple[Figure, Iterator[tuple[Axes, str, pd.DataFrame]]]:

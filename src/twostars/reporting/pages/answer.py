@@ -101,6 +101,8 @@ def _without_target(run: SavedRun) -> str:
         return f"The posterior of {name}: {count} parameters, from {draws:,} draws."
     if "estimates" in tables:
         return f"The log likelihood of {name} peaks at {number(run.results.log_likelihood)}."
+    if found := run.tables("path"):
+        return f"{name} has a path of {len(found['path']):,} periods, which is in path/path.csv."
     if run.tables("solution"):
         return f"{name} has a unique stable solution."
     return "This run has no results yet."

@@ -36,11 +36,12 @@ def memo(run: SavedRun) -> Memo | None:
     points = {
         "If r* falls": answer.main_answer(run),
         f"Keeping {results.present.target:g}%" if results.present else "": " ".join(_keeping(run)),
+        "Moving": (moving := " ".join(_moving(run, best))),
         "How sure": " ".join(_how_sure(run, best)),
         "Scope": " ".join(_scope(results)),
     }
     shown = [(label, said) for label, said in points.items() if said]
-    return Memo(_headline(best), shown, _assumptions(results))
+    return Memo(_headline(best), shown, _assumptions(results, is_free=not moving))
 
 
 def _headline(best: BestTarget) -> str:
@@ -82,7 +83,7 @@ def _unsafe_share(run: SavedRun, target: float) -> float:
 def _tools(run: SavedRun, present: float) -> dict[str, list[str]]:
     """For each aim, how much of each tool meets it, by the exercises that change nothing else."""
     found: dict[str, list[str]] = {}
-    for row in _amounts(run):
+    for row in _unchanged_rows(run, "keep_target", "amounts"):
         here = np.isclose([row["keep"], row["r_star"]], [present, run.baseline_r_star]).all()
         if here and known(row["amount"]) and "already" not in text(row["note"]):
             aim = (
@@ -93,11 +94,32 @@ def _tools(run: SavedRun, present: float) -> dict[str, list[str]]:
     return found
 
 
-def _amounts(run: SavedRun) -> Iterator[Row]:
+def _unchanged_rows(run: SavedRun, kind: str, name: str) -> Iterator[Row]:
     for exercise in run.results.exercises:
-        if exercise.kind == "keep_target" and exercise.tables:
-            table = run.tables(f"exercises/{exercise.name}")["amounts"]
+        if exercise.kind == kind and exercise.tables:
+            table = run.tables(f"exercises/{exercise.name}")[name]
             yield from table[table["variant"].isin(run.unchanged(exercise.name))].to_dict("records")
+
+
+def _moving(run: SavedRun, best: BestTarget) -> Iterator[str]:
+    """The transition whose end is nearest the best target, under the slowest learning."""
+    rows = [row for row in _unchanged_rows(run, "transition", "costs") if known(row["cost"])]
+    if not rows:
+        return
+    row = min(rows, key=lambda row: (abs(row["new_target"] - best.value), row["learning"]))
+    belief = (
+        "believed at once" if row["learning"] == 1 else f"learnt at {row['learning']:.0%} a quarter"
+    )
+    move = f"From {row['old_target']:g}% to {round(row['new_target'], 2):g}%, {belief}"
+    if not row["gain"] > 0:
+        yield f"{move}, the move is never repaid, since the new target is no better."
+    elif row["cost"] < 0.0005:
+        yield f"{move}, the move costs nothing."
+    else:
+        yield (
+            f"{move}, it costs {row['cost']:.3f}% of a year's consumption, and is repaid in "
+            f"{row['years_to_repay']:.1f} years."
+        )
 
 
 def _how_sure(run: SavedRun, best: BestTarget) -> Iterator[str]:
@@ -144,9 +166,10 @@ def _scope(results: Results) -> Iterator[str]:
         yield f"For today's answer, run the study {results.region}-today."
 
 
-def _assumptions(results: Results) -> list[str]:
+def _assumptions(results: Results, is_free: bool) -> list[str]:
     model = results.model
     parts = ["measurement errors"] * model.has_errors + ["a drifting r*"] * model.drifts
+    parts += ["nonlinear equations"] * (results.method == "nonlinear")
     additions = " and ".join(parts)
     whose = "The model of Andrade et al. (2018)" if model.credit else f"The model {model.name}"
     expected = (
@@ -155,5 +178,5 @@ def _assumptions(results: Results) -> list[str]:
     return [
         f"{whose}{f', with {additions}' * bool(additions)}. {answer.basis(results)}",
         f"The policy rate cannot go under {results.elb:g}%, and people {expected}.",
-        f"A new target is believed at once, and is free. {cap_statement(results.cap)}",
+        "A new target is believed at once, and is free. " * is_free + cap_statement(results.cap),
     ]

@@ -77,6 +77,7 @@ def report_page(run: SavedRun, captions: Mapping[str, str]) -> str:
         diagnostics=_diagnostics(results.diagnostics) if results.diagnostics else None,
         peaks=_peaks(run) if results.peaks else None,
         estimates=views.estimates(tables["estimates"]) if "estimates" in tables else None,
+        has_path=bool(run.tables("path")),
         moments=views.moments(solved) if solved else None,
         variance_shares=views.variance_shares(solved) if solved else None,
         credits=[results.model.credit],

@@ -93,7 +93,9 @@ def _print_parameters(run: SavedRun) -> None:
         _heading("The maximum-likelihood estimates")
         _show(views.estimates(tables["estimates"]))
         _say(f"The log likelihood is {number(results.log_likelihood, 4)}.")
-    if solved := run.tables("solution"):
+    if found := run.tables("path"):
+        _show(views.path_ends(found["path"]))
+    elif solved := run.tables("solution"):
         _heading("The steady state and moments")
         _show(views.moments(solved))
 

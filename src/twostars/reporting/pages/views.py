@@ -40,6 +40,7 @@ _LOSSES = (
     "loss",
     "cost",
     "gain",
+    "cost_without_shocks",
     "excess",
     "expected",
     "occurred",
@@ -112,6 +113,10 @@ def answers(found: Sequence[Answer], cap: float, printed: PrintedFigures) -> Vie
         rows += row("  no cap", lambda o: with_error(o.uncapped, o.uncapped_se, at_least=True))
     rows += paper_row(printed.of)
     rows += row("Mean inflation", lambda o: with_error(o.inflation, o.inflation_se))
+    if any(known(best.second_order_loss) for _, best in columns):
+        rows += row("Loss, %", lambda o: with_error(o.loss, o.loss_se, 3))
+        rows += row("  no bound, second order", lambda o: number(o.second_order_loss, 3))
+        rows += row("Risk would move it by", lambda o: number(o.risk_shift))
     rows += row("At the bound, %", lambda o: _share(o.at_bound, o.at_bound_se))
     rows += paper_row(lambda estimand: at_bound.get(estimand, ("", "")))
     rows += row("Quarters capped, %", lambda o: percent(o.capped))
@@ -239,6 +244,14 @@ def moments(tables: Tables) -> View:
     note = f"{MISSING}: the variable has a unit root, or no shock moves it."
     notes = [note] if any(MISSING in row for row in rows) else []
     return View(["Variable", *columns.values()], rows, notes=notes)
+
+
+def path_ends(path: pd.DataFrame) -> View:
+    rows = [
+        [str(name), *map(_significant, (own.iloc[0], own.min(), own.max(), own.iloc[-1]))]
+        for name, own in path.iloc[:, 1:].items()
+    ]
+    return View(["Variable", "First period", "Lowest", "Highest", "Last period"], rows)
 
 
 def variance_shares(tables: Tables) -> View:

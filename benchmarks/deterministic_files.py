@@ -1,0 +1,88 @@
+"""Compare deterministic paths with Dynare's, on every .mod file in a folder that asks for one.
+
+    python -m benchmarks.deterministic_files FOLDER [TEXT]
+
+Dynare runs each file's MATLAB, so read the files first. Its paths are kept beside them, for the
+next run. With TEXT, only the files whose names hold it are tried, and nothing is published.
+"""
+
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from collections import Counter
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+from scipy.io import loadmat
+
+import twostars as ts
+from benchmarks.peers.octave import command
+from docs.tools import PUBLISHED
+from docs.tools.markdown import captioned, table
+
+_SOLVER = re.compile(rb"(?m)((?:^|;)\s*(?:perfect_foresight_solver|simul)\s*(?:\([^;]*\))?\s*;)")
+_TOLERANCE, _SECONDS = 1e-5, 240
+
+
+def dynares_path(file: Path) -> dict | None:
+    """That of the file's first solver, or None if Dynare finds none in time."""
+    kept = file.with_suffix(".dynare-path")
+    if not kept.exists():
+        with tempfile.TemporaryDirectory() as scratch:
+            folder = Path(shutil.copytree(file.parent, Path(scratch) / "files"))
+            # What an older Dynare wrote for this file would hide what this one writes.
+            (folder / f"{file.stem}.m").unlink(missing_ok=True)
+            (folder / file.name).write_bytes(_SOLVER.sub(rb"\1\nkeep_path;\n", file.read_bytes()))
+            run = command(f"dynare {file.stem} noclearall nolog console nograph")
+            with suppress(subprocess.TimeoutExpired):
+                subprocess.run(run, cwd=folder, capture_output=True, timeout=_SECONDS)
+            found = folder / "out.mat"
+            kept.write_bytes(found.read_bytes() if found.exists() else b"")
+    answer = loadmat(kept, simplify_cells=True) if kept.stat().st_size else {}
+    return answer if answer.get("solved") else None
+
+
+def compare(file: Path) -> tuple[str, str]:
+    answer = dynares_path(file)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            path = ts.perfect_foresight(file)
+    except ts.TwostarsError as error:
+        return "Refused, with the cause" if answer else "Neither solves it", str(error)
+    if answer is None:
+        return "Solved, where Dynare stops", ""
+    ours = path[list(np.atleast_1d(answer["variables"]))].to_numpy()
+    gaps = [
+        (np.abs(ours - theirs) / np.maximum(1, np.abs(theirs))).max()
+        for theirs in (answer[key].reshape(ours.shape) for key in ("refined", "path"))
+    ]
+    verdict = "Agrees" if gaps[0] <= _TOLERANCE else "Differs"
+    return verdict, "by {:.1e}, and by {:.1e} at Dynare's own tolerance".format(*gaps)
+
+
+def main(folder: str, only: str = "") -> None:
+    counts = Counter({"Agrees": 0, "Differs": 0})
+    for file in sorted(Path(folder).rglob("*.mod")):
+        if only in str(file) and _SOLVER.search(file.read_bytes()):
+            dynares_path(file)
+            started = time.perf_counter()
+            verdict, detail = compare(file)
+            counts[verdict] += 1
+            print(f"{file.name}: {verdict} ({time.perf_counter() - started:.1f} s) {detail}")
+    caption = (
+        f"{counts.total()} public files. A path agrees if it is within 1e-5 of Dynare 5.3's, with "
+        "Dynare's tolerance tightened to 1e-10."
+    )
+    rows = [[verdict, str(count)] for verdict, count in counts.items()]
+    print(text := captioned(caption, table(["Path", "Files"], rows)))
+    if not only:
+        (PUBLISHED / "deterministic-files.md").write_text(f"{text}\n", encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
