@@ -26,7 +26,8 @@ from docs.tools import PUBLISHED
 from docs.tools.markdown import captioned, table
 
 _SOLVER = re.compile(rb"(?m)((?:^|;)\s*(?:perfect_foresight_solver|simul)\s*(?:\([^;]*\))?\s*;)")
-_TOLERANCE, _SECONDS = 1e-5, 240
+_STEADY = re.compile(rb"(?m)^steady\s*[(;]")
+_TOLERANCE, _SECONDS = 1e-5, 180
 
 
 def dynares_path(file: Path) -> dict | None:
@@ -37,7 +38,8 @@ def dynares_path(file: Path) -> dict | None:
             folder = Path(shutil.copytree(file.parent, Path(scratch) / "files"))
             # What an older Dynare wrote for this file would hide what this one writes.
             (folder / f"{file.stem}.m").unlink(missing_ok=True)
-            (folder / file.name).write_bytes(_SOLVER.sub(rb"\1\nkeep_path;\n", file.read_bytes()))
+            text = _STEADY.sub(rb"options_.solve_tolf = 1e-10;\n\g<0>", file.read_bytes())
+            (folder / file.name).write_bytes(_SOLVER.sub(rb"\1\nkeep_path;\n", text))
             run = command(f"dynare {file.stem} noclearall nolog console nograph")
             with suppress(subprocess.TimeoutExpired):
                 subprocess.run(run, cwd=folder, capture_output=True, timeout=_SECONDS)
@@ -61,12 +63,12 @@ def compare(file: Path) -> tuple[str, str]:
         (np.abs(ours - theirs) / np.maximum(1, np.abs(theirs))).max()
         for theirs in (answer[key].reshape(ours.shape) for key in ("refined", "path"))
     ]
-    verdict = "Agrees" if gaps[0] <= _TOLERANCE else "Differs"
-    return verdict, "by {:.1e}, and by {:.1e} at Dynare's own tolerance".format(*gaps)
+    verdict = "Agrees" if gaps[0] <= _TOLERANCE else f"Differs by {gaps[0]:.1e}"
+    return verdict, "by {:.1e}, and by {:.1e} before it is refined".format(*gaps)
 
 
 def main(folder: str, only: str = "") -> None:
-    counts = Counter({"Agrees": 0, "Differs": 0})
+    counts = Counter({"Agrees": 0})
     for file in sorted(Path(folder).rglob("*.mod")):
         if only in str(file) and _SOLVER.search(file.read_bytes()):
             dynares_path(file)
@@ -76,7 +78,7 @@ def main(folder: str, only: str = "") -> None:
             print(f"{file.name}: {verdict} ({time.perf_counter() - started:.1f} s) {detail}")
     caption = (
         f"{counts.total()} public files. A path agrees if it is within 1e-5 of Dynare 5.3's, with "
-        "Dynare's tolerance tightened to 1e-10."
+        "Dynare's tolerances tightened to 1e-10."
     )
     rows = [[verdict, str(count)] for verdict, count in counts.items()]
     print(text := captioned(caption, table(["Path", "Files"], rows)))

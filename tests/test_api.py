@@ -31,6 +31,7 @@ WELFARE = "elb cap horizon iterations burn_in step lowest highest"
 ARGUMENTS = {
     "load_model": "source defines calibration steady_state policy",
     "solve": "model params",
+    "perfect_foresight": "model periods seed",
     "maximum_likelihood": "data model fixed",
     "load_data": "source start end",
     "paper_table": "region",

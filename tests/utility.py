@@ -2,14 +2,16 @@
 
 from typing import NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from scipy.linalg import solve_discrete_lyapunov
 
 from twostars.errors import TwostarsError
 from twostars.linear.solve.doubling import StateSpace, Status, state_space
-from twostars.model.parts import Values
+from twostars.model.parts import LOSS, Values
 from twostars.nonlinear import second_order
+from twostars.nonlinear.equations import NonlinearEquations
 from twostars.papers.andrade.model import Andrade
 from twostars.runtime.compiled import compiled
 
@@ -23,16 +25,31 @@ class Cost(NamedTuple):
 
 
 def solve_nonlinear(values: Values) -> second_order.SecondOrder:
-    return second_order.solve(second_order.expand(*Andrade().nonlinear(values)))
+    """Its last two variables are the cost, and the cost's discounted mean."""
+    _, parameters, steady = MODEL.nonlinear(values).with_formulas(LOSS)
+    return second_order.solve(
+        second_order.expand(_EQUATIONS, parameters, np.append(steady, steady[-1]))
+    )
+
+
+def _residuals(values, lag, now, lead, shock):
+    own, beta = MODEL.nonlinear_equations, jnp.exp(-values["rho"] / 100)
+    return own.residuals(values, lag, now, lead, shock) | {
+        "cost": now.cost - own.formulas(values, lag, now)[LOSS],
+        "discounted": now.discounted - (1 - beta) * now.cost - beta * lead.discounted,
+    }
+
+
+MODEL = Andrade()
+_VARIABLES = (*MODEL.nonlinear_equations.variables, "cost", "discounted")
+_EQUATIONS = NonlinearEquations(_VARIABLES, tuple(MODEL.shocks), _residuals)
 
 
 def utility_cost(values: Values) -> Cost:
     """What sticky prices and wages cost the household, at a full set of the model's parameters."""
     solution = solve_nonlinear(values)
-    cost, discounted = solution.variables.index("cost"), solution.variables.index("discounted")
-    steady = float(solution.steady[cost])
-    fluctuations = float(solution.mean()[cost]) - steady
-    return Cost(steady, fluctuations, float(solution.risk[discounted]) / 2)
+    steady = float(solution.steady[-2])
+    return Cost(steady, float(solution.mean()[-2]) - steady, float(solution.risk[-1]) / 2)
 
 
 def quadratic_cost(values: Values) -> Cost:

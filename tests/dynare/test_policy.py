@@ -153,6 +153,15 @@ def test_only_the_model_that_is_simulated_is_held_still(write):
     assert model.with_rule(rule).held_still().rule_values == rule and not still.rule_values
 
 
+@pytest.mark.parametrize(
+    ("loss", "message"),
+    [("abs(pi)", "term in pi that is not a square"), ("pi^2 - y^2", "Term 2 .* has the weight -1")],
+)
+def test_the_linear_model_refuses_a_loss_that_is_no_sum_of_squares(loss, message):
+    with pytest.raises(ts.TwostarsError, match=message):
+        ts.optimal_target({}, model=nk(loss=loss))
+
+
 def test_the_model_travels_with_its_policy():
     model = nk()
     assert restore(model.record()) == pickle.loads(pickle.dumps(model)) == model
@@ -163,8 +172,6 @@ def test_the_model_travels_with_its_policy():
     ("changes", "message"),
     [
         ({"loss": None}, "also needs loss"),
-        ({"loss": "abs(pi)"}, "term in pi that is not a square"),
-        ({"loss": "pi^2 - y^2"}, "Term 2 of policy.loss has the weight -1"),
         ({"loss": "pi(+1)^2"}, "cannot hold a lead"),
         ({"loss": "pie^2"}, "policy.loss.*pie"),
         ({"rule": None}, "policy.rule is missing"),

@@ -57,9 +57,3 @@ def test_the_residuals_vanish_at_the_steady_state_and_have_the_linear_models_slo
     found, linear = solve_qz(expansion.system), model.linearised(values).system
     assert expansion.system.variables == linear.variables
     np.testing.assert_allclose(found.impact, solve_qz(linear).impact, atol=1e-7)
-
-
-def test_the_built_in_model_has_them_under_the_papers_rule_alone(us_table):
-    """tests/papers/andrade/test_utility.py sets them beside its linear equations."""
-    with pytest.raises(ts.TwostarsError, match="have the paper's rule"):
-        ts.load_model().with_rule({"window": 8}).nonlinear(us_table)

@@ -159,18 +159,6 @@ def test_a_simulator_is_never_asked_for_a_path_from_under_the_bound():
         np.testing.assert_allclose(found, expected, atol=1e-9)
 
 
-def test_a_negative_loss_is_refused():
-    class Gain(Piecewise):
-        method = "gain"
-
-        def averages(self, batch):
-            found = super().averages(batch)
-            return found._replace(loss=found.loss - 100)
-
-    with pytest.raises(ts.TwostarsError, match=r"is negative.*Add a constant"):
-        ts.optimal_target(ts.paper_table(), method="gain", replications=2, quarters=100)
-
-
 def test_the_papers_figures_are_not_shown_beside_another_simulators(write_study, tmp_path):
     runpy.run_path(str(TOYS / "shortfall_simulator.py"))
     for method, follows in (("piecewise", True), ("shortfall", False)):

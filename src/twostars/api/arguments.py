@@ -48,7 +48,7 @@ RuleKeys: TypeAlias = Mapping[str, float | str]
 PriorKeys: TypeAlias = str | Mapping[str, str | Mapping[str, float | str]]
 
 # The keywords for which None means that the user gave no value.
-_OPTIONAL = ("elb", "peak", "low", "high", "points", "draws")
+_OPTIONAL = ("elb", "peak", "low", "high", "points", "draws", "replications")
 
 
 def explains_keywords(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:

@@ -61,9 +61,9 @@ def simulate(
         horizon: How many periods agents look ahead for the end of a spell at the bound.
         iterations: How many guesses of that spell are tried before a period counts as failed.
         model: From `load_model`, or what that takes. By default the fit's own, or the built-in one.
-        method: What agents expect. With "piecewise", the default, they expect no more shocks.
-            With "risk" they know that the bound can bind again, and a target may then have no
-            equilibrium.
+        method: With "piecewise", the default, the model is linear but for the bound, and agents
+            expect no more shocks. With "risk" they know that the bound can bind again, and a target
+            may then have no equilibrium. "nonlinear" has the exact equations and loss, and no risk.
 
     Returns:
         A row for each period: the shocks, the series in the model's units, `at_bound`, `failed`,
@@ -117,7 +117,7 @@ def optimal_target(
     step: float = 0.25,
     lowest: float = -10.0,
     highest: float = 20.0,
-    replications: int = 160,
+    replications: int | None = None,
     quarters: int | None = None,
     sampling: Literal["plain", "importance"] | None = None,
     method: str | None = None,
@@ -148,15 +148,16 @@ def optimal_target(
         step: The first spacing of the grid of targets.
         lowest: The lowest target that is searched.
         highest: The highest target that is searched.
-        replications: The number of independent paths at each target.
+        replications: The number of independent paths at each target: by default 160, or 64 in the
+            nonlinear model.
         quarters: The length of each path, after the burn-in. By default 1,600, or 25,000 if
             `sampling` is given.
         sampling: "importance" samples deep spells at the bound more often and reweights them,
             which reaches a given error sooner. It is the default unless `quarters` is given.
             "plain" is brute force, and the more precise for the answer with no cap.
-        method: What agents expect. With "piecewise", the default, they expect no more shocks.
-            With "risk" they know that the bound can bind again, and a target may then have no
-            equilibrium.
+        method: With "piecewise", the default, the model is linear but for the bound, and agents
+            expect no more shocks. With "risk" they know that the bound can bind again, and a target
+            may then have no equilibrium. "nonlinear" has the exact equations and loss, and no risk.
         solving_quarters: The length of the path to which "risk" fits agents' beliefs: 100,000 by
             default, and a fifth of that for each posterior draw.
 
@@ -173,7 +174,8 @@ def optimal_target(
     keywords = dict(locals())
     model, given = arguments.as_model_and_values(params, model)
     economy = as_economy(model, model.complete(given), rule, seed, keywords, "optimal_target")
-    effort = as_settings(Effort, keywords, "optimal_target")
+    usual = economy.welfare.kind.usual_effort.get("target", {})
+    effort = as_settings(Effort, keywords, "optimal_target").unless_given(**usual)
     economy, over = arguments.over_fit(economy, params)
     found = _optimum(economy, effort, shift, driver)
     said = f"At the mean of {over.point}." if over.point != over.draws else ""
@@ -226,14 +228,15 @@ def bayesian_target(
         step: The first spacing of the grid of targets.
         lowest: The lowest target that is searched.
         highest: The highest target that is searched.
-        draws: How many of the fit's draws to simulate. By default 1,250, or 120 with the risk.
+        draws: How many of the fit's draws to simulate. By default 1,250, or 120 with the risk
+            and 200 in the nonlinear model.
         quarters: The length of each draw's path, after the burn-in.
         sampling: "importance" takes more of the draws with a high loss and reweights them, which
             reaches a given error sooner. "plain" spaces the draws evenly over the chains, and is
             the more precise for the answer with no cap.
-        method: What agents expect. With "piecewise", the default, they expect no more shocks.
-            With "risk" they know that the bound can bind again, and a target may then have no
-            equilibrium.
+        method: With "piecewise", the default, the model is linear but for the bound, and agents
+            expect no more shocks. With "risk" they know that the bound can bind again, and a target
+            may then have no equilibrium. "nonlinear" has the exact equations and loss, and no risk.
         solving_quarters: The length of the path to which "risk" fits agents' beliefs: 100,000 by
             default, and a fifth of that for each posterior draw.
 
@@ -251,7 +254,8 @@ def bayesian_target(
     columns = posterior_of(fit).columns()
     model = arguments.model_for_fit(fit, model)
     economy = as_economy(model, columns, rule, seed, keywords, "bayesian_target")
-    effort = as_settings(DrawEffort, keywords, "bayesian_target").suited_to(economy.welfare)
+    usual = economy.welfare.kind.usual_effort.get("bayesian", {})
+    effort = as_settings(DrawEffort, keywords, "bayesian_target").unless_given(**usual)
     over = arguments.over_fit(economy, fit)[1].draws
     return replace(_optimum(economy, effort, shift, driver), over=over)
 
@@ -314,9 +318,9 @@ def curve(
             model, and of r* itself in others.
         high: Where it ends, by default 10.
         points: How many points it has, by default 12. They are closer together at the low end.
-        method: What agents expect. With "piecewise", the default, they expect no more shocks.
-            With "risk" they know that the bound can bind again, and a target may then have no
-            equilibrium.
+        method: With "piecewise", the default, the model is linear but for the bound, and agents
+            expect no more shocks. With "risk" they know that the bound can bind again, and a target
+            may then have no equilibrium. "nonlinear" has the exact equations and loss, and no risk.
         solving_quarters: The length of the path to which "risk" fits agents' beliefs: 100,000 by
             default, and a fifth of that for each posterior draw.
 

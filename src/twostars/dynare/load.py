@@ -154,13 +154,14 @@ def _assemble(files: Files, main: str, arguments: dict[str, dict[str, Any]]) -> 
     formulas, series = _series(equations, observed, session.estimated)
     bound, on_bound = find_bound(statements, equations, as_estimated)
     run = _run(session, equations, calibrator)
+    only_runs = session.run is not None and session.run[0] is session.solver
     noted = [
         *(run.notes() if isinstance(run, FileRun) else [run] if run else ()),
         *expansion.notes,
         *notes.on_commands(statements, session, equations, first),
         *notes.on_options(statements, session, first, expansion.options),
         *notes.on_files(session, main),
-        *notes.on_model(equations, as_estimated, first_solved),
+        *notes.on_model(equations, as_estimated, first_solved, not only_runs),
         *notes.on_estimation(state, estimated, equations, as_estimated),
         *on_bound,
         *(notes.on_unobserved_bound(bound, observed) if session.estimation else ()),
@@ -185,7 +186,7 @@ def _assemble(files: Files, main: str, arguments: dict[str, dict[str, Any]]) -> 
         or (bool(session.failure) and any(s.keyword == "estimation" for s in statements)),
         not_estimable=not_estimable,
         run=run,
-        only_runs=session.run is not None and session.run[0] is session.solver,
+        only_runs=only_runs,
         stable_below=_stable_below(first),
         skipped=notes.skipped_in(statements, session),
         notes=tuple(dict.fromkeys(noted)),

@@ -134,7 +134,10 @@ def on_files(session: Session, main: str) -> Iterator[str]:
 
 
 def on_model(
-    equations: Equations, as_estimated: CalibratedEquations, first_solved: CalibratedEquations
+    equations: Equations,
+    as_estimated: CalibratedEquations,
+    first_solved: CalibratedEquations,
+    is_stochastic: bool,
 ) -> Iterator[str]:
     before = first_solved.defaults
     if changed := [
@@ -157,12 +160,12 @@ def on_model(
     if leaves((node for node in nodes if node.kind in _KINKS), DYNAMIC):
         yield (
             "At first order, max, min, abs, sign and comparisons keep the branch that holds in the "
-            f"steady state, so they set no bound. {_FOR_A_BOUND}"
+            f"steady state, so there they set no bound. {_FOR_A_BOUND}"
         )
     if bounded := [equation for equation in equations.dynamic if "mcp" in equation.tags]:
-        yield f"{bounded[0].place}: the complementarity condition (mcp) is left out. {_FOR_A_BOUND}"
+        yield f"{bounded[0].place}: the first-order solution leaves out mcp. {_FOR_A_BOUND}"
     shocks = first_solved.shocks
-    if shocks.names and all(size is ZERO for size in shocks.sizes.values()):
+    if is_stochastic and shocks.names and all(size is ZERO for size in shocks.sizes.values()):
         yield "No shock has a size, so only responses with unit=True differ from zero."
 
 

@@ -102,7 +102,10 @@ def _compare(
         keys.append(key := _estimation_key(other.study))
         if key not in sources:
             sources[key] = _source(other.study, places.get(key))
-        source, settings = replace(sources[key], model=other.study.model), other.study.target
+        source, settings = (
+            replace(sources[key], model=other.study.model),
+            other.study.suited().target,
+        )
         batches = (found := source.batches()) and {**found, **other.values}
         welfare, values = other.study.welfare, source.point() | other.values
         economy = Economy(source.model, values, welfare, other.study.seed, batches=batches)

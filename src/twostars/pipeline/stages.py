@@ -65,7 +65,7 @@ def later_stages(
         run = partial(peaks.sample_peaks, model, source.file, study.follows_paper)
         stages["peaks"] = Stage(fingerprint(source.fingerprint, study.follows_paper), run)
     if not model.lacks(*WELFARE_PARTS):
-        stages |= _welfare_stages(study, source, own, stage)
+        stages |= _welfare_stages(study.suited(), source, own, stage)
     if posterior:
         settings = study.welfare, study.report.draws, study.seed
         run = partial(_inspection, model, posterior, *settings)
@@ -90,7 +90,7 @@ def _welfare_stages(
     point = economy(source.point(), source.batches())
     draws = economy(posterior.columns()) if posterior else None
     fall = study.target.fall, point.stars.driver(study.target.driver)
-    drawn, draw_effort = curve_points(point, study.curve), study.bayesian.suited_to(study.welfare)
+    drawn, draw_effort = curve_points(point, study.curve), study.bayesian
 
     stages = {"target": stage(partial(targets.known_target, point, study.target), study.target)}
     if draws:

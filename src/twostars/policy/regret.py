@@ -5,6 +5,7 @@ where the target has no solution, so no choice that rests on regrets can fall on
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -53,7 +54,10 @@ def _regrets(
     row = pd.DataFrame([{"method": economy.simulator.method, **as_row(best)}])
     if np.isnan(best.value):
         return row, pd.DataFrame({"target": candidates, "regret": np.nan, "note": best.note})
-    tried = yield from profile(economy.design(effort, caps), sorted({*candidates, best.value}))
+    design = economy.design(effort, caps)
+    if economy.welfare.kind.quarter_cost > 1:  # So many targets would take far longer than π*.
+        design = replace(design, paths=design.detailed)
+    tried = yield from profile(design, sorted({*candidates, best.value}))
     tried = tried[tried["target"].isin(candidates)]
     regret = {"regret": tried["cost"].fillna(np.inf), "regret_se": tried["cost_se"]}
     return row, pd.DataFrame({"target": tried["target"], **regret, "note": tried["note"]})

@@ -68,10 +68,6 @@ class DrawEffort(Settings):
     def shorter(self, times: int) -> Self:
         return self.changed(quarters=max(1, self.quarters // times))
 
-    def suited_to(self, welfare: Welfare) -> Self:
-        """With the method's own number of draws, unless one was given."""
-        return self.unless_given(draws=usual) if (usual := welfare.kind.usual_draws) else self
-
 
 class Span(Settings):
     """The values of a driver of r* along a curve, closer together where the curve is steep."""
@@ -137,6 +133,13 @@ class WelfareTables(Settings):
     curve: CurveSettings = CurveSettings()
     spread: SpreadSettings = SpreadSettings()
 
+    def suited(self) -> Self:
+        """With the method's own sizes of simulation, where none were given."""
+        usual = self.welfare.kind.usual_effort
+        return self.model_copy(
+            update={name: getattr(self, name).unless_given(**keys) for name, keys in usual.items()}
+        )
+
     def drivers_checked(self, stars: Stars, where: str) -> dict[str, Settings]:
         """The tables that name drivers of r*, with the model's own where they name none."""
         with checking(where, "target.driver"):
@@ -145,7 +148,7 @@ class WelfareTables(Settings):
             named = self.curve.drivers or stars.curve_drivers or stars.drivers
             drivers = tuple(dict.fromkeys(map(stars.driver, named)))
         return {
-            "target": self.target.changed(driver=driver),
+            "target": self.target.model_copy(update={"driver": driver}),
             "curve": self.curve.changed(drivers=drivers),
         }
 

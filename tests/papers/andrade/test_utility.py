@@ -49,9 +49,9 @@ def test_the_linear_model_is_the_nonlinear_one_to_first_order(request, region, t
     A, B, C, D, system = square_matrices(MODEL, values)
     impact = -np.linalg.solve(A @ qz_solution(A, B, C)[1] + B, D)
     for name in ("y", "y_n", "pi", "pi_w", "i", "n"):
-        found = 100 * nonlinear.linear[nonlinear.variables.index(name), -len(MODEL.shocks) :]
+        found = nonlinear.linear[nonlinear.variables.index(name), -len(MODEL.shocks) :]
         np.testing.assert_allclose(impact[system.variables.index(name)], found, atol=1e-9)
-    gap = 100 * nonlinear.steady[nonlinear.variables.index("y")]
+    gap = nonlinear.steady[nonlinear.variables.index("y")]
     assert float(loss_weights(coefficients(values)).x_bar) == pytest.approx(gap)
 
 

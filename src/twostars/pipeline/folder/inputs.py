@@ -62,7 +62,7 @@ def gather_inputs(
             outside.append(place)
         return place
 
-    tables = study.model_dump(mode="json", by_alias=True, exclude_none=True)
+    tables = study.suited().model_dump(mode="json", by_alias=True, exclude_none=True)
     tables["format_version"] = FORMAT_VERSION
     tables["priors"] |= {"base": study.region} if study.region else {}
     if fetched:
@@ -83,8 +83,6 @@ def gather_inputs(
             if folder := study.model.source.folder:
                 origins = {p: folder / os.path.relpath(f, main.parent) for f, p in places.items()}
                 outside += [p for p, origin in origins.items() if not _is_within(origin, folder)]
-    if study.welfare.kind.usual_draws:
-        tables["bayesian"]["draws"] = study.bayesian.suited_to(study.welfare).draws
     del tables["specification"]
     for name, other in study.specifications.items():
         if other.is_own:

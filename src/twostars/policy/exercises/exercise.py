@@ -213,13 +213,12 @@ class Exercise(Changes):
     def tables_for(self, variant: Variant, study: WelfareTables) -> WelfareTables:
         merged = {}
         for key in WelfareTables.model_fields:
-            # The number of draws follows the method, unless one was given.
-            table = getattr(study, key).model_dump(exclude_unset=key == "bayesian")
+            # The size of a simulation follows the method, unless one was given.
+            table = getattr(study, key).model_dump(exclude_unset=key in ("bayesian", "target"))
             for changes in (self, variant):
                 table = overridden(key, table, getattr(changes, key))
             merged[key] = table
-        tables = WelfareTables.parse(merged, self._place(variant))
-        return tables.model_copy(update={"bayesian": tables.bayesian.suited_to(tables.welfare)})
+        return WelfareTables.parse(merged, self._place(variant)).suited()
 
     def _place(self, variant: Variant) -> str:
         return f"Exercise {self.name!r}, variant {variant.label!r},"

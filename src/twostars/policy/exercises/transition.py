@@ -215,7 +215,7 @@ class Move:
         """The rate's place, what an addition to it pushes, the equations' names, and its floors."""
         (_, values, models), model = self._nodes, self.economy.model
         bound, (equations, parameters, steady) = model.require_bound(), models[-1]
-        share = model.shared_value("unconventional", values[-1])
+        share = model.shared_value("unconventional", model.complete(values[-1], ranged=False))
         push, names = _push(model, dict(parameters), steady, share)
         rate, floors = equations.variables.index(bound.variable), []
         for own, (_, parameters, steady) in zip(values, models, strict=True):

@@ -27,6 +27,7 @@ RESAMPLES = 400
 # A search starts where the steady-state nominal rate is this far over the bound, in annual percent.
 _USUAL_ROOM = 4.75
 # The detailed paths are a seventh of all. Of a few they are half, up to 32, and of 8 they are all.
+# A costly simulator gets no more than a seventh, or those 8.
 _DETAILED_SHARE, _ENOUGH_DETAILED, _FEWEST_DETAILED = 7, 32, 8
 _LONGEST_BLOCK = 12  # neighbouring draws that the bootstrap takes together
 _FEWEST_CALIBRATED = 100  # Calibration has a bias of the order of one over the number of draws.
@@ -129,7 +130,8 @@ class Design:
         if not (self.importance or self.selection):
             return self.paths
         half = max(self.paths // 2, min(self.paths, _FEWEST_DETAILED))
-        return max(self.paths // _DETAILED_SHARE, min(half, _ENOUGH_DETAILED))
+        enough = _ENOUGH_DETAILED if self.welfare.kind.quarter_cost == 1 else _FEWEST_DETAILED
+        return max(self.paths // _DETAILED_SHARE, min(half, enough))
 
     def has_room(self, target: float | np.ndarray) -> bool | np.ndarray:
         """Whether the steady-state rate is over the bound at this target."""

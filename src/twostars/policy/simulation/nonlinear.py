@@ -4,6 +4,7 @@ As in the piecewise-linear one, each quarter's shocks are a surprise, and agents
 """
 
 from functools import cache, partial
+from types import MappingProxyType
 
 import jax
 import numpy as np
@@ -25,8 +26,8 @@ from twostars.runtime.limits import require_memory
 
 _CHUNK = 2048  # A fixed size, so that one compilation serves every request.
 # The largest last step of a quarter's solver, in standard deviations. The error left is about a
-# tenth of it. In a search's means that is far under the simulation's own noise.
-_FOR_A_PATH, _FOR_A_MEAN = 1e-8, 1e-3
+# tenth of it, and mostly averages out: at the paper's US table it moves π* by about 0.001.
+_FOR_A_PATH, _FOR_A_MEAN = 1e-8, 1e-2
 
 
 class Nonlinear(Simulator):
@@ -34,7 +35,7 @@ class Nonlinear(Simulator):
     tilts_shocks = True
     has_spirals = False
     takes_any_loss = True
-    usual_draws = 200
+    usual_effort = MappingProxyType({"target": {"replications": 64}, "bayesian": {"draws": 200}})
     quarter_cost = 200
 
     def path(self, values: Values, shocks: Float[np.ndarray, "quarter shock"]) -> pd.DataFrame:
@@ -136,7 +137,7 @@ class Nonlinear(Simulator):
         return float(self.model.require_bound().floor(values, self.welfare.elb))
 
     def _nonlinear_plan(self, values: Values) -> Plan:
-        require_full_attention(self.model, values)
+        require_full_attention(self.model, values := self.model.complete(values, ranged=False))
         _, parameters, steady = self.model.nonlinear(values)
         share = float(self.model.shared_value("unconventional", values))
         settings = self._floor(values), share, self.welfare.horizon

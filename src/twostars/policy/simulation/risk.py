@@ -9,6 +9,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from types import MappingProxyType
 
 import numpy as np
 import pandas as pd
@@ -39,7 +40,7 @@ class Risk(Simulator):
     solution_name = "stable equilibrium"
     has_spirals = False
     edge_tolerance = 1e-5  # Mean inflation moves with the square root of the distance to the edge.
-    usual_draws = 120
+    usual_effort = MappingProxyType({"bayesian": {"draws": 120}})
 
     def path(self, values: Values, shocks: Float[np.ndarray, "quarter shock"]) -> pd.DataFrame:
         """It starts from the steady state with no risk, and restarts there after a failure."""

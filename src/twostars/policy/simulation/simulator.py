@@ -177,7 +177,7 @@ class Simulator(ABC):
         edge_tolerance: How closely a search finds the ends of the feasible targets, in points.
         takes_any_loss: Whether it evaluates the loss itself, and not its first-order terms.
         quarter_cost: Roughly the time of one quarter, in those of the piecewise-linear simulator.
-        usual_draws: The posterior draws that π** takes by default, if not `DrawEffort`'s own.
+        usual_effort: Its own defaults for a study's tables, by table and key.
     """
 
     method: ClassVar[str]
@@ -187,7 +187,7 @@ class Simulator(ABC):
     edge_tolerance: ClassVar[float] = 0.004
     takes_any_loss: ClassVar[bool] = False
     quarter_cost: ClassVar[int] = 1
-    usual_draws: ClassVar[int | None] = None
+    usual_effort: ClassVar[Mapping[str, Mapping[str, int]]] = {}
 
     def __init_subclass__(cls) -> None:
         if "method" not in vars(cls):

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from twostars.policy.curves import BEFORE
 from twostars.policy.search.existence import SAFE_SHARE
 from twostars.reporting.figures import drawing as draw
-from twostars.reporting.figures.drawing import BANDS, BLACK, BLUE, GREY, WIDTH, Chart, Style
+from twostars.reporting.figures.drawing import BANDS, BLACK, BLUE, GREY, RED, WIDTH, Chart, Style
 from twostars.reporting.figures.inspection import band, years
 from twostars.reporting.figures.targets import LOSS_RANGE
 from twostars.reporting.saved import SavedRun
@@ -76,8 +76,15 @@ def specifications(run: SavedRun) -> Chart:
     table = run.tables()["specifications"]
     figure, axes = draw.new_figure(size=(WIDTH, 1.3 + 0.45 * len(table)))
     places, values = np.arange(len(table)), draw.column(table, "value")
-    axes.plot(values, places, color=GREY, linestyle="-", linewidth=1, zorder=1)
-    axes.errorbar(values, places, xerr=2 * table["se"], fmt="o", color=BLUE, markersize=8)
+    # The nonlinear model has no risk, so a walk towards the risk cannot pass through it.
+    aside = (table["method"] == "nonlinear").to_numpy()
+    axes.plot(values[~aside], places[~aside], color=GREY, linestyle="-", linewidth=1, zorder=1)
+    for chosen, style in (
+        (~aside, {"fmt": "o", "color": BLUE}),
+        (aside, {"fmt": "D", "color": RED}),
+    ):
+        errors = 2 * draw.column(table, "se")[chosen]
+        axes.errorbar(values[chosen], places[chosen], xerr=errors, markersize=8, **style)
     for place, value in zip(places, values, strict=True):
         said, at = (number(value), (value, place)) if known(value) else ("none", (0.02, place))
         frame = "data" if known(value) else axes.get_yaxis_transform()
@@ -89,7 +96,7 @@ def specifications(run: SavedRun) -> Chart:
     axes.set(xlabel="Best inflation target (% a year)", ylim=(len(table) - 0.5, -0.5))
     axes.margins(x=0.12)
     caption = "The best target under each specification. The dotted line is the present target."
-    return Chart(figure, caption)
+    return Chart(figure, caption + " Diamonds are for the nonlinear model." * bool(aside.any()))
 
 
 def r_star(run: SavedRun) -> Chart:
