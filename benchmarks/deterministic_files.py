@@ -25,27 +25,33 @@ from benchmarks.peers.octave import command
 from docs.tools import PUBLISHED
 from docs.tools.markdown import captioned, table
 
-_SOLVER = re.compile(rb"(?m)((?:^|;)\s*(?:perfect_foresight_solver|simul)\s*(?:\([^;]*\))?\s*;)")
+_SOLVERS = rb"(?:perfect_foresight_solver|simul|occbin_solver)"
+_SOLVER = re.compile(rb"(?m)((?:^|;)\s*" + _SOLVERS + rb"\s*(?:\([^;]*\))?\s*;)")
 _STEADY = re.compile(rb"(?m)^steady\s*[(;]")
 _TOLERANCE, _SECONDS = 1e-5, 180
 
 
-def dynares_path(file: Path) -> dict | None:
-    """That of the file's first solver, or None if Dynare finds none in time."""
-    kept = file.with_suffix(".dynare-path")
+def dynares_answer(file: Path, command_pattern: re.Pattern[bytes], then: bytes, kind: str) -> dict:
+    """What a script saves, once each such command is replaced. Empty if Dynare stops."""
+    kept = file.with_suffix(f".dynare-{kind}")
     if not kept.exists():
         with tempfile.TemporaryDirectory() as scratch:
             folder = Path(shutil.copytree(file.parent, Path(scratch) / "files"))
             # What an older Dynare wrote for this file would hide what this one writes.
             (folder / f"{file.stem}.m").unlink(missing_ok=True)
             text = _STEADY.sub(rb"options_.solve_tolf = 1e-10;\n\g<0>", file.read_bytes())
-            (folder / file.name).write_bytes(_SOLVER.sub(rb"\1\nkeep_path;\n", text))
+            (folder / file.name).write_bytes(command_pattern.sub(then, text))
             run = command(f"dynare {file.stem} noclearall nolog console nograph")
             with suppress(subprocess.TimeoutExpired):
                 subprocess.run(run, cwd=folder, capture_output=True, timeout=_SECONDS)
             found = folder / "out.mat"
             kept.write_bytes(found.read_bytes() if found.exists() else b"")
-    answer = loadmat(kept, simplify_cells=True) if kept.stat().st_size else {}
+    return loadmat(kept, simplify_cells=True) if kept.stat().st_size else {}
+
+
+def dynares_path(file: Path) -> dict | None:
+    """That of the file's first solver."""
+    answer = dynares_answer(file, _SOLVER, rb"\1\nkeep_path;\n", "path")
     return answer if answer.get("solved") else None
 
 

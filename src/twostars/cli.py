@@ -53,6 +53,7 @@ def _build_app() -> "typer.Typer":
         "run": run.run,
         "init": init.init,
         "data": data.data,
+        "check": run.check,
         "estimate": run.estimate,
         "target": run.target,
         "curve": run.curve,

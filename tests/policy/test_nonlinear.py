@@ -64,7 +64,7 @@ def test_a_files_quarters_are_those_of_newtons_method_on_the_stacked_equations(w
 
 
 def test_a_quarter_with_no_path_is_counted_charged_the_cap_and_restarted_from(nk):
-    values = nk.complete({"pi_bar": 0.0, "rho_R": 0.0, "stderr_e_b": 0.3})
+    values = nk.complete({"pi_bar": 0.0, "rho_b": 0.97, "stderr_e_b": 0.1})
     welfare = Welfare(method="nonlinear", horizon=40, burn_in=0)
     shocks = stream(0, "shocks", 0).standard_normal((400, 4))
     with pytest.warns(ts.TwostarsWarning, match="no solution"):

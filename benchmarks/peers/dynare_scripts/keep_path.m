@@ -2,6 +2,12 @@
 rows = 1:M_.orig_endo_nbr;
 columns = M_.maximum_lag + (1:options_.periods);
 out.variables = M_.endo_names(rows);
+if isfield(oo_, 'occbin')
+    out.solved = true;
+    out.path = out.refined = oo_.occbin.piecewise(:, rows);
+    save('-v7', 'out.mat', '-struct', 'out');
+    exit;
+end
 out.solved = oo_.deterministic_simulation.status && isreal(oo_.endo_simul);
 out.path = oo_.endo_simul(rows, columns)';
 out.refined = out.path;

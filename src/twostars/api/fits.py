@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import nullcontext
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
@@ -23,6 +24,7 @@ from twostars.errors import TwostarsError, whole
 from twostars.estimation import posterior
 from twostars.estimation.arviz_compat import Fit
 from twostars.estimation.coordinates import start_warnings
+from twostars.estimation.identification import identification_warnings
 from twostars.estimation.sampler.settings import Sampler
 from twostars.model import likelihood
 from twostars.model.bounded import BoundSettings
@@ -35,6 +37,17 @@ from twostars.runtime.workers import Threads, silent
 
 if TYPE_CHECKING:
     from twostars.inspection.inspection import Inspection
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _AtMaximum:
+    """What a table of estimates keeps for `inspect`. pandas copies it with each view."""
+
+    model: Model
+    point: posterior.Posterior
+
+    def __deepcopy__(self, _: object) -> "_AtMaximum":
+        return self
 
 
 @explains_keywords
@@ -146,7 +159,7 @@ def estimate(
     settings = settings.unless_given(peak=conventions(model).peak)
     observables, bound, doubts = arguments.as_sample(data, model, elb)
     doubts += mean_warnings(model, observables, estimated, held) + start_warnings(model, estimated)
-    doubts = list(dict.fromkeys(doubts))
+    doubts = list(dict.fromkeys(doubts + identification_warnings(model, estimated, held)))
     warn(doubts)
     with progress_bars() if progress else nullcontext(silent) as show:
         fit = fit_model(
@@ -188,15 +201,17 @@ def maximum_likelihood(
 
     Returns:
         A row for each parameter, with its `initial` value, `estimate`, `se` and whether it is
-        `on_bound`. The log likelihood is in the table's `attrs["log_likelihood"]`.
+        `on_bound`. The log likelihood is in the table's `attrs["log_likelihood"]`. `inspect`
+        takes the table.
     """
     from twostars.estimation.maximum_likelihood import maximise
 
     model, held, estimated = _to_estimate(arguments.as_model(model), None, fixed)
     observables, bound, doubts = arguments.as_sample(data, model, elb)
     found = maximise(model, observables, list(estimated), held, bound)
-    warn([*doubts, *found.warnings])
+    warn([*doubts, *identification_warnings(model, estimated, held), *found.warnings])
     table = found.table.set_index("parameter")
+    table.attrs["fit"] = _AtMaximum(model, posterior.at_a_point(found.values, observables, bound))
     table.attrs["log_likelihood"] = found.log_likelihood
     return table
 
@@ -216,12 +231,13 @@ def load_fit(path: str | Path) -> Fit:
 
 @public
 def inspect(
-    fit: Fit, *, draws: int = 200, elb: float | None = None, seed: int = DEFAULT_SEED
+    fit: Fit | pd.DataFrame, *, draws: int = 200, elb: float | None = None, seed: int = DEFAULT_SEED
 ) -> "Inspection":
     """Impulse responses, decompositions, forecasts and checks of a fit, with posterior bands.
 
     Args:
-        fit: From `estimate` or `load_fit`.
+        fit: From `estimate` or `load_fit`. Or the table from `maximum_likelihood`, whose bands then
+            take the parameters as known.
         draws: How many of its draws the bands rest on.
         elb: The lower bound in percent a year, for forecasts and for responses at the bound. By
             default the model's.
@@ -232,7 +248,10 @@ def inspect(
     """
     from twostars.inspection.inspection import Inspection
 
-    found, model = posterior_of(fit), model_of(fit)
+    if isinstance(fit, pd.DataFrame) and isinstance(kept := fit.attrs.get("fit"), _AtMaximum):
+        found, model = kept.point, kept.model
+    else:
+        found, model = posterior_of(fit), model_of(fit)
     keys = {"elb": model.require_bound().chosen(elb)} if model.bound or elb else {}
     settings = BoundSettings.parse(keys, "inspect")
     return Inspection(model, found, settings=settings, draws=draws, seed=seed)

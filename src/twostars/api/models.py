@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Literal
 
 import pandas as pd
 
@@ -22,6 +23,7 @@ from twostars.errors import TwostarsError, whole
 from twostars.model import solution
 from twostars.model.model import Model
 from twostars.model.parts import SHARED_PARAMETERS
+from twostars.model.second_order import SecondOrderSolution
 from twostars.model.solution import Solution
 from twostars.papers.andrade import paper
 from twostars.papers.andrade.data import AndradeData
@@ -37,7 +39,7 @@ def load_model(
     *,
     defines: Mapping[str, Define] | None = None,
     calibration: Mapping[str, float] | None = None,
-    steady_state: Mapping[str, float | str] | None = None,
+    steady_state: Mapping[str, float | str] | Literal["initval"] | None = None,
     policy: Mapping[str, object] | None = None,
 ) -> Model:
     """Load a model, to pass as `model=` to the other functions.
@@ -47,8 +49,8 @@ def load_model(
             then returned.
         defines: Values for Dynare's macro processor, as its -D option gives them.
         calibration: The values of parameters that the file leaves to MATLAB code.
-        steady_state: A number or an expression for each variable, in place of an external
-            steady-state file.
+        steady_state: A number or an expression for each variable, where the file leaves it to
+            MATLAB code. Or "initval", to search for it.
         policy: The target, r*, the loss and the bound, as in a study's `[policy]` table.
 
     Returns:
@@ -66,20 +68,23 @@ def load_model(
 
 
 @public
-def solve(model: ModelOrName, params: Params | None = None) -> Solution:
-    """Find a model's steady state and its first-order solution, away from any lower bound.
+def solve(model: ModelOrName, params: Params | None = None, *, order: int = 1) -> Solution:
+    """Find a model's steady state and its solution, away from any lower bound.
 
     Args:
         model: From `load_model`, or what that takes.
         params: Values that replace the model's calibration, or a fit for its posterior mean.
+        order: 1 or 2, whatever a .mod file asks for.
 
     Returns:
-        A `Solution`, with the steady state, impulse responses, moments and variance shares.
+        A `Solution`, with the steady state, responses, simulations, moments and variance shares.
 
     Raises:
         TwostarsError: If the model has no steady state, or no unique stable solution.
     """
     model, values = arguments.as_model_and_values({} if params is None else params, model)
+    if whole("order", order, high=2) == 2:
+        return SecondOrderSolution(model, values)
     return solution.solve(model, values)
 
 

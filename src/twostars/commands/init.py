@@ -1,17 +1,21 @@
 """`twostars init`. Imports wait until the command runs, to start quickly."""
 
+import json
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import tomli_w
 import typer
 
 from twostars.commands.reading import given, option, warn, with_reading_flags, write
 from twostars.errors import TwostarsError
-from twostars.runtime.files import shipped
+from twostars.runtime.files import shipped, shipped_models, shipped_studies
 from twostars.runtime.versions import FORMAT_VERSION
+
+if TYPE_CHECKING:
+    from twostars.dynare.model import DynareModel
 
 _OWN_MODEL_STUDY = """\
 # A twostars study. Check its data with `twostars data FILE`; run it with `twostars run FILE`.
@@ -33,18 +37,20 @@ chains = 4
 draws = 1500  # for each chain
 peak = "all"  # the whole posterior, each peak in its share
 
-# To find the best inflation target, fill this in with the model's own names. The first four
-# expressions give percent a year, and the loss gives percent of consumption.
-# [policy]
-# target = "400 * log(pi_bar)"  # it holds one parameter, which the search moves
-# r_star = "400 * log(gamma / beta)"
-# inflation = "400 * log(pi)"
-# rate = "400 * log(R)"
-# drivers = ["gamma", "beta"]   # the parameters that can move r*
-# rule = "taylor"               # its equation's tag or number, unless occbin_constraints gives it
-# loss = "w_pi * (100 * log(pi))^2 + w_y * (100 * log(y / y_natural))^2"
-# held_still = ["e_d"]          # any shocks that only estimation should see, such as a drift in r*
-"""
+# To find the best inflation target, confirm or correct these lines and remove their #. Then look at
+# `twostars check FILE`. Rates are in percent a year, and the loss in percent of consumption.
+{policy}"""
+# Each key of [policy]: what stands there if nothing can be guessed, and a remark.
+_POLICY: dict[str, tuple[object, str]] = {
+    "target": ("400 * log(pi_bar)", "it holds one parameter, which the search moves"),
+    "r_star": ("400 * log(gamma / beta)", "the real rate in the steady state"),
+    "inflation": ("400 * log(pi)", "quarterly inflation, at an annual rate"),
+    "rate": ("400 * log(R)", "the policy rate, likewise"),
+    "drivers": (["gamma", "beta"], "the parameters that can move r*"),
+    "rule": ("taylor", "the tag or number of the equation that the bound replaces"),
+    "loss": ("w_pi * (100 * log(pi))^2 + w_y * (100 * log(y / y_natural))^2", "or minus utility"),
+}
+_FOLLOW = "the file computes these from the target or a driver; remove any taste or technology"
 _SERIES = "Series: columns of --data, FRED ids, or other files (FILE or FILE:COLUMN)"
 
 
@@ -59,7 +65,7 @@ def init(
         ),
     ] = None,
     model: Annotated[
-        str | None, option("A Dynare .mod file, for a study of your own model.")
+        str | None, option("Your Dynare .mod file, or andrade.mod or nk.mod for a copy to edit.")
     ] = None,
     priors: Annotated[str | None, option("us or ea. By default ea for the ea data.")] = None,
     start: Annotated[str | None, option("The sample's first quarter or year.")] = None,
@@ -172,20 +178,70 @@ def _built_in_study(
 
 def _own_model_study(path: Path, file: str, source: str | None, keys: Mapping[str, object]) -> None:
     from twostars.data.spec import FRED, SHIPPED
+    from twostars.dynare.draft import draft_policy
     from twostars.papers.andrade.starter import seen_from
-    from twostars.pipeline.study.models import ModelKeys
 
     if keys and source is None:
         raise TwostarsError(f"--{next(iter(keys)).replace('_', '-')} needs --data beside it.")
-    model = ModelKeys.parse({"model": file}, "twostars init").load()
+    if not Path(file).exists() and file in shipped_models():
+        example, file = _copied_example(path.parent, file), str(path.parent / file)
+        if source is None:
+            write(path, example)
+            return
+    model, searches = _loaded(file)
     if source is not None and source.lower() not in (*SHIPPED, FRED):
         source = seen_from(path.parent, Path(source))
-    named = seen_from(path.parent, Path(file)) if Path(file).exists() else file
+    head = {"format_version": FORMAT_VERSION, "model": seen_from(path.parent, Path(file))}
     data = {"data": {"source": source, **keys}}
     text = _OWN_MODEL_STUDY.format(
-        head=tomli_w.dumps({"format_version": FORMAT_VERSION, "model": named}),
+        head=tomli_w.dumps(head) + searches,
+        policy=_policy_lines(draft_policy(model)),
         observed=", ".join(model.observed) or "the file has no varobs",
         data=tomli_w.dumps(data) if source else '# [data]\n# source = "data.csv"\n',
         first=next(iter(model.observed), "NAME"),
     )
     write(path, text)
+
+
+def _loaded(file: str) -> tuple["DynareModel", str]:
+    """The model, and the study's line if it needs a search for its steady state."""
+    from twostars.dynare.load import load
+    from twostars.dynare.steady_state import SEARCH
+    from twostars.pipeline.study.models import locate_model
+
+    try:
+        return load(locate_model(file, Path())), ""
+    except TwostarsError as error:
+        if f'steady_state = "{SEARCH}"' not in str(error):
+            raise
+    typer.echo("The steady state calls MATLAB, so the study searches for it instead.")
+    return load(file, steady_state=SEARCH), f'steady_state = "{SEARCH}"\n'
+
+
+def _policy_lines(draft: Mapping[str, object]) -> str:
+    def line(key: str, value: object, remark: str) -> str:
+        return f"# {key} = {json.dumps(value, ensure_ascii=False)}  # {remark}\n"
+
+    lines = ["# [policy]\n"]
+    for key, (example, remark) in _POLICY.items():
+        lines.append(
+            line(key, draft.get(key, example), remark if key in draft else f"NOT FOUND: {remark}")
+        )
+    if "follow" in draft:
+        lines.append(line("follow", draft["follow"], _FOLLOW))
+    if "loss" in draft:
+        lines += [
+            "# [welfare]\n",
+            line("method", "nonlinear", "utility needs it; 100 suits log utility"),
+        ]
+    return "".join(lines)
+
+
+def _copied_example(folder: Path, name: str) -> str:
+    """Copy a shipped model into the folder, and return the study that goes with it."""
+    copy, content = folder / name, shipped_models()[name].read_text(encoding="utf-8")
+    if copy.exists() and copy.read_text(encoding="utf-8", errors="replace") != content:
+        raise TwostarsError(f"{copy} exists already. Move it away, or give it as --model.")
+    write(copy, content)
+    studies = (file.read_text(encoding="utf-8") for file in shipped_studies().values())
+    return next(text for text in studies if tomllib.loads(text).get("model") == name)

@@ -59,6 +59,15 @@ def run(
     _run(None, study, out, posterior, False, overwrite, scheduler)
 
 
+def check(study: StudyName = None) -> None:
+    """Show a study's steady state, floor and shocks in percent a year, before any search."""
+    from twostars.pipeline.check import check_study
+    from twostars.pipeline.study.reading import load_study
+    from twostars.reporting.pages.terminal import print_check
+
+    print_check(*check_study(load_study(study or "us")))
+
+
 def estimate(
     study: StudyName = None,
     out: Out = None,

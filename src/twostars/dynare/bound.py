@@ -1,16 +1,19 @@
 """Finds a file's lower bound, and the equations that its policy rate acts through.
 
-OccBin constraints are taken as a lower bound only if they replace one equation by a floor on its
-variable. The channels are where asset purchases and the like act when the rate is at that floor.
+OccBin constraints, a max or an mcp tag are taken as a lower bound only if they replace one equation
+by a floor on its variable. The channels are where asset purchases and the like act when the rate is
+at that floor.
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from twostars.dynare.calibrated import CalibratedEquations
-from twostars.dynare.equations import Equations, meaning
+from twostars.dynare.equations import Equation, Equations, meaning
+from twostars.dynare.paths import condition_of
 from twostars.dynare.refusals import refusal
 from twostars.dynare.symbolic.derivatives import derivative
 from twostars.dynare.symbolic.expressions import (
@@ -22,6 +25,7 @@ from twostars.dynare.symbolic.expressions import (
     evaluate,
     leaves,
     number,
+    replaced,
     substitute,
     symbol,
     walk,
@@ -50,6 +54,7 @@ class FileBound(LowerBound):
     calibrated: CalibratedEquations
     channels: Channels = field(default_factory=Channels)
     in_annual_percent: bool = False
+    rule: Expression | None = None  # the equation's residual without its floor, if it has one
 
     def floor(self, values: Values, elb: Numeric) -> Numeric:
         return self.calibrated.evaluate(self.level, values)
@@ -68,7 +73,8 @@ def find_bound(
                 f"each line here is one of {', '.join(_ROWS)}, and ends with a semicolon.",
             )
     if not rows and not equations.binding:
-        return None, []
+        floors = written_floors(equations, calibrated)
+        return floors[0] if len(floors) == 1 else None, []
     bound = _lower_bound(rows, equations, calibrated)
     if isinstance(bound, str):
         return None, [f"The OccBin constraints never bind here: {bound}."]
@@ -79,6 +85,39 @@ def find_bound(
         for row in rows
         if row[0].text.lower() in ("bind", "relax") and not _turns_at_floor(row, bound, equations)
     ]
+
+
+def written_floors(equations: Equations, calibrated: CalibratedEquations) -> list[FileBound]:
+    """Each floor under a variable's steady state that a max or an mcp tag gives."""
+    floors = []
+    for equation in equations.dynamic:
+        with suppress(
+            TwostarsError
+        ):  # A tag or a steady state that is faulty is reported elsewhere.
+            if found := _floor_of(equation, equations):
+                (variable, level, rule), values = found, calibrated.reference
+                slope = evaluate(equations.at_rest([derivative(rule, variable)])[0], values)
+                # An mcp tag holds its variable up only if the residual then rises over zero.
+                holds_up = slope > 0 if "mcp" in equation.tags else slope != 0
+                if holds_up and evaluate(level, values) < values[variable.name]:
+                    channels = find_channels(equations, equation.name, variable)
+                    names = equation.name, variable.name, variable.name
+                    floors.append(FileBound(*names, level, calibrated, channels, rule=rule))
+    return floors
+
+
+def _floor_of(equation: Equation, equations: Equations) -> tuple[Expression, ...] | None:
+    """The variable that an equation can hold at a constant, that constant, and its other form."""
+    residual = equation.residual
+    if condition := condition_of(equation, equations):
+        return (*condition.arguments, residual) if ">" in condition.kind else None
+    for node in (node for node in walk([residual]) if node.kind == "max"):
+        limit, free = sorted(node.arguments, key=lambda part: bool(leaves([part], DYNAMIC)))
+        held = leaves([binding := replaced(residual, node, limit)], DYNAMIC)
+        is_held = len(held) == 1 and held[0].kind == "variable" and not held[0].shift
+        if is_held and not leaves([limit], DYNAMIC) and (level := _solved_for(held[0], binding)):
+            return held[0], level, replaced(residual, node, free)
+    return None
 
 
 def _slack(row: Sequence[Token], equations: Equations) -> Expression | None:
@@ -162,12 +201,8 @@ def _lower_bound(
 def _solved_for(leaf: Expression, residual: Expression) -> Expression | None:
     """The root of an equation that is linear in the leaf, its logarithm or its exponential."""
     for inner, inverse in ((leaf, ""), (apply("log", leaf), "exp"), (apply("exp", leaf), "log")):
-        new: dict[Expression, Expression] = {}
-        for node in walk([residual]):
-            parts = [new[argument] for argument in node.arguments]
-            new[node] = _MARK if node is inner else apply(node.kind, *parts) if parts else node
-        slope = derivative(new[residual], _MARK)
-        constant = substitute([new[residual]], lambda x: ZERO if x is _MARK else x)[0]
+        slope = derivative(marked := replaced(residual, inner, _MARK), _MARK)
+        constant = replaced(marked, _MARK, ZERO)
         if slope is not ZERO and not leaves([slope, constant], DYNAMIC):
             return apply(inverse, -constant / slope) if inverse else -constant / slope
     return None

@@ -21,7 +21,7 @@ from twostars.dynare.estimated import Estimated, corr_name, stderr_name
 from twostars.dynare.matlab.calculator import Unknown
 from twostars.dynare.refusals import refusal
 from twostars.dynare.session import Calibration, ShockEntry
-from twostars.dynare.steady_state import SteadySources, SteadyState
+from twostars.dynare.steady_state import SEARCH, SteadySources, SteadyState
 from twostars.dynare.symbolic.expressions import (
     ONE,
     ZERO,
@@ -189,7 +189,7 @@ class Calibrator:
             self._covariance(names, state, free, fixed, parameters, unknown)
             for names in (equations.of_kind("shock"), tuple(observed))
         ]
-        _refuse(unknown, unknown_levels)
+        _refuse(unknown, unknown_levels, self._sources)
         for name, entry in free.items():
             if name not in parameters:
                 raise refusal(
@@ -290,11 +290,16 @@ def _estimated(parameter: Parameter, entry: Estimated, use_calibration: bool) ->
     return replace(parameter, low=low, high=high, closed=closed, initial=initial)
 
 
-def _refuse(parameters: Mapping[str, Unknown], levels: Mapping[str, Unknown]) -> None:
+def _refuse(
+    parameters: Mapping[str, Unknown], levels: Mapping[str, Unknown], sources: SteadySources
+) -> None:
     tables = {"calibration": parameters, "steady_state": levels}
     wanted = [f"{', '.join(names)} under [{table}]" for table, names in tables.items() if names]
     if wanted:
         first = next(iter((levels or parameters).values()))
-        raise refusal(
-            first.place, f"{first.cause}. In a study file, supply {', and '.join(wanted)}."
-        )
+        offer = (
+            f' Or set steady_state = "{SEARCH}" there, to search for it from initval and from what '
+            "can be read of the file."
+        ) * bool(sources.offers_search and sources.set_outside and not parameters)
+        supply = f"In a study file, supply {', and '.join(wanted)}."
+        raise refusal(first.place, f"{first.cause}. {supply}{offer}")

@@ -7,8 +7,10 @@ written out, predetermined variables are redated, and declared trends are divide
 import difflib
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Self
 
 from twostars.dynare.refusals import MAX_NAMES, MAX_SHIFT, MAX_VARIABLES, Place, refusal
 from twostars.dynare.symbolic.expressions import (
@@ -75,6 +77,7 @@ class Equations:
         self.names: dict[str, Expression] = {}  # with the local variables that # defines
         # Each variable that stands for an EXPECTATION(), and what it is the expectation of.
         self.expectations: dict[str, Expression] = {}
+        self._gaps: frozenset[str] = frozenset()  # those of them that are zero in a steady state
         self._predetermined: set[str] = set()
         self._deflators: dict[str, tuple[str, Expression]] = {}
         self._growth: dict[str, Expression] = {}
@@ -116,11 +119,23 @@ class Equations:
         """The expressions in a steady state, where leads, lags and expectations drop away."""
 
         def resting(leaf: Expression) -> Expression:
+            if leaf.name in self._gaps:
+                return ZERO
             if leaf.name in self.expectations:
                 return self.at_rest([self.expectations[leaf.name]])[0]
-            return self.names[leaf.name]
+            return self.names.get(leaf.name, leaf)
 
         return substitute(expressions, resting)
+
+    def changed(self, **parts: object) -> Self:
+        other = copy(self)
+        vars(other).update(parts)
+        return other
+
+    def defining(self, variables: Mapping[str, Expression], are_gaps: bool = False) -> Self:
+        """With more variables, each of which is the expectation of its expression."""
+        gaps = self._gaps.union(variables if are_gaps else ())
+        return self.changed(expectations={**self.expectations, **variables}, _gaps=gaps)
 
     def _declare(self, statement: Statement) -> None:
         keyword, place = statement.keyword, statement.place
@@ -380,7 +395,7 @@ def _function(subject: Syntax, arguments: list[Expression]) -> Expression:
         case "logncdf", [x, mean, sd]:
             return apply("normcdf", (apply("log", x) - mean) / sd)
         case "steady_state", [x]:
-            return substitute([x], _steady)[0]
+            return at_steady_state(x)
         case "diff", [x]:
             return x - shifted(x, -1)
     raise refusal(
@@ -390,5 +405,8 @@ def _function(subject: Syntax, arguments: list[Expression]) -> Expression:
     )
 
 
-def _steady(leaf: Expression) -> Expression:
-    return symbol("steady", leaf.name) if leaf.kind in DYNAMIC else leaf
+def at_steady_state(expression: Expression) -> Expression:
+    """As Dynare's STEADY_STATE() gives it: a constant, which no derivative sees."""
+    return substitute([expression], lambda x: symbol("steady", x.name) if x.kind in DYNAMIC else x)[
+        0
+    ]

@@ -1,6 +1,7 @@
 """A model's equations to first order, with one lead and one lag, as matrices of expressions."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from types import ModuleType
 
 import jax.numpy as jnp
@@ -19,12 +20,14 @@ from twostars.dynare.symbolic.expressions import (
     SparseMatrix,
     evaluate,
     leaves,
+    shifted,
     substitute,
     symbol,
-    without_limits,
 )
 from twostars.errors import TwostarsError
 from twostars.linear.equations import Quarter, Readout, System
+from twostars.nonlinear.second_order import TaylorExpansion
+from twostars.runtime.limits import require_memory
 
 # A column of the system: a variable with its lag or lead (-1, 0 or 1), or a shock with None.
 _Term = tuple[str, int | None]
@@ -102,6 +105,31 @@ class Linearisation:
         names = self.equation_names, self.variables
         return System(lead, now, lag, shock, *names, self.states, self.forwards)
 
+    def expansion(self, values: Mapping[str, float], factor: np.ndarray) -> TaylorExpansion:
+        """The equations to second order, in shocks that are `factor` times standard normals."""
+        lead, now, lag, shock = self._groups
+        column = {term: place for place, term in enumerate([*lag, *now, *lead, *shock])}
+        count = len(self.variables)
+        require_memory(24 * count * len(column) ** 2, "The second order", "Ask for order=1.")
+        entries = {
+            (row, column[self._term(first)], column[self._term(second)]): curvature
+            for row, residual in enumerate(self._residuals.values())
+            for first, slope in gradient(residual).items()
+            for second, curvature in gradient(slope).items()
+            if len(self._moving([first, second])) == 2
+        }
+        hessian = np.zeros((count, len(column), len(column)))
+        found = Program(self._equations.at_rest(entries.values()))(values)
+        hessian[tuple(np.array(list(entries), int).reshape(-1, 3).T)] = found
+        shocks = slice(len(column) - len(shock), None)
+        hessian[..., shocks] = hessian[..., shocks] @ factor
+        hessian[:, shocks] = factor.T @ hessian[:, shocks]
+        system = self.system(values, np)
+        system = replace(system, shock=system.shock @ factor)
+        # The steady state has been checked already, to Dynare's own tolerance.
+        steady, residuals = self.steady_state(values), np.zeros(count)
+        return TaylorExpansion(steady, residuals, system, hessian, self.shocks)  # type: ignore[arg-type]
+
     def steady_state(self, values: Mapping[str, Numeric]) -> np.ndarray:
         """That of every variable, from the file's own in `values`."""
         levels = dict(values)
@@ -112,15 +140,19 @@ class Linearisation:
         return np.array([levels[name] for name in self.variables], float)
 
     def residuals(
-        self, values: Mapping[str, Numeric], quarters: Sequence[Quarter], shocks: Array, rule: str
+        self,
+        values: Mapping[str, Numeric],
+        quarters: Sequence[Quarter],
+        shocks: Array,
+        changed: Mapping[str, Expression],
     ) -> dict[str, Numeric]:
         """The equations before they are linearised, in the levels of the same variables.
 
         `quarters` are the lag, now and the lead. An auxiliary lead stands for its expectation,
         which is exact with perfect foresight and to first order. `shocks` are in their own units,
-        as deviations from their steady states. The equation `rule` loses any floor of its own.
+        as deviations from their steady states. `changed` has other residuals for some equations.
         """
-        own = {n: without_limits(e) if n == rule else e for n, e in self._residuals.items()}
+        own = {**self._residuals, **changed}
 
         def at(term: _Term) -> Numeric:
             name, shift = term
@@ -177,6 +209,27 @@ class Linearisation:
         matrix = _matrix(rows, [("", None), *lag, *now])(values, xp)
         constant, on_lag, on_now = xp.split(matrix, [1, 1 + len(lag)], axis=1)
         return Readout(constant[:, 0], on_lag, on_now, tuple(series))
+
+
+def with_linear_leads(equations: Equations) -> Equations:
+    """The same equations, with none that is nonlinear in its leads beyond the first.
+
+    An auxiliary lead is an expectation, and so would lose their variance. Such an equation becomes
+    the lead of its own lagged residual, which is the same by iterated expectations.
+    """
+    more: dict[str, Expression] = {}
+
+    def linear(residual: Expression) -> Expression:
+        far = {leaf: slope for leaf, slope in gradient(residual).items() if leaf.shift > 1}
+        if far.keys().isdisjoint(leaves(far.values())):
+            return residual
+        periods = max(leaf.shift for leaf in far) - 1
+        more[name := f"lagged residual {len(more) + 1}"] = shifted(residual, -periods)
+        return symbol("variable", name, periods)
+
+    dynamic = [replace(e, residual=linear(e.residual)) for e in equations.dynamic]
+    expectations = {name: linear(e) for name, e in equations.expectations.items()}
+    return equations.changed(dynamic=dynamic, expectations=expectations | more)
 
 
 def _held(leaf: Expression) -> _Term:

@@ -30,13 +30,15 @@ from twostars.dynare.files import Files
 from twostars.dynare.macros.processor import ExpandedText
 from twostars.dynare.matlab.calculator import Unknown
 from twostars.dynare.model import DynareModel, SourceFiles
-from twostars.dynare.paths import FileRun
+from twostars.dynare.occbin import OccbinRun
+from twostars.dynare.paths import ExtendedPathRun, FileRun
 from twostars.dynare.refusals import Place, refusal
+from twostars.dynare.requests import read_requests
 from twostars.dynare.session import Calibration, Session, ShockEntry
-from twostars.dynare.steady_state import SteadySources
+from twostars.dynare.steady_state import SEARCH, SteadySources
 from twostars.dynare.symbolic.expressions import Expression, apply, limited_work, symbol
 from twostars.dynare.syntax.slips import refuse_slips
-from twostars.dynare.syntax.statements import Scanner, read_statements
+from twostars.dynare.syntax.statements import PATH_SOLVERS, Scanner, Statement, read_statements
 from twostars.errors import TwostarsError, unknown
 from twostars.linear.filters.kalman import FilterOptions
 from twostars.linear.solve.qz import STABLE_BELOW
@@ -52,7 +54,7 @@ def load(
     *,
     defines: Mapping[str, object] | None = None,
     calibration: Mapping[str, float] | None = None,
-    steady_state: Mapping[str, float | str] | None = None,
+    steady_state: Mapping[str, float | str] | str | None = None,
 ) -> DynareModel:
     """The model in a .mod file. None of the file's text is ever run.
 
@@ -62,6 +64,7 @@ def load(
         calibration: Numbers that replace the file's own, for parameters, for MATLAB variables, and
             for `stderr_e` and `corr_a_b`. Whatever the file computes from them follows.
         steady_state: A number or an expression for each variable, checked against the equations.
+            Or "initval", to search for it in spite of the file's formulas.
     """
     file = user_path(path).absolute()
     files = Files(file.parent)
@@ -81,7 +84,7 @@ def restore(record: ModelRecord) -> DynareModel:
     return _read(files, main, _checked(tables))
 
 
-def _checked(tables: Sequence[Mapping[str, object] | None]) -> dict[str, dict[str, Any]]:
+def _checked(tables: Sequence[object]) -> dict[str, Any]:
     """The arguments as plain JSON, with every number a float so that 1 and 1.0 hash alike."""
 
     def plain(argument: str, name: str, value: object, depth: int = 0) -> object:
@@ -102,15 +105,18 @@ def _checked(tables: Sequence[Mapping[str, object] | None]) -> dict[str, dict[st
             f"{argument}: {name} is {value!r}. Give a number{other.get(argument, '')}."
         )
 
-    checked = {}
+    checked: dict[str, Any] = {}
     for argument, table in zip(_ARGUMENTS, tables, strict=True):
+        if argument == "steady_state" and isinstance(table, str) and table == SEARCH:
+            checked[argument] = table
+            continue
         if not isinstance(table, Mapping | None):
             raise TwostarsError(f"{argument} is {table!r}. Give a table of names and values.")
         checked[argument] = {str(n): plain(argument, n, v) for n, v in (table or {}).items()}
     return checked
 
 
-def _read(files: Files, main: str, arguments: dict[str, dict[str, Any]]) -> DynareModel:
+def _read(files: Files, main: str, arguments: dict[str, Any]) -> DynareModel:
     try:
         with limited_work(Place(main)):
             return _assemble(files, main, arguments)
@@ -118,7 +124,7 @@ def _read(files: Files, main: str, arguments: dict[str, dict[str, Any]]) -> Dyna
         raise refusal(Place(main), "the file nests too deeply. Give its parts names.") from None
 
 
-def _assemble(files: Files, main: str, arguments: dict[str, dict[str, Any]]) -> DynareModel:
+def _assemble(files: Files, main: str, arguments: dict[str, Any]) -> DynareModel:
     supplied = arguments["calibration"]
     expansion = ExpandedText(files, main, arguments["defines"])
     if refused := options.REFUSED_ON_FIRST_LINE.intersection(expansion.options):
@@ -130,7 +136,9 @@ def _assemble(files: Files, main: str, arguments: dict[str, dict[str, Any]]) -> 
     statements = read_statements(Scanner(expansion.lines))
     refuse_slips(statements)
     equations = Equations(statements, main)
-    sources = SteadySources(statements, equations, files, main, arguments["steady_state"], supplied)
+    searches = arguments["steady_state"] == SEARCH
+    levels = {} if searches else arguments["steady_state"]
+    sources = SteadySources(statements, equations, files, main, levels, supplied, searches)
     calibrator = Calibrator(equations, sources, supplied)
     session = Session(files, equations, supplied, calibrator.steady_state, sources.has_formulas)
     session.strict = "nostrict" not in expansion.options
@@ -149,22 +157,28 @@ def _assemble(files: Files, main: str, arguments: dict[str, dict[str, Any]]) -> 
         _refuse_unsupported(session, state, estimated, main)
     except TwostarsError as error:
         fault = fault or str(error)
-    not_estimable = session.failure or fault
+    asks_to_estimate = any(s.keyword.startswith("estimat") for s in statements)
+    not_estimable = session.failure * asks_to_estimate or fault
     sources.check_supplied(first_solved.steady, first_solved.defaults)
     formulas, series = _series(equations, observed, session.estimated)
     bound, on_bound = find_bound(statements, equations, as_estimated)
-    run = _run(session, equations, calibrator)
+    run = _run(statements, session, equations, calibrator)
     only_runs = session.run is not None and session.run[0] is session.solver
+    requests = read_requests(statements, session, equations, first, observed)
     noted = [
         *(run.notes() if isinstance(run, FileRun) else [run] if run else ()),
         *expansion.notes,
-        *notes.on_commands(statements, session, equations, first),
+        *notes.on_commands(statements, session, requests, first),
         *notes.on_options(statements, session, first, expansion.options),
         *notes.on_files(session, main),
-        *notes.on_model(equations, as_estimated, first_solved, not only_runs),
+        *notes.on_model(equations, as_estimated, first_solved, bound, not only_runs),
         *notes.on_estimation(state, estimated, equations, as_estimated),
         *on_bound,
-        *(notes.on_unobserved_bound(bound, observed) if session.estimation else ()),
+        *(
+            notes.on_unobserved_bound(bound, observed)
+            if session.estimation and equations.binding
+            else ()
+        ),
         *([f"It cannot be estimated. {not_estimable}"] if not_estimable else []),
     ]
     shared = {name: p for name, p in SHARED_PARAMETERS.items() if name not in equations.names}
@@ -186,6 +200,8 @@ def _assemble(files: Files, main: str, arguments: dict[str, dict[str, Any]]) -> 
         or (bool(session.failure) and any(s.keyword == "estimation" for s in statements)),
         not_estimable=not_estimable,
         run=run,
+        requests=requests,
+        derivations=session.derivations,
         only_runs=only_runs,
         stable_below=_stable_below(first),
         skipped=notes.skipped_in(statements, session),
@@ -231,15 +247,24 @@ def _calibrations(
     return as_estimated, calibrator.at(first, started, observed=observed), estimated, ""
 
 
-def _run(session: Session, equations: Equations, calibrator: Calibrator) -> FileRun | str:
-    """The file's nonlinear run, or else why it is not carried out. Empty if it asks for none."""
+def _run(
+    statements: Sequence[Statement], session: Session, equations: Equations, calibrator: Calibrator
+) -> FileRun | str:
+    """The file's own run, or else why it is not carried out. Empty if it asks for none."""
     if session.run is None:
-        return ""
+        asked = [s.keyword for s in statements if s.keyword in PATH_SOLVERS]
+        cause = "It follows the estimation." if session.estimation else session.failure
+        return f"{asked[0]} is not carried out. {cause}" if asked and cause else ""
     command, state = session.run
     try:
         if isinstance(state, Unknown):
             raise refusal(state.place, f"{state.cause}. Give the path's data in Dynare's blocks.")
-        run = FileRun(command.keyword, equations, state, calibrator.at(state))
+        remarks = (*notes.on_state(session, state), *session.notes)
+        parts = command.keyword, equations, state, calibrator.at(state), remarks
+        run = (ExtendedPathRun if command.keyword == "extended_path" else FileRun)(*parts)
+        if command.keyword == "occbin_solver":
+            blocks = (s for s in statements if s.keyword == "occbin_constraints")
+            run = OccbinRun(*parts, tuple(row for block in blocks for row in block.rows))
         run.check()
     except TwostarsError as error:
         return f"{command.keyword} is not carried out. {error}"

@@ -4,6 +4,7 @@ import hashlib
 import json
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -14,23 +15,36 @@ import numpy as np
 import pandas as pd
 from jax import Array
 
+from twostars.dynare.bound import written_floors
 from twostars.dynare.calibrated import CalibratedEquations
 from twostars.dynare.datafile import find_data, read_data
 from twostars.dynare.equations import Equations, parse_text
 from twostars.dynare.estimated import DataOptions
 from twostars.dynare.files import Files
-from twostars.dynare.linearisation import Linearisation
+from twostars.dynare.linearisation import Linearisation, with_linear_leads
+from twostars.dynare.make_up import with_make_up
 from twostars.dynare.paths import FileRun
 from twostars.dynare.refusals import refusal
+from twostars.dynare.requests import Requests
 from twostars.dynare.symbolic.expressions import ZERO, Expression, Numeric, leaves, symbol
 from twostars.errors import TwostarsError, listed
 from twostars.linear.algebra import product
 from twostars.linear.equations import Quarter, Readout, System, rows
 from twostars.linear.filters.kalman import FilterOptions
-from twostars.model.model import FirstOrder, Linearised, Model, ModelRecord, SeriesUnit
+from twostars.model.model import (
+    RULE_PARAMETERS,
+    FirstOrder,
+    Linearised,
+    MakeUpRule,
+    Model,
+    ModelRecord,
+    SeriesUnit,
+)
 from twostars.model.parts import LOSS, Coefficients, Loss, LowerBound, Parameter, Stars, Values
 from twostars.model.priors import Prior
 from twostars.nonlinear.equations import NonlinearEquations, NonlinearModel
+from twostars.nonlinear.second_order import TaylorExpansion
+from twostars.runtime.schema import checking
 
 
 @dataclass(frozen=True)
@@ -39,7 +53,7 @@ class SourceFiles:
 
     main: str
     contents: Mapping[str, bytes]
-    arguments: Mapping[str, Mapping[str, object]]
+    arguments: Mapping[str, Any]
     folder: Path | None  # where its data are; None for a model restored from a record
 
 
@@ -71,6 +85,12 @@ class DynareModel(Model):
     stars: Stars | None = None
     loss: Loss | None = None
     loss_formula: Expression | None = None
+    rate_formula: Expression | None = None  # in percent a year
+    # The parameters that the file computes from others, each after those that it uses.
+    derivations: Mapping[str, Expression] = field(default_factory=dict)
+    requests: Requests = field(default_factory=Requests)
+    plain: "DynareModel | None" = None  # the same under the file's own rule, if that has changed
+    rule_keys = MakeUpRule
     periods_a_year: int | None = None
     uses: tuple[Expression, ...] = ()  # other expressions whose lags the system keeps
     additions: tuple[str, ...] = ()  # the key of each call of `extended`
@@ -101,6 +121,8 @@ class DynareModel(Model):
 
     def linearised(self, values: Values) -> Linearised:
         coefficients, has_steady_state = self.as_estimated.traced(values)
+        if self.plain:
+            coefficients |= {name: values[name] for name in RULE_PARAMETERS if name in values}
         system = self.linearisation.system(coefficients, jnp)
         covariance = self.as_estimated.shocks
         factor, valid = covariance.factor(coefficients, jnp)
@@ -134,8 +156,17 @@ class DynareModel(Model):
     ) -> dict[str, Any]:
         standard = jnp.stack([getattr(shock, name) for name in self.linearisation.shocks])
         sized = self.as_estimated.shocks.factor(values, jnp)[0] @ standard
-        rule = self.bound.equation if self.bound else ""
-        return self.linearisation.residuals(values, (lag, now, lead), sized, rule)
+        return self.linearisation.residuals(values, (lag, now, lead), sized, self._unbounded)
+
+    @cached_property
+    def _unbounded(self) -> dict[str, Expression]:
+        """The bound's equation without the file's own floor, since a study can move that."""
+        floors = written_floors(self.equations, self.as_estimated) if self.bound else []
+        return {
+            f.equation: f.rule
+            for f in floors
+            if f.rule and self.bound and f.equation == self.bound.equation
+        }
 
     def measurement_errors(self, coefficients: Coefficients) -> Array | np.ndarray:
         self._require_estimable()
@@ -148,7 +179,7 @@ class DynareModel(Model):
     def first_order(self, params: Values) -> FirstOrder:
         calibrated, place = self.first_solved, self.equations.place
         given = {name: self.check_value(name, v, ranged=False) for name, v in params.items()}
-        values = calibrated.defaults | given
+        values = calibrated.defaults | given | dict(self.rule_values)
         solved = calibrated.steady.solve(values)
         system = self.with_attention(self.linearisation.system(solved, np), values)
         finite = np.isfinite(np.hstack([system.lead, system.now, system.lag, system.shock])).all(1)
@@ -163,10 +194,72 @@ class DynareModel(Model):
         factor, valid = calibrated.shocks.factor(solved, np)
         if not valid:
             raise refusal(place, "no shocks can have these covariances. Lower their correlations.")
-        # The file's own variables are in their own units here, even where its data are not.
-        own = {name: self.equations.names[name] for name in self.equations.of_kind("variable")}
-        series = self.linearisation.readout({**self.formulas, **own}, solved, np)
+        series = self.linearisation.readout(self._in_own_units, solved, np)
         return FirstOrder(values, system, series, factor, self.stable_below)
+
+    @property
+    def _in_own_units(self) -> dict[str, Expression]:
+        """The series, with the file's variables in their own units even where its data are not."""
+        own = {name: self.equations.names[name] for name in self.equations.of_kind("variable")}
+        return {**self.formulas, **own}
+
+    def expansion(
+        self, params: Values, series: Sequence[str]
+    ) -> tuple[TaylorExpansion, Sequence[str]]:
+        """The derivatives are symbolic, so nothing is compiled."""
+        formulas = {name: self._in_own_units[name] for name in series}
+        more = {
+            name: formula for name, formula in formulas.items() if not self.equations.kind(name)
+        }
+        linearisation = Linearisation(with_linear_leads(self.equations.defining(more)), ())
+        solved = self.first_solved.steady.solve(params)
+        return linearisation.expansion(
+            solved, self.first_solved.shocks.factor(solved, np)[0]
+        ), series
+
+    def at_estimation(self) -> "DynareModel":
+        """The model whose `first_order` is at the values that the file has when it estimates."""
+        return replace(self, first_solved=self.as_estimated)
+
+    def with_rule(self, rule: Mapping[str, object], where: str = "rule") -> Model:
+        if isinstance(rule, Mapping) and "lags" in rule:
+            raise TwostarsError(f"{where}: lags is for the built-in model. Edit the file's rule.")
+        keys = {**self.rule_values, **rule} if isinstance(rule, Mapping) else rule
+        wanted, plain = MakeUpRule.parse(keys, where), self.plain or self
+        model = object.__new__(DynareModel)  # A copy would drop what the model has cached.
+        with checking(where, next(iter(wanted.parameters), "")):
+            vars(model).update(vars(plain._made_up(wanted) if wanted.parameters else plain))
+        vars(model).update(rule_values=wanted.values)
+        share = {"unconventional": wanted.unconventional}
+        Model.with_rule(model, share, where)  # It checks that other tools can act.
+        return model
+
+    def _made_up(self, rule: MakeUpRule) -> "DynareModel":
+        if taken := [name for name in rule.parameters if name in self.equations.names]:
+            raise TwostarsError(
+                f"{self.name} uses the name {taken[0]} for its own ends. Rename it."
+            )
+        if not (self.stars and self.rate_formula):
+            raise TwostarsError(
+                f"this needs a [policy] table, to say what inflation is in {self.name}."
+            )
+        formulas = self.rate_formula, self.formulas[self.stars.inflation_series]
+        equations, inverse = with_make_up(
+            self.equations, rule, self.require_bound().equation, *formulas
+        )
+        if (
+            rule.price_level_weight
+            and not self.evaluate(inverse, self.as_estimated.defaults) > 1e-8
+        ):
+            raise TwostarsError(
+                "the rule has no finite and positive response to inflation in the long run, to "
+                "measure that weight against. Write the price level into the file's own rule."
+            )
+        parameters = {**self.parameters, **rule.parameters}
+        changed = self.extended(
+            str(rule.form), equations=equations, parameters=parameters, plain=self
+        )
+        return replace(changed, loss=replace(self.loss, model=changed))  # type: ignore[type-var]
 
     def check_value(self, name: str, value: object, *, ranged: bool = True) -> float:
         if name not in self.parameters and name in self.as_estimated.steady.formulas:
@@ -222,7 +315,7 @@ class DynareModel(Model):
         return bool(self.still)
 
     def held_still(self) -> Model:
-        return self._held_still.with_rule(self.rule_values) if self.still else self
+        return (self.plain or self)._held_still.with_rule(self.rule_values) if self.still else self
 
     @cached_property
     def _held_still(self) -> "DynareModel":
@@ -247,7 +340,7 @@ class DynareModel(Model):
             files=Files(None, self.source.contents).record(),
             defines=dict(arguments["defines"]),
             calibration=dict(arguments["calibration"]),
-            steady_state=dict(arguments["steady_state"]),
+            steady_state=copy(arguments["steady_state"]),
         )
         return record | {"policy": dict(self.policy)} if self.policy else record
 

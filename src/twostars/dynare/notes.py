@@ -9,6 +9,7 @@ from twostars.dynare.equations import Equations
 from twostars.dynare.estimated import Estimated, stderr_name
 from twostars.dynare.matlab.script import is_harmless, stem
 from twostars.dynare.refusals import Place
+from twostars.dynare.requests import Requests
 from twostars.dynare.session import Calibration, Session
 from twostars.dynare.symbolic.expressions import COMPARISONS, DYNAMIC, ZERO, leaves, walk
 from twostars.dynare.symbolic.roots import TOLERANCE
@@ -56,14 +57,9 @@ def on_options(
                     yield _UNKNOWN.format(block.place, name)
     simulates = session.solver is not None and session.solver.keyword == "stoch_simul"
     for state in (first, session.state):
-        for name in state.options:
-            place = session.option_places[name]
-            if not options.is_known(name):
-                yield _UNKNOWN.format(place, name)
-            elif (
-                name in options.DESPITE and state.is_set(name) and (simulates or name != "periods")
-            ):
-                yield f"{place}: despite {name}, {options.DESPITE[name]}."
+        yield from on_state(session, state)
+    if simulates and first.is_set("periods"):
+        yield f"{first.place}: despite periods, moments are exact, and not the simulation's."
     if simulates and first.is_set("loglinear"):
         yield f"{first.place}: despite loglinear, responses are in the variables' own units."
     if session.estimated and "qz_criterium" in session.estimated.options:
@@ -73,19 +69,27 @@ def on_options(
         )
 
 
+def on_state(session: Session, state: Calibration) -> Iterator[str]:
+    for name in state.options:
+        place = session.option_places[name]
+        if not options.is_known(name):
+            yield _UNKNOWN.format(place, name)
+        elif name in options.DESPITE and state.is_set(name):
+            yield f"{place}: despite {name}, {options.DESPITE[name]}."
+
+
 def on_commands(
-    statements: Sequence[Statement], session: Session, equations: Equations, first: Calibration
+    statements: Sequence[Statement], session: Session, requests: Requests, first: Calibration
 ) -> Iterator[str]:
     for command in filter(None, (session.solver, session.estimation)):
         keyword, place = command.keyword, command.place
         if keyword in PATH_SOLVERS:
             continue
         written = "".join(token.text for token in command.options.get("order", []))
-        if written not in ("", "1"):
-            yield f"{place}: order={written} is read at first order."
-        elif keyword == "stoch_simul" and not written and not equations.linear:
-            yield f"{place}: Dynare's default here is order=2, which is read at first order."
-        if keyword not in ("stoch_simul", "estimation"):
+        if written not in ("", "1") and (keyword, written) != ("stoch_simul", "2"):
+            done = "second" if keyword == "stoch_simul" else "first"
+            yield f"{place}: order={written} is read at {done} order."
+        if keyword not in ("stoch_simul", "estimation") and place not in requests.met:
             yield (
                 f"{place}: {keyword} is not carried out. The model is solved to first order, at "
                 "the parameters set by then, and at the steady state from before any endval."
@@ -102,6 +106,11 @@ def on_commands(
             places.setdefault("MATLAB", []).append(statement.place)
         elif statement.keyword not in ("matlab", *options.COMPUTE_NOTHING):
             places.setdefault(statement.keyword, []).append(statement.place)
+    places = {
+        name: left
+        for name, own in places.items()
+        if (left := [p for p in own if p not in requests.met])
+    }
     if places:
         named = (f"{name} ({_lines(found, first.place.file)})" for name, found in places.items())
         yield f"Not carried out: {'; '.join(named)}."
@@ -137,6 +146,7 @@ def on_model(
     equations: Equations,
     as_estimated: CalibratedEquations,
     first_solved: CalibratedEquations,
+    bound: LowerBound | None,
     is_stochastic: bool,
 ) -> Iterator[str]:
     before = first_solved.defaults
@@ -156,13 +166,20 @@ def on_model(
         )
     if not as_estimated.steady.checked:
         yield _on_unchecked(as_estimated)
-    nodes = walk(equation.residual for equation in equations.dynamic)
+    others = [e for e in equations.dynamic if not (bound and e.name == bound.equation)]
+    if bound and not equations.binding:
+        yield (
+            f"The floor in equation {bound.equation} is taken as the lower bound on "
+            f"{bound.variable}. As in Dynare, the first-order solution and the likelihood leave it "
+            "out, unless a study asks."
+        )
+    nodes = walk(equation.residual for equation in others)
     if leaves((node for node in nodes if node.kind in _KINKS), DYNAMIC):
         yield (
             "At first order, max, min, abs, sign and comparisons keep the branch that holds in the "
             f"steady state, so there they set no bound. {_FOR_A_BOUND}"
         )
-    if bounded := [equation for equation in equations.dynamic if "mcp" in equation.tags]:
+    if bounded := [equation for equation in others if "mcp" in equation.tags]:
         yield f"{bounded[0].place}: the first-order solution leaves out mcp. {_FOR_A_BOUND}"
     shocks = first_solved.shocks
     if is_stochastic and shocks.names and all(size is ZERO for size in shocks.sizes.values()):

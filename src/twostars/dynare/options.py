@@ -8,13 +8,14 @@ from twostars.dynare.syntax.statements import words
 
 # These commands leave their options in force for later ones.
 LASTING = words("""
-    steady check stoch_simul estimation osr calib_smoother shock_decomposition
-    realtime_shock_decomposition occbin_setup perfect_foresight_setup perfect_foresight_solver simul
-    extended_path
+    steady check stoch_simul estimation osr calib_smoother shock_decomposition simul extended_path
+    realtime_shock_decomposition occbin_setup occbin_solver perfect_foresight_setup
+    perfect_foresight_solver
 """)
 READ = words("""
     datafile xls_sheet xls_range first_obs nobs prefilter loglinear logdata presample lik_init
     diffuse_filter kalman_algo harvey_scale_factor qz_criterium nocheck order lmmcp endval_steady
+    periods hp_filter
 """)
 # The options of blocks, apart from those that cannot change a result.
 READ_IN_BLOCKS = words("linear overwrite use_calibration surprise learnt_in")
@@ -42,10 +43,9 @@ REFUSED_ON_FIRST_LINE = words("exclude_eqs include_eqs")
 # What twostars does in spite of each of these.
 DESPITE = {
     **dict.fromkeys(
-        ("hp_filter", "one_sided_hp_filter", "bandpass_filter"),
+        ("one_sided_hp_filter", "bandpass_filter"),
         "moments are those of the unfiltered series",
     ),
-    "periods": "moments are exact, and not those of a simulation",
     "relative_irf": "responses are to one standard deviation, unless unit=True is passed",
     "linear_approximation": "the path is that of the nonlinear equations",
     "prior_trunc": "the priors keep their tails. To cut one, give its parameter bounds",

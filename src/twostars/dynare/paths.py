@@ -5,9 +5,9 @@ periods at once. No first-order solution is needed, and no steady state unless t
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeAlias
+from typing import ClassVar, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from jaxtyping import Float
 from twostars.dynare.calibrated import CalibratedEquations
 from twostars.dynare.equations import Equation, Equations, parse_text
 from twostars.dynare.refusals import Place, refusal
-from twostars.dynare.session import Calibration, Scalar
+from twostars.dynare.session import Calibration, Scalar, ShockPath
 from twostars.dynare.symbolic.derivatives import gradient
 from twostars.dynare.symbolic.expressions import (
     DYNAMIC,
@@ -34,7 +34,7 @@ from twostars.runtime.limits import require_memory
 from twostars.runtime.seeds import stream
 
 # Each shock's level in the periods of a path, and each variable's and shock's before them.
-_Given: TypeAlias = dict[str, Float[np.ndarray, " period"]]
+Given: TypeAlias = dict[str, Float[np.ndarray, " period"]]
 
 _BYTES_A_SLOPE = 300  # with its share of the factors
 _SOLVER_PERIODS = 200  # Dynare's default for each of an extended path's own paths
@@ -42,36 +42,32 @@ _SOLVER_PERIODS = 200  # Dynare's default for each of an extended path's own pat
 
 @dataclass(frozen=True)
 class FileRun:
-    """What a file has set up for its nonlinear run, by the command at `state.place`."""
+    """A deterministic run, as a file has set it up by the command at `state.place`."""
 
     command: str
     equations: Equations
     state: Calibration
     calibrated: CalibratedEquations
 
+    remarks: tuple[str, ...] = ()  # notes on the file that bear on the run
+
+    kinds: ClassVar[tuple[str, ...]] = ("shocks", "mshocks")  # of the blocks that give its shocks
+    prefix: ClassVar[str] = ""  # of its options' names
+
     @property
-    def is_stochastic(self) -> bool:
-        return self.command == "extended_path"
+    def periods(self) -> int:
+        return self._count("periods")
 
     def check(self) -> None:
         """Raise unless all that the run needs is known."""
-        periods, state = self._count("periods"), self.state
-        self._stack, self._history, self._ends  # noqa: B018 (each checks its own part)
-        if self.is_stochastic:
-            self._count("solver_periods", _SOLVER_PERIODS)
-            if state.is_set("ep.order") or state.is_set("ep.stochastic.order"):
-                raise refusal(state.place, "twostars has no stochastic extended path. Set order=0.")
-            return
-        for path in state.paths:
-            if path.last > periods:
-                raise refusal(
-                    path.place,
-                    f"{path.name} is given in period {path.last}, and the run has only {periods}. "
-                    "Raise its periods.",
-                )
-        self._shocks(periods)
+        last = max((path.last for path in self._own_paths), default=1)
+        self._horizon(last)
+        self._shocks(self._checked(self.periods))
+        list(self.notes())  # This reads the equations, and the levels at both ends.
 
     def notes(self) -> Iterator[str]:
+        yield from self.remarks
+        history = self._history
         tagged = [equation for equation in self.equations.dynamic if "mcp" in equation.tags]
         if tagged and not self._is_complementary:
             yield f"{tagged[0].place}: as in Dynare, the path ignores mcp without the option lmmcp."
@@ -80,7 +76,8 @@ class FileRun:
             names = [
                 leaf.name
                 for leaf in lagged
-                if (leaf.name, leaf.shift + 1) not in self.state.history and self._ends[leaf.name]
+                if (leaf.name, leaf.shift + 1) not in self.state.history
+                and history[leaf.name][leaf.shift] != self._ends[leaf.name]
             ]
             if names:
                 yield (
@@ -90,69 +87,64 @@ class FileRun:
 
     def solve(self, periods: int | None, seed: int) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The paths of the variables, and of the shocks."""
-        periods = periods or self._count("periods")
-        horizon = self._count("solver_periods", _SOLVER_PERIODS) if self.is_stochastic else periods
-        need = _BYTES_A_SLOPE * len(self._stack.entries) * horizon + 100 * len(self._ends) * periods
-        require_memory(need, f"A path of {periods:,} periods", "Ask for fewer.")
+        periods = self._checked(periods or self.periods)
+        slopes, levels = (
+            len(self._stack.entries) * self._horizon(periods),
+            len(self._ends) * periods,
+        )
+        require_memory(
+            _BYTES_A_SLOPE * slopes + 100 * levels,
+            f"A path of {periods:,} periods",
+            "Ask for fewer.",
+        )
         try:
-            if self.is_stochastic:
-                shocks = self._drawn(periods, seed)
-                path = self._extended(shocks, periods, horizon)
-            else:
-                shocks = self._shocks(periods)
-                path = self._stack.solve(self._history, shocks, self._at_end(periods))
+            path, shocks = self._path(periods, seed)
         except NoPath as error:
             raise NoPath(
-                f"{self.state.place}: {error} Check that equation and the values at the end, and "
+                f"{self.state.place}: {error} Check the equations and the values at the end, and "
                 "try smaller shocks or more periods."
             ) from None
         index = pd.RangeIndex(1, periods + 1, name="period")
         own = list(self.equations.of_kind("variable"))
         return pd.DataFrame(path[:, : len(own)], index, own), pd.DataFrame(shocks, index)
 
-    def _extended(self, shocks: _Given, periods: int, horizon: int) -> Path:
-        """Each period's shocks are a surprise, and no more are expected (Fair and Taylor, 1983)."""
-        stack, history, plan, rows = self._stack, self._history, self._at_end(horizon), []
-        for period in range(periods):
-            expected = {name: np.full(horizon, self._ends[name]) for name in shocks}
-            for name, levels in shocks.items():
-                expected[name][0] = levels[period]
-            try:
-                plan = stack.solve(history, expected, plan)
-            except NoPath as error:
-                raise NoPath(f"Looking ahead from period {period + 1}: {error}") from None
-            rows.append(plan[0].copy())
-            now = dict(zip(stack.unknowns, plan.T, strict=True)) | expected
-            history = {name: np.append(past, now[name][0])[1:] for name, past in history.items()}
-            plan = np.vstack([plan[1:], self._at_end(1)])
-        return np.array(rows)
+    def _horizon(self, periods: int) -> int:
+        """The periods that are solved at once."""
+        return periods
 
-    def _drawn(self, periods: int, seed: int) -> _Given:
-        covariance = self.calibrated.shocks
-        factor, valid = covariance.factor(self._ends, np)
-        if not valid:
-            raise refusal(self.state.place, "no shocks can have these covariances. Lower them.")
-        drawn = stream(seed, "shocks").standard_normal((periods, len(factor))) @ factor.T
-        moves = dict(zip(covariance.names, drawn.T, strict=True))
-        names = self.equations.of_kind("shock", "deterministic")
-        return {name: self._ends[name] + moves.get(name, np.zeros(periods)) for name in names}
+    def _path(self, periods: int, seed: int) -> tuple[Path, Given]:
+        shocks = self._shocks(periods)
+        return self._stack.solve(self._history, shocks, self._at_end(periods)), shocks
 
-    def _shocks(self, periods: int) -> _Given:
+    @property
+    def _own_paths(self) -> list[ShockPath]:
+        return [path for path in self.state.paths if path.kind in self.kinds]
+
+    def _checked(self, periods: int) -> int:
+        for path in self._own_paths:
+            if path.last > periods:
+                raise refusal(
+                    path.place,
+                    f"{path.name} is given in period {path.last}, and the run has only {periods}. "
+                    "Raise its periods.",
+                )
+        return periods
+
+    def _shocks(self, periods: int) -> Given:
         names = self.equations.of_kind("shock", "deterministic")
         shocks = {name: np.full(periods, self._ends[name]) for name in names}
-        for path in self.state.paths:
-            if path.first <= periods:
-                span = shocks[path.name][path.first - 1 : path.last]
-                values = np.resize(path.known(), len(span))
-                span[:] = span * values if path.multiplies else values
+        for path in self._own_paths:
+            if path.name not in shocks:
+                raise refusal(path.place, f"{path.name} is not a shock, and so takes no values.")
+            span = shocks[path.name][path.first - 1 : path.last]
+            span[:] = span * path.known() if path.kind == "mshocks" else path.known()
         return shocks
 
     def _at_end(self, periods: int) -> Path:
         return np.tile([self._ends[name] for name in self._stack.unknowns], (periods, 1))
 
     def _count(self, option: str, default: int = 0) -> int:
-        options = self.state.options
-        text = options.get(f"ep.{option}" if self.is_stochastic else option, str(default))
+        text = self.state.options.get(self.prefix + option, str(default))
         if not (text.isdecimal() and int(text)):
             raise refusal(
                 self.state.place, f"{self.command} needs its {option}, as in {option}=200."
@@ -161,18 +153,20 @@ class FileRun:
 
     @property
     def _is_complementary(self) -> bool:
-        prefix, state = "ep." * self.is_stochastic, self.state
+        prefix, state = self.prefix, self.state
         by_method = [state.options.get(f"{prefix}{key}solve_algo") for key in ("stack_", "")]
         return state.is_set(f"{prefix}lmmcp") or by_method in (["7", "10"], ["7", "11"])
 
     @cached_property
     def _ends(self) -> dict[str, float]:
         """The parameters, with each variable and shock after the last period."""
-        parameters = self.calibrated.steady.starting_point(self.calibrated.defaults)[0]
-        return self._levels(self.state.levels, parameters)
+        # One that steady_state_model sets keeps the value that it got when that was last run.
+        held = {n: value for n, value in self.state.parameters.items() if isinstance(value, float)}
+        computed = self.calibrated.steady.starting_point(self.calibrated.defaults)[0]
+        return self._levels(self.state.levels, computed | held)
 
     @cached_property
-    def _history(self) -> _Given:
+    def _history(self) -> Given:
         state, lags = self.state, self._stack.lags
         start = self._ends if state.initial is None else self._levels(state.initial, self._ends)
         names = [*self._stack.unknowns, *self.equations.of_kind("shock", "deterministic")]
@@ -197,17 +191,62 @@ class FileRun:
         return found
 
     @cached_property
-    def _stack(self) -> "_Stack":
-        written = list(self.equations.dynamic)
-        if self._is_complementary:
-            written = [replace(e, residual=complementary(e, self.equations)) for e in written]
-        residuals = {f"equation {e.name} ({e.place})": e.residual for e in written}
+    def _stack(self) -> "Stack":
+        written = self.equations.dynamic
+        residuals = {f"equation {e.name} ({e.place})": self._residual(e) for e in written}
         residuals |= {n: symbol("variable", n) - e for n, e in self.equations.expectations.items()}
         unknowns = (*self.equations.of_kind("variable"), *self.equations.expectations)
-        return _Stack(residuals, unknowns, self._ends)
+        return Stack(residuals, unknowns, self._ends)
+
+    def _residual(self, equation: Equation) -> Expression:
+        """With lmmcp, it is also zero if the equation's variable is on its limit instead."""
+        if not self._is_complementary or not (limit := condition_of(equation, self.equations)):
+            return equation.residual
+        gap = limit.arguments[0] - limit.arguments[1]
+        return apply("min" if ">" in limit.kind else "max", gap, equation.residual)
 
     def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name != "_stack"}
+
+
+class ExtendedPathRun(FileRun):
+    """Each period's shocks are a surprise, and no more are expected (Fair and Taylor, 1983)."""
+
+    kinds, prefix = (), "ep."
+
+    def check(self) -> None:
+        super().check()
+        if self.state.is_set("ep.order") or self.state.is_set("ep.stochastic.order"):
+            raise refusal(
+                self.state.place, "twostars has no stochastic extended path. Set order=0."
+            )
+
+    def _horizon(self, periods: int) -> int:
+        return self._count("solver_periods", _SOLVER_PERIODS)
+
+    def _path(self, periods: int, seed: int) -> tuple[Path, Given]:
+        shocks, horizon = self._drawn(periods, seed), self._horizon(periods)
+        history, plan, rows = self._history, self._at_end(horizon), []
+        for period in range(periods):
+            expected = {name: np.full(horizon, self._ends[name]) for name in shocks}
+            for name, levels in shocks.items():
+                expected[name][0] = levels[period]
+            try:
+                plan = self._stack.solve(history, expected, plan)
+            except NoPath as error:
+                raise NoPath(f"Looking ahead from period {period + 1}: {error}") from None
+            rows.append(plan[0].copy())
+            history = self._stack.after(history, plan, expected)
+            plan = np.vstack([plan[1:], self._at_end(1)])
+        return np.array(rows), shocks
+
+    def _drawn(self, periods: int, seed: int) -> Given:
+        covariance, shocks = self.calibrated.shocks, self._shocks(periods)
+        factor, valid = covariance.factor(self._ends, np)
+        if not valid:
+            raise refusal(self.state.place, "no shocks can have these covariances. Lower them.")
+        drawn = stream(seed, "shocks").standard_normal((periods, len(factor))) @ factor.T
+        return shocks | {n: shocks[n] + x for n, x in zip(covariance.names, drawn.T, strict=True)}
 
 
 def condition_of(equation: Equation, equations: Equations) -> Expression | None:
@@ -222,14 +261,6 @@ def condition_of(equation: Equation, equations: Equations) -> Expression | None:
     raise refusal(equation.place, "mcp must set one limit on one variable. Write: mcp = 'i > 0'.")
 
 
-def complementary(equation: Equation, equations: Equations) -> Expression:
-    """A residual that is zero if the equation holds, or its variable is on the limit instead."""
-    if (condition := condition_of(equation, equations)) is None:
-        return equation.residual
-    variable, limit = condition.arguments
-    return apply("min" if ">" in condition.kind else "max", variable - limit, equation.residual)
-
-
 def _known(name: str, value: Scalar, place: Place) -> float:
     if not isinstance(value, float):
         raise refusal(value.place, f"{name} is not known, since {value.cause}. Write it out.")
@@ -238,7 +269,7 @@ def _known(name: str, value: Scalar, place: Place) -> float:
     return value
 
 
-class _Stack:
+class Stack:
     """Equations in all periods at once. `ends` has the parameters, and the levels after them."""
 
     def __init__(
@@ -263,8 +294,13 @@ class _Stack:
             for part in (residuals, self.entries)
         )
 
-    def solve(self, history: _Given, shocks: _Given, guess: Path) -> Path:
-        periods, places = len(guess), np.array(list(self.entries)).T
+    def after(self, history: Given, path: Path, shocks: Given) -> Given:
+        """The history once the path's first period is over."""
+        now = dict(zip(self.unknowns, path.T, strict=True)) | shocks
+        return {name: np.append(past, now[name][0])[1:] for name, past in history.items()}
+
+    def solve(self, history: Given, shocks: Given, guess: Path) -> Path:
+        periods, (rows, columns, shifts) = len(guess), np.array(list(self.entries)).T
 
         def evaluated(program: Program, path: Path, share: float) -> np.ndarray:
             inputs: dict[str, float | np.ndarray] = dict(self._ends)
@@ -272,7 +308,7 @@ class _Stack:
             for name, levels in (*zip(self.unknowns, path.T, strict=True), *shocks.items()):
                 end = self._ends[name]
                 levels = end + share * (levels - end) if name in shocks else levels
-                before = end + share * (history[name] - end)
+                before = end + share * (history.get(name, np.full(self.lags, end)) - end)
                 whole[name] = np.concatenate([before, levels, np.full(self._leads, end)])
             for leaf in self.dated:
                 inputs[f"at {leaf}"] = whole[leaf.name][self.lags + leaf.shift :][:periods]
@@ -281,6 +317,6 @@ class _Stack:
         equations = StackedEquations(
             self._names,
             lambda path, share: evaluated(self._residuals, path, share).T,
-            lambda path, share: Slopes(*places, evaluated(self._slopes, path, share)),
+            lambda path, share: Slopes(rows, columns, shifts, evaluated(self._slopes, path, share)),
         )
         return solve_path(equations, guess)

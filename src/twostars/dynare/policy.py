@@ -6,7 +6,7 @@ Newton's method, to find the floor that a bound implies, and the parameter that 
 target or r*.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial, reduce
 from typing import Any, Self
@@ -16,7 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 from pydantic import Field, model_validator
 
-from twostars.dynare.bound import find_channels
+from twostars.dynare.bound import find_channels, written_floors
 from twostars.dynare.equations import Equation
 from twostars.dynare.model import DynareModel
 from twostars.dynare.symbolic.derivatives import derivative
@@ -27,12 +27,13 @@ from twostars.dynare.symbolic.expressions import (
     Expression,
     Program,
     apply,
+    evaluate,
     leaves,
     number,
     substitute,
     symbol,
 )
-from twostars.errors import TwostarsError, unknown
+from twostars.errors import TwostarsError, listed, unknown
 from twostars.linear.bound.lookahead import Channels
 from twostars.linear.equations import Readout, System
 from twostars.model.model import SeriesUnit
@@ -60,12 +61,11 @@ class PolicyTable(Settings):
     r_star: str | None = None
     drivers: tuple[str, ...] | None = Field(None, min_length=1)  # the parameters that move r*
     inflation: str | None = None
-    loss: str | None = (
-        None  # in percent of consumption; a weighted sum of squares, unless nonlinear
-    )
-    held_still: tuple[str, ...] | None = (
-        None  # shocks that estimation sees, and simulations leave out
-    )
+    loss: str | None = None  # in percent of consumption
+    # Parameters that the file computes once from the target or a driver, and that move with them.
+    follow: tuple[str, ...] | None = None
+    # Shocks that estimation sees, and that simulations leave out.
+    held_still: tuple[str, ...] | None = None
 
     @model_validator(mode="after")
     def _whole_loss(self) -> Self:
@@ -142,6 +142,7 @@ class _StatedStars(Stars):
     target_formula: Expression
     r_star_formula: Expression
     drivers: Mapping[str, str]
+    followers: Mapping[str, Expression]  # each after those that it follows
     inflation_series: str = "annual inflation"  # no variable's name has a space
 
     def r_star(self, values: Values) -> Any:
@@ -173,19 +174,45 @@ class _StatedStars(Stars):
         """
 
         def gap(value: Any) -> Any:
-            return self.model.evaluate(formula, {**values, parameter: value}) - wanted
+            return (
+                self.model.evaluate(formula, set_to(values, parameter, value, self.followers))
+                - wanted
+            )
 
         value = np.asarray(values[parameter], float)
         with np.errstate(all="ignore"):
             for _ in range(_PARAMETER_STEPS):
                 if np.all(np.abs(here := gap(value)) < _SETTLED):
-                    return {**values, parameter: (value + 0 * here)[()]}
+                    return set_to(values, parameter, (value + 0 * here)[()], self.followers)
                 step = 1e-6 * np.maximum(np.abs(value), 1e-2)
                 value = value - here * 2 * step / (gap(value + step) - gap(value - step))
         raise TwostarsError(
             f"No value of {parameter} was found that makes {meaning} {np.mean(wanted):.2f}%. Check "
             f"that its expression in [policy] moves with {parameter}, or narrow the search."
         )
+
+
+def set_to(values: Values, name: str, value: Any, followers: Mapping[str, Expression]) -> Values:
+    """The values with one changed. Each follower moves by as much as its formula does."""
+    moved = {**values, name: value}
+    for follower, formula in followers.items():
+        if any(moved[leaf.name] is not values[leaf.name] for leaf in leaves([formula])):
+            moved[follower] = (
+                values[follower] + evaluate(formula, moved) - evaluate(formula, values)
+            )
+    return moved
+
+
+def followers_of(model: DynareModel, sources: Iterable[str]) -> dict[str, Expression]:
+    """The parameters that the file computes from these, directly or not, with their formulas."""
+    moving, known = set(sources), model.as_estimated.defaults
+    found = {}
+    for name, formula in model.derivations.items():
+        used = {leaf.name for leaf in leaves([formula])}
+        if name not in moving and used & moving and {name, *used} <= known.keys():
+            found[name] = formula
+            moving.add(name)
+    return found
 
 
 class _NotQuadratic(Exception):
@@ -219,11 +246,32 @@ def with_policy(model: DynareModel, policy: PolicyTable) -> DynareModel:
         _check_fisher(model, stars, bound.rate, inflation)
     uses = (*loss.roots.values(), loss.formula) if loss else ()
     still = _still(model, policy)
-    key = policy.model_dump_json(exclude=None if still else {"held_still"})
+    key = policy.model_dump_json(exclude={k for k in ("held_still", "follow") if not table.get(k)})
     extended = model.extended(key, series=series, uses=uses, bound=bound, policy=table, still=still)
     # The loss reads lags that only the extended model keeps as states.
     loss = loss and replace(loss, model=extended)
-    return replace(extended, stars=stars, loss=loss, loss_formula=loss and loss.formula)
+    formulas: dict[str, Any] = {"loss_formula": loss and loss.formula, "rate_formula": bound.rate}
+    notes = (*model.notes, *(_on_recalibration(model, stars) if stars else ()))
+    return replace(extended, stars=stars, loss=loss, notes=notes, **formulas)
+
+
+def _on_recalibration(model: DynareModel, stars: _StatedStars) -> Iterator[str]:
+    """A steady state that is held to its targets by a taste would compare different economies."""
+    steady, start = model.as_estimated.steady, model.as_estimated.defaults
+    before, after = map(steady.start, (start, stars.with_target(start, stars.target(start) + 1)))
+    moved = [
+        name
+        for name in model.equations.of_kind("parameter")
+        if name != stars.target_parameter
+        and name in before
+        and not np.isclose(before[name], after[name], rtol=1e-9)
+    ]
+    if moved:
+        yield (
+            f"These parameters move with the target: {listed(moved, 20)}. That is right for a "
+            "steady state or a slope, and wrong for a taste or a technology. To hold one, give it "
+            'under [calibration], with steady_state = "initval".'
+        )
 
 
 def _bound(model: DynareModel, policy: PolicyTable) -> _StatedBound:
@@ -245,20 +293,23 @@ def _bound(model: DynareModel, policy: PolicyTable) -> _StatedBound:
                 "variable of policy.rate. Name the equation that sets it."
             )
         return _StatedBound(rule.name, variable.name, variable.name, rate, model)
-    if model.bound is None:
-        raise TwostarsError(
-            f"policy.rule is missing, and {model.name} has no lower bound in occbin_constraints. "
-            f"Give the tag or the number of the equation that sets {variable}."
-        )
-    if model.bound.variable != variable.name:
+    floors = [model.bound] if model.bound else written_floors(model.equations, model.as_estimated)
+    own = next((floor for floor in floors if floor.variable == variable.name), None)
+    if own is None and model.bound and model.equations.binding:
         raise TwostarsError(
             f"policy.rate is in {variable}, and occbin_constraints bounds {model.bound.variable}. "
             "Write the rate in that variable."
         )
-    floor = float(model.bound.floor(values, None))
+    if own is None:
+        raise TwostarsError(
+            f"policy.rule is missing, and {model.name} has no floor on {variable} in "
+            "occbin_constraints, a max or an mcp tag. Give the tag or the number of the equation "
+            "that sets it."
+        )
+    floor = float(own.floor(values, None))
     (at_floor,) = substitute([rate], lambda leaf: number(floor) if leaf is variable else leaf)
     elb = round(float(model.evaluate(at_floor, values)), 8) + 0.0
-    return _StatedBound(model.bound.equation, variable.name, variable.name, rate, model, elb)
+    return _StatedBound(own.equation, variable.name, variable.name, rate, model, elb)
 
 
 def _still(model: DynareModel, policy: PolicyTable) -> tuple[str, ...]:
@@ -321,7 +372,17 @@ def _stars_and_loss(
     if not leaves([inflation], DYNAMIC):
         raise TwostarsError('policy.inflation must hold a variable, as in "400 * log(pi)".')
     drivers = {name: model.parameters[name].meaning for name in moving}
-    stars = _StatedStars(model, named[0].name, target, r_star, drivers)
+    possible = followers_of(model, [named[0].name, *moving])
+    for name in table.follow or ():
+        if name not in possible:
+            raise TwostarsError(
+                f"policy.follow: {model.name} does not compute {name} from the target or a driver. "
+                f"It computes {listed(possible) or 'none'} so."
+            )
+    followers = {
+        name: formula for name, formula in possible.items() if name in (table.follow or ())
+    }
+    stars = _StatedStars(model, named[0].name, target, r_star, drivers, followers)
     if not leaves([loss], DYNAMIC):
         raise TwostarsError("policy.loss holds no variable, so the bound would cost nothing.")
     if ahead := [leaf for leaf in leaves([loss], DYNAMIC) if leaf.shift > 0]:
@@ -381,6 +442,15 @@ def _weighted_squares(
             )
 
 
+def _remedy(model: DynareModel, stars: _StatedStars) -> str:
+    if (
+        stale := followers_of(model, [stars.target_parameter, *stars.drivers]).keys()
+        - stars.followers
+    ):
+        return f"list those that should move in policy.follow, of {listed(sorted(stale), 20)}"
+    return "make it a # variable, or set it in steady_state_model"
+
+
 def _check_fisher(
     model: DynareModel, stars: _StatedStars, rate: Expression, inflation: Expression
 ) -> None:
@@ -404,5 +474,5 @@ def _check_fisher(
                     f"{case}, policy.{key} has a steady state of {steady:.2f}%, but {meaning} is "
                     f"{wanted:.2f}%. Check that all are in percent a year. A parameter that the "
                     "file computes from others outside the model block keeps its value when they "
-                    "move: make it a # variable, or set it in steady_state_model."
+                    f"move: {_remedy(model, stars)}."
                 )

@@ -9,7 +9,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import zip_longest
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -80,7 +80,7 @@ class ShockPath:
     first: int
     last: int
     values: Value | Unknown
-    multiplies: bool  # whether they are those of mshocks
+    kind: str  # "shocks"; "mshocks", which multiply; or OccBin's "surprise"
     place: Place
 
     def known(self) -> np.ndarray:
@@ -116,7 +116,8 @@ class Calibration:
 
     def copy(self, place: Place) -> "Calibration":
         tables = ("parameters", "levels", "sizes", "pairs", "options", "inputs")
-        return replace(self, place=place, **{name: dict(getattr(self, name)) for name in tables})
+        copies: dict[str, Any] = {name: dict(getattr(self, name)) for name in tables}
+        return replace(self, place=place, **copies)
 
     def is_set(self, option: str) -> bool:
         text = self.options.get(option, "0")
@@ -164,6 +165,8 @@ class Session(Script):
         self.last: Statement | None = None  # the last of those commands that was reached
         # Each statement about estimation, with the value of every comma-separated piece of a row.
         self.specification: list[tuple[Statement, list[list[Scalar | None]]]] = []
+        # The formula, in parameters, behind each parameter or MATLAB variable that has one.
+        self.derivations: dict[str, Expression] = {}
         self.strict = True  # false under Dynare's nostrict
         self.stopped = False  # whether the statements after the last solve were left out
         # Why the levels are not the steady state, once `steady` has failed to find it.
@@ -176,6 +179,7 @@ class Session(Script):
         self._path_doubt: Unknown | None = None  # a change to a path's data that is not followed
         self._free: set[str] = set()  # the parameters that any estimated_params names
         self._inputs: frozenset[str] = frozenset()  # those behind the last value computed
+        self._computed: tuple[Sequence[Token], Place, Language] = (), equations.place, "matlab"
         self._only_in_matlab: dict[str, Place] = {}  # where MATLAB assigned to a parameter's name
         self._correlations: dict[tuple[str, str], ShockEntry | Unknown] = {}
         self._initial: dict[str, Scalar] | None = None  # the levels before endval changed them
@@ -194,7 +198,7 @@ class Session(Script):
         except TwostarsError as error:
             if self.first is None:
                 raise
-            self.failure, self.stopped = str(error) * self._estimates, True
+            self.failure, self.stopped = str(error), True
         if self.first is None:
             self._note_unassigned()
         return self.first or self._before_endval(self.state)
@@ -233,6 +237,7 @@ class Session(Script):
         behind = [self.state.inputs.get(name, ()) for name in names]
         self.calculator.budget.spend(place, sum(map(len, behind)) / 50)
         self._inputs = frozenset(names & self._free).union(*behind)
+        self._computed = tokens, place, language
         return super().compute(tokens, place, language)
 
     def _load(self, name: str, place: Place) -> Value:
@@ -272,6 +277,20 @@ class Session(Script):
         self.variables[parameter] = _as_value(self.state.parameters[parameter])  # type: ignore[assignment]
         self.state.inputs[parameter] = frozenset() if parameter in self._supplied else self._inputs
         self._only_in_matlab.pop(parameter, None)
+        self._derive(parameter)
+
+    def _derive(self, name: str) -> None:
+        """Note the formula of the value just computed, if it is one in other parameters."""
+        names, used = {}, {token.text for token in self._computed[0]}
+        for other in used:
+            if self._equations.kind(other) == "parameter":
+                names[other] = symbol("parameter", other)
+            elif isinstance(value := _as_number(self.variables.get(other), Place("")), float):
+                names[other] = self.derivations.get(other) or number(value)
+        self.derivations.pop(name, None)
+        if name not in (*used, *self._supplied) and leaves(names.values()):
+            with suppress(TwostarsError, KeyError):  # It is more than arithmetic.
+                self.derivations[name] = meaning(parse(*self._computed), names)
 
     def call(self, name: str, statement: Statement) -> bool:
         if name not in ("set_param_value", "set_shock_stderr_value"):
@@ -294,7 +313,8 @@ class Session(Script):
         name, place, state = target[0].text, target[0].place, self.state
         field = target[2].text if len(target) > 2 else ""
         cause = Unknown(place, f"twostars does not follow this change to Dynare's {name}")
-        if name in ("ys0_", "ex0_") or (name in ("M_", "oo_") and field.endswith(_OF_A_PATH)):
+        is_part = name in ("M_", "oo_") and field.endswith(_OF_A_PATH)
+        if is_part or name in ("ys0_", "ex0_") or ((name, field) == ("oo_", "") and self._set_up):
             self._path_doubt = cause
         if name not in ("M_", "oo_", "options_", "estim_params_", "bayestopt_"):
             super().store(target, value)
@@ -303,6 +323,7 @@ class Session(Script):
             else:
                 earlier = state.inputs.get(name, ()) if len(target) > 1 else ()
                 state.inputs[name] = self._inputs.union(earlier)
+                self._derive(name)
             return
         self.calculator.budget.spend(place, len(self._equations.declared) / 10)
         if (name, field) == ("M_", "params"):
@@ -370,7 +391,7 @@ class Session(Script):
         elif keyword in ("shocks", "mshocks"):
             self._read_shocks(statement)
         elif keyword == "perfect_foresight_setup":
-            self._set_up = self._for_a_path(place)
+            self._set_up = self._for_a_path(statement)
         elif keyword == "sigma_e":
             cause = Unknown(place, "twostars reads shocks blocks, and not the older Sigma_e")
             state.sizes.update(dict.fromkeys(self._equations.of_kind("shock"), cause))
@@ -434,8 +455,11 @@ class Session(Script):
         if statement.keyword in ("osr", "method_of_moments"):
             self.lose(Unknown(statement.place, f"{statement.keyword} changes the parameters"))
 
-    def _for_a_path(self, place: Place) -> Calibration:
+    def _for_a_path(self, command: Statement) -> Calibration:
         """Dynare works out a steady state's formulas here, whether or not the file asks."""
+        place = command.place
+        if "datafile" in command.options:
+            self._path_doubt = Unknown(place, "twostars does not read a path's datafile")
         if self._has_formulas or self.state.is_set("endval_steady"):
             self._find_steady_state(place)
         state = self.state.copy(place)
@@ -446,8 +470,10 @@ class Session(Script):
     def _run_state(self, statement: Statement) -> Calibration | Unknown:
         """A path's data are those of its set-up, and its parameters those of its solver."""
         place, data = statement.place, self._set_up
+        if statement.keyword == "occbin_solver":
+            self._find_steady_state(place)
         if statement.keyword != "perfect_foresight_solver":
-            data = self._for_a_path(place)
+            data = self._for_a_path(statement)
         if data is None:
             return Unknown(place, "no perfect_foresight_setup comes before it")
         ends = {name: getattr(data, name) for name in ("levels", "initial", "history", "paths")}
@@ -470,16 +496,15 @@ class Session(Script):
 
     def _is_news(self, block: Statement) -> bool:
         """Whether a block is for a solver that twostars lacks, and so is skipped."""
-        if options := block.options.keys() & {"surprise", "learnt_in", "heterogeneity"}:
+        if news := block.options.keys() & {"learnt_in", "heterogeneity"}:
             self.skipped[block.place] = None
-            if "surprise" not in options:
-                self._path_doubt = Unknown(block.place, f"twostars does not read {min(options)}")
-        return bool(options)
+            self._path_doubt = Unknown(block.place, f"twostars does not read {min(news)}")
+        return bool(news)
 
     def _read_history(self, block: Statement) -> None:
         history: dict[tuple[str, int], Scalar] = {}
         for row in block.rows:
-            (name, *date), *right = split(row, "=")
+            (name, *date), *right = split(row, "=") if row[0].text != "=" else [row]
             period = joined(date[1:-1]) if date else "0"
             if len(right) != 1 or not period.lstrip("-").isdecimal() or int(period) > 0:
                 self._path_doubt = Unknown(
@@ -513,8 +538,9 @@ class Session(Script):
         if self._is_news(block):
             return
         if "overwrite" in block.options:
-            state.paths = ()
-        if "overwrite" in block.options and block.keyword == "shocks":
+            surprises = "surprise" in block.options
+            state.paths = tuple(p for p in state.paths if (p.kind == "surprise") != surprises)
+        if "overwrite" in block.options and _kind(block) == "shocks":
             state.sizes.clear()
             state.pairs.clear()
             self._correlations.clear()
@@ -531,7 +557,7 @@ class Session(Script):
                 dates = rest
                 continue
             if kind == "values" and dates:
-                self._read_path(current, dates, rest, block)
+                state.paths += tuple(self._paths(current, dates, rest, _kind(block)))
                 dates = []
                 continue
             if kind == "stderr" and current:
@@ -562,23 +588,32 @@ class Session(Script):
                 parts = [state.pairs[pair][1], *(sizes.get(n, ShockEntry(ZERO)) for n in pair)]
                 state.pairs[pair] = "var", _product(parts)
 
-    def _read_path(
-        self, name: str, dates: list[Token], values: list[Token], block: Statement
-    ) -> None:
+    def paths_of(self, block: Statement) -> list[ShockPath]:
+        """Those of a block whose rows come in threes: var, periods and values."""
+        paths: list[ShockPath] = []
+        rows = iter(block.rows)
+        for (_, *name), (_, *dates), (_, *values) in zip(rows, rows, rows, strict=False):
+            paths += self._paths(joined(name), dates, values, "shocks") if dates else []
+        return paths
+
+    def _paths(
+        self, name: str, dates: list[Token], values: list[Token], kind: str
+    ) -> Iterator[ShockPath]:
         """Read `periods 1, 3:5; values 0.1, (x);`, in which the commas are optional."""
         place = dates[0].place
         spans = re.sub(" ?: ?", ":", " ".join(t.text for t in dates if t.text != ",")).split()
         pieces = list(_values(values))
         ends = [re.fullmatch(r"([1-9]\d{0,8})(?::(\d{1,9}))?", span) for span in spans]
-        if len(spans) != len(pieces) or not all(ends):
-            cause = "values needs one entry for each of periods, which are like 1 or 2:5"
-            self._path_doubt = Unknown(place, cause)
+        rising = all(end and int(end[1]) <= int(end[2] or end[1]) for end in ends)
+        if len(spans) != len(pieces) or not rising:
+            cause = "values needs one entry for each of periods"
+            cause = cause if rising else "periods are like 1 or 2:5, and histval sets period 0"
+            yield ShockPath(name, 1, 1, Unknown(place, cause), kind, place)
             return
         for found, piece in zip(filter(None, ends), pieces, strict=True):
             first, last = int(found[1]), int(found[2] or found[1])
             known = self.doubt or self._in_dynare(piece, place)
-            path = ShockPath(name, first, last, known, block.keyword == "mshocks", piece[0].place)
-            self.state.paths += (path,)
+            yield ShockPath(name, first, last, known, kind, piece[0].place)
 
     def _set_size(self, name: str, size: ShockEntry | Unknown) -> None:
         self.state.sizes[name], self.state.inputs[f"stderr_{name}"] = size, self._inputs
@@ -650,6 +685,10 @@ class Session(Script):
             )
             self.lose(cause)
             self.state.levels.update(dict.fromkeys(self._equations.of_kind("variable"), cause))
+
+
+def _kind(block: Statement) -> str:
+    return "surprise" if "surprise" in block.options else block.keyword
 
 
 def _values(tokens: list[Token]) -> Iterator[list[Token]]:

@@ -1,12 +1,11 @@
 """A model's steady state at any parameters: in NumPy, or traced by JAX with its gradient.
 
-A steady_state_model block gives it as formulas, which are checked against the equations. Otherwise
-it is searched for, from initval or from the study's own values. Under JAX the search is Newton's
-method, and the gradient comes from the implicit function theorem.
+A steady_state_model block or a _steadystate.m file gives it as formulas, which are checked against
+the equations. Otherwise it is searched for, from initval or from the study's own values. Under JAX
+the search is Newton's method, and the gradient comes from the implicit function theorem.
 """
 
 import math
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -26,6 +25,7 @@ from twostars.dynare.files import Files
 from twostars.dynare.matlab.calculator import Unknown, not_run
 from twostars.dynare.refusals import Place, refusal
 from twostars.dynare.session import Calibration
+from twostars.dynare.steady_state_file import SteadyStateFile
 from twostars.dynare.symbolic.expressions import (
     ZERO,
     Expression,
@@ -35,6 +35,7 @@ from twostars.dynare.symbolic.expressions import (
     leaves,
     number,
     substitute,
+    symbol,
 )
 from twostars.dynare.symbolic.roots import TOLERANCE, StaticSystem, independent
 from twostars.dynare.syntax.parser import parse
@@ -46,8 +47,7 @@ _MAX_EVALUATIONS = 100
 
 # A supplied value may be rounded, as in Dynare's printout, but must be this near to the root.
 _ROUNDED = 1e-4
-_ASSIGNMENT = re.compile(r"(?:^|[;,])[ \t]*(\[[^][=\n]*\]|\w+)\s*=(?!=)([^;\n]*)", re.MULTILINE)
-_READS_PARAMETER = re.compile(r"\s*(M_\.params\s*\(|params\s*\(|get_param_by_name\s*\()[^-+*/^]*")
+SEARCH = "initval"  # as a study's steady_state, it asks for a search in spite of any formulas
 
 
 @dataclass(frozen=True)
@@ -111,10 +111,12 @@ class SteadyState:
             )
         if self.exact:
             if self.checked and self.system.errors(values, x).max() > TOLERANCE:
+                source = "this file" if self.place.file.endswith(".m") else "steady_state_model"
                 raise refusal(
                     self.place,
-                    f"steady_state_model does not solve {self.failing(values, x)}. "
-                    "Correct it, or the equations.",
+                    f"{source} does not solve {self.failing(values, x)}. Correct it, or the "
+                    "equations. If it holds only at other parameters, search from it with "
+                    f'steady_state = "{SEARCH}" in a study.',
                 )
             return values
         x, found = self.system.solve(values, x if near is None else self._vector(near))
@@ -262,7 +264,7 @@ class SteadySources:
     """What a file and a study say of the steady state, apart from initval.
 
     `supplied` is the study's [steady_state], a number or an expression for each variable, and
-    `calibrated` its [calibration].
+    `calibrated` its [calibration]. If it `searches`, the file's formulas are only a first guess.
     """
 
     def __init__(
@@ -273,34 +275,41 @@ class SteadySources:
         main: str,
         supplied: Mapping[str, float | str],
         calibrated: Mapping[str, float],
+        searches: bool,
     ) -> None:
-        self._equations, self._calibrated = equations, calibrated
+        self._equations, self._calibrated, self._searches = equations, calibrated, searches
         self._place = equations.place
         self._formulas: dict[str, Expression] = {}
         # The names whose values come from MATLAB code, with the reason that they are unknown.
         self.set_outside: dict[str, Unknown] = {}
+        self.offers_search = True  # whether that code sets no parameter, so that a search will do
         blocks = [s for s in statements if s.keyword == "steady_state_model"]
-        self._exact = bool(blocks) and not supplied
+        self._supplied = self._read_supplied(supplied)
         external = f"{main.rsplit('.', 1)[0]}_steadystate.m"
         if (text := files.text(external)) is not None:
-            self._note_external(Place(external, 1), text)
+            self._place = Place(external, 1)
+            self._read_file(external, text)
         elif blocks:
             self._place = blocks[0].place
             self._read_block([row for block in blocks for row in block.rows])
-        self._supplied = self._read_supplied(supplied)
         self.has_formulas = bool(blocks or text is not None or supplied)
+        self._exact = self.has_formulas and not (supplied or searches)
 
-    def _note_external(self, place: Place, text: str) -> None:
-        """Mark as unknown the variables, and any parameters, that a _steadystate.m file sets."""
-        cause = Unknown(place, "this MATLAB file computes the steady state, and is never run")
-        self.set_outside = dict.fromkeys(self._equations.of_kind("variable"), cause)
-        code = re.sub(r"%[^\n]*", "", text)
-        assigned = _ASSIGNMENT.findall(code)
-        targets = [left for left, right in assigned if not _READS_PARAMETER.fullmatch(right)]
-        targets += re.findall(r"set_param_value\s*\(\s*'(\w+)'", code)
-        for word in re.findall(r"\w+", " ".join(targets)):
-            if self._equations.kind(word) == "parameter":
-                self.set_outside[word] = cause
+    def _read_file(self, name: str, text: str) -> None:
+        own = {n: symbol("parameter", n) for n in self._calibrated if self._is_parameter(n)}
+        own |= {n: self._equations.names[n] for n in self._supplied}
+        found = SteadyStateFile(name, text, self._equations, own).found
+        only_variables = not any(self._is_parameter(n) and v.needs for n, v in found.items())
+        for name, (formula, needs) in found.items():
+            guesses = self._searches and only_variables
+            if formula and name not in own and (guesses or not needs):
+                self._formulas[name] = formula
+            if not guesses:
+                self.set_outside |= needs
+        self.offers_search = only_variables
+
+    def _is_parameter(self, name: str) -> bool:
+        return self._equations.kind(name) == "parameter"
 
     def _read_block(self, rows: list[list[Token]]) -> None:
         """Each variable and parameter of steady_state_model, with its temporaries put in."""
@@ -329,7 +338,9 @@ class SteadySources:
                 names[name] = meaning(tree, names)
                 if equations.kind(name) in ("variable", "parameter"):
                     self._formulas[name] = names[name]
-        self.set_outside = {name: cause for name, cause in lost.items() if equations.kind(name)}
+        self.offers_search = not any(map(self._is_parameter, lost))
+        if not (self._searches and self.offers_search):
+            self.set_outside = {name: cause for name, cause in lost.items() if equations.kind(name)}
 
     def _read_supplied(self, supplied: Mapping[str, float | str]) -> dict[str, Expression]:
         equations = self._equations
@@ -361,11 +372,15 @@ class SteadySources:
             level = self.set_outside.get(name, state.levels.get(name, 0.0))
             if isinstance(level, float) and not math.isfinite(level):
                 level = Unknown(state.place, f"initval computes {level} for {name}")
-            if isinstance(level, Unknown) and name not in (*self._formulas, *self._supplied):
+            known = name in self._formulas and name not in self.set_outside
+            if isinstance(level, Unknown) and not known and name not in self._supplied:
                 lacking[name] = level
             levels[name] = ZERO if isinstance(level, Unknown) else number(level)
         levels |= {n: e for n, e in self._supplied.items() if not leaves([e])}
-        filled = substitute(self._formulas.values(), lambda leaf: levels.get(leaf.name, leaf))
+        given = dict(levels)
+        for name, written in self._supplied.items():
+            given[name] = substitute([written], lambda leaf: given.get(leaf.name, leaf))[0]
+        filled = substitute(self._formulas.values(), lambda leaf: given.get(leaf.name, leaf))
         formulas = levels | dict(zip(self._formulas, filled, strict=True))
         for name, written in self._supplied.items():
             formulas[name] = substitute([written], lambda leaf: formulas.get(leaf.name, leaf))[0]

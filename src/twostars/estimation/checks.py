@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -89,7 +88,7 @@ def refuse_identity(model: Model, data: pd.DataFrame, tries: Iterable[Values]) -
         return
     errors, tie = model.as_estimated.errors.sizes, None
     exact = [name for name in model.observed if errors[name] is ZERO]
-    estimated = replace(model, first_solved=model.as_estimated)
+    estimated = model.at_estimation()
     for values in tries:
         try:
             responses = _discounted_responses(estimated, values, exact)

@@ -144,6 +144,11 @@ class Posterior:
         return self.draws.iloc[evenly_spaced(count, len(self.draws))].reset_index(drop=True)
 
 
+def at_a_point(values: dict[str, float], data: pd.DataFrame, elb: np.ndarray | None) -> Posterior:
+    """Known parameters as a single draw, with no priors."""
+    return Posterior(pd.DataFrame([values]), {}, values, values, data, elb=elb)
+
+
 def load_fit(path: Path) -> Fit:
     """Read a fit from a posterior.nc, or from the run folder that holds one."""
     file = path / "posterior.nc" if path.is_dir() else path

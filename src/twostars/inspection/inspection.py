@@ -5,7 +5,7 @@ simulated when a table first needs them, and the tables share that work.
 """
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import chain
 from numbers import Real
@@ -19,6 +19,7 @@ from twostars.estimation.posterior import Posterior
 from twostars.inspection import at_bound, checks, evidence, linear
 from twostars.inspection.at_bound import BoundedDraw, Paths
 from twostars.inspection.bands import bands, in_units, series_bands
+from twostars.inspection.forecasts import Conditions, futures
 from twostars.inspection.linear import Spaces, solve_draws
 from twostars.model.bounded import BoundSettings
 from twostars.model.model import Model
@@ -154,16 +155,22 @@ class Inspection:
             _pooled(levels), self._smoothed.series, {self._date: self._smoothed_periods}
         )
 
-    def historical_decomposition(self) -> pd.DataFrame:
+    def historical_decomposition(
+        self, *, groups: Mapping[str, Sequence[str]] | None = None
+    ) -> pd.DataFrame:
         """What each shock, the state before the data, and the steady state add to each series.
+
+        Args:
+            groups: Shocks to take together, by a name for each group. Any left out are "others".
 
         Returns:
             A band for each `series`, `component` and date. The components' means add up to the
             smoothed mean, which is the data wherever a series is observed without error. If the
             likelihood had the lower bound, that is a component too.
         """
-        components = [*self._shocks, "initial state", "steady state"]
-        parts = linear.contributions(self._smoothed, self._histories)
+        members = self._members(groups)
+        components = [*members, "initial state", "steady state"]
+        parts = linear.contributions(self._smoothed, self._histories, members.values())
         if self._with_bound:
             components.append("lower bound")
             parts = chain(parts, [self._with_bound.series - self._without_bound])
@@ -240,19 +247,37 @@ class Inspection:
         made_up = np.concatenate([path.at_bound & ~path.failed for path in paths])
         return checks.spell_check(rate <= np.asarray(floor) + 1e-10, made_up & ~np.isnan(rate))
 
-    def forecast(self, *, quarters: int = 20, paths: int = 20) -> pd.DataFrame:
+    def forecast(
+        self,
+        *,
+        quarters: int = 20,
+        paths: int = 20,
+        conditions: Mapping[str, Sequence[float | None]] | None = None,
+        shocks: Sequence[str] | None = None,
+    ) -> pd.DataFrame:
         """Forecast each series from the end of the data, under any lower bound.
 
         Args:
             quarters: How many periods to forecast.
             paths: How many paths of future shocks to simulate for each posterior draw.
+            conditions: Values that some series must take, from the first period on and in the
+                units of the table. None leaves a period free. Each path's shocks are moved as
+                little as will do that (Waggoner and Zha, 1999), and are still surprises.
+            shocks: The only shocks that are moved, and then only in the periods with a condition,
+                as Dynare's `controlled_varexo`. By default all are.
 
         Returns:
             A band for each `series` and date, which holds the uncertainty of the parameters, the
             last state and the shocks to come. `failed_share` is the share of paths that have met a
             quarter with no solution; from then on the bands omit them.
         """
-        series = _pooled(self._futures(quarters, paths).series)
+        if shocks is not None and not conditions:
+            raise TwostarsError("shocks are those that meet the conditions. Give some, or neither.")
+        places = None if shocks is None else self._shock_places("shocks", shocks)
+        wanted = conditions and Conditions.checked(
+            conditions, self._spaces, _quarter_count(quarters), places
+        )
+        series = _pooled(self._futures(quarters, paths, wanted or None).series)
         axes = {self._date: self._ahead(quarters)}
         return series_bands(series, self._spaces.series, axes, failures=True)
 
@@ -269,14 +294,14 @@ class Inspection:
             at the bound.
         """
         self._model.require_bound()
-        futures = self._futures(quarters, paths)
-        reached = np.logical_or.accumulate(futures.at_bound, axis=-1)
+        ahead = self._futures(quarters, paths)
+        reached = np.logical_or.accumulate(ahead.at_bound, axis=-1)
         table = pd.DataFrame({self._date: self._ahead(quarters)})
-        for name, events in {"at_bound": futures.at_bound, "reached": reached}.items():
+        for name, events in {"at_bound": ahead.at_bound, "reached": reached}.items():
             # One draw's paths share its parameters, so draws are what is independent.
             chances = pd.DataFrame(events.mean(axis=1) if len(events) > 1 else events[0] * 1.0)
             table[name], table[f"{name}_se"] = chances.mean(), chances.sem()
-        return table.assign(failed_share=futures.failed.mean(axis=(0, 1)))
+        return table.assign(failed_share=ahead.failed.mean(axis=(0, 1)))
 
     def predictive_checks(self) -> pd.DataFrame:
         """Compare statistics of the data with those of samples simulated from the model.
@@ -312,7 +337,7 @@ class Inspection:
             `overlap` is the mass that the two share over the prior's deciles, from 0.1 to 1. At 0.9
             or more the parameter is `unmoved`: its estimate is the prior's, not the data's.
         """
-        return checks.prior_overlap(self._model, self._posterior)
+        return checks.prior_overlap(self._model, self._sampled)
 
     def marginal_likelihood(self) -> pd.DataFrame:
         """Estimate the log marginal likelihood from all draws, by two methods.
@@ -325,7 +350,13 @@ class Inspection:
             `se`.
         """
         generator = stream(self._seed, "bridge sampling")
-        return evidence.marginal_likelihood(self._model, self._posterior, generator)
+        return evidence.marginal_likelihood(self._model, self._sampled, generator)
+
+    @property
+    def _sampled(self) -> Posterior:
+        if not self._posterior.priors:
+            raise TwostarsError("This needs priors and a posterior. Use twostars.estimate.")
+        return self._posterior
 
     @cached_property
     def _solved(self) -> tuple[Spaces, Spaces]:
@@ -406,9 +437,33 @@ class Inspection:
         for row in self._rows:
             yield BoundedDraw.solved(self._model, row, self._settings)
 
-    def _futures(self, quarters: int, paths: int) -> Paths:
+    def _shock_places(self, argument: str, names: Sequence[str]) -> list[int]:
+        """A shock goes by its label in the tables, or by its own name."""
+        known = {n: k for each in (self._model.shocks, self._shocks) for k, n in enumerate(each)}
+        if isinstance(names, str) or not isinstance(names, Iterable) or not (names := list(names)):
+            raise TwostarsError(f"{argument} is {names!r}. Give a list of shocks.")
+        if strangers := [name for name in map(str, names) if name not in known]:
+            raise TwostarsError(f"{argument}: {unknown('shock', strangers[0], self._shocks)}")
+        return list(dict.fromkeys(known[name] for name in names))
+
+    def _members(self, groups: Mapping[str, Sequence[str]] | None) -> dict[str, list[int]]:
+        if groups is None:
+            return {label: [place] for place, label in enumerate(self._shocks)}
+        if not isinstance(groups, Mapping):
+            raise TwostarsError('groups maps names to shocks, as in {"supply": ["e_a", "e_u"]}.')
+        members = {str(n): self._shock_places(f"The group {n}", own) for n, own in groups.items()}
+        taken = [place for places in members.values() for place in places]
+        if twice := [self._shocks[place] for place in taken if taken.count(place) > 1]:
+            raise TwostarsError(f"{twice[0]} is in two groups, so they would not add up. Choose.")
+        if rest := [place for place in range(len(self._shocks)) if place not in taken]:
+            members["others"] = members.get("others", []) + rest
+        return members
+
+    def _futures(self, quarters: int, paths: int, conditions: Conditions | None = None) -> Paths:
         """Paths from the end of the data, with the draws along one more, first, axis."""
         quarters, paths = _quarter_count(quarters), whole("paths", paths, 2)
+        # Known parameters are one draw, which needs the paths of many.
+        paths *= 1 if self._posterior.priors else _SAMPLES // 20
         self._require_memory(paths * quarters)
         if self._with_bound:
             starts = np.repeat(self._with_bound.end, paths, axis=1)
@@ -417,12 +472,8 @@ class Inspection:
         # Quarter by quarter, so that a longer forecast extends a shorter one.
         shape = quarters, len(starts), paths, len(self._shocks)
         shocks = np.moveaxis(stream(self._seed, "forecast").standard_normal(shape), 0, 2)
-        if self._model.bound is None:
-            never = np.zeros(shocks.shape[:-1], bool)
-            levels = self._spaces.steady[:, None] + self._spaces.run(starts, shocks)[0]
-            return Paths(levels, never, never)
-        each = map(BoundedDraw.paths, self._bounded_draws(), starts, shocks)
-        return Paths(*map(np.stack, zip(*each, strict=True)))
+        draws = list(self._bounded_draws()) if self._model.bound else None
+        return futures(self._spaces, draws, starts, shocks, conditions)
 
     def _ahead(self, quarters: int) -> pd.Index:
         return pd.Index([self._quarters[-1] + ahead for ahead in range(1, quarters + 1)])
@@ -442,11 +493,13 @@ def inspection_tables(
     *,
     bounded: bool = True,
     in_sample: bool = False,
+    sampled: bool = True,
 ) -> dict[str, pd.DataFrame]:
     """Each method's table at its default arguments, by the method's name.
 
     Unless the model is `bounded`, those about the lower bound are left out, and so are those
-    about the years at the bound unless the likelihood had it `in_sample`.
+    about the years at the bound unless the likelihood had it `in_sample`, and those about the
+    priors unless the parameters were `sampled`.
     """
 
     def marginal_likelihood() -> pd.DataFrame:
@@ -456,7 +509,7 @@ def inspection_tables(
             return pd.DataFrame({"not_computed": [str(error)]})
 
     about_bound = inspection.impulse_responses_at_bound, inspection.chance_of_bound
-    every = (
+    every: tuple[Callable[[], pd.DataFrame], ...] = (
         inspection.impulse_responses,
         inspection.impulse_responses_at_bound,
         inspection.variance_decomposition,
@@ -467,8 +520,7 @@ def inspection_tables(
         inspection.chance_of_bound,
         inspection.predictive_checks,
         inspection.means,
-        inspection.prior_overlap,
-        marginal_likelihood,
+        *(inspection.prior_overlap, marginal_likelihood) * sampled,
     )
     methods = [method for method in every if bounded or method not in about_bound]
     if in_sample:

@@ -229,12 +229,12 @@ def _smooth(
 
 
 def contributions(
-    spaces: Spaces, history: SmoothedShocks
+    spaces: Spaces, history: SmoothedShocks, groups: Iterable[Sequence[int]]
 ) -> Iterator[Float[np.ndarray, "draw path period series"]]:
-    """What each shock, then the first states, and then the steady state add to the series."""
+    """What each group of shocks, then the first states, and then the steady state add."""
     start, shocks = history
-    for alone in np.eye(shocks.shape[-1]):
-        yield spaces.run(0 * start, shocks * alone)[0]
+    for group in groups:
+        yield spaces.run(0 * start, shocks * np.isin(range(shocks.shape[-1]), group))[0]
     initial = spaces.run(start, 0 * shocks)[0]
     yield initial
     yield np.broadcast_to(spaces.steady[:, None], initial.shape)

@@ -30,6 +30,7 @@ from twostars.model.parts import (
 )
 from twostars.model.priors import Prior
 from twostars.nonlinear.equations import NonlinearEquations, NonlinearModel
+from twostars.nonlinear.second_order import TaylorExpansion, expand
 from twostars.runtime.compiled import compiled
 from twostars.runtime.schema import Settings, checking
 
@@ -38,6 +39,43 @@ class AnyRule(Settings):
     """The keys of `rule` that every model with a bound takes."""
 
     unconventional: float | None = Field(None, ge=0, lt=1)  # None leaves the parameter as it is
+
+
+# A model remembers the fewest of these quarters of inflation that cover the rule's window.
+# Windows of about the same length then share one compiled model.
+_MEMORIES = (1, 8, 16, 24, 40)
+RULE_PARAMETERS = {
+    "window": Parameter("quarters over which inflation is averaged", 1, 40, (True, True)),
+    "price_level_weight": Parameter("policy response to the price level", 0),
+}
+
+
+class MakeUpRule(AnyRule):
+    """The keys of a rule that can make up for past misses of the target."""
+
+    # Average-inflation targeting: π becomes its mean over this many quarters, this one included.
+    window: int = Field(1, ge=1, le=40)
+    # Price-level targeting: in the long run the rate gains this times the price level's gap.
+    price_level_weight: float = Field(0.0, ge=0)
+
+    @property
+    def memory(self) -> int:
+        return next(length for length in _MEMORIES if length >= self.window)
+
+    @property
+    def form(self) -> dict[str, object]:
+        """What decides the equations. Rules of one form differ only in their `values`."""
+        return {"window": self.memory, "price_level_weight": float(self.price_level_weight > 0)}
+
+    @property
+    def values(self) -> dict[str, float]:
+        """The parameters that the rule sets: its numbers that are not at their defaults."""
+        return self.model_dump(exclude_defaults=True, include=set(MakeUpRule.model_fields))
+
+    @property
+    def parameters(self) -> dict[str, Parameter]:
+        """Those that the model has under this rule alone."""
+        return {name: p for name, p in RULE_PARAMETERS.items() if name in self.values}
 
 
 @dataclass(frozen=True)
@@ -57,7 +95,7 @@ class ModelRecord(TypedDict, total=False):
     files: Mapping[str, Mapping[str, str]]  # the contents of all that it read
     defines: Mapping[str, object]
     calibration: Mapping[str, object]
-    steady_state: Mapping[str, object]
+    steady_state: Mapping[str, object] | str
     policy: Mapping[str, object]
 
 
@@ -90,6 +128,7 @@ class Model(ABC):
 
     name: str
     credit: str = ""  # whose model it is, for the foot of a report
+    how_to_change: ClassVar[str] = ""  # advice for a user who names a parameter that it lacks
     skipped: tuple[str, ...] = ()  # statements of its source that cannot change a result
     parameters: Mapping[str, Parameter]
     # By name, with the label that tables give each. In `System` they are independent standard
@@ -151,6 +190,13 @@ class Model(ABC):
     @abstractmethod
     def nonlinear(self, values: Values) -> NonlinearModel:
         """Those equations with their steady state. Unlike `linearised`, this takes numbers."""
+
+    def expansion(
+        self, params: Values, series: Sequence[str]
+    ) -> tuple[TaylorExpansion, Sequence[str]]:
+        """The equations to second order, and the variable that stands for each of the series."""
+        model = self.nonlinear(params).with_formulas(*series)
+        return expand(*model), model.equations.variables[-len(series) :]
 
     def measurement_errors(self, coefficients: Coefficients) -> Array | np.ndarray:
         """(observed, error): what independent standard normal errors add to the observed series."""
@@ -285,7 +331,8 @@ class Model(ABC):
     def check_value(self, name: str, value: object, *, ranged: bool = True) -> float:
         """The value as a float, if it is one finite number and, if `ranged`, in its range."""
         if name not in self.parameters:
-            raise TwostarsError(unknown("parameter", str(name), list(self.parameters)))
+            said = unknown("parameter", str(name), list(self.parameters))
+            raise TwostarsError(f"{said} {self.how_to_change}".strip())
         try:
             number = float(value) if isinstance(value, SupportsFloat) else math.nan
         except (TypeError, ValueError, OverflowError):

@@ -3,12 +3,14 @@
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import compress
+from numbers import Real
 
 import numpy as np
 import pandas as pd
 from jaxtyping import Float
+from numpy.typing import ArrayLike
 
-from twostars.errors import TwostarsError, whole
+from twostars.errors import TwostarsError, listed, whole
 from twostars.linear.covariance import stationary_roots
 from twostars.linear.solve.qz import STABLE_BELOW, DecisionRule, NoUniqueSolution, solve_qz
 from twostars.model.model import FirstOrder, Model
@@ -17,13 +19,16 @@ from twostars.runtime.display import html_table
 
 MAX_PERIODS = 10_000
 _ROUNDING = 1e-9
+_FREQUENCIES = 1024
 
 
 class Solution:
-    """The first-order solution. All its numbers are in each series' own units.
+    """A model's solution. All its numbers are in each series' own units.
 
     Attributes:
         model: The model that was solved.
+        order: 1 or 2. At second order, means, responses and simulations have the effect of risk
+            and of curvature, and are pruned. Variances stay at first order, as in Dynare.
         params: The value of each parameter.
         steady_state: A Series, by variable.
         shock_covariance: A square DataFrame, by shock.
@@ -31,15 +36,15 @@ class Solution:
         unit_roots: How many of them are 1.
     """
 
+    order = 1
+
     def __init__(self, model: Model, first_order: FirstOrder, policy: DecisionRule) -> None:
         series, states = first_order.series, list(first_order.system.states)
         self.model, self.params, self.roots = model, first_order.params, policy.roots
         self.unit_roots = int((np.abs(self.roots - 1) < STABLE_BELOW - 1).sum())
         self._series, self._shocks = list(series.names), list(model.shocks)
         self._factor = first_order.shock_factor
-        self.steady_state = pd.Series(
-            np.asarray(series.constant), self._series, name="steady_state"
-        )
+        self.steady_state = pd.Series(np.array(series.constant), self._series, name="steady_state")
         self.shock_covariance = pd.DataFrame(
             self._factor @ self._factor.T, self._shocks, self._shocks
         )
@@ -64,43 +69,75 @@ class Solution:
             periods: How many horizons to give, from 0.
             unit: If true, the response is to that shock alone, of size 1. Otherwise it is to one
                 standard deviation, with correlated shocks made orthogonal by Cholesky in their
-                order.
+                order. At second order it is from the steady state, and `unit` is refused.
 
         Returns:
             The columns `series`, `shock`, `horizon` and `value`, the deviation from the steady
             state.
         """
         count = whole("periods", periods, high=MAX_PERIODS)
-        responses = np.stack(list(self._responses(count, unit)), axis=-1)
+        responses = np.stack(list(self._impulses(count, unit)), axis=-1)
         return _tidy(
             responses, "value", series=self._series, shock=self._shocks, horizon=range(count)
         )
 
-    def moments(self) -> pd.DataFrame:
+    def simulate(self, shocks: ArrayLike) -> pd.DataFrame:
+        """Simulate each series from the steady state, away from any lower bound.
+
+        Args:
+            shocks: A row for each period and a column for each shock, in standard deviations.
+                Correlated shocks are made from these by Cholesky, in their order.
+
+        Returns:
+            The levels of the series, with a row for each `period`, from 1.
+        """
+        try:
+            array = np.asarray(shocks, float)
+        except (TypeError, ValueError, OverflowError):
+            array = np.full(1, np.nan)
+        if array.shape[1:] != (len(self._shocks),) or not np.isfinite(array).all():
+            raise TwostarsError(
+                f"shocks needs a row of finite numbers for each period, for {listed(self._shocks)}."
+            )
+        index = pd.RangeIndex(1, len(array) + 1, name="period")
+        return pd.DataFrame(self._path(array), index, self._series)
+
+    def moments(self, hp_filter: float | None = None) -> pd.DataFrame:
         """The theoretical moments of each series.
+
+        Args:
+            hp_filter: The Hodrick-Prescott filter's λ, such as 1600, for the moments of the
+                cycle. Those exist under a unit root too.
 
         Returns:
             A row for each `series`, with its `mean`, `sd`, `variance`, first `autocorrelation` and
             whether it is `stationary`. A series that a unit root moves has none of these moments,
-            and they are NaN. So is the autocorrelation of a series that never moves.
+            and they are NaN. So is the autocorrelation of a series that never moves. At second
+            order, `conditional_mean` is its value with the states at their steady state and risk
+            ahead: for a variable that is lifetime utility, conditional welfare.
         """
         stationary, loading, transition, impact = self._stationary_part
-        direct = self._direct @ self._factor
-        (root,) = stationary_roots(transition, [impact])
-        inherited = loading @ root
-        variance = (inherited**2).sum(1) + (direct**2).sum(1)
-        lagged = (loading @ transition @ root * inherited).sum(1) + (loading @ impact * direct).sum(
-            1
-        )
+        if hp_filter is None:
+            direct = self._direct @ self._factor
+            (root,) = stationary_roots(transition, [impact])
+            inherited = loading @ root
+            variance = (inherited**2).sum(1) + (direct**2).sum(1)
+            lagged = (loading @ transition @ root * inherited).sum(1)
+            lagged += (loading @ impact * direct).sum(1)
+        else:
+            variance, lagged = self._of_the_cycle(hp_filter)
         moves = self._moves(variance)
         columns = {
-            "mean": self.steady_state.to_numpy(),
             "sd": np.sqrt(variance),
             "variance": variance,
             "autocorrelation": np.where(moves, lagged / np.where(moves, variance, 1), np.nan),
         }
-        defined = {name: np.where(stationary, column, np.nan) for name, column in columns.items()}
-        return pd.DataFrame({"series": self._series, **defined, "stationary": stationary})
+        exist, means = stationary | (hp_filter is not None), self._means()
+        return pd.DataFrame(
+            {"series": self._series, "mean": np.where(stationary, means.pop("mean"), np.nan)}
+            | {name: np.where(exist, column, np.nan) for name, column in columns.items()}
+            | {"stationary": stationary, **means}
+        )
 
     def variance_decomposition(self, horizons: Sequence[int] | None = None) -> pd.DataFrame:
         """Each orthogonal shock's share of each series' variance.
@@ -138,6 +175,45 @@ class Solution:
         """Whether each variance is more than rounding error."""
         return variance > 1e-24 * variance.max(initial=0)
 
+    def _means(self) -> dict[str, np.ndarray]:
+        return {"mean": self.steady_state.to_numpy()}
+
+    def _path(self, shocks: np.ndarray) -> Float[np.ndarray, "period series"]:
+        state, rows = np.zeros(len(self._transition)), np.empty((len(shocks), len(self._series)))
+        for period, shock in enumerate(shocks @ self._factor.T):
+            rows[period] = self._loading @ state + self._direct @ shock
+            state = self._transition @ state + self._impact @ shock
+        return self.steady_state.to_numpy() + rows
+
+    def _of_the_cycle(self, smoothing: float) -> tuple[np.ndarray, np.ndarray]:
+        """The variance and the first autocovariance, by the midpoint rule over frequencies."""
+        if isinstance(smoothing, bool) or not (
+            isinstance(smoothing, Real) and 0 < smoothing < 1e12
+        ):
+            raise TwostarsError(f"hp_filter is {smoothing!r}. Give a positive λ, such as 1600.")
+        frequencies = np.pi * np.arange(0.5, _FREQUENCIES) / _FREQUENCIES
+        penalty = 4 * smoothing * (1 - np.cos(frequencies)) ** 2
+        spectra = (np.abs(self._frequency_responses(frequencies)) ** 2).sum(axis=-1)
+        cycle = (penalty / (1 + penalty))[:, None] ** 2 * spectra
+        return cycle.mean(axis=0), np.cos(frequencies) @ cycle / _FREQUENCIES
+
+    def _frequency_responses(self, frequencies: np.ndarray) -> np.ndarray:
+        """(frequency, series, shock): the transfer function, for orthogonal shocks."""
+        from scipy import linalg
+
+        responses = np.tile((self._direct @ self._factor).astype(complex), (len(frequencies), 1, 1))
+        if len(self._transition):
+            triangle, basis = linalg.schur(self._transition, output="complex")
+            loading, impact = self._loading @ basis, basis.conj().T @ self._impact @ self._factor
+            for response, z in zip(responses, np.exp(1j * frequencies), strict=True):
+                response += loading @ linalg.solve_triangular(
+                    z * np.eye(len(basis)) - triangle, impact
+                )
+        return responses
+
+    def _impulses(self, periods: int, unit: bool) -> Iterator[Float[np.ndarray, "series shock"]]:
+        return self._responses(periods, unit)
+
     def _responses(self, periods: int, unit: bool) -> Iterator[Float[np.ndarray, "series shock"]]:
         sizes = np.eye(len(self._shocks)) if unit else self._factor
         yield self._direct @ sizes
@@ -173,6 +249,10 @@ class Solution:
 
 def solve(model: Model, params: Values | None = None) -> Solution:
     """Solve a model to first order, with `params` in place of its calibration."""
+    return Solution(model, *first_order_solution(model, params))
+
+
+def first_order_solution(model: Model, params: Values | None) -> tuple[FirstOrder, DecisionRule]:
     if not hasattr(params, "items") and params is not None:
         raise TwostarsError(f"params is {params!r}. Give a dict of names and numbers.")
     first_order = model.first_order({} if params is None else params)
@@ -180,7 +260,7 @@ def solve(model: Model, params: Values | None = None) -> Solution:
         policy = solve_qz(first_order.system, first_order.stable_below)
     except NoUniqueSolution as cause:
         raise NoUniqueSolution(f"{model.name} cannot be solved: {cause}") from None
-    return Solution(model, first_order, policy)
+    return first_order, policy
 
 
 def _tidy(values: np.ndarray, column: str, **axes: Sequence) -> pd.DataFrame:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -13,7 +13,7 @@ from jaxtyping import Float
 
 from twostars.linear.equations import Quarter, StackedFunction, System
 
-_Named = Mapping[str, Array]
+_Named = Mapping[str, Any]  # numbers, NumPy's arrays or JAX's
 
 
 @dataclass(frozen=True)
@@ -30,12 +30,12 @@ class NonlinearEquations:
     residuals: Callable[[_Named, Quarter, Quarter, Quarter, Quarter], _Named]
     formulas: Callable[[_Named, Quarter, Quarter], _Named] = lambda *_: {}
 
-    def residuals_at(self, parameters: _Named, *vectors: Array) -> Float[Array, " equation"]:
+    def residuals_at(self, parameters: _Named, *vectors: Any) -> Float[Array, " equation"]:
         """From the vectors lag, now, lead and shock."""
         quarters = map(Quarter, [self.variables] * 3 + [self.shocks], vectors)
         return jnp.stack(list(self.residuals(parameters, *quarters).values()))
 
-    def formulas_at(self, parameters: _Named, lag: Array, now: Array) -> dict[str, Array]:
+    def formulas_at(self, parameters: _Named, lag: Any, now: Any) -> dict[str, Any]:
         quarters = Quarter(self.variables, lag), Quarter(self.variables, now)
         return dict(self.formulas(parameters, *quarters))
 

@@ -16,7 +16,6 @@ from typing import NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 from jaxtyping import Bool, Float
 
@@ -260,7 +259,7 @@ def _respond(
             def carry_on(carried: Array, new: Array, own: Array = own) -> tuple[Array, Array]:
                 return new + sum(map(jnp.multiply, carried, own)), carried
 
-            start = np.zeros(len(places))
+            start = jnp.zeros(len(places))
             _, carried = lax.scan(carry_on, start, rows(path, places).T, reverse=reverse)
             path = path + _times(matrix, carried.T)
     return path

@@ -7,8 +7,7 @@ fed by the first-order state alone.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import partial
-from itertools import product
+from functools import cached_property, partial
 
 import jax
 import jax.numpy as jnp
@@ -16,12 +15,11 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float, Shaped
 from numpy.typing import NDArray
-from scipy.linalg import schur, solve_discrete_lyapunov
+from scipy.linalg import schur, solve_discrete_lyapunov, solve_triangular
 
 from twostars.errors import TwostarsError
 from twostars.linear.equations import StackedFunction, System
-from twostars.linear.solve import doubling
-from twostars.linear.solve.doubling import Status
+from twostars.linear.solve.qz import STABLE_BELOW, NoUniqueSolution, solve_qz
 from twostars.linear.solve.unit_roots import UNIT_ROOT
 from twostars.nonlinear.equations import NonlinearEquations
 from twostars.runtime.compiled import compiled
@@ -29,7 +27,7 @@ from twostars.runtime.compiled import compiled
 Floats = NDArray[np.float64]
 
 _STEADY_TOLERANCE = 1e-8
-_solve_first_order = compiled()(doubling.solve)
+_ROUNDING = 1e-9
 
 
 @jax.tree_util.register_dataclass
@@ -64,10 +62,23 @@ class SecondOrder:
         return loadings @ self._input_covariance() @ loadings.T
 
     def mean(self) -> Float[np.ndarray, " variable"]:
-        """The stationary mean of x."""
+        """The stationary mean of x. It is NaN where a unit root moves x, even at second order."""
         drift = (np.tensordot(self.quadratic, self._input_covariance()) + self.risk) / 2
-        settled = np.eye(len(self.states)) - self._transition[self.states]
-        return self.steady + drift + self._transition @ np.linalg.solve(settled, drift[self.states])
+        wandering, stable = self._subspaces
+        settled = np.eye(stable.shape[1]) - stable.T @ self._transition[self.states] @ stable
+        states = stable @ np.linalg.solve(settled, stable.T @ drift[self.states])
+
+        def moved(loadings: np.ndarray) -> np.ndarray:
+            along = np.abs(loadings[..., : len(self.states)] @ wandering).reshape(len(loadings), -1)
+            return along.max(axis=1, initial=0) > _ROUNDING * max(
+                1, np.abs(loadings).max(initial=0)
+            )
+
+        inherited = (
+            len(stable.T) and moved(np.tensordot(stable.T, self.quadratic[self.states], 1)).any()
+        )
+        undefined = moved(self.linear) | moved(self.quadratic) | inherited
+        return np.where(undefined, np.nan, self.steady + drift + self._transition @ states)
 
     def simulate(
         self, shocks: Float[np.ndarray, "quarter shock"]
@@ -93,12 +104,24 @@ class SecondOrder:
     def _transition(self) -> Float[np.ndarray, "variable state"]:
         return self.linear[:, : len(self.states)]
 
+    @cached_property
+    def _subspaces(self) -> tuple[np.ndarray, np.ndarray]:
+        """Orthogonal bases of the states: where they wander, and the rest."""
+        if not self.states:
+            return np.zeros((0, 0)), np.zeros((0, 0))
+        transition = self._transition[self.states]
+        _, basis, count = schur(transition, sort=lambda *root: np.hypot(*root) > UNIT_ROOT)
+        return basis[:, :count], basis[:, count:]
+
     def _input_covariance(self) -> Float[np.ndarray, "z z"]:
-        count = len(self.states)
-        transition, impact = np.hsplit(self.linear[self.states], [count])
+        """That of z, less any part of the states that wanders."""
+        count, stable = len(self.states), self._subspaces[1]
+        transition, impact = np.hsplit(stable.T @ self.linear[self.states], [count])
         covariance = np.eye(self.linear.shape[1])
-        if count:
-            covariance[:count, :count] = solve_discrete_lyapunov(transition, impact @ impact.T)
+        covariance[:count, :count] = 0
+        if stable.size:
+            own = solve_discrete_lyapunov(transition @ stable, impact @ impact.T)
+            covariance[:count, :count] = stable @ own @ stable.T
         return covariance
 
 
@@ -128,7 +151,7 @@ def expand(
     )
 
 
-def solve(expansion: TaylorExpansion) -> SecondOrder:
+def solve(expansion: TaylorExpansion, stable_below: float = STABLE_BELOW) -> SecondOrder:
     """Find the second-order solution, given the equations' first and second derivatives.
 
     The linear term is the first-order solution. The quadratic term then solves a generalised
@@ -138,14 +161,18 @@ def solve(expansion: TaylorExpansion) -> SecondOrder:
         TwostarsError: If the point is no steady state, or there is no unique stable solution.
     """
     _check_steady(expansion)
-    first = jax.device_get(_solve_first_order(expansion.system))
-    if (status := Status(int(first.status))) != Status.SOLVED:
-        raise TwostarsError(f"The model {status.meaning}.")
-
-    states, forwards = list(expansion.system.states), list(expansion.system.forwards)
-    if np.abs(np.linalg.eigvals(first.transition[states])).max(initial=0) > UNIT_ROOT:
-        raise TwostarsError("The model has a unit root, so it has no moments to expand about.")
-    count, size = len(states), len(expansion.system.variables)
+    system = jax.device_get(expansion.system)
+    try:
+        first = solve_qz(system, stable_below)
+    except NoUniqueSolution as cause:
+        raise NoUniqueSolution(f"The model cannot be solved: {cause}") from None
+    states, forwards = list(system.states), list(system.forwards)
+    count, size = len(states), len(system.variables)
+    # How x moves with a term on the equations' right sides, and with news of the forwards.
+    multiplier = np.linalg.inv(
+        system.now + system.lead @ first.transition[forwards] @ np.eye(size)[states]
+    )
+    foresight = -multiplier @ system.lead
     hessian = np.asarray(expansion.hessian)
     linear = np.hstack([first.transition, first.impact])
     next_states, identity = linear[states], np.eye(linear.shape[1])
@@ -153,19 +180,19 @@ def solve(expansion: TaylorExpansion) -> SecondOrder:
     # How the equations' arguments move with z, and so what their curvature does to x.
     expected = first.transition[forwards] @ next_states
     arguments = np.vstack([identity[:count], linear, expected, identity[count:]])
-    direct = -np.tensordot(first.multiplier, _bilinear(hessian, arguments), 1)
+    direct = -np.tensordot(multiplier, _bilinear(hessian, arguments), 1)
     # Next quarter's curvature in the states feeds back through expectations.
     curvature = _quadratic_stein(
-        first.foresight[forwards], next_states[:, :count], direct[forwards, :count, :count]
+        foresight[forwards], next_states[:, :count], direct[forwards, :count, :count]
     )
-    quadratic = direct + np.tensordot(first.foresight, _bilinear(curvature, next_states), 1)
+    quadratic = direct + np.tensordot(foresight, _bilinear(curvature, next_states), 1)
 
     # Next quarter's shocks shift x through the curvature of the equations and of the solution.
     leads = slice(count + size, count + size + len(forwards))
     surprise = first.impact[forwards]
-    push = -first.multiplier @ np.tensordot(hessian[:, leads, leads], surprise @ surprise.T)
-    push += first.foresight @ np.einsum("fkk->f", quadratic[forwards, count:, count:])
-    risk = np.linalg.solve(np.eye(size) - first.foresight @ np.eye(size)[forwards], push)
+    push = -multiplier @ np.tensordot(hessian[:, leads, leads], surprise @ surprise.T)
+    push += foresight @ np.einsum("fkk->f", quadratic[forwards, count:, count:])
+    risk = np.linalg.solve(np.eye(size) - foresight @ np.eye(size)[forwards], push)
 
     names, steady = expansion.system.variables, np.asarray(expansion.point)
     return SecondOrder(names, expansion.shocks, states, steady, linear, quadratic, risk)
@@ -193,14 +220,17 @@ def _quadratic_stein(
     right: Float[np.ndarray, "n n"],
     constant: Float[np.ndarray, "m n n"],
 ) -> Float[np.ndarray, "m n n"]:
-    """The X with X = constant + left X(right, right), entry by entry in right's Schur basis."""
+    """The X with X = constant + left X(right, right), entry by entry in the two Schur bases."""
     if constant.size == 0:
         return constant
-    triangle, basis = schur(right, output="complex")
-    target = _bilinear(constant, basis)
-    solved = np.zeros_like(target)
-    for i, j in product(range(len(right)), repeat=2):
-        known = left @ (solved @ triangle[:, j] @ triangle[:, i])
-        pencil = np.eye(len(left)) - triangle[i, i] * triangle[j, j] * left
-        solved[:, i, j] = np.linalg.solve(pencil, target[:, i, j] + known)
-    return _bilinear(solved, basis.conj().T).real
+    (upper, outer), (triangle, basis) = (schur(m, output="complex") for m in (left, right))
+    target = np.tensordot(outer.conj().T, _bilinear(constant, basis), 1)
+    solved, identity = np.zeros_like(target), np.eye(len(left))
+    for i, root in enumerate(np.diag(triangle)):
+        known = target[:, i] + upper @ (triangle[:i, i] @ solved[:, :i]) @ triangle
+        solved[:, i, :i] = solved[:, :i, i]  # X is symmetric.
+        for j in range(i, len(right)):
+            earlier = root * upper @ (solved[:, i, :j] @ triangle[:j, j])
+            pencil = identity - root * triangle[j, j] * upper
+            solved[:, i, j] = solve_triangular(pencil, known[:, j] + earlier, check_finite=False)
+    return np.tensordot(outer, _bilinear(solved, basis.conj().T), 1).real

@@ -3,11 +3,12 @@
 import shutil
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from twostars.data.build import Dataset
 from twostars.estimation.fit import check_size
+from twostars.estimation.posterior import at_a_point
 from twostars.pipeline.estimates import POSTERIOR, estimated, estimation_stage, unestimated
 from twostars.pipeline.folder.checkpoint import Checkpointed
 from twostars.pipeline.folder.inputs import Inputs, gather_inputs
@@ -84,6 +85,9 @@ def run_study(study: Study, out: Path, wanted: Sequence[str], options: RunOption
             current[ESTIMATE] = _make_way(folder, estimation, inputs)
             finish(ESTIMATE, estimation)
             source = _estimated(source, folder)
+            if dataset and source.estimate:
+                point = at_a_point(source.point(), dataset.observables, dataset.elb)
+                source = replace(source, at_maximum=point)
         stages = later_stages(study, source, scenarios)
         stages |= specification_stages(study, source, others, out)
         folder.keep_only(current | {name: stage.fingerprint for name, stage in stages.items()})

@@ -31,6 +31,7 @@ class ParameterSource:
     posterior: Posterior | None = None
     file: Path | None = None  # of the posterior
     estimate: dict[str, float] | None = None  # by maximum likelihood
+    at_maximum: Posterior | None = None  # that estimate as a single draw, with its data
 
     def point(self, at: str = "mean") -> dict[str, float]:
         if self.posterior is not None and at != "table":

@@ -4,22 +4,15 @@ A stage's work is handed its own settings and never the study, so it can read no
 fingerprint leaves out. The larger ones have files of their own.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import astuple
 from functools import partial
 
-import pandas as pd
-
-from twostars.dynare.model import DynareModel
-from twostars.dynare.paths import FileRun
-from twostars.errors import TwostarsError
 from twostars.estimation.posterior import Posterior
 from twostars.model.bounded import BoundSettings
 from twostars.model.model import Model
 from twostars.model.parts import Values
-from twostars.model.solution import solve
-from twostars.nonlinear.stacked import NoPath
-from twostars.pipeline import peaks, specifications, targets
+from twostars.pipeline import peaks, solutions, specifications, targets
 from twostars.pipeline.exercises import exercise_work
 from twostars.pipeline.stage import Output, ParameterSource, Stage, fingerprint
 from twostars.pipeline.study.scenarios import companion_code, with_standard_scenarios
@@ -31,7 +24,6 @@ from twostars.policy.search.grid import Runner
 from twostars.policy.settings import DrawEffort, Effort
 from twostars.reporting.results import Findings
 
-_HORIZONS = 40
 # The parts that a model needs for π*, π**, curves and scenarios. Other stages need only its core.
 WELFARE_PARTS = ("loss", "bound")
 
@@ -58,17 +50,19 @@ def later_stages(
     if study.parameters in ("calibration", "maximum_likelihood"):
         # The other values are the file's own, as they stand when it first solves the model.
         changed = source.estimate or source.table or {}
-        stages["solution"] = stage(partial(_solution, model, changed))
-    if study.parameters == "calibration" and (own_run := file_run(model)):
-        stages["path"] = stage(partial(_path, own_run, study.fixed, study.seed, model.loss is None))
+        free = list(study.estimated())
+        run = partial(solutions.solution, model, changed, free, study.seed)
+        stages["solution"] = stage(run, free)
+    if study.parameters == "calibration" and solutions.file_run(model):
+        stages["path"] = stage(partial(solutions.path, model, study.fixed, study.seed))
     if posterior and source.file and peaks.has_other_peaks(posterior):
         run = partial(peaks.sample_peaks, model, source.file, study.follows_paper)
         stages["peaks"] = Stage(fingerprint(source.fingerprint, study.follows_paper), run)
     if not model.lacks(*WELFARE_PARTS):
         stages |= _welfare_stages(study.suited(), source, own, stage)
-    if posterior:
+    if inspected := posterior or source.at_maximum:
         settings = study.welfare, study.report.draws, study.seed
-        run = partial(_inspection, model, posterior, *settings)
+        run = partial(_inspection, model, inspected, *settings)
         stages["inspection"] = stage(run, study.report.draws)
     for spec in study.exercise:
         tables = [spec.tables_for(variant, study) for variant in spec.variants]
@@ -108,45 +102,6 @@ def _welfare_stages(
     return stages
 
 
-def _solution(model: Model, values: Mapping[str, float], runner: Runner) -> Output:
-    """The steady state, moments, variance shares and responses at one set of parameters."""
-    try:
-        solved = solve(model, values)
-    except TwostarsError as error:
-        if not (isinstance(model, DynareModel) and model.only_runs and file_run(model)):
-            raise
-        return Output({}, Findings(notes=[f"There is no first-order solution. {error}"]))
-    tables = {
-        "steady_state": solved.steady_state.rename_axis("series").reset_index(name="value"),
-        "moments": solved.moments(),
-        "variance_decomposition": solved.variance_decomposition(),
-        "impulse_responses": solved.impulse_responses(_HORIZONS),
-    }
-    return Output(tables, folder="solution")
-
-
-def file_run(model: Model) -> FileRun | None:
-    return model.run if isinstance(model, DynareModel) and isinstance(model.run, FileRun) else None
-
-
-def _path(run: FileRun, fixed: Values, seed: int, is_all: bool, runner: Runner) -> Output:
-    """A file's own nonlinear run. Unless that `is_all` that the study asks, it may fail alone."""
-    if fixed:
-        note = f"{run.command} is not carried out with [fixed]. Give those values as [calibration]."
-        return Output({}, Findings(notes=[note]))
-    try:
-        found = dict(zip(("path", "shocks"), run.solve(None, seed), strict=True))
-    except NoPath as error:
-        if is_all:
-            raise
-        return Output({}, Findings(warnings=[str(error)]))
-    return Output({name: _dated(table) for name, table in found.items()}, folder="path")
-
-
-def _dated(table: pd.DataFrame) -> pd.DataFrame:
-    return table.reset_index(names="the period" if "period" in table else "period")
-
-
 def _curves(point: Economy, effort: Effort, drawn: CurvePoints, runner: Runner) -> Output:
     (table,) = runner.run([curves(point, effort, drawn)], "Curve")
     return Output({"curve": table}, Findings(baseline_r_star=point.r_star))
@@ -178,5 +133,10 @@ def _inspection(
 
     inspected = Inspection(model, posterior, settings=settings, draws=draws, seed=seed)
     parts = {"bounded": model.bound is not None, "in_sample": posterior.elb is not None}
-    tables = inspection_tables(inspected, runner.progress, **parts)
+    tables = inspection_tables(inspected, runner.progress, **parts, sampled=bool(posterior.priors))
+    asked = solutions.requests_of(model)
+    if asked.forecast:
+        tables["conditional_forecast"] = inspected.forecast(**vars(asked.forecast))
+    if asked.groups:
+        tables["decomposition_by_group"] = inspected.historical_decomposition(groups=asked.groups)
     return Output(tables, folder="inspection")

@@ -12,7 +12,8 @@ import numpy as np
 from pydantic import AfterValidator, Field
 
 from twostars.errors import TwostarsError, unknown
-from twostars.model.model import Model
+from twostars.model.model import RULE_PARAMETERS, Model
+from twostars.model.parts import SHARED_PARAMETERS
 from twostars.policy.economy import Economy
 from twostars.policy.search.design import Design
 from twostars.policy.search.existence import slack
@@ -102,11 +103,17 @@ def describe_instruments(instruments: Instruments) -> str:
 
 
 def _rule_keys(model: Model) -> list[str]:
-    """Those that are numbers. A .mod file's own `unconventional` is a parameter like any other."""
+    """Those that are numbers. A .mod file's own use of such a name is an ordinary parameter."""
+    ours = SHARED_PARAMETERS | RULE_PARAMETERS
     return [
         name
-        for name, field in model.rule_keys.model_fields.items()
-        if not isinstance(field.default, str) and (name != "unconventional" or model.shares(name))
+        for name in model.rule_keys.model_fields
+        if name in ours
+        and (
+            model.shares(name)
+            if name in SHARED_PARAMETERS
+            else model.parameters.get(name) in (None, ours[name])
+        )
     ]
 
 

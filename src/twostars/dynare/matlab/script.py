@@ -71,11 +71,11 @@ _FUNCTION_FILE = re.compile(r"(?:\s|[%#][^\n]*)*+function\b")
 
 
 @dataclass
-class _ControlBlock:
+class ControlBlock:
     """Each branch is its opening statement, such as `elseif x > 0`, and its body."""
 
     word: str
-    branches: list[tuple[Statement, list["Statement | _ControlBlock"]]]
+    branches: list[tuple[Statement, list["Statement | ControlBlock"]]]
 
 
 class Stop(Exception):
@@ -146,12 +146,11 @@ class Script:
 
     def follow(self, statements: Sequence[Statement]) -> None:
         with suppress(_Leave):
-            self._run(_grouped(statements))
+            self._run(grouped(statements))
 
     def follow_file(self, name: str, text: str) -> None:
         self.calculator.budget.spend(Place(name), len(text) / 200)
-        lines = [(line, Place(name, n, line)) for n, line in enumerate(text.split("\n"), 1)]
-        self.follow(matlab_statements(Scanner(lines).rest(matlab=True)))
+        self.follow(statements_of(name, text))
 
     def _tree(self, tokens: Sequence[Token], place: Place, language: Language = "matlab") -> Syntax:
         try:
@@ -165,7 +164,7 @@ class Script:
         cause = f"{name.text} has no value here, and is no function that twostars computes"
         return self.lost or Unknown(name.place, cause)
 
-    def _run(self, items: Sequence[Statement | _ControlBlock]) -> None:
+    def _run(self, items: Sequence[Statement | ControlBlock]) -> None:
         self._depth += 1
         try:
             for item in items:
@@ -174,7 +173,7 @@ class Script:
                 self.calculator.budget.spend(first.place, 3 + size / 4)
                 if self._depth > MAX_DEPTH:
                     raise refusal(first.place, f"MATLAB nests over {MAX_DEPTH} deep. Flatten it.")
-                if isinstance(item, _ControlBlock):
+                if isinstance(item, ControlBlock):
                     self._block(item)
                 elif item.keyword == "matlab":
                     self._statement(item)
@@ -183,7 +182,7 @@ class Script:
         finally:
             self._depth -= 1
 
-    def _block(self, block: _ControlBlock) -> None:
+    def _block(self, block: ControlBlock) -> None:
         opening, body = block.branches[0]
         cause = Unknown(opening.place, f"twostars does not follow MATLAB's {block.word}")
         try:
@@ -202,15 +201,15 @@ class Script:
         outer, self.doubt = self.doubt, self.doubt or cause
         if block.word.endswith("for"):
             self.variables |= {t.text: cause for t in opening.tokens[1:3] if t.kind == "name"}
-        inner = list(_flattened([block]))
+        inner = list(flattened([block]))
         self._run(inner)
         # After a break or a return that may have been taken, what follows is in doubt too.
         exits = ("return",) if block.word in ("for", "parfor", "while") else _EXITS
         if not any(s.keyword == "matlab" and s.tokens[0].text in exits for s in inner):
             self.doubt = outer
 
-    def _define(self, opening: Statement, body: list[Statement | _ControlBlock]) -> None:
-        tokens = [token for statement in _flattened(body) for token in statement.tokens]
+    def _define(self, opening: Statement, body: list[Statement | ControlBlock]) -> None:
+        tokens = [token for statement in flattened(body) for token in statement.tokens]
         self.calculator.budget.spend(opening.place, len(tokens) / 20)
         for name in split(opening.tokens[1:], "=")[-1][:1]:
             self._code[name.text] = " ".join(["function", *(token.text for token in tokens)])
@@ -221,7 +220,7 @@ class Script:
             raise value
         return value
 
-    def _chosen(self, block: _ControlBlock) -> list[Statement | _ControlBlock]:
+    def _chosen(self, block: ControlBlock) -> list[Statement | ControlBlock]:
         subject: Value = ""
         for (word, *test), place, body in ((s.tokens, s.place, b) for s, b in block.branches):
             if word.text in ("else", "otherwise"):
@@ -235,7 +234,7 @@ class Script:
                     return body
         return []
 
-    def _loop(self, opening: Statement, body: list[Statement | _ControlBlock]) -> None:
+    def _loop(self, opening: Statement, body: list[Statement | ControlBlock]) -> None:
         header, place = opening.tokens[1:], opening.place
         header = header[1:-1] if header and header[0].text == "(" else header
         values = self._known(header[2:], place)
@@ -416,6 +415,11 @@ class Script:
                 self.store([Token("name", key, statement.place)], value)
 
 
+def statements_of(name: str, text: str) -> list[Statement]:
+    lines = [(line, Place(name, n, line)) for n, line in enumerate(text.split("\n"), 1)]
+    return matlab_statements(Scanner(lines).rest(matlab=True))
+
+
 def is_harmless(statement: Statement) -> bool:
     """Whether a MATLAB statement only shows, plots or saves, or steers those that may."""
     word = statement.tokens[0].text
@@ -432,15 +436,15 @@ def _is_target(tokens: Sequence[Token]) -> bool:
     )
 
 
-def _grouped(statements: Iterable[Statement]) -> list[Statement | _ControlBlock]:
+def grouped(statements: Iterable[Statement]) -> list[Statement | ControlBlock]:
     """The statements, with those of each if, for, while, switch or try gathered in a block."""
-    top: list[Statement | _ControlBlock] = []
-    opened: list[_ControlBlock] = []
+    top: list[Statement | ControlBlock] = []
+    opened: list[ControlBlock] = []
     for statement in _separated(statements):
         word = statement.tokens[0].text if statement.keyword == "matlab" else ""
         body = opened[-1].branches[-1][1] if opened else top
         if word in _OPENERS:
-            opened.append(_ControlBlock(word, [(statement, [])]))
+            opened.append(ControlBlock(word, [(statement, [])]))
             body.append(opened[-1])
         elif word in _BRANCHES and opened:
             opened[-1].branches.append((statement, []))
@@ -451,7 +455,7 @@ def _grouped(statements: Iterable[Statement]) -> list[Statement | _ControlBlock]
     return top
 
 
-def _flattened(items: Iterable[Statement | _ControlBlock]) -> Iterator[Statement]:
+def flattened(items: Iterable[Statement | ControlBlock]) -> Iterator[Statement]:
     pending = list(items)[::-1]
     while pending:
         item = pending.pop()

@@ -247,14 +247,13 @@ def shifted(root: Expression, periods: int) -> Expression:
     return substitute([root], later)[0] if periods else root
 
 
-def without_limits(root: Expression) -> Expression:
-    """With each max or min of something that moves and a constant replaced by the former."""
-    new: dict[Expression, Expression] = {}
+def replaced(root: Expression, part: Expression, new: Expression) -> Expression:
+    """With one of its parts replaced, wherever that stands."""
+    done: dict[Expression, Expression] = {}
     for node in walk([root]):
-        parts = [new[argument] for argument in node.arguments]
-        moving = [p for p in parts if leaves([p], DYNAMIC)] if node.kind in ("max", "min") else []
-        new[node] = moving[0] if len(moving) == 1 else apply(node.kind, *parts) if parts else node
-    return new[root]
+        parts = [done[argument] for argument in node.arguments]
+        done[node] = new if node is part else apply(node.kind, *parts) if parts else node
+    return done[root]
 
 
 class Program:

@@ -72,10 +72,10 @@ DECLARATIONS = words("""
     var varexo varexo_det parameters predetermined_variables trend_var log_trend_var change_type
     model_local_variable model_options external_function varobs varexobs
 """)
-PATH_SOLVERS = words("simul perfect_foresight_solver extended_path")
+PATH_SOLVERS = words("simul perfect_foresight_solver extended_path occbin_solver")
 # The first of these fixes the calibration that is solved.
 SOLVERS = PATH_SOLVERS | words("""
-    stoch_simul estimation osr occbin_solver
+    stoch_simul estimation osr
     perfect_foresight_with_expectation_errors_solver calib_smoother identification
     dynare_sensitivity sensitivity method_of_moments
 """)

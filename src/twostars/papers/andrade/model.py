@@ -14,11 +14,10 @@ from typing import Any, Literal
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from pydantic import Field
 
 from twostars.linear.bound.lookahead import Channels
 from twostars.linear.equations import Quarter
-from twostars.model.model import AnyRule, ModelRecord, SeriesUnit
+from twostars.model.model import MakeUpRule, ModelRecord, SeriesUnit
 from twostars.model.parts import Coefficients, LowerBound, Parameter, Values
 from twostars.model.written import WrittenModel
 from twostars.nonlinear.equations import NonlinearEquations, NonlinearModel
@@ -32,14 +31,6 @@ from twostars.papers.andrade.parameters import (
     coefficients,
     long_run_slope,
 )
-
-# The model remembers the fewest of these quarters of inflation that cover the rule's window.
-# Windows of about the same length then share one compiled model.
-_MEMORIES = (1, 8, 16, 24, 40)
-_COEFFICIENTS = {
-    "window": Parameter("quarters over which inflation is averaged", 1, 40, (True, True)),
-    "price_level_weight": Parameter("policy response to the price level", 0),
-}
 
 _SHOCKS = {
     "R": "policy",
@@ -60,35 +51,15 @@ _SERIES = {
 }
 
 
-class Rule(AnyRule):
+class Rule(MakeUpRule):
     """The notional rate is i_n = ρi i_n(-1) + (1 - ρi)(aπ π + ay x) + ζR, by default."""
 
-    # Average-inflation targeting: π becomes its mean over this many quarters, this one included.
-    window: int = Field(1, ge=1, le=40)
-    # Price-level targeting: the bracket gains this times the price level's gap from its path.
-    price_level_weight: float = Field(0.0, ge=0)
     # With "actual", i(-1) replaces i_n(-1), so the rule forgets the cuts that the bound prevented.
     lags: Literal["notional", "actual"] = "notional"
 
     @property
-    def memory(self) -> int:
-        return next(length for length in _MEMORIES if length >= self.window)
-
-    @property
     def form(self) -> dict[str, object]:
-        """What decides the equations. Rules of one form differ only in their `values`."""
-        weight = float(self.price_level_weight > 0)
-        return {"window": self.memory, "price_level_weight": weight, "lags": self.lags}
-
-    @property
-    def values(self) -> dict[str, float]:
-        """The parameters that the rule sets: its numbers that are not at their defaults."""
-        return self.model_dump(exclude_defaults=True, exclude={"lags"})
-
-    @property
-    def parameters(self) -> dict[str, Parameter]:
-        """Those that the model has under this rule alone."""
-        return {name: p for name, p in _COEFFICIENTS.items() if name in self.values}
+        return super().form | {"lags": self.lags}
 
     @property
     def past_inflation(self) -> tuple[str, ...]:
@@ -138,6 +109,7 @@ class Andrade(WrittenModel):
     optional: tuple[str, ...] = ()  # those of ERRORS and DRIFT that it has
 
     name, credit = "andrade", CREDIT
+    how_to_change = "To change the equations, start from `twostars init --model andrade.mod`."
     observed = ("output_growth", "inflation", "wage_inflation", "policy_rate")
     featured = ("output_gap", "inflation", "policy_rate")
     periods_a_year = 4

@@ -37,7 +37,7 @@ class ModelKeys(Settings):
     defines: dict[str, Define] | None = None  # for Dynare's macro processor
     # What the file leaves to MATLAB code, which is never run.
     calibration: dict[str, float] | None = None
-    steady_state: dict[str, float | str] | None = None
+    steady_state: dict[str, float | str] | Literal["initval"] | None = None
     policy: PolicyTable | None = None
 
     def load(self) -> Model:

@@ -13,6 +13,7 @@ from twostars.data.spec import SHIPPED, DataSpec
 from twostars.dynare.model import DynareModel
 from twostars.errors import TwostarsError, unknown
 from twostars.estimation.coordinates import start_warnings
+from twostars.estimation.identification import identification_warnings
 from twostars.estimation.sampler.settings import Sampler
 from twostars.model.model import Model
 from twostars.model.priors import Prior
@@ -284,7 +285,7 @@ class Study(WelfareTables, ModelKeys):
         priors = self.estimated()
         doubts = mean_warnings(model, dataset.observables, priors, self.fixed)
         doubts += start_warnings(model, priors) + _blind_warnings(model, dataset)
-        return dataset.warned(doubts)
+        return dataset.warned(doubts + identification_warnings(model, priors, self.fixed))
 
     def _with_defaults(self, where: str) -> Self:
         """With the defaults that differ from model to model."""

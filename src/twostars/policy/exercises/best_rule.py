@@ -147,7 +147,12 @@ def choose(
         ratios = [
             (found[name] / most + _SOFTENING) / (1 + _SOFTENING) for name, most in stated.items()
         ]
-        return np.log([max(tried.loss[counted].mean(), 1e-300), *ratios])
+        loss = tried.loss[counted].mean()
+        if (
+            economy.model.require_loss().not_quadratic
+        ):  # It has no natural zero, and may be under it.
+            return np.append(loss, np.log(ratios))
+        return np.log([max(loss, 1e-300), *ratios])
 
     low, high = np.array(list(free.values())).T
     whole = np.array([is_whole(economy.model, name) for name in free])

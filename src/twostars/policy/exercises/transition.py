@@ -118,13 +118,19 @@ def _costs(path: dict[str, np.ndarray], gain: float) -> dict[str, float]:
     """The loss over that of having had the new target all along, as in Ascari and Ropele (2012).
 
     The path has no shocks. What they add to the loss goes from the old target's to the new one's
-    as people come to believe it. Like the search, this does not discount.
+    as people come to believe it. The move is repaid once the loss so far stays under that of
+    keeping the old target. Like the search, this does not discount.
     """
-    losses = path[LOSS] - path[LOSS][-1]
-    calm = losses[1:].sum() / 4
-    cost = calm + (gain - losses[0]) * (1 - path["progress"][1:]).sum() / 4
-    years = max(cost, 0) / gain if gain > 0 else math.nan
-    return {"cost": cost, "cost_without_shocks": calm, "years_to_repay": years}
+    calm = path[LOSS] - path[LOSS][-1]
+    losses = (calm + (gain - calm[0]) * (1 - path["progress"]))[1:]
+    owed, years = np.cumsum(losses - gain), math.nan
+    if gain > 0:
+        years = (np.flatnonzero(owed > 0).max(initial=-1) + 1 + max(owed[-1], 0) / gain) / 4
+    return {
+        "cost": losses.sum() / 4,
+        "cost_without_shocks": calm[1:].sum() / 4,
+        "years_to_repay": years,
+    }
 
 
 def _note(obstacles: pd.Series, gain: float) -> str:

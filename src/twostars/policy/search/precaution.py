@@ -46,4 +46,7 @@ def _means(design: Design, target: float) -> tuple[float, float]:
     values = design.model.require_stars().with_target(design.values, target)
     model = design.model.nonlinear(values).with_formulas(LOSS)
     solution = second_order.solve(second_order.expand(*model))
-    return solution.mean()[-1], replace(solution, risk=0 * solution.risk).mean()[-1]
+    means = solution.mean()[-1], replace(solution, risk=0 * solution.risk).mean()[-1]
+    if np.isnan(means).any():
+        raise TwostarsError("A unit root moves the loss, so it has no mean.")
+    return means

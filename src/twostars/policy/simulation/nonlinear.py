@@ -5,8 +5,10 @@ As in the piecewise-linear one, each quarter's shocks are a surprise, and agents
 
 from functools import cache, partial
 from types import MappingProxyType
+from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from jax import Array
@@ -54,7 +56,7 @@ class Nonlinear(Simulator):
         return pd.DataFrame(columns | loss)
 
     def idle_shocks(self, values: Values) -> Bool[np.ndarray, " shock"]:
-        return ~np.asarray(self._nonlinear_plan(values).on_shocks).any(axis=(1, 2))
+        return np.count_nonzero(self._nonlinear_plan(values).on_shocks, axis=(1, 2)) == 0
 
     def averages(self, batch: Batch) -> Averages:
         @cache
@@ -101,7 +103,7 @@ class Nonlinear(Simulator):
         for shocks, branches, weights in drawn.chunks:
             outlooks, path = self._advance(plan, outlooks, shocks, branches, _FOR_A_MEAN)
             columns = path[LOSS] - zero, path["at_bound"], path["failed"]
-            gaps = (path[name] - steady[name] for name in (inflation, rate))
+            gaps = path[inflation] - steady[inflation], path[rate] - steady[rate]
             means.append(means_of(*columns, *gaps, caps, weights / drawn.counted))
             weight += weights.sum() / drawn.counted
         found = Averages._make(map(sum, zip(*means, strict=True)))
@@ -177,10 +179,10 @@ def _plan(
 
 
 @compiled("model")
-def _simulate(model: Model, plan: Plan, *inputs: object) -> tuple[tuple, dict[str, Array]]:
+def _simulate(model: Model, plan: Plan, *inputs: Any) -> tuple[tuple, dict[str, Array]]:
     equations = model.nonlinear_equations
     run = fused(partial(extended_path.simulate, equations, _rate(model)))
     outlooks, table = run(plan, *inputs)
-    lags, levels = jax.numpy.hsplit(table[:, :-2], 2)
+    lags, levels = jnp.hsplit(table[:, :-2], 2)
     found = jax.vmap(partial(equations.formulas_at, plan.parameters))(lags, levels)
     return outlooks, found | {"at_bound": table[:, -2] > 0, "failed": table[:, -1] > 0}

@@ -9,7 +9,7 @@ from twostars.policy.search.existence import SAFE_SHARE
 from twostars.reporting.figures import drawing as draw
 from twostars.reporting.figures.drawing import BANDS, BLACK, BLUE, GREY, RED, WIDTH, Chart, Style
 from twostars.reporting.figures.inspection import band, years
-from twostars.reporting.figures.targets import LOSS_RANGE
+from twostars.reporting.figures.targets import highest_loss
 from twostars.reporting.saved import SavedRun
 from twostars.reporting.wording import known, number
 
@@ -37,7 +37,7 @@ def risk(run: SavedRun) -> Chart:
             star: Style = {"color": BLUE, "ms": 16, "mec": "white", "zorder": 4}
             axes.plot(best.value, at_best, "*", label=f"π* {number(best.value)}", **star)
         axes.set(xlabel=draw.TARGET, ylabel=label, xlim=own["target"].iloc[[0, -1]])
-    draw.keep_readable(panels[0], high=LOSS_RANGE * table.groupby("method")["loss"].min().max())
+    draw.keep_readable(panels[0], high=highest_loss(table.groupby("method")["loss"].min().max()))
     draw.keep_readable(panels[1], low=own["target"].min() - 2)
     panels[1].axline((0, 0), slope=1, color=GREY, linewidth=0.8, linestyle=":", label="On target")
     draw.legend(figure)

@@ -17,7 +17,7 @@ from twostars.policy.exercises.transition import BELIEVED, TARGET
 from twostars.policy.search.optimum import Estimand
 from twostars.reporting.figures import drawing as draw
 from twostars.reporting.figures.drawing import BANDS, BLACK, BLUE, GREY, RED, WIDTH, Chart, Style
-from twostars.reporting.figures.targets import LOSS_RANGE, PARAMETERS_ARE, PI_STAR, losses_by_case
+from twostars.reporting.figures.targets import PARAMETERS_ARE, PI_STAR, highest_loss, losses_by_case
 from twostars.reporting.results import Results
 from twostars.reporting.tables import Row, Tables
 from twostars.reporting.wording import driver_name, known, number, percent, text, words
@@ -83,7 +83,7 @@ def loss(tables: Tables, results: Results) -> Chart:
         axes.set(xlabel=draw.TARGET, ylabel=unit, title=title)
     for name in ("loss", "cost"):
         least = table.groupby("variant")["loss"].min().max()
-        draw.keep_readable(panels[name], high=LOSS_RANGE * least)
+        draw.keep_readable(panels[name], high=highest_loss(least))
     draw.keep_readable(panels["at_bound"])
     _limit_inflation(panels["inflation"], table["target"])
     draw.legend(figure)
@@ -134,7 +134,7 @@ def _along_curve(panels: np.ndarray, lines: Tables, suffix: str = "") -> None:
         if column == "inflation":
             _limit_inflation(axes, everything["pi_star"])
         elif column == "loss":
-            draw.keep_readable(axes, high=10 * everything["loss"].median())
+            draw.keep_readable(axes, high=highest_loss(everything["loss"].median(), 10))
         else:
             draw.keep_readable(axes)
         if column == "failed" and (most := everything["failed"].max()) < draw.MANY_FAILED:
@@ -449,6 +449,9 @@ def options(tables: Tables, results: Results) -> Chart:
 def _bars(axes: Axes, rows: pd.DataFrame, colours: Sequence[str], hatched: Sequence[bool]) -> None:
     """A bar for each row's loss, with its number at the end, after an arrow if the bar is cut."""
     losses, errors = draw.column(rows, "loss"), 2 * draw.column(rows, "loss_se")
+    if (losses < 0).any():  # Minus utility has no natural zero, so the bars start at the least.
+        losses = losses - np.nanmin(losses)
+        draw.remark(axes, "Over the least loss")
     finite = losses[np.isfinite(losses)]
     end = min(finite.max(), _LONGEST_BAR * np.median(finite)) if finite.size else 1.0
     reach = []

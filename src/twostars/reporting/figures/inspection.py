@@ -34,8 +34,10 @@ CAPTIONS = {
     "bands allow for uncertainty about both the parameters and the state of the economy.",
     "historical_decomposition": "What each shock contributed to each series' distance from its "
     "steady state: posterior means. The bars add up to the line.",
+    "decomposition_by_group": "The same, for the file's groups of shocks. Its table has bands.",
     "forecast": "Forecasts from the end of the sample, with any lower bound imposed. The 90% bands "
     "allow for the parameters, the starting point and the shocks to come.",
+    "conditional_forecast": "The forecast if the file's controlled shocks deliver its paths.",
     "chance_of_bound": "The chance that the policy rate is at the lower bound in each quarter of "
     "the forecast, and that it has been there by then, with two Monte Carlo standard errors.",
     "predictive_checks": "Statistics of the data beside the range that 90% of the model's own "
@@ -88,10 +90,14 @@ def figures(tables: Tables, featured: Sequence[str]) -> dict[str, Figure]:
     }
     if "chance_of_bound" in tables:
         drawn["chance_of_bound"] = _chance(tables["chance_of_bound"])
-    return drawn | {
-        "predictive_checks": _checks(tables["predictive_checks"]),
-        "prior_overlap": _overlap(tables["prior_overlap"]),
-    }
+    if "conditional_forecast" in tables:
+        drawn["conditional_forecast"] = _forecast(only("conditional_forecast"), smoothed)
+    if "decomposition_by_group" in tables:
+        drawn["decomposition_by_group"] = _history(only("decomposition_by_group"))
+    drawn["predictive_checks"] = _checks(tables["predictive_checks"])
+    if "prior_overlap" in tables:
+        drawn["prior_overlap"] = _overlap(tables["prior_overlap"])
+    return drawn
 
 
 def responses(run: SavedRun) -> Chart:

@@ -13,7 +13,6 @@ from twostars.reporting.saved import SavedRun, whole_curve
 from twostars.reporting.wording import cap_name, driver_name, known, number, text
 
 PI_STAR = "Best target, π* (% a year)"
-LOSS_RANGE = 4  # An axis of losses ends at this many times the least loss.
 _MOST_NAMED = 24  # With more scenarios than this, their names do not fit beside the curve.
 PARAMETERS_ARE = {Estimand.PI_STAR: "known", Estimand.PI_DOUBLE_STAR: "uncertain"}
 
@@ -53,7 +52,7 @@ def losses_by_case(axes: Axes, losses: pd.DataFrame, optima: pd.DataFrame, of: E
         above: Style = {"textcoords": "offset points", "ha": "center", "fontsize": 9}
         axes.annotate(f"{of.symbol} {number(best['value'])}", point, (0, 11), **above)
         draw.mark_trouble(axes, optima.iloc[[place]], "value", "loss", place)
-    draw.keep_readable(axes, high=LOSS_RANGE * optima["loss"].max())
+    draw.keep_readable(axes, high=highest_loss(optima["loss"].max()))
 
 
 def curve(run: SavedRun) -> Chart:
@@ -173,3 +172,8 @@ def _mark_scenarios(axes: Axes, scenarios: pd.DataFrame) -> None:
         name, point = draw.label(row["scenario"], 38), (row["r_star"], row["pi_star"])
         beside = 1.02, 0.97 - place * min(0.06, 0.94 / len(ordered))
         axes.annotate(name, point, beside, arrowprops=leader, **lettering)
+
+
+def highest_loss(least: float, times: float = 4) -> float:
+    """Where an axis of losses ends. A negative one, as minus utility can be, sets no scale."""
+    return float("inf") if least < 0 else times * least

@@ -113,13 +113,15 @@ def _moving(run: SavedRun, best: BestTarget) -> Iterator[str]:
     move = f"From {row['old_target']:g}% to {round(row['new_target'], 2):g}%, {belief}"
     if not row["gain"] > 0:
         yield f"{move}, the move is never repaid, since the new target is no better."
-    elif row["cost"] < 0.0005:
-        yield f"{move}, the move costs nothing."
-    else:
-        yield (
-            f"{move}, it costs {row['cost']:.3f}% of a year's consumption, and is repaid in "
-            f"{row['years_to_repay']:.1f} years."
-        )
+        return
+    cost = (
+        f"costs {row['cost']:.3f}% of a year's consumption"
+        if row["cost"] >= 0.0005
+        else "costs nothing"
+    )
+    years = row["years_to_repay"]
+    when = f"after {years:.1f} years" if years else "from the start"
+    yield f"{move}, the move {cost}, and beats staying {when}."
 
 
 def _how_sure(run: SavedRun, best: BestTarget) -> Iterator[str]:

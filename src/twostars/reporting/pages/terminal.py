@@ -93,8 +93,8 @@ def _print_parameters(run: SavedRun) -> None:
         _heading("The maximum-likelihood estimates")
         _show(views.estimates(tables["estimates"]))
         _say(f"The log likelihood is {number(results.log_likelihood, 4)}.")
-    if found := run.tables("path"):
-        _show(views.path_ends(found["path"]))
+    if own_run := run.tables("path"):
+        _show(views.path_ends(own_run["path"]))
     elif solved := run.tables("solution"):
         _heading("The steady state and moments")
         _show(views.moments(solved))
@@ -124,6 +124,19 @@ def _print_scenarios(table: pd.DataFrame, cap: float | None) -> None:
             notes += [(f"{row['scenario']}, {key.symbol}", note) for key, note in own.items()]
     headings = ["Scenario", "r*", *(key.symbol for key in keys), "Bound, %"]
     _show(View(headings, rows, notes=views.gather(notes)))
+
+
+def print_check(tables: Mapping[str, pd.DataFrame], notes: list[str], warnings: list[str]) -> None:
+    for title, table in tables.items():
+        _heading(title)
+        rows = [
+            [str(name), *(f"{round(x, 9):z.5g}" for x in row)] for name, row in table.iterrows()
+        ]
+        _show(View(["", *table.columns], rows))
+    for note in notes:
+        _paragraph(f"Note: {note}")
+    for warning in warnings:
+        _paragraph(f"WARNING: {warning}", "bold red")
 
 
 def print_scorecard(scores: pd.DataFrame) -> None:

@@ -237,6 +237,13 @@ def moments(tables: Tables) -> View:
     table = tables["steady_state"].merge(tables["moments"], how="left", on="series")
     columns = {"value": "Steady state", "sd": "Standard deviation"}
     columns["autocorrelation"] = "Autocorrelation"
+    if "hp_filtered_moments" in tables:
+        table["cycle"], columns["cycle"] = tables["hp_filtered_moments"]["sd"], "HP-filtered sd"
+    if "second_order_moments" in tables:
+        table["second"], columns["second"] = (
+            tables["second_order_moments"]["mean"],
+            "Mean, 2nd order",
+        )
     rows = [
         [row["series"], *(_significant(row[name]) for name in columns)]
         for row in table.to_dict("records")

@@ -1,0 +1,109 @@
+"""The stages of a model at known parameters: its solution, and its file's own nonlinear run."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from twostars.dynare.model import DynareModel
+from twostars.dynare.paths import FileRun
+from twostars.dynare.requests import ConditionalForecast, Requests
+from twostars.errors import TwostarsError
+from twostars.estimation.identification import in_words, starting_values, unidentified
+from twostars.inspection.bands import series_bands
+from twostars.inspection.forecasts import Conditions, futures
+from twostars.inspection.linear import solve_draws
+from twostars.model.model import Model
+from twostars.model.second_order import SecondOrderSolution
+from twostars.model.solution import solve
+from twostars.pipeline.stage import Output
+from twostars.policy.search.grid import Runner
+from twostars.reporting.results import Findings
+from twostars.runtime.limits import require_memory
+from twostars.runtime.seeds import stream
+
+_HORIZONS = 40
+_FORECAST_PATHS = 2000
+
+
+def requests_of(model: Model) -> Requests:
+    return model.requests if isinstance(model, DynareModel) else Requests()
+
+
+def file_run(model: Model) -> FileRun | None:
+    return model.run if isinstance(model, DynareModel) and isinstance(model.run, FileRun) else None
+
+
+def solution(
+    model: Model, values: Mapping[str, float], free: Sequence[str], seed: int, runner: Runner
+) -> Output:
+    """The steady state, moments, variance shares and responses, and what else the file asks for."""
+    try:
+        solved = solve(model, values)
+    except TwostarsError as error:
+        if not (isinstance(model, DynareModel) and model.only_runs and file_run(model)):
+            raise
+        return Output({}, Findings(notes=[f"There is no first-order solution. {error}"]))
+    tables = {
+        "steady_state": solved.steady_state.rename_axis("series").reset_index(name="value"),
+        "moments": solved.moments(),
+        "variance_decomposition": solved.variance_decomposition(),
+        "impulse_responses": solved.impulse_responses(_HORIZONS),
+    }
+    asked, notes = requests_of(model), []
+    if asked.hp_filter:
+        tables["hp_filtered_moments"] = solved.moments(asked.hp_filter)
+    if asked.second_order:
+        try:
+            solved = SecondOrderSolution(model, values)
+        except TwostarsError as error:
+            notes.append(f"There is no second-order solution. {error}")
+        else:
+            tables["second_order_moments"] = solved.moments()
+            tables["second_order_responses"] = solved.impulse_responses(_HORIZONS)
+    if asked.periods:
+        require_memory(100 * asked.periods * len(model.series), "The simulation", "Shorten it.")
+        shocks = stream(seed, "shocks").standard_normal((asked.periods, len(model.shocks)))
+        tables["simulation"] = _dated(solved.simulate(shocks))
+    if isinstance(model, DynareModel) and asked.forecast and not model.estimates:
+        tables["conditional_forecast"] = _from_steady_state(model, values, asked.forecast, seed)
+    if isinstance(model, DynareModel) and asked.identification:
+        names = free or list(model.as_estimated.parameters)
+        tables["identification"] = unidentified(model, names, starting_values(model) | dict(values))
+        notes += in_words(tables["identification"]) or [
+            f"All {len(names)} parameters are identified."
+        ]
+    return Output(tables, Findings(notes=notes), folder="solution")
+
+
+def _from_steady_state(
+    model: Model, values: Mapping[str, float], asked: ConditionalForecast, seed: int
+) -> pd.DataFrame:
+    """In the linear model, on antithetic shocks, so that the mean has no simulation error."""
+    spaces, _ = solve_draws(model, model.as_rows(model.complete(values, ranged=False))[None])
+    places = [list(model.shocks).index(name) for name in asked.shocks]
+    conditions = Conditions.checked(asked.conditions, spaces, asked.quarters, places)
+    half = stream(seed, "forecast").standard_normal((_FORECAST_PATHS // 2, *conditions.moved.shape))
+    starts = np.zeros((1, _FORECAST_PATHS, spaces.A.shape[-1]))
+    paths = futures(spaces, None, starts, np.vstack([half, -half])[None], conditions)
+    return series_bands(paths.series[0], spaces.series, {"period": range(1, asked.quarters + 1)})
+
+
+def path(model: Model, fixed: Mapping[str, float], seed: int, runner: Runner) -> Output:
+    """The file's own run. Its failure is only a warning if the study asks for other results too."""
+    run = file_run(model)
+    assert run and isinstance(model, DynareModel)
+    if fixed:
+        note = f"{run.command} is not carried out with [fixed]. Give those values as [calibration]."
+        return Output({}, Findings(notes=[note]))
+    try:
+        found = dict(zip(("path", "shocks"), run.solve(None, seed), strict=True))
+    except TwostarsError as error:
+        if model.only_runs and model.loss is None:
+            raise
+        return Output({}, Findings(warnings=[str(error)]))
+    return Output({name: _dated(table) for name, table in found.items()}, folder="path")
+
+
+def _dated(table: pd.DataFrame) -> pd.DataFrame:
+    return table.reset_index(names="the period" if "period" in table else "period")
