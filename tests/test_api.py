@@ -30,7 +30,7 @@ COMPANIONS = {
 WELFARE = "elb cap horizon iterations burn_in step lowest highest"
 ARGUMENTS = {
     "load_model": "source defines calibration steady_state policy",
-    "solve": "model params",
+    "solve": "model params order",
     "perfect_foresight": "model periods seed",
     "maximum_likelihood": "data model fixed",
     "load_data": "source start end",

@@ -22,9 +22,9 @@ RUN = "perfect_foresight_setup(periods=40); perfect_foresight_solver;"
 
 
 @pytest.mark.filterwarnings("ignore:.*histval leaves out")
-@pytest.mark.parametrize("name", ["building", "slump"])
+@pytest.mark.parametrize("name", ["building", "slump", "two_limits"])
 def test_the_path_is_dynares(name):
-    """Between them they have histval, endval, mshocks, long leads and lags, and an mcp tag."""
+    """Between them they have histval, endval, mshocks, long leads and lags, mcp and OccBin."""
     expected = pd.read_csv(REFERENCE / "paths" / f"{name}.csv")
     path = ts.perfect_foresight(REFERENCE / "paths" / f"{name}.mod")
     assert list(path.columns) == list(expected.columns)
@@ -103,6 +103,11 @@ def test_equations_that_allow_many_paths_are_refused(model_of):
         ("v = f(1);\nshocks; var a; periods 1; values (v); end;" + RUN, "values are not known"),
         ("shocks(learnt_in=2); var a; periods 3; values 2; end;" + RUN, "does not read learnt_in"),
         (RUN.replace("; ", ";\noo_.exo_simul(2) = 2;\n"), "this change to Dynare's oo_"),
+        ("simul(periods=5, datafile=d);", "a path's datafile"),
+        ("shocks; var c; periods 1; values 2; end;" + RUN, "c is not a shock"),
+        ("shocks; var a; periods 5:3; values 2; end;" + RUN, "periods are like 1 or 2:5"),
+        ("histval; = 1; end;" + RUN, "histval takes"),
+        ("stoch_simul;\nerror('x')\n" + RUN, "stops itself"),
         ("histval_file(datafile=d);" + RUN, "does not read histval_file"),
         ("histval; k(1) = 1; end;" + RUN, r"histval takes x\(0\)"),
         ("histval; k(0) = 1; end; endval; a = 2; end;" + RUN, "histval with endval"),
@@ -124,6 +129,14 @@ def test_the_first_path_counts_even_after_another_solver(model_of):
     assert any("Not carried out: simul (line 11)" in note for note in model.notes)
     with pytest.raises(ts.TwostarsError, match="asks for no deterministic path"):
         ts.perfect_foresight(model_of(GROWTH))
+
+
+def test_a_parameter_that_the_steady_state_set_keeps_its_value(model_of):
+    model = model_of("""
+        var y; parameters a b; a = 0.5; model; y = a*y(-1) + b; end;
+        steady_state_model; y = 1; b = 1 - a; end;
+        perfect_foresight_setup(periods=3); a = 0.8; perfect_foresight_solver;""")
+    assert ts.perfect_foresight(model)["y"].tolist() == pytest.approx([1.3, 1.54, 1.732])
 
 
 def test_an_extended_path_is_surprised_in_every_period(model_of):

@@ -210,3 +210,46 @@ def test_the_shipped_example_finds_its_target(twostars, write_study, tmp_path):
     assert (results["pi_star"]["r_star"], results["driver"]) == (pytest.approx(2.6), "growth")
     low = read_table(tmp_path / "out" / "tables" / "scenarios.csv").iloc[1]
     assert low["r_star"] == 0.5 and low["pi_star_change"] > 3 * low["pi_star_change_se"]
+
+
+def test_a_run_by_maximum_likelihood_is_inspected_as_its_file_asks(files, twostars, tmp_path):
+    asked = """
+        shock_groups; all = e; end;
+        conditional_forecast_paths; var y; periods 1:2; values 7; end;
+        conditional_forecast(parameter_set = mle_mode, controlled_varexo = (e), periods = 3);"""
+    files(LIKELIHOOD + asked, "")
+    code, said = twostars("run", "ar.toml")
+    run = tmp_path / "reports" / "ar"
+    forecast = read_table(run / "inspection" / "conditional_forecast.csv").query("series == 'y'")
+    assert code == 0 and "carried out" not in said
+    np.testing.assert_allclose(forecast["mean"], [7, 7, (7 + exact()[0]) / 2], atol=0.08)
+    assert {"conditional_forecast.png", "decomposition_by_group.png"} <= {
+        file.name for file in (run / "figures").iterdir()
+    }
+
+
+def test_a_product_of_two_parameters_is_named_before_any_sampling(files, twostars, tmp_path):
+    files(BAYES.replace("1; end;", "1; rho, beta_pdf, 0.5, 0.1; b, normal_pdf, 1, 0.1; end;"))
+    text = (tmp_path / "ar.mod").read_text().replace("mu rho;", "mu rho b; b = 1;")
+    (tmp_path / "ar.mod").write_text(
+        text.replace("(1 - rho)*mu + rho*y(-1)", "mu + b*rho*(y(-1) - mu)")
+    )
+    assert "cannot tell rho and b apart" in " ".join(load_study("ar.toml").dataset().warnings)
+    assert "cannot tell rho and b apart" in twostars("check", "ar.toml")[1]
+
+
+def test_init_copies_the_built_in_model_and_check_shows_it_in_annual_percent(twostars, tmp_path):
+    assert twostars("init", "own.toml", "--model", "andrade.mod")[0] == 0
+    assert (tmp_path / "andrade.mod").is_file() and load_study("own.toml").model.loss
+    (code, said), built_in = twostars("check", "own.toml"), twostars("check", "us")[1]
+
+    def row(text, label):
+        return next(line for line in text.splitlines() if line.startswith(label)).split()[-2:]
+
+    assert code == 0 and row(said, "The policy rate") == ["4.48", "6.48"]
+    assert all(
+        row(said, label) == row(built_in, label) for label in ("The rate's", "% of quarters")
+    )
+    assert row(said, "eps_q") == row(built_in, "q ")
+    with pytest.raises(ts.TwostarsError, match=r"init --model andrade\.mod"):
+        ts.optimal_target(ts.paper_table() | {"capital_share": 0.3})

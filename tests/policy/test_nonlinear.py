@@ -18,6 +18,7 @@ from twostars.runtime.seeds import stream
 NK = shipped("pipelines/nk.mod")
 POLICY = tomllib.loads(shipped("pipelines/nk.toml").read_text(encoding="utf-8"))["policy"]
 UTILITY = "-100 * (log(c) - y^(1 + nu) / (1 + nu))"
+UNREAL = POLICY | {"loss": "log(-y)"}
 QUICK = {"method": "nonlinear", "replications": 4, "quarters": 1000, "horizon": 40}
 
 
@@ -81,6 +82,28 @@ def test_a_quarter_with_no_path_is_counted_charged_the_cap_and_restarted_from(nk
     assert found.loss.item() == pytest.approx(
         path["loss"].fillna(np.inf).clip(upper=ceiling).mean(), abs=2e-3
     )
+
+
+def test_a_quarter_whose_loss_is_not_real_fails_unless_many_are():
+    model = ts.load_model(NK, policy=POLICY | {"loss": "sqrt(log(y / STEADY_STATE(y)) + 0.001)"})
+    shocks = np.zeros((8, len(model.shocks)))
+    shocks[-1, 0] = 1
+    paths = [ts.simulate({}, s * shocks, 4.0, model=model, method="nonlinear") for s in (1, -1)]
+    assert sorted(path["failed"].sum() for path in paths) == [0, 1]
+    with pytest.raises(ts.TwostarsError, match="no real value in 100% of quarters"):
+        ts.simulate(
+            {}, [shocks[-1]], 4.0, model=ts.load_model(NK, policy=UNREAL), method="nonlinear"
+        )
+
+
+def test_a_move_leaves_out_a_fits_measurement_errors(us_table):
+    fitted = us_table | {"stderr_inflation": 0.1}
+    model = ts.load_model("andrade").having(fitted)
+    paths = [
+        Move(Economy(model, values, Welfare(), 0), 2, 3, 1).path(1)["inflation"]
+        for values in (model.complete(fitted), model.held_still().complete(us_table))
+    ]
+    np.testing.assert_array_equal(*paths)
 
 
 def test_minus_utility_gives_the_target_that_brute_force_does(nk):

@@ -4,7 +4,7 @@ columns = M_.maximum_lag + (1:options_.periods);
 out.variables = M_.endo_names(rows);
 if isfield(oo_, 'occbin')
     out.solved = true;
-    out.path = out.refined = oo_.occbin.piecewise(:, rows);
+    out.path = out.refined = oo_.occbin.simul.piecewise(:, rows);
     save('-v7', 'out.mat', '-struct', 'out');
     exit;
 end

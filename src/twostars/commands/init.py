@@ -48,7 +48,10 @@ _POLICY: dict[str, tuple[object, str]] = {
     "rate": ("400 * log(R)", "the policy rate, likewise"),
     "drivers": (["gamma", "beta"], "the parameters that can move r*"),
     "rule": ("taylor", "the tag or number of the equation that the bound replaces"),
-    "loss": ("w_pi * (100 * log(pi))^2 + w_y * (100 * log(y / y_natural))^2", "or minus utility"),
+    "loss": (
+        "w_pi * (100 * log(pi))^2 + w_y * (100 * log(y / y_natural))^2",
+        "or minus period utility",
+    ),
 }
 _FOLLOW = "the file computes these from the target or a driver; remove any taste or technology"
 _SERIES = "Series: columns of --data, FRED ids, or other files (FILE or FILE:COLUMN)"

@@ -60,7 +60,8 @@ def draft_policy(model: DynareModel) -> dict[str, object]:
     rule, rate, inflation = found
     table: dict[str, object] = {"rule": int(rule.name) if rule.name.isdecimal() else rule.name}
     with suppress(TwostarsError):  # The rest needs a steady state.
-        annual = {"rate": _annual(model, rate), "inflation": _annual(model, inflation)}
+        pairs = ("rate", rate), ("inflation", inflation)
+        annual = {key: _annual(model, _with_mean(model, name)) for key, name in pairs}
         table |= annual | _stars(model, annual["rate"], annual["inflation"])
     return table | (
         {"loss": f"-100 * ({as_text(utility)})"} if (utility := _utility(model)) else {}
@@ -121,11 +122,24 @@ def _rule(model: DynareModel) -> tuple[Equation, str, str] | None:
     return best
 
 
+def _with_mean(model: DynareModel, name: str) -> str:
+    """A deviation's twin that has the steady state added back, as an observed series does."""
+    levels = model.as_estimated.reference
+    for equation in () if levels[name] else model.equations.dynamic:
+        held = leaves([equation.residual], DYNAMIC)
+        twins = [x.name for x in held if x.kind == "variable" and not x.shift and levels[x.name]]
+        if len(held) == 2 and symbol("variable", name) in held and twins:
+            return twins[0]
+    return name
+
+
 def _annual(model: DynareModel, name: str) -> str:
     """A quarterly rate in percent a year, whether it is gross, a log, a fraction or in percent."""
     variable, level = symbol("variable", name), model.as_estimated.reference[name]
     nodes = set(walk(equation.residual for equation in model.equations.dynamic))
     is_linear = model.as_estimated.steady.system.is_linear
+    if level < -2 and apply("exp", variable) in nodes:  # This form of a net rate can reach zero.
+        return f"400 * log(1 + exp(STEADY_STATE({name})) * (1 + {name} - STEADY_STATE({name})))"
     if 0.98 < level < 1.08 and not is_linear and apply("exp", variable) not in nodes:
         return f"400 * log({name})"
     return f"400 * {name}" if abs(level) < 0.06 and (level or not is_linear) else f"4 * {name}"
@@ -154,7 +168,7 @@ def _stars(model: DynareModel, rate: str, inflation: str) -> dict[str, object]:
             and (form := _form(model, name, here[0], moved[name][0]))
         ):
             table["target"], own = form, name
-    drivers = sorted(sources, key=lambda name: not _GROWTH_OR_PATIENCE.match(name))[:2]
+    drivers = [name for name in sources if _GROWTH_OR_PATIENCE.match(name)][:2] or sources[:1]
     table |= {"r_star": f"{rate} - {inflation}", "drivers": drivers} if drivers else {}
     used = {leaf.name for leaf in leaves(_formulas(model), ["parameter"])}
     followers = list(followers_of(model, [own, *drivers])) if "target" in table else []

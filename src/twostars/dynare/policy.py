@@ -7,6 +7,7 @@ target or r*.
 """
 
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial, reduce
 from typing import Any, Self
@@ -17,7 +18,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from twostars.dynare.bound import find_channels, written_floors
-from twostars.dynare.equations import Equation
+from twostars.dynare.equations import Equation, Equations
 from twostars.dynare.model import DynareModel
 from twostars.dynare.symbolic.derivatives import derivative
 from twostars.dynare.symbolic.expressions import (
@@ -30,8 +31,10 @@ from twostars.dynare.symbolic.expressions import (
     evaluate,
     leaves,
     number,
+    replaced,
     substitute,
     symbol,
+    walk,
 )
 from twostars.errors import TwostarsError, listed, unknown
 from twostars.linear.bound.lookahead import Channels
@@ -46,6 +49,7 @@ _SETTLED = 1e-11
 _FOR_THE_LOSS = ("target", "r_star", "drivers", "inflation", "loss")
 _FLOOR_STEPS = 60
 _UNKNOWN = "the rate's variable"
+_LEVEL = symbol("variable", "its exponential")
 # How far, in points a year, the rate may be from r* plus the target. Compounding explains less.
 _FISHER_TOLERANCE = 0.3
 
@@ -180,7 +184,8 @@ class _StatedStars(Stars):
             )
 
         value = np.asarray(values[parameter], float)
-        with np.errstate(all="ignore"):
+        # A step may go where there is no steady state.
+        with np.errstate(all="ignore"), suppress(TwostarsError):
             for _ in range(_PARAMETER_STEPS):
                 if np.all(np.abs(here := gap(value)) < _SETTLED):
                     return set_to(values, parameter, (value + 0 * here)[()], self.followers)
@@ -247,12 +252,36 @@ def with_policy(model: DynareModel, policy: PolicyTable) -> DynareModel:
     uses = (*loss.roots.values(), loss.formula) if loss else ()
     still = _still(model, policy)
     key = policy.model_dump_json(exclude={k for k in ("held_still", "follow") if not table.get(k)})
-    extended = model.extended(key, series=series, uses=uses, bound=bound, policy=table, still=still)
+    parts: dict[str, Any] = {"bound": bound, "policy": table, "still": still}
+    parts["equations"] = _without_exponential(model.equations, own, bound.rate)
+    extended = model.extended(key, series=series, uses=uses, **parts)
     # The loss reads lags that only the extended model keeps as states.
     loss = loss and replace(loss, model=extended)
     formulas: dict[str, Any] = {"loss_formula": loss and loss.formula, "rate_formula": bound.rate}
     notes = (*model.notes, *(_on_recalibration(model, stars) if stars else ()))
     return replace(extended, stars=stars, loss=loss, notes=notes, **formulas)
+
+
+def _without_exponential(equations: Equations, variable: Expression, rate: Expression) -> Equations:
+    """If `rate` has exp(variable) to first order, so do the equations. That only renames it.
+
+    The logarithm of a net rate never reaches zero, and in this form the rate can. The first-order
+    solution is the same, and the nonlinear one stays exact.
+    """
+    steady = symbol("steady", variable.name)
+    if apply("exp", steady) not in (parts := walk([rate])) or apply("exp", variable) in parts:
+        return equations
+
+    def renamed(equation: Equation) -> Equation:
+        residual = equation.residual
+        for leaf in leaves([residual], ["variable"]):
+            if leaf.name == variable.name:
+                level = apply("exp", steady) * (leaf + 1 - steady)
+                marked = replaced(residual, apply("exp", leaf), _LEVEL)
+                residual = replaced(replaced(marked, leaf, apply("log", _LEVEL)), _LEVEL, level)
+        return replace(equation, residual=residual)
+
+    return equations.changed(dynamic=list(map(renamed, equations.dynamic)))
 
 
 def _on_recalibration(model: DynareModel, stars: _StatedStars) -> Iterator[str]:

@@ -110,7 +110,7 @@ class SecondOrder:
         if not self.states:
             return np.zeros((0, 0)), np.zeros((0, 0))
         transition = self._transition[self.states]
-        _, basis, count = schur(transition, sort=lambda *root: np.hypot(*root) > UNIT_ROOT)
+        _, basis, count = schur(transition, sort=lambda re, im: np.hypot(re, im) > UNIT_ROOT)
         return basis[:, :count], basis[:, count:]
 
     def _input_covariance(self) -> Float[np.ndarray, "z z"]:

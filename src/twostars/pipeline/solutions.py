@@ -24,6 +24,10 @@ from twostars.runtime.seeds import stream
 
 _HORIZONS = 40
 _FORECAST_PATHS = 2000
+_CORRELATED = (
+    "In the conditional forecast, a controlled shock brings with it the later shocks that are "
+    "correlated with it, as in an impulse response. Dynare moves it alone."
+)
 
 
 def requests_of(model: Model) -> Requests:
@@ -65,8 +69,11 @@ def solution(
         require_memory(100 * asked.periods * len(model.series), "The simulation", "Shorten it.")
         shocks = stream(seed, "shocks").standard_normal((asked.periods, len(model.shocks)))
         tables["simulation"] = _dated(solved.simulate(shocks))
-    if isinstance(model, DynareModel) and asked.forecast and not model.estimates:
-        tables["conditional_forecast"] = _from_steady_state(model, values, asked.forecast, seed)
+    if isinstance(model, DynareModel) and asked.forecast:
+        if not model.estimates:
+            tables["conditional_forecast"] = _from_steady_state(model, values, asked.forecast, seed)
+        if model.as_estimated.shocks.correlations:
+            notes.append(_CORRELATED)
     if isinstance(model, DynareModel) and asked.identification:
         names = free or list(model.as_estimated.parameters)
         tables["identification"] = unidentified(model, names, starting_values(model) | dict(values))

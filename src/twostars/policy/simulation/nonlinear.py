@@ -30,6 +30,7 @@ _CHUNK = 2048  # A fixed size, so that one compilation serves every request.
 # The largest last step of a quarter's solver, in standard deviations. The error left is about a
 # tenth of it, and mostly averages out: at the paper's US table it moves π* by about 0.001.
 _FOR_A_PATH, _FOR_A_MEAN = 1e-8, 1e-2
+_UNREAL = 0.25
 
 
 class Nonlinear(Simulator):
@@ -128,12 +129,18 @@ class Nonlinear(Simulator):
             outlooks, found = _simulate(self.model, plan, outlooks, *given, length, limits)
             parts.append({name: np.asarray(column)[:length] for name, column in found.items()})
         path = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-        if self.model.loss and not np.isfinite(path[LOSS]).all():
+        if not self.model.loss:
+            return outlooks, path
+        # The equations may have a root at which utility has no value, such as consumption under
+        # its habit. That is no path, unless it is so common that the fault must be the loss's.
+        unreal = ~np.isfinite(path[LOSS])
+        if unreal.sum() > _UNREAL * len(unreal):
             raise TwostarsError(
-                f"The loss of {self.model.name} has no real value in some quarters. Look in it for "
-                "the logarithm or the root of a number that can be negative."
+                f"The loss of {self.model.name} has no real value in {unreal.mean():.0%} of "
+                "quarters. Look in it for the logarithm or the root of a negative number."
             )
-        return outlooks, path
+        known = {LOSS: np.where(unreal, 0, path[LOSS]), "failed": path["failed"] | unreal}
+        return outlooks, path | known
 
     def _floor(self, values: Values) -> float:
         return float(self.model.require_bound().floor(values, self.welfare.elb))
