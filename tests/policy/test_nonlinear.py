@@ -65,7 +65,7 @@ def test_a_files_quarters_are_those_of_newtons_method_on_the_stacked_equations(w
 
 
 def test_a_quarter_with_no_path_is_counted_charged_the_cap_and_restarted_from(nk):
-    values = nk.complete({"pi_bar": 0.0, "rho_b": 0.97, "stderr_e_b": 0.1})
+    values = nk.complete({"pi_bar": 0.0, "rho_b": 0.97, "stderr_e_b": 0.3})
     welfare = Welfare(method="nonlinear", horizon=40, burn_in=0)
     shocks = stream(0, "shocks", 0).standard_normal((400, 4))
     with pytest.warns(ts.TwostarsWarning, match="no solution"):
@@ -77,18 +77,18 @@ def test_a_quarter_with_no_path_is_counted_charged_the_cap_and_restarted_from(nk
 
     points = nk.as_rows(values)[None, None]
     found = run_batch(Batch(nk, welfare, (3.0,), 0, 400, np.arange(1), points, None))
-    ceiling = -450 + 3  # The cap counts from the steady state's loss.
+    charge = -450 + 3  # The cap counts from the steady state's loss.
     assert found.failed.item() == pytest.approx(path["failed"].mean())
-    assert found.loss.item() == pytest.approx(
-        path["loss"].fillna(np.inf).clip(upper=ceiling).mean(), abs=2e-3
-    )
+    assert found.loss.item() == pytest.approx(path["loss"].fillna(charge).mean(), abs=2e-3)
+    assert path["loss"].max() > charge and not found.capped.any()
 
 
 def test_a_quarter_whose_loss_is_not_real_fails_unless_many_are():
     model = ts.load_model(NK, policy=POLICY | {"loss": "sqrt(log(y / STEADY_STATE(y)) + 0.001)"})
     shocks = np.zeros((8, len(model.shocks)))
     shocks[-1, 0] = 1
-    paths = [ts.simulate({}, s * shocks, 4.0, model=model, method="nonlinear") for s in (1, -1)]
+    with pytest.warns(ts.TwostarsWarning, match="no solution"):
+        paths = [ts.simulate({}, s * shocks, 4.0, model=model, method="nonlinear") for s in (1, -1)]
     assert sorted(path["failed"].sum() for path in paths) == [0, 1]
     with pytest.raises(ts.TwostarsError, match="no real value in 100% of quarters"):
         ts.simulate(

@@ -95,8 +95,10 @@ class Nonlinear(Simulator):
         inflation, rate = model.require_stars().inflation_series, model.require_bound().series
         steady = jax.device_get(_steady(model, plan))
         to_annual = model.series[inflation].scale
-        # A loss such as minus utility has no natural zero, so a cap counts from its steady state.
-        zero = float(steady[LOSS]) if model.require_loss().not_quadratic else 0.0
+        # Minus utility has no natural zero, so a failure's charge counts from its steady state. It
+        # also swings both ways with the shocks themselves, so to cut its top would bias the mean.
+        has_zero = not model.require_loss().not_quadratic
+        zero = 0.0 if has_zero else float(steady[LOSS])
         if plan.room <= 0:
             return Averages.all_failed(np.add(caps, zero), to_annual * steady[inflation])
         outlooks[0].lag[states] = drawn.start
@@ -105,8 +107,9 @@ class Nonlinear(Simulator):
             outlooks, path = self._advance(plan, outlooks, shocks, branches, _FOR_A_MEAN)
             columns = path[LOSS] - zero, path["at_bound"], path["failed"]
             gaps = path[inflation] - steady[inflation], path[rate] - steady[rate]
-            means.append(means_of(*columns, *gaps, caps, weights / drawn.counted))
-            weight += weights.sum() / drawn.counted
+            shares = weights / drawn.counted
+            means.append(means_of(*columns, *gaps, caps, shares, truncated=has_zero))
+            weight += shares.sum()
         found = Averages._make(map(sum, zip(*means, strict=True)))
         return found._replace(
             loss=found.loss + zero,

@@ -315,10 +315,15 @@ def means_of(
     rate_gap: np.ndarray,
     caps: Caps,
     weights: np.ndarray | None = None,
+    *,
+    truncated: bool = True,
 ) -> tuple:
-    """The fields of `Averages`, from each quarter of one path. By default they weigh the same."""
-    charged = np.where(failed[:, None], caps, np.minimum(loss[:, None], caps))
-    capped = (loss[:, None] > caps) & ~failed[:, None]
+    """The fields of `Averages`, from each quarter of one path. By default they weigh the same.
+
+    Unless the loss is `truncated`, a cap is only what a failed quarter is charged.
+    """
+    capped = truncated & (loss[:, None] > caps) & ~failed[:, None]
+    charged = np.where(failed[:, None] | capped, caps, loss[:, None])
     columns = charged, capped, at_bound, failed, inflation, rate_gap, rate_gap**2
     if weights is None:
         return *(column.mean(axis=0) for column in columns), 0.0
