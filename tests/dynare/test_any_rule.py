@@ -101,6 +101,28 @@ def test_a_rule_that_cannot_be_made_is_refused(policy, rule, said):
         ts.load_model(shipped("pipelines/nk.mod"), policy=policy).with_rule(rule)
 
 
+SMALL = """var c pi R Rn debt; varexo e; parameters beta pibar; beta = 0.995; pibar = 1.005;
+model; 1/c = beta*exp(e)*R/(c(+1)*pi(+1)); log(pi/pibar) = beta*log(pi(+1)/pibar) + 0.05*log(c);
+Rn = pibar/beta*(RESPONSE/pibar)^1.5*c^0.125; [name = 'floor'] R = max(1.0025, Rn);
+debt/R = debt(-1)/pi - 0.1*(debt(-1) - 1) - (1 - beta)/pibar; end;
+steady_state_model; c = 1; pi = pibar; R = pibar/beta; Rn = R; debt = 1; end;
+shocks; var e; stderr 0.002; end;"""
+
+
+@pytest.mark.parametrize("shift", [0, 1])
+def test_a_window_changes_the_rule_and_no_other_equation_in_the_rate(write, shift):
+    file = write(SMALL.replace("RESPONSE", f"pi({shift})"), "m.mod")
+    draft = draft_policy(ts.load_model(file)) | {"loss": "(pi - 1)^2"}
+    model = ts.load_model(file, policy=draft)
+    assert "rule" not in draft and model.bound.elb == pytest.approx(400 * np.log(1.0025))
+    by_hand = write(SMALL.replace("RESPONSE", f"(pi({shift}) + pi({shift - 1}))/2"), "hand.mod")
+    ours, right = (
+        ts.solve(each).impulse_responses().query("series in ('R', 'debt')")["value"]
+        for each in (model.with_rule({"window": 2}), by_hand)
+    )
+    np.testing.assert_allclose(ours, right, atol=1e-12)
+
+
 PUBLISHED = """
 var y pi i n W; varexo e; parameters beta trend Pi_bar i_bar phi;
 beta = 0.99; trend = 2; phi = 50; Pi_bar = (1 + trend/100)^(1/4);

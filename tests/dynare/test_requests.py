@@ -73,6 +73,48 @@ def test_a_conditional_forecast_is_dynares_or_says_that_correlated_shocks_part_t
     assert "Dynare moves it alone" in solution(model_of(text), {}, [], 0, None).summary.notes[0]
 
 
+SUM = """var y a b; varexo ea eb; parameters r; r = 0.5;
+model(linear); y = a + b; a = r*a(-1) + ea; b = eb; end; shocks; var ea = 1; var eb = 1; end;"""
+FORECAST = """conditional_forecast_paths; var y; periods 1:3; values 1; var b; periods 1; values 0;
+end; conditional_forecast(parameter_set=calibration, controlled_varexo=(ea, eb), periods=4);"""
+
+
+def test_each_controlled_shock_moves_only_while_its_own_series_is_held(model_of):
+    found = solution(model_of(f"{SUM} stoch_simul; {FORECAST}"), {}, [], 0, None)
+    lasting = found.tables["conditional_forecast"].query("series == 'a'")["mean"]
+    np.testing.assert_allclose(lasting, [1, 1, 1, 0.5])
+
+
+@pytest.mark.parametrize(
+    ("rest", "said"),
+    [
+        (f"stoch_simul; r = 0.9; {FORECAST}", "Not carried out: conditional_forecast"),
+        (f"shocks; var ea = 0; end; stoch_simul; {FORECAST}", "no conditional forecast"),
+        ("r = 1; varobs y; stoch_simul; identification;", "Identification is not checked"),
+    ],
+)
+def test_a_request_that_cannot_be_met_is_a_note_and_loses_nothing_else(model_of, rest, said):
+    found = solution(model := model_of(SUM + rest), {}, [], 0, None)
+    assert any(said in note for note in (*model.notes, *found.summary.notes))
+    assert found.tables.keys() & {"moments", "conditional_forecast", "identification"} == {
+        "moments"
+    }
+
+
+def test_the_groups_and_the_parameters_are_those_that_the_command_names(model_of):
+    model = model_of(f"""{SUM} varobs y; estimated_params; r, 0.5; end; estimation(datafile=d);
+        shock_groups(name=one); all = ea, eb; end; shock_groups(name=two); slow = ea; end;
+        shock_decomposition(use_shock_groups=two); {FORECAST}""")
+    assert (model.requests.groups, model.requests.forecast) == ({"slow": ["ea"]}, None)
+
+
+def test_filtered_shares_are_those_of_each_shocks_own_cycle(model_of):
+    solved = ts.solve(model_of(SUM))
+    parts = solved.moments(1600).set_index("series")["variance"]
+    shares = solved.variance_decomposition(hp_filter=1600).query("series == 'y'")["share"]
+    np.testing.assert_allclose(shares, parts[["a", "b"]] / parts["y"])
+
+
 TWINS = """
 var y z; varexo e u; parameters a b rho mu nu idle; a = 2; b = 0.3; rho = 0.5; mu = 1; nu = 2;
 idle = 1; model(linear); y = mu + nu + a*b*(y(-1) - mu - nu) + e; z = rho*z(-1) + idle*u; end;
@@ -91,10 +133,13 @@ def test_parameters_that_the_data_cannot_tell_apart_are_named(model_of):
     assert not any("identification" in note for note in model.notes)
 
 
-def test_a_special_point_and_a_published_model_raise_no_flag(model_of):
+def test_a_special_point_neither_raises_nor_hides_a_flag(model_of):
     """Where its two roots cancel, an ARMA is white noise. Anywhere else it is identified."""
     arma = model_of("""var y; varexo e; parameters a b; a = 0.5; b = 0.5;
         model(linear); y = a*y(-1) + e - b*e(-1); end; shocks; var e = 1; end; varobs y;""")
     assert unidentified(arma, ["a", "b"], {"a": 0.5, "b": 0.5}).empty
+    product = model_of("""var y; varexo e; parameters a b; a = 0; b = 0;
+        model(linear); y = a*b*y(-1) + e; end; shocks; var e = 1; end; varobs y;""")
+    assert list(unidentified(product, ["a", "b"], {"a": 0, "b": 0})["group"]) == [1, 1]
     large = ts.load_model(REFERENCE.parents[1] / "benchmarks" / "smets_wouters.mod")
     assert unidentified(large, list(large.priors), large.as_estimated.defaults).empty

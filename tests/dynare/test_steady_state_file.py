@@ -96,6 +96,19 @@ def test_a_parameter_that_is_not_written_back_stays_as_it_was(with_file):
 SOLVED = "n = fzero(@(n) f(n), 0.5); k = (0.2/delta)^(1/(1 - alpha))*n; y = k^alpha*n^(1 - alpha);"
 
 
+def test_a_script_is_followed_and_any_other_way_to_set_a_parameter_is_said(write, model_of):
+    def read(algebra):
+        write(NEW.replace("ALGEBRA", algebra), "m_steadystate.m")
+        return model_of(MODEL)
+
+    write(ALGEBRA, "algebra.m")
+    levels = ts.solve(read("algebra;")).steady_state
+    assert levels["n"] == pytest.approx(1 / 3)
+    loop = "for j = 1:3, if strcmp(M_.param_names{j}, 'delta'), params(j) = 0.2; end, end"
+    with pytest.raises(ts.TwostarsError, match="delta"):
+        ts.solve(read(ALGEBRA + loop))
+
+
 def test_a_solver_names_what_to_supply_and_offers_the_search(write, model_of):
     write(NEW.replace("ALGEBRA", SOLVED), "m_steadystate.m")
     text = MODEL.replace("chi*n = y", "chi*n^2 = y").replace("99", "4")

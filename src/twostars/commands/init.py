@@ -114,7 +114,8 @@ def init(
         raise TwostarsError(f"--{idle[0]} is for the built-in model. Leave it or --model out.")
     else:
         _own_model_study(path, model, source, sample | options)
-    typer.echo(f"Next: twostars data {path}, then twostars run {path}")
+    first = "data" if source or model is None else "check"
+    typer.echo(f"Next: twostars {first} {path}, then twostars run {path}")
 
 
 def _built_in_study(
@@ -227,9 +228,10 @@ def _policy_lines(draft: Mapping[str, object]) -> str:
 
     lines = ["# [policy]\n"]
     for key, (example, remark) in _POLICY.items():
-        lines.append(
-            line(key, draft.get(key, example), remark if key in draft else f"NOT FOUND: {remark}")
-        )
+        if key in draft:
+            lines.append(line(key, draft[key], remark))
+        elif key != "rule" or "rate" not in draft:  # A file with its own floor needs no rule.
+            lines.append(line(key, example, f"NOT FOUND: {remark}"))
     if "follow" in draft:
         lines.append(line("follow", draft["follow"], _FOLLOW))
     if "loss" in draft:

@@ -33,6 +33,7 @@ _RATE = (
     r"(nominal|policy).*rate",
 )
 _UTILITY = r"u|uu|util\w*|period_?util\w*", r"^(period |felicity|utility)"
+_WELFARE = re.compile(r"^(w+|v+) |welf|util|value func", re.IGNORECASE)
 _RULE = re.compile(r"taylor|rule|monetary|policy", re.IGNORECASE)
 _GROWTH_OR_PATIENCE = re.compile(r"bet|disc|gam|g_?z|mu|grow|rho|r_?star|conv", re.IGNORECASE)
 # The ways in which a parameter can stand for the target, the exact ones first.
@@ -58,7 +59,9 @@ def draft_policy(model: DynareModel) -> dict[str, object]:
     if found is None:
         return {}
     rule, rate, inflation = found
-    table: dict[str, object] = {"rule": int(rule.name) if rule.name.isdecimal() else rule.name}
+    table: dict[str, object] = {}
+    if not (model.bound and model.bound.equation == rule.name):  # Else its floor is the default.
+        table["rule"] = int(rule.name) if rule.name.isdecimal() else rule.name
     with suppress(TwostarsError):  # The rest needs a steady state.
         pairs = ("rate", rate), ("inflation", inflation)
         annual = {key: _annual(model, _with_mean(model, name)) for key, name in pairs}
@@ -101,12 +104,8 @@ def _rule(model: DynareModel) -> tuple[Equation, str, str] | None:
     best = max(triples, key=lambda triple: likeness(*triple), default=None)
     if best is None or likeness(*best) == -np.inf:
         return None
-    if model.bound:
-        return (
-            next(e for e in equations if e.name == model.bound.equation),
-            model.bound.variable,
-            best[2],
-        )
+    if (bound := model.bound) and any(leaf.name in rates for leaf in held[bound.equation]):
+        return next(e for e in equations if e.name == bound.equation), bound.variable, best[2]
     # A rate that is set to a notional one, and that prices the future, is the one with the bound.
     notional = symbol("variable", best[1])
     priced = {leaf for own in held.values() if any(x.shift > 0 for x in own) for leaf in own}
@@ -200,9 +199,7 @@ def _utility(model: DynareModel) -> Expression | None:
         if len(ahead) != 1 or (now := symbol("variable", ahead[0].name)) not in slopes:
             continue
         declared = model.equations.declared.get(now.name)
-        is_welfare = re.search(
-            "welf|util|value", f"{now.name} {declared and declared.label}", re.IGNORECASE
-        )
+        is_welfare = _WELFARE.search(f"{now.name} {declared and declared.label}")
         alone = sum(now.name in {x.name for x in leaves([e.residual])} for e in equations) == 1
         if slopes[now].kind == "number" and (is_welfare or (alone and len(slopes) > 3)):
             rest = replaced(replaced(equation.residual, now, ZERO), ahead[0], ZERO)

@@ -168,6 +168,7 @@ def _assemble(files: Files, main: str, arguments: dict[str, Any]) -> DynareModel
     noted = [
         *(run.notes() if isinstance(run, FileRun) else [run] if run else ()),
         *expansion.notes,
+        *sources.notes,
         *notes.on_commands(statements, session, requests, first),
         *notes.on_options(statements, session, first, expansion.options),
         *notes.on_files(session, main),

@@ -4,7 +4,7 @@ The rule is the equation in which the policy rate, or the notional rate that it 
 to inflation. Equations in two variables, such as `inflation = 100 * log(pi)`, only rename one.
 """
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import replace
 
 from twostars.dynare.equations import Equation, Equations, at_steady_state
@@ -32,7 +32,12 @@ def with_make_up(
     `bound` names the equation that the bound replaces. The two expressions give percent a year.
     """
     rates, prices = _renamings(equations, rate), _renamings(equations, inflation)
-    taylor = _taylor_rule(equations, bound, rates, prices)
+    if prices.keys() & rates.keys():  # The rule is then itself an equation in two variables.
+        raise TwostarsError(
+            "the rate is tied to inflation alone, so twostars cannot tell the rule from a "
+            "definition. Give the rule a response to output, even one of zero."
+        )
+    taylor = _taylor_rule(equations, bound, rate, prices)
     slopes = gradient(taylor.residual, ["variable"])
 
     def response(units: Mapping[str, Expression]) -> Expression:
@@ -74,26 +79,20 @@ def _renamings(equations: Equations, expression: Expression) -> dict[str, Expres
 
 
 def _taylor_rule(
-    equations: Equations, bound: str, rates: Mapping[str, object], prices: Mapping[str, object]
+    equations: Equations, bound: str, rate: Expression, prices: Mapping[str, object]
 ) -> Equation:
+    def holds(equation: Equation, names: Container[str]) -> bool:
+        return any(leaf.name in names for leaf in leaves([equation.residual], ["variable"]))
+
     (own,) = (equation for equation in equations.dynamic if equation.name == bound)
-    held = leaves([own.residual], ["variable"])
-    notional = {leaf for leaf in held if not leaf.shift and leaf.name in rates}
-    found = [
-        equation
-        for equation in equations.dynamic
-        if any(leaf.name in prices for leaf in leaves([equation.residual], ["variable"]))
-        and notional & set(leaves([equation.residual]))
-    ]
-    if own not in found:  # Elsewhere the rate prices the future, as in an Euler equation.
-        found = [e for e in found if all(x.shift <= 0 for x in leaves([e.residual]))] or found
-    if prices.keys() & rates.keys():  # The rule is then itself an equation in two variables.
-        raise TwostarsError(
-            "the rate is tied to inflation alone, so twostars cannot tell the rule from a "
-            "definition. Give the rule a response to output, even one of zero."
-        )
-    if own in found or len(found) == 1:
-        return own if own in found else found[0]
+    if holds(own, prices):
+        return own
+    # The rest of the economy sees the actual rate, so only the rule can hold the notional one.
+    others = equations.changed(dynamic=[e for e in equations.dynamic if e is not own])
+    notional = _renamings(equations, rate).keys() - _renamings(others, rate).keys()
+    found = [e for e in others.dynamic if holds(e, prices) and holds(e, notional)]
+    if len(found) == 1:
+        return found[0]
     candidates = f"equations {listed(e.name for e in found)} could each be" if found else "none is"
     raise TwostarsError(
         f"of the equations, {candidates} the one in which the policy rate responds to the variable "

@@ -170,8 +170,8 @@ def on_model(
     if bound and not equations.binding:
         yield (
             f"The floor in equation {bound.equation} is taken as the lower bound on "
-            f"{bound.variable}. As in Dynare, the first-order solution and the likelihood leave it "
-            "out, unless a study asks."
+            f"{bound.variable}, unless [policy] names a rule. As in Dynare, solutions, the "
+            "likelihood and a calibrated forecast leave it out."
         )
     nodes = walk(equation.residual for equation in others)
     if leaves((node for node in nodes if node.kind in _KINKS), DYNAMIC):

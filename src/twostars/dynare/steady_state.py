@@ -282,23 +282,27 @@ class SteadySources:
         self._formulas: dict[str, Expression] = {}
         # The names whose values come from MATLAB code, with the reason that they are unknown.
         self.set_outside: dict[str, Unknown] = {}
+        self.notes: list[str] = []
         self.offers_search = True  # whether that code sets no parameter, so that a search will do
         blocks = [s for s in statements if s.keyword == "steady_state_model"]
         self._supplied = self._read_supplied(supplied)
         external = f"{main.rsplit('.', 1)[0]}_steadystate.m"
-        if (text := files.text(external)) is not None:
+        if has_file := files.text(external) is not None:
             self._place = Place(external, 1)
-            self._read_file(external, text)
+            self._read_file(external, files)
         elif blocks:
             self._place = blocks[0].place
             self._read_block([row for block in blocks for row in block.rows])
-        self.has_formulas = bool(blocks or text is not None or supplied)
+        self.has_formulas = bool(blocks or has_file or supplied)
         self._exact = self.has_formulas and not (supplied or searches)
 
-    def _read_file(self, name: str, text: str) -> None:
+    def _read_file(self, name: str, files: Files) -> None:
         own = {n: symbol("parameter", n) for n in self._calibrated if self._is_parameter(n)}
         own |= {n: self._equations.names[n] for n in self._supplied}
-        found = SteadyStateFile(name, text, self._equations, own).found
+        file = SteadyStateFile(name, files, self._equations, own)
+        if doubt := file.unfollowed:
+            self.notes.append(f"{doubt.place}: {doubt.cause}. It is taken to set no parameter.")
+        found = file.found
         only_variables = not any(self._is_parameter(n) and v.needs for n, v in found.items())
         for name, (formula, needs) in found.items():
             guesses = self._searches and only_variables

@@ -11,6 +11,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from twostars.dynare.equations import Equations, meaning
+from twostars.dynare.files import Files
 from twostars.dynare.matlab.calculator import Unknown
 from twostars.dynare.matlab.script import ControlBlock, flattened, grouped, statements_of
 from twostars.dynare.refusals import MAX_DEPTH, Place
@@ -39,18 +40,19 @@ class SteadyStateFile:
     """
 
     def __init__(
-        self, name: str, text: str, equations: Equations, supplied: Mapping[str, Expression]
+        self, name: str, files: Files, equations: Equations, supplied: Mapping[str, Expression]
     ) -> None:
+        self._files, self._scripts = files, {name}
         self._equations, self._supplied = equations, supplied
         self._variables, self._parameters = map(equations.of_kind, ("variable", "parameter"))
         self._values = {name: Reading(symbol("parameter", name)) for name in self._parameters}
         self._suffix: str | None = None  # of the names that a loop writes into ys
         self._doubt: Unknown | None = None  # set inside a block that may or may not run
-        self._unfollowed: Unknown | None = None  # a statement that may have set parameters
+        self.unfollowed: Unknown | None = None  # a statement that may have set parameters
         self._assigned: dict[str, None] = {}
         self.found: dict[str, Reading] = {}
 
-        items = grouped(statements_of(name, text))
+        items = grouped(statements_of(name, files.text(name) or ""))
         main = items[0] if items else None
         self._follow(main.branches[0][1] if isinstance(main, ControlBlock) else items)
         nowhere = _unread(Place(name, 1), "twostars cannot tell how this MATLAB file fills ys")
@@ -58,9 +60,9 @@ class SteadyStateFile:
             if self._suffix is not None or variable not in self.found:
                 value = None if self._suffix is None else self._values.get(variable + self._suffix)
                 self._set(variable, value or nowhere)
-        if self._unfollowed:
+        if self.unfollowed:
             for parameter in self._assigned:
-                self._set(parameter, Reading(None, {_UNREAD: self._unfollowed}))
+                self._set(parameter, Reading(None, {_UNREAD: self.unfollowed}))
 
     def _follow(self, items: Sequence[Statement | ControlBlock], depth: int = 0) -> None:
         for item in items:
@@ -88,7 +90,8 @@ class SteadyStateFile:
             self._suffix = suffix[1] if suffix else ""
         elif _WRITES_PARAMETERS.search(text):
             if "eval" not in text:
-                self._unfollowed = Unknown(tokens[0].place, "twostars does not follow this loop")
+                self.unfollowed = Unknown(tokens[0].place, "twostars does not follow this loop")
+                self._assigned |= {t.text: None for t in tokens if t.text in self._parameters}
             for name in self._parameters:
                 self._set(name, self._values[name])
         return True
@@ -99,7 +102,9 @@ class SteadyStateFile:
         if not right and joined(target[:1]) == "set_param_value" and len(arguments) == 2:
             self._write(joined(arguments[0]), self._read(arguments[1], place), place)
         elif not right and joined(target[:1]) in ("eval", "evalc", "load", "run"):
-            self._unfollowed = Unknown(place, f"twostars does not follow {target[0].text} here")
+            self.unfollowed = Unknown(place, f"twostars does not follow {target[0].text} here")
+        elif not right and len(target) == 1:
+            self._script(f"{target[0].text}.m", place)
         if not right or not target:
             return
         whole, _, index = joined(target).partition("(")
@@ -116,8 +121,15 @@ class SteadyStateFile:
         several = _unread(place, "twostars reads only assignments of the form name = formula")
         for count, name in enumerate(names):
             if name in ("params", "M_"):
-                self._unfollowed = several.needs[_UNREAD]
+                self.unfollowed = several.needs[_UNREAD]
             self._assign(name, self._read(right[0], place) if plain and not count else several)
+
+    def _script(self, name: str, place: Place) -> None:
+        if name in self._scripts:
+            self.unfollowed = Unknown(place, f"twostars follows {name} only once")
+        elif (text := self._files.text(name)) is not None:
+            self._scripts.add(name)
+            self._follow(grouped(statements_of(name, text)))
 
     def _assign(self, name: str, value: Reading) -> None:
         if self._doubt and value.formula is not self._values.get(name, Reading(None)).formula:
@@ -141,7 +153,7 @@ class SteadyStateFile:
 
     def _write(self, name: str, value: Reading, place: Place) -> None:
         if not self._equations.kind(name):
-            self._unfollowed = Unknown(place, "twostars cannot tell which name this sets")
+            self.unfollowed = Unknown(place, "twostars cannot tell which name this sets")
         elif self._doubt:
             self._set(name, Reading(value.formula, {_UNREAD: self._doubt}))
         else:

@@ -23,6 +23,7 @@ _FREQUENCIES = np.pi * (np.arange(0.5, 24) / 24) ** 2  # closer where persistenc
 _STEP, _LEAST_SCALE = 1e-5, 0.01  # A parameter's scale is its size, or else the second of these.
 _FLAT = 1e-6  # of a singular value, with each parameter's column of length 1
 _IDLE = 1e-7  # a column's length, if the parameter moves by its scale
+_NOISE = 1e-9  # in a column, from rounding in its differences
 _NUDGE = 0.02  # of each scale, to leave a special point such as a root of zero
 
 
@@ -36,7 +37,13 @@ def unidentified(model: DynareModel, names: Sequence[str], values: Values) -> pd
     model = replace(model.at_estimation(), formulas=observed)
     start = np.array([values[name] for name in names])
     nudge = _NUDGE * _scales(start) * stream(0, "identification").uniform(-1, 1, len(names))
-    directions = _flat_directions(model, names, values, start)
+    try:
+        directions = _flat_directions(model, names, values, start) if names else []
+    except TwostarsError as error:
+        cause = (
+            f"Identification is not checked, as it needs a solution all around the start. {error}"
+        )
+        raise TwostarsError(cause) from None
     if len(directions):
         try:
             nearby = _flat_directions(model, names, values, start + nudge)
@@ -111,7 +118,7 @@ def _flat_directions(
         weights = np.linalg.lstsq(units[:, kept], units[:, place], rcond=None)[0]
         miss = np.linalg.norm(units[:, kept] @ weights - units[:, place])
         direction = np.eye(len(point))[place]
-        if length > _IDLE and miss > _FLAT:
+        if length > _IDLE and miss > max(_FLAT, _NOISE / length):
             kept.append(place)
             continue
         if length > _IDLE:

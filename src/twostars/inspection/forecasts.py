@@ -47,7 +47,10 @@ class Conditions(NamedTuple):
         count, held = spaces.B.shape[1], ~np.isnan(values).all(axis=1)
         if shocks is None:
             return cls(values, np.ones((quarters, count), bool))
-        return cls(values, np.outer(held, np.isin(range(count), shocks)))
+        moved = np.outer(held, np.isin(range(count), shocks))
+        if len(shocks) == len(given):  # As in Dynare, each then serves the series in its place.
+            moved[:, shocks] = ~np.isnan(values[:, [names.index(name) for name in given]])
+        return cls(values, moved)
 
 
 def futures(
@@ -100,8 +103,8 @@ def _inverse_responses(
     scaled = matrix / np.maximum(lengths, 1e-10 * np.abs(responses).max(initial=1e-100))
     if (np.linalg.matrix_rank(scaled, tol=1e-5) < len(dates)).any():
         raise TwostarsError(
-            "These shocks cannot meet all the conditions: in some period they are too few, or do "
-            "not move those series apart. Give fewer conditions, or more shocks."
+            "These shocks cannot meet all the conditions: in some period they are too few, have "
+            "no size, or do not move those series apart. Give fewer conditions, or more shocks."
         )
     return np.linalg.pinv(scaled) / lengths.mT
 

@@ -264,7 +264,8 @@ class Inspection:
                 units of the table. None leaves a period free. Each path's shocks are moved as
                 little as will do that (Waggoner and Zha, 1999), and are still surprises.
             shocks: The only shocks that are moved, and then only in the periods with a condition,
-                as Dynare's `controlled_varexo`. By default all are.
+                as Dynare's `controlled_varexo`. If there is one for each series, they pair off in
+                order. By default all are moved.
 
         Returns:
             A band for each `series` and date, which holds the uncertainty of the parameters, the

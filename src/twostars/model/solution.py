@@ -125,7 +125,7 @@ class Solution:
             lagged = (loading @ transition @ root * inherited).sum(1)
             lagged += (loading @ impact * direct).sum(1)
         else:
-            variance, lagged = self._of_the_cycle(hp_filter)
+            variance, lagged = (part.sum(axis=1) for part in self._of_the_cycle(hp_filter))
         moves = self._moves(variance)
         columns = {
             "sd": np.sqrt(variance),
@@ -139,17 +139,24 @@ class Solution:
             | {"stationary": stationary, **means}
         )
 
-    def variance_decomposition(self, horizons: Sequence[int] | None = None) -> pd.DataFrame:
+    def variance_decomposition(
+        self, horizons: Sequence[int] | None = None, *, hp_filter: float | None = None
+    ) -> pd.DataFrame:
         """Each orthogonal shock's share of each series' variance.
 
         Args:
             horizons: If given, the shares are of the error in forecasting that many periods ahead,
                 in a further column `horizon`. These exist under a unit root too.
+            hp_filter: Or the Hodrick-Prescott filter's λ, for shares of the cycle's variance.
 
         Returns:
             The columns `series`, `shock` and `share`, from 0 to 1. A series that never moves has no
             rows, and nor has one whose variance a unit root makes infinite.
         """
+        if hp_filter is not None:
+            if horizons is not None:
+                raise TwostarsError("A filtered cycle has no forecast. Give horizons or hp_filter.")
+            return self._shares(self._of_the_cycle(hp_filter)[0])
         if horizons is not None:
             if not isinstance(horizons, Sequence | np.ndarray) or not len(horizons):
                 raise TwostarsError(f"horizons is {horizons!r}. Give a list, such as [1, 4, 20].")
@@ -186,16 +193,16 @@ class Solution:
         return self.steady_state.to_numpy() + rows
 
     def _of_the_cycle(self, smoothing: float) -> tuple[np.ndarray, np.ndarray]:
-        """The variance and the first autocovariance, by the midpoint rule over frequencies."""
+        """Each shock's part in the variance and the first autocovariance, by the midpoint rule."""
         if isinstance(smoothing, bool) or not (
             isinstance(smoothing, Real) and 0 < smoothing < 1e12
         ):
             raise TwostarsError(f"hp_filter is {smoothing!r}. Give a positive λ, such as 1600.")
         frequencies = np.pi * np.arange(0.5, _FREQUENCIES) / _FREQUENCIES
         penalty = 4 * smoothing * (1 - np.cos(frequencies)) ** 2
-        spectra = (np.abs(self._frequency_responses(frequencies)) ** 2).sum(axis=-1)
-        cycle = (penalty / (1 + penalty))[:, None] ** 2 * spectra
-        return cycle.mean(axis=0), np.cos(frequencies) @ cycle / _FREQUENCIES
+        gain = (penalty / (1 + penalty))[:, None, None]
+        cycle = np.abs(gain * self._frequency_responses(frequencies)) ** 2
+        return cycle.mean(axis=0), np.tensordot(np.cos(frequencies), cycle, 1) / _FREQUENCIES
 
     def _frequency_responses(self, frequencies: np.ndarray) -> np.ndarray:
         """(frequency, series, shock): the transfer function, for orthogonal shocks."""

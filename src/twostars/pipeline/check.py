@@ -38,7 +38,11 @@ def check_study(study: Study) -> Check:
     if isinstance(model, DynareModel):
         model = model.at_estimation()
         if model.observed and (free := list(study.estimated())):
-            warnings += in_words(unidentified(model, free, starting_values(model) | study.fixed))
+            try:
+                start = starting_values(model) | study.fixed
+                warnings += in_words(unidentified(model, free, start))
+            except TwostarsError as error:
+                notes.append(str(error))
     if lack := model.lacks("loss", "bound"):
         steady = solve(model, values).steady_state.to_frame("steady state")
         return Check({"The steady state": steady}, [*notes, lack], warnings)

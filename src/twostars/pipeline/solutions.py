@@ -1,6 +1,7 @@
 """The stages of a model at known parameters: its solution, and its file's own nonlinear run."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,8 @@ from twostars.policy.search.grid import Runner
 from twostars.reporting.results import Findings
 from twostars.runtime.limits import require_memory
 from twostars.runtime.seeds import stream
+
+NO_FORECAST = "There is no conditional forecast."
 
 _HORIZONS = 40
 _FORECAST_PATHS = 2000
@@ -57,30 +60,37 @@ def solution(
     asked, notes = requests_of(model), []
     if asked.hp_filter:
         tables["hp_filtered_moments"] = solved.moments(asked.hp_filter)
+        tables["hp_filtered_shares"] = solved.variance_decomposition(hp_filter=asked.hp_filter)
     if asked.second_order:
-        try:
+        with noting(notes, "There is no second-order solution."):
             solved = SecondOrderSolution(model, values)
-        except TwostarsError as error:
-            notes.append(f"There is no second-order solution. {error}")
-        else:
             tables["second_order_moments"] = solved.moments()
             tables["second_order_responses"] = solved.impulse_responses(_HORIZONS)
     if asked.periods:
         require_memory(100 * asked.periods * len(model.series), "The simulation", "Shorten it.")
         shocks = stream(seed, "shocks").standard_normal((asked.periods, len(model.shocks)))
         tables["simulation"] = _dated(solved.simulate(shocks))
-    if isinstance(model, DynareModel) and asked.forecast:
+    if isinstance(model, DynareModel) and (forecast := asked.forecast):
+        notes += [_CORRELATED] * bool(model.as_estimated.shocks.correlations)
         if not model.estimates:
-            tables["conditional_forecast"] = _from_steady_state(model, values, asked.forecast, seed)
-        if model.as_estimated.shocks.correlations:
-            notes.append(_CORRELATED)
+            with noting(notes, NO_FORECAST):
+                tables["conditional_forecast"] = _from_steady_state(model, values, forecast, seed)
     if isinstance(model, DynareModel) and asked.identification:
         names = free or list(model.as_estimated.parameters)
-        tables["identification"] = unidentified(model, names, starting_values(model) | dict(values))
-        notes += in_words(tables["identification"]) or [
-            f"All {len(names)} parameters are identified."
-        ]
+        with noting(notes):
+            found = unidentified(model, names, starting_values(model) | dict(values))
+            tables["identification"], given = found, "" if free else ", given the shocks' sizes"
+            notes += in_words(found) or [f"All {len(names)} parameters are identified{given}."]
     return Output(tables, Findings(notes=notes), folder="solution")
+
+
+@contextmanager
+def noting(notes: list[str], lack: str = "") -> Iterator[None]:
+    """A further result that fails becomes a note, so that the rest of the run is not lost."""
+    try:
+        yield
+    except TwostarsError as error:
+        notes.append(f"{lack} {error}".strip())
 
 
 def _from_steady_state(

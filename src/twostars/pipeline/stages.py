@@ -134,9 +134,11 @@ def _inspection(
     inspected = Inspection(model, posterior, settings=settings, draws=draws, seed=seed)
     parts = {"bounded": model.bound is not None, "in_sample": posterior.elb is not None}
     tables = inspection_tables(inspected, runner.progress, **parts, sampled=bool(posterior.priors))
-    asked = solutions.requests_of(model)
+    asked, notes = solutions.requests_of(model), list[str]()
     if asked.forecast:
-        tables["conditional_forecast"] = inspected.forecast(**vars(asked.forecast))
-    if asked.groups:
-        tables["decomposition_by_group"] = inspected.historical_decomposition(groups=asked.groups)
-    return Output(tables, folder="inspection")
+        with solutions.noting(notes, solutions.NO_FORECAST):
+            tables["conditional_forecast"] = inspected.forecast(**vars(asked.forecast))
+    if groups := asked.groups:
+        with solutions.noting(notes, "There is no decomposition by group."):
+            tables["decomposition_by_group"] = inspected.historical_decomposition(groups=groups)
+    return Output(tables, Findings(notes=notes), folder="inspection")
