@@ -22,9 +22,12 @@ def tables(tmp_path_factory, us_table, us_data):
     priors = {"pi_bar": Prior(family="normal", mean=0.6, sd=0.5)}
     posterior = Posterior(draws, priors, {}, us_table, data)
     folder = tmp_path_factory.mktemp("inspection")
-    for name, table in inspection_tables(
-        Inspection(Andrade(), posterior, settings=BoundSettings())
-    ).items():
+    inspection = Inspection(Andrade(), posterior, settings=BoundSettings())
+    asked = {
+        "conditional_forecast": inspection.forecast(conditions={"policy_rate": [2, 2]}),
+        "decomposition_by_group": inspection.historical_decomposition(groups={"bank": ["policy"]}),
+    }
+    for name, table in (inspection_tables(inspection) | asked).items():
         save_table(table, folder, name)
     return {path.stem: read_table(path) for path in folder.glob("*.csv")}
 

@@ -464,7 +464,7 @@ class Inspection:
         """Paths from the end of the data, with the draws along one more, first, axis."""
         quarters, paths = _quarter_count(quarters), whole("paths", paths, 2)
         # Known parameters are one draw, which needs the paths of many.
-        paths *= 1 if self._posterior.priors else _SAMPLES // 20
+        paths = paths if self._posterior.priors else max(paths, self._paths_each)
         self._require_memory(paths * quarters)
         if self._with_bound:
             starts = np.repeat(self._with_bound.end, paths, axis=1)
