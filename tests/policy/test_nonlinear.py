@@ -11,6 +11,7 @@ from independent import REFERENCE
 import twostars as ts
 from twostars.policy.economy import Economy
 from twostars.policy.exercises.transition import Move
+from twostars.policy.simulation import nonlinear
 from twostars.policy.simulation.simulator import Batch, Welfare, run_batch
 from twostars.runtime.files import shipped
 from twostars.runtime.seeds import stream
@@ -64,7 +65,9 @@ def test_a_files_quarters_are_those_of_newtons_method_on_the_stacked_equations(w
     np.testing.assert_allclose(path["loss"], -100 * utility - 500, atol=1e-4)
 
 
-def test_a_quarter_with_no_path_is_counted_charged_the_cap_and_restarted_from(nk):
+def test_a_quarter_with_no_path_is_counted_charged_the_cap_and_restarted_from(nk, monkeypatch):
+    # Slumps this deep have several paths, so the two runs below need the same tolerance.
+    monkeypatch.setattr(nonlinear, "_FOR_A_MEAN", nonlinear._FOR_A_PATH)
     values = nk.complete({"pi_bar": 0.0, "rho_b": 0.97, "stderr_e_b": 0.3})
     welfare = Welfare(method="nonlinear", horizon=40, burn_in=0)
     shocks = stream(0, "shocks", 0).standard_normal((400, 4))

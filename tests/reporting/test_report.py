@@ -27,7 +27,8 @@ def test_a_folder_of_format_1_gets_every_figure_and_section(whole_report):
     own |= {"centres", "exercise-loss", "exercise-curve", "fixed-target", "uncertainty"}
     own |= {"distribution", "spells", "bayesian-curve", "tail", "rules"}
     figures, page = whole_report.parent / "figures", whole_report.read_text(encoding="utf-8")
-    for name in (names := own | set(inspection.CAPTIONS) - {"years_at_the_bound"}):
+    later = {"years_at_the_bound", "conditional_forecast", "decomposition_by_group"}
+    for name in (names := own | set(inspection.CAPTIONS) - later):
         assert (figures / f"{name}.pdf").read_bytes().startswith(b"%PDF")
         assert base64.b64encode((figures / f"{name}.png").read_bytes()).decode() in page
     assert {file.stem for file in figures.iterdir()} == names

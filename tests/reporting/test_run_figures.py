@@ -21,7 +21,7 @@ def legend(figure):
 
 def test_the_sample_has_every_kind_of_exercise(sample):
     # The pipeline's tests draw the kinds that came after format 1.
-    later = {"one_path", "one_path_bayesian", "best_rule", "keep_target", "options"}
+    later = {"one_path", "one_path_bayesian", "best_rule", "keep_target", "options", "transition"}
     assert {each.kind for each in open_run(sample).results.exercises} == set(KINDS) - later
 
 

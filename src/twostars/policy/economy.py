@@ -46,7 +46,13 @@ class Economy:
     batches: Values | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "model", self.model.held_still())
+        # What only estimation sees is left out of the model, and so of its values.
+        model = self.model.held_still()
+        unseen = model.having(self.values).parameters.keys() - model.parameters.keys()
+        object.__setattr__(self, "model", model)
+        object.__setattr__(
+            self, "values", {n: v for n, v in self.values.items() if n not in unseen}
+        )
 
     def at_centre(self, posterior: Posterior) -> Self:
         """At the mean of a posterior, or of its heaviest peak."""

@@ -181,9 +181,7 @@ class Move:
         economy, model = self.economy, self.economy.model
         require_full_attention(model, economy.values)
         points = (1 - np.cos(np.linspace(0, np.pi, _NODES))) / 2
-        # A fit's values may include measurement errors and a drift, which this model leaves out.
-        own = {name: value for name, value in economy.values.items() if name in model.parameters}
-        values = [economy.stars.with_target(own, target) for target in self._target(points)]
+        values = [economy.stars.with_target(economy.values, t) for t in self._target(points)]
         models = [model.nonlinear(each) for each in values]
         (equations, before, steady), after = models[0], models[-1].parameters
         inflation = economy.stars.inflation_series

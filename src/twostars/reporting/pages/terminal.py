@@ -26,7 +26,7 @@ from twostars.reporting.wording import (
 
 POOLED = "resampled pool"  # a scorecard's `method`, where resampling stands in for new seeds
 _WIDTH = 80
-_PROSE = 12  # the narrowest that a column of words may get
+_PROSE = 8  # the narrowest that a column of words may get
 _CURVE_POINTS = 6  # printed for each driver
 _SUMMED_UP = ("Table 1", "Table 2")  # the parts of a scorecard that are counted, and not listed
 
@@ -203,7 +203,7 @@ def _show(view: View) -> None:
     # A table that cannot fit runs over the edge, and so keeps its names and its digits.
     widths = [max(map(len, cells)) for cells in zip(view.headings, *view.rows, strict=False)]
     least = sum(2 + (min(w, _PROSE) if k in view.prose else w) for k, w in enumerate(widths))
-    Console(width=max(_WIDTH, least)).print(table)
+    Console(width=max(_WIDTH, least - 2)).print(table)
     for note in view.notes:
         _say(note)
 
