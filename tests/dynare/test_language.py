@@ -158,13 +158,13 @@ def test_refusals_give_the_line_and_the_cause(ar, text, message):
 
 
 def test_skipped_statements_and_notes(ar):
-    model = ar("close all\nresid;\nstoch_simul(order=2, hp_filter=1600);\nplot(y_e)")
+    model = ar("close all\nresid;\nstoch_simul(order=3, one_sided_hp_filter=1600);\nplot(y_e)")
     assert model.skipped == (
         "m.mod, line 5: close all",
         "m.mod, line 6: resid;",
         "m.mod, line 8: plot(y_e)",
     )
-    assert "order=2 is read at first order" in model.notes[0]
+    assert "order=3 is read at second order" in model.notes[0]
     assert "hp_filter" in model.notes[1]
 
 

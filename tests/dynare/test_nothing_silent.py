@@ -22,10 +22,10 @@ ESTIMATED = "varobs y; estimated_params; rho, beta_pdf, 0.5, 0.2; end;\n"
 # Each option that Dynare's manual gives for the command, by what becomes of it.
 MANUAL = {
     "stoch_simul": {
-        "read": "qz_criterium=1.1",
+        "read": "qz_criterium=1.1 hp_filter=1600 order=2",
         "refused": "partial_information",
-        "noted": """hp_filter=1600 one_sided_hp_filter=1600 bandpass_filter=[6,32] relative_irf
-            order=2 periods=200 conditional_variance_decomposition=[1,4] loglinear
+        "noted": """one_sided_hp_filter=1600 bandpass_filter=[6,32] relative_irf
+            order=3 periods=200 conditional_variance_decomposition=[1,4] loglinear
             contemporaneous_correlation spectral_density""",
         "inert": """ar drop filtered_theoretical_moments_grid irf irf_shocks irf_plot_threshold
             nocorr nodecomposition nofunctions nomoments nograph graph nodisplay graph_format
@@ -69,7 +69,7 @@ def test_each_option_in_dynares_manual(ar, command):
     def reading(*chosen):
         model = ar(f"{ESTIMATED}{command}({', '.join(('order=1', *chosen))});")
         data = {name: value for name, value in vars(model.data).items() if name != "place"}
-        return (data, model.filter, model.stable_below), model
+        return (data, model.filter, model.stable_below, model.requests), model
 
     def fate(option):
         name, others = option.split("=")[0], ["loglinear"] * (option == "logdata")
@@ -79,7 +79,10 @@ def test_each_option_in_dynares_manual(ar, command):
             return "refused" if name in str(error) else str(error)
         if name in model.not_estimable:
             return "refused"
-        if settings != reading(*others)[0] and f"despite {name}" not in str(model.notes):
+        in_part = f"despite {name}" in str(model.notes) or f"{option} is read at" in str(
+            model.notes
+        )
+        if settings != reading(*others)[0] and not in_part:
             return "read"
         if any(name in note and "does not know" not in note for note in model.notes):
             return "noted"
@@ -95,9 +98,9 @@ def test_each_option_in_dynares_manual(ar, command):
         ("stoch_simul(order=1, hp_fliter=1600);", "line 5: .* not know the option hp_fliter"),
         ("options_.novel.thing = 0;", "not know the option novel.thing"),
         ("shocks(overwirte); end;", "not know the option overwirte"),
-        ("options_.hp_filter = 1600;\nstoch_simul(order=1);", "line 5: despite hp_filter"),
+        ("options_.one_sided_hp_filter = 9;\nstoch_simul(order=1);", "line 5: despite one_sided"),
         ("options_.bandpass.indicator = true;", "despite bandpass_filter"),
-        ("options_.hp_filter = f(1);", "despite hp_filter"),
+        ("options_.hp_filter = f(1);", "Not carried out: the option hp_filter"),
         ("options_.loglinear = 1;\nstoch_simul(order=1);", "despite loglinear"),
         ("options_ = changed(options_);", r"a change to options_ \(line 5\)"),
         ("periods 200; stoch_simul(order=1);", "despite periods"),
@@ -118,10 +121,10 @@ def test_each_option_in_dynares_manual(ar, command):
         ("if f(1)\nstoch_simul(order=1);\nend", "taken to run once"),
         ("x = 1; rho = 0.9;", "value for rho does not reach the model"),
         ("rho += 0.1;", "value for rho does not reach the model"),
-        ("var r; model; r = max(0, y); end;", r"set no bound.*\[policy\]"),
+        ("var r; model; r = max(0, y); end;", "taken as the lower bound on r"),
         ("var r; model; r = y*(y > 0); end;", r"set no bound.*\[policy\]"),
-        ("var r; model; [mcp='r > 0'] r = y; end;", r"mcp.*\[policy\]"),
-        ("var r; model; r = y ⟂ r > 0; end;", r"mcp.*\[policy\]"),
+        ("var r; model; [mcp='r < 9'] r = y; end;", r"mcp.*\[policy\]"),
+        ("var r; model; r = y ⟂ r < 9; end;", r"mcp.*\[policy\]"),
     ],
 )
 def test_what_is_not_carried_out_gets_one_note(ar, text, note):

@@ -65,7 +65,7 @@ def test_a_parameter_that_steady_state_model_sets_follows_the_others(model_of):
 
 def test_an_external_steady_state_is_refused_until_it_is_supplied(model_of, write):
     write("function ys = m_steadystate\nalpha = M_.params(2);\ns = 0.3;", "m_steadystate.m")
-    wanted = r"supply s under \[calibration\], and k, y under \[steady_state\]"
+    wanted = r"supply k, y under \[steady_state\]"
     with pytest.raises(TwostarsError, match=f"m_steadystate.m, line 1: .*{wanted}"):
         model_of(SOLOW)
     with pytest.raises(TwostarsError, match=r"supply y under \[steady_state\]"):

@@ -105,7 +105,7 @@ def test_a_kind_refuses_more_paths_than_fit_in_memory(kind, write_study, tmp_pat
 
 
 def test_an_unknown_method_lists_those_that_exist(write_study, tmp_path):
-    with pytest.raises(ts.TwostarsError, match=r"welfare.method: unknown method.*: piecewise"):
+    with pytest.raises(ts.TwostarsError, match=r"welfare.method: unknown method.* piecewise"):
         load_study(write_study(tmp_path, 'welfare = { method = "shortfall" }'))
 
 

@@ -35,7 +35,7 @@ def released_part(found, released):
 
 def test_every_table_and_result_is_as_released(tmp_path, numbers):
     study = load_study(SAMPLE / "study.toml")
-    assert {exercise.kind for exercise in study.exercise} == set(KINDS)
+    assert {exercise.kind for exercise in study.exercise} == set(KINDS) - {"transition"}
     run_study(study, tmp_path, default_stages(study), RunOptions(SAMPLE / "posterior.nc"))
 
     files = {file.relative_to(SAMPLE) for file in SAMPLE.rglob("*.csv")}

@@ -315,7 +315,10 @@ class DynareModel(Model):
         return bool(self.still)
 
     def held_still(self) -> Model:
-        return (self.plain or self)._held_still.with_rule(self.rule_values) if self.still else self
+        if not self.still:
+            return self
+        still = (self.plain or self)._held_still
+        return still.with_rule(self.rule_values) if self.rule_values else still
 
     @cached_property
     def _held_still(self) -> "DynareModel":

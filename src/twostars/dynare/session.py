@@ -350,6 +350,9 @@ class Session(Script):
             path = joined(target[2:])
             option = options.FIELDS.get(path, path)
             found = self.doubt or (value if isinstance(value, str) else _as_number(value, place))
+            if isinstance(found, Unknown) and option in ("hp_filter", "periods"):
+                # These only ask for further results, so the model itself is still known.
+                self.not_done[place], found = f"the option {option}", 0.0
             if isinstance(found, Unknown) and option in options.READ:
                 raise refusal(
                     place, f"{option} is unknown here, since {found.cause}. Write it out."

@@ -216,7 +216,10 @@ def _solved(parameters: Parameters, policy: MonetaryPolicy) -> SecondOrder:
     point = np.array([steady[name] for name in _VARIABLES])
     if policy == "ramsey":
         point = np.r_[point, _steady_multipliers(values, point)]
-    return solve(expand(_MODELS[policy], values, point))
+    solved = solve(expand(_MODELS[policy], values, point))
+    if np.isnan(solved.mean()).any():
+        raise TwostarsError("The model has a unit root, so it has no moments.")
+    return solved
 
 
 def _steady_output(p: Parameters) -> float:
