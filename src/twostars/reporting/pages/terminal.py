@@ -192,7 +192,12 @@ def _print_companion(scores: pd.DataFrame) -> None:
 
 
 def _show(view: View) -> None:
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
+    # A wide table closes up, and then runs over the edge, so that it keeps its names and digits.
+    widths = [max(map(len, cells)) for cells in zip(view.headings, *view.rows, strict=False)]
+    gaps = len(widths) - 1
+    least = gaps + sum(min(w, _PROSE) if k in view.prose else w for k, w in enumerate(widths))
+    padding = int(least + gaps <= _WIDTH)
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, padding))
     for place, title in enumerate(view.headings):
         prose = place in view.prose
         justify: JustifyMethod = "left" if prose else "right"
@@ -200,10 +205,7 @@ def _show(view: View) -> None:
     for row in view.rows:
         table.add_row(*map(_plain, row))
     _say("")
-    # A table that cannot fit runs over the edge, and so keeps its names and its digits.
-    widths = [max(map(len, cells)) for cells in zip(view.headings, *view.rows, strict=False)]
-    least = sum(2 + (min(w, _PROSE) if k in view.prose else w) for k, w in enumerate(widths))
-    Console(width=max(_WIDTH, least - 2)).print(table)
+    Console(width=max(_WIDTH, least + gaps * padding)).print(table)
     for note in view.notes:
         _say(note)
 
