@@ -3,27 +3,30 @@
 Each part writes its table to reports/published/. Run it on an idle machine.
 """
 
-import json
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import twostars as ts
+from benchmarks.job import timed
 from benchmarks.peers.environments import run_worker
 from benchmarks.peers.octave import run_dynare
-from benchmarks.sides import ROOT, Side, require
+from benchmarks.sides import ROOT, Side, at_once, require
 from docs.tools import PUBLISHED
 from docs.tools.markdown import captioned, table
+from twostars.papers.andrade.model import Andrade
+from twostars.policy.simulation.simulator import Batch, Welfare, run_batch
 from twostars.reporting.wording import with_error
 
 _MODEL = ROOT / "benchmarks" / "peers" / "nonlinear.mod"
 _REFERENCE = ROOT / "tests" / "reference" / "nonlinear_us_path.csv"
 _SLUMP = "shocks; var e_q; periods 1; values 0.02; end; simul(periods={});"
-_HORIZON = 80
+_HORIZON, _LONG = 80, 100_000
 
 
 def extended_path() -> str:
@@ -42,16 +45,25 @@ def extended_path() -> str:
     require(gap < 0.01, "the extended path is not Dynare's")
     each = out["seconds"] / len(shocks)
     rows = [["Dynare's `extended_path`", f"{len(shocks):,}", f"{1e3 * each:,.0f}", ""]]
-    for seconds, path in map(ours, (50, 500)):
-        rows.append(
-            ["twostars", f"{len(path):,}", f"{1e3 * seconds:.3f}", f"{each / seconds:,.0f}×"]
-        )
+    runs = [("twostars, to 1e-8", len(path), seconds) for seconds, path in map(ours, (50, 500))]
+    runs.append(("To a search's tolerance, on its own shocks", _LONG, _in_a_search()))
+    for label, count, seconds in runs:
+        rows.append([label, f"{count:,}", f"{1e3 * seconds:.3f}", f"{each / seconds:,.0f}×"])
     caption = (
         f"The same {len(shocks)} quarters of shocks, repeated, with a horizon of {_HORIZON}. "
         f"Inflation differs by at most {4 * gap:.3f} points, as Dynare ends paths at the "
         "steady state."
     )
     return captioned(caption, table(["", "Quarters", "Milliseconds a quarter", "Gain"], rows))
+
+
+def _in_a_search() -> float:
+    """Seconds a quarter."""
+    model, welfare = Andrade(), Welfare(method="nonlinear", horizon=_HORIZON, burn_in=0)
+    values = model.stars.with_target(model.complete(ts.paper_table()), 1.5)
+    points = model.as_rows(values)[None, None]
+    batch = Batch(model, welfare, (100.0,), 0, _LONG, np.arange(1), points, None)
+    return timed(lambda: run_batch(batch))[0] / _LONG
 
 
 def solve_slump(periods: int) -> dict:
@@ -95,30 +107,35 @@ def paths() -> str:
     return captioned(caption, table(["", "Periods", "Seconds", "Added memory, MB"], rows))
 
 
+def search(shift: float) -> dict:
+    import resource
+
+    seconds, best = timed(
+        lambda: ts.optimal_target(ts.paper_table(), shift=shift, method="nonlinear")
+    )
+    keys = ("r_star", "value", "se", "second_order_loss", "loss", "risk_shift", "failed")
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
+    return {key: getattr(best, key) for key in keys} | {"seconds": seconds, "MB": peak}
+
+
 def target() -> str:
     with tempfile.TemporaryDirectory() as scratch:
-        side, study = Side(sys.executable, Path(scratch) / "side"), Path(scratch) / "study.toml"
-        study.write_text('extends = "us"\n[welfare]\nmethod = "nonlinear"\n')
-        cost = side.command("target", str(study), "--table", "--out", f"{scratch}/run")
-        results = json.loads(Path(scratch, "run", "results.json").read_text())
-    slope = with_error(results["slope"], results["slope_se"])
-    rows = [
-        [
-            f"{best['r_star']:.2f}",
-            *(with_error(best[k], best[f"{k}_se"], n) for k, n in (("value", 2), ("loss", 3))),
-            f"{best['second_order_loss']:.3f}",
-            f"{best['risk_shift']:+.2f}",
-            f"{1e5 * best['failed']:.0f}",
-        ]
-        for best in (results["pi_star"], results["pi_star_lower_r"])
-    ]
-    caption = (
-        f"At the paper's US table, with a slope of {slope}. Both answers and the cost of 2% take "
-        f"{cost['seconds']:.0f} seconds on two cores, with nothing cached, and "
-        f"{cost['peak MB']:,.0f} MB."
-    )
-    head = ["r*", "π*", "Loss, %", "With no bound, to second order", "Risk would move π* by"]
-    return captioned(caption, table([*head, "Failed, of 100,000 quarters"], rows))
+        sides = {shift: Side(sys.executable, Path(scratch) / str(shift)) for shift in (0, -1)}
+        before, after = at_once(*(partial(s.job, "nonlinear.search", k) for k, s in sides.items()))
+    rows = {
+        "π*": lambda best: with_error(best["value"], best["se"]),
+        "Loss, % of consumption": lambda best: f"{best['loss']:.3f}",
+        "With no bound, to second order": lambda best: f"{best['second_order_loss']:.3f}",
+        "Risk would move π* by": lambda best: f"{best['risk_shift']:+.2f}",
+        "Failed, of 100,000 quarters": lambda best: f"{1e5 * best['failed']:.0f}",
+        "Seconds on one core, with nothing cached": lambda best: f"{best['seconds']:.0f}",
+        "Peak memory, MB": lambda best: f"{best['MB']:,.0f}",
+    }
+    slope, error = before["value"] - after["value"], np.hypot(before["se"], after["se"])
+    caption = f"At the paper's US table. The slope is {slope:.2f}, with an error under {error:.2f}."
+    head = ["", *(f"r* {best['r_star']:.2f}" for best in (before, after))]
+    cells = [[label, cell(before), cell(after)] for label, cell in rows.items()]
+    return captioned(caption, table(head, cells))
 
 
 if __name__ == "__main__":
