@@ -41,7 +41,9 @@ def shorten_runs() -> None:
 
     def cap(settings: Settings, _: object) -> None:
         given = vars(settings)
-        given.update({key: min(given[key], BRIEF[key]) for key in BRIEF if given.get(key)})
+        # A curve that lists its values of r* refuses a number of points.
+        keys = [key for key in BRIEF if key != "points" or not given.get("r_star")]
+        given.update({key: min(given[key], BRIEF[key]) for key in keys if given.get(key)})
 
     Settings.model_post_init = cap
     keep_compiled_code()
