@@ -57,7 +57,7 @@ def solution(
         "variance_decomposition": solved.variance_decomposition(),
         "impulse_responses": solved.impulse_responses(_HORIZONS),
     }
-    asked, notes = requests_of(model), []
+    asked, notes = requests_of(model), list[str]()
     if asked.hp_filter:
         tables["hp_filtered_moments"] = solved.moments(asked.hp_filter)
         tables["hp_filtered_shares"] = solved.variance_decomposition(hp_filter=asked.hp_filter)
