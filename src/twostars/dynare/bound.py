@@ -77,7 +77,7 @@ def find_bound(
         return floors[0] if len(floors) == 1 else None, []
     bound = _lower_bound(rows, equations, calibrated)
     if isinstance(bound, str):
-        return None, [f"The OccBin constraints never bind here: {bound}."]
+        return None, [f"Outside occbin_solver, the OccBin constraints never bind: {bound}."]
     return bound, [
         f"{row[0].place}: this {row[0].text} condition is not followed. {bound.variable} is at "
         "its floor just when the relax equation would take it lower, so paths can differ from "
