@@ -57,9 +57,7 @@ class OccbinRun(FileRun):
         plan, history, rows = self._at_end(horizon), self._history, []
         regimes = {name: np.zeros(horizon) for name in self._conditions}
         for period in range(periods):
-            expected = {name: np.full(horizon, self._ends[name]) for name in surprises}
-            for name, levels in surprises.items():
-                expected[name][0] = levels[period]
+            expected = self._as_surprise(surprises, period, horizon)
             if any(levels[0] != self._ends[name] for name, levels in expected.items()):
                 plan, regimes = self._settled(history, expected, regimes, period)
             rows.append(plan[0])

@@ -140,6 +140,13 @@ class FileRun:
             span[:] = span * path.known() if path.kind == "mshocks" else path.known()
         return shocks
 
+    def _as_surprise(self, shocks: Given, period: int, horizon: int) -> Given:
+        """What is expected in a period: its own shocks, and then no more."""
+        expected = {name: np.full(horizon, self._ends[name]) for name in shocks}
+        for name, levels in shocks.items():
+            expected[name][0] = levels[period]
+        return expected
+
     def _at_end(self, periods: int) -> Path:
         return np.tile([self._ends[name] for name in self._stack.unknowns], (periods, 1))
 
@@ -228,9 +235,7 @@ class ExtendedPathRun(FileRun):
         shocks, horizon = self._drawn(periods, seed), self._horizon(periods)
         history, plan, rows = self._history, self._at_end(horizon), []
         for period in range(periods):
-            expected = {name: np.full(horizon, self._ends[name]) for name in shocks}
-            for name, levels in shocks.items():
-                expected[name][0] = levels[period]
+            expected = self._as_surprise(shocks, period, horizon)
             try:
                 plan = self._stack.solve(history, expected, plan)
             except NoPath as error:

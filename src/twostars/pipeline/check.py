@@ -14,6 +14,7 @@ from twostars.model.model import Model
 from twostars.model.parts import Values
 from twostars.model.solution import Solution, solve
 from twostars.pipeline.estimates import unestimated
+from twostars.pipeline.solutions import noting
 from twostars.pipeline.study.study import Study
 from twostars.policy.economy import Economy
 from twostars.policy.settings import USUAL_TARGET
@@ -38,11 +39,9 @@ def check_study(study: Study) -> Check:
     if isinstance(model, DynareModel):
         model = model.at_estimation()
         if model.observed and (free := list(study.estimated())):
-            try:
+            with noting(notes):
                 start = starting_values(model) | study.fixed
                 warnings += in_words(unidentified(model, free, start))
-            except TwostarsError as error:
-                notes.append(str(error))
     if lack := model.lacks("loss", "bound"):
         steady = solve(model, values).steady_state.to_frame("steady state")
         return Check({"The steady state": steady}, [*notes, lack], warnings)
