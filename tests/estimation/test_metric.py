@@ -46,6 +46,6 @@ def test_a_bent_normal_is_straightened():
 def test_a_step_shrinks_a_few_times_if_over_one_draw_in_a_thousand_diverges(
     target_accept, divergences, retreats
 ):
-    guard, nothing = StepGuard(Sampler(target_accept=target_accept)), Draws(*[None] * 8)
+    guard, nothing = StepGuard(Sampler(target_accept=target_accept)), Draws(*[None] * 9)
     segments = [nothing._replace(diverging=np.arange(1000) < count) for count in divergences]
     assert [guard.factor_after(segment) < 1 for segment in segments] == retreats

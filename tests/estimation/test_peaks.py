@@ -184,12 +184,11 @@ def test_short_steps_are_exact_where_their_chance_changes_within_the_mass(
     root = 1e3 * np.eye(4)
     root[2, 2] = np.linalg.norm(survey.root[1, 2]) / 10
     metric = Metric(Bend(*survey.bend[1]), survey.metric_root[1])
-    peaks = PeakMap.lone(metric, 1.6, Normal(survey.centre[1], root))
+    peaks = PeakMap.lone(metric, 1.6, survey.correction[1], Normal(survey.centre[1], root))
     z, generator, found = survey.centre[1], np.random.default_rng(0), []
     for _ in range(24):
-        here = density.at(z)
-        start = State(z, here.log_density, here.gradient)
-        found += list(make_draws(density, start, peaks, 250, generator, SAMPLER.max_tree_depth).z)
+        start = State.at(density, z, SAMPLER)
+        found += list(make_draws(density, start, peaks, 250, generator, SAMPLER).z)
         z = found[-1]
     draw, weights, _ = quadrature(series)
     variance = np.cov(draw[draw < 0], aweights=weights[draw < 0], ddof=0)

@@ -37,6 +37,7 @@ from twostars.runtime.compiled import compiled, fused, map_first, padded
 from twostars.runtime.workers import Threads
 
 _BATCH = 64  # points in each call of compiled code
+_SLOW_BATCH = 8  # With the bound, even a few points are worth sharing among the cores.
 _HUGE = 1e300  # stands for infinity where a gradient passes through
 MAX_BOUNDARIES = 7  # around one peak, which divide it from the others
 
@@ -111,10 +112,13 @@ class Density:
         at_batch = partial(self._at_batch, Wanted(gradient, by_quarter))
         if z.ndim == 1:
             return Point(*(column[0] for column in at_batch(z[None])))
-        batches = [z[start : start + _BATCH] for start in range(0, len(z), _BATCH)]
+        # A chain that rejects a move repeats its point.
+        moved = np.append(True, (np.diff(z, axis=0) != 0).any(axis=1))
+        size = _BATCH if self.elb is None else _SLOW_BATCH
+        batches = np.split(z[moved], range(size, moved.sum(), size))
         run = map if len(batches) == 1 else Threads().map
         columns = zip(*run(at_batch, batches), strict=True)
-        return Point(*map(np.concatenate, columns))
+        return Point(*(np.concatenate(column)[moved.cumsum() - 1] for column in columns))
 
     def log_density(self, z: Float[np.ndarray, "*point parameter"]) -> Float[np.ndarray, "*point"]:
         return self.at(z, gradient=False).log_density
@@ -216,29 +220,36 @@ def _batch(density: Density, points: Array, count: int, wanted: np.ndarray) -> P
 def point(density: Density, z: Float[Array, " parameter"], wanted: Bool[np.ndarray, "2"]) -> Point:
     """The density at z, inside a compiled function. `wanted` holds the fields of `Wanted`."""
     with_gradient, by_quarter = wanted
-
-    def log_density_at(z: Array) -> tuple[Array, tuple]:
-        plain, stretch = z, jnp.ones_like(z)
-        if density.edge is not None:
-            system = partial(system_at, density)
-            plain, stretch = density.edge.stretched(system, density.coordinates, z)
-        parameters, slopes = jax.jvp(density.coordinates.to_parameters, (plain,), (stretch,))
-        parameters, softplus_slopes = _above_floors(density, parameters)
-        values, slopes = _values(density, parameters), slopes * softplus_slopes
-        total, details = likelihood.evaluate(
-            density.model, values, density.data, density.elb, by_quarter
-        )
-        total += log_priors(density.prior_terms, parameters).sum()
-        value = total + density.jacobian * jnp.log(jnp.abs(slopes)).sum()
-        value -= boundary_penalty(density.boundaries, z)
-        return value, (parameters, total, *details)
-
-    value, pull_back, details = jax.vjp(log_density_at, z, has_aux=True)
+    value, pull_back, details = jax.vjp(partial(_log_density, density, by_quarter), z, has_aux=True)
     gradient = lax.cond(with_gradient, lambda: pull_back(jnp.ones(()))[0], lambda: 0 * z)
-    inside = (density.ranges[:, 0] <= details[0]) & (details[0] <= density.ranges[:, 1])
-    accepted = jnp.isfinite(value) & jnp.isfinite(gradient).all() & inside.all()
+    accepted = jnp.isfinite(value) & jnp.isfinite(gradient).all()
     value, gradient = jnp.where(accepted, value, -jnp.inf), jnp.where(accepted, gradient, 0)
     return Point._make((value, gradient, *details))
+
+
+@fused
+def height(density: Density, z: Float[Array, " parameter"]) -> Float[Array, ""]:
+    """The log density alone, which is far quicker to compile than a `point`."""
+    value = _log_density(density, False, z)[0]
+    return jnp.where(jnp.isfinite(value), value, -jnp.inf)
+
+
+def _log_density(density: Density, by_quarter: Array | bool, z: Array) -> tuple[Array, tuple]:
+    """It is not finite where the point is rejected. The rest are the last fields of a `Point`."""
+    plain, stretch = z, jnp.ones_like(z)
+    if density.edge is not None:
+        plain, stretch = density.edge.stretched(partial(system_at, density), density.coordinates, z)
+    parameters, slopes = jax.jvp(density.coordinates.to_parameters, (plain,), (stretch,))
+    parameters, softplus_slopes = _above_floors(density, parameters)
+    values, slopes = _values(density, parameters), slopes * softplus_slopes
+    total, details = likelihood.evaluate(
+        density.model, values, density.data, density.elb, by_quarter
+    )
+    total += log_priors(density.prior_terms, parameters).sum()
+    value = total + density.jacobian * jnp.log(jnp.abs(slopes)).sum()
+    value -= boundary_penalty(density.boundaries, z)
+    inside = (density.ranges[:, 0] <= parameters) & (parameters <= density.ranges[:, 1])
+    return jnp.where(inside.all(), value, -jnp.inf), (parameters, total, *details)
 
 
 def _values(density: Density, parameters: Array) -> dict[str, Array]:

@@ -1,7 +1,7 @@
 """NumPyro's NUTS, run in short segments so that chains share any workers and pool their warm-up.
 
 The metric starts as the curvature at the mode. After each warm-up window it is refitted to all
-chains together.
+chains together, and so is any surrogate.
 """
 
 from collections.abc import Callable, Sequence
@@ -16,14 +16,23 @@ from twostars.estimation.density import Density, digest
 from twostars.estimation.diagnostics import MAX_DIVERGENT_SHARE
 from twostars.estimation.peaks.bridge import Normal
 from twostars.estimation.peaks.maxima import LocalMaximum
+from twostars.estimation.posterior import evenly_spaced
 from twostars.estimation.sampler.metric import Metric, refit
 from twostars.estimation.sampler.settings import Sampler
+from twostars.estimation.sampler.surrogate import (
+    correction_at,
+    fit_correction,
+    moves_on_surrogate,
+    no_correction,
+    without_bound,
+)
 from twostars.estimation.sampler.transitions import SEGMENT, Draws, PeakMap, State, make_draws
 from twostars.runtime.seeds import stream
 from twostars.runtime.workers import Workers
 
 _WINDOWS = (0.15, 0.25, 0.35, 0.25)  # shares of the warm-up; the last tunes the step size alone
 _FIRST_STEP_SIZE = 0.3
+_FIRST_FIT, _LAST_FIT = 4, 10  # exact gradients behind a surrogate, for each parameter
 _BOLD_ACCEPT = 0.8  # the default target of acceptance, which a `StepGuard` makes safe
 _RETREAT, _MOST_RETREATS = 0.85, 3  # what a `StepGuard` multiplies the step by, and how often
 
@@ -45,7 +54,8 @@ class Segment:
 
     def key(self) -> str:
         """A hash that is equal for segments that must give equal draws."""
-        tuning = self.tuned, self.sampler.target_accept, self.sampler.max_tree_depth
+        sampler = self.sampler
+        tuning = self.tuned, sampler.target_accept, sampler.max_tree_depth, sampler.surrogate
         settings = self.density.key(), tuning, self.count, self.stream
         return digest(settings, [*self.start, *self.peaks])
 
@@ -86,7 +96,11 @@ class Chains:
         self.density, self.step_size = density, _FIRST_STEP_SIZE
         self.metric = Metric.straight(maximum.root)
         self._sampler, self._seed, self._workers = sampler, seed, workers
-        self._states = _scatter(density, maximum.centre, maximum.root, sampler.chains, seed)
+        self._states = _scatter(density, maximum, sampler, seed)
+        self.correction, size = no_correction(density, sampler), len(maximum.centre)
+        noise = stream(seed, "first surrogate").standard_normal((_FIRST_FIT * size, size))
+        starts = [state.z for state in self._states]  # The density is sure to accept these.
+        self._fit_surrogate(np.vstack([*starts, maximum.centre + noise @ maximum.root.T]))
         self._bulk: Normal | None = None  # known after the warm-up
         self._kept: list[Draws] = []
         self._done = self._retried = 0
@@ -125,20 +139,32 @@ class Chains:
             warm = join(self._segments(length, True, report), np.hstack)
             self.step_size = float(np.exp(np.log(warm.step_size[:, length // 2 :]).mean()))
             visited.append(warm)
-            if index < len(_WINDOWS) - 2:
-                self.metric = refit(self.metric, warm.z, warm.gradient, bending=False)
-            elif index == len(_WINDOWS) - 2:
-                late = join(visited[1:], np.hstack)
-                self.metric = refit(self.metric, late.z, late.gradient, bending=True)
+            if index == len(_WINDOWS) - 1:
+                break
+            bending = index == len(_WINDOWS) - 2
+            late = join(visited[1:], np.hstack) if bending else warm
+            if index:
+                points = np.unique(np.vstack(list(late.z)), axis=0)
+                wanted = (_LAST_FIT if bending else _FIRST_FIT) * points.shape[1]
+                self._fit_surrogate(points[evenly_spaced(wanted, len(points))])
+            gradient = late.gradient + correction_at(self.correction, late.z)[1]
+            self.metric = refit(self.metric, late.z, gradient, bending=bending)
         self.late_warm_up = join(visited[-2:], np.hstack).z
         self._bulk = Normal.fitted(np.vstack(list(self.late_warm_up)), self.metric.root)
+
+    def _fit_surrogate(self, z: Float[np.ndarray, "point parameter"]) -> None:
+        if moves_on_surrogate(self.density, self._sampler):
+            generator = stream(self._seed, "surrogate")
+            self.correction = fit_correction(self.density, z, self.metric.root, generator)
 
     def _segments(self, length: int, tuning: bool, report: Report) -> list[Draws]:
         segments, step_sizes = [], [self.step_size] * self._sampler.chains
         for begun in range(0, length, SEGMENT):
             count, tuned = min(SEGMENT, length - begun), begun if tuning else None
             keys = [(self._seed, chain, self._done) for chain in range(self._sampler.chains)]
-            peaks = [PeakMap.lone(self.metric, size, self._bulk) for size in step_sizes]
+            peaks = [
+                PeakMap.lone(self.metric, size, self.correction, self._bulk) for size in step_sizes
+            ]
             tasks = [
                 Segment(self.density, state, own, tuned, count, key, self._sampler)
                 for state, own, key in zip(self._states, peaks, keys, strict=True)
@@ -147,21 +173,18 @@ class Chains:
             chains = self._workers.map(
                 run_segment, tasks, lambda chain, _: report(chain, self._done - self._retried)
             )
-            self._states = [State(c.z[-1], c.log_density[-1], c.gradient[-1]) for c in chains]
+            self._states = [State._make(column[-1] for column in c[:4]) for c in chains]
             step_sizes = [float(c.step_size[-1]) for c in chains] if tuning else step_sizes
             segments.append(join(chains, np.stack))
         return segments
 
 
-def _scatter(
-    density: Density, centre: np.ndarray, root: np.ndarray, chains: int, seed: int
-) -> list[State]:
+def _scatter(density: Density, maximum: LocalMaximum, sampler: Sampler, seed: int) -> list[State]:
     """Starts spread wider than the posterior, so that R-hat can show chains that do not meet."""
-    generator, starts = stream(seed, "chain starts"), []
+    generator, chains, starts = stream(seed, "chain starts"), sampler.chains, []
     for scale in (1.5, 1.0, 0.3, 0.03):
-        z = centre + scale * generator.standard_normal((4 * chains, len(centre))) @ root.T
-        tried = density.at(z)
-        found = map(State, z, tried.log_density, tried.gradient)
+        noise = scale * generator.standard_normal((4 * chains, len(maximum.centre)))
+        found = map(State, *State.at(density, maximum.centre + noise @ maximum.root.T, sampler))
         starts += [start for start in found if np.isfinite(start.log_density)]
         if len(starts) >= chains:
             return starts[:chains]
@@ -179,7 +202,7 @@ def run_segment(segment: Segment) -> Draws:
         segment.peaks,
         segment.count,
         stream(seed, "chain", *place),
-        sampler.max_tree_depth,
+        sampler,
         None if segment.tuned is None else (segment.tuned, sampler.target_accept or _BOLD_ACCEPT),
     )
 
@@ -187,8 +210,10 @@ def run_segment(segment: Segment) -> Draws:
 def compile_sampler(density: Density, sampler: Sampler) -> None:
     """Run a segment of no draws, so that compiling can overlap other work."""
     size = len(density.placement)
-    start = State(np.zeros(size), np.zeros(()), np.zeros(size))
-    peaks = PeakMap.lone(Metric.straight(np.eye(size)), 1.0)
+    start = State(np.zeros(size), np.zeros(()), np.zeros(()), np.zeros(size))
+    peaks = PeakMap.lone(Metric.straight(np.eye(size)), 1.0, no_correction(density, sampler))
+    if moves_on_surrogate(density, sampler):
+        without_bound(density).log_density(start.z)
     run_segment(Segment(density, start, peaks, None, 0, (0, 0, 0), sampler))
 
 

@@ -68,7 +68,7 @@ class _JumpingSegment:
 
     def key(self) -> str:
         """A hash that is equal for segments that must give equal draws."""
-        tuning = self.sampler.max_tree_depth, self.count, self.stream
+        tuning = self.sampler.max_tree_depth, self.sampler.surrogate, self.count, self.stream
         return digest(("jumps", self.density.key(), tuning), [*self.survey, self.start])
 
 
@@ -188,20 +188,18 @@ def _run_jumping_segment(segment: _JumpingSegment) -> Draws:
     mixture = Mixture(list(map(Normal, survey.centre, survey.root)), weights)
     # The proposals do not depend on the chain, so they are all evaluated at once.
     z = np.vstack([segment.start, mixture.draw(PROPOSALS * segment.count, generator)])
-    points = segment.density.at(z)
-    start, proposals = (
-        State(z[k], points.log_density[k], points.gradient[k]) for k in np.s_[0, 1:]
-    )
+    states = State.at(segment.density, z, segment.sampler)
+    start, proposals = (State._make(column[k] for column in states) for k in np.s_[0, 1:])
     peaks = PeakMap(
         survey.bend,
         survey.metric_root,
         survey.step_size,
+        survey.correction,
         survey.boundaries,
         survey.centre,
         np.linalg.inv(survey.root).mT,
         np.log(weights) - np.linalg.slogdet(survey.root)[1],
     )
-    depth = segment.sampler.max_tree_depth
     return make_draws(
-        segment.density, start, peaks, segment.count, generator, depth, None, proposals
+        segment.density, start, peaks, segment.count, generator, segment.sampler, None, proposals
     )

@@ -13,6 +13,7 @@ class Sampler(Settings):
     warmup: int = Field(200, ge=20)
     target_accept: float | None = Field(None, gt=0, lt=1)  # None lets the chains choose
     max_tree_depth: int = Field(10, ge=1, le=15)
+    surrogate: bool = True  # With the bound in the likelihood, NUTS moves on a cheap stand-in.
     starts: int = Field(12, ge=1, le=200)
     # NUTS crosses a deep valley too rarely to weigh the peaks on its two sides. "all" adds jumps
     # between them; "nearest" and "heaviest" keep the chains to one peak, and report the others;

@@ -36,6 +36,7 @@ _DIMENSIONS = {
     "boundaries": ("surveyed", "fence", "coefficient"),
     "bend": ("surveyed", "part", "parameter"),
     "metric_root": ("surveyed", "parameter", "direction"),
+    "correction": ("surveyed", "term", "factor"),
     "ends": ("surveyed", "run", "parameter"),
     "centre": ("normal", "parameter"),
     "root": ("normal", "parameter", "direction"),
@@ -58,6 +59,7 @@ class Survey(NamedTuple):
     bend: Float[np.ndarray, "peak 3 parameter"]  # with `metric_root`, the chains' `Metric`
     metric_root: Float[np.ndarray, "peak parameter parameter"]
     step_size: Float[np.ndarray, " peak"]
+    correction: Float[np.ndarray, "peak term parameter+2"]  # of the chains' surrogate
     ends: Float[np.ndarray, "peak chain parameter"]  # where each chain stopped
     # A normal fitted to each peak's draws, and then one around each lesser maximum.
     centre: Float[np.ndarray, "normal parameter"]
@@ -94,7 +96,7 @@ def survey_peaks(partition: Partition, runs: Sequence[Chains], seed: int) -> Sur
         normals.append(Normal.fitted(np.vstack([warm, z]), run.metric.root))
         mass = log_mass, se, k == 0 and partition.has_nearest
         place = *_mode(run.density, maximum), parameters.mean(axis=0), parameters.std(axis=0)
-        tuning = run.density.boundaries, *run.metric, run.step_size
+        tuning = run.density.boundaries, *run.metric, run.step_size, run.correction
         rows.append((*mass, *place, *tuning, draws.z[:, -1]))
     normals += [Normal.from_root(m.centre, _WIDER * m.root) for m in partition.lesser]
     shapes = [normal.mean for normal in normals], [normal.root for normal in normals]

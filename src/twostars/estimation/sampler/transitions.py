@@ -6,7 +6,7 @@ A chain on one peak has no jumps, and runs the same code, so the density is comp
 A step that suits the bulk of a peak can diverge again and again in a narrow tail, and hold a chain
 there for hundreds of draws. So the further out a point is, the likelier it is to get a short step.
 As with the choice of a peak, the move is then accepted by the ratio of that choice's chances at its
-two ends, which leaves the posterior as it is.
+two ends, which leaves the posterior as it is. The same test corrects a move on a `surrogate`.
 """
 
 from collections.abc import Sequence
@@ -20,10 +20,24 @@ from jaxtyping import Bool, Float, Int
 from numpyro.infer.hmc import HMCState, hmc
 from numpyro.infer.util import ParamInfo
 
-from twostars.estimation.density import MAX_BOUNDARIES, Density, Wanted, boundary_penalty, point
+from twostars.estimation.density import (
+    MAX_BOUNDARIES,
+    Density,
+    Wanted,
+    boundary_penalty,
+    height,
+    point,
+)
 from twostars.estimation.peaks.bridge import Normal
 from twostars.estimation.peaks.maxima import MAX_LESSER, MAX_PEAKS, SHARPNESS
 from twostars.estimation.sampler.metric import Bend, Metric
+from twostars.estimation.sampler.settings import Sampler
+from twostars.estimation.sampler.surrogate import (
+    Correction,
+    correction_at,
+    moves_on_surrogate,
+    without_bound,
+)
 from twostars.linear.algebra import product
 from twostars.linear.loops import empty_table, row_at, with_row
 from twostars.runtime.compiled import compiled, padded
@@ -39,18 +53,33 @@ _FAR = 5.0
 
 
 class State(NamedTuple):
-    """A point in the sampler's coordinates."""
+    """A point in the sampler's coordinates.
+
+    `linear` and its `gradient` are the log density that NUTS evaluates. With a surrogate that is
+    the linear model's, and otherwise it is `log_density` itself.
+    """
 
     z: Float[np.ndarray, "*point parameter"]
     log_density: Float[np.ndarray, "*point"]
+    linear: Float[np.ndarray, "*point"]
     gradient: Float[np.ndarray, "*point parameter"]
+
+    @classmethod
+    def at(cls, density: Density, z: np.ndarray, sampler: Sampler) -> Self:
+        if not moves_on_surrogate(density, sampler):
+            found = density.at(z)
+            return cls(z, found.log_density, found.log_density, found.gradient)
+        found = without_bound(density).at(z)
+        exact = np.where(np.isfinite(found.log_density), density.log_density(z), -np.inf)
+        return cls(z, exact, found.log_density, found.gradient)
 
 
 class Draws(NamedTuple):
-    """Draws of one chain or several, in the sampler's coordinates, with NUTS's statistics."""
+    """The `State` of each draw of one chain or several, and NUTS's statistics."""
 
     z: Float[np.ndarray, "*chain draw parameter"]
     log_density: Float[np.ndarray, "*chain draw"]
+    linear: Float[np.ndarray, "*chain draw"]
     gradient: Float[np.ndarray, "*chain draw parameter"]
     energy: Float[np.ndarray, "*chain draw"]
     n_steps: Int[np.ndarray, "*chain draw"]
@@ -65,19 +94,23 @@ class PeakMap(NamedTuple):
     bend: Float[np.ndarray, "peak 3 parameter"]  # with `root`, the peak's `Metric`
     root: Float[np.ndarray, "peak parameter parameter"]
     step_size: Float[np.ndarray, " peak"]
+    correction: Correction  # zero with no surrogate
     boundaries: Float[np.ndarray, "peak boundary parameter+1"]
     centre: Float[np.ndarray, "normal parameter"]
     whitener: Float[np.ndarray, "normal parameter parameter"]
     log_height: Float[np.ndarray, " normal"]  # of the weighted normal, at its centre
 
     @classmethod
-    def lone(cls, metric: Metric, step_size: float, bulk: Normal | None = None) -> Self:
+    def lone(
+        cls, metric: Metric, step_size: float, correction: Correction, bulk: Normal | None = None
+    ) -> Self:
         """With no `bulk`, no point is far from it."""
         size = len(metric.root)
         centre, whitener = np.zeros(size), np.zeros((size, size))
         if bulk is not None:
             centre, whitener = bulk.mean, np.linalg.inv(bulk.root).T
-        fields = *metric, step_size, np.zeros((MAX_BOUNDARIES, size + 1)), centre, whitener, 0.0
+        boundaries = np.zeros((MAX_BOUNDARIES, size + 1))
+        fields = *metric, step_size, correction, boundaries, centre, whitener, 0.0
         return cls(*(np.array([field]) for field in fields))
 
 
@@ -98,7 +131,7 @@ def make_draws(
     peaks: PeakMap,
     count: int,
     generator: np.random.Generator,
-    depth: int,
+    sampler: Sampler,
     tuning: tuple[int, float] | None = None,
     proposals: State | None = None,
 ) -> Draws:
@@ -110,8 +143,8 @@ def make_draws(
     """
     size, found = len(start.z), len(peaks.root)
     if proposals is None:
-        proposals = State(np.zeros((0, size)), np.zeros(0), np.zeros((0, size)))
-    offered = map(padded, proposals, [SEGMENT * PROPOSALS] * 3, (0.0, -np.inf, 0.0))
+        proposals = State(np.zeros((0, size)), np.zeros(0), np.zeros(0), np.zeros((0, size)))
+    offered = map(padded, proposals, [SEGMENT * PROPOSALS] * 4, (0.0, -np.inf, 0.0, 0.0))
     luck = _Luck(
         State(*(a.reshape(SEGMENT, PROPOSALS, *a.shape[1:]) for a in offered)),
         generator.exponential(size=(SEGMENT, PROPOSALS)),
@@ -121,14 +154,15 @@ def make_draws(
         generator.random(SEGMENT),
     )
     inverses = padded(np.linalg.inv(peaks.root), MAX_PEAKS)
-    sizes = [MAX_PEAKS] * 4 + [MAX_PEAKS + MAX_LESSER] * 3
-    peaks = PeakMap(*map(padded, peaks, sizes, [0.0] * 6 + [-np.inf]))
+    sizes = [MAX_PEAKS] * 5 + [MAX_PEAKS + MAX_LESSER] * 3
+    peaks = PeakMap(*map(padded, peaks, sizes, [0.0] * 7 + [-np.inf]))
     settings = np.array([tuning is not None, *(tuning or (0, 0.0))], float)
-    draws = _advance(density, State(*start), peaks, inverses, luck, settings, count, depth)
+    method = sampler.max_tree_depth, moves_on_surrogate(density, sampler)
+    draws = _advance(density, start, peaks, inverses, luck, settings, count, *method)
     return Draws(*(np.asarray(column)[:count] for column in draws))
 
 
-@compiled("depth")
+@compiled("depth", "surrogate")
 def _advance(
     density: Density,
     start: State,
@@ -138,23 +172,30 @@ def _advance(
     tuning: Float[Array, "3"],
     count: int,
     depth: int,
+    surrogate: bool,
 ) -> Draws:
     gain, tuned, target_accept = tuning
+    evaluated = without_bound(density) if surrogate else density
 
     def draw(index: Array | int, here: State, scale: Array) -> tuple[State, Array, Draws]:
         own = row_at(luck, index)
         here = _after_jumps(peaks, here, own)
         membership = _log_membership(peaks, here.z)
         peak = (membership + own.peak_noise).argmax()
-        bend, root, step_size = row_at(peaks[:3], peak)
+        bend, root, step_size, correction = row_at(peaks[:4], peak)
         metric, inverse_root = Metric(Bend(*bend), root), row_at(inverse_roots, peak)
         chance = _chance_of_short_step(peaks, peak, here.z)
         short = own.step_noise < chance
         size = scale * step_size * jnp.where(short, _SHORT_STEP, 1.0)
-        moved, state = _nuts(density, here, metric, inverse_root, size, own.key, depth)
+        moved, state = _nuts(
+            evaluated, correction, here, metric, inverse_root, size, own.key, depth
+        )
         chances = jnp.stack([chance, _chance_of_short_step(peaks, peak, moved.z)])
         before, after = jnp.log(jnp.where(short, chances, 1 - chances))
         change = row_at(_log_membership(peaks, moved.z) - membership, peak) + after - before
+        if surrogate:
+            moved = moved._replace(log_density=height(density, moved.z))  # type: ignore[arg-type]
+            change += _log_weight(correction, moved) - _log_weight(correction, here)
         here = _either(change >= -own.move_slack, moved, here)
         tree = state.energy, state.num_steps, state.accept_prob, state.diverging
         # A Robbins-Monro step on the log step size moves the acceptance rate towards its target.
@@ -172,6 +213,11 @@ def _advance(
 
 def _either(condition: Array, chosen: State, other: State) -> State:
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), chosen, other)
+
+
+def _log_weight(correction: Correction, state: State) -> np.ndarray:
+    """The log of the density over its surrogate."""
+    return state.log_density - state.linear - correction_at(correction, state.z)[0]
 
 
 def _after_jumps(peaks: PeakMap, here: State, luck: _Luck) -> State:
@@ -200,6 +246,7 @@ def _chance_of_short_step(peaks: PeakMap, peak: Array, z: np.ndarray) -> Array:
 
 def _nuts(
     density: Density,
+    correction: Correction,
     here: State,
     metric: Metric,
     inverse_root: Array,
@@ -214,21 +261,21 @@ def _nuts(
     def place(u: Array) -> Any:
         return bend.inverse(origin + product(root, u))
 
-    def in_u(state: State) -> tuple[Array, Array]:
-        _, slope, curve = bend(state.z)
-        gradient = product((state.gradient - curve) / slope, root)
-        return jnp.log(slope).sum() - state.log_density, -gradient
+    def in_u(z: np.ndarray, value: np.ndarray, gradient: np.ndarray) -> tuple[Array, Array]:
+        (_, slope, curve), (more, steeper) = bend(z), correction_at(correction, z)
+        along = product((gradient + steeper - curve) / slope, root)
+        return jnp.log(slope).sum() - value - more, -along
 
     def potential_and_gradient(u: Array) -> tuple[Array, Array]:
         there = point(density, z := place(u), np.array(Wanted()))
-        return in_u(State(z, there.log_density, there.gradient))
+        return in_u(z, there.log_density, there.gradient)
 
     potential = jax.custom_vjp(lambda u: potential_and_gradient(u)[0])
     potential.defvjp(potential_and_gradient, lambda slope, weight: (weight * slope,))
     begin, transition = hmc(potential, algo="NUTS")
     rng_key = jax.random.wrap_key_data(jnp.asarray(key), impl="threefry2x32")
     state = begin(
-        ParamInfo(jnp.zeros_like(here.z), *in_u(here)),
+        ParamInfo(jnp.zeros_like(here.z), *in_u(here.z, here.linear, here.gradient)),
         num_warmup=0,
         step_size=step_size,
         adapt_step_size=False,
@@ -238,6 +285,7 @@ def _nuts(
     )
     # Nothing else of the start is random, so this spares the split of the key that `begin` made.
     state = transition(state._replace(rng_key=rng_key))
-    _, slope, curve = bend(z := place(state.z))
-    gradient = curve - slope * product(state.z_grad, inverse_root)
-    return State._make((z, jnp.log(slope).sum() - state.potential_energy, gradient)), state
+    (_, slope, curve), (more, steeper) = bend(z := place(state.z)), correction_at(correction, z)
+    value = jnp.log(slope).sum() - state.potential_energy - more
+    gradient = curve - slope * product(state.z_grad, inverse_root) - steeper
+    return State._make((z, value, value, gradient)), state
