@@ -29,7 +29,7 @@ from twostars.errors import TwostarsError
 # Each is a pattern for a variable's name, and one for its long_name.
 _INFLATION = r"(pi+e?|pai|ppi|pinf|infl?\w*|dp)(_?(p|c|t|hat))?", r"^(?!.*wage).*inflation"
 _RATE = (
-    r"(r|i|ii|ir|rr|int|ffr|nomint)(_?(n|nom|b|t|hat))?|inom|policy_rate",
+    r"(r|i|ii|ir|rr|int|ffr|nomint)(_?(n|nom|b))?(_?(t|hat))?|inom|policy_rate",
     r"(nominal|policy).*rate",
 )
 _UTILITY = r"u|uu|util\w*|period_?util\w*", r"^(period |felicity|utility)"

@@ -104,6 +104,10 @@ class DynareModel(Model):
         return hashlib.sha256(json.dumps(described, sort_keys=True).encode()).hexdigest()
 
     @cached_property
+    def featured(self) -> tuple[str, ...]:  # type: ignore[override]
+        return () if self.observed else self.requests.shown
+
+    @cached_property
     def linearisation(self) -> Linearisation:
         return Linearisation(self.equations, (*self.formulas.values(), *self.uses))
 

@@ -33,6 +33,7 @@ class Requests:
     identification: bool = False
     forecast: ConditionalForecast | None = None
     groups: Mapping[str, list[str]] = field(default_factory=dict)  # of shocks
+    shown: tuple[str, ...] = ()  # the variables that stoch_simul lists
     met: frozenset[Place] = frozenset()  # the commands behind these
 
 
@@ -58,6 +59,7 @@ def read_requests(
         wanted = command.options.get("use_shock_groups") if command else None
         groups = _groups(statements, wanted, equations)
         met += [command.place] if command and (groups or wanted is None) else []
+    listed = session.solver.tokens if session.solver and options is not None else []
     return Requests(
         second_order=options is not None and options.get("order") != "1" and not equations.linear,
         hp_filter=_number(first, "hp_filter") or None if options else None,
@@ -65,6 +67,7 @@ def read_requests(
         identification=identifies,
         forecast=forecast,
         groups=groups,
+        shown=tuple(dict.fromkeys(t.text for t in listed if equations.kind(t.text) == "variable")),
         met=frozenset(met),
     )
 

@@ -5,7 +5,7 @@ arguments, so one compilation for each model serves any of them.
 """
 
 import hashlib
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -31,9 +31,10 @@ from twostars.linear.algebra import product
 from twostars.linear.equations import System
 from twostars.linear.solve.doubling import Status
 from twostars.model import likelihood
+from twostars.model.bounded_likelihood import evaluate_apart, filter_slopes
 from twostars.model.model import Model
 from twostars.model.priors import Prior, Terms
-from twostars.runtime.compiled import compiled, fused, map_first, padded
+from twostars.runtime.compiled import compiled, fused, fused_apart, map_first, padded
 from twostars.runtime.workers import Threads
 
 _BATCH = 64  # points in each call of compiled code
@@ -216,25 +217,54 @@ def _batch(density: Density, points: Array, count: int, wanted: np.ndarray) -> P
     return map_first(lambda z: point(density, z, wanted), points, count)
 
 
-@fused
 def point(density: Density, z: Float[Array, " parameter"], wanted: Bool[np.ndarray, "2"]) -> Point:
     """The density at z, inside a compiled function. `wanted` holds the fields of `Wanted`."""
-    with_gradient, by_quarter = wanted
-    value, pull_back, details = jax.vjp(partial(_log_density, density, by_quarter), z, has_aux=True)
-    gradient = lax.cond(with_gradient, lambda: pull_back(jnp.ones(()))[0], lambda: 0 * z)
-    accepted = jnp.isfinite(value) & jnp.isfinite(gradient).all()
-    value, gradient = jnp.where(accepted, value, -jnp.inf), jnp.where(accepted, gradient, 0)
-    return Point._make((value, gradient, *details))
+    return (_linear_point if density.elb is None else _bounded_point)(density, z, wanted)
 
 
 @fused
 def height(density: Density, z: Float[Array, " parameter"]) -> Float[Array, ""]:
     """The log density alone, which is far quicker to compile than a `point`."""
-    value = _log_density(density, False, z)[0]
+    value = _log_density(density, likelihood.evaluate, z)[0]
     return jnp.where(jnp.isfinite(value), value, -jnp.inf)
 
 
-def _log_density(density: Density, by_quarter: Array | bool, z: Array) -> tuple[Array, tuple]:
+@fused
+def _linear_point(density: Density, z: Array, wanted: np.ndarray) -> Point:
+    with_gradient, by_quarter = wanted
+    evaluate = partial(likelihood.evaluate, with_terms=by_quarter)
+    value, pull_back, details = jax.vjp(partial(_log_density, density, evaluate), z, has_aux=True)
+    gradient = lax.cond(with_gradient, lambda: pull_back(jnp.ones(()))[0], lambda: 0 * z)
+    return _point(value, gradient, details)
+
+
+def _bounded_point(density: Density, z: Array, wanted: np.ndarray) -> Point:
+    """As one kernel, this would take twice as long to compile, and on one core."""
+
+    def value_and_inputs(density: Density, z: Array) -> tuple[tuple, tuple]:
+        value, (*details, inputs, saved) = _log_density(density, evaluate_apart, z)
+        return (value, inputs), (details, saved)
+
+    @fused_apart
+    def forward(density: Density, z: Array) -> tuple:
+        return jax.vjp(partial(value_and_inputs, density), z, has_aux=True)
+
+    (value, _), pull_back, (details, saved) = forward(density, z)
+
+    def gradient() -> Array:
+        slopes = jnp.ones(()), filter_slopes(density.model, saved)
+        return fused_apart(lambda pull_back, slopes: pull_back(slopes)[0])(pull_back, slopes)
+
+    return _point(value, lax.cond(wanted[0], gradient, lambda: 0 * z), details)
+
+
+def _point(value: Array, gradient: Array, details: Sequence[Array]) -> Point:
+    accepted = jnp.isfinite(value) & jnp.isfinite(gradient).all()
+    value, gradient = jnp.where(accepted, value, -jnp.inf), jnp.where(accepted, gradient, 0)
+    return Point._make((value, gradient, *details))
+
+
+def _log_density(density: Density, evaluate: Callable, z: Array) -> tuple[Array, tuple]:
     """It is not finite where the point is rejected. The rest are the last fields of a `Point`."""
     plain, stretch = z, jnp.ones_like(z)
     if density.edge is not None:
@@ -242,9 +272,7 @@ def _log_density(density: Density, by_quarter: Array | bool, z: Array) -> tuple[
     parameters, slopes = jax.jvp(density.coordinates.to_parameters, (plain,), (stretch,))
     parameters, softplus_slopes = _above_floors(density, parameters)
     values, slopes = _values(density, parameters), slopes * softplus_slopes
-    total, details = likelihood.evaluate(
-        density.model, values, density.data, density.elb, by_quarter
-    )
+    total, details = evaluate(density.model, values, density.data, density.elb)
     total += log_priors(density.prior_terms, parameters).sum()
     value = total + density.jacobian * jnp.log(jnp.abs(slopes)).sum()
     value -= boundary_penalty(density.boundaries, z)

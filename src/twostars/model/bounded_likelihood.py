@@ -24,7 +24,7 @@ from twostars.linear.solve.doubling import SaddlePath, StateSpace, Status, state
 from twostars.model.bounded import BoundSettings, path_plan
 from twostars.model.model import Model
 from twostars.model.parts import Values
-from twostars.runtime.compiled import compiled, fused
+from twostars.runtime.compiled import compiled, fused_apart
 
 _ROUNDING = 1e-10  # a rate this close to its floor is on it
 
@@ -81,7 +81,35 @@ def evaluate(
             current bound to last.
     """
     problem = _set_up(model, values, data, elb)
-    terms = problem.opening.terms + gaussian_sum.log_densities(*problem.arguments)
+    return _total(model, values, problem, gaussian_sum.log_densities(*problem.arguments))
+
+
+def evaluate_apart(
+    model: Model, values: Values, data: ArrayLike, elb: ArrayLike
+) -> tuple[Array, tuple[Array, Array, tuple, gaussian_sum.Saved]]:
+    """`evaluate`, but its gradient leaves out the filter, which is slow to compile with the rest.
+
+    It also gives the filter's inputs, and what `filter_slopes` needs for the gradient in those.
+    """
+    problem = _set_up(model, values, data, elb)
+    terms, saved = gaussian_sum.forward(*lax.stop_gradient(problem.arguments))
+    total, details = _total(model, values, problem, terms)
+    return total, (
+        *details,
+        (problem.tables, problem.opening.belief, problem.periods.drivers),
+        saved,
+    )
+
+
+def filter_slopes(model: Model, saved: gaussian_sum.Saved) -> tuple:
+    counted = np.arange(len(saved[1].side)) >= model.filter.presample
+    return gaussian_sum.backward(saved, jnp.asarray(counted, float), fused_apart)[:3]
+
+
+def _total(
+    model: Model, values: Values, problem: _FilterInputs, filtered: Float[Array, " period"]
+) -> tuple[Array, tuple[Array, Array]]:
+    terms = problem.opening.terms + filtered
     terms = jnp.where(np.arange(len(terms)) < model.filter.presample, 0.0, terms)
     total, solved = terms.sum(), problem.status == Status.SOLVED
     allowed = jnp.array([p.allows(values[name]) for name, p in model.parameters.items()]).all()
@@ -146,13 +174,15 @@ def history(
 
 @compiled("model")
 def _smoothed(model: Model, row: Array, data: Array, elb: Array) -> tuple[_FilterInputs, tuple]:
-    # Speed does not call for one kernel here, but compiling many small ones takes far more memory.
-    @fused
-    def smooth(row: Array, data: Array, elb: Array) -> tuple[_FilterInputs, tuple]:
+    # Speed does not call for kernels here, but compiling many small ones takes far more memory.
+    @fused_apart
+    def filtered(row: Array, data: Array, elb: Array) -> tuple[_FilterInputs, gaussian_sum.Saved]:
         problem = _set_up(model, model.as_values(row), data, elb)
-        return problem, gaussian_sum.smoothed(*problem.arguments)
+        return problem, gaussian_sum.forward(*problem.arguments)[1]
 
-    return smooth(row, data, elb)
+    problem, saved = filtered(row, data, elb)
+    slopes = gaussian_sum.backward(saved, jnp.ones(len(data)), fused_apart)
+    return problem, gaussian_sum.smoothed(problem.opening.belief, slopes)
 
 
 def _set_up(model: Model, values: Values, data: ArrayLike, elb: ArrayLike) -> _FilterInputs:

@@ -9,14 +9,14 @@ import pandas as pd
 from twostars.dynare.model import DynareModel
 from twostars.dynare.paths import FileRun
 from twostars.dynare.requests import ConditionalForecast, Requests
-from twostars.errors import TwostarsError
+from twostars.errors import TwostarsError, listed
 from twostars.estimation.identification import in_words, starting_values, unidentified
 from twostars.inspection.bands import series_bands
 from twostars.inspection.forecasts import Conditions, futures
 from twostars.inspection.linear import solve_draws
 from twostars.model.model import Model
 from twostars.model.second_order import SecondOrderSolution
-from twostars.model.solution import solve
+from twostars.model.solution import Solution, solve
 from twostars.pipeline.stage import Output
 from twostars.policy.search.grid import Runner
 from twostars.reporting.results import Findings
@@ -26,6 +26,7 @@ from twostars.runtime.seeds import stream
 NO_FORECAST = "There is no conditional forecast."
 
 _HORIZONS = 40
+_SPREADSHEET_ROWS, _FEW_SERIES = 2**20, 8
 _FORECAST_PATHS = 2000
 _CORRELATED = (
     "In the conditional forecast, a controlled shock brings with it the later shocks that are "
@@ -51,13 +52,13 @@ def solution(
         if not (isinstance(model, DynareModel) and model.only_runs and file_run(model)):
             raise
         return Output({}, Findings(notes=[f"There is no first-order solution. {error}"]))
+    asked, notes = requests_of(model), list[str]()
     tables = {
         "steady_state": solved.steady_state.rename_axis("series").reset_index(name="value"),
         "moments": solved.moments(),
         "variance_decomposition": solved.variance_decomposition(),
-        "impulse_responses": solved.impulse_responses(_HORIZONS),
+        "impulse_responses": _responses(solved, notes),
     }
-    asked, notes = requests_of(model), list[str]()
     if asked.hp_filter:
         tables["hp_filtered_moments"] = solved.moments(asked.hp_filter)
         tables["hp_filtered_shares"] = solved.variance_decomposition(hp_filter=asked.hp_filter)
@@ -65,7 +66,7 @@ def solution(
         with noting(notes, "There is no second-order solution."):
             solved = SecondOrderSolution(model, values)
             tables["second_order_moments"] = solved.moments()
-            tables["second_order_responses"] = solved.impulse_responses(_HORIZONS)
+            tables["second_order_responses"] = _responses(solved, notes)
     if asked.periods:
         require_memory(100 * asked.periods * len(model.series), "The simulation", "Shorten it.")
         shocks = stream(seed, "shocks").standard_normal((asked.periods, len(model.shocks)))
@@ -81,7 +82,21 @@ def solution(
             found = unidentified(model, names, starting_values(model) | dict(values))
             tables["identification"], given = found, "" if free else ", given the shocks' sizes"
             notes += in_words(found) or [f"All {len(names)} parameters are identified{given}."]
-    return Output(tables, Findings(notes=notes), folder="solution")
+    return Output(tables, Findings(notes=list(dict.fromkeys(notes))), folder="solution")
+
+
+def _responses(solved: Solution, notes: list[str]) -> pd.DataFrame:
+    table, model = solved.impulse_responses(_HORIZONS), solved.model
+    if len(table) <= _SPREADSHEET_ROWS:
+        return table
+    first = dict.fromkeys([*model.featured, *model.observed, *model.series])
+    kept = list(first)[: max(_FEW_SERIES, len(model.featured))]
+    notes.append(
+        f"All the impulse responses would take {len(table):,} rows, more than a spreadsheet holds, "
+        f"so those saved are of {listed(kept)}. List others after stoch_simul, or take them all "
+        "from twostars.solve(model).impulse_responses()."
+    )
+    return table[table["series"].isin(kept)].reset_index(drop=True)
 
 
 @contextmanager

@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.experimental.xla_metadata import set_xla_metadata
+from jax.flatten_util import ravel_pytree
 
 from twostars.errors import TwostarsWarning
 from twostars.runtime.device import cpu, on_cpu
@@ -144,6 +145,19 @@ def fused(function: Function) -> Function:
         leaves, tree = jax.tree.flatten(jitted(*args))
         leaves[0] = set_xla_metadata(leaves[0], xla_cpu_small_call="true", inlineable="false")
         return jax.tree.unflatten(tree, leaves)
+
+    return cast(Function, call)
+
+
+def fused_apart(function: Function) -> Function:
+    """`fused`, for one of several kernels of a program, which XLA compiles on all cores.
+
+    XLA aborts if such a kernel leaves an argument unused, so they travel as one vector.
+    """
+
+    def call(*args: object) -> object:
+        vector, unpacked = ravel_pytree(args)
+        return fused(lambda vector: function(*unpacked(vector)))(vector)
 
     return cast(Function, call)
 

@@ -76,7 +76,16 @@ class _Filtered(NamedTuple):
     weights: Float[Array, " block"]  # zero for those that were skipped
 
 
-_Saved = tuple[Spells, Observation, Array, _Filtered]
+Saved = tuple[Spells, Observation, Array, _Filtered]
+
+
+class Slopes(NamedTuple):
+    """The gradient of a weighted sum of the terms, in each of the filter's inputs that has one."""
+
+    spells: Spells
+    start: Belief
+    drivers: Float[Array, "period driver"]
+    tilt: Float[Array, " period"]
 
 
 @jax.custom_vjp
@@ -93,31 +102,25 @@ def log_densities(
     Returns:
         A term for each period, which is zero before `first` and not finite for impossible data.
     """
-    return _forward(spells, start, periods, first)[0]
+    return forward(spells, start, periods, first)[0]
 
 
 def smoothed(
-    spells: Spells, start: Belief, periods: Observation, first: Int[Array, ""]
+    start: Belief, slopes: Slopes
 ) -> tuple[Float[Array, " state"], Float[Array, "period shock"], Float[Array, " period"]]:
     """The means, given all the data, of the first states, the shocks and each spell's length.
 
-    All are gradients of the log likelihood. The gradient in a standard normal's prior mean is its
-    posterior mean, and the gradient in the tilt is the mean length, counting no spell as 0.
+    All follow from the `slopes` of the log likelihood. The gradient in a standard normal's prior
+    mean is its posterior mean, and that in the tilt is the mean length, counting no spell as 0.
     """
-
-    def total(mean: Array, drivers: Array, tilt: Array) -> Array:
-        moved = periods._replace(drivers=drivers, tilt=tilt)
-        return log_densities(spells, start._replace(mean=mean), moved, first).sum()
-
-    d_mean, d_drivers, lengths = jax.grad(total, (0, 1, 2))(
-        start.mean, periods.drivers, periods.tilt
-    )
-    return start.mean + product(start.covariance, d_mean), d_drivers[:, 2:], lengths
+    moved = product(start.covariance, slopes.start.mean)
+    return start.mean + moved, slopes.drivers[:, 2:], slopes.tilt
 
 
-def _forward(
+def forward(
     spells: Spells, start: Belief, periods: Observation, first: Array
-) -> tuple[Array, _Saved]:
+) -> tuple[Array, Saved]:
+    """`log_densities`, and what `backward` needs."""
     nothing = _Integral(jnp.zeros((len(start.mean) + 1,) * 2), jnp.array(_IMPOSSIBLE))
 
     def step(belief: Belief, period: Observation) -> tuple[Belief, tuple[Array, _Filtered]]:
@@ -309,8 +312,11 @@ def _collapse(moments: _Integral) -> tuple[Belief, Array]:
     return belief, moments.scale + jnp.log(mass)
 
 
-def _backward(saved: _Saved, d_terms: Array) -> tuple[Spells, Belief, Observation, None]:
-    """The filter's gradient. A name that starts with d_ is the gradient in what follows."""
+def backward(saved: Saved, d_terms: Array, kernel: Callable = lambda update: update) -> Slopes:
+    """The filter's gradient. A name that starts with d_ is the gradient in what follows.
+
+    Each of the two kinds of update is passed through `kernel`, which may compile it apart.
+    """
     spells, periods, first, steps = saved
     plus, zeros_like = partial(jax.tree.map, jnp.add), partial(jax.tree.map, jnp.zeros_like)
 
@@ -319,16 +325,9 @@ def _backward(saved: _Saved, d_terms: Array) -> tuple[Spells, Belief, Observatio
         (d_moments,) = jax.vjp(_collapse, moments)[1]((d_updated, d_term))
         shared = spells.blur, belief, period.drivers, period.tilt
 
-        def pull_back(update: Callable[..., tuple], own: tuple, d_weights: Array) -> tuple:
-            """The gradients of one update in the arguments that are its own, and in `shared`."""
-
-            def run(own: tuple, shared: tuple) -> tuple[Array, Array]:
-                blur, belief, drivers, tilt = shared
-                moved = period._replace(drivers=drivers, tilt=tilt)
-                part, weights = update(*own, blur, belief, moved)
-                return part.matrix * jnp.exp(part.scale - moments.scale), weights
-
-            return jax.vjp(run, own, shared)[1]((d_moments.matrix, d_weights))
+        def pull_back(update: Callable, own: tuple, d_weights: Array, *index: Array) -> tuple:
+            fixed, d_outputs = (period, moments.scale, *index), (d_moments.matrix, d_weights)
+            return kernel(partial(_pull_back, update))(own, shared, fixed, d_outputs)
 
         def before(index: Array | int) -> Array:
             return jnp.where((weights > 0) & (index > _BLOCKS), _BLOCKS, -1).max()
@@ -336,9 +335,10 @@ def _backward(saved: _Saved, d_terms: Array) -> tuple[Spells, Belief, Observatio
         def undo_block(carry: tuple) -> tuple:
             index, d_blocks, d_weights, d_shared = carry
             (d_block, d_weight), more = pull_back(
-                partial(_with_spells, index=index),
+                _with_spells,
                 row_at((spells.blocks, weights), index),
                 product(d_weights, index + 1 == _BLOCKS),
+                index,
             )
             d_blocks = with_row(d_blocks, index, plus(row_at(d_blocks, index), d_block))
             d_weights = d_weights + d_weight * (index == _BLOCKS)
@@ -362,7 +362,27 @@ def _backward(saved: _Saved, d_terms: Array) -> tuple[Spells, Belief, Observatio
     (d_spells, d_start), d_periods = scan_range(
         step, last, inputs, first, len(d_terms), reverse=True
     )
-    return d_spells, d_start, Observation(None, None, None, *d_periods), None  # type: ignore[arg-type]
+    return Slopes(d_spells, d_start, *d_periods)
 
 
-log_densities.defvjp(_forward, _backward)
+def _pull_back(
+    update: Callable, own: tuple, shared: tuple, fixed: tuple, d_outputs: tuple
+) -> tuple:
+    """The gradients of one update in the arguments that are its own, and in the shared ones."""
+    period, scale, *index = fixed
+
+    def run(own: tuple, shared: tuple) -> tuple[Array, Array]:
+        blur, belief, drivers, tilt = shared
+        moved = period._replace(drivers=drivers, tilt=tilt)
+        part, weights = update(*own, blur, belief, moved, *index)
+        return part.matrix * jnp.exp(part.scale - scale), weights
+
+    return jax.vjp(run, own, shared)[1](d_outputs)
+
+
+def _in_arguments(saved: Saved, d_terms: Array) -> tuple:
+    d_spells, d_start, *d_periods = backward(saved, d_terms)
+    return d_spells, d_start, Observation._make([None, None, None, *d_periods]), None
+
+
+log_densities.defvjp(forward, _in_arguments)

@@ -19,7 +19,7 @@ from twostars.linear.bound.equilibria import Verdict
 from twostars.model.parts import Values
 from twostars.policy.search.best_target import search_from
 from twostars.policy.search.design import RESAMPLES, Design, standard_error
-from twostars.policy.search.feasible import Edge, feasible_targets
+from twostars.policy.search.feasible import feasible_targets
 from twostars.policy.search.grid import Search, TargetGrid, prepare
 from twostars.policy.search.optimum import Estimate, Optimum, missing_estimate, missing_optimum
 from twostars.policy.search.profile import profile
@@ -47,10 +47,9 @@ def search_with_risk(design: Design, batches: Values | None) -> Search[Optimum]:
     yield from prepare(design, design.first_guess + _LIKELY)
     if (feasible := feasible_targets(design)).obstacle:
         return missing_optimum(design, feasible.obstacle)
-    low, high = _explained(design, feasible.low, -1), _explained(design, feasible.high, 1)
-    guess = design.first_guess if low is feasible.low else low.target
-    start = float(np.clip(guess, low.target, high.target))
-    found = yield from search_from(start, design, replace(feasible, low=low, high=high))
+    low, high = feasible.low, feasible.high
+    guess = low.target if low.reason.endswith(tuple(_REASONS.values())) else design.first_guess
+    found = yield from search_from(float(np.clip(guess, low.target, high.target)), design, feasible)
     if math.isnan(found.value):
         return found
 
@@ -92,15 +91,6 @@ def slack(design: Design, target: float) -> Search[tuple[float, float]]:
 def _risk(design: Design) -> Risk:
     assert isinstance(design.simulator, Risk)
     return design.simulator
-
-
-def _explained(design: Design, edge: Edge, outwards: int) -> Edge:
-    """The edge, with what lies beyond it if that is the risk's doing."""
-    beyond = edge.target + 2 * outwards * design.simulator.edge_tolerance
-    why = design.simulator.obstacles(design.rows(beyond))[0]
-    return (
-        replace(edge, reason=f"beyond which the model {why}") if why in _REASONS.values() else edge
-    )
 
 
 def _moves(

@@ -1,6 +1,6 @@
 """The targets at which a model has a solution, and its policy rate room above the bound."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from jaxtyping import Float
@@ -63,6 +63,8 @@ def feasible_targets(design: Design) -> Feasible:
         Edge(welfare.highest, "which welfare.highest sets"),
         _median_edge(design, highest - margin, unsolved),
     ]
+    if not design.over_draws:
+        lows[-1], highs[-1] = _explained(design, lows[-1], -1), _explained(design, highs[-1], 1)
     low, high = max(lows, key=lambda e: e.target), min(highs, key=lambda e: e.target)
     obstacle = ""
     if np.isnan(ends).all():
@@ -77,6 +79,13 @@ def feasible_targets(design: Design) -> Feasible:
             f"{high.target:.2f}% ({high.reason})"
         )
     return Feasible(low, high, solvable, obstacle and f"No target is feasible: {obstacle}.")
+
+
+def _explained(design: Design, edge: Edge, outwards: int) -> Edge:
+    """The edge of the solvable targets, with the very obstacle that lies beyond it."""
+    beyond = edge.target + 2 * outwards * design.simulator.edge_tolerance
+    why = design.simulator.obstacles(design.rows(beyond))[0]
+    return replace(edge, reason=f"beyond which the model {why}") if why else edge
 
 
 def _median_edge(design: Design, ends: Float[np.ndarray, " row"], reason: str) -> Edge:

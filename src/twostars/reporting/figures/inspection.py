@@ -59,6 +59,7 @@ TABLES = {
 
 # A figure shows at most this many series and shocks. The tables have them all.
 _MOST_SERIES, _MOST_SHOCKS = 8, 12
+_SAMPLE_OF_SHOCKS = 3  # for the responses of a model that has more
 _COLUMNS = 4
 _HISTORY = 12  # periods shown before a forecast
 _LEAD_IN = 24  # periods shown before the first at the bound
@@ -106,7 +107,7 @@ def responses(run: SavedRun) -> Chart:
     lines = table.assign(median=table["value"], q05=table["value"], q95=table["value"], unit="")
     caption = (
         "Deviations from the steady state, in each variable's own units, after a shock of one "
-        "standard deviation. solution/impulse_responses.csv has every variable and shock."
+        "standard deviation. solution/impulse_responses.csv has more variables and shocks."
     )
     return Chart(_response_grid(lines, run.results.model.featured), caption)
 
@@ -152,8 +153,11 @@ def _response_grid(
     away: pd.DataFrame, featured: Sequence[str], at_bound: pd.DataFrame | None = None
 ) -> Figure:
     """A panel for each featured series, and a row or two of them for each shock."""
-    names = [name for name in featured if name in set(away.series)][:_MOST_SERIES]
-    shocks = away.shock.unique()[:_MOST_SHOCKS]
+    known = set(away.series.unique())
+    names = [name for name in featured if name in known][:_MOST_SERIES]
+    shocks = away.shock.unique()
+    shocks = shocks if len(shocks) <= _MOST_SHOCKS else shocks[:_SAMPLE_OF_SHOCKS]
+    away = away[away.shock.isin(shocks) & away.series.isin(names)]
     rows_each = math.ceil(len(names) / _COLUMNS)
     columns = math.ceil(len(names) / rows_each)
     size = draw.WIDTH, 0.8 + 1.65 * rows_each * len(shocks)
