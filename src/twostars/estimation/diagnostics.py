@@ -25,6 +25,7 @@ MIN_TAIL_ESS = 400
 MAX_DIVERGENT_SHARE = 0.002
 MAX_SATURATED_SHARE = 0.01
 MIN_BFMI = 0.3
+_FEWEST_MOVES = 0.2
 _MAX_SHARE_SE = 0.02
 # A fit that leaves out the first of these shares of the mass gets a note; the second, a warning.
 _NOTABLE_SHARE, _DECISIVE_SHARE = 0.01, 0.95
@@ -99,6 +100,12 @@ def diagnose(fit: Fit, summary: pd.DataFrame) -> Diagnostics:
         if ess.min() < least:
             found = f"{ess.min():.0f} for {ess.idxmin()}"
             problems.append(f"{fault} ESS is {found}, under {least:,}. Raise sampler.draws.")
+    on_surrogate = noted.get("elb") and noted["sampler"].get("surrogate")
+    if on_surrogate and (moved := (np.diff(stats["lp"]) != 0).mean()) < _FEWEST_MOVES:
+        problems.append(
+            f"The chains moved in only {moved:.0%} of draws, so the surrogate of the likelihood "
+            "with the bound fits badly. Set sampler.surrogate = false, which is slower."
+        )
     if divergences >= MAX_DIVERGENT_SHARE * draws:
         problems.append(
             f"{divergences} of {draws:,} draws diverged, {MAX_DIVERGENT_SHARE:.1%} or more, so "

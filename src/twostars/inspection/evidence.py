@@ -16,10 +16,11 @@ from twostars.estimation.peaks.bridge import (
     relative_error,
     total,
 )
-from twostars.estimation.posterior import Posterior
+from twostars.estimation.posterior import Posterior, evenly_spaced
 from twostars.model.model import Model
 
 _DRAWS_PER_PARAMETER = 10
+_MOST_WITH_BOUND = 2000  # draws, as each is slow to evaluate, and neighbours are alike
 _TRUNCATIONS = np.arange(1, 10) / 10
 
 
@@ -32,8 +33,9 @@ def marginal_likelihood(
         A row for each method. It covers every peak, and those with no draws by their recorded
         masses. A fit of the first release did not measure those, and then `all_peaks` is False.
     """
-    priors, labels = posterior.priors, posterior.peak_of_draw
-    draws = posterior.draws[list(priors)].to_numpy()
+    priors, count = posterior.priors, len(posterior.draws)
+    used = evenly_spaced(count if posterior.elb is None else _MOST_WITH_BOUND, count)
+    draws, labels = posterior.draws[list(priors)].to_numpy()[used], posterior.peak_of_draw[used]
     if len(draws) < (needed := _DRAWS_PER_PARAMETER * max(len(priors), 10)):
         raise TwostarsError(
             f"The marginal likelihood needs at least {needed} draws, and the fit has {len(draws)}. "

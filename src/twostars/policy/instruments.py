@@ -16,7 +16,6 @@ from twostars.model.model import RULE_PARAMETERS, Model
 from twostars.model.parts import SHARED_PARAMETERS
 from twostars.policy.economy import Economy
 from twostars.policy.search.design import Design
-from twostars.policy.search.existence import slack
 from twostars.policy.search.grid import Search, TargetGrid
 from twostars.policy.search.optimum import Optimum
 from twostars.policy.settings import AnyEffort
@@ -152,7 +151,9 @@ class PolicyOutcome:
         return np.subtract(other.loss, self.loss, out=np.full(len(both), np.nan), where=both)
 
 
-def _design(economy: Economy, instruments: Instruments, effort: AnyEffort, fresh: bool) -> Design:
+def policy_design(
+    economy: Economy, instruments: Instruments, effort: AnyEffort, fresh: bool = False
+) -> Design:
     moved = with_instruments(economy, instruments)
     return moved.design(effort, caps=moved.welfare.caps[:1], first_stream=fresh * _FRESH_STREAM)
 
@@ -161,7 +162,7 @@ def evaluate_policy(
     economy: Economy, instruments: Instruments, effort: AnyEffort, fresh: bool = False
 ) -> Search[PolicyOutcome]:
     """`instruments` must name the target. `fresh` shocks are ones that no search has seen."""
-    design, target = _design(economy, instruments, effort, fresh), instruments[TARGET]
+    design, target = policy_design(economy, instruments, effort, fresh), instruments[TARGET]
     if not design.has_room(target):
         nothing = np.full(design.paths, np.nan)
         obstacle = "The steady-state rate is at or under the bound."
@@ -183,16 +184,11 @@ def evaluate_policy(
     return replace(found, obstacle=f"The model {why}.")
 
 
-def policy_slack(
-    economy: Economy, instruments: Instruments, effort: AnyEffort
-) -> Search[tuple[float, float]]:
-    """With the risk of the bound: the room that the policy has to spare, and its error."""
-    return slack(_design(economy, instruments, effort, False), instruments[TARGET])
-
-
 def best_target(economy: Economy, effort: AnyEffort) -> Search[Optimum]:
     """π*, or π** over draws, under the cap in force alone."""
-    return replace(economy, batches=None).optimum(effort, caps=economy.welfare.caps[:1])
+    # With the risk more caps cost nothing, and the study's own search has then done the work.
+    caps = economy.welfare.caps[: None if economy.prices_risk else 1]
+    return replace(economy, batches=None).optimum(effort, caps=caps)
 
 
 def mean_and_error(values: np.ndarray) -> tuple[float, float]:
@@ -211,7 +207,7 @@ def rate_sd(
     economy: Economy, instruments: Instruments, effort: AnyEffort, fresh: bool = False
 ) -> Search[tuple[float, float]]:
     """The policy rate's standard deviation in points a year, and its error, on plain shocks."""
-    design, target = _design(economy, instruments, effort, fresh), instruments[TARGET]
+    design, target = policy_design(economy, instruments, effort, fresh), instruments[TARGET]
     if not design.has_room(target):
         return np.nan, np.nan
     means = yield from TargetGrid(replace(design, importance=False)).simulate([target])

@@ -64,7 +64,7 @@ def _announcing_compilation() -> Iterator[None]:
 
     def announce() -> None:
         if unsaid.acquire(blocking=False):
-            say("Compiling the model's code, which can take a few minutes the first time.")
+            say("Compiling the model's code, which can take a minute the first time.")
 
     def started(event: str, *_: object, **__: object) -> None:
         if event == _COMPILE_EVENT:

@@ -33,7 +33,8 @@ _NODES = (2.2, 1.75, 1.4, 1.15, 0.9, 0.65, 0.4, 0.1, -0.3, -1.0)
 _OVERHANG = 0.1  # how far a branch holds past its last node
 _DISTANCES = np.arange(8.0, _NODES[-1] - _OVERHANG, -0.02)
 _MOST_ROUNDS, _FULL_STEPS = 15, 3  # Later steps are halved, in case they overshoot.
-_RELATIVE, _JUMP, _ABSOLUTE = 0.01, 0.05, 5e-4  # tolerances for the mean addition
+# Tolerances for the mean addition. The first is for _LONG quarters, and follows a path's own noise.
+_RELATIVE, _JUMP, _ABSOLUTE, _LONG = 0.01, 0.05, 5e-4, 100_000
 _LONGEST_STEP, _LEAST_STRETCH = 0.7, 0.1
 # A failed quarter cuts off a spiral, whose additions then go uncounted. At this share of quarters
 # they would be some 5% of the mean, and with more the branch goes on where it should have ended.
@@ -221,6 +222,7 @@ class _Sample:
 def _settle(sample: _Sample, distance: float, law: np.ndarray) -> tuple[Verdict, np.ndarray, float]:
     """Revise a guess of the law until it holds on the path that it gives. Also gives its error."""
     spirals: list[float] = []
+    relative = _RELATIVE * math.sqrt(max(1, _LONG / len(sample.weights)))
     for done in range(_MOST_ROUNDS):
         beliefs, mean = _beliefs(distance, law), float(_means(distance, law)[0])
         path = sample.simulate(mean, beliefs)
@@ -232,7 +234,7 @@ def _settle(sample: _Sample, distance: float, law: np.ndarray) -> tuple[Verdict,
         # the rounds can come no nearer than that.
         spirals.append((path.failed & ~path.unsettled).mean())
         jumps = done > _FULL_STEPS + 1 and len(set(spirals[-3:])) > 1
-        settled = miss < max((_JUMP if jumps else _RELATIVE) * addition, _ABSOLUTE)
+        settled = miss < max(max(_JUMP * jumps, relative) * addition, _ABSOLUTE)
         hopeless = done > 0 and path.failed.mean() > 5 * _MOST_FAILED
         if settled or hopeless or not np.isfinite(law).all():
             break

@@ -14,7 +14,7 @@ Which laws are right is for `equilibria` to find.
 """
 
 import math
-from functools import cache
+from functools import cache, reduce
 from typing import NamedTuple
 
 import jax
@@ -34,7 +34,7 @@ NEAR_KNOTS, _FAR_KNOTS = (0, 1, 2, 4, 7, 12), 2
 SHORTEST_HORIZON = 20
 _DOUBLINGS = 20  # The long run is 2^20 quarters, and not for ever: a state may have a unit root.
 _TOLERANCE = 1e-5  # of a quarter's fixed point, in standard deviations of the notional rate
-_CHUNK = 4096
+_CHUNK = 2560
 _MILLS = (1.330274429, -1.821255978, 1.781477937, -0.356563782, 0.319381530, 0.0)
 
 
@@ -150,13 +150,14 @@ def simulate(
     count, size = len(dynamics.on_states), len(dynamics.spread)
     # A forecast with no error is the limit of a narrow law.
     law = beliefs.mean_addition, np.maximum(beliefs.width * dynamics.spread, 1e-9), beliefs.stretch
-    states, parts = np.zeros(count), [np.empty((0, len(centre) - count + 2 * size + 2))]
+    states = np.zeros(count)
+    table = np.empty((len(shocks), len(centre) - count + 2 * size + 2), order="F")
     for begin in range(0, len(shocks), _CHUNK):
         part = shocks[begin : begin + _CHUNK]
         inputs = states, padded(part, _CHUNK), len(part), iterations
         states, rows = map(np.asarray, _trace(dynamics[:3], centre, law, *inputs))
-        parts.append(rows[: len(part)])
-    *columns, marks = np.hsplit(np.concatenate(parts), -2 - size * np.arange(3, -1, -1))
+        table[begin : begin + _CHUNK] = rows[: len(part)]
+    *columns, marks = np.hsplit(table, -2 - size * np.arange(3, -1, -1))
     return Path._make([*columns, *(marks.T > 0)])
 
 
@@ -219,7 +220,7 @@ def _normal(x: Array) -> tuple[Array, Array]:
     """
     density = jnp.exp(-x * x / 2) / math.sqrt(2 * math.pi)
     t = 1 / (1 + 0.2316419 * jnp.abs(x))
-    tail = density * sum(weight * t**power for power, weight in enumerate(reversed(_MILLS)))
+    tail = density * reduce(lambda total, weight: total * t + weight, _MILLS)
     return density, jnp.where(x > 0, tail, 1 - tail)
 
 

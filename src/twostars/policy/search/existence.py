@@ -14,6 +14,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 from jaxtyping import Float, Shaped
+from scipy.interpolate import Akima1DInterpolator
 
 from twostars.linear.bound.equilibria import Verdict
 from twostars.model.parts import Values
@@ -34,6 +35,8 @@ SAFE_SHARE = 0.9  # of the draws, which must have an equilibrium for a target to
 _LIKELY = np.arange(-3.0, 4.0)  # the targets that a search will probably try, from its first guess
 _NUDGE = 0.02  # of the target, for a slope
 _GRID_STEP, _GRID_ROOM = 0.1, 10.0  # Over draws, targets are tried up to this much room.
+_STRIDE = 8  # Between targets this many steps apart, a draw's means are mostly interpolated.
+_FEWEST_RISKY = 20
 _REASONS = {
     "no_equilibrium": Verdict.NONE.meaning,
     "spirals": Verdict.SPIRALS.meaning,
@@ -72,13 +75,14 @@ def search_with_risk(design: Design, batches: Values | None) -> Search[Optimum]:
     )
 
 
-def slack(design: Design, target: float) -> Search[tuple[float, float]]:
+def slack(
+    design: Design, target: float, among: np.ndarray | None = None
+) -> Search[tuple[float, float]]:
     """The room over the least that has an equilibrium, in points a year, and its standard error.
 
-    Over draws, it is the slack that SAFE_SHARE of them have.
+    Over draws, it is the slack that SAFE_SHARE of them have. Those not `among` these count as safe.
     """
-    yield from prepare(design, [target])
-    slacks, errors = np.transpose([_risk(design).slack(row) for row in design.rows(target)])
+    slacks, errors = yield from _slacks(design, target, among)
     if not design.over_draws:
         return float(slacks[0]), float(errors[0])
     order = np.argsort(-slacks)
@@ -86,6 +90,22 @@ def slack(design: Design, target: float) -> Search[tuple[float, float]]:
     shares = counts.cumsum(axis=1) / counts.sum(axis=1, keepdims=True)
     own, *resampled = slacks[order][(shares >= SAFE_SHARE).argmax(axis=1)]
     return float(own), standard_error(np.where(np.isfinite(resampled), resampled, np.nan))
+
+
+def riskiest(design: Design, target: float) -> Search[np.ndarray]:
+    """The places of the draws with the least slack, which are likely to decide the safety."""
+    slacks, _ = yield from _slacks(design, target, None)
+    return np.argsort(slacks)[: max(_FEWEST_RISKY, len(slacks) // 4)]
+
+
+def _slacks(design: Design, target: float, among: np.ndarray | None) -> Search[np.ndarray]:
+    simulator, rows = _risk(design), design.rows(target)
+    places = np.arange(len(rows)) if among is None else among
+    if jobs := simulator.prerequisites(rows[places]):
+        yield jobs
+    found = np.full((len(rows), 2), np.inf)
+    found[places] = [simulator.slack(row) for row in rows[places]]
+    return found.T
 
 
 def _risk(design: Design) -> Risk:
@@ -140,22 +160,44 @@ class _DrawJob(Job[_DrawOutcomes]):
         return hashlib.sha256(repr((batch.key(), self.targets)).encode()).hexdigest()
 
     def compute(self) -> _DrawOutcomes:
-        design, obstacles = self.design, list[str]()
-        for target in reversed(self.targets):
-            # Under the lower edge there is nothing more to find, and no need of further branches.
-            past = "" in obstacles and obstacles[-1]
-            obstacles.append(past or design.simulator.obstacles(design.rows(target))[0])
-        safe = np.array(obstacles[::-1]) == ""
-        loss, means = (
-            np.full((len(safe), len(design.caps)), np.nan),
-            np.full((len(safe), 4), np.nan),
-        )
+        design, targets = self.design, np.array(self.targets)
+        tried: dict[int, str] = {}
+
+        def obstacle(place: int) -> str:
+            if place not in tried:
+                tried[place] = design.simulator.obstacles(design.rows(targets[place]))[0]
+            return tried[place]
+
+        obstacles = [obstacle(high := len(targets) - 1)]
+        while high:
+            low = max(0, high - _STRIDE)
+            if "" in obstacles and obstacles[0]:  # Under the lower edge there is nothing more.
+                obstacles[:0] = obstacles[:1] * high
+                break
+            alike = obstacle(low) == obstacle(high)
+            obstacles[:0] = [tried[low] if alike else obstacle(k) for k in range(low, high)]
+            high = low
+        safe = np.array(obstacles) == ""
+        columns = np.full((len(safe), len(design.caps) + 4), np.nan)
         if safe.any():
-            (batch,) = TargetGrid(design).batches(np.array(self.targets)[safe].tolist(), 0, 1)
+            # The means change fastest just over the edge.
+            near = np.flatnonzero(safe)[: _STRIDE // 2].tolist()
+            places = [k for k in sorted({*tried, *near}) if safe[k] and not obstacle(k)]
+            (batch,) = TargetGrid(design).batches(targets[places].tolist(), 0, 1)
             found = run_batch(batch)
             shown = found.at_bound, found.inflation, found.capped[..., 0], found.failed
-            loss[safe], means[safe] = found.loss[0], np.vstack(shown).T
-        return _DrawOutcomes(np.array(obstacles[::-1]), loss, means)
+            known = np.hstack([found.loss[0], np.vstack(shown).T])
+            columns[safe] = _interpolated(targets[places], known, targets[safe])
+        return _DrawOutcomes(np.array(obstacles), columns[:, :-4], columns[:, -4:])
+
+
+def _interpolated(nodes: np.ndarray, known: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    """By a local cubic that keeps shares from going negative, or by lines if some are infinite."""
+    lines = np.column_stack([np.interp(targets, nodes, column) for column in known.T])
+    if len(nodes) > 2 and (finite := np.isfinite(known).all(axis=0)).any():
+        curves = Akima1DInterpolator(nodes, known[:, finite])(targets)
+        lines[:, finite] = np.where(known[:, finite].min(axis=0) >= 0, curves.clip(0), curves)
+    return np.where(np.isnan(lines), np.inf, lines)
 
 
 def search_draws_with_risk(design: Design) -> Search[Optimum]:

@@ -2,6 +2,7 @@
 
 It is the rational-expectations solution of the model that is linear but for the bound. Tracing its
 equilibria is costly, so that is done only at targets two points apart, for every room at once.
+A short path, such as a posterior draw's, gets one trace for all targets.
 """
 
 import hashlib
@@ -29,6 +30,8 @@ from twostars.runtime.limits import require_memory
 from twostars.runtime.seeds import stream
 
 _SPACING = 2.0  # of the targets that have a branch of their own, in points
+# On a path this short, a branch's noise is about as large as its change with the target.
+_SHORT = 20_000
 # Forecasts are far off if they miss by these shares of the mean addition, over all quarters and
 # over those at the bound, by more than noise would, and by enough points a year to matter.
 _FAR_OFF, _NOISE, _NEGLIGIBLE = (0.1, 0.25), 3.0, 0.005
@@ -40,7 +43,7 @@ class Risk(Simulator):
     solution_name = "stable equilibrium"
     has_spirals = False
     edge_tolerance = 1e-5  # Mean inflation moves with the square root of the distance to the edge.
-    usual_effort = MappingProxyType({"bayesian": {"draws": 120}})
+    usual_effort = MappingProxyType({"bayesian": {"draws": 120, "quarters": 2000}})
 
     def path(self, values: Values, shocks: Float[np.ndarray, "quarter shock"]) -> pd.DataFrame:
         """It starts from the steady state with no risk, and restarts there after a failure."""
@@ -164,6 +167,11 @@ class Risk(Simulator):
     def _neighbours(self, row: np.ndarray) -> Iterator[tuple[float, np.ndarray]]:
         if stars := self.model.stars:
             values = self.model.as_values(row)
+            if self.welfare.solving_length <= _SHORT:
+                usual = self.model.as_rows(stars.with_target(values, _SPACING))
+                if isinstance(self._outlook(usual), Outlook):
+                    yield 1.0, usual
+                    return
             below, past = divmod(round(float(stars.target(values)) / _SPACING, 9), 1)
             for weight, place in ((1 - past, below), (past, below + 1)):
                 if weight:
