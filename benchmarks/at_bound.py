@@ -50,7 +50,7 @@ def simulate(quarters: int) -> dict:
 def bound(ours: list[Side]) -> Iterator[Row]:
     """Quarters at the lower bound, set-up for each grid point included."""
     for name, module in PEERS.items():
-        for side in ours:
+        for side in ours if name in _QUARTERS else ():
             quarters = _QUARTERS[name]
             jobs = (
                 partial(module.simulate, *_inputs(quarters)),
@@ -67,8 +67,7 @@ def bound(ours: list[Side]) -> Iterator[Row]:
             theirs = (peer.setup_seconds + peer.seconds) / quarters
             own = found["seconds"] / quarters
             row = {"peer": peer.version, "on": side.name}
-            row |= {"peer µs": 1e6 * theirs, "our µs": 1e6 * own, "ratio": theirs / own}
-            yield row | {"% of quarters off": 100 * off}
+            yield row | {"its µs a quarter": 1e6 * theirs, "ours": 1e6 * own, "gain": theirs / own}
 
 
 def _likelihood_inputs() -> tuple[list[dict], np.ndarray]:
@@ -91,5 +90,5 @@ def bound_likelihood(ours: list[Side]) -> Iterator[Row]:
         theirs, own = at_once(peer, partial(side.job, "at_bound.evaluate"))
         # A failure stops early, so its time is not that of an evaluation.
         seconds = theirs["seconds"].where(np.isfinite(theirs["log_likelihood"]))
-        row = {"on": side.name, "Dynare s": seconds.median(), "our s": np.nanmedian(own)}
-        yield row | {"ratio": (seconds / own).median(), "draws": (seconds / own).count()}
+        row = {"on": side.name, "Dynare's ms": 1e3 * seconds.median()}
+        yield row | {"ours": 1e3 * np.nanmedian(own), "gain": (seconds / own).median()}

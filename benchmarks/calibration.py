@@ -5,6 +5,9 @@ and estimate it with peak = "all". If the draws come from the posterior, the ran
 among them is uniform over the data sets. The log likelihood is ranked too, since it is the first to
 show a peak that was missed (Modrák et al. 2025).
 
+With --bound the samples are piecewise linear, from a lower prior for inflation, and the likelihood
+has the bound. That tests the surrogate, and the filter's approximations too.
+
 Each data set adds a line to the results file, so a stopped run goes on where it was. Delete the
 file after a change to the code.
 """
@@ -12,13 +15,15 @@ file after a change to the code.
 import argparse
 import json
 import sys
-import time
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from scipy.stats import binom
 
+from docs.tools import markdown
+from docs.tools.blocks import publish_table
+from tests.particles import samples
 from twostars.estimation import arviz_compat
 from twostars.estimation.density import build_density, draw_priors
 from twostars.estimation.diagnostics import summarise
@@ -26,6 +31,7 @@ from twostars.estimation.fit import fit_model
 from twostars.estimation.posterior import as_posterior, evenly_spaced
 from twostars.estimation.predictive import replicate
 from twostars.estimation.sampler.settings import Sampler
+from twostars.model.priors import Prior
 from twostars.papers.andrade import paper
 from twostars.papers.andrade.model import Andrade
 from twostars.runtime.compile_cache import keep_compiled_code
@@ -35,28 +41,50 @@ from twostars.runtime.workers import Threads, silent
 
 MODEL = Andrade()
 PRIORS = {name: prior for name in MODEL.parameters if (prior := paper.priors("us").get(name))}
-SAMPLER = Sampler(peak="all", chains=2, warmup=120, draws=150)
+LOW_PRIORS = PRIORS | {"pi_bar": Prior(family="normal", mean=0.2, sd=0.05)}
+FEWEST_AT_BOUND, SPIRAL = 5, 10  # quarters; and percent a quarter
+_SHORT = Sampler(peak="all", chains=2, warmup=120, draws=150)
+SAMPLERS = {False: _SHORT, True: _SHORT.changed(draws=300, starts=3)}  # without and with the bound
 QUARTERS = pd.period_range("1985Q2", "2008Q3", freq="Q")
 RANKED = 49  # draws, far enough apart to be nearly independent; ranks run from 0 to this
 LEVEL = 0.05  # for all the tests together, by Bonferroni's rule
 
 
-def one_data_set(number: int) -> dict:
-    started, generator = time.process_time(), stream(number, "calibration")
-    blank = np.zeros((len(QUARTERS), len(MODEL.observed)))
-    density = build_density(MODEL, blank, PRIORS, {})
-    # The prior that estimation uses is cut to where the model has a unique stable solution.
-    candidates = draw_priors(MODEL, PRIORS, 20, generator)
-    solved = np.isfinite(density.log_density(density.coordinates.from_parameters(candidates)))
-    truth = candidates[solved][0]
-    data = replicate(MODEL, density.fixed + truth @ density.placement, blank, generator)
+def linear_sample(generator: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    truth, blank = _solvable(PRIORS, generator), np.zeros((len(QUARTERS), len(MODEL.observed)))
+    row = MODEL.as_rows(MODEL.complete(dict(zip(PRIORS, truth, strict=True))))
+    return truth, replicate(MODEL, row, blank, generator)
 
-    table = pd.DataFrame(data, QUARTERS, MODEL.observed)
-    fit = fit_model(MODEL, table, PRIORS, {}, SAMPLER, number, Threads(), silent)
+
+def sample_at_bound(generator: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """One that meets the bound and does not spiral. A choice by the data alone biases no rank."""
+    while True:
+        truth = _solvable(LOW_PRIORS, generator)
+        values = MODEL.complete(dict(zip(PRIORS, truth, strict=True)))
+        if MODEL.stars.r_star(values) + MODEL.stars.target(values) > 0:
+            data, _ = next(samples(MODEL, values, 1, len(QUARTERS), generator))
+            if (data[:, -1] <= 0).sum() >= FEWEST_AT_BOUND and np.abs(data).max() < SPIRAL:
+                return truth, data
+
+
+def _solvable(priors: dict, generator: np.random.Generator) -> np.ndarray:
+    """The prior that estimation uses is cut to where the model has a unique stable solution."""
+    density = build_density(MODEL, np.zeros((len(QUARTERS), len(MODEL.observed))), priors, {})
+    candidates = draw_priors(MODEL, priors, 20, generator)
+    solved = np.isfinite(density.log_density(density.coordinates.from_parameters(candidates)))
+    return candidates[solved][0]
+
+
+def one_data_set(number: int, bound: bool) -> dict:
+    generator = stream(number, "calibration")
+    truth, data = (sample_at_bound if bound else linear_sample)(generator)
+    priors, elb = (LOW_PRIORS, np.zeros(len(data))) if bound else (PRIORS, None)
+    table, sampler = pd.DataFrame(data, QUARTERS, MODEL.observed), SAMPLERS[bound]
+    fit = fit_model(MODEL, table, priors, {}, sampler, number, Threads(), silent, elb=elb)
     posterior, summary = as_posterior(fit), summarise(fit)
     draws = posterior.draws[list(PRIORS)].to_numpy()
     points = np.vstack([truth, draws[evenly_spaced(RANKED, len(draws))]])
-    density = build_density(MODEL, data, PRIORS, {})
+    density = build_density(MODEL, data, priors, {}, elb=elb)
     log_likelihood = density.at(
         density.coordinates.from_parameters(points), by_quarter=True
     ).by_quarter.sum(axis=1)
@@ -65,10 +93,9 @@ def one_data_set(number: int) -> dict:
     return {
         "number": number,
         "ranks": dict(zip([*PRIORS, "log likelihood"], ranks, strict=True)),
-        "shares": [peak.share for peak in posterior.peaks],
         "r_hat": float(summary["r_hat"].max()),
         "divergences": int(arviz_compat.group(fit, "sample_stats")["diverging"].sum()),
-        "cpu_seconds": time.process_time() - started,
+        "draws": len(draws),
     }
 
 
@@ -92,36 +119,36 @@ def uniformity(ranks: np.ndarray) -> np.ndarray:
     return (np.searchsorted(null, found, side="right") + 1) / (len(null) + 1)
 
 
-def report(results: list[dict]) -> bool:
-    """Print the tests, and say whether they pass."""
-    ranks = pd.DataFrame([result["ranks"] for result in results])
-    fifths = ranks.apply(lambda column: np.bincount(column * 5 // (RANKED + 1), minlength=5)).T
-    table = fifths.rename(columns=lambda k: f"fifth {k + 1}").assign(p=uniformity(ranks.to_numpy()))
-    print(table.round(3).to_string())
-    runs, limit = pd.DataFrame(results), LEVEL / len(table)
-    several = sum(result["shares"][0] < 0.95 for result in results)
-    print(
-        f"\n{len(results)} data sets in {runs.cpu_seconds.sum() / 60:.0f} CPU minutes. "
-        f"In {several}, lighter peaks hold over 5% of the mass. The largest R-hat is over 1.1 in "
-        f"{(runs.r_hat > 1.1).sum()}, and {runs.divergences.sum()} of "
-        f"{len(results) * SAMPLER.chains * SAMPLER.draws:,} draws diverged.\n"
-        f"The least p is {table.p.min():.4f}, for {table.p.idxmin()}; under {limit:.4f} fails."
-    )
-    return bool(table.p.min() >= limit)
+def report(results: list[dict], name: str) -> bool:
+    """Publish the tests, and say whether they pass."""
+    ranks, runs = pd.DataFrame([result["ranks"] for result in results]), pd.DataFrame(results)
+    chances = pd.Series(uniformity(ranks.to_numpy()), ranks.columns)
+    limit = LEVEL / len(chances)
+    rows = {
+        f"Least p-value of {len(chances)} tests; under {limit:.3f} fails": f"{chances.min():.3f}",
+        "That of the log likelihood": f"{chances['log likelihood']:.2f}",
+        "Fits whose largest R-hat is over 1.1": str((runs["r_hat"] > 1.1).sum()),
+        "Divergences": f"{runs['divergences'].sum()} of {runs['draws'].sum():,}",
+    }
+    publish_table(name, markdown.table([f"{len(results)} data sets", ""], rows.items()))
+    return bool(chances.min() >= limit)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data-sets", type=int, default=100)
-    parser.add_argument("--results", type=Path, default=Path("reports/calibration.jsonl"))
+    parser.add_argument("--bound", action="store_true")
+    parser.add_argument("--results", type=Path)
     options = parser.parse_args()
+    name = "calibration-bound" if options.bound else "calibration"
+    options.results = options.results or Path(f"reports/{name}.jsonl")
     keep_compiled_code()
     lines = options.results.read_text("utf-8").splitlines() if options.results.exists() else []
     for number in range(len(lines), options.data_sets):
-        lines.append(json.dumps(one_data_set(number)))
+        lines.append(json.dumps(one_data_set(number, options.bound)))
         write_text(options.results, "\n".join(lines) + "\n")
         print(f"Data set {number + 1} of {options.data_sets}", file=sys.stderr, flush=True)
-    sys.exit(not report([json.loads(line) for line in lines[: options.data_sets]]))
+    sys.exit(not report([json.loads(line) for line in lines[: options.data_sets]], name))
 
 
 if __name__ == "__main__":

@@ -3,7 +3,8 @@
 import resource
 import warnings
 from collections.abc import Callable, Iterator
-from functools import cache
+from functools import cache, partial
+from itertools import count
 
 import numpy as np
 
@@ -11,13 +12,15 @@ import twostars as ts
 from benchmarks import bound_filter, sampling
 from benchmarks.at_bound import MODEL, TABLE
 from benchmarks.job import timed
-from benchmarks.sides import Row, Side
-from tests.particles import value_and_gradient
+from benchmarks.sides import Row, Side, at_once
 from twostars.estimation import arviz_compat
 from twostars.estimation.density import build_density
+from twostars.estimation.peaks.maxima import find_maxima
+from twostars.estimation.sampler.nuts import Chains
 from twostars.estimation.sampler.sampling import sample_all_peaks
 from twostars.estimation.sampler.settings import Sampler
 from twostars.estimation.sampler.survey import Survey
+from twostars.papers.andrade import paper
 from twostars.policy.economy import Economy
 from twostars.policy.search.grid import Runner
 from twostars.policy.settings import DrawEffort, Effort
@@ -29,6 +32,28 @@ Work = Callable[[], object]
 
 def _search(effort: Effort | DrawEffort, values: dict = TABLE) -> Work:
     return lambda: Runner().run([Economy(MODEL, values, Welfare(), 0).optimum(effort)])
+
+
+def _with_risk(scale: int) -> Work:
+    """Equilibria are remembered, so each call takes another seed."""
+    draws, seeds = 2 * scale, count()
+    values = TABLE | {"sigma_q": np.tile([0.18, 0.2], scale) + 1e-3 * np.arange(draws)}
+    effort, welfare = DrawEffort(draws=draws, quarters=2000), Welfare(method="risk")
+    return lambda: Runner().run([Economy(MODEL, values, welfare, next(seeds)).optimum(effort)])
+
+
+def _extended_path(scale: int) -> Work:
+    shocks = np.random.default_rng(0).standard_normal((200, len(MODEL.shocks)))
+    return lambda: ts.simulate(TABLE, np.tile(shocks, (5 * scale, 1)), 1.5, method="nonlinear")
+
+
+def _on_surrogate(scale: int) -> Work:
+    (data, elb), priors, sampler = bound_filter.shipped("us"), paper.priors("us"), Sampler(chains=1)
+    density = build_density(MODEL, data.to_numpy(), priors, {}, above_floors=True, elb=elb)
+    (top,) = find_maxima(density, [np.array([[TABLE[name] for name in priors]])], 1)[:1]
+    chains = Chains(density, top, sampler, 0, Threads())
+    chains.run(1, lambda *_: None)
+    return lambda: chains.run(100 * scale, lambda *_: None)
 
 
 def _chosen_draws(scale: int) -> Work:
@@ -56,19 +81,15 @@ def _own_model(scale: int) -> Work:
     return lambda: density.at(z)
 
 
-def _with_bound(scale: int) -> Work:
-    data = np.tile(bound_filter.shipped("us")[0].to_numpy(), (scale, 1))
-    row, elb = MODEL.as_rows(TABLE), np.zeros(len(data))
-    return lambda: [value_and_gradient(MODEL, row, data, elb) for _ in range(20)]
-
-
 GROWING: dict[str, Callable[[int], Work]] = {
     "plain quarters": lambda scale: _search(Effort(replications=4, quarters=50_000 * scale)),
     "tilted replications": lambda scale: _search(Effort(replications=40 * scale)),
     "chosen draws for π**": _chosen_draws,
     "draws over all peaks": _jumps,
     "quarters of a .mod file's sample": _own_model,
-    "quarters of a sample at the bound": _with_bound,
+    "draws with the bound": _on_surrogate,
+    "draws for π** with the risk": _with_risk,
+    "quarters of the extended path": _extended_path,
 }
 
 
@@ -95,7 +116,16 @@ def _peak_mb() -> float:
 
 
 def growth(ours: list[Side]) -> Iterator[Row]:
-    """The cost of ten times as much."""
+    """The cost of ten times as much, in core-seconds and with compiled code cached."""
+    halves = list(GROWING)[::2], list(GROWING)[1::2]
+
+    def in_turn(place: int) -> dict[str, Row]:
+        side, rows = ours[0].afresh(f"growth-{place}"), {}
+        for what in halves[place]:
+            side.job("growth.prepare", what)
+            rows[what] = side.job("growth.measure", what)
+        return rows
+
+    first, second = at_once(partial(in_turn, 0), partial(in_turn, 1))
     for what in GROWING:
-        ours[0].job("growth.prepare", what)
-        yield {"on": ours[0].name, "ten times the": what, **ours[0].job("growth.measure", what)}
+        yield {"on": ours[0].name, "ten times the": what, **(first | second)[what]}

@@ -17,7 +17,7 @@ from benchmarks.job import timed
 from benchmarks.peers.environments import run_worker
 from benchmarks.peers.octave import run_dynare
 from benchmarks.sides import ROOT, Side, at_once, require
-from docs.tools import PUBLISHED
+from docs.tools.blocks import publish_table
 from docs.tools.markdown import captioned, table
 from twostars.papers.andrade.model import Andrade
 from twostars.policy.simulation.simulator import Batch, Welfare, run_batch
@@ -141,5 +141,4 @@ def target() -> str:
 if __name__ == "__main__":
     parts = {"extended-path": extended_path, "paths": paths, "target": target}
     for name in sys.argv[1:] or parts:
-        print(text := parts[name]())
-        (PUBLISHED / f"nonlinear-{name}.md").write_text(f"{text}\n", encoding="utf-8")
+        publish_table(f"nonlinear-{name}", parts[name]())

@@ -1,22 +1,13 @@
-"""The risk of the bound: how near it comes to exact solutions, and what it costs in time.
+"""How near the risk of the bound comes to exact solutions: python -m benchmarks.risk."""
 
-    python -m benchmarks.risk [exact] [speed]
-
-Each part writes its table to reports/published/. `speed` needs the run folder reports/us-today.
-"""
-
-import json
-import sys
-import tempfile
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 from scipy.optimize import bisect
 
 import twostars as ts
-from benchmarks.sides import ROOT, Side
-from docs.tools import PUBLISHED
+from benchmarks.sides import ROOT
+from docs.tools.blocks import publish_table
 from docs.tools.markdown import captioned, table
 from tests import time_iteration
 
@@ -56,34 +47,5 @@ def exact() -> str:
     return captioned(caption, table(head, rows))
 
 
-def speed() -> str:
-    costs, fit = {}, ROOT / "reports" / "us-today"
-    for method in ("piecewise", "risk"):
-        with tempfile.TemporaryDirectory() as scratch:
-            side, study = Side(sys.executable, Path(scratch) / "side"), Path(scratch) / "study.toml"
-            study.write_text(f'extends = "us-today"\n[welfare]\nmethod = "{method}"\n')
-            out = Path(scratch) / "run"
-            cost = side.command("target", str(study), "--posterior", str(fit), "--out", str(out))
-            costs[method] = cost | json.loads((out / "results.json").read_text())["seconds"]
-    labels = {
-        "target": "π*, seconds",
-        "bayesian": "π** and the draws' shares",
-        "peak MB": "Peak MB",
-    }
-    rows = [
-        [label, f"{before:,.0f}", f"{after:,.0f}", f"{after / before:.1f}"]
-        for key, label in labels.items()
-        for before, after in [(costs["piecewise"][key], costs["risk"][key])]
-    ]
-    caption = (
-        "`twostars target us-today` on two cores, with nothing cached. Each time covers the answer "
-        "before and after the fall in r*, and that of π* also the report's figure."
-    )
-    return captioned(caption, table(["", "Piecewise", "With the risk", "Ratio"], rows))
-
-
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ("exact", "speed"):
-        text = {"exact": exact, "speed": speed}[part]()
-        (PUBLISHED / f"risk-{part}.md").write_text(f"{text}\n", encoding="utf-8", newline="\n")
-        print(text)
+    publish_table("risk-exact", exact())

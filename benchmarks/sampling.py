@@ -1,8 +1,9 @@
-"""The worst parameter's effective draws a second, beside the peers' random-walk Metropolis.
+"""The worst parameter's effective draws a second, beside the peers' samplers.
 
 A peer would need from ten minutes to hours for an ESS of 100. So it runs long enough to be timed,
 and its ESS for each draw comes from the same Metropolis chain run far longer on our density. The
-two must agree on that density, and on the acceptance rate.
+two must agree on that density, and on the acceptance rate. A peer's NUTS is credited with
+one effective draw for each draw.
 """
 
 import warnings
@@ -59,7 +60,6 @@ def estimation(name: str, sampler: dict) -> dict:
         "seconds": seconds,
         "ess": float(summary["ess_bulk"].min()),
         "r_hat": float(summary["r_hat"].max()),
-        "divergences": int(arviz_compat.group(fit, "sample_stats")["diverging"].sum()),
         "draws": draws.to_dict("list"),
     }
 
@@ -120,16 +120,16 @@ def _compare(name: str, ours: list[Side]) -> Iterator[Row]:
     for peer in peers:
         gap = abs(peer.log_likelihood_at_mean - replay["log_likelihood"])
         require(gap < 1e-3, f"the log likelihood of {peer.version} differs by {gap:.2g}")
-        accepted = float(np.mean(np.diff(peer.draws.iloc[:, 0]) != 0))
-        require(abs(accepted - replay["accepted"]) < 0.08, f"{peer.version} runs another chain")
-        theirs = replay["ess"] / (_CHAINS * _REPLAYED) * _PEER_DRAWS / peer.seconds
-        for side, runs in zip(ours, zip(*by_seed, strict=True), strict=True):
-            row = {"peer": peer.version, "on": side.name, "Metropolis ESS": replay["ess"]}
-            row |= {"accepted": replay["accepted"], "by peer": accepted, "peer ESS/s": theirs}
-            table = pd.DataFrame(runs)
-            row |= {**table[["ess", "seconds"]].mean(), **table[["r_hat", "divergences"]].max()}
-            ratios = table["ess"] / table["seconds"] / theirs
-            yield row | {"ratio": row["ess"] / row["seconds"] / theirs, "its se": ratios.sem()}
+        theirs = len(peer.draws) / peer.seconds
+        if not peer.independent:
+            accepted = float(np.mean(np.diff(peer.draws.iloc[:, 0]) != 0))
+            require(abs(accepted - replay["accepted"]) < 0.08, f"{peer.version} runs another chain")
+            theirs = replay["ess"] / (_CHAINS * _REPLAYED) * _PEER_DRAWS / peer.seconds
+        for side, runs in zip(ours, map(pd.DataFrame, zip(*by_seed, strict=True)), strict=True):
+            require(runs["r_hat"].max() < 1.02, "our chains disagree")
+            own, gains = runs["ess"].mean() / runs["seconds"].mean(), runs["ess"] / runs["seconds"]
+            row = {"peer": peer.version, "on": side.name, "its ESS a second": theirs, "ours": own}
+            yield row | {"gain": own / theirs, "its error over our seeds": gains.sem() / theirs}
 
 
 def andrade(ours: list[Side]) -> Iterator[Row]:

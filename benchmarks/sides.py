@@ -1,4 +1,4 @@
-"""twostars, or its first release, in one Python environment and with a compile cache of its own."""
+"""twostars, or one of its releases, in one Python environment and with a cache of its own."""
 
 import io
 import json
@@ -17,14 +17,14 @@ from benchmarks.peers import CannotRun
 
 Row = dict[str, Any]
 
-FIRST_RELEASE = "abefe25"
+FIRST_RELEASE, LAST_RELEASE = "abefe25", "dc31707"
 ROOT = Path(__file__).parents[1]
 _ONE_THREAD = dict.fromkeys(("TWOSTARS_CORES", "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), "1")
 
 
 class Side:
     def __init__(self, python: str, scratch: Path, source: Path = ROOT / "src") -> None:
-        self.python, self.scratch = python, scratch
+        self.python, self.scratch, self._source = python, scratch, source
         self._environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, (source, ROOT)))}
         scratch.mkdir(parents=True)
 
@@ -35,11 +35,21 @@ class Side:
 
     @cached_property
     def first_release(self) -> "Side":
+        return self._release(FIRST_RELEASE)
+
+    @cached_property
+    def last_release(self) -> "Side":
+        return self._release(LAST_RELEASE)
+
+    def _release(self, commit: str) -> "Side":
         """It runs on the same libraries, from this repository's history."""
-        folder = self.scratch / "first-release"
-        side = Side(self.python, folder, folder / "checkout" / "src")
-        unpack(FIRST_RELEASE, folder / "checkout")
+        side = Side(self.python, self.scratch / commit, self.scratch / commit / "checkout" / "src")
+        unpack(commit, side.scratch / "checkout")
         return side
+
+    def afresh(self, name: str) -> "Side":
+        """The same code, with nothing cached."""
+        return Side(self.python, self.scratch / name, self._source)
 
     def job(self, name: str, *arguments: Any) -> Any:
         """Call "module.function" of this folder in a fresh process, on one core."""
@@ -50,15 +60,20 @@ class Side:
         subprocess.run(command, env=self._environment | _ONE_THREAD | cache, check=True)
         return json.loads(exchange.read_text())
 
-    def command(self, *arguments: str) -> Row:
-        """Run `twostars` on all cores, and give its time by the clock and its peak memory."""
+    def command(self, *arguments: str, one_core: bool = False) -> Row:
+        """Run `twostars`, and give its time by the clock and on the cores, and its peak memory."""
         environment = self._environment | {"TWOSTARS_CACHE": str(self.scratch / "runs")}
+        environment |= _ONE_THREAD if one_core else {}
         command, quiet = [self.python, "-m", "twostars", *arguments], subprocess.DEVNULL
         started = time.perf_counter()
         process = subprocess.Popen(command, env=environment, stdout=quiet, stderr=quiet)
         _, status, usage = os.wait4(process.pid, 0)
         require(status == 0, f"twostars {' '.join(arguments)} failed")
-        return {"seconds": time.perf_counter() - started, "peak MB": usage.ru_maxrss / 1e3}
+        return {
+            "seconds": time.perf_counter() - started,
+            "core-seconds": usage.ru_utime + usage.ru_stime,
+            "peak MB": usage.ru_maxrss / 1e3,
+        }
 
 
 def unpack(commit: str, folder: Path) -> Path:

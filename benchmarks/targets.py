@@ -1,9 +1,8 @@
-"""π*, π** and the whole US run, beside the first release and beside brute force.
+"""π* and π**, beside the first release and beside brute force.
 
 The jobs here use public names alone, so that the first release can run them.
 """
 
-import json
 import warnings
 from collections.abc import Iterator
 from functools import partial
@@ -21,32 +20,6 @@ _SEEDS, _RELEASE_SEEDS = 16, 5  # about as long on each side
 _ANSWERS = {"π*": "pi_star", "π**": "pi_double_star"}
 
 
-def whole_run(ours: list[Side]) -> Iterator[Row]:
-    """`twostars run us` on all cores, in seconds by the clock, beside the first release."""
-    for side in ours:
-        for cache in ("cold", "warm"):
-            before, after = (_run_us(each, cache) for each in (side.first_release, side))
-            labels = {"on": side.name, "cache": cache}
-            yield labels | {"version": "first release", **before}
-            yield labels | {
-                "version": "this",
-                **after,
-                "ratio": after["seconds"] / before["seconds"],
-            }
-
-
-def _run_us(side: Side, name: str) -> Row:
-    cost = side.command("run", "us", "--out", str(side.scratch / name))
-    results = json.loads((side.scratch / name / "results.json").read_text())
-    errors = {
-        f"se {label}{when}": results[key + suffix]["se"]
-        for label, key in _ANSWERS.items()
-        for when, suffix in (("", ""), (", lower", "_lower_r"))
-    }
-    curve = pd.read_csv(side.scratch / name / "tables" / "curve.csv")["se"]
-    return cost | errors | {"se curve": float(np.sqrt((curve**2).mean())), **results["seconds"]}
-
-
 def answers(file: str, label: str, seeds: int, keywords: dict[str, Any]) -> list[Row]:
     """A job: the time and the answer for each seed. π* is at the mean, as known parameters."""
     warnings.simplefilter("ignore")
@@ -60,7 +33,7 @@ def answers(file: str, label: str, seeds: int, keywords: dict[str, Any]) -> list
 
 def _fit_file(side: Side) -> Path:
     """The first release's fit of the paper's peak, which both versions open."""
-    folder = side.first_release.scratch / "cold"
+    folder = side.first_release.scratch / "fit"
     if not folder.exists():
         side.first_release.command("estimate", "us", "--out", str(folder))
     return folder / "posterior.nc"

@@ -2,6 +2,11 @@
 
 from types import ModuleType
 
-from benchmarks.peers import dsgelab, dynare, pydsge
+from benchmarks.peers import dsgelab, dynare, puremacro, pydsge
 
-PEERS: dict[str, ModuleType] = {"Dynare": dynare, "dsgelab": dsgelab, "pydsge": pydsge}
+PEERS: dict[str, ModuleType] = {
+    "Dynare": dynare,
+    "dsgelab": dsgelab,
+    "pydsge": pydsge,
+    "puremacro": puremacro,
+}

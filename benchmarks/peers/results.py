@@ -28,3 +28,4 @@ class Sample:
     seconds: float  # burn-in included
     version: str
     log_likelihood_at_mean: float
+    independent: bool = False  # whether every draw is credited as an effective one

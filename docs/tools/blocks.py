@@ -20,3 +20,10 @@ def filled(page: str) -> str:
 def fill_pages() -> None:
     for page in pages():
         page.write_text(filled(page.read_text(encoding="utf-8")), encoding="utf-8", newline="\n")
+
+
+def publish_table(name: str, text: str) -> None:
+    """Print a benchmark's table, and put it in the manual."""
+    print(text, flush=True)
+    (PUBLISHED / f"{name}.md").write_text(f"{text}\n", encoding="utf-8", newline="\n")
+    fill_pages()

@@ -143,3 +143,30 @@ def test_a_special_point_neither_raises_nor_hides_a_flag(model_of):
     assert list(unidentified(product, ["a", "b"], {"a": 0, "b": 0})["group"]) == [1, 1]
     large = ts.load_model(REFERENCE.parents[1] / "benchmarks" / "smets_wouters.mod")
     assert unidentified(large, list(large.priors), large.as_estimated.defaults).empty
+
+
+def test_responses_too_many_for_a_spreadsheet_are_saved_for_the_listed_variables(write):
+    each = range(165)
+    text = (
+        f"var {' '.join(f'x{k}' for k in each)}; varexo {' '.join(f'e{k}' for k in each)}; model;"
+    )
+    text += "".join(f"x{k} = e{k};" for k in each) + "end; shocks; var e99 = 4; end;"
+    model = ts.load_model(write(f"{text} stoch_simul(order=1) x99;", "wide.mod"))
+    found = solution(model, {}, [], 0, None)
+    table = found.tables["impulse_responses"]
+    assert set(table["series"]) == {"x99", *(f"x{k}" for k in range(7))}
+    assert table.query("series == 'x99'")["value"].sum() == 2
+    assert "1,089,000 rows" in found.summary.notes[0]
+
+
+def test_an_edge_of_the_steady_state_is_named_as_that(write):
+    """The formulas hold only up to some target, as in some published files."""
+    text = """var p r; varexo e; parameters aim real; aim = 0; real = 1;
+    model; r = real + p(+1) + e; [name='rule'] r = real + aim + 2 * (p - aim); end;
+    steady_state_model; p = aim + aim * (aim > 0.6); r = real + p; end; shocks; var e = 0.01; end;"""
+    write(text, "wrong.mod")
+    policy = """model = "wrong.mod"\n[policy]\ntarget = "4 * aim"\nr_star = "4 * real"
+    drivers = ["real"]\ninflation = "4 * p"\nrate = "4 * r"\nrule = "rule"\nloss = "(p - 1)^2"\n"""
+    model = ts.load_model(write(policy, "wrong.toml"))
+    best = ts.optimal_target({}, model=model, replications=2, quarters=200)
+    assert best.on_edge and "beyond which the model has no steady state" in best.note

@@ -10,7 +10,9 @@ import time_iteration
 import twostars as ts
 from twostars.linear.bound import equilibria
 from twostars.policy.economy import Economy
+from twostars.policy.exercises import keep_target
 from twostars.policy.exercises.keep_target import what_it_takes
+from twostars.policy.search import existence
 from twostars.policy.search.grid import Runner
 from twostars.policy.settings import DrawEffort, Effort
 from twostars.policy.simulation import risk
@@ -165,3 +167,33 @@ def test_a_make_up_rule_lowers_the_edge(us_table, rule):
         for m in (model, model.with_rule(rule))
     ]
     assert slacks[1] > slacks[0] + 0.2
+
+
+def test_a_draws_interpolated_means_are_those_simulated(small, monkeypatch):
+    economy = Economy(small, small.complete(LAGGED) | {"size": np.array([0.25, 0.3])}, SHORT, 0)
+
+    def safety():
+        monkeypatch.setattr(jobs, "_results", type(jobs._results)())
+        return Runner().run([economy.optimum(DrawEffort(draws=2, quarters=2000))])[0].safety
+
+    found = safety()
+    monkeypatch.setattr(existence, "_STRIDE", 1)
+    exact = safety()
+    assert found["safe"].equals(exact["safe"]) and 0 < exact["safe"].mean() < 1
+    np.testing.assert_allclose(found["loss"], exact["loss"], rtol=0.02)
+    np.testing.assert_allclose(found["inflation"], exact["inflation"], atol=0.01)
+
+
+@pytest.mark.parametrize("taken", [slice(None, 2), slice(2, 4)])
+def test_a_tools_amount_does_not_rest_on_which_draws_seem_riskiest(small, monkeypatch, taken):
+    sizes = np.linspace(0.3, 0.2, 10)
+    economy = Economy(small, small.complete(NO_LAG) | {"size": sizes}, SHORT, 0)
+
+    def guess(design, target):
+        yield []
+        return np.arange(10)[taken]
+
+    monkeypatch.setattr(keep_target, "riskiest", guess)
+    search = what_it_takes(economy, 0.3, {"elb": (0.0, -2.0)}, DrawEffort(draws=10, quarters=100))
+    ninth = least_target(SHORT.for_a_draw().simulator(small), NO_LAG | {"size": sizes[1]})[0]
+    assert Runner().run([search])[0]["amount"][0] == pytest.approx(0.3 - ninth, abs=1e-6)

@@ -111,6 +111,7 @@ def estimate(
     max_tree_depth: int = 10,
     starts: int = 12,
     peak: Literal["all", "nearest", "heaviest", "any"] | None = None,
+    surrogate: bool = True,
 ) -> Fit:
     """Sample the posterior of a model's parameters with the No-U-Turn Sampler (NUTS).
 
@@ -135,6 +136,8 @@ def estimate(
             "nearest" is the peak above the starting values, and "heaviest" the one with most mass.
             "any" starts at the nearest and lets the chains roam. The default is "nearest" for the
             built-in model, and "all" for a .mod file.
+        surrogate: With the bound in the likelihood, whether NUTS moves on a cheap stand-in for it.
+            The posterior is exact either way.
 
     Returns:
         The fit, as ArviZ's `InferenceData` (0.x) or `DataTree` (1.x). It knows its model and data.

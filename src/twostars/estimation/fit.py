@@ -31,6 +31,7 @@ from twostars.estimation.posterior import FitNotes, PeakRecord, about, describe_
 from twostars.estimation.predictive import replicate
 from twostars.estimation.sampler.sampling import SamplerOutput, sample
 from twostars.estimation.sampler.settings import Sampler
+from twostars.estimation.sampler.surrogate import for_nuts
 from twostars.estimation.sampler.survey import Survey
 from twostars.estimation.sampler.transitions import Draws
 from twostars.linear.solve.doubling import Status
@@ -98,7 +99,8 @@ def fit_model(
     order = np.lexsort((-found.survey.log_mass, -visits))
     peaks = [_describe_peak(list(priors), found, draws, k) for k in order]
     moves = several and sampler.peak in ("all", "any")
-    prior_statuses = plain.at(plain.coordinates.from_parameters(prior_draws), gradient=False).status
+    prior_z = plain.coordinates.from_parameters(prior_draws)
+    prior_statuses = for_nuts(plain, sampler).at(prior_z, gradient=False).status
     likelihood = likelihood_density(model, plain.data, list(priors), fixed, elb)
     idle = without_effect(likelihood, draws[0, -1], np.quantile(prior_draws, [0.25, 0.75], axis=0))
     doubts = no_effect_warnings(list(compress(priors, idle)))

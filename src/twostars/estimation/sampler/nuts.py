@@ -22,6 +22,7 @@ from twostars.estimation.sampler.settings import Sampler
 from twostars.estimation.sampler.surrogate import (
     correction_at,
     fit_correction,
+    for_nuts,
     moves_on_surrogate,
     no_correction,
     without_bound,
@@ -94,7 +95,7 @@ class Chains:
         self, density: Density, maximum: LocalMaximum, sampler: Sampler, seed: int, workers: Workers
     ) -> None:
         self.density, self.step_size = density, _FIRST_STEP_SIZE
-        self.metric = Metric.straight(maximum.root)
+        self.metric, self.cheap = Metric.straight(maximum.root), for_nuts(density, sampler)
         self._sampler, self._seed, self._workers = sampler, seed, workers
         self._states = _scatter(density, maximum, sampler, seed)
         self.correction, size = no_correction(density, sampler), len(maximum.centre)

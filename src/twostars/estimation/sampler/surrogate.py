@@ -34,6 +34,11 @@ def without_bound(density: Density) -> Density:
     return replace(density, elb=None)
 
 
+def for_nuts(density: Density, sampler: Sampler) -> Density:
+    """The one that NUTS evaluates. It gives the same parameters and status at less cost."""
+    return without_bound(density) if moves_on_surrogate(density, sampler) else density
+
+
 def no_correction(density: Density, sampler: Sampler) -> Correction:
     terms = _TERMS if moves_on_surrogate(density, sampler) else 1
     return np.zeros((terms, len(density.placement) + 2))

@@ -92,7 +92,7 @@ def survey_peaks(partition: Partition, runs: Sequence[Chains], seed: int) -> Sur
             own = log_membership(partition.boundaries, z) + penalties(partition.boundaries, z)
             once = np.exp(own[:, k]).clip(1e-300)
             log_mass, se = log_mass + np.log(once.mean()), math.hypot(se, relative_error(once))
-        parameters = run.density.at(z, gradient=False).parameters
+        parameters = run.cheap.at(z, gradient=False).parameters
         normals.append(Normal.fitted(np.vstack([warm, z]), run.metric.root))
         mass = log_mass, se, k == 0 and partition.has_nearest
         place = *_mode(run.density, maximum), parameters.mean(axis=0), parameters.std(axis=0)

@@ -1,0 +1,118 @@
+"""What a user waits for: whole runs with nothing cached, beside release 0.2."""
+
+import json
+import time
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from benchmarks import bound_filter
+from benchmarks.sides import ROOT, Row, Side, at_once, require
+from twostars.estimation.density import build_density
+from twostars.papers.andrade import paper
+from twostars.reporting.tables import read_table
+
+_FILE_WITH_BOUND = ROOT / "benchmarks" / "studies" / "andrade-bound.toml"
+_LARGE = 200  # shocks, with two equations for each
+_STAGES = {"estimate": "estimation", "target": "π*", "bayesian": "π**"}
+
+
+def whole_runs(ours: list[Side]) -> Iterator[Row]:
+    """Seconds by the clock, on all cores and with nothing cached. Ratios are to the first row."""
+    for side in ours:
+        large = side.scratch / "large.mod"
+        large.write_text(_large_model(), encoding="utf-8")
+        runs = {
+            "`run us`": (side, "us"),
+            "`run us`, release 0.2": (side.last_release, "us"),
+            "`run us-today`": (side, "us-today"),
+            f"`run`, {2 * _LARGE} equations and {_LARGE} shocks": (side, str(large)),
+        }
+        first = None
+        for place, (label, (version, study)) in enumerate(runs.items()):
+            cold = version.afresh(f"cold-{place}")
+            cost = cold.command("run", study, "--out", str(out := cold.scratch / "run"))
+            results, first = json.loads((out / "results.json").read_text("utf-8")), first or cost
+            warned = (results.get("diagnostics") or {}).get("warnings")
+            require(not warned, f"the chains of {study} fail their checks")
+            stages = {f"of which {v}": results["seconds"].get(k) for k, v in _STAGES.items()}
+            row = {"on": side.name, "command": label, "seconds": cost["seconds"], **stages}
+            yield row | {"peak MB": cost["peak MB"], "ratio": cost["seconds"] / first["seconds"]}
+
+
+def _large_model() -> str:
+    each = range(_LARGE)
+    lines = [
+        f"var {' '.join(f'x{k} z{k}' for k in each)};",
+        f"varexo {' '.join(f'e{k}' for k in each)};",
+        "parameters b; b = 0.6; model(linear);",
+        *(f"x{k} = b*x{k}(+1) + 0.1*x{(k + 1) % _LARGE} + z{k};" for k in each),
+        *(f"z{k} = 0.8*z{k}(-1) + 0.05*z{(k + 7) % _LARGE}(-1) + e{k};" for k in each),
+        "end; shocks;",
+        *(f"var e{k}; stderr 0.01;" for k in each),
+        "end; stoch_simul(order = 1);",
+    ]
+    return "\n".join(lines)
+
+
+def bound_sampler(ours: list[Side]) -> Iterator[Row]:
+    """`twostars estimate us-bound`, with nothing cached. Release 0.2 runs plain NUTS, and the last
+    three columns set each parameter's posterior beside that one."""
+    for side in ours:
+        studies = {"The built-in model": "us-bound", "`andrade.mod`": str(_FILE_WITH_BOUND)}
+
+        def in_turn(side: Side = side, studies: dict[str, str] = studies) -> dict[str, tuple]:
+            return {name: _estimate(side.afresh(Path(s).stem), s) for name, s in studies.items()}
+
+        released = partial(_estimate, side.last_release.afresh("bound"), "us-bound")
+        plain, others = at_once(released, in_turn)
+        (plain_seconds, known) = plain
+        for name, (seconds, found) in {"Release 0.2": plain, **others}.items():
+            ess = found["ess_bulk"].min()
+            row = {"on": side.name, "fit": name, "core-seconds": seconds, "least ESS": ess}
+            row["gain in ESS a second"] = ess / seconds / (known["ess_bulk"].min() / plain_seconds)
+            yield row | ({} if found is known else _beside(found, known))
+
+
+def _estimate(side: Side, study: str) -> tuple[float, pd.DataFrame]:
+    cost = side.command("estimate", study, "--out", str(side.scratch / "run"), one_core=True)
+    table = read_table(side.scratch / "run" / "tables" / "posterior.csv").set_index("parameter")
+    require(table["r_hat"].max() < 1.02, f"the chains of {study} disagree")
+    return cost["core-seconds"], table
+
+
+def _beside(found: pd.DataFrame, known: pd.DataFrame) -> Row:
+    error = np.sqrt(sum(table["sd"] ** 2 / table["ess_bulk"] for table in (found, known)))
+    gap, ratios = ((found["mean"] - known["mean"]) / error).abs(), found["sd"] / known["sd"]
+    require(gap.max() < 4, f"the posterior mean of {gap.idxmax()} is not that of plain NUTS")
+    spreads = {"least ratio of sds": ratios.min(), "greatest": ratios.max()}
+    return {"largest gap of means, in errors": gap.max(), **spreads}
+
+
+def first_gradient(with_bound: bool) -> Row:
+    """A job: tracing and compiling, and then the times of the compiled code."""
+    data, elb = bound_filter.shipped("us")
+    priors, model = paper.priors("us"), bound_filter.MODEL
+    density = build_density(model, data.to_numpy(), priors, {}, elb=elb if with_bound else None)
+    z = density.coordinates.from_parameters(np.array([paper.table("us")[n] for n in priors]))
+
+    def seconds(gradient: bool) -> float:
+        started = time.perf_counter()
+        require(np.isfinite(density.at(z, gradient=gradient).log_density), "there is no density")
+        return time.perf_counter() - started
+
+    row = {"seconds to compile": seconds(True)}
+    for name, gradient in {"a value": False, "a gradient": True}.items():
+        row[f"ms for {name}"] = 1e3 * np.median([seconds(gradient) for _ in range(51)])
+    return row
+
+
+def compiling(ours: list[Side]) -> Iterator[Row]:
+    """The built-in model's density on US data to 2022, by the clock and with nothing cached."""
+    for side in ours:
+        for name, with_bound in {"Linear": False, "With the bound": True}.items():
+            found = side.afresh(name).job("whole_runs.first_gradient", with_bound)
+            yield {"on": side.name, "likelihood": name, **found}
