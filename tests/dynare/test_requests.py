@@ -163,7 +163,8 @@ def test_an_edge_of_the_steady_state_is_named_as_that(write):
     """The formulas hold only up to some target, as in some published files."""
     text = """var p r; varexo e; parameters aim real; aim = 0; real = 1;
     model; r = real + p(+1) + e; [name='rule'] r = real + aim + 2 * (p - aim); end;
-    steady_state_model; p = aim + aim * (aim > 0.6); r = real + p; end; shocks; var e = 0.01; end;"""
+    steady_state_model; p = aim + aim * (aim > 0.6); r = real + p; end;
+    shocks; var e = 0.01; end;"""
     write(text, "wrong.mod")
     policy = """model = "wrong.mod"\n[policy]\ntarget = "4 * aim"\nr_star = "4 * real"
     drivers = ["real"]\ninflation = "4 * p"\nrate = "4 * r"\nrule = "rule"\nloss = "(p - 1)^2"\n"""

@@ -19,7 +19,15 @@ class CompanionParameters(Settings):
     """Settings that users hold and vary, so that no copy may skip the checks."""
 
     def model_copy(self, *, update: Mapping[str, object] | None = None, deep: bool = False) -> Self:
-        """The same as `changed`. Pydantic's own would take any value."""
+        """The same as `changed`. Pydantic's own would take any value.
+
+        Args:
+            update: The new values, by key.
+            deep: It has no effect, as the values cannot be altered.
+
+        Returns:
+            A validated copy.
+        """
         return self.changed(update)
 
 

@@ -6,7 +6,8 @@ highest-density interval are different numbers, and are named `hdi_5` and `hdi_9
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -58,7 +59,7 @@ def save_table(
     """
     renamed = renamed or {}
     both = table.assign(**{new: table[old] for old, new in renamed.items()})
-    defused = both.map(_defuse).rename(columns=_defuse)
+    defused = _on_text(both, _defuse).rename(columns=_defuse)
     texts = {folder / f"{name}.csv": defused.to_csv(index=False, lineterminator="\n")}
     if len(table) <= _LONGEST_PRINTED:
         texts[folder / f"{name}.tex"] = _to_latex(table.rename(columns=renamed))
@@ -70,7 +71,7 @@ def save_table(
 def read_table(path: Path) -> pd.DataFrame:
     """The inverse of `save_table`."""
     table = pd.read_csv(path, keep_default_na=False, na_values=[""])
-    return table.map(_restore).rename(columns=_restore)
+    return _on_text(table, _restore).rename(columns=_restore)
 
 
 def standard_names(table: pd.DataFrame, best: Estimand | None) -> dict[str, str]:
@@ -88,6 +89,16 @@ def paper_means(posterior: pd.DataFrame) -> dict[str, float]:
     """The means that the paper prints, by parameter. A table on other data has none."""
     means = posterior.set_index("parameter").get("paper_mean")
     return {} if means is None else means.dropna().to_dict()
+
+
+def _on_text(table: pd.DataFrame, change: Callable[[object], object]) -> pd.DataFrame:
+    """A long table repeats a few names, so each is changed once, and numbers are not visited."""
+    once = cache(change)
+
+    def changed(cell: object) -> object:
+        return once(cell) if isinstance(cell, str) else cell
+
+    return table.apply(lambda cells: cells if cells.dtype.kind in "biuf" else cells.map(changed))
 
 
 def _to_latex(table: pd.DataFrame) -> str:

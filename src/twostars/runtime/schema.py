@@ -49,21 +49,42 @@ class Settings(BaseModel):
 
     @classmethod
     def parse(cls, given: Mapping[str, object], where: str) -> Self:
-        """Validate, naming `where` (a file, or a function) and each bad key in the error."""
+        """Check some settings.
+
+        Args:
+            given: Their keys and values.
+            where: The file or function that an error names, beside each bad key.
+
+        Returns:
+            The settings.
+        """
         with _explained(where):
             return cls.model_validate(given)
 
     def unless_given(self, **defaults: object) -> Self:
-        """A copy with other defaults for these keys, which hold where the user gave none."""
+        """Change some defaults.
+
+        Args:
+            **defaults: Values that hold for the keys that the user did not give.
+
+        Returns:
+            A copy.
+        """
         unset = {key: value for key, value in defaults.items() if key not in self.model_fields_set}
         return self.model_copy(update=unset)
 
     def changed(
         self, changes: Mapping[str, object] | None = None, where: str | None = None, **keys: object
     ) -> Self:
-        """A validated copy with some keys replaced: `changed(mu=0.7)` or `changed({"mu": 0.7})`.
+        """Replace some keys: `changed(mu=0.7)` or `changed({"mu": 0.7})`.
 
-        Errors name `where`, which is the class by default.
+        Args:
+            changes: The new values, by key.
+            where: What an error names. By default it is the class.
+            **keys: More new values.
+
+        Returns:
+            A validated copy.
         """
         if not isinstance(changes, Mapping | None):
             raise TwostarsError(

@@ -5,7 +5,7 @@ import platform
 from functools import cache
 from pathlib import Path
 
-VERSION = "0.2.0"
+VERSION = "0.3.0"
 FORMAT_VERSION = 2  # of study files and run folders
 
 _LIBRARIES = ("jax", "numpyro", "arviz", "numpy", "scipy", "pandas")

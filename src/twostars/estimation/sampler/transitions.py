@@ -196,8 +196,10 @@ def _advance(
         if surrogate:
             moved = moved._replace(log_density=height(density, moved.z))  # type: ignore[arg-type]
             change += _log_weight(correction, moved) - _log_weight(correction, here)
-        here = _either(change >= -own.move_slack, moved, here)
-        tree = state.energy, state.num_steps, state.accept_prob, state.diverging
+        here = _either(accepted := change >= -own.move_slack, moved, here)
+        # A surrogate can lead to cliffs that the posterior is nowhere near, and is then overruled.
+        diverging = state.diverging & accepted if surrogate else state.diverging
+        tree = state.energy, state.num_steps, state.accept_prob, diverging
         # A Robbins-Monro step on the log step size moves the acceptance rate towards its target.
         nudge = gain * (state.accept_prob - target_accept) * 3 / (tuned + index + 5) ** 0.7
         return here, scale * jnp.exp(nudge), Draws._make((*here, *tree, scale * step_size))

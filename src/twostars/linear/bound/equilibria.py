@@ -21,7 +21,6 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 from scipy.interpolate import PchipInterpolator
-from scipy.signal import oaconvolve
 from scipy.special import ndtr, ndtri
 
 from twostars.linear.bound.risk import NEAR_KNOTS, Beliefs, Dynamics, Path, simulate
@@ -189,6 +188,8 @@ class _Sample:
     def __init__(
         self, dynamics: Dynamics, shocks: np.ndarray, burn_in: int, iterations: int
     ) -> None:
+        from scipy.signal import oaconvolve  # It is slow to import, and most runs never need it.
+
         self.dynamics, self._shocks, self._iterations = dynamics, shocks, iterations
         self._first = max(burn_in, len(dynamics.responses))
         columns = []

@@ -149,8 +149,12 @@ def _estimate(
     resampled, value, note = fit.resampled, fit.value, ""
     if edge := feasible.edge_at(value):
         note = f"The minimum is on the edge of the feasible targets, {edge.reason}."
-    elif np.isin(resampled, fit.window[[0, -1]]).mean() > _UNSTABLE_SHARE:
+    elif np.isin(resampled, ends := fit.window[[0, -1]]).mean() > _UNSTABLE_SHARE:
         note = f"Unstable: a few {kind} set it, and its standard error is a lower bound."
+        if near := feasible.edge_at(max(ends, key=lambda end: (resampled == end).sum())):
+            note = (
+                f"The minimum is within noise of the edge of the feasible targets, {near.reason}."
+            )
     resampled = feasible.within_resampled_edges(resampled) + moves
     left_out = float(np.average(~fit.kept, weights=fit.design.weights[: len(fit.kept)]))
     return Estimate(value, standard_error(resampled), left_out, bool(edge), note, resampled)

@@ -59,7 +59,7 @@ TABLES = {
 
 # A figure shows at most this many series and shocks. The tables have them all.
 _MOST_SERIES, _MOST_SHOCKS = 8, 12
-_SAMPLE_OF_SHOCKS = 3  # for the responses of a model that has more
+_MANY_SHOCKS, _SAMPLE_OF_SHOCKS = 50, 3  # Of so many, a figure can only give a taste.
 _COLUMNS = 4
 _HISTORY = 12  # periods shown before a forecast
 _LEAD_IN = 24  # periods shown before the first at the bound
@@ -156,7 +156,9 @@ def _response_grid(
     known = set(away.series.unique())
     names = [name for name in featured if name in known][:_MOST_SERIES]
     shocks = away.shock.unique()
-    shocks = shocks if len(shocks) <= _MOST_SHOCKS else shocks[:_SAMPLE_OF_SHOCKS]
+    if len(shocks) > _MANY_SHOCKS:
+        shocks, names = shocks[:_SAMPLE_OF_SHOCKS], names[:_COLUMNS]
+    shocks = shocks[:_MOST_SHOCKS]
     away = away[away.shock.isin(shocks) & away.series.isin(names)]
     rows_each = math.ceil(len(names) / _COLUMNS)
     columns = math.ceil(len(names) / rows_each)

@@ -126,10 +126,14 @@ def _moving(run: SavedRun, best: BestTarget) -> Iterator[str]:
 
 def _how_sure(run: SavedRun, best: BestTarget) -> Iterator[str]:
     results = run.results
-    if "no equilibrium" in best.note and best.on_edge:
+    if "beyond which the model has no equilibrium" in best.note:
         unsafe = _unsafe_share(run, best.value)
         among = f": it is unsafe in {unsafe:.0%} of the posterior" if known(unsafe) else ""
-        yield f"The answer is the lowest target with an equilibrium, and leaves no margin{among}."
+        place = "" if best.on_edge else "within noise of "
+        yield (
+            f"The answer is {place}the lowest target with an equilibrium, and leaves no margin"
+            f"{among}."
+        )
     elif best.note and not any(best.note in warning for warning in results.warnings):
         yield best.note
     if (spread := results.posterior_range) and known(spread.low):
