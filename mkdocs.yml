@@ -11,11 +11,12 @@ nav:
   - Overview: index.md
   - getting-started.md
   - today.md
+  - what-moves-it.md
+  - keeping-the-target.md
   - data.md
   - own-model.md
   - studies.md
   - results.md
-  - keeping-the-target.md
   - model.md
   - methods.md
   - replication.md

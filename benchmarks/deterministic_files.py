@@ -22,7 +22,7 @@ from scipy.io import loadmat
 
 import twostars as ts
 from benchmarks.peers.octave import command
-from docs.tools import PUBLISHED
+from docs.tools.blocks import publish_table
 from docs.tools.markdown import captioned, table
 
 _SOLVERS = rb"(?:perfect_foresight_solver|simul|occbin_solver)"
@@ -89,7 +89,7 @@ def main(folder: str, only: str = "") -> None:
     rows = [[verdict, str(count)] for verdict, count in counts.items()]
     print(text := captioned(caption, table(["Path", "Files"], rows)))
     if not only:
-        (PUBLISHED / "deterministic-files.md").write_text(f"{text}\n", encoding="utf-8")
+        publish_table("deterministic-files", text)
 
 
 if __name__ == "__main__":

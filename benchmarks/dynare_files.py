@@ -1,6 +1,6 @@
 """Compare twostars with Dynare's answers on a folder of .mod files.
 
-    python benchmarks/dynare_files.py FOLDER ANSWERS.jsonl.gz [--only TEXT] [--no-likelihoods]
+    python -m benchmarks.dynare_files FOLDER ANSWERS.jsonl.gz [--only TEXT] [--no-likelihoods]
 
 Each line of the answers is a JSON object about the file FOLDER/repo/path. It holds
 `unique_stable_solution`, `variables`, `shocks`, `shock_covariance`, `steady_state`, `unit_roots`
@@ -20,6 +20,8 @@ from pathlib import Path
 
 import numpy as np
 
+from docs.tools import markdown
+from docs.tools.blocks import publish_table
 from twostars.dynare.load import load
 from twostars.errors import TwostarsError
 from twostars.linear.solve.qz import NoUniqueSolution
@@ -79,7 +81,7 @@ def compare_likelihood(path: Path, answer: dict) -> tuple[str, str]:
     )
 
 
-def run(title: str, compare, folder: Path, answers: list[dict], show_matches: bool) -> bool:
+def run(title: str, compare, folder: Path, answers: list[dict], show_matches: bool) -> Counter:
     verdicts, seconds = Counter(), []
     for answer in answers:
         name, start = f"{answer['repo']}/{answer['path']}", time.process_time()
@@ -100,7 +102,7 @@ def run(title: str, compare, folder: Path, answers: list[dict], show_matches: bo
             f"  {verdicts['match'] / len(answers):.1%} match. CPU seconds a file: median "
             f"{np.median(seconds):.2f}, longest {max(seconds):.1f}, in all {sum(seconds):.0f}"
         )
-    return not (verdicts["different"] or verdicts["crashed"])
+    return verdicts
 
 
 def main() -> int:
@@ -109,6 +111,7 @@ def main() -> int:
     parser.add_argument("answers", type=Path)
     parser.add_argument("--only", default="", help="only the files whose path holds this text")
     parser.add_argument("--no-likelihoods", action="store_true", help="compile nothing")
+    parser.add_argument("--publish", action="store_true", help="put the counts in the manual")
     arguments = parser.parse_args()
     opener = gzip.open if arguments.answers.suffix == ".gz" else open
     with opener(arguments.answers, "rt", encoding="utf-8") as lines:
@@ -116,9 +119,18 @@ def main() -> int:
     answers = [a for a in answers if arguments.only in f"{a['repo']}/{a['path']}"]
     solved = [a for a in answers if "unique_stable_solution" in a]
     estimated = [a for a in answers if "estimation" in a and not arguments.no_likelihoods]
-    agree = run("Solutions", compare_solution, arguments.folder, solved, show_matches=False)
-    agree &= run("Likelihoods", compare_likelihood, arguments.folder, estimated, show_matches=True)
-    return int(not agree)
+    found = {
+        "Solutions": run("Solutions", compare_solution, arguments.folder, solved, False),
+        "Likelihoods": run("Likelihoods", compare_likelihood, arguments.folder, estimated, True),
+    }
+    if arguments.publish:
+        rows = [
+            [name, *map(str, (n["match"], n["refused"], n["different"] + n["crashed"]))]
+            for name, n in found.items()
+        ]
+        head = ["Beside Dynare, at first order", "Match", "Refused, with the cause", "Differ"]
+        publish_table("dynare-files", markdown.table(head, rows))
+    return int(any(n["different"] or n["crashed"] for n in found.values()))
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """One measurement in a process of its own. It runs under the first release too."""
 
+import gc
 import importlib
 import json
 import sys
@@ -23,6 +24,7 @@ def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
 
 
 if __name__ == "__main__":
+    gc.set_threshold(20_000)  # as the command does
     if find_spec("twostars.runtime"):  # The first release has none, and its jobs time no compiling.
         importlib.import_module("twostars.runtime.compile_cache").keep_compiled_code()
     exchange = Path(sys.argv[1])

@@ -15,7 +15,7 @@ import numpy as np
 
 import twostars as ts
 from benchmarks.deterministic_files import dynares_answer
-from docs.tools import PUBLISHED
+from docs.tools.blocks import publish_table
 from docs.tools.markdown import captioned, table
 
 _SOLVER = re.compile(rb"(?m)^\s*stoch_simul\b[^;]*;")
@@ -63,8 +63,7 @@ def main(folder: str) -> None:
     text = captioned(
         caption, table(["Solution", "Files"], [[k, str(n)] for k, n in counts.items()])
     )
-    (PUBLISHED / "second-order-files.md").write_text(f"{text}\n", encoding="utf-8")
-    print(text)
+    publish_table("second-order-files", text)
 
 
 if __name__ == "__main__":

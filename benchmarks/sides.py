@@ -39,7 +39,11 @@ class Side:
 
     @cached_property
     def last_release(self) -> "Side":
-        return self._release(LAST_RELEASE)
+        side = self._release(LAST_RELEASE)
+        # It needs one library that we no longer do.
+        install = [self.python, "-m", "pip", "install", "--quiet", "--target", side._source]
+        subprocess.run([*install, "flatbuffers"], check=True, capture_output=True)
+        return side
 
     def _release(self, commit: str) -> "Side":
         """It runs on the same libraries, from this repository's history."""
@@ -64,11 +68,13 @@ class Side:
         """Run `twostars`, and give its time by the clock and on the cores, and its peak memory."""
         environment = self._environment | {"TWOSTARS_CACHE": str(self.scratch / "runs")}
         environment |= _ONE_THREAD if one_core else {}
-        command, quiet = [self.python, "-m", "twostars", *arguments], subprocess.DEVNULL
+        command, log = [self.python, "-m", "twostars", *arguments], self.scratch / "command.log"
         started = time.perf_counter()
-        process = subprocess.Popen(command, env=environment, stdout=quiet, stderr=quiet)
-        _, status, usage = os.wait4(process.pid, 0)
-        require(status == 0, f"twostars {' '.join(arguments)} failed")
+        with log.open("wb") as output:
+            process = subprocess.Popen(command, env=environment, stdout=output, stderr=output)
+            _, status, usage = os.wait4(process.pid, 0)
+        ending = log.read_text(encoding="utf-8")[-1000:]
+        require(status == 0, f"twostars {' '.join(arguments)} failed, with\n{ending}")
         return {
             "seconds": time.perf_counter() - started,
             "core-seconds": usage.ru_utime + usage.ru_stime,

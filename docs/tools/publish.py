@@ -1,8 +1,8 @@
 """Regenerate reports/published/ from run folders, and fill the pages' marked blocks from it.
 
-    python -m docs.tools.publish [RUNS] [--no-run]
+    python -m docs.tools.publish [RUNS] [--studies | --no-run] [--public-files FOLDER ANSWERS]
 
-A table or figure whose runs are not in RUNS stays as it is, and so do the benchmarks' tables.
+A table or figure whose runs are not in RUNS stays as it is. Each benchmark writes its own tables.
 """
 
 import argparse
@@ -49,7 +49,6 @@ TABLES = {
     "peaks": tables.peaks,
     "caps": tables.caps,
     "convergence": tables.convergence,
-    "fit": tables.fit,
     "years-at-the-bound": tables.years_at_the_bound,
     "horizon": tables.horizon,
     "spread": tables.spread,
@@ -57,7 +56,6 @@ TABLES = {
     "options": keep_tables.options,
     "amounts": keep_tables.amounts,
     "scorecard": tables.scorecard,
-    "posterior": tables.posterior,
     "companions": tables.companions,
     "shifts": tables.shifts,
     "study-keys": reference.study_keys,
@@ -66,7 +64,6 @@ COPIES = {
     "walk.png": "us-walk/figures/specifications.png",
     **{f"{name}.png": f"us-today/figures/{name}.png" for name in ("risk", "safety", "r_star")},
     "us-curve.png": "us/figures/curve.png",
-    "peaks.png": "us/figures/peaks.png",
     "years-at-the-bound.png": "us-bound/figures/years_at_the_bound.png",
     **{f"{n}.png": f"{PAPER}/us/figures/{n}.png" for n in ("tail", "bayesian-curve", "rules")},
     "scorecard.csv": SOURCES["scores"],
@@ -84,6 +81,20 @@ def bring_up_to_date(runs: Path) -> None:
         arguments = [sys.executable, "-m", "twostars", *command, "--out", runs / folder]
         if subprocess.run(arguments).returncode:
             sys.exit(f"Error: twostars {' '.join(command)} failed, so nothing was published.")
+
+
+def run_benchmarks(public_files: list[str] | None) -> None:
+    speed = [file.stem.removeprefix("speed-") for file in PUBLISHED.glob("speed-*.md")]
+    commands = [["run", "--publish", "--only", *(name.replace("-", "_") for name in speed)]]
+    commands += [["risk"], ["nonlinear"], ["calibration"], ["calibration", "--bound"]]
+    if public_files:
+        commands.append(["dynare_files", *public_files, "--publish"])
+        commands += [
+            [f"{kind}_files", public_files[0]] for kind in ("deterministic", "second_order")
+        ]
+    for name, *arguments in commands:
+        if subprocess.run([sys.executable, "-m", f"benchmarks.{name}", *arguments]).returncode:
+            sys.exit(f"Error: benchmarks.{name} failed.")
 
 
 def _is_current(companion: str, folder: Path) -> bool:
@@ -140,6 +151,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("runs", nargs="?", type=Path, default=Path("reports"), help="their folder")
     parser.add_argument("--no-run", action="store_true", help="read what is there, and run nothing")
+    parser.add_argument("--studies", action="store_true", help="run no benchmark")
+    parser.add_argument("--public-files", nargs=2, metavar=("FOLDER", "ANSWERS"))
     given = parser.parse_args()
     if not given.no_run:
         bring_up_to_date(given.runs)
@@ -147,6 +160,8 @@ def main() -> None:
         publish(given.runs)
     except (TwostarsError, OSError) as error:
         sys.exit(f"Error: {error}")
+    if not (given.no_run or given.studies):
+        run_benchmarks(given.public_files)
 
 
 if __name__ == "__main__":

@@ -21,6 +21,10 @@ COMPANIONS = {
     "kranz": "Kranz",
     "giovanardi_kaldorf": "Giovanardi and Kaldorf",
 }
+_MAIN_CLAIMS = (
+    *("π* at the posterior mean", "π* at the posterior mean, lower r*", "π* at the paper's table"),
+    *("π**", "π**, lower r*", "Slope, π*", "Slope, π**", "Quarters at the bound at π*, %"),
+)
 ERRORS = "Monte Carlo standard errors are in parentheses."
 
 
@@ -84,9 +88,16 @@ def caps(us: SavedRun, ea: SavedRun) -> str:
     return captioned(caption, table(head, rows))
 
 
-def convergence(us: SavedRun, us_bound: SavedRun, ea: SavedRun, ea_bound: SavedRun) -> str:
+def convergence(
+    us: SavedRun,
+    us_bound: SavedRun,
+    us_today: SavedRun,
+    ea: SavedRun,
+    ea_bound: SavedRun,
+    ea_today: SavedRun,
+) -> str:
     rows = []
-    for run in (us, us_bound, ea, ea_bound):
+    for run in (us, us_bound, us_today, ea, ea_bound, ea_today):
         name = f"`{run.results.name}`"
         fits = {name: run.results, f"{name}, all peaks": run.results.whole_posterior}
         for label, fit in fits.items():
@@ -104,32 +115,6 @@ def convergence(us: SavedRun, us_bound: SavedRun, ea: SavedRun, ea_bound: SavedR
         "Largest R-hat",
     ]
     return captioned(caption, table(head, rows))
-
-
-def fit(paper_us: SavedRun, paper_ea: SavedRun) -> str:
-    columns = []
-    for run in (paper_us, paper_ea):
-        tables = run.tables("inspection")
-        column = {
-            f"Log marginal likelihood, by {row.method}": with_error(
-                row.log_marginal_likelihood, row.se
-            )
-            for row in tables["marginal_likelihood"].itertuples()
-        }
-        checks = (
-            tables["predictive_checks"].query("series == 'output_growth'").set_index("statistic")
-        )
-        for statistic in ("standard deviation", "autocorrelation at lag 1"):
-            data, low, high = map(number, checks.loc[statistic, ["data", "q05", "q95"]])
-            column[f"Output growth's {statistic}: data; model"] = f"{data}; {low} to {high}"
-        unmoved = tables["prior_overlap"].query("unmoved")["parameter"]
-        columns.append(column | {"Unmoved by the data": ", ".join(f"`{p}`" for p in unmoved)})
-    rows = [[label, *(column[label] for column in columns)] for label in columns[0]]
-    caption = (
-        "On the paper's samples. The marginal likelihood covers every peak, and the rest is for "
-        "the paper's. The model's figures are 90% bands."
-    )
-    return captioned(caption, table(["", *REGIONS.values()], rows, labels=3))
 
 
 def years_at_the_bound(us_bound: SavedRun) -> str:
@@ -194,27 +179,16 @@ def scorecard(scores: pd.DataFrame) -> str:
             quantity,
             *(cell for region in REGIONS for cell in cells.get((quantity, region), [""] * 3)),
         ]
-        for quantity in simulated.sort_values("part", kind="stable")["quantity"].unique()
+        for quantity in _MAIN_CLAIMS
     ]
     verdicts = simulated["in_range"].dropna()
     caption = (
         f"{verdicts.sum()} of the paper's {len(verdicts)} simulated numbers lie in the range of "
-        "its own method. † marks the others, and ≈ a range from imitated seeds. Ours has the loss "
-        f"capped at 100. {ERRORS}"
+        "its own method. Of the main ones below, † marks the others, and ≈ a range from imitated "
+        f"seeds. {ERRORS}"
     )
     head = [name for region in REGIONS.values() for name in (f"{region}: paper", "Ours", "Range")]
     return captioned(caption, table(["", *head], rows))
-
-
-def posterior(scores: pd.DataFrame) -> str:
-    means = scores[scores["quantity"].str.fullmatch(r"\w+, mean")].set_index(["quantity", "region"])
-    rows = [
-        [f"`{quantity.partition(',')[0]}`"]
-        + [number(means.loc[(quantity, r), side]) for r in REGIONS for side in ("paper", "ours")]
-        for quantity in means.index.unique("quantity")
-    ]
-    head = [name for region in REGIONS.values() for name in (f"{region}: paper", "Ours")]
-    return table(["Posterior mean", *head], rows)
 
 
 def companions(

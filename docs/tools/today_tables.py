@@ -53,7 +53,7 @@ def today_fit(us_today: SavedRun, ea_today: SavedRun) -> str:
     for run in (us_today, ea_today):
         checks = run.tables("inspection")["predictive_checks"].set_index(["series", "statistic"])
         means = run.tables()["posterior"].set_index("parameter")
-        found, column = run.results.diagnostics, {}
+        column = {}
         for statistic in ("standard deviation", "autocorrelation at lag 1"):
             data, low, high = map(
                 number, checks.loc[("output_growth", statistic), ["data", "q05", "q95"]]
@@ -63,9 +63,7 @@ def today_fit(us_today: SavedRun, ea_today: SavedRun) -> str:
             column[f"`{name}`"] = with_error(*means.loc[name, ["mean", "sd"]])
         added = means["mean"].filter(regex="^stderr_|sigma_d")
         column["The three errors' sizes; `sigma_d`"] = "{}, {}, {}; {}".format(*map(number, added))
-        counts = (number(n, 0) for n in (found.draws, found.ess_bulk_min, found.divergences))
-        column["Draws; least bulk ESS; divergences"] = "; ".join(counts)
-        columns.append(column | {"Largest R-hat": number(found.r_hat_max, 3)})
+        columns.append(column)
     rows = [[label, *(column[label] for column in columns)] for label in columns[0]]
     caption = "The model's figures are 90% bands, and posterior sds are in parentheses."
     return captioned(caption, table(["", *REGIONS.values()], rows))

@@ -55,9 +55,8 @@ def simulate(
         target: The inflation target, in percent a year. By default that of `params`.
         elb: The lower bound, in percent a year. By default zero, or that of a .mod file's
             `occbin_constraints`.
-        rule: Changes to the policy rule, with the keys of an exercise's `rule` table. Every model
-            takes `unconventional`, and the built-in one also `window`, `price_level_weight` and
-            `lags`. `{"window": 8}` targets average inflation over eight quarters.
+        rule: Changes to the policy rule, with the keys of an exercise's `rule` table. Only the
+            built-in model takes `lags`. `{"window": 8}` targets average inflation over eight quarters.
         horizon: How many periods agents look ahead for the end of a spell at the bound.
         iterations: How many guesses of that spell are tried before a period counts as failed.
         model: From `load_model`, or what that takes. By default the fit's own, or the built-in one.
@@ -134,9 +133,8 @@ def optimal_target(
         shift: A change in r* to make first, in points: -1 is a fall of one point.
         driver: The parameter that moves r*. By default the model's first, which is productivity
             growth, "mu_z", if built in.
-        rule: Changes to the policy rule, with the keys of an exercise's `rule` table. Every model
-            takes `unconventional`, and the built-in one also `window`, `price_level_weight` and
-            `lags`. `{"window": 8}` targets average inflation over eight quarters.
+        rule: Changes to the policy rule, with the keys of an exercise's `rule` table. Only the
+            built-in model takes `lags`. `{"window": 8}` targets average inflation over eight quarters.
         seed: The seed of the shocks.
         model: From `load_model`, or what that takes. By default the fit's own, or the built-in one.
         elb: The lower bound on the policy rate. By default the model's, which is zero if built in.
@@ -214,9 +212,8 @@ def bayesian_target(
         shift: A change in r* to make first, in points: -1 is a fall of one point.
         driver: The parameter that moves r*. By default the model's first, which is productivity
             growth, "mu_z", if built in.
-        rule: Changes to the policy rule, with the keys of an exercise's `rule` table. Every model
-            takes `unconventional`, and the built-in one also `window`, `price_level_weight` and
-            `lags`. `{"window": 8}` targets average inflation over eight quarters.
+        rule: Changes to the policy rule, with the keys of an exercise's `rule` table. Only the
+            built-in model takes `lags`. `{"window": 8}` targets average inflation over eight quarters.
         seed: The seed of the shocks.
         model: From `load_model`, or what that takes. By default the fit's own, or the built-in one.
         elb: The lower bound on the policy rate. By default the model's, which is zero if built in.
@@ -296,9 +293,8 @@ def curve(
         driver: The parameter that moves r*. By default the model's first, which is productivity
             growth, "mu_z", if built in.
         r_star: The values of r*. Without it, `low`, `high` and `points` set them.
-        rule: Changes to the policy rule, with the keys of an exercise's `rule` table. Every model
-            takes `unconventional`, and the built-in one also `window`, `price_level_weight` and
-            `lags`. `{"window": 8}` targets average inflation over eight quarters.
+        rule: Changes to the policy rule, with the keys of an exercise's `rule` table. Only the
+            built-in model takes `lags`. `{"window": 8}` targets average inflation over eight quarters.
         seed: The seed of the shocks.
         model: From `load_model`, or what that takes. By default the fit's own, or the built-in one.
         elb: The lower bound on the policy rate. By default the model's, which is zero if built in.
