@@ -56,7 +56,7 @@ def simulate(
         elb: The lower bound, in percent a year. By default zero, or that of a .mod file's
             `occbin_constraints`.
         rule: Changes to the policy rule, with the keys of an exercise's `rule` table. Only the
-            built-in model takes `lags`. `{"window": 8}` targets average inflation over eight quarters.
+            built-in model takes `lags`. `{"window": 8}` averages inflation over eight quarters.
         horizon: How many periods agents look ahead for the end of a spell at the bound.
         iterations: How many guesses of that spell are tried before a period counts as failed.
         model: From `load_model`, or what that takes. By default the fit's own, or the built-in one.
@@ -134,7 +134,7 @@ def optimal_target(
         driver: The parameter that moves r*. By default the model's first, which is productivity
             growth, "mu_z", if built in.
         rule: Changes to the policy rule, with the keys of an exercise's `rule` table. Only the
-            built-in model takes `lags`. `{"window": 8}` targets average inflation over eight quarters.
+            built-in model takes `lags`. `{"window": 8}` averages inflation over eight quarters.
         seed: The seed of the shocks.
         model: From `load_model`, or what that takes. By default the fit's own, or the built-in one.
         elb: The lower bound on the policy rate. By default the model's, which is zero if built in.
@@ -213,7 +213,7 @@ def bayesian_target(
         driver: The parameter that moves r*. By default the model's first, which is productivity
             growth, "mu_z", if built in.
         rule: Changes to the policy rule, with the keys of an exercise's `rule` table. Only the
-            built-in model takes `lags`. `{"window": 8}` targets average inflation over eight quarters.
+            built-in model takes `lags`. `{"window": 8}` averages inflation over eight quarters.
         seed: The seed of the shocks.
         model: From `load_model`, or what that takes. By default the fit's own, or the built-in one.
         elb: The lower bound on the policy rate. By default the model's, which is zero if built in.
@@ -294,7 +294,7 @@ def curve(
             growth, "mu_z", if built in.
         r_star: The values of r*. Without it, `low`, `high` and `points` set them.
         rule: Changes to the policy rule, with the keys of an exercise's `rule` table. Only the
-            built-in model takes `lags`. `{"window": 8}` targets average inflation over eight quarters.
+            built-in model takes `lags`. `{"window": 8}` averages inflation over eight quarters.
         seed: The seed of the shocks.
         model: From `load_model`, or what that takes. By default the fit's own, or the built-in one.
         elb: The lower bound on the policy rate. By default the model's, which is zero if built in.

@@ -238,6 +238,7 @@ def _linear_point(density: Density, z: Array, wanted: np.ndarray) -> Point:
     return _point(value, gradient, details)
 
 
+@jax.jit  # so that it is traced once
 def _bounded_point(density: Density, z: Array, wanted: np.ndarray) -> Point:
     """As one kernel, this would take twice as long to compile, and on one core."""
 

@@ -32,7 +32,7 @@ from twostars.linear.bound.truncated_normal import (
     smoothstep,
 )
 from twostars.linear.filters.recursions import Belief
-from twostars.linear.loops import row_at, scan_range, stored, with_row
+from twostars.linear.loops import empty_table, row_at, scan_range, stored, with_row
 
 # A start date fades out as it goes from 3 to 4 standard deviations away from the predicted path.
 _NEAR, _FAR = 3.0, 4.0
@@ -146,8 +146,9 @@ def forward(
         updated, log_density = _collapse(moments)
         return updated, (log_density, _Filtered(belief, moments, weights))
 
-    outputs: tuple[Array, _Filtered] = scan_range(step, start, periods, first, len(periods.side))[1]
-    terms, steps = outputs
+    count = len(periods.side)
+    blank = empty_table((nothing.scale, _Filtered(start, nothing, jnp.zeros(len(START)))), count)
+    terms, steps = scan_range(step, start, periods, first, count, blank)[1]
     return terms, (spells, periods, first, steps)
 
 
@@ -357,10 +358,10 @@ def backward(saved: Saved, d_terms: Array, kernel: Callable = lambda update: upd
         d_spells = Spells(plus(d_spells.free, d_free), d_blocks, d_spells.blur + d_blur)
         return (d_spells, d_belief), (d_drivers, d_tilt)
 
-    d_periods: tuple[Array, Array]
     last, inputs = zeros_like((spells, row_at(steps.belief, 0))), (periods, steps, d_terms)
+    d_periods = zeros_like((periods.drivers, periods.tilt))  # These spare a tracing of the step.
     (d_spells, d_start), d_periods = scan_range(
-        step, last, inputs, first, len(d_terms), reverse=True
+        step, last, inputs, first, len(d_terms), d_periods, reverse=True
     )
     return Slopes(d_spells, d_start, *d_periods)
 
