@@ -231,11 +231,8 @@ def _crossing(tool: _Tool, start: float, short: float, enough: float) -> Search[
         middle = yield from tool.attempt((short + enough) / 2)
         short, enough = (short, middle) if tool.suffices(middle) else (middle, enough)
     else:
-        return (
-            yield from tool.row(
-                enough, enough, np.nan, "This much is enough, and even less may be."
-            )
-        )
+        note = "This much is enough, and even less may be."
+        return (yield from tool.row(enough, enough, np.nan, note))
     over, under = tool.shortfall(short)[0], tool.shortfall(enough)[0]
     if np.isinf(over):
         note = "With less, the model has no solution or no finite loss."

@@ -169,7 +169,7 @@ class _DrawJob(Job[_DrawOutcomes]):
             return tried[place]
 
         obstacles = [obstacle(high := len(targets) - 1)]
-        while high:
+        while high:  # Downwards, and target by target only where the obstacle changes.
             low = max(0, high - _STRIDE)
             if "" in obstacles and obstacles[0]:  # Under the lower edge there is nothing more.
                 obstacles[:0] = obstacles[:1] * high

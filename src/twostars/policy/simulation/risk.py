@@ -30,8 +30,9 @@ from twostars.runtime.limits import require_memory
 from twostars.runtime.seeds import stream
 
 _SPACING = 2.0  # of the targets that have a branch of their own, in points
-# On a path this short, a branch's noise is about as large as its change with the target.
-_SHORT = 20_000
+# On a path this short, a branch's noise is about as large as its change with the target. So
+# one target serves for all.
+_SHORT, _ONE_TARGET = 20_000, 2.0
 # Forecasts are far off if they miss by these shares of the mean addition, over all quarters and
 # over those at the bound, by more than noise would, and by enough points a year to matter.
 _FAR_OFF, _NOISE, _NEGLIGIBLE = (0.1, 0.25), 3.0, 0.005
@@ -168,7 +169,7 @@ class Risk(Simulator):
         if stars := self.model.stars:
             values = self.model.as_values(row)
             if self.welfare.solving_length <= _SHORT:
-                usual = self.model.as_rows(stars.with_target(values, _SPACING))
+                usual = self.model.as_rows(stars.with_target(values, _ONE_TARGET))
                 if isinstance(self._outlook(usual), Outlook):
                     yield 1.0, usual
                     return
