@@ -86,9 +86,10 @@ def _estimate(side: Side, study: str) -> tuple[float, pd.DataFrame]:
 
 def _beside(found: pd.DataFrame, known: pd.DataFrame) -> Row:
     error = np.sqrt(sum(table["sd"] ** 2 / table["ess_bulk"] for table in (found, known)))
-    gap, ratios = ((found["mean"] - known["mean"]) / error).abs(), found["sd"] / known["sd"]
+    gap = ((found["mean"] - known["mean"]) / error).abs()
+    ratios = (found["hdi_95"] - found["hdi_5"]) / (known["hdi_95"] - known["hdi_5"])
     require(gap.max() < 4, f"the posterior mean of {gap.idxmax()} is not that of plain NUTS")
-    spreads = {"least ratio of sds": ratios.min(), "greatest": ratios.max()}
+    spreads = {"least ratio of 90% intervals": ratios.min(), "greatest": ratios.max()}
     return {"largest gap of means, in errors": gap.max(), **spreads}
 
 

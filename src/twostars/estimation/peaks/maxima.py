@@ -31,6 +31,7 @@ NEGLIGIBLE = 6.0
 _STEP = 1e-4  # of the differences that give the curvature
 _ROUNDS = 5  # of climbs from new starts, at most
 _RETRIES = 3  # of a climb that has stopped short of a maximum
+_SCOUTED = 0.1  # the slope at which a climb leaves the cheap density
 _TOLERANCE = 0.01  # for the rise that a Newton step promises, and for upward curvature
 
 _VALLEY_POINTS = 12
@@ -84,7 +85,10 @@ class _Valley(NamedTuple):
 
 
 def find_maxima(
-    density: Density, rounds: Iterable[Float[np.ndarray, "candidate parameter"]], starts: int
+    density: Density,
+    rounds: Iterable[Float[np.ndarray, "candidate parameter"]],
+    starts: int,
+    scout: Density | None = None,
 ) -> list[LocalMaximum]:
     """Find the density's distinct local maxima, by L-BFGS from many starting points.
 
@@ -92,15 +96,19 @@ def find_maxima(
     been reached twice. The share of searches that end on a maximum of their own estimates the
     chance that one more would find a new one (Good, 1953).
 
-    Each round starts from the first `starts` of its candidates that the model accepts.
+    Each round starts from the first `starts` of its candidates that the model accepts. With a
+    `scout`, a cheap density much like this one, each climb but the first goes most of the way
+    on that.
 
     Returns:
         The maxima, beginning with the one above the first candidate.
     """
-    return maxima_above(density, map(density.coordinates.from_parameters, rounds), starts)
+    return maxima_above(density, map(density.coordinates.from_parameters, rounds), starts, scout)
 
 
-def maxima_above(density: Density, rounds: Iterable[np.ndarray], starts: int) -> list[LocalMaximum]:
+def maxima_above(
+    density: Density, rounds: Iterable[np.ndarray], starts: int, scout: Density | None = None
+) -> list[LocalMaximum]:
     """`find_maxima`, from candidates in the sampler's coordinates."""
     reached: Counter[LocalMaximum] = Counter()
 
@@ -112,6 +120,12 @@ def maxima_above(density: Density, rounds: Iterable[np.ndarray], starts: int) ->
     def at(z: np.ndarray) -> LocalMaximum | None:
         return next((maximum for maximum in reached if maximum.covers(z)), None)
 
+    def ascend(known: tuple[LocalMaximum, ...], start: np.ndarray) -> np.ndarray:
+        if scout is not None:
+            nearer = climb(scout, known[0].root, start, flat=_SCOUTED)[1]
+            start = nearer if np.isfinite(density.log_density(nearer)) else start
+        return climb(density, known[0].root, start, known=known)[1]
+
     for number, z in enumerate(islice(rounds, _ROUNDS)):
         tried = density.at(z, gradient=False)
         accepted = list(z[np.isfinite(tried.log_density)][:starts])
@@ -119,8 +133,7 @@ def maxima_above(density: Density, rounds: Iterable[np.ndarray], starts: int) ->
             if not accepted:
                 raise TwostarsError(_nowhere_to_start(tried.status))
             record(climb(density, 0.2 * np.eye(z.shape[1]), accepted.pop(0))[1])
-        ascend = partial(climb, density, next(iter(reached)).root, known=tuple(reached))
-        for _, end in Threads().map(ascend, accepted):
+        for end in Threads().map(partial(ascend, tuple(reached)), accepted):
             record(end)
         least = max(maximum.log_mass for maximum in reached) - NEGLIGIBLE / 2
         rare = [m for m, count in reached.items() if count == 1 and m.level and m.log_mass > least]

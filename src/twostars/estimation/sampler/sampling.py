@@ -30,6 +30,7 @@ from twostars.estimation.peaks.maxima import (
 from twostars.estimation.peaks.near_edge import clear_of_edge
 from twostars.estimation.sampler.nuts import Chains, Report, StepGuard, compile_sampler, join
 from twostars.estimation.sampler.settings import Sampler
+from twostars.estimation.sampler.surrogate import moves_on_surrogate, without_bound
 from twostars.estimation.sampler.survey import Survey, survey_peaks
 from twostars.estimation.sampler.transitions import (
     PROPOSALS,
@@ -102,7 +103,9 @@ def sample(
         return classified(draws, survey, surplus)
 
     def search() -> tuple[Density, Partition]:
-        cleared, maxima = clear_of_edge(density, find_maxima(density, starts, sampler.starts))
+        scout = without_bound(density) if moves_on_surrogate(density, sampler) else None
+        maxima = find_maxima(density, starts, sampler.starts, scout)
+        cleared, maxima = clear_of_edge(density, maxima)
         return cleared, partition_into_peaks(cleared, maxima)
 
     if known and sampler.peak == "all":
