@@ -15,7 +15,7 @@ from benchmarks.job import timed
 from benchmarks.sides import Row, Side, at_once
 from twostars.estimation import arviz_compat
 from twostars.estimation.density import build_density
-from twostars.estimation.peaks.maxima import find_maxima
+from twostars.estimation.peaks.maxima import maxima_above
 from twostars.estimation.sampler.nuts import Chains
 from twostars.estimation.sampler.sampling import sample_all_peaks
 from twostars.estimation.sampler.settings import Sampler
@@ -50,7 +50,8 @@ def _extended_path(scale: int) -> Work:
 def _on_surrogate(scale: int) -> Work:
     (data, elb), priors, sampler = bound_filter.shipped("us"), paper.priors("us"), Sampler(chains=1)
     density = build_density(MODEL, data.to_numpy(), priors, {}, above_floors=True, elb=elb)
-    (top,) = find_maxima(density, [np.array([[TABLE[name] for name in priors]])], 1)[:1]
+    start = density.coordinates.from_parameters(np.array([[TABLE[name] for name in priors]]))
+    top = maxima_above(density, [start], 1)[0]
     chains = Chains(density, top, sampler, 0, Threads())
     chains.run(1, lambda *_: None)
     return lambda: chains.run(100 * scale, lambda *_: None)

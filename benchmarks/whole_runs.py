@@ -62,19 +62,25 @@ def bound_sampler(ours: list[Side]) -> Iterator[Row]:
     """`twostars estimate us-bound`, with nothing cached. Release 0.2 runs plain NUTS, and the last
     three columns set each parameter's posterior beside that one."""
     for side in ours:
-        studies = {"The built-in model": "us-bound", "`andrade.mod`": str(_FILE_WITH_BOUND)}
+        fits = {"Release 0.2": side.last_release, "The built-in model": side}
+        yield from _pair({name: (each.afresh("bound"), "us-bound") for name, each in fits.items()})
 
-        def in_turn(side: Side = side, studies: dict[str, str] = studies) -> dict[str, tuple]:
-            return {name: _estimate(side.afresh(Path(s).stem), s) for name, s in studies.items()}
 
-        released = partial(_estimate, side.last_release.afresh("bound"), "us-bound")
-        plain, others = at_once(released, in_turn)
-        (plain_seconds, known) = plain
-        for name, (seconds, found) in {"Release 0.2": plain, **others}.items():
-            ess = found["ess_bulk"].min()
-            row = {"on": side.name, "fit": name, "core-seconds": seconds, "least ESS": ess}
-            row["gain in ESS a second"] = ess / seconds / (known["ess_bulk"].min() / plain_seconds)
-            yield row | ({} if found is known else _beside(found, known))
+def bound_file(ours: list[Side]) -> Iterator[Row]:
+    """The same study through a Dynare file, which must also find its edge of determinacy."""
+    for side in ours:
+        fits = {"The built-in model": "us-bound", "`andrade.mod`": str(_FILE_WITH_BOUND)}
+        yield from _pair({n: (side.afresh(Path(study).stem), study) for n, study in fits.items()})
+
+
+def _pair(fits: dict[str, tuple[Side, str]]) -> Iterator[Row]:
+    """The first is the baseline."""
+    runs = at_once(*(partial(_estimate, *fit) for fit in fits.values()))
+    speeds = [found["ess_bulk"].min() / seconds for seconds, found in runs]
+    for (name, (side, _)), (seconds, found), speed in zip(fits.items(), runs, speeds, strict=True):
+        row = {"on": side.name, "fit": name, "core-seconds": seconds}
+        row |= {"least ESS": found["ess_bulk"].min(), "gain in ESS a second": speed / speeds[0]}
+        yield row | ({} if found is runs[0][1] else _beside(found, runs[0][1]))
 
 
 def _estimate(side: Side, study: str) -> tuple[float, pd.DataFrame]:
@@ -88,7 +94,7 @@ def _beside(found: pd.DataFrame, known: pd.DataFrame) -> Row:
     error = np.sqrt(sum(table["sd"] ** 2 / table["ess_bulk"] for table in (found, known)))
     gap = ((found["mean"] - known["mean"]) / error).abs()
     ratios = (found["hdi_95"] - found["hdi_5"]) / (known["hdi_95"] - known["hdi_5"])
-    require(gap.max() < 4, f"the posterior mean of {gap.idxmax()} is not that of plain NUTS")
+    require(gap.max() < 4, f"the posterior mean of {gap.idxmax()} is not that of the baseline")
     spreads = {"least ratio of 90% intervals": ratios.min(), "greatest": ratios.max()}
     return {"largest gap of means, in errors": gap.max(), **spreads}
 

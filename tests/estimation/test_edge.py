@@ -11,7 +11,7 @@ from twostars.estimation.density import build_density
 from twostars.estimation.diagnostics import summarise
 from twostars.estimation.edge import Edge
 from twostars.estimation.fit import fit_model
-from twostars.estimation.peaks.maxima import find_maxima
+from twostars.estimation.peaks.maxima import maxima_above
 from twostars.estimation.peaks.near_edge import clear_of_edge, edge_values
 from twostars.estimation.sampler.settings import Sampler
 from twostars.model.priors import Prior
@@ -40,7 +40,8 @@ def fisher(tmp_path_factory):
 def plain_and_cleared(model, a):
     plain = build_density(model, DATA.to_numpy(), {"a": a, "b": B}, {})
     starts = np.array([[a.mean + np.sign(a.mean) * a.sd, 0.5]])
-    return plain, clear_of_edge(plain, find_maxima(plain, [starts], 1))[0]
+    maxima = maxima_above(plain, [plain.coordinates.from_parameters(starts)], 1)
+    return plain, clear_of_edge(plain, maxima)[0]
 
 
 def grid(*axes):

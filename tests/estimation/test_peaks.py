@@ -19,7 +19,7 @@ from twostars.estimation.peaks.contrast import contrast_peaks
 from twostars.estimation.peaks.maxima import (
     LocalMaximum,
     _finish,
-    find_maxima,
+    maxima_above,
     partition_into_peaks,
 )
 from twostars.estimation.posterior import as_posterior, load_fit
@@ -123,7 +123,7 @@ def test_a_known_fit_saves_work_and_changes_nothing(
         as_posterior(fit_of(autoregression, series, "all", known=nearest, **short)).draws
     )
     arviz_compat.save(fit_of(autoregression, series, "nearest", **short), tmp_path / "posterior.nc")
-    monkeypatch.delattr("twostars.estimation.sampler.sampling.find_maxima")
+    monkeypatch.delattr("twostars.estimation.sampler.sampling.maxima_above")
     reused = fit_of(autoregression, series, "all", known=load_fit(tmp_path), **short)
     assert alone.equals(as_posterior(reused).draws)
 
@@ -204,7 +204,9 @@ def test_a_normal_from_a_root_too_lopsided_to_square():
 def test_a_saddle_and_an_unfinished_climb_are_not_peaks(autoregression, series):
     density = build_density(autoregression, series.to_numpy(), priors(0.0), {})
     # By symmetry a climb from draw = 0 never leaves that plane, and ends on a saddle.
-    maxima = find_maxima(density, [np.array([[0.4, 0.5, 0.0, 0.0]])], 1)
+    maxima = maxima_above(
+        density, [density.coordinates.from_parameters(np.array([[0.4, 0.5, 0.0, 0.0]]))], 1
+    )
     sides = sorted(maximum.centre[2] for maximum in maxima)
     assert sides == pytest.approx([-1, 1], abs=0.1)
     top = maxima[0]
@@ -220,7 +222,12 @@ def test_maxima_that_one_climb_alone_reached_are_marked(autoregression, series):
     density = build_density(autoregression, series.to_numpy(), priors(0.0), {})
     starts = np.array([[0.4, 0.5, side, 0.0] for side in (-1.0, 1.0)])
     for rounds, lone in ((1, True), (2, False)):
-        assert [m.lone for m in find_maxima(density, [starts] * rounds, 2)] == [lone, lone]
+        assert [
+            m.lone
+            for m in maxima_above(
+                density, [density.coordinates.from_parameters(starts)] * rounds, 2
+            )
+        ] == [lone, lone]
 
 
 def test_the_us_shares(us_fit):

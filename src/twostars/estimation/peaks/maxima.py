@@ -84,7 +84,7 @@ class _Valley(NamedTuple):
     boundary: Float[np.ndarray, " parameter+1"]  # as seen from the first of its two maxima
 
 
-def find_maxima(
+def maxima_above(
     density: Density,
     rounds: Iterable[Float[np.ndarray, "candidate parameter"]],
     starts: int,
@@ -103,13 +103,6 @@ def find_maxima(
     Returns:
         The maxima, beginning with the one above the first candidate.
     """
-    return maxima_above(density, map(density.coordinates.from_parameters, rounds), starts, scout)
-
-
-def maxima_above(
-    density: Density, rounds: Iterable[np.ndarray], starts: int, scout: Density | None = None
-) -> list[LocalMaximum]:
-    """`find_maxima`, from candidates in the sampler's coordinates."""
     reached: Counter[LocalMaximum] = Counter()
 
     def record(end: np.ndarray) -> None:

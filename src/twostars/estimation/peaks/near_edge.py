@@ -31,22 +31,35 @@ def clear_of_edge(
     density: Density, maxima: list[LocalMaximum]
 ) -> tuple[Density, list[LocalMaximum]]:
     """The density and its maxima, in coordinates that stretch the edge if that is near."""
-    if density.softplus_width.any():  # The model has stated its own edge.
+    if (edge := nearby_edge(density, maxima)) is None:
         return density, maxima
-    least = max(maximum.log_mass for maximum in maxima) - NEGLIGIBLE
-    heavy = sorted((m for m in maxima if m.log_mass > least), key=lambda m: -m.log_mass)
-    if (edge := _nearby_edge(density, heavy[:MAX_PEAKS])) is None:
-        return density, maxima
-    centres = np.array([maximum.centre for maximum in maxima])
-    parameters = density.at(centres, gradient=False).parameters
-    sides = np.sign(parameters @ edge.chosen - edge_values(density, edge, parameters))
-    centres += REACH * edge.width * np.outer(sides, edge.chosen)
+    centres = past_the_stretch(density, edge, np.array([maximum.centre for maximum in maxima]))
     density = replace(density, edge=edge)
     return density, maxima_above(density, [centres], len(centres))
 
 
-def _nearby_edge(density: Density, maxima: Sequence[LocalMaximum]) -> Edge | None:
+def may_need_edge(density: Density) -> bool:
+    """It does not if it has one, or if the model has stated its own."""
+    return density.edge is None and not density.softplus_width.any()
+
+
+def past_the_stretch(
+    density: Density, edge: Edge, z: Float[np.ndarray, "point parameter"]
+) -> Float[np.ndarray, "point parameter"]:
+    """About where these points lie once the coordinates are stretched around the edge."""
+    parameters = density.at(z, gradient=False).parameters
+    sides = np.sign(parameters @ edge.chosen - edge_values(density, edge, parameters))
+    return z + REACH * edge.width * np.outer(np.nan_to_num(sides), edge.chosen)
+
+
+def nearby_edge(density: Density, maxima: Sequence[LocalMaximum]) -> Edge | None:
     """Of the edges that explain most of the probes with no unique solution, the flattest."""
+    if not may_need_edge(density):
+        return None
+    least = max(maximum.log_mass for maximum in maxima) - NEGLIGIBLE
+    maxima = sorted((m for m in maxima if m.log_mass > least), key=lambda m: -m.log_mass)[
+        :MAX_PEAKS
+    ]
     # As with the peaks, the edge belongs to the posterior, and does not change with the seed.
     noise = _WIDER * stream(0, "edge").standard_normal((_PROBES - 1, len(density.placement)))
     noise = np.vstack([0 * noise[0], noise])

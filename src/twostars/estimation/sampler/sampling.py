@@ -11,8 +11,10 @@ chain. If the jumps fail, the chains stay on the peaks where they began, and R-h
    from the boundaries. This is the auxiliary variable of Pompe, Holmes and Łatuszyński (2020).
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import islice, tee
 from typing import NamedTuple
 
 import numpy as np
@@ -23,11 +25,16 @@ from twostars.estimation.density import Density, digest
 from twostars.estimation.peaks.bridge import Mixture, Normal
 from twostars.estimation.peaks.maxima import (
     Partition,
-    find_maxima,
     log_membership,
+    maxima_above,
     partition_into_peaks,
 )
-from twostars.estimation.peaks.near_edge import clear_of_edge
+from twostars.estimation.peaks.near_edge import (
+    clear_of_edge,
+    may_need_edge,
+    nearby_edge,
+    past_the_stretch,
+)
 from twostars.estimation.sampler.nuts import Chains, Report, StepGuard, compile_sampler, join
 from twostars.estimation.sampler.settings import Sampler
 from twostars.estimation.sampler.surrogate import moves_on_surrogate, without_bound
@@ -104,7 +111,7 @@ def sample(
 
     def search() -> tuple[Density, Partition]:
         scout = without_bound(density) if moves_on_surrogate(density, sampler) else None
-        maxima = find_maxima(density, starts, sampler.starts, scout)
+        maxima = maxima_above(density, rounds, sampler.starts, scout)
         cleared, maxima = clear_of_edge(density, maxima)
         return cleared, partition_into_peaks(cleared, maxima)
 
@@ -112,6 +119,13 @@ def sample(
         return all_peaks(*known)
 
     progress("Mode", 0, 1)
+    rounds: Iterator[np.ndarray] = map(density.coordinates.from_parameters, starts)
+    if moves_on_surrogate(density, sampler) and may_need_edge(linear := without_bound(density)):
+        # An edge that the linear density shows spares compiling the slow one twice.
+        trial, rounds = tee(rounds)
+        if edge := nearby_edge(linear, maxima_above(linear, islice(trial, 1), sampler.starts)):
+            density = replace(density, edge=edge)
+            rounds = map(partial(past_the_stretch, linear, edge), rounds)
     if COMPILES_HEAVILY:  # The density is then compiled before the sampler, and not beside it.
         density.log_density(np.zeros(len(density.placement)))
     searched, _ = side_by_side(search, lambda: compile_sampler(density, sampler))
