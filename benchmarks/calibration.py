@@ -28,7 +28,7 @@ from twostars.estimation import arviz_compat
 from twostars.estimation.density import build_density, draw_priors
 from twostars.estimation.diagnostics import summarise
 from twostars.estimation.fit import fit_model
-from twostars.estimation.posterior import as_posterior, evenly_spaced
+from twostars.estimation.posterior import about, as_posterior, evenly_spaced
 from twostars.estimation.predictive import replicate
 from twostars.estimation.sampler.settings import Sampler
 from twostars.model.priors import Prior
@@ -42,7 +42,8 @@ from twostars.runtime.workers import Threads, silent
 MODEL = Andrade()
 PRIORS = {name: prior for name in MODEL.parameters if (prior := paper.priors("us").get(name))}
 LOW_PRIORS = PRIORS | {"pi_bar": Prior(family="normal", mean=0.2, sd=0.05)}
-FEWEST_AT_BOUND, SPIRAL = 5, 10  # quarters; and percent a quarter
+# Deeper slumps would need plain NUTS, which this is not here to test.
+AT_BOUND, LARGEST = range(5, 16), 4  # quarters; and percent a quarter
 _SHORT = Sampler(peak="all", chains=2, warmup=120, draws=150)
 SAMPLERS = {False: _SHORT, True: _SHORT.changed(draws=300, starts=3)}  # without and with the bound
 QUARTERS = pd.period_range("1985Q2", "2008Q3", freq="Q")
@@ -57,13 +58,13 @@ def linear_sample(generator: np.random.Generator) -> tuple[np.ndarray, np.ndarra
 
 
 def sample_at_bound(generator: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-    """One that meets the bound and does not spiral. A choice by the data alone biases no rank."""
+    """One that meets the bound in mild slumps. A choice by the data alone biases no rank."""
     while True:
         truth = _solvable(LOW_PRIORS, generator)
         values = MODEL.complete(dict(zip(PRIORS, truth, strict=True)))
         if MODEL.stars.r_star(values) + MODEL.stars.target(values) > 0:
             data, _ = next(samples(MODEL, values, 1, len(QUARTERS), generator))
-            if (data[:, -1] <= 0).sum() >= FEWEST_AT_BOUND and np.abs(data).max() < SPIRAL:
+            if (data[:, -1] <= 0).sum() in AT_BOUND and np.abs(data).max() < LARGEST:
                 return truth, data
 
 
@@ -96,6 +97,7 @@ def one_data_set(number: int, bound: bool) -> dict:
         "r_hat": float(summary["r_hat"].max()),
         "divergences": int(arviz_compat.group(fit, "sample_stats")["diverging"].sum()),
         "draws": len(draws),
+        "plain": bound and not about(fit)["on_surrogate"],
     }
 
 
@@ -130,6 +132,8 @@ def report(results: list[dict], name: str) -> bool:
         "Fits whose largest R-hat is over 1.1": str((runs["r_hat"] > 1.1).sum()),
         "Divergences": f"{runs['divergences'].sum()} of {runs['draws'].sum():,}",
     }
+    if name.endswith("bound"):
+        rows["Fits that gave up the surrogate"] = str(runs["plain"].sum())
     publish_table(name, markdown.table([f"{len(results)} data sets", ""], rows.items()))
     return bool(chances.min() >= limit)
 

@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 from particles import SMALL, Small, samples
 
-from twostars.estimation import arviz_compat
 from twostars.estimation.density import build_density
 from twostars.estimation.diagnostics import diagnose, summarise
 from twostars.estimation.fit import fit_model
+from twostars.estimation.posterior import about
 from twostars.estimation.sampler import nuts
 from twostars.estimation.sampler.settings import Sampler
 from twostars.estimation.sampler.surrogate import correction_at, fit_correction, without_bound
@@ -64,19 +64,20 @@ def test_the_correction_takes_out_most_of_what_the_bound_adds(density):
     assert np.std(added - correction_at(correction, z[20:])[0]) < 0.1 * np.std(added)
 
 
-@pytest.mark.parametrize("share", [1.0, 0.5])
-def test_the_posterior_is_exact_even_if_half_the_correction_is_lost(density, monkeypatch, share):
+@pytest.mark.parametrize("share", [1.0, 0.7])
+def test_the_posterior_is_exact_even_if_part_of_the_correction_is_lost(density, monkeypatch, share):
     monkeypatch.setattr(nuts, "fit_correction", lambda *a: fit_correction(*a) * [1, 1, 1, share])
-    (mean, sd), summary = moments(density), summarise(fit_of(density, 300))
+    (mean, sd), summary = moments(density), summarise(fit := fit_of(density, 300))
+    assert about(fit)["on_surrogate"]
     errors = sd / np.sqrt(summary["ess_bulk"])
     assert (np.abs(summary["mean"] - mean) < 3.5 * errors).all()
     np.testing.assert_allclose(summary["sd"], sd, rtol=0.2)
-    # The test can fail: half of what the bound moves the means by is many errors.
-    assert (np.abs(moments(without_bound(density))[0] - mean) / 2 > 5 * errors).any()
+    # The test can fail: that part of what the bound moves the means by is many errors.
+    assert (np.abs(moments(without_bound(density))[0] - mean) * 0.3 > 4 * errors).any()
 
 
-def test_a_surrogate_that_holds_the_chains_is_named(density, monkeypatch):
+def test_a_surrogate_that_holds_the_chains_gives_way_to_plain_nuts(density, monkeypatch):
     monkeypatch.setattr(nuts, "fit_correction", lambda *a: fit_correction(*a) * [1, 1, 1, -6])
-    fit = fit_of(density, 50)
-    assert not arviz_compat.group(fit, "sample_stats")["lp"].isnull().any()
-    assert "sampler.surrogate = false" in " ".join(diagnose(fit, summarise(fit)).warnings)
+    (mean, sd), summary = moments(density), summarise(fit := fit_of(density, 60))
+    assert "began again with plain NUTS" in diagnose(fit, summary).notes[0]
+    assert (np.abs(summary["mean"] - mean) < sd / 2).all()

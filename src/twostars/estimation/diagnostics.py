@@ -25,7 +25,6 @@ MIN_TAIL_ESS = 400
 MAX_DIVERGENT_SHARE = 0.002
 MAX_SATURATED_SHARE = 0.01
 MIN_BFMI = 0.3
-_FEWEST_MOVES = 0.2
 _MAX_SHARE_SE = 0.02
 # A fit that leaves out the first of these shares of the mass gets a note; the second, a warning.
 _NOTABLE_SHARE, _DECISIVE_SHARE = 0.01, 0.95
@@ -100,12 +99,6 @@ def diagnose(fit: Fit, summary: pd.DataFrame) -> Diagnostics:
         if ess.min() < least:
             found = f"{ess.min():.0f} for {ess.idxmin()}"
             problems.append(f"{fault} ESS is {found}, under {least:,}. Raise sampler.draws.")
-    on_surrogate = noted.get("elb") and noted["sampler"].get("surrogate")
-    if on_surrogate and (moved := (np.diff(stats["lp"]) != 0).mean()) < _FEWEST_MOVES:
-        problems.append(
-            f"The chains moved in only {moved:.0%} of draws, so the surrogate of the likelihood "
-            "with the bound fits badly. Set sampler.surrogate = false, which is slower."
-        )
     if divergences >= MAX_DIVERGENT_SHARE * draws:
         problems.append(
             f"{divergences} of {draws:,} draws diverged, {MAX_DIVERGENT_SHARE:.1%} or more, so "
@@ -131,6 +124,15 @@ def diagnose(fit: Fit, summary: pd.DataFrame) -> Diagnostics:
             "rule them out by bounds; otherwise tighten the priors."
         )
     notes: list[str] = []
+    if noted.get("on_surrogate") and r_hat.max() > MAX_R_HAT:
+        problems.append(
+            "If more draws do not help, set sampler.surrogate = false, which is slower."
+        )
+    elif noted["sampler"].get("surrogate") and noted.get("elb") and not noted.get("on_surrogate"):
+        notes.append(
+            "The surrogate of the likelihood with the bound fits these data badly, so the chains "
+            "began again with plain NUTS. That is slower, and half as many draws would do."
+        )
     if noted.get("peak_variable"):
         problems += _unsettled(peaks, labels, noted["sampler"]["peak"])
     left_out = float(sum(peak.share for peak in peaks if not peak.sampled))

@@ -132,6 +132,7 @@ def fit_model(
         "data": provenance or {},
         "data_warnings": list(data_warnings),
         "warnings": doubts,
+        "on_surrogate": found.survey.has_surrogate,
     }
     posterior = layout.parameters(draws, np.argsort(order)[found.peak_of_draw] if moves else None)
     posterior.attrs = {"inference_library": "numpyro", "twostars": json.dumps(notes)}

@@ -34,6 +34,7 @@ from twostars.runtime.workers import Workers
 _WINDOWS = (0.15, 0.25, 0.35, 0.25)  # shares of the warm-up; the last tunes the step size alone
 _FIRST_STEP_SIZE = 0.3
 _FIRST_FIT, _LAST_FIT = 4, 10  # exact gradients behind a surrogate, for each parameter
+_FEWEST_MOVES, _HOPELESS = 0.4, 0.2  # shares of the draws, and of the late warm-up
 _BOLD_ACCEPT = 0.8  # the default target of acceptance, which a `StepGuard` makes safe
 _RETREAT, _MOST_RETREATS = 0.85, 3  # what a `StepGuard` multiplies the step by, and how often
 
@@ -119,6 +120,14 @@ class Chains:
 
     def draws(self) -> Draws:
         return join(self._kept, np.hstack)
+
+    def stalls(self) -> bool:
+        """Whether a surrogate fits so badly that plain NUTS would be the quicker, and the safer."""
+        if not moves_on_surrogate(self.density, self._sampler):
+            return False
+        z, least = (self.draws().z, _FEWEST_MOVES) if self._kept else (self.late_warm_up, _HOPELESS)
+        moved = np.diff(z, axis=1).any(axis=-1).mean(axis=1)
+        return bool(moved.mean() < least or moved.min() < least / 2)
 
     def _report_all(self, report: Report) -> None:
         for chain in range(self._sampler.chains):

@@ -95,10 +95,10 @@ def sample(
     earlier call that would have made the same ones, which spares "all" the search and the warm-up.
     """
 
-    exhausted = False
+    exhausted, chain_name = False, "Chain"
 
     def by_chain(total: int) -> Report:
-        return lambda chain, done: progress(f"Chain {chain + 1}", done, total)
+        return lambda chain, done: progress(f"{chain_name} {chain + 1}", done, total)
 
     def classified(draws: Draws, survey: Survey, surplus: int) -> SamplerOutput:
         peak_of_draw = log_membership(survey.boundaries, draws.z).argmax(-1)
@@ -106,7 +106,8 @@ def sample(
 
     def all_peaks(survey: Survey, surplus: int) -> SamplerOutput:
         report = by_chain(_burn_in(sampler) + sampler.draws)
-        draws = sample_all_peaks(density, survey, sampler, seed, workers, report)
+        as_surveyed = sampler.changed(surrogate=survey.has_surrogate)
+        draws = sample_all_peaks(density, survey, as_surveyed, seed, workers, report)
         return classified(draws, survey, surplus)
 
     def search() -> tuple[Density, Partition]:
@@ -146,11 +147,20 @@ def sample(
         made[len(runs) - 1, chain] = done
         progress(f"Weighing {count} peaks", made.mean(), sampler.warmup + trial)
 
-    for maximum, boundaries in zip(partition.maxima, partition.boundaries, strict=True):
-        runs.append(
-            Chains(replace(density, boundaries=boundaries), maximum, sampler, seed, workers)
-        )
-        runs[-1].run(trial, weighing if count > 1 else report)
+    def begin_on_each_peak() -> bool:
+        runs.clear()
+        for maximum, boundaries in zip(partition.maxima, partition.boundaries, strict=True):
+            confined = replace(density, boundaries=boundaries)
+            runs.append(run := Chains(confined, maximum, sampler, seed, workers))
+            for draws in (0, trial):  # The first is the warm-up alone.
+                run.run(draws, weighing if count > 1 else report)
+                if run.stalls():
+                    return False
+        return True
+
+    if not begin_on_each_peak():
+        sampler, chain_name = sampler.changed(surrogate=False), "With no surrogate: chain"
+        begin_on_each_peak()
     survey = survey_peaks(partition, runs, seed)
 
     if count > 1 and sampler.peak == "all":

@@ -65,6 +65,10 @@ class Survey(NamedTuple):
     centre: Float[np.ndarray, "normal parameter"]
     root: Float[np.ndarray, "normal parameter parameter"]
 
+    @property
+    def has_surrogate(self) -> bool:
+        return self.correction.shape[1] > 1
+
     def to_dataset(self) -> xr.Dataset:
         arrays = self._asdict().items()
         return xr.Dataset(
