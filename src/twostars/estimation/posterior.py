@@ -52,7 +52,7 @@ class FitNotes(TypedDict):
     versions: dict[str, str]
     data: Provenance
     data_warnings: list[str]
-    on_surrogate: bool
+    on_surrogate: NotRequired[bool]
     warnings: NotRequired[list[str]]  # of estimates that mean little, however well the chains mix
     model: NotRequired[ModelRecord]
     model_hash: NotRequired[str]
