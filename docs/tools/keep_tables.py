@@ -24,7 +24,7 @@ def amounts(keep_us_today: SavedRun, keep_ea_today: SavedRun) -> str:
     def cell(row: pd.Series) -> str:
         if "even less" in text(row["note"]):
             return "any"
-        return f"{row['amount']:.2g}" if known(row["amount"]) else "none is enough"
+        return f"{row['amount']:.2g}" if known(row["amount"]) else "no amount will do"
 
     runs = keep_us_today, keep_ea_today
     found = [run.tables("exercises/what-it-takes")["amounts"] for run in runs]

@@ -123,8 +123,8 @@ def sample(
     rounds: Iterator[np.ndarray] = map(density.coordinates.from_parameters, starts)
     if moves_on_surrogate(density, sampler) and may_need_edge(linear := without_bound(density)):
         # An edge that the linear density shows spares compiling the slow one twice.
-        trial, rounds = tee(rounds)
-        if edge := nearby_edge(linear, maxima_above(linear, islice(trial, 1), sampler.starts)):
+        scouted, rounds = tee(rounds)
+        if edge := nearby_edge(linear, maxima_above(linear, islice(scouted, 1), sampler.starts)):
             density = replace(density, edge=edge)
             rounds = map(partial(past_the_stretch, linear, edge), rounds)
     if COMPILES_HEAVILY:  # The density is then compiled before the sampler, and not beside it.

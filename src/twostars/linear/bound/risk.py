@@ -220,7 +220,7 @@ def _normal(x: Array) -> tuple[Array, Array]:
     """
     density = jnp.exp(-x * x / 2) / math.sqrt(2 * math.pi)
     t = 1 / (1 + 0.2316419 * jnp.abs(x))
-    tail = density * reduce(lambda total, weight: total * t + weight, _MILLS)
+    tail = density * reduce(lambda total, weight: total * t + weight, _MILLS, 0 * t)
     return density, jnp.where(x > 0, tail, 1 - tail)
 
 
