@@ -79,5 +79,5 @@ def test_the_posterior_is_exact_even_if_part_of_the_correction_is_lost(density, 
 def test_a_surrogate_that_holds_the_chains_gives_way_to_plain_nuts(density, monkeypatch):
     monkeypatch.setattr(nuts, "fit_correction", lambda *a: fit_correction(*a) * [1, 1, 1, -6])
     (mean, sd), summary = moments(density), summarise(fit := fit_of(density, 60))
-    assert "began again with plain NUTS" in diagnose(fit, summary).notes[0]
+    assert "used plain NUTS" in diagnose(fit, summary).notes[0]
     assert (np.abs(summary["mean"] - mean) < sd / 2).all()

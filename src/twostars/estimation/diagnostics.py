@@ -131,7 +131,7 @@ def diagnose(fit: Fit, summary: pd.DataFrame) -> Diagnostics:
     elif noted["sampler"].get("surrogate") and noted.get("elb") and not noted.get("on_surrogate"):
         notes.append(
             "The surrogate of the likelihood with the bound fits these data badly, so the chains "
-            "began again with plain NUTS. That is slower, and half as many draws would do."
+            "used plain NUTS. That is slower, and half as many draws would do."
         )
     if noted.get("peak_variable"):
         problems += _unsettled(peaks, labels, noted["sampler"]["peak"])

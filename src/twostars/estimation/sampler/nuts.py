@@ -34,6 +34,7 @@ from twostars.runtime.workers import Workers
 _WINDOWS = (0.15, 0.25, 0.35, 0.25)  # shares of the warm-up; the last tunes the step size alone
 _FIRST_STEP_SIZE = 0.3
 _FIRST_FIT, _LAST_FIT = 4, 10  # exact gradients behind a surrogate, for each parameter
+_FEW = 10  # Fewer parameters than this count as so many.
 _FEWEST_MOVES, _HOPELESS = 0.4, 0.2  # shares of the draws, and of the late warm-up
 _BOLD_ACCEPT = 0.8  # the default target of acceptance, which a `StepGuard` makes safe
 _RETREAT, _MOST_RETREATS = 0.85, 3  # what a `StepGuard` multiplies the step by, and how often
@@ -100,7 +101,9 @@ class Chains:
         self._sampler, self._seed, self._workers = sampler, seed, workers
         self._states = _scatter(density, maximum, sampler, seed)
         self.correction, size = no_correction(density, sampler), len(maximum.centre)
-        noise = stream(seed, "first surrogate").standard_normal((_FIRST_FIT * size, size))
+        noise = stream(seed, "first surrogate").standard_normal(
+            (_FIRST_FIT * max(size, _FEW), size)
+        )
         starts = [state.z for state in self._states]  # The density is sure to accept these.
         self._fit_surrogate(np.vstack([*starts, maximum.centre + noise @ maximum.root.T]))
         self._bulk: Normal | None = None  # known after the warm-up
@@ -155,7 +158,7 @@ class Chains:
             late = join(visited[1:], np.hstack) if bending else warm
             if index:
                 points = np.unique(np.vstack(list(late.z)), axis=0)
-                wanted = (_LAST_FIT if bending else _FIRST_FIT) * points.shape[1]
+                wanted = (_LAST_FIT if bending else _FIRST_FIT) * max(points.shape[1], _FEW)
                 self._fit_surrogate(points[evenly_spaced(wanted, len(points))])
             gradient = late.gradient + correction_at(self.correction, late.z)[1]
             self.metric = refit(self.metric, late.z, gradient, bending=bending)

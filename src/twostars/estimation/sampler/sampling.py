@@ -37,7 +37,7 @@ from twostars.estimation.peaks.near_edge import (
 )
 from twostars.estimation.sampler.nuts import Chains, Report, StepGuard, compile_sampler, join
 from twostars.estimation.sampler.settings import Sampler
-from twostars.estimation.sampler.surrogate import moves_on_surrogate, without_bound
+from twostars.estimation.sampler.surrogate import is_within_reach, moves_on_surrogate, without_bound
 from twostars.estimation.sampler.survey import Survey, survey_peaks
 from twostars.estimation.sampler.transitions import (
     PROPOSALS,
@@ -149,6 +149,9 @@ def sample(
 
     def begin_on_each_peak() -> bool:
         runs.clear()
+        tops = partition.maxima if moves_on_surrogate(density, sampler) else []
+        if not all(is_within_reach(density, top) for top in tops):
+            return False
         for maximum, boundaries in zip(partition.maxima, partition.boundaries, strict=True):
             confined = replace(density, boundaries=boundaries)
             runs.append(run := Chains(confined, maximum, sampler, seed, workers))

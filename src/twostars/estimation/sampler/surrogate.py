@@ -14,7 +14,9 @@ from jax import Array
 from jaxtyping import Float
 
 from twostars.estimation.density import Density
+from twostars.estimation.peaks.maxima import LocalMaximum
 from twostars.estimation.sampler.settings import Sampler
+from twostars.runtime.seeds import stream
 
 # A row (w, b, a) for each hyperbola a sqrt(1 + (w z + b)^2) of a sum. Far from the points that it
 # was fitted to, the sum grows only linearly.
@@ -24,6 +26,7 @@ _AnyArray = TypeVar("_AnyArray", np.ndarray, Array)
 _TERMS = 1000
 _SHARPNESS = 0.7  # of each hyperbola, in the posterior's standard deviations
 _RIDGE = 0.02
+_PROBES, _MOST_ADDED = 100, 2.0  # log points, for each standard deviation of each parameter
 
 
 def moves_on_surrogate(density: Density, sampler: Sampler) -> bool:
@@ -37,6 +40,21 @@ def without_bound(density: Density) -> Density:
 def for_nuts(density: Density, sampler: Sampler) -> Density:
     """The one that NUTS evaluates. It gives the same parameters and status at less cost."""
     return without_bound(density) if moves_on_surrogate(density, sampler) else density
+
+
+def is_within_reach(density: Density, maximum: LocalMaximum) -> bool:
+    """Whether the bound adds so little around a maximum that a correction can be trusted.
+
+    A large one extrapolates badly. It can then wall the chains in, while most moves are accepted.
+    """
+    size = len(maximum.centre)
+    z = maximum.centre + stream(0, "reach").standard_normal((_PROBES, size)) @ maximum.root.T
+    exact, linear = density.log_density(z), without_bound(density).log_density(z)
+    accepted = np.isfinite(exact + linear)
+    if accepted.sum() < _PROBES // 4:
+        return False
+    low, high = np.quantile(exact[accepted] - linear[accepted], [0.16, 0.84])
+    return bool((high - low) / 2 < _MOST_ADDED * size**0.5)
 
 
 def no_correction(density: Density, sampler: Sampler) -> Correction:
