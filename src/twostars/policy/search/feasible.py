@@ -5,12 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from jaxtyping import Float
 
+from twostars.linear.solve.doubling import Status
 from twostars.policy.search.design import Design
 
 # A draw counts towards π** only if it can be solved this far on both sides of it.
 MARGIN = 1.0
 _CLEARANCE = 0.01  # of the steady-state rate over the bound
 _ROUNDING = 1e-9
+_OF_ROOTS = [status.meaning for status in Status if status != Status.NO_STEADY_STATE]
 
 
 @dataclass(frozen=True)
@@ -82,10 +84,14 @@ def feasible_targets(design: Design) -> Feasible:
 
 
 def _explained(design: Design, edge: Edge, outwards: int) -> Edge:
-    """The edge of the solvable targets, with the very obstacle that lies beyond it."""
+    """The edge of the solvable targets, with what lies beyond it if that is not the roots' doing."""
     beyond = edge.target + 2 * outwards * design.simulator.edge_tolerance
     why = design.simulator.obstacles(design.rows(beyond))[0]
-    return replace(edge, reason=f"beyond which the model {why}") if why else edge
+    return (
+        replace(edge, reason=f"beyond which the model {why}")
+        if why and why not in _OF_ROOTS
+        else edge
+    )
 
 
 def _median_edge(design: Design, ends: Float[np.ndarray, " row"], reason: str) -> Edge:
