@@ -84,7 +84,7 @@ def feasible_targets(design: Design) -> Feasible:
 
 
 def _explained(design: Design, edge: Edge, outwards: int) -> Edge:
-    """The edge of the solvable targets, with what lies beyond it if that is not the roots' doing."""
+    """The edge, with what lies beyond it unless that is the roots."""
     beyond = edge.target + 2 * outwards * design.simulator.edge_tolerance
     why = design.simulator.obstacles(design.rows(beyond))[0]
     return (
