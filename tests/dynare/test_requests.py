@@ -160,7 +160,10 @@ def test_responses_too_many_for_a_spreadsheet_are_saved_for_the_listed_variables
 
 
 def test_an_edge_of_the_steady_state_is_named_as_that(write):
-    """The formulas hold only up to some target, as in some published files."""
+    """The formulas hold only up to some target, as in some published files.
+
+    The model also has no states, which leaves an argument of the simulation's kernel idle.
+    """
     text = """var p r; varexo e; parameters aim real; aim = 0; real = 1;
     model; r = real + p(+1) + e; [name='rule'] r = real + aim + 2 * (p - aim); end;
     steady_state_model; p = aim + aim * (aim > 0.6); r = real + p; end;
@@ -169,5 +172,6 @@ def test_an_edge_of_the_steady_state_is_named_as_that(write):
     policy = """model = "wrong.mod"\n[policy]\ntarget = "4 * aim"\nr_star = "4 * real"
     drivers = ["real"]\ninflation = "4 * p"\nrate = "4 * r"\nrule = "rule"\nloss = "(p - 1)^2"\n"""
     model = ts.load_model(write(policy, "wrong.toml"))
-    best = ts.optimal_target({}, model=model, replications=2, quarters=200)
-    assert best.on_edge and "beyond which the model has no steady state" in best.note
+    with pytest.warns(ts.TwostarsWarning, match="beyond which the model has no steady state"):
+        best = ts.optimal_target({}, model=model, replications=2, quarters=200)
+    assert best.value == pytest.approx(2.4, abs=0.02)

@@ -163,7 +163,8 @@ def _advance(
         motion = jnp.vstack([free.on_states, free.on_shocks])
         return _ChunkResult._make(
             (
-                jnp.pad(end, (0, len(states) - len(end))),
+                # With no states that argument would go unused, and XLA would abort.
+                jnp.concatenate([end, 0 * states[len(end) :]]),
                 jnp.where(solved, sums, jnp.nan),
                 free.steady[lookahead.state_count],
                 jnp.where(solved, free.on_shocks[:, lookahead.head :].T, 0.0),
