@@ -101,6 +101,12 @@ def priors_text(priors: Mapping[str, Prior], start: Mapping[str, float]) -> str:
     return "\n".join(["estimated_params;", *rows, "end;", ""])
 
 
+def estimation_text(start: pd.Series) -> str:
+    """The model with the US priors, at these values."""
+    values = start.to_dict()
+    return model_text(values, JOB="estimate") + priors_text(US_PRIORS, values)
+
+
 def path_in_levels(deviations: np.ndarray, params: Mapping[str, float]) -> pd.DataFrame:
     """A simulated path from its `PATH_VARIABLES`, which are deviations from the steady state."""
     nominal_rate = params["rho"] + params["mu_z"] + params["pi_bar"]

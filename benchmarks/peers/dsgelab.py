@@ -34,8 +34,7 @@ def sample(
     out = run_worker(
         "dsgelab",
         "sample",
-        model=andrade.model_text(mean.to_dict(), JOB="estimate")
-        + andrade.priors_text(andrade.US_PRIORS, mean.to_dict()),
+        model=andrade.estimation_text(mean),
         data={name: observables[name].to_numpy(float) for name in andrade.OBSERVABLES},
         mean=mean[names].to_numpy(float),
         covariance=covariance.loc[names, names].to_numpy(float),

@@ -42,8 +42,7 @@ def sample(
 ) -> Sample:
     """One chain from the mean. `draws` counts the burn-in."""
     names = list(andrade.US_PRIORS)
-    text = andrade.model_text(mean.to_dict(), JOB="estimate")
-    text += andrade.priors_text(andrade.US_PRIORS, mean.to_dict())
+    text = andrade.estimation_text(mean)
     return sample_file(text, observables[andrade.OBSERVABLES], mean[names], covariance, draws)
 
 

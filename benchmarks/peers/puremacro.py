@@ -18,8 +18,7 @@ def sample(
     out = run_worker(
         "puremacro",
         "sample",
-        model=andrade.model_text(mean.to_dict(), JOB="estimate")
-        + andrade.priors_text(andrade.US_PRIORS, mean.to_dict()),
+        model=andrade.estimation_text(mean),
         data={name: observables[name].to_numpy(float) for name in andrade.OBSERVABLES},
         mean=mean[names].to_dict(),
         variances=np.diag(covariance.loc[names, names]),

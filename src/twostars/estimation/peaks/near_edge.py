@@ -57,13 +57,11 @@ def nearby_edge(density: Density, maxima: Sequence[LocalMaximum]) -> Edge | None
     if not may_need_edge(density):
         return None
     least = max(maximum.log_mass for maximum in maxima) - NEGLIGIBLE
-    maxima = sorted((m for m in maxima if m.log_mass > least), key=lambda m: -m.log_mass)[
-        :MAX_PEAKS
-    ]
+    heavy = sorted((m for m in maxima if m.log_mass > least), key=lambda m: -m.log_mass)
     # As with the peaks, the edge belongs to the posterior, and does not change with the seed.
     noise = _WIDER * stream(0, "edge").standard_normal((_PROBES - 1, len(density.placement)))
     noise = np.vstack([0 * noise[0], noise])
-    z = np.array([maximum.centre + noise @ maximum.root.T for maximum in maxima])
+    z = np.array([maximum.centre + noise @ maximum.root.T for maximum in heavy[:MAX_PEAKS]])
     probes = density.at(np.vstack(list(z)), gradient=False)
     accepted = np.isfinite(probes.log_density).reshape(z.shape[:2])
     past = np.isin(probes.status, [Status.INDETERMINATE, Status.NO_STABLE_SOLUTION])
