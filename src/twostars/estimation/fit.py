@@ -102,7 +102,10 @@ def fit_model(
     prior_z = plain.coordinates.from_parameters(prior_draws)
     prior_statuses = for_nuts(plain, sampler).at(prior_z, gradient=False).status
     likelihood = likelihood_density(model, plain.data, list(priors), fixed, elb)
-    idle = without_effect(likelihood, draws[0, -1], np.quantile(prior_draws, [0.25, 0.75], axis=0))
+    probes = draws[0, -1], np.quantile(prior_draws, [0.25, 0.75], axis=0)
+    # Beside an edge the likelihood with the bound must be compiled anew, so it is asked last.
+    idle = without_effect(for_nuts(likelihood, sampler), *probes)
+    idle = without_effect(likelihood, *probes) if idle.any() else idle
     doubts = no_effect_warnings(list(compress(priors, idle)))
     doubts += edge_warnings(model, priors, points.parameters, prior_draws)
     if found.exhausted:

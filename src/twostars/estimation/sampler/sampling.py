@@ -52,6 +52,7 @@ from twostars.runtime.seeds import stream
 from twostars.runtime.workers import Progress, Workers, side_by_side
 
 _LESSER_WEIGHT = 0.05  # of a lesser maximum among the proposals, beside 1 for all the peaks
+_PLAIN_CHAIN = "With no surrogate: chain"
 
 
 class SamplerOutput(NamedTuple):
@@ -94,52 +95,87 @@ def sample(
     `starts` are rounds of candidate starting points. `known` is the survey and surplus of an
     earlier call that would have made the same ones, which spares "all" the search and the warm-up.
     """
-
-    exhausted, chain_name = False, "Chain"
-
-    def by_chain(total: int) -> Report:
-        return lambda chain, done: progress(f"{chain_name} {chain + 1}", done, total)
-
-    def classified(draws: Draws, survey: Survey, surplus: int) -> SamplerOutput:
-        peak_of_draw = log_membership(survey.boundaries, draws.z).argmax(-1)
-        return SamplerOutput(density, draws, peak_of_draw, survey, surplus, exhausted)
-
-    def all_peaks(survey: Survey, surplus: int) -> SamplerOutput:
-        report = by_chain(_burn_in(sampler) + sampler.draws)
-        as_surveyed = sampler.changed(surrogate=survey.has_surrogate)
-        draws = sample_all_peaks(density, survey, as_surveyed, seed, workers, report)
-        return classified(draws, survey, surplus)
-
-    def search() -> tuple[Density, Partition]:
-        scout = without_bound(density) if moves_on_surrogate(density, sampler) else None
-        maxima = maxima_above(density, rounds, sampler.starts, scout)
-        cleared, maxima = clear_of_edge(density, maxima)
-        return cleared, partition_into_peaks(cleared, maxima)
-
     if known and sampler.peak == "all":
-        return all_peaks(*known)
+        (survey, surplus), exhausted = known, False
+    else:
+        progress("Mode", 0, 1)
+        density, partition = _find_peaks(density, starts, sampler)
+        progress("Mode", 1, 1)
+        surplus = partition.surplus
+        exhausted = any(maximum.lone for maximum in (*partition.maxima, *partition.lesser))
+        trials = partial(_trial_runs, density, partition, seed, workers, progress)
+        runs = trials(sampler, "Chain") or trials(sampler.changed(surrogate=False), _PLAIN_CHAIN)
+        survey = survey_peaks(partition, runs, seed)
 
-    progress("Mode", 0, 1)
+    gave_up = moves_on_surrogate(density, sampler) and not survey.has_surrogate
+    name = _PLAIN_CHAIN if gave_up else "Chain"
+    sampler, several = sampler.changed(surrogate=survey.has_surrogate), len(survey.log_mass) > 1
+    report = _by_chain(progress, name, sampler.warmup + sampler.draws)
+    if several and sampler.peak == "all":
+        report = _by_chain(progress, name, _burn_in(sampler) + sampler.draws)
+        draws = sample_all_peaks(density, survey, sampler, seed, workers, report)
+    elif several and sampler.peak == "any":
+        roaming = Chains(density, partition.maxima[0], sampler, seed, workers)
+        roaming.run(sampler.draws, report)
+        draws = roaming.draws()
+    else:
+        chosen = int(survey.log_mass.argmax()) if sampler.peak == "heaviest" else 0
+        runs[chosen].run(sampler.draws - _trial_draws(sampler), report)
+        draws = runs[chosen].draws()
+        peak_of_draw = np.full(draws.energy.shape, chosen)
+        return SamplerOutput(density, draws, peak_of_draw, survey, surplus, exhausted)
+    peak_of_draw = log_membership(survey.boundaries, draws.z).argmax(-1)
+    return SamplerOutput(density, draws, peak_of_draw, survey, surplus, exhausted)
+
+
+def _by_chain(progress: Progress, name: str, total: int) -> Report:
+    return lambda chain, done: progress(f"{name} {chain + 1}", done, total)
+
+
+def _find_peaks(
+    density: Density, starts: Iterable[np.ndarray], sampler: Sampler
+) -> tuple[Density, Partition]:
+    """The peaks, and the density in coordinates that suit them. The sampler compiles meanwhile."""
     rounds: Iterator[np.ndarray] = map(density.coordinates.from_parameters, starts)
-    if moves_on_surrogate(density, sampler) and may_need_edge(linear := without_bound(density)):
+    surrogate = moves_on_surrogate(density, sampler)
+    if surrogate and may_need_edge(linear := without_bound(density)):
         # An edge that the linear density shows spares compiling the slow one twice.
         scouted, rounds = tee(rounds)
         if edge := nearby_edge(linear, maxima_above(linear, islice(scouted, 1), sampler.starts)):
             density = replace(density, edge=edge)
             rounds = map(partial(past_the_stretch, linear, edge), rounds)
+
+    def search() -> tuple[Density, Partition]:
+        scout = without_bound(density) if surrogate else None
+        maxima = maxima_above(density, rounds, sampler.starts, scout)
+        cleared, maxima = clear_of_edge(density, maxima)
+        return cleared, partition_into_peaks(cleared, maxima)
+
     if COMPILES_HEAVILY:  # The density is then compiled before the sampler, and not beside it.
         density.log_density(np.zeros(len(density.placement)))
-    searched, _ = side_by_side(search, lambda: compile_sampler(density, sampler))
-    assert searched is not None
-    density, partition = searched
-    exhausted = any(maximum.lone for maximum in (*partition.maxima, *partition.lesser))
-    if density.edge is not None:
-        compile_sampler(density, sampler)
-    progress("Mode", 1, 1)
+    found, _ = side_by_side(search, lambda: compile_sampler(density, sampler))
+    assert found is not None
+    if found[0] is not density:
+        compile_sampler(found[0], sampler)
+    return found
 
-    count, report = len(partition.maxima), by_chain(sampler.warmup + sampler.draws)
-    # A sixth of the draws weigh each peak, in whole segments so that its run can go on afterwards.
-    trial = min(sampler.draws, SEGMENT * -(-sampler.draws // (6 * SEGMENT)))
+
+def _trial_draws(sampler: Sampler) -> int:
+    """A sixth of the draws weigh each peak, in whole segments so that its run can go on."""
+    return min(sampler.draws, SEGMENT * -(-sampler.draws // (6 * SEGMENT)))
+
+
+def _trial_runs(
+    density: Density,
+    partition: Partition,
+    seed: int,
+    workers: Workers,
+    progress: Progress,
+    sampler: Sampler,
+    chain_name: str,
+) -> list[Chains]:
+    """Short runs on each peak, or none if a surrogate does not suit them all."""
+    count, trial = len(partition.maxima), _trial_draws(sampler)
     runs: list[Chains] = []
     made = np.zeros((count, sampler.chains))
 
@@ -147,36 +183,18 @@ def sample(
         made[len(runs) - 1, chain] = done
         progress(f"Weighing {count} peaks", made.mean(), sampler.warmup + trial)
 
-    def begin_on_each_peak() -> bool:
-        runs.clear()
-        tops = partition.maxima if moves_on_surrogate(density, sampler) else []
-        if not all(is_within_reach(density, top) for top in tops):
-            return False
-        for maximum, boundaries in zip(partition.maxima, partition.boundaries, strict=True):
-            confined = replace(density, boundaries=boundaries)
-            runs.append(run := Chains(confined, maximum, sampler, seed, workers))
-            for draws in (0, trial):  # The first is the warm-up alone.
-                run.run(draws, weighing if count > 1 else report)
-                if run.stalls():
-                    return False
-        return True
-
-    if not begin_on_each_peak():
-        sampler, chain_name = sampler.changed(surrogate=False), "With no surrogate: chain"
-        begin_on_each_peak()
-    survey = survey_peaks(partition, runs, seed)
-
-    if count > 1 and sampler.peak == "all":
-        return all_peaks(survey, partition.surplus)
-    if count > 1 and sampler.peak == "any":
-        roaming = Chains(density, partition.maxima[0], sampler, seed, workers)
-        roaming.run(sampler.draws, report)
-        return classified(roaming.draws(), survey, partition.surplus)
-    chosen = int(survey.log_mass.argmax()) if sampler.peak == "heaviest" else 0
-    runs[chosen].run(sampler.draws - trial, report)
-    draws = runs[chosen].draws()
-    peak_of_draw = np.full(draws.energy.shape, chosen)
-    return SamplerOutput(density, draws, peak_of_draw, survey, partition.surplus, exhausted)
+    tops = partition.maxima if moves_on_surrogate(density, sampler) else []
+    if not all(is_within_reach(density, top) for top in tops):
+        return []
+    alone = _by_chain(progress, chain_name, sampler.warmup + sampler.draws)
+    for maximum, boundaries in zip(partition.maxima, partition.boundaries, strict=True):
+        confined = replace(density, boundaries=boundaries)
+        runs.append(run := Chains(confined, maximum, sampler, seed, workers))
+        for draws in (0, trial):  # The first is the warm-up alone.
+            run.run(draws, weighing if count > 1 else alone)
+            if run.stalls():
+                return []
+    return runs
 
 
 def sample_all_peaks(
