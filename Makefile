@@ -4,6 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
 RUNS ?= reports
+TESTS ?= -m "not slow"
 # pip compiles nothing here, so Python must keep the bytecode of what it imports.
 unexport PYTHONDONTWRITEBYTECODE
 

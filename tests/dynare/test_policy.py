@@ -16,6 +16,8 @@ from twostars.model.bounded import path_plan
 from twostars.pipeline.study.models import restore
 from twostars.runtime.files import shipped
 
+pytestmark = pytest.mark.slow
+
 EFFORT = {"replications": 8, "quarters": 5000}
 NK = tomllib.loads(shipped("pipelines/nk.toml").read_text(encoding="utf-8"))["policy"]
 

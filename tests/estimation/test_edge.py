@@ -19,7 +19,7 @@ from twostars.papers.andrade import paper
 from twostars.papers.andrade.model import Andrade
 from twostars.runtime.workers import Threads, silent
 
-pytestmark = pytest.mark.usefixtures("quick_compilation")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("quick_compilation")]
 
 # It is determinate where |a + b³| > 1. The price level gives it a unit root.
 FISHER = """

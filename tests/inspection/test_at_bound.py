@@ -21,7 +21,7 @@ from twostars.reporting.pages.answer import findings
 MODEL, QUARTERS = Small(), pd.period_range("2000Q1", periods=40, freq="Q", name="quarter")
 
 
-pytestmark = pytest.mark.usefixtures("quick_compilation")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("quick_compilation")]
 
 
 @pytest.fixture(scope="module")

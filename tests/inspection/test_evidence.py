@@ -15,6 +15,8 @@ from twostars.inspection import evidence
 from twostars.model.priors import Prior
 from twostars.papers.andrade.model import Andrade
 
+pytestmark = pytest.mark.slow
+
 SHAPES = np.array([2.0, 5.0, 9.0])
 ONE_PEAK = np.zeros(2500, int)
 

@@ -15,7 +15,7 @@ MODEL, PERIODS = Small(), 40
 ROW, ZERO = MODEL.as_rows(SMALL), np.zeros(PERIODS)
 
 
-pytestmark = pytest.mark.usefixtures("quick_compilation")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("quick_compilation")]
 
 
 @pytest.fixture(scope="module")

@@ -10,6 +10,7 @@ import twostars as ts
 from twostars.reporting.tables import read_table
 
 pytestmark = [
+    pytest.mark.slow,
     pytest.mark.filterwarnings("ignore::twostars.errors.TwostarsWarning"),
     pytest.mark.usefixtures("quick_compilation"),
 ]
@@ -48,6 +49,8 @@ def test_the_posterior_with_the_bound_is_that_of_quadrature(twostars, tmp_path, 
     code, said = twostars("run", "small.toml", "--out", "out")
     assert code == 0, said
     assert numbers(tmp_path / "out")["bound_in_sample"]
+    # Here the bound adds too much to the density for a surrogate.
+    assert "used plain NUTS" in " ".join(said.split())
     assert "with the lower bound in the likelihood" in (tmp_path / "out" / "report.html").read_text(
         encoding="utf-8"
     )

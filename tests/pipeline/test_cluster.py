@@ -15,6 +15,8 @@ import twostars as ts
 from twostars.estimation.posterior import as_posterior
 from twostars.runtime import cluster
 
+pytestmark = pytest.mark.slow
+
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
 

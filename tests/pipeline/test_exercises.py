@@ -12,7 +12,10 @@ from twostars.policy.search.grid import Runner
 from twostars.reporting.tables import read_table
 
 EFFORT = {"replications": 4, "quarters": 2000}
-pytestmark = pytest.mark.filterwarnings("ignore:Unstable:twostars.errors.TwostarsWarning")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore:Unstable:twostars.errors.TwostarsWarning"),
+]
 
 
 @pytest.fixture

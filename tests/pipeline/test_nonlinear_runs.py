@@ -9,6 +9,8 @@ from independent import REFERENCE
 from twostars.reporting.tables import read_table
 from twostars.runtime.files import shipped
 
+pytestmark = pytest.mark.slow
+
 EXPLOSIVE = "var x z; varexo e; model; x = 1.1*x(-1); z^2 = 1 - e; end; initval; x = 1; z = 1; end;"
 
 

@@ -12,7 +12,10 @@ import twostars as ts
 from twostars.pipeline.study.reading import load_study
 from twostars.reporting.tables import read_table
 
-pytestmark = pytest.mark.filterwarnings("ignore::twostars.errors.TwostarsWarning")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore::twostars.errors.TwostarsWarning"),
+]
 
 # An autoregression with a mean, and a level that has a unit root and feeds nothing.
 MODEL = """

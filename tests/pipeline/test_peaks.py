@@ -8,7 +8,10 @@ from twostars.estimation.posterior import as_posterior
 from twostars.reporting.tables import read_table
 
 EFFORT = {"replications": 4, "quarters": 2000}
-pytestmark = pytest.mark.filterwarnings("ignore::twostars.errors.TwostarsWarning")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore::twostars.errors.TwostarsWarning"),
+]
 
 
 def test_the_us_run_shows_both_peaks(twostars, write_study, tmp_path, numbers):

@@ -10,6 +10,8 @@ from twostars.pipeline.study.reading import load_study
 from twostars.reporting.figures.exercises import one_path_ranges
 from twostars.reporting.tables import read_table
 
+pytestmark = pytest.mark.slow
+
 SCORED = {claim.exercise for claim in scorecard.TABLE_3 + scorecard.TEXT}
 RELEASED = [
     "region",

@@ -44,6 +44,7 @@ def test_a_whole_run(twostars, write_study, tmp_path):
     assert not list(out.rglob(".partial*")) + list(out.glob(".chunks"))
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("no_figures")
 def test_stages_run_alone_give_the_numbers_of_one_run(twostars, write_study, tmp_path, numbers):
     study = write_study(tmp_path)
@@ -135,6 +136,7 @@ def test_bad_input_stops_before_any_work(twostars, write_study, tmp_path, text, 
     assert not (tmp_path / "reports").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("no_figures")
 def test_a_killed_run_resumes_at_its_last_chunk(
     twostars, write_study, tmp_path, numbers, monkeypatch

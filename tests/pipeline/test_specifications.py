@@ -17,6 +17,8 @@ from twostars.policy.regret import least
 from twostars.reporting.pages.explorer import explorer
 from twostars.reporting.pages.terminal import print_summary
 
+pytestmark = pytest.mark.slow
+
 TOYS = Path(__file__).parents[1] / "toys"
 STUDY = """
 extends = "small.toml"

@@ -16,6 +16,8 @@ from twostars.policy.search.optimum import difference
 from twostars.policy.settings import DrawEffort, Effort
 from twostars.policy.simulation.simulator import Welfare
 
+pytestmark = pytest.mark.slow
+
 MODEL = Andrade()
 
 

@@ -16,6 +16,8 @@ from twostars.policy.simulation.simulator import Batch, Welfare, run_batch
 from twostars.runtime.files import shipped
 from twostars.runtime.seeds import stream
 
+pytestmark = pytest.mark.slow
+
 NK = shipped("pipelines/nk.mod")
 POLICY = tomllib.loads(shipped("pipelines/nk.toml").read_text(encoding="utf-8"))["policy"]
 UTILITY = "-100 * (log(c) - y^(1 + nu) / (1 + nu))"

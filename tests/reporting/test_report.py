@@ -12,6 +12,8 @@ from twostars.reporting.figures import inspection
 from twostars.reporting.pages.explorer import explorer
 from twostars.runtime.locks import locked
 
+pytestmark = pytest.mark.slow
+
 
 def sections(page):
     return re.findall(r'<section id="(\w+)"', page.read_text(encoding="utf-8"))
