@@ -10,6 +10,7 @@ from pathlib import Path
 import pandas as pd
 
 from benchmarks.at_bound import bound, bound_likelihood
+from benchmarks.compiling import compiling
 from benchmarks.growth import growth
 from benchmarks.kalman_sizes import block_filter, kalman_sizes
 from benchmarks.peers import CannotRun
@@ -17,7 +18,7 @@ from benchmarks.peers.chosen import PEERS
 from benchmarks.sampling import andrade, smets_wouters
 from benchmarks.sides import Side
 from benchmarks.targets import bias, efficiency
-from benchmarks.whole_runs import bound_file, bound_sampler, compiling, whole_runs
+from benchmarks.whole_runs import bound_file, bound_sampler, whole_runs
 from docs.tools.blocks import publish_table
 from docs.tools.markdown import captioned, table
 from twostars.runtime.workers import core_count

@@ -1,7 +1,6 @@
 """What a user waits for: whole runs with nothing cached, beside release 0.2."""
 
 import json
-import time
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -9,10 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks import bound_filter
 from benchmarks.sides import ROOT, Row, Side, at_once, require
-from twostars.estimation.density import build_density
-from twostars.papers.andrade import paper
 from twostars.reporting.tables import read_table
 
 _FILE_WITH_BOUND = ROOT / "benchmarks" / "studies" / "andrade-bound.toml"
@@ -97,29 +93,3 @@ def _beside(found: pd.DataFrame, known: pd.DataFrame) -> Row:
     require(gap.max() < 4, f"the posterior mean of {gap.idxmax()} is not that of the baseline")
     spreads = {"least ratio of 90% intervals": ratios.min(), "greatest": ratios.max()}
     return {"largest gap of means, in errors": gap.max(), **spreads}
-
-
-def first_gradient(with_bound: bool) -> Row:
-    """A job: tracing and compiling, and then the times of the compiled code."""
-    data, elb = bound_filter.shipped("us")
-    priors, model = paper.priors("us"), bound_filter.MODEL
-    density = build_density(model, data.to_numpy(), priors, {}, elb=elb if with_bound else None)
-    z = density.coordinates.from_parameters(np.array([paper.table("us")[n] for n in priors]))
-
-    def seconds(gradient: bool) -> float:
-        started = time.perf_counter()
-        require(np.isfinite(density.at(z, gradient=gradient).log_density), "there is no density")
-        return time.perf_counter() - started
-
-    row = {"seconds to compile": seconds(True)}
-    for name, gradient in {"a value": False, "a gradient": True}.items():
-        row[f"ms for {name}"] = 1e3 * np.median([seconds(gradient) for _ in range(51)])
-    return row
-
-
-def compiling(ours: list[Side]) -> Iterator[Row]:
-    """The built-in model's density on US data to 2022, by the clock and with nothing cached."""
-    for side in ours:
-        for name, with_bound in {"Linear": False, "With the bound": True}.items():
-            found = side.afresh(name).job("whole_runs.first_gradient", with_bound)
-            yield {"on": side.name, "likelihood": name, **found}
