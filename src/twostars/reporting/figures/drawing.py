@@ -139,6 +139,8 @@ def line(
     xs, ys = column(rows, x), scale * column(rows, y)
     errors = scale * column(rows, "se" if y in _MOVE_WITH_TARGET else f"{y}_se")
     axes.fill_between(xs, ys - 2 * errors, ys + 2 * errors, color=colour(place), alpha=0.18, lw=0)
+    if len(xs) == 1:  # A band would have no width.
+        axes.vlines(xs, ys - 2 * errors, ys + 2 * errors, color=colour(place), alpha=0.18, lw=12)
     style: Style = {"color": colour(place), "linestyle": DASHES[(place + place // 7) % len(DASHES)]}
     axes.plot(xs, ys, marker="o", markersize=3, label=label(name, 60), gid=DATA, **style)
 

@@ -412,10 +412,14 @@ def keep_target(tables: Tables, results: Results) -> Chart:
         axes.set(title=draw.label(tool), xlabel=draw.R_STAR, ylabel="Amount needed")
         if rows["amount"].isna().all():
             axes.set_yticks([])
+        if rows["r_star"].nunique() == 1:
+            axes.set_xticks(rows["r_star"][:1].round(2))
     draw.legend(figure)
     aim = "safe" if "aim" in table else "as good as moving to the best one"
     kept = table["keep"].iloc[0]
     caption = f"How much of each tool, used alone, makes a {kept:g}% target {aim}. {BANDS}"
+    if "aim" in table and table["aim"].str.endswith("draws").any():
+        caption += " The table's loss is mostly the cap, which a draw with no equilibrium pays."
     return Chart(figure, caption)
 
 

@@ -157,9 +157,7 @@ def _the_cap(cap: float, before: BestTarget, after: BestTarget) -> str:
             "than a linear model can describe. The cap keeps those rare quarters from deciding "
             "the answer."
         )
-    return (
-        f"{said} The size of the cap is a judgement, and π* depends on it: {', and '.join(others)}."
-    )
+    return f"{said} The size of the cap is a judgement, which can move π*: {', and '.join(others)}."
 
 
 def _the_errors(run: SavedRun) -> str:
