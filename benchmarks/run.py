@@ -18,14 +18,14 @@ from benchmarks.peers.chosen import PEERS
 from benchmarks.sampling import andrade, smets_wouters
 from benchmarks.sides import Side
 from benchmarks.targets import bias, efficiency
-from benchmarks.whole_runs import bound_file, bound_sampler, whole_runs
+from benchmarks.whole_runs import bound_file, bound_sampler, usual_run, whole_runs
 from docs.tools.blocks import publish_table
 from docs.tools.markdown import captioned, table
 from twostars.runtime.workers import core_count
 
 # A child's peak memory starts at ours, so it is measured before the peers' paths fill this process.
 _IN_ORDER = (
-    whole_runs, compiling, bound_sampler, bound_file, growth, efficiency, bias, andrade,
+    whole_runs, usual_run, compiling, bound_sampler, bound_file, growth, efficiency, bias, andrade,
     smets_wouters, kalman_sizes, block_filter, bound_likelihood, bound,
 )  # fmt: skip
 PARTS = {part.__name__: part for part in _IN_ORDER}

@@ -1,4 +1,4 @@
-"""What a user waits for: whole runs with nothing cached, beside release 0.2."""
+"""What a user waits for: whole runs with nothing cached, alone and beside release 0.2."""
 
 import json
 from collections.abc import Iterator
@@ -21,15 +21,11 @@ def whole_runs(ours: list[Side]) -> Iterator[Row]:
     for side in ours:
         large = side.scratch / "large.mod"
         large.write_text(_large_model(), encoding="utf-8")
-        runs = {
-            "`run us`": (side, "us"),
-            "`run us`, release 0.2": (side.last_release, "us"),
-            "`run us-today`": (side, "us-today"),
-            f"`run`, {2 * _LARGE} equations and {_LARGE} shocks": (side, str(large)),
-        }
+        runs = {"`run us`": "us", "`run us-today`": "us-today"}
+        runs[f"`run`, {2 * _LARGE} equations and {_LARGE} shocks"] = str(large)
         first = None
-        for place, (label, (version, study)) in enumerate(runs.items()):
-            cold = version.afresh(f"cold-{place}")
+        for place, (label, study) in enumerate(runs.items()):
+            cold = side.afresh(f"cold-{place}")
             cost = cold.command("run", study, "--out", str(out := cold.scratch / "run"))
             results, first = json.loads((out / "results.json").read_text("utf-8")), first or cost
             warned = (results.get("diagnostics") or {}).get("warnings")
@@ -37,6 +33,20 @@ def whole_runs(ours: list[Side]) -> Iterator[Row]:
             stages = {f"of which {v}": results["seconds"].get(k) for k, v in _STAGES.items()}
             row = {"on": side.name, "command": label, "seconds": cost["seconds"], **stages}
             yield row | {"peak MB": cost["peak MB"], "ratio": cost["seconds"] / first["seconds"]}
+
+
+def usual_run(ours: list[Side]) -> Iterator[Row]:
+    """`twostars run us` with nothing cached, in both releases at once and on a core each."""
+
+    def cost(cold: Side) -> float:
+        arguments = "run", "us", "--out", str(cold.scratch / "run")
+        return cold.command(*arguments, one_core=True)["core-seconds"]
+
+    for side in ours:
+        sides = {"Release 0.2": side.last_release, "This one": side}
+        costs = at_once(*(partial(cost, each.afresh("usual")) for each in sides.values()))
+        for name, own in zip(sides, costs, strict=True):
+            yield {"on": side.name, "release": name, "core-seconds": own, "ratio": own / costs[0]}
 
 
 def _large_model() -> str:
