@@ -102,7 +102,9 @@ def sample(
         density, partition = _find_peaks(density, starts, sampler)
         progress("Mode", 1, 1)
         surplus = partition.surplus
-        exhausted = any(maximum.lone for maximum in (*partition.maxima, *partition.lesser))
+        # The bound's small cliffs make lesser maxima, which the climbs that scout seldom reach.
+        lesser = [] if moves_on_surrogate(density, sampler) else partition.lesser
+        exhausted = any(maximum.lone for maximum in (*partition.maxima, *lesser))
         trials = partial(_trial_runs, density, partition, seed, workers, progress)
         runs = trials(sampler, "Chain") or trials(sampler.changed(surrogate=False), _PLAIN_CHAIN)
         survey = survey_peaks(partition, runs, seed)
