@@ -112,6 +112,7 @@ def r_star(run: SavedRun) -> Chart:
         name = f"The r* of the answer, {number(run.baseline_r_star, 1)}%"
         axes.axhline(run.baseline_r_star, color=BLACK, linestyle=":", linewidth=1, label=name)
     axes.set(xlabel="Year", ylabel=draw.R_STAR, xlim=dates[[0, -1]])
+    axes.locator_params("x", integer=True)
     draw.legend(figure)
     caption = (
         "The drift in r*, given all the data. Do not take today's r* from it: the model learns it "
