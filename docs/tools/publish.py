@@ -29,6 +29,8 @@ STUDIES = (
     *("us", "ea", "us-bound", "ea-bound"),
     *("us-today", "ea-today", "us-walk", "keep-us-today", "keep-ea-today"),
 )
+# These extend another study and change nothing that is estimated, so they take its posterior.
+EXTENDS = {"us-walk": "us-today", "keep-us-today": "us-today", "keep-ea-today": "ea-today"}
 PAPER = "replicate-andrade"
 
 # Where each argument of a table's function lies, among the runs.
@@ -74,6 +76,8 @@ COPIES = {
 def bring_up_to_date(runs: Path) -> None:
     """A run reuses each stage that is current, so only what is missing or stale is computed."""
     commands = {study: ["run", study] for study in STUDIES} | {PAPER: ["replicate"]}
+    for study, base in EXTENDS.items():
+        commands[study] += ["--posterior", str(runs / base)]
     for name in tables.COMPANIONS:
         if not _is_current(name, runs / f"replicate-{name}"):
             commands[f"replicate-{name}"] = ["replicate", name]
