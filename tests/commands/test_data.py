@@ -128,6 +128,8 @@ def test_init_with_a_stated_r_star_has_every_addition(source, at_bound):
     assert (study.welfare.method, study.data.at_bound) == ("risk", at_bound)
     assert set(study.priors.stated) == {*ERRORS, "sigma_d"} < set(study.estimated())
     assert study.priors.base == source[:2]
+    today = load_study("us-today").suited()
+    assert (study.suited().bayesian, study.curve) == (today.bayesian, today.curve)
 
 
 def test_init_gives_the_latest_us_data():

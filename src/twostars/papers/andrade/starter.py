@@ -204,6 +204,8 @@ def study_text(template: str, data: str, priors: list[str], r_star: float | None
     stated = {"r_star": r_star if on else _EXAMPLE_R_STAR, "driver": "convenience"}
     rest = _with_offer(rest, "welfare", _RISK, {"method": "risk"}, on)
     rest = _with_offer(rest, "target", _STATED, stated, on)
+    if on:
+        rest = re.sub(r"^drivers *=.*", 'drivers = ["convenience"]', rest, flags=re.MULTILINE)
     return "".join([_INTRODUCTION, *top, "\n", data, "\n", table[0], *centred, *added, rest])
 
 
