@@ -69,6 +69,7 @@ def _keeping(run: SavedRun) -> Iterator[str]:
     if known(unsafe := _unsafe_share(run, present.target)):
         yield f"The chance that it has no equilibrium is {unsafe:.0%}."
     for aim, amounts in _tools(run, present.target).items():
+        aim += " at the posterior mean" * (known(unsafe) and not aim.endswith("draws"))
         yield f"{'Any one of these' if len(amounts) > 1 else 'This'} {aim}: {'; '.join(amounts)}."
 
 
