@@ -1,7 +1,7 @@
 """Runs inside dsgelab's environment."""
 
 import re
-from time import perf_counter
+from time import process_time
 from types import SimpleNamespace
 
 import dsgelab
@@ -33,20 +33,20 @@ def simulate(
     parsed.occbin_model().regime(["elb"])
     quiet_quarter = np.zeros_like(surprises[:1])
     run(quiet_quarter)
-    started = perf_counter()
+    started = process_time()
     run(quiet_quarter)
-    setup_seconds = perf_counter() - started
+    setup_seconds = process_time() - started
 
     path = np.full((len(surprises), len(variables)), np.nan)
     first, seconds = 0, 0.0
     while first < len(surprises):
-        started = perf_counter()
+        started = process_time()
         try:
             path[first:] = run(surprises[first:])
-            seconds += perf_counter() - started
+            seconds += process_time() - started
             break
         except OccbinError as error:
-            seconds += perf_counter() - started
+            seconds += process_time() - started
             # dsgelab keeps no path when it fails, so the quarters before are run again, untimed.
             failed = first + int(re.findall(r"date (\d+)", str(error))[0]) - 1
             if failed > first:
@@ -72,11 +72,11 @@ def sample(model: str, data: dict, mean: list, covariance: list, draws: int, sca
     problem = parsed.estimation_problem(data, steady_fn=steady_state, init="stationary")
     log_likelihood = problem.log_likelihood(mean)
     proposal = SimpleNamespace(x=np.array(mean), covariance=np.array(covariance))
-    started = perf_counter()
+    started = process_time()
     result = dsgelab.metropolis_hastings(
         problem, proposal, draws=draws, chains=1, scale=scale, init_scale=0.0, burn=0.0
     )
-    seconds = perf_counter() - started
+    seconds = process_time() - started
     return {"draws": result.draws, "seconds": seconds, "log_likelihood": log_likelihood}
 
 

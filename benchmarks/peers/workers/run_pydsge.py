@@ -1,7 +1,7 @@
 """Runs inside pydsge's environment."""
 
 from pathlib import Path
-from time import perf_counter
+from time import process_time
 
 import emcee
 import numpy as np
@@ -38,11 +38,11 @@ def simulate(
     set_up()  # Numba compiles here
     run(surprises[:2])
 
-    started = perf_counter()
+    started = process_time()
     set_up()
-    ready = perf_counter()
+    ready = process_time()
     states, failed = run(surprises)
-    seconds = perf_counter() - ready
+    seconds = process_time() - ready
     path = states[:, [list(parsed.vv).index(name) for name in variables]]
     return {"path": path, "setup_seconds": ready - started, "seconds": seconds, "failed": failed}
 
@@ -63,7 +63,7 @@ def sample(model: dict, data: dict, mean: list, covariance: list, draws: int, sc
 
     parsed.debug = True  # no process pool
     move = emcee.moves.GaussianMove(scale**2 * np.array(covariance))
-    started = perf_counter()
+    started = process_time()
     parsed.mcmc(
         start[None],
         nsteps=draws,
@@ -73,7 +73,7 @@ def sample(model: dict, data: dict, mean: list, covariance: list, draws: int, sc
         verbose=False,
         skip_initial_state_check=True,
     )
-    seconds = perf_counter() - started
+    seconds = process_time() - started
     chain = parsed.sampler.get_chain(flat=True)
     return {"draws": chain, "seconds": seconds, "log_likelihood": float(log_likelihood)}
 
