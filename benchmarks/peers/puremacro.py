@@ -7,7 +7,7 @@ from benchmarks.peers import andrade
 from benchmarks.peers.environments import run_worker
 from benchmarks.peers.results import Sample
 
-_DRAWS = 10  # after as many that tune the step; each takes seconds
+_DRAWS = 10  # after as many that tune the step; each takes about a minute
 
 
 def sample(
