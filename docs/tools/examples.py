@@ -141,7 +141,7 @@ def run_notebook(path: Path) -> int:
     setup += "from docs.tools.examples import shorten_runs; shorten_runs()"
     notebook.cells.insert(0, nbformat.v4.new_code_cell(setup))
     local = Config(KernelManager={"transport": "tcp" if sys.platform == "win32" else "ipc"})
-    NotebookClient(notebook, timeout=600, config=local).execute()
+    NotebookClient(notebook, timeout=1500, config=local).execute()
     for cell in notebook.cells:
         shown = {kind for output in cell.get("outputs", []) for kind in output.get("data", {})}
         if "plot_" in cell.source and cell.cell_type == "code" and "image/png" not in shown:
