@@ -6,9 +6,8 @@ import pytest
 from particles import SMALL, Small, samples
 
 from twostars.estimation.density import build_density
-from twostars.estimation.diagnostics import summarise
+from twostars.estimation.diagnostics import diagnose, summarise
 from twostars.estimation.fit import fit_model
-from twostars.estimation.peaks.maxima import maxima_above
 from twostars.estimation.posterior import about
 from twostars.estimation.sampler import nuts
 from twostars.estimation.sampler.settings import Sampler
@@ -77,11 +76,8 @@ def test_the_posterior_is_exact_even_if_part_of_the_correction_is_lost(density, 
     assert (np.abs(moments(without_bound(density))[0] - mean) * 0.3 > 4 * errors).any()
 
 
-@pytest.mark.parametrize(("share", "stalls"), [(1, False), (-6, True)])
-def test_a_surrogate_that_holds_the_chains_is_noticed(density, monkeypatch, share, stalls):
-    monkeypatch.setattr(nuts, "fit_correction", lambda *a: fit_correction(*a) * [1, 1, 1, share])
-    start = density.coordinates.from_parameters(np.array([[SMALL[name] for name in PRIORS]]))
-    (top,) = maxima_above(density, [start], 1)
-    chains = nuts.Chains(density, top, Sampler(chains=2, warmup=80), 0, Threads())
-    chains.run(60, lambda *_: None)
-    assert chains.stalls() == stalls
+def test_a_surrogate_that_holds_the_chains_gives_way_to_plain_nuts(density, monkeypatch):
+    monkeypatch.setattr(nuts, "fit_correction", lambda *a: fit_correction(*a) * [1, 1, 1, -6])
+    (mean, sd), summary = moments(density), summarise(fit := fit_of(density, 60))
+    assert "used plain NUTS" in diagnose(fit, summary).notes[0]
+    assert (np.abs(summary["mean"] - mean) < sd / 2).all()
