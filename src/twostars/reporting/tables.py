@@ -7,7 +7,6 @@ highest-density interval are different numbers, and are named `hdi_5` and `hdi_9
 
 import math
 from collections.abc import Callable, Mapping
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -93,12 +92,15 @@ def paper_means(posterior: pd.DataFrame) -> dict[str, float]:
 
 def _on_text(table: pd.DataFrame, change: Callable[[object], object]) -> pd.DataFrame:
     """A long table repeats a few names, so each is changed once, and numbers are not visited."""
-    once = cache(change)
 
-    def changed(cell: object) -> object:
-        return once(cell) if isinstance(cell, str) else cell
+    def changed(cells: pd.Series) -> pd.Series:
+        if cells.dtype.kind in "biuf":
+            return cells
+        texts = (cell for cell in cells.unique() if isinstance(cell, str))
+        changes = {text: new for text in texts if (new := change(text)) != text}
+        return cells.map(lambda cell: changes.get(cell, cell)) if changes else cells
 
-    return table.apply(lambda cells: cells if cells.dtype.kind in "biuf" else cells.map(changed))
+    return table.apply(changed)
 
 
 def _to_latex(table: pd.DataFrame) -> str:
