@@ -48,13 +48,14 @@ def _extended_path(scale: int) -> Work:
 
 
 def _on_surrogate(scale: int) -> Work:
-    (data, elb), priors, sampler = bound_filter.shipped("us"), paper.priors("us"), Sampler(chains=1)
+    """A trajectory is twice as long in some regions, so a lone chain's cost would wander."""
+    (data, elb), priors, sampler = bound_filter.shipped("us"), paper.priors("us"), Sampler()
     density = build_density(MODEL, data.to_numpy(), priors, {}, above_floors=True, elb=elb)
     start = density.coordinates.from_parameters(np.array([[TABLE[name] for name in priors]]))
     top = maxima_above(density, [start], 1)[0]
     chains = Chains(density, top, sampler, 0, Threads())
     chains.run(1, lambda *_: None)
-    return lambda: chains.run(100 * scale, lambda *_: None)
+    return lambda: chains.run(50 * scale, lambda *_: None)
 
 
 def _chosen_draws(scale: int) -> Work:
