@@ -1,6 +1,7 @@
 """Posteriors with several peaks, against quadrature and independently measured masses."""
 
 import warnings
+from dataclasses import replace
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -228,6 +229,18 @@ def test_maxima_that_one_climb_alone_reached_are_marked(autoregression, series):
                 density, [density.coordinates.from_parameters(starts)] * rounds, 2
             )
         ] == [lone, lone]
+
+
+@pytest.mark.parametrize("lone", [True, False])
+def test_a_peak_that_one_climb_alone_reached_is_a_warning(
+    autoregression, series, monkeypatch, lone
+):
+    def marked(*arguments):
+        return [replace(maximum, lone=lone) for maximum in maxima_above(*arguments)]
+
+    monkeypatch.setattr(sampling, "maxima_above", marked)
+    fit = fit_of(autoregression, series, "heaviest", draws=40, warmup=40)
+    assert ("may have missed one" in said(fit)) == lone
 
 
 def test_the_us_shares(us_fit):

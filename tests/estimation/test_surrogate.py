@@ -1,5 +1,7 @@
 """NUTS on a surrogate of the likelihood with the bound, against quadrature of the exact density."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,8 +10,9 @@ from particles import SMALL, Small, samples
 from twostars.estimation.density import build_density
 from twostars.estimation.diagnostics import diagnose, summarise
 from twostars.estimation.fit import fit_model
+from twostars.estimation.peaks.maxima import partition_into_peaks
 from twostars.estimation.posterior import about
-from twostars.estimation.sampler import nuts
+from twostars.estimation.sampler import nuts, sampling
 from twostars.estimation.sampler.settings import Sampler
 from twostars.estimation.sampler.surrogate import correction_at, fit_correction, without_bound
 from twostars.model.priors import Prior
@@ -74,6 +77,16 @@ def test_the_posterior_is_exact_even_if_part_of_the_correction_is_lost(density, 
     np.testing.assert_allclose(summary["sd"], sd, rtol=0.2)
     # The test can fail: that part of what the bound moves the means by is many errors.
     assert (np.abs(moments(without_bound(density))[0] - mean) * 0.3 > 4 * errors).any()
+
+
+def test_a_lesser_maximum_that_one_climb_reached_is_no_missed_peak(density, monkeypatch):
+    def with_cliff(*arguments):
+        found = partition_into_peaks(*arguments)
+        return found._replace(lesser=[replace(found.maxima[0], lone=True)])
+
+    monkeypatch.setattr(sampling, "partition_into_peaks", with_cliff)
+    fit = fit_of(density, 20)
+    assert "missed one" not in " ".join(diagnose(fit, summarise(fit)).warnings)
 
 
 def test_a_surrogate_that_holds_the_chains_gives_way_to_plain_nuts(density, monkeypatch):

@@ -31,7 +31,7 @@ from twostars.estimation.posterior import FitNotes, PeakRecord, about, describe_
 from twostars.estimation.predictive import replicate
 from twostars.estimation.sampler.sampling import SamplerOutput, sample
 from twostars.estimation.sampler.settings import Sampler
-from twostars.estimation.sampler.surrogate import for_nuts
+from twostars.estimation.sampler.surrogate import for_nuts, moves_on_surrogate
 from twostars.estimation.sampler.survey import Survey
 from twostars.estimation.sampler.transitions import Draws
 from twostars.linear.solve.doubling import Status
@@ -105,7 +105,8 @@ def fit_model(
     probes = draws[0, -1], np.quantile(prior_draws, [0.25, 0.75], axis=0)
     # Beside an edge the likelihood with the bound must be compiled anew, so it is asked last.
     idle = without_effect(for_nuts(likelihood, sampler), *probes)
-    idle = without_effect(likelihood, *probes) if idle.any() else idle
+    if idle.any() and moves_on_surrogate(likelihood, sampler):
+        idle = without_effect(likelihood, *probes)
     doubts = no_effect_warnings(list(compress(priors, idle)))
     doubts += edge_warnings(model, priors, points.parameters, prior_draws)
     if found.exhausted:
