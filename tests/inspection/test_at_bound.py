@@ -13,7 +13,9 @@ from twostars.estimation.density import likelihood_density
 from twostars.estimation.posterior import Posterior
 from twostars.inspection.inspection import Inspection
 from twostars.model.bounded import BoundSettings
+from twostars.pipeline import stages
 from twostars.pipeline.study.reading import load_study
+from twostars.policy.search.grid import Runner
 from twostars.reporting.figures import inspection
 from twostars.reporting.figures.drawing import styled
 from twostars.reporting.pages.answer import findings
@@ -43,6 +45,14 @@ def test_the_sampler_and_the_api_see_the_same_likelihood(data):
     linear = ts.log_likelihood(SMALL, data, model=MODEL)
     assert ts.log_likelihood(SMALL, data, model=MODEL, elb=-100) == pytest.approx(linear)
     assert with_bound > linear + 5
+
+
+@pytest.mark.parametrize("elb", [0.0, 0.5])
+def test_a_forecast_under_a_higher_bound_than_the_datas_last_is_noted(data, monkeypatch, elb):
+    monkeypatch.setattr("twostars.inspection.inspection.inspection_tables", lambda *a, **k: {})
+    posterior = Posterior(pd.DataFrame([SMALL] * 2), {}, SMALL, SMALL, data, elb=np.zeros(40))
+    output = stages._inspection(MODEL, posterior, BoundSettings(elb=elb), 2, 0, Runner())
+    assert any("a jump in the rate" in note for note in output.summary.notes) == (elb > 0)
 
 
 def test_the_inspection_uses_the_bound(data):

@@ -135,6 +135,11 @@ def _inspection(
     parts = {"bounded": model.bound is not None, "in_sample": posterior.elb is not None}
     tables = inspection_tables(inspected, runner.progress, **parts, sampled=bool(posterior.priors))
     asked, notes = solutions.requests_of(model), list[str]()
+    if posterior.elb is not None and (last := posterior.elb[-1]) < settings.elb:
+        notes.append(
+            f"The data end with a bound of {last:g}%, and the forecasts take welfare.elb, which is "
+            f"{settings.elb:g}%. So they may open with a jump in the rate, and some paths may fail."
+        )
     if asked.forecast:
         with solutions.noting(notes, solutions.NO_FORECAST):
             tables["conditional_forecast"] = inspected.forecast(**vars(asked.forecast))
