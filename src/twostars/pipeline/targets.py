@@ -65,6 +65,8 @@ def uncertain_target(
         count = min(effort.draws // _RANGE_SHARE, _MOST, draws.draw_count)
         if count < _FEWEST or draws.prices_risk:
             return output
+        # The choice of so few draws moves a quantile far more than each one's simulation noise.
+        each = each.changed(replications=max(2, each.replications // 2))
         search = by_draw(draws.thinned(count), each, draws.welfare.caps[:1])
         own = runner.run([search], "Each draw's π*")[0]["pi_star"].to_numpy()
     low, median, high = pd.Series(own).quantile([0.05, 0.5, 0.95])
