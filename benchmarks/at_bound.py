@@ -83,7 +83,8 @@ def evaluate() -> list[float]:
 
 
 def bound_likelihood(ours: list[Side]) -> Iterator[Row]:
-    """The likelihood with the bound on US data to 2022, beside Dynare's piecewise filter."""
+    """The likelihood with the bound on US data to 2022, beside Dynare's piecewise filter. Each
+    figure is a median over the same points, the gain too."""
     setup = dynare_piecewise.SETUPS["plain"]
     for side in ours:
         peer = partial(dynare_piecewise.log_likelihoods, *_likelihood_inputs(), setup)

@@ -10,7 +10,7 @@ from twostars.reporting.wording import known, number, with_error
 
 
 def headline(us: SavedRun, us_today: SavedRun, ea_today: SavedRun) -> str:
-    names = "The paper's peak, replicated: US", "Today: US", "The same model: euro area"
+    names = "The paper, replicated: US", "Today's model: US", "Today's model: euro area"
     rows = []
     for name, run in zip(names, (us, us_today, ea_today), strict=True):
         results = run.results
@@ -37,12 +37,12 @@ def walk(us_walk: SavedRun) -> str:
     tables, rows = us_walk.tables(), []
     regrets = tables["regrets"].set_index(["specification", "target"])["regret"]
     for row in tables["specifications"].itertuples():
-        evidence = f"{row.log_evidence:.1f}, data {row.data:.0f}" if known(row.log_evidence) else ""
+        evidence = f"{row.log_evidence:.1f} on sample {row.data:.0f}" * known(row.log_evidence)
         cost = number(regrets[row.specification, 2.0], 3)
         rows.append([row.specification, with_error(row.value, row.se), cost, evidence])
     caption = (
         f"{ERRORS} The cost is in percent of consumption. Log evidence can be compared only on the "
-        "same data."
+        "same sample."
     )
     body = table(["Step", "Best target", "Cost of 2%", "Log evidence"], rows)
     return f"{captioned(caption, body)}\n\n{escaped(least_regret(us_walk.results))}"

@@ -121,8 +121,8 @@ def _moving(run: SavedRun, best: BestTarget) -> Iterator[str]:
         else "costs nothing"
     )
     years = row["years_to_repay"]
-    when = f"after {years:.1f} years" if years else "from the start"
-    yield f"{move}, the move {cost}, and beats staying {when}."
+    when = f"after {years:.1f} years" if years else "from its first quarter"
+    yield f"{move}, the move {cost}. With its gain, it beats the old target {when}."
 
 
 def _how_sure(run: SavedRun, best: BestTarget) -> Iterator[str]:
@@ -140,18 +140,19 @@ def _how_sure(run: SavedRun, best: BestTarget) -> Iterator[str]:
     if (spread := results.posterior_range) and known(spread.low):
         rest = f"; {spread.without:.0%} of draws have none" * (spread.without > 0)
         yield (
-            f"Over the posterior, its median is {number(spread.median, 1)}% and its 90% range is "
-            f"{_span(spread.low, spread.high)}{rest}."
+            f"The posterior draws' own best targets have a median of {number(spread.median, 1)}%, "
+            f"and a 90% range of {_span(spread.low, spread.high)}{rest}."
         )
     if (uncertain := results.pi_double_star) and results.method == "risk":
         lowest = known(uncertain.safe_target) and f"{number(uncertain.safe_target, 1)}%"
         share = f"safe in {SAFE_SHARE:.0%} of draws"
-        yield f"The lowest that is {share} is {lowest}." if lowest else f"No target is {share}."
+        yield f"The lowest target {share} is {lowest}." if lowest else f"No target is {share}."
     elif uncertain and known(uncertain.value):
         yield f"The best on average, π**, is {number(uncertain.value)}%."
     if (over := results.specifications) and known(over.low):
         choice = f", and {over.least_worst:g}% has the least worst regret" * known(over.least_worst)
-        yield f"Over {over.count} specifications it runs from {_span(over.low, over.high)}{choice}."
+        span = _span(over.low, over.high)
+        yield f"Over {over.count} specifications the best runs from {span}{choice}."
     if known(best.se):
         yield f"The Monte Carlo error is {number(best.se) if best.se >= 0.005 else 'under 0.01'}."
 
