@@ -1,6 +1,5 @@
 """The time and the memory of ten times the work."""
 
-import resource
 import warnings
 from collections.abc import Callable, Iterator
 from functools import cache, partial
@@ -11,7 +10,7 @@ import numpy as np
 import twostars as ts
 from benchmarks import bound_filter, sampling
 from benchmarks.at_bound import MODEL, TABLE
-from benchmarks.job import timed
+from benchmarks.job import peak_mb, timed
 from benchmarks.sides import Row, Side, at_once
 from twostars.estimation import arviz_compat
 from twostars.estimation.density import build_density
@@ -106,15 +105,11 @@ def measure(what: str) -> dict:
     warnings.simplefilter("ignore")
     small = GROWING[what](1)
     small()
-    before, large = _peak_mb(), GROWING[what](10)
+    before, large = peak_mb(), GROWING[what](10)
     large()
     # In turns, so that a machine whose speed drifts slows both alike.
     turns = [timed(large)[0] / timed(small, 3)[0] for _ in range(2)]
-    return {"time ratio": np.mean(turns), "peak MB before": before, "peak MB after": _peak_mb()}
-
-
-def _peak_mb() -> float:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
+    return {"time ratio": np.mean(turns), "peak MB before": before, "peak MB after": peak_mb()}
 
 
 def growth(ours: list[Side]) -> Iterator[Row]:

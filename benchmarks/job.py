@@ -3,6 +3,7 @@
 import gc
 import importlib
 import json
+import re
 import sys
 import time
 from collections.abc import Callable
@@ -21,6 +22,11 @@ def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
         result = work()
         seconds.append(time.process_time() - started)
     return float(np.median(seconds)), result
+
+
+def peak_mb() -> float:
+    """This process's greatest memory. `getrusage` would count that of the one that started it."""
+    return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) / 1e3
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 import twostars as ts
-from benchmarks.job import timed
+from benchmarks.job import peak_mb, timed
 from benchmarks.peers.environments import run_worker
 from benchmarks.peers.octave import run_dynare
 from benchmarks.sides import ROOT, Side, at_once, require
@@ -68,19 +68,13 @@ def _in_a_search() -> float:
 
 def solve_slump(periods: int) -> dict:
     """In a fresh process, so that its memory is that of this path alone."""
-    import resource
-
     with tempfile.TemporaryDirectory() as scratch:
         file = Path(scratch) / "slump.mod"
         file.write_text(_MODEL.read_text(encoding="utf-8") + _SLUMP.format(periods))
         ts.perfect_foresight(model := ts.load_model(file), periods=1)
-    before, started = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, time.process_time()
-    path = ts.perfect_foresight(model)
-    seconds, after = (
-        time.process_time() - started,
-        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss,
-    )
-    return {"seconds": seconds, "MB": (after - before) / 1e3, "pi": path["pi"].tolist()}
+    before = peak_mb()
+    seconds, path = timed(lambda: ts.perfect_foresight(model))
+    return {"seconds": seconds, "MB": peak_mb() - before, "pi": path["pi"].tolist()}
 
 
 def paths() -> str:
@@ -108,14 +102,11 @@ def paths() -> str:
 
 
 def search(shift: float) -> dict:
-    import resource
-
     seconds, best = timed(
         lambda: ts.optimal_target(ts.paper_table(), shift=shift, method="nonlinear")
     )
     keys = ("r_star", "value", "se", "second_order_loss", "loss", "risk_shift", "failed")
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
-    return {key: getattr(best, key) for key in keys} | {"seconds": seconds, "MB": peak}
+    return {key: getattr(best, key) for key in keys} | {"seconds": seconds, "MB": peak_mb()}
 
 
 def target() -> str:
