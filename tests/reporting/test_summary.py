@@ -4,6 +4,7 @@ from twostars.papers.andrade.scorecard import scorecard
 from twostars.papers.companion import Score
 from twostars.papers.companion import scorecard as companion_scorecard
 from twostars.pipeline.folder.migrations import open_run
+from twostars.reporting.pages.memo import tool_in_words
 from twostars.reporting.pages.terminal import print_scorecard, print_summary
 from twostars.reporting.wording import percent, with_error
 
@@ -84,3 +85,17 @@ def test_small_numbers_never_read_as_zero():
     assert [percent(share) for share in (0, 1.7e-6, 1e-9, 0.15, None)] == [
         *("0", "0.00017", "<0.00001", "15.0", "n/a")
     ]
+
+
+@pytest.mark.parametrize(
+    ("tool", "amount", "shown"),
+    [
+        ("unconventional", 0.224, " 22% "),
+        ("unconventional", 0.004, " 0.4% "),
+        ("elb", -1.042, " -1.04%"),
+        ("elb", -0.003, " -0.003%"),
+        ("elb", 0.0, " 0.00%"),
+    ],
+)
+def test_a_tiny_amount_of_a_tool_does_not_read_as_none(tool, amount, shown):
+    assert shown in tool_in_words(tool, amount)

@@ -12,14 +12,7 @@ from twostars.reporting.pages import answer
 from twostars.reporting.results import BestTarget, Results
 from twostars.reporting.saved import SavedRun
 from twostars.reporting.tables import Row
-from twostars.reporting.wording import cap_statement, known, number, text
-
-_TOOLS = {
-    "unconventional": "other tools that deliver {:.0%} of each cut that the bound prevents",
-    "elb": "a lower bound of {:.2f}%",
-    "window": "averaging inflation over {:.0f} quarters",
-    "price_level_weight": "a weight of {:.2g} on the price level",
-}
+from twostars.reporting.wording import cap_statement, digits_for, known, number, text
 
 
 class Memo(NamedTuple):
@@ -90,9 +83,19 @@ def _tools(run: SavedRun, present: float) -> dict[str, list[str]]:
             aim = (
                 f"gives it {row['aim']}" if text(row.get("aim")) else "makes it as good as the best"
             )
-            words = _TOOLS.get(row["tool"], row["tool"] + " = {:.3g}").format(row["amount"])
-            found.setdefault(aim, []).append(words)
+            found.setdefault(aim, []).append(tool_in_words(row["tool"], row["amount"]))
     return found
+
+
+def tool_in_words(tool: str, amount: float) -> str:
+    digits = digits_for(abs(amount))  # A tiny amount must not read as none.
+    share = f"{amount:.{digits - 2}%}"
+    return {
+        "unconventional": f"other tools that deliver {share} of each cut that the bound prevents",
+        "elb": f"a lower bound of {number(amount, digits)}%",
+        "window": f"averaging inflation over {amount:.0f} quarters",
+        "price_level_weight": f"a weight of {amount:.2g} on the price level",
+    }.get(tool, f"{tool} = {amount:.3g}")
 
 
 def _unchanged_rows(run: SavedRun, kind: str, name: str) -> Iterator[Row]:
