@@ -135,9 +135,7 @@ def _costs(path: dict[str, np.ndarray], gain: float) -> dict[str, float]:
 
 def _note(obstacles: pd.Series, gain: float) -> str:
     said = [
-        f"At {target:g}%, {why}, so the gain is unknown."
-        for target, why in obstacles.items()
-        if why
+        f"The gain is unknown, as at {target:g}% {why}." for target, why in obstacles.items() if why
     ]
     return " ".join(said) or "The new target is no better." * bool(gain <= 0)
 

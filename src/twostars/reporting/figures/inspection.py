@@ -41,7 +41,7 @@ CAPTIONS = {
     "chance_of_bound": "The chance that the policy rate is at the lower bound in each quarter of "
     "the forecast, and that it has been there by then, with two Monte Carlo standard errors.",
     "predictive_checks": "Statistics of the data beside the range that 90% of the model's own "
-    "samples give. A cross outside its bar is a feature of the data that the model misses.",
+    "samples give, with no lower bound. A cross outside its bar is a feature that it misses.",
     "prior_overlap": "How much of each parameter's posterior is still its prior. Where the two "
     "overlap by 90% or more, the estimate is an assumption and not a finding.",
 }
@@ -51,8 +51,8 @@ TABLES = {
     "means": "Each series' mean in the data, beside the model's steady state and its 90% band.",
     "prior_overlap": "Priors and posteriors, the least moved first. The data say next to nothing "
     "about a parameter marked as unmoved.",
-    "predictive_checks": "Statistics of the data, and of samples simulated from the posterior. A "
-    "p-value near 0 or 1 marks a misfit.",
+    "predictive_checks": "Statistics of the data, and of samples simulated from the posterior with "
+    "no lower bound. A p-value near 0 or 1 marks a misfit.",
     "marginal_likelihood": "The log marginal likelihood, with its Monte Carlo error. Prefer bridge "
     "sampling; the modified harmonic mean is the one that Dynare gives.",
 }
