@@ -9,7 +9,7 @@ from twostars.model.bounded import BoundSettings
 from twostars.model.priors import Prior
 from twostars.papers.andrade.model import Andrade
 from twostars.reporting.figures.drawing import styled
-from twostars.reporting.figures.inspection import CAPTIONS, TABLES, figures
+from twostars.reporting.figures.inspection import CAPTIONS, TABLES, caption_of, figures
 from twostars.reporting.tables import read_table, save_table
 
 
@@ -64,3 +64,9 @@ def test_the_bars_add_up_to_the_data(drawn, us_data, us_table):
 @pytest.mark.parametrize("name", ["impulse_responses_at_bound", "forecast", "chance_of_bound"])
 def test_failures_are_stated_on_the_figure(drawn, name):
     assert drawn[name].get_suptitle().startswith("Up to 25")
+
+
+@pytest.mark.parametrize("name", ["smoothed_shocks", "smoothed_series", "forecast"])
+def test_a_caption_owns_that_bands_with_the_bound_lack_the_states_uncertainty(name):
+    assert "too narrow" in caption_of(name, bound_in_sample=True)
+    assert "too narrow" not in caption_of(name, bound_in_sample=False)

@@ -138,7 +138,8 @@ class Inspection:
         """The shocks in each period of the sample, given all the data.
 
         Returns:
-            A band, in standard deviations, for each `shock` and date.
+            A band, in standard deviations, for each `shock` and date. If the likelihood had the
+            bound, it holds the uncertainty of the parameters alone.
         """
         shocks = _pooled(self._histories.shocks).transpose(0, 2, 1)
         return bands(shocks, {"shock": self._shocks, self._date: self._smoothed_periods})
@@ -269,8 +270,8 @@ class Inspection:
 
         Returns:
             A band for each `series` and date, which holds the uncertainty of the parameters, the
-            last state and the shocks to come. `failed_share` is the share of paths that have met a
-            quarter with no solution; from then on the bands omit them.
+            shocks to come and, unless the likelihood had the bound, the last state. `failed_share`
+            is the share of paths that have met a quarter with no solution, and so left the bands.
         """
         if shocks is not None and not conditions:
             raise TwostarsError("shocks are those that meet the conditions. Give some, or neither.")

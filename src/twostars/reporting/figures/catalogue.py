@@ -53,7 +53,7 @@ def _charts(run: SavedRun) -> Iterator[tuple[str, Chart]]:
         if "history_at_bound" in inspected:
             drawn["years_at_the_bound"] = inspection.years_at_the_bound(inspected, featured)
         for name, figure in drawn.items():
-            yield name, Chart(figure, inspection.CAPTIONS[name])
+            yield name, Chart(figure, inspection.caption_of(name, "history_at_bound" in inspected))
 
 
 def figure_name(exercise: str, run: SavedRun) -> str:

@@ -29,14 +29,14 @@ CAPTIONS = {
     "variance_decomposition": "Which shocks account for the errors in forecasting each series, "
     "from one period ahead to the long run: posterior mean shares, away from the bound.",
     "smoothed_shocks": "The shocks that the model reads from the data, with 90% bands. They should "
-    "look like noise; a band that stays near ±1.6 means that the data say little about that shock.",
-    "smoothed_series": "The series that the data do not show, as the model infers them. The 90% "
-    "bands allow for uncertainty about both the parameters and the state of the economy.",
+    "look like noise.",
+    "smoothed_series": "The series that the data do not show, as the model infers them, with "
+    "90% bands.",
     "historical_decomposition": "What each shock contributed to each series' distance from its "
     "steady state: posterior means. The bars add up to the line.",
     "decomposition_by_group": "The same, for the file's groups of shocks. Its table has bands.",
     "forecast": "Forecasts from the end of the sample, with any lower bound imposed. The 90% bands "
-    "allow for the parameters, the starting point and the shocks to come.",
+    "allow for the parameters and the shocks to come.",
     "conditional_forecast": "The forecast if the file's controlled shocks deliver its paths.",
     "chance_of_bound": "The chance that the policy rate is at the lower bound in each quarter of "
     "the forecast, and that it has been there by then, with two Monte Carlo standard errors.",
@@ -45,6 +45,13 @@ CAPTIONS = {
     "prior_overlap": "How much of each parameter's posterior is still its prior. Where the two "
     "overlap by 90% or more, the estimate is an assumption and not a finding.",
 }
+# These hold only with no bound in the likelihood. With it, each draw has just one smoothed path.
+_OF_THE_STATES = {
+    "smoothed_shocks": "A band that stays near ±1.6 means that the data say little of that shock.",
+    "smoothed_series": "They allow for both the parameters and the state of the economy.",
+    "forecast": "They also allow for doubt about the starting point.",
+}
+_TOO_NARROW = "The bands are too narrow, as they leave out the doubt about past states."
 TABLES = {
     "spell_check": "Time at the bound in the data, and in samples simulated from the posterior. A "
     "p-value near 0 means that the model rarely stays at the bound so long.",
@@ -63,6 +70,12 @@ _MANY_SHOCKS, _SAMPLE_OF_SHOCKS = 50, 3  # Of so many, a figure can only give a 
 _COLUMNS = 4
 _HISTORY = 12  # periods shown before a forecast
 _LEAD_IN = 24  # periods shown before the first at the bound
+
+
+def caption_of(name: str, bound_in_sample: bool) -> str:
+    if name not in _OF_THE_STATES:
+        return CAPTIONS[name]
+    return f"{CAPTIONS[name]} {_TOO_NARROW if bound_in_sample else _OF_THE_STATES[name]}"
 
 
 def figures(tables: Tables, featured: Sequence[str]) -> dict[str, Figure]:

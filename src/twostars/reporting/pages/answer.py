@@ -157,7 +157,8 @@ def _the_cap(cap: float, before: BestTarget, after: BestTarget) -> str:
             "than a linear model can describe. The cap keeps those rare quarters from deciding "
             "the answer."
         )
-    return f"{said} The size of the cap is a judgement, which can move π*: {', and '.join(others)}."
+    said += " The size of the cap is a judgement, which can move π*."
+    return f"{said} As r* falls, {', and '.join(others)}."
 
 
 def _the_errors(run: SavedRun) -> str:
