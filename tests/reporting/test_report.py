@@ -42,7 +42,9 @@ def test_a_folder_of_format_1_gets_every_figure_and_section(whole_report):
 def test_the_page_opens_with_the_answer_its_errors_the_cap_and_the_note(whole_report):
     opening = section(whole_report, "answer")
     assert "falls by 1 point, the best inflation target rises by 0.89 points, from 1.81%" in opening
-    assert "The best on average, π**, is 2.27%. The Monte Carlo error is 0.16." in opening
+    assert (
+        "The best on average, π**, is 2.27%. The answer has a Monte Carlo error of 0.16." in opening
+    )
     assert "capped at 100%" in opening
     assert "with no cap it goes from 2.19% to 3.31%" in section(whole_report, "numbers")
     assert "The posterior has another peak" in opening

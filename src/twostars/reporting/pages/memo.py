@@ -141,10 +141,11 @@ def _how_sure(run: SavedRun, best: BestTarget) -> Iterator[str]:
     elif best.note and not any(best.note in warning for warning in results.warnings):
         yield best.note
     if (spread := results.posterior_range) and known(spread.low):
-        rest = f"; {spread.without:.0%} of draws have none" * (spread.without > 0)
+        ends = _span(spread.low, spread.high)
+        rest = f"; {spread.without:.0%} have none" * (spread.without > 0)
         yield (
-            f"The posterior draws' own best targets have a median of {number(spread.median, 1)}%, "
-            f"and a 90% range of {_span(spread.low, spread.high)}{rest}."
+            f"The best targets of {spread.draws} posterior draws have a median of "
+            f"{number(spread.median, 1)}%, and a 90% range of about {ends}{rest}."
         )
     if (uncertain := results.pi_double_star) and results.method == "risk":
         lowest = known(uncertain.safe_target) and f"{number(uncertain.safe_target, 1)}%"
@@ -157,7 +158,8 @@ def _how_sure(run: SavedRun, best: BestTarget) -> Iterator[str]:
         span = _span(over.low, over.high)
         yield f"Over {over.count} specifications the best runs from {span}{choice}."
     if known(best.se):
-        yield f"The Monte Carlo error is {number(best.se) if best.se >= 0.005 else 'under 0.01'}."
+        error = number(best.se) if best.se >= 0.005 else "under 0.01"
+        yield f"The answer has a Monte Carlo error of {error}."
 
 
 def _span(low: float, high: float) -> str:
