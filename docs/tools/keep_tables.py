@@ -32,7 +32,7 @@ def amounts(keep_us_today: SavedRun, keep_ea_today: SavedRun) -> str:
     rows = [[f"`{tool}`", *(cell(each.loc[tool]) for each in found)] for tool in found[0].index]
     caption = (
         "Any one of these gives 2% an equilibrium, at the posterior mean. The memo's amounts are "
-        "larger, as they must work in 90% of the draws."
+        "for today's r*, and must work in 90% of the draws."
     )
     return captioned(caption, table(["Tool", *_headings(found)], rows))
 

@@ -174,7 +174,7 @@ def _scope(results: Results) -> Iterator[str]:
         yield f"The data fit more than one set of parameters, and this answer is for {over}."
     if results.is_partial and (whole := results.whole_answer):
         ends = number(whole.before.value), number(whole.after.value)
-        yield "Over the whole posterior, π** goes from {}% to {}%.".format(*ends)
+        yield "Over the whole posterior, π** goes from {}% to {}% as r* falls.".format(*ends)
     if results.follows_paper:
         yield f"For today's answer, run the study {results.region}-today."
 
