@@ -35,13 +35,11 @@ Rows = TypeVar("Rows")
 # From JAX 0.12 on, one large kernel takes about 700 MB to compile, which is twice as much.
 COMPILES_HEAVILY = jax.__version_info__ >= (0, 12)
 
-_OPTIONS: dict[str, str | int] = {
+_OPTIONS = {
     # Without this, XLA hands large sums to a library, which a fused kernel cannot call.
     "xla_cpu_experimental_ynn_fusion_type": "",
     # Without this, it splits short sums into windows, which do not vectorise.
     "xla_disable_hlo_passes": "tree_reduction_rewriter",
-    # Where the processor has vectors this wide, the simulation is a tenth faster with them.
-    "xla_cpu_prefer_vector_width": 512,
 }
 _BRIEF_SECONDS = 0.1  # Ctrl-C can wait for a call this short.
 _COMPILING_SECONDS = 2  # A call this long may have compiled, which leaves much memory freed.
@@ -107,10 +105,10 @@ def _outline(leaf: object) -> Hashable:
 
 
 @cache
-def _accepted_options() -> dict[str, str | int]:
+def _accepted_options() -> dict[str, str]:
     """Those of our options that this XLA knows. They are experimental, and change only speed."""
 
-    def accepts(options: dict[str, str | int]) -> bool:
+    def accepts(options: dict[str, str]) -> bool:
         try:
             with on_cpu():
                 jax.jit(lambda: ()).lower().compile(dict(options))
