@@ -50,10 +50,10 @@ def _charts(run: SavedRun) -> Iterator[tuple[str, Chart]]:
         yield "r_star", doubts.r_star(run)
     if inspected := run.tables("inspection"):
         drawn = inspection.figures(inspected, featured)
-        if "history_at_bound" in inspected:
+        if bound_in_sample := "history_at_bound" in inspected:
             drawn["years_at_the_bound"] = inspection.years_at_the_bound(inspected, featured)
         for name, figure in drawn.items():
-            yield name, Chart(figure, inspection.caption_of(name, "history_at_bound" in inspected))
+            yield name, Chart(figure, inspection.caption_of(name, bound_in_sample))
 
 
 def figure_name(exercise: str, run: SavedRun) -> str:

@@ -88,7 +88,7 @@ def specifications(run: SavedRun) -> Chart:
     for place, value in zip(places, values, strict=True):
         said, at = (number(value), (value, place)) if known(value) else ("none", (0.02, place))
         frame = "data" if known(value) else axes.get_yaxis_transform()
-        box = {"facecolor": "white", "linewidth": 0, "pad": 0.5}
+        box = draw.BACKING | {"alpha": 1}
         axes.annotate(said, at, (10, 0), frame, "offset points", va="center", bbox=box)
     if present := run.results.present:
         axes.axvline(present.target, color=BLACK, linestyle=":", linewidth=1)

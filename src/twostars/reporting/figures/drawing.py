@@ -26,6 +26,8 @@ from twostars.runtime.files import atomic
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 BLUE, RED, GREEN, PURPLE, ORANGE, _, BLACK = COLOURS
 GREY = "#6B6B6B"
+# It goes behind a label, so that a line does not cross its letters.
+BACKING = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 0.5}
 DASHES = ("-", "--", "-.", ":", (0, (5, 1)), (0, (3, 1, 1, 1)), (0, (1, 3)))
 
 _STYLE: dict[Any, Any] = {
@@ -193,7 +195,7 @@ def keep_readable(axes: Axes, low: float = -math.inf, high: float = math.inf) ->
 
 def remark(axes: Axes, message: str) -> None:
     """Write a note in a panel's top right corner, under any that are there already."""
-    box = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1.5}
+    box = BACKING | {"pad": 1.5}
     place: Style = {"ha": "right", "va": "top", "transform": axes.transAxes}
     height = 0.95 - 0.08 * sum(earlier.get_gid() == _REMARK for earlier in axes.texts)
     axes.text(0.98, height, message, color=GREY, fontsize=8.5, bbox=box, gid=_REMARK, **place)

@@ -471,7 +471,7 @@ def _bars(axes: Axes, rows: pd.DataFrame, colours: Sequence[str], hatched: Seque
         said = f"{'→ ' * bool(loss > end)}{number(loss)}"
         reach.append(loss + error if loss <= end else end)
         style = {"va": "center", "fontsize": 8.5, "textcoords": "offset points"}
-        style["bbox"] = {"facecolor": "white", "linewidth": 0, "pad": 0.5, "alpha": 0.8}
+        style["bbox"] = draw.BACKING
         axes.annotate(said, (reach[-1], place), (3, 0), **style)
     axes.set(xlim=(0, 1.4 * (max(reach, default=0) or 1.0)), ylim=(len(losses) - 0.5, -0.5))
     axes.grid(axis="y", visible=False)

@@ -41,7 +41,7 @@ CAPTIONS = {
     "chance_of_bound": "The chance that the policy rate is at the lower bound in each quarter of "
     "the forecast, and that it has been there by then, with two Monte Carlo standard errors.",
     "predictive_checks": "Statistics of the data beside the range that 90% of the model's own "
-    "samples give, with no lower bound. A cross outside its bar is a feature that it misses.",
+    "samples give, with no lower bound. A cross outside its bar is a misfit.",
     "prior_overlap": "How much of each parameter's posterior is still its prior. Where the two "
     "overlap by 90% or more, the estimate is an assumption and not a finding.",
 }

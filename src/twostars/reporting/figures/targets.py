@@ -50,8 +50,8 @@ def losses_by_case(axes: Axes, losses: pd.DataFrame, optima: pd.DataFrame, of: E
         point = best["value"], best["loss"]
         axes.plot(*point, "*", color=draw.colour(place), markersize=16, markeredgecolor="white")
         above: Style = {"textcoords": "offset points", "ha": "center", "fontsize": 9}
-        box = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 0.5}
-        axes.annotate(f"{of.symbol} {number(best['value'])}", point, (0, 11), bbox=box, **above)
+        said = f"{of.symbol} {number(best['value'])}"
+        axes.annotate(said, point, (0, 11), bbox=draw.BACKING, **above)
         draw.mark_trouble(axes, optima.iloc[[place]], "value", "loss", place)
     draw.keep_readable(axes, high=highest_loss(optima["loss"].max()))
 
